@@ -1,0 +1,96 @@
+// Package status defines the JSON that the daemons serve and the tools read.
+// Fields are only ever added.
+package status
+
+// Status is the body of GET /status.
+type Status struct {
+	Role      string   `json:"role"` // "node" or "ap"
+	Version   string   `json:"version"`
+	Address   string   `json:"address"` // MAC address; empty until the interface exists
+	Uptime    float64  `json:"uptime"`  // seconds
+	Connected bool     `json:"connected"`
+	Hops      *int     `json:"hops"`       // null when not connected
+	ExpiresIn *float64 `json:"expires_in"` // seconds; null if never or unknown
+	Via       string   `json:"via"`        // the next hop toward the AP, or empty
+	Scheme    string   `json:"scheme"`
+
+	Radio      Radio       `json:"radio"`
+	GPS        GPS         `json:"gps"`
+	Store      Store       `json:"store"`
+	Neighbours []Neighbour `json:"neighbours"`
+	Transfers  []Transfer  `json:"transfers"`
+	Counters   Counters    `json:"counters"`
+}
+
+// Radio is the state of the mesh interface.
+type Radio struct {
+	Interface string `json:"interface"`
+	Up        bool   `json:"up"`
+	Problem   string `json:"problem,omitempty"`
+}
+
+// GPS is the state of the position source.
+type GPS struct {
+	Source  string  `json:"source"` // a device, a gpsd address, "fixed" or "none"
+	Problem string  `json:"problem,omitempty"`
+	Motion  *Motion `json:"motion"` // null without a fix
+}
+
+// Motion is a position with its velocity.
+type Motion struct {
+	Lat    float64 `json:"lat"`
+	Lon    float64 `json:"lon"`
+	Speed  float64 `json:"speed"`  // metres a second
+	Course float64 `json:"course"` // degrees from true north; 0 at rest
+	Error  float64 `json:"error"`  // metres
+}
+
+// Store is the state of a node's cache, or of an AP's database.
+type Store struct {
+	Items   int    `json:"items"`
+	Bytes   int64  `json:"bytes"`
+	Limit   int64  `json:"limit"` // bytes; 0 on an AP
+	Problem string `json:"problem,omitempty"`
+}
+
+// Neighbour is a node heard directly.
+type Neighbour struct {
+	Address   string   `json:"address"`
+	Hops      *int     `json:"hops"`       // its own distance from an AP, or null
+	HeardAgo  float64  `json:"heard_ago"`  // seconds
+	ExpiresIn *float64 `json:"expires_in"` // of the link to it; null if never or unknown
+	Motion    *Motion  `json:"motion"`
+}
+
+// Transfer is a body on its way to this node.
+type Transfer struct {
+	Key      string `json:"key"`
+	Size     int64  `json:"size"`
+	Received int64  `json:"received"`
+}
+
+// Counters count since the daemon started.
+type Counters struct {
+	Reads        map[string]uint64  `json:"reads"`    // successes, by source
+	Failures     map[string]uint64  `json:"failures"` // by cause
+	Sent         map[string]Traffic `json:"sent"`     // by kind of frame
+	Received     map[string]Traffic `json:"received"` // by kind of frame
+	Drops        map[string]uint64  `json:"drops"`    // by cause
+	RouteChanges uint64             `json:"route_changes"`
+}
+
+// Traffic counts frames, and their bytes without the Ethernet header.
+type Traffic struct {
+	Frames uint64 `json:"frames"`
+	Bytes  uint64 `json:"bytes"`
+}
+
+// Item is one row of GET /list.
+type Item struct {
+	Key     string   `json:"key"`
+	Version uint64   `json:"version"`
+	Size    int64    `json:"size"`
+	Type    string   `json:"type"`
+	Hash    string   `json:"hash"`
+	Age     *float64 `json:"age"` // seconds; null if unknown
+}
