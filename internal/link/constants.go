@@ -1,0 +1,50 @@
+package link
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Both ends of a link rely on these.
+const (
+	// MinMTU is the smallest frame that can carry the longest message in parts.
+	MinMTU = 256
+	// receiptDelay is how long a receipt waits for a frame to ride on.
+	receiptDelay = 25 * time.Millisecond
+	// A receiver forgets an idle link's numbers well before its sender may, so
+	// a sender that starts again from zero is never taken for a repeat.
+	receiverMemory = 10 * time.Second
+	senderMemory   = 3 * receiverMemory
+)
+
+// Tuning.
+const (
+	// maxMTU ignores jumbo frames, which the neighbour may not share.
+	maxMTU = 1500
+
+	// The window counts packets in flight. It is as small as keeps the radio
+	// busy, because small messages queue behind it in the driver.
+	minWindow   = 24
+	maxWindow   = wire.Span - 32
+	targetDelay = 30 * time.Millisecond
+
+	minProbeGap = 12 * time.Millisecond
+	maxProbeGap = 80 * time.Millisecond
+	// At 20% loss each way, ten probes all fail once in 27,000 times.
+	silentProbes = 10
+	minSilence   = 600 * time.Millisecond
+	maxSilence   = 1200 * time.Millisecond
+	// maxTries gives up on a neighbour that hears probes but never a full frame.
+	maxTries = 24
+
+	partsLife = 3 * time.Second
+)
+
+// Bounds.
+const (
+	MaxPeers      = 256
+	MaxQueued     = 8 << 20 // bytes, for all neighbours
+	maxBodyQueued = 6 << 20 // the share that pieces of bodies may take
+	maxPartial    = 32      // messages being put together
+)

@@ -1,0 +1,63 @@
+package link
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// encode returns m as one or more messages that each fit a packet.
+func (l *Links) encode(m wire.Message) [][]byte {
+	size := 256
+	if r, ok := m.(*wire.Reply); ok {
+		size = len(r.Data) + 16
+	}
+	whole := wire.Append(make([]byte, 0, size), m)
+	if len(whole) <= l.room-wire.PacketLen {
+		return [][]byte{whole}
+	}
+	l.nextID++
+	chunks := slices.Collect(slices.Chunk(whole, l.room-wire.PacketLen-wire.FragmentLen))
+	for i, data := range chunks {
+		chunks[i] = wire.Append(nil, &wire.Fragment{ID: l.nextID, Index: i, Count: len(chunks), Data: data})
+	}
+	return chunks
+}
+
+// reassembler holds the messages of which some parts have come, oldest first.
+type reassembler struct{ partial []*partial }
+
+type partial struct {
+	from    wire.Addr
+	id      uint16
+	touched boot.Time
+	parts   [][]byte
+	missing int
+	size    int
+}
+
+// add returns the whole message if f completes it, or else nil.
+func (r *reassembler) add(now boot.Time, from wire.Addr, f *wire.Fragment) []byte {
+	r.partial = slices.DeleteFunc(r.partial, func(p *partial) bool { return now.Sub(p.touched) > partsLife })
+	i := slices.IndexFunc(r.partial, func(p *partial) bool { return p.from == from && p.id == f.ID && len(p.parts) == f.Count })
+	if i < 0 {
+		if len(r.partial) == maxPartial {
+			r.partial = slices.Delete(r.partial, 0, 1)
+		}
+		i = len(r.partial)
+		r.partial = append(r.partial, &partial{from: from, id: f.ID, parts: make([][]byte, f.Count), missing: f.Count})
+	}
+	p := r.partial[i]
+	if p.parts[f.Index] != nil || p.size+len(f.Data) > wire.MaxMessage+wire.FragmentLen {
+		return nil
+	}
+	p.parts[f.Index], p.touched = f.Data, now
+	p.size += len(f.Data)
+	if p.missing--; p.missing > 0 {
+		return nil
+	}
+	r.partial = slices.Delete(r.partial, i, i+1)
+	return bytes.Join(p.parts, nil)
+}

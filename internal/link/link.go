@@ -1,0 +1,182 @@
+// Package link carries messages over one hop.
+//
+// It packs them into frames, splits those that are too long, repairs losses
+// where they happen, lets small messages overtake bodies, and notices when a
+// neighbour has stopped answering. A packet socket offers none of this: it
+// never says whether the radio got a frame through.
+package link
+
+import (
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Host is what lies above and below the links.
+type Host interface {
+	// SendPacket seals and transmits p. kind names what it mostly carries.
+	SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet)
+	// Deliver takes a message. Messages may overtake each other.
+	Deliver(from wire.Addr, m wire.Message)
+	// Silent says that a neighbour no longer answers. What was queued for it is lost.
+	Silent(neighbour wire.Addr)
+}
+
+// Links is a node's links to all its neighbours.
+type Links struct {
+	host  Host
+	clock *boot.Clock
+	room  int // for a packet, in a frame
+
+	peers  map[wire.Addr]*peer
+	dirty  []*peer // have something to send at the next Flush
+	queued int     // bytes waiting for all peers
+	parts  reassembler
+	nextID uint16
+
+	// Overflows counts messages dropped because a queue was full.
+	Overflows uint64
+}
+
+// peer is both directions of one link.
+type peer struct {
+	addr  wire.Addr
+	used  boot.Time
+	heard boot.Time
+	dirty bool
+	out   sender
+	in    receiver
+}
+
+// New returns the links of a node whose frames may be mtu bytes long.
+func New(host Host, clock *boot.Clock, mtu int) *Links {
+	l := &Links{host: host, clock: clock, peers: map[wire.Addr]*peer{}}
+	l.SetMTU(mtu)
+	return l
+}
+
+// SetMTU changes the size of frames from now on.
+func (l *Links) SetMTU(mtu int) { l.room = min(max(mtu, MinMTU), maxMTU) - wire.Overhead }
+
+// Cast sends m once, at once, to one neighbour or to wire.Broadcast.
+func (l *Links) Cast(to wire.Addr, m wire.Message) {
+	for _, part := range l.encode(m) {
+		l.host.SendPacket(to, m.Kind(), &wire.Packet{Messages: part})
+	}
+}
+
+// Send queues m for a neighbour, and repeats it until it has arrived.
+func (l *Links) Send(to wire.Addr, m wire.Message) {
+	n := l.peer(to)
+	if n == nil || !l.enqueue(n, m) {
+		l.Overflows++
+		return
+	}
+	l.mark(n)
+}
+
+// Flush transmits what the windows allow. Messages queued since the last
+// Flush share frames, and receipts ride on them.
+func (l *Links) Flush() {
+	for _, n := range l.dirty {
+		n.dirty = false
+		l.transmit(n)
+		if n.in.urgent {
+			l.sendReceipt(n)
+		}
+	}
+	l.dirty = l.dirty[:0]
+}
+
+// Receive takes a packet that the guard has let in, and returns the kind of its
+// last message.
+func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
+	messages, err := wire.Parse(p.Messages)
+	if err != nil {
+		return 0, err
+	}
+	kind := wire.KindReceipt
+	if len(messages) > 0 {
+		kind = messages[len(messages)-1].Kind()
+	} else if p.AckNow {
+		kind = wire.KindProbe
+	}
+	if p.Reliable || p.AckNow || p.HasReceipt {
+		n := l.peer(from)
+		if n == nil {
+			l.Overflows++
+			return kind, nil
+		}
+		n.heard = l.clock.Now()
+		if p.HasReceipt {
+			l.takeReceipt(n, p.Receipt)
+		}
+		if (p.Reliable || p.AckNow) && !l.takeTurn(n, p) {
+			return kind, nil
+		}
+	}
+	return kind, l.deliver(from, messages)
+}
+
+func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
+	for _, m := range messages {
+		f, ok := m.(*wire.Fragment)
+		if !ok {
+			l.host.Deliver(from, m)
+			continue
+		}
+		whole, err := wire.Parse(l.parts.add(l.clock.Now(), from, f))
+		if err != nil {
+			return err
+		}
+		for _, m := range whole {
+			if m.Kind() != wire.KindFragment {
+				l.host.Deliver(from, m)
+			}
+		}
+	}
+	return nil
+}
+
+// Restarted forgets what a neighbour had sent, since it now numbers afresh.
+func (l *Links) Restarted(addr wire.Addr) {
+	if n := l.peers[addr]; n != nil {
+		n.in.forget()
+	}
+}
+
+// Sizes returns the number of links, and the bytes queued on them.
+func (l *Links) Sizes() (peers, queued int) { return len(l.peers), l.queued }
+
+func (l *Links) mark(n *peer) {
+	if !n.dirty {
+		n.dirty = true
+		l.dirty = append(l.dirty, n)
+	}
+}
+
+// peer returns the link to addr, or nil if there is no room for it.
+func (l *Links) peer(addr wire.Addr) *peer {
+	n := l.peers[addr]
+	if n == nil {
+		if len(l.peers) >= MaxPeers {
+			l.dropIdle()
+		}
+		if len(l.peers) >= MaxPeers {
+			return nil
+		}
+		n = &peer{addr: addr, out: sender{window: minWindow}}
+		n.out.timer = l.clock.Timer(func() { l.overdue(n) })
+		n.in.timer = l.clock.Timer(func() { l.sendReceipt(n) })
+		l.peers[addr] = n
+	}
+	n.used = l.clock.Now()
+	return n
+}
+
+func (l *Links) dropIdle() {
+	for addr, n := range l.peers {
+		if l.clock.Since(n.used) > senderMemory && !n.out.timer.Pending() {
+			delete(l.peers, addr)
+		}
+	}
+}

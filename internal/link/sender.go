@@ -1,0 +1,180 @@
+package link
+
+import (
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// sender numbers packets for one neighbour, and keeps them until they arrive.
+//
+// A hop does not reorder, so a packet is lost exactly when the neighbour has
+// heard a later turn without it. Nothing large is repeated on a timeout alone.
+type sender struct {
+	queue   queue
+	flight  []*sent // by Seq
+	nextSeq uint16
+	turn    uint16
+
+	window   int
+	unasked  int // packets since a receipt was last asked for
+	rtt      time.Duration
+	progress boot.Time // when the neighbour was last known to hear us
+	probes   int       // since then
+	timer    *boot.Timer
+}
+
+type sent struct {
+	seq, turn uint16
+	kind      wire.Kind
+	data      []byte
+	at        boot.Time
+	tries     int
+	lost      bool
+}
+
+// after compares numbers that wrap around.
+func after(a, b uint16) bool { return int16(a-b) > 0 }
+
+// transmit sends repairs, and then new packets while there is room.
+func (l *Links) transmit(n *peer) {
+	s := &n.out
+	for _, p := range s.flight {
+		if p.lost {
+			l.emit(n, p, true)
+		}
+	}
+	for s.queue.bytes > 0 && (len(s.flight) == 0 || s.nextSeq-s.flight[0].seq < wire.Span-1) {
+		before := s.queue.bytes
+		data, kind := s.queue.pack(l.room-wire.PacketLen, len(s.flight) < s.window)
+		if data == nil {
+			break
+		}
+		l.queued -= before - s.queue.bytes
+		if len(s.flight) == 0 {
+			s.progress, s.probes = l.clock.Now(), 0
+		}
+		p := &sent{seq: s.nextSeq, kind: kind, data: data}
+		s.nextSeq++
+		s.flight = append(s.flight, p)
+		s.unasked++
+		l.emit(n, p, s.unasked >= s.window/2)
+	}
+}
+
+func (l *Links) emit(n *peer, p *sent, ackNow bool) {
+	s := &n.out
+	s.turn++
+	p.turn, p.at, p.lost = s.turn, l.clock.Now(), false
+	p.tries++
+	if ackNow {
+		s.unasked = 0
+	}
+	packet := wire.Packet{Reliable: true, AckNow: ackNow, Turn: s.turn, Seq: p.seq, Back: uint8(p.seq - s.flight[0].seq), Messages: p.data}
+	l.attachReceipt(n, &packet)
+	l.host.SendPacket(n.addr, p.kind, &packet)
+	if s.probes == 0 {
+		s.timer.At(min(l.clock.Now().Add(s.patience(ackNow)), s.progress.Add(minSilence)))
+	}
+}
+
+// patience is how long a receipt may take before we ask for it.
+func (s *sender) patience(askedFor bool) time.Duration {
+	d := max(minProbeGap, s.rtt+s.rtt/2)
+	if s.rtt == 0 {
+		// Until it is measured, allow for what is in flight at 2 Mbit/s.
+		d += time.Duration(len(s.flight)) * 7 * time.Millisecond
+	}
+	if !askedFor {
+		d += receiptDelay
+	}
+	return min(d, minSilence/2)
+}
+
+func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
+	s := &n.out
+	if len(s.flight) == 0 || after(r.Turn, s.turn) || after(r.Next, s.nextSeq) {
+		return
+	}
+	arrived, exhausted, news := 0, false, false
+	var rtt time.Duration
+	s.flight = slices.DeleteFunc(s.flight, func(p *sent) bool {
+		if i := int(p.seq - r.Next - 1); after(r.Next, p.seq) || i/8 < len(r.Bitmap) && r.Bitmap[i/8]>>(i%8)&1 != 0 {
+			if p.turn == r.Turn {
+				rtt = max(time.Microsecond, l.clock.Since(p.at)-time.Duration(r.Held)*time.Millisecond)
+			}
+			arrived++
+			return true
+		}
+		if after(r.Turn, p.turn) {
+			p.lost, news = true, true
+			exhausted = exhausted || p.tries >= maxTries
+		}
+		return false
+	})
+	switch {
+	case exhausted:
+		l.giveUp(n)
+		return
+	case arrived == 0 && !news:
+		return
+	case rtt > 0:
+		s.measure(rtt, arrived)
+	}
+	s.progress, s.probes = l.clock.Now(), 0
+	if len(s.flight) == 0 {
+		s.unasked = 0
+		s.timer.Stop()
+	} else {
+		s.timer.After(s.patience(false))
+	}
+	l.mark(n)
+}
+
+// measure sizes the window by delay. Loss on a radio says nothing about queues.
+func (s *sender) measure(rtt time.Duration, arrived int) {
+	// Rising fast and falling slowly keeps probes rare when bursts come and go.
+	if rtt > s.rtt {
+		s.rtt = rtt
+	} else {
+		s.rtt -= (s.rtt - rtt) / 4
+	}
+	switch {
+	case rtt > 2*targetDelay:
+		s.window = max(minWindow, s.window-arrived/2)
+	case rtt < targetDelay && len(s.queue.bodies) > 0:
+		s.window = min(maxWindow, s.window+arrived/2)
+	}
+}
+
+// overdue asks for a receipt that has not come, and in the end gives up.
+func (l *Links) overdue(n *peer) {
+	s := &n.out
+	if s.probes >= silentProbes && l.clock.Since(s.progress) >= min(max(minSilence, 4*s.rtt), maxSilence) {
+		// A neighbour that is still heard is more likely busy than deaf.
+		if l.clock.Since(n.heard) >= minSilence || l.clock.Since(s.progress) >= 2*maxSilence {
+			l.giveUp(n)
+			return
+		}
+	}
+	s.probes++
+	if last := s.flight[len(s.flight)-1]; len(last.data) < l.room/4 {
+		l.emit(n, last, true) // as cheap as a probe, and a round trip sooner
+	} else {
+		s.turn++
+		probe := wire.Packet{AckNow: true, Turn: s.turn, Seq: s.flight[0].seq}
+		l.attachReceipt(n, &probe)
+		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
+	}
+	s.timer.After(min(max(s.rtt/2, minProbeGap*time.Duration(s.probes)), maxProbeGap))
+}
+
+func (l *Links) giveUp(n *peer) {
+	s := &n.out
+	l.queued -= s.queue.bytes
+	s.timer.Stop()
+	*s = sender{nextSeq: s.nextSeq, turn: s.turn, window: minWindow, timer: s.timer}
+	l.host.Silent(n.addr)
+}

@@ -1,0 +1,112 @@
+package wire
+
+import (
+	"math"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/geo"
+)
+
+// Epoch names one run of one AP. It is random and never zero.
+type Epoch uint64
+
+// Beacon is the mobility quintet of GPSCE. The frame's source is its id, and
+// its time is the moment of sending.
+type Beacon struct {
+	Motion *geo.Motion // nil without a fix
+	Route  *Route      // nil when no AP is in reach
+}
+
+// Route is the sender's way to an AP.
+type Route struct {
+	Epoch    Epoch
+	Seq      uint32 // raised only by the AP; see RFC 8966, section 3.5.1
+	Hops     int
+	Parent   Addr          // zero at the AP
+	Lifetime time.Duration // of the shortest-lived link that has a prediction, or Forever
+	Blind    bool          // some link has no prediction
+}
+
+func (b *Beacon) fields(c *codec) {
+	motion, route := b.Motion != nil, b.Route != nil
+	c.flags(&motion, &route)
+	optional(c, motion, &b.Motion, motionFields)
+	optional(c, route, &b.Route, (*Route).fields)
+}
+
+func (r *Route) fields(c *codec) {
+	c.flags(&r.Blind)
+	bigEndian(c, &r.Epoch, 8)
+	varint(c, &r.Seq, math.MaxUint32)
+	varint(c, &r.Hops, MaxHops)
+	r.Parent.fields(c)
+	c.duration(&r.Lifetime, 100*time.Millisecond)
+}
+
+func motionFields(m *geo.Motion, c *codec) {
+	scaled[int32](c, &m.Lat, 4, 1e7, 90)
+	scaled[int32](c, &m.Lon, 4, 1e7, 180)
+	scaled[int16](c, &m.Velocity.East, 2, 100, 327)
+	scaled[int16](c, &m.Velocity.North, 2, 100, 327)
+	scaled[uint8](c, &m.Error, 1, 1, 255)
+}
+
+// scaled is a real number of magnitude up to limit, in steps of 1/scale.
+func scaled[T integer](c *codec, v *float64, size int, scale, limit float64) {
+	n := T(math.Round(max(-limit, min(limit, *v)) * scale))
+	bigEndian(c, &n, size)
+	if !c.reading {
+		return
+	}
+	if *v = float64(n) / scale; math.Abs(*v) > limit {
+		c.fail("%g is past the limit of %g", *v, limit)
+	}
+}
+
+// Hello asks neighbours for their routes.
+type Hello struct{ Beacon }
+
+// HelloAck answers a hello, and so proves that the link works both ways.
+type HelloAck struct{ Beacon }
+
+// LocUpdate announces a change of direction or route. It asks for nothing.
+type LocUpdate struct{ Beacon }
+
+// SeqRequest climbs a route until it finds a sequence number of at least Seq.
+type SeqRequest struct {
+	Trail
+	Epoch Epoch
+	Seq   uint32
+}
+
+// SeqReply brings that number back. Each hop puts its own beacon in it.
+type SeqReply struct {
+	Trail
+	Beacon
+}
+
+// Kind implements Message.
+func (*Hello) Kind() Kind { return KindHello }
+
+// Kind implements Message.
+func (*HelloAck) Kind() Kind { return KindHelloAck }
+
+// Kind implements Message.
+func (*LocUpdate) Kind() Kind { return KindLocUpdate }
+
+// Kind implements Message.
+func (*SeqRequest) Kind() Kind { return KindSeqRequest }
+
+// Kind implements Message.
+func (*SeqReply) Kind() Kind { return KindSeqReply }
+
+func (m *SeqRequest) fields(c *codec) {
+	m.Trail.fields(c)
+	bigEndian(c, &m.Epoch, 8)
+	varint(c, &m.Seq, math.MaxUint32)
+}
+
+func (m *SeqReply) fields(c *codec) {
+	m.Trail.fields(c)
+	m.Beacon.fields(c)
+}

@@ -1,0 +1,99 @@
+package wire
+
+import "github.com/meshcache/meshcache/internal/item"
+
+// PieceLen is the length of every piece of a body but the last. It is the same
+// for all nodes, so that any holder can go on where another left off, and a
+// reply with its receipt just fills a frame of 1,500 bytes.
+const PieceLen = 1440
+
+// MaxAsk bounds the pieces that one confirm asks for.
+const MaxAsk = 1024
+
+const maxPieces = (item.MaxBody + PieceLen - 1) / PieceLen
+
+// Pieces returns how many pieces a body of size bytes has.
+func Pieces(size int64) int { return int((size + PieceLen - 1) / PieceLen) }
+
+// Run is a range of pieces.
+type Run struct{ First, Count int }
+
+func (r *Run) fields(c *codec) {
+	varint(c, &r.First, maxPieces)
+	varint(c, &r.Count, MaxAsk)
+}
+
+// Confirm asks for pieces of a body. It follows Ahead and then the route, and
+// the first node that holds the body answers.
+type Confirm struct {
+	Ahead  Path
+	Hops   int  // travelled so far
+	OnlyAP bool // a copy from nearer by has failed its hash
+	Key    string
+	Hash   item.Hash
+	Size   int64
+	Runs   []Run
+}
+
+// Reply is one piece of a body.
+type Reply struct {
+	Tag    Tag
+	Index  int
+	FromAP bool
+	Hops   int // travelled before this hop
+	Data   []byte
+}
+
+// Gone says that the pieces asked of the sender will not come.
+type Gone struct {
+	Tag      Tag
+	Replaced bool // the AP no longer has this body; otherwise the path broke
+}
+
+// Kind implements Message.
+func (*Confirm) Kind() Kind { return KindConfirm }
+
+// Kind implements Message.
+func (*Reply) Kind() Kind { return KindReply }
+
+// Kind implements Message.
+func (*Gone) Kind() Kind { return KindGone }
+
+func (m *Confirm) fields(c *codec) {
+	c.flags(&m.OnlyAP)
+	m.Ahead.fields(c)
+	varint(c, &m.Hops, MaxHops)
+	keyField(c, &m.Key)
+	c.fixed(m.Hash[:])
+	varint(c, &m.Size, item.MaxBody)
+	list(c, &m.Runs, MaxAsk, (*Run).fields)
+	total := 0
+	for _, r := range m.Runs {
+		total += r.Count
+		if c.reading && (r.Count == 0 || r.First+r.Count > Pieces(m.Size) || total > MaxAsk) {
+			c.fail("%d pieces from %d cannot be asked of %d bytes", r.Count, r.First, m.Size)
+		}
+	}
+}
+
+func (m *Reply) fields(c *codec) {
+	bigEndian(c, &m.Tag, 8)
+	varint(c, &m.Index, maxPieces-1)
+	origin := m.Hops << 1
+	if m.FromAP {
+		origin |= 1
+	}
+	varint(c, &origin, MaxHops<<1|1)
+	c.rest(&m.Data)
+	if !c.reading {
+		return
+	}
+	if m.Hops, m.FromAP = origin>>1, origin&1 != 0; len(m.Data) == 0 || len(m.Data) > PieceLen {
+		c.fail("a piece has %d bytes", len(m.Data))
+	}
+}
+
+func (m *Gone) fields(c *codec) {
+	c.flags(&m.Replaced)
+	bigEndian(c, &m.Tag, 8)
+}

@@ -1,0 +1,105 @@
+package wire
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+)
+
+// Kind is the first byte of a message.
+type Kind uint8
+
+// The kinds of message. Their numbers are part of the wire format.
+const (
+	KindFragment      Kind = 1
+	KindHello         Kind = 2
+	KindHelloAck      Kind = 3
+	KindLocUpdate     Kind = 4
+	KindSeqRequest    Kind = 5
+	KindSeqReply      Kind = 6
+	KindPolicyRequest Kind = 7
+	KindPolicy        Kind = 8
+	KindRequest       Kind = 9
+	KindAck           Kind = 10
+	KindConfirm       Kind = 11
+	KindReply         Kind = 12
+	KindGone          Kind = 13
+)
+
+// These name frames that carry no message, in counters and traces.
+const (
+	KindChallenge Kind = 253
+	KindProbe     Kind = 254
+	KindReceipt   Kind = 255
+)
+
+// Message is anything that one node says to another.
+type Message interface {
+	Kind() Kind
+	fields(*codec)
+}
+
+var kinds = [256]struct {
+	name  string
+	blank func() Message
+}{
+	KindFragment:      {"fragment", func() Message { return new(Fragment) }},
+	KindHello:         {"hello", func() Message { return new(Hello) }},
+	KindHelloAck:      {"hello_ack", func() Message { return new(HelloAck) }},
+	KindLocUpdate:     {"loc_update", func() Message { return new(LocUpdate) }},
+	KindSeqRequest:    {"seq_request", func() Message { return new(SeqRequest) }},
+	KindSeqReply:      {"seq_reply", func() Message { return new(SeqReply) }},
+	KindPolicyRequest: {"policy_request", func() Message { return new(PolicyRequest) }},
+	KindPolicy:        {"policy", func() Message { return new(Policy) }},
+	KindRequest:       {"request", func() Message { return new(Request) }},
+	KindAck:           {"ack", func() Message { return new(Ack) }},
+	KindConfirm:       {"confirm", func() Message { return new(Confirm) }},
+	KindReply:         {"reply", func() Message { return new(Reply) }},
+	KindGone:          {"gone", func() Message { return new(Gone) }},
+	KindChallenge:     {name: "challenge"},
+	KindProbe:         {name: "probe"},
+	KindReceipt:       {name: "receipt"},
+}
+
+func (k Kind) String() string {
+	if name := kinds[k].name; name != "" {
+		return name
+	}
+	return fmt.Sprintf("kind_%d", uint8(k))
+}
+
+// Append writes m as its kind, its length and its fields.
+func Append(b []byte, m Message) []byte {
+	// Room for a two-byte length spares pieces of bodies a move.
+	c := codec{buf: append(b, byte(m.Kind()), 0, 0)}
+	start := len(c.buf)
+	m.fields(&c)
+	var length [binary.MaxVarintLen64]byte
+	n := binary.PutUvarint(length[:], uint64(len(c.buf)-start))
+	return slices.Replace(c.buf, start-2, start, length[:n]...)
+}
+
+// Parse reads the messages in b, which they share memory with. It passes over
+// unknown kinds and trailing fields: that is how the format grows.
+func Parse(b []byte) ([]Message, error) {
+	var messages []Message
+	outer := codec{buf: b, reading: true}
+	for len(outer.buf) > 0 {
+		var kind Kind
+		var body []byte
+		bigEndian(&outer, &kind, 1)
+		outer.bytes(&body, MaxMessage)
+		if outer.err != nil {
+			return nil, fmt.Errorf("%v: %w", kind, outer.err)
+		}
+		if kinds[kind].blank == nil {
+			continue
+		}
+		m, inner := kinds[kind].blank(), codec{buf: body, reading: true}
+		if m.fields(&inner); inner.err != nil {
+			return nil, fmt.Errorf("%v: %w", kind, inner.err)
+		}
+		messages = append(messages, m)
+	}
+	return messages, nil
+}

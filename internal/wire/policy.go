@@ -1,0 +1,49 @@
+package wire
+
+// PolicyRequest asks an AP which scheme the mesh runs.
+type PolicyRequest struct {
+	Trail
+	Nonce Nonce
+}
+
+// Policy answers a PolicyRequest. It is signed, since a member that could pick
+// the scheme could pick a weak one.
+type Policy struct {
+	Trail
+	Nonce    Nonce
+	Stamp    Stamp
+	Settings []byte // JSON: the scheme and its parameters
+	Sig      Signature
+}
+
+// MaxSettings bounds Policy.Settings.
+const MaxSettings = 16 << 10
+
+// Kind implements Message.
+func (*PolicyRequest) Kind() Kind { return KindPolicyRequest }
+
+// Kind implements Message.
+func (*Policy) Kind() Kind { return KindPolicy }
+
+func (m *PolicyRequest) fields(c *codec) {
+	m.Trail.fields(c)
+	m.Nonce.fields(c)
+}
+
+func (m *Policy) signedFields(c *codec) {
+	m.Nonce.fields(c)
+	m.Stamp.fields(c)
+	c.bytes(&m.Settings, MaxSettings)
+}
+
+func (m *Policy) fields(c *codec) {
+	m.Trail.fields(c)
+	m.signedFields(c)
+	c.fixed(m.Sig[:])
+}
+
+// Statement implements Signed.
+func (m *Policy) Statement() []byte { return statement("policy", m.signedFields) }
+
+// Signature implements Signed.
+func (m *Policy) Signature() *Signature { return &m.Sig }

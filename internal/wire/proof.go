@@ -1,0 +1,97 @@
+package wire
+
+import (
+	"math"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// Signature is an AP's Ed25519 signature.
+type Signature [64]byte
+
+// Signed is a statement that only an AP can make.
+type Signed interface {
+	// Statement returns the bytes that the signature covers.
+	Statement() []byte
+	Signature() *Signature
+}
+
+// statement encodes fields after a label, so that a signature over one sort of
+// statement can never pass for another.
+func statement(label string, fields func(*codec)) []byte {
+	c := codec{buf: append(make([]byte, 0, 192), "meshcache 1 "+label+"\x00"...)}
+	fields(&c)
+	return c.buf
+}
+
+// Stamp is a moment on an AP's own clock: how long that run of it had lasted.
+type Stamp struct {
+	Epoch Epoch
+	At    time.Duration // whole microseconds
+}
+
+func (s *Stamp) fields(c *codec) {
+	bigEndian(c, &s.Epoch, 8)
+	c.duration(&s.At, time.Microsecond)
+	if s.At == Forever {
+		c.fail("a stamp has no time")
+	}
+}
+
+// Proof is an AP's word that Meta was current at Stamp or later.
+type Proof struct {
+	item.Meta
+	Stamp Stamp
+	Nonce Nonce // of the request that it first answered
+	Sig   Signature
+}
+
+func (p *Proof) signedFields(c *codec) {
+	c.flags(&p.Absent)
+	keyField(c, &p.Key)
+	varint(c, &p.Version, math.MaxUint64)
+	if !p.Absent {
+		varint(c, &p.Size, item.MaxBody)
+		c.text(&p.Type, item.MaxType)
+		c.fixed(p.Hash[:])
+	}
+	p.Stamp.fields(c)
+	p.Nonce.fields(c)
+}
+
+func (p *Proof) fields(c *codec) {
+	p.signedFields(c)
+	c.fixed(p.Sig[:])
+}
+
+// Statement implements Signed.
+func (p *Proof) Statement() []byte { return statement("proof", p.signedFields) }
+
+// Signature implements Signed.
+func (p *Proof) Signature() *Signature { return &p.Sig }
+
+// Append writes p, as it is kept beside a cached body.
+func (p *Proof) Append(b []byte) []byte {
+	c := codec{buf: b}
+	p.fields(&c)
+	return c.buf
+}
+
+// ParseProof reads what Append wrote.
+func ParseProof(b []byte) (Proof, error) {
+	var p Proof
+	c := codec{buf: b, reading: true}
+	p.fields(&c)
+	return p, c.err
+}
+
+func keyField(c *codec, key *string) {
+	c.text(key, item.MaxKey)
+	if !c.reading {
+		return
+	}
+	if err := item.CheckKey(*key); err != nil {
+		c.fail("%v", err)
+	}
+}
