@@ -1,0 +1,44 @@
+// Package origin says what an AP needs from the database that it fronts.
+// Every method is safe for concurrent use and may wait on a disk or a network.
+package origin
+
+import (
+	"context"
+	"io"
+
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// Origin is the authority on which version of each item is current.
+type Origin interface {
+	// Stat is linearizable: it reflects every write acknowledged before the
+	// call. A missing key is no error; its Meta has Absent set.
+	Stat(ctx context.Context, key string) (item.Meta, error)
+	// Open returns the body that Stat described, or item.ErrGone if it has been
+	// replaced and is no longer held. The body outlives ctx.
+	Open(ctx context.Context, key string, h item.Hash) (item.Body, error)
+	// List returns, in byte order, up to limit items whose keys start with
+	// prefix and sort after the key after.
+	List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error)
+	// Usage counts the current items and the bytes of their bodies.
+	Usage(ctx context.Context) (items int, bytes int64, err error)
+	Close() error
+}
+
+// Writer is implemented by origins that can be changed through the AP. A put
+// has two steps, so that a slow sender holds up nothing that is ordered.
+type Writer interface {
+	// Upload receives a body, which no reader sees until it is committed. It
+	// fails with item.ErrTooLarge past item.MaxBody.
+	Upload(ctx context.Context, r io.Reader) (Upload, error)
+	// Delete durably removes key and returns the Meta of its absence.
+	Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error)
+}
+
+// Upload is a received body that has no key yet. One goroutine uses it.
+type Upload interface {
+	// Commit durably makes the body the current version of key.
+	Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error)
+	// Close abandons the body unless it was committed.
+	Close() error
+}

@@ -1,0 +1,175 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"runtime/debug"
+	"strings"
+	"syscall"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// Garbled pages can make bbolt fault, loop or eat all memory, so a file is
+// first read by a child process that can be lost.
+const (
+	checkVariable = "_MESHCACHE_STORE_CHECK" // KIND:PATH; the underscore keeps it apart from settings
+	checkGreeting = "checking\n"
+)
+
+// The child's exit codes.
+const (
+	exitDamaged = 2 // what the Go runtime also gives for a crash
+	exitNewer   = 3
+	exitLocked  = 4
+	exitFailed  = 5 // says nothing about the file
+)
+
+// MaybeCheck does not return if this process was started to check a file.
+// Call it first in main, and in TestMain.
+func MaybeCheck() {
+	k, path, ok := strings.Cut(os.Getenv(checkVariable), ":")
+	if !ok {
+		return
+	}
+	fmt.Print(checkGreeting)
+	debug.SetMaxStack(16 << 20)
+	code, err := kind(k).inspect(path)
+	if err != nil {
+		fmt.Println(err)
+	}
+	syscall.Exit(code) // os.Exit would dawdle for a second under the race detector
+}
+
+// check has a child process inspect the file, which it does not alter.
+func (k kind) check(path string) error {
+	self, err := os.Executable()
+	if err != nil {
+		return fmt.Errorf("check %s: %w", path, err)
+	}
+	// The flag stops a program that forgot MaybeCheck from running twice.
+	cmd := exec.Command(self, "--store.MaybeCheck-was-not-called")
+	cmd.Env = append(os.Environ(), checkVariable+"="+string(k)+":"+path, "GOTRACEBACK=none")
+	out, err := cmd.CombinedOutput()
+	_, said, greeted := strings.Cut(string(out), checkGreeting)
+	said, _, _ = strings.Cut(said, "\n")
+	if !greeted {
+		return fmt.Errorf("check %s: the checking process did not start: %w", path, errors.Join(err, fmt.Errorf("it said %.100q", out)))
+	}
+	switch cmd.ProcessState.ExitCode() {
+	case 0:
+		return nil
+	case exitDamaged:
+		return fmt.Errorf("%s: %w (%.200q)", path, ErrDamagedFile, said)
+	case exitNewer:
+		return fmt.Errorf("%s: %w (%s); upgrade, or use another state directory", path, ErrNewerFormat, said)
+	case exitLocked:
+		return fmt.Errorf("%s: %w", path, ErrLocked)
+	}
+	return fmt.Errorf("check %s: %s (%w)", path, said, err)
+}
+
+// inspect runs in the child, and returns its exit code.
+func (k kind) inspect(path string) (int, error) {
+	head, size, err := readHead(path)
+	if errors.Is(err, io.EOF) {
+		return exitDamaged, fmt.Errorf("it is only %d bytes long", size)
+	} else if err != nil {
+		return exitFailed, err
+	}
+	go watch(size)
+	db, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true, Timeout: lockWait})
+	var errno syscall.Errno
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return exitLocked, err
+	case errors.As(err, &errno):
+		return exitFailed, err
+	case err != nil:
+		return exitDamaged, err
+	}
+	tx, err := db.Begin(false)
+	if err != nil {
+		return exitFailed, err
+	}
+	switch version, err := k.version(tx); {
+	case err != nil:
+		return exitDamaged, err
+	case version > formatVersion:
+		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, formatVersion)
+	case size < tx.Size():
+		return exitDamaged, fmt.Errorf("it is cut short at %d of %d bytes", size, tx.Size())
+	case !validMeta(head) || !validMeta(head[pageSize:]):
+		// bbolt would use the other one, and might silently undo the last commit.
+		return exitDamaged, errors.New("a meta page is garbled")
+	}
+	return exitCode(k.inspectPages(tx))
+}
+
+func exitCode(damage error) (int, error) {
+	if damage != nil {
+		return exitDamaged, damage
+	}
+	return 0, nil
+}
+
+func readHead(path string) (head []byte, size int64, err error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer f.Close()
+	if size, err = f.Seek(0, io.SeekEnd); err != nil {
+		return nil, 0, err
+	}
+	head = make([]byte, 2*pageSize)
+	_, err = f.ReadAt(head, 0)
+	return head, size, err
+}
+
+func (k kind) version(tx *bolt.Tx) (uint32, error) {
+	if meta := tx.Bucket(metaBucket); meta != nil {
+		if v, ok := checked(formatKey, meta.Get(formatKey)); ok && len(v) >= 4 {
+			if version := be.Uint32(v); version > formatVersion || kind(v[4:]) == k {
+				return version, nil
+			}
+		}
+	}
+	return 0, fmt.Errorf("it is not marked as a meshcache %s", k)
+}
+
+func (k kind) inspectPages(tx *bolt.Tx) error {
+	if err := <-tx.Check(); err != nil {
+		return err
+	}
+	for _, name := range k.buckets() {
+		if tx.Bucket(name) == nil {
+			return fmt.Errorf("the bucket %s is missing", name)
+		}
+	}
+	if k == databaseKind {
+		return auditItems(tx)
+	}
+	return nil
+}
+
+// watch ends a check that needs far more than a sound file of this size could.
+// It counts processor time, so that a slow card is not taken for damage.
+func watch(size int64) {
+	for range time.Tick(50 * time.Millisecond) {
+		var mem runtime.MemStats
+		var use syscall.Rusage
+		runtime.ReadMemStats(&mem)
+		_ = syscall.Getrusage(syscall.RUSAGE_SELF, &use)
+		if mem.HeapAlloc > uint64(64<<20+size/2) || int64(use.Utime.Sec) > 20+size>>20 { //nolint:unconvert // Sec has 32 bits on ARM
+			fmt.Println("its pages lead on without end")
+			syscall.Exit(exitDamaged)
+		}
+	}
+}

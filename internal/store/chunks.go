@@ -1,0 +1,170 @@
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// blobID names a run of chunks. IDs rise, so new chunks fill pages in order.
+type blobID uint64
+
+const chunkKeySize = 8 + 4
+
+func (id blobID) key() []byte { return be.AppendUint64(make([]byte, 0, chunkKeySize), uint64(id)) }
+
+func (id blobID) chunkKey(index int64) []byte { return be.AppendUint32(id.key(), uint32(index)) }
+
+func idOf(key []byte) blobID {
+	if len(key) < 8 {
+		return 0
+	}
+	return blobID(be.Uint64(key))
+}
+
+// packed returns a bucket whose pages are split full and merged when half empty.
+func packed(tx *bolt.Tx, name []byte) *bolt.Bucket {
+	b := tx.Bucket(name)
+	b.FillPercent = 1
+	return b
+}
+
+// putChunks stores data from off, which is a multiple of chunk.
+func putChunks(b *bolt.Bucket, id blobID, chunk, off int64, data []byte) error {
+	for i := off / chunk; len(data) > 0; i++ {
+		n := min(int(chunk), len(data))
+		if err := put(b, id.chunkKey(i), data[:n]); err != nil {
+			return err
+		}
+		data = data[n:]
+	}
+	return nil
+}
+
+// deleteChunks deletes up to most chunks of id. Fewer means that none is left.
+func deleteChunks(b *bolt.Bucket, id blobID, most int) (int, error) {
+	var keys [][]byte // gathered first: a cursor skips entries as it deletes
+	c, prefix := b.Cursor(), id.key()
+	for k, _ := c.Seek(prefix); bytes.HasPrefix(k, prefix) && len(keys) < most; k, _ = c.Next() {
+		keys = append(keys, k)
+	}
+	for _, k := range keys {
+		if err := b.Delete(k); err != nil {
+			return 0, err
+		}
+	}
+	return len(keys), nil
+}
+
+// blob locates a body in a file.
+type blob struct {
+	id   blobID
+	size int64
+	hash item.Hash
+}
+
+// keeper is the store that has pinned a blob for a reader.
+type keeper interface {
+	verified() bool
+	setVerified()
+	damaged(err error)
+	unpin()
+}
+
+// blobReader is an open body in a file. Each read is its own transaction.
+type blobReader struct {
+	blob
+	file   *file
+	chunk  int64
+	keeper keeper
+	closed atomic.Bool
+}
+
+func (r *blobReader) ReadAt(p []byte, off int64) (int, error) {
+	if r.closed.Load() {
+		return 0, item.ErrGone
+	}
+	p, eof := clip(p, off, r.size)
+	if len(p) == 0 {
+		return 0, eof
+	}
+	err := r.file.view(func(tx *bolt.Tx) error { return r.read(tx, p, off) })
+	if errors.Is(err, ErrDamagedFile) {
+		err = fmt.Errorf("%w: %w", item.ErrDamaged, err)
+	}
+	if errors.Is(err, item.ErrDamaged) {
+		r.keeper.damaged(err)
+	}
+	if err != nil {
+		return 0, err
+	}
+	r.file.touch(len(p))
+	return len(p), eof
+}
+
+func (r *blobReader) read(tx *bolt.Tx, p []byte, off int64) error {
+	index, skip := off/r.chunk, off%r.chunk
+	want := r.id.chunkKey(index)
+	c := tx.Bucket(chunksBucket).Cursor()
+	for k, v := c.Seek(want); ; k, v = c.Next() {
+		if !bytes.Equal(k, want) || int64(len(v)) != min(r.chunk, r.size-index*r.chunk)+sumSize {
+			return fmt.Errorf("%w: chunk %d is missing", item.ErrDamaged, index)
+		}
+		data, ok := checked(k, v)
+		if !ok {
+			return fmt.Errorf("%w: chunk %d fails its checksum", item.ErrDamaged, index)
+		}
+		if p = p[copy(p, data[skip:]):]; len(p) == 0 {
+			return nil
+		}
+		index, skip = index+1, 0
+		be.PutUint32(want[8:], uint32(index))
+	}
+}
+
+var buffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
+
+func (r *blobReader) Verify() error {
+	if r.keeper.verified() {
+		return nil
+	}
+	buf := buffers.Get().(*[128 << 10]byte)
+	defer buffers.Put(buf)
+	h := sha256.New()
+	if _, err := io.CopyBuffer(h, io.NewSectionReader(r, 0, r.size), buf[:]); err != nil {
+		return err
+	}
+	if item.Hash(h.Sum(nil)) != r.hash {
+		r.keeper.damaged(item.ErrDamaged)
+		return item.ErrDamaged
+	}
+	r.keeper.setVerified()
+	return nil
+}
+
+func (r *blobReader) Close() error {
+	if !r.closed.Swap(true) {
+		r.keeper.unpin()
+	}
+	return nil
+}
+
+// clip returns the part of p that a read at off fills, and the error that
+// io.ReaderAt asks for if that is not all of it.
+func clip(p []byte, off, size int64) ([]byte, error) {
+	switch {
+	case off < 0:
+		return nil, fmt.Errorf("read at the negative offset %d", off)
+	case int64(len(p)) > size-off:
+		return p[:max(size-off, 0)], io.EOF
+	}
+	return p, nil
+}

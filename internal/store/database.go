@@ -1,0 +1,179 @@
+package store
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+)
+
+// Database is the AP's embedded origin. A write is on the disk before it returns.
+type Database struct {
+	path    string
+	file    *file
+	log     *slog.Logger
+	lastID  atomic.Uint64
+	retired *retirement
+	sound   [1024]atomic.Uint64 // IDs of verified bodies, each at its ID modulo the length
+
+	writes     chan *write
+	failed     error // why writes have stopped; the committer's own
+	stop, done chan struct{}
+	shut       func() error
+}
+
+var (
+	_ origin.Origin = (*Database)(nil)
+	_ origin.Writer = (*Database)(nil)
+)
+
+// OpenDatabase opens or creates the database in dir. It refuses a damaged
+// file, and leaves it as it is.
+func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
+	lock, err := databaseKind.lock(dir)
+	if err != nil {
+		return nil, err
+	}
+	d := &Database{
+		path: databaseKind.path(dir), log: cmp.Or(log, slog.Default()), retired: newRetirement(),
+		writes: make(chan *write), stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	if err := d.load(); err != nil {
+		lock.Close()
+		if errors.Is(err, ErrDamagedFile) {
+			err = fmt.Errorf("%w; it has not been changed: restore it from a backup, or move it away to start empty", err)
+		}
+		return nil, err
+	}
+	d.shut = sync.OnceValue(func() error {
+		close(d.stop)
+		<-d.done
+		return errors.Join(d.file.close(), lock.Close())
+	})
+	go d.commitLoop()
+	return d, nil
+}
+
+func (d *Database) load() (err error) {
+	if err = databaseKind.prepare(d.path); err != nil {
+		return err
+	}
+	if d.file, err = openFile(d.path, 0); err != nil {
+		return err
+	}
+	err = d.view(context.Background(), func(tx *bolt.Tx) error {
+		k, _ := tx.Bucket(chunksBucket).Cursor().Last()
+		last := idOf(k)
+		loose, err := looseBlobs(tx)
+		for _, id := range loose {
+			last = max(last, id)
+			d.retired.abandon(id)
+		}
+		d.lastID.Store(uint64(last))
+		return err
+	})
+	if err != nil {
+		_ = d.file.close()
+	}
+	return err
+}
+
+func (d *Database) view(ctx context.Context, fn func(*bolt.Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if err := d.file.view(fn); err != nil {
+		return fmt.Errorf("read %s: %w", d.path, err)
+	}
+	return nil
+}
+
+func (d *Database) row(ctx context.Context, key string) (r row, err error) {
+	err = d.view(ctx, func(tx *bolt.Tx) (err error) {
+		r, err = getRow(tx, key)
+		return err
+	})
+	return r, err
+}
+
+// Stat describes the current version of key. An absence has the current revision.
+func (d *Database) Stat(ctx context.Context, key string) (item.Meta, error) {
+	r, err := d.row(ctx, key)
+	return r.Meta, err
+}
+
+// Open returns the body with hash h, if it is current for key or was replaced
+// only lately. Otherwise it fails with item.ErrGone.
+func (d *Database) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
+	d.retired.choosing.RLock()
+	defer d.retired.choosing.RUnlock()
+	r, err := d.row(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	b, ok := r.blob(), !r.Absent && r.Hash == h
+	if !ok {
+		if b, ok = d.retired.find(h); !ok {
+			return nil, item.ErrGone
+		}
+	}
+	d.retired.pin(b.id)
+	return &blobReader{blob: b, file: d.file, chunk: databaseChunk, keeper: &databasePin{d, key, b.id}}, nil
+}
+
+// List returns up to limit items under prefix whose keys sort after the key after.
+func (d *Database) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
+	err = d.view(ctx, func(tx *bolt.Tx) error {
+		c, under := tx.Bucket(itemsBucket).Cursor(), []byte(prefix)
+		k, v := c.Seek([]byte(max(prefix, after+"\x00")))
+		for ; k != nil && bytes.HasPrefix(k, under) && len(list) < limit; k, v = c.Next() {
+			r, err := decodeRow(k, v)
+			if err != nil {
+				return err
+			}
+			list = append(list, r.Meta)
+		}
+		return nil
+	})
+	return list, err
+}
+
+// Usage counts the current items and the bytes of their bodies.
+func (d *Database) Usage(ctx context.Context) (items int, size int64, err error) {
+	var t totals
+	err = d.view(ctx, func(tx *bolt.Tx) (err error) {
+		t, err = loadTotals(tx)
+		return err
+	})
+	return int(t.items), t.bytes, err
+}
+
+// Close waits for the transaction under way. Later calls fail.
+func (d *Database) Close() error { return d.shut() }
+
+// databasePin keeps one open body from the collector.
+type databasePin struct {
+	db  *Database
+	key string
+	id  blobID
+}
+
+func (p *databasePin) slot() *atomic.Uint64 { return &p.db.sound[p.id%blobID(len(p.db.sound))] }
+func (p *databasePin) verified() bool       { return p.slot().Load() == uint64(p.id) }
+func (p *databasePin) setVerified()         { p.slot().Store(uint64(p.id)) }
+func (p *databasePin) unpin()               { p.db.retired.unpin(p.id, time.Now()) }
+
+func (p *databasePin) damaged(err error) {
+	p.slot().CompareAndSwap(uint64(p.id), 0)
+	p.db.log.Error("an item is damaged; put it again or restore a backup", "file", p.db.path, "key", p.key, "err", err)
+}

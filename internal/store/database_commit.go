@@ -1,0 +1,150 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// Bounds on one transaction.
+const (
+	groupWrites = 256
+	groupBytes  = 4 << 20
+	sweepChunks = 1024
+)
+
+// write is one caller's part of a transaction.
+type write struct {
+	apply  func(*bolt.Tx) error // runs again if its transaction fails
+	size   int
+	result chan error
+}
+
+// commit returns when apply's changes are durable. Once they are under way it
+// no longer heeds ctx, so that the caller learns what became of them.
+func (d *Database) commit(ctx context.Context, size int, apply func(*bolt.Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	w := &write{apply, size, make(chan error, 1)}
+	select {
+	case d.writes <- w:
+		return <-w.result
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-d.stop:
+		return errClosed
+	}
+}
+
+// commitLoop is the one goroutine that changes the file. The writers that
+// arrive during one commit share the next, so a lone writer never waits.
+func (d *Database) commitLoop() {
+	defer close(d.done)
+	tend := time.NewTicker(tendEvery)
+	defer tend.Stop()
+	for {
+		select {
+		case w := <-d.writes:
+			d.commitGroup(d.gather(w))
+			if d.retired.crowded() {
+				d.sweep(time.Now())
+			}
+		case now := <-tend.C:
+			d.sweep(now)
+			d.file.shed()
+		case <-d.stop:
+			return
+		}
+	}
+}
+
+func (d *Database) gather(first *write) []*write {
+	group := []*write{first}
+	for size := first.size; size < groupBytes && len(group) < groupWrites; {
+		select {
+		case w := <-d.writes:
+			group, size = append(group, w), size+w.size
+		default:
+			return group
+		}
+	}
+	return group
+}
+
+func (d *Database) commitGroup(group []*write) {
+	apply := func(tx *bolt.Tx) error {
+		for _, w := range group {
+			if err := w.apply(tx); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	err := d.update(apply)
+	// Room for new data matters more than the grace of old.
+	if errors.Is(err, item.ErrDiskFull) && d.sweep(time.Now().Add(grace)) {
+		err = d.update(apply)
+	}
+	for _, w := range group {
+		if err != nil && len(group) > 1 {
+			d.commitGroup([]*write{w}) // one writer's failure is not the others'
+		} else {
+			w.result <- err
+		}
+	}
+}
+
+func (d *Database) update(fn func(*bolt.Tx) error) error {
+	if d.failed != nil {
+		return d.failed
+	}
+	err := d.file.update(fn)
+	d.file.touch(segment / 4)
+	if err == nil {
+		return nil
+	}
+	err = fmt.Errorf("write %s: %w", d.path, err)
+	if !errors.Is(err, item.ErrDiskFull) {
+		// After damage or a failed fsync, nobody knows what the disk holds.
+		d.failed = fmt.Errorf("%w; no write is accepted until a restart has checked the file", err)
+		d.log.Error("the database has stopped writing", "err", err)
+	}
+	return err
+}
+
+// sweep deletes the retired bodies that are due at now, and reports whether
+// any went. What fails is tried again at the next tick.
+func (d *Database) sweep(now time.Time) (freed bool) {
+	for due := d.retired.due(now); len(due) > 0; freed = true {
+		gone := 0
+		err := d.update(func(tx *bolt.Tx) error {
+			chunks, loose, room := packed(tx, chunksBucket), tx.Bucket(looseBucket), sweepChunks
+			for ; gone < min(len(due), groupWrites); gone++ {
+				id := due[gone]
+				if loose.Get(id.key()) == nil {
+					continue // the write that retired it failed, so it is still current
+				}
+				n, err := deleteChunks(chunks, id, room)
+				if room -= n; err != nil || room == 0 {
+					return err
+				}
+				if err := loose.Delete(id.key()); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			break
+		}
+		d.retired.collected(due[:gone])
+		due = due[gone:]
+	}
+	return freed
+}

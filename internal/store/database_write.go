@@ -1,0 +1,162 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+)
+
+// segment is how much of an upload is held in memory and written at once.
+const segment = 64 * databaseChunk
+
+// upload is a body whose whole segments are in the file, marked loose. Its
+// tail goes in with the commit, so that a small put is one transaction.
+type upload struct {
+	blob
+	db      *Database
+	written int64
+	tail    bytes.Buffer
+	over    bool
+}
+
+// Upload receives a body, which no reader sees until it is committed.
+func (d *Database) Upload(ctx context.Context, r io.Reader) (origin.Upload, error) {
+	u := &upload{db: d, blob: blob{id: blobID(d.lastID.Add(1))}}
+	if err := u.receive(ctx, r); err != nil {
+		u.Close()
+		return nil, err
+	}
+	return u, nil
+}
+
+func (u *upload) receive(ctx context.Context, r io.Reader) error {
+	digest := sha256.New()
+	for {
+		n, err := u.tail.ReadFrom(io.LimitReader(r, segment))
+		if err != nil {
+			return fmt.Errorf("receive the body: %w", err)
+		}
+		if u.size += n; u.size > item.MaxBody {
+			return item.ErrTooLarge
+		}
+		digest.Write(u.tail.Bytes())
+		if n < segment {
+			u.hash = item.Hash(digest.Sum(nil))
+			return ctx.Err()
+		}
+		err = u.db.commit(ctx, segment, func(tx *bolt.Tx) error {
+			if err := put(tx.Bucket(looseBucket), u.id.key(), nil); err != nil {
+				return err
+			}
+			return u.putTail(tx)
+		})
+		if err != nil {
+			return err
+		}
+		u.written += n
+		u.tail.Reset()
+	}
+}
+
+func (u *upload) putTail(tx *bolt.Tx) error {
+	return putChunks(packed(tx, chunksBucket), u.id, databaseChunk, u.written, u.tail.Bytes())
+}
+
+func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
+	if u.over {
+		return m, false, errors.New("the upload is already committed or closed")
+	}
+	if err := errors.Join(item.CheckKey(key), item.CheckType(contentType)); err != nil {
+		return m, false, err
+	}
+	r := row{Meta: item.Meta{Key: key, Size: u.size, Type: contentType, Hash: u.hash}}
+	if u.size > 0 {
+		r.body = u.id
+	}
+	err = u.db.commit(ctx, u.tail.Len(), func(tx *bolt.Tx) error {
+		old, err := getRow(tx, key)
+		if err != nil {
+			return err
+		}
+		created = old.Absent
+		if err := u.putTail(tx); err != nil {
+			return err
+		}
+		if err := tx.Bucket(looseBucket).Delete(u.id.key()); err != nil {
+			return err
+		}
+		return u.db.replace(tx, old, &r)
+	})
+	if err != nil {
+		return m, false, err
+	}
+	u.over, u.tail = true, bytes.Buffer{}
+	return r.Meta, created, nil
+}
+
+func (u *upload) Close() error {
+	if !u.over && u.written > 0 {
+		u.db.retired.abandon(u.id)
+	}
+	u.over, u.tail = true, bytes.Buffer{}
+	return nil
+}
+
+// Delete removes key. Deleting what is absent changes nothing, not even the revision.
+func (d *Database) Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error) {
+	if err := item.CheckKey(key); err != nil {
+		return m, false, err
+	}
+	r := row{Meta: item.Meta{Key: key, Absent: true}}
+	err = d.commit(ctx, 0, func(tx *bolt.Tx) error {
+		old, err := getRow(tx, key)
+		if existed, r.Version = !old.Absent, old.Version; err != nil || !existed {
+			return err
+		}
+		return d.replace(tx, old, &r)
+	})
+	if err != nil {
+		return m, false, err
+	}
+	return r.Meta, existed, nil
+}
+
+// replace puts r in old's place and gives it the next revision.
+func (d *Database) replace(tx *bolt.Tx, old row, r *row) error {
+	t, err := loadTotals(tx)
+	if err != nil {
+		return err
+	}
+	if old.body != 0 {
+		if err := put(tx.Bucket(looseBucket), old.body.key(), nil); err != nil {
+			return err
+		}
+		// Before the commit, so that Open finds the body at every moment.
+		d.retired.retire(old.blob(), time.Now())
+	}
+	if !old.Absent {
+		t.items--
+	}
+	t.revision++
+	t.bytes += r.Size - old.Size
+	r.Version = t.revision
+	if r.Absent {
+		err = tx.Bucket(itemsBucket).Delete([]byte(r.Key))
+	} else {
+		t.items++
+		err = put(tx.Bucket(itemsBucket), []byte(r.Key), r.encode())
+	}
+	if err != nil {
+		return err
+	}
+	return t.save(tx)
+}

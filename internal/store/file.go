@@ -1,0 +1,174 @@
+// Package store keeps items in bbolt: a node's bounded, disposable Cache and
+// the AP's durable Database. docs/storage.md describes both formats.
+//
+// A program that opens either must call MaybeCheck first.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+
+	bolt "go.etcd.io/bbolt"
+	"golang.org/x/sys/unix"
+)
+
+// residentBytes is how much may pass through the mapping between two sheds.
+const residentBytes = 8 << 20
+
+// file is a bbolt file whose panics and memory faults come back as errors.
+// Any goroutine may view it; one at a time may update it.
+type file struct {
+	db      *bolt.DB
+	head    []byte       // our own mapping of the two meta pages
+	touched atomic.Int64 // bytes through the mapping since the last shed
+	broken  atomic.Bool  // bbolt has panicked, and its state cannot be trusted
+
+	mu     sync.RWMutex // shared by read transactions
+	closed bool
+}
+
+// openFile opens a file that is new or has passed check. A limit of 0 is none.
+func openFile(path string, limit int64) (*file, error) {
+	f := &file{}
+	err := f.guard(func() (err error) {
+		f.db, err = bolt.Open(path, 0o600, &bolt.Options{
+			Timeout: lockWait,
+			MaxSize: int(limit),
+			// It hands out the lowest free page first, which layout relies on.
+			FreelistType: bolt.FreelistArrayType,
+		})
+		return err
+	})
+	if err == nil {
+		if f.head, err = mapHead(path); err != nil {
+			f.db.Close()
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", path, err)
+	}
+	if limit > 0 {
+		f.db.AllocSize = int(min(limit/64, 4<<20))
+	}
+	return f, nil
+}
+
+func mapHead(path string) ([]byte, error) {
+	h, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer h.Close()
+	return unix.Mmap(int(h.Fd()), 0, 2*pageSize, unix.PROT_READ, unix.MAP_SHARED)
+}
+
+// guard runs fn, and takes a panic or a fault in it for damage to the file.
+func (f *file) guard(fn func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if r := recover(); r != nil {
+			f.broken.Store(true)
+			err = fmt.Errorf("%w: %v", ErrDamagedFile, r)
+		}
+	}()
+	return fn()
+}
+
+// begin looks at the meta pages before bbolt does, because bbolt would panic
+// on them with its locks held. The caller holds f.mu.
+func (f *file) begin(writable bool) (tx *bolt.Tx, err error) {
+	if f.closed {
+		return nil, errClosed
+	}
+	err = f.guard(func() (err error) {
+		if f.broken.Load() || !validMeta(f.head[pageSize:]) && !validMeta(f.head) {
+			f.broken.Store(true)
+			return ErrDamagedFile
+		}
+		tx, err = f.db.Begin(writable)
+		return err
+	})
+	return tx, err
+}
+
+func (f *file) view(fn func(*bolt.Tx) error) error {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	tx, err := f.begin(false)
+	if err != nil {
+		return err
+	}
+	defer f.end(tx)
+	return f.guard(func() error { return fn(tx) })
+}
+
+// update returns once fn's changes are on the disk.
+func (f *file) update(fn func(*bolt.Tx) error) error {
+	// Beginning while no reader is open makes every freed page reusable.
+	f.mu.Lock()
+	tx, err := f.begin(true)
+	f.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	defer f.end(tx)
+	return diskError(f.guard(func() error {
+		if err := fn(tx); err != nil {
+			return err
+		}
+		return tx.Commit()
+	}))
+}
+
+// end releases a transaction's locks. After a commit it does nothing.
+func (f *file) end(tx *bolt.Tx) { _ = f.guard(tx.Rollback) }
+
+// used returns the bytes in pages that hold data.
+func (f *file) used() (n int64, err error) {
+	err = f.view(func(tx *bolt.Tx) error {
+		s := f.db.Stats()
+		n = tx.Size() - int64(s.FreePageN+s.PendingPageN)*pageSize
+		return nil
+	})
+	return n, err
+}
+
+// touch notes that n bytes went through the mapping. Call it outside a transaction.
+func (f *file) touch(n int) {
+	if f.touched.Add(int64(n)) > residentBytes {
+		f.shed()
+	}
+}
+
+// shed takes the mapped pages out of the resident set. They stay in the page cache.
+func (f *file) shed() {
+	if f.touched.Swap(0) == 0 {
+		return
+	}
+	// The transaction keeps the mapping in place. Failure costs only memory.
+	_ = f.view(func(tx *bolt.Tx) error {
+		_, _, _ = unix.Syscall(unix.SYS_MADVISE, f.db.Info().Data, uintptr(tx.Size()), unix.MADV_DONTNEED)
+		return nil
+	})
+}
+
+// close must not run beside update.
+func (f *file) close() error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.closed {
+		return nil
+	}
+	f.closed = true
+	err := unix.Munmap(f.head)
+	if f.broken.Load() {
+		// A panic may have left one of bbolt's locks held for ever.
+		go func() { _ = f.guard(f.db.Close) }()
+		return err
+	}
+	return errors.Join(err, f.db.Close())
+}
