@@ -1,0 +1,134 @@
+// Package api is the HTTP interface of both daemons.
+package api
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+// Headers of our own.
+const (
+	VersionHeader = "Meshcache-Version" // the item's revision in the AP's database
+	CauseHeader   = "Meshcache-Cause"   // the fresh.Cause of a failure
+)
+
+// Backend answers reads. Its methods are called concurrently.
+type Backend interface {
+	// Read fails with a *fresh.Failure or with ctx's error. The body is nil if
+	// the item is absent. Otherwise it is already verified, and the caller closes it.
+	Read(ctx context.Context, key string, d fresh.Directives) (fresh.Result, item.Body, error)
+	Status(ctx context.Context) (status.Status, error)
+	// List returns the first limit items, in byte order, whose keys start with
+	// prefix and come after after.
+	List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error)
+}
+
+// Admin carries out writes, durably. Besides item.ErrDiskFull and
+// item.ErrTooLarge, its methods may fail with a *fresh.Failure, or with
+// errors.ErrUnsupported if the database is read-only.
+type Admin interface {
+	// Put must store nothing unless body ends in io.EOF.
+	Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error)
+	Delete(ctx context.Context, key string) (existed bool, err error)
+}
+
+// Options configure the interface.
+type Options struct {
+	Backend   Backend
+	Admin     Admin            // nil on a node
+	Token     string           // admits writes; if empty, nothing does
+	Freshness fresh.Directives // for requests that bring no directive
+	Log       *slog.Logger     // nil discards
+}
+
+type handler struct {
+	Options
+	metrics *metrics
+}
+
+func newHandler(o Options) *handler {
+	if o.Log == nil {
+		o.Log = slog.New(slog.DiscardHandler)
+	}
+	return &handler{Options: o, metrics: newMetrics()}
+}
+
+// ServeHTTP routes by hand, because http.ServeMux would redirect keys such as
+// a//b and a/../b to other keys.
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header()["X-Content-Type-Options"] = noSniff
+	if key, ok := strings.CutPrefix(r.URL.Path, "/items/"); ok {
+		if r.URL.RawQuery != "" {
+			key += "?" + r.URL.RawQuery
+		}
+		h.item(w, r, key)
+		return
+	}
+	var serve http.HandlerFunc
+	switch r.URL.Path {
+	case "/":
+		serve = h.page
+	case "/status":
+		serve = h.status
+	case "/list":
+		serve = h.list
+	case "/metrics":
+		serve = h.scrape
+	default:
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /status, /metrics and /")
+		return
+	}
+	if !isRead(r) {
+		w.Header().Set("Allow", "GET, HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "this route takes only GET and HEAD")
+		return
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	serve(w, r)
+}
+
+func (h *handler) item(w http.ResponseWriter, r *http.Request, key string) {
+	switch {
+	case isRead(r):
+		if checkKey(w, key) {
+			h.read(w, r, key)
+		}
+	case h.Admin == nil:
+		w.Header().Set("Allow", "GET, HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "a node only reads; send PUT and DELETE to apserver on the gateway (port 7421 by default)")
+	case r.Method == http.MethodPut:
+		if h.authorize(w, r) && checkWrite(w, r) && checkKey(w, key) {
+			h.put(w, r, key)
+		}
+	case r.Method == http.MethodDelete:
+		if h.authorize(w, r) && checkWrite(w, r) && checkKey(w, key) {
+			h.delete(w, r, key)
+		}
+	default:
+		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
+		refuse(w, http.StatusMethodNotAllowed, "items take GET, HEAD, PUT and DELETE")
+	}
+}
+
+func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
+// checkKey, like every check here, answers the request itself if it reports false.
+func checkKey(w http.ResponseWriter, key string) bool {
+	err := item.CheckKey(key)
+	switch {
+	case err == nil:
+		return true
+	case len(key) > item.MaxKey:
+		refuse(w, http.StatusRequestURITooLong, err.Error())
+	default:
+		refuse(w, http.StatusBadRequest, err.Error())
+	}
+	return false
+}

@@ -1,0 +1,97 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"os"
+	"sync"
+	"time"
+)
+
+// listener bounds the number of connections. The rest wait in the kernel's backlog.
+type listener struct {
+	net.Listener
+	stall  time.Duration
+	slots  chan struct{}
+	closed <-chan struct{}
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	select {
+	case l.slots <- struct{}{}:
+	case <-l.closed:
+		return nil, net.ErrClosed
+	}
+	c, err := l.Listener.Accept()
+	if err != nil {
+		<-l.slots
+		return nil, err
+	}
+	return &conn{Conn: c, stall: l.stall, release: sync.OnceFunc(func() { <-l.slots })}, nil
+}
+
+// conn drops a client that stops reading, but never one that is merely slow.
+// Only the goroutine that serves it writes to it.
+type conn struct {
+	net.Conn
+	stall   time.Duration
+	release func()
+	held    *[]byte // if set, writes gather here
+}
+
+func (c *conn) Write(p []byte) (int, error) {
+	if c.held != nil {
+		*c.held = append(*c.held, p...)
+		return len(p), nil
+	}
+	for sent := 0; ; {
+		if err := c.SetWriteDeadline(time.Now().Add(c.stall)); err != nil {
+			return sent, err
+		}
+		n, err := c.Conn.Write(p[sent:])
+		sent += n
+		if n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
+			return sent, err
+		}
+	}
+}
+
+func (c *conn) Close() error {
+	c.release()
+	return c.Conn.Close()
+}
+
+// CloseWrite lets net/http deliver a refusal to a client that is still sending.
+func (c *conn) CloseWrite() error {
+	if half, ok := c.Conn.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
+	}
+	return nil
+}
+
+type connKey struct{}
+
+func withConn(ctx context.Context, c net.Conn) context.Context {
+	return context.WithValue(ctx, connKey{}, c)
+}
+
+var answers = sync.Pool{New: func() any { return new([]byte) }}
+
+// writeWhole sends the header and a small body in one system call. Left alone,
+// net/http takes two for anything past 4 KiB, and they are most of a hit's cost.
+func writeWhole(w http.ResponseWriter, r *http.Request, body []byte) {
+	c := r.Context().Value(connKey{}).(*conn)
+	answer := answers.Get().(*[]byte)
+	defer answers.Put(answer)
+	*answer = (*answer)[:0]
+
+	c.held = answer
+	_, _ = w.Write(body) // gathering cannot fail
+	w.(http.Flusher).Flush()
+	c.held = nil
+	if _, err := c.Write(*answer); err != nil {
+		c.Close()
+	}
+}

@@ -1,0 +1,99 @@
+package api
+
+import (
+	"encoding/hex"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/mediatype"
+)
+
+// Header values that every answer shares, to spare their allocation.
+var (
+	noSniff    = []string{"nosniff"}
+	sandbox    = []string{"sandbox"}  // an item that is a web page gets no scripts, and an origin of its own
+	revalidate = []string{"no-cache"} // a browser may keep a copy, but must ask us before each use
+	byteRanges = []string{"bytes"}
+)
+
+func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
+	d, err := h.directives(r.Header)
+	if err != nil {
+		refuse(w, http.StatusBadRequest, "Cache-Control: "+err.Error())
+		return
+	}
+	start := time.Now()
+	res, body, err := h.Backend.Read(r.Context(), key, d)
+	if err != nil {
+		h.metrics.failed.Observe(time.Since(start).Seconds())
+		h.fail(w, r, err)
+		return
+	}
+	h.metrics.served(res.Source, time.Since(start))
+
+	header := w.Header()
+	header["Age"] = []string{strconv.FormatInt(fresh.Seconds(res.Age), 10)}
+	header["Cache-Status"] = []string{cacheStatus(res, d)}
+	header["Cache-Control"] = revalidate
+	header[VersionHeader] = []string{strconv.FormatUint(res.Meta.Version, 10)}
+	if res.Meta.Absent {
+		http.Error(w, fmt.Sprintf("absent: the AP has no item %q", key), http.StatusNotFound)
+		return
+	}
+	defer body.Close()
+	contentType := res.Meta.Type
+	if contentType == "" {
+		contentType = mediatype.Binary
+	}
+	header["Content-Type"] = []string{contentType}
+	header["Etag"] = []string{etag(res.Meta.Hash)}
+	header["Content-Security-Policy"] = sandbox
+	header["Accept-Ranges"] = byteRanges
+	h.send(w, r, body, res.Meta.Size)
+}
+
+// directives returns what a request asks for, or else the operator's default.
+func (h *handler) directives(header http.Header) (fresh.Directives, error) {
+	lines := header["Cache-Control"]
+	d, err := fresh.Parse(lines...)
+	if err != nil {
+		return d, err
+	}
+	if len(lines) == 0 {
+		for _, line := range header["Pragma"] {
+			for word := range strings.SplitSeq(line, ",") {
+				d.NoCache = d.NoCache || strings.EqualFold(strings.TrimSpace(word), "no-cache")
+			}
+		}
+	}
+	if d == (fresh.Directives{}) {
+		return h.Freshness, nil
+	}
+	return d, nil
+}
+
+// cacheStatus follows RFC 9211, where a hit is an answer that asked nobody.
+func cacheStatus(res fresh.Result, d fresh.Directives) string {
+	switch {
+	case res.Source != fresh.Local:
+		return "meshcache; fwd=miss; detail=" + string(res.Source)
+	case !res.Validated:
+		return "meshcache; hit; detail=local"
+	case d.NoCache:
+		return "meshcache; fwd=request; detail=local"
+	default:
+		return "meshcache; fwd=stale; detail=local"
+	}
+}
+
+func etag(h item.Hash) string {
+	var tag [2*len(h) + 2]byte
+	tag[0], tag[len(tag)-1] = '"', '"'
+	hex.Encode(tag[1:], h[:])
+	return string(tag[:])
+}

@@ -1,0 +1,93 @@
+package api
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// pieceSize is how much of a body is in memory at a time, for each answer.
+const pieceSize = 64 << 10
+
+var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
+
+// send answers with body, or with the part of it that the request selects.
+func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, size int64) {
+	if selective(r.Header) {
+		lent := &loan{body: body}
+		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(lent, 0, size))
+		if err := lent.end(); err != nil {
+			h.abort(r, err)
+		}
+		return
+	}
+	w.Header()["Content-Length"] = []string{strconv.FormatInt(size, 10)}
+	if r.Method == http.MethodHead {
+		return
+	}
+	buf := pieces.Get().(*[pieceSize]byte)
+	defer pieces.Put(buf)
+	for off := int64(0); off < size; off += pieceSize {
+		piece := buf[:min(size-off, pieceSize)]
+		if n, err := body.ReadAt(piece, off); n < len(piece) {
+			if off > 0 {
+				h.abort(r, err)
+			}
+			clear(w.Header())
+			h.fail(w, r, &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()})
+			return
+		}
+		if off == 0 && size <= pieceSize {
+			writeWhole(w, r, piece)
+		} else if _, err := w.Write(piece); err != nil {
+			return // the client has gone
+		}
+	}
+}
+
+// selective reports whether a request may want less than the whole body.
+// Items have no dates, so the conditions on dates do not count.
+func selective(h http.Header) bool {
+	return h["Range"] != nil || h["If-None-Match"] != nil || h["If-Match"] != nil
+}
+
+// abort breaks the connection, so that half a body cannot pass for a whole one.
+func (h *handler) abort(r *http.Request, err error) {
+	h.Log.Error("cannot read a stored body", "path", r.URL.Path, "err", err)
+	panic(http.ErrAbortHandler)
+}
+
+// loan lends a body to http.ServeContent, which hides read errors, and which
+// reads multiple ranges in a goroutine that can outlive the call.
+type loan struct {
+	mu   sync.Mutex
+	body io.ReaderAt // nil once the loan has ended
+	err  error
+}
+
+func (l *loan) ReadAt(p []byte, off int64) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.body == nil {
+		return 0, errors.New("the answer is over")
+	}
+	n, err := l.body.ReadAt(p, off)
+	if n < len(p) {
+		l.err = err
+	}
+	return n, err
+}
+
+// end stops further reads, and returns the error of a read that fell short.
+func (l *loan) end() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.body = nil
+	return l.err
+}

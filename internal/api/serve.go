@@ -1,0 +1,91 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+)
+
+// limits bound what clients can hold. None limits the length of a transfer
+// that keeps moving, or of a read that waits for the mesh.
+type limits struct {
+	conns  int
+	header time.Duration // for a request's header to arrive
+	stall  time.Duration // without a byte, in a body or between requests
+	grace  time.Duration // for requests to finish at shutdown
+}
+
+var defaultLimits = limits{conns: 2048, header: 10 * time.Second, stall: time.Minute, grace: 2 * time.Second}
+
+// maxHeader holds the longest key, escaped, many times over.
+const maxHeader = 32 << 10
+
+// Serve answers requests on ln until ctx ends, and closes ln. Requests under way
+// then get two seconds to finish, and Serve returns nil within four.
+func Serve(ctx context.Context, ln net.Listener, o Options) error {
+	return serve(ctx, ln, o, defaultLimits)
+}
+
+func serve(ctx context.Context, ln net.Listener, o Options, lim limits) error {
+	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancelRequests()
+	h := newHandler(o)
+	var open sync.WaitGroup
+	srv := &http.Server{
+		Handler:           h,
+		ReadHeaderTimeout: lim.header,
+		ReadTimeout:       lim.stall, // an upload renews it as it goes
+		IdleTimeout:       lim.stall,
+		MaxHeaderBytes:    maxHeader,
+		ErrorLog:          slog.NewLogLogger(h.Log.Handler(), slog.LevelWarn),
+		BaseContext:       func(net.Listener) context.Context { return requests },
+		ConnContext:       withConn,
+		ConnState: func(_ net.Conn, state http.ConnState) {
+			switch state {
+			case http.StateNew:
+				open.Add(1)
+			case http.StateClosed:
+				open.Done()
+			}
+		},
+	}
+	ended := make(chan error, 1)
+	go func() {
+		ended <- srv.Serve(&listener{Listener: ln, stall: lim.stall, slots: make(chan struct{}, lim.conns), closed: ctx.Done()})
+	}()
+	var err error
+	select {
+	case <-ctx.Done():
+	case cause := <-ended:
+		if ctx.Err() == nil {
+			err = fmt.Errorf("serve HTTP on %s: %w", ln.Addr(), cause)
+		}
+	}
+
+	// Ask, then tell waiting requests to give up, then cut the connections.
+	if !drain(srv, lim.grace) {
+		cancelRequests()
+		drain(srv, lim.grace/2)
+	}
+	srv.Close()
+	ln.Close()
+	// The caller is about to close the store that handlers read from.
+	idle := make(chan struct{})
+	go func() { open.Wait(); close(idle) }()
+	select {
+	case <-idle:
+	case <-time.After(lim.grace / 2):
+		h.Log.Warn("stopping with requests still under way")
+	}
+	return err
+}
+
+func drain(srv *http.Server, patience time.Duration) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	return srv.Shutdown(ctx) == nil
+}

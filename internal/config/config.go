@@ -1,0 +1,59 @@
+// Package config reads the daemons' settings. Each is a flag, a MESHCACHE_
+// variable and a key of a TOML file, and they win in that order.
+//
+// To add a setting, add a field: its type tag names one of the parsers in values.go.
+package config
+
+import (
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/geo"
+)
+
+// Common holds the settings of both daemons.
+type Common struct {
+	Iface         string           `type:"iface" placeholder:"IF" needed:"" help:"Mesh interface; any Ethernet-like one will do."`
+	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen."`
+	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent."`
+	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`
+	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, or the address of gpsd."`
+	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`
+	Position      *geo.Point       `type:"position" placeholder:"LAT,LON" help:"Fixed position in degrees, instead of --gps."`
+	Range         float64          `type:"metres" placeholder:"METRES" default:"250" help:"Radio range, from which link lifetimes are predicted."`
+	HelloInterval time.Duration    `type:"period" placeholder:"TIME" default:"2s" help:"Period of hellos when there is no prediction."`
+	Freshness     fresh.Directives `type:"directives" placeholder:"LIST" help:"Cache-Control directives for requests that bring none."`
+	LogLevel      slog.Level       `type:"level" placeholder:"LEVEL" default:"info" help:"One of debug, info, warn and error."`
+}
+
+// Node holds the settings of cached.
+type Node struct {
+	Common
+	CacheSize int64 `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that the cache holds."`
+}
+
+// AP holds the settings of apserver.
+type AP struct {
+	Common
+	Scheme string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"Consistency scheme of the whole mesh: ${schemes}."`
+}
+
+// The default addresses of the HTTP interfaces.
+const (
+	NodeListen = "127.0.0.1:7420"
+	APListen   = "127.0.0.1:7421"
+)
+
+var (
+	cached   = program{"cached", "Cache the gateway's items on this node, and serve them over HTTP.", NodeListen}
+	apserver = program{"apserver", "Serve a database to the mesh, and vouch for the copies in it.", APListen}
+)
+
+// ParseNode returns the settings of cached, given its arguments without the
+// program's name. For --help and --version it prints the answer and exits.
+func ParseNode(args []string) (Node, error) { return parse[Node](cached, args, os.Environ()) }
+
+// ParseAP is ParseNode for apserver.
+func ParseAP(args []string) (AP, error) { return parse[AP](apserver, args, os.Environ()) }
