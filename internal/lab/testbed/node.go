@@ -1,0 +1,141 @@
+package testbed
+
+import (
+	"math/rand/v2"
+	"net"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Spec describes a node.
+type Spec struct {
+	Name string
+	AP   bool    // run apserver rather than cached
+	At   geo.Vec // where it stands, in metres from Origin
+
+	GPS      GPS
+	GPSError float64 // RMS error of the Receiver, in metres
+	// Sentences, if set, gives the Receiver's output for each second in place of
+	// the true position. It runs on the medium's goroutine.
+	Sentences func() []byte
+
+	Keys      string   // a directory of keys other than the mesh's
+	Flags     []string // more flags for the daemon
+	Unplugged bool     // begin with no interface
+}
+
+// Node is one machine of the mesh. Its state and its address on the host
+// outlast any one run of its daemon.
+type Node struct {
+	mesh  *Mesh
+	spec  Spec
+	addr  wire.Addr
+	dir   string
+	ns    *namespace
+	proxy *proxy
+
+	tap    atomic.Pointer[os.File] // nil while unplugged
+	daemon atomic.Pointer[process] // the latest run, or nil
+
+	// The medium's goroutine owns these.
+	station  *medium.Station
+	receiver *mobility.Receiver
+}
+
+func newNode(m *Mesh, spec Spec, number int) (*Node, error) {
+	n := &Node{
+		mesh: m,
+		spec: spec,
+		addr: wire.Addr{0x02, 0, 0, 0, byte(number >> 8), byte(number)},
+		dir:  filepath.Join(m.scratch.Dir, "nodes", spec.Name),
+	}
+	err := os.MkdirAll(n.dir, 0o700)
+	if err != nil {
+		return nil, err
+	}
+	if n.ns, err = newNamespace(); err != nil {
+		return nil, err
+	}
+	m.air.do(func() {
+		track := mobility.Static(spec.At)
+		n.station = m.air.medium.Join(n.addr, track, n.receive)
+		n.station.SetOn(false)
+		n.receiver = mobility.NewReceiver(track, Origin, spec.GPSError, rand.New(rand.NewPCG(m.air.rng.Uint64(), 0)))
+	})
+	if err := n.connect(); err != nil {
+		n.close()
+		return nil, err
+	}
+	return n, nil
+}
+
+// connect joins the namespace to the host and to the radio.
+func (n *Node) connect() error {
+	err := n.ns.do(func() error { return setLink("lo", true) })
+	if err != nil {
+		return err
+	}
+	if n.proxy, err = newProxy(n.dial); err != nil || n.spec.Unplugged {
+		return err
+	}
+	return n.Plug()
+}
+
+// dial connects to the daemon's HTTP port.
+func (n *Node) dial() (conn net.Conn, err error) {
+	err = n.ns.do(func() error {
+		// For a literal address, Go makes the socket on the calling goroutine.
+		conn, err = net.DialTimeout("tcp4", n.listenAddress(), time.Second)
+		return err
+	})
+	return conn, err
+}
+
+func (n *Node) listenAddress() string {
+	if n.spec.AP {
+		return "127.0.0.1:7421"
+	}
+	return "127.0.0.1:7420"
+}
+
+// Name returns the name in the node's Spec.
+func (n *Node) Name() string { return n.spec.Name }
+
+// Addr returns the MAC address of the node's radio.
+func (n *Node) Addr() wire.Addr { return n.addr }
+
+// URL returns where the host reaches the daemon, with no final slash.
+func (n *Node) URL() string { return "http://" + n.proxy.listener.Addr().String() }
+
+// StateDir returns the daemon's --state directory.
+func (n *Node) StateDir() string { return filepath.Join(n.dir, "state") }
+
+// LogFile returns the file that holds the output of all the daemon's runs.
+func (n *Node) LogFile() string { return filepath.Join(n.dir, "log") }
+
+// Log returns the contents of LogFile, or nothing before the first run.
+func (n *Node) Log() string {
+	log, _ := os.ReadFile(n.LogFile())
+	return string(log)
+}
+
+// Inside runs f on a thread in the node's network namespace. Sockets that f
+// opens and processes that it starts belong to the node. It must not block for
+// long, nor call the node.
+func (n *Node) Inside(f func() error) error { return n.ns.do(f) }
+
+func (n *Node) close() {
+	n.Kill()
+	if n.proxy != nil {
+		n.proxy.close()
+	}
+	n.Unplug()
+	n.ns.close()
+}
