@@ -10,8 +10,8 @@ import (
 
 const (
 	metresPerSecondPerKnot = 1852.0 / 3600
-	// metresPerHDOP is the range error that turns a dilution into metres.
-	metresPerHDOP = 5
+	// metresPerHDOP is the range error that the daemons assume, so a hint survives the trip.
+	metresPerHDOP = 4
 )
 
 // NMEA returns the RMC and GGA sentences that a receiver sends for fix, with

@@ -11,7 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/geo"
 )
 
-// Forever, as a Roaming's MaxPause, keeps a node where it starts.
+// Forever is the MaxPause that keeps a node where it starts.
 const Forever time.Duration = math.MaxInt64
 
 const (

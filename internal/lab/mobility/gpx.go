@@ -1,0 +1,137 @@
+package mobility
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/htmlindex"
+
+	"github.com/meshcache/meshcache/internal/geo"
+)
+
+// parseGPX returns a recording for each <trk> that has points, its segments joined.
+func parseGPX(text []byte) ([]recording, error) {
+	d := xml.NewDecoder(bytes.NewReader(text))
+	d.CharsetReader = func(label string, r io.Reader) (io.Reader, error) {
+		// Text that was UTF-16 is UTF-8 by now, whatever it declares.
+		if utf8.Valid(text) {
+			return r, nil
+		}
+		charset, err := htmlindex.Get(label)
+		if err != nil {
+			return nil, err
+		}
+		return charset.NewDecoder().Reader(r), nil
+	}
+	var g gpxReader
+	for {
+		token, err := d.Token()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return nil, err // it names the line
+		}
+		if err := g.take(token); err != nil {
+			line, _ := d.InputPos()
+			return nil, fmt.Errorf("line %d: %w", line, err)
+		}
+	}
+	if len(g.tracks) == 0 {
+		return nil, errors.New("no <trkpt> elements: a GPX file needs a recorded track, since routes and waypoints have no times")
+	}
+	return g.tracks, nil
+}
+
+// maxDepth is far more than GPX and its extensions nest.
+const maxDepth = 64
+
+type gpxReader struct {
+	tracks  []recording
+	points  int
+	open    []string // the names of the enclosing elements
+	started bool     // the open <trk> is the last of tracks
+	place   geo.Point
+	clock   []byte
+}
+
+func (g *gpxReader) take(token xml.Token) error {
+	switch t := token.(type) {
+	case xml.StartElement:
+		if g.open = append(g.open, strings.ToLower(t.Name.Local)); len(g.open) > maxDepth {
+			return fmt.Errorf("elements nest more than %d deep", maxDepth)
+		}
+		if g.within("trkseg", "trkpt") {
+			return g.startPoint(t)
+		}
+	case xml.CharData:
+		if g.within("trkpt", "time") {
+			g.clock = append(g.clock, t...)
+		}
+	case xml.EndElement:
+		endsPoint := g.within("trkseg", "trkpt")
+		g.started = g.started && !g.within("gpx", "trk")
+		g.open = g.open[:len(g.open)-1]
+		if endsPoint {
+			return g.endPoint()
+		}
+	}
+	return nil
+}
+
+func (g *gpxReader) within(parent, child string) bool {
+	n := len(g.open)
+	return n >= 2 && g.open[n-2] == parent && g.open[n-1] == child
+}
+
+func (g *gpxReader) startPoint(e xml.StartElement) error {
+	var lat, lon string
+	for _, a := range e.Attr {
+		switch strings.ToLower(a.Name.Local) {
+		case "lat":
+			lat = a.Value
+		case "lon":
+			lon = a.Value
+		}
+	}
+	var n numbers
+	g.place = geo.Point{Lat: n.parse("lat", lat, -90, 90), Lon: n.parse("lon", lon, -180, 180)}
+	g.clock = g.clock[:0]
+	return n.err
+}
+
+func (g *gpxReader) endPoint() error {
+	when, err := parseGPXTime(strings.TrimSpace(string(g.clock)))
+	if err != nil {
+		return err
+	}
+	if g.points++; g.points > maxPoints {
+		return errTooManyPoints
+	}
+	if !g.started {
+		if len(g.tracks) == maxTracks {
+			return fmt.Errorf("more than the limit of %d tracks", maxTracks)
+		}
+		g.tracks, g.started = append(g.tracks, nil), true
+	}
+	return g.tracks[len(g.tracks)-1].add(when, g.place)
+}
+
+// parseGPXTime reads a time with no zone as UTC, which GPX prescribes.
+func parseGPXTime(s string) (time.Time, error) {
+	if s == "" {
+		return time.Time{}, errors.New("a <trkpt> has no <time>")
+	}
+	for _, zone := range []string{"Z07:00", "Z0700", ""} {
+		if t, err := time.Parse("2006-01-02T15:04:05"+zone, strings.Replace(strings.ToUpper(s), " ", "T", 1)); err == nil {
+			return t, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("time %.40q is not like 2024-05-31T09:30:00Z", s)
+}

@@ -1,0 +1,182 @@
+package mobility
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/testenv"
+)
+
+func sampleFile(t testing.TB, name string) string {
+	text, err := os.ReadFile(filepath.Join("testdata", name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+func load(t *testing.T, l *Loader, text string, want int) []Track {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "track")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	tracks, err := l.Load(path)
+	if err != nil || len(tracks) != want {
+		t.Fatalf("got %d tracks and %v, want %d", len(tracks), err, want)
+	}
+	return tracks
+}
+
+func encode(t *testing.T, e encoding.Encoding, text string) string {
+	out, err := e.NewEncoder().String(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return out
+}
+
+// asSaved returns text in the forms that editors leave it in.
+func asSaved(t *testing.T, text string) []string {
+	return []string{
+		text, "\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), strings.TrimSpace(text),
+		encode(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), strings.Replace(text, "UTF-8", "UTF-16", 1)),
+		encode(t, charmap.ISO8859_1, strings.Replace(text, "UTF-8", "ISO-8859-1", 1)),
+	}
+}
+
+// capture returns NMEA of a walk east at 1 m/s, with a fix at each of the times.
+func capture(times ...time.Time) string {
+	var text []byte
+	for i, when := range times {
+		text = append(text, NMEA(geo.Fix{Point: origin.Move(vec(float64(i), 0))}, when)...)
+	}
+	return strings.ReplaceAll(string(text), "\r", "")
+}
+
+var midnight = time.Date(2024, 6, 1, 0, 0, 0, 0, time.UTC)
+
+func TestNS2(t *testing.T) {
+	text := sampleFile(t, "two.ns_movements")
+	for _, text := range append(asSaved(t, text), strings.ToUpper(text)) {
+		tracks := load(t, new(Loader), text, 2)
+		passes(t, tracks[0], [][3]float64{{5, 10, 20}, {10, 20, 20}, {15, 30, 20}, {20, 30, 40}, {99, 30, 60}}...)
+		passes(t, tracks[1], [][3]float64{{0, 500, 40.5}, {19.99, 500, 40.5}, {20, 100, 40.5}}...)
+		if a, b := tracks[0].MaxSpeed(), tracks[1].MaxSpeed(); a != 4 || !math.IsInf(b, 1) {
+			t.Errorf("top speeds are %g and %g, want 4 and infinity", a, b)
+		}
+	}
+}
+
+func TestGPX(t *testing.T) {
+	const milli = 111.195 // metres in a thousandth of a degree of latitude
+	text := sampleFile(t, "two.gpx")
+	for _, text := range asSaved(t, text) {
+		tracks := load(t, new(Loader), text, 2)
+		passes(t, tracks[0], [][3]float64{{0, 0, 0}, {10, 0, milli / 2}, {30, milli, milli}}...)
+		passes(t, tracks[1], [][3]float64{{0, 0, -milli}, {10, 0, 0}}...)
+	}
+	tracks := load(t, &Loader{Origin: &geo.Point{Lat: 59.999, Lon: 10}, Start: midnight}, text, 2)
+	passes(t, tracks[0], [3]float64{0, 0, 1.5 * milli})
+	passes(t, tracks[1], [3]float64{0, 0, 0})
+}
+
+func TestNMEAAcrossMidnightAndAWeekRollover(t *testing.T) {
+	text := capture(midnight.Add(-time.Second), midnight, midnight.Add(time.Second-rollover), midnight.Add(2*time.Second-rollover))
+	for _, text := range asSaved(t, text) {
+		passes(t, load(t, new(Loader), text, 1)[0], [][3]float64{{0, 0, 0}, {1.5, 1.5, 0}, {9, 3, 0}}...)
+	}
+}
+
+func TestCapturesOfRealReceivers(t *testing.T) {
+	paths, _ := filepath.Glob("../../../../shared/gps/*.nmea")
+	if len(paths) == 0 {
+		testenv.Missing(t, "no captures in ../shared/gps")
+	}
+	refused := map[string]string{"tn200.nmea": "no NMEA fix", "mr-350p.nmea": "needs RMC"} // the second is all GGA
+	for _, path := range paths {
+		tracks, err := new(Loader).Load(path)
+		if want, ok := refused[filepath.Base(path)]; ok {
+			if !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("%s: got %v, want %q", path, err, want)
+			}
+		} else if err != nil {
+			t.Error(err)
+		} else if speed := tracks[0].MaxSpeed(); !(speed < 100) {
+			t.Errorf("%s reaches %g m/s", path, speed)
+		}
+	}
+}
+
+func TestBadFilesNameTheCause(t *testing.T) {
+	ns2, gpx := sampleFile(t, "two.ns_movements"), sampleFile(t, "two.gpx")
+	edit := func(text, from, to string) string { return strings.Replace(text, from, to, 1) }
+	for want, text := range map[string]string{
+		"empty":                          " \n",
+		"found no NMEA fix":              "x,y\n1,2\n",
+		"needs RMC":                      strings.ReplaceAll(capture(midnight, midnight.Add(time.Second)), "$GPRMC", ""),
+		"line 6: time goes back":         capture(midnight, midnight.Add(time.Hour), midnight.Add(time.Minute)),
+		`line 3: coordinate "40,5"`:      edit(ns2, "40.5", "40,5"),
+		`line 8: speed "nan"`:            edit(ns2, "4.0", "NaN"),
+		`line 9: time "-5.0"`:            edit(ns2, "at 5.0", "at -5.0"),
+		"line 8: want $node_(N)":         edit(ns2, "setdest", "goto"),
+		`line 2: "$node_(10000)" is not`: edit(ns2, "(1)", "(10000)"),
+		"line 5: node 0 needs both":      edit(ns2, "$node_(0) set Y_", "#"),
+		"line 1: longer than":            strings.Repeat("x", 5000) + ns2,
+		`line 7: lat "91"`:               edit(gpx, "60.000", "91"),
+		`line 7: lon ""`:                 edit(gpx, ` lon="10.000"`, ""),
+		"line 8: a <trkpt> has no":       edit(gpx, "<time>2024-06-01T00:00:10Z</time>", ""),
+		`line 7: time "31/05/2024`:       edit(gpx, "2024-05-31", "31/05/2024"),
+		"line 8: time goes back":         edit(gpx, "2024-05-31", "2024-06-30"),
+		"more than a year after":         edit(gpx, "2024-05-31", "1970-01-01"),
+		"line 9: unexpected EOF":         gpx[:strings.Index(gpx, "</trkseg>")],
+		"no <trkpt>":                     strings.ReplaceAll(gpx, "trkpt", "rtept"),
+		"nest more than":                 strings.Repeat("<gpx>", 100),
+		"limit of 10000 tracks": "<gpx>" + strings.Repeat(
+			`<trk><trkseg><trkpt lat="0" lon="0"><time>2024-06-01T00:00:00</time></trkpt></trkseg></trk>`, maxTracks+1),
+	} {
+		if _, err := new(Loader).parse([]byte(text)); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+// fuzz checks that whatever a parser accepts is somewhere at all times.
+func fuzz(f *testing.F, seed string, parse func([]byte) ([]Track, error)) {
+	f.Add([]byte(seed))
+	f.Fuzz(func(t *testing.T, text []byte) {
+		tracks, err := parse(text)
+		if (err == nil) == (len(tracks) == 0) {
+			t.Fatalf("%d tracks and error %v", len(tracks), err)
+		}
+		for _, track := range tracks {
+			for _, s := range []float64{-1, 0, 5, 15, 20, 1e9} {
+				if pos, v := track.At(sec(s)); !(pos.Len() < 1e9 && v.Len() <= track.MaxSpeed()*1.000001) {
+					t.Fatalf("at %g s: %v moving at %v, with MaxSpeed %g", s, pos, v, track.MaxSpeed())
+				}
+			}
+		}
+	})
+}
+
+func FuzzNS2(f *testing.F) {
+	fuzz(f, sampleFile(f, "two.ns_movements"), func(b []byte) ([]Track, error) { return parseNS2(string(b)) })
+}
+
+func FuzzGPX(f *testing.F) {
+	fuzz(f, sampleFile(f, "two.gpx"), func(b []byte) ([]Track, error) { return new(Loader).lay(parseGPX(b)) })
+}
+
+func FuzzNMEA(f *testing.F) {
+	fuzz(f, capture(midnight, midnight.Add(time.Minute)), func(b []byte) ([]Track, error) { return new(Loader).lay(parseNMEA(b)) })
+}

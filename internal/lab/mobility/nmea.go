@@ -1,0 +1,68 @@
+package mobility
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/gps"
+)
+
+// rollover is when GPS's week number wraps, and an old receiver's date leaps back.
+const rollover = 1024 * 7 * 24 * time.Hour
+
+// parseNMEA reads a capture as the daemons would, so it skips damaged sentences.
+// It also skips fixes from before the receiver first gave the date.
+func parseNMEA(text []byte) ([]recording, error) {
+	lines := &lineReader{text: text}
+	scanner := gps.NewScanner(lines)
+	var r recording
+	undated := 0
+	for {
+		reading, err := scanner.Next()
+		switch {
+		case errors.Is(err, io.EOF) && len(r) > 0:
+			return []recording{r}, nil
+		case errors.Is(err, io.EOF) && undated > 0:
+			return nil, fmt.Errorf("none of the %d fixes has a date: the capture needs RMC sentences", undated)
+		case errors.Is(err, io.EOF):
+			return nil, errors.New("found no NMEA fix, no GPX track and no ns-2 movement")
+		case err != nil:
+			return nil, err
+		case reading.Time.IsZero():
+			undated++
+			continue
+		case len(r) == maxPoints:
+			return nil, errTooManyPoints
+		case len(r) > 0:
+			reading.Time = reading.Time.Add(-reading.Time.Sub(r[0].when).Round(rollover))
+		}
+		// A fix spans several sentences, and may not end until the next begins.
+		if err := r.add(reading.Time, reading.Point); err != nil {
+			return nil, fmt.Errorf("at or just before line %d: %w", lines.number(), err)
+		}
+	}
+}
+
+// A lineReader gives at most a line at a time, so that an error can be placed.
+type lineReader struct {
+	text []byte
+	read int
+}
+
+func (l *lineReader) Read(p []byte) (int, error) {
+	if l.read == len(l.text) {
+		return 0, io.EOF
+	}
+	n := copy(p, l.text[l.read:])
+	if i := bytes.IndexByte(p[:n], '\n'); i >= 0 {
+		n = i + 1
+	}
+	l.read += n
+	return n, nil
+}
+
+// number returns the number of the line last read.
+func (l *lineReader) number() int { return 1 + bytes.Count(l.text[:max(0, l.read-1)], []byte("\n")) }
