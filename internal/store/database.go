@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +23,7 @@ type Database struct {
 	path    string
 	file    *file
 	log     *slog.Logger
+	ceiling int64 // bytes in use at which puts are refused
 	lastID  atomic.Uint64
 	retired *retirement
 	sound   [1024]atomic.Uint64 // IDs of verified bodies, each at its ID modulo the length
@@ -47,6 +49,9 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 	d := &Database{
 		path: databaseKind.path(dir), log: cmp.Or(log, slog.Default()), retired: newRetirement(),
 		writes: make(chan *write), stop: make(chan struct{}), done: make(chan struct{}),
+	}
+	if d.ceiling = math.MaxInt64; math.MaxInt == math.MaxInt32 {
+		d.ceiling = 900 << 20 // past 1 GiB bbolt would lose its mapping, and fail reads too
 	}
 	if err := d.load(); err != nil {
 		lock.Close()

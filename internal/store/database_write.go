@@ -68,6 +68,9 @@ func (u *upload) receive(ctx context.Context, r io.Reader) error {
 }
 
 func (u *upload) putTail(tx *bolt.Tx) error {
+	if usedBytes(tx) > u.db.ceiling {
+		return fmt.Errorf("%w: a 32-bit system can map no more than %d MiB of items", item.ErrDiskFull, u.db.ceiling>>20)
+	}
 	return putChunks(packed(tx, chunksBucket), u.id, databaseChunk, u.written, u.tail.Bytes())
 }
 

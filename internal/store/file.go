@@ -130,11 +130,15 @@ func (f *file) end(tx *bolt.Tx) { _ = f.guard(tx.Rollback) }
 // used returns the bytes in pages that hold data.
 func (f *file) used() (n int64, err error) {
 	err = f.view(func(tx *bolt.Tx) error {
-		s := f.db.Stats()
-		n = tx.Size() - int64(s.FreePageN+s.PendingPageN)*pageSize
+		n = usedBytes(tx)
 		return nil
 	})
 	return n, err
+}
+
+func usedBytes(tx *bolt.Tx) int64 {
+	s := tx.DB().Stats()
+	return tx.Size() - int64(s.FreePageN+s.PendingPageN)*pageSize
 }
 
 // touch notes that n bytes went through the mapping. Call it outside a transaction.
