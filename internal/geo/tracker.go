@@ -52,7 +52,8 @@ type Tracker struct {
 // hold gathers the evidence against the position that is held at rest.
 type hold struct {
 	since   boot.Time
-	sum     Vec // of offsets from the held position
+	sum     Vec     // of offsets from the held position
+	squares float64 // of their lengths
 	n       float64
 	outside int // consecutive fixes beyond wander
 }
@@ -85,7 +86,9 @@ func (t *Tracker) Observe(now boot.Time, f Fix) {
 	}
 
 	if t.filter.settled() {
-		t.drift = t.drift.Add(t.filter.vel.Sub(t.drift).Scale(dt / (dt + driftTime)))
+		if v := t.filter.vel; v.Len() < briskSpeed { // a jump is no part of a creep
+			t.drift = t.drift.Add(v.Sub(t.drift).Scale(dt / (dt + driftTime)))
+		}
 		t.judgeSpeed(first)
 	}
 	if t.gait == resting {
@@ -107,7 +110,7 @@ func (t *Tracker) judgeSpeed(first bool) {
 	speed := v.Len()
 	contradicts := speed < restSpeed
 	if t.gait != moving {
-		contradicts = speed-t.filter.speedError() >= walkSpeed
+		contradicts = speed >= max(walkSpeed, restSpeed+t.filter.speedError())
 	}
 	if contradicts {
 		t.doubt++
@@ -145,7 +148,7 @@ func (t *Tracker) judgeDistance() {
 	} else {
 		h.outside = 0
 	}
-	h.sum, h.n = h.sum.Add(offset), h.n+1
+	h.sum, h.squares, h.n = h.sum.Add(offset), h.squares+distance*distance, h.n+1
 
 	switch {
 	case h.outside >= 2 && t.drift.Len() >= creepSpeed && t.drift.Dot(offset) > 0:
@@ -153,8 +156,11 @@ func (t *Tracker) judgeDistance() {
 	case h.outside >= 2 || distance > 3*radius:
 		t.motion.Point, *h = t.filter.pos, hold{since: t.at}
 	case t.at.Sub(h.since) >= recentreTime:
-		// The fix that we came to rest on may have been a poor one.
-		if mean := h.sum.Scale(1 / h.n); mean.Len() > recentreGap {
+		// The fix that we came to rest on may have been a poor one. But a mean
+		// that lies within the spread of its fixes is no better.
+		mean := h.sum.Scale(1 / h.n)
+		spread := math.Sqrt(max(0, h.squares/h.n-mean.Dot(mean)))
+		if mean.Len() > max(recentreGap, 2*spread) {
 			t.motion.Point = t.motion.Move(mean)
 		}
 		*h = hold{since: t.at}

@@ -16,6 +16,9 @@ import (
 // than the gaps that USB leaves within one burst of sentences.
 const quietTime = 100 * time.Millisecond
 
+// highestFD leaves the serial library room below 1,024, where its select(2) ends.
+const highestFD = 1000
+
 // port is a serial port or a pseudo-terminal.
 type port struct {
 	serial.Port
@@ -29,6 +32,9 @@ func openPort(path string, baud int) (*port, error) {
 		return nil, explainOpen(path, err)
 	}
 	defer side.Close()
+	if side.Fd() > highestFD {
+		return nil, fmt.Errorf("cannot use %s while so many files are open", path)
+	}
 	p, err := serial.Open(path, &serial.Mode{BaudRate: baud})
 	if err != nil {
 		return nil, fmt.Errorf("cannot use %s as a serial port at %d baud: %w", path, baud, err)
