@@ -1,0 +1,41 @@
+// Meshlab runs meshes on one machine, to show and to measure them.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/meshcache/meshcache/internal/version"
+)
+
+// exitInterrupted is what shells report for a program that Ctrl-C ended.
+const exitInterrupted = 130
+
+type commands struct {
+	Version kong.VersionFlag `help:"Print the version."`
+
+	Demo demoCommand `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	cli := kong.Parse(&commands{},
+		kong.Name("meshlab"),
+		kong.Description("Run meshcache meshes on one machine."),
+		kong.Vars{"version": version.String()},
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ShortUsageOnError(),
+	)
+	err := cli.Run()
+	if err != nil && ctx.Err() != nil {
+		fmt.Fprintln(os.Stderr, "meshlab: interrupted")
+		cli.Exit(exitInterrupted)
+	}
+	cli.FatalIfErrorf(err)
+}
