@@ -13,6 +13,12 @@ import (
 	"github.com/meshcache/meshcache/internal/status"
 )
 
+// The default addresses of the HTTP interfaces.
+const (
+	NodeListen = "127.0.0.1:7420"
+	APListen   = "127.0.0.1:7421"
+)
+
 // Headers of our own.
 const (
 	VersionHeader = "Meshcache-Version" // the item's revision in the AP's database

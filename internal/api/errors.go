@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/meshcache/meshcache/internal/fresh"
@@ -13,6 +14,14 @@ import (
 func refuse(w http.ResponseWriter, code int, cause string) {
 	w.Header().Set("Cache-Control", "no-store")
 	http.Error(w, cause, code)
+}
+
+// Absent is the cause of a 404 that is about an item, and not about a route.
+const Absent fresh.Cause = "absent"
+
+func absent(w http.ResponseWriter, key string) {
+	w.Header().Set(CauseHeader, string(Absent))
+	http.Error(w, fmt.Sprintf("%s: the AP has no item %q", Absent, key), http.StatusNotFound)
 }
 
 // fail answers with an error of the Backend or the Admin.

@@ -2,7 +2,6 @@ package api
 
 import (
 	"encoding/hex"
-	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
@@ -42,7 +41,7 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 	header["Cache-Control"] = revalidate
 	header[VersionHeader] = []string{strconv.FormatUint(res.Meta.Version, 10)}
 	if res.Meta.Absent {
-		http.Error(w, fmt.Sprintf("absent: the AP has no item %q", key), http.StatusNotFound)
+		absent(w, key)
 		return
 	}
 	defer body.Close()

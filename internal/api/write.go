@@ -88,7 +88,7 @@ func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
 		h.Log.Debug("deleted", "key", key)
 		w.WriteHeader(http.StatusNoContent)
 	default:
-		refuse(w, http.StatusNotFound, fmt.Sprintf("absent: the AP has no item %q", key))
+		absent(w, key)
 	}
 }
 

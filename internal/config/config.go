@@ -9,6 +9,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/api"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/geo"
 )
@@ -40,15 +41,9 @@ type AP struct {
 	Scheme string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"Consistency scheme of the whole mesh: ${schemes}."`
 }
 
-// The default addresses of the HTTP interfaces.
-const (
-	NodeListen = "127.0.0.1:7420"
-	APListen   = "127.0.0.1:7421"
-)
-
 var (
-	cached   = program{"cached", "Cache the gateway's items on this node, and serve them over HTTP.", NodeListen}
-	apserver = program{"apserver", "Serve a database to the mesh, and vouch for the copies in it.", APListen}
+	cached   = program{"cached", "Cache the gateway's items on this node, and serve them over HTTP.", api.NodeListen}
+	apserver = program{"apserver", "Serve a database to the mesh, and vouch for the copies in it.", api.APListen}
 )
 
 // ParseNode returns the settings of cached, given its arguments without the

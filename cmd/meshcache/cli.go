@@ -1,0 +1,114 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"reflect"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/meshcache/meshcache/internal/api"
+	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/version"
+)
+
+type cli struct {
+	Keygen keygenCmd `cmd:"" help:"Make the keys of a new mesh."`
+	GPS    gpsCmd    `cmd:"" name:"gps" help:"Show the fixes that a receiver or a capture yields."`
+	Get    getCmd    `cmd:"" help:"Read an item."`
+	Put    putCmd    `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
+	Rm     rmCmd     `cmd:"" help:"Delete items from the AP."`
+	Ls     lsCmd     `cmd:"" help:"List the items that a daemon holds."`
+	Status statusCmd `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
+
+	Server  string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`
+	Keys    string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put and rm."`
+	Version kong.VersionFlag `help:"Show the version."`
+}
+
+// The exit codes. Scripts depend on them.
+const (
+	exitOK = iota
+	exitFailure
+	exitUsage
+	exitAbsent
+	exitNoCopy
+	exitUnreachable
+	exitToken
+	exitInterrupted = 130
+)
+
+// usageError is a mistake on the command line.
+type usageError string
+
+func (e usageError) Error() string { return string(e) }
+
+func run(ctx context.Context, args []string, con *console) int {
+	var c cli
+	parser := kong.Must(&c,
+		kong.Name("meshcache"),
+		kong.Description("Make keys, read and write items, and look at a mesh."),
+		kong.Vars{"version": "meshcache " + version.String(), "node": api.NodeListen, "ap": api.APListen},
+		kong.Writers(con.out, con.err),
+		kong.BindFor(ctx),
+		kong.KindMapper(reflect.String, kong.MapperFunc(verbatim)),
+	)
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		con.complain(fmt.Errorf("%w (see meshcache --help)", err))
+		return exitUsage
+	}
+	switch err = command.Run(con, daemons{server: c.Server, keyDir: c.Keys}); {
+	case err == nil:
+		return exitOK
+	case ctx.Err() != nil:
+		return exitInterrupted
+	case errors.Is(err, client.ErrUnreachable):
+		err = fmt.Errorf("%w; is it running? --server names it (by default cached is at %s and apserver at %s)",
+			err, api.NodeListen, api.APListen)
+	}
+	con.complain(err)
+	return exitCode(err)
+}
+
+// verbatim decodes a string as it was typed. Kong's own way mends invalid UTF-8,
+// and would so name another key or file.
+func verbatim(ctx *kong.DecodeContext, target reflect.Value) error {
+	token, err := ctx.Scan.PopValue("string")
+	if err == nil {
+		target.SetString(fmt.Sprint(token.Value))
+	}
+	return err
+}
+
+func exitCode(err error) int {
+	if _, ok := errors.AsType[usageError](err); ok {
+		return exitUsage
+	}
+	if errors.Is(err, client.ErrUnreachable) {
+		return exitUnreachable
+	}
+	if refusal, ok := errors.AsType[*client.Refusal](err); ok && refusal.Cause == api.Absent {
+		return exitAbsent
+	}
+	switch httpCode(err) {
+	case http.StatusGatewayTimeout, http.StatusServiceUnavailable:
+		return exitNoCopy
+	case http.StatusUnauthorized:
+		return exitToken
+	}
+	return exitFailure
+}
+
+// httpCode returns the status with which a daemon refused, or 0.
+func httpCode(err error) int {
+	if refusal, ok := errors.AsType[*client.Refusal](err); ok {
+		return refusal.Code
+	}
+	return 0
+}

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/meshcache/meshcache/internal/api"
+	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/keys"
+)
+
+// daemons says where reads and writes go.
+type daemons struct{ server, keyDir string }
+
+func (d daemons) reader() (*client.Client, error) {
+	return connect(cmp.Or(d.server, api.NodeListen), "")
+}
+
+func (d daemons) writer() (*client.Client, error) {
+	if d.keyDir == "" {
+		return nil, usageError("a write needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
+	}
+	token, err := keys.LoadToken(d.keyDir)
+	if err != nil {
+		return nil, err
+	}
+	return connect(cmp.Or(d.server, api.APListen), token)
+}
+
+func connect(server, token string) (*client.Client, error) {
+	c, err := client.New(server, token)
+	if err != nil {
+		return nil, usageError(err.Error())
+	}
+	return c, nil
+}
+
+// hopeless reports whether the error of one write would befall all the others.
+func hopeless(ctx context.Context, err error) bool {
+	code := httpCode(err)
+	return ctx.Err() != nil || errors.Is(err, client.ErrUnreachable) ||
+		code == http.StatusUnauthorized || code == http.StatusMethodNotAllowed
+}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+
+	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/mediatype"
+)
+
+type putCmd struct {
+	Key    string `arg:"" help:"The item's key; for a folder, the prefix of its keys."`
+	Source string `arg:"" help:"A file, a folder, or - for standard input."`
+	Type   string `short:"t" placeholder:"TYPE" help:"Content type. Default: by extension, else by the first bytes."`
+	Jobs   int    `short:"j" default:"8" help:"Files of a folder to send at once."`
+}
+
+const maxJobs = 64
+
+func (c *putCmd) Run(ctx context.Context, con *console, to daemons) error {
+	if c.Jobs < 1 || c.Jobs > maxJobs {
+		return usageError(fmt.Sprintf("--jobs must be from 1 to %d", maxJobs))
+	}
+	ap, err := to.writer()
+	if err != nil {
+		return err
+	}
+	defer ap.Close()
+	if c.Source == "-" {
+		return c.putOne(ctx, con, ap, con.in, -1)
+	}
+	f, err := os.Open(c.Source)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	switch info, err := f.Stat(); {
+	case err != nil:
+		return err
+	case info.IsDir():
+		return c.putFolder(ctx, con, ap)
+	case info.Mode().IsRegular() && info.Size() > 0:
+		return c.putOne(ctx, con, ap, f, info.Size())
+	default: // a pipe, or a file that does not tell its size
+		return c.putOne(ctx, con, ap, f, -1)
+	}
+}
+
+func (c *putCmd) putOne(ctx context.Context, con *console, ap *client.Client, body io.Reader, size int64) error {
+	bar := startProgress(con.err, "sending", size, nil)
+	stored, err := c.send(ctx, ap, upload{c.Key, c.Source, size}, io.TeeReader(body, bar))
+	bar.stop()
+	if err != nil {
+		return err
+	}
+	verb := "replaced"
+	if stored.Created {
+		verb = "created"
+	}
+	_, err = fmt.Fprintf(con.out, "%s %s: version %d, %s\n", verb, printable(c.Key), stored.Version, bytesText(bar.done.Load()))
+	return err
+}
+
+// upload is a file and the key that it goes under.
+type upload struct {
+	key, path string
+	size      int64 // -1 if unknown
+}
+
+// sniffSize is all that http.DetectContentType looks at.
+const sniffSize = 512
+
+func (c *putCmd) send(ctx context.Context, ap *client.Client, u upload, body io.Reader) (client.Stored, error) {
+	buffered := bufio.NewReader(body)
+	head, err := buffered.Peek(sniffSize)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return client.Stored{}, err
+	}
+	contentType := cmp.Or(c.Type, mediatype.ByName(u.key), mediatype.ByName(u.path), http.DetectContentType(head))
+	return ap.Put(ctx, u.key, contentType, buffered, u.size)
+}

@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/api/apitest"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/keys"
+)
+
+func TestPutFile(t *testing.T) {
+	store := &apitest.Store{}
+	r := newRig(t, store)
+	file := filepath.Join(folder(t, map[string]string{"a.geojson": "{}"}), "a.geojson")
+	contains(t, r.ok("put", "k", file), "created k: version 1, 2 B")
+	if m, _ := store.Get("k"); m.Type != "application/geo+json" {
+		t.Errorf("type %q", m.Type)
+	}
+	contains(t, r.ok("put", "k", file, "--type", "a/b"), "replaced k: version 2")
+	must(t, os.Truncate(file, item.MaxBody+1))
+	r.fails(exitFailure, "64 MiB", "put", "k", file)
+	if m, body := store.Get("k"); m.Type != "a/b" || string(body) != "{}" {
+		t.Errorf("got %+v", m)
+	}
+}
+
+func TestPutFolder(t *testing.T) {
+	files := map[string]string{"1/2/3.png": "x", "no extension": "\x89PNG\r\n\x1a\n", "é #?%.txt": "", ".hidden": strings.Repeat("x", 1<<20)}
+	types := map[string]string{"1/2/3.png": "image/png", "no extension": "image/png"}
+	link := filepath.Join(t.TempDir(), "link")
+	must(t, os.Symlink(folder(t, files), link))
+	for prefix, want := range map[string]string{"t": "t/", "t/": "t/", "": ""} {
+		store := &apitest.Store{}
+		r := newRig(t, store)
+		contains(t, r.ok("put", prefix, link), "stored 4 of 4 files (4 new), 1.0 MiB")
+		contains(t, r.ok("put", prefix, link), "(0 new)")
+		for name, text := range files {
+			if m, body := store.Get(want + name); m.Absent || string(body) != text || (types[name] != "" && m.Type != types[name]) {
+				t.Errorf("%q under %q: got %+v", name, prefix, m)
+			}
+		}
+	}
+	newRig(t, &apitest.Store{}).fails(exitFailure, "holds no files", "put", "t", t.TempDir())
+}
+
+func TestFailuresInAFolderDoNotHideTheRest(t *testing.T) {
+	dir := folder(t, map[string]string{"a": "1", "caf\xe9": "", "full": "", "huge": "", "z": "2"})
+	must(t, os.Truncate(filepath.Join(dir, "huge"), item.MaxBody+1))
+	must(t, os.Symlink("nowhere", filepath.Join(dir, "dangling")))
+	must(t, os.Symlink(".", filepath.Join(dir, "loop")))
+	must(t, syscall.Mkfifo(filepath.Join(dir, "pipe"), 0o600))
+	r := newRig(t, &apitest.Store{Before: func(_ context.Context, key string) error {
+		if key == "t/full" {
+			return item.ErrDiskFull
+		}
+		return nil
+	}})
+	stdout, stderr := r.run(exitFailure, "put", "t", dir)
+	contains(t, stdout, "stored 2 of 8 files")
+	contains(t, stderr, `caf\xe9: the key is not valid UTF-8`, "full: storage: the disk is full", "huge: the body is larger",
+		"dangling: no such file", "loop: a link to a folder", "pipe: not a regular file", "6 files failed")
+	if got := r.ok("ls"); got != "t/a\nt/z\n" {
+		t.Errorf("stored %q", got)
+	}
+}
+
+func TestAWrongTokenEndsAFolderAtOnce(t *testing.T) {
+	files := map[string]string{}
+	for i := range 50 {
+		files[fmt.Sprint(i)] = "x"
+	}
+	r := newRig(t, &apitest.Store{})
+	r.keys = t.TempDir()
+	must(t, keys.Generate(r.keys))
+	if _, stderr := r.run(exitToken, "put", "t", folder(t, files)); strings.Count(stderr, "\n") != 1 {
+		t.Errorf("want one complaint, got %q", stderr)
+	}
+}

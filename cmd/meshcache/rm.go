@@ -1,0 +1,41 @@
+package main
+
+import (
+	"context"
+	"fmt"
+)
+
+type rmCmd struct {
+	Key []string `arg:"" sep:"none" help:"The keys to delete."`
+}
+
+func (c *rmCmd) Run(ctx context.Context, con *console, to daemons) error {
+	ap, err := to.writer()
+	if err != nil {
+		return err
+	}
+	defer ap.Close()
+	// The error that is returned, and so sets the exit code, is an absence only
+	// if nothing worse happened. The others are printed here.
+	var worst error
+	for _, key := range c.Key {
+		err := ap.Delete(ctx, key)
+		if err == nil {
+			continue
+		}
+		stop := hopeless(ctx, err)
+		if exitCode(err) != exitAbsent {
+			err = fmt.Errorf("%q: %w", key, err)
+		}
+		if worst == nil || stop || exitCode(worst) == exitAbsent {
+			worst, err = err, worst
+		}
+		if err != nil {
+			con.complain(err)
+		}
+		if stop {
+			break
+		}
+	}
+	return worst
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+type statusCmd struct {
+	JSON bool `name:"json" help:"Print the daemon's own JSON."`
+}
+
+func (c *statusCmd) Run(ctx context.Context, con *console, to daemons) error {
+	node, err := to.reader()
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	if c.JSON {
+		text, err := node.RawStatus(ctx)
+		if err == nil {
+			_, err = fmt.Fprintln(con.out, printableJSON(text))
+		}
+		return err
+	}
+	s, err := node.Status(ctx)
+	if err == nil {
+		_, err = io.WriteString(con.out, statusText(s))
+	}
+	return err
+}
+
+func statusText(s status.Status) string {
+	var b strings.Builder
+	row := func(name string, parts ...string) {
+		if parts = slices.DeleteFunc(parts, func(p string) bool { return p == "" }); len(parts) > 0 {
+			fmt.Fprintf(&b, "%-10s %s\n", printable(name), printable(strings.Join(parts, ", ")))
+		}
+	}
+	row(s.Role, s.Address, "version "+s.Version, "up "+secondsText(s.Uptime))
+	switch {
+	case s.Role == "ap":
+	case s.Connected:
+		row("route", hopsText(s.Hops)+" via "+s.Via, breakText(s.ExpiresIn))
+	default:
+		row("route", "no AP in reach")
+	}
+	row("scheme", cmp.Or(s.Scheme, "not yet known"))
+	link := " down"
+	if s.Radio.Up {
+		link = " up"
+	}
+	row("radio", s.Radio.Interface+link, s.Radio.Problem)
+	row("gps", s.GPS.Source, motionText(s.GPS.Motion), s.GPS.Problem)
+	held := bytesText(s.Store.Bytes)
+	if s.Store.Limit > 0 {
+		held += " of " + bytesText(s.Store.Limit)
+	}
+	row("store", count(s.Store.Items, "item"), held, s.Store.Problem)
+	row("reads", tally(s.Counters.Reads)...)
+	row("failures", tally(s.Counters.Failures)...)
+	row("drops", tally(s.Counters.Drops)...)
+	if len(s.Neighbours) == 0 {
+		row("neighbour", "none heard")
+	}
+	for _, n := range s.Neighbours {
+		row("neighbour", n.Address, hopsText(n.Hops), "heard "+secondsText(n.HeardAgo)+" ago", breakText(n.ExpiresIn))
+	}
+	for _, t := range s.Transfers {
+		row("transfer", t.Key, bytesText(t.Received)+" of "+bytesText(t.Size))
+	}
+	return b.String()
+}
+
+func hopsText(hops *int) string {
+	switch {
+	case hops == nil:
+		return "no route"
+	case *hops == 0:
+		return "the AP"
+	}
+	return count(*hops, "hop")
+}
+
+func breakText(in *float64) string {
+	if in == nil {
+		return ""
+	}
+	return "predicted to break in " + secondsText(*in)
+}
+
+func motionText(m *status.Motion) string {
+	switch {
+	case m == nil:
+		return ""
+	case m.Speed == 0:
+		return fmt.Sprintf("%.5f,%.5f, at rest", m.Lat, m.Lon)
+	}
+	return fmt.Sprintf("%.5f,%.5f, %.1f m/s toward %.0f°", m.Lat, m.Lon, m.Speed, m.Course)
+}
+
+func tally(counts map[string]uint64) []string {
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(counts)) {
+		if counts[name] > 0 {
+			parts = append(parts, fmt.Sprint(name, " ", counts[name]))
+		}
+	}
+	return parts
+}
