@@ -32,9 +32,6 @@ type Links struct {
 	queued int     // bytes waiting for all peers
 	parts  reassembler
 	nextID uint16
-
-	// Overflows counts messages dropped because a queue was full.
-	Overflows uint64
 }
 
 // peer is both directions of one link.
@@ -64,14 +61,15 @@ func (l *Links) Cast(to wire.Addr, m wire.Message) {
 	}
 }
 
-// Send queues m for a neighbour, and repeats it until it has arrived.
-func (l *Links) Send(to wire.Addr, m wire.Message) {
+// Send queues m for a neighbour, and repeats it until it has arrived. It
+// reports false if there is no room.
+func (l *Links) Send(to wire.Addr, m wire.Message) bool {
 	n := l.peer(to)
 	if n == nil || !l.enqueue(n, m) {
-		l.Overflows++
-		return
+		return false
 	}
 	l.mark(n)
+	return true
 }
 
 // Flush transmits what the windows allow. Messages queued since the last
@@ -103,8 +101,7 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 	if p.Reliable || p.AckNow || p.HasReceipt {
 		n := l.peer(from)
 		if n == nil {
-			l.Overflows++
-			return kind, nil
+			return kind, nil // the sender will find us silent
 		}
 		n.heard = l.clock.Now()
 		if p.HasReceipt {
@@ -179,4 +176,14 @@ func (l *Links) dropIdle() {
 			delete(l.peers, addr)
 		}
 	}
+}
+
+// Stop drops all that is queued, and cancels the timers.
+func (l *Links) Stop() {
+	for _, n := range l.peers {
+		n.in.timer.Stop()
+		n.out.timer.Stop()
+	}
+	clear(l.peers)
+	l.dirty, l.queued = nil, 0
 }

@@ -17,7 +17,7 @@ type Policy struct {
 }
 
 // MaxSettings bounds Policy.Settings.
-const MaxSettings = 16 << 10
+const MaxSettings = 8 << 10
 
 // Kind implements Message.
 func (*PolicyRequest) Kind() Kind { return KindPolicyRequest }

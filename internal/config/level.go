@@ -1,0 +1,6 @@
+package config
+
+import "log/slog"
+
+// Level returns the least level that is logged.
+func (c Common) Level() slog.Level { return c.LogLevel }

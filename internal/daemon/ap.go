@@ -1,0 +1,132 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/api"
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+// originTimeout ends a call to the database before the node that waits gives up,
+// so that the node learns the cause.
+const originTimeout = 5 * time.Second
+
+// gateway is apserver.
+type gateway struct {
+	*daemon
+	origin origin.Origin
+}
+
+// RunAP runs apserver in front of db until ctx ends.
+func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, log *slog.Logger) error {
+	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db}
+	g.perform = g.performEffect
+	g.engine = engine.NewAP(engine.APConfig{Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: schemes.Settings{Scheme: cfg.Scheme}})
+	return g.serve(ctx, api.Options{Backend: g, Admin: g, Token: k.Token})
+}
+
+func (g *gateway) performEffect(effect engine.Effect) {
+	switch e := effect.(type) {
+	case engine.Lookup:
+		g.consult(func(ctx context.Context) engine.Event {
+			m, err := g.origin.Stat(ctx, e.Key)
+			return engine.LookedUp{ID: e.ID, Meta: m, Err: err}
+		})
+	case engine.Load:
+		g.consult(func(ctx context.Context) engine.Event {
+			body, err := g.origin.Open(ctx, e.Key, e.Hash)
+			if err != nil {
+				return engine.Loaded{ID: e.ID, Err: err}
+			}
+			return loadFrom(body, e)
+		})
+	}
+}
+
+func (g *gateway) consult(ask func(context.Context) engine.Event) {
+	g.background(func() engine.Event {
+		ctx, cancel := context.WithTimeout(context.Background(), originTimeout)
+		defer cancel()
+		return ask(ctx)
+	})
+}
+
+// Read implements api.Backend. The database is at hand, so every read is current.
+func (g *gateway) Read(ctx context.Context, key string, _ fresh.Directives) (fresh.Result, item.Body, error) {
+	result := fresh.Result{Source: fresh.AP, Validated: true}
+	var body item.Body
+	err := item.ErrGone
+	for try := 0; try < maxRereads && errors.Is(err, item.ErrGone); try++ {
+		if result.Meta, err = g.origin.Stat(ctx, key); err == nil && !result.Meta.Absent {
+			body, err = g.origin.Open(ctx, key, result.Meta.Hash)
+		}
+	}
+	if err == nil && body != nil {
+		if err = body.Verify(); err != nil {
+			body.Close()
+		}
+	}
+	if err != nil {
+		return result, nil, &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot supply the item: %v", err)}
+	}
+	return result, body, nil
+}
+
+// Status implements api.Backend.
+func (g *gateway) Status(ctx context.Context) (status.Status, error) {
+	s, err := g.status(ctx)
+	if err != nil {
+		return s, err
+	}
+	if s.Store.Items, s.Store.Bytes, err = g.origin.Usage(ctx); err != nil {
+		s.Store.Problem = err.Error()
+	}
+	return s, nil
+}
+
+// List implements api.Backend.
+func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
+	metas, err := g.origin.List(ctx, prefix, after, limit)
+	items := make([]status.Item, len(metas))
+	for i, m := range metas {
+		items[i] = status.ItemOf(m)
+		items[i].Age = new(0.0)
+	}
+	return items, err
+}
+
+// Put implements api.Admin.
+func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error) {
+	w, ok := g.origin.(origin.Writer)
+	if !ok {
+		return m, false, errors.ErrUnsupported
+	}
+	upload, err := w.Upload(ctx, body)
+	if err != nil {
+		return m, false, err
+	}
+	defer upload.Close()
+	return upload.Commit(ctx, key, contentType)
+}
+
+// Delete implements api.Admin.
+func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err error) {
+	w, ok := g.origin.(origin.Writer)
+	if !ok {
+		return false, errors.ErrUnsupported
+	}
+	_, existed, err = w.Delete(ctx, key)
+	return existed, err
+}

@@ -1,0 +1,113 @@
+// Package daemon joins the engine to the real world: the radio, the GPS
+// receiver, the disk and the HTTP interface.
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"log/slog"
+	"net"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/meshcache/meshcache/internal/api"
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/gps"
+	"github.com/meshcache/meshcache/internal/radio"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/version"
+)
+
+// lastWords is how long the radio outlives the loop, to send its goodbye.
+const lastWords = 20 * time.Millisecond
+
+// daemon is what cached and apserver have in common.
+type daemon struct {
+	*loop
+	cfg     config.Common
+	gps     *gps.Source
+	started boot.Time
+	link    radio.Link // owned by the loop
+}
+
+func newDaemon(cfg config.Common, log *slog.Logger) *daemon {
+	return &daemon{
+		loop: &loop{radio: radio.New(cfg.Iface, log), log: log, inbox: make(chan func(), inboxLen), stopped: make(chan struct{})},
+		cfg:  cfg, started: now(),
+		gps: gps.New(gps.Config{Path: cfg.GPS, Baud: cfg.GPSBaud, Position: cfg.Position}, log),
+	}
+}
+
+func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
+	cfg := engine.Config{Now: now(), Mesh: mesh, Range: d.cfg.Range, HelloInterval: d.cfg.HelloInterval}
+	_, _ = rand.Read(cfg.Seed[:]) // it cannot fail
+	return cfg
+}
+
+// serve runs until ctx ends or a part fails. The parts then stop from the top
+// down, so that the requests under way can still use the mesh.
+func (d *daemon) serve(ctx context.Context, options api.Options) error {
+	ln, err := net.Listen("tcp", d.cfg.Listen)
+	if err != nil {
+		return fmt.Errorf("cannot serve HTTP; is another daemon running, or does --listen need changing? %w", err)
+	}
+	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", ln.Addr().String())
+	options.Freshness, options.Log = d.cfg.Freshness, d.log
+
+	group, ctx := errgroup.WithContext(ctx)
+	looping, stopLoop := context.WithCancel(context.WithoutCancel(ctx))
+	sending, stopRadio := context.WithCancel(context.WithoutCancel(ctx))
+	group.Go(func() error {
+		defer stopLoop()
+		return api.Serve(ctx, ln, options)
+	})
+	group.Go(func() error {
+		d.run(looping)
+		time.AfterFunc(lastWords, stopRadio)
+		return nil
+	})
+	group.Go(func() error { return d.radio.Run(sending, d.onLink, d.onFrames) })
+	group.Go(func() error {
+		d.gps.Run(ctx, func(r gps.Reading) { d.submit(engine.Fix{Fix: r.Fix}) })
+		return nil
+	})
+	return group.Wait()
+}
+
+func (d *daemon) onLink(l radio.Link) {
+	d.post(func() {
+		d.link = l
+		d.handle(engine.Link{Up: l.Up, Addr: l.Addr, MTU: l.MTU})
+	})
+}
+
+func (d *daemon) onFrames(frames []radio.Frame) {
+	d.post(func() {
+		at := now()
+		for _, f := range frames {
+			d.engine.Handle(at, engine.Frame{From: f.Peer, Broadcast: f.Broadcast, Payload: f.Payload})
+		}
+	})
+}
+
+func (d *daemon) status(ctx context.Context) (status.Status, error) {
+	s, err := query(ctx, d.loop, func() status.Status {
+		s := d.engine.Status()
+		s.Radio = status.Radio{Interface: d.cfg.Iface, Up: d.link.Up, Problem: d.link.Problem}
+		return s
+	})
+	if err != nil {
+		return s, err
+	}
+	s.Version, s.Uptime = version.String(), now().Sub(d.started).Seconds()
+	s.GPS.Source, s.GPS.Problem = d.gps.State()
+	if n := d.radio.Drops(); n > 0 {
+		s.Counters.Drops["radio"] = n
+	}
+	return s, nil
+}

@@ -1,0 +1,122 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/radio"
+)
+
+const (
+	inboxLen = 256
+	// maxBatch bounds the work between two flushes, and so the delay of a timer.
+	maxBatch = 64
+	// maxSleep bounds how late we notice a suspend, through which Go's timers stand still.
+	maxSleep = 2 * time.Second
+)
+
+var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is stopping"}
+
+// loop owns the engine. Everything else reaches it by posting a function.
+type loop struct {
+	engine  *engine.Engine
+	radio   *radio.Radio
+	log     *slog.Logger
+	perform func(engine.Effect) // those that differ between a node and an AP
+
+	inbox   chan func()
+	stopped chan struct{}
+	frames  []radio.Frame
+}
+
+// run feeds the engine and carries out its effects until ctx ends.
+func (l *loop) run(ctx context.Context) {
+	defer close(l.stopped)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		l.flush()
+		timer.Reset(min(l.engine.Deadline().Sub(now()), maxSleep))
+		select {
+		case <-ctx.Done():
+			l.handle(engine.Leave{})
+			l.flush()
+			return
+		case <-timer.C:
+		case work := <-l.inbox:
+			work()
+		}
+		// Frames that have come must be seen before the timers that wait for them.
+		for range min(len(l.inbox), maxBatch) {
+			(<-l.inbox)()
+		}
+	}
+}
+
+func (l *loop) handle(event engine.Event) { l.engine.Handle(now(), event) }
+
+func (l *loop) flush() {
+	for _, effect := range l.engine.Flush(now()) {
+		switch e := effect.(type) {
+		case engine.Send:
+			l.frames = append(l.frames, radio.Frame{Peer: e.To, Payload: e.Frame})
+		case engine.RouteChanged:
+			l.logRoute(e)
+		default:
+			l.perform(effect)
+		}
+	}
+	if len(l.frames) > 0 {
+		l.radio.Send(l.frames)
+		clear(l.frames)
+		l.frames = l.frames[:0]
+	}
+}
+
+func (l *loop) logRoute(e engine.RouteChanged) {
+	if e.Connected {
+		l.log.Info("route to an AP", "via", e.Route.Via.String(), "hops", e.Route.Hops)
+	} else {
+		l.log.Info("no route to an AP")
+	}
+}
+
+// post runs work on the loop, and reports false if that has stopped. It must
+// not be called from the loop itself.
+func (l *loop) post(work func()) bool {
+	select {
+	case l.inbox <- work:
+		return true
+	case <-l.stopped:
+		return false
+	}
+}
+
+func (l *loop) submit(event engine.Event) { l.post(func() { l.handle(event) }) }
+
+// background does slow work off the loop, and feeds back the event that it ends in.
+// The engine bounds how much of it there is.
+func (l *loop) background(work func() engine.Event) {
+	go func() { l.submit(work()) }()
+}
+
+// query returns what ask finds out on the loop.
+func query[T any](ctx context.Context, l *loop, ask func() T) (T, error) {
+	var none T
+	answer := make(chan T, 1)
+	l.post(func() {
+		l.flush() // which brings the engine's clock up to date
+		answer <- ask()
+	})
+	select {
+	case v := <-answer:
+		return v, nil
+	case <-l.stopped:
+		return none, errStopping
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}

@@ -1,0 +1,133 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+
+	"github.com/meshcache/meshcache/internal/api"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/store"
+)
+
+// node is cached.
+type node struct {
+	*daemon
+	store    *store.Cache
+	limit    int64
+	lastRead atomic.Uint64
+
+	// Owned by the loop.
+	stages  map[engine.StageID]*store.Stage
+	readers map[engine.ReadID]chan<- answer
+}
+
+// RunNode runs cached until ctx ends.
+func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error) {
+	k, err := keys.LoadNode(cfg.Keys)
+	if err != nil {
+		return err
+	}
+	disk, records, err := store.OpenCache(cfg.State, cfg.CacheSize, log)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, disk.Close()) }()
+
+	notes := make(map[string][]byte, len(records))
+	for _, r := range records {
+		notes[r.Key] = r.Note
+	}
+	n := &node{
+		daemon: newDaemon(cfg.Common, log), store: disk, limit: cfg.CacheSize,
+		stages: map[engine.StageID]*store.Stage{}, readers: map[engine.ReadID]chan<- answer{},
+	}
+	n.perform = n.performEffect
+	n.engine = engine.NewNode(engine.NodeConfig{
+		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: bootID(), Notes: notes, State: disk.State(),
+		Limits: cache.Limits{Bytes: disk.Budget(), Cost: cost},
+	})
+	return n.serve(ctx, api.Options{Backend: n})
+}
+
+func record(m item.Meta, note []byte) store.Record {
+	return store.Record{Key: m.Key, Hash: m.Hash, Size: m.Size, HasBody: !m.Absent, Note: note}
+}
+
+// noteSpace lends its length to cost, which is asked before there is a note.
+var noteSpace [store.MaxNote]byte
+
+func cost(m item.Meta) int64 { return store.Cost(record(m, noteSpace[:cache.NoteLen(m)])) }
+
+func (n *node) performEffect(effect engine.Effect) {
+	switch e := effect.(type) {
+	case engine.Answer:
+		n.answer(e)
+	case engine.Load:
+		n.load(e)
+	case engine.Stage:
+		n.stages[e.Stage] = n.store.Stage(e.Size)
+	case engine.Write:
+		stage := n.stages[e.Stage]
+		n.background(func() engine.Event {
+			_, err := stage.WriteAt(e.Data, e.Offset)
+			return engine.Done{ID: e.ID, Err: err}
+		})
+	case engine.Check:
+		stage := n.stages[e.Stage]
+		n.background(func() engine.Event { return engine.Done{ID: e.ID, Err: stage.Finish(e.Hash)} })
+	case engine.Release:
+		n.stages[e.Stage].Release()
+		delete(n.stages, e.Stage)
+	case engine.Keep:
+		n.store.Keep(record(e.Meta, e.Note), n.stages[e.Stage])
+	case engine.Drop:
+		n.store.Drop(e.Key)
+	case engine.Save:
+		n.store.SetState(e.State)
+	case engine.SchemeChanged:
+		if e.Err != nil {
+			n.log.Warn("cannot run the AP's scheme; upgrade this node", "using", e.Scheme, "err", e.Err)
+		} else {
+			n.log.Info("scheme set by the AP", "scheme", e.Scheme)
+		}
+	}
+}
+
+func (n *node) load(e engine.Load) {
+	body, held := n.store.Open(e.Hash)
+	n.background(func() engine.Event {
+		if !held {
+			return engine.Loaded{ID: e.ID, Err: item.ErrGone}
+		}
+		return loadFrom(body, e)
+	})
+}
+
+// loadFrom carries out a Load, and closes body.
+func loadFrom(body item.Body, e engine.Load) engine.Loaded {
+	defer body.Close()
+	data := make([]byte, e.Length)
+	if n, err := body.ReadAt(data, e.Offset); n < len(data) {
+		return engine.Loaded{ID: e.ID, Err: err}
+	}
+	return engine.Loaded{ID: e.ID, Data: data}
+}
+
+// Status implements api.Backend.
+func (n *node) Status(ctx context.Context) (status.Status, error) {
+	s, err := n.status(ctx)
+	s.Store.Limit, s.Store.Problem = n.limit, n.store.Problem()
+	return s, err
+}
+
+// List implements api.Backend.
+func (n *node) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
+	return query(ctx, n.loop, func() []status.Item { return n.engine.List(prefix, after, limit) })
+}

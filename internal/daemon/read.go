@@ -1,0 +1,94 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// maxRereads bounds how often a read starts over because its body was lost
+// between being found and being opened.
+const maxRereads = 3
+
+// answer is the end of a read, with its body already open: the engine may evict
+// the item in its very next effect.
+type answer struct {
+	result fresh.Result
+	body   item.Body
+	err    error
+}
+
+// Read implements api.Backend.
+func (n *node) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
+	var a answer
+	for range maxRereads {
+		if a = n.readOnce(ctx, key, want); a.body != nil {
+			if a.err = a.body.Verify(); a.err != nil {
+				a.body.Close()
+			}
+		}
+		switch {
+		case a.err == nil:
+			return a.result, a.body, nil
+		case !errors.Is(a.err, item.ErrDamaged) && !errors.Is(a.err, item.ErrGone):
+			return a.result, nil, a.err
+		}
+		n.log.Warn("dropping a cached copy", "key", key, "err", a.err)
+		n.submit(engine.Damaged{Hash: a.result.Meta.Hash})
+	}
+	return a.result, nil, &fresh.Failure{Cause: fresh.Storage, Detail: fmt.Sprintf("this node's disk keeps losing the body: %v", a.err)}
+}
+
+func (n *node) readOnce(ctx context.Context, key string, want fresh.Directives) answer {
+	id := engine.ReadID(n.lastRead.Add(1))
+	answered := make(chan answer, 1)
+	n.post(func() {
+		n.readers[id] = answered
+		n.handle(engine.Read{ID: id, Key: key, Want: want})
+	})
+	select {
+	case a := <-answered:
+		return a
+	case <-n.stopped:
+		return answer{err: errStopping}
+	case <-ctx.Done():
+	}
+	n.post(func() {
+		delete(n.readers, id)
+		n.handle(engine.Cancel{ID: id})
+		if len(answered) == 0 {
+			return
+		}
+		if a := <-answered; a.body != nil {
+			a.body.Close()
+		}
+	})
+	return answer{err: ctx.Err()}
+}
+
+// answer hands the engine's Answer to the reader, if it is still there.
+func (n *node) answer(e engine.Answer) {
+	reader := n.readers[e.ID]
+	if reader == nil {
+		return
+	}
+	delete(n.readers, e.ID)
+	a := answer{result: e.Result}
+	switch {
+	case e.Failure != nil:
+		a.err = e.Failure
+	case e.Stage != 0:
+		a.body = n.stages[e.Stage].Open()
+	case !e.Result.Meta.Absent:
+		if body, held := n.store.Open(e.Result.Meta.Hash); held {
+			a.body = body
+		} else {
+			a.err = item.ErrGone
+		}
+	}
+	reader <- a
+}

@@ -1,0 +1,46 @@
+package engine
+
+import "time"
+
+// How long a read waits.
+const (
+	// cutOffGrace is for a route, when the read begins without one: time for one hello.
+	cutOffGrace = 40 * time.Millisecond
+	// repairGrace is for a new route, when the read has lost the one it began with.
+	repairGrace = 2 * time.Second
+	// patience is for any progress at all.
+	patience = 8 * time.Second
+)
+
+// How requests are repeated.
+const (
+	// A broadcast is sent once and may simply be lost, so it gets little time.
+	broadcastWait = 100 * time.Millisecond
+	hopWait       = 30 * time.Millisecond
+	// Hops repair a unicast themselves; it fails only if the route does.
+	unicastWait = 500 * time.Millisecond
+	// relayJitter keeps nodes that heard one broadcast from repeating it in step.
+	relayJitter = 2 * time.Millisecond
+
+	islandRound  = 150 * time.Millisecond
+	islandRounds = 4
+	searchReach  = 12 // hops
+	maxSearches  = 2  // for one read, if holders keep vanishing
+
+	// maxCorrupt is how many bodies may fail their hash before the read does.
+	maxCorrupt = 3
+	// pausedLife is how long an interrupted download waits to be resumed.
+	pausedLife = 10 * time.Minute
+	// touchGap spaces the writes that record only that a copy was used.
+	touchGap = time.Minute
+)
+
+// Bounds.
+const (
+	maxReads     = 1024
+	maxDownloads = 128
+	maxStaged    = 256 << 20 // bytes, for all downloads
+	maxLookups   = 1024
+	maxSeen      = 4096 // nonces of broadcast requests
+	maxAttempts  = 8    // of one query that may still be answered
+)

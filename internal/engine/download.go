@@ -1,0 +1,208 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// download brings one body into a stage for all who wait on it, and checks it.
+type download struct {
+	n       *node
+	fetch   *transfer.Fetch
+	stage   StageID
+	waiters []waiter
+	mark    int64       // bytes received when it last stalled
+	idle    boot.Time   // since when nobody has waited
+	timer   *boot.Timer // ends an idle download
+}
+
+// waiter is a proof whose body is wanted: by a read, or else only by the cache.
+type waiter struct {
+	read  *read
+	entry *cache.Entry
+}
+
+// obtain ends r with the body that e proves, from along path unless it is here.
+func (n *node) obtain(r *read, e *cache.Entry, path wire.Path) {
+	if e.Absent || n.cache.Holds(e.Hash) {
+		if r != nil {
+			n.serve(r, e)
+		}
+		return
+	}
+	d := n.downloads[e.Hash]
+	if d == nil {
+		d = n.newDownload(transfer.BodyOf(e.Meta))
+	}
+	switch {
+	case d == nil && r != nil:
+		n.giveUp(r, fresh.Overloaded, "too many bodies are on their way to this node already")
+		return
+	case d == nil:
+		return
+	case r != nil:
+		r.place = d
+	case slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil && w.entry.Key == e.Key }):
+		return
+	}
+	d.waiters = append(d.waiters, waiter{r, e})
+	d.timer.Stop()
+	d.fetch.Resume(path, r != nil && r.corrupt > 0 && n.connected())
+}
+
+// newDownload returns nil if there is no room, even without the idle ones.
+func (n *node) newDownload(b transfer.Body) *download {
+	for {
+		staged := b.Size
+		var idlest *download
+		for _, d := range n.downloads {
+			staged += d.fetch.Size
+			if len(d.waiters) == 0 && (idlest == nil || d.idle < idlest.idle || d.idle == idlest.idle && d.stage < idlest.stage) {
+				idlest = d
+			}
+		}
+		if len(n.downloads) < maxDownloads && staged <= maxStaged {
+			break
+		}
+		if idlest == nil {
+			return nil
+		}
+		idlest.close()
+	}
+	n.lastStage++
+	d := &download{n: n, fetch: n.mover.NewFetch(b), stage: n.lastStage}
+	d.timer = n.clock.Timer(func() { d.close() })
+	n.downloads[b.Hash] = d
+	n.emit(Stage{d.stage, b.Size})
+	if b.Size == 0 {
+		d.check()
+	}
+	return d
+}
+
+func (n *node) withDownload(f *transfer.Fetch, do func(*download)) {
+	if d := n.downloads[f.Hash]; d != nil && d.fetch == f {
+		do(d)
+	}
+}
+
+// release pauses the download once nobody wants it. A later read resumes it.
+func (d *download) release(r *read) {
+	if i := slices.IndexFunc(d.waiters, func(w waiter) bool { return w.read == r }); i >= 0 {
+		if d.waiters = slices.Delete(d.waiters, i, i+1); len(d.waiters) == 0 {
+			d.rest()
+		}
+	}
+}
+
+func (d *download) rest() {
+	d.fetch.Pause()
+	d.idle = d.n.clock.Now()
+	d.timer.After(pausedLife)
+}
+
+// takeWaiters empties the download of those who wait on it.
+func (d *download) takeWaiters() []waiter {
+	waiters := d.waiters
+	d.waiters = nil
+	for _, w := range waiters {
+		if w.read != nil {
+			w.read.leave()
+		}
+	}
+	return waiters
+}
+
+// close ends the download, and returns the reads that were waiting on it.
+func (d *download) close() (reads []*read) {
+	for _, w := range d.takeWaiters() {
+		if w.read != nil {
+			reads = append(reads, w.read)
+		}
+	}
+	d.fetch.Pause()
+	d.timer.Stop()
+	delete(d.n.downloads, d.fetch.Hash)
+	d.n.emit(Release{d.stage})
+	return reads
+}
+
+// chore starts disk work, and calls then if it succeeds while d is still wanted.
+func (d *download) chore(then func()) JobID {
+	return d.n.chores.start(func(err error) {
+		d.n.withDownload(d.fetch, func(*download) {
+			if err != nil {
+				d.failed(err)
+			} else {
+				then()
+			}
+		})
+	})
+}
+
+func (d *download) store(offset int64, data []byte) {
+	d.n.emit(Write{d.chore(d.fetch.Stored), d.stage, offset, data})
+}
+
+func (d *download) check() { d.n.emit(Check{d.chore(d.deliver), d.stage, d.fetch.Hash}) }
+
+func (d *download) deliver() {
+	result := fresh.Result{Source: fresh.Peer, Hops: d.fetch.Hops}
+	if d.fetch.FromAP || d.fetch.Size == 0 {
+		result.Source = fresh.AP
+	}
+	for _, w := range d.takeWaiters() {
+		d.n.admit(w.entry, d.stage)
+		if w.read != nil {
+			d.n.succeed(w.read, w.entry, result, d.stage)
+		}
+	}
+	d.close()
+}
+
+func (d *download) failed(err error) {
+	n, corrupt := d.n, errors.Is(err, item.ErrDamaged)
+	if corrupt {
+		n.count.drop("hash")
+		n.mover.Distrust(d.fetch.Hash)
+	}
+	for _, r := range d.close() {
+		r.onlyAP, r.validated = true, false
+		switch r.corrupt++; {
+		case !corrupt:
+			n.giveUp(r, fresh.Storage, fmt.Sprintf("this node cannot store the body: %v", err))
+		case r.corrupt >= maxCorrupt:
+			n.giveUp(r, fresh.Corrupt, "every body that arrived failed the AP's hash: a relay is altering it")
+		default:
+			n.advance(r)
+		}
+	}
+}
+
+// stalled sends the reads back to ask where the body is now. What has come is kept.
+func (d *download) stalled() {
+	d.fetch.Pause()
+	progressed := d.fetch.Received() > d.mark
+	waiters := d.takeWaiters()
+	d.rest()
+	d.mark = d.fetch.Received()
+	for _, w := range waiters {
+		r := w.read
+		if r == nil {
+			continue
+		}
+		if progressed {
+			r.progress, r.searches = d.n.clock.Now(), 0
+		}
+		r.onlyAP, r.validated = true, false
+		d.n.advance(r)
+	}
+}

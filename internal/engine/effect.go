@@ -1,0 +1,109 @@
+package engine
+
+import (
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Effect is something for the engine's owner to do. Effects are begun in order.
+// Those with a JobID may take any time, and end in an event.
+type Effect interface{ effect() }
+
+// StageID names a place where a body is put together. Zero is none.
+type StageID uint64
+
+// Send transmits a sealed frame.
+type Send struct {
+	To    wire.Addr
+	Kind  wire.Kind
+	Frame []byte
+}
+
+// Answer ends a read. The body is in Stage if that is set, and else in the cache.
+type Answer struct {
+	ID      ReadID
+	Result  fresh.Result
+	Stage   StageID
+	Failure *fresh.Failure
+}
+
+// Load reads part of a body from the cache or, on an AP, from the database.
+type Load struct {
+	ID     JobID
+	Key    string
+	Hash   item.Hash
+	Offset int64
+	Length int
+}
+
+// Stage makes a place for a body.
+type Stage struct {
+	Stage StageID
+	Size  int64
+}
+
+// Write puts bytes in a stage.
+type Write struct {
+	ID     JobID
+	Stage  StageID
+	Offset int64
+	Data   []byte
+}
+
+// Check fails with item.ErrDamaged unless a stage has the given hash.
+type Check struct {
+	ID    JobID
+	Stage StageID
+	Hash  item.Hash
+}
+
+// Release is the last use of a stage.
+type Release struct{ Stage StageID }
+
+// Keep puts an item in the cache. Its body is in Stage, or is held already.
+type Keep struct {
+	Meta  item.Meta
+	Note  []byte
+	Stage StageID
+}
+
+// Drop takes an item out of the cache.
+type Drop struct{ Key string }
+
+// Save stores what Config.State should be at the next start.
+type Save struct{ State []byte }
+
+// Lookup asks an AP's database what is current.
+type Lookup struct {
+	ID  JobID
+	Key string
+}
+
+// RouteChanged is news for the log: the route was found, was lost or has moved.
+type RouteChanged struct {
+	Connected bool
+	Route     gpsce.Route
+}
+
+// SchemeChanged is news for the log. If Err is set, the AP's scheme is one that
+// this node cannot run, and it uses Scheme instead.
+type SchemeChanged struct {
+	Scheme string
+	Err    error
+}
+
+func (Send) effect()          {}
+func (Answer) effect()        {}
+func (Load) effect()          {}
+func (Stage) effect()         {}
+func (Write) effect()         {}
+func (Check) effect()         {}
+func (Release) effect()       {}
+func (Keep) effect()          {}
+func (Drop) effect()          {}
+func (Save) effect()          {}
+func (Lookup) effect()        {}
+func (RouteChanged) effect()  {}
+func (SchemeChanged) effect() {}

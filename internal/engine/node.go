@@ -1,0 +1,99 @@
+package engine
+
+import (
+	"crypto/ed25519"
+	"maps"
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// node reads for applications, and relays for other nodes.
+type node struct {
+	*Engine
+	apKey   ed25519.PublicKey
+	boot    cache.BootID
+	cache   *cache.Index
+	anchors cache.Anchors
+	policy  policy
+	scheme  schemes.Node
+
+	reads     map[ReadID]*read
+	queries   map[string]*query
+	questions map[wire.Nonce]*question
+	downloads map[item.Hash]*download
+	lastStage StageID
+	seen      seen
+}
+
+func newNode(e *Engine, cfg NodeConfig) *node {
+	n := &node{
+		Engine: e, apKey: cfg.AP, boot: cfg.Boot,
+		reads: map[ReadID]*read{}, queries: map[string]*query{},
+		questions: map[wire.Nonce]*question{}, downloads: map[item.Hash]*download{},
+	}
+	n.restoreCache(cfg.Limits, cfg.Notes)
+	n.restoreState(cfg.State)
+	return n
+}
+
+func (n *node) connected() bool {
+	_, ok := n.net.router.Uplink()
+	return ok
+}
+
+func (n *node) deliver(from wire.Addr, m wire.Message) {
+	routed, ok := m.(wire.Routed)
+	if !ok {
+		return
+	}
+	if !n.net.arrive(from, routed) {
+		if req, ok := m.(*wire.Request); ok && req.Search == wire.Unicast {
+			n.count.drop("loop")
+			n.net.router.Looped()
+		}
+		return
+	}
+	switch m := m.(type) {
+	case *wire.Request:
+		n.relayRequest(m)
+	case *wire.Ack:
+		if len(m.Ahead) > 0 {
+			n.relayAck(m)
+		} else {
+			n.takeAck(m)
+		}
+	case *wire.PolicyRequest:
+		n.net.climb(m)
+	case *wire.Policy:
+		if !n.net.follow(m) {
+			n.takePolicy(m)
+		}
+	}
+}
+
+// routeChanged sends again what may have been lost with the old route.
+func (n *node) routeChanged() {
+	n.askPolicy()
+	n.reconsider(func(r *read) bool { return r.place == nil || r.place == n.queries[r.key] })
+}
+
+// reconsider takes the reads that pick chooses from where they wait, oldest first,
+// and advances them anew.
+func (n *node) reconsider(pick func(*read) bool) {
+	var picked []*read
+	for _, id := range slices.Sorted(maps.Keys(n.reads)) {
+		if r := n.reads[id]; pick(r) {
+			picked = append(picked, r)
+		}
+	}
+	for _, r := range picked {
+		r.leave()
+	}
+	for _, r := range picked {
+		n.advance(r)
+	}
+}

@@ -1,0 +1,105 @@
+package engine
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// policy is the scheme that a node has learned, and its request for a newer one.
+type policy struct {
+	settings schemes.Settings
+	epoch    wire.Epoch // of the AP that told us
+
+	nonce wire.Nonce
+	sent  boot.Time
+	wait  time.Duration
+	timer *boot.Timer
+}
+
+// settled reports whether the scheme is known to be that of the AP in reach.
+// Until it is, the node asks before every read.
+func (n *node) settled() bool {
+	route, connected := n.net.router.Route()
+	return !connected || route.Epoch == n.policy.epoch
+}
+
+func (n *node) askPolicy() {
+	n.policy.wait, n.policy.sent = unicastWait, n.clock.Now()
+	n.policy.nonce = n.nonce()
+	n.repeatPolicyRequest()
+}
+
+func (n *node) repeatPolicyRequest() {
+	p := &n.policy
+	if n.settled() {
+		return
+	}
+	n.net.climb(&wire.PolicyRequest{Nonce: p.nonce})
+	p.timer.After(p.wait)
+	p.wait = min(2*p.wait, time.Minute)
+}
+
+func (n *node) takePolicy(m *wire.Policy) {
+	p := &n.policy
+	if m.Nonce != p.nonce || !p.timer.Pending() {
+		return
+	}
+	if !seal.Verify(n.apKey, m) {
+		n.count.drop("signature")
+		return
+	}
+	n.anchors.Learn(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
+	settings, err := schemes.ParseSettings(m.Settings)
+	if err != nil {
+		// An AP newer than we are. Asking it every time is safe under any scheme.
+		settings = schemes.Settings{Scheme: schemes.Default}
+	}
+	if err != nil || settings != p.settings {
+		n.emit(SchemeChanged{settings.Scheme, err})
+	}
+	p.epoch, p.nonce = m.Stamp.Epoch, n.nonce()
+	n.adopt(settings)
+	n.saveState()
+}
+
+func (n *node) adopt(s schemes.Settings) {
+	n.policy.settings, n.scheme = s, schemes.NewNode(s)
+}
+
+// state is what a node remembers besides its cache.
+type state struct {
+	Format   int              `json:"format"`
+	Settings schemes.Settings `json:"settings"`
+	Boot     cache.BootID     `json:"boot"`
+	Anchors  cache.Anchors    `json:"anchors"`
+}
+
+const stateFormat = 1
+
+func (n *node) saveState() {
+	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.boot, n.anchors})
+	if err != nil {
+		panic(err) // plain data always encodes
+	}
+	n.emit(Save{b})
+}
+
+// restoreState starts from the defaults if b is unreadable: all of it is
+// learned again from the first AP met.
+func (n *node) restoreState(b []byte) {
+	n.policy.timer = n.clock.Timer(n.repeatPolicyRequest)
+	var s state
+	if json.Unmarshal(b, &s) != nil || s.Format != stateFormat || s.Settings.Check() != nil {
+		s = state{Settings: schemes.Settings{Scheme: schemes.Default}}
+	}
+	if s.Boot == n.boot {
+		n.anchors = s.Anchors
+	}
+	n.adopt(s.Settings)
+}

@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// question is a request of ours that may still be answered.
+type question struct {
+	key  string
+	sent boot.Time
+	// answer takes an ack. e is its proof, genuine and dated, or nil for a refusal.
+	answer func(ack *wire.Ack, e *cache.Entry)
+}
+
+// pose sends req under a new nonce. The caller deletes the question when it is done with it.
+func (n *node) pose(req *wire.Request, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
+	req.Nonce = n.nonce()
+	n.questions[req.Nonce] = &question{key: req.Key, sent: n.clock.Now(), answer: answer}
+	route, _ := n.net.router.Route()
+	switch {
+	case req.Search == wire.Unicast:
+		n.net.climb(req)
+		return req.Nonce
+	case req.Search == wire.MSS:
+		req.Reach = route.Hops
+	case req.Reach == 0:
+		req.Reach = min(max(searchReach, route.Hops), wire.MaxHops)
+	}
+	n.net.Cast(wire.Broadcast, req)
+	return req.Nonce
+}
+
+func (n *node) forgetQuestions(nonces []wire.Nonce) {
+	for _, nonce := range nonces {
+		delete(n.questions, nonce)
+	}
+}
+
+// takeAck is the one door by which a proof reaches a read.
+func (n *node) takeAck(ack *wire.Ack) {
+	q := n.questions[ack.Nonce]
+	if q == nil {
+		return
+	}
+	if ack.Proof == nil {
+		q.answer(ack, nil)
+		return
+	}
+	if ack.Proof.Key != q.key || !n.genuine(ack.Proof) {
+		return
+	}
+	e := &cache.Entry{Proof: *ack.Proof}
+	if e.Nonce == ack.Nonce {
+		// The AP saw our nonce, so it vouched after we sent it.
+		e.AsOf = q.sent
+		n.anchors.Learn(cache.Anchor{Stamp: e.Stamp, Sent: q.sent})
+	} else {
+		n.date(e)
+	}
+	q.answer(ack, e)
+}
+
+func (n *node) genuine(s wire.Signed) bool {
+	ok := seal.Verify(n.apKey, s)
+	if !ok {
+		n.count.drop("signature")
+		n.count.lastForgery = n.clock.Now()
+	}
+	return ok
+}

@@ -1,0 +1,227 @@
+package engine
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// read is one application's wish for one item.
+type read struct {
+	id    ReadID
+	key   string
+	want  fresh.Directives
+	began boot.Time
+
+	place place       // what it waits on, if anything but a route
+	timer *boot.Timer // for a route, or for progress
+
+	progress  boot.Time      // when it last got any further
+	hadRoute  bool           // it has been under way on a route
+	onlyAP    bool           // a peer has let it down
+	corrupt   int            // bodies that failed their hash
+	searches  int            // of the island, without progress
+	trouble   *fresh.Failure // why it can now be met only by a stale copy
+	validated bool
+}
+
+// place is a query, a search or a download.
+type place interface{ release(*read) }
+
+func (r *read) leave() {
+	r.timer.Stop()
+	if p := r.place; p != nil {
+		r.place = nil
+		p.release(r)
+	}
+}
+
+// tolerance returns the greatest age that r accepts, beyond what the scheme
+// does. Stale copies count once the normal way has failed, or under max-stale.
+func (r *read) tolerance() (time.Duration, bool) {
+	var limit fresh.Limit
+	if !r.want.NoCache && r.want.MaxAge.Set && r.want.MaxAge.Max > 0 {
+		limit = r.want.MaxAge
+	}
+	lifetime := limit.Max
+	allow := func(stale fresh.Limit) {
+		switch {
+		case !stale.Set:
+		case stale.Max == fresh.Unknown:
+			limit = stale
+		default:
+			// No finite limit may add up to Unknown.
+			limit = fresh.Within(max(limit.Max, min(lifetime, fresh.Unknown/4)+min(stale.Max, fresh.Unknown/4)))
+		}
+	}
+	if !r.want.NoCache {
+		allow(r.want.MaxStale)
+	}
+	if r.trouble != nil {
+		allow(r.want.StaleIfError)
+	}
+	return limit.Max, limit.Set
+}
+
+func (r *read) tolerates(e *cache.Entry) bool {
+	limit, ok := r.tolerance()
+	return ok && ageAt(e, r.began) <= limit
+}
+
+// fresh reports whether e meets r with no allowance for staleness.
+func (n *node) fresh(r *read, e *cache.Entry) bool {
+	switch {
+	case e.AsOf >= r.began:
+		return true
+	case r.want.NoCache:
+		return false
+	case r.want.MaxAge.Set:
+		return ageAt(e, r.began) <= min(r.want.MaxAge.Max, fresh.Unknown-1)
+	}
+	return n.verdict(r, e) == schemes.Serve
+}
+
+func (n *node) verdict(r *read, e *cache.Entry) schemes.Verdict {
+	if e == nil || e.Replaced || r.want.NoCache || r.want.MaxAge.Set || !n.settled() {
+		return schemes.Ask
+	}
+	return n.scheme.Judge(e, r.began)
+}
+
+// meets reports whether r can end with e and look no further. While an AP is
+// in reach, it is asked about a copy known to be replaced, and an old absence.
+func (n *node) meets(r *read, e *cache.Entry) bool {
+	if e == nil || e.Replaced && e.AsOf < r.began {
+		return false
+	}
+	return n.fresh(r, e) || n.connected() && !e.Absent && r.tolerates(e)
+}
+
+func (n *node) begin(ev Read) {
+	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, began: n.clock.Now(), progress: n.clock.Now()}
+	r.timer = n.clock.Timer(func() { n.expire(r) })
+	n.advance(r)
+}
+
+func (n *node) cancel(id ReadID) {
+	if r := n.reads[id]; r != nil {
+		n.end(r)
+	}
+}
+
+// advance takes the next step for a read that is waiting on nothing.
+func (n *node) advance(r *read) {
+	own := n.copyOf(r.key)
+	switch {
+	case r.want.OnlyIfCached:
+		n.answerFromCache(r, own)
+	case n.meets(r, own):
+		n.serve(r, own)
+	case !n.track(r):
+		n.fail(r, &fresh.Failure{Cause: fresh.Overloaded, Detail: fmt.Sprintf("%d reads are under way already", maxReads)})
+	case r.trouble != nil:
+		n.fallBack(r, own)
+	case n.connected():
+		r.hadRoute = true
+		r.timer.At(r.progress.Add(patience))
+		n.ask(r)
+	case r.hadRoute:
+		r.timer.At(min(n.clock.Now().Add(repairGrace), r.progress.Add(patience)))
+	default:
+		n.net.router.Hurry()
+		r.timer.At(r.began.Add(cutOffGrace))
+	}
+}
+
+// track counts r among the reads under way, and reports false if there is no room.
+func (n *node) track(r *read) bool {
+	if n.reads[r.id] == nil && len(n.reads) >= maxReads {
+		return false
+	}
+	n.reads[r.id] = r
+	return true
+}
+
+func (n *node) answerFromCache(r *read, own *cache.Entry) {
+	anyAge := r.want == fresh.Directives{OnlyIfCached: true}
+	r.trouble = &fresh.Failure{Cause: fresh.NotCached, Detail: "this node has no copy that meets the request, and only-if-cached forbids asking for one"}
+	if own != nil && !own.Absent && (anyAge || n.fresh(r, own) || r.tolerates(own)) {
+		n.serve(r, own)
+	} else {
+		n.fail(r, r.trouble)
+	}
+}
+
+func (n *node) expire(r *read) {
+	switch {
+	case !n.net.link.Up:
+		n.giveUp(r, fresh.NoRoute, "no AP is in reach: the radio interface is down")
+	case !n.connected():
+		n.giveUp(r, fresh.NoRoute, "no AP is in reach")
+	case n.clock.Since(n.count.lastForgery) < patience && n.count.drops["signature"] > 0:
+		n.giveUp(r, fresh.Timeout, "answers came, but not with the AP's signature: is this node's ap.pub the AP's?")
+	default:
+		n.giveUp(r, fresh.Timeout, fmt.Sprintf("there is a route to an AP, but no answer came within %v", patience))
+	}
+}
+
+// giveUp ends the hope of a current copy. A stale one may still do.
+func (n *node) giveUp(r *read, cause fresh.Cause, detail string) {
+	r.leave()
+	r.trouble = &fresh.Failure{Cause: cause, Detail: detail}
+	n.advance(r)
+}
+
+// fallBack finds the best stale copy: on the island if we are cut off, or else here.
+func (n *node) fallBack(r *read, own *cache.Entry) {
+	if own != nil && !r.tolerates(own) {
+		own = nil
+	}
+	_, tolerant := r.tolerance()
+	worthSearching := n.net.link.Up && (r.trouble.Cause == fresh.NoRoute || own == nil && r.trouble.Cause != fresh.Storage)
+	switch {
+	case tolerant && worthSearching && r.searches < maxSearches:
+		r.searches++
+		n.searchIsland(r, own)
+	case own != nil:
+		n.serve(r, own)
+	case tolerant:
+		n.fail(r, &fresh.Failure{Cause: r.trouble.Cause, Detail: r.trouble.Detail + "; no copy here or nearby is young enough"})
+	default:
+		n.fail(r, r.trouble)
+	}
+}
+
+func (n *node) serve(r *read, e *cache.Entry) {
+	if own := n.cache.Get(e.Key); own != nil {
+		n.touch(own)
+	}
+	source := fresh.Local
+	if e.Absent && r.validated {
+		source = fresh.AP
+	}
+	n.succeed(r, e, fresh.Result{Source: source}, 0)
+}
+
+func (n *node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {
+	result.Meta, result.Age = e.Meta, ageAt(e, n.clock.Now())
+	result.Validated, result.Stale = r.validated, !r.validated && !n.fresh(r, e)
+	n.count.read(result.Source)
+	n.end(r)
+	n.emit(Answer{ID: r.id, Result: result, Stage: stage})
+}
+
+func (n *node) fail(r *read, f *fresh.Failure) {
+	n.count.failure(f.Cause)
+	n.end(r)
+	n.emit(Answer{ID: r.id, Failure: f})
+}
+
+func (n *node) end(r *read) {
+	r.leave()
+	delete(n.reads, r.id)
+}

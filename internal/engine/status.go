@@ -1,0 +1,89 @@
+package engine
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+// Route returns the route to an AP, if there is one.
+func (e *Engine) Route() (gpsce.Route, bool) { return e.net.router.Route() }
+
+// Status returns the engine's part of a daemon's status, as of the last Flush.
+func (e *Engine) Status() status.Status {
+	now := e.clock.Now()
+	s := status.Status{Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: e.count.report()}
+	if addr := e.net.link.Addr; !addr.IsZero() {
+		s.Address = addr.String()
+	}
+	if route, ok := e.Route(); ok {
+		s.Connected, s.Hops, s.ExpiresIn = true, new(route.Hops), secondsUntil(now, route.Expires)
+		if !route.Via.IsZero() {
+			s.Via = route.Via.String()
+		}
+	}
+	s.GPS.Motion = motion(e.net.tracker.Motion(now))
+	for _, n := range e.net.router.Neighbours() {
+		row := status.Neighbour{
+			Address: n.Addr.String(), HeardAgo: now.Sub(n.Heard).Seconds(),
+			ExpiresIn: secondsUntil(now, e.net.router.Link(n).Expires), Motion: motion(n.Motion(now)),
+		}
+		if n.Beacon.Route != nil {
+			row.Hops = new(n.Beacon.Route.Hops)
+		}
+		s.Neighbours = append(s.Neighbours, row)
+	}
+	if e.ap != nil {
+		s.Role, s.Scheme = "ap", e.ap.settings.Scheme
+		return s
+	}
+	s.Role, s.Scheme = "node", e.node.policy.settings.Scheme
+	s.Store = status.Store{Items: e.node.cache.Len(), Bytes: e.node.cache.Bytes()}
+	for d := range maps.Values(e.node.downloads) {
+		if len(d.waiters) > 0 {
+			s.Transfers = append(s.Transfers, status.Transfer{Key: d.waiters[0].entry.Key, Size: d.fetch.Size, Received: d.fetch.Received()})
+		}
+	}
+	slices.SortFunc(s.Transfers, func(a, b status.Transfer) int { return cmp.Compare(a.Key, b.Key) })
+	return s
+}
+
+// List returns up to limit of a node's copies under prefix, with keys past after.
+func (e *Engine) List(prefix, after string, limit int) []status.Item {
+	found := e.node.cache.Sorted(func(c *cache.Entry) bool {
+		return !c.Absent && c.Key > after && strings.HasPrefix(c.Key, prefix)
+	})
+	items := make([]status.Item, min(limit, len(found)))
+	for i := range items {
+		c := e.node.copyOf(found[i].Key)
+		items[i] = status.ItemOf(c.Meta)
+		if age := ageAt(c, e.clock.Now()); age != fresh.Unknown {
+			items[i].Age = new(age.Seconds())
+		}
+	}
+	return items
+}
+
+func secondsUntil(now, t boot.Time) *float64 {
+	if t == boot.Never {
+		return nil
+	}
+	return new(max(t.Sub(now).Seconds(), 0))
+}
+
+func motion(m geo.Motion, known bool) *status.Motion {
+	if !known {
+		return nil
+	}
+	course := math.Mod(math.Atan2(m.Velocity.East, m.Velocity.North)*180/math.Pi+360, 360)
+	return &status.Motion{Lat: m.Lat, Lon: m.Lon, Speed: m.Velocity.Len(), Course: course, Error: m.Error}
+}

@@ -1,0 +1,34 @@
+package gpsce
+
+import "time"
+
+// Neighbours rely on these.
+const (
+	// slowHello is the longest that a node with a fix stays silent. It is how
+	// a dead relay is found when there is no traffic to find it.
+	slowHello = 20 * time.Second
+	// sourceLife is how long a feasibility distance outlives its last use. It
+	// must exceed the life of any route that was derived from it.
+	sourceLife = 3 * time.Minute
+)
+
+// Tuning.
+const (
+	// lead is how long before a predicted break a node looks for another way.
+	lead = 3 * time.Second
+	// worthwhile is the least that a route must last to be worth a change that is not forced.
+	worthwhile = 10 * time.Second
+
+	firstRetry  = 60 * time.Millisecond  // between hellos, doubling, after a route is lost
+	answerTime  = 150 * time.Millisecond // for a hello_ack to come
+	gatherTime  = 20 * time.Millisecond  // for the other hello_acks to come
+	offerLife   = time.Second            // of a hello_ack as proof of a two-way link
+	solicitGap  = 5 * time.Second        // between hellos to one promising neighbour
+	announceGap = time.Second            // between loc_updates that change no route
+)
+
+// Bounds.
+const (
+	MaxNeighbours = 256
+	maxSources    = 64
+)

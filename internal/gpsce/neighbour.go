@@ -1,0 +1,105 @@
+package gpsce
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Neighbour is a node whose beacon has been heard.
+type Neighbour struct {
+	Addr   wire.Addr
+	Beacon wire.Beacon
+	Told   boot.Time // when the beacon came
+	Heard  boot.Time // when any frame last came
+
+	offerEnds   boot.Time // until then, its hello_ack shows that it hears us too
+	nextSolicit boot.Time
+	answering   bool
+}
+
+// Motion returns where the neighbour should be by now.
+func (n *Neighbour) Motion(now boot.Time) (geo.Motion, bool) {
+	if n.Beacon.Motion == nil {
+		return geo.Motion{}, false
+	}
+	return n.Beacon.Motion.After(now.Sub(n.Told)), true
+}
+
+// Neighbours returns the table, in the order in which they were met. It must not be changed.
+func (r *Router) Neighbours() []*Neighbour { return r.neighbours }
+
+// Link predicts the link to n.
+func (r *Router) Link(n *Neighbour) Link {
+	now := r.clock.Now()
+	ours, haveOurs := r.tracker.Motion(now)
+	theirs, haveTheirs := n.Motion(now)
+	if haveOurs && haveTheirs {
+		if d, ok := Predict(ours, theirs, r.cfg.Range); ok {
+			return Link{Expires: now.Add(d)}
+		}
+	}
+	return Link{Expires: boot.Never, Blind: true}
+}
+
+// offer returns the route that we would have through n.
+func (r *Router) offer(n *Neighbour) (Route, bool) {
+	theirs := n.Beacon.Route
+	if theirs == nil || theirs.Parent == r.cfg.Self || theirs.Hops >= wire.MaxHops-1 {
+		return Route{}, false
+	}
+	return decodeRoute(n.Told, theirs).extend(n.Addr, r.Link(n)), true
+}
+
+// HasChildren reports whether any neighbour routes through this node.
+func (r *Router) HasChildren() bool {
+	return slices.ContainsFunc(r.neighbours, func(n *Neighbour) bool {
+		return n.Beacon.Route != nil && n.Beacon.Route.Parent == r.cfg.Self
+	})
+}
+
+func (r *Router) find(addr wire.Addr) *Neighbour {
+	for _, n := range r.neighbours {
+		if n.Addr == addr {
+			return n
+		}
+	}
+	return nil
+}
+
+// note stores a neighbour's beacon.
+func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
+	n := r.find(addr)
+	if n == nil {
+		if len(r.neighbours) == MaxNeighbours {
+			r.dropQuietest()
+		}
+		n = &Neighbour{Addr: addr}
+		r.neighbours = append(r.neighbours, n)
+	}
+	n.Beacon, n.Told, n.Heard = b, r.clock.Now(), r.clock.Now()
+	return n
+}
+
+func (r *Router) dropQuietest() {
+	var quietest *Neighbour
+	for _, n := range r.neighbours {
+		if n != r.parent && (quietest == nil || n.Heard < quietest.Heard) {
+			quietest = n
+		}
+	}
+	r.remove(quietest)
+}
+
+func (r *Router) remove(n *Neighbour) {
+	r.neighbours = slices.DeleteFunc(r.neighbours, func(m *Neighbour) bool { return m == n })
+}
+
+// prune forgets neighbours that have missed two slow hellos.
+func (r *Router) prune() {
+	r.neighbours = slices.DeleteFunc(r.neighbours, func(n *Neighbour) bool {
+		return n != r.parent && r.clock.Since(n.Heard) > 5*max(slowHello, r.cfg.HelloInterval)/2
+	})
+}

@@ -1,0 +1,60 @@
+package gpsce
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Route is a way to an AP.
+type Route struct {
+	Via     wire.Addr // zero at the AP
+	Epoch   wire.Epoch
+	Seq     uint32
+	Hops    int
+	Expires boot.Time // when its shortest-lived link is predicted to break
+	Blind   bool      // some link has no prediction
+}
+
+// Link is the prediction for one hop.
+type Link struct {
+	Expires boot.Time
+	Blind   bool
+}
+
+func decodeRoute(at boot.Time, r *wire.Route) Route {
+	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind}
+}
+
+func (r Route) encode(now boot.Time) *wire.Route {
+	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind}
+}
+
+// extend returns r as the node at the far end of a link to via would have it.
+func (r Route) extend(via wire.Addr, l Link) Route {
+	r.Via, r.Hops, r.Expires, r.Blind = via, r.Hops+1, min(r.Expires, l.Expires), r.Blind || l.Blind
+	return r
+}
+
+func (r Route) left(now boot.Time) time.Duration {
+	if r.Expires == boot.Never {
+		return wire.Forever
+	}
+	return max(r.Expires.Sub(now), 0)
+}
+
+// beats reports whether a node should give up the route it has for r. Every
+// case asks for a clear gain, so that noise cannot make a route flap.
+func (r Route) beats(now boot.Time, has Route) bool {
+	ours, theirs := r.left(now), has.left(now)
+	switch {
+	case theirs <= lead && ours > theirs+lead/2:
+		return true
+	case r.Hops != has.Hops:
+		return r.Hops < has.Hops && (ours > worthwhile || ours >= theirs)
+	case r.Blind != has.Blind:
+		return has.Blind && ours > worthwhile
+	}
+	return (ours-worthwhile)/2 > theirs
+}

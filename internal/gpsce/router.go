@@ -1,0 +1,130 @@
+package gpsce
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Config describes a node to its router.
+type Config struct {
+	Self          wire.Addr
+	Epoch         wire.Epoch    // not zero at an AP
+	Range         float64       // metres
+	HelloInterval time.Duration // between hellos where nothing can be predicted
+}
+
+// Host is the node that a router serves.
+type Host interface {
+	// Cast sends once, and Send until the neighbour has it or is found silent.
+	Cast(to wire.Addr, m wire.Message)
+	Send(to wire.Addr, m wire.Message)
+	// RouteChanged says that the route was found, was lost, or leads another way.
+	RouteChanged()
+}
+
+// Router keeps one node's route to an AP.
+type Router struct {
+	cfg     Config
+	host    Host
+	clock   *boot.Clock
+	rand    *rand.Rand
+	tracker *geo.Tracker
+
+	neighbours []*Neighbour
+	sources    sources
+	parent     *Neighbour // nil at an AP, and with no route
+	route      Route
+	connected  bool
+
+	told       wire.Beacon // what we last broadcast,
+	toldAt     boot.Time   // and when
+	searchedAt boot.Time
+	checkedAt  boot.Time
+	retry      time.Duration
+	warned     bool // we have searched on account of a link further up
+	nextSeqAsk boot.Time
+
+	beaconTimer, watchTimer, seqTimer *boot.Timer
+}
+
+// New starts a router. Its position comes from tracker: call Moved after each fix.
+func New(cfg Config, host Host, tracker *geo.Tracker, clock *boot.Clock, rng *rand.Rand) *Router {
+	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: firstRetry}
+	r.beaconTimer, r.watchTimer, r.seqTimer = clock.Timer(r.announce), clock.Timer(r.watch), clock.Timer(r.askForSeq)
+	if r.isAP() {
+		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: boot.Never}, true
+	}
+	r.beaconTimer.After(r.upTo(gatherTime))
+	return r
+}
+
+func (r *Router) isAP() bool { return r.cfg.Epoch != 0 }
+
+// Route returns the route, if there is one.
+func (r *Router) Route() (Route, bool) { return r.route, r.connected }
+
+// Uplink returns the next hop toward an AP, if there is one.
+func (r *Router) Uplink() (wire.Addr, bool) { return r.route.Via, r.parent != nil }
+
+// Moved takes account of a new fix.
+func (r *Router) Moved() {
+	r.review()
+	now := r.clock.Now()
+	m, ok := r.tracker.Motion(now)
+	if r.connected && ok && (r.told.Motion == nil || m.Strays(r.told.Motion.After(now.Sub(r.toldAt)))) {
+		r.announceSoon()
+	}
+}
+
+// Heard notes that a frame of any kind came from a neighbour.
+func (r *Router) Heard(addr wire.Addr) {
+	if n := r.find(addr); n != nil {
+		n.Heard = r.clock.Now()
+	}
+}
+
+// Forget drops a neighbour that has fallen silent or restarted.
+func (r *Router) Forget(addr wire.Addr) {
+	n := r.find(addr)
+	r.remove(n)
+	if n != nil && n == r.parent {
+		r.lose()
+	}
+}
+
+// Looped drops a route along which a message has come back to us. Only a node
+// that restarted, or a change of AP, can cause that.
+func (r *Router) Looped() {
+	if r.parent != nil {
+		r.Forget(r.parent.Addr)
+	}
+}
+
+// Misled tells a neighbour that took us for a relay that we have no route.
+func (r *Router) Misled(addr wire.Addr) { r.host.Cast(addr, &wire.LocUpdate{Beacon: r.beacon()}) }
+
+// Hurry looks for a route now rather than at the next hello, since a read wants one.
+func (r *Router) Hurry() {
+	if !r.connected && r.beaconTimer.Pending() {
+		r.beaconTimer.Within(r.toldAt.Add(answerTime).Sub(r.clock.Now()))
+	}
+}
+
+// Leave tells the neighbours that this node is going, so that none waits to find out.
+func (r *Router) Leave() {
+	r.host.Cast(wire.Broadcast, &wire.LocUpdate{})
+}
+
+// Stop cancels the router's timers.
+func (r *Router) Stop() {
+	r.beaconTimer.Stop()
+	r.watchTimer.Stop()
+	r.seqTimer.Stop()
+	r.parent, r.connected, r.neighbours = nil, false, nil
+}
+
+func (r *Router) upTo(d time.Duration) time.Duration { return time.Duration(r.rand.Int64N(int64(d))) }

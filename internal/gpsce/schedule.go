@@ -1,0 +1,118 @@
+package gpsce
+
+import (
+	"math"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+func (r *Router) beacon() wire.Beacon {
+	var b wire.Beacon
+	if m, ok := r.tracker.Motion(r.clock.Now()); ok {
+		b.Motion = &m
+	}
+	if r.connected {
+		b.Route = r.route.encode(r.clock.Now())
+	}
+	return b
+}
+
+// announce is the broadcast that is due: a hello if we need a route, and
+// otherwise a loc_update.
+func (r *Router) announce() {
+	r.prune()
+	r.review()
+	r.broadcast(!r.connected)
+}
+
+func (r *Router) broadcast(hello bool) {
+	r.told, r.toldAt = r.beacon(), r.clock.Now()
+	if hello {
+		r.host.Cast(wire.Broadcast, &wire.Hello{Beacon: r.told})
+	} else {
+		r.host.Cast(wire.Broadcast, &wire.LocUpdate{Beacon: r.told})
+	}
+	gap := max(slowHello, r.cfg.HelloInterval)
+	switch {
+	case !r.connected:
+		gap = min(r.retry, r.cfg.HelloInterval)
+		r.retry = gap + gap/2
+	case r.told.Motion == nil:
+		gap = r.cfg.HelloInterval
+	}
+	// Jitter keeps neighbours from falling into step and colliding every time.
+	r.beaconTimer.After(gap - gap/10 + r.upTo(gap/5))
+}
+
+// announceSoon schedules a loc_update that changes only predictions.
+func (r *Router) announceSoon() {
+	r.beaconTimer.Within(max(r.toldAt.Add(announceGap).Sub(r.clock.Now()), 0) + r.upTo(gatherTime))
+}
+
+// misleading reports whether the lifetime that our children know is wrong
+// enough to matter: much too long, or about to send them searching for nothing.
+func (r *Router) misleading() bool {
+	if r.told.Route == nil {
+		return false
+	}
+	now := r.clock.Now()
+	told, left := decodeRoute(r.toldAt, r.told.Route).left(now), r.route.left(now)
+	tooLong := left < told-told/4-lead && left < 2*slowHello || told == wire.Forever && left != wire.Forever
+	tooShort := told <= lead+announceGap && left > told+2*lead
+	return (tooLong || tooShort) && r.HasChildren()
+}
+
+// watch looks for another route before ours breaks, and checks on a parent
+// that has been silent for too long.
+func (r *Router) watch() {
+	if r.review(); r.parent == nil {
+		return
+	}
+	now := r.clock.Now()
+	if now >= r.searchDue() {
+		r.searchedAt, r.warned = now, true
+		r.broadcast(true)
+	}
+	if now >= r.checkDue() {
+		// If this is never acknowledged, the host will have us forget the parent.
+		r.checkedAt = now
+		r.host.Send(r.parent.Addr, &wire.Hello{Beacon: r.beacon()})
+	}
+	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
+}
+
+// searchDue returns when to broadcast a hello although we have a route.
+func (r *Router) searchDue() boot.Time {
+	due := max(r.Link(r.parent).Expires.Add(-lead), r.searchedAt.Add(r.pollGap()))
+	if !r.warned {
+		// The node next to the weak link goes first; it usually saves us the trouble.
+		due = min(due, r.route.Expires.Add(-lead/2))
+	}
+	return due
+}
+
+// pollGap spaces the hellos on a link that may break at any moment. The slower
+// the two ends cross their position error, the less often they need to look.
+func (r *Router) pollGap() time.Duration {
+	ours, _ := r.tracker.Motion(r.clock.Now())
+	theirs := r.parent.Beacon.Motion
+	if theirs == nil || theirs.Velocity == ours.Velocity {
+		return r.cfg.HelloInterval
+	}
+	crossing := math.Hypot(ours.Error, theirs.Error) / theirs.Velocity.Sub(ours.Velocity).Len()
+	return max(r.cfg.HelloInterval, time.Duration(min(crossing, slowHello.Seconds())/2*float64(time.Second)))
+}
+
+// checkDue returns when the parent's silence will call for a check.
+func (r *Router) checkDue() boot.Time {
+	last := max(r.parent.Heard, r.checkedAt)
+	switch {
+	case r.searchedAt > last:
+		return r.searchedAt.Add(answerTime)
+	case r.Link(r.parent).Blind:
+		return last.Add(r.cfg.HelloInterval * 3 / 2)
+	}
+	return last.Add(max(slowHello, r.cfg.HelloInterval) * 3 / 2)
+}

@@ -1,0 +1,107 @@
+package gpsce
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// consider weighs the beacon that n has just sent.
+func (r *Router) consider(n *Neighbour) {
+	if r.isAP() {
+		return
+	}
+	now := r.clock.Now()
+	offer, ok := r.offer(n)
+	switch {
+	case n == r.parent && ok && r.sources.feasible(now, n.Beacon.Route):
+		r.follow(n, offer)
+	case n == r.parent:
+		r.lose()
+	case !ok || !r.wants(offer):
+	case now >= n.offerEnds:
+		r.solicit(n)
+	case r.sources.feasible(now, n.Beacon.Route):
+		r.follow(n, offer)
+	default:
+		// Wait for the other answers: one of them may need no new number.
+		r.seqTimer.Within(max(gatherTime, r.nextSeqAsk.Sub(now)))
+	}
+}
+
+func (r *Router) wants(offer Route) bool {
+	return !r.connected || offer.beats(r.clock.Now(), r.route)
+}
+
+// solicit finds out whether a neighbour that we overheard can hear us too.
+func (r *Router) solicit(n *Neighbour) {
+	now := r.clock.Now()
+	if !r.connected {
+		r.retry = firstRetry
+		r.beaconTimer.Within(max(r.upTo(gatherTime), r.toldAt.Add(firstRetry).Sub(now)))
+	} else if now >= n.nextSolicit {
+		n.nextSolicit = now.Add(solicitGap)
+		r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()}) })
+	}
+}
+
+// follow makes route, which leads through n, ours.
+func (r *Router) follow(n *Neighbour, route Route) {
+	old, was := r.route, r.connected
+	r.sources.use(r.clock.Now(), n.Beacon.Route)
+	r.parent, r.route, r.connected = n, route, true
+	turned := !was || old.Via != route.Via || old.Epoch != route.Epoch
+	switch {
+	case !was:
+		r.beaconTimer.After(gatherTime + r.upTo(gatherTime))
+	case turned || old.Hops != route.Hops:
+		r.beaconTimer.Within(gatherTime + r.upTo(gatherTime))
+	case r.misleading():
+		r.announceSoon()
+	}
+	if route.left(r.clock.Now()) > lead {
+		r.warned = false
+	}
+	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
+	if turned {
+		r.host.RouteChanged()
+	}
+}
+
+// review brings the prediction up to date.
+func (r *Router) review() {
+	if r.parent != nil {
+		r.consider(r.parent)
+	}
+}
+
+// lose gives up the route. The hello that follows also retracts it.
+func (r *Router) lose() {
+	r.parent, r.route, r.connected, r.retry = nil, Route{}, false, firstRetry
+	r.watchTimer.Stop()
+	r.beaconTimer.Within(r.upTo(5 * time.Millisecond))
+	r.host.RouteChanged()
+}
+
+// askForSeq has the best offer made feasible: no node below us can have a
+// sequence number that the AP has yet to issue.
+func (r *Router) askForSeq() {
+	now := r.clock.Now()
+	var best Route
+	var through *Neighbour
+	for _, n := range r.neighbours {
+		if n == r.parent || now >= n.offerEnds {
+			continue
+		}
+		if offer, ok := r.offer(n); ok && r.wants(offer) && (through == nil || offer.beats(now, best)) {
+			best, through = offer, n
+		}
+	}
+	if through == nil {
+		return
+	}
+	// An offer that led back through us gets no answer. Try another next time.
+	through.offerEnds, r.nextSeqAsk = now, now.Add(firstRetry)
+	r.host.Send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route)})
+	r.seqTimer.After(answerTime)
+}

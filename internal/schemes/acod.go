@@ -1,0 +1,42 @@
+package schemes
+
+import (
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// acod is the aggregate cache based on demand (Lim, Lee, Cao and Das, 2007).
+// Every read is validated by a request broadcast toward the AP. The request
+// names the newest copy on its path, which then supplies the body; if that copy
+// turns out to be old, it is refreshed.
+type acod struct{}
+
+func newACOD(Settings) Node { return acod{} }
+
+func (acod) Judge(*cache.Entry, boot.Time) Verdict { return Ask }
+
+func (a acod) Ask(req *wire.Request, own *cache.Entry) {
+	req.Search = wire.MSS
+	a.PassRequest(req, own)
+}
+
+func (acod) PassRequest(req *wire.Request, own *cache.Entry) {
+	if own != nil && !own.Absent && (len(req.Copies) == 0 || own.Version > req.Copies[0].Version) {
+		req.Copies = []wire.Copy{own.Copy(len(req.Behind))}
+	}
+}
+
+func (acod) PassAck(ack *wire.Ack, own *cache.Entry) bool {
+	return own != nil && ack.Holder == len(ack.Ahead) && own.Hash != ack.Proof.Hash
+}
+
+type acodAP struct{}
+
+func newACODAP(Settings) AP { return acodAP{} }
+
+func (acodAP) Vouch(req *wire.Request, ack *wire.Ack) {
+	if len(req.Copies) > 0 {
+		ack.Holder = req.Copies[0].Depth
+	}
+}

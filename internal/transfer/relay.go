@@ -1,0 +1,160 @@
+package transfer
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+func (m *Mover) takeConfirm(from wire.Addr, c *wire.Confirm) {
+	if b := (Body{c.Key, c.Hash, c.Size}); m.isAP || !c.OnlyAP && m.host.Holds(b) {
+		for _, run := range c.Runs {
+			m.serve(from, b, run)
+		}
+		return
+	}
+	c.Hops++
+	if !m.ask(from, c) {
+		m.host.Send(from, &wire.Gone{Tag: wire.TagOf(c.Hash)})
+	}
+}
+
+// ask gets reader the pieces that c names: from those that have just passed,
+// from those already on their way, or else from the next hop. It reports false
+// if there is no next hop.
+func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
+	next, ok := m.host.Uplink()
+	if len(c.Ahead) > 0 {
+		next, c.Ahead = c.Ahead.Pop()
+		ok = true
+	}
+	fl := m.flow(wire.TagOf(c.Hash))
+	if !ok || next == reader || c.Hops >= wire.MaxHops || fl == nil {
+		return false
+	}
+	if c.OnlyAP {
+		m.forgetPieces(fl)
+	}
+	var onward []wire.Run
+	var ready []*wire.Reply
+	for _, run := range c.Runs {
+		for i := run.First; i < run.First+run.Count; i++ {
+			if piece := fl.recent[i]; piece != nil {
+				ready = append(ready, piece)
+			} else if m.await(fl, i, reader, next) {
+				onward = addPiece(onward, i)
+			}
+		}
+	}
+	if c.Runs = onward; len(onward) > 0 {
+		m.host.Send(next, c)
+	}
+	for _, piece := range ready {
+		m.hand(fl, reader, piece)
+	}
+	return true
+}
+
+// await notes that reader waits for a piece, and reports whether to ask next for it.
+func (m *Mover) await(fl *flow, index int, reader, next wire.Addr) bool {
+	w := fl.waiting[index]
+	if w == nil {
+		if m.waits >= MaxWaits {
+			return false
+		}
+		m.waits++
+		fl.waiting[index] = &wait{readers: []wire.Addr{reader}, askedOf: next, askedAt: m.clock.Now()}
+		return true
+	}
+	// A reader that asks twice has waited long enough.
+	if !slices.Contains(w.readers, reader) {
+		w.readers = append(w.readers, reader)
+		if m.clock.Since(w.askedAt) < shareTime && w.askedOf != reader {
+			return false
+		}
+	}
+	w.askedOf, w.askedAt = next, m.clock.Now()
+	return true
+}
+
+func addPiece(runs []wire.Run, index int) []wire.Run {
+	if last := len(runs) - 1; last >= 0 && runs[last].First+runs[last].Count == index {
+		runs[last].Count++
+		return runs
+	}
+	return append(runs, wire.Run{First: index, Count: 1})
+}
+
+func (m *Mover) takeReply(piece *wire.Reply) {
+	fl := m.flow(piece.Tag)
+	if fl == nil {
+		return
+	}
+	piece.Hops = min(piece.Hops+1, wire.MaxHops)
+	m.keep(fl, piece)
+	if w := fl.waiting[piece.Index]; w != nil {
+		delete(fl.waiting, piece.Index)
+		m.waits--
+		for _, reader := range w.readers {
+			m.hand(fl, reader, piece)
+		}
+	}
+}
+
+func (m *Mover) hand(fl *flow, reader wire.Addr, piece *wire.Reply) {
+	if reader != self {
+		m.host.Send(reader, piece)
+	} else if fl.fetch != nil {
+		fl.fetch.take(piece)
+	}
+}
+
+// keep holds a piece for a reader who is a little behind. When room runs out,
+// the body with the most pieces gives one up.
+func (m *Mover) keep(fl *flow, piece *wire.Reply) {
+	if fl.recent[piece.Index] == nil {
+		fl.order = append(fl.order, piece.Index)
+		m.recent++
+	}
+	fl.recent[piece.Index] = piece
+	if m.recent > MaxRecent {
+		most := slices.MaxFunc(m.flows, func(a, b *flow) int { return len(a.order) - len(b.order) })
+		delete(most.recent, most.order[0])
+		most.order = most.order[1:]
+		m.recent--
+	}
+}
+
+// Distrust forgets the pieces kept of a body that has failed its hash.
+func (m *Mover) Distrust(h item.Hash) {
+	if fl := m.find(wire.TagOf(h)); fl != nil {
+		m.forgetPieces(fl)
+	}
+}
+
+func (m *Mover) forgetPieces(fl *flow) {
+	m.recent -= len(fl.order)
+	clear(fl.recent)
+	fl.order = nil
+}
+
+// abandon tells those who wait for pieces from source that they will not come.
+func (m *Mover) abandon(fl *flow, source wire.Addr, replaced bool) {
+	var readers []wire.Addr
+	for index, w := range fl.waiting {
+		if w.askedOf == source {
+			readers = append(readers, w.readers...)
+			delete(fl.waiting, index)
+			m.waits--
+		}
+	}
+	slices.SortFunc(readers, wire.Addr.Compare)
+	for _, reader := range slices.Compact(readers) {
+		if reader != self {
+			m.host.Send(reader, &wire.Gone{Tag: fl.tag, Replaced: replaced})
+		} else if fl.fetch != nil {
+			fl.fetch.lostSource(replaced)
+		}
+	}
+}
