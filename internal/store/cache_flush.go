@@ -128,9 +128,9 @@ func (c *Cache) collect() error {
 	c.mu.Unlock()
 	slices.SortFunc(dead, func(a, b *body) int { return cmp.Compare(a.id, b.id) })
 	for len(dead) > 0 {
-		gone := 0
+		gone, room := 0, collectChunks
 		err := c.update(func(tx *bolt.Tx) error {
-			chunks, room := packed(tx, chunksBucket), collectChunks
+			chunks := packed(tx, chunksBucket)
 			for ; gone < min(len(dead), c.txEntries); gone++ {
 				n, err := deleteChunks(chunks, dead[gone].id, room)
 				if room -= n; err != nil || room == 0 {
@@ -142,6 +142,7 @@ func (c *Cache) collect() error {
 		if err != nil {
 			return err
 		}
+		c.file.touch((collectChunks - room) * entrySize)
 		c.mu.Lock()
 		for _, b := range dead[:gone] {
 			delete(c.dying, b)
@@ -211,6 +212,9 @@ func (c *Cache) planBodies(room int64) ([]piece, error) {
 	for _, b := range backlog {
 		rest := b.size - b.copied
 		if room -= bodyCost(rest); room < 0 {
+			if c.roomIsComing() {
+				break
+			}
 			return pieces, errNoRoom
 		}
 		n := min(rest, left/cacheChunk*cacheChunk)
@@ -221,6 +225,22 @@ func (c *Cache) planBodies(room int64) ([]piece, error) {
 		pieces, left = append(pieces, piece{b, b.stage, b.copied, n}), left-n
 	}
 	return pieces, nil
+}
+
+// roomIsComing reports whether anything was dropped after the last collection,
+// in which case the writer has already been woken again.
+func (c *Cache) roomIsComing() bool {
+	for b := range c.dying {
+		if b.pins == 0 {
+			return true
+		}
+	}
+	for e := range c.dirty {
+		if e.dropped {
+			return true
+		}
+	}
+	return false
 }
 
 func (p piece) copy(chunks *bolt.Bucket, buf []byte) error {

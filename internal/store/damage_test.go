@@ -114,7 +114,7 @@ func TestDamagedDatabaseIsRefusedOrRight(t *testing.T) {
 
 func TestGarbledMetaPageDoesNotUndoAWrite(t *testing.T) {
 	for page := range 2 {
-		dir := golden(t, databaseKind, 1)
+		dir := golden(t, databaseKind)
 		overwrite(t, databaseKind.path(dir), page*pageSize+40, []byte("junk"))
 		wantErr(t, tryOpen(databaseKind, dir), ErrDamagedFile)
 	}

@@ -51,10 +51,10 @@ func install(t *testing.T, k kind, data []byte) (dir string) {
 	return dir
 }
 
-// golden installs a fixture. Fixtures are never rewritten: users have such files.
-func golden(t *testing.T, k kind, version int) (dir string) {
-	path := fmt.Sprintf("testdata/%s-format%d.db.gz", k, version)
-	if _, err := os.Stat(path); err != nil && *writeGolden && version == formatVersion {
+// golden installs the format-1 fixture. It is never rewritten: users have such files.
+func golden(t *testing.T, k kind) (dir string) {
+	path := fmt.Sprintf("testdata/%s-format1.db.gz", k)
+	if _, err := os.Stat(path); err != nil && *writeGolden && formatVersion == 1 {
 		var zipped bytes.Buffer
 		w := gzip.NewWriter(&zipped)
 		_, err := w.Write(sample(t, k, 4))
@@ -70,8 +70,8 @@ func golden(t *testing.T, k kind, version int) (dir string) {
 }
 
 func TestFormat1OpensWhole(t *testing.T) {
-	c, records := openCache(t, golden(t, cacheKind, 1), MinLimit)
-	d := openDatabase(t, golden(t, databaseKind, 1))
+	c, records := openCache(t, golden(t, cacheKind), MinLimit)
+	d := openDatabase(t, golden(t, databaseKind))
 	var want []Record
 	for i := range 4 {
 		want = append(want, recordOf(sampleKey(i), sampleBody(i)))
@@ -103,7 +103,7 @@ func tryOpen(k kind, dir string) error {
 
 func TestLockedAndNewerFilesAreRefusedUntouched(t *testing.T) {
 	for _, k := range []kind{cacheKind, databaseKind} {
-		dir := golden(t, k, 1)
+		dir := golden(t, k)
 		lock, err := k.lock(dir)
 		must(t, err)
 		wantErr(t, tryOpen(k, dir), ErrLocked)
