@@ -10,8 +10,8 @@ import (
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/medium"
-	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // report gives the median and the worst of some figures, in place of ns/op.
@@ -50,6 +50,27 @@ func BenchmarkReadAfterRelayDies(b *testing.B) {
 	report(b, times, "ms")
 }
 
+// The time from kill -9 of the relay that carries a body until more of the body
+// arrives through the other. The target is 2 s.
+func BenchmarkTransferAfterRelayDies(b *testing.B) {
+	var times []float64
+	for b.Loop() {
+		d := newDiamond(b, medium.Defaults())
+		body := noise(1, 256<<10)
+		d.ap.Put("map", body)
+		answer := startRead(b, d.reader, "map")
+		d.reader.Await(received(len(body) / 4))
+		used, _ := d.carrier()
+		died := time.Now()
+		used.Kill()
+		used.Unplug() // what its radio still holds must not count as progress
+		d.reader.Await(received(int(d.reader.Status().Transfers[0].Received) + 2*wire.PieceLen))
+		times = append(times, milliseconds(time.Since(died)))
+		wantBody(b, answer(), body)
+	}
+	report(b, times, "ms")
+}
+
 // The time that a node which knows it is cut off takes to refuse a strong read,
 // a new TCP connection included. The target is 100 ms.
 func BenchmarkRefusalWhenCutOff(b *testing.B) {
@@ -57,7 +78,7 @@ func BenchmarkRefusalWhenCutOff(b *testing.B) {
 	nodes[0].Put("item", v1)
 	wantBody(b, nodes[1].Get("item"), v1)
 	nodes[1].Place(hop(5))
-	nodes[1].Await(testbed.CutOff)
+	cutOff(b, nodes[1])
 	var times []float64
 	for b.Loop() {
 		a := nodes[1].Get("item", noCache)

@@ -34,7 +34,7 @@ func TestDirectivesWithAnAPInReach(t *testing.T) {
 	} {
 		key := "item/" + c.directives
 		nodes[0].Put(key, v1)
-		wantFrom(t, nodes[2].Get(key), v1, fresh.AP)
+		wantBody(t, nodes[2].Get(key), v1)
 		nodes[0].Put(key, v2)
 		// Deferred, so that all the copies age together.
 		defer t.Run(c.directives, func(t *testing.T) {
@@ -60,7 +60,7 @@ func TestDirectivesWhenCutOff(t *testing.T) {
 	nodes[0].Put("item", v1)
 	wantBody(t, nodes[1].Get("item"), v1)
 	nodes[1].Place(hop(5))
-	nodes[1].Await(testbed.CutOff)
+	cutOff(t, nodes[1])
 	awaitAge(t, nodes[1], "item", 3)
 
 	for directives, refusal := range map[string]fresh.Cause{

@@ -86,6 +86,16 @@ func (d diamond) roles() (used, spare bedtest.Node) {
 	return d.relays[1], d.relays[0]
 }
 
+// carrier returns the relay that has carried more of bodies, and the other. A body
+// takes the path of its request, which need not be the route.
+func (d diamond) carrier() (used, spare bedtest.Node) {
+	carried := func(i int) uint64 { return d.relays[i].Status().Counters.Sent["reply"].Bytes }
+	if carried(0) > carried(1) {
+		return d.relays[0], d.relays[1]
+	}
+	return d.relays[1], d.relays[0]
+}
+
 // noise returns bytes that depend on both arguments.
 func noise(seed byte, size int) []byte {
 	b := make([]byte, size)

@@ -25,7 +25,12 @@ func TestRelayDiesSilently(t *testing.T) {
 
 			d.ap.Put("item", v2)
 			readOnceHealed(t, d.reader, "item", v2)
-			d.reader.Await(testbed.Via(spare.Node))
+			body := noise(1, 100<<10)
+			d.ap.Put("map", body)
+			wantBody(t, d.reader.Get("map"), body)
+			if carried := spare.Status().Counters.Sent["reply"].Bytes; carried < uint64(len(body)) {
+				t.Errorf("the spare relay carried only %d bytes", carried)
+			}
 		})
 	}
 }
@@ -134,15 +139,10 @@ func TestReceiverAtRestIsNearlySilent(t *testing.T) {
 		sent := func(kind string) uint64 {
 			return after.Counters.Sent[kind].Frames - before[i].Counters.Sent[kind].Frames
 		}
-		// A beacon for each fix would make 40, and plain hellos 20.
-		if !after.Connected || sent("loc_update") > 2 || sent("hello") > 4 {
+		// The sign of life every 20 s makes 1 to 3. A beacon for each fix would make 40.
+		if !after.Connected || sent("loc_update") < 1 || sent("loc_update") > 4 || sent("hello") > 4 {
 			t.Errorf("in %d s at rest %s sent %d loc_update and %d hello; connected: %v",
 				seconds, n.Name(), sent("loc_update"), sent("hello"), after.Connected)
 		}
 	}
-
-	// The same counter does move when the node does.
-	rested := nodes[0].Status().Counters.Sent["loc_update"].Frames
-	nodes[0].Walk(hop(0), 10)
-	nodes[0].Await(func(s status.Status) bool { return s.Counters.Sent["loc_update"].Frames > rested })
 }

@@ -111,7 +111,7 @@ func TestTransferResumesOnANewRoute(t *testing.T) {
 
 	answer := startRead(t, d.reader, "map")
 	d.reader.Await(received(len(body) / 2))
-	used, spare := d.roles()
+	used, spare := d.carrier()
 	used.Kill()
 	wantBody(t, answer(), body)
 

@@ -79,7 +79,7 @@ func (d *Demo) followWalker(ctx context.Context) error {
 		}
 		printed = time.Now()
 		belief := "cut off"
-		if s.Connected && s.ExpiresIn != nil {
+		if s.Connected && s.ExpiresIn != nil && *s.ExpiresIn > 0 {
 			belief = fmt.Sprintf("route expires in %.1f s", *s.ExpiresIn)
 		} else if s.Connected {
 			belief = "route past its predicted end"
