@@ -81,6 +81,9 @@ type Lookup struct {
 	Key string
 }
 
+// Proceed lets a write go ahead.
+type Proceed struct{ ID WriteID }
+
 // RouteChanged is news for the log: the route was found, was lost or has moved.
 type RouteChanged struct {
 	Connected bool
@@ -104,6 +107,7 @@ func (Release) effect()       {}
 func (Keep) effect()          {}
 func (Drop) effect()          {}
 func (Save) effect()          {}
+func (Proceed) effect()       {}
 func (Lookup) effect()        {}
 func (RouteChanged) effect()  {}
 func (SchemeChanged) effect() {}

@@ -43,6 +43,7 @@ type APConfig struct {
 	Config
 	Key      ed25519.PrivateKey
 	Settings schemes.Settings // must have been checked
+	Sees     schemes.Sight
 }
 
 // Engine is a node or an AP.

@@ -63,6 +63,27 @@ type LookedUp struct {
 	Err  error
 }
 
+// WriteID names a write through an AP. The engine's owner chooses it.
+type WriteID uint64
+
+// Writing asks an AP for leave to change an item. Proceed gives it.
+type Writing struct {
+	ID  WriteID
+	Key string
+}
+
+// Wrote ends a Writing, whether or not it had leave. Version is zero if the write failed.
+type Wrote struct {
+	ID      WriteID
+	Version uint64
+}
+
+// Changed is a change that someone else has made to an AP's database.
+type Changed struct {
+	Key     string
+	Version uint64
+}
+
 // Damaged says that the store has lost a body that the engine had it keep.
 type Damaged struct{ Hash item.Hash }
 
@@ -76,6 +97,9 @@ func (v Leave) apply(e *Engine)    { e.net.router.Leave() }
 func (v Read) apply(e *Engine)     { e.node.begin(v) }
 func (v Cancel) apply(e *Engine)   { e.node.cancel(v.ID) }
 func (v Damaged) apply(e *Engine)  { e.node.dropBody(v.Hash) }
+func (v Writing) apply(e *Engine)  { e.emit(Proceed{v.ID}) }
+func (v Wrote) apply(*Engine)      {}
+func (v Changed) apply(*Engine)    {}
 func (v Loaded) apply(e *Engine)   { e.loads.finish(v.ID, v) }
 func (v Done) apply(e *Engine)     { e.chores.finish(v.ID, v.Err) }
 func (v LookedUp) apply(e *Engine) { e.lookups.finish(v.ID, v) }

@@ -39,3 +39,13 @@ type AP interface {
 	// Vouch completes an ack before its proof is signed.
 	Vouch(req *wire.Request, ack *wire.Ack)
 }
+
+// Sight is how much an AP learns of the changes to its database.
+type Sight int
+
+// The degrees of sight.
+const (
+	SeesNothing Sight = iota // it finds a change only by looking the item up
+	SeesChanges              // it hears of each change before any later lookup ends
+	SeesWrites               // it is asked before each write, and may delay it
+)

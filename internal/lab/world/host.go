@@ -1,0 +1,268 @@
+package world
+
+import (
+	"crypto/ed25519"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Spec describes a host.
+type Spec struct {
+	Name       string
+	AP         bool
+	Track      mobility.Track
+	NoGPS      bool
+	GPSError   float64 // metres, RMS
+	CacheBytes int64   // of bodies; 0 means 256 MiB, and less than 0 no cache
+	CacheItems int     // 0 for no limit
+	Drift      float64 // how fast its clock gains: 1e-4 is 100 ppm
+	MTU        int     // 0 means 1,500
+}
+
+// Host is one machine.
+type Host struct {
+	Spec
+	Addr    wire.Addr
+	Station *medium.Station
+	Engine  *engine.Engine // nil while the daemon is not running
+	Disk    Disk
+	// AlterFix, if set, sees each fix before the engine does, and may change or withhold it.
+	AlterFix func(geo.Fix) (geo.Fix, bool)
+
+	w        *World
+	rand     *rand.Rand
+	receiver *mobility.Receiver
+	bootID   cache.BootID
+	booted   boot.Time // in the world's time
+	run      int       // counts starts and stops, so that an old run's events are dropped
+	wake     boot.Time // the earliest flush on the agenda, in the world's time
+	resumes  boot.Time // from a suspend
+
+	lastRead engine.ReadID
+	reads    map[engine.ReadID]pendingRead
+}
+
+// Add boots a host and starts its daemon.
+func (w *World) Add(spec Spec) *Host {
+	n := len(w.Hosts) + 1
+	h := &Host{Spec: spec, Addr: wire.Addr{2, 0, 0, byte(n >> 16), byte(n >> 8), byte(n)}, w: w, rand: w.Rand("host", n)}
+	h.receiver = mobility.NewReceiver(spec.Track, Origin, spec.GPSError, w.Rand("gps", n))
+	h.Station = w.Medium.Join(h.Addr, spec.Track, func(f medium.Frame) {
+		if w.Inbound != nil {
+			w.Inbound(h, f)
+		} else {
+			h.Receive(f)
+		}
+	})
+	w.Hosts, w.byAddr[h.Addr] = append(w.Hosts, h), h
+	h.Reboot()
+	return h
+}
+
+// SetTrack moves the host, and its GPS receiver with it.
+func (h *Host) SetTrack(t mobility.Track) {
+	wasFixed := h.fixed()
+	h.Track = t
+	h.Station.SetTrack(t)
+	h.receiver.SetTrack(t)
+	if wasFixed && h.Engine != nil {
+		h.tick()
+	}
+}
+
+// Reboot starts the machine anew, with another boot clock.
+func (h *Host) Reboot() {
+	h.Kill()
+	id := secret(h.rand)
+	h.bootID, h.booted = cache.BootID(id[:16]), h.w.Now()
+	h.Start()
+}
+
+// Start starts the daemon, if it is not running.
+func (h *Host) Start() {
+	if h.Engine != nil {
+		return
+	}
+	w := h.w
+	h.run++
+	h.wake, h.resumes, h.reads = boot.Never, 0, map[engine.ReadID]pendingRead{}
+	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
+	if h.AP {
+		h.Engine = engine.NewAP(engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight()})
+	} else {
+		notes, state := h.Disk.open()
+		h.Engine = engine.NewNode(engine.NodeConfig{
+			Config: cfg, AP: w.key.Public().(ed25519.PublicKey), Limits: h.limits(), Boot: h.bootID, Notes: notes, State: state,
+		})
+	}
+	h.SetLink(true)
+	h.tick()
+}
+
+func (h *Host) limits() cache.Limits {
+	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Cost: func(m item.Meta) int64 { return max(m.Size, 1) }}
+	if limits.Bytes == 0 {
+		limits.Bytes = 256 << 20
+	}
+	return limits
+}
+
+// Kill stops the daemon without warning. Its reads end with ErrKilled, and what
+// it stored in its last second is lost.
+func (h *Host) Kill() {
+	if h.Engine == nil {
+		return
+	}
+	h.run++
+	h.Engine = nil
+	h.Station.SetOn(false)
+	h.Disk.crash(h.w.Now())
+	h.abortReads()
+	h.w.DB.abortWrites(h)
+}
+
+// SetLink brings the radio interface up or down.
+func (h *Host) SetLink(up bool) {
+	mtu := h.MTU
+	if mtu == 0 {
+		mtu = 1500
+	}
+	h.Station.SetOn(up && h.Engine != nil && h.w.Now() >= h.resumes)
+	h.Handle(engine.Link{Up: up, Addr: h.Addr, MTU: mtu})
+}
+
+// Suspend freezes the machine for d. Its boot clock runs on.
+func (h *Host) Suspend(d time.Duration) {
+	if h.Engine == nil || h.w.Now() < h.resumes {
+		return
+	}
+	on := h.Station.On()
+	h.resumes = h.w.Now().Add(d)
+	h.Station.SetOn(false)
+	h.later(d, func() { h.Station.SetOn(on) })
+}
+
+// Suspended reports whether the machine is asleep.
+func (h *Host) Suspended() bool { return h.w.Now() < h.resumes }
+
+// Clock returns the time on the host's own boot clock.
+func (h *Host) Clock() boot.Time {
+	up := h.w.Since(h.booted)
+	return boot.Time(up + time.Duration(float64(up)*h.Drift))
+}
+
+// WorldTime returns when the host's clock shows t.
+func (h *Host) WorldTime(t boot.Time) boot.Time {
+	if t == boot.Never || h.Drift == 0 {
+		return h.booted.Add(time.Duration(t))
+	}
+	return h.booted.Add(time.Duration(math.Ceil(float64(t)/(1+h.Drift))) + time.Microsecond)
+}
+
+// later calls f after d, or once the machine is awake, unless the daemon has stopped by then.
+func (h *Host) later(d time.Duration, f func()) {
+	run := h.run
+	h.w.After(d, func() {
+		switch {
+		case h.run != run:
+		case h.Suspended():
+			h.later(h.resumes.Sub(h.w.Now()), f)
+		default:
+			f()
+		}
+	})
+}
+
+// Handle gives the engine an event, and carries out the effects.
+func (h *Host) Handle(event engine.Event) {
+	switch {
+	case h.Engine == nil:
+	case h.Suspended():
+		h.later(0, func() { h.Handle(event) })
+	default:
+		h.Engine.Handle(h.Clock(), event)
+		h.flush()
+	}
+}
+
+func (h *Host) flush() {
+	for _, effect := range h.Engine.Flush(h.Clock()) {
+		if h.w.OnEffect != nil {
+			h.w.OnEffect(h, effect)
+		}
+		h.perform(effect)
+	}
+	if due := h.WorldTime(h.Engine.Deadline()); due < h.wake {
+		h.wake = due
+		h.later(max(due.Sub(h.w.Now()), 0), func() {
+			if h.wake == due {
+				h.wake = boot.Never
+				h.flush()
+			}
+		})
+	}
+}
+
+// perform never calls the engine or a user's callback directly, since the
+// effects that it walks are only valid until the next Flush.
+func (h *Host) perform(effect engine.Effect) {
+	switch e := effect.(type) {
+	case engine.Send:
+		if h.w.Outbound != nil {
+			h.w.Outbound(h, e)
+		} else {
+			h.Transmit(e)
+		}
+	case engine.Answer:
+		h.answer(e)
+	default:
+		if h.AP {
+			h.w.DB.perform(h, effect)
+		} else {
+			h.Disk.perform(h, effect)
+		}
+	}
+}
+
+// Transmit puts a frame on the air, tagged with its kind.
+func (h *Host) Transmit(s engine.Send) { h.Station.Send(s.To, s.Frame, int(s.Kind)) }
+
+// Receive gives the engine a frame.
+func (h *Host) Receive(f medium.Frame) {
+	if !h.Suspended() {
+		h.Handle(engine.Frame{From: f.From, Broadcast: f.To == wire.Broadcast, Payload: f.Payload})
+	}
+}
+
+// fixed reports whether the host stands for one that is given --position.
+func (h *Host) fixed() bool { return h.Track.MaxSpeed() == 0 && (h.AP || h.GPSError == 0) }
+
+// tick feeds the engine a fix each second.
+func (h *Host) tick() {
+	if h.NoGPS {
+		return
+	}
+	fix, ok := h.receiver.Fix(h.w.Now()), true
+	if h.fixed() {
+		pos, _ := h.Track.At(h.w.Now())
+		fix = geo.Fix{Point: Origin.Move(pos), Fixed: true}
+	} else {
+		h.later(time.Second, h.tick)
+	}
+	if h.AlterFix != nil {
+		fix, ok = h.AlterFix(fix)
+	}
+	if ok {
+		h.Handle(engine.Fix{Fix: fix})
+	}
+}

@@ -1,0 +1,78 @@
+package world
+
+import (
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// ErrKilled ends what was asked of a daemon that is not running.
+var ErrKilled = errors.New("the daemon is not running")
+
+// Outcome is how a read ended. Its times are the world's.
+type Outcome struct {
+	fresh.Result
+	Body         []byte
+	Err          error // a *fresh.Failure, ErrKilled, or item.ErrGone if the disk has no such body
+	Began, Ended boot.Time
+}
+
+type pendingRead struct {
+	began boot.Time
+	done  func(Outcome)
+}
+
+// Read asks a node for an item, and later calls done.
+func (h *Host) Read(key string, want fresh.Directives, done func(Outcome)) {
+	r := pendingRead{h.w.Now(), done}
+	if h.Engine == nil {
+		h.finish(r, Outcome{Err: ErrKilled})
+		return
+	}
+	h.lastRead++
+	h.reads[h.lastRead] = r
+	h.Handle(engine.Read{ID: h.lastRead, Key: key, Want: want})
+}
+
+// Get is Read for scripts: it runs the world until the read has ended.
+func (h *Host) Get(key string, want fresh.Directives) Outcome {
+	var outcome *Outcome
+	h.Read(key, want, func(o Outcome) { outcome = &o })
+	for outcome == nil && h.w.Step() { //nolint:revive // Step does the work
+	}
+	return *outcome
+}
+
+func (h *Host) answer(a engine.Answer) {
+	o := Outcome{Result: a.Result}
+	switch {
+	case a.Failure != nil:
+		o.Err = a.Failure
+	case a.Stage != 0:
+		o.Body = h.Disk.stages[a.Stage]
+	case !a.Result.Meta.Absent:
+		var held bool
+		if o.Body, held = h.Disk.body(a.Result.Meta.Hash); !held {
+			o.Err = item.ErrGone
+		}
+	}
+	h.finish(h.reads[a.ID], o)
+	delete(h.reads, a.ID)
+}
+
+func (h *Host) finish(r pendingRead, o Outcome) {
+	o.Began, o.Ended = r.began, h.w.Now()
+	h.w.After(0, func() { r.done(o) })
+}
+
+func (h *Host) abortReads() {
+	for _, id := range slices.Sorted(maps.Keys(h.reads)) {
+		h.finish(h.reads[id], Outcome{Err: ErrKilled})
+	}
+	h.reads = nil
+}

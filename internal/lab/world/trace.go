@@ -1,0 +1,27 @@
+package world
+
+import (
+	"fmt"
+
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/trace"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Name returns what a host is called, or "*" for the broadcast address.
+func (w *World) Name(addr wire.Addr) string {
+	if h := w.Host(addr); h != nil {
+		return h.Name
+	}
+	return trace.Address(addr)
+}
+
+// Describe returns a frame that h sends as one line, without the time.
+func (w *World) Describe(h *Host, s engine.Send) string {
+	_, packet, err := seal.Peek(w.Mesh, h.Addr, s.To, s.Frame)
+	if err != nil {
+		return fmt.Sprintf("%s > %s  %v", h.Name, w.Name(s.To), err)
+	}
+	return fmt.Sprintf("%s > %s  %s", h.Name, w.Name(s.To), trace.Packet(packet, w.Name))
+}

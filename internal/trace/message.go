@@ -1,0 +1,86 @@
+package trace
+
+import "github.com/meshcache/meshcache/internal/wire"
+
+// Message describes one message.
+func Message(m wire.Message, name Namer) string {
+	l := &line{name: name}
+	l.add(true, "%v", m.Kind())
+	switch m := m.(type) {
+	case *wire.Fragment:
+		l.add(true, "%d/%d", m.Index+1, m.Count)
+	case *wire.Hello:
+		l.beacon(m.Beacon)
+	case *wire.HelloAck:
+		l.beacon(m.Beacon)
+	case *wire.LocUpdate:
+		l.beacon(m.Beacon)
+	case *wire.SeqReply:
+		l.beacon(m.Beacon)
+	case *wire.SeqRequest:
+		l.add(true, "seq=%d", m.Seq)
+	case *wire.Policy:
+		l.add(true, "%q", m.Settings)
+	case *wire.Request:
+		l.request(m)
+	case *wire.Ack:
+		l.ack(m)
+	case *wire.Confirm:
+		l.confirm(m)
+	case *wire.Reply:
+		l.add(true, "piece %d (%d bytes)", m.Index, len(m.Data))
+	case *wire.Gone:
+		l.add(m.Replaced, "replaced")
+	}
+	if routed, ok := m.(wire.Routed); ok {
+		l.path("from", routed.Track().Behind)
+		l.path("to", routed.Track().Ahead)
+	}
+	return l.String()
+}
+
+func (l *line) beacon(b wire.Beacon) {
+	if r := b.Route; r != nil {
+		l.add(true, "hops=%d seq=%d", r.Hops, r.Seq)
+		l.add(r.Hops > 0, "via=%s lasts=%s", l.name(r.Parent), span(r.Lifetime))
+		l.add(r.Blind, "blind")
+	} else {
+		l.add(true, "no-route")
+	}
+	if m := b.Motion; m != nil {
+		l.add(true, "at=%.5f,%.5f", m.Lat, m.Lon)
+		l.add(m.Velocity.Len() > 0, "speed=%.1f", m.Velocity.Len())
+	}
+}
+
+func (l *line) request(m *wire.Request) {
+	l.add(true, "%q", m.Key)
+	l.add(m.Search == wire.MSS, "MSS hops=%d", m.Reach)
+	l.add(m.Search == wire.SS, "SS reach=%d", m.Reach)
+	l.add(m.Accept == wire.Recent, "max-age=%s", span(m.MaxAge))
+	l.add(m.Accept == wire.Newest, "newest max-age=%s", span(m.MaxAge))
+	for _, c := range m.Copies {
+		l.add(true, "copy=v%d@%d", c.Version, c.Depth)
+	}
+}
+
+func (l *line) ack(m *wire.Ack) {
+	if m.Refusal != nil {
+		l.add(true, "refused %q", m.Refusal.Reason)
+		return
+	}
+	p := m.Proof
+	l.add(p.Absent, "%q absent", p.Key)
+	l.add(!p.Absent, "%q v%d", p.Key, p.Version)
+	l.add(p.Nonce != m.Nonce, "second-hand")
+	l.add(m.Holder > 0, "holder=@%d", m.Holder)
+}
+
+func (l *line) confirm(m *wire.Confirm) {
+	l.add(true, "%q pieces", m.Key)
+	for _, r := range m.Runs {
+		l.add(true, "%d-%d", r.First, r.First+r.Count-1)
+	}
+	l.add(m.OnlyAP, "only-ap")
+	l.path("to", m.Ahead)
+}
