@@ -65,6 +65,12 @@ func TestOutputFileChangesWholeOrNotAtAll(t *testing.T) {
 	check("old")
 	r.ok("get", "good", "-o", link)
 	check("new")
+
+	stdout, err := os.OpenFile(file, os.O_WRONLY|os.O_APPEND, 0)
+	must(t, err)
+	defer stdout.Close()
+	run(t.Context(), r.args("get", "good", "-o", link), &console{nil, stdout, stdout})
+	check("newnew")
 }
 
 func TestOnATerminal(t *testing.T) {

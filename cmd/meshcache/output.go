@@ -22,7 +22,7 @@ type output struct {
 }
 
 func openOutput(path string, stdout io.Writer) (*output, error) {
-	if path == "" || path == "-" {
+	if path == "" || path == "-" || leadsTo(path, stdout) {
 		if isTerminal(stdout) {
 			w := transform.NewWriter(stdout, runes.Map(harmless))
 			return &output{Writer: w, terminal: true, commit: w.Close, discard: func() {}}, nil
@@ -45,6 +45,18 @@ func openOutput(path string, stdout io.Writer) (*output, error) {
 		return nil, err
 	}
 	return &output{Writer: f, commit: f.Close, discard: func() { f.Close() }}, nil
+}
+
+// leadsTo spots /dev/stdout. Replacing the file behind it would lose what the
+// shell meant to append to.
+func leadsTo(path string, stdout io.Writer) bool {
+	f, ok := stdout.(*os.File)
+	if !ok {
+		return false
+	}
+	named, err := os.Stat(path)
+	open, openErr := f.Stat()
+	return err == nil && openErr == nil && os.SameFile(named, open)
 }
 
 // replace writes beside path, and renames on commit. Old is nil for a new file.

@@ -20,7 +20,7 @@ type Common struct {
 	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen."`
 	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent."`
 	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`
-	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, or the address of gpsd."`
+	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, gpsd, or gpsd://HOST:PORT."`
 	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`
 	Position      *geo.Point       `type:"position" placeholder:"LAT,LON" help:"Fixed position in degrees, instead of --gps."`
 	Range         float64          `type:"metres" placeholder:"METRES" default:"250" help:"Radio range, from which link lifetimes are predicted."`

@@ -53,6 +53,7 @@ func TestSettings(t *testing.T) {
 		{args: "--freshness max-stale"}:        func(n *Node) { n.Freshness.MaxStale = fresh.Within(fresh.Unknown) },
 		{args: "--gps /dev/g --gps-baud 4800"}: func(n *Node) { n.GPS, n.GPSBaud = "/dev/g", 4800 },
 		{file: "\ufeff# é\r\nrange = 80.5\r\nhello_interval = '500ms'\r\n"}: func(n *Node) { n.Range, n.HelloInterval = 80.5, time.Second/2 },
+		{file: "# caf\xe9\ngps =\u00a0'a\u00a0b'"}:                          func(n *Node) { n.GPS = "a\u00a0b" },
 
 		// A flag beats a variable, even with the default value; a variable beats the file.
 		{"--range 250", "MESHCACHE_RANGE=2", "range = 3"}:            func(*Node) {},
@@ -100,6 +101,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		{file: "\nhello-interval = 2s"}:            `in "hello-interval = 2s" (all but plain numbers need straight quotes`,
 		{file: "range = 1\nrange = 2"}:             "c.toml:2:",
 		{file: "gps-baud = 0\ngps_baud = 0"}:       "c.toml:2: gps_baud is already set on line 1",
+		{file: "gps = 'caf\xe9'"}:                  "c.toml:1: toml: invalid UTF-8",
 		{file: "gps = true"}:                       "c.toml:1: gps takes a string or a number",
 		{file: "\n[cached]\nrange = 1"}:            `c.toml:2: "cached" is a table`,
 		{file: "gps.baud = 1"}:                     `c.toml:1: "gps" is a table`,
@@ -183,7 +185,7 @@ func FuzzFile(f *testing.F) {
 	f.Add("\"\" = 1\ncache_size = '1GB'")
 	_, known := grammar(cached, new(commandLine[Node]))
 	f.Fuzz(func(t *testing.T, text string) {
-		settings, err := decodeFile("c.toml", []byte(text), known)
+		settings, err := decodeFile("c.toml", tidy([]byte(text)), known)
 		for _, err := range []error{err, known.apply(settings, map[string]setting{})} {
 			if err != nil && !strings.HasPrefix(err.Error(), "c.toml:") {
 				t.Errorf("the error does not say where: %v", err)
