@@ -32,7 +32,7 @@ func (c *Clock) Next() Time {
 
 // Fire runs the timers that are due, earliest first.
 func (c *Clock) Fire() {
-	for c.Next() <= c.now {
+	for len(c.timers) > 0 && c.Next() <= c.now {
 		t := c.timers[0]
 		t.Stop()
 		t.run()

@@ -2,88 +2,116 @@ package boot
 
 import (
 	"cmp"
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
+
+	"pgregory.net/rapid"
 )
 
-// The model is a list of pending timers, in the order in which they were set.
-func TestClockAgreesWithAList(t *testing.T) {
-	type pending struct {
+func TestTimersAgainstAList(t *testing.T) {
+	type setting struct {
 		id  int
 		due Time
 	}
-	var (
-		clock  Clock
-		model  []pending
-		fired  []int
-		timers [16]*Timer
-	)
-	for id := range timers {
-		timers[id] = clock.Timer(func() { fired = append(fired, id) })
-	}
-	random := rand.New(rand.NewPCG(1, 2))
-	for step := range 20_000 {
-		id, d := random.IntN(len(timers)), time.Duration(random.IntN(8))
-		same := func(p pending) bool { return p.id == id }
-		set := pending{id, clock.Now().Add(d)}
-		switch random.IntN(8) {
-		case 0:
-			timers[id].Stop()
-			model = slices.DeleteFunc(model, same)
-		case 1:
-			timers[id].At(Never)
-			model = slices.DeleteFunc(model, same)
-		case 2, 3, 4:
-			timers[id].After(d)
-			model = append(slices.DeleteFunc(model, same), set)
-		case 5, 6:
-			timers[id].Within(d)
-			if i := slices.IndexFunc(model, same); i < 0 || set.due < model[i].due {
-				model = append(slices.DeleteFunc(model, same), set)
-			}
-		case 7:
-			clock.Set(clock.Now().Add(d / 2))
-			clock.Fire()
-			slices.SortStableFunc(model, func(a, b pending) int { return cmp.Compare(a.due, b.due) })
-			var want []int
-			for ; len(model) > 0 && model[0].due <= clock.Now(); model = model[1:] {
-				want = append(want, model[0].id)
-			}
-			if !slices.Equal(fired, want) {
-				t.Fatalf("step %d: fired %v, want %v", step, fired, want)
-			}
-			fired = nil
+	rapid.Check(t, func(t *rapid.T) {
+		var clock Clock
+		var fired []int
+		var model []setting // in the order of setting
+		timers := make([]*Timer, 6)
+		for id := range timers {
+			timers[id] = clock.Timer(func() { fired = append(fired, id) })
 		}
-		next := Never
-		for _, p := range model {
-			next = min(next, p.due)
+		ids, delays := rapid.IntRange(0, len(timers)-1), rapid.Map(rapid.IntRange(-2, 8), func(n int) time.Duration { return time.Duration(n) })
+		set := func(id int, due Time) {
+			model = slices.DeleteFunc(model, func(s setting) bool { return s.id == id })
+			if due != Never {
+				model = append(model, setting{id, due})
+			}
 		}
-		if clock.Next() != next || timers[id].Pending() != slices.ContainsFunc(model, same) {
-			t.Fatalf("step %d: next at %v, timer %d pending: %v; the model is %v", step, clock.Next(), id, timers[id].Pending(), model)
+		dueOf := func(id int) Time {
+			if i := slices.IndexFunc(model, func(s setting) bool { return s.id == id }); i >= 0 {
+				return model[i].due
+			}
+			return Never
 		}
+		t.Repeat(map[string]func(*rapid.T){
+			"after": func(t *rapid.T) {
+				id, d := ids.Draw(t, "id"), delays.Draw(t, "d")
+				timers[id].After(d)
+				set(id, clock.Now().Add(d))
+			},
+			"within": func(t *rapid.T) {
+				id, d := ids.Draw(t, "id"), delays.Draw(t, "d")
+				timers[id].Within(d)
+				if due := clock.Now().Add(d); due < dueOf(id) {
+					set(id, due)
+				}
+			},
+			"stop": func(t *rapid.T) {
+				id := ids.Draw(t, "id")
+				if rapid.Bool().Draw(t, "by Never") {
+					timers[id].At(Never)
+				} else {
+					timers[id].Stop()
+				}
+				set(id, Never)
+			},
+			"fire": func(t *rapid.T) {
+				before, d := clock.Now(), delays.Draw(t, "d")
+				clock.Set(before.Add(d))
+				if got := clock.Since(before); got != max(d, 0) {
+					t.Fatalf("setting the clock %v on moved it by %v", d, got)
+				}
+				fired = nil
+				clock.Fire()
+				slices.SortStableFunc(model, func(a, b setting) int { return cmp.Compare(a.due, b.due) })
+				var want []int
+				for ; len(model) > 0 && model[0].due <= clock.Now(); model = model[1:] {
+					want = append(want, model[0].id)
+				}
+				if !slices.Equal(fired, want) {
+					t.Fatalf("fired %v, want %v", fired, want)
+				}
+			},
+			"": func(t *rapid.T) {
+				next := Never
+				for id, timer := range timers {
+					if next = min(next, dueOf(id)); timer.Pending() != (dueOf(id) != Never) {
+						t.Fatalf("timer %d is due at %v, but Pending is %v", id, dueOf(id), timer.Pending())
+					}
+				}
+				if clock.Next() != next {
+					t.Fatalf("Next is %v, want %v", clock.Next(), next)
+				}
+			},
+		})
+	})
+}
+
+func TestATimerMayChangeTimers(t *testing.T) {
+	var clock Clock
+	var got string
+	cancelled := clock.Timer(func() { got += "x" })
+	clock.After(1, func() {
+		got += "a"
+		cancelled.Stop()
+		clock.After(0, func() { got += "b" })
+		clock.After(1, func() { got += "y" })
+	})
+	cancelled.After(2)
+	clock.Set(5)
+	if clock.Fire(); got != "ab" {
+		t.Errorf("ran %q, want ab", got)
 	}
 }
 
-func TestATimerMaySetItselfAgain(t *testing.T) {
+func TestFireAtTheEndOfTime(t *testing.T) {
 	var clock Clock
-	var timer *Timer
-	calls := 0
-	timer = clock.Timer(func() { calls++; timer.After(10) })
-	clock.After(1, func() { timer.After(0) })
-	clock.Set(100)
-	clock.Fire()
-	if calls != 1 || clock.Next() != 110 {
-		t.Errorf("%d calls, and the next at %v", calls, clock.Next())
-	}
-}
-
-func TestClockNeverGoesBack(t *testing.T) {
-	var clock Clock
-	clock.Set(100)
-	clock.Set(50)
-	if clock.Since(40) != 60 {
-		t.Errorf("now is %v", clock.Now())
+	runs := 0
+	clock.After(time.Hour, func() { runs++ })
+	clock.Set(Never) // what Set(Next()) comes to on an idle clock
+	if clock.Fire(); runs != 1 {
+		t.Errorf("the timer ran %d times", runs)
 	}
 }
