@@ -1,0 +1,63 @@
+package wire
+
+import (
+	"bytes"
+	"math"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+func sampleProof() *Proof {
+	return &Proof{
+		Meta:  item.Meta{Key: "tiles/é?z=3", Version: math.MaxUint64, Size: item.MaxBody, Type: "image/png", Hash: item.Sum([]byte("tile"))},
+		Stamp: Stamp{Epoch: 7, At: 90*time.Hour + time.Microsecond},
+		Nonce: math.MaxUint64,
+		Sig:   Signature{0: 1, 63: 2},
+	}
+}
+
+func samplePolicy() *Policy {
+	return &Policy{Nonce: 3, Stamp: Stamp{Epoch: 9, At: time.Second}, Settings: []byte(`{"scheme":"acod"}`), Sig: Signature{63: 4}}
+}
+
+// samples has at least one message of every kind, with values that the format keeps exactly.
+func samples() []Message {
+	trail := Trail{Behind: Path{{1}, {2}}, Ahead: Path{{5: 3}}}
+	motion := &geo.Motion{Point: geo.Point{Lat: -33.8567844, Lon: 180}, Velocity: geo.Vec{East: -327, North: 1.25}, Error: 255}
+	route := &Route{Epoch: math.MaxUint64, Seq: math.MaxUint32, Hops: MaxHops, Parent: Addr{9}, Lifetime: 1500 * time.Millisecond, Blind: true}
+	return []Message{
+		&Fragment{ID: 65535, Index: MaxFragments - 1, Count: MaxFragments, Data: []byte{0}},
+		&Hello{},
+		&Hello{Beacon: Beacon{Motion: motion}},
+		&HelloAck{Beacon: Beacon{Motion: motion, Route: route}},
+		&LocUpdate{Beacon: Beacon{Route: &Route{Epoch: 1, Lifetime: Forever}}},
+		&SeqRequest{Trail: trail, Epoch: 2, Seq: 300},
+		&SeqReply{Trail: trail, Beacon: Beacon{Route: route}},
+		&PolicyRequest{Trail: trail, Nonce: 1},
+		samplePolicy(),
+		&Request{Nonce: 1, Key: "k"},
+		&Request{Trail: trail, Key: "k", Search: MSS, Reach: 3, Accept: Recent, MaxAge: time.Minute, Copies: []Copy{{Depth: 1, Version: 2, Tag: 3}}},
+		&Request{Key: "k", Search: SS, Reach: MaxHops, Accept: Newest, MaxAge: Forever},
+		&Ack{Trail: trail, Nonce: 5, Proof: sampleProof(), Holder: 2},
+		&Ack{Proof: &Proof{Meta: item.Meta{Key: "k", Version: 4, Absent: true}}},
+		&Ack{Refusal: &Refusal{Busy: true, Reason: "too many reads"}},
+		&Confirm{Ahead: trail.Behind, Hops: 2, OnlyAP: true, Key: "k", Hash: item.Hash{31: 1}, Size: item.MaxBody,
+			Runs: []Run{{First: 0, Count: MaxAsk - 1}, {First: maxPieces - 1, Count: 1}}},
+		&Reply{Tag: 1, Index: maxPieces - 1, FromAP: true, Hops: MaxHops, Data: bytes.Repeat([]byte{7}, PieceLen)},
+		&Reply{Data: []byte{0}},
+		&Gone{Tag: math.MaxUint64, Replaced: true},
+	}
+}
+
+func samplePackets() []Packet {
+	receipt := Receipt{Turn: 65535, Held: 255, Next: 256, Bitmap: bytes.Repeat([]byte{0xa5}, Span/8)}
+	return []Packet{
+		{Messages: []byte{}},
+		{AckNow: true, Turn: 1, Seq: 2, Messages: []byte{}},
+		{HasReceipt: true, Receipt: Receipt{Turn: 1, Next: 2}, Messages: []byte{}},
+		{Reliable: true, Turn: 65535, Seq: 258, Back: 255, HasReceipt: true, Receipt: receipt, Messages: Append(nil, &Hello{})},
+		{Challenge: &Challenge{Ask: 1, Recent: time.Second, Answer: math.MaxUint64, Floor: math.MaxUint32}},
+	}
+}
