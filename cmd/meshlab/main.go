@@ -19,7 +19,8 @@ const exitInterrupted = 130
 type commands struct {
 	Version kong.VersionFlag `help:"Print the version."`
 
-	Demo demoCommand `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
+	Demo    demoCommand    `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
+	Torture tortureCommand `cmd:"" help:"Run the engine under random faults in virtual time, and check every answer."`
 }
 
 func main() {

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+
+	"github.com/meshcache/meshcache/internal/lab/torture"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+const defaultTortureSeeds = 1000
+
+type tortureCommand struct {
+	Seeds  *int    `placeholder:"N" help:"How many seeds to run: 1000, or one if --seed or --trace is given."`
+	Seed   *uint64 `placeholder:"S" help:"The first seed; 1 if not given."`
+	Scheme string  `placeholder:"NAME" help:"Run only this scheme. Otherwise each seed chooses, and may switch."`
+	Trace  bool    `help:"Print every frame, fault, read and write of one seed."`
+}
+
+func (c tortureCommand) Run(ctx context.Context) error { return c.run(ctx, os.Stdout, os.Stderr) }
+
+func (c tortureCommand) plan() (cfg torture.Config, count int, err error) {
+	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme}, defaultTortureSeeds
+	if c.Seed != nil {
+		cfg.Seed = *c.Seed
+	}
+	if c.Seeds != nil {
+		count = *c.Seeds
+	} else if c.Seed != nil || c.Trace {
+		count = 1
+	}
+	switch {
+	case count < 1:
+		err = fmt.Errorf("--seeds is %d: it must be at least 1", count)
+	case c.Trace && count > 1:
+		err = errors.New("--trace shows one seed: name it with --seed, and leave out --seeds")
+	case c.Scheme != "" && !slices.Contains(schemes.Names(), c.Scheme):
+		err = fmt.Errorf("there is no scheme %q; choose from %s", c.Scheme, strings.Join(schemes.Names(), ", "))
+	}
+	return cfg, count, err
+}
+
+func (c tortureCommand) run(ctx context.Context, stdout io.Writer, stderr *os.File) error {
+	cfg, count, err := c.plan()
+	if err != nil {
+		return err
+	}
+	out := bufio.NewWriter(stdout)
+	if c.Trace {
+		cfg.Trace = out
+	}
+	bar := progressbar.NewOptions(count,
+		progressbar.OptionSetWriter(stderr),
+		progressbar.OptionSetVisibility(count > 1 && term.IsTerminal(int(stderr.Fd()))),
+		progressbar.OptionSetDescription("seeds"),
+		progressbar.OptionShowCount(),
+		progressbar.OptionThrottle(100*time.Millisecond),
+		progressbar.OptionClearOnFinish(),
+	)
+	failed := 0
+	// A bar that cannot be drawn harms nothing, and out keeps its error for the last Flush.
+	t := torture.Sweep(ctx, cfg, count, func(f *torture.Failure) {
+		if f != nil {
+			failed++
+			_ = bar.Clear()
+			fmt.Fprintf(out, "FAIL %v\n     replay: %s\n", f, f.Replay())
+			_ = out.Flush()
+		}
+		_ = bar.Add(1)
+	})
+	_ = bar.Clear()
+	printTally(out, t, failed)
+	if failed > 0 {
+		err = fmt.Errorf("%d of %d seeds failed", failed, t.Seeds)
+	}
+	return errors.Join(err, out.Flush(), ctx.Err())
+}
+
+func printTally(out io.Writer, t torture.Tally, failed int) {
+	faults := 0
+	for _, n := range t.Faults {
+		faults += n
+	}
+	fmt.Fprintf(out, "seeds   %d passed, %d failed, in %.0f simulated seconds\n", t.Seeds-failed, failed, t.Simulated.Seconds())
+	fmt.Fprintf(out, "reads   %d, of which %d answered: %d strong, %d older as allowed\n", t.Reads, t.Answered, t.Strong, t.Old)
+	fmt.Fprintf(out, "writes  %d\n", t.Writes)
+	fmt.Fprintf(out, "frames  %d, of which %d were lies\n", t.Frames, t.Lies)
+	fmt.Fprintf(out, "faults  %d; the longest routing loop lasted %v\n", faults, t.Loop)
+}

@@ -1,0 +1,238 @@
+package torture
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// A fault begins at once and is to last for d. It returns its particulars, for
+// the trace, and what heals it.
+type fault func(s *saboteur, d time.Duration) (what string, heal func())
+
+var faults = []struct {
+	name  string
+	begin fault
+}{
+	{"loss", (*saboteur).loss},
+	{"duplication", (*saboteur).duplication},
+	{"reordering", (*saboteur).reordering},
+	{"one-way link", (*saboteur).oneWay},
+	{"partition", (*saboteur).partition},
+	{"link down", (*saboteur).linkDown},
+	{"node crash", (*saboteur).nodeCrash},
+	{"AP crash", (*saboteur).apCrash},
+	{"scheme change", (*saboteur).schemeChange},
+	{"restore", (*saboteur).restore},
+	{"database down", (*saboteur).databaseDown},
+	{"suspend", (*saboteur).suspend},
+	{"slow disk", (*saboteur).slowDisk},
+	{"full disk", (*saboteur).fullDisk},
+	{"lying GPS", (*saboteur).lyingGPS},
+	{"lying member", (*saboteur).lyingMember},
+}
+
+// saboteur causes the faults of one run.
+type saboteur struct {
+	*run
+	rng     dice
+	stopped map[*world.Host]int // the faults that keep each daemon from running
+	backup  world.Backup
+}
+
+// scheduleFaults uses only some kinds in each run: all at once would mask each
+// other, since little gets through such a mesh.
+func (r *run) scheduleFaults() {
+	s := &saboteur{run: r, rng: r.dice("faults"), stopped: map[*world.Host]int{}, backup: r.DB.Backup()}
+	r.At(boot.Time(s.rng.between(0, time.Duration(r.calm)/2)), func() { s.backup = r.DB.Backup() })
+	share := pick(s.rng, 0.1, 0.25, 0.25, 0.5)
+	for _, f := range faults {
+		if !s.rng.chance(share) {
+			continue
+		}
+		for range 1 + s.rng.IntN(4) {
+			at := boot.Time(s.rng.between(0, time.Duration(r.calm)-time.Second))
+			d := min(s.rng.between(time.Millisecond, pick(s.rng, 300*time.Millisecond, 3*time.Second, 15*time.Second, time.Minute)), r.calm.Sub(at))
+			r.At(at, func() {
+				what, heal := f.begin(s, d)
+				r.tally.Faults[f.name]++
+				r.log("FAULT %s for %v: %s", f.name, d.Round(time.Millisecond), what)
+				r.After(d, func() {
+					r.log("HEAL %s: %s", f.name, what)
+					heal()
+				})
+			})
+		}
+	}
+}
+
+func (s *saboteur) anyHost() *world.Host { return pick(s.rng, s.Hosts...) }
+
+func (s *saboteur) loss(time.Duration) (string, func()) {
+	p := pick(s.rng, 0.02, 0.1, 0.3, 0.6)
+	if s.rng.chance(0.3) {
+		s.Medium.SetLoss(p)
+		return fmt.Sprintf("%g of attempts", p), func() { s.Medium.SetLoss(0) }
+	}
+	s.Medium.SetDrop(p)
+	return fmt.Sprintf("%g of frames", p), func() { s.Medium.SetDrop(0) }
+}
+
+func (s *saboteur) duplication(time.Duration) (string, func()) { return s.befall(&s.air.duplicates) }
+
+func (s *saboteur) reordering(time.Duration) (string, func()) { return s.befall(&s.air.delays) }
+
+func (s *saboteur) befall(m *mishap) (string, func()) {
+	*m = mishap{pick(s.rng, 0.05, 0.3, 0.9), pick(s.rng, 5*time.Millisecond, 100*time.Millisecond, time.Second, 15*time.Second)}
+	return fmt.Sprintf("%g of frames, by up to %v", m.share, m.lag), func() { *m = mishap{} }
+}
+
+func (s *saboteur) oneWay(time.Duration) (string, func()) {
+	from, to := s.anyHost(), s.anyHost()
+	if near := s.Medium.Neighbours(from.Station); len(near) > 0 {
+		to = s.Host(pick(s.rng, near...).Addr())
+	}
+	s.air.cut(from, to, 1)
+	return to.Name + " cannot hear " + from.Name, func() { s.air.cut(from, to, -1) }
+}
+
+func (s *saboteur) partition(time.Duration) (string, func()) {
+	hosts := slices.Clone(s.Hosts)
+	s.rng.Shuffle(len(hosts), func(i, j int) { hosts[i], hosts[j] = hosts[j], hosts[i] })
+	n := 1 + s.rng.IntN(len(hosts)/2)
+	cut := func(by int) {
+		for _, a := range hosts[:n] {
+			for _, b := range hosts[n:] {
+				s.air.cut(a, b, by)
+				s.air.cut(b, a, by)
+			}
+		}
+	}
+	cut(1)
+	return names(hosts[:n]) + " from the rest", func() { cut(-1) }
+}
+
+func (s *saboteur) linkDown(time.Duration) (string, func()) {
+	h := s.anyHost()
+	h.SetLink(false)
+	return h.Name, func() { h.SetLink(true) }
+}
+
+func (s *saboteur) nodeCrash(time.Duration) (string, func()) { return s.stop(pick(s.rng, s.nodes...)) }
+
+func (s *saboteur) apCrash(time.Duration) (string, func()) { return s.stop(pick(s.rng, s.aps...)) }
+
+// stop kills daemons, and half the time their machines too.
+func (s *saboteur) stop(hosts ...*world.Host) (string, func()) {
+	what, start := " killed", (*world.Host).Start
+	if s.rng.chance(0.5) {
+		what, start = " powered off", (*world.Host).Reboot
+	}
+	for _, h := range hosts {
+		s.stopped[h]++
+		h.Kill()
+	}
+	return names(hosts) + what, func() {
+		for _, h := range hosts {
+			if s.stopped[h]--; s.stopped[h] == 0 {
+				start(h)
+			}
+		}
+	}
+}
+
+func (s *saboteur) schemeChange(time.Duration) (string, func()) {
+	what, start := s.stop(s.aps...)
+	if s.cfg.Scheme == "" {
+		s.Settings.Scheme = pick(s.rng, schemes.Names()...)
+		s.policy.ran[s.Settings.Scheme] = true
+	}
+	return what + ", to return with " + s.Settings.Scheme, start
+}
+
+// restore goes behind the APs' backs, so like an operator it lets their leases run out first.
+func (s *saboteur) restore(d time.Duration) (string, func()) {
+	what, start := s.stop(s.aps...)
+	return what, func() {
+		s.After(max(s.policy.lease()-d, 0), func() {
+			s.log("the database goes back to its backup")
+			s.DB.Restore(s.backup)
+			for _, key := range s.workload.keys {
+				s.history.write(key, valueOf(s.DB.Current(key)), s.Now(), s.Now(), true)
+			}
+			start()
+		})
+	}
+}
+
+func (s *saboteur) databaseDown(time.Duration) (string, func()) {
+	s.DB.Down = true
+	return "lookups fail", func() { s.DB.Down = false }
+}
+
+func (s *saboteur) suspend(d time.Duration) (string, func()) {
+	h := s.anyHost()
+	h.Suspend(d)
+	return h.Name, func() {}
+}
+
+func (s *saboteur) slowDisk(time.Duration) (string, func()) {
+	h, worst := pick(s.rng, s.anyHost(), s.aps[0]), pick(s.rng, 20*time.Millisecond, 400*time.Millisecond, 4*time.Second)
+	h.Disk.Delay = func() time.Duration { return s.rng.between(0, worst) }
+	return fmt.Sprintf("%s takes up to %v", h.Name, worst), func() { h.Disk.Delay = nil }
+}
+
+func (s *saboteur) fullDisk(time.Duration) (string, func()) {
+	h := s.anyHost()
+	h.Disk.Full = true
+	return h.Name, func() { h.Disk.Full = false }
+}
+
+func (s *saboteur) lyingGPS(time.Duration) (string, func()) {
+	h, off := s.anyHost(), pick(s.rng, 100.0, 2000, 500_000)
+	alter := func(f func(geo.Fix) (geo.Fix, bool)) {
+		h.AlterFix = f
+		h.SetTrack(h.Track) // a fixed position is read again only now
+	}
+	switch s.rng.IntN(3) {
+	case 0:
+		alter(func(f geo.Fix) (geo.Fix, bool) { return f, false })
+		return h.Name + " has no fix", func() { alter(nil) }
+	case 1:
+		alter(func(f geo.Fix) (geo.Fix, bool) {
+			f.Point = f.Move(geo.Vec{East: off})
+			return f, true
+		})
+		return fmt.Sprintf("%s is %g m off", h.Name, off), func() { alter(nil) }
+	}
+	alter(func(f geo.Fix) (geo.Fix, bool) {
+		f.Point = f.Move(geo.Vec{East: off * s.rng.NormFloat64(), North: off * s.rng.NormFloat64()})
+		f.Speed, f.Course, f.HasSpeed, f.HasCourse = 100*s.rng.Float64(), 360*s.rng.Float64(), true, true
+		return f, true
+	})
+	return fmt.Sprintf("%s jumps about by %g m", h.Name, off), func() { alter(nil) }
+}
+
+// lyingMember turns the run's one liar on. It has been listening since its first turn.
+func (s *saboteur) lyingMember(time.Duration) (string, func()) {
+	if s.air.liar == nil {
+		s.air.liar = newLiar(s.run, s.busiestRelay())
+	}
+	l := s.air.liar
+	l.share = pick(s.rng, 0.05, 0.3, 1)
+	return fmt.Sprintf("%s, in %g of its frames", l.host.Name, l.share), func() { l.share = 0 }
+}
+
+// busiestRelay returns the node that the most routes lead through next.
+func (s *saboteur) busiestRelay() *world.Host {
+	children := map[*world.Host]int{}
+	for _, h := range s.nodes {
+		children[s.parent(h)]++
+	}
+	return slices.MaxFunc(s.nodes, func(a, b *world.Host) int { return children[a] - children[b] })
+}

@@ -1,0 +1,91 @@
+package torture
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+const (
+	// homeward is the time that nodes take to go home, and the last late frame to arrive.
+	homeward = 15 * time.Second
+	// settling is what the mesh then gets to mend itself, with no traffic to help it.
+	settling = 45 * time.Second
+	// readLife is how long an operation may take on a healthy mesh.
+	readLife = 2 * time.Minute
+	// draining is how long transient tables may take to empty.
+	draining = 30 * time.Second
+)
+
+// heal lets the mesh mend itself, and checks that it has.
+func (r *run) heal() {
+	if r.failure != nil {
+		return
+	}
+	r.log("CALM: all faults have ended, and the nodes go home")
+	for i, h := range r.Hosts {
+		if pos, _ := h.Track.At(r.Now()); pos != r.homes[i] {
+			h.SetTrack(mobility.Path([]mobility.Waypoint{{At: r.Now(), Pos: pos}, {At: r.Now().Add(homeward), Pos: r.homes[i]}}))
+		}
+		// A radio that came up while its machine slept is still off.
+		r.After(time.Millisecond, func() { h.SetLink(true) })
+	}
+	r.await(homeward+settling, func() bool { return false })
+	r.finishOperations()
+
+	rng := r.dice("recovery")
+	r.workload.write(pick(rng, r.workload.keys...))
+	r.finishOperations()
+	for _, h := range r.nodes {
+		r.mustRead(h, pick(rng, r.workload.keys...), fresh.Directives{})
+		r.mustRead(h, pick(rng, r.workload.keys...), fresh.Directives{NoCache: true})
+		if scheme := h.Engine.Status().Scheme; scheme != r.Settings.Scheme {
+			r.fail(WrongScheme, "%s still runs %s, and the AP %s", h.Name, scheme, r.Settings.Scheme)
+		}
+	}
+	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
+		if r.Now() >= end {
+			r.fail(Leak, "%s, %v after the last read", r.leftover(), draining)
+		}
+	}
+}
+
+func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) {
+	if r.failure != nil {
+		return
+	}
+	r.workload.read(h, key, want, func(rd *read, o world.Outcome) {
+		if o.Err != nil {
+			r.fail(NotHealed, "%v failed %v after the last fault: %v", rd, r.Since(r.calm).Round(time.Second), o.Err)
+		}
+	})
+	r.finishOperations()
+}
+
+func (r *run) finishOperations() {
+	w := r.workload
+	switch {
+	case r.await(readLife, func() bool { return len(w.reading)+w.writing == 0 }):
+	case w.writing > 0:
+		r.fail(Endless, "%d writes have not ended", w.writing)
+	default:
+		r.fail(Endless, "%v has not ended", w.reading[slices.Min(slices.Collect(maps.Keys(w.reading)))])
+	}
+}
+
+// leftover names a transient table that is not empty, if there is one.
+func (r *run) leftover() string {
+	for _, h := range r.Hosts {
+		for _, t := range h.Engine.Tables() {
+			if t.Transient && t.Size != 0 {
+				return fmt.Sprintf("%s has %d %s", h.Name, t.Size, t.Name)
+			}
+		}
+	}
+	return ""
+}

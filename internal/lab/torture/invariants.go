@@ -1,0 +1,90 @@
+package torture
+
+import (
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+const (
+	// glance is the time between looks at the routes.
+	glance = 500 * time.Millisecond
+	// loopLife is how long a loop may last. An idle node checks on a silent
+	// parent after 30 s, and until then need not know that its route has gone.
+	loopLife = 35 * time.Second
+)
+
+// watch checks what must hold at all times, from now until the run ends.
+func (r *run) watch() {
+	var loops map[*world.Host]boot.Time
+	for _, h := range r.Hosts {
+		r.checkTables(h)
+		loop := r.loopThrough(h)
+		if loop == nil {
+			continue
+		}
+		since, known := r.loops[h]
+		if !known {
+			since = r.Now()
+			r.log("%s is on a loop: %s", h.Name, names(loop))
+		}
+		if loops == nil {
+			loops = map[*world.Host]boot.Time{}
+		}
+		loops[h] = since
+		if r.tally.Loop = max(r.tally.Loop, r.Since(since)); r.Since(since) > loopLife {
+			r.fail(Loop, "the routes of %s have formed a loop for %v", names(loop), r.Since(since))
+		}
+	}
+	r.loops = loops
+	r.After(glance, r.watch)
+}
+
+// parent returns h's next hop, or nil if it has none or is not forwarding.
+func (r *run) parent(h *world.Host) *world.Host {
+	if h.Engine == nil || h.Suspended() {
+		return nil
+	}
+	route, _ := h.Engine.Route()
+	return r.Host(route.Via)
+}
+
+// loopThrough returns the loop that h is on. One through a member that is
+// lying does not count: it could as well drop the traffic.
+func (r *run) loopThrough(h *world.Host) []*world.Host {
+	at := h
+	for range r.Hosts {
+		if at = r.parent(at); at == nil || r.air.liar != nil && r.air.liar.host == at && r.air.liar.share > 0 {
+			return nil
+		}
+		if at == h {
+			loop := []*world.Host{h}
+			for at = r.parent(h); at != h; at = r.parent(at) {
+				loop = append(loop, at)
+			}
+			return loop
+		}
+	}
+	return nil
+}
+
+func (r *run) checkTables(h *world.Host) {
+	if h.Engine == nil {
+		return
+	}
+	for _, t := range h.Engine.Tables() {
+		if t.Size < 0 || t.Size > t.Bound {
+			r.fail(Unbounded, "%s has %d %s; the bound is %d", h.Name, t.Size, t.Name, t.Bound)
+		}
+	}
+}
+
+func names(hosts []*world.Host) string {
+	all := make([]string, len(hosts))
+	for i, h := range hosts {
+		all[i] = h.Name
+	}
+	return strings.Join(all, ", ")
+}

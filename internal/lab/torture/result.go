@@ -1,0 +1,81 @@
+package torture
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+)
+
+// Check names a way in which a run can fail.
+type Check string
+
+// The checks. docs/torture.md defines each.
+const (
+	Stale           Check = "stale"
+	NotLinearizable Check = "not-linearizable"
+	AgeUnderstated  Check = "age-understated"
+	TooOld          Check = "too-old"
+	Forged          Check = "forged"
+	NotHeld         Check = "not-held"
+	WrongScheme     Check = "wrong-scheme"
+	Loop            Check = "loop"
+	Unbounded       Check = "unbounded"
+	Leak            Check = "leak"
+	Endless         Check = "endless"
+	NotHealed       Check = "not-healed"
+	Panic           Check = "panic"
+)
+
+// Failure is the first check that a run failed.
+type Failure struct {
+	Seed   uint64
+	Scheme string // as in Config
+	Check  Check
+	At     boot.Time
+	Detail string
+}
+
+func (f *Failure) String() string {
+	return fmt.Sprintf("seed %d: %s at %.6f s: %s", f.Seed, f.Check, f.At.Seconds(), f.Detail)
+}
+
+// Replay returns the command that prints the run as a trace.
+func (f *Failure) Replay() string {
+	command := fmt.Sprintf("meshlab torture --seed %d --trace", f.Seed)
+	if f.Scheme != "" {
+		command += " --scheme " + f.Scheme
+	}
+	return command
+}
+
+// Tally counts what runs did, which shows that their checks had work to do.
+type Tally struct {
+	Seeds     int
+	Simulated time.Duration
+	Reads     int
+	Answered  int // reads that returned a body or an absence
+	Strong    int // answers that had to be current
+	Old       int // answers that had been replaced, within what the read allowed
+	Writes    int
+	Frames    int
+	Lies      int            // frames that a member altered or dropped
+	Faults    map[string]int // by name
+	Loop      time.Duration  // the longest that a routing loop lasted
+}
+
+func (t *Tally) add(u Tally) {
+	t.Seeds += u.Seeds
+	t.Simulated += u.Simulated
+	t.Reads += u.Reads
+	t.Answered += u.Answered
+	t.Strong += u.Strong
+	t.Old += u.Old
+	t.Writes += u.Writes
+	t.Frames += u.Frames
+	t.Lies += u.Lies
+	t.Loop = max(t.Loop, u.Loop)
+	for name, n := range u.Faults {
+		t.Faults[name] += n
+	}
+}

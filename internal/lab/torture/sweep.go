@@ -1,0 +1,61 @@
+package torture
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// hang is the real time after which a run is taken to be stuck inside one event.
+const hang = 5 * time.Minute
+
+// Sweep runs count seeds from cfg.Seed up, on all cores, until ctx ends. It
+// calls each once a seed, never two at a time, with nil if the seed passed.
+// cfg.Trace makes sense for one seed only.
+func Sweep(ctx context.Context, cfg Config, count int, each func(*Failure)) Tally {
+	var (
+		total   = Tally{Faults: map[string]int{}}
+		mu      sync.Mutex
+		taken   atomic.Int64
+		workers sync.WaitGroup
+	)
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for i := taken.Add(1) - 1; i < int64(count) && ctx.Err() == nil; i = taken.Add(1) - 1 {
+				one := cfg
+				one.Seed += uint64(i)
+				tally, failure := watched(one)
+				mu.Lock()
+				total.add(tally)
+				each(failure)
+				mu.Unlock()
+			}
+		})
+	}
+	workers.Wait()
+	return total
+}
+
+// watched is Run, but it names a seed that never returns.
+func watched(cfg Config) (Tally, *Failure) {
+	if cfg.Trace != nil {
+		return Run(cfg) // a pager may hold it up for any time
+	}
+	var tally Tally
+	done := make(chan *Failure, 1)
+	go func() {
+		var failure *Failure
+		tally, failure = Run(cfg)
+		done <- failure
+	}()
+	select {
+	case failure := <-done:
+		return tally, failure
+	case <-time.After(hang):
+		detail := fmt.Sprintf("the run has not returned in %v of real time", hang)
+		return Tally{Seeds: 1}, &Failure{Seed: cfg.Seed, Scheme: cfg.Scheme, Check: Endless, Detail: detail}
+	}
+}

@@ -1,0 +1,141 @@
+// Package torture runs the real engine under faults that a seed chooses, and
+// checks every answer against the truth that only a simulator knows.
+//
+// A run has three parts: a storm of reads, writes and faults; a calm in which
+// all faults are healed; and a last round of reads, which must all succeed.
+package torture
+
+import (
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"runtime/debug"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+// maxEvents is far more than any run needs, so only a livelock reaches it.
+const maxEvents = 20_000_000
+
+// Config names one run. The same Config gives the same run.
+type Config struct {
+	Seed   uint64
+	Scheme string    // empty lets the seed choose, and change it during the run
+	Trace  io.Writer // if set, takes a line for each frame, fault, read and write
+}
+
+// run is one seed's world, and all that watches it.
+type run struct {
+	*world.World
+	cfg     Config
+	tally   Tally
+	failure *Failure
+	events  int
+	calm    boot.Time // when the storm ends
+
+	mesh
+	policy   policy
+	air      *air
+	workload *workload
+	history  history
+	loops    map[*world.Host]boot.Time // since when each host has been on a loop
+}
+
+// Run plays one seed. It stops at the first check that fails, and returns that.
+func Run(cfg Config) (tally Tally, failure *Failure) {
+	r := &run{cfg: cfg, tally: Tally{Seeds: 1, Faults: map[string]int{}}, history: history{}}
+	defer func() {
+		if p := recover(); p != nil {
+			r.fail(Panic, "%v\n%s", p, debug.Stack())
+		}
+		tally, failure = r.tally, r.failure
+	}()
+	r.build()
+	r.storm()
+	r.heal()
+	r.checkLinearizable()
+	r.tally.Simulated = time.Duration(r.Now())
+	return
+}
+
+func (r *run) build() {
+	rng := r.dice("world")
+	r.calm = boot.Time(rng.between(30*time.Second, 100*time.Second))
+	shared := rng.chance(0.3)
+	r.policy = choosePolicy(r.dice("policy"), r.cfg.Scheme, shared)
+	r.World = world.New(world.Config{Seed: r.cfg.Seed, Medium: chooseMedium(rng), Settings: r.policy.settings})
+	r.DB.Shared = shared
+	r.OnEffect = r.observe
+	r.air = newAir(r)
+	r.log("seed %d: %.0f s of faults, %g Mbit/s (0 is ideal), shared database %t", r.cfg.Seed, r.calm.Seconds(), r.Medium.Config().BitRate/1e6, shared)
+	r.log("settings %+v", r.Settings)
+	r.populate(rng)
+	r.workload = newWorkload(r)
+}
+
+func (r *run) storm() {
+	r.watch()
+	r.workload.start()
+	r.scheduleFaults()
+	r.await(time.Duration(r.calm), func() bool { return false })
+}
+
+// await is World.Await, but it also stops at a failure.
+func (r *run) await(limit time.Duration, done func() bool) bool {
+	return r.Await(limit, func() bool {
+		if r.events++; r.events > maxEvents {
+			r.fail(Endless, "%d events have not brought the run to its end", maxEvents)
+		}
+		return r.failure != nil || done()
+	})
+}
+
+func (r *run) observe(h *world.Host, effect engine.Effect) {
+	switch e := effect.(type) {
+	case engine.RouteChanged:
+		if e.Connected {
+			r.log("%s routes via %s, %d hops", h.Name, r.Name(e.Route.Via), e.Route.Hops)
+		} else {
+			r.log("%s has no route", h.Name)
+		}
+	case engine.SchemeChanged:
+		r.log("%s runs %s", h.Name, e.Scheme)
+		r.checkScheme(h, e)
+	}
+}
+
+func (r *run) tracing() bool { return r.cfg.Trace != nil && r.failure == nil }
+
+func (r *run) log(format string, args ...any) {
+	if r.tracing() {
+		fmt.Fprintf(r.cfg.Trace, "%11.6f  %s\n", r.Now().Seconds(), fmt.Sprintf(format, args...))
+	}
+}
+
+func (r *run) fail(check Check, format string, args ...any) {
+	if r.failure != nil {
+		return
+	}
+	f := &Failure{Seed: r.cfg.Seed, Scheme: r.cfg.Scheme, Check: check, Detail: fmt.Sprintf(format, args...)}
+	if r.World != nil {
+		f.At = r.Now()
+		r.log("FAILED %s: %s", check, f.Detail)
+	}
+	r.failure = f
+}
+
+// dice are one of a seed's streams of choices.
+type dice struct{ *rand.Rand }
+
+func (r *run) dice(purpose string) dice { return dice{world.Rand(r.cfg.Seed, "torture "+purpose, 0)} }
+
+func (d dice) chance(p float64) bool { return d.Float64() < p }
+
+func (d dice) between(low, high time.Duration) time.Duration {
+	return low + time.Duration(d.Int64N(int64(high-low)+1))
+}
+
+func pick[T any](d dice, from ...T) T { return from[d.IntN(len(from))] }
