@@ -46,5 +46,9 @@ const (
 	MaxPeers      = 256
 	MaxQueued     = 8 << 20 // bytes, for all neighbours
 	maxBodyQueued = 6 << 20 // the share that pieces of bodies may take
-	maxPartial    = 32      // messages being put together
+
+	// A part that was acknowledged never comes again, so there must be room for
+	// an unfinished message in every packet that a few neighbours have in flight.
+	maxPartial      = 4 * wire.Span
+	maxPartialBytes = 2 << 20
 )

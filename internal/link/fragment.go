@@ -27,7 +27,10 @@ func (l *Links) encode(m wire.Message) [][]byte {
 }
 
 // reassembler holds the messages of which some parts have come, oldest first.
-type reassembler struct{ partial []*partial }
+type reassembler struct {
+	partial []*partial
+	bytes   int
+}
 
 type partial struct {
 	from    wire.Addr
@@ -38,26 +41,47 @@ type partial struct {
 	size    int
 }
 
+// cost is the memory that p takes, its table of parts included.
+func (p *partial) cost() int { return p.size + 24*len(p.parts) }
+
+// drop forgets the messages that match.
+func (r *reassembler) drop(match func(*partial) bool) {
+	r.partial = slices.DeleteFunc(r.partial, func(p *partial) bool {
+		if !match(p) {
+			return false
+		}
+		r.bytes -= p.cost()
+		return true
+	})
+}
+
+func (r *reassembler) remove(i int) {
+	r.bytes -= r.partial[i].cost()
+	r.partial = slices.Delete(r.partial, i, i+1)
+}
+
 // add returns the whole message if f completes it, or else nil.
 func (r *reassembler) add(now boot.Time, from wire.Addr, f *wire.Fragment) []byte {
-	r.partial = slices.DeleteFunc(r.partial, func(p *partial) bool { return now.Sub(p.touched) > partsLife })
+	r.drop(func(p *partial) bool { return now.Sub(p.touched) > partsLife })
 	i := slices.IndexFunc(r.partial, func(p *partial) bool { return p.from == from && p.id == f.ID && len(p.parts) == f.Count })
 	if i < 0 {
-		if len(r.partial) == maxPartial {
-			r.partial = slices.Delete(r.partial, 0, 1)
-		}
 		i = len(r.partial)
 		r.partial = append(r.partial, &partial{from: from, id: f.ID, parts: make([][]byte, f.Count), missing: f.Count})
+		r.bytes += r.partial[i].cost()
 	}
 	p := r.partial[i]
 	if p.parts[f.Index] != nil || p.size+len(f.Data) > wire.MaxMessage+wire.FragmentLen {
 		return nil
 	}
-	p.parts[f.Index], p.touched = f.Data, now
+	p.parts[f.Index], p.touched = bytes.Clone(f.Data), now // a part must not pin its whole frame
 	p.size += len(f.Data)
-	if p.missing--; p.missing > 0 {
-		return nil
+	r.bytes += len(f.Data)
+	if p.missing--; p.missing == 0 {
+		r.remove(i)
+		return bytes.Join(p.parts, nil)
 	}
-	r.partial = slices.Delete(r.partial, i, i+1)
-	return bytes.Join(p.parts, nil)
+	for len(r.partial) > maxPartial || r.bytes > maxPartialBytes {
+		r.remove(0)
+	}
+	return nil
 }

@@ -91,6 +91,9 @@ func (q *queue) pack(room int, withBodies bool) (data []byte, kind wire.Kind) {
 		if !take(&b.pieces) {
 			break
 		}
+		if len(b.pieces) > 0 && b.pieces[0].piece == piece {
+			continue // the parts of a piece stay together, so that few are unfinished at once
+		}
 		delete(b.holds, piece)
 		if q.bodies = slices.Delete(q.bodies, 0, 1); len(b.pieces) > 0 {
 			q.bodies = append(q.bodies, b)
