@@ -139,6 +139,7 @@ func (l *Links) Restarted(addr wire.Addr) {
 	if n := l.peers[addr]; n != nil {
 		n.in.forget()
 	}
+	l.parts.drop(func(p *partial) bool { return p.from == addr })
 }
 
 // Sizes returns the number of links, and the bytes queued on them.
