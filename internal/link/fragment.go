@@ -8,7 +8,8 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// encode returns m as one or more messages that each fit a packet.
+// encode returns m as one or more messages that each fit a packet, or none
+// if m is longer than a neighbour would read.
 func (l *Links) encode(m wire.Message) [][]byte {
 	size := 256
 	if r, ok := m.(*wire.Reply); ok {
@@ -17,6 +18,9 @@ func (l *Links) encode(m wire.Message) [][]byte {
 	whole := wire.Append(make([]byte, 0, size), m)
 	if len(whole) <= l.room-wire.PacketLen {
 		return [][]byte{whole}
+	}
+	if len(whole) > wire.MaxMessage {
+		return nil
 	}
 	l.nextID++
 	chunks := slices.Collect(slices.Chunk(whole, l.room-wire.PacketLen-wire.FragmentLen))

@@ -62,7 +62,7 @@ func (l *Links) Cast(to wire.Addr, m wire.Message) {
 }
 
 // Send queues m for a neighbour, and repeats it until it has arrived. It
-// reports false if there is no room.
+// reports false if there is no room, or m is past wire.MaxMessage.
 func (l *Links) Send(to wire.Addr, m wire.Message) bool {
 	n := l.peer(to)
 	if n == nil || !l.enqueue(n, m) {

@@ -36,6 +36,10 @@ func (l *Links) enqueue(n *peer, m wire.Message) bool {
 	if l.queued >= limit {
 		return false
 	}
+	parts := l.encode(m)
+	if parts == nil {
+		return false
+	}
 	if isPiece {
 		b := q.body(reply.Tag)
 		if b.holds[reply.Index] {
@@ -44,7 +48,7 @@ func (l *Links) enqueue(n *peer, m wire.Message) bool {
 		b.holds[reply.Index] = true
 		list, piece = &b.pieces, reply.Index
 	}
-	for _, data := range l.encode(m) {
+	for _, data := range parts {
 		*list = append(*list, waiting{m.Kind(), piece, data})
 		q.bytes += len(data)
 		l.queued += len(data)
