@@ -35,6 +35,8 @@ const (
 	silentProbes = 10
 	minSilence   = 600 * time.Millisecond
 	maxSilence   = 1200 * time.Millisecond
+	// lastProbeStart leaves time for all the probes, however traffic puts them off.
+	lastProbeStart = maxSilence - silentProbes*maxProbeGap
 	// maxTries gives up on a neighbour that hears probes but never a full frame.
 	maxTries = 24
 

@@ -76,7 +76,7 @@ func (l *Links) emit(n *peer, p *sent, ackNow bool) {
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {
-		s.timer.At(min(l.clock.Now().Add(s.patience(ackNow)), s.progress.Add(minSilence)))
+		s.timer.At(min(l.clock.Now().Add(s.patience(ackNow)), s.progress.Add(lastProbeStart)))
 	}
 }
 
