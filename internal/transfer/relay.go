@@ -40,7 +40,9 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 	var ready []*wire.Reply
 	for _, run := range c.Runs {
 		for i := run.First; i < run.First+run.Count; i++ {
-			if piece := fl.recent[i]; piece != nil {
+			// A kept piece of the wrong length would be refused at every asking.
+			_, length := Body{Size: c.Size}.span(wire.Run{First: i, Count: 1})
+			if piece := fl.recent[i]; piece != nil && len(piece.Data) == length {
 				ready = append(ready, piece)
 			} else if m.await(fl, i, reader, next) {
 				onward = addPiece(onward, i)
