@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
 
+	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/version"
 )
 
@@ -20,6 +22,7 @@ type commands struct {
 	Version kong.VersionFlag `help:"Print the version."`
 
 	Demo    demoCommand    `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
+	Sim     simCommand     `cmd:"" help:"Run a scenario on the daemons' engine in virtual time, and measure it."`
 	Torture tortureCommand `cmd:"" help:"Run the engine under random faults in virtual time, and check every answer."`
 }
 
@@ -29,7 +32,7 @@ func main() {
 	cli := kong.Parse(&commands{},
 		kong.Name("meshlab"),
 		kong.Description("Run meshcache meshes on one machine."),
-		kong.Vars{"version": version.String()},
+		kong.Vars{"version": version.String(), "scenarios": strings.Join(scenario.Names(), ", ")},
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.ShortUsageOnError(),
 	)

@@ -1,0 +1,119 @@
+// Package measure names the metrics of a run, sums them up over seeds and prints
+// them. docs/simulator.md defines each.
+package measure
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Metrics are figures by name. NaN marks one that is undefined, such as the
+// delay when no read succeeded.
+type Metrics map[string]float64
+
+// Metric is the name of a figure, and a reminder of what it is.
+type Metric struct{ Name, About string }
+
+// Catalogue lists the metrics in the order in which they are shown. Those for
+// each kind of frame and each cause of failure follow them.
+var Catalogue = []Metric{
+	{"reads", "begun while measuring"},
+	{"success", "of reads"},
+	{"reachable", "of reads had a radio path to an AP"},
+	{"stale", "reads returned a version already replaced"},
+	{"throughput", "successful reads a second"},
+	{"delay_ms", "mean, of successful reads"},
+	{"delay_p50_ms", ""},
+	{"delay_p95_ms", ""},
+	{"delay_p99_ms", ""},
+	{"burst_success", "of bursts had no failed read"},
+	{"burst_ms", "mean, until such a burst's last answer"},
+	{"burst_p95_ms", ""},
+	{"hops", "that the body travelled"},
+	{"validation_hops", "to the AP that vouched"},
+	{"hit", "of successful reads had their body from a cache"},
+	{"hit_local", "from the reader's own"},
+	{"hit_remote", "from another node's"},
+	{"messages", "frames a read"},
+	{"bytes", "a read"},
+	{"uplink", "requests a read that an AP looked up"},
+	{"airtime_ms", "a read, with hellos and retries"},
+	{"floor_airtime_ms", "a read, for an all-knowing scheme"},
+	{"energy_ap_mj", "a read"},
+	{"energy_nodes_mj", "a read, all nodes together"},
+	{"control_rate", "routing frames a host and second"},
+	{"route_broken", "of routes held were in truth broken"},
+	{"route_predicted", "of sound routes had a predicted end"},
+	{"prediction_error_s", "mean, for ends within a minute"},
+	{"prediction_late", "of those came over a second before predicted"},
+}
+
+// The families of metrics that a run has only if it met that kind of frame or
+// that cause. In any other run they are zero.
+const (
+	AirtimeOf  = "airtime_ms_"
+	MessagesOf = "messages_"
+	FailedBy   = "failed_"
+)
+
+// InFamily reports whether name belongs to one of the families.
+func InFamily(name string) bool {
+	return slices.ContainsFunc([]string{AirtimeOf, MessagesOf, FailedBy}, func(p string) bool { return strings.HasPrefix(name, p) })
+}
+
+// Get returns a metric: zero for an absent member of a family, and NaN for any other that is absent.
+func (m Metrics) Get(name string) float64 {
+	if x, ok := m[name]; ok || InFamily(name) {
+		return x
+	}
+	return math.NaN()
+}
+
+// Names returns the names in any of the metrics, in the order for showing.
+func Names(all ...Metrics) []string {
+	union := Metrics{}
+	for _, m := range all {
+		maps.Copy(union, m)
+	}
+	return slices.SortedFunc(maps.Keys(union), func(a, b string) int {
+		return cmp.Or(cmp.Compare(position(a), position(b)), cmp.Compare(a, b))
+	})
+}
+
+func position(name string) int {
+	if i := slices.IndexFunc(Catalogue, func(m Metric) bool { return m.Name == name }); i >= 0 {
+		return i
+	}
+	return len(Catalogue)
+}
+
+// Ratio returns a/b, or NaN if b is zero.
+func Ratio[A, B ~int | ~int64 | ~uint64 | ~float64](a A, b B) float64 {
+	if b == 0 {
+		return math.NaN()
+	}
+	return float64(a) / float64(b)
+}
+
+// Known returns the name of every metric that a run can have.
+func Known() []string {
+	var names []string
+	for _, m := range Catalogue {
+		names = append(names, m.Name)
+	}
+	for kind := range 256 {
+		names = append(names, AirtimeOf+wire.Kind(kind).String(), MessagesOf+wire.Kind(kind).String())
+	}
+	for _, cause := range []fresh.Cause{
+		fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded, unanswered,
+	} {
+		names = append(names, FailedBy+string(cause))
+	}
+	return names
+}

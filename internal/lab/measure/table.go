@@ -1,0 +1,101 @@
+package measure
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+)
+
+// headline is what a table of several cases has room for.
+var headline = []string{
+	"success", "reachable", "stale", "delay_ms", "burst_ms", "hops", "hit_local", "hit_remote", "messages", "airtime_ms", "floor_airtime_ms",
+}
+
+// WriteTable prints for people: a row for each metric of a lone result, or else
+// a row for each result.
+func (s Sheet) WriteTable(w io.Writer) error {
+	var aligned, out bytes.Buffer
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	rows := s.byCase()
+	if len(s.Results) == 1 {
+		rows = s.byMetric()
+	}
+	for _, row := range rows {
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	first := s.Results[0]
+	if n := len(first.Runs); n == 1 {
+		fmt.Fprintf(&out, "%s: one seed\n\n", printable(first.Name))
+	} else {
+		fmt.Fprintf(&out, "%s: means of %d seeds ± 95%% confidence\n\n", printable(first.Name), n)
+	}
+	for line := range strings.Lines(aligned.String()) {
+		fmt.Fprintln(&out, strings.TrimRight(line, " \n"))
+	}
+	_, err := out.WriteTo(w)
+	return err
+}
+
+func (s Sheet) byMetric() [][]string {
+	r := s.Results[0]
+	rows := [][]string{{"scheme", r.Scheme.Scheme, ""}}
+	for _, name := range s.names() {
+		about := ""
+		if i := position(name); i < len(Catalogue) {
+			about = Catalogue[i].About
+		}
+		rows = append(rows, []string{name, r.cell(name), about})
+	}
+	return rows
+}
+
+func (s Sheet) byCase() [][]string {
+	names, varied := s.names(), s.varied()
+	if s.Only == nil {
+		names = slices.DeleteFunc(names, func(name string) bool { return !slices.Contains(headline, name) })
+	}
+	rows := [][]string{slices.Concat([]string{"scheme"}, varied, names)}
+	for _, r := range s.Results {
+		row := []string{r.Scheme.Scheme}
+		for _, key := range varied {
+			row = append(row, printable(r.Value(key)))
+		}
+		for _, name := range names {
+			row = append(row, r.cell(name))
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// cell shows a mean to three figures or its whole part, and its interval to as many places.
+func (r Result) cell(name string) string {
+	mean, half := r.Mean.Get(name), r.CI95.Get(name)
+	if math.IsNaN(mean) {
+		return "-"
+	}
+	if mean == 0 {
+		return "0"
+	}
+	places := min(max(2-int(math.Floor(math.Log10(math.Abs(mean)))), 0), 5)
+	if math.IsNaN(half) {
+		return fmt.Sprintf("%.*f", places, mean)
+	}
+	return fmt.Sprintf("%.*f ±%.*f", places, mean, places, half)
+}
+
+func printable(text string) string {
+	if strings.ContainsFunc(text, unicode.IsControl) {
+		return strconv.Quote(text)
+	}
+	return text
+}

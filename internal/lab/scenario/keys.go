@@ -1,0 +1,107 @@
+package scenario
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// Limits on a scenario.
+const (
+	maxNodes    = 10_000
+	maxAPs      = 1024
+	maxGroups   = 64
+	maxItems    = 1_000_000
+	maxDatabase = 4 << 30
+	maxView     = 1000
+	maxMetres   = 1e6
+	maxSpeed    = 1000
+	maxTime     = 1000 * time.Hour
+	minBody     = 16 // so that random bodies all differ
+)
+
+// keys holds, for each key, a function that reads a value and stores it.
+type keys map[string]func(text string) error
+
+func into[T any](field *T, parse func(string) (T, error)) func(string) error {
+	return func(text string) (err error) {
+		*field, err = parse(text)
+		return err
+	}
+}
+
+func (s *Scenario) keys() keys {
+	chance, length, items := number(0, 1), metres(1), whole(0, maxItems)
+	return keys{
+		"description":    into(&s.Description, line),
+		"duration":       into(&s.Duration, span(time.Second, maxTime)),
+		"warm-up":        into(&s.WarmUp, span(0, maxTime)),
+		"hello-interval": into(&s.HelloInterval, span(10*time.Millisecond, time.Hour)),
+
+		"area.width":  into(&s.Area.Width, length),
+		"area.height": into(&s.Area.Height, length),
+		"area.torus":  into(&s.Area.Torus, boolean),
+		"area.road":   into(&s.Area.Road, length),
+		"area.origin": into(&s.Area.Origin, latLon),
+
+		"radio.range":       into(&s.Radio.Range, number(1, 100_000)),
+		"radio.sense-range": into(&s.Radio.SenseRange, metres(0)),
+		"radio.bit-rate":    into(&s.Radio.BitRate, bitRate),
+		"radio.basic-rate":  into(&s.Radio.BasicRate, bitRate),
+		"radio.loss":        into(&s.Radio.Loss, chance),
+		"radio.drop":        into(&s.Radio.Drop, chance),
+		"radio.retries":     into(&s.Radio.Retries, whole(1, 100)),
+		"radio.queue":       into(&s.Radio.Queue, whole(1, 10_000)),
+
+		"aps.count":  into(&s.APs.Count, whole(1, maxAPs)),
+		"aps.layout": into(&s.APs.Layout, oneOf(Grid, Roadside, AtPlaces)),
+		"aps.at":     into(&s.APs.At, places),
+
+		"database.items":   into(&s.Database.Items, whole(1, maxItems)),
+		"database.size":    into(&s.Database.Size, size(minBody, item.MaxBody)),
+		"database.prefix":  into(&s.Database.Prefix, prefix),
+		"database.classes": into(&s.Database.Classes, classes),
+
+		"reads.interval":      into(&s.Reads.Interval, orNever(span(time.Millisecond, maxTime))),
+		"reads.pattern":       into(&s.Reads.Pattern, oneOf(Zipf, Uniform, HotCold, Map)),
+		"reads.theta":         into(&s.Reads.Theta, number(0, 10)),
+		"reads.hot-items":     into(&s.Reads.Hot.Items, items),
+		"reads.hot-share":     into(&s.Reads.Hot.Share, chance),
+		"reads.cache-control": into(&s.Reads.Want, fresh.ParseStrict),
+		"reads.map":           into(&s.Reads.Map, tiles(maxItems)),
+		"reads.view":          into(&s.Reads.View, tiles(maxView)),
+		"reads.look-around":   into(&s.Reads.LookAround, metres(0)),
+
+		"updates.interval":  into(&s.Updates.Interval, orNever(span(time.Millisecond, maxTime))),
+		"updates.hot-items": into(&s.Updates.Hot.Items, items),
+		"updates.hot-share": into(&s.Updates.Hot.Share, chance),
+		"updates.batch": func(text string) (err error) {
+			s.Updates.MinBatch, s.Updates.MaxBatch, err = batch(text)
+			return err
+		},
+
+		SchemeKey: into(&s.Scheme.Scheme, oneOf(schemes.Names()...)),
+	}
+}
+
+func (g *Group) keys() keys {
+	return keys{
+		"count":       into(&g.Count, whole(0, maxNodes)),
+		"mobility":    into(&g.Mobility, oneOf(Static, Placed, Waypoint, Parties, Road, Recorded)),
+		"at":          into(&g.At, places),
+		"min-speed":   into(&g.MinSpeed, number(0, maxSpeed)),
+		"speed":       into(&g.MaxSpeed, number(0, maxSpeed)),
+		"pause":       into(&g.MaxPause, orNever(span(0, maxTime))),
+		"parties":     into(&g.Parties, whole(1, maxNodes)),
+		"spread":      into(&g.Spread, metres(1)),
+		"tracks":      into(&g.Tracks, paths),
+		"gps":         into(&g.GPS, boolean),
+		"gps-error":   into(&g.GPSError, number(0, 1000)),
+		"cache":       into(&g.Cache, boolean),
+		"cache-items": into(&g.CacheItems, whole(0, maxItems)),
+		"cache-size":  into(&g.CacheBytes, size(1, 1<<40)),
+		"reads":       into(&g.Reads, boolean),
+	}
+}

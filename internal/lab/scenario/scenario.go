@@ -1,0 +1,192 @@
+// Package scenario describes an experiment: the ground, the radios, who moves
+// how, and what is read and updated. The simulator and the testbed run the same
+// descriptions. docs/simulator.md lists the keys.
+package scenario
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// Never is the interval of something that does not happen.
+const Never = mobility.Forever
+
+// Scenario is a checked description. Treat it as read-only, and vary it by With.
+type Scenario struct {
+	Name          string
+	Description   string
+	WarmUp        time.Duration
+	Duration      time.Duration // measured, after the warm-up
+	HelloInterval time.Duration
+
+	Area     Area
+	Radio    medium.Config
+	APs      APs
+	Database Database
+	Reads    Reads
+	Updates  Updates
+	Scheme   schemes.Settings
+
+	common Group   // the [nodes] table
+	named  []Group // the [nodes.NAME] tables, which start as copies of it
+	dir    string  // that relative paths start from
+}
+
+// Area is the ground.
+type Area struct {
+	mobility.Space
+	Road   float64    // the length of the ring road round the centre
+	Origin *geo.Point // where recorded tracks have their (0, 0); nil for the first fix
+}
+
+// Layout is how APs are placed.
+type Layout string
+
+// The layouts.
+const (
+	Grid     Layout = "grid" // at the centres of equal cells, so a lone AP is at the centre
+	Roadside Layout = "road"
+	AtPlaces Layout = "placed"
+)
+
+// APs are the gateways, which all front one database.
+type APs struct {
+	Count  int
+	Layout Layout
+	At     []geo.Vec
+}
+
+// Mobility is how a group's nodes move.
+type Mobility string
+
+// The kinds of mobility.
+const (
+	Static   Mobility = "static"
+	Placed   Mobility = "placed"
+	Waypoint Mobility = "waypoint"
+	Parties  Mobility = "parties"
+	Road     Mobility = "road"
+	Recorded Mobility = "recorded"
+)
+
+// Group is some nodes that are alike.
+type Group struct {
+	Name               string
+	Count              int
+	Mobility           Mobility
+	At                 []geo.Vec
+	MinSpeed, MaxSpeed float64
+	MaxPause           time.Duration
+	Parties            int
+	Spread             float64 // how far a member strays from its party's reference point
+	Tracks             []string
+
+	GPS        bool
+	GPSError   float64
+	Cache      bool
+	CacheItems int // 0 for no limit
+	CacheBytes int64
+	Reads      bool // otherwise they only relay
+}
+
+// Database is the items, which are numbered from 0.
+type Database struct {
+	Items   int
+	Size    int64
+	Classes []Class // of the first items
+	Prefix  string  // of the rest
+}
+
+// Class is a run of items whose keys share a prefix.
+type Class struct {
+	Prefix string
+	Items  int
+}
+
+// Pattern is how readers choose items.
+type Pattern string
+
+// The patterns.
+const (
+	Zipf    Pattern = "zipf"
+	Uniform Pattern = "uniform"
+	HotCold Pattern = "hot-cold"
+	Map     Pattern = "map"
+)
+
+// Heat sends a share of all choices to the first items.
+type Heat struct {
+	Items int // 0 makes all items alike
+	Share float64
+}
+
+// Tiles is a rectangle of map tiles.
+type Tiles struct{ Columns, Rows int }
+
+// Reads is what each node asks for.
+type Reads struct {
+	Interval time.Duration // mean, between one node's reads or bursts
+	Pattern  Pattern
+	Theta    float64
+	Hot      Heat
+	Want     fresh.Directives
+
+	Map, View  Tiles
+	LookAround float64 // how far from the reader a view's centre may be
+}
+
+// Updates is how the database changes.
+type Updates struct {
+	Interval           time.Duration // mean, between batches
+	Hot                Heat
+	MinBatch, MaxBatch int
+}
+
+func defaults() *Scenario {
+	return &Scenario{
+		Duration: 1000 * time.Second, HelloInterval: 2 * time.Second,
+		Area:     Area{Space: mobility.Space{Width: 1000, Height: 1000}, Road: 3000},
+		Radio:    medium.Defaults(),
+		APs:      APs{Count: 1, Layout: Grid},
+		Database: Database{Items: 1000, Size: 10 << 10, Prefix: "item/"},
+		Reads: Reads{
+			Interval: 100 * time.Second, Pattern: Zipf, Theta: 0.9, Hot: Heat{Share: 0.8},
+			Map: Tiles{40, 25}, View: Tiles{5, 4},
+		},
+		Updates: Updates{Interval: Never, Hot: Heat{Share: 0.8}, MinBatch: 1, MaxBatch: 1},
+		Scheme:  schemes.Settings{Scheme: schemes.Default},
+		common: Group{
+			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,
+			GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true,
+		},
+	}
+}
+
+// Groups returns the groups of nodes, in the order of the file.
+func (s *Scenario) Groups() []Group {
+	if len(s.named) == 0 {
+		return []Group{s.common}
+	}
+	return s.named
+}
+
+// Nodes returns how many nodes there are, APs apart.
+func (s *Scenario) Nodes() int {
+	n := 0
+	for _, g := range s.Groups() {
+		n += g.Count
+	}
+	return n
+}
+
+// Medium returns the radio on this ground.
+func (s *Scenario) Medium() medium.Config {
+	cfg := s.Radio
+	cfg.Space = s.Area.Space
+	return cfg
+}

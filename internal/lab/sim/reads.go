@@ -1,0 +1,78 @@
+package sim
+
+import (
+	"errors"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+// reads adds to the outside view of reads what only the simulator knows.
+type reads struct {
+	measure.Reads
+	reachable            int
+	hops, validationHops int
+	floor                time.Duration
+}
+
+// read begins a burst of reads on h. The truth is taken before any of them can change it.
+func (r *run) read(h *world.Host, keys []string) {
+	current := make([]item.Meta, len(keys))
+	for i, key := range keys {
+		current[i] = r.DB.Current(key)
+	}
+	var end func(measure.Read)
+	if r.measuring() {
+		end = r.reads.Begin(len(keys))
+		if rings := ringsToAP(r.World, h); rings != nil {
+			r.reads.reachable += len(keys)
+			for _, m := range current {
+				r.reads.floor += floor(r.Medium.Config(), rings, m)
+			}
+		}
+	}
+	for _, truth := range current {
+		r.trace.begin(h, truth.Key)
+		h.Read(truth.Key, r.s.Reads.Want, func(o world.Outcome) {
+			read := judge(o, truth)
+			r.trace.end(h, truth.Key, o, read)
+			if end != nil {
+				end(read)
+				r.reads.countHops(h, o)
+			}
+		})
+	}
+}
+
+// judge sets an outcome against what was current when the read began.
+func judge(o world.Outcome, truth item.Meta) measure.Read {
+	if failure, ok := errors.AsType[*fresh.Failure](o.Err); ok {
+		return measure.Read{Failure: string(failure.Cause)}
+	}
+	if o.Err != nil {
+		return measure.Read{Failure: string(fresh.Storage)}
+	}
+	return measure.Read{Delay: o.Ended.Sub(o.Began), Source: o.Source, Stale: o.Meta.Absent || o.Meta.Version < truth.Version}
+}
+
+func (r *reads) countHops(h *world.Host, o world.Outcome) {
+	if o.Err != nil {
+		return
+	}
+	r.hops += o.Hops
+	if route, connected := h.Engine.Route(); connected && o.Validated {
+		r.validationHops += route.Hops
+	}
+}
+
+func (r *reads) metrics(span time.Duration) measure.Metrics {
+	m := r.Metrics(span)
+	m["reachable"] = measure.Ratio(r.reachable, r.Begun)
+	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor), r.Begun)
+	m["hops"] = measure.Ratio(r.hops, r.Successes())
+	m["validation_hops"] = measure.Ratio(r.validationHops, r.Successes())
+	return m
+}

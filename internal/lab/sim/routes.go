@@ -1,0 +1,98 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	sampleEvery = 9973 * time.Millisecond // out of step with fixes, hellos and reports
+	horizon     = time.Minute             // an end that is further off counts as this far
+	finestStep  = 50 * time.Millisecond
+	lateBy      = time.Second
+)
+
+// routes sets what nodes believe of their routes against the true geometry.
+type routes struct {
+	tracks []mobility.Track // by host, for looking ahead
+
+	held, broken, predicted int
+	ending, late            int
+	missedBy                time.Duration
+}
+
+func (r *run) sampleRoutes() {
+	if !r.measuring() {
+		return
+	}
+	r.After(sampleEvery, r.sampleRoutes)
+	links := make([]time.Duration, len(r.Hosts)) // how long each host's first hop will last
+	parents := make([]*world.Host, len(r.Hosts))
+	for i, h := range r.Hosts {
+		if route, connected := h.Engine.Route(); connected && !h.AP {
+			parents[i] = r.Host(route.Via)
+			links[i] = r.linkLife(r.routes.tracks[i], r.routes.tracks[parents[i].Station.Index()])
+		}
+	}
+	for i, h := range r.Hosts {
+		if parents[i] == nil {
+			continue
+		}
+		life := horizon
+		for hop, hops := h, 0; life > 0 && !hop.AP; hops++ {
+			if hops > wire.MaxHops { // a loop
+				life = 0
+			}
+			hop, life = parents[hop.Station.Index()], min(life, links[hop.Station.Index()])
+		}
+		route, _ := h.Engine.Route()
+		r.routes.add(life, min(max(route.Expires.Sub(h.Clock()), 0), horizon), route.Blind)
+	}
+}
+
+// linkLife returns how long two tracks will stay in range, up to the horizon.
+func (r *run) linkLife(a, b mobility.Track) time.Duration {
+	closing := a.MaxSpeed() + b.MaxSpeed()
+	for d := time.Duration(0); d < horizon; {
+		here, _ := a.At(r.Now().Add(d))
+		there, _ := b.At(r.Now().Add(d))
+		slack := r.s.Radio.Range - r.s.Area.Between(here, there).Len()
+		if slack < 0 {
+			return d
+		}
+		if slack >= closing*horizon.Seconds() {
+			break
+		}
+		d += max(time.Duration(slack/closing*float64(time.Second)), finestStep)
+	}
+	return horizon
+}
+
+func (r *routes) add(life, predicted time.Duration, blind bool) {
+	r.held++
+	if life == 0 {
+		r.broken++
+	}
+	if life == 0 || blind {
+		return
+	}
+	if r.predicted++; min(life, predicted) == horizon {
+		return
+	}
+	r.ending++
+	r.missedBy += (predicted - life).Abs()
+	if predicted > life+lateBy {
+		r.late++
+	}
+}
+
+func (r *routes) addTo(m measure.Metrics) {
+	m["route_broken"] = measure.Ratio(r.broken, r.held)
+	m["route_predicted"] = measure.Ratio(r.predicted, r.held-r.broken)
+	m["prediction_error_s"] = measure.Ratio(r.missedBy.Seconds(), r.ending)
+	m["prediction_late"] = measure.Ratio(r.late, r.ending)
+}

@@ -1,0 +1,132 @@
+// Package sim runs scenarios on the daemons' engine in virtual time, and
+// measures them. It only watches: no engine learns what a real node could not.
+package sim
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/lab/workload"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+const (
+	// drain is how long the last reads have to end. Any still open then have failed.
+	drain = 10 * time.Minute
+	// stride is how many events pass between looks at the context.
+	stride = 4096
+)
+
+// Watch follows a run. Either field may be nil.
+type Watch struct {
+	Trace    io.Writer           // gets a line for each frame, read and update
+	Progress func(time.Duration) // gets each stretch of virtual time as it passes
+}
+
+// run is one scenario under one seed.
+type run struct {
+	*world.World
+	s        *scenario.Scenario
+	load     *workload.Workload
+	from, to boot.Time // what is measured
+	trace    tracer
+
+	reads  reads
+	air    air
+	routes routes
+}
+
+// Run runs a scenario under one seed, which decides everything.
+func Run(ctx context.Context, s *scenario.Scenario, seed uint64, watch Watch) (measure.Metrics, error) {
+	r, err := newRun(s, seed, watch.Trace)
+	if err != nil {
+		return nil, err
+	}
+	var told boot.Time
+	tell := func(now boot.Time) {
+		if watch.Progress != nil {
+			watch.Progress(now.Sub(told))
+		}
+		told = now
+	}
+	for n := 0; r.unfinished() && r.Step(); n++ {
+		if n%stride != 0 {
+			continue
+		}
+		if err := context.Cause(ctx); err != nil {
+			return nil, err
+		}
+		if r.trace.err != nil {
+			break
+		}
+		tell(min(r.Now(), r.to))
+	}
+	tell(r.to)
+	return r.metrics(), r.trace.err
+}
+
+func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
+	hosts, err := workload.Hosts(s, seed)
+	if err != nil {
+		return nil, err
+	}
+	// Looking ahead on the medium's own tracks would lose it its place in them.
+	twins, err := workload.Hosts(s, seed)
+	if err != nil {
+		return nil, err
+	}
+	r := &run{
+		World: world.New(world.Config{Seed: seed, Medium: s.Medium(), Settings: s.Scheme, HelloInterval: s.HelloInterval}),
+		s:     s, load: workload.New(s, seed), from: boot.Time(s.WarmUp), to: boot.Time(s.WarmUp + s.Duration),
+	}
+	r.trace = tracer{w: r.World, out: trace}
+	r.OnEffect, r.Medium.Observe = r.onEffect, r.onAttempt
+	r.DB.Shared = s.APs.Count > 1
+	for _, key := range r.load.Keys {
+		r.DB.Write(key, r.load.Body(), nil)
+	}
+	for i, spec := range hosts {
+		h := r.Add(spec.Spec)
+		r.routes.tracks = append(r.routes.tracks, twins[i].Track)
+		if spec.Reads {
+			r.follow(r.load.Reads(i-s.APs.Count, twins[i].Track), r.to, func(keys []string) { r.read(h, keys) })
+		}
+	}
+	r.follow(r.load.Updates(), boot.Never, r.update)
+	r.At(r.from.Add(sampleEvery/2), r.sampleRoutes)
+	return r, nil
+}
+
+// follow calls do at each event of a stream that comes before end.
+func (r *run) follow(stream *workload.Stream, end boot.Time, do func(keys []string)) {
+	if at, keys := stream.Next(); at < end {
+		r.At(at, func() {
+			do(keys)
+			r.follow(stream, end, do)
+		})
+	}
+}
+
+func (r *run) update(keys []string) {
+	for _, key := range keys {
+		r.trace.update(key)
+		r.DB.Write(key, r.load.Body(), nil)
+	}
+}
+
+func (r *run) measuring() bool { return r.Now() >= r.from && r.Now() < r.to }
+
+func (r *run) unfinished() bool {
+	return r.Next() < r.to || (r.reads.Ended < r.reads.Begun && r.Next() < r.to.Add(drain))
+}
+
+func (r *run) metrics() measure.Metrics {
+	m := r.reads.metrics(r.s.Duration)
+	r.air.addTo(m, len(r.Hosts), r.s.Duration)
+	r.routes.addTo(m)
+	return m
+}

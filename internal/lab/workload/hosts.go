@@ -1,0 +1,74 @@
+// Package workload turns a scenario and a seed into walks, reads and updates.
+//
+// Each has a random stream of its own and none depends on what the mesh does,
+// so under one seed every scheme meets the same, in the simulator and on the testbed.
+package workload
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+// Host is an AP or a node.
+type Host struct {
+	world.Spec
+	Reads bool
+}
+
+// Hosts returns the APs and then the nodes. Each call makes new tracks, which
+// share no state with each other or with those of another call.
+func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
+	var nodes []Host
+	anyGPS := false
+	m := mover{s: s, seed: seed, loader: mobility.Loader{Origin: s.Area.Origin}}
+	for _, g := range s.Groups() {
+		tracks, err := m.tracks(g, len(nodes))
+		if err != nil {
+			return nil, err
+		}
+		if !g.Cache {
+			g.CacheBytes = -1
+		}
+		for i, track := range tracks {
+			anyGPS = anyGPS || g.GPS
+			nodes = append(nodes, Host{world.Spec{
+				Name: fmt.Sprint(g.Name, i+1), Track: track, NoGPS: !g.GPS, GPSError: g.GPSError,
+				CacheBytes: g.CacheBytes, CacheItems: g.CacheItems,
+			}, g.Reads})
+		}
+	}
+	aps := make([]Host, s.APs.Count)
+	for i := range aps {
+		aps[i].Spec = world.Spec{Name: fmt.Sprint("ap", i+1), AP: true, Track: mobility.Static(apPlace(s, i)), NoGPS: !anyGPS}
+	}
+	return append(aps, nodes...), nil
+}
+
+func apPlace(s *scenario.Scenario, i int) geo.Vec {
+	n := s.APs.Count
+	switch s.APs.Layout {
+	case scenario.AtPlaces:
+		return s.Area.Wrap(s.APs.At[i])
+	case scenario.Roadside:
+		return road(s).Place(s.Area.Road * float64(i) / float64(n))
+	}
+	// Cells are as square as they can be, and a short last row is spread out.
+	rows := min(max(int(math.Round(math.Sqrt(float64(n)*s.Area.Height/s.Area.Width))), 1), n)
+	columns := (n + rows - 1) / rows
+	rows = (n + columns - 1) / columns
+	row := i / columns
+	inRow := min(columns, n-row*columns)
+	return geo.Vec{
+		East:  s.Area.Width * (float64(i%columns) + 0.5) / float64(inRow),
+		North: s.Area.Height * (float64(row) + 0.5) / float64(rows),
+	}
+}
+
+func road(s *scenario.Scenario) mobility.Ring {
+	return mobility.Ring{Centre: s.Area.Centre(), Length: s.Area.Road}
+}
