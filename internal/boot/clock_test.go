@@ -115,3 +115,16 @@ func TestFireAtTheEndOfTime(t *testing.T) {
 		t.Errorf("the timer ran %d times", runs)
 	}
 }
+
+func TestATimerMaySetItselfAgain(t *testing.T) {
+	var clock Clock
+	var timer *Timer
+	calls := 0
+	timer = clock.Timer(func() { calls++; timer.After(10) })
+	clock.After(1, func() { timer.After(0) })
+	clock.Set(100)
+	clock.Fire()
+	if calls != 1 || clock.Next() != 110 {
+		t.Errorf("%d calls, and the next at %v", calls, clock.Next())
+	}
+}
