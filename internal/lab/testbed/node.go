@@ -14,6 +14,10 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
+// dialLimit frees a namespace's thread from a daemon whose backlog is full. It is
+// long, because a busy machine can hold a thread up for seconds.
+const dialLimit = 15 * time.Second
+
 // Spec describes a node.
 type Spec struct {
 	Name string
@@ -92,7 +96,7 @@ func (n *Node) connect() error {
 func (n *Node) dial() (conn net.Conn, err error) {
 	err = n.ns.do(func() error {
 		// For a literal address, Go makes the socket on the calling goroutine.
-		conn, err = net.DialTimeout("tcp4", n.listenAddress(), time.Second)
+		conn, err = net.DialTimeout("tcp4", n.listenAddress(), dialLimit)
 		return err
 	})
 	return conn, err

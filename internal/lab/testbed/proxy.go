@@ -1,8 +1,11 @@
 package testbed
 
 import (
+	"errors"
 	"io"
+	"log/slog"
 	"net"
+	"syscall"
 )
 
 // proxy carries connections from a port on the host's loopback into a namespace.
@@ -36,6 +39,9 @@ func (p *proxy) carry(client net.Conn) {
 	defer client.Close()
 	daemon, err := p.dial()
 	if err != nil {
+		if !errors.Is(err, syscall.ECONNREFUSED) && !errors.Is(err, net.ErrClosed) {
+			slog.Warn("the testbed cannot reach a daemon", "port", p.listener.Addr(), "err", err)
+		}
 		return
 	}
 	defer daemon.Close()
