@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -113,6 +114,10 @@ func New(t testing.TB, radio medium.Config) Mesh {
 		for _, n := range m.Nodes() {
 			if err := n.Crashed(); err != nil {
 				t.Error(err)
+			}
+			// A daemon built with -race only logs a race, and carries on.
+			if _, race, found := strings.Cut(n.Log(), "WARNING: DATA RACE"); found {
+				t.Errorf("a data race in %s:%.4000s", n.Name(), race)
 			}
 		}
 		if t.Failed() {
