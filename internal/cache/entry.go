@@ -7,8 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -20,46 +22,79 @@ const Undated boot.Time = math.MinInt64
 type Entry struct {
 	wire.Proof
 	AsOf     boot.Time // when it was last known to be current
-	Replaced bool      // a later version is known to exist
+	Replaced bool      // a later version is known, or feared, to exist
 	Saved    boot.Time // when its note was last stored
 
-	used uint64 // larger is more recent
-	slot int    // in the heap
+	Through wire.Stamp // up to which a report has shown it current, if past its proof
+	Leased  boot.Time  // until when no write can replace it
+
+	Distance int       // δ: hops to the nearest other copy known
+	Measured boot.Time // when δ was last learned
+
+	used   uint64 // larger is more recent
+	slot   int    // in its queue
+	pinned bool
+}
+
+// Current returns the latest moment on an AP's clock at which e was current.
+func (e *Entry) Current() wire.Stamp {
+	if e.Through.Epoch == 0 {
+		return e.Stamp
+	}
+	return e.Through
+}
+
+// Age returns how old e was at t, erring on the old side.
+func (e *Entry) Age(t boot.Time) time.Duration {
+	if e.AsOf == Undated {
+		return fresh.Unknown
+	}
+	d := max(t.Sub(e.AsOf), 0)
+	return d + Slack(d)
 }
 
 // BootID names one boot of a machine. A boot.Time means nothing under another.
 type BootID [16]byte
 
-const (
-	noteVersion = 1
-	noteHeader  = 2 + len(BootID{}) + 8 + 8
-)
+const noteVersion = 1
+
+// noteHead is the part of a note before the proof.
+type noteHead struct {
+	Version  uint8
+	Replaced bool
+	Distance uint8
+	Boot     BootID
+	AsOf     boot.Time
+	Measured boot.Time
+	Used     uint64
+	Through  wire.Stamp
+}
+
+var noteHeader = binary.Size(noteHead{})
 
 // Note returns what must be stored beside the body to bring the entry back.
 func (e *Entry) Note(id BootID) []byte {
-	b := append(make([]byte, 0, 256), noteVersion, 0)
-	if e.Replaced {
-		b[1] = 1
-	}
-	b = binary.BigEndian.AppendUint64(append(b, id[:]...), uint64(e.AsOf))
-	return e.Append(binary.BigEndian.AppendUint64(b, e.used))
+	head := noteHead{noteVersion, e.Replaced, uint8(e.Distance), id, e.AsOf, e.Measured, e.used, e.Through}
+	b, _ := binary.Append(make([]byte, 0, 320), binary.BigEndian, &head) // its size is fixed, so it cannot fail
+	return e.Append(b)
 }
 
 // ParseNote brings an entry back. After a reboot its age is unknown.
 func ParseNote(note []byte, id BootID) (*Entry, error) {
-	if len(note) < noteHeader {
+	var head noteHead
+	if _, err := binary.Decode(note, binary.BigEndian, &head); err != nil {
 		return nil, errors.New("the note is cut short")
 	}
-	if note[0] != noteVersion {
-		return nil, fmt.Errorf("the note is of format %d, not %d", note[0], noteVersion)
+	if head.Version != noteVersion {
+		return nil, fmt.Errorf("the note is of format %d, not %d", head.Version, noteVersion)
 	}
 	proof, err := wire.ParseProof(note[noteHeader:])
 	if err != nil {
 		return nil, err
 	}
-	e := &Entry{Proof: proof, AsOf: Undated, Replaced: note[1]&1 != 0, used: binary.BigEndian.Uint64(note[26:])}
-	if BootID(note[2:18]) == id {
-		e.AsOf = boot.Time(binary.BigEndian.Uint64(note[18:]))
+	e := &Entry{Proof: proof, AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance), used: head.Used}
+	if head.Boot == id {
+		e.AsOf, e.Measured = head.AsOf, head.Measured
 	}
 	return e, nil
 }

@@ -2,12 +2,13 @@ package cache
 
 import (
 	"cmp"
-	"container/heap"
 	"iter"
 	"maps"
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Limits bound a cache.
@@ -15,6 +16,7 @@ type Limits struct {
 	Bytes int64
 	Items int                   // 0 for no limit
 	Cost  func(item.Meta) int64 // what an item takes of Bytes
+	Pins  []string              // the prefixes pinned at first
 }
 
 // Index is the entries of a cache, by key.
@@ -22,19 +24,25 @@ type Index struct {
 	limits  Limits
 	entries map[string]*Entry
 	bodies  map[item.Hash]int
-	order   byUse
 	bytes   int64
-	uses    uint64
+
+	policy Policy
+	queues [wire.MaxHops + 1]byUse // by distance
+	uses   uint64
+
+	pins        []string
+	pinnedBytes int64
+	pinnedItems int
 }
 
 // New returns an index of entries, and those of them that do not fit.
 func New(limits Limits, entries []*Entry) (x *Index, evicted []*Entry) {
-	x = &Index{limits: limits, entries: map[string]*Entry{}, bodies: map[item.Hash]int{}}
+	x = &Index{limits: limits, entries: map[string]*Entry{}, bodies: map[item.Hash]int{}, pins: limits.Pins}
 	for _, e := range entries {
 		x.uses = max(x.uses, e.used)
 		x.insert(e)
 	}
-	return x, x.makeRoom(0, 0)
+	return x, x.makeRoom(0, 0, 0)
 }
 
 // Get returns the entry for key, or nil.
@@ -64,26 +72,34 @@ func (x *Index) Sorted(keep func(*Entry) bool) []*Entry {
 	return found
 }
 
+// Recent returns up to limit entries, the most recently used first.
+func (x *Index) Recent(limit int) []*Entry {
+	all := slices.SortedFunc(x.All(), func(a, b *Entry) int { return cmp.Or(cmp.Compare(b.used, a.used), cmp.Compare(a.Key, b.Key)) })
+	return all[:min(limit, len(all))]
+}
+
 // Put adds e in place of any entry for its key, and returns those that it
-// pushes out. It changes nothing and reports false if e could never fit.
+// pushes out. e.Measured must be now. It changes nothing and reports false if
+// e would not fit even beside the pinned entries alone.
 func (x *Index) Put(e *Entry) (evicted []*Entry, ok bool) {
 	cost := x.limits.Cost(e.Meta)
-	if cost > x.limits.Bytes {
+	bytes, items := x.pinnedBytes+cost, x.pinnedItems+1
+	if old := x.entries[e.Key]; old != nil && old.pinned {
+		bytes, items = bytes-x.limits.Cost(old.Meta), items-1
+	}
+	if x.limits.exceeded(bytes, items) {
 		return nil, false
 	}
 	x.Remove(e.Key)
-	evicted = x.makeRoom(cost, 1)
+	evicted = x.makeRoom(cost, 1, e.Measured)
 	x.uses++
 	e.used = x.uses
 	x.insert(e)
 	return evicted, true
 }
 
-// Touch notes that e has been used.
-func (x *Index) Touch(e *Entry) {
-	x.uses++
-	e.used = x.uses
-	heap.Fix(&x.order, e.slot)
+func (l Limits) exceeded(bytes int64, items int) bool {
+	return bytes > l.Bytes || l.Items > 0 && items > l.Items
 }
 
 // Remove drops the entry for key, if there is one.
@@ -93,7 +109,7 @@ func (x *Index) Remove(key string) {
 		return
 	}
 	delete(x.entries, key)
-	heap.Remove(&x.order, e.slot)
+	x.dequeue(e)
 	x.bytes -= x.limits.Cost(e.Meta)
 	if x.bodies[e.Hash]--; x.bodies[e.Hash] == 0 {
 		delete(x.bodies, e.Hash)
@@ -102,14 +118,20 @@ func (x *Index) Remove(key string) {
 
 func (x *Index) insert(e *Entry) {
 	x.entries[e.Key] = e
-	heap.Push(&x.order, e)
+	x.enqueue(e)
 	x.bytes += x.limits.Cost(e.Meta)
 	x.bodies[e.Hash]++
 }
 
-func (x *Index) makeRoom(bytes int64, items int) (evicted []*Entry) {
-	for len(x.order) > 0 && (x.bytes+bytes > x.limits.Bytes || x.limits.Items > 0 && len(x.entries)+items > x.limits.Items) {
-		victim := x.order[0]
+func (x *Index) makeRoom(bytes int64, items int, now boot.Time) (evicted []*Entry) {
+	for len(x.entries) > 0 && x.limits.exceeded(x.bytes+bytes, len(x.entries)+items) {
+		victim := x.victim(now)
+		if victim == nil {
+			// Only a limit lowered since the last run can do this.
+			x.Pin(nil)
+			defer x.Pin(x.limits.Pins)
+			continue
+		}
 		x.Remove(victim.Key)
 		evicted = append(evicted, victim)
 	}

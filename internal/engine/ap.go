@@ -3,16 +3,22 @@ package engine
 import (
 	"crypto/ed25519"
 	"encoding/json"
+	"errors"
 	"strings"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// ap answers requests from the database, and signs what it says.
+var errBusy = errors.New("too many requests are waiting for the database")
+
+// ap answers requests from the database, and signs what it says. It is the
+// schemes.APHost of its scheme.
 type ap struct {
 	*Engine
 	key      ed25519.PrivateKey
@@ -22,35 +28,57 @@ type ap struct {
 	started  boot.Time
 	stamped  time.Duration
 	seen     seen
+	log      *schemes.ChangeLog
+	gate     gate
 }
 
 func newAP(e *Engine, cfg APConfig) *ap {
-	return &ap{
-		Engine: e, key: cfg.Key, settings: cfg.Settings, scheme: schemes.NewAP(cfg.Settings),
-		epoch: wire.Epoch(e.rand.Uint64() | 1), started: cfg.Now,
+	a := &ap{Engine: e, key: cfg.Key, settings: cfg.Settings, epoch: wire.Epoch(e.rand.Uint64() | 1), started: cfg.Now}
+	if cfg.Sees >= schemes.SeesChanges {
+		a.log = schemes.NewChangeLog()
 	}
+	a.gate = newGate(cfg)
+	a.scheme = schemes.NewAP(cfg.Settings, a)
+	return a
 }
 
-// stamp returns the time on this AP's clock. No two are equal, so that stamps
-// also put things in order.
-func (a *ap) stamp() wire.Stamp {
+func (a *ap) Clock() *boot.Clock       { return &a.clock }
+func (a *ap) Log() *schemes.ChangeLog  { return a.log }
+func (a *ap) Sign(s wire.Signed)       { seal.Sign(a.key, s) }
+func (a *ap) Broadcast(m wire.Message) { a.net.Cast(wire.Broadcast, m) }
+func (a *ap) Answer(m wire.Routed)     { a.net.follow(m) }
+
+func (a *ap) Stamp() wire.Stamp {
 	a.stamped = max(a.stamped+time.Microsecond, a.clock.Since(a.started).Truncate(time.Microsecond))
 	return wire.Stamp{Epoch: a.epoch, At: a.stamped}
 }
 
-func (a *ap) routeChanged() {}
+func (a *ap) Lookup(key string, done func(item.Meta, error)) {
+	if len(a.lookups.then) >= maxLookups {
+		done(item.Meta{}, errBusy)
+		return
+	}
+	a.emit(Lookup{a.lookups.start(func(found LookedUp) { done(found.Meta, found.Err) }), key})
+}
+
+func (a *ap) routeChanged()       {}
+func (a *ap) rider() wire.Message { return nil }
 
 func (a *ap) deliver(from wire.Addr, m wire.Message) {
-	switch m := m.(type) {
+	routed, ok := m.(wire.Routed)
+	if !ok || !a.net.arrive(from, routed) {
+		return
+	}
+	switch m := routed.(type) {
 	case *wire.Request:
 		// MSS is answered on each path, as the asker takes whichever is quickest.
-		if a.net.arrive(from, m) && (m.Search != wire.SS || a.seen.first(m.Nonce)) {
+		if m.Search != wire.SS || a.seen.first(m.Nonce) {
 			a.validate(m)
 		}
 	case *wire.PolicyRequest:
-		if a.net.arrive(from, m) {
-			a.tellPolicy(m)
-		}
+		a.tellPolicy(m)
+	default:
+		a.scheme.Receive(m)
 	}
 }
 
@@ -59,34 +87,43 @@ func (a *ap) tellPolicy(req *wire.PolicyRequest) {
 	if err != nil {
 		panic(err) // plain data always encodes
 	}
-	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.stamp(), Settings: settings}
-	seal.Sign(a.key, policy)
-	a.net.follow(policy)
+	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.Stamp(), Settings: settings}
+	a.Sign(policy)
+	a.Answer(policy)
 }
 
-// validate answers req. The stamp is taken before the database is asked, so a
-// slow database makes a proof look older than it is, and never younger.
+// validate answers req. The stamp and the lease are taken before the database
+// is asked, so a slow database makes a proof look older than it is, never younger.
 func (a *ap) validate(req *wire.Request) {
-	if len(a.lookups.then) >= maxLookups {
-		a.refuse(req, true, "too many requests are waiting for the database")
-		return
-	}
-	stamp := a.stamp()
-	id := a.lookups.start(func(found LookedUp) {
-		if found.Err != nil {
-			a.refuse(req, false, found.Err.Error())
+	stamp, lease := a.Stamp(), a.grantLease(req.Key)
+	a.Lookup(req.Key, func(m item.Meta, err error) {
+		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce}
+		if err != nil {
+			reason := err.Error()
+			ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
+			a.Answer(ack)
 			return
 		}
-		proof := &wire.Proof{Meta: found.Meta, Stamp: stamp, Nonce: req.Nonce}
-		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: proof}
-		a.scheme.Vouch(req, ack)
-		seal.Sign(a.key, proof)
-		a.net.follow(ack)
+		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease}
+		if a.scheme.Vouch(req, ack); ack.Changes != nil {
+			ack.Proof.Changes = ack.Changes.Digest()
+		}
+		a.Sign(ack.Proof)
+		ack.Brief = len(req.Copies) > 0 && !m.Absent && req.Accept != wire.Exact &&
+			req.Copies[0] == wire.Copy{Version: m.Version, Tag: wire.TagOf(m.Hash)}
+		if ack.Offer && ack.Holder == len(ack.Ahead) {
+			a.push(ack, nil)
+		} else {
+			a.Answer(ack)
+		}
 	})
-	a.emit(Lookup{id, req.Key})
 }
 
-func (a *ap) refuse(req *wire.Request, busy bool, reason string) {
-	reason = strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")
-	a.net.follow(&wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Refusal: &wire.Refusal{Busy: busy, Reason: reason}})
+// push sends an ack on, and behind it the opening of its body: our own, or from along path.
+func (e *Engine) push(ack *wire.Ack, path wire.Path) {
+	next, _ := ack.Ahead.Pop()
+	e.mover.Push(next, transfer.BodyOf(ack.Proof.Meta), path, func(pushed bool) {
+		ack.Pushed = pushed
+		e.net.follow(ack)
+	})
 }

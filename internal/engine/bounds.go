@@ -4,6 +4,7 @@ import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/link"
+	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/transfer"
 )
@@ -36,7 +37,14 @@ func (e *Engine) Tables() []Table {
 			Table{"queries", len(n.queries), maxReads, true},
 			Table{"questions", len(n.questions), maxReads * maxAttempts, true},
 			Table{"downloads", len(n.downloads), maxDownloads, false},
+			Table{"ledger", n.ledger.Len(), cache.MaxLedger, false},
 			Table{"anchors", len(n.anchors), cache.MaxAnchors, false},
+		)
+	}
+	if a := e.ap; a != nil && a.log != nil {
+		tables = append(tables,
+			Table{"changes", a.log.Len(), schemes.MaxLog, false},
+			Table{"leases", len(a.gate.leased), maxLeases, false},
 		)
 	}
 	return tables

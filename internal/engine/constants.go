@@ -16,6 +16,7 @@ const (
 const (
 	// A broadcast is sent once and may simply be lost, so it gets little time.
 	broadcastWait = 100 * time.Millisecond
+	directWait    = 50 * time.Millisecond
 	hopWait       = 30 * time.Millisecond
 	// Hops repair a unicast themselves; it fails only if the route does.
 	unicastWait = 500 * time.Millisecond
@@ -27,6 +28,10 @@ const (
 	searchReach  = 12 // hops
 	maxSearches  = 2  // for one read, if holders keep vanishing
 
+	// maxRides is how many trips of other reads one may wait for: one under way, and the next.
+	maxRides = 2
+	// leavingNotice is how long before a predicted break the owner hears of it.
+	leavingNotice = 30 * time.Second
 	// maxCorrupt is how many bodies may fail their hash before the read does.
 	maxCorrupt = 3
 	// pausedLife is how long an interrupted download waits to be resumed.
@@ -41,6 +46,7 @@ const (
 	maxDownloads = 128
 	maxStaged    = 256 << 20 // bytes, for all downloads
 	maxLookups   = 1024
+	maxLeases    = 1 << 16
 	maxSeen      = 4096 // nonces of broadcast requests
 	maxAttempts  = 8    // of one query that may still be answered
 )

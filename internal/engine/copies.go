@@ -3,12 +3,10 @@ package engine
 import (
 	"maps"
 	"slices"
-	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 func (n *node) restoreCache(limits cache.Limits, notes map[string][]byte) {
@@ -28,22 +26,21 @@ func (n *node) restoreCache(limits cache.Limits, notes map[string][]byte) {
 // copyOf returns this node's copy of an item, dated as well as can be, or nil.
 func (n *node) copyOf(key string) *cache.Entry {
 	e := n.cache.Get(key)
-	if e != nil && e.AsOf == cache.Undated {
+	if e != nil {
 		n.date(e)
 	}
 	return e
 }
 
-// date sets the AsOf of a proof that answered no request of ours.
-func (n *node) date(e *cache.Entry) { e.AsOf = min(n.anchors.Date(e.Stamp), n.clock.Now()) }
-
-// ageAt returns how old e was at t, erring on the old side.
-func ageAt(e *cache.Entry, t boot.Time) time.Duration {
+// date makes e as young as our anchors, our ledger and its lease can show it to be.
+func (n *node) date(e *cache.Entry) {
+	now := n.clock.Now()
 	if e.AsOf == cache.Undated {
-		return fresh.Unknown
+		e.AsOf = min(n.anchors.Date(e.Current()), now)
 	}
-	d := max(t.Sub(e.AsOf), 0)
-	return d + cache.Slack(d)
+	if n.ledger.Apply(e); e.Leased > 0 {
+		e.AsOf = max(e.AsOf, min(e.Leased, now))
+	}
 }
 
 // learn applies a genuine proof to the local copy. It needs no body to do so.
@@ -51,16 +48,16 @@ func (n *node) learn(e *cache.Entry) {
 	own := n.copyOf(e.Key)
 	switch {
 	case e.Absent || n.cache.Holds(e.Hash):
-		n.admit(e, 0)
+		n.admit(e, 0, 0)
 	case own != nil && !own.Replaced && e.Supersedes(own):
 		own.Replaced = true
 		n.keep(own, 0)
 	}
 }
 
-// admit caches e, whose body is in stage or is held already, unless the node
-// has a later version.
-func (n *node) admit(e *cache.Entry, stage StageID) {
+// admit caches e, unless the node has a later version or its policy is against
+// it. The body came over hops into stage, or else is held already.
+func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
 	if own != nil && !e.Supersedes(own) {
 		if own.SameBody(e) {
@@ -68,13 +65,19 @@ func (n *node) admit(e *cache.Entry, stage StageID) {
 		}
 		return
 	}
+	if stage != 0 && !n.cache.Admits(e.Key, hops) {
+		return
+	}
 	kept := *e
-	if own != nil && own.SameBody(e) {
-		kept.AsOf = max(e.AsOf, own.AsOf)
+	kept.Distance, kept.Measured = hops, n.clock.Now()
+	renewed := own != nil && own.SameBody(e)
+	if renewed {
+		kept.AsOf, kept.Distance = max(e.AsOf, own.AsOf), own.Distance
 	}
 	evicted, ok := n.cache.Put(&kept)
 	switch {
 	case !ok:
+		return
 	case stage == 0:
 		// A victim may be the only other key with this body.
 		n.keep(&kept, 0)
@@ -83,6 +86,7 @@ func (n *node) admit(e *cache.Entry, stage StageID) {
 		n.dropAll(evicted)
 		n.keep(&kept, stage)
 	}
+	n.scheme.Stored(&kept, !renewed && !e.Absent)
 }
 
 func (n *node) keep(e *cache.Entry, stage StageID) {
@@ -108,5 +112,12 @@ func (n *node) dropBody(h item.Hash) {
 	if n.cache.Holds(h) {
 		n.count.drop("damaged")
 		n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Hash == h }))
+	}
+}
+
+// lend notes that another node is starting to fetch our copy.
+func (n *node) lend(c *wire.Confirm) {
+	if own := n.cache.Get(c.Key); own != nil && own.Hash == c.Hash && len(c.Runs) > 0 && c.Runs[0].First == 0 {
+		n.cache.Lend(own, c.Hops+1, n.clock.Now())
 	}
 }

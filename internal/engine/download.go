@@ -31,7 +31,8 @@ type waiter struct {
 }
 
 // obtain ends r with the body that e proves, from along path unless it is here.
-func (n *node) obtain(r *read, e *cache.Entry, path wire.Path) {
+// pushed says that its opening is on its way unasked.
+func (n *node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	if e.Absent || n.cache.Holds(e.Hash) {
 		if r != nil {
 			n.serve(r, e)
@@ -55,7 +56,16 @@ func (n *node) obtain(r *read, e *cache.Entry, path wire.Path) {
 	}
 	d.waiters = append(d.waiters, waiter{r, e})
 	d.timer.Stop()
-	d.fetch.Resume(path, r != nil && r.corrupt > 0 && n.connected())
+	if pushed {
+		d.fetch.Accept(path)
+	} else {
+		d.fetch.Resume(path, r != nil && r.corrupt > 0 && n.connected())
+	}
+}
+
+func (n *node) fetching(h item.Hash) bool {
+	d := n.downloads[h]
+	return d != nil && d.fetch.Running()
 }
 
 // newDownload returns nil if there is no room, even without the idle ones.
@@ -160,7 +170,7 @@ func (d *download) deliver() {
 		result.Source = fresh.AP
 	}
 	for _, w := range d.takeWaiters() {
-		d.n.admit(w.entry, d.stage)
+		d.n.admit(w.entry, d.stage, d.fetch.Hops)
 		if w.read != nil {
 			d.n.succeed(w.read, w.entry, result, d.stage)
 		}

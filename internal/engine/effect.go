@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/item"
@@ -84,6 +86,9 @@ type Lookup struct {
 // Proceed lets a write go ahead.
 type Proceed struct{ ID WriteID }
 
+// Leaving says that the route is predicted to break soon.
+type Leaving struct{ In time.Duration }
+
 // RouteChanged is news for the log: the route was found, was lost or has moved.
 type RouteChanged struct {
 	Connected bool
@@ -108,6 +113,7 @@ func (Keep) effect()          {}
 func (Drop) effect()          {}
 func (Save) effect()          {}
 func (Proceed) effect()       {}
+func (Leaving) effect()       {}
 func (Lookup) effect()        {}
 func (RouteChanged) effect()  {}
 func (SchemeChanged) effect() {}

@@ -43,7 +43,9 @@ type APConfig struct {
 	Config
 	Key      ed25519.PrivateKey
 	Settings schemes.Settings // must have been checked
-	Sees     schemes.Sight
+	Sees     schemes.Sight    // Writing events need SeesWrites, and Changed events SeesChanges
+	// LastLease is the longest lease that an earlier run may have left open.
+	LastLease time.Duration
 }
 
 // Engine is a node or an AP.
@@ -70,6 +72,8 @@ type role interface {
 	// deliver takes a message that is neither GPSCE's nor a transfer's.
 	deliver(from wire.Addr, m wire.Message)
 	routeChanged()
+	// rider returns a message to share the frame of a broadcast beacon, or nil.
+	rider() wire.Message
 }
 
 func newEngine(cfg Config) *Engine {

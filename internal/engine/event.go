@@ -72,19 +72,17 @@ type Writing struct {
 	Key string
 }
 
-// Wrote ends a Writing, whether or not it had leave. Version is zero if the write failed.
-type Wrote struct {
-	ID      WriteID
-	Version uint64
-}
+// Wrote ends a Writing, whether or not it had leave, and whether or not it succeeded.
+type Wrote struct{ ID WriteID }
 
-// Changed is a change that someone else has made to an AP's database.
-type Changed struct {
-	Key     string
-	Version uint64
-}
+// Changed is a change that someone else has made to an AP's database. An empty
+// key means that changes may have been missed.
+type Changed struct{ Key string }
 
-// Damaged says that the store has lost a body that the engine had it keep.
+// Pin sets the prefixes of the keys that a node never evicts.
+type Pin struct{ Prefixes []string }
+
+// Damaged says// Damaged says that the store has lost a body that the engine had it keep.
 type Damaged struct{ Hash item.Hash }
 
 // Leave says that the daemon is about to stop.
@@ -97,9 +95,10 @@ func (v Leave) apply(e *Engine)    { e.net.router.Leave() }
 func (v Read) apply(e *Engine)     { e.node.begin(v) }
 func (v Cancel) apply(e *Engine)   { e.node.cancel(v.ID) }
 func (v Damaged) apply(e *Engine)  { e.node.dropBody(v.Hash) }
-func (v Writing) apply(e *Engine)  { e.emit(Proceed{v.ID}) }
-func (v Wrote) apply(*Engine)      {}
-func (v Changed) apply(*Engine)    {}
+func (v Pin) apply(e *Engine)      { e.node.cache.Pin(v.Prefixes) }
+func (v Writing) apply(e *Engine)  { e.ap.beginWrite(v) }
+func (v Wrote) apply(e *Engine)    { e.ap.endWrite(v) }
+func (v Changed) apply(e *Engine)  { e.ap.changed(v.Key) }
 func (v Loaded) apply(e *Engine)   { e.loads.finish(v.ID, v) }
 func (v Done) apply(e *Engine)     { e.chores.finish(v.ID, v.Err) }
 func (v LookedUp) apply(e *Engine) { e.lookups.finish(v.ID, v) }

@@ -46,7 +46,7 @@ func (s *islandSearch) round() {
 	if s.best != nil {
 		req.Copies = []wire.Copy{s.best.Copy(0)}
 	}
-	s.nonces = append(s.nonces, s.n.pose(req, s.take))
+	s.nonces = append(s.nonces, s.n.pose(req, wire.Addr{}, s.take))
 	s.timer.After(islandRound)
 }
 
@@ -71,5 +71,5 @@ func (s *islandSearch) finish() {
 		return
 	}
 	s.n.learn(s.best)
-	s.n.obtain(r, s.best, s.path)
+	s.n.obtain(r, s.best, s.path, false)
 }

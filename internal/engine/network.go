@@ -59,7 +59,9 @@ func (n *network) setLink(l Link) {
 
 func (n *network) observe(f geo.Fix) {
 	n.tracker.Observe(n.e.clock.Now(), f)
-	n.router.Moved()
+	if n.router.Moved(); n.e.node != nil {
+		n.e.node.watchCoverage()
+	}
 }
 
 func (n *network) receive(f Frame) {
@@ -114,6 +116,9 @@ func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 }
 
 func (n *network) Deliver(from wire.Addr, m wire.Message) {
+	if c, ok := m.(*wire.Confirm); ok && n.e.node != nil {
+		n.e.node.lend(c)
+	}
 	if !n.e.mover.Receive(from, m) && !n.router.Receive(from, m) {
 		n.e.role.deliver(from, m)
 	}
@@ -124,7 +129,15 @@ func (n *network) Silent(neighbour wire.Addr) {
 	n.e.mover.Silent(neighbour)
 }
 
-func (n *network) Cast(to wire.Addr, m wire.Message) { n.links.Cast(to, m) }
+func (n *network) Cast(to wire.Addr, m wire.Message) {
+	if to == wire.Broadcast && m.Kind() == wire.KindLocUpdate {
+		if rider := n.e.role.rider(); rider != nil {
+			n.links.CastWith(to, m, rider)
+			return
+		}
+	}
+	n.links.Cast(to, m)
+}
 
 func (n *network) Send(to wire.Addr, m wire.Message) {
 	if !n.links.Send(to, m) {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -18,6 +19,7 @@ type node struct {
 	boot    cache.BootID
 	cache   *cache.Index
 	anchors cache.Anchors
+	ledger  cache.Ledger
 	policy  policy
 	scheme  schemes.Node
 
@@ -27,6 +29,10 @@ type node struct {
 	downloads map[item.Hash]*download
 	lastStage StageID
 	seen      seen
+
+	trip      *query // the one that asks for changes
+	tripTimer *boot.Timer
+	leaving   bool
 }
 
 func newNode(e *Engine, cfg NodeConfig) *node {
@@ -35,6 +41,7 @@ func newNode(e *Engine, cfg NodeConfig) *node {
 		reads: map[ReadID]*read{}, queries: map[string]*query{},
 		questions: map[wire.Nonce]*question{}, downloads: map[item.Hash]*download{},
 	}
+	n.tripTimer = e.clock.Timer(n.afterTrip)
 	n.restoreCache(cfg.Limits, cfg.Notes)
 	n.restoreState(cfg.State)
 	return n
@@ -48,6 +55,7 @@ func (n *node) connected() bool {
 func (n *node) deliver(from wire.Addr, m wire.Message) {
 	routed, ok := m.(wire.Routed)
 	if !ok {
+		n.scheme.Receive(from, m)
 		return
 	}
 	if !n.net.arrive(from, routed) {
@@ -66,19 +74,41 @@ func (n *node) deliver(from wire.Addr, m wire.Message) {
 		} else {
 			n.takeAck(m)
 		}
-	case *wire.PolicyRequest:
-		n.net.climb(m)
+	case *wire.PolicyRequest, *wire.CacheUpdate:
+		n.net.climb(routed)
 	case *wire.Policy:
 		if !n.net.follow(m) {
 			n.takePolicy(m)
 		}
+	default:
+		if !n.net.follow(routed) {
+			n.scheme.Receive(from, m)
+		}
 	}
 }
+
+func (n *node) rider() wire.Message { return n.scheme.Rider() }
 
 // routeChanged sends again what may have been lost with the old route.
 func (n *node) routeChanged() {
 	n.askPolicy()
-	n.reconsider(func(r *read) bool { return r.place == nil || r.place == n.queries[r.key] })
+	n.tellScheme()
+	n.reconsider(func(r *read) bool {
+		return r.place == nil || r.place == n.queries[r.key] || r.place == reportWait{} || r.place == tripWait{}
+	})
+}
+
+// watchCoverage warns the engine's owner, once, that the route will soon end.
+func (n *node) watchCoverage() {
+	route, connected := n.net.router.Route()
+	left := route.Expires.Sub(n.clock.Now())
+	switch {
+	case !connected || left > 2*leavingNotice:
+		n.leaving = false
+	case left <= leavingNotice && !n.leaving:
+		n.leaving = true
+		n.emit(Leaving{max(left, 0)})
+	}
 }
 
 // reconsider takes the reads that pick chooses from where they wait, oldest first,

@@ -7,14 +7,16 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // policy is the scheme that a node has learned, and its request for a newer one.
 type policy struct {
-	settings schemes.Settings
-	epoch    wire.Epoch // of the AP that told us
+	settings     schemes.Settings
+	staleness    time.Duration
+	epoch        wire.Epoch // of the AP that told us
+	live         bool       // the scheme has been told that this AP is in reach
+	tellsChanges bool       // its proofs come with what has changed
 
 	nonce wire.Nonce
 	sent  boot.Time
@@ -50,26 +52,39 @@ func (n *node) takePolicy(m *wire.Policy) {
 	if m.Nonce != p.nonce || !p.timer.Pending() {
 		return
 	}
-	if !seal.Verify(n.apKey, m) {
-		n.count.drop("signature")
+	if !n.genuine(m) {
 		return
 	}
 	n.anchors.Learn(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
 	settings, err := schemes.ParseSettings(m.Settings)
 	if err != nil {
 		// An AP newer than we are. Asking it every time is safe under any scheme.
-		settings = schemes.Settings{Scheme: schemes.Default}
+		settings = schemes.Defaults()
 	}
 	if err != nil || settings != p.settings {
 		n.emit(SchemeChanged{settings.Scheme, err})
+		n.adopt(settings)
 	}
-	p.epoch, p.nonce = m.Stamp.Epoch, n.nonce()
-	n.adopt(settings)
+	p.epoch, p.nonce, p.tellsChanges = m.Stamp.Epoch, n.nonce(), false
+	n.tellScheme()
 	n.saveState()
 }
 
 func (n *node) adopt(s schemes.Settings) {
-	n.policy.settings, n.scheme = s, schemes.NewNode(s)
+	if n.policy.live {
+		n.policy.live = false
+		n.scheme.Connected(false)
+	}
+	n.policy.settings, n.policy.staleness = s, s.Staleness()
+	n.scheme = schemes.NewNode(s, schemeHost{n})
+	n.cache.SetPolicy(s.CachePolicy())
+}
+
+func (n *node) tellScheme() {
+	if live := n.connected() && n.settled(); live != n.policy.live {
+		n.policy.live = live
+		n.scheme.Connected(live)
+	}
 }
 
 // state is what a node remembers besides its cache.
@@ -96,7 +111,7 @@ func (n *node) restoreState(b []byte) {
 	n.policy.timer = n.clock.Timer(n.repeatPolicyRequest)
 	var s state
 	if json.Unmarshal(b, &s) != nil || s.Format != stateFormat || s.Settings.Check() != nil {
-		s = state{Settings: schemes.Settings{Scheme: schemes.Default}}
+		s = state{Settings: schemes.Defaults()}
 	}
 	if s.Boot == n.boot {
 		n.anchors = s.Anchors

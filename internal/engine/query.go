@@ -24,14 +24,28 @@ type query struct {
 	timer  *boot.Timer
 }
 
-func (n *node) ask(r *read) {
+// tripWait is the place of a read that another key's query will settle, since
+// the answer to that lists all changes.
+type tripWait struct{}
+
+func (tripWait) release(*read) {}
+
+func (n *node) ask(r *read, own *cache.Entry) {
 	q := n.queries[r.key]
+	covered := own != nil && n.policy.tellsChanges && n.ledger.Covers(own)
+	if q == nil && covered && n.trip != nil && r.rides < maxRides {
+		r.place = tripWait{}
+		return
+	}
 	if q == nil {
 		q = &query{n: n, key: r.key}
 		q.timer = n.clock.Timer(q.send)
 		// Not at once: reads that arrive together then share one request.
 		q.timer.After(0)
 		n.queries[r.key] = q
+	}
+	if n.trip == nil {
+		n.trip = q
 	}
 	q.reads, r.place = append(q.reads, r), q
 }
@@ -41,7 +55,24 @@ func (q *query) release(r *read) {
 		q.timer.Stop()
 		q.n.forgetQuestions(q.nonces)
 		delete(q.n.queries, q.key)
+		q.endTrip()
 	}
+}
+
+func (q *query) endTrip() {
+	if q.n.trip == q {
+		q.n.trip = nil
+		q.n.tripTimer.After(0)
+	}
+}
+
+func (n *node) afterTrip() {
+	n.reconsider(func(r *read) bool {
+		if r.place == (tripWait{}) {
+			r.rides++
+		}
+		return r.place == tripWait{}
+	})
 }
 
 func (q *query) send() {
@@ -49,32 +80,68 @@ func (q *query) send() {
 	req := &wire.Request{Key: q.key}
 	if q.tries == 0 {
 		q.admitPeers(req)
-		n.scheme.Ask(req, n.copyOf(q.key))
 	}
-	wait := unicastWait + time.Duration(q.tries)*unicastWait/4
-	if route, _ := n.net.router.Route(); req.Search != wire.Unicast {
-		wait = broadcastWait + time.Duration(route.Hops)*hopWait
+	plan := n.scheme.Ask(req, n.copyOf(q.key))
+	if q.tries > 0 {
+		req.Search = wire.Unicast
+		// The version may be all that is wrong with a brief answer: see takeAck.
+		for i := range req.Copies {
+			req.Copies[i].Version = 0
+		}
 	}
-	if len(q.nonces) == maxAttempts {
+	if req.Accept != wire.Trusted && n.trip != q {
+		req.Since = nil // one list of changes will do
+	}
+	if slices.ContainsFunc(q.reads, func(r *read) bool { return r.onlyAP }) {
+		req.Push = false
+	}
+	if len(q.nonces) >= maxAttempts-1 {
 		n.forgetQuestions(q.nonces[:1])
 		q.nonces = q.nonces[1:]
 	}
+	if q.tries == 0 && !plan.Prefetch.IsZero() {
+		q.nonces = append(q.nonces, n.prefetch(q.key, plan.Prefetch))
+	}
+	q.nonces = append(q.nonces, n.pose(req, plan.To, q.take))
+	q.timer.After(q.wait(req.Search))
 	q.tries++
-	q.nonces = append(q.nonces, n.pose(req, q.take))
-	q.timer.After(wait)
+}
+
+func (q *query) wait(search wire.Search) time.Duration {
+	switch search {
+	case wire.Unicast:
+		return unicastWait + time.Duration(q.tries)*unicastWait/2
+	case wire.Direct:
+		return directWait
+	}
+	route, _ := q.n.net.router.Route()
+	return broadcastWait + time.Duration(route.Hops)*hopWait
+}
+
+// prefetch starts on a neighbour's copy, in the hope that the AP will prove it current.
+func (n *node) prefetch(key string, neighbour wire.Addr) wire.Nonce {
+	req := &wire.Request{Key: key, Search: wire.Direct, Accept: wire.Recent, MaxAge: wire.Forever}
+	return n.pose(req, neighbour, func(ack *wire.Ack, e *cache.Entry) {
+		if e != nil && !e.Replaced {
+			n.obtain(nil, e, ack.Behind, false)
+		}
+	})
 }
 
 // admitPeers lets a relay answer from its own copy, if every read allows that.
 func (q *query) admitPeers(req *wire.Request) {
-	limit := fresh.Unknown
+	limit, recent := fresh.Unknown, true
+	trusted := q.n.settled() && q.n.policy.staleness > 0
 	for _, r := range q.reads {
 		age, ok := r.tolerance()
-		if !ok || r.onlyAP {
-			return
-		}
-		limit = min(limit, age)
+		limit, recent = min(limit, age), recent && ok && !r.onlyAP
+		trusted = trusted && r.byScheme() && !r.onlyAP
 	}
-	req.Accept, req.MaxAge = wire.Recent, limit
+	if recent {
+		req.Accept, req.MaxAge = wire.Recent, limit
+	} else if trusted {
+		req.Accept = wire.Trusted
+	}
 }
 
 func (q *query) take(ack *wire.Ack, e *cache.Entry) {
@@ -88,11 +155,12 @@ func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 		e.Replaced = true // no better than the copy that we are asking about
 	}
 	n.learn(e)
+	q.endTrip()
 	for _, r := range slices.Clone(q.reads) {
 		if n.meets(r, e) {
 			r.leave()
 			r.validated = validated
-			n.obtain(r, e, ack.Behind)
+			n.locate(r, e, ack)
 		}
 	}
 	if len(q.reads) == 0 {

@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -11,18 +12,27 @@ import (
 type question struct {
 	key  string
 	sent boot.Time
+	own  item.Meta // of the copy that the request named, which a brief answer leaves out
 	// answer takes an ack. e is its proof, genuine and dated, or nil for a refusal.
 	answer func(ack *wire.Ack, e *cache.Entry)
 }
 
-// pose sends req under a new nonce. The caller deletes the question when it is done with it.
-func (n *node) pose(req *wire.Request, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
+// pose sends req under a new nonce; a Direct one goes to neighbour. The caller
+// deletes the question when it is done with it.
+func (n *node) pose(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
 	req.Nonce = n.nonce()
-	n.questions[req.Nonce] = &question{key: req.Key, sent: n.clock.Now(), answer: answer}
+	q := &question{key: req.Key, sent: n.clock.Now(), answer: answer}
+	if own := n.cache.Get(req.Key); own != nil {
+		q.own = own.Meta
+	}
+	n.questions[req.Nonce] = q
 	route, _ := n.net.router.Route()
 	switch {
 	case req.Search == wire.Unicast:
 		n.net.climb(req)
+		return req.Nonce
+	case req.Search == wire.Direct:
+		n.net.Cast(neighbour, req)
 		return req.Nonce
 	case req.Search == wire.MSS:
 		req.Reach = route.Hops
@@ -49,17 +59,27 @@ func (n *node) takeAck(ack *wire.Ack) {
 		q.answer(ack, nil)
 		return
 	}
+	if ack.Brief {
+		// A restored database may give the version to another type. The signature then fails.
+		ack.Proof.Meta = q.own
+	}
 	if ack.Proof.Key != q.key || !n.genuine(ack.Proof) {
 		return
 	}
-	e := &cache.Entry{Proof: *ack.Proof}
+	e := &cache.Entry{Proof: *ack.Proof, AsOf: cache.Undated}
 	if e.Nonce == ack.Nonce {
 		// The AP saw our nonce, so it vouched after we sent it.
 		e.AsOf = q.sent
 		n.anchors.Learn(cache.Anchor{Stamp: e.Stamp, Sent: q.sent})
-	} else {
-		n.date(e)
+		if e.Lease > 0 {
+			e.Leased = q.sent.Add(e.Lease - cache.Slack(e.Lease))
+		}
+		if ack.Changes != nil {
+			n.ledger.Cover(n.cache, e.Stamp, q.sent, ack.Changes)
+			n.policy.tellsChanges = e.Stamp.Epoch == n.policy.epoch
+		}
 	}
+	n.date(e)
 	q.answer(ack, e)
 }
 

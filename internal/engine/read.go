@@ -7,6 +7,7 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -23,6 +24,7 @@ type read struct {
 	progress  boot.Time      // when it last got any further
 	hadRoute  bool           // it has been under way on a route
 	onlyAP    bool           // a peer has let it down
+	rides     int            // trips of other reads that it has waited for
 	corrupt   int            // bodies that failed their hash
 	searches  int            // of the island, without progress
 	trouble   *fresh.Failure // why it can now be met only by a stale copy
@@ -67,9 +69,12 @@ func (r *read) tolerance() (time.Duration, bool) {
 	return limit.Max, limit.Set
 }
 
+// byScheme reports whether r leaves its freshness to the scheme.
+func (r *read) byScheme() bool { return !r.want.NoCache && !r.want.MaxAge.Set }
+
 func (r *read) tolerates(e *cache.Entry) bool {
 	limit, ok := r.tolerance()
-	return ok && ageAt(e, r.began) <= limit
+	return ok && e.Age(r.began) <= limit
 }
 
 // fresh reports whether e meets r with no allowance for staleness.
@@ -80,16 +85,19 @@ func (n *node) fresh(r *read, e *cache.Entry) bool {
 	case r.want.NoCache:
 		return false
 	case r.want.MaxAge.Set:
-		return ageAt(e, r.began) <= min(r.want.MaxAge.Max, fresh.Unknown-1)
+		return e.Age(r.began) <= min(r.want.MaxAge.Max, fresh.Unknown-1)
 	}
-	return n.verdict(r, e) == schemes.Serve
+	return n.judge(e, r.began).Serve
 }
 
-func (n *node) verdict(r *read, e *cache.Entry) schemes.Verdict {
-	if e == nil || e.Replaced || r.want.NoCache || r.want.MaxAge.Set || !n.settled() {
-		return schemes.Ask
+// judge asks the scheme about e, and holds it to its stated guarantee.
+func (n *node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
+	if e == nil || e.Replaced || item.IsReserved(e.Key) || !n.settled() {
+		return schemes.Verdict{}
 	}
-	return n.scheme.Judge(e, r.began)
+	v := n.scheme.Judge(e, began)
+	v.Serve = v.Serve && e.Age(began) <= n.policy.staleness
+	return v
 }
 
 // meets reports whether r can end with e and look no further. While an AP is
@@ -127,8 +135,13 @@ func (n *node) advance(r *read) {
 		n.fallBack(r, own)
 	case n.connected():
 		r.hadRoute = true
-		r.timer.At(r.progress.Add(patience))
-		n.ask(r)
+		if until := n.judge(own, r.began).WaitUntil; r.byScheme() && until > n.clock.Now() {
+			r.place, r.progress = reportWait{}, until
+			r.timer.At(until)
+		} else {
+			r.timer.At(r.progress.Add(patience))
+			n.ask(r, own)
+		}
 	case r.hadRoute:
 		r.timer.At(min(n.clock.Now().Add(repairGrace), r.progress.Add(patience)))
 	default:
@@ -158,6 +171,9 @@ func (n *node) answerFromCache(r *read, own *cache.Entry) {
 
 func (n *node) expire(r *read) {
 	switch {
+	case r.place == reportWait{}:
+		r.leave()
+		n.advance(r)
 	case !n.net.link.Up:
 		n.giveUp(r, fresh.NoRoute, "no AP is in reach: the radio interface is down")
 	case !n.connected():
@@ -208,7 +224,7 @@ func (n *node) serve(r *read, e *cache.Entry) {
 }
 
 func (n *node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {
-	result.Meta, result.Age = e.Meta, ageAt(e, n.clock.Now())
+	result.Meta, result.Age = e.Meta, e.Age(n.clock.Now())
 	result.Validated, result.Stale = r.validated, !r.validated && !n.fresh(r, e)
 	n.count.read(result.Source)
 	n.end(r)

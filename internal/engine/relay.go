@@ -2,9 +2,9 @@ package engine
 
 import (
 	"slices"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -14,7 +14,7 @@ func (n *node) relayRequest(req *wire.Request) {
 	if req.Search == wire.MSS && (!connected || route.Hops >= req.Reach) {
 		return
 	}
-	if req.Search != wire.Unicast && !n.seen.first(req.Nonce) {
+	if (req.Search == wire.MSS || req.Search == wire.SS) && !n.seen.first(req.Nonce) {
 		return
 	}
 	own := n.copyOf(req.Key)
@@ -27,7 +27,7 @@ func (n *node) relayRequest(req *wire.Request) {
 		return
 	case req.Accept != wire.Newest:
 		n.scheme.PassRequest(req, own)
-	case answers && len(req.Copies) <= wire.MaxHops:
+	case answers && len(req.Copies) < wire.MaxCopies:
 		req.Copies = append(req.Copies, own.Copy(len(req.Behind)))
 	}
 
@@ -35,39 +35,62 @@ func (n *node) relayRequest(req *wire.Request) {
 	case wire.Unicast:
 		n.net.climb(req)
 		return
+	case wire.Direct:
+		return
 	case wire.MSS:
 		req.Reach = route.Hops
 	case wire.SS:
 		req.Reach--
 	}
 	if req.Reach > 0 {
-		n.clock.After(time.Duration(n.rand.Int64N(int64(relayJitter))), func() { n.net.Cast(wire.Broadcast, req) })
+		n.broadcastSoon(req)
 	}
 }
 
 func (n *node) canAnswer(req *wire.Request, own *cache.Entry) bool {
-	if own == nil || ageAt(own, n.clock.Now()) > req.MaxAge {
+	if own == nil {
 		return false
 	}
+	now := n.clock.Now()
+	named := slices.ContainsFunc(req.Copies, func(c wire.Copy) bool { return c.Tag == wire.TagOf(own.Hash) })
 	switch req.Accept {
 	case wire.Recent:
-		return !own.Replaced && !own.Absent
+		return !own.Replaced && !own.Absent && own.Age(now) <= req.MaxAge
 	case wire.Newest:
-		return !slices.ContainsFunc(req.Copies, func(c wire.Copy) bool { return c.Tag == wire.TagOf(own.Hash) })
+		return !named && own.Age(now) <= req.MaxAge
+	case wire.Trusted:
+		checkable := req.Since == nil || own.Stamp.Epoch == req.Since.Epoch && own.Stamp.At >= req.Since.At
+		return checkable && n.judge(own, now).Serve
+	case wire.Exact:
+		return named
 	}
 	return false
 }
 
-// relayAck passes an ack on, and refreshes our own copy if the scheme says so.
+// relayAck passes an ack on, and does for its body what the scheme says.
 func (n *node) relayAck(ack *wire.Ack) {
-	refresh := ack.Proof != nil && n.scheme.PassAck(ack, n.copyOf(ack.Proof.Key))
-	n.net.follow(ack)
-	if refresh && n.genuine(ack.Proof) {
-		e := &cache.Entry{Proof: *ack.Proof}
-		n.date(e)
-		if own := n.copyOf(e.Key); own == nil || e.Supersedes(own) {
+	if ack.Proof == nil || ack.Brief {
+		n.net.follow(ack)
+		return
+	}
+	own := n.copyOf(ack.Proof.Key)
+	part := n.scheme.PassAck(ack, own)
+	source, _ := ack.Behind.Pop()
+	next, _ := ack.Ahead.Pop()
+	pushed := ack.Pushed
+	if part.Push {
+		if len(part.From) == 0 {
+			n.cache.Lend(own, len(ack.Ahead), n.clock.Now())
+		}
+		n.push(ack, part.From)
+	} else if n.net.follow(ack); pushed {
+		n.mover.Relay(source, next, transfer.BodyOf(ack.Proof.Meta))
+	}
+	if part.Refresh && n.genuine(ack.Proof) {
+		e := &cache.Entry{Proof: *ack.Proof, AsOf: cache.Undated}
+		if n.date(e); own == nil || e.Supersedes(own) {
 			n.learn(e)
-			n.obtain(nil, e, ack.Behind)
+			n.obtain(nil, e, ack.Behind, pushed)
 		}
 	}
 }

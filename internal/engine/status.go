@@ -66,7 +66,7 @@ func (e *Engine) List(prefix, after string, limit int) []status.Item {
 	for i := range items {
 		c := e.node.copyOf(found[i].Key)
 		items[i] = status.ItemOf(c.Meta)
-		if age := ageAt(c, e.clock.Now()); age != fresh.Unknown {
+		if age := c.Age(e.clock.Now()); age != fresh.Unknown {
 			items[i].Age = new(age.Seconds())
 		}
 	}

@@ -44,6 +44,19 @@ func (r *Router) Link(n *Neighbour) Link {
 	return Link{Expires: boot.Never, Blind: true}
 }
 
+// InReach reports whether a neighbour can be counted on for the next few seconds.
+func (r *Router) InReach(addr wire.Addr) bool {
+	n := r.find(addr)
+	if n == nil {
+		return false
+	}
+	link, quiet := r.Link(n), r.clock.Since(n.Heard)
+	if link.Blind {
+		return quiet < r.cfg.HelloInterval*3/2
+	}
+	return link.Expires > r.clock.Now().Add(lead) && quiet < slowHello*3/2
+}
+
 // offer returns the route that we would have through n.
 func (r *Router) offer(n *Neighbour) (Route, bool) {
 	theirs := n.Beacon.Route

@@ -79,3 +79,7 @@ func CheckType(t string) error {
 	}
 	return nil
 }
+
+// IsReserved reports whether key is one that the mesh uses for itself. No
+// application can write such a key.
+func IsReserved(key string) bool { return len(key) > 0 && key[0] == 0 }

@@ -61,6 +61,16 @@ func (l *Links) Cast(to wire.Addr, m wire.Message) {
 	}
 }
 
+// CastWith is Cast for a small message and a rider that shares its frame. The
+// rider is left out if it does not fit.
+func (l *Links) CastWith(to wire.Addr, m, rider wire.Message) {
+	if both := wire.Append(wire.Append(nil, rider), m); len(both) <= l.room-wire.PacketLen {
+		l.host.SendPacket(to, m.Kind(), &wire.Packet{Messages: both})
+	} else {
+		l.Cast(to, m)
+	}
+}
+
 // Send queues m for a neighbour, and repeats it until it has arrived. It
 // reports false if there is no room, or m is past wire.MaxMessage.
 func (l *Links) Send(to wire.Addr, m wire.Message) bool {

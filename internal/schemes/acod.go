@@ -1,7 +1,6 @@
 package schemes
 
 import (
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -10,15 +9,14 @@ import (
 // Every read is validated by a request broadcast toward the AP. The request
 // names the newest copy on its path, which then supplies the body; if that copy
 // turns out to be old, it is refreshed.
-type acod struct{}
+type acod struct{ plainNode }
 
-func newACOD(Settings) Node { return acod{} }
+func newACOD(base plainNode) Node { return acod{base} }
 
-func (acod) Judge(*cache.Entry, boot.Time) Verdict { return Ask }
-
-func (a acod) Ask(req *wire.Request, own *cache.Entry) {
-	req.Search = wire.MSS
+func (a acod) Ask(req *wire.Request, own *cache.Entry) Plan {
+	req.Search = a.settings.search(wire.MSS)
 	a.PassRequest(req, own)
+	return Plan{}
 }
 
 func (acod) PassRequest(req *wire.Request, own *cache.Entry) {
@@ -27,13 +25,13 @@ func (acod) PassRequest(req *wire.Request, own *cache.Entry) {
 	}
 }
 
-func (acod) PassAck(ack *wire.Ack, own *cache.Entry) bool {
-	return own != nil && ack.Holder == len(ack.Ahead) && own.Hash != ack.Proof.Hash
+func (acod) PassAck(ack *wire.Ack, own *cache.Entry) Part {
+	return Part{Refresh: own != nil && ack.Holder == len(ack.Ahead) && !valid(own, ack.Proof)}
 }
 
-type acodAP struct{}
+type acodAP struct{ plainAP }
 
-func newACODAP(Settings) AP { return acodAP{} }
+func newACODAP(base plainAP) AP { return acodAP{base} }
 
 func (acodAP) Vouch(req *wire.Request, ack *wire.Ack) {
 	if len(req.Copies) > 0 {

@@ -8,36 +8,106 @@ package schemes
 import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// Verdict is what a scheme makes of a read that names no freshness of its own.
-type Verdict int
-
-// The verdicts.
-const (
-	Ask   Verdict = iota // send a request
-	Serve                // the local copy meets the scheme's guarantee
-)
-
 // Node is the half of a scheme that runs in every node. own is the node's copy
-// of the item in question, and may be nil except in Judge.
+// of the item in question, and may be nil except in Judge and Stored.
 type Node interface {
-	// Judge weighs the local copy for a read that began at the given time.
+	// Judge weighs a copy for a read that began at the given time and names no
+	// freshness of its own.
 	Judge(own *cache.Entry, began boot.Time) Verdict
-	// Ask shapes the first request for an item. Repeats are always unicast.
-	Ask(req *wire.Request, own *cache.Entry)
+	// Ask shapes a request. Whatever it says, a repeat goes to the AP by unicast.
+	Ask(req *wire.Request, own *cache.Entry) Plan
+	// Locate says where to get the body that an ack proves.
+	Locate(ack *wire.Ack) Source
+
 	// PassRequest sees a request that this node is about to relay.
 	PassRequest(req *wire.Request, own *cache.Entry)
-	// PassAck sees a proof that this node is about to relay, and reports
-	// whether the node should fetch that version for itself.
-	PassAck(ack *wire.Ack, own *cache.Entry) (refresh bool)
+	// PassAck sees a whole proof that this node is about to relay.
+	PassAck(ack *wire.Ack, own *cache.Entry) Part
+
+	// Receive takes a message that has reached its end here, and that the engine has no use for.
+	Receive(from wire.Addr, m wire.Message)
+	// Stored says that the cache has a new body, or a new proof of an old one.
+	Stored(own *cache.Entry, newBody bool)
+	// Rider returns a message to share the frame of a broadcast beacon, or nil.
+	Rider() wire.Message
+	// Connected says that the node has gained or lost its way to an AP that runs this scheme.
+	Connected(bool)
+}
+
+// Verdict is what to do about a read. The zero value is to ask.
+type Verdict struct {
+	Serve     bool      // the copy meets the scheme's guarantee
+	WaitUntil boot.Time // a report should settle it by then; see NodeHost.Wake
+}
+
+// Plan is what goes with a request.
+type Plan struct {
+	To       wire.Addr // the neighbour that a Direct request is for
+	Prefetch wire.Addr // a neighbour whose copy to fetch while the proof is on its way
+}
+
+// Source is where a body is.
+type Source struct {
+	Path   wire.Path
+	Search int // first look for a nearer holder within this many hops
+}
+
+// Part is what a relay does about the body of an ack.
+type Part struct {
+	Refresh bool      // fetch it for its own cache
+	Push    bool      // send it on unasked,
+	From    wire.Path // having got it from here if it is not in its cache
+}
+
+// NodeHost is the node that a scheme runs in.
+type NodeHost interface {
+	Clock() *boot.Clock
+	Router() *gpsce.Router
+	Cache() *cache.Index
+	Ledger() *cache.Ledger
+	Anchors() *cache.Anchors
+	// Copy returns the node's copy of an item, as young as can be shown, or nil.
+	Copy(key string) *cache.Entry
+	// Genuine reports whether an AP signed s.
+	Genuine(s wire.Signed) bool
+	Nonce() wire.Nonce
+	// Broadcast sends m to the neighbours, after a little jitter.
+	Broadcast(m wire.Message)
+	// Climb sends m toward the AP.
+	Climb(m wire.Routed)
+	// Wake has the waiting reads judged again.
+	Wake()
 }
 
 // AP is the half of a scheme that runs in the AP.
 type AP interface {
 	// Vouch completes an ack before its proof is signed.
 	Vouch(req *wire.Request, ack *wire.Ack)
+	// Changed says that the log has a new change.
+	Changed()
+	// Receive takes a message that the engine has no use for.
+	Receive(m wire.Routed)
+}
+
+// APHost is the AP that a scheme runs in.
+type APHost interface {
+	Clock() *boot.Clock
+	// Log is nil if the AP sees nothing of changes.
+	Log() *ChangeLog
+	// Stamp returns the time on the AP's clock. No two stamps are equal.
+	Stamp() wire.Stamp
+	// Lookup asks the database about key. By the time it calls done, the log has
+	// every change that was made before the call.
+	Lookup(key string, done func(item.Meta, error))
+	Sign(s wire.Signed)
+	Broadcast(m wire.Message)
+	// Answer sends m along its trail.
+	Answer(m wire.Routed)
 }
 
 // Sight is how much an AP learns of the changes to its database.
@@ -49,3 +119,42 @@ const (
 	SeesChanges              // it hears of each change before any later lookup ends
 	SeesWrites               // it is asked before each write, and may delay it
 )
+
+// plainNode asks the AP about every read, and follows the ack's path to the
+// body. Schemes embed it and override what they do otherwise.
+type plainNode struct {
+	host     NodeHost
+	settings Settings
+}
+
+func (plainNode) Judge(*cache.Entry, boot.Time) Verdict   { return Verdict{} }
+func (plainNode) Ask(*wire.Request, *cache.Entry) Plan    { return Plan{} }
+func (plainNode) Locate(ack *wire.Ack) Source             { return Source{Path: ack.Behind} }
+func (plainNode) PassRequest(*wire.Request, *cache.Entry) {}
+func (plainNode) PassAck(*wire.Ack, *cache.Entry) Part    { return Part{} }
+func (plainNode) Receive(wire.Addr, wire.Message)         {}
+func (plainNode) Stored(*cache.Entry, bool)               {}
+func (plainNode) Rider() wire.Message                     { return nil }
+func (plainNode) Connected(bool)                          {}
+
+func (n plainNode) now() boot.Time { return n.host.Clock().Now() }
+
+// inReach reports whether addr is a neighbour that should hear us for a while yet.
+func (n plainNode) inReach(addr wire.Addr) bool { return n.host.Router().InReach(addr) }
+
+// plainAP adds nothing to a proof.
+type plainAP struct {
+	host     APHost
+	settings Settings
+}
+
+func newPlainAP(base plainAP) AP { return base }
+
+func (plainAP) Vouch(*wire.Request, *wire.Ack) {}
+func (plainAP) Changed()                       {}
+func (plainAP) Receive(wire.Routed)            {}
+
+// valid reports whether own has the body that p proves.
+func valid(own *cache.Entry, p *wire.Proof) bool {
+	return own != nil && !own.Absent && own.Hash == p.Hash
+}

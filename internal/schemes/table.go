@@ -1,24 +1,35 @@
 package schemes
 
 import (
-	"encoding/json"
-	"fmt"
 	"slices"
-	"strings"
+	"time"
 )
 
 // Default is the scheme of an AP that is told no other.
-const Default = "acod"
+const Default = "onetrip"
 
 type scheme struct {
-	name string
-	node func(Settings) Node
-	ap   func(Settings) AP
+	name      string
+	node      func(plainNode) Node
+	ap        func(plainAP) AP
+	staleness func(Settings) time.Duration
+	needs     Sight
+	leases    bool
 }
 
 var table = []scheme{
-	{"acod", newACOD, newACODAP},
+	{name: "onetrip", node: newOnetrip, ap: newOnetripAP, staleness: strong, leases: true},
+	{name: "acod", node: newACOD, ap: newACODAP, staleness: strong},
+	{name: "ncis", node: newNCIS, ap: newPlainAP, staleness: strong},
+	{name: "mts", node: newMTS, ap: newMTSAP, staleness: oneReport, needs: SeesChanges},
+	{name: "mts-uir", node: newMTSUIR, ap: newMTSUIRAP, staleness: oneReport, needs: SeesChanges},
+	{name: "async", node: newAsync, ap: newAsyncAP, staleness: oneHeartbeat, needs: SeesChanges},
+	{name: "fixed-ttl", node: newFixedTTL, ap: newFixedTTLAP, staleness: longestTTL},
+	{name: "adaptive-ttl", node: newAdaptiveTTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: SeesChanges},
+	{name: "ex-attl", node: newExATTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: SeesChanges},
 }
+
+func strong(Settings) time.Duration { return 0 }
 
 // Names returns the names of all schemes.
 func Names() []string {
@@ -29,35 +40,16 @@ func Names() []string {
 	return names
 }
 
-// Settings are a scheme and its parameters. The AP chooses them, and nodes
-// learn them as JSON.
-type Settings struct {
-	Scheme string `json:"scheme"`
-}
-
-// Check says what is wrong with s, or returns nil.
-func (s Settings) Check() error {
-	if !slices.Contains(Names(), s.Scheme) {
-		return fmt.Errorf("there is no scheme %q; choose from %s", s.Scheme, strings.Join(Names(), ", "))
-	}
-	return nil
-}
-
-// ParseSettings reads what an AP sent.
-func ParseSettings(b []byte) (Settings, error) {
-	var s Settings
-	if err := json.Unmarshal(b, &s); err != nil {
-		return s, err
-	}
-	return s, s.Check()
-}
-
-func (s Settings) lookup() scheme {
-	return table[slices.Index(Names(), s.Scheme)]
+func (s Settings) row() scheme {
+	return table[slices.IndexFunc(table, func(row scheme) bool { return row.name == s.Scheme })]
 }
 
 // NewNode returns the node half of settings that have been checked.
-func NewNode(s Settings) Node { return s.lookup().node(s) }
+func NewNode(s Settings, host NodeHost) Node { return s.row().node(plainNode{host, s.filled()}) }
 
 // NewAP returns the AP half of settings that have been checked.
-func NewAP(s Settings) AP { return s.lookup().ap(s) }
+func NewAP(s Settings, host APHost) AP { return s.row().ap(plainAP{host, s.filled()}) }
+
+// Staleness is the guarantee for reads that name no freshness: none returns a
+// version that had been replaced for longer than this when it began.
+func (s Settings) Staleness() time.Duration { return s.row().staleness(s.filled()) }

@@ -1,6 +1,10 @@
 package trace
 
-import "github.com/meshcache/meshcache/internal/wire"
+import (
+	"math/bits"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
 
 // Message describes one message.
 func Message(m wire.Message, name Namer) string {
@@ -29,6 +33,19 @@ func Message(m wire.Message, name Namer) string {
 		l.confirm(m)
 	case *wire.Reply:
 		l.add(true, "piece %d (%d bytes)", m.Index, len(m.Data))
+	case *wire.IR:
+		l.changes(&m.Changes, m.Stamp)
+	case *wire.UIR:
+		l.changes(&m.Changes, m.Stamp)
+	case *wire.CacheUpdate:
+		l.add(true, "copies=%d", len(m.Held))
+	case *wire.CacheUpdateReply:
+		l.add(true, "valid=%d", bits.OnesCount64(m.Valid))
+		l.changes(&m.Changes, m.Stamp)
+	case *wire.Announce:
+		l.add(true, "%q ttl=%s age=%s", m.Key, span(m.TTL), span(m.Age))
+	case *wire.Holdings:
+		l.add(true, "marks=%d", len(m.Marks))
 	case *wire.Gone:
 		l.add(m.Replaced, "replaced")
 	}
@@ -59,8 +76,13 @@ func (l *line) request(m *wire.Request) {
 	l.add(m.Search == wire.SS, "SS reach=%d", m.Reach)
 	l.add(m.Accept == wire.Recent, "max-age=%s", span(m.MaxAge))
 	l.add(m.Accept == wire.Newest, "newest max-age=%s", span(m.MaxAge))
+	l.add(m.Accept == wire.Trusted, "trusted")
+	l.add(m.Accept == wire.Exact, "exact")
+	l.add(m.Search == wire.Direct, "direct")
+	l.add(m.Push, "push")
 	for _, c := range m.Copies {
-		l.add(true, "copy=v%d@%d", c.Version, c.Depth)
+		l.add(c.Beside, "copy-beside@%d", c.Depth)
+		l.add(!c.Beside, "copy=v%d@%d", c.Version, c.Depth)
 	}
 }
 
@@ -70,10 +92,24 @@ func (l *line) ack(m *wire.Ack) {
 		return
 	}
 	p := m.Proof
-	l.add(p.Absent, "%q absent", p.Key)
-	l.add(!p.Absent, "%q v%d", p.Key, p.Version)
+	l.add(m.Brief, "unchanged")
+	l.add(!m.Brief && p.Absent, "%q absent", p.Key)
+	l.add(!m.Brief && !p.Absent, "%q v%d", p.Key, p.Version)
 	l.add(p.Nonce != m.Nonce, "second-hand")
-	l.add(m.Holder > 0, "holder=@%d", m.Holder)
+	l.add(p.TTL > 0, "ttl=%s", span(p.TTL))
+	l.add(p.Lease > 0, "lease=%s", span(p.Lease))
+	l.add(m.Holder > 0 && !m.Beside, "holder@%d", m.Holder)
+	l.add(m.Beside, "holder-beside@%d", m.Holder)
+	l.add(m.Pushed, "pushed")
+	l.add(m.Distance > 0, "distance=%d", m.Distance)
+	l.path("detour", m.Detour)
+	if m.Changes != nil {
+		l.changes(m.Changes, p.Stamp)
+	}
+}
+
+func (l *line) changes(ch *wire.Changes, until wire.Stamp) {
+	l.add(true, "changes=%d/%s", len(ch.List), span(until.At-ch.Since))
 }
 
 func (l *line) confirm(m *wire.Confirm) {

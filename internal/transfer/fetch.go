@@ -32,9 +32,10 @@ type Fetch struct {
 	flow  *flow // nil while paused
 	timer *boot.Timer
 
-	path     wire.Path
-	onlyAP   bool
-	setbacks int
+	path       wire.Path
+	onlyAP     bool
+	setbacks   int
+	quietSince boot.Time
 
 	have    []bool
 	missing int
@@ -71,17 +72,47 @@ func (f *Fetch) Received() int64 { return min(int64(len(f.have)-f.missing)*wire.
 // Resume asks for the missing pieces along path, and beyond it along the route.
 // With onlyAP, no other holder may answer.
 func (f *Fetch) Resume(path wire.Path, onlyAP bool) {
-	if f.Running() {
+	if f.attach(path, onlyAP) {
+		f.askAgain()
+	}
+}
+
+// Accept is Resume when the nearest node of path is pushing the opening pieces.
+func (f *Fetch) Accept(path wire.Path) {
+	if !f.attach(path, false) {
 		return
+	}
+	source, _ := path.Pop()
+	opening := f.opening()
+	f.cursor, f.asked = opening.Count, 0
+	for _, have := range f.have[:opening.Count] {
+		if !have {
+			f.asked++
+		}
+	}
+	f.watch()
+	f.mover.Relay(source, self, f.Body)
+	f.fill()
+}
+
+func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
+	if f.Running() {
+		return false
 	}
 	fl := f.mover.flow(wire.TagOf(f.Hash))
 	if fl == nil || fl.fetch != nil {
 		f.mover.host.Stalled(f)
-		return
+		return false
 	}
 	f.flow, fl.fetch = fl, f
 	f.path, f.onlyAP, f.setbacks = path, onlyAP, 0
-	f.askAgain()
+	return true
+}
+
+// watch starts the wait for the next piece.
+func (f *Fetch) watch() {
+	f.quietSince = f.mover.clock.Now()
+	f.timer.After(stallTime << f.setbacks)
 }
 
 // Pause stops asking. Whole blocks are kept, and the memory of the others is freed.
@@ -113,7 +144,7 @@ func (f *Fetch) Stored() {
 
 func (f *Fetch) askAgain() {
 	f.cursor, f.asked = f.first, 0
-	f.timer.After(stallTime)
+	f.watch()
 	f.fill()
 }
 
@@ -159,7 +190,7 @@ func (f *Fetch) take(piece *wire.Reply) {
 		f.first++
 	}
 	f.pace()
-	if f.timer.After(stallTime); f.missing == 0 {
+	if f.watch(); f.missing == 0 {
 		f.detach()
 	}
 	f.gather(i, piece.Data)
@@ -193,8 +224,10 @@ func (f *Fetch) gather(i int, data []byte) {
 }
 
 func (f *Fetch) stalled() {
-	if f.storing >= maxStoring {
-		f.timer.After(stallTime) // the disk is at fault, not the path
+	// The path is not at fault while the disk is behind, or other bodies have their turn.
+	clock := f.mover.clock
+	if f.storing >= maxStoring || clock.Since(f.mover.busyAt) < stallTime && clock.Since(f.quietSince) < flowLife/2 {
+		f.timer.After(stallTime)
 		return
 	}
 	f.lostSource(false)

@@ -49,6 +49,9 @@ type Host interface {
 	Stalled(f *Fetch)
 }
 
+// pushLen is how many pieces follow an ack that says so. All nodes rely on it.
+const pushLen = 64
+
 // Bounds.
 const (
 	MaxFlows  = 256 // bodies passing through or fetched at once
@@ -62,7 +65,9 @@ const (
 	// blockLen is how many pieces are read from or written to disk at once.
 	blockLen = 64
 	// flowLife is how long a relay remembers a body of which nothing has passed.
-	flowLife = 5 * time.Second
+	flowLife = 12 * time.Second
+	// repushTime is how long a neighbour is taken to still have what was pushed to it.
+	repushTime = 5 * time.Second
 	// shareTime is how long a second reader will wait on the first one's confirm.
 	shareTime = time.Second
 )
@@ -78,6 +83,7 @@ type Mover struct {
 	recent int
 	loads  int
 	sweep  *boot.Timer
+	busyAt boot.Time // when a piece of any body last came
 }
 
 // flow is one body, as it passes this node.
@@ -86,6 +92,7 @@ type flow struct {
 	waiting map[int]*wait
 	recent  map[int]*wire.Reply
 	order   []int // of recent, oldest first
+	pushes  []push
 	fetch   *Fetch
 	touched boot.Time
 }

@@ -36,26 +36,33 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 	if c.OnlyAP {
 		m.forgetPieces(fl)
 	}
-	var onward []wire.Run
 	var ready []*wire.Reply
-	for _, run := range c.Runs {
+	if c.Runs, ready = m.expect(fl, reader, next, c.Runs); len(c.Runs) > 0 {
+		m.host.Send(next, c)
+	}
+	m.handAll(fl, reader, ready)
+	return true
+}
+
+// expect has reader wait for runs from source. It returns those that nobody
+// has asked for yet, and the pieces that are here already.
+func (m *Mover) expect(fl *flow, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
+	for _, run := range runs {
 		for i := run.First; i < run.First+run.Count; i++ {
-			// A kept piece of the wrong length would be refused at every asking.
-			_, length := Body{Size: c.Size}.span(wire.Run{First: i, Count: 1})
-			if piece := fl.recent[i]; piece != nil && len(piece.Data) == length {
+			if piece := fl.recent[i]; piece != nil {
 				ready = append(ready, piece)
-			} else if m.await(fl, i, reader, next) {
-				onward = addPiece(onward, i)
+			} else if m.await(fl, i, reader, source) {
+				unasked = addPiece(unasked, i)
 			}
 		}
 	}
-	if c.Runs = onward; len(onward) > 0 {
-		m.host.Send(next, c)
-	}
-	for _, piece := range ready {
+	return unasked, ready
+}
+
+func (m *Mover) handAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
+	for _, piece := range pieces {
 		m.hand(fl, reader, piece)
 	}
-	return true
 }
 
 // await notes that reader waits for a piece, and reports whether to ask next for it.
@@ -93,6 +100,7 @@ func (m *Mover) takeReply(piece *wire.Reply) {
 	if fl == nil {
 		return
 	}
+	m.busyAt = m.clock.Now()
 	piece.Hops = min(piece.Hops+1, wire.MaxHops)
 	m.keep(fl, piece)
 	if w := fl.waiting[piece.Index]; w != nil {

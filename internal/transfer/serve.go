@@ -8,23 +8,34 @@ import (
 
 // serve replies with a run of pieces from this node's own copy.
 func (m *Mover) serve(to wire.Addr, b Body, run wire.Run) {
-	tag := wire.TagOf(b.Hash)
 	// Past the bound the rest is left out; the reader will ask again.
 	for end := run.First + run.Count; run.First < end && m.loads < MaxLoads; run.First += run.Count {
 		run.Count = min(blockLen, end-run.First)
-		index := run.First
-		offset, length := b.span(run)
-		m.loads++
-		m.host.Load(b, offset, length, func(data []byte, err error) {
-			m.loads--
-			if err != nil {
-				m.host.Send(to, &wire.Gone{Tag: tag, Replaced: m.isAP})
-				return
+		m.load(b, run, func(pieces []*wire.Reply) {
+			if len(pieces) == 0 {
+				m.host.Send(to, &wire.Gone{Tag: wire.TagOf(b.Hash), Replaced: m.isAP})
 			}
-			for piece := range slices.Chunk(data, wire.PieceLen) {
-				m.host.Send(to, &wire.Reply{Tag: tag, Index: index, FromAP: m.isAP, Data: piece})
-				index++
+			for _, piece := range pieces {
+				m.host.Send(to, piece)
 			}
 		})
 	}
+}
+
+// load reads a run from the disk, and calls done with no pieces if it cannot.
+func (m *Mover) load(b Body, run wire.Run, done func([]*wire.Reply)) {
+	offset, length := b.span(run)
+	m.loads++
+	m.host.Load(b, offset, length, func(data []byte, err error) {
+		m.loads--
+		if err != nil {
+			done(nil)
+			return
+		}
+		pieces := make([]*wire.Reply, 0, run.Count)
+		for piece := range slices.Chunk(data, wire.PieceLen) {
+			pieces = append(pieces, &wire.Reply{Tag: wire.TagOf(b.Hash), Index: run.First + len(pieces), FromAP: m.isAP, Data: piece})
+		}
+		done(pieces)
+	})
 }

@@ -79,16 +79,9 @@ func (m *Confirm) fields(c *codec) {
 func (m *Reply) fields(c *codec) {
 	bigEndian(c, &m.Tag, 8)
 	varint(c, &m.Index, maxPieces-1)
-	origin := m.Hops << 1
-	if m.FromAP {
-		origin |= 1
-	}
-	varint(c, &origin, MaxHops<<1|1)
+	c.hopsAndBit(&m.Hops, &m.FromAP)
 	c.rest(&m.Data)
-	if !c.reading {
-		return
-	}
-	if m.Hops, m.FromAP = origin>>1, origin&1 != 0; len(m.Data) == 0 || len(m.Data) > PieceLen {
+	if c.reading && (len(m.Data) == 0 || len(m.Data) > PieceLen) {
 		c.fail("a piece has %d bytes", len(m.Data))
 	}
 }

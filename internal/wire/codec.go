@@ -111,6 +111,25 @@ func (c *codec) duration(d *time.Duration, unit time.Duration) {
 	}
 }
 
+// instant is a time on an AP's clock, in microseconds.
+func (c *codec) instant(d *time.Duration) {
+	n := *d / time.Microsecond
+	if varint(c, &n, uint64(longest/time.Microsecond)); c.reading {
+		*d = n * time.Microsecond
+	}
+}
+
+// hopsAndBit is a varint of twice a hop count, plus one if a flag is set.
+func (c *codec) hopsAndBit(hops *int, flag *bool) {
+	n := *hops << 1
+	if *flag {
+		n |= 1
+	}
+	if varint(c, &n, MaxHops<<1|1); c.reading {
+		*hops, *flag = n>>1, n&1 != 0
+	}
+}
+
 func (c *codec) bytes(b *[]byte, limit uint64) {
 	n := len(*b)
 	varint(c, &n, limit)

@@ -11,19 +11,25 @@ type Kind uint8
 
 // The kinds of message. Their numbers are part of the wire format.
 const (
-	KindFragment      Kind = 1
-	KindHello         Kind = 2
-	KindHelloAck      Kind = 3
-	KindLocUpdate     Kind = 4
-	KindSeqRequest    Kind = 5
-	KindSeqReply      Kind = 6
-	KindPolicyRequest Kind = 7
-	KindPolicy        Kind = 8
-	KindRequest       Kind = 9
-	KindAck           Kind = 10
-	KindConfirm       Kind = 11
-	KindReply         Kind = 12
-	KindGone          Kind = 13
+	KindFragment         Kind = 1
+	KindHello            Kind = 2
+	KindHelloAck         Kind = 3
+	KindLocUpdate        Kind = 4
+	KindSeqRequest       Kind = 5
+	KindSeqReply         Kind = 6
+	KindPolicyRequest    Kind = 7
+	KindPolicy           Kind = 8
+	KindRequest          Kind = 9
+	KindAck              Kind = 10
+	KindConfirm          Kind = 11
+	KindReply            Kind = 12
+	KindGone             Kind = 13
+	KindIR               Kind = 14
+	KindUIR              Kind = 15
+	KindCacheUpdate      Kind = 16
+	KindCacheUpdateReply Kind = 17
+	KindAnnounce         Kind = 18
+	KindHoldings         Kind = 19
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -43,22 +49,28 @@ var kinds = [256]struct {
 	name  string
 	blank func() Message
 }{
-	KindFragment:      {"fragment", func() Message { return new(Fragment) }},
-	KindHello:         {"hello", func() Message { return new(Hello) }},
-	KindHelloAck:      {"hello_ack", func() Message { return new(HelloAck) }},
-	KindLocUpdate:     {"loc_update", func() Message { return new(LocUpdate) }},
-	KindSeqRequest:    {"seq_request", func() Message { return new(SeqRequest) }},
-	KindSeqReply:      {"seq_reply", func() Message { return new(SeqReply) }},
-	KindPolicyRequest: {"policy_request", func() Message { return new(PolicyRequest) }},
-	KindPolicy:        {"policy", func() Message { return new(Policy) }},
-	KindRequest:       {"request", func() Message { return new(Request) }},
-	KindAck:           {"ack", func() Message { return new(Ack) }},
-	KindConfirm:       {"confirm", func() Message { return new(Confirm) }},
-	KindReply:         {"reply", func() Message { return new(Reply) }},
-	KindGone:          {"gone", func() Message { return new(Gone) }},
-	KindChallenge:     {name: "challenge"},
-	KindProbe:         {name: "probe"},
-	KindReceipt:       {name: "receipt"},
+	KindFragment:         {"fragment", func() Message { return new(Fragment) }},
+	KindHello:            {"hello", func() Message { return new(Hello) }},
+	KindHelloAck:         {"hello_ack", func() Message { return new(HelloAck) }},
+	KindLocUpdate:        {"loc_update", func() Message { return new(LocUpdate) }},
+	KindSeqRequest:       {"seq_request", func() Message { return new(SeqRequest) }},
+	KindSeqReply:         {"seq_reply", func() Message { return new(SeqReply) }},
+	KindPolicyRequest:    {"policy_request", func() Message { return new(PolicyRequest) }},
+	KindPolicy:           {"policy", func() Message { return new(Policy) }},
+	KindRequest:          {"request", func() Message { return new(Request) }},
+	KindAck:              {"ack", func() Message { return new(Ack) }},
+	KindConfirm:          {"confirm", func() Message { return new(Confirm) }},
+	KindReply:            {"reply", func() Message { return new(Reply) }},
+	KindGone:             {"gone", func() Message { return new(Gone) }},
+	KindIR:               {"IR", func() Message { return new(IR) }},
+	KindUIR:              {"UIR", func() Message { return new(UIR) }},
+	KindCacheUpdate:      {"cache_update", func() Message { return new(CacheUpdate) }},
+	KindCacheUpdateReply: {"cache_update_reply", func() Message { return new(CacheUpdateReply) }},
+	KindAnnounce:         {"announce", func() Message { return new(Announce) }},
+	KindHoldings:         {"holdings", func() Message { return new(Holdings) }},
+	KindChallenge:        {name: "challenge"},
+	KindProbe:            {name: "probe"},
+	KindReceipt:          {name: "receipt"},
 }
 
 func (k Kind) String() string {

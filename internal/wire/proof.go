@@ -33,10 +33,7 @@ type Stamp struct {
 
 func (s *Stamp) fields(c *codec) {
 	bigEndian(c, &s.Epoch, 8)
-	c.duration(&s.At, time.Microsecond)
-	if s.At == Forever {
-		c.fail("a stamp has no time")
-	}
+	c.instant(&s.At)
 }
 
 // Proof is an AP's word that Meta was current at Stamp or later.
@@ -44,20 +41,42 @@ type Proof struct {
 	item.Meta
 	Stamp Stamp
 	Nonce Nonce // of the request that it first answered
-	Sig   Signature
+
+	TTL     time.Duration // how long the TTL schemes may serve the item
+	Lease   time.Duration // no write will take effect for this long
+	Changes Digest        // of those that came with it, or zero
+
+	Sig Signature
 }
 
-func (p *Proof) signedFields(c *codec) {
-	c.flags(&p.Absent)
-	keyField(c, &p.Key)
-	varint(c, &p.Version, math.MaxUint64)
-	if !p.Absent {
+func (p *Proof) signedFields(c *codec) { p.partialFields(c, true, true, true) }
+
+// partialFields leaves out what the receiver can supply.
+func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
+	ttl, lease, changes := p.TTL > 0, p.Lease > 0, withChanges && p.Changes != Digest{}
+	c.flags(&p.Absent, &ttl, &lease, &changes)
+	if withMeta {
+		keyField(c, &p.Key)
+		varint(c, &p.Version, math.MaxUint64)
+	}
+	if withMeta && !p.Absent {
 		varint(c, &p.Size, item.MaxBody)
 		c.text(&p.Type, item.MaxType)
 		c.fixed(p.Hash[:])
 	}
 	p.Stamp.fields(c)
-	p.Nonce.fields(c)
+	if withNonce {
+		p.Nonce.fields(c)
+	}
+	if ttl {
+		c.duration(&p.TTL, time.Millisecond)
+	}
+	if lease {
+		c.duration(&p.Lease, time.Millisecond)
+	}
+	if changes {
+		c.fixed(p.Changes[:])
+	}
 }
 
 func (p *Proof) fields(c *codec) {

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"encoding/binary"
 	"math"
 	"time"
 
@@ -12,9 +13,10 @@ type Search uint8
 
 // The searches.
 const (
-	Unicast Search = iota // along Trail.Ahead if there is one, then along the route
+	Unicast Search = iota // along the route
 	MSS                   // by broadcast, repeated only by nodes nearer to an AP
 	SS                    // by broadcast, repeated by all
+	Direct                // to one neighbour, and no further
 )
 
 // Accept is which copies a node other than the AP may answer with.
@@ -22,34 +24,47 @@ type Accept uint8
 
 // What a request accepts.
 const (
-	OnlyAP Accept = iota
-	Recent        // the first copy no older than MaxAge; the search ends there
-	Newest        // every copy no older than MaxAge that Copies does not name yet
+	OnlyAP  Accept = iota
+	Recent         // a copy no older than MaxAge
+	Newest         // the same, if Copies does not name it yet; and the search goes on
+	Trusted        // a copy that the node's scheme would serve, with a proof no older than Since
+	Exact          // the body that Copies[0] names
 )
 
 // Tag is the start of a hash: enough to tell bodies apart, not to trust one.
 type Tag uint64
 
 // TagOf returns the tag of h.
-func TagOf(h item.Hash) (t Tag) {
-	for _, b := range h[:8] {
-		t = t<<8 | Tag(b)
-	}
-	return t
-}
+func TagOf(h item.Hash) Tag { return Tag(binary.BigEndian.Uint64(h[:])) }
 
 // Copy names a copy that a request has passed.
 type Copy struct {
-	Depth   int // hops from the asker, whose own copy is at 0
+	Depth   int  // hops from the asker, whose own copy is at 0
+	Beside  bool // a neighbour of that node has it; only the top byte of Tag is known
 	Version uint64
 	Tag     Tag
 }
 
+// Matches reports whether the copy seems to have the body h.
+func (cp Copy) Matches(h item.Hash) bool {
+	return cp.Tag == TagOf(h) || cp.Beside && byte(cp.Tag>>56) == h[0]
+}
+
 func (cp *Copy) fields(c *codec) {
-	varint(c, &cp.Depth, MaxHops)
+	c.hopsAndBit(&cp.Depth, &cp.Beside)
+	if cp.Beside {
+		top := cp.Tag >> 56
+		if bigEndian(c, &top, 1); c.reading {
+			cp.Tag = top << 56
+		}
+		return
+	}
 	varint(c, &cp.Version, math.MaxUint64)
 	bigEndian(c, &cp.Tag, 8)
 }
+
+// MaxCopies bounds Request.Copies.
+const MaxCopies = MaxHops + 1
 
 // Request asks which version of an item is current.
 type Request struct {
@@ -61,58 +76,27 @@ type Request struct {
 	Accept Accept
 	MaxAge time.Duration // with Recent and Newest; Forever admits a copy of unknown age
 	Copies []Copy
+	Push   bool   // the asker wants the body without a confirm
+	Since  *Stamp // to an AP: tell what has changed since. To a peer: see Trusted
 }
 
 // Kind implements Message.
 func (*Request) Kind() Kind { return KindRequest }
 
 func (m *Request) fields(c *codec) {
+	since := m.Since != nil
+	c.flags(&m.Push, &since)
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	keyField(c, &m.Key)
-	varint(c, &m.Search, uint64(SS))
-	if m.Search != Unicast {
+	varint(c, &m.Search, uint64(Direct))
+	if m.Search == MSS || m.Search == SS {
 		varint(c, &m.Reach, MaxHops)
 	}
 	bigEndian(c, &m.Accept, 1)
-	if m.Accept != OnlyAP {
+	if m.Accept == Recent || m.Accept == Newest {
 		c.duration(&m.MaxAge, time.Millisecond)
 	}
-	list(c, &m.Copies, MaxHops+1, (*Copy).fields)
-}
-
-// Ack answers a request with a proof, or with the reason why there is none.
-type Ack struct {
-	Trail
-	Nonce   Nonce
-	Proof   *Proof
-	Refusal *Refusal
-	Holder  int // the depth of the relay that the AP names, or 0
-}
-
-// Refusal is an AP declining to vouch.
-type Refusal struct {
-	Busy   bool // otherwise its database failed
-	Reason string
-}
-
-// MaxReason bounds Refusal.Reason.
-const MaxReason = 200
-
-// Kind implements Message.
-func (*Ack) Kind() Kind { return KindAck }
-
-func (m *Ack) fields(c *codec) {
-	refused := m.Refusal != nil
-	c.flags(&refused)
-	m.Trail.fields(c)
-	m.Nonce.fields(c)
-	optional(c, refused, &m.Refusal, (*Refusal).fields)
-	optional(c, !refused, &m.Proof, (*Proof).fields)
-	varint(c, &m.Holder, MaxHops)
-}
-
-func (r *Refusal) fields(c *codec) {
-	c.flags(&r.Busy)
-	c.text(&r.Reason, MaxReason)
+	list(c, &m.Copies, MaxCopies, (*Copy).fields)
+	optional(c, since, &m.Since, (*Stamp).fields)
 }

@@ -90,7 +90,7 @@ func (db *Database) Write(key string, body []byte, done func(item.Meta, error)) 
 		m := db.commit(key, body)
 		for _, h := range db.w.Hosts {
 			if h.AP {
-				h.Handle(engine.Changed{Key: key, Version: m.Version})
+				h.Handle(engine.Changed{Key: key})
 			}
 		}
 		db.finish(wr, m, nil)
@@ -179,7 +179,7 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 			}
 			return func() {
 				delete(db.writes, e.ID)
-				h.Handle(engine.Wrote{ID: e.ID, Version: m.Version})
+				h.Handle(engine.Wrote{ID: e.ID})
 				db.finish(wr, m, err)
 			}
 		})

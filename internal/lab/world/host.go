@@ -98,7 +98,8 @@ func (h *Host) Start() {
 	h.wake, h.resumes, h.reads = boot.Never, 0, map[engine.ReadID]pendingRead{}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
 	if h.AP {
-		h.Engine = engine.NewAP(engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight()})
+		h.Engine = engine.NewAP(engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight(), LastLease: w.longestLease})
+		w.longestLease = max(w.longestLease, w.Settings.Lease)
 	} else {
 		notes, state := h.Disk.open()
 		h.Engine = engine.NewNode(engine.NodeConfig{

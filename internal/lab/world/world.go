@@ -49,6 +49,8 @@ type World struct {
 	cfg    Config
 	key    ed25519.PrivateKey
 	byAddr map[wire.Addr]*Host
+
+	longestLease time.Duration // that an AP has granted
 }
 
 // New returns a world with no hosts and an empty database.

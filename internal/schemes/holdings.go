@@ -1,0 +1,125 @@
+package schemes
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// holdings is what a node tells its neighbours of its cache, and what they have
+// told of theirs. It is only ever a hint: a wrong one costs a detour.
+//
+// A small cache is told whole with each beacon. Of a large one, each beacon
+// tells what is new and a slice of the rest, and neighbours add these up.
+type holdings struct {
+	plainNode
+	theirs *hints[wire.Addr, *shelf]
+	news   []wire.Mark
+	rest   []wire.Mark // of this round through a large cache
+}
+
+// shelf maps the marks of one neighbour's keys to the first bytes of their
+// hashes. When now is full it becomes before, so the oldest are forgotten.
+type shelf struct{ now, before map[wire.Mark]byte }
+
+const (
+	digestLen = 24 // marks
+	// burstLen is how many new copies are worth a frame of their own.
+	burstLen   = 8
+	maxShelves = 64
+	shelfLen   = 2048
+)
+
+func newHoldings(base plainNode) *holdings {
+	return &holdings{plainNode: base, theirs: newHints[wire.Addr, *shelf](maxShelves)}
+}
+
+func (h *holdings) gained(e *cache.Entry) {
+	if h.news = append(h.news, wire.MarkOf(e.Key, e.Hash)); len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
+		h.host.Broadcast(&wire.Holdings{Marks: h.news})
+		h.news = nil
+	} else if len(h.news) > digestLen {
+		h.news = h.news[1:]
+	}
+}
+
+func (h *holdings) digest() *wire.Holdings {
+	news := h.news
+	if h.news = nil; h.host.Cache().Len() <= digestLen {
+		return &wire.Holdings{Whole: true, Marks: h.marks()}
+	}
+	if len(h.rest) == 0 {
+		h.rest = h.marks()
+	}
+	n := min(len(h.rest), digestLen-len(news))
+	news, h.rest = append(news, h.rest[:n]...), h.rest[n:]
+	return &wire.Holdings{Marks: news}
+}
+
+func (h *holdings) marks() (marks []wire.Mark) {
+	for _, e := range h.host.Cache().Recent(shelfLen) {
+		if !e.Absent && !e.Replaced {
+			marks = append(marks, wire.MarkOf(e.Key, e.Hash))
+		}
+	}
+	return marks
+}
+
+func (h *holdings) learn(from wire.Addr, m *wire.Holdings) {
+	s, ok := h.theirs.Get(from)
+	if !ok {
+		s = &shelf{now: map[wire.Mark]byte{}}
+		h.theirs.Add(from, s)
+	}
+	if m.Whole {
+		clear(s.now)
+		s.before = nil
+	}
+	for _, mark := range m.Marks {
+		if len(s.now) >= shelfLen {
+			s.before, s.now = s.now, map[wire.Mark]byte{}
+		}
+		key, hash := mark.Split()
+		s.now[key] = hash
+	}
+}
+
+// each yields the neighbours in reach that seem to hold key, with the first byte of their hash.
+func (h *holdings) each(key string, except wire.Path, yield func(wire.Addr, byte)) {
+	mark, _ := wire.MarkOf(key, item.Hash{}).Split()
+	for _, n := range h.host.Router().Neighbours() {
+		s, ok := h.theirs.Peek(n.Addr)
+		if !ok {
+			continue
+		}
+		first, ok := s.now[mark]
+		if !ok {
+			first, ok = s.before[mark]
+		}
+		if ok && !slices.Contains(except, n.Addr) && h.inReach(n.Addr) {
+			yield(n.Addr, first)
+		}
+	}
+}
+
+// versions returns the first bytes of the hashes that neighbours hold for key.
+func (h *holdings) versions(key string, except wire.Path) (firsts []byte) {
+	h.each(key, except, func(_ wire.Addr, first byte) {
+		if !slices.Contains(firsts, first) {
+			firsts = append(firsts, first)
+		}
+	})
+	return firsts
+}
+
+// holder returns a neighbour that seems to hold a body for key that matches.
+func (h *holdings) holder(key string, matches func(item.Hash) bool, except wire.Path) (holder wire.Addr, found bool) {
+	h.each(key, except, func(addr wire.Addr, first byte) {
+		if !found && matches(item.Hash{first}) {
+			holder, found = addr, true
+		}
+	})
+	return holder, found
+}

@@ -1,0 +1,110 @@
+package schemes
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// mts is the modified timestamp scheme (Lim, Lee, Cao and Das, 2007). Every L
+// seconds the AP reports what changed in the last w·L. A read of a cached item
+// waits for the next report; any other read asks the AP by MSS.
+//
+// mts-uir adds small reports between those, of what changed since the last full one.
+type mts struct {
+	listener
+	gap   time.Duration // between reports of either kind
+	heard boot.Time
+}
+
+func oneReport(Settings) time.Duration { return reportLag }
+
+func newMTS(base plainNode) Node {
+	return &mts{listener: listener{plainNode: base}, gap: base.settings.IRInterval}
+}
+
+func newMTSUIR(base plainNode) Node {
+	return &mts{listener: listener{plainNode: base}, gap: base.settings.IRInterval / time.Duration(base.settings.UIRs+1)}
+}
+
+func (m *mts) Judge(own *cache.Entry, began boot.Time) Verdict {
+	if m.heard > began {
+		return Verdict{Serve: m.reported(own, began, reportLag)}
+	}
+	// After an absence longer than the window, or a restart of the AP, no report
+	// will speak for the copy.
+	route, _ := m.host.Router().Route()
+	window := time.Duration(m.settings.IRWindow) * m.settings.IRInterval
+	if !m.hearsReports() || own.Current().Epoch != route.Epoch || own.Age(began) > window {
+		return Verdict{}
+	}
+	return Verdict{WaitUntil: began.Add(m.gap + min(m.gap/2, reportLag/2))}
+}
+
+func (m *mts) Ask(req *wire.Request, _ *cache.Entry) Plan {
+	req.Search = m.settings.search(wire.MSS)
+	return Plan{}
+}
+
+func (m *mts) Receive(_ wire.Addr, msg wire.Message) {
+	switch r := msg.(type) {
+	case *wire.IR:
+		if m.hear(r, &r.Report) {
+			m.take(&r.Report)
+		}
+	case *wire.UIR:
+		// It says nothing of the time before an IR that we missed.
+		if m.hear(r, &r.Report) && m.host.Ledger().Joins(r.Stamp, &r.Changes) {
+			m.take(&r.Report)
+		}
+	}
+}
+
+func (m *mts) take(r *wire.Report) {
+	m.cover(r)
+	m.heard = m.now()
+	m.host.Wake()
+}
+
+type mtsAP struct {
+	plainAP
+	uirs   int // between two IRs
+	turn   int
+	lastIR time.Duration
+	timer  *boot.Timer
+}
+
+func newMTSAP(base plainAP) AP { return startMTSAP(base, 0) }
+
+func newMTSUIRAP(base plainAP) AP { return startMTSAP(base, base.settings.UIRs) }
+
+func startMTSAP(base plainAP, uirs int) AP {
+	a := &mtsAP{plainAP: base, uirs: uirs}
+	a.timer = base.host.Clock().Timer(a.tick)
+	a.timer.After(0)
+	return a
+}
+
+func (a *mtsAP) tick() {
+	a.timer.After(a.settings.IRInterval / time.Duration(a.uirs+1))
+	full := a.turn == 0
+	a.turn = (a.turn + 1) % (a.uirs + 1)
+	since := func(now time.Duration) time.Duration {
+		if full {
+			return now - time.Duration(a.settings.IRWindow)*a.settings.IRInterval
+		}
+		return a.lastIR
+	}
+	report(a.host, since, func(r *wire.Report) {
+		switch {
+		case r == nil:
+		case full:
+			a.lastIR = r.Stamp.At
+			a.host.Broadcast(&wire.IR{Report: *r})
+		default:
+			a.host.Broadcast(&wire.UIR{Report: *r})
+		}
+	})
+}

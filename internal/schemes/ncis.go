@@ -1,0 +1,65 @@
+package schemes
+
+import (
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// ncis is the new cache invalidation and searching policy (Leu, Hung and Lin).
+// A read is validated by unicast. On its way back the answer counts the hops
+// since the last valid copy, and the search for a body goes no further than that.
+//
+// With CachePath (Yin and Cao), a relay remembers the way to a node that it saw
+// fetch an item. If that is the nearest copy known, the search is skipped.
+type ncis struct {
+	plainNode
+	paths *hints[string, cachedPath]
+}
+
+type cachedPath struct {
+	tag  wire.Tag
+	path wire.Path
+	at   boot.Time
+}
+
+const (
+	maxPaths = 1024
+	// pathLife is about how long a few hops hold among walkers.
+	pathLife = time.Minute
+)
+
+func newNCIS(base plainNode) Node { return &ncis{base, newHints[string, cachedPath](maxPaths)} }
+
+func (n *ncis) PassAck(ack *wire.Ack, own *cache.Entry) Part {
+	if ack.Distance = min(ack.Distance+1, wire.MaxHops); valid(own, ack.Proof) {
+		ack.Distance, ack.Detour = 0, nil
+	} else if n.settings.CachePath && !ack.Proof.Absent {
+		n.cachePath(ack)
+	}
+	return Part{}
+}
+
+func (n *ncis) cachePath(ack *wire.Ack) {
+	key, tag := ack.Proof.Key, wire.TagOf(ack.Proof.Hash)
+	if known, ok := n.paths.Get(key); ok && known.tag == tag && n.now().Sub(known.at) < pathLife && len(known.path) < ack.Distance {
+		first, _ := known.path.Pop()
+		if onward, _ := ack.Ahead.Pop(); first != onward && n.inReach(first) {
+			ack.Distance, ack.Detour = len(known.path), known.path
+		}
+	}
+	// A path is worth keeping only if it is shorter than the route to the AP.
+	if route, _ := n.host.Router().Route(); len(ack.Ahead) < route.Hops {
+		n.paths.Add(key, cachedPath{tag, slices.Clone(ack.Ahead), n.now()})
+	}
+}
+
+func (n *ncis) Locate(ack *wire.Ack) Source {
+	if onPath := ack.Distance + 1 - len(ack.Detour); len(ack.Detour) > 0 && onPath > 0 && onPath <= len(ack.Behind) {
+		return Source{Path: slices.Concat(ack.Detour, ack.Behind[len(ack.Behind)-onPath:])}
+	}
+	return Source{Path: ack.Behind, Search: min(ack.Distance+1, wire.MaxHops)}
+}

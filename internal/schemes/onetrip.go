@@ -1,0 +1,161 @@
+package schemes
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// onetrip answers any read, strongly, in one unicast round trip.
+//
+// On the way up, each node notes the copy that it or a neighbour holds. The AP
+// picks the valid one nearest to the asker, and that node sends the body down
+// behind the proof, unasked. The proof also lists what has changed since the
+// asker last heard, which makes its whole cache young again.
+type onetrip struct {
+	plainNode
+	parts  parts
+	nearby *holdings
+}
+
+// parts are the pieces of onetrip that are switched on.
+type parts struct{ push, holders, digests, prefetch, changes bool }
+
+var onetripParts = []string{"push", "holders", "digests", "prefetch", "changes"}
+
+func (s Settings) parts() parts {
+	on := func(part string) bool { return !slices.Contains(commaList(s.Without), part) }
+	return parts{on("push"), on("holders"), on("digests"), on("prefetch"), on("changes")}
+}
+
+const (
+	// prefetchHops is how far the AP must be for a neighbour's copy to be fetched
+	// before it is proven. Nearer, both exchanges share one channel and nothing is gained.
+	prefetchHops = 5
+	// ridingChanges bounds the changes that ride on an answer, to fit one frame.
+	ridingChanges = 96
+)
+
+func newOnetrip(base plainNode) Node { return &onetrip{base, base.settings.parts(), newHoldings(base)} }
+
+func (o *onetrip) Ask(req *wire.Request, own *cache.Entry) (plan Plan) {
+	req.Push = o.parts.push
+	if o.parts.changes {
+		req.Since = new(o.host.Ledger().Until())
+	}
+	if own != nil && !own.Absent {
+		req.Copies = append(req.Copies, own.Copy(0))
+	}
+	o.noteNeighbours(req)
+	if route, _ := o.host.Router().Route(); o.parts.prefetch && own == nil && len(req.Copies) == 1 && route.Hops >= prefetchHops {
+		plan.Prefetch, _ = o.nearby.holder(req.Key, req.Copies[0].Matches, nil)
+	}
+	return plan
+}
+
+func (o *onetrip) PassRequest(req *wire.Request, own *cache.Entry) {
+	if !o.parts.holders {
+		return
+	}
+	if own != nil && !own.Absent {
+		note(req, own.Copy(len(req.Behind)))
+	}
+	o.noteNeighbours(req)
+}
+
+func (o *onetrip) noteNeighbours(req *wire.Request) {
+	for _, first := range o.nearby.versions(req.Key, req.Behind) {
+		note(req, wire.Copy{Depth: len(req.Behind), Beside: true, Tag: wire.Tag(first) << 56})
+	}
+}
+
+// cost returns the hops that the body would travel from c to the asker.
+func cost(c wire.Copy) int {
+	if c.Beside {
+		return c.Depth + 1
+	}
+	return c.Depth
+}
+
+// note adds c to a request, unless that names a nearer copy of the same body.
+// At the same distance a certain copy is worth noting after a hinted one.
+func note(req *wire.Request, c wire.Copy) {
+	known := slices.ContainsFunc(req.Copies, func(o wire.Copy) bool {
+		return o.Tag>>56 == c.Tag>>56 && (c.Beside || o.Tag == c.Tag || o.Beside && cost(o) < cost(c))
+	})
+	if !known && len(req.Copies) < wire.MaxCopies {
+		req.Copies = append(req.Copies, c)
+	}
+}
+
+func (o *onetrip) PassAck(ack *wire.Ack, own *cache.Entry) Part {
+	if ack.Pushed || ack.Holder != len(ack.Ahead) || !ack.Offer {
+		return Part{}
+	}
+	if valid(own, ack.Proof) {
+		return Part{Push: true}
+	}
+	if holder, ok := o.beside(ack); ok {
+		return Part{Push: true, From: wire.Path{holder}}
+	}
+	return Part{}
+}
+
+func (o *onetrip) Locate(ack *wire.Ack) Source {
+	if holder, ok := o.beside(ack); ok && ack.Holder == 0 && !ack.Pushed {
+		return Source{Path: wire.Path{holder}}
+	}
+	return Source{Path: ack.Behind}
+}
+
+// beside finds the neighbour that the AP was told of.
+func (o *onetrip) beside(ack *wire.Ack) (wire.Addr, bool) {
+	if !ack.Beside {
+		return wire.Addr{}, false
+	}
+	return o.nearby.holder(ack.Proof.Key, func(h item.Hash) bool { return h[0] == ack.Proof.Hash[0] }, ack.Ahead)
+}
+
+func (o *onetrip) Receive(from wire.Addr, msg wire.Message) {
+	if m, ok := msg.(*wire.Holdings); ok {
+		o.nearby.learn(from, m)
+	}
+}
+
+func (o *onetrip) Stored(own *cache.Entry, newBody bool) {
+	if o.parts.digests && newBody {
+		o.nearby.gained(own)
+	}
+}
+
+func (o *onetrip) Rider() wire.Message {
+	if !o.parts.digests || o.host.Cache().Len() == 0 {
+		return nil
+	}
+	return o.nearby.digest()
+}
+
+type onetripAP struct{ plainAP }
+
+func newOnetripAP(base plainAP) AP { return onetripAP{base} }
+
+func (a onetripAP) Vouch(req *wire.Request, ack *wire.Ack) {
+	p := ack.Proof
+	if log := a.host.Log(); log != nil && req.Since != nil {
+		// A node that is new to this epoch holds no older proofs of it.
+		since := p.Stamp.At
+		if req.Since.Epoch == p.Stamp.Epoch {
+			since = req.Since.At
+		}
+		ack.Changes = log.Since(since, p.Stamp.At, ridingChanges)
+	}
+	best := wire.Copy{Depth: len(req.Behind)} // the AP's own
+	for _, c := range req.Copies {
+		if c.Matches(p.Hash) && (cost(c) < cost(best) || cost(c) == cost(best) && !c.Beside) {
+			best = c
+		}
+	}
+	ack.Holder, ack.Beside, ack.Offer = best.Depth, best.Beside, req.Push && !p.Absent
+}

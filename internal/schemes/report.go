@@ -1,0 +1,71 @@
+package schemes
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// reportLag is the oldest that a report may be when a read relies on it. A
+// report proves a copy current only as of its sending, and a relay can hold it back.
+const reportLag = 2 * time.Second
+
+// syncKey is looked up only to make sure that the log is up to date.
+const syncKey = "\x00sync"
+
+// listener takes reports at a node and passes them down the tree of routes.
+type listener struct {
+	plainNode
+	latest wire.Stamp
+}
+
+// hear reports whether r, which is carried by m, is new, genuine and from our AP.
+func (l *listener) hear(m wire.Message, r *wire.Report) bool {
+	router := l.host.Router()
+	route, connected := router.Route()
+	repeat := r.Stamp.Epoch == l.latest.Epoch && r.Stamp.At <= l.latest.At
+	if !connected || r.Stamp.Epoch != route.Epoch || repeat || !l.host.Genuine(r) {
+		return false
+	}
+	l.latest = r.Stamp
+	if r.Hops++; r.Hops < l.settings.IRHops && router.HasChildren() {
+		l.host.Broadcast(m)
+	}
+	return true
+}
+
+// cover enters a report in the ledger, as of when the AP can be shown to have sent it.
+func (l *listener) cover(r *wire.Report) {
+	asOf := min(l.host.Anchors().Date(r.Stamp), l.now())
+	l.host.Ledger().Cover(l.host.Cache(), r.Stamp, asOf, &r.Changes)
+}
+
+// hearsReports reports whether reports travel as far as this node.
+func (l *listener) hearsReports() bool {
+	route, connected := l.host.Router().Route()
+	return connected && route.Hops <= l.settings.IRHops
+}
+
+// reported reports whether the latest report found own unchanged, no longer than within before t.
+func (l *listener) reported(own *cache.Entry, t boot.Time, within time.Duration) bool {
+	return l.hearsReports() && l.host.Ledger().Covers(own) && own.Age(t) <= within
+}
+
+// report makes a signed report of what has changed after since. If the database
+// is down it calls done with nil: the AP then vouches for nothing.
+func report(host APHost, since func(now time.Duration) time.Duration, done func(*wire.Report)) {
+	stamp := host.Stamp()
+	host.Lookup(syncKey, func(_ item.Meta, err error) {
+		changes := host.Log().Since(since(stamp.At), stamp.At, wire.MaxChanges)
+		if err != nil || changes == nil {
+			done(nil)
+			return
+		}
+		r := &wire.Report{Stamp: stamp, Changes: *changes}
+		host.Sign(r)
+		done(r)
+	})
+}

@@ -1,0 +1,145 @@
+package schemes
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Settings are a scheme and its parameters. The AP chooses them, and nodes
+// learn them from it. A field left zero takes its default; Params says what each means.
+type Settings struct {
+	Scheme string
+	Search string
+
+	IRInterval time.Duration
+	IRWindow   int
+	IRHops     int
+	UIRs       int
+	Heartbeat  time.Duration
+
+	CachePath bool
+
+	ShortTTL, LongTTL time.Duration
+	ShortPrefixes     string
+
+	Admission   int
+	Replacement cache.Replacement
+
+	Lease   time.Duration
+	Without string
+}
+
+// Defaults returns the settings of an AP that is told nothing.
+func Defaults() Settings { return Settings{}.filled() }
+
+func (s Settings) filled() Settings {
+	s.Scheme = cmp.Or(s.Scheme, Default)
+	s.Search = cmp.Or(s.Search, "auto")
+	s.IRInterval = cmp.Or(s.IRInterval, 20*time.Second)
+	s.IRWindow = cmp.Or(s.IRWindow, 10)
+	s.IRHops = cmp.Or(s.IRHops, 16)
+	s.UIRs = cmp.Or(s.UIRs, 4)
+	s.Heartbeat = cmp.Or(s.Heartbeat, 100*time.Second)
+	s.ShortTTL = cmp.Or(s.ShortTTL, time.Minute)
+	s.LongTTL = cmp.Or(s.LongTTL, 10*time.Minute)
+	s.Replacement = cmp.Or(s.Replacement, cache.LRU)
+	return s
+}
+
+// search returns how a scheme searches whose paper says usual.
+func (s Settings) search(usual wire.Search) wire.Search {
+	switch s.Search {
+	case "mss":
+		return wire.MSS
+	case "ss":
+		return wire.SS
+	}
+	return usual
+}
+
+// CachePolicy returns what nodes admit and evict.
+func (s Settings) CachePolicy() cache.Policy {
+	return cache.Policy{Admission: s.Admission, Replacement: s.Replacement}
+}
+
+// Check says what is wrong with s, or returns nil.
+func (s Settings) Check() error {
+	if s.Scheme == "" {
+		return errors.New("no scheme is named")
+	}
+	s = s.filled()
+	for _, p := range Params() {
+		if err := s.Set(p.Name, p.Get(s)); err != nil {
+			return err
+		}
+	}
+	switch {
+	case s.Lease > 0 && !s.row().leases:
+		return fmt.Errorf("the scheme %s has no leases; use %s, or a lease of 0s", s.Scheme, Default)
+	case s.ShortTTL > s.LongTTL:
+		return fmt.Errorf("short-ttl (%v) is longer than long-ttl (%v)", s.ShortTTL, s.LongTTL)
+	}
+	return nil
+}
+
+// CheckSight says why s, which has been checked, cannot work in front of a
+// database, or returns nil.
+func (s Settings) CheckSight(sees Sight) error {
+	switch {
+	case s.Lease > 0 && sees < SeesWrites:
+		return errors.New("a lease delays writes, so it needs a database that is written only through this AP")
+	case sees < s.row().needs:
+		return fmt.Errorf("the scheme %s must hear of every change, and this database does not report them", s.Scheme)
+	}
+	return nil
+}
+
+// MarshalJSON writes every parameter as text, so that a node's own defaults never matter.
+func (s Settings) MarshalJSON() ([]byte, error) {
+	s = s.filled()
+	values := map[string]string{}
+	for _, p := range Params() {
+		values[p.Name] = p.Get(s)
+	}
+	return json.Marshal(values)
+}
+
+// UnmarshalJSON reads and checks settings. It passes over parameters that a later release adds.
+func (s *Settings) UnmarshalJSON(b []byte) error {
+	var values map[string]string
+	if err := json.Unmarshal(b, &values); err != nil {
+		return err
+	}
+	*s = Defaults()
+	for _, p := range Params() {
+		if value, ok := values[p.Name]; ok {
+			if err := s.Set(p.Name, value); err != nil {
+				return err
+			}
+		}
+	}
+	return s.Check()
+}
+
+// ParseSettings reads what an AP sent.
+func ParseSettings(b []byte) (s Settings, err error) {
+	err = s.UnmarshalJSON(b)
+	return s, err
+}
+
+// commaList returns the items of a comma-separated list.
+func commaList(s string) (items []string) {
+	for item := range strings.SplitSeq(s, ",") {
+		if item = strings.TrimSpace(item); item != "" {
+			items = append(items, item)
+		}
+	}
+	return items
+}

@@ -1,0 +1,45 @@
+package schemes
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// fixedTTL serves a copy until the time to live of its class has run out, and
+// takes such a copy from the first relay that has one. The TTL is signed and
+// runs from the AP's stamp, so it never restarts at a peer.
+type fixedTTL struct{ plainNode }
+
+func longestTTL(s Settings) time.Duration { return s.LongTTL }
+
+func newFixedTTL(base plainNode) Node { return fixedTTL{base} }
+
+func (fixedTTL) Judge(own *cache.Entry, began boot.Time) Verdict {
+	return Verdict{Serve: own.Age(began) < own.TTL}
+}
+
+func (t fixedTTL) Ask(req *wire.Request, _ *cache.Entry) Plan {
+	req.Search = t.settings.search(wire.Unicast)
+	return Plan{}
+}
+
+// classTTL returns the longest TTL that key may have.
+func (s Settings) classTTL(key string) time.Duration {
+	if slices.ContainsFunc(commaList(s.ShortPrefixes), func(prefix string) bool { return strings.HasPrefix(key, prefix) }) {
+		return s.ShortTTL
+	}
+	return s.LongTTL
+}
+
+type fixedTTLAP struct{ plainAP }
+
+func newFixedTTLAP(base plainAP) AP { return fixedTTLAP{base} }
+
+func (a fixedTTLAP) Vouch(_ *wire.Request, ack *wire.Ack) {
+	ack.Proof.TTL = a.settings.classTTL(ack.Proof.Key)
+}

@@ -1,0 +1,61 @@
+package transfer
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// opening returns the pieces of b that are pushed. The reader confirms the rest.
+func (b Body) opening() wire.Run { return wire.Run{Count: min(wire.Pieces(b.Size), pushLen)} }
+
+// Push sends a neighbour the opening of a body unasked: our own copy, or else
+// one from along path. It calls announce just before, with whether it will.
+//
+// It will not if it has lately sent the same. The neighbour then has the pieces,
+// and a second reader's confirm gets them from there.
+func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed bool)) {
+	fl := m.flow(wire.TagOf(b.Hash))
+	if fl == nil || b.Size == 0 || m.loads >= MaxLoads || !fl.firstPush(to, m.clock) {
+		announce(false)
+		return
+	}
+	if len(path) > 0 {
+		announce(true)
+		m.takeConfirm(to, &wire.Confirm{Ahead: path, Key: b.Key, Hash: b.Hash, Size: b.Size, Runs: []wire.Run{b.opening()}})
+		return
+	}
+	m.load(b, b.opening(), func(pieces []*wire.Reply) {
+		announce(len(pieces) > 0)
+		// A short last piece goes first, to share a frame with the announcement.
+		if last := len(pieces) - 1; last > 0 && len(pieces[last].Data) < wire.PieceLen {
+			pieces = slices.Concat(pieces[last:], pieces[:last])
+		}
+		for _, piece := range pieces {
+			m.host.Send(to, piece)
+		}
+	})
+}
+
+func (fl *flow) firstPush(to wire.Addr, clock *boot.Clock) bool {
+	fl.pushes = slices.DeleteFunc(fl.pushes, func(p push) bool { return clock.Since(p.at) > repushTime })
+	if slices.ContainsFunc(fl.pushes, func(p push) bool { return p.to == to }) {
+		return false
+	}
+	fl.pushes = append(fl.pushes, push{to, clock.Now()})
+	return true
+}
+
+type push struct {
+	to wire.Addr
+	at boot.Time
+}
+
+// Relay passes on to reader the opening of a body that source is pushing.
+func (m *Mover) Relay(source, reader wire.Addr, b Body) {
+	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
+		_, ready := m.expect(fl, reader, source, []wire.Run{b.opening()})
+		m.handAll(fl, reader, ready)
+	}
+}

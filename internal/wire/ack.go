@@ -1,0 +1,69 @@
+package wire
+
+// Ack answers a request with a proof, or with the reason why there is none.
+type Ack struct {
+	Trail
+	Nonce   Nonce
+	Refusal *Refusal // an ack has either this or all the rest
+
+	Proof *Proof
+	// Brief leaves out of the proof the item's Meta, which is that of the copy
+	// that the asker named.
+	Brief   bool
+	Changes *Changes // up to the proof's stamp, and signed with it
+
+	// The rest are hints about the body, which nobody signs.
+	Holder   int  // the depth of the node that the AP names to supply it
+	Beside   bool // that node is to get it from a neighbour
+	Offer    bool // that node is to send it unasked
+	Pushed   bool // its first pieces follow this ack
+	Distance int  // hops from the sender to the nearest valid copy that it knows of
+	Detour   Path // the last of those hops, if they leave the ack's path
+}
+
+// Refusal is an AP declining to vouch.
+type Refusal struct {
+	Busy   bool // otherwise its database failed
+	Reason string
+}
+
+// MaxReason bounds Refusal.Reason.
+const MaxReason = 200
+
+// Kind implements Message.
+func (*Ack) Kind() Kind { return KindAck }
+
+func (m *Ack) fields(c *codec) {
+	refused, changes := m.Refusal != nil, m.Changes != nil
+	secondHand := !refused && m.Proof != nil && m.Proof.Nonce != m.Nonce
+	distant := m.Distance > 0
+	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant)
+	m.Trail.fields(c)
+	m.Nonce.fields(c)
+	if refused {
+		optional(c, true, &m.Refusal, (*Refusal).fields)
+		return
+	}
+	optional(c, changes, &m.Changes, (*Changes).fields)
+	optional(c, true, &m.Proof, func(p *Proof, c *codec) {
+		// What the ack implies is not repeated in the proof.
+		if c.reading && !secondHand {
+			p.Nonce = m.Nonce
+		}
+		if c.reading && changes {
+			p.Changes = m.Changes.Digest()
+		}
+		p.partialFields(c, !m.Brief, secondHand, !changes)
+		c.fixed(p.Sig[:])
+	})
+	c.hopsAndBit(&m.Holder, &m.Beside)
+	if distant {
+		varint(c, &m.Distance, MaxHops)
+		m.Detour.fields(c)
+	}
+}
+
+func (r *Refusal) fields(c *codec) {
+	c.flags(&r.Busy)
+	c.text(&r.Reason, MaxReason)
+}
