@@ -38,7 +38,8 @@ type Node struct {
 // AP holds the settings of apserver.
 type AP struct {
 	Common
-	Scheme string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"Consistency scheme of the whole mesh: ${schemes}."`
+	Scheme string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
+	Params
 }
 
 var (

@@ -97,6 +97,8 @@ func flagText(v any) (string, bool) {
 	switch v := v.(type) {
 	case string:
 		return v, true
+	case bool:
+		return strconv.FormatBool(v), true
 	case int64:
 		return strconv.FormatInt(v, 10), true
 	case float64:

@@ -36,25 +36,30 @@ func valueTypes() []kong.Option {
 		valueType("level", parseLevel),
 		valueType("size", parseSize),
 		valueType("scheme", func(s string) (string, error) { return oneOf(s, schemes.Names()) }),
-		kong.Vars{"scheme": schemes.Default, "schemes": strings.Join(schemes.Names(), ", ")},
+		paramType(),
+		paramVars(),
 	}
 }
 
 func valueType[T any](name string, parse func(string) (T, error)) kong.Option {
 	return kong.NamedMapper(name, kong.MapperFunc(func(ctx *kong.DecodeContext, target reflect.Value) error {
-		// One dash may start a value, such as a southern latitude. Two start the next flag.
-		token := ctx.Scan.Pop()
-		if token.IsEOL() || (token.Type != kong.FlagValueToken && strings.HasPrefix(token.String(), "--")) {
-			return errors.New("needs a value")
-		}
-		text := strings.TrimSpace(fmt.Sprint(token.Value))
-		v, err := parse(text)
-		if err != nil {
-			return fmt.Errorf("bad value %.80q: %w", text, err)
-		}
-		target.Set(reflect.ValueOf(v))
-		return nil
+		return decode(ctx, target, parse)
 	}))
+}
+
+func decode[T any](ctx *kong.DecodeContext, target reflect.Value, parse func(string) (T, error)) error {
+	// One dash may start a value, such as a southern latitude. Two start the next flag.
+	token := ctx.Scan.Pop()
+	if token.IsEOL() || (token.Type != kong.FlagValueToken && strings.HasPrefix(token.String(), "--")) {
+		return errors.New("needs a value")
+	}
+	text := strings.TrimSpace(fmt.Sprint(token.Value))
+	v, err := parse(text)
+	if err != nil {
+		return fmt.Errorf("bad value %.80q: %w", text, err)
+	}
+	target.Set(reflect.ValueOf(v))
+	return nil
 }
 
 // parseIface checks only the form: the interface may appear later.

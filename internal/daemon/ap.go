@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/api"
@@ -26,19 +26,39 @@ const originTimeout = 5 * time.Second
 // gateway is apserver.
 type gateway struct {
 	*daemon
-	origin origin.Origin
+	origin    origin.Origin
+	lastWrite atomic.Uint64
+	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
 }
 
 // RunAP runs apserver in front of db until ctx ends.
 func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, log *slog.Logger) error {
-	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db}
+	settings, err := cfg.Settings()
+	if err != nil {
+		return err
+	}
+	leases := leaseFileIn(cfg.State)
+	lastLease := leases.read()
+	if err := leases.write(max(lastLease, settings.Lease)); err != nil {
+		return err
+	}
+	lower := time.AfterFunc(lastLease, func() { _ = leases.write(settings.Lease) }) // failing only keeps the longer wait
+	defer lower.Stop()
+
+	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, writers: map[engine.WriteID]chan<- struct{}{}}
 	g.perform = g.performEffect
-	g.engine = engine.NewAP(engine.APConfig{Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: schemes.Settings{Scheme: cfg.Scheme}})
+	g.engine = engine.NewAP(engine.APConfig{
+		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: schemes.SeesWrites, LastLease: lastLease,
+	})
 	return g.serve(ctx, api.Options{Backend: g, Admin: g, Token: k.Token})
 }
 
 func (g *gateway) performEffect(effect engine.Effect) {
 	switch e := effect.(type) {
+	case engine.Proceed:
+		if proceed := g.writers[e.ID]; proceed != nil {
+			close(proceed)
+		}
 	case engine.Lookup:
 		g.consult(func(ctx context.Context) engine.Event {
 			m, err := g.origin.Stat(ctx, e.Key)
@@ -105,28 +125,4 @@ func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]
 		items[i].Age = new(0.0)
 	}
 	return items, err
-}
-
-// Put implements api.Admin.
-func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error) {
-	w, ok := g.origin.(origin.Writer)
-	if !ok {
-		return m, false, errors.ErrUnsupported
-	}
-	upload, err := w.Upload(ctx, body)
-	if err != nil {
-		return m, false, err
-	}
-	defer upload.Close()
-	return upload.Commit(ctx, key, contentType)
-}
-
-// Delete implements api.Admin.
-func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err error) {
-	w, ok := g.origin.(origin.Writer)
-	if !ok {
-		return false, errors.ErrUnsupported
-	}
-	_, existed, err = w.Delete(ctx, key)
-	return existed, err
 }

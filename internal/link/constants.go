@@ -30,11 +30,11 @@ const (
 	targetDelay = 30 * time.Millisecond
 
 	minProbeGap = 12 * time.Millisecond
-	maxProbeGap = 80 * time.Millisecond
+	maxProbeGap = 60 * time.Millisecond
 	// At 20% loss each way, ten probes all fail once in 27,000 times.
 	silentProbes = 10
 	minSilence   = 600 * time.Millisecond
-	maxSilence   = 1200 * time.Millisecond
+	maxSilence   = 1000 * time.Millisecond
 	// lastProbeStart leaves time for all the probes, however traffic puts them off.
 	lastProbeStart = maxSilence - silentProbes*maxProbeGap
 	// maxTries gives up on a neighbour that hears probes but never a full frame.

@@ -15,9 +15,9 @@ const (
 	period    = 500 * time.Millisecond
 
 	// Hops repair their own losses, so a silence this long means a broken path.
-	stallTime = 700 * time.Millisecond
+	stallTime = 450 * time.Millisecond
 	// maxSetbacks is how often we ask again, with nothing coming, before we pause.
-	maxSetbacks = 2
+	maxSetbacks = 3
 	// maxStoring bounds the blocks that wait for a slow disk.
 	maxStoring = 16
 )

@@ -184,6 +184,6 @@ func (m *Mover) dropIdle() {
 		return idle
 	})
 	if len(m.flows) > 0 {
-		m.sweep.After(flowLife)
+		m.sweep.After(flowLife / 6)
 	}
 }

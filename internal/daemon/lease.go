@@ -1,0 +1,59 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// leaseFile records the longest lease that an AP may have left open. Whatever
+// its next run is told, that run must not write until such a lease is over.
+type leaseFile string
+
+const leasePrefix = "meshcache-lease-v1 "
+
+func leaseFileIn(dir string) leaseFile { return leaseFile(filepath.Join(dir, "lease")) }
+
+// read assumes the worst of a file that it cannot make out.
+func (f leaseFile) read() time.Duration {
+	text, err := os.ReadFile(string(f))
+	if errors.Is(err, fs.ErrNotExist) {
+		return 0
+	}
+	d, err := time.ParseDuration(strings.TrimSpace(strings.TrimPrefix(string(text), leasePrefix)))
+	if err != nil {
+		return schemes.MaxLease
+	}
+	return min(d, schemes.MaxLease)
+}
+
+// write needs no rename: a torn file reads as the longest lease.
+func (f leaseFile) write(d time.Duration) error {
+	if d == f.read() {
+		return nil
+	}
+	err := os.WriteFile(string(f), []byte(leasePrefix+d.String()+"\n"), 0o600)
+	for _, path := range []string{string(f), filepath.Dir(string(f))} {
+		if err == nil {
+			err = syncPath(path)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("cannot record the lease: %w", err)
+	}
+	return nil
+}
+
+func syncPath(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(f.Sync(), f.Close())
+}

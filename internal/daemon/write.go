@@ -1,0 +1,65 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+)
+
+// Put implements api.Admin.
+func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error) {
+	w, ok := g.origin.(origin.Writer)
+	if !ok {
+		return m, false, errors.ErrUnsupported
+	}
+	upload, err := w.Upload(ctx, body)
+	if err != nil {
+		return m, false, err
+	}
+	defer upload.Close()
+	err = g.write(ctx, key, func(ctx context.Context) (err error) {
+		m, created, err = upload.Commit(ctx, key, contentType)
+		return err
+	})
+	return m, created, err
+}
+
+// Delete implements api.Admin.
+func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err error) {
+	w, ok := g.origin.(origin.Writer)
+	if !ok {
+		return false, errors.ErrUnsupported
+	}
+	err = g.write(ctx, key, func(ctx context.Context) (err error) {
+		_, existed, err = w.Delete(ctx, key)
+		return err
+	})
+	return existed, err
+}
+
+// write calls commit once the engine has waited out the leases on key.
+func (g *gateway) write(ctx context.Context, key string, commit func(context.Context) error) error {
+	id := engine.WriteID(g.lastWrite.Add(1))
+	proceed := make(chan struct{})
+	g.post(func() {
+		g.writers[id] = proceed
+		g.handle(engine.Writing{ID: id, Key: key})
+	})
+	defer g.post(func() {
+		delete(g.writers, id)
+		g.handle(engine.Wrote{ID: id})
+	})
+	select {
+	case <-proceed:
+		// A commit that outlived its caller would take effect after Wrote.
+		return commit(context.WithoutCancel(ctx))
+	case <-g.stopped:
+		return errStopping
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
