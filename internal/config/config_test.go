@@ -102,7 +102,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		{file: "range = 1\nrange = 2"}:             "c.toml:2:",
 		{file: "gps-baud = 0\ngps_baud = 0"}:       "c.toml:2: gps_baud is already set on line 1",
 		{file: "gps = 'caf\xe9'"}:                  "c.toml:1: toml: invalid UTF-8",
-		{file: "gps = true"}:                       "c.toml:1: gps takes a string or a number",
+		{file: "gps = 2026-01-01"}:                       "c.toml:1: gps takes a string or a number",
 		{file: "\n[cached]\nrange = 1"}:            `c.toml:2: "cached" is a table`,
 		{file: "gps.baud = 1"}:                     `c.toml:1: "gps" is a table`,
 		{file: "scheme = 'acod'"}:                  "a setting of apserver only",
@@ -167,7 +167,7 @@ func checkReference[T any](t *testing.T, p program) {
 		if name != "config" && !slices.ContainsFunc(settings, func(s setting) bool { return s.name == name }) {
 			t.Errorf("%s lacks %s", path, name)
 		}
-		if !strings.Contains(string(manual), "| `--"+name+" ") {
+		if !strings.Contains(string(manual), "| `--"+name+" ") && !strings.Contains(string(manual), "| `--"+name+"`") {
 			t.Errorf("docs/configuration.md lacks --%s", name)
 		}
 	}

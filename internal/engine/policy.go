@@ -31,20 +31,26 @@ func (n *node) settled() bool {
 	return !connected || route.Epoch == n.policy.epoch
 }
 
+// askPolicy starts asking, unless a request is under way: while routes flap,
+// one for each new route would add to the trouble.
 func (n *node) askPolicy() {
-	n.policy.wait, n.policy.sent = unicastWait, n.clock.Now()
-	n.policy.nonce = n.nonce()
+	p := &n.policy
+	if p.timer.Pending() && n.clock.Since(p.sent) < patience {
+		return
+	}
+	p.wait, p.sent, p.nonce = unicastWait, n.clock.Now(), n.nonce()
 	n.repeatPolicyRequest()
 }
 
 func (n *node) repeatPolicyRequest() {
 	p := &n.policy
 	if n.settled() {
+		p.timer.Stop()
 		return
 	}
 	n.net.climb(&wire.PolicyRequest{Nonce: p.nonce})
 	p.timer.After(p.wait)
-	p.wait = min(2*p.wait, time.Minute)
+	p.wait = min(2*p.wait, patience)
 }
 
 func (n *node) takePolicy(m *wire.Policy) {
@@ -66,6 +72,7 @@ func (n *node) takePolicy(m *wire.Policy) {
 		n.adopt(settings)
 	}
 	p.epoch, p.nonce, p.tellsChanges = m.Stamp.Epoch, n.nonce(), false
+	p.timer.Within(unicastWait) // in case the route has moved to another AP meanwhile
 	n.tellScheme()
 	n.saveState()
 }

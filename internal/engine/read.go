@@ -146,7 +146,8 @@ func (n *node) advance(r *read) {
 		r.timer.At(min(n.clock.Now().Add(repairGrace), r.progress.Add(patience)))
 	default:
 		n.net.router.Hurry()
-		r.timer.At(r.began.Add(cutOffGrace))
+		_, hope := n.net.router.Repairing()
+		r.timer.After(max(hope, cutOffGrace))
 	}
 }
 

@@ -69,8 +69,7 @@ func (r *rig) chain(n int) []*world.Host {
 }
 
 func connected(h *world.Host) bool {
-	_, ok := h.Engine.Route()
-	return ok
+	return h.Engine.Status().Connected
 }
 
 func (r *rig) settle(nodes ...*world.Host) {

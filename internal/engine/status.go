@@ -25,7 +25,12 @@ func (e *Engine) Status() status.Status {
 	if addr := e.net.link.Addr; !addr.IsZero() {
 		s.Address = addr.String()
 	}
-	if route, ok := e.Route(); ok {
+	route, ok := e.Route()
+	if lost, hope := e.net.router.Repairing(); hope > 0 {
+		route, ok = lost, true
+		route.Expires = now
+	}
+	if ok {
 		s.Connected, s.Hops, s.ExpiresIn = true, new(route.Hops), secondsUntil(now, route.Expires)
 		if !route.Via.IsZero() {
 			s.Via = route.Via.String()

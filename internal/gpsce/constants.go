@@ -19,7 +19,11 @@ const (
 	// worthwhile is the least that a route must last to be worth a change that is not forced.
 	worthwhile = 10 * time.Second
 
+	// repairTime is how long a lost route may yet be replaced before the node calls itself cut off.
+	repairTime = 600 * time.Millisecond
+
 	firstRetry  = 60 * time.Millisecond  // between hellos, doubling, after a route is lost
+	slowRetry   = 4 * firstRetry         // the same, at the start and after a route that did not last
 	answerTime  = 150 * time.Millisecond // for a hello_ack to come
 	gatherTime  = 20 * time.Millisecond  // for the other hello_acks to come
 	offerLife   = time.Second            // of a hello_ack as proof of a two-way link

@@ -44,6 +44,12 @@ func (r *Router) Link(n *Neighbour) Link {
 	return Link{Expires: boot.Never, Blind: true}
 }
 
+func (r *Router) outOfRange(n *Neighbour) bool {
+	ours, haveOurs := r.tracker.Motion(r.clock.Now())
+	theirs, haveTheirs := n.Motion(r.clock.Now())
+	return haveOurs && haveTheirs && ours.To(theirs.Point).Len() > r.cfg.Range+ours.Error+theirs.Error
+}
+
 // InReach reports whether a neighbour can be counted on for the next few seconds.
 func (r *Router) InReach(addr wire.Addr) bool {
 	n := r.find(addr)

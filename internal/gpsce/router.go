@@ -40,20 +40,25 @@ type Router struct {
 	route      Route
 	connected  bool
 
-	told       wire.Beacon // what we last broadcast,
-	toldAt     boot.Time   // and when
-	searchedAt boot.Time
-	checkedAt  boot.Time
-	retry      time.Duration
-	warned     bool // we have searched on account of a link further up
-	nextSeqAsk boot.Time
+	told        wire.Beacon // what we last broadcast,
+	toldAt      boot.Time   // and when
+	searchedAt  boot.Time
+	checkedAt   boot.Time
+	retry       time.Duration
+	warned      bool // we have searched on account of a link further up
+	nextSeqAsk  boot.Time
+	nextSolicit boot.Time
+	foundAt     boot.Time // when we last went from no route to one
+	lost        Route
+	repairEnds  boot.Time
+	far         bool // our positions say that the parent is out of range
 
 	beaconTimer, watchTimer, seqTimer *boot.Timer
 }
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
 func New(cfg Config, host Host, tracker *geo.Tracker, clock *boot.Clock, rng *rand.Rand) *Router {
-	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: firstRetry}
+	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: slowRetry}
 	r.beaconTimer, r.watchTimer, r.seqTimer = clock.Timer(r.announce), clock.Timer(r.watch), clock.Timer(r.askForSeq)
 	if r.isAP() {
 		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: boot.Never}, true
@@ -66,6 +71,15 @@ func (r *Router) isAP() bool { return r.cfg.Epoch != 0 }
 
 // Route returns the route, if there is one.
 func (r *Router) Route() (Route, bool) { return r.route, r.connected }
+
+// Repairing returns the route that was lost a moment ago, and how much longer
+// there is good hope of another. Only after that is the node known to be cut off.
+func (r *Router) Repairing() (Route, time.Duration) {
+	if r.connected {
+		return Route{}, 0
+	}
+	return r.lost, max(r.repairEnds.Sub(r.clock.Now()), 0)
+}
 
 // Uplink returns the next hop toward an AP, if there is one.
 func (r *Router) Uplink() (wire.Addr, bool) { return r.route.Via, r.parent != nil }

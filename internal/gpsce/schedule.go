@@ -38,7 +38,7 @@ func (r *Router) broadcast(hello bool) {
 	switch {
 	case !r.connected:
 		gap = min(r.retry, r.cfg.HelloInterval)
-		r.retry = gap + gap/2
+		r.retry = 2 * gap
 	case r.told.Motion == nil:
 		gap = r.cfg.HelloInterval
 	}

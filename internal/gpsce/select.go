@@ -25,6 +25,9 @@ func (r *Router) consider(n *Neighbour) {
 		r.follow(n, offer)
 	default:
 		// Wait for the other answers: one of them may need no new number.
+		if r.connected && r.route.left(now) <= lead {
+			r.nextSeqAsk = min(r.nextSeqAsk, now.Add(firstRetry))
+		}
 		r.seqTimer.Within(max(gatherTime, r.nextSeqAsk.Sub(now)))
 	}
 }
@@ -36,12 +39,14 @@ func (r *Router) wants(offer Route) bool {
 // solicit finds out whether a neighbour that we overheard can hear us too.
 func (r *Router) solicit(n *Neighbour) {
 	now := r.clock.Now()
-	if !r.connected {
-		r.retry = firstRetry
-		r.beaconTimer.Within(max(r.upTo(gatherTime), r.toldAt.Add(firstRetry).Sub(now)))
-	} else if now >= n.nextSolicit {
-		n.nextSolicit = now.Add(solicitGap)
-		r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()}) })
+	if r.connected && now < n.nextSolicit || now < r.nextSolicit {
+		return
+	}
+	n.nextSolicit, r.nextSolicit = now.Add(solicitGap), now.Add(answerTime)
+	r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()}) })
+	if !r.connected && r.retry > 2*slowRetry {
+		r.retry = 2 * slowRetry
+		r.beaconTimer.Within(slowRetry)
 	}
 }
 
@@ -53,6 +58,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	turned := !was || old.Via != route.Via || old.Epoch != route.Epoch
 	switch {
 	case !was:
+		r.foundAt = r.clock.Now()
 		r.beaconTimer.After(gatherTime + r.upTo(gatherTime))
 	case turned || old.Hops != route.Hops:
 		r.beaconTimer.Within(gatherTime + r.upTo(gatherTime))
@@ -61,6 +67,12 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	}
 	if route.left(r.clock.Now()) > lead {
 		r.warned = false
+	}
+	if far := r.outOfRange(n); far != r.far {
+		// A jump, as when a laptop wakes elsewhere, comes with no prediction.
+		if r.far = far; far && !turned {
+			r.searchedAt = max(r.searchedAt, r.clock.Now())
+		}
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if turned {
@@ -77,8 +89,14 @@ func (r *Router) review() {
 
 // lose gives up the route. The hello that follows also retracts it.
 func (r *Router) lose() {
+	r.lost, r.repairEnds = r.route, r.clock.Now().Add(repairTime)
 	r.parent, r.route, r.connected, r.retry = nil, Route{}, false, firstRetry
+	if r.clock.Since(r.foundAt) < lead {
+		r.retry = slowRetry // routes that flap are a sign of a jammed channel
+	}
 	r.watchTimer.Stop()
+	r.seqTimer.Stop()
+	r.nextSeqAsk = min(r.nextSeqAsk, r.clock.Now().Add(gatherTime))
 	r.beaconTimer.Within(r.upTo(5 * time.Millisecond))
 	r.host.RouteChanged()
 }
@@ -102,6 +120,9 @@ func (r *Router) askForSeq() {
 	}
 	// An offer that led back through us gets no answer. Try another next time.
 	through.offerEnds, r.nextSeqAsk = now, now.Add(firstRetry)
+	if r.connected && r.route.left(now) > lead {
+		r.nextSeqAsk = now.Add(solicitGap) // a mere improvement can wait
+	}
 	r.host.Send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route)})
-	r.seqTimer.After(answerTime)
+	r.seqTimer.At(max(now.Add(answerTime), r.nextSeqAsk))
 }

@@ -37,6 +37,9 @@ const (
 	maxSilence   = 1000 * time.Millisecond
 	// lastProbeStart leaves time for all the probes, however traffic puts them off.
 	lastProbeStart = maxSilence - silentProbes*maxProbeGap
+	// The allowance of probes is enough to find two neighbours silent at once.
+	probeBurst  = 2*silentProbes + 4
+	probeRefill = 500 * time.Millisecond
 	// maxTries gives up on a neighbour that hears probes but never a full frame.
 	maxTries = 24
 

@@ -17,6 +17,7 @@ type sender struct {
 	flight  []*sent // by Seq
 	nextSeq uint16
 	turn    uint16
+	turnAt  boot.Time
 
 	window   int
 	unasked  int // packets since a receipt was last asked for
@@ -37,6 +38,8 @@ type sent struct {
 
 // after compares numbers that wrap around.
 func after(a, b uint16) bool { return int16(a-b) > 0 }
+
+func (s *sender) nextTurn(now boot.Time) { s.turn, s.turnAt = s.turn+1, now }
 
 // transmit sends repairs, and then new packets while there is room.
 func (l *Links) transmit(n *peer) {
@@ -66,7 +69,7 @@ func (l *Links) transmit(n *peer) {
 
 func (l *Links) emit(n *peer, p *sent, ackNow bool) {
 	s := &n.out
-	s.turn++
+	s.nextTurn(l.clock.Now())
 	p.turn, p.at, p.lost = s.turn, l.clock.Now(), false
 	p.tries++
 	if ackNow {
@@ -95,6 +98,7 @@ func (s *sender) patience(askedFor bool) time.Duration {
 
 func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 	s := &n.out
+	l.credit(s, r)
 	if len(s.flight) == 0 || after(r.Turn, s.turn) || after(r.Next, s.nextSeq) {
 		return
 	}
@@ -159,11 +163,15 @@ func (l *Links) overdue(n *peer) {
 			return
 		}
 	}
+	if !l.spend() {
+		s.timer.After(probeRefill)
+		return
+	}
 	s.probes++
 	if last := s.flight[len(s.flight)-1]; len(last.data) < l.room/4 {
 		l.emit(n, last, true) // as cheap as a probe, and a round trip sooner
 	} else {
-		s.turn++
+		s.nextTurn(l.clock.Now())
 		probe := wire.Packet{AckNow: true, Turn: s.turn, Seq: s.flight[0].seq}
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
@@ -177,4 +185,25 @@ func (l *Links) giveUp(n *peer) {
 	s.timer.Stop()
 	*s = sender{nextSeq: s.nextSeq, turn: s.turn, window: minWindow, timer: s.timer}
 	l.host.Silent(n.addr)
+}
+
+// spend takes one probe from the node's allowance, if there is one.
+//
+// Silence on a jammed channel looks like silence from a dead neighbour, and
+// probes would jam it further. So a node may probe fast only in a burst, or for
+// as long as answers show that the channel is clear.
+func (l *Links) spend() bool {
+	now := l.clock.Now()
+	if l.spentUntil.Sub(now) > (probeBurst-1)*probeRefill {
+		return false
+	}
+	l.spentUntil = max(l.spentUntil, now).Add(probeRefill)
+	return true
+}
+
+// credit restores the allowance if r answers our latest turn promptly.
+func (l *Links) credit(s *sender, r wire.Receipt) {
+	if r.Turn == s.turn && l.clock.Since(s.turnAt) <= maxProbeGap {
+		l.spentUntil = 0
+	}
 }

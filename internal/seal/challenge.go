@@ -16,9 +16,10 @@ const (
 	// frame that causes a challenge; we ask its sender to date it instead.
 	recent = 500 * time.Millisecond
 	// pace keeps a stream of replays from becoming a stream of challenges.
-	pace = 40 * time.Millisecond
+	// It slows as a challenge goes unanswered, since the channel may be jammed.
+	pace, slowestPace = 40 * time.Millisecond, time.Second
 	// challengeLife is how long a nonce may be answered.
-	challengeLife = 2 * time.Second
+	challengeLife = 8 * time.Second
 )
 
 // peer is what we know of one neighbour's index.
@@ -103,10 +104,10 @@ func (g *Guard) exchange(n *peer, theirs *wire.Challenge, ask bool) {
 		ours.Answer, ours.Floor = theirs.Ask, g.firstWithin(min(theirs.Recent, recent))
 	}
 	if ask && now >= n.nextAsk {
-		n.nextAsk = now.Add(pace)
 		if n.nonce == 0 || now.Sub(n.drawn) > challengeLife/2 {
 			n.nonce, n.drawn = wire.Nonce(g.rand.Uint64()|1), now
 		}
+		n.nextAsk = now.Add(min(max(pace, now.Sub(n.drawn)), slowestPace))
 		// Frames from before we started may have been taken by our last run.
 		ours.Ask, ours.Recent = n.nonce, min(recent, now.Sub(g.started))
 	}

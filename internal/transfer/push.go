@@ -55,7 +55,7 @@ type push struct {
 // Relay passes on to reader the opening of a body that source is pushing.
 func (m *Mover) Relay(source, reader wire.Addr, b Body) {
 	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
-		_, ready := m.expect(fl, reader, source, []wire.Run{b.opening()})
+		_, ready := m.expect(fl, b.Size, reader, source, []wire.Run{b.opening()})
 		m.handAll(fl, reader, ready)
 	}
 }

@@ -37,7 +37,7 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 		m.forgetPieces(fl)
 	}
 	var ready []*wire.Reply
-	if c.Runs, ready = m.expect(fl, reader, next, c.Runs); len(c.Runs) > 0 {
+	if c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs); len(c.Runs) > 0 {
 		m.host.Send(next, c)
 	}
 	m.handAll(fl, reader, ready)
@@ -46,10 +46,12 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 
 // expect has reader wait for runs from source. It returns those that nobody
 // has asked for yet, and the pieces that are here already.
-func (m *Mover) expect(fl *flow, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
+func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
 	for _, run := range runs {
 		for i := run.First; i < run.First+run.Count; i++ {
-			if piece := fl.recent[i]; piece != nil {
+			// A kept piece of the wrong length would be refused at every asking.
+			_, length := Body{Size: size}.span(wire.Run{First: i, Count: 1})
+			if piece := fl.recent[i]; piece != nil && len(piece.Data) == length {
 				ready = append(ready, piece)
 			} else if m.await(fl, i, reader, source) {
 				unasked = addPiece(unasked, i)

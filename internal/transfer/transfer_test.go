@@ -121,8 +121,8 @@ func TestAFetchWithNoSourceStalls(t *testing.T) {
 		"a relay has no route": {func(n []*node) { n[1].uplink = nil }, 50 * time.Millisecond},
 		"we have no route":     {func(n []*node) { n[3].uplink = nil }, 0},
 		"the route turns back": {func(n []*node) { n[1].uplink = n[2] }, 50 * time.Millisecond},
-		"the route is a loop":  {func(n []*node) { n[1].uplink = n[3] }, (maxSetbacks + 1) * stallTime},
-		"the AP is dead":       {func(n []*node) { n[0].dead = true }, (maxSetbacks + 1) * stallTime},
+		"the route is a loop":  {func(n []*node) { n[1].uplink = n[3] }, (2<<maxSetbacks - 1) * stallTime},
+		"the AP is dead":       {func(n []*node) { n[0].dead = true }, (2<<maxSetbacks - 1) * stallTime},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m, n, b := chain(t, 4, 3*blockBytes)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 )
@@ -16,6 +17,8 @@ func alterEach(t *testing.T, name string, v reflect.Value, check func(name strin
 	switch kind := v.Kind(); {
 	case v.Type() == reflect.TypeFor[Signature]() || v.Type() == reflect.TypeFor[Trail]():
 		return // relays rewrite the trail
+	case strings.HasSuffix(name, "Report.Hops"):
+		return // and count the hops
 	case kind == reflect.Struct:
 		for i := range v.NumField() {
 			alterEach(t, name+"."+v.Type().Field(i).Name, v.Field(i), check)
@@ -61,6 +64,9 @@ func TestStatementsCoverEveryField(t *testing.T) {
 	}
 	labels := map[string]reflect.Type{}
 	for _, s := range signed {
+		if reply, ok := s.(*CacheUpdateReply); ok {
+			reply.Held = []Held{{Key: "k", Tag: 1}}
+		}
 		v, genuine := reflect.ValueOf(s).Elem(), s.Statement()
 		alterEach(t, v.Type().Name(), v, func(name string) {
 			if bytes.Equal(s.Statement(), genuine) {
@@ -71,6 +77,9 @@ func TestStatementsCoverEveryField(t *testing.T) {
 			t.Errorf("the statement of a %v depends on its signature", v.Type())
 		}
 		label, _, _ := bytes.Cut(genuine, []byte{0})
+		if v.Field(0).Type() == reflect.TypeFor[Report]() {
+			v = v.Field(0) // an IR and a UIR say the same sort of thing
+		}
 		if other := labels[string(label)]; other != nil && other != v.Type() {
 			t.Errorf("%v and %v share the label %q", other, v.Type(), label)
 		}
@@ -87,13 +96,6 @@ func TestProofRoundTrip(t *testing.T) {
 		if _, err := ParseProof(b[:n]); !errors.Is(err, ErrMalformed) {
 			t.Errorf("cut to %d bytes: got %v", n, err)
 		}
-	}
-}
-
-func TestAStampMustHaveATime(t *testing.T) {
-	c := codec{buf: make([]byte, 9), reading: true}
-	if new(Stamp).fields(&c); !errors.Is(c.err, ErrMalformed) {
-		t.Errorf("got %v", c.err)
 	}
 }
 

@@ -27,7 +27,21 @@ func samples() []Message {
 	trail := Trail{Behind: Path{{1}, {2}}, Ahead: Path{{5: 3}}}
 	motion := &geo.Motion{Point: geo.Point{Lat: -33.8567844, Lon: 180}, Velocity: geo.Vec{East: -327, North: 1.25}, Error: 255}
 	route := &Route{Epoch: math.MaxUint64, Seq: math.MaxUint32, Hops: MaxHops, Parent: Addr{9}, Lifetime: 1500 * time.Millisecond, Blind: true}
+	changes := Changes{Since: time.Second, List: []Change{{Key: math.MaxUint32, At: 2 * time.Second}}}
+	report := Report{Hops: 2, Stamp: Stamp{Epoch: 1, At: time.Minute}, Changes: changes, Sig: Signature{1}}
+	promised := sampleProof()
+	promised.TTL, promised.Lease, promised.Changes = time.Minute, time.Second, changes.Digest()
 	return []Message{
+		&IR{report},
+		&UIR{report},
+		&CacheUpdate{Trail: trail, Nonce: 1, Since: report.Stamp, Held: []Held{{Key: "k", Tag: 2}}},
+		&CacheUpdateReply{Trail: trail, Nonce: 1, Stamp: report.Stamp, Changes: changes, Valid: 5, Sig: Signature{2}},
+		&Announce{Key: "k", TTL: time.Minute, Age: time.Second},
+		&Holdings{Whole: true, Marks: []Mark{1, math.MaxUint32}},
+		&Request{Key: "k", Search: Direct, Accept: Trusted, Push: true, Since: &report.Stamp, Copies: []Copy{{Depth: 2, Beside: true, Tag: 0xab << 56}}},
+		&Ack{Nonce: 1, Proof: promised, Holder: 1, Beside: true, Offer: true, Pushed: true, Distance: 2, Detour: trail.Behind},
+		&Ack{Nonce: promised.Nonce, Proof: promised, Changes: &changes},
+		&Ack{Nonce: 1, Brief: true, Proof: &Proof{Nonce: 1, Stamp: report.Stamp}},
 		&Fragment{ID: 65535, Index: MaxFragments - 1, Count: MaxFragments, Data: []byte{0}},
 		&Hello{},
 		&Hello{Beacon: Beacon{Motion: motion}},
