@@ -6,7 +6,7 @@ import "time"
 const (
 	// slowHello is the longest that a node with a fix stays silent. It is how
 	// a dead relay is found when there is no traffic to find it.
-	slowHello = 20 * time.Second
+	slowHello = 30 * time.Second
 	// sourceLife is how long a feasibility distance outlives its last use. It
 	// must exceed the life of any route that was derived from it.
 	sourceLife = 3 * time.Minute

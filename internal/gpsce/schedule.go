@@ -114,5 +114,5 @@ func (r *Router) checkDue() boot.Time {
 	case r.Link(r.parent).Blind:
 		return last.Add(r.cfg.HelloInterval * 3 / 2)
 	}
-	return last.Add(max(slowHello, r.cfg.HelloInterval) * 3 / 2)
+	return last.Add(max(slowHello, r.cfg.HelloInterval) * 5 / 4)
 }

@@ -39,10 +39,14 @@ func (r *Router) wants(offer Route) bool {
 // solicit finds out whether a neighbour that we overheard can hear us too.
 func (r *Router) solicit(n *Neighbour) {
 	now := r.clock.Now()
-	if r.connected && now < n.nextSolicit || now < r.nextSolicit {
+	next, gap := &n.nextSolicit, solicitGap
+	if !r.connected {
+		next, gap = &r.nextSolicit, answerTime
+	}
+	if now < *next {
 		return
 	}
-	n.nextSolicit, r.nextSolicit = now.Add(solicitGap), now.Add(answerTime)
+	*next = now.Add(gap)
 	r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()}) })
 	if !r.connected && r.retry > 2*slowRetry {
 		r.retry = 2 * slowRetry

@@ -12,6 +12,9 @@ const (
 	MinMTU = 256
 	// receiptDelay is how long a receipt waits for a frame to ride on.
 	receiptDelay = 25 * time.Millisecond
+	// bulkDelay is the same after a large packet, as more are likely to follow.
+	bulkDelay   = 60 * time.Millisecond
+	largePacket = 512 // bytes of messages
 	// A receiver forgets an idle link's numbers well before its sender may, so
 	// a sender that starts again from zero is never taken for a repeat.
 	receiverMemory = 10 * time.Second
@@ -38,8 +41,9 @@ const (
 	// lastProbeStart leaves time for all the probes, however traffic puts them off.
 	lastProbeStart = maxSilence - silentProbes*maxProbeGap
 	// The allowance of probes is enough to find two neighbours silent at once.
-	probeBurst  = 2*silentProbes + 4
-	probeRefill = 500 * time.Millisecond
+	probeBurst     = 2*silentProbes + 4
+	probeRefill    = 500 * time.Millisecond
+	longestSilence = 6 * time.Second // even without probes
 	// maxTries gives up on a neighbour that hears probes but never a full frame.
 	maxTries = 24
 

@@ -44,7 +44,7 @@ func (l *Links) takeTurn(n *peer, p wire.Packet) bool {
 	if r.urgent {
 		l.mark(n)
 	}
-	r.timer.After(receiptDelay)
+	r.timer.After(holdTime(p.Messages))
 
 	r.advance(oldest)
 	if !p.Reliable || after(r.next, p.Seq) || r.have[p.Seq%wire.Span] {
@@ -56,6 +56,14 @@ func (l *Links) takeTurn(n *peer, p wire.Packet) bool {
 	}
 	r.advance(oldest)
 	return true
+}
+
+// holdTime returns how long the receipt for a packet may wait.
+func holdTime(messages []byte) time.Duration {
+	if len(messages) >= largePacket {
+		return bulkDelay
+	}
+	return receiptDelay
 }
 
 // advance moves next past what has arrived, and what the sender has given up.

@@ -91,7 +91,7 @@ func (s *sender) patience(askedFor bool) time.Duration {
 		d += time.Duration(len(s.flight)) * 7 * time.Millisecond
 	}
 	if !askedFor {
-		d += receiptDelay
+		d += holdTime(s.flight[len(s.flight)-1].data)
 	}
 	return min(d, minSilence/2)
 }
@@ -164,7 +164,11 @@ func (l *Links) overdue(n *peer) {
 		}
 	}
 	if !l.spend() {
-		s.timer.After(probeRefill)
+		if l.clock.Since(s.progress) < longestSilence {
+			s.timer.After(probeRefill)
+		} else {
+			l.giveUp(n)
+		}
 		return
 	}
 	s.probes++
