@@ -35,7 +35,7 @@ func (c simCommand) Run(ctx context.Context) (err error) {
 		return errors.New("--trace follows one run, so it takes one scheme and no sweep")
 	case c.Trace:
 		study.Seeds, study.Watch.Trace = 1, out
-	case term.IsTerminal(int(os.Stderr.Fd())):
+	default:
 		study.Watch.Progress, finish = progress("simulating", study.Length())
 	}
 	results, err := study.Run(ctx)
@@ -56,8 +56,11 @@ func (c simCommand) printScenario() error {
 	return err
 }
 
-// progress draws a bar on standard error. One that cannot be drawn is no reason to stop.
+// progress draws a bar if standard error is a terminal. One that cannot be drawn is no reason to stop.
 func progress(doing string, seconds float64) (advance func(time.Duration), finish func()) {
+	if !term.IsTerminal(int(os.Stderr.Fd())) {
+		return nil, func() {}
+	}
 	bar := progressbar.NewOptions64(max(int64(seconds*1000), 1),
 		progressbar.OptionSetWriter(os.Stderr),
 		progressbar.OptionSetDescription(doing),

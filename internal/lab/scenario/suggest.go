@@ -15,7 +15,7 @@ func Suggest(word string, choices []string) string {
 	best, least := "", max(2, len(leaf(word))/3)+1
 	for _, choice := range choices {
 		d := levenshtein.ComputeDistance(word, normal(choice))
-		if leaf(word) == leaf(choice) || (len(leaf(word)) > 2 && strings.Contains(choice, word)) {
+		if leaf(word) == leaf(choice) || (len(leaf(word)) > 2 && strings.HasPrefix(choice, word)) {
 			d = min(d, 2)
 		}
 		if d < least {

@@ -33,6 +33,13 @@ func (s Study) Length() (seconds float64) {
 
 // Run returns a result for each case. They do not depend on the number of workers.
 func (s Study) Run(ctx context.Context) ([]measure.Result, error) {
+	return s.RunWith(ctx, func(ctx context.Context, one *scenario.Scenario, seed uint64) (measure.Metrics, error) {
+		return Run(ctx, one, seed, s.Watch)
+	})
+}
+
+// RunWith is Run with something else in the simulator's place.
+func (s Study) RunWith(ctx context.Context, run func(context.Context, *scenario.Scenario, uint64) (measure.Metrics, error)) ([]measure.Result, error) {
 	if s.Seeds < 1 || len(s.Cases) > maxRuns/s.Seeds {
 		return nil, fmt.Errorf("seeds times cases must be from 1 to %d", maxRuns)
 	}
@@ -42,7 +49,7 @@ func (s Study) Run(ctx context.Context) ([]measure.Result, error) {
 	for i := range runs {
 		group.Go(func() (err error) {
 			if err = running.Err(); err == nil {
-				runs[i], err = Run(running, s.Cases[i/s.Seeds].Scenario, s.FirstSeed+uint64(i%s.Seeds), s.Watch)
+				runs[i], err = run(running, s.Cases[i/s.Seeds].Scenario, s.FirstSeed+uint64(i%s.Seeds))
 			}
 			return err
 		})

@@ -1,0 +1,41 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+)
+
+func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
+	r, err := newRun(parsed(t, chain), 1, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		from, speed float64
+		want        time.Duration
+	}{{100, 0, horizon}, {100, 1, horizon}, {100, 5, 30 * time.Second}, {100, -10, 35 * time.Second}, {251, -1, 0}} {
+		walk := mobility.Path([]mobility.Waypoint{
+			{Pos: geo.Vec{East: c.from}}, {At: boot.Time(100 * time.Second), Pos: geo.Vec{East: c.from + 100*c.speed}},
+		})
+		if got := r.linkLife(mobility.Static(geo.Vec{}), walk); (got - c.want).Abs() > finestStep {
+			t.Errorf("from %v m at %v m/s: %v, want %v", c.from, c.speed, got, c.want)
+		}
+	}
+}
+
+func TestPredictionsAreJudgedOnlyNearAnEnd(t *testing.T) {
+	var r routes
+	r.add(0, horizon, false)
+	r.add(time.Second, horizon, true)
+	r.add(horizon, horizon, false)
+	r.add(10*time.Second, 14*time.Second, false)
+	r.add(10*time.Second, 8*time.Second, false)
+	m := measure.Metrics{}
+	r.addTo(m)
+	expect(t, m, measure.Metrics{"route_broken": 0.2, "route_predicted": 0.75, "prediction_error_s": 3, "prediction_late": 0.5})
+}

@@ -1,0 +1,178 @@
+package sim
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+var smallImanet = []string{"nodes.count=12", "area.width=800", "area.height=400", "duration=60s", "reads.interval=5s", "updates.interval=2s"}
+
+func traceOf(t *testing.T, s *scenario.Scenario, seed uint64) (string, measure.Metrics) {
+	t.Helper()
+	var trace strings.Builder
+	m, err := Run(t.Context(), s, seed, Watch{Trace: &trace})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return trace.String(), m
+}
+
+func TestEverySchemeReplaysItsSeedAndMeetsTheSameWorkload(t *testing.T) {
+	workload := regexp.MustCompile(`(?m)^ *[0-5]?\d\.\d+  (\w+ reads|update) ".*$`)
+	var first []string
+	for _, name := range schemes.Names() {
+		s := builtin(t, "imanet", append(smallImanet, "scheme.name="+name)...)
+		trace, _ := traceOf(t, s, 1)
+		if again, _ := traceOf(t, s, 1); trace != again {
+			t.Errorf("%s: two runs of one seed differ", name)
+		}
+		met := workload.FindAllString(trace, -1)
+		if first == nil {
+			first = met
+		}
+		if len(met) < 100 || !slices.Equal(met, first) {
+			t.Errorf("%s met %d reads and updates, which are not the first scheme's %d", name, len(met), len(first))
+		}
+	}
+	other, _ := traceOf(t, builtin(t, "imanet", smallImanet...), 2)
+	if slices.Equal(workload.FindAllString(other, -1), first) {
+		t.Error("another seed gave the same workload")
+	}
+}
+
+func TestAStudyGivesTheSameBytesOnAnyNumberOfCores(t *testing.T) {
+	cases, err := builtin(t, "imanet", smallImanet...).Sweep(nil, scenario.Along("nodes.speed", "1", "10"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var printed [2]bytes.Buffer
+	for i, workers := range []int{1, 5} {
+		results, err := Study{Cases: cases, FirstSeed: 7, Seeds: 3, Workers: workers}.Run(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		if err := (measure.Sheet{Results: results}).WriteCSV(&printed[i]); err != nil {
+			t.Fatal(err)
+		}
+		expect(t, results[1].Runs[2], measure.Metrics{"airtime_ms": runSeed(t, cases[1].Scenario, 9)["airtime_ms"]})
+	}
+	if printed[0].String() != printed[1].String() {
+		t.Errorf("one worker:\n%s\nfive:\n%s", &printed[0], &printed[1])
+	}
+}
+
+func TestMetricsOfAChain(t *testing.T) {
+	air := func(bytes int) float64 { return measure.Millis(medium.Defaults().Airtime(bytes, false)) }
+	trip := air(31+8+len("item/1")) + air(31+32+64)
+	body := 2*air(1500) + air(31+3000-2*1469)
+	for name, c := range map[string]struct {
+		settings []string
+		want     measure.Metrics
+	}{
+		"own copy": {nil, measure.Metrics{
+			"success": 1, "reachable": 1, "stale": 0, "hit_local": 1, "hit_remote": 0, "hops": 0, "validation_hops": 3,
+			"floor_airtime_ms": 3 * trip, "route_broken": 0, "route_predicted": 1,
+		}},
+		"no cache": {[]string{"nodes.cache=false"}, measure.Metrics{"success": 1, "hit": 0, "hops": 3, "floor_airtime_ms": 3 * (trip + body)}},
+		"cut off": {
+			[]string{"nodes.reader.at=651 0"},
+			measure.Metrics{"success": 0, "reachable": 0, "floor_airtime_ms": 0, "failed_no_route": 1, "uplink": 0},
+		},
+		"second AP": {
+			[]string{"aps.count=2", "aps.at=0 0;800 0", "nodes.cache=false"},
+			measure.Metrics{"success": 1, "hops": 1, "floor_airtime_ms": trip + body},
+		},
+		"across a torus": {[]string{"area.width=800", "area.torus=true"}, measure.Metrics{"validation_hops": 1, "floor_airtime_ms": trip}},
+	} {
+		t.Run(name, func(t *testing.T) { expect(t, runSeed(t, parsed(t, chain, c.settings...), 1), c.want) })
+	}
+}
+
+func TestTheFloorTakesTheBodyFromTheNearestCurrentCopy(t *testing.T) {
+	r, err := newRun(parsed(t, chain, "reads.interval=never"), 1, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.World.Run(10 * time.Second)
+	now := func() time.Duration { return floor(r.s.Radio, ringsToAP(r.World, r.Hosts[3]), r.DB.Current("item/1")) }
+	floors := []time.Duration{now()} // with the body 3, 2, 1 and 0 hops away
+	for _, h := range r.Hosts[1:] {
+		h.Get("item/1", r.s.Reads.Want)
+		floors = append(floors, now())
+	}
+	if hop := floors[0] - floors[1]; hop < 12*time.Millisecond || floors[1]-floors[2] != hop || floors[2]-floors[3] != hop {
+		t.Errorf("floors are %v; want equal steps of 3,000 bytes at 2 Mbit/s", floors)
+	}
+	if _, err := r.DB.Put("item/1", r.load.Body()); err != nil || now() != floors[0] {
+		t.Errorf("after an update the floor is %v (%v), want %v", now(), err, floors[0])
+	}
+}
+
+func TestStaleReadsAreCounted(t *testing.T) {
+	weak := runSeed(t, parsed(t, chain, "updates.interval=1s", "reads.cache-control=max-stale"), 1)
+	if weak["stale"] < weak["reads"]/2 {
+		t.Errorf("%v of %v max-stale reads were stale, though the item changes each second", weak["stale"], weak["reads"])
+	}
+	expect(t, runSeed(t, parsed(t, chain, "updates.interval=1s", "reads.cache-control=no-cache"), 1), measure.Metrics{"stale": 0, "success": 1})
+}
+
+func TestRetriesCostAirtimeAndEnergyButNoMessages(t *testing.T) {
+	oneHop := []string{"nodes.relay.count=0", "nodes.reader.at=100 0", "nodes.cache=false", "database.size=50KiB"}
+	clean := runSeed(t, parsed(t, chain, oneHop...), 1)
+	lossy := runSeed(t, parsed(t, chain, append(oneHop, "radio.loss=0.2")...), 1)
+	for name, want := range map[string]float64{"messages_reply": 1, "airtime_ms_reply": 1.25, "energy_ap_mj": 1.25} {
+		if got := lossy[name] / clean[name]; got < want*0.97 || got > want*want*1.03 {
+			t.Errorf("loss multiplied %s by %.3f, want %v or, with lost acks, its square", name, got, want)
+		}
+	}
+	// Nearly all the bytes go from the AP to the node.
+	for name, want := range map[string]float64{
+		"energy_ap_mj":    (1.9*clean["bytes"] + 454*clean["messages"]) / 1000,
+		"energy_nodes_mj": (0.5*clean["bytes"] + 356*clean["messages"]) / 1000,
+	} {
+		if math.Abs(clean[name]/want-1) > 0.06 {
+			t.Errorf("%s = %v, want about %v", name, clean[name], want)
+		}
+	}
+}
+
+func TestMessagesAreTheFramesOfTheTrace(t *testing.T) {
+	trace, m := traceOf(t, builtin(t, "imanet", append(smallImanet, "scheme.name=acod")...), 1)
+	frames := regexp.MustCompile(`(?m)^ *[0-5]?\d\.\d+  \w+ > `).FindAllString(trace, -1)
+	expect(t, m, measure.Metrics{"messages": float64(len(frames)) / m["reads"]})
+}
+
+func TestEveryBuiltInRuns(t *testing.T) {
+	for _, name := range scenario.Names() {
+		m := runSeed(t, builtin(t, name, "warm-up=0s", "duration=20s", "reads.interval=10s", "nodes.count=10", "area.width=300", "area.height=300"), 1)
+		if m["success"] < 0.9 || m["stale"] > 0 {
+			t.Errorf("%s: success %v, stale %v", name, m["success"], m["stale"])
+		}
+		for metric := range m {
+			if !slices.Contains(measure.Known(), metric) {
+				t.Errorf("%s: %s is not in the catalogue", name, metric)
+			}
+		}
+	}
+}
+
+func TestARunStopsWhenCancelled(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	_, err := Run(ctx, builtin(t, "imanet", "duration=1000h"), 1, Watch{Progress: func(time.Duration) { cancel() }})
+	if !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -1,0 +1,92 @@
+package trial
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/lab/workload"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+const (
+	maxHosts   = 256     // each is a process
+	leastCache = 1 << 20 // that cached accepts
+)
+
+// Check says why real daemons cannot run a scenario, or returns nil.
+func Check(s *scenario.Scenario) error {
+	if n := s.Nodes() + s.APs.Count; n > maxHosts {
+		return fmt.Errorf("the scenario has %d hosts, and the testbed runs at most %d", n, maxHosts)
+	}
+	if s.APs.Count > 1 && s.Scheme.Lease > 0 {
+		return errors.New("a lease needs a single AP, which sees every write")
+	}
+	for _, g := range s.Groups() {
+		switch {
+		case !g.Cache || g.CacheBytes < leastCache:
+			return errors.New("cached needs a cache of at least 1MiB; try --set nodes.cache=true --set nodes.cache-size=1MiB")
+		case g.CacheItems > 0 && g.CacheItems < s.Database.Items:
+			return errors.New("cached limits its cache in bytes only; try --set nodes.cache-items=0 --set nodes.cache-size=1MiB")
+		}
+	}
+	return nil
+}
+
+// build starts the APs, fills their databases, starts the nodes and sets them moving.
+func (t *trial) build(ctx context.Context, hosts []workload.Host) error {
+	for i, h := range hosts {
+		if i == t.s.APs.Count {
+			if err := t.write(ctx, t.load.Keys); err != nil {
+				return err
+			}
+		}
+		node, err := t.mesh.Add(t.spec(h))
+		if err != nil {
+			return err
+		}
+		if err := node.Start(ctx); err != nil {
+			return explain(node, err)
+		}
+		if h.AP {
+			t.aps = append(t.aps, node)
+		}
+	}
+	t.start = t.mesh.Now()
+	for i, node := range t.mesh.Nodes() {
+		node.SetTrack(delayed{hosts[i].Track, t.start})
+	}
+	return nil
+}
+
+func (t *trial) spec(h workload.Host) testbed.Spec {
+	at, _ := h.Track.At(0)
+	spec := testbed.Spec{Name: h.Name, AP: h.AP, At: at, GPSError: h.GPSError, Flags: []string{"--hello-interval=" + t.s.HelloInterval.String()}}
+	switch {
+	case h.NoGPS:
+		spec.GPS = testbed.NoGPS
+	case h.Track.MaxSpeed() == 0 && h.GPSError == 0:
+		spec.GPS = testbed.Fixed
+	}
+	if !h.AP {
+		spec.Flags = append(spec.Flags, fmt.Sprint("--cache-size=", h.CacheBytes))
+		return spec
+	}
+	for _, p := range schemes.Params() {
+		spec.Flags = append(spec.Flags, "--"+p.Name+"="+p.Get(t.s.Scheme))
+	}
+	return spec
+}
+
+// delayed is a track whose time zero comes later.
+type delayed struct {
+	mobility.Track
+	start boot.Time
+}
+
+func (d delayed) At(t boot.Time) (pos, velocity geo.Vec) { return d.Track.At(max(t-d.start, 0)) }

@@ -1,0 +1,172 @@
+package workload
+
+import (
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func load(name string, settings ...string) *scenario.Scenario {
+	var changes []scenario.Setting
+	for _, text := range settings {
+		changes = append(changes, must(scenario.ParseSetting(text)))
+	}
+	return must(must(scenario.Load(name)).With(changes...))
+}
+
+func TestStreamsHaveThePapersRatesAndShares(t *testing.T) {
+	for _, c := range []struct {
+		name            string
+		updates         bool
+		last            string // of the keys whose share is counted
+		interval, batch float64
+		share           float64
+	}{
+		{"imanet", false, "item/0001", 100, 1, 1 / 10.523}, // the sum of k^-0.9 up to 1000
+		{"imanet", true, "item/0050", 100, 1, 0.8},
+		{"ncis", true, "item/0500", 80, 10, 0.5},
+		{"ttl", false, "short/0150", 100, 1, 0.75},
+		{"ttl", true, "short/0150", 10, 1, 0.655},
+	} {
+		w := New(load(c.name), 1)
+		stream := w.Reads(0, nil)
+		if c.updates {
+			stream = w.Updates()
+		}
+		const events = 100_000
+		counted := w.Keys[:slices.Index(w.Keys, c.last)+1]
+		var last boot.Time
+		var all, in, long float64
+		for range events {
+			at, keys := stream.Next()
+			if at.Sub(last).Seconds() > c.interval {
+				long++
+			}
+			last, all = at, all+float64(len(keys))
+			for _, key := range keys {
+				if _, found := slices.BinarySearch(counted, key); found {
+					in++
+				}
+			}
+		}
+		for what, ratio := range map[string]float64{
+			"interval": last.Seconds() / events / c.interval, "batch": all / events / c.batch,
+			"share": in / all / c.share, "exponential tail": long / events * math.E,
+		} {
+			if math.Abs(ratio-1) > 0.03 {
+				t.Errorf("%+v: the %s is %.3f of what it should be", c, what, ratio)
+			}
+		}
+	}
+}
+
+func TestAViewIsTheTilesAroundTheReader(t *testing.T) {
+	w := New(load("tiles", "reads.look-around=0"), 1)
+	for pos, corner := range map[geo.Vec]int{{East: 405, North: 300}: 28*80 + 38, {East: -30}: 0, {East: 800, North: 600}: 56*80 + 75} {
+		var want []string
+		for row := range 4 {
+			want = append(want, w.Keys[corner+80*row:][:5]...)
+		}
+		if _, got := w.Reads(0, mobility.Static(pos)).Next(); !slices.Equal(got, want) {
+			t.Errorf("at %v: %v, want %v", pos, got, want)
+		}
+	}
+}
+
+func TestBodiesAllDiffer(t *testing.T) {
+	w, seen := New(load("imanet", "database.size=16"), 1), map[item.Hash]bool{}
+	for i := range 3 * bodiesInPool {
+		body := w.Body()
+		if seen[item.Sum(body)] = true; len(seen) != i+1 || len(body) != 16 {
+			t.Fatalf("body %d is a repeat, or has %d bytes", i, len(body))
+		}
+	}
+}
+
+func position(h Host, seconds int) geo.Vec {
+	pos, _ := h.Track.At(boot.Time(time.Duration(seconds) * time.Second))
+	return pos
+}
+
+func TestPartiesKeepTogetherAndGoTheirOwnWays(t *testing.T) {
+	nodes := must(Hosts(load("tiles"), 1))[1:]
+	var apart float64
+	for second := range 3000 {
+		for i, h := range nodes {
+			here := position(h, second)
+			if d := here.Sub(position(nodes[i%5], second)).Len(); d > 80 || (d == 0) != (i < 5) {
+				t.Fatalf("%s is %v m from its party's first member", h.Name, d)
+			}
+			if step := position(h, second+1).Sub(here).Len(); step > h.Track.MaxSpeed() {
+				t.Fatalf("%s went %v m in a second", h.Name, step)
+			}
+		}
+		apart = max(apart, position(nodes[0], second).Sub(position(nodes[1], second)).Len())
+	}
+	if apart < 200 {
+		t.Errorf("two parties were never more than %v m apart", apart)
+	}
+}
+
+func TestAPsStandInTheMiddleOfEqualCells(t *testing.T) {
+	for count, want := range map[string][]geo.Vec{
+		"1": {{East: 1500, North: 1500}},
+		"3": {{East: 750, North: 750}, {East: 2250, North: 750}, {East: 1500, North: 2250}},
+		"4": {{East: 750, North: 750}, {East: 2250, North: 750}, {East: 750, North: 2250}, {East: 2250, North: 2250}},
+	} {
+		hosts := must(Hosts(load("aggregate", "aps.count="+count), 1))
+		for i, at := range want {
+			if got := position(hosts[i], 0); got != at || !hosts[i].AP {
+				t.Errorf("AP %d of %s is at %v, want %v", i+1, count, got, at)
+			}
+		}
+		if got, alone := position(hosts[len(want)], 500), position(must(Hosts(load("aggregate"), 1))[1], 500); got != alone {
+			t.Errorf("with %s APs the first node walks to %v instead of %v", count, got, alone)
+		}
+	}
+}
+
+func TestVehiclesAndAPsAreOnTheRoad(t *testing.T) {
+	s := load("imanet", "nodes.mobility=road", "aps.layout=road", "aps.count=4", "area.road=3000")
+	for _, h := range must(Hosts(s, 1)) {
+		if radius := position(h, 77).Sub(s.Area.Centre()).Len(); math.Abs(2*math.Pi*radius-3000) > 1e-6 {
+			t.Errorf("%s is %v m from the centre", h.Name, radius)
+		}
+	}
+}
+
+func TestRecordedTracksAreFoundBesideTheScenario(t *testing.T) {
+	dir := t.TempDir()
+	for name, text := range map[string]string{
+		"walk.ns":   "$node_(0) set X_ 10\n$node_(0) set Y_ 20\n",
+		"walk.toml": "[nodes]\ncount = 1\nmobility = 'recorded'\ntracks = ['walk.ns']\n",
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	file := filepath.Join(dir, "walk.toml")
+	if got := position(must(Hosts(load(file), 1))[1], 0); got != (geo.Vec{East: 10, North: 20}) {
+		t.Errorf("the node is at %v", got)
+	}
+	if _, err := Hosts(load(file, "nodes.count=2"), 1); err == nil || !strings.Contains(err.Error(), "only 1 tracks") {
+		t.Errorf("two nodes on one track: %v", err)
+	}
+}
