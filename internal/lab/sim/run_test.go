@@ -129,7 +129,7 @@ func TestStaleReadsAreCounted(t *testing.T) {
 }
 
 func TestRetriesCostAirtimeAndEnergyButNoMessages(t *testing.T) {
-	oneHop := []string{"nodes.relay.count=0", "nodes.reader.at=100 0", "nodes.cache=false", "database.size=50KiB"}
+	oneHop := []string{"nodes.relay.count=0", "nodes.reader.at=100 0", "nodes.cache=false", "database.size=50KiB", "database.items=1000", "reads.pattern=uniform"}
 	clean := runSeed(t, parsed(t, chain, oneHop...), 1)
 	lossy := runSeed(t, parsed(t, chain, append(oneHop, "radio.loss=0.2")...), 1)
 	for name, want := range map[string]float64{"messages_reply": 1, "airtime_ms_reply": 1.25, "energy_ap_mj": 1.25} {

@@ -11,7 +11,6 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/workload"
-	"github.com/meshcache/meshcache/internal/schemes"
 )
 
 const (
@@ -23,9 +22,6 @@ const (
 func Check(s *scenario.Scenario) error {
 	if n := s.Nodes() + s.APs.Count; n > maxHosts {
 		return fmt.Errorf("the scenario has %d hosts, and the testbed runs at most %d", n, maxHosts)
-	}
-	if s.APs.Count > 1 && s.Scheme.Lease > 0 {
-		return errors.New("a lease needs a single AP, which sees every write")
 	}
 	for _, g := range s.Groups() {
 		switch {
@@ -77,9 +73,7 @@ func (t *trial) spec(h workload.Host) testbed.Spec {
 		spec.Flags = append(spec.Flags, fmt.Sprint("--cache-size=", h.CacheBytes))
 		return spec
 	}
-	for _, p := range schemes.Params() {
-		spec.Flags = append(spec.Flags, "--"+p.Name+"="+p.Get(t.s.Scheme))
-	}
+	spec.Flags = append(spec.Flags, "--scheme="+t.s.Scheme.Scheme)
 	return spec
 }
 

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
@@ -106,6 +107,10 @@ func (d *Disk) perform(h *Host, effect engine.Effect) {
 		data, held := d.stages[e.Stage]
 		if !held {
 			data, held = d.body(e.Meta.Hash)
+		}
+		// Sharing the database's bytes keeps many large caches in little memory.
+		if original, ok := h.w.DB.body(e.Meta.Key, e.Meta.Hash); ok && bytes.Equal(original, data) {
+			data = original
 		}
 		d.change(now, e.Meta.Key, record{e.Meta, e.Note, data}, held || e.Meta.Absent)
 	case engine.Drop:
