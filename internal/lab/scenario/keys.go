@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"errors"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/fresh"
@@ -34,7 +35,7 @@ func into[T any](field *T, parse func(string) (T, error)) func(string) error {
 
 func (s *Scenario) keys() keys {
 	chance, length, items := number(0, 1), metres(1), whole(0, maxItems)
-	return keys{
+	k := keys{
 		"description":    into(&s.Description, line),
 		"duration":       into(&s.Duration, span(time.Second, maxTime)),
 		"warm-up":        into(&s.WarmUp, span(0, maxTime)),
@@ -84,6 +85,12 @@ func (s *Scenario) keys() keys {
 
 		SchemeKey: into(&s.Scheme.Scheme, oneOf(schemes.Names()...)),
 	}
+	for _, p := range schemes.Params() {
+		if p.Name != "scheme" { // which is spelt scheme.name here
+			k["scheme."+p.Name] = func(text string) error { return errors.Unwrap(s.Scheme.Set(p.Name, text)) }
+		}
+	}
+	return k
 }
 
 func (g *Group) keys() keys {

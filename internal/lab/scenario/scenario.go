@@ -159,7 +159,7 @@ func defaults() *Scenario {
 			Map: Tiles{40, 25}, View: Tiles{5, 4},
 		},
 		Updates: Updates{Interval: Never, Hot: Heat{Share: 0.8}, MinBatch: 1, MaxBatch: 1},
-		Scheme:  schemes.Settings{Scheme: schemes.Default},
+		Scheme:  schemes.Defaults(),
 		common: Group{
 			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,
 			GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true,

@@ -30,6 +30,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		"[raido]\nrange = 3":                    `f:2: unknown key "raido.range"; did you mean "radio.range"?`,
 		"theta = 1":                             `did you mean "reads.theta"?`,
 		"[nodes.cars]\nsped = 3":                `did you mean "nodes.cars.speed"?`,
+		"[scheme]\nir-intreval = '1s'":          `f:2: unknown key "scheme.ir-intreval"; did you mean "scheme.ir-interval"?`,
+		"[scheme]\nir-window = 0":               `f:2: scheme.ir-window: bad value "0": want a whole number`,
 		"scheme = 'acod'":                       `did you mean "scheme.name"?`,
 		"scheme.name = 'acdo'":                  `did you mean "acod"?`,
 		"nodes.mobility = 'waypiont'":           `did you mean "waypoint"?`,
@@ -105,13 +107,13 @@ func TestGroupsStartFromTheCommonTable(t *testing.T) {
 
 func TestSweepGivesEveryCombination(t *testing.T) {
 	s := mustLoad(t, "imanet")
-	cases, err := s.Sweep([]Setting{{"duration", "5s"}}, Along("nodes.count", "1", "2"), Along("nodes.parties", "3", "4"))
+	cases, err := s.Sweep([]Setting{{"duration", "5s"}}, Along("nodes.count", "1", "2"), Along("scheme.ir-window", "3", "4"))
 	if err != nil {
 		t.Fatal(err)
 	}
 	var got [][3]int
 	for _, c := range cases {
-		got = append(got, [3]int{c.Nodes(), c.Groups()[0].Parties, int(c.Duration / time.Second)})
+		got = append(got, [3]int{c.Nodes(), c.Scheme.IRWindow, int(c.Duration / time.Second)})
 	}
 	if want := [][3]int{{1, 3, 5}, {1, 4, 5}, {2, 3, 5}, {2, 4, 5}}; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, want %v", got, want)

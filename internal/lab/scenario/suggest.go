@@ -18,6 +18,9 @@ func Suggest(word string, choices []string) string {
 		if leaf(word) == leaf(choice) || (len(leaf(word)) > 2 && strings.HasPrefix(choice, word)) {
 			d = min(d, 2)
 		}
+		if choice == word+".name" { // scheme = "acod" is a natural slip
+			d = 0
+		}
 		if d < least {
 			best, least = choice, d
 		}

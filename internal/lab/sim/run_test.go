@@ -105,7 +105,7 @@ func TestTheFloorTakesTheBodyFromTheNearestCurrentCopy(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r.World.Run(10 * time.Second)
+	r.Run(10 * time.Second)
 	now := func() time.Duration { return floor(r.s.Radio, ringsToAP(r.World, r.Hosts[3]), r.DB.Current("item/1")) }
 	floors := []time.Duration{now()} // with the body 3, 2, 1 and 0 hops away
 	for _, h := range r.Hosts[1:] {

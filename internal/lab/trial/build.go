@@ -11,6 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/workload"
+	"github.com/meshcache/meshcache/internal/schemes"
 )
 
 const (
@@ -73,7 +74,9 @@ func (t *trial) spec(h workload.Host) testbed.Spec {
 		spec.Flags = append(spec.Flags, fmt.Sprint("--cache-size=", h.CacheBytes))
 		return spec
 	}
-	spec.Flags = append(spec.Flags, "--scheme="+t.s.Scheme.Scheme)
+	for _, p := range schemes.Params() {
+		spec.Flags = append(spec.Flags, "--"+p.Name+"="+p.Get(t.s.Scheme))
+	}
 	return spec
 }
 
