@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -27,7 +28,11 @@ type tortureCommand struct {
 	Trace  bool    `help:"Print every frame, fault, read and write of one seed."`
 }
 
-func (c tortureCommand) Run(ctx context.Context) error { return c.run(ctx, os.Stdout, os.Stderr) }
+func (c tortureCommand) Run(ctx context.Context) error {
+	// A run keeps only a few megabytes, so the collector would hardly ever rest.
+	debug.SetGCPercent(800)
+	return c.run(ctx, os.Stdout, os.Stderr)
+}
 
 func (c tortureCommand) plan() (cfg torture.Config, count int, err error) {
 	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme}, defaultTortureSeeds

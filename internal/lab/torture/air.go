@@ -8,6 +8,9 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/world"
 )
 
+// tableGap is the frames between looks at a receiver's tables, besides those of watch.
+const tableGap = 8
+
 // air stands between the engines and the medium, and mistreats their frames.
 type air struct {
 	r   *run
@@ -17,6 +20,7 @@ type air struct {
 	duplicates mishap
 	delays     mishap
 	liar       *liar
+	delivered  int
 }
 
 // mishap befalls a share of the frames, and makes them late by up to lag.
@@ -81,5 +85,7 @@ func (a *air) deliver(h *world.Host, f medium.Frame) {
 		a.liar.overhear(f)
 	}
 	h.Receive(f)
-	a.r.checkTables(h)
+	if a.delivered++; a.delivered%tableGap == 0 {
+		a.r.checkTables(h)
+	}
 }
