@@ -5,71 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
-
-// A fault begins at once and is to last for d. It returns its particulars, for
-// the trace, and what heals it.
-type fault func(s *saboteur, d time.Duration) (what string, heal func())
-
-var faults = []struct {
-	name  string
-	begin fault
-}{
-	{"loss", (*saboteur).loss},
-	{"duplication", (*saboteur).duplication},
-	{"reordering", (*saboteur).reordering},
-	{"one-way link", (*saboteur).oneWay},
-	{"partition", (*saboteur).partition},
-	{"link down", (*saboteur).linkDown},
-	{"node crash", (*saboteur).nodeCrash},
-	{"AP crash", (*saboteur).apCrash},
-	{"scheme change", (*saboteur).schemeChange},
-	{"restore", (*saboteur).restore},
-	{"database down", (*saboteur).databaseDown},
-	{"suspend", (*saboteur).suspend},
-	{"slow disk", (*saboteur).slowDisk},
-	{"full disk", (*saboteur).fullDisk},
-	{"lying GPS", (*saboteur).lyingGPS},
-	{"lying member", (*saboteur).lyingMember},
-}
-
-// saboteur causes the faults of one run.
-type saboteur struct {
-	*run
-	rng     dice
-	stopped map[*world.Host]int // the faults that keep each daemon from running
-	backup  world.Backup
-}
-
-// scheduleFaults uses only some kinds in each run: all at once would mask each
-// other, since little gets through such a mesh.
-func (r *run) scheduleFaults() {
-	s := &saboteur{run: r, rng: r.dice("faults"), stopped: map[*world.Host]int{}, backup: r.DB.Backup()}
-	r.At(boot.Time(s.rng.between(0, time.Duration(r.calm)/2)), func() { s.backup = r.DB.Backup() })
-	share := pick(s.rng, 0.1, 0.25, 0.25, 0.5)
-	for _, f := range faults {
-		if !s.rng.chance(share) {
-			continue
-		}
-		for range 1 + s.rng.IntN(4) {
-			at := boot.Time(s.rng.between(0, time.Duration(r.calm)-time.Second))
-			d := min(s.rng.between(time.Millisecond, pick(s.rng, 300*time.Millisecond, 3*time.Second, 15*time.Second, time.Minute)), r.calm.Sub(at))
-			r.At(at, func() {
-				what, heal := f.begin(s, d)
-				r.tally.Faults[f.name]++
-				r.log("FAULT %s for %v: %s", f.name, d.Round(time.Millisecond), what)
-				r.After(d, func() {
-					r.log("HEAL %s: %s", f.name, what)
-					heal()
-				})
-			})
-		}
-	}
-}
 
 func (s *saboteur) anyHost() *world.Host { return pick(s.rng, s.Hosts...) }
 

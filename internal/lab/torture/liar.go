@@ -183,7 +183,7 @@ func (l *liar) alter(v reflect.Value) {
 	case v.Kind() == reflect.String:
 		v.SetString(pick(l.rng, l.r.workload.keys...))
 	case v.Type() == reflect.TypeFor[time.Duration]():
-		v.SetInt(int64(pick(l.rng, 0, time.Second, time.Hour, wire.Forever)))
+		v.SetInt(int64(pick(l.rng, 0, time.Second, time.Hour, 1000*time.Hour)))
 	case v.CanInt():
 		v.SetInt(pick(l.rng, 0, v.Int()/2, v.Int()+1))
 	case v.CanUint():

@@ -1,0 +1,78 @@
+package torture
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+// fault is one kind of trouble.
+type fault struct {
+	name string
+	// begin starts it, to last for d. It returns its particulars, for the trace, and what heals it.
+	begin func(s *saboteur, d time.Duration) (what string, heal func())
+}
+
+var lyingMember = fault{"lying member", (*saboteur).lyingMember}
+
+var faults = []fault{
+	{"loss", (*saboteur).loss},
+	{"duplication", (*saboteur).duplication},
+	{"reordering", (*saboteur).reordering},
+	{"one-way link", (*saboteur).oneWay},
+	{"partition", (*saboteur).partition},
+	{"link down", (*saboteur).linkDown},
+	{"node crash", (*saboteur).nodeCrash},
+	{"AP crash", (*saboteur).apCrash},
+	{"scheme change", (*saboteur).schemeChange},
+	{"restore", (*saboteur).restore},
+	{"database down", (*saboteur).databaseDown},
+	{"suspend", (*saboteur).suspend},
+	{"slow disk", (*saboteur).slowDisk},
+	{"full disk", (*saboteur).fullDisk},
+	{"lying GPS", (*saboteur).lyingGPS},
+	lyingMember,
+}
+
+// saboteur causes the faults of one run.
+type saboteur struct {
+	*run
+	rng     dice
+	stopped map[*world.Host]int // the faults that keep each daemon from running
+	backup  world.Backup
+}
+
+// scheduleFaults uses only some kinds in each run: all at once would mask each
+// other, since little gets through such a mesh.
+func (r *run) scheduleFaults() {
+	s := &saboteur{run: r, rng: r.dice("faults"), stopped: map[*world.Host]int{}, backup: r.DB.Backup()}
+	r.At(boot.Time(s.rng.between(0, time.Duration(r.calm)/2)), func() { s.backup = r.DB.Backup() })
+	share := pick(s.rng, 0.1, 0.25, 0.25, 0.5)
+	for _, f := range faults {
+		if !s.rng.chance(share) {
+			continue
+		}
+		for range 1 + s.rng.IntN(4) {
+			at := boot.Time(s.rng.between(0, time.Duration(r.calm)-time.Second))
+			d := min(s.rng.between(time.Millisecond, pick(s.rng, 300*time.Millisecond, 3*time.Second, 15*time.Second, time.Minute)), r.calm.Sub(at))
+			s.schedule(f, at, d)
+		}
+	}
+	// A liar needs time to collect old answers, and readers to try them on.
+	if at := boot.Time(2 * time.Second); s.rng.chance(0.15) {
+		s.schedule(lyingMember, at, r.calm.Sub(at))
+	}
+}
+
+func (s *saboteur) schedule(f fault, at boot.Time, d time.Duration) {
+	s.At(at, func() {
+		what, heal := f.begin(s, d)
+		s.tally.Faults[f.name]++
+		s.log("FAULT %s for %v: %s", f.name, d.Round(time.Millisecond), what)
+		s.After(d, func() {
+			s.log("HEAL %s: %s", f.name, what)
+			heal()
+		})
+	})
+}
