@@ -88,8 +88,7 @@ func (s *saboteur) stop(hosts ...*world.Host) (string, func()) {
 func (s *saboteur) schemeChange(time.Duration) (string, func()) {
 	what, start := s.stop(s.aps...)
 	if s.cfg.Scheme == "" {
-		s.Settings.Scheme = pick(s.rng, schemes.Names()...)
-		s.policy.ran[s.Settings.Scheme] = true
+		s.Settings = s.policy.start(pick(s.rng, schemes.Names()...))
 	}
 	return what + ", to return with " + s.Settings.Scheme, start
 }
@@ -98,7 +97,7 @@ func (s *saboteur) schemeChange(time.Duration) (string, func()) {
 func (s *saboteur) restore(d time.Duration) (string, func()) {
 	what, start := s.stop(s.aps...)
 	return what, func() {
-		s.After(max(s.policy.lease()-d, 0), func() {
+		s.After(max(s.policy.lease-d, 0), func() {
 			s.log("the database goes back to its backup")
 			s.DB.Restore(s.backup)
 			for _, key := range s.workload.keys {

@@ -29,7 +29,7 @@ var plants = []plant{
 	},
 	{
 		"an age that restarts at a hop", "engine/copies.go",
-		"min(n.anchors.Date(e.Stamp), n.clock.Now())", "n.clock.Now()", AgeUnderstated,
+		"min(n.anchors.Date(e.Current()), now)", "now", AgeUnderstated,
 	},
 	{
 		"an unchecked hash", "engine/download.go",
@@ -38,6 +38,15 @@ var plants = []plant{
 	{
 		"an unchecked signature", "seal/sign.go",
 		"return ed25519.Verify(", "return true || ed25519.Verify(", Forged,
+	},
+	{
+		"a write that does not wait for leases", "engine/gate.go",
+		"max(g.opens, g.leased[v.Key])", "g.opens", Stale,
+	},
+	{
+		"a route taken from anyone", "gpsce/select.go",
+		"case n == r.parent:\n\t\tr.lose()",
+		"case n == r.parent:\n\tcase !r.connected && n.Beacon.Route != nil:\n\t\tr.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n)))", Loop,
 	},
 	{
 		"a read that is never forgotten", "engine/read.go",

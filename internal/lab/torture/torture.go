@@ -66,7 +66,7 @@ func (r *run) build() {
 	r.calm = boot.Time(rng.between(30*time.Second, 100*time.Second))
 	shared := rng.chance(0.3)
 	r.policy = choosePolicy(r.dice("policy"), r.cfg.Scheme, shared)
-	r.World = world.New(world.Config{Seed: r.cfg.Seed, Medium: chooseMedium(rng), Settings: r.policy.settings})
+	r.World = world.New(world.Config{Seed: r.cfg.Seed, Medium: chooseMedium(rng), Settings: r.policy.start(r.policy.first.Scheme)})
 	r.DB.Shared = shared
 	r.OnEffect = r.observe
 	r.air = newAir(r)
