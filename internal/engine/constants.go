@@ -34,6 +34,8 @@ const (
 	leavingNotice = 30 * time.Second
 	// maxCorrupt is how many bodies may fail their hash before the read does.
 	maxCorrupt = 3
+	// stallPause is the first of the doubling waits between requests for a body that does not come.
+	stallPause = 25 * time.Millisecond
 	// pausedLife is how long an interrupted download waits to be resumed.
 	pausedLife = 10 * time.Minute
 	// touchGap spaces the writes that record only that a copy was used.

@@ -56,6 +56,8 @@ func (n *node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	}
 	d.waiters = append(d.waiters, waiter{r, e})
 	d.timer.Stop()
+	// The AP finds a body by its key, and the key that began the download may have moved on.
+	d.fetch.Key = e.Key
 	if pushed {
 		d.fetch.Accept(path)
 	} else {
@@ -210,8 +212,9 @@ func (d *download) stalled() {
 			continue
 		}
 		if progressed {
-			r.progress, r.searches = d.n.clock.Now(), 0
+			r.progress, r.searches, r.stalls = d.n.clock.Now(), 0, 0
 		}
+		r.stalls++
 		r.onlyAP, r.validated = true, false
 		d.n.advance(r)
 	}

@@ -41,7 +41,7 @@ func (n *node) ask(r *read, own *cache.Entry) {
 		q = &query{n: n, key: r.key}
 		q.timer = n.clock.Timer(q.send)
 		// Not at once: reads that arrive together then share one request.
-		q.timer.After(0)
+		q.timer.After(r.pause())
 		n.queries[r.key] = q
 	}
 	if n.trip == nil {

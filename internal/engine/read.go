@@ -26,6 +26,7 @@ type read struct {
 	onlyAP    bool           // a peer has let it down
 	rides     int            // trips of other reads that it has waited for
 	corrupt   int            // bodies that failed their hash
+	stalls    int            // of its body, without progress
 	searches  int            // of the island, without progress
 	trouble   *fresh.Failure // why it can now be met only by a stale copy
 	validated bool
@@ -67,6 +68,14 @@ func (r *read) tolerance() (time.Duration, bool) {
 		allow(r.want.StaleIfError)
 	}
 	return limit.Max, limit.Set
+}
+
+// pause returns how long to wait before asking again for a body that keeps not coming.
+func (r *read) pause() time.Duration {
+	if r.stalls < 2 {
+		return 0
+	}
+	return stallPause << min(r.stalls-2, 5)
 }
 
 // byScheme reports whether r leaves its freshness to the scheme.
