@@ -15,7 +15,6 @@ var v1, v2 = []byte("the first version"), []byte("the second version")
 
 func TestDirectivesWithAnAPInReach(t *testing.T) {
 	t.Parallel()
-	_, nodes := chain(t, ideal, 2)
 	for _, c := range []struct {
 		directives string
 		want       []byte // of an item replaced since the node read it, 3 s ago
@@ -32,13 +31,16 @@ func TestDirectivesWithAnAPInReach(t *testing.T) {
 		{"stale-if-error=3600", v2, false},
 		{"only-if-cached", v1, true},
 	} {
-		key := "item/" + c.directives
-		nodes[0].Put(key, v1)
-		wantBody(t, nodes[2].Get(key), v1)
-		nodes[0].Put(key, v2)
-		// Deferred, so that all the copies age together.
-		defer t.Run(c.directives, func(t *testing.T) {
-			reader := nodes[2].In(t)
+		// Each case has its own mesh: one read may tell a node what else has changed.
+		t.Run(c.directives, func(t *testing.T) {
+			t.Parallel()
+			const key = "item"
+			_, nodes := chain(t, ideal, 2)
+			ap, reader := nodes[0], nodes[2]
+			wantRefusal(t, reader.Get(key, "Cache-Control: only-if-cached"), fresh.NotCached)
+			ap.Put(key, v1)
+			wantFrom(t, reader.Get(key), v1, fresh.AP)
+			ap.Put(key, v2)
 			awaitAge(t, reader, key, 3)
 			before := reader.Status().Counters.Sent["request"]
 			a := reader.Get(key, "Cache-Control: "+c.directives)
@@ -51,7 +53,6 @@ func TestDirectivesWithAnAPInReach(t *testing.T) {
 			}
 		})
 	}
-	wantRefusal(t, nodes[2].Get("never read", "Cache-Control: only-if-cached"), fresh.NotCached)
 }
 
 func TestDirectivesWhenCutOff(t *testing.T) {
