@@ -62,7 +62,7 @@ func (c tortureCommand) run(ctx context.Context, stdout io.Writer, stderr *os.Fi
 	}
 	out := bufio.NewWriter(stdout)
 	if c.Trace {
-		cfg.Trace = out
+		cfg.Trace = stdout // unbuffered, to show the last thing that a hung run did
 	}
 	bar := progressbar.NewOptions(count,
 		progressbar.OptionSetWriter(stderr),

@@ -38,7 +38,7 @@ const (
 func oneHeartbeat(s Settings) time.Duration { return s.Heartbeat + reportLag }
 
 func newAsync(base plainNode) Node {
-	a := &async{listener: listener{plainNode: base}}
+	a := &async{listener: listener{plainNode: base}, wait: updateWait}
 	a.timer = base.host.Clock().Timer(a.resync)
 	return a
 }

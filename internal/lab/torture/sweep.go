@@ -10,12 +10,15 @@ import (
 )
 
 // hang is the real time after which a run is taken to be stuck inside one event.
-const hang = 5 * time.Minute
+const hang = time.Minute
 
 // Sweep runs count seeds from cfg.Seed up, on all cores, until ctx ends. It
 // calls each once a seed, never two at a time, with nil if the seed passed.
+// A run that hangs ends the sweep, since nothing can stop it or free its memory.
 // cfg.Trace makes sense for one seed only.
 func Sweep(ctx context.Context, cfg Config, count int, each func(*Failure)) Tally {
+	ctx, abandon := context.WithCancel(ctx)
+	defer abandon()
 	var (
 		total   = Tally{Faults: map[string]int{}}
 		mu      sync.Mutex
@@ -27,7 +30,7 @@ func Sweep(ctx context.Context, cfg Config, count int, each func(*Failure)) Tall
 			for i := taken.Add(1) - 1; i < int64(count) && ctx.Err() == nil; i = taken.Add(1) - 1 {
 				one := cfg
 				one.Seed += uint64(i)
-				tally, failure := watched(one)
+				tally, failure := watched(one, abandon)
 				mu.Lock()
 				total.add(tally)
 				each(failure)
@@ -40,7 +43,7 @@ func Sweep(ctx context.Context, cfg Config, count int, each func(*Failure)) Tall
 }
 
 // watched is Run, but it names a seed that never returns.
-func watched(cfg Config) (Tally, *Failure) {
+func watched(cfg Config, abandon func()) (Tally, *Failure) {
 	if cfg.Trace != nil {
 		return Run(cfg) // a pager may hold it up for any time
 	}
@@ -55,6 +58,7 @@ func watched(cfg Config) (Tally, *Failure) {
 	case failure := <-done:
 		return tally, failure
 	case <-time.After(hang):
+		abandon()
 		detail := fmt.Sprintf("the run has not returned in %v of real time", hang)
 		return Tally{Seeds: 1}, &Failure{Seed: cfg.Seed, Scheme: cfg.Scheme, Check: Endless, Detail: detail}
 	}
