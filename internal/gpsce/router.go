@@ -45,7 +45,9 @@ type Router struct {
 	searchedAt  boot.Time
 	checkedAt   boot.Time
 	retry       time.Duration
-	warned      bool // we have searched on account of a link further up
+	warned      bool      // we have searched on account of a link further up
+	doubt       bool      // the parent has just gone out of range
+	holdSearch  boot.Time // a hello to one neighbour may yet be answered
 	nextSeqAsk  boot.Time
 	nextSolicit boot.Time
 	foundAt     boot.Time // when we last went from no route to one

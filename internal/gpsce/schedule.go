@@ -25,6 +25,15 @@ func (r *Router) announce() {
 	r.prune()
 	r.review()
 	r.broadcast(!r.connected)
+	if n := r.promising(); n != nil && r.parent != nil {
+		r.solicit(n)
+	}
+}
+
+// promising returns the neighbour whose last beacon most beats our route, or nil.
+func (r *Router) promising() *Neighbour {
+	n, _ := r.bestOffer(func(n *Neighbour) bool { return r.InReach(n.Addr) })
+	return n
 }
 
 func (r *Router) broadcast(hello bool) {
@@ -72,10 +81,14 @@ func (r *Router) watch() {
 	}
 	now := r.clock.Now()
 	if now >= r.searchDue() {
-		r.searchedAt, r.warned = now, true
-		r.broadcast(true)
+		r.search()
 	}
-	if now >= r.checkDue() {
+	switch {
+	case now < r.checkDue():
+	case r.far && r.searchedAt > r.parent.Heard:
+		r.Forget(r.parent.Addr) // out of range and silent: there is no need to insist
+		return
+	default:
 		// If this is never acknowledged, the host will have us forget the parent.
 		r.checkedAt = now
 		r.host.Send(r.parent.Addr, &wire.Hello{Beacon: r.beacon()})
@@ -83,9 +96,31 @@ func (r *Router) watch() {
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 }
 
+// search sends a hello although we have a route. The first goes only to the
+// neighbour that looks best, which spares the others an answer. Only the node
+// next to the weak link goes on to ask them all.
+func (r *Router) search() {
+	now := r.clock.Now()
+	if !r.warned && !r.doubt {
+		r.warned = true
+		if n := r.promising(); n != nil {
+			r.holdSearch = now.Add(answerTime)
+			r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()})
+		}
+		if now < r.searchDue() {
+			return
+		}
+	}
+	r.searchedAt, r.doubt = now, false
+	r.broadcast(true)
+}
+
 // searchDue returns when to broadcast a hello although we have a route.
 func (r *Router) searchDue() boot.Time {
-	due := max(r.Link(r.parent).Expires.Add(-lead), r.searchedAt.Add(r.pollGap()))
+	if r.doubt {
+		return r.clock.Now()
+	}
+	due := max(r.Link(r.parent).Expires.Add(-lead), r.searchedAt.Add(r.pollGap()), r.holdSearch)
 	if !r.warned {
 		// The node next to the weak link goes first; it usually saves us the trouble.
 		due = min(due, r.route.Expires.Add(-lead/2))

@@ -74,9 +74,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	}
 	if far := r.outOfRange(n); far != r.far {
 		// A jump, as when a laptop wakes elsewhere, comes with no prediction.
-		if r.far = far; far && !turned {
-			r.searchedAt = max(r.searchedAt, r.clock.Now())
-		}
+		r.far, r.doubt = far, far && !turned
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if turned {
@@ -100,25 +98,30 @@ func (r *Router) lose() {
 	}
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
+	r.doubt = false
 	r.nextSeqAsk = min(r.nextSeqAsk, r.clock.Now().Add(gatherTime))
 	r.beaconTimer.Within(r.upTo(5 * time.Millisecond))
 	r.host.RouteChanged()
+}
+
+// bestOffer returns the eligible neighbour that we would most like for a parent, or nil.
+func (r *Router) bestOffer(eligible func(*Neighbour) bool) (through *Neighbour, best Route) {
+	for _, n := range r.neighbours {
+		if n == r.parent || !eligible(n) {
+			continue
+		}
+		if offer, ok := r.offer(n); ok && r.wants(offer) && (through == nil || offer.beats(r.clock.Now(), best)) {
+			through, best = n, offer
+		}
+	}
+	return through, best
 }
 
 // askForSeq has the best offer made feasible: no node below us can have a
 // sequence number that the AP has yet to issue.
 func (r *Router) askForSeq() {
 	now := r.clock.Now()
-	var best Route
-	var through *Neighbour
-	for _, n := range r.neighbours {
-		if n == r.parent || now >= n.offerEnds {
-			continue
-		}
-		if offer, ok := r.offer(n); ok && r.wants(offer) && (through == nil || offer.beats(now, best)) {
-			best, through = offer, n
-		}
-	}
+	through, best := r.bestOffer(func(n *Neighbour) bool { return now < n.offerEnds })
 	if through == nil {
 		return
 	}

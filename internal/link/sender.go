@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -15,15 +16,17 @@ import (
 type sender struct {
 	queue   queue
 	flight  []*sent // by Seq
+	large   int     // how many of those are large
 	nextSeq uint16
 	turn    uint16
 	turnAt  boot.Time
 
 	window   int
-	unasked  int // packets since a receipt was last asked for
-	rtt      time.Duration
-	progress boot.Time // when the neighbour was last known to hear us
-	probes   int       // since then
+	unasked  int           // packets since a receipt was last asked for
+	rtt      time.Duration // of a packet that waits behind no others
+	pace     time.Duration // what each large packet ahead of it adds
+	progress boot.Time     // when the neighbour was last known to hear us
+	probes   int           // since then
 	timer    *boot.Timer
 }
 
@@ -32,6 +35,7 @@ type sent struct {
 	kind      wire.Kind
 	data      []byte
 	at        boot.Time
+	behind    int // large packets in flight when it went, itself included
 	tries     int
 	lost      bool
 }
@@ -62,7 +66,9 @@ func (l *Links) transmit(n *peer) {
 		p := &sent{seq: s.nextSeq, kind: kind, data: data}
 		s.nextSeq++
 		s.flight = append(s.flight, p)
-		s.unasked++
+		if s.unasked++; len(data) >= largePacket {
+			s.large++
+		}
 		l.emit(n, p, s.unasked >= s.window/2)
 	}
 }
@@ -71,7 +77,7 @@ func (l *Links) emit(n *peer, p *sent, ackNow bool) {
 	s := &n.out
 	s.nextTurn(l.clock.Now())
 	p.turn, p.at, p.lost = s.turn, l.clock.Now(), false
-	p.tries++
+	p.tries, p.behind = p.tries+1, s.large
 	if ackNow {
 		s.unasked = 0
 	}
@@ -83,13 +89,14 @@ func (l *Links) emit(n *peer, p *sent, ackNow bool) {
 	}
 }
 
+// expected returns how long the latest packet should take to be answered.
+func (s *sender) expected() time.Duration {
+	return s.rtt + time.Duration(s.large)*cmp.Or(s.pace, firstPace)
+}
+
 // patience is how long a receipt may take before we ask for it.
 func (s *sender) patience(askedFor bool) time.Duration {
-	d := max(minProbeGap, s.rtt+s.rtt/2)
-	if s.rtt == 0 {
-		// Until it is measured, allow for what is in flight at 2 Mbit/s.
-		d += time.Duration(len(s.flight)) * 7 * time.Millisecond
-	}
+	d := max(minProbeGap, s.expected()*3/2)
 	if !askedFor {
 		d += holdTime(s.flight[len(s.flight)-1].data)
 	}
@@ -104,12 +111,16 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 	}
 	arrived, exhausted, news := 0, false, false
 	var rtt time.Duration
+	var behind int
 	s.flight = slices.DeleteFunc(s.flight, func(p *sent) bool {
 		if i := int(p.seq - r.Next - 1); after(r.Next, p.seq) || i/8 < len(r.Bitmap) && r.Bitmap[i/8]>>(i%8)&1 != 0 {
 			if p.turn == r.Turn {
+				behind = p.behind
 				rtt = max(time.Microsecond, l.clock.Since(p.at)-time.Duration(r.Held)*time.Millisecond)
 			}
-			arrived++
+			if arrived++; len(p.data) >= largePacket {
+				s.large--
+			}
 			return true
 		}
 		if after(r.Turn, p.turn) {
@@ -125,7 +136,7 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 	case arrived == 0 && !news:
 		return
 	case rtt > 0:
-		s.measure(rtt, arrived)
+		s.measure(rtt, behind, arrived)
 	}
 	s.progress, s.probes = l.clock.Now(), 0
 	if len(s.flight) == 0 {
@@ -138,13 +149,13 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 }
 
 // measure sizes the window by delay. Loss on a radio says nothing about queues.
-func (s *sender) measure(rtt time.Duration, arrived int) {
-	// Rising fast and falling slowly keeps probes rare when bursts come and go.
-	if rtt > s.rtt {
-		s.rtt = rtt
-	} else {
-		s.rtt -= (s.rtt - rtt) / 4
+func (s *sender) measure(rtt time.Duration, behind, arrived int) {
+	estimate, sample := &s.rtt, rtt
+	if behind > 0 {
+		estimate, sample = &s.pace, rtt/time.Duration(behind)+1
 	}
+	// Rising fast and falling slowly keeps probes rare when bursts come and go.
+	*estimate = max(sample, *estimate-(*estimate-sample)/4)
 	switch {
 	case rtt > 2*targetDelay:
 		s.window = max(minWindow, s.window-arrived/2)
@@ -156,7 +167,7 @@ func (s *sender) measure(rtt time.Duration, arrived int) {
 // overdue asks for a receipt that has not come, and in the end gives up.
 func (l *Links) overdue(n *peer) {
 	s := &n.out
-	if s.probes >= silentProbes && l.clock.Since(s.progress) >= min(max(minSilence, 4*s.rtt), maxSilence) {
+	if s.probes >= silentProbes && l.clock.Since(s.progress) >= min(max(minSilence, 4*s.expected()), maxSilence) {
 		// A neighbour that is still heard is more likely busy than deaf.
 		if l.clock.Since(n.heard) >= minSilence || l.clock.Since(s.progress) >= 2*maxSilence {
 			l.giveUp(n)
@@ -180,7 +191,7 @@ func (l *Links) overdue(n *peer) {
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
 	}
-	s.timer.After(min(max(s.rtt/2, minProbeGap*time.Duration(s.probes)), maxProbeGap))
+	s.timer.After(min(max(s.expected()/2, minProbeGap*time.Duration(s.probes)), maxProbeGap))
 }
 
 func (l *Links) giveUp(n *peer) {

@@ -2,7 +2,9 @@ package schemes
 
 import (
 	"slices"
+	"time"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -15,9 +17,10 @@ import (
 // tells what is new and a slice of the rest, and neighbours add these up.
 type holdings struct {
 	plainNode
-	theirs *hints[wire.Addr, *shelf]
-	news   []wire.Mark
-	rest   []wire.Mark // of this round through a large cache
+	theirs     *hints[wire.Addr, *shelf]
+	nextDigest boot.Time
+	news       []wire.Mark
+	rest       []wire.Mark // of this round through a large cache
 }
 
 // shelf maps the marks of one neighbour's keys to the first bytes of their
@@ -25,6 +28,7 @@ type holdings struct {
 type shelf struct{ now, before map[wire.Mark]byte }
 
 const (
+	digestGap = 15 * time.Second
 	digestLen = 24 // marks
 	// burstLen is how many new copies are worth a frame of their own.
 	burstLen   = 8
@@ -45,7 +49,11 @@ func (h *holdings) gained(e *cache.Entry) {
 	}
 }
 
+// due reports whether to tell again: beacons come in runs when routes change.
+func (h *holdings) due() bool { return h.now() >= h.nextDigest }
+
 func (h *holdings) digest() *wire.Holdings {
+	h.nextDigest = h.now().Add(digestGap)
 	news := h.news
 	if h.news = nil; h.host.Cache().Len() <= digestLen {
 		return &wire.Holdings{Whole: true, Marks: h.marks()}

@@ -131,7 +131,7 @@ func (o *onetrip) Stored(own *cache.Entry, newBody bool) {
 }
 
 func (o *onetrip) Rider() wire.Message {
-	if !o.parts.digests || o.host.Cache().Len() == 0 {
+	if !o.parts.digests || o.host.Cache().Len() == 0 || !o.nearby.due() {
 		return nil
 	}
 	return o.nearby.digest()
