@@ -32,7 +32,8 @@ type Common struct {
 // Node holds the settings of cached.
 type Node struct {
 	Common
-	CacheSize int64 `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that the cache holds."`
+	CacheSize  int64 `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that the cache holds."`
+	CacheItems int   `type:"count" placeholder:"N" default:"0" help:"Most items that the cache holds; 0 for no limit."`
 }
 
 // AP holds the settings of apserver.

@@ -36,7 +36,7 @@ func load[T any](t *testing.T, p program, in input) (T, error) {
 }
 
 func defaults() Node {
-	return Node{Common{Iface: "wlan0", Keys: "k", State: "s", Listen: "127.0.0.1:7420", Range: 250, HelloInterval: 2 * time.Second}, 256 << 20}
+	return Node{Common{Iface: "wlan0", Keys: "k", State: "s", Listen: "127.0.0.1:7420", Range: 250, HelloInterval: 2 * time.Second}, 256 << 20, 0}
 }
 
 func TestSettings(t *testing.T) {
@@ -102,7 +102,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		{file: "range = 1\nrange = 2"}:             "c.toml:2:",
 		{file: "gps-baud = 0\ngps_baud = 0"}:       "c.toml:2: gps_baud is already set on line 1",
 		{file: "gps = 'caf\xe9'"}:                  "c.toml:1: toml: invalid UTF-8",
-		{file: "gps = 2026-01-01"}:                       "c.toml:1: gps takes a string or a number",
+		{file: "gps = 2026-01-01"}:                 "c.toml:1: gps takes a string or a number",
 		{file: "\n[cached]\nrange = 1"}:            `c.toml:2: "cached" is a table`,
 		{file: "gps.baud = 1"}:                     `c.toml:1: "gps" is a table`,
 		{file: "scheme = 'acod'"}:                  "a setting of apserver only",

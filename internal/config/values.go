@@ -34,6 +34,7 @@ func valueTypes() []kong.Option {
 		valueType("period", durationWithin(10*time.Millisecond, time.Hour)),
 		valueType("directives", fresh.ParseStrict),
 		valueType("level", parseLevel),
+		valueType("count", parseCount),
 		valueType("size", parseSize),
 		valueType("scheme", func(s string) (string, error) { return oneOf(s, schemes.Names()) }),
 		paramType(),
@@ -123,6 +124,14 @@ func parseLevel(s string) (level slog.Level, err error) {
 		err = level.UnmarshalText([]byte(s))
 	}
 	return level, err
+}
+
+func parseCount(s string) (int, error) {
+	n, err := strconv.Atoi(s)
+	if err != nil || n < 0 {
+		return 0, errors.New("want a whole number")
+	}
+	return n, nil
 }
 
 func parseSize(s string) (int64, error) {

@@ -51,7 +51,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	n.perform = n.performEffect
 	n.engine = engine.NewNode(engine.NodeConfig{
 		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: bootID(), Notes: notes, State: disk.State(),
-		Limits: cache.Limits{Bytes: disk.Budget(), Cost: cost},
+		Limits: cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost},
 	})
 	return n.serve(ctx, api.Options{Backend: n})
 }

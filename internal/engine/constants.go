@@ -23,6 +23,10 @@ const (
 	// relayJitter keeps nodes that heard one broadcast from repeating it in step.
 	relayJitter = 2 * time.Millisecond
 
+	firstPolicyWait = time.Second
+	maxPolicyWait   = 30 * time.Second
+	policySpread    = 20 * time.Millisecond // times the square of the number of neighbours
+
 	islandRound  = 150 * time.Millisecond
 	islandRounds = 4
 	searchReach  = 12 // hops

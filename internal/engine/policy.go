@@ -35,11 +35,13 @@ func (n *node) settled() bool {
 // one for each new route would add to the trouble.
 func (n *node) askPolicy() {
 	p := &n.policy
-	if p.timer.Pending() && n.clock.Since(p.sent) < patience {
+	if n.settled() || p.timer.Pending() && n.clock.Since(p.sent) < maxPolicyWait {
 		return
 	}
-	p.wait, p.sent, p.nonce = unicastWait, n.clock.Now(), n.nonce()
-	n.repeatPolicyRequest()
+	p.wait, p.sent, p.nonce = firstPolicyWait, n.clock.Now(), n.nonce()
+	// After an AP restarts, everyone asks. The larger the crowd, the more they spread out.
+	crowd := time.Duration(len(n.net.router.Neighbours()))
+	p.timer.After(time.Duration(n.rand.Int64N(int64(1 + min(crowd*crowd*policySpread, maxPolicyWait/2)))))
 }
 
 func (n *node) repeatPolicyRequest() {
@@ -48,9 +50,12 @@ func (n *node) repeatPolicyRequest() {
 		p.timer.Stop()
 		return
 	}
+	if p.wait == firstPolicyWait {
+		p.sent = n.clock.Now()
+	}
 	n.net.climb(&wire.PolicyRequest{Nonce: p.nonce})
 	p.timer.After(p.wait)
-	p.wait = min(2*p.wait, patience)
+	p.wait = min(2*p.wait, maxPolicyWait)
 }
 
 func (n *node) takePolicy(m *wire.Policy) {
@@ -72,7 +77,8 @@ func (n *node) takePolicy(m *wire.Policy) {
 		n.adopt(settings)
 	}
 	p.epoch, p.nonce, p.tellsChanges = m.Stamp.Epoch, n.nonce(), false
-	p.timer.Within(unicastWait) // in case the route has moved to another AP meanwhile
+	p.timer.Stop()
+	n.askPolicy() // the route may have moved to another AP meanwhile
 	n.tellScheme()
 	n.saveState()
 }

@@ -12,7 +12,9 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	case *wire.Hello:
 		n := r.note(from, m.Beacon)
 		r.consider(n)
-		r.answer(n)
+		if r.ofUseTo(n) && (m.Direct || r.volunteers(n)) {
+			r.answer(n)
+		}
 	case *wire.HelloAck:
 		r.takeOffer(from, m.Beacon)
 	case *wire.LocUpdate:
@@ -23,7 +25,7 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 		}
 	case *wire.SeqReply:
 		r.takeOffer(from, m.Beacon)
-		r.passSeq(m.Ahead)
+		r.passSeq(m.Ahead, m.Sure)
 	default:
 		return false
 	}
@@ -36,9 +38,9 @@ func (r *Router) takeOffer(from wire.Addr, b wire.Beacon) {
 	r.consider(n)
 }
 
-// answer sends a hello_ack if n can use it. The nearer to an AP, the sooner.
+// answer sends a hello_ack. The nearer to an AP, the sooner.
 func (r *Router) answer(n *Neighbour) {
-	if n.answering || !r.ofUseTo(n) {
+	if n.answering {
 		return
 	}
 	n.answering = true
@@ -60,23 +62,56 @@ func (r *Router) ofUseTo(n *Neighbour) bool {
 	return theirs == nil || r.route.extend(r.cfg.Self, r.Link(n)).beats(r.clock.Now(), decodeRoute(n.Told, theirs))
 }
 
+// volunteers decides whether to answer a hello that others have heard too. In a
+// crowd a few answers are enough. Chance leaves everyone a turn, since those
+// who look better placed may be gone, or out of earshot.
+func (r *Router) volunteers(asker *Neighbour) bool {
+	if theirs := asker.Beacon.Route; theirs != nil && theirs.Parent == r.cfg.Self {
+		return true
+	}
+	now := r.clock.Now()
+	there, located := asker.Motion(now)
+	rivals := 0.0
+	for _, n := range r.neighbours {
+		route := n.Beacon.Route
+		if n == asker || route == nil || route.Hops > r.route.Hops || route.Parent == asker.Addr {
+			continue
+		}
+		if at, ok := n.Motion(now); !ok || !located {
+			rivals += 0.5
+		} else if at.To(there.Point).Len() < r.cfg.Range {
+			rivals++
+		}
+	}
+	chance := enoughAnswers / (rivals + 1)
+	return r.isAP() || r.rand.Float64() < chance
+}
+
 func (r *Router) takeSeqRequest(m *wire.SeqRequest) {
 	behind := m.Epoch == r.route.Epoch && newer(m.Seq, r.route.Seq)
 	switch {
 	case !r.connected:
 	case behind && !r.isAP():
-		r.host.Send(r.route.Via, m)
+		r.send(r.route.Via, m, m.Sure)
 	case behind:
 		r.route.Seq = m.Seq
 		fallthrough
 	default:
-		r.passSeq(m.Behind)
+		r.passSeq(m.Behind, m.Sure)
 	}
 }
 
-func (r *Router) passSeq(path wire.Path) {
+func (r *Router) passSeq(path wire.Path, sure bool) {
 	if len(path) > 0 && r.connected {
 		next, rest := path.Pop()
-		r.host.Send(next, &wire.SeqReply{Trail: wire.Trail{Ahead: rest}, Beacon: r.beacon()})
+		r.send(next, &wire.SeqReply{Trail: wire.Trail{Ahead: rest}, Beacon: r.beacon(), Sure: sure}, sure)
+	}
+}
+
+func (r *Router) send(to wire.Addr, m wire.Message, sure bool) {
+	if sure {
+		r.host.Send(to, m)
+	} else {
+		r.host.Cast(to, m)
 	}
 }

@@ -40,20 +40,21 @@ type Router struct {
 	route      Route
 	connected  bool
 
-	told        wire.Beacon // what we last broadcast,
-	toldAt      boot.Time   // and when
-	searchedAt  boot.Time
-	checkedAt   boot.Time
-	retry       time.Duration
-	warned      bool      // we have searched on account of a link further up
-	doubt       bool      // the parent has just gone out of range
-	holdSearch  boot.Time // a hello to one neighbour may yet be answered
-	nextSeqAsk  boot.Time
-	nextSolicit boot.Time
-	foundAt     boot.Time // when we last went from no route to one
-	lost        Route
-	repairEnds  boot.Time
-	far         bool // our positions say that the parent is out of range
+	told                 wire.Beacon // what we last broadcast,
+	toldAt               boot.Time   // and when
+	searchedAt           boot.Time
+	checkedAt            boot.Time
+	retry                time.Duration
+	warned               bool      // we have searched on account of a link further up
+	doubt                bool      // the parent has just gone out of range
+	holdSearch           boot.Time // a hello to one neighbour may yet be answered
+	repairing, improving backoff
+	nextSolicit          boot.Time
+	turnedAt             boot.Time // when we last changed parent
+	foundAt              boot.Time // when we last went from no route to one
+	lost                 Route
+	repairEnds           boot.Time
+	far                  bool // our positions say that the parent is out of range
 
 	beaconTimer, watchTimer, seqTimer *boot.Timer
 }
@@ -61,6 +62,7 @@ type Router struct {
 // New starts a router. Its position comes from tracker: call Moved after each fix.
 func New(cfg Config, host Host, tracker *geo.Tracker, clock *boot.Clock, rng *rand.Rand) *Router {
 	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: slowRetry}
+	r.repairing, r.improving = backoff{least: answerTime, most: 2 * solicitGap}, backoff{least: solicitGap, most: 2 * slowHello}
 	r.beaconTimer, r.watchTimer, r.seqTimer = clock.Timer(r.announce), clock.Timer(r.watch), clock.Timer(r.askForSeq)
 	if r.isAP() {
 		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: boot.Never}, true
@@ -91,7 +93,18 @@ func (r *Router) Moved() {
 	r.review()
 	now := r.clock.Now()
 	m, ok := r.tracker.Motion(now)
-	if r.connected && ok && (r.told.Motion == nil || m.Strays(r.told.Motion.After(now.Sub(r.toldAt)))) {
+	if !r.connected || !ok {
+		return
+	}
+	if r.told.Motion == nil {
+		r.announceSoon()
+		return
+	}
+	// A change of velocity is no news until it could have carried us past our own error.
+	elapsed := now.Sub(r.toldAt)
+	told := r.told.Motion.After(elapsed)
+	drift := max(m.Velocity.Sub(told.Velocity).Len()*elapsed.Seconds(), told.To(m.Point).Len())
+	if m.Strays(told) && drift >= m.Error {
 		r.announceSoon()
 	}
 }

@@ -46,7 +46,7 @@ func (r *Router) broadcast(hello bool) {
 	gap := max(slowHello, r.cfg.HelloInterval)
 	switch {
 	case !r.connected:
-		gap = min(r.retry, r.cfg.HelloInterval)
+		gap = min(r.retry, r.cfg.HelloInterval*time.Duration(max(crowd, len(r.neighbours)))/crowd)
 		r.retry = 2 * gap
 	case r.told.Motion == nil:
 		gap = r.cfg.HelloInterval
@@ -70,7 +70,7 @@ func (r *Router) misleading() bool {
 	told, left := decodeRoute(r.toldAt, r.told.Route).left(now), r.route.left(now)
 	tooLong := left < told-told/4-lead && left < 2*slowHello || told == wire.Forever && left != wire.Forever
 	tooShort := told <= lead+announceGap && left > told+2*lead
-	return (tooLong || tooShort) && r.HasChildren()
+	return (tooLong || tooShort) && now.Sub(r.toldAt) >= r.dwell() && r.HasChildren()
 }
 
 // watch looks for another route before ours breaks, and checks on a parent
@@ -91,7 +91,7 @@ func (r *Router) watch() {
 	default:
 		// If this is never acknowledged, the host will have us forget the parent.
 		r.checkedAt = now
-		r.host.Send(r.parent.Addr, &wire.Hello{Beacon: r.beacon()})
+		r.host.Send(r.parent.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true})
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 }
@@ -105,7 +105,7 @@ func (r *Router) search() {
 		r.warned = true
 		if n := r.promising(); n != nil {
 			r.holdSearch = now.Add(answerTime)
-			r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()})
+			r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true})
 		}
 		if now < r.searchDue() {
 			return

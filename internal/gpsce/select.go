@@ -25,15 +25,19 @@ func (r *Router) consider(n *Neighbour) {
 		r.follow(n, offer)
 	default:
 		// Wait for the other answers: one of them may need no new number.
-		if r.connected && r.route.left(now) <= lead {
-			r.nextSeqAsk = min(r.nextSeqAsk, now.Add(firstRetry))
-		}
-		r.seqTimer.Within(max(gatherTime, r.nextSeqAsk.Sub(now)))
+		r.seqTimer.Within(max(gatherTime, r.seqPace().next().Sub(now)))
 	}
 }
 
 func (r *Router) wants(offer Route) bool {
-	return !r.connected || offer.beats(r.clock.Now(), r.route)
+	return !r.connected || r.clock.Since(r.turnedAt) >= r.dwell() && offer.beats(r.clock.Now(), r.route)
+}
+
+// dwell is how long to stand by a choice. Noisy positions make routes look
+// better and worse by turns, so the noisier they are, the longer it is.
+func (r *Router) dwell() time.Duration {
+	m, _ := r.tracker.Motion(r.clock.Now())
+	return min(time.Duration(max(m.Error-goodError, 0)*float64(dwellPerMetre)), slowHello)
 }
 
 // solicit finds out whether a neighbour that we overheard can hear us too.
@@ -41,15 +45,15 @@ func (r *Router) solicit(n *Neighbour) {
 	now := r.clock.Now()
 	next, gap := &n.nextSolicit, solicitGap
 	if !r.connected {
-		next, gap = &r.nextSolicit, answerTime
+		next, gap = &r.nextSolicit, max(answerTime, r.retry/4)
 	}
 	if now < *next {
 		return
 	}
 	*next = now.Add(gap)
-	r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon()}) })
-	if !r.connected && r.retry > 2*slowRetry {
-		r.retry = 2 * slowRetry
+	r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true}) })
+	if !r.connected && len(r.neighbours) < crowd {
+		r.retry = min(r.retry, 2*slowRetry)
 		r.beaconTimer.Within(slowRetry)
 	}
 }
@@ -78,6 +82,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if turned {
+		r.turnedAt = r.clock.Now()
 		r.host.RouteChanged()
 	}
 }
@@ -99,7 +104,6 @@ func (r *Router) lose() {
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
 	r.doubt = false
-	r.nextSeqAsk = min(r.nextSeqAsk, r.clock.Now().Add(gatherTime))
 	r.beaconTimer.Within(r.upTo(5 * time.Millisecond))
 	r.host.RouteChanged()
 }
@@ -126,10 +130,18 @@ func (r *Router) askForSeq() {
 		return
 	}
 	// An offer that led back through us gets no answer. Try another next time.
-	through.offerEnds, r.nextSeqAsk = now, now.Add(firstRetry)
-	if r.connected && r.route.left(now) > lead {
-		r.nextSeqAsk = now.Add(solicitGap) // a mere improvement can wait
+	through.offerEnds = now
+	// While there is still a route, the radio's own retries are enough for a first try.
+	sure := r.seqPace().use(now) || !r.connected
+	r.send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route), Sure: sure}, sure)
+	r.seqTimer.At(r.seqPace().next())
+}
+
+// seqPace spaces seq_requests, each of which may cross the whole mesh. A mere
+// improvement can wait much longer than a repair.
+func (r *Router) seqPace() *backoff {
+	if r.connected && r.route.left(r.clock.Now()) > lead {
+		return &r.improving
 	}
-	r.host.Send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route)})
-	r.seqTimer.At(max(now.Add(answerTime), r.nextSeqAsk))
+	return &r.repairing
 }

@@ -28,7 +28,7 @@ const (
 
 	// The window counts packets in flight. It is as small as keeps the radio
 	// busy, because small messages queue behind it in the driver.
-	minWindow   = 24
+	minWindow   = 16
 	maxWindow   = wire.Span - 32
 	targetDelay = 30 * time.Millisecond
 
@@ -43,8 +43,12 @@ const (
 	lastProbeStart = maxSilence - silentProbes*maxProbeGap
 	// The allowance of probes is enough to find two neighbours silent at once.
 	probeBurst     = 2*silentProbes + 4
-	probeRefill    = 500 * time.Millisecond
+	probeRefill    = 2 * time.Second
 	longestSilence = 6 * time.Second // even without probes
+	// A receipt that comes jamProbes late slows all probes to jamGap, for jamMemory.
+	jamProbes = 5
+	jamGap    = time.Second
+	jamMemory = 5 * time.Second
 	// maxTries gives up on a neighbour that hears probes but never a full frame.
 	maxTries = 24
 

@@ -27,12 +27,13 @@ type Links struct {
 	clock *boot.Clock
 	room  int // for a packet, in a frame
 
-	peers      map[wire.Addr]*peer
-	dirty      []*peer // have something to send at the next Flush
-	queued     int     // bytes waiting for all peers
-	parts      reassembler
-	nextID     uint16
-	spentUntil boot.Time // when the allowance of probes will be whole again
+	peers       map[wire.Addr]*peer
+	dirty       []*peer // have something to send at the next Flush
+	queued      int     // bytes waiting for all peers
+	parts       reassembler
+	nextID      uint16
+	jammedUntil boot.Time
+	spentUntil  boot.Time // when the allowance of probes will be whole again
 }
 
 // peer is both directions of one link.

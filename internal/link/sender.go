@@ -69,7 +69,7 @@ func (l *Links) transmit(n *peer) {
 		if s.unasked++; len(data) >= largePacket {
 			s.large++
 		}
-		l.emit(n, p, s.unasked >= s.window/2)
+		l.emit(n, p, s.unasked >= max(s.window/2, minWindow*3/4))
 	}
 }
 
@@ -191,6 +191,10 @@ func (l *Links) overdue(n *peer) {
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
 	}
+	if l.clock.Now() < l.jammedUntil {
+		s.timer.After(jamGap)
+		return
+	}
 	s.timer.After(min(max(s.expected()/2, minProbeGap*time.Duration(s.probes)), maxProbeGap))
 }
 
@@ -216,9 +220,14 @@ func (l *Links) spend() bool {
 	return true
 }
 
-// credit restores the allowance if r answers our latest turn promptly.
+// credit restores the allowance if r answers our latest turn promptly. If it
+// answers a turn from several probes ago, those were sent into a jam.
 func (l *Links) credit(s *sender, r wire.Receipt) {
-	if r.Turn == s.turn && l.clock.Since(s.turnAt) <= maxProbeGap {
+	now := l.clock.Now()
+	switch late := int(int16(s.turn - r.Turn)); {
+	case late >= jamProbes && (s.probes >= late || len(s.flight) == 0):
+		l.jammedUntil = now.Add(jamMemory)
+	case late == 0 && now.Sub(s.turnAt) <= maxProbeGap:
 		l.spentUntil = 0
 	}
 }

@@ -29,7 +29,7 @@ type shelf struct{ now, before map[wire.Mark]byte }
 
 const (
 	digestGap = 15 * time.Second
-	digestLen = 24 // marks
+	digestLen = 64 // marks
 	// burstLen is how many new copies are worth a frame of their own.
 	burstLen   = 8
 	maxShelves = 64

@@ -101,12 +101,15 @@ func (s Settings) CheckSight(sees Sight) error {
 	return nil
 }
 
-// MarshalJSON writes every parameter as text, so that a node's own defaults never matter.
+// MarshalJSON writes the scheme, and as text the parameters that differ from
+// their defaults. Those defaults are therefore part of the wire format.
 func (s Settings) MarshalJSON() ([]byte, error) {
 	s = s.filled()
 	values := map[string]string{}
 	for _, p := range Params() {
-		values[p.Name] = p.Get(s)
+		if v := p.Get(s); p.Name == "scheme" || v != p.Get(Defaults()) {
+			values[p.Name] = v
+		}
 	}
 	return json.Marshal(values)
 }

@@ -1,6 +1,7 @@
 package seal
 
 import (
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
@@ -12,6 +13,8 @@ const (
 	MaxPeers = 1024
 	// maxHeld bounds the frames of one stranger that wait for its answer.
 	maxHeld = 4
+	// maxMeeting bounds the unanswered challenges that broadcasts have caused.
+	maxMeeting = 4
 	// recent is how old a held frame may turn out to be. RFC 8967 drops the
 	// frame that causes a challenge; we ask its sender to date it instead.
 	recent = 500 * time.Millisecond
@@ -71,6 +74,9 @@ func (g *Guard) addPeer(addr wire.Addr) *peer {
 // meet takes a genuine frame under an index that may be long dead.
 func (g *Guard) meet(n *peer, cipher *Cipher, a arrival) {
 	ch := a.packet.Challenge
+	if a.broadcast && !g.curious(n) {
+		return
+	}
 	if ch == nil {
 		if len(n.held) == maxHeld {
 			n.held = n.held[1:]
@@ -93,6 +99,20 @@ func (g *Guard) meet(n *peer, cipher *Cipher, a arrival) {
 			_ = g.admit(n, a) // a held frame that is too old is simply dropped
 		}
 	}
+}
+
+// curious reports whether to challenge a stranger whose broadcast we overheard.
+// When a crowd starts at once all are strangers, so only a few are met at a time.
+func (g *Guard) curious(n *peer) bool {
+	g.meeting = slices.DeleteFunc(g.meeting, func(m *peer) bool { return m.nonce == 0 || g.clock.Since(m.drawn) > challengeLife/2 })
+	if slices.Contains(g.meeting, n) {
+		return true
+	}
+	if len(g.meeting) >= maxMeeting {
+		return false
+	}
+	g.meeting = append(g.meeting, n)
+	return true
 }
 
 // exchange answers the challenge in theirs, if any, and sets ours if ask is true.

@@ -39,6 +39,7 @@ type Guard struct {
 	counter uint32
 	sentAt  [64]boot.Time // of the latest frames, indexed by the counter
 	started boot.Time
+	meeting []*peer
 	peers   map[wire.Addr]*peer
 }
 

@@ -66,8 +66,8 @@ const (
 	blockLen = 64
 	// flowLife is how long a relay remembers a body of which nothing has passed.
 	flowLife = 12 * time.Second
-	// repushTime is how long a neighbour is taken to still have what was pushed to it.
-	repushTime = 5 * time.Second
+	// keepTime is how long pieces that have passed can serve another reader. This is no cache.
+	keepTime = 3 * time.Second
 	// shareTime is how long a second reader will wait on the first one's confirm.
 	shareTime = time.Second
 )
@@ -92,6 +92,7 @@ type flow struct {
 	waiting map[int]*wait
 	recent  map[int]*wire.Reply
 	order   []int // of recent, oldest first
+	keptAt  boot.Time
 	pushes  []push
 	fetch   *Fetch
 	touched boot.Time

@@ -39,7 +39,7 @@ func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed 
 }
 
 func (fl *flow) firstPush(to wire.Addr, clock *boot.Clock) bool {
-	fl.pushes = slices.DeleteFunc(fl.pushes, func(p push) bool { return clock.Since(p.at) > repushTime })
+	fl.pushes = slices.DeleteFunc(fl.pushes, func(p push) bool { return clock.Since(p.at) > keepTime })
 	if slices.ContainsFunc(fl.pushes, func(p push) bool { return p.to == to }) {
 		return false
 	}

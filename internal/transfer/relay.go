@@ -47,6 +47,9 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 // expect has reader wait for runs from source. It returns those that nobody
 // has asked for yet, and the pieces that are here already.
 func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
+	if m.clock.Since(fl.keptAt) > keepTime {
+		m.forgetPieces(fl)
+	}
 	for _, run := range runs {
 		for i := run.First; i < run.First+run.Count; i++ {
 			// A kept piece of the wrong length would be refused at every asking.
@@ -129,7 +132,7 @@ func (m *Mover) keep(fl *flow, piece *wire.Reply) {
 		fl.order = append(fl.order, piece.Index)
 		m.recent++
 	}
-	fl.recent[piece.Index] = piece
+	fl.recent[piece.Index], fl.keptAt = piece, m.clock.Now()
 	if m.recent > MaxRecent {
 		most := slices.MaxFunc(m.flows, func(a, b *flow) int { return len(a.order) - len(b.order) })
 		delete(most.recent, most.order[0])

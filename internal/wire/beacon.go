@@ -64,7 +64,10 @@ func scaled[T integer](c *codec, v *float64, size int, scale, limit float64) {
 }
 
 // Hello asks neighbours for their routes.
-type Hello struct{ Beacon }
+type Hello struct {
+	Beacon
+	Direct bool // it is for one neighbour, who cannot leave the answer to others
+}
 
 // HelloAck answers a hello, and so proves that the link works both ways.
 type HelloAck struct{ Beacon }
@@ -77,12 +80,14 @@ type SeqRequest struct {
 	Trail
 	Epoch Epoch
 	Seq   uint32
+	Sure  bool // send it, and its reply, reliably: an earlier one has failed
 }
 
 // SeqReply brings that number back. Each hop puts its own beacon in it.
 type SeqReply struct {
 	Trail
 	Beacon
+	Sure bool
 }
 
 // Kind implements Message.
@@ -100,13 +105,20 @@ func (*SeqRequest) Kind() Kind { return KindSeqRequest }
 // Kind implements Message.
 func (*SeqReply) Kind() Kind { return KindSeqReply }
 
+func (m *Hello) fields(c *codec) {
+	m.Beacon.fields(c)
+	c.flags(&m.Direct)
+}
+
 func (m *SeqRequest) fields(c *codec) {
+	c.flags(&m.Sure)
 	m.Trail.fields(c)
 	bigEndian(c, &m.Epoch, 8)
 	varint(c, &m.Seq, math.MaxUint32)
 }
 
 func (m *SeqReply) fields(c *codec) {
+	c.flags(&m.Sure)
 	m.Trail.fields(c)
 	m.Beacon.fields(c)
 }

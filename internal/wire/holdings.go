@@ -12,11 +12,14 @@ type Announce struct {
 	TTL, Age time.Duration
 }
 
-// Mark stands for one copy in a Holdings: 24 bits of its key and 8 of its hash.
+// Mark stands for one copy in a Holdings: 16 bits of its key and 8 of its hash.
 type Mark uint32
 
 // MarkOf returns the mark of a copy.
-func MarkOf(key string, h item.Hash) Mark { return Mark(KeyTagOf(key))<<8 | Mark(h[0]) }
+func MarkOf(key string, h item.Hash) Mark {
+	tag := KeyTagOf(key)
+	return Mark(uint16(tag^tag>>16))<<8 | Mark(h[0])
+}
 
 // Split returns the parts of m that stand for the key, and for the hash.
 func (m Mark) Split() (key Mark, hash byte) { return m &^ 0xff, byte(m) }
@@ -44,5 +47,5 @@ func (m *Announce) fields(c *codec) {
 
 func (m *Holdings) fields(c *codec) {
 	c.flags(&m.Whole)
-	list(c, &m.Marks, MaxMarks, func(mark *Mark, c *codec) { bigEndian(c, mark, 4) })
+	list(c, &m.Marks, MaxMarks, func(mark *Mark, c *codec) { bigEndian(c, mark, 3) })
 }

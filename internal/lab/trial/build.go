@@ -25,11 +25,8 @@ func Check(s *scenario.Scenario) error {
 		return fmt.Errorf("the scenario has %d hosts, and the testbed runs at most %d", n, maxHosts)
 	}
 	for _, g := range s.Groups() {
-		switch {
-		case !g.Cache || g.CacheBytes < leastCache:
+		if !g.Cache || g.CacheBytes < leastCache {
 			return errors.New("cached needs a cache of at least 1MiB; try --set nodes.cache=true --set nodes.cache-size=1MiB")
-		case g.CacheItems > 0 && g.CacheItems < s.Database.Items:
-			return errors.New("cached limits its cache in bytes only; try --set nodes.cache-items=0 --set nodes.cache-size=1MiB")
 		}
 	}
 	return nil
@@ -71,7 +68,7 @@ func (t *trial) spec(h workload.Host) testbed.Spec {
 		spec.GPS = testbed.Fixed
 	}
 	if !h.AP {
-		spec.Flags = append(spec.Flags, fmt.Sprint("--cache-size=", h.CacheBytes))
+		spec.Flags = append(spec.Flags, fmt.Sprint("--cache-size=", h.CacheBytes), fmt.Sprint("--cache-items=", h.CacheItems))
 		return spec
 	}
 	for _, p := range schemes.Params() {
