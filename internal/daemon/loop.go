@@ -84,14 +84,12 @@ func (l *loop) logRoute(e engine.RouteChanged) {
 	}
 }
 
-// post runs work on the loop, and reports false if that has stopped. It must
-// not be called from the loop itself.
-func (l *loop) post(work func()) bool {
+// post runs work on the loop, unless that has stopped. It must not be called
+// from the loop itself.
+func (l *loop) post(work func()) {
 	select {
 	case l.inbox <- work:
-		return true
 	case <-l.stopped:
-		return false
 	}
 }
 

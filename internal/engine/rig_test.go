@@ -120,12 +120,11 @@ func (r *rig) check(o world.Outcome, body []byte, source fresh.Source) world.Out
 	return o
 }
 
-func (r *rig) refused(o world.Outcome, cause fresh.Cause) world.Outcome {
+func (r *rig) refused(o world.Outcome, cause fresh.Cause) {
 	r.t.Helper()
 	if f, ok := errors.AsType[*fresh.Failure](o.Err); !ok || f.Cause != cause {
 		r.t.Fatalf("got version %d and error %v, want a failure of cause %s", o.Meta.Version, o.Err, cause)
 	}
-	return o
 }
 
 func took(o world.Outcome) time.Duration { return o.Ended.Sub(o.Began) }

@@ -179,7 +179,7 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 			}
 			return func() {
 				delete(db.writes, e.ID)
-				h.Handle(engine.Wrote{ID: e.ID})
+				h.Handle(engine.Wrote(e))
 				db.finish(wr, m, err)
 			}
 		})
