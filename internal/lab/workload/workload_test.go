@@ -78,7 +78,7 @@ func TestStreamsHaveThePapersRatesAndShares(t *testing.T) {
 }
 
 func TestAViewIsTheTilesAroundTheReader(t *testing.T) {
-	w := New(load("tiles", "reads.look-around=0"), 1)
+	w := New(load("tiles", "reads.look-around=0", "area.width=800", "area.height=600", "database.items=4800", "reads.map=80x60"), 1)
 	for pos, corner := range map[geo.Vec]int{{East: 405, North: 300}: 28*80 + 38, {East: -30}: 0, {East: 800, North: 600}: 56*80 + 75} {
 		var want []string
 		for row := range 4 {
