@@ -1,0 +1,63 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/meshcache/meshcache/internal/lab/report"
+)
+
+type reportCommand struct {
+	Only   []string `placeholder:"PAPER[.FIGURE]" help:"Only these papers or figures, as in 3 or 1.12,1.17."`
+	Out    string   `default:"report" placeholder:"DIR" help:"The folder to write to (${default})."`
+	Seeds  int      `default:"5" placeholder:"N" help:"How many seeds to run each case under (${default})."`
+	Seed   uint64   `default:"1" placeholder:"FIRST" help:"The first seed (${default})."`
+	Scale  float64  `default:"1" placeholder:"X" help:"Multiply each scenario's warm-up and duration by this."`
+	Coarse bool     `help:"Plot two or three points a line, and only the main lines. Every claim is still judged."`
+	Claims bool     `help:"Run only what the claims need, and plot nothing."`
+	Set    []string `sep:"none" placeholder:"KEY=VALUE" help:"Change a key of the scenarios, unless a figure sets it. May be repeated."`
+	Jobs   int      `placeholder:"N" help:"How many runs at once. The default is one a core."`
+	Resume bool     `help:"Reuse the runs that the folder holds. They must be from this build."`
+}
+
+func (c reportCommand) plan() (*report.Plan, error) {
+	papers, err := report.Select(report.Papers(), c.Only)
+	if err != nil {
+		return nil, fmt.Errorf("--only: %w", err)
+	}
+	set, err := parseSettings("--set", c.Set)
+	if err != nil {
+		return nil, err
+	}
+	return report.NewPlan(papers, report.Options{
+		FirstSeed: c.Seed, Seeds: c.Seeds, Scale: c.Scale, Coarse: c.Coarse, ClaimsOnly: c.Claims, Set: set, Jobs: c.Jobs,
+	})
+}
+
+func (c reportCommand) Run(ctx context.Context) (err error) {
+	plan, err := c.plan()
+	if err != nil {
+		return err
+	}
+	journal, err := report.OpenJournal(c.Out, c.Resume)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, journal.Close()) }()
+
+	fmt.Fprintf(os.Stderr, "%d runs, %.0f simulated seconds. If interrupted, go on with --resume.\n", len(plan.Study.Cases)*c.Seeds, plan.Study.Length())
+	var finish func()
+	plan.Study.Watch.Progress, finish = progress("simulating", plan.Study.Length())
+	done, err := plan.Run(ctx, journal)
+	if finish(); err != nil {
+		return err
+	}
+	if err := done.Save(c.Out); err != nil {
+		return err
+	}
+	fmt.Fprintln(os.Stderr, "Wrote", filepath.Join(c.Out, report.Page))
+	return done.WriteClaims(os.Stdout)
+}

@@ -1,0 +1,153 @@
+// Package chart draws figures of means and their confidence intervals.
+package chart
+
+import (
+	"bytes"
+	"image/color"
+	"math"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// Figure is some panels that share a horizontal axis and a legend.
+type Figure struct {
+	XLabel string
+	Ticks  []Tick // rising
+	Series []Series
+	Panels []Panel
+}
+
+// Tick is a place on the horizontal axis at which every series has a point.
+type Tick struct {
+	At    float64
+	Label string
+}
+
+// Series is one line of the legend.
+type Series struct {
+	Label string
+	Style Style
+}
+
+// Panel is one plot.
+type Panel struct {
+	Title, YLabel string
+	Points        [][]Point // by series, then by tick
+	Ceiling       float64   // that no value can pass, such as 100%; 0 for none
+}
+
+// Point is a mean and half the width of its interval. Either may be NaN, and is then not drawn.
+type Point struct{ Mean, Half float64 }
+
+const (
+	panelWidth, panelHeight vg.Length = 230, 200
+	legendRow               vg.Length = 16
+	gap                     vg.Length = 12
+
+	mostColumns = 3
+	// dodge is the share of the axis between neighbouring series, so that their intervals do not hide each other.
+	dodge = 0.018
+)
+
+// SVG returns the figure as one svg element.
+func (f Figure) SVG() ([]byte, error) {
+	canvas := vgsvg.New(f.size())
+	f.draw(draw.New(canvas))
+	var out bytes.Buffer
+	if _, err := canvas.WriteTo(&out); err != nil {
+		return nil, err
+	}
+	return out.Bytes()[bytes.Index(out.Bytes(), []byte("<svg")):], nil
+}
+
+// PNG returns the figure as a picture.
+func (f Figure) PNG() ([]byte, error) {
+	canvas := vgimg.NewWith(vgimg.UseWH(f.size()), vgimg.UseDPI(110))
+	f.draw(draw.New(canvas))
+	var out bytes.Buffer
+	_, err := vgimg.PngCanvas{Canvas: canvas}.WriteTo(&out)
+	return out.Bytes(), err
+}
+
+func (f Figure) grid() (columns, rows int) {
+	rows = (len(f.Panels) + mostColumns - 1) / mostColumns
+	return (len(f.Panels) + rows - 1) / rows, rows
+}
+
+func (f Figure) size() (width, height vg.Length) {
+	columns, rows := f.grid()
+	width = max(vg.Length(columns), 1.6) * panelWidth
+	_, legend := f.legend(width)
+	return width, vg.Length(rows)*panelHeight + legend
+}
+
+func (f Figure) draw(c draw.Canvas) {
+	c.SetColor(color.White)
+	c.Fill(c.Path())
+	places, height := f.legend(c.Size().X)
+	for i, s := range f.Series {
+		s.drawKey(c, vg.Point{X: c.Min.X, Y: c.Max.Y}.Add(places[i]))
+	}
+	columns, rows := f.grid()
+	tiles := draw.Tiles{Cols: columns, Rows: rows, PadTop: height, PadX: gap, PadY: gap, PadLeft: gap / 2, PadRight: gap / 2, PadBottom: gap / 2}
+	for i, panel := range f.Panels {
+		f.plot(panel).Draw(tiles.At(c, i%columns, i/columns))
+	}
+}
+
+func (f Figure) plot(panel Panel) *plot.Plot {
+	p := plot.New()
+	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = panel.Title, f.XLabel, panel.YLabel
+	p.Title.TextStyle.Font = sans(10)
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding, axis.Padding = sans(10), sans(9), 3, 0
+	}
+	var ticks plot.ConstantTicks
+	for _, t := range f.Ticks {
+		ticks = append(ticks, plot.Tick{Value: t.At, Label: t.Label})
+	}
+	first, last := f.Ticks[0].At, f.Ticks[len(f.Ticks)-1].At
+	span := last - first
+	if span == 0 {
+		span = 1
+	}
+	margin := span * dodge * float64(len(f.Series)+4) / 2
+	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, first-margin, last+margin
+	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = panel.scale()
+
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
+	p.Add(grid)
+	for i, s := range f.Series {
+		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * dodge * span})
+	}
+	return p
+}
+
+// scale starts at zero, so that heights compare. It does not let one wide
+// interval flatten all the means: such a one runs off the top, without a cap.
+func (p Panel) scale() (ticks plot.ConstantTicks, least, most float64) {
+	var means, tops float64
+	for _, series := range p.Points {
+		for _, point := range series {
+			if !math.IsNaN(point.Mean) {
+				means = max(means, point.Mean)
+			}
+			if top := point.Mean + point.Half; !math.IsNaN(top) {
+				tops = max(tops, top)
+			}
+		}
+	}
+	if most = min(max(means, tops), 1.5*means); p.Ceiling > 0 {
+		most = min(most, p.Ceiling)
+	}
+	if most == 0 {
+		most = 1
+	}
+	return roundTicks(most * 1.04), 0, most * 1.04
+}

@@ -1,0 +1,126 @@
+package report
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/meshcache/meshcache/internal/lab/measure"
+)
+
+// Claim bounds a quantity, or its ratio between two cases.
+type Claim struct {
+	Text        string
+	Quantity    Quantity
+	Of          Settings
+	Against     Settings // "" if the bounds are on the quantity itself
+	Least, Most float64
+}
+
+func less(text string, q Quantity, of, against Settings) Claim {
+	return Claim{Text: text, Quantity: q, Of: of, Against: against, Most: 1}
+}
+
+// Verdict is where the 95% confidence interval lies.
+type Verdict string
+
+// The verdicts.
+const (
+	Reproduced    Verdict = "reproduced"     // within the claim's bounds
+	Smaller       Verdict = "smaller effect" // outside them, but on their side of a ratio of 1
+	NotReproduced Verdict = "not reproduced" // outside them
+	Undecided     Verdict = "undecided"      // across a bound, or there is no interval
+)
+
+// Finding is a claim set against runs.
+type Finding struct {
+	Claim
+	Mean, MeanAgainst   float64
+	Estimate, Low, High float64 // of what the claim bounds
+}
+
+// find pairs the runs by seed. A seed gives both cases the same walks and reads,
+// so their ratio varies far less than either. Ratios are averaged as logarithms,
+// so that it does not matter which case is on top.
+func (c Claim) find(of, against []measure.Metrics) Finding {
+	f := Finding{Claim: c}
+	mean, half := c.Quantity.interval(of)
+	if f.Mean = mean; c.Against == "" {
+		f.Estimate, f.Low, f.High = mean, mean-half, mean+half
+		return f
+	}
+	f.MeanAgainst, _ = c.Quantity.interval(against)
+	var logs []float64
+	for i := range of {
+		if a, b := c.Quantity.Of(of[i]), c.Quantity.Of(against[i]); a > 0 && b > 0 {
+			logs = append(logs, math.Log(a/b))
+		}
+	}
+	mean, half = measure.Interval(logs)
+	f.Estimate, f.Low, f.High = math.Exp(mean), math.Exp(mean-half), math.Exp(mean+half)
+	return f
+}
+
+func (q Quantity) interval(runs []measure.Metrics) (mean, half float64) {
+	var sample []float64
+	for _, run := range runs {
+		if x := q.Of(run); !math.IsNaN(x) {
+			sample = append(sample, x)
+		}
+	}
+	return measure.Interval(sample)
+}
+
+// Verdict judges the claim.
+func (f Finding) Verdict() Verdict {
+	switch {
+	case f.Low >= f.Least && f.High <= f.Most:
+		return Reproduced
+	case f.Against != "" && (f.Low > f.Most && f.High < 1 || f.High < f.Least && f.Low > 1):
+		return Smaller
+	case f.Low > f.Most || f.High < f.Least:
+		return NotReproduced
+	case f.Most == 0 && f.Mean > 0: // one counterexample refutes "never"
+		return NotReproduced
+	}
+	return Undecided
+}
+
+// Needs puts the bounds in words.
+func (f Finding) Needs() string {
+	switch {
+	case f.Most == 0:
+		return "0"
+	case f.Least == 0:
+		return fmt.Sprintf("≤ %.2g", f.Most)
+	case math.IsInf(f.Most, 1):
+		return fmt.Sprintf("≥ %.2g", f.Least)
+	}
+	return fmt.Sprintf("%g to %g", f.Least, f.Most)
+}
+
+// Means gives the quantity in each case.
+func (f Finding) Means() string {
+	if f.Against == "" {
+		return fmt.Sprintf("%s: %s", f.Quantity.Label, short(f.Mean))
+	}
+	return fmt.Sprintf("%s: %s against %s", f.Quantity.Label, short(f.Mean), short(f.MeanAgainst))
+}
+
+// Measured gives what the claim bounds, and its interval. No quantity is below zero.
+func (f Finding) Measured() string {
+	if math.IsNaN(f.Low) {
+		return short(f.Estimate)
+	}
+	return fmt.Sprintf("%s (%s to %s)", short(f.Estimate), short(max(f.Low, 0)), short(f.High))
+}
+
+// short shows three figures, or the whole part if that is longer.
+func short(x float64) string {
+	switch {
+	case math.IsNaN(x):
+		return "-"
+	case x == 0:
+		return "0"
+	}
+	return fmt.Sprintf("%.*f", min(max(2-int(math.Floor(math.Log10(math.Abs(x)))), 0), 3), x)
+}
