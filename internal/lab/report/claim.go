@@ -73,6 +73,8 @@ func (q Quantity) interval(runs []measure.Metrics) (mean, half float64) {
 // Verdict judges the claim.
 func (f Finding) Verdict() Verdict {
 	switch {
+	case f.Against != "" && f.Low == 1 && f.High == 1: // the cases do not differ at all
+		return NotReproduced
 	case f.Low >= f.Least && f.High <= f.Most:
 		return Reproduced
 	case f.Against != "" && (f.Low > f.Most && f.High < 1 || f.High < f.Least && f.Low > 1):

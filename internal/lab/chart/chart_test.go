@@ -1,0 +1,57 @@
+package chart
+
+import (
+	"bytes"
+	"encoding/xml"
+	"image/png"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
+	nan := math.NaN()
+	f := Figure{
+		XLabel: "Γ", Ticks: []Tick{{0, "a"}, {1, "b"}, {2, "c"}}, Series: []Series{{Label: "<b>&"}},
+		Panels: []Panel{
+			{Points: [][]Point{{{1, nan}, {nan, nan}, {2, 50}}}},
+			{Points: [][]Point{{{nan, nan}, {nan, nan}, {nan, nan}}}},
+		},
+	}
+	svg, err := f.SVG()
+	if err != nil {
+		t.Fatal(err)
+	}
+	var parsed struct {
+		Text []string `xml:"g>text"`
+	}
+	if err := xml.Unmarshal(svg, &parsed); err != nil || !slices.Contains(parsed.Text, "<b>&") || bytes.Contains(svg, []byte("NaN")) {
+		t.Errorf("%v in\n%s", err, svg)
+	}
+	picture, err := f.PNG()
+	if err == nil {
+		_, err = png.Decode(bytes.NewReader(picture))
+	}
+	if err != nil {
+		t.Error(err)
+	}
+}
+
+func TestScale(t *testing.T) {
+	for want, p := range map[string]Panel{
+		"0 20 40 60 80 100":       {Points: [][]Point{{{96, 30}}}, Ceiling: 100},
+		"0 5 10 15":               {Points: [][]Point{{{10, 1000}}}},
+		"0.00 0.02 0.04 0.06":     {Points: [][]Point{{{0.05, 0.01}}}},
+		"0.0 0.2 0.4 0.6 0.8 1.0": {Points: [][]Point{{{0, 0}}}},
+	} {
+		ticks, _, _ := p.scale()
+		var labels []string
+		for _, tick := range ticks {
+			labels = append(labels, tick.Label)
+		}
+		if got := strings.Join(labels, " "); got != want {
+			t.Errorf("%v has ticks %s, want %s", p.Points, got, want)
+		}
+	}
+}

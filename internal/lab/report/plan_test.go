@@ -1,0 +1,81 @@
+package report
+
+import (
+	"math"
+	"strings"
+	"testing"
+	"time"
+)
+
+func planOf(t *testing.T, o Options, names ...string) *Plan {
+	t.Helper()
+	papers, err := Select(Papers(), names)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p, err := NewPlan(papers, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func TestEveryKindOfReportJudgesEveryClaim(t *testing.T) {
+	for _, o := range []Options{{}, {Coarse: true}, {ClaimsOnly: true}} {
+		o.Seeds, o.Scale = 1, 1
+		for i, s := range planOf(t, o).sections {
+			if want := len(Papers()[i].Claims); len(s.Claims) != want {
+				t.Errorf("%+v: paper %d has %d of its %d claims", o, s.Number, len(s.Claims), want)
+			}
+			for _, c := range s.Claims {
+				if c.Against != "" && s.points[c.Of] == s.points[c.Against] {
+					t.Errorf("%q sets a case against itself", c.Text)
+				}
+			}
+		}
+	}
+}
+
+func TestFiguresShareCases(t *testing.T) {
+	// Each has four schemes. 12 and 13 have three values and 14 has two; all meet at the scenario's own.
+	p := planOf(t, Options{Seeds: 1, Scale: 0.5, Coarse: true}, "1.12", "1.13", "1.14")
+	if got, want := len(p.Study.Cases), 4*(1+2+2+1); got != want {
+		t.Errorf("got %d cases, want %d", got, want)
+	}
+	if got := p.Study.Cases[0].Duration; got != 5000*time.Second {
+		t.Errorf("half the duration is %v", got)
+	}
+	for _, c := range p.sections[0].Claims {
+		if strings.Contains(c.Text, "ASYNC") {
+			t.Errorf("%q is judged without its runs", c.Text)
+		}
+	}
+}
+
+func TestLinesOfAFigureLookDifferent(t *testing.T) {
+	for _, p := range Papers() {
+		for _, f := range p.Figures {
+			for i, a := range f.Series {
+				for _, b := range f.Series[:i] {
+					if a.Style == b.Style {
+						t.Errorf("figure %s draws %s like %s", p.ID(f), a.Label, b.Label)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestBadChoicesAreNamed(t *testing.T) {
+	if _, err := Select(Papers(), []string{"1", "3.12"}); err == nil || !strings.Contains(err.Error(), `"3.12"`) {
+		t.Errorf("got %v", err)
+	}
+	for want, o := range map[string]Options{
+		"scale is 0": {Seeds: 1}, "scale is NaN": {Seeds: 1, Scale: math.NaN()}, "0 seeds": {Scale: 1},
+		"-1 jobs": {Seeds: 1, Scale: 1, Jobs: -1}, "duration": {Seeds: 1, Scale: 1e-9},
+	} {
+		if _, err := NewPlan(Papers(), o); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

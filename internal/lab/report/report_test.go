@@ -1,0 +1,112 @@
+package report
+
+import (
+	"bytes"
+	"encoding/csv"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/lab/sim"
+)
+
+var tiny = Options{FirstSeed: 1, Seeds: 2, Scale: 0.01, Coarse: true, Set: []scenario.Setting{
+	{Key: "nodes.count", Value: "5"}, {Key: "area.width", Value: "400"}, {Key: "area.height", Value: "400"},
+	{Key: "reads.interval", Value: "20s"}, {Key: "database.size", Value: "100"}, {Key: "database.items", Value: "50"},
+	{Key: "description", Value: "<script>"},
+}}
+
+// save makes a report of one figure, which has nine cases.
+func save(t *testing.T, dir string, resume bool) *Report {
+	t.Helper()
+	journal, err := OpenJournal(dir, resume)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer journal.Close()
+	r, err := planOf(t, tiny, "3.7").Run(t.Context(), journal)
+	if err == nil {
+		err = r.Save(dir)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func read(t *testing.T, dir, name string) []byte {
+	t.Helper()
+	b, err := os.ReadFile(filepath.Join(dir, name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+func TestReportShowsWhatTheSimulatorMeasures(t *testing.T) {
+	dir := t.TempDir()
+	r := save(t, dir, false)
+
+	s, err := tiny.load("ncis")
+	if err != nil {
+		t.Fatal(err)
+	}
+	cases, err := s.Sweep(nil, scenario.Along(scenario.SchemeKey, "ncis"), scenario.Along("updates.interval", "200s"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	alone, err := sim.Study{Cases: cases, FirstSeed: 1, Seeds: 2}.Run(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	mean := alone[0].Mean["delay_ms"]
+	rows, err := csv.NewReader(bytes.NewReader(read(t, dir, "figures.csv"))).ReadAll()
+	if err != nil || len(rows) != 10 {
+		t.Fatalf("got %d rows, %v", len(rows), err)
+	}
+	want := fmt.Sprintf("3,7,,delay_ms,NCIS,updates.interval,200s,%.6g,%.6g,2,", mean, alone[0].CI95["delay_ms"])
+	if got := strings.Join(rows[6], ","); !strings.HasPrefix(got, want) {
+		t.Errorf("got  %s\nwant %s", got, want)
+	}
+
+	var claims strings.Builder
+	if err := r.WriteClaims(&claims); err != nil {
+		t.Fatal(err)
+	}
+	page, means := string(read(t, dir, Page)), "mean delay (ms): "+short(mean)+" against"
+	if !strings.Contains(claims.String(), means) || !strings.Contains(page, means) {
+		t.Errorf("%q is not both in the page and in\n%s", means, &claims)
+	}
+	if n := strings.Count(page, "<svg"); n != 1 {
+		t.Errorf("the page has %d plots", n)
+	}
+	for _, foreign := range []string{"<script", "src=", "<link", "url(", "<?xml"} {
+		if strings.Contains(page, foreign) {
+			t.Errorf("the page has %q", foreign)
+		}
+	}
+}
+
+func TestResumeRunsOnlyWhatIsMissing(t *testing.T) {
+	dir := t.TempDir()
+	save(t, dir, false)
+	page, journal := read(t, dir, Page), read(t, dir, "runs.jsonl")
+	if err := os.Truncate(filepath.Join(dir, "runs.jsonl"), int64(len(journal)-10)); err != nil {
+		t.Fatal(err)
+	}
+	for _, step := range []struct {
+		resume bool
+		lines  int
+	}{{true, 18 + 1}, {true, 18 + 1}, {false, 18 + 1 + 18}} {
+		save(t, dir, step.resume)
+		if got := bytes.Count(read(t, dir, "runs.jsonl"), []byte("\n")); got != step.lines {
+			t.Errorf("resume=%t: %d runs so far, want %d", step.resume, got, step.lines)
+		}
+		if !bytes.Equal(read(t, dir, Page), page) {
+			t.Errorf("resume=%t: the page changed", step.resume)
+		}
+	}
+}
