@@ -21,6 +21,8 @@ type cli struct {
 	Put    putCmd    `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
 	Rm     rmCmd     `cmd:"" help:"Delete items from the AP."`
 	Ls     lsCmd     `cmd:"" help:"List the items that a daemon holds."`
+	Pin    pinCmd    `cmd:"" help:"Keep everything under a prefix on this node, and current; or list the pins."`
+	Unpin  unpinCmd  `cmd:"" help:"Let the items of a pin be evicted again."`
 	Status statusCmd `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
 
 	Server  string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`

@@ -63,6 +63,9 @@ func statusText(s status.Status) string {
 		held += " of " + bytesText(s.Store.Limit)
 	}
 	row("store", count(s.Store.Items, "item"), held, s.Store.Problem)
+	for _, p := range s.Pins {
+		row("pin", p.Prefix, pinText(p))
+	}
 	row("reads", tally(s.Counters.Reads)...)
 	row("failures", tally(s.Counters.Failures)...)
 	row("drops", tally(s.Counters.Drops)...)

@@ -49,6 +49,7 @@ type Admin interface {
 type Options struct {
 	Backend   Backend
 	Admin     Admin            // nil on a node
+	Pinner    Pinner           // nil on an AP
 	Token     string           // admits writes; if empty, nothing does
 	Freshness fresh.Directives // for requests that bring no directive
 	Log       *slog.Logger     // nil discards
@@ -85,10 +86,13 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		serve = h.status
 	case "/list":
 		serve = h.list
+	case "/pins":
+		h.pins(w, r)
+		return
 	case "/metrics":
 		serve = h.scrape
 	default:
-		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /status, /metrics and /")
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /pins, /status, /metrics and /")
 		return
 	}
 	if !isRead(r) {
@@ -128,6 +132,9 @@ func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Metho
 // checkKey, like every check here, answers the request itself if it reports false.
 func checkKey(w http.ResponseWriter, key string) bool {
 	err := item.CheckKey(key)
+	if item.IsReserved(key) {
+		err = item.ErrReserved
+	}
 	switch {
 	case err == nil:
 		return true

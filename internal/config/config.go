@@ -32,8 +32,9 @@ type Common struct {
 // Node holds the settings of cached.
 type Node struct {
 	Common
-	CacheSize  int64 `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that the cache holds."`
-	CacheItems int   `type:"count" placeholder:"N" default:"0" help:"Most items that the cache holds; 0 for no limit."`
+	CacheSize   int64         `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that the cache holds."`
+	CacheItems  int           `type:"count" placeholder:"N" default:"0" help:"Most items that the cache holds; 0 for no limit."`
+	PinInterval time.Duration `type:"period" placeholder:"TIME" default:"1m" help:"Period of the checks that keep pinned items current."`
 }
 
 // AP holds the settings of apserver.

@@ -14,6 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/listing"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/status"
@@ -27,6 +28,7 @@ const originTimeout = 5 * time.Second
 type gateway struct {
 	*daemon
 	origin    origin.Origin
+	listed    *listing.Origin // origin as the mesh sees it
 	lastWrite atomic.Uint64
 	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
 }
@@ -45,7 +47,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, log 
 	lower := time.AfterFunc(lastLease, func() { _ = leases.write(settings.Lease) }) // failing only keeps the longer wait
 	defer lower.Stop()
 
-	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, writers: map[engine.WriteID]chan<- struct{}{}}
+	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
 	g.perform = g.performEffect
 	g.engine = engine.NewAP(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: schemes.SeesWrites, LastLease: lastLease,
@@ -61,12 +63,12 @@ func (g *gateway) performEffect(effect engine.Effect) {
 		}
 	case engine.Lookup:
 		g.consult(func(ctx context.Context) engine.Event {
-			m, err := g.origin.Stat(ctx, e.Key)
+			m, err := g.listed.Stat(ctx, e.Key)
 			return engine.LookedUp{ID: e.ID, Meta: m, Err: err}
 		})
 	case engine.Load:
 		g.consult(func(ctx context.Context) engine.Event {
-			body, err := g.origin.Open(ctx, e.Key, e.Hash)
+			body, err := g.listed.Open(ctx, e.Key, e.Hash)
 			if err != nil {
 				return engine.Loaded{ID: e.ID, Err: err}
 			}

@@ -51,7 +51,7 @@ func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
 
 // serve runs until ctx ends or a part fails. The parts then stop from the top
 // down, so that the requests under way can still use the mesh.
-func (d *daemon) serve(ctx context.Context, options api.Options) error {
+func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(context.Context)) error {
 	ln, err := net.Listen("tcp", d.cfg.Listen)
 	if err != nil {
 		return fmt.Errorf("cannot serve HTTP; is another daemon running, or does --listen need changing? %w", err)
@@ -76,6 +76,12 @@ func (d *daemon) serve(ctx context.Context, options api.Options) error {
 		d.gps.Run(ctx, func(r gps.Reading) { d.submit(engine.Fix{Fix: r.Fix}) })
 		return nil
 	})
+	for _, chore := range chores {
+		group.Go(func() error {
+			chore(ctx)
+			return nil
+		})
+	}
 	return group.Wait()
 }
 

@@ -65,6 +65,7 @@ func (l *loop) flush() {
 			l.frames = append(l.frames, radio.Frame{Peer: e.To, Payload: e.Frame})
 		case engine.RouteChanged:
 			l.logRoute(e)
+			l.perform(e)
 		default:
 			l.perform(effect)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/pin"
 	"github.com/meshcache/meshcache/internal/status"
 	"github.com/meshcache/meshcache/internal/store"
 )
@@ -20,12 +21,14 @@ import (
 type node struct {
 	*daemon
 	store    *store.Cache
+	pinner   *pin.Pinner
 	limit    int64
 	lastRead atomic.Uint64
 
 	// Owned by the loop.
-	stages  map[engine.StageID]*store.Stage
-	readers map[engine.ReadID]chan<- answer
+	stages    map[engine.StageID]*store.Stage
+	readers   map[engine.ReadID]chan<- answer
+	connected bool
 }
 
 // RunNode runs cached until ctx ends.
@@ -49,11 +52,16 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		stages: map[engine.StageID]*store.Stage{}, readers: map[engine.ReadID]chan<- answer{},
 	}
 	n.perform = n.performEffect
+	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost}
+	if n.pinner, err = pin.Open(pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}, n); err != nil {
+		return err
+	}
+	limits.Pins = n.pinner.Protected()
 	n.engine = engine.NewNode(engine.NodeConfig{
 		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: bootID(), Notes: notes, State: disk.State(),
-		Limits: cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost},
+		Limits: limits,
 	})
-	return n.serve(ctx, api.Options{Backend: n})
+	return n.serve(ctx, api.Options{Backend: n, Pinner: n.pinner}, n.pinner.Run)
 }
 
 func record(m item.Meta, note []byte) store.Record {
@@ -91,6 +99,10 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.store.Drop(e.Key)
 	case engine.Save:
 		n.store.SetState(e.State)
+	case engine.Leaving:
+		n.pinner.Hurry()
+	case engine.RouteChanged:
+		n.watchRoute(e)
 	case engine.SchemeChanged:
 		if e.Err != nil {
 			n.log.Warn("cannot run the AP's scheme; upgrade this node", "using", e.Scheme, "err", e.Err)
@@ -124,6 +136,7 @@ func loadFrom(body item.Body, e engine.Load) engine.Loaded {
 func (n *node) Status(ctx context.Context) (status.Status, error) {
 	s, err := n.status(ctx)
 	s.Store.Limit, s.Store.Problem = n.limit, n.store.Problem()
+	s.Pins = n.pinner.Pins()
 	return s, err
 }
 

@@ -59,7 +59,7 @@ func (n *node) learn(e *cache.Entry) {
 // it. The body came over hops into stage, or else is held already.
 func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
-	if own != nil && !e.Supersedes(own) {
+	if own != nil && !e.Supersedes(own) && !n.unseats(e, own) {
 		if own.SameBody(e) {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/status"
 )
 
@@ -65,7 +66,7 @@ func (e *Engine) Status() status.Status {
 // List returns up to limit of a node's copies under prefix, with keys past after.
 func (e *Engine) List(prefix, after string, limit int) []status.Item {
 	found := e.node.cache.Sorted(func(c *cache.Entry) bool {
-		return !c.Absent && c.Key > after && strings.HasPrefix(c.Key, prefix)
+		return !c.Absent && !item.IsReserved(c.Key) && c.Key > after && strings.HasPrefix(c.Key, prefix)
 	})
 	items := make([]status.Item, min(limit, len(found)))
 	for i := range items {

@@ -83,3 +83,6 @@ func CheckType(t string) error {
 // IsReserved reports whether key is one that the mesh uses for itself. No
 // application can write such a key.
 func IsReserved(key string) bool { return len(key) > 0 && key[0] == 0 }
+
+// ErrReserved refuses a reserved key to an application.
+var ErrReserved = errors.New("keys that start with a NUL byte are reserved for the mesh itself")

@@ -19,6 +19,7 @@ type Status struct {
 	Store      Store       `json:"store"`
 	Neighbours []Neighbour `json:"neighbours"`
 	Transfers  []Transfer  `json:"transfers"`
+	Pins       []Pin       `json:"pins"`
 	Counters   Counters    `json:"counters"`
 }
 

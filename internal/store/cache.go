@@ -81,6 +81,14 @@ type body struct {
 // Budget returns the bound that the caller keeps the sum of Cost within.
 func (c *Cache) Budget() int64 { return c.budget }
 
+// Holds reports whether Open would find the body h.
+func (c *Cache) Holds(h item.Hash) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	b := c.bodies[h]
+	return b != nil && (b.stage != nil || !c.file.broken.Load())
+}
+
 // Keep inserts or replaces r. Its body comes from a finished stage, or is
 // already held if from is nil. If r cannot be kept, its key is dropped.
 func (c *Cache) Keep(r Record, from *Stage) {

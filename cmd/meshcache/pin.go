@@ -1,0 +1,137 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+const pinPoll = 100 * time.Millisecond
+
+type pinCmd struct {
+	Prefix   *string       `arg:"" optional:"" help:"Keep every item whose key starts with this. Without it, list the pins."`
+	NoWait   bool          `help:"Return at once; the node fetches in the background."`
+	Patience time.Duration `default:"15s" placeholder:"TIME" help:"How long to wait out a problem, such as having no AP in reach."`
+	JSON     bool          `name:"json" help:"Print one JSON object a pin."`
+}
+
+func (c *pinCmd) Run(ctx context.Context, con *console, to daemons) error {
+	node, err := to.reader()
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	if c.Prefix == nil {
+		pins, err := node.Pins(ctx)
+		if err != nil {
+			return err
+		}
+		return c.print(con, pins...)
+	}
+	if err := listing.CheckPrefix(*c.Prefix); err != nil {
+		return usageError(err.Error())
+	}
+	if err := node.Pin(ctx, *c.Prefix); err != nil || c.NoWait {
+		return err
+	}
+	p, err := c.await(ctx, con, node)
+	switch {
+	case ctx.Err() != nil:
+		fmt.Fprintln(con.err, "meshcache: the node carries on; meshcache pin shows how far it is, and unpin stops it")
+		return err
+	case err != nil:
+		return err
+	case p.State == status.PinRefused:
+		return fmt.Errorf("%q is not pinned: %s", p.Prefix, p.Problem)
+	case p.State != status.PinComplete:
+		return fmt.Errorf("%q stays pinned, but stands at %s: %s", p.Prefix, pinProgress(p), p.Problem)
+	case p.Items == 0:
+		return fmt.Errorf("%q stays pinned, but the AP has no key that starts with it", p.Prefix)
+	}
+	return c.print(con, p)
+}
+
+// await follows a pin until it is complete, or cannot be.
+func (c *pinCmd) await(ctx context.Context, con *console, node *client.Client) (status.Pin, error) {
+	bar := startProgress(con.err, printable(*c.Prefix), 0, nil)
+	defer bar.stop()
+	var (
+		most     int
+		troubled time.Time // since when there have been problems and no progress
+	)
+	for tick := time.Tick(pinPoll); ; <-tick {
+		pins, err := node.Pins(ctx)
+		if err != nil {
+			return status.Pin{}, err
+		}
+		i := slices.IndexFunc(pins, func(p status.Pin) bool { return p.Prefix == *c.Prefix })
+		if i < 0 {
+			return status.Pin{}, fmt.Errorf("%q is no longer pinned", *c.Prefix)
+		}
+		p := pins[i]
+		bar.total.Store(p.Bytes)
+		bar.done.Store(p.BytesDone)
+		if p.ItemsDone > most {
+			most, troubled = p.ItemsDone, time.Time{}
+		}
+		switch {
+		case p.State == status.PinSyncing:
+		case p.State != status.PinWaiting || !troubled.IsZero() && time.Since(troubled) >= c.Patience:
+			return p, nil
+		case troubled.IsZero():
+			troubled = time.Now()
+			bar.above(func() { con.complain(fmt.Errorf("%s; waiting up to %v", p.Problem, c.Patience)) })
+		}
+	}
+}
+
+func (c *pinCmd) print(con *console, pins ...status.Pin) error {
+	for _, p := range pins {
+		line := printable(p.Prefix + ": " + pinText(p))
+		if c.JSON {
+			text, err := json.Marshal(p)
+			if err != nil {
+				return err
+			}
+			line = printableJSON(text)
+		}
+		if _, err := fmt.Fprintln(con.out, line); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func pinProgress(p status.Pin) string {
+	return fmt.Sprintf("%d of %s, %s of %s", p.ItemsDone, count(p.Items, "item"), bytesText(p.BytesDone), bytesText(p.Bytes))
+}
+
+func pinText(p status.Pin) string {
+	text := string(p.State) + ", " + pinProgress(p)
+	if p.CompletedAgo != nil {
+		text += ", current " + secondsText(*p.CompletedAgo) + " ago"
+	}
+	if p.Problem != "" {
+		text += ", " + p.Problem
+	}
+	return text
+}
+
+type unpinCmd struct {
+	Prefix string `arg:"" help:"The prefix, as it was pinned."`
+}
+
+func (c *unpinCmd) Run(ctx context.Context, to daemons) error {
+	node, err := to.reader()
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	return node.Unpin(ctx, c.Prefix)
+}

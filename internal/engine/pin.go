@@ -1,0 +1,136 @@
+package engine
+
+import (
+	"slices"
+	"sort"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/listing"
+)
+
+// Listing is the pages of a prefix from the first on, as a node has read them.
+type Listing struct {
+	Pages     []ListedPage // at least one
+	Validated bool         // just now; if not, they can only show copies to be younger
+}
+
+// ListedPage is a page, with the hash of the body that it was parsed from.
+type ListedPage struct {
+	listing.Page
+	Hash item.Hash
+}
+
+// Stock is how a node's cache compares with a Listing.
+type Stock struct {
+	Gaps     []Gap
+	Pinned   cache.Space // what all pins hold
+	Unproven bool        // the cache had no room for a page, so its items grew no younger
+}
+
+// Gap is a listed item that needs a read.
+type Gap struct {
+	item.Meta
+	Growth  cache.Space // of what is pinned, once it is held
+	Held    bool        // there is a copy, of some version
+	Doubted bool        // it is the listed one or a later, but is feared replaced
+}
+
+// Reconcile applies a listing to a node's cache. Call Flush after it.
+//
+// The proof of a page vouches for each item on it, and for the absence of the
+// keys between them. So a copy that matches becomes as young as the page, and
+// an older one that does not is known to be replaced or deleted.
+func (e *Engine) Reconcile(l Listing) (s Stock) {
+	n := e.node
+	proofs := make([]*cache.Entry, len(l.Pages))
+	for i, p := range l.Pages {
+		if proof := n.copyOf(p.Key()); proof != nil && proof.Hash == p.Hash {
+			proofs[i] = proof
+		} else {
+			s.Unproven = true
+		}
+		for _, m := range p.Items {
+			if gap, ok := n.compare(m, proofs[i], l.Validated); ok {
+				s.Gaps = append(s.Gaps, gap)
+			}
+		}
+	}
+	if l.Validated {
+		n.dropUnlisted(l.Pages, proofs)
+	}
+	s.Pinned = n.cache.PinnedSpace()
+	return s
+}
+
+// Holds reports whether a node counts on its store for the body h.
+func (e *Engine) Holds(h item.Hash) bool { return e.node.cache.Holds(h) }
+
+func (n *node) compare(m item.Meta, page *cache.Entry, validated bool) (Gap, bool) {
+	own := n.copyOf(m.Key)
+	gap := Gap{Meta: m, Growth: n.cache.SpaceOf(m)}
+	if own == nil {
+		return gap, true
+	}
+	if gap.Held = !own.Absent; gap.Held {
+		gap.Growth = gap.Growth.Minus(n.cache.SpaceOf(own.Meta))
+	}
+	switch {
+	case own.Meta == m:
+		if !own.Replaced && predates(own, page) {
+			// The note is not stored again: the page's own brings this back after a restart.
+			own.AsOf, own.Through = max(own.AsOf, page.AsOf), page.Stamp
+		}
+	case page == nil || page.AsOf == cache.Undated:
+		return gap, true
+	case predates(own, page):
+		if validated && !own.Replaced {
+			own.Replaced = true
+			n.keep(own, 0)
+		}
+		return gap, true
+	}
+	gap.Doubted = true
+	return gap, own.Replaced
+}
+
+// predates reports whether page, which may be nil, has later news than own.
+func predates(own, page *cache.Entry) bool {
+	if page == nil {
+		return false
+	}
+	if current := own.Current(); current.Epoch == page.Stamp.Epoch {
+		return current.At < page.Stamp.At
+	}
+	return own.AsOf < page.AsOf
+}
+
+// dropUnlisted drops deleted items, and pages that the listing no longer has.
+func (n *node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
+	prefix := pages[0].Prefix
+	pageKeys := listing.Pages(prefix)
+	n.dropAll(n.cache.Sorted(func(own *cache.Entry) bool {
+		if strings.HasPrefix(own.Key, pageKeys) {
+			_, listed := sort.Find(len(pages), func(i int) int { return strings.Compare(own.Key, pages[i].Key()) })
+			return !listed
+		}
+		if own.Absent || !strings.HasPrefix(own.Key, prefix) {
+			return false
+		}
+		i := sort.Search(len(pages), func(i int) bool { return pages[i].Next == "" || own.Key <= pages[i].Next })
+		if i == len(pages) {
+			return false
+		}
+		_, listed := slices.BinarySearchFunc(pages[i].Items, own.Key, func(m item.Meta, key string) int { return strings.Compare(m.Key, key) })
+		return !listed && predates(own, proofs[i])
+	}))
+}
+
+// unseats reports whether e must replace a pinned copy from before a reboot,
+// whatever their versions say. Pages have no versions, and a restored database
+// uses its numbers again; eviction would never clear such a copy away.
+func (n *node) unseats(e, own *cache.Entry) bool {
+	return own.AsOf == cache.Undated && e.AsOf != cache.Undated && !e.Replaced &&
+		(item.IsReserved(own.Key) || own.Replaced && n.cache.Pinned(own.Key))
+}

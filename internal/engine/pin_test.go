@@ -1,0 +1,92 @@
+package engine_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/listing"
+)
+
+// list has h read a listing of keys as they are now.
+func (r *rig) list(h *world.Host, keys ...string) engine.Listing {
+	r.t.Helper()
+	page := listing.Page{Cursor: listing.Cursor{Prefix: "t/"}}
+	for _, key := range keys {
+		page.Items = append(page.Items, r.DB.Current(key))
+	}
+	if _, err := r.DB.Put(page.Key(), page.Encode()); err != nil {
+		r.t.Fatal(err)
+	}
+	o := r.check(h.Get(page.Key(), strong), page.Encode(), "")
+	return engine.Listing{Pages: []engine.ListedPage{{Page: page, Hash: o.Meta.Hash}}, Validated: true}
+}
+
+func TestAListingProvesNoMoreThanItSays(t *testing.T) {
+	everyScheme(t, func(r *rig) {
+		n := r.chain(1)[0]
+		n.Handle(engine.Pin{Prefixes: []string{"t/", listing.Pages("t/")}})
+		fetch := func(key string) []byte {
+			body := r.put(key, 100)
+			r.check(n.Get(key, strong), body, "")
+			return body
+		}
+		same := fetch("t/same")
+		for _, key := range []string{"t/changed", "t/deleted", "t/overtaken"} {
+			fetch(key)
+		}
+		r.put("t/changed", 100)
+		r.put("t/missing", 100)
+		r.Run(100 * time.Second)
+		l := r.list(n, "t/changed", "t/missing", "t/overtaken", "t/same")
+		overtaken, added := fetch("t/overtaken"), fetch("t/added")
+		r.ap.Kill()
+		r.Run(20 * time.Second)
+
+		var gaps []string
+		for _, g := range n.Engine.Reconcile(l).Gaps {
+			gaps = append(gaps, g.Key)
+		}
+		if !slices.Equal(gaps, []string{"t/changed", "t/missing"}) {
+			r.t.Errorf("the gaps are %q", gaps)
+		}
+		within := func(d time.Duration) fresh.Directives {
+			return fresh.Directives{OnlyIfCached: true, MaxAge: fresh.Within(d)}
+		}
+		r.check(n.Get("t/same", within(25*time.Second)), same, fresh.Local)
+		r.refused(n.Get("t/same", within(19*time.Second)), fresh.NotCached)
+		r.refused(n.Get("t/changed", within(time.Minute)), fresh.NotCached)
+		r.refused(n.Get("t/deleted", within(time.Hour)), fresh.NotCached)
+		r.check(n.Get("t/overtaken", within(time.Minute)), overtaken, fresh.Local)
+		r.check(n.Get("t/added", within(time.Minute)), added, fresh.Local)
+	})
+}
+
+func TestAPinFollowsARestoredDatabaseAfterAReboot(t *testing.T) {
+	r := newRig(t, 1, "onetrip")
+	n := r.chain(1)[0]
+	old := r.put("t/a", 100)
+	backup := r.DB.Backup()
+	r.check(n.Get("t/a", strong), old, "")
+	newer := r.put("t/a", 100)
+	r.check(n.Get("t/a", strong), newer, "")
+	r.list(n, "t/a")
+	r.Run(5 * time.Second)
+
+	r.ap.Kill()
+	r.DB.Restore(backup)
+	r.ap.Start()
+	n.Kill()
+	n.Reboot()
+	n.Start()
+	r.settle(n)
+	n.Handle(engine.Pin{Prefixes: []string{"t/", listing.Pages("t/")}})
+	if s := n.Engine.Reconcile(r.list(n, "t/a")); s.Unproven || len(s.Gaps) != 1 {
+		t.Fatalf("got %+v; want one gap", s)
+	}
+	r.check(n.Get("t/a", strong), old, "")
+	r.check(n.Get("t/a", fresh.Directives{OnlyIfCached: true}), old, fresh.Local)
+}
