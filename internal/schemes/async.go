@@ -149,7 +149,7 @@ func (a *asyncAP) Changed() { a.timer.Within(reportPause) }
 
 func (a *asyncAP) tick() {
 	a.timer.After(a.settings.Heartbeat)
-	report(a.host, func(time.Duration) time.Duration { return a.last }, func(r *wire.Report) {
+	report(a.host, func() time.Duration { return a.last }, func(r *wire.Report) {
 		if r == nil {
 			a.timer.Within(updateWait)
 		} else if r.Stamp.At > a.last {

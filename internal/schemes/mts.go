@@ -70,10 +70,10 @@ func (m *mts) take(r *wire.Report) {
 
 type mtsAP struct {
 	plainAP
-	uirs   int // between two IRs
-	turn   int
-	lastIR time.Duration
-	timer  *boot.Timer
+	uirs  int // between two IRs
+	turn  int
+	irs   []time.Duration // the stamps of the last w IRs, oldest first
+	timer *boot.Timer
 }
 
 func newMTSAP(base plainAP) AP { return startMTSAP(base, 0) }
@@ -81,7 +81,7 @@ func newMTSAP(base plainAP) AP { return startMTSAP(base, 0) }
 func newMTSUIRAP(base plainAP) AP { return startMTSAP(base, base.settings.UIRs) }
 
 func startMTSAP(base plainAP, uirs int) AP {
-	a := &mtsAP{plainAP: base, uirs: uirs}
+	a := &mtsAP{plainAP: base, uirs: uirs, irs: make([]time.Duration, base.settings.IRWindow)}
 	a.timer = base.host.Clock().Timer(a.tick)
 	a.timer.After(0)
 	return a
@@ -91,17 +91,18 @@ func (a *mtsAP) tick() {
 	a.timer.After(a.settings.IRInterval / time.Duration(a.uirs+1))
 	full := a.turn == 0
 	a.turn = (a.turn + 1) % (a.uirs + 1)
-	since := func(now time.Duration) time.Duration {
+	// The window is counted in reports. Counted in seconds, a late timer would leave a gap.
+	since := func() time.Duration {
 		if full {
-			return now - time.Duration(a.settings.IRWindow)*a.settings.IRInterval
+			return a.irs[0]
 		}
-		return a.lastIR
+		return a.irs[len(a.irs)-1]
 	}
 	report(a.host, since, func(r *wire.Report) {
 		switch {
 		case r == nil:
 		case full:
-			a.lastIR = r.Stamp.At
+			a.irs = append(a.irs[1:], r.Stamp.At)
 			a.host.Broadcast(&wire.IR{Report: *r})
 		default:
 			a.host.Broadcast(&wire.UIR{Report: *r})

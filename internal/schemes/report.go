@@ -56,10 +56,10 @@ func (l *listener) reported(own *cache.Entry, t boot.Time, within time.Duration)
 
 // report makes a signed report of what has changed after since. If the database
 // is down it calls done with nil: the AP then vouches for nothing.
-func report(host APHost, since func(now time.Duration) time.Duration, done func(*wire.Report)) {
+func report(host APHost, since func() time.Duration, done func(*wire.Report)) {
 	stamp := host.Stamp()
 	host.Lookup(syncKey, func(_ item.Meta, err error) {
-		changes := host.Log().Since(since(stamp.At), stamp.At, wire.MaxChanges)
+		changes := host.Log().Since(since(), stamp.At, wire.MaxChanges)
 		if err != nil || changes == nil {
 			done(nil)
 			return
