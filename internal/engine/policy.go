@@ -84,8 +84,8 @@ func (n *node) takePolicy(m *wire.Policy) {
 }
 
 func (n *node) adopt(s schemes.Settings) {
-	if n.policy.live {
-		n.policy.live = false
+	if n.policy.live = false; n.scheme != nil {
+		// Even if it was not live: a report of the new AP may have set it to work.
 		n.scheme.Connected(false)
 	}
 	n.policy.settings, n.policy.staleness = s, s.Staleness()

@@ -68,7 +68,7 @@ func (a *async) Receive(_ wire.Addr, msg wire.Message) {
 	case *wire.IR:
 		switch {
 		case !a.hear(m, &m.Report):
-		case a.host.Ledger().Joins(m.Stamp, &m.Changes):
+		case a.host.Ledger().Joins(m.Stamp, &m.Changes) && (a.inSync || a.update != nil):
 			if a.cover(&m.Report); a.update == nil {
 				a.timer.After(a.settings.Heartbeat + reportLag/2)
 			}
