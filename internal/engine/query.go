@@ -100,7 +100,7 @@ func (q *query) send() {
 		q.nonces = q.nonces[1:]
 	}
 	if q.tries == 0 && !plan.Prefetch.IsZero() {
-		q.nonces = append(q.nonces, n.prefetch(q.key, plan.Prefetch))
+		q.nonces = append(q.nonces, q.prefetch(plan.Prefetch))
 	}
 	q.nonces = append(q.nonces, n.pose(req, plan.To, q.take))
 	q.timer.After(q.wait(req.Search))
@@ -119,12 +119,17 @@ func (q *query) wait(search wire.Search) time.Duration {
 }
 
 // prefetch starts on a neighbour's copy, in the hope that the AP will prove it current.
-func (n *node) prefetch(key string, neighbour wire.Addr) wire.Nonce {
-	req := &wire.Request{Key: key, Search: wire.Direct, Accept: wire.Recent, MaxAge: wire.Forever}
+func (q *query) prefetch(neighbour wire.Addr) wire.Nonce {
+	n := q.n
+	req := &wire.Request{Key: q.key, Search: wire.Direct, Accept: wire.Recent, MaxAge: wire.Forever}
 	return n.pose(req, neighbour, func(ack *wire.Ack, e *cache.Entry) {
-		if e != nil && !e.Replaced {
-			n.obtain(nil, e, ack.Behind, false)
+		if e == nil || e.Replaced || e.Absent || n.cache.Holds(e.Hash) {
+			return
 		}
+		for _, r := range q.reads {
+			r.prefetched = &e.Hash
+		}
+		n.obtain(nil, e, ack.Behind, false)
 	})
 }
 

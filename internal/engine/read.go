@@ -30,6 +30,8 @@ type read struct {
 	searches  int            // of the island, without progress
 	trouble   *fresh.Failure // why it can now be met only by a stale copy
 	validated bool
+
+	prefetched *item.Hash // a body that a neighbour sent ahead of the proof
 }
 
 // place is a query, a search or a download.
@@ -226,11 +228,14 @@ func (n *node) serve(r *read, e *cache.Entry) {
 	if own := n.cache.Get(e.Key); own != nil {
 		n.touch(own)
 	}
-	source := fresh.Local
-	if e.Absent && r.validated {
-		source = fresh.AP
+	result := fresh.Result{Source: fresh.Local}
+	switch {
+	case e.Absent && r.validated:
+		result.Source = fresh.AP
+	case r.prefetched != nil && *r.prefetched == e.Hash:
+		result.Source, result.Hops = fresh.Peer, 1
 	}
-	n.succeed(r, e, fresh.Result{Source: source}, 0)
+	n.succeed(r, e, result, 0)
 }
 
 func (n *node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {

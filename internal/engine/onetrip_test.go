@@ -1,0 +1,215 @@
+package engine_test
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+var onetrip = schemes.Settings{Scheme: "onetrip"}
+
+// gossip is long enough for neighbours to have told each other what they hold.
+const gossip = 2 * time.Minute
+
+func TestAMissIsOneRoundTripFromTheNearestValidHolder(t *testing.T) {
+	const hops, size = 4, 10 << 10
+	m := newMesh(t, onetrip)
+	n := m.chain(hops)
+	for name, c := range map[string]struct {
+		old, valid []*world.Host
+		hops       int
+	}{
+		"ap": {nil, nil, hops}, "nearest": {nil, n[:3], 1}, "past an old copy": {n[2:3], n[1:2], 2}, "all old": {n, nil, hops},
+	} {
+		m.hold(name, c.old...)
+		body := m.put(name, size)
+		for _, h := range c.valid {
+			m.check(h.Get(name, strong), body, "")
+		}
+		m.Run(lull)
+		if o := m.read(n[hops-1], name, body, "", 1); o.Hops != c.hops {
+			t.Errorf("%s: the body came %d hops, want %d", name, o.Hops, c.hops)
+		}
+		m.wantSaid(hops, `\w  request`)
+		m.wantSaid(hops, "  ack")
+		m.wantSaid(0, "  confirm")
+		m.wantSaid(c.hops*wire.Pieces(size), "  reply")
+	}
+}
+
+func TestAHolderBesideThePath(t *testing.T) {
+	for name, c := range map[string]struct {
+		between func(m *mesh, holder *world.Host)
+		source  fresh.Source
+	}{
+		"supplies the body":    {func(*mesh, *world.Host) {}, fresh.Peer},
+		"holds an old copy":    {func(m *mesh, _ *world.Host) { m.hold("k") }, fresh.AP},
+		"has died since":       {func(_ *mesh, holder *world.Host) { holder.Kill() }, fresh.AP},
+		"has evicted it since": {func(m *mesh, holder *world.Host) { m.hold("other", holder) }, fresh.AP},
+	} {
+		for _, beside := range []int{3, 4} {
+			t.Run(fmt.Sprint("of n", beside, " ", name), func(t *testing.T) {
+				m := newMesh(t, onetrip)
+				reader := m.chain(4)[3]
+				holder := m.Add(world.Spec{Name: "holder", Track: at(200*float64(beside), 200), CacheItems: 1})
+				m.settle(holder)
+				m.hold("k", holder)
+				m.Run(gossip)
+				c.between(m, holder)
+				if o := reader.Get("k", byScheme); o.Err != nil || o.Meta != m.DB.Current("k") || o.Source != c.source {
+					t.Fatalf("got %+v", o)
+				}
+			})
+		}
+	}
+}
+
+func TestFarFromTheAPANeighboursCopyIsFetchedBeforeItIsProven(t *testing.T) {
+	m := newMesh(t, onetrip)
+	n := m.chain(6)
+	valid := m.hold("valid", n[5])
+	m.hold("old", n[5])
+	m.Run(gossip)
+	m.ap.Disk.Delay = func() time.Duration { return 100 * time.Millisecond }
+	body := m.put("old", 100)
+
+	m.hush()
+	var o *world.Outcome
+	n[4].Read("valid", byScheme, func(done world.Outcome) { o = &done })
+	m.Run(50 * time.Millisecond)
+	if m.wantSaid(1, "^n6 > n5  reply"); o != nil {
+		t.Fatal("the read ended before its proof")
+	}
+	m.Run(time.Second)
+	m.check(*o, valid, fresh.Peer)
+	m.wantSaid(1, "  reply")
+
+	m.check(n[4].Get("old", byScheme), body, fresh.AP)
+}
+
+// tiles has h cache 20 items.
+func (m *mesh) tiles(h *world.Host) (keys []string, bodies [][]byte) {
+	for i := range 20 {
+		keys = append(keys, fmt.Sprint("tile/", i))
+		bodies = append(bodies, m.hold(keys[i], h))
+	}
+	return keys, bodies
+}
+
+func TestABurstOfCachedKeysSharesTrips(t *testing.T) {
+	m := newMeshOn(t, medium.Defaults(), onetrip)
+	n := m.chain(3)[2]
+	keys, bodies := m.tiles(n)
+	burst := func(gap time.Duration, most int) {
+		t.Helper()
+		m.hush()
+		for i, o := range m.readAll(n, keys, gap) {
+			m.check(o, bodies[i], "")
+		}
+		if got := m.count("^n3 > n2  request"); got < 1 || got > most {
+			t.Errorf("%d requests, want from 1 to %d", got, most)
+		}
+	}
+	burst(0, 1)
+	// Those that begin after the first request has left cannot use its answer.
+	burst(50*time.Microsecond, 2)
+	bodies[7] = m.put(keys[7], 100)
+	burst(0, 2)
+}
+
+func TestOneTripMakesTheWholeCacheYoung(t *testing.T) {
+	m := newMesh(t, onetrip)
+	n := m.chain(2)[1]
+	keys, bodies := m.tiles(n)
+	bodies[3] = m.put(keys[3], 100)
+	m.Run(time.Hour)
+	m.hold("any", n)
+	m.hush()
+	for i, key := range keys {
+		m.check(n.Get(key, fresh.Directives{MaxAge: fresh.Within(2 * lull)}), bodies[i], "")
+	}
+	m.wantSaid(1, "^n2 > n1  request")
+}
+
+func TestMoreChangesThanAProofListsHideNone(t *testing.T) {
+	m := newMesh(t, onetrip)
+	n := m.chain(1)[0]
+	keys, bodies := m.tiles(n)
+	bodies[5] = m.put(keys[5], 100)
+	for i := range 500 {
+		m.put(fmt.Sprint(i), 1)
+	}
+	m.Run(time.Second)
+	for i, o := range m.readAll(n, keys, 0) {
+		m.check(o, bodies[i], "")
+	}
+}
+
+// The database may show a write to others before the AP hears that it is done.
+func TestASharedTripDoesNotVouchForAWriteInProgress(t *testing.T) {
+	m := newMesh(t, onetrip)
+	n := m.chain(1)[0]
+	m.hold("other", n)
+	m.hold("k", n)
+	m.ap.Disk.Delay = func() time.Duration { return 10 * time.Second }
+	body, written := []byte("new"), false
+	m.DB.Write("k", body, func(item.Meta, error) { written = true })
+	m.ap.Disk.Delay = nil
+	m.Run(6 * time.Second)
+	if m.check(m.readAll(n, []string{"other", "k"}, 0)[1], body, fresh.AP); written {
+		t.Error("the write was no longer in progress")
+	}
+}
+
+func TestConcurrentReadsShareOneTransfer(t *testing.T) {
+	const size = 200 << 10
+	m := newMeshOn(t, medium.Config{BitRate: 11e6}, onetrip)
+	readers := []*world.Host{m.chain(2)[1], m.node(200, 200)}
+	m.settle(readers...)
+	body, left := m.put("k", size), 0
+	m.hush()
+	for i := range 10 {
+		left++
+		m.After(time.Duration(i)*time.Millisecond, func() {
+			readers[i%2].Read("k", byScheme, func(o world.Outcome) { m.check(o, body, ""); left-- })
+		})
+	}
+	if !m.Await(time.Minute, func() bool { return left == 0 }) {
+		t.Fatalf("%d reads never ended", left)
+	}
+	for _, hop := range []string{"ap > n1", "n1 > n2", "n1 > n3"} {
+		if got, once := m.count(hop+"  reply"), wire.Pieces(size); got < once || got > once*5/4 {
+			t.Errorf("%s carried %d pieces of a body of %d", hop, got, once)
+		}
+	}
+}
+
+func TestALargeTransferDoesNotStarveSmallReads(t *testing.T) {
+	m := newMeshOn(t, medium.Defaults(), onetrip)
+	n := m.chain(3)
+	large := m.put("large", 2<<20)
+	var o *world.Outcome
+	n[2].Read("large", byScheme, func(done world.Outcome) { o = &done })
+	var slowest time.Duration
+	for i := range 9 {
+		m.Run(time.Second)
+		key := fmt.Sprint("small", i)
+		body := m.put(key, 3000)
+		slowest = max(slowest, took(m.check(n[i%3].Get(key, byScheme), body, fresh.AP)))
+	}
+	if o != nil {
+		t.Fatal("the large read ended too soon to be in the way")
+	}
+	m.Await(5*time.Minute, func() bool { return o != nil })
+	t.Logf("slowest %v, large %v", slowest, took(*o))
+	if m.check(*o, large, fresh.AP); slowest > took(*o)/25 {
+		t.Errorf("a small read took %v beside a large one of %v", slowest, took(*o))
+	}
+}
