@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -110,11 +111,16 @@ func choice[T ~string](field *T, options ...T) value {
 // subset also takes "+" between its items, for places where a comma means something else.
 func subset(field *string, options []string) value {
 	return parsed(field, func(text string) (_ string, err error) {
-		items := commaList(strings.ReplaceAll(text, "+", ","))
-		for i := 0; i < len(items) && err == nil; i++ {
-			items[i], err = pick(items[i], options)
+		var items []string
+		for _, item := range commaList(strings.ReplaceAll(text, "+", ",")) {
+			if item, err = pick(item, options); err != nil {
+				return "", err
+			}
+			if !slices.Contains(items, item) {
+				items = append(items, item)
+			}
 		}
-		return strings.Join(items, ","), err
+		return strings.Join(items, ","), nil
 	})
 }
 
@@ -153,6 +159,9 @@ func text(field *string) value {
 	return parsed(field, func(text string) (string, error) {
 		if len(text) > limit {
 			return "", fmt.Errorf("the limit is %d bytes", limit)
+		}
+		if !utf8.ValidString(text) {
+			return "", errors.New("keys are UTF-8, and this is not")
 		}
 		return text, nil
 	})
