@@ -27,7 +27,7 @@ func (f leaseFile) read() time.Duration {
 		return 0
 	}
 	d, err := time.ParseDuration(strings.TrimSpace(strings.TrimPrefix(string(text), leasePrefix)))
-	if err != nil {
+	if err != nil || d < 0 {
 		return schemes.MaxLease
 	}
 	return min(d, schemes.MaxLease)
