@@ -1,0 +1,55 @@
+package engine_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+func TestSwitchingBetweenAnyTwoSchemes(t *testing.T) {
+	for _, from := range schemes.Names() {
+		for _, to := range schemes.Names() {
+			t.Run(from+" to "+to, func(t *testing.T) { checkSwitch(t, from, to) })
+		}
+	}
+}
+
+func checkSwitch(t *testing.T, from, to string) {
+	m := newMesh(t, schemes.Settings{Scheme: from})
+	n := m.chain(2)
+	old := m.put("unread", 100)
+	m.Run(time.Minute) // for an adaptive TTL to grow
+	m.check(n[1].Get("unread", strong), old, fresh.AP)
+	m.hold("k", n...)
+
+	next := schemes.Settings{Scheme: to}
+	m.restartAP(next)
+	current := m.put("unread", 100)
+	for i := range 6 {
+		body := m.put("k", 100)
+		m.Run(time.Millisecond << (2 * i))
+		m.check(n[(i+1)%2].Get("k", strong), body, "")
+	}
+	for _, h := range n {
+		if got := h.Engine.Status().Scheme; got != to {
+			t.Errorf("%s runs %s", h.Name, got)
+		}
+	}
+	// What the old scheme promised does not outlast the new one's guarantee.
+	m.Run(next.Staleness())
+	m.check(n[1].Get("unread", byScheme), current, "")
+}
+
+func TestANodeTrustsNoCopyUntilItKnowsTheSchemeOfItsAP(t *testing.T) {
+	m, n := ttlMesh(t, "fixed-ttl", 1)
+	m.hold("k", n[0])
+	m.restartAP(onetrip)
+	body := m.put("k", 10)
+	m.hush()
+	if !m.Await(time.Minute, func() bool { return m.count("policy_request") > 0 }) || n[0].Engine.Status().Scheme != "fixed-ttl" {
+		t.Fatal("the node is not between the two schemes")
+	}
+	m.check(n[0].Get("k", byScheme), body, fresh.AP)
+}
