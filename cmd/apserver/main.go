@@ -10,7 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/config"
 	"github.com/meshcache/meshcache/internal/daemon"
 	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/store"
+	"github.com/meshcache/meshcache/internal/origin/open"
 )
 
 func main() { daemon.Main("apserver", config.ParseAP, run) }
@@ -20,9 +20,9 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	db, err := store.OpenDatabase(cfg.State, log)
+	db, sees, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, CacheSize: cfg.OriginCache, Log: log})
 	if err != nil {
 		return err
 	}
-	return errors.Join(daemon.RunAP(ctx, cfg, k, db, log), db.Close())
+	return errors.Join(daemon.RunAP(ctx, cfg, k, db, sees, log), db.Close())
 }

@@ -40,7 +40,9 @@ type Node struct {
 // AP holds the settings of apserver.
 type AP struct {
 	Common
-	Scheme string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
+	Origin      string `type:"text" placeholder:"WHERE" help:"Database to front: dir:PATH, or an http, https, postgres or etcd URL. Default: the embedded one."`
+	OriginCache int64  `type:"size" placeholder:"SIZE" default:"1GiB" help:"Most that is kept of an http or https origin."`
+	Scheme      string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
 	Params
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
+	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/textfile"
 )
 
@@ -128,5 +129,5 @@ func syntaxError(path string, text []byte, err error) error {
 	if bytes.Contains(line, []byte("=")) && !bytes.ContainsAny(line, `"'`) {
 		hint = ` (all but plain numbers need straight quotes, as in "2s")`
 	}
-	return fmt.Errorf("%s:%d: %w, in %.80q%s", path, row, err, line, hint)
+	return fmt.Errorf("%s:%d: %w, in %.80q%s", path, row, err, redact.Text(string(line)), hint)
 }

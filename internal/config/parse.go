@@ -8,6 +8,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/version"
 )
 
@@ -76,7 +77,7 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 	k, known := grammar(p, &line, extra...)
 	ctx, err := k.Parse(args)
 	if err != nil {
-		return settings, err
+		return settings, redact.Error(err) // it may quote a stray URL
 	}
 	set := map[string]setting{}
 	for _, step := range ctx.Path {

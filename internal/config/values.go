@@ -19,6 +19,7 @@ import (
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/gps"
+	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -57,7 +58,7 @@ func decode[T any](ctx *kong.DecodeContext, target reflect.Value, parse func(str
 	text := strings.TrimSpace(fmt.Sprint(token.Value))
 	v, err := parse(text)
 	if err != nil {
-		return fmt.Errorf("bad value %.80q: %w", text, err)
+		return fmt.Errorf("bad value %.80q: %w", redact.Text(text), err)
 	}
 	target.Set(reflect.ValueOf(v))
 	return nil

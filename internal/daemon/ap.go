@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -29,14 +31,21 @@ type gateway struct {
 	*daemon
 	origin    origin.Origin
 	listed    *listing.Origin // origin as the mesh sees it
+	sees      schemes.Sight
 	lastWrite atomic.Uint64
 	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
 }
 
 // RunAP runs apserver in front of db until ctx ends.
-func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, log *slog.Logger) error {
+func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees schemes.Sight, log *slog.Logger) error {
 	settings, err := cfg.Settings()
 	if err != nil {
+		return err
+	}
+	if err := settings.CheckSight(sees); err != nil {
+		return fmt.Errorf("--origin does not suit the other settings: %w", err)
+	}
+	if err := os.MkdirAll(cfg.State, 0o700); err != nil {
 		return err
 	}
 	leases := leaseFileIn(cfg.State)
@@ -47,12 +56,35 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, log 
 	lower := time.AfterFunc(lastLease, func() { _ = leases.write(settings.Lease) }) // failing only keeps the longer wait
 	defer lower.Stop()
 
-	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
+	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, sees: sees, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
 	g.perform = g.performEffect
 	g.engine = engine.NewAP(engine.APConfig{
-		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: schemes.SeesWrites, LastLease: lastLease,
+		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: sees, LastLease: lastLease,
 	})
+	if w, ok := db.(origin.Watcher); ok {
+		defer g.watch(w)()
+	}
 	return g.serve(ctx, api.Options{Backend: g, Admin: g, Token: k.Token})
+}
+
+// watch feeds the engine with changes until stop is called. They share the
+// loop's queue with the ends of lookups, and so keep their place before them.
+func (g *gateway) watch(w origin.Watcher) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var watching sync.WaitGroup
+	watching.Go(func() {
+		w.Watch(ctx, func(key string) {
+			select {
+			case g.inbox <- func() { g.handle(engine.Changed{Key: key}) }:
+			case <-g.stopped:
+			case <-ctx.Done():
+			}
+		})
+	})
+	return func() {
+		cancel()
+		watching.Wait()
+	}
 }
 
 func (g *gateway) performEffect(effect engine.Effect) {

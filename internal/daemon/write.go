@@ -8,6 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/schemes"
 )
 
 // Put implements api.Admin.
@@ -43,6 +44,10 @@ func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err err
 
 // write calls commit once the engine has waited out the leases on key.
 func (g *gateway) write(ctx context.Context, key string, commit func(context.Context) error) error {
+	if g.sees < schemes.SeesWrites {
+		// There are no leases, and the origin's own feed reports the change.
+		return commit(ctx)
+	}
 	id := engine.WriteID(g.lastWrite.Add(1))
 	proceed := make(chan struct{})
 	g.post(func() {

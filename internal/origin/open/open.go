@@ -1,0 +1,49 @@
+// Package open maps the value of --origin to an origin. Only apserver links it.
+package open
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/redact"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/store"
+)
+
+// Options are what an origin may need besides its address.
+type Options struct {
+	State     string // the daemon's directory
+	CacheSize int64  // bounds what is kept there of an upstream site
+	Log       *slog.Logger
+}
+
+// Origin opens the origin that spec names, or the embedded database if spec is
+// empty. It also says how much an AP in front of it sees of its changes.
+func Origin(ctx context.Context, spec string, o Options) (origin.Origin, schemes.Sight, error) {
+	if spec == "" {
+		db, err := store.OpenDatabase(o.State, o.Log)
+		if err != nil {
+			return nil, 0, err
+		}
+		return db, schemes.SeesWrites, nil
+	}
+	db, err := external(ctx, spec, o)
+	if err != nil {
+		return nil, 0, fmt.Errorf("--origin: %w", redact.Error(err))
+	}
+	if _, ok := db.(origin.Watcher); ok {
+		return db, schemes.SeesChanges, nil
+	}
+	return db, schemes.SeesNothing, nil
+}
+
+func external(ctx context.Context, spec string, o Options) (origin.Origin, error) {
+	kind, _, _ := strings.Cut(spec, ":")
+	switch strings.ToLower(kind) {
+	}
+	return nil, errors.New("want dir:PATH, or a URL that starts with http://, https://, postgres:// or etcd://")
+}

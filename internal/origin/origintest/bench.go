@@ -1,0 +1,62 @@
+package origintest
+
+import (
+	"context"
+	"crypto/ed25519"
+	"fmt"
+	"sync"
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Bench measures validations a second as an AP does them: lookups of 1,000
+// items side by side, and one goroutine that signs a proof for each.
+func Bench(b *testing.B, subject New) {
+	const items, askers = 1000, 64
+	r := rig{b, subject(b)}
+	ctx, cancel := context.WithCancel(b.Context())
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer cancel()
+	if w, ok := r.s.Origin.(origin.Watcher); ok {
+		running.Go(func() { w.Watch(ctx, func(string) {}) })
+	}
+	keys := make([]string, items)
+	for i := range keys {
+		keys[i] = fmt.Sprintf("tiles/%d/%d.txt", i/32, i%32)
+		r.put(keys[i], noise(1000+i))
+	}
+	for _, key := range keys {
+		r.stat(key)
+	}
+
+	type result struct {
+		meta item.Meta
+		err  error
+	}
+	found := make(chan result, askers)
+	for asker := range askers {
+		running.Go(func() {
+			for i := asker; ctx.Err() == nil; i += askers {
+				m, err := r.s.Stat(ctx, keys[i%items])
+				select {
+				case found <- result{m, err}:
+				case <-ctx.Done():
+				}
+			}
+		})
+	}
+	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	for b.Loop() {
+		f := <-found
+		if f.err != nil || f.meta.Absent {
+			b.Fatalf("lookup: %+v, %v", f.meta, f.err)
+		}
+		seal.Sign(key, &wire.Proof{Meta: f.meta})
+	}
+	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "validations/s")
+}

@@ -1,0 +1,18 @@
+package store
+
+import (
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/origin/origintest"
+)
+
+func subject(t testing.TB) origintest.Subject {
+	db, err := OpenDatabase(t.TempDir(), quiet)
+	must(t, err)
+	t.Cleanup(func() { must(t, db.Close()) })
+	return origintest.Subject{Origin: db}
+}
+
+func TestConformance(t *testing.T) { origintest.Run(t, subject) }
+
+func BenchmarkValidations(b *testing.B) { origintest.Bench(b, subject) }
