@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/store"
 )
 
 // leaseFile records the longest lease that an AP may have left open. Whatever
@@ -41,19 +42,11 @@ func (f leaseFile) write(d time.Duration) error {
 	err := os.WriteFile(string(f), []byte(leasePrefix+d.String()+"\n"), 0o600)
 	for _, path := range []string{string(f), filepath.Dir(string(f))} {
 		if err == nil {
-			err = syncPath(path)
+			err = store.SyncPath(path)
 		}
 	}
 	if err != nil {
 		return fmt.Errorf("cannot record the lease: %w", err)
 	}
 	return nil
-}
-
-func syncPath(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/store"
 	"github.com/meshcache/meshcache/internal/textfile"
 )
 
@@ -77,24 +78,16 @@ func save(dir string, pins []record) error {
 		err = os.WriteFile(temp, append(text, '\n'), 0o600)
 	}
 	if err == nil {
-		err = syncPath(temp)
+		err = store.SyncPath(temp)
 	}
 	if err == nil {
 		err = os.Rename(temp, path)
 	}
 	if err == nil {
-		err = syncPath(dir)
+		err = store.SyncPath(dir)
 	}
 	if err != nil {
 		return fmt.Errorf("cannot record the pins: %w", err)
 	}
 	return nil
-}
-
-func syncPath(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }
