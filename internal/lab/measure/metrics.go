@@ -36,6 +36,7 @@ var Catalogue = []Metric{
 	{"burst_ms", "mean, until such a burst's last answer"},
 	{"burst_p95_ms", ""},
 	{"hops", "that the body travelled"},
+	{"floor_hops", "to the nearest current copy or AP"},
 	{"validation_hops", "to the AP that vouched"},
 	{"hit", "of successful reads had their body from a cache"},
 	{"hit_local", "from the reader's own"},

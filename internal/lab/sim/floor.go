@@ -42,16 +42,20 @@ func ringsToAP(w *world.World, h *world.Host) [][]*world.Host {
 	return nil
 }
 
+// nearest returns the hops to the nearest host that could supply m's body.
+func nearest(rings [][]*world.Host, m item.Meta) int {
+	return slices.IndexFunc(rings, func(ring []*world.Host) bool {
+		return slices.ContainsFunc(ring, func(h *world.Host) bool { return h.AP || h.Disk.Holds(m.Hash) })
+	})
+}
+
 // floor returns the airtime in which an all-knowing scheme would read m: one
 // round trip to the nearest AP, and the body from the nearest current copy.
 func floor(radio medium.Config, rings [][]*world.Host, m item.Meta) time.Duration {
-	toBody := slices.IndexFunc(rings, func(ring []*world.Host) bool {
-		return slices.ContainsFunc(ring, func(h *world.Host) bool { return h.AP || h.Disk.Holds(m.Hash) })
-	})
 	trip := radio.Airtime(floorQuestion+len(m.Key), false) + radio.Airtime(floorProof, false)
 	body := time.Duration(m.Size/floorPiece) * radio.Airtime(wire.Overhead+floorPiece, false)
 	if rest := int(m.Size % floorPiece); rest > 0 {
 		body += radio.Airtime(wire.Overhead+rest, false)
 	}
-	return time.Duration(len(rings)-1)*trip + time.Duration(toBody)*body
+	return time.Duration(len(rings)-1)*trip + time.Duration(nearest(rings, m))*body
 }

@@ -15,6 +15,7 @@ type reads struct {
 	measure.Reads
 	reachable            int
 	hops, validationHops int
+	floorHops            int
 	floor                time.Duration
 }
 
@@ -31,6 +32,7 @@ func (r *run) read(h *world.Host, keys []string) {
 			r.reads.reachable += len(keys)
 			for _, m := range current {
 				r.reads.floor += floor(r.Medium.Config(), rings, m)
+				r.reads.floorHops += nearest(rings, m)
 			}
 		}
 	}
@@ -73,6 +75,7 @@ func (r *reads) metrics(span time.Duration) measure.Metrics {
 	m["reachable"] = measure.Ratio(r.reachable, r.Begun)
 	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor), r.Begun)
 	m["hops"] = measure.Ratio(r.hops, r.Successes())
+	m["floor_hops"] = measure.Ratio(r.floorHops, r.reachable)
 	m["validation_hops"] = measure.Ratio(r.validationHops, r.Successes())
 	return m
 }
