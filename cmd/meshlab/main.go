@@ -11,6 +11,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/meshcache/meshcache/internal/lab/bench"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/version"
 )
@@ -21,6 +22,7 @@ const exitInterrupted = 130
 type commands struct {
 	Version kong.VersionFlag `help:"Print the version."`
 
+	Bench   benchCommand   `cmd:"" help:"Measure real daemons against a real nginx on the same links."`
 	Demo    demoCommand    `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
 	Sim     simCommand     `cmd:"" help:"Run a scenario on the daemons' engine in virtual time, and measure it."`
 	Report  reportCommand  `cmd:"" help:"Run the sweeps behind the papers' figures, plot them, and judge the papers' claims."`
@@ -34,7 +36,7 @@ func main() {
 	cli := kong.Parse(&commands{},
 		kong.Name("meshlab"),
 		kong.Description("Run meshcache meshes on one machine."),
-		kong.Vars{"version": version.String(), "scenarios": strings.Join(scenario.Names(), ", ")},
+		kong.Vars{"version": version.String(), "scenarios": strings.Join(scenario.Names(), ", "), "rows": strings.Join(bench.Names(), ", ")},
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.ShortUsageOnError(),
 	)

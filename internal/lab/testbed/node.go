@@ -93,16 +93,10 @@ func (n *Node) connect() error {
 }
 
 // dial connects to the daemon's HTTP port.
-func (n *Node) dial() (conn net.Conn, err error) {
-	err = n.ns.do(func() error {
-		// For a literal address, Go makes the socket on the calling goroutine.
-		conn, err = net.DialTimeout("tcp4", n.listenAddress(), dialLimit)
-		return err
-	})
-	return conn, err
-}
+func (n *Node) dial() (net.Conn, error) { return n.Dial(n.ListenAddress()) }
 
-func (n *Node) listenAddress() string {
+// ListenAddress returns where the daemon serves HTTP, as the node itself sees it.
+func (n *Node) ListenAddress() string {
 	if n.spec.AP {
 		return "127.0.0.1:7421"
 	}

@@ -93,7 +93,7 @@ func (n *Node) baseFlags() []string {
 		"--iface=" + Interface,
 		"--keys=" + keys,
 		"--state=" + n.StateDir(),
-		"--listen=" + n.listenAddress(),
+		"--listen=" + n.ListenAddress(),
 		fmt.Sprintf("--range=%g", n.mesh.Range()),
 	}
 }

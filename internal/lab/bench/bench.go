@@ -1,0 +1,128 @@
+// Package bench measures the real daemons against a real nginx, on the same
+// links and in one run.
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/lab/testbed"
+)
+
+// Config says what to run, and for how long.
+type Config struct {
+	Programs testbed.Programs
+	Tools    Tools
+	Rounds   int  // how many turns each side gets in a row
+	Quick    bool // short turns and small large items: a check, not a measurement
+}
+
+// Tools are the paths of the other programs that a run needs.
+type Tools struct{ Nginx, Wrk string }
+
+// FindTools finds what rows need, or says what to install.
+func FindTools(rows []Row) (t Tools, err error) {
+	find := func(name, debian string) string {
+		// An ordinary user's PATH leaves out the directory that nginx is in.
+		for _, candidate := range []string{name, "/usr/sbin/" + name} {
+			if path, err := exec.LookPath(candidate); err == nil {
+				return path
+			}
+		}
+		err = errors.Join(err, fmt.Errorf("%s is not installed; on Debian: sudo apt install %s", name, debian))
+		return ""
+	}
+	t.Nginx = find("nginx", "nginx-light")
+	if slices.ContainsFunc(rows, func(r Row) bool { return r.wrk }) {
+		t.Wrk = find("wrk", "wrk")
+	}
+	return t, err
+}
+
+// Select returns the rows with these names, or all of them for no names.
+func Select(names []string) ([]Row, error) {
+	for _, name := range names {
+		if !slices.Contains(Names(), name) {
+			return nil, fmt.Errorf("there is no row %q; there are %s", name, strings.Join(Names(), ", "))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(rows), func(r Row) bool {
+		return len(names) > 0 && !slices.Contains(names, r.Name)
+	}), nil
+}
+
+// Names returns the names of all rows.
+func Names() (names []string) {
+	for _, r := range rows {
+		names = append(names, r.Name)
+	}
+	return names
+}
+
+// Run measures the row on a chain of its own. Call testbed.Enter first.
+func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
+	if cfg.Rounds < 1 {
+		return result, fmt.Errorf("a row needs at least one round, not %d", cfg.Rounds)
+	}
+	if cfg.Quick {
+		r.reads, r.size = max(1, r.reads/5), min(r.size, 100<<10)
+	}
+	c, err := newChain(ctx, cfg, r.links)
+	if err != nil {
+		return result, fmt.Errorf("%s: %w", r.Name, err)
+	}
+	defer func() { err = errors.Join(err, c.close()) }()
+
+	t := &trial{Row: r, chain: c, cfg: cfg}
+	var ours, nginx tally
+	for round := range cfg.Rounds {
+		items, err := t.prepare(ctx, round)
+		// Turns alternate, so that whatever else the machine does falls on both sides.
+		turns := []func() error{
+			func() error { return t.turn(ctx, c.ours, items, &ours) },
+			func() error { return t.turn(ctx, c.nginx, items, &nginx) },
+		}
+		for i := 0; err == nil && i < len(turns); i++ {
+			err = turns[(round+i)%len(turns)]()
+		}
+		if err != nil {
+			return result, fmt.Errorf("%s: %w", r.Name, err)
+		}
+	}
+	return r.judge(ours.figures(r), nginx.figures(r)), nil
+}
+
+// tally is what one side has done in a row.
+type tally struct {
+	traffic
+	times []time.Duration // of each read
+	rates []float64       // of each run of wrk
+}
+
+func (t tally) figures(r Row) Figures {
+	if r.wrk {
+		return Figures{Requests: median(t.rates)}
+	}
+	reads, took := float64(len(t.times)), median(t.times).Seconds()
+	if r.links.cable {
+		return Figures{Time: took * 1000, Throughput: float64(r.size) * 8 / 1e6 / took}
+	}
+	var total time.Duration
+	for _, d := range t.times {
+		total += d
+	}
+	return Figures{
+		Frames: float64(t.frames) / reads, Bytes: float64(t.bytes) / reads,
+		Time: took * 1000, MeanTime: total.Seconds() * 1000 / reads,
+	}
+}
+
+func median[T time.Duration | float64](samples []T) T {
+	sorted := slices.Sorted(slices.Values(samples))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}

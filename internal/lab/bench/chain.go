@@ -1,0 +1,129 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+// spacing lets a node hear its two neighbours and nobody else, in metres.
+const spacing = 200
+
+// links describes a chain.
+type links struct {
+	hops    int
+	loss    float64 // of any frame, on each hop
+	cable   bool    // one unshaped veth pair, whose frames are not counted
+	apFlags []string
+}
+
+// chain is a line of nodes that carries both sides. The first node is the
+// gateway, with apserver and an nginx that serves files. The last is the
+// reader's, with cached and a caching nginx. The rest run cached, and route IP.
+type chain struct {
+	mesh    *testbed.Mesh
+	nodes   []*testbed.Node
+	meter   meter
+	servers []*server
+
+	ours, nginx *side
+	beside      *side // meshcache, on the reader's neighbour
+}
+
+func newChain(ctx context.Context, cfg Config, l links) (*chain, error) {
+	// The medium is ideal, so only the nodes' own queues take time.
+	mesh, err := testbed.New(testbed.Config{Programs: cfg.Programs})
+	if err != nil {
+		return nil, err
+	}
+	c := &chain{mesh: mesh, meter: meter{counts: map[uint16]traffic{}}}
+	mesh.Intercept(c.meter.count)
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if err = c.lay(l); err == nil {
+		err = c.start(ctx, cfg.Tools)
+	}
+	if err != nil {
+		_ = c.close() // the first error is the one to tell
+		return nil, err
+	}
+	mesh.SetDrop(l.loss)
+	return c, nil
+}
+
+func (c *chain) lay(l links) error {
+	for i := range l.hops + 1 {
+		spec := testbed.Spec{Name: fmt.Sprint("node", i), At: geo.Vec{East: float64(i) * spacing}, GPS: testbed.Fixed, Unplugged: l.cable}
+		if i == 0 {
+			spec.AP, spec.Flags = true, l.apFlags
+		}
+		n, err := c.mesh.Add(spec)
+		if err != nil {
+			return err
+		}
+		c.nodes = append(c.nodes, n)
+	}
+	if l.cable {
+		if err := testbed.Cable(c.gateway(), c.edge()); err != nil {
+			return err
+		}
+	}
+	for i, n := range c.nodes {
+		if err := n.Inside(func() error { return c.configure(i, !l.cable) }); err != nil {
+			return fmt.Errorf("set up the network of %s: %w", n.Name(), err)
+		}
+	}
+	return nil
+}
+
+// start runs both sides, and warms up their connections.
+func (c *chain) start(ctx context.Context, tools Tools) error {
+	for hops, n := range c.nodes {
+		if err := n.Start(ctx); err != nil {
+			return err
+		}
+		ready := func(s status.Status) bool { return s.Connected && s.Scheme != "" && testbed.Hops(hops)(s) }
+		if _, err := n.Await(ctx, ready); err != nil {
+			return err
+		}
+	}
+	if err := c.startNginx(ctx, tools.Nginx); err != nil {
+		return err
+	}
+	c.ours, c.nginx, c.beside = meshcacheSide(c.edge()), nginxSide(c.edge()), meshcacheSide(c.nodes[len(c.nodes)-2])
+
+	warm := document{"warm", noise(4 * small)}
+	err := c.publish(ctx, warm)
+	for _, s := range []*side{c.ours, c.nginx} {
+		if err == nil {
+			_, err = s.read(ctx, warm, nobody)
+		}
+	}
+	return err
+}
+
+func (c *chain) gateway() *testbed.Node { return c.nodes[0] }
+func (c *chain) edge() *testbed.Node    { return c.nodes[len(c.nodes)-1] }
+
+// documents returns the directory that the gateway's nginx serves.
+func (c *chain) documents() string { return filepath.Join(c.gateway().Dir(), "items") }
+
+// publish gives an item to both servers on the gateway.
+func (c *chain) publish(ctx context.Context, doc document) error {
+	if err := os.WriteFile(filepath.Join(c.documents(), doc.key), doc.body, 0o600); err != nil {
+		return err
+	}
+	return c.gateway().Put(ctx, doc.key, doc.body, "Content-Type: application/octet-stream")
+}
+
+func (c *chain) close() error {
+	for _, s := range c.servers {
+		s.stop()
+	}
+	return c.mesh.Close()
+}

@@ -1,0 +1,82 @@
+package bench
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// side is an application that reads from the cache on its own node, over one
+// kept-alive connection.
+type side struct {
+	name      string
+	etherType uint16
+	client    *http.Client
+	strong    string            // the URL under which each read is validated
+	hits      string            // and that under which a copy will do
+	statuses  map[holder]string // how Cache-Status must end, by who held the item
+	buffer    bytes.Buffer
+}
+
+func meshcacheSide(n *testbed.Node) *side {
+	url := "http://" + n.ListenAddress() + "/items/"
+	return &side{
+		name: "meshcache", etherType: wire.EtherType, client: clientOn(n), strong: url, hits: url,
+		statuses: map[holder]string{nobody: "detail=ap", reader: "detail=local", neighbour: "detail=peer"},
+	}
+}
+
+func nginxSide(n *testbed.Node) *side {
+	return &side{
+		name: "nginx", etherType: unix.ETH_P_IP, client: clientOn(n),
+		strong: "http://" + proxyAddress + "/items/", hits: "http://" + proxyAddress + "/hits/",
+		statuses: map[holder]string{nobody: "MISS", reader: "REVALIDATED", neighbour: "MISS"},
+	}
+}
+
+func clientOn(n *testbed.Node) *http.Client {
+	return &http.Client{Timeout: patience, Transport: &http.Transport{
+		DisableCompression: true,
+		DialContext:        func(_ context.Context, _, address string) (net.Conn, error) { return n.Dial(address) },
+	}}
+}
+
+// read times a strong read. It fails unless the right bytes came from the right place.
+func (s *side) read(ctx context.Context, doc document, h holder) (time.Duration, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.strong+doc.key, nil)
+	if err != nil {
+		return 0, err
+	}
+	req.Header = http.Header{"Cache-Control": {"no-cache"}}
+	s.buffer.Reset()
+	s.buffer.Grow(len(doc.body) + bytes.MinRead)
+
+	began := time.Now()
+	resp, err := s.client.Do(req)
+	if err == nil {
+		defer resp.Body.Close()
+		_, err = s.buffer.ReadFrom(resp.Body)
+	}
+	took := time.Since(began)
+
+	switch {
+	case err != nil:
+		return 0, fmt.Errorf("%s: %w", s.name, err)
+	case resp.StatusCode != http.StatusOK:
+		return 0, fmt.Errorf("%s answered %s: %.200q", s.name, resp.Status, s.buffer.Bytes())
+	case !bytes.Equal(s.buffer.Bytes(), doc.body):
+		return 0, fmt.Errorf("%s returned the wrong bytes for %s", s.name, doc.key)
+	case !strings.HasSuffix(resp.Header.Get("Cache-Status"), s.statuses[h]):
+		return 0, fmt.Errorf("%s answered with the status %q, where the row needs %q", s.name, resp.Header.Get("Cache-Status"), s.statuses[h])
+	}
+	return took, nil
+}

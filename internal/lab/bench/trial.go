@@ -1,0 +1,85 @@
+package bench
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// trial is a row under way.
+type trial struct {
+	Row
+	*chain
+	cfg Config
+}
+
+// document is an item, with the bytes that every read of it must return.
+type document struct {
+	key  string
+	body []byte
+}
+
+// prepare publishes a round's items, puts them where the row wants them, and
+// returns what a turn is to read. None of this is counted.
+func (t *trial) prepare(ctx context.Context, round int) ([]document, error) {
+	count := t.reads
+	if t.holder == reader {
+		count = 1
+	}
+	docs := make([]document, count)
+	for i := range docs {
+		docs[i] = document{fmt.Sprintf("%03d%02d", round, i), noise(t.size)}
+		if err := t.publish(ctx, docs[i]); err != nil {
+			return nil, err
+		}
+		var holders []*side
+		switch t.holder {
+		case reader:
+			holders = []*side{t.ours, t.nginx}
+		case neighbour:
+			holders = []*side{t.beside} // a plain router has no use for a copy
+		}
+		for _, s := range holders {
+			if _, err := s.read(ctx, docs[i], nobody); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if t.holder == reader {
+		docs = slices.Repeat(docs, max(1, t.reads))
+	}
+	return docs, t.meter.settle(ctx)
+}
+
+func noise(size int) []byte {
+	b := make([]byte, size)
+	_, _ = rand.Read(b) // it cannot fail
+	return b
+}
+
+// turn has one side read docs. It is charged with all that it sends until the
+// links are quiet again, late receipts and hellos included.
+func (t *trial) turn(ctx context.Context, s *side, docs []document, total *tally) error {
+	if t.wrk {
+		rate, err := t.load(ctx, s, docs[0])
+		total.rates = append(total.rates, rate)
+		return err
+	}
+	before, next := t.meter.sent(s.etherType), time.Now()
+	for _, doc := range docs {
+		time.Sleep(time.Until(next))
+		next = next.Add(t.gap)
+		took, err := s.read(ctx, doc, t.holder)
+		if err != nil {
+			return err
+		}
+		total.times = append(total.times, took)
+	}
+	err := t.meter.settle(ctx)
+	after := t.meter.sent(s.etherType)
+	total.frames += after.frames - before.frames
+	total.bytes += after.bytes - before.bytes
+	return err
+}
