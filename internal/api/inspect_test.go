@@ -55,6 +55,7 @@ func TestMetrics(t *testing.T) {
 		`connected 1`, `route_hops 3`, `reads_total{source="local"} 4`, `read_failures_total{cause="no_route"} 2`,
 		`frame_bytes_total{direction="sent",kind="hello"} 700`, `frames_total{direction="received",kind="hello"} 8`,
 		`read_duration_seconds_count{outcome="local"} 1`, `drops_total{cause="replay"} 6`,
+		`read_duration_seconds_bucket{outcome="local",le="+Inf"} 1`,
 	} {
 		a.want(t, 200, "\nmeshcache_"+line+"\n")
 	}

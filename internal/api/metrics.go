@@ -1,11 +1,10 @@
 package api
 
 import (
+	"maps"
 	"net/http"
+	"slices"
 	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/status"
@@ -14,27 +13,17 @@ import (
 // metrics holds what the interface measures itself. All else comes from the
 // Backend's status at each scrape. No label ever holds a key.
 type metrics struct {
-	latency  *prometheus.HistogramVec
-	bySource map[fresh.Source]prometheus.Observer // looked up once, not on each read
-	failed   prometheus.Observer
+	bySource map[fresh.Source]*histogram
+	failed   histogram
 }
 
 func newMetrics() *metrics {
-	latency := prometheus.NewHistogramVec(prometheus.HistogramOpts{
-		Name:    "meshcache_read_duration_seconds",
-		Help:    "Time until a read had a verified body or failed, by the body's source.",
-		Buckets: []float64{.0001, .001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60, 300},
-	}, []string{"outcome"})
-	m := &metrics{latency: latency, bySource: map[fresh.Source]prometheus.Observer{}, failed: latency.WithLabelValues("failed")}
-	for _, source := range []fresh.Source{fresh.Local, fresh.Peer, fresh.AP} {
-		m.bySource[source] = latency.WithLabelValues(string(source))
-	}
-	return m
+	return &metrics{bySource: map[fresh.Source]*histogram{fresh.Local: {}, fresh.Peer: {}, fresh.AP: {}}}
 }
 
 func (m *metrics) served(source fresh.Source, took time.Duration) {
-	if o := m.bySource[source]; o != nil {
-		o.Observe(took.Seconds())
+	if h := m.bySource[source]; h != nil {
+		h.observe(took)
 	}
 }
 
@@ -44,66 +33,60 @@ func (h *handler) scrape(w http.ResponseWriter, r *http.Request) {
 		h.fail(w, r, err)
 		return
 	}
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(h.metrics.latency, snapshot(s))
-	// A compressor costs a megabyte, to save a few kilobytes.
-	promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}).ServeHTTP(w, r)
+	var e exposition
+	exposeState(&e, s)
+	exposeCounters(&e, s.Counters)
+	e.family("histogram", "read_duration_seconds", "Time until a read had a verified body or failed, by the body's source.")
+	for _, source := range slices.Sorted(maps.Keys(h.metrics.bySource)) {
+		e.histogram(h.metrics.bySource[source], label{"outcome", string(source)})
+	}
+	e.histogram(&h.metrics.failed, label{"outcome", "failed"})
+	w.Header().Set("Content-Type", expositionType)
+	_, _ = e.text.WriteTo(w) // nobody is left to tell
 }
 
-// snapshot is a status as a prometheus.Collector.
-type snapshot status.Status
-
-func (snapshot) Describe(chan<- *prometheus.Desc) {}
-
-func (s snapshot) Collect(ch chan<- prometheus.Metric) {
-	emit := func(kind prometheus.ValueType, name, help string, v float64, labels prometheus.Labels) {
-		desc := prometheus.NewDesc("meshcache_"+name, help, nil, labels)
-		m, err := prometheus.NewConstMetric(desc, kind, v)
-		if err != nil {
-			m = prometheus.NewInvalidMetric(desc, err)
-		}
-		ch <- m
-	}
-	gauge := func(name, help string, v float64) { emit(prometheus.GaugeValue, name, help, v, nil) }
-	counters := func(name, help, label string, counts map[string]uint64) {
-		for value, n := range counts {
-			emit(prometheus.CounterValue, name, help, float64(n), prometheus.Labels{label: value})
-		}
-	}
-
-	emit(prometheus.GaugeValue, "info", "The daemon's role, version and scheme.", 1,
-		prometheus.Labels{"role": s.Role, "version": s.Version, "scheme": s.Scheme})
-	gauge("uptime_seconds", "Time since the daemon started.", s.Uptime)
-	gauge("connected", "Whether there is a route to an AP.", oneIf(s.Connected))
+func exposeState(e *exposition, s status.Status) {
+	e.gauge("info", "The daemon's role, version and scheme.", 1,
+		label{"role", s.Role}, label{"scheme", s.Scheme}, label{"version", s.Version})
+	e.gauge("uptime_seconds", "Time since the daemon started.", s.Uptime)
+	e.gauge("connected", "Whether there is a route to an AP.", oneIf(s.Connected))
 	if s.Hops != nil {
-		gauge("route_hops", "Length of the route to an AP.", float64(*s.Hops))
+		e.gauge("route_hops", "Length of the route to an AP.", float64(*s.Hops))
 	}
 	if s.ExpiresIn != nil {
-		gauge("route_expires_in_seconds", "Time until the route is predicted to break.", *s.ExpiresIn)
+		e.gauge("route_expires_in_seconds", "Time until the route is predicted to break.", *s.ExpiresIn)
 	}
-	gauge("neighbours", "Nodes heard directly.", float64(len(s.Neighbours)))
-	gauge("transfers", "Bodies on their way to this node.", float64(len(s.Transfers)))
-	gauge("radio_up", "Whether the mesh interface is up.", oneIf(s.Radio.Up))
-	gauge("gps_fix", "Whether the position is known.", oneIf(s.GPS.Motion != nil))
-	gauge("store_ok", "Whether the store reports no problem.", oneIf(s.Store.Problem == ""))
-	gauge("store_items", "Items held.", float64(s.Store.Items))
-	gauge("store_bytes", "Size of the items held.", float64(s.Store.Bytes))
+	e.gauge("neighbours", "Nodes heard directly.", float64(len(s.Neighbours)))
+	e.gauge("transfers", "Bodies on their way to this node.", float64(len(s.Transfers)))
+	e.gauge("radio_up", "Whether the mesh interface is up.", oneIf(s.Radio.Up))
+	e.gauge("gps_fix", "Whether the position is known.", oneIf(s.GPS.Motion != nil))
+	e.gauge("store_ok", "Whether the store reports no problem.", oneIf(s.Store.Problem == ""))
+	e.gauge("store_items", "Items held.", float64(s.Store.Items))
+	e.gauge("store_bytes", "Size of the items held.", float64(s.Store.Bytes))
 	if s.Store.Limit > 0 {
-		gauge("store_limit_bytes", "Size limit of the cache.", float64(s.Store.Limit))
+		e.gauge("store_limit_bytes", "Size limit of the cache.", float64(s.Store.Limit))
 	}
+}
 
-	c := s.Counters
-	emit(prometheus.CounterValue, "route_changes_total", "Changes of route.", float64(c.RouteChanges), nil)
-	counters("reads_total", "Reads that succeeded, by the body's source.", "source", c.Reads)
-	counters("read_failures_total", "Reads that failed.", "cause", c.Failures)
-	counters("drops_total", "Frames dropped.", "cause", c.Drops)
-	for direction, kinds := range map[string]map[string]status.Traffic{"sent": c.Sent, "received": c.Received} {
-		for kind, t := range kinds {
-			labels := prometheus.Labels{"direction": direction, "kind": kind}
-			emit(prometheus.CounterValue, "frames_total", "Frames on the mesh interface.", float64(t.Frames), labels)
-			emit(prometheus.CounterValue, "frame_bytes_total", "Bytes of frames, without the Ethernet header.", float64(t.Bytes), labels)
+func exposeCounters(e *exposition, c status.Counters) {
+	e.family("counter", "route_changes_total", "Changes of route.")
+	e.sample("", float64(c.RouteChanges))
+	e.counters("reads_total", "Reads that succeeded, by the body's source.", "source", c.Reads)
+	e.counters("read_failures_total", "Reads that failed.", "cause", c.Failures)
+	e.counters("drops_total", "Frames dropped.", "cause", c.Drops)
+
+	traffic := func(name, help string, count func(status.Traffic) uint64) {
+		e.family("counter", name, help)
+		oneWay := func(direction string, kinds map[string]status.Traffic) {
+			for _, kind := range slices.Sorted(maps.Keys(kinds)) {
+				e.sample("", float64(count(kinds[kind])), label{"direction", direction}, label{"kind", kind})
+			}
 		}
+		oneWay("received", c.Received)
+		oneWay("sent", c.Sent)
 	}
+	traffic("frames_total", "Frames on the mesh interface.", func(t status.Traffic) uint64 { return t.Frames })
+	traffic("frame_bytes_total", "Bytes of frames, without the Ethernet header.", func(t status.Traffic) uint64 { return t.Bytes })
 }
 
 func oneIf(b bool) float64 {

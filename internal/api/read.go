@@ -29,7 +29,7 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 	start := time.Now()
 	res, body, err := h.Backend.Read(r.Context(), key, d)
 	if err != nil {
-		h.metrics.failed.Observe(time.Since(start).Seconds())
+		h.metrics.failed.observe(time.Since(start))
 		h.fail(w, r, err)
 		return
 	}
