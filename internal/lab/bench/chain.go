@@ -14,6 +14,9 @@ import (
 // spacing lets a node hear its two neighbours and nobody else, in metres.
 const spacing = 200
 
+// warmUp is how many bytes open TCP's windows before anything is measured.
+const warmUp = 200 << 10
+
 // links describes a chain.
 type links struct {
 	hops    int
@@ -97,7 +100,7 @@ func (c *chain) start(ctx context.Context, tools Tools) error {
 	}
 	c.ours, c.nginx, c.beside = meshcacheSide(c.edge()), nginxSide(c.edge()), meshcacheSide(c.nodes[len(c.nodes)-2])
 
-	warm := document{"warm", noise(4 * small)}
+	warm := document{"warm", noise(warmUp)}
 	err := c.publish(ctx, warm)
 	for _, s := range []*side{c.ours, c.nginx} {
 		if err == nil {

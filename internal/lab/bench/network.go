@@ -14,7 +14,7 @@ import (
 // The token bucket on each node's egress, in bytes.
 const (
 	rate  = 2_000_000 / 8 // a second
-	burst = 1600          // one frame
+	burst = 3200          // two frames, so that a late timer wastes no tokens
 	queue = 1 << 20       // so long that it never drops
 )
 

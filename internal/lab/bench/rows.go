@@ -46,7 +46,7 @@ var rows = []Row{
 	{
 		// Loss shows in the tail, which a median would hide.
 		Name: "loss", Title: "chain, 10 KiB miss at 5% loss a hop",
-		links: links{hops: 4, loss: 0.05}, size: small, reads: 20,
+		links: links{hops: 4, loss: 0.05}, size: small, reads: 40,
 		targets: []Target{{Measure: MeanTime, Limit: 0.4}},
 	},
 	{
