@@ -25,6 +25,7 @@ func Main[S Settings](name string, parse func([]string) (S, error), run func(con
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
+	go tendMemory(ctx, make([]byte, ballast)) // now, while fresh pages need no clearing
 	log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: settings.Level()}))
 	if err := run(ctx, settings, log); err != nil {
 		fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)

@@ -1,0 +1,46 @@
+package daemon
+
+import (
+	"context"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+const (
+	// ballast spaces out collections while the heap is small, as no GOGC can
+	// without also multiplying a large one. It is never touched, so never resident.
+	ballast = 8 << 20
+
+	tidyEvery = time.Second
+	// A daemon is idle if it allocates less than idleBytes in that time, and
+	// worth tidying once it has allocated untidyBytes.
+	idleBytes   = 128 << 10
+	untidyBytes = 1 << 20
+)
+
+// tendMemory lets the heap grow under load, and hands it back to the system in
+// the next lull. Left alone, the runtime would keep it for minutes.
+func tendMemory(ctx context.Context, weight []byte) {
+	defer runtime.KeepAlive(weight)
+	ticker := time.NewTicker(tidyEvery)
+	defer ticker.Stop()
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	var before, tidied uint64
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		metrics.Read(sample)
+		allocated := sample[0].Value.Uint64()
+		if allocated-before < idleBytes && allocated-tidied > untidyBytes {
+			runtime.GC() // pooled buffers survive one collection
+			debug.FreeOSMemory()
+			tidied = allocated
+		}
+		before = allocated
+	}
+}
