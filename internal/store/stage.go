@@ -18,6 +18,7 @@ const (
 	smallStage  = 256 << 10 // larger stages are spooled
 	stageMemory = 6 << 20   // of all stages together; past it small ones are spooled too
 	spoolBlock  = 4096      // bytes under one checksum
+	maxAhead    = 64        // early writes remembered; the rest are hashed at the end
 	spoolPrefix = "cache.spool-"
 )
 
@@ -35,14 +36,15 @@ type Stage struct {
 	mem    []byte
 	spool  *os.File
 	digest hash.Hash
-	hashed int64    // digest and sums cover this many leading bytes
-	sums   []uint32 // of each block of the spool
+	hashed int64           // digest and sums cover this many leading bytes
+	sums   []uint32        // of each block of the spool
+	ahead  map[int64]int64 // where writes past those bytes began, and ended
 	hash   item.Hash
 }
 
 // Stage returns a place for a body of the given size. It does no I/O.
 func (c *Cache) Stage(size int64) *Stage {
-	s := &Stage{cache: c, size: size, digest: sha256.New()}
+	s := &Stage{cache: c, size: size, digest: sha256.New(), ahead: map[int64]int64{}}
 	s.refs.Store(1)
 	if size >= 0 && size <= smallStage {
 		if s.inMemory = c.staged.Add(size) <= stageMemory || size == 0; !s.inMemory {
@@ -79,8 +81,19 @@ func (s *Stage) WriteAt(p []byte, off int64) (int, error) {
 	}
 	if off == s.hashed {
 		s.absorb(p)
+		s.catchUp()
+	} else if len(s.ahead) < maxAhead {
+		s.ahead[off] = off + int64(len(p))
 	}
 	return len(p), nil
+}
+
+// catchUp hashes the writes that came early, so that Finish has little to do.
+func (s *Stage) catchUp() {
+	for end, ok := s.ahead[s.hashed]; ok; end, ok = s.ahead[s.hashed] {
+		delete(s.ahead, s.hashed)
+		_ = s.absorbUntil(end) // Finish tries again, and reports it
+	}
 }
 
 func (s *Stage) allocate() (err error) {
@@ -137,7 +150,7 @@ func (s *Stage) Finish(want item.Hash) error {
 	if err := s.allocate(); err != nil {
 		return err
 	}
-	if err := s.absorbRest(); err != nil {
+	if err := s.absorbUntil(s.size); err != nil {
 		return err
 	}
 	if item.Hash(s.digest.Sum(nil)) != want {
@@ -150,15 +163,15 @@ func (s *Stage) Finish(want item.Hash) error {
 	return nil
 }
 
-func (s *Stage) absorbRest() error {
+func (s *Stage) absorbUntil(end int64) error {
 	if s.inMemory {
-		s.absorb(s.mem[s.hashed:])
+		s.absorb(s.mem[s.hashed:end])
 		return nil
 	}
 	buf := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buf)
-	for s.hashed < s.size {
-		p, _ := clip(buf[:], s.hashed, s.size)
+	for s.hashed < end {
+		p, _ := clip(buf[:], s.hashed, end)
 		if _, err := s.spool.ReadAt(p, s.hashed); errors.Is(err, io.EOF) {
 			return fmt.Errorf("%w: its end is missing", item.ErrDamaged)
 		} else if err != nil {
