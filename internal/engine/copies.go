@@ -43,13 +43,20 @@ func (n *node) date(e *cache.Entry) {
 	}
 }
 
+// unseats reports whether e should take the place of the node's own copy. One of
+// unknown age yields to any that was current after it was stored, whatever their
+// versions say: a restored database uses its numbers again.
+func unseats(e, own *cache.Entry) bool {
+	return e.Supersedes(own) || own.AsOf == cache.Undated && e.AsOf >= own.Measured && !e.Replaced
+}
+
 // learn applies a genuine proof to the local copy. It needs no body to do so.
 func (n *node) learn(e *cache.Entry) {
 	own := n.copyOf(e.Key)
 	switch {
 	case e.Absent || n.cache.Holds(e.Hash):
 		n.admit(e, 0, 0)
-	case own != nil && !own.Replaced && e.Supersedes(own):
+	case own != nil && !own.Replaced && unseats(e, own):
 		own.Replaced = true
 		n.keep(own, 0)
 	}
@@ -59,7 +66,7 @@ func (n *node) learn(e *cache.Entry) {
 // it. The body came over hops into stage, or else is held already.
 func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
-	if own != nil && !e.Supersedes(own) && !n.unseats(e, own) {
+	if own != nil && !unseats(e, own) {
 		if own.SameBody(e) {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}

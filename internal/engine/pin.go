@@ -126,11 +126,3 @@ func (n *node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
 		return !listed && predates(own, proofs[i])
 	}))
 }
-
-// unseats reports whether e must replace a pinned copy from before a reboot,
-// whatever their versions say. Pages have no versions, and a restored database
-// uses its numbers again; eviction would never clear such a copy away.
-func (n *node) unseats(e, own *cache.Entry) bool {
-	return own.AsOf == cache.Undated && e.AsOf != cache.Undated && !e.Replaced &&
-		(item.IsReserved(own.Key) || own.Replaced && n.cache.Pinned(own.Key))
-}

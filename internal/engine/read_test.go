@@ -170,6 +170,23 @@ func TestARestoredDatabaseCannotBlessAnOldCopy(t *testing.T) {
 	})
 }
 
+func TestACopyFromBeforeARebootYieldsToALowerVersion(t *testing.T) {
+	r := newRig(t, 1, "acod")
+	n := r.chain(1)[0]
+	restored := r.put("k", 100)
+	backup := r.DB.Backup()
+	lost := r.put("k", 100)
+	r.check(n.Get("k", strong), lost, fresh.AP)
+	r.Run(2 * time.Second)
+	r.ap.Kill()
+	r.DB.Restore(backup)
+	r.ap.Start()
+	n.Reboot()
+	r.settle(n)
+	r.check(n.Get("k", strong), restored, fresh.AP)
+	r.check(n.Get("k", fresh.Directives{OnlyIfCached: true}), restored, fresh.Local)
+}
+
 func TestADatabaseThatIsDownIsNamed(t *testing.T) {
 	everyScheme(t, func(r *rig) {
 		n := r.chain(2)[1]
