@@ -94,6 +94,50 @@ func TestFarFromTheAPANeighboursCopyIsFetchedBeforeItIsProven(t *testing.T) {
 	m.check(n[4].Get("old", byScheme), body, fresh.AP)
 }
 
+func TestNeighboursLearnALargeCacheInSlices(t *testing.T) {
+	m := newMesh(t, onetrip)
+	reader := m.chain(2)[1]
+	const items = 300
+	for i := range items {
+		m.put(fmt.Sprint(i), 20)
+	}
+	holder := m.node(400, 200)
+	m.settle(holder)
+	m.hush()
+	for i := range items {
+		holder.Get(fmt.Sprint(i), byScheme)
+	}
+	m.Run(time.Second)
+	if m.count(`^n3 > \*  holdings`) < items/20 {
+		t.Error("a run of new copies is not told at once")
+	}
+	// What the reader has heard so far, it forgets.
+	reader.Reboot()
+	m.Run(5 * gossip)
+	for i := range items {
+		if o := reader.Get(fmt.Sprint(i), byScheme); o.Source != fresh.Peer {
+			t.Fatalf("item %d: got %+v", i, o)
+		}
+	}
+}
+
+func TestEachPartOfOnetripCanBeSwitchedOff(t *testing.T) {
+	for part, mark := range map[string]string{
+		"push": "  ack .* pushed", "holders": "copy=v1@1", "digests": "  holdings", "prefetch": " direct", "changes": " changes=",
+	} {
+		for _, without := range []string{"", part} {
+			m := newMesh(t, schemes.Settings{Scheme: "onetrip", Without: without})
+			n := m.chain(6)
+			body := m.hold("k", n[4])
+			m.Run(gossip)
+			m.check(n[5].Get("k", byScheme), body, fresh.Peer)
+			if used := m.count(mark) > 0; used != (without == "") {
+				t.Errorf("without %q, %s is used: %v", without, part, used)
+			}
+		}
+	}
+}
+
 // tiles has h cache 20 items.
 func (m *mesh) tiles(h *world.Host) (keys []string, bodies [][]byte) {
 	for i := range 20 {
@@ -208,7 +252,6 @@ func TestALargeTransferDoesNotStarveSmallReads(t *testing.T) {
 		t.Fatal("the large read ended too soon to be in the way")
 	}
 	m.Await(5*time.Minute, func() bool { return o != nil })
-	t.Logf("slowest %v, large %v", slowest, took(*o))
 	if m.check(*o, large, fresh.AP); slowest > took(*o)/25 {
 		t.Errorf("a small read took %v beside a large one of %v", slowest, took(*o))
 	}
