@@ -28,6 +28,8 @@ type sender struct {
 	progress boot.Time     // when the neighbour was last known to hear us
 	probes   int           // since then
 	timer    *boot.Timer
+
+	lossyUntil boot.Time // a packet was lost not long before
 }
 
 type sent struct {
@@ -85,7 +87,7 @@ func (l *Links) emit(n *peer, p *sent, ackNow bool) {
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {
-		s.timer.At(min(l.clock.Now().Add(s.patience(ackNow)), s.progress.Add(lastProbeStart)))
+		s.timer.At(min(l.clock.Now().Add(s.patience(l.clock.Now(), ackNow)), s.progress.Add(lastProbeStart)))
 	}
 }
 
@@ -95,9 +97,12 @@ func (s *sender) expected() time.Duration {
 }
 
 // patience is how long a receipt may take before we ask for it.
-func (s *sender) patience(askedFor bool) time.Duration {
+//
+// Nothing follows a last packet to show that it was lost. Where losses get past
+// the radio's retries, a probe costs less than sitting out a delayed receipt.
+func (s *sender) patience(now boot.Time, askedFor bool) time.Duration {
 	d := max(minProbeGap, s.expected()*3/2)
-	if !askedFor {
+	if !askedFor && now >= s.lossyUntil {
 		d += holdTime(s.flight[len(s.flight)-1].data)
 	}
 	return min(d, minSilence/2)
@@ -124,7 +129,7 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 			return true
 		}
 		if after(r.Turn, p.turn) {
-			p.lost, news = true, true
+			p.lost, news, s.lossyUntil = true, true, l.clock.Now().Add(lossMemory)
 			exhausted = exhausted || p.tries >= maxTries
 		}
 		return false
@@ -143,7 +148,7 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 		s.unasked = 0
 		s.timer.Stop()
 	} else {
-		s.timer.After(s.patience(false))
+		s.timer.After(s.patience(l.clock.Now(), false))
 	}
 	l.mark(n)
 }
