@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net"
-	"net/http"
 	"os"
 	"sync"
 	"time"
@@ -75,23 +74,4 @@ type connKey struct{}
 
 func withConn(ctx context.Context, c net.Conn) context.Context {
 	return context.WithValue(ctx, connKey{}, c)
-}
-
-var answers = sync.Pool{New: func() any { return new([]byte) }}
-
-// writeWhole sends the header and a small body in one system call. Left alone,
-// net/http takes two for anything past 4 KiB, and they are most of a hit's cost.
-func writeWhole(w http.ResponseWriter, r *http.Request, body []byte) {
-	c := r.Context().Value(connKey{}).(*conn)
-	answer := answers.Get().(*[]byte)
-	defer answers.Put(answer)
-	*answer = (*answer)[:0]
-
-	c.held = answer
-	_, _ = w.Write(body) // gathering cannot fail
-	w.(http.Flusher).Flush()
-	c.held = nil
-	if _, err := c.Write(*answer); err != nil {
-		c.Close()
-	}
 }

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding/hex"
 	"net/http"
 	"strconv"
@@ -12,13 +13,8 @@ import (
 	"github.com/meshcache/meshcache/internal/mediatype"
 )
 
-// Header values that every answer shares, to spare their allocation.
-var (
-	noSniff    = []string{"nosniff"}
-	sandbox    = []string{"sandbox"}  // an item that is a web page gets no scripts, and an origin of its own
-	revalidate = []string{"no-cache"} // a browser may keep a copy, but must ask us before each use
-	byteRanges = []string{"bytes"}
-)
+// noSniff is shared by every answer, to spare its allocation.
+var noSniff = []string{"nosniff"}
 
 func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 	d, err := h.directives(r.Header)
@@ -35,25 +31,24 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 	}
 	h.metrics.served(res.Source, time.Since(start))
 
-	header := w.Header()
-	header["Age"] = []string{strconv.FormatInt(fresh.Seconds(res.Age), 10)}
-	header["Cache-Status"] = []string{cacheStatus(res, d)}
-	header["Cache-Control"] = revalidate
-	header[VersionHeader] = []string{strconv.FormatUint(res.Meta.Version, 10)}
+	about := append(make(fields, 0, 8),
+		field{"Age", strconv.FormatInt(fresh.Seconds(res.Age), 10)},
+		field{"Cache-Status", cacheStatus(res, d)},
+		field{"Cache-Control", "no-cache"}, // a browser may keep a copy, but must ask us before each use
+		field{VersionHeader, strconv.FormatUint(res.Meta.Version, 10)})
 	if res.Meta.Absent {
+		about.addTo(w.Header())
 		absent(w, key)
 		return
 	}
 	defer body.Close()
-	contentType := res.Meta.Type
-	if contentType == "" {
-		contentType = mediatype.Binary
-	}
-	header["Content-Type"] = []string{contentType}
-	header["Etag"] = []string{etag(res.Meta.Hash)}
-	header["Content-Security-Policy"] = sandbox
-	header["Accept-Ranges"] = byteRanges
-	h.send(w, r, body, res.Meta.Size)
+	about = append(about,
+		field{"Etag", etag(res.Meta.Hash)},
+		field{"Content-Security-Policy", "sandbox"}, // an item that is a web page gets no scripts, and an origin of its own
+		field{"Accept-Ranges", "bytes"})
+	// The type is a user's text, so it goes through net/http's checks.
+	w.Header()["Content-Type"] = []string{cmp.Or(res.Meta.Type, mediatype.Binary)}
+	h.send(w, r, about, body, res.Meta.Size)
 }
 
 // directives returns what a request asks for, or else the operator's default.

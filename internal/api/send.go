@@ -18,7 +18,11 @@ const pieceSize = 64 << 10
 var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
 
 // send answers with body, or with the part of it that the request selects.
-func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, size int64) {
+func (h *handler) send(w http.ResponseWriter, r *http.Request, about fields, body item.Body, size int64) {
+	whole := r.Method == http.MethodGet && !selective(r.Header) && size > 0 && size <= pieceSize
+	if !whole {
+		about.addTo(w.Header())
+	}
 	if selective(r.Header) {
 		lent := &loan{body: body}
 		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(lent, 0, size))
@@ -43,8 +47,8 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, s
 			h.fail(w, r, &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()})
 			return
 		}
-		if off == 0 && size <= pieceSize {
-			writeWhole(w, r, piece)
+		if whole {
+			writeWhole(w, r, about, piece)
 		} else if _, err := w.Write(piece); err != nil {
 			return // the client has gone
 		}
