@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/radio"
@@ -37,15 +38,20 @@ func (l *loop) run(ctx context.Context) {
 	defer close(l.stopped)
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for {
+	for armedFor, fired := boot.Never, false; ; {
 		l.flush()
-		timer.Reset(min(l.engine.Deadline().Sub(now()), maxSleep))
+		// Most events leave the deadline alone, and reading the clock is a system call.
+		if deadline := l.engine.Deadline(); fired || deadline != armedFor {
+			timer.Reset(min(deadline.Sub(now()), maxSleep))
+			armedFor, fired = deadline, false
+		}
 		select {
 		case <-ctx.Done():
 			l.handle(engine.Leave{})
 			l.flush()
 			return
 		case <-timer.C:
+			fired = true
 		case work := <-l.inbox:
 			work()
 		}
