@@ -2,11 +2,16 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os/exec"
 	"runtime"
 	"strconv"
 	"strings"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/meshcache/meshcache/internal/lab/testbed"
 )
 
 // load has wrk read one cached item over 32 connections, and returns the
@@ -26,14 +31,33 @@ func (t *trial) load(ctx context.Context, s *side, doc document) (float64, error
 	cmd := exec.CommandContext(ctx, t.cfg.Tools.Wrk, "-t", threads, "-c", "32", "-d", duration, "-H", "Cache-Control: max-age=3600", s.hits+doc.key)
 	var report strings.Builder
 	cmd.Stdout, cmd.Stderr = &report, &report
-	err := t.edge().Spawn(cmd)
+	before, err := t.framesFromEdge()
+	if err == nil {
+		err = t.edge().Spawn(cmd)
+	}
 	if err == nil {
 		err = cmd.Wait()
 	}
 	if err != nil {
 		return 0, fmt.Errorf("wrk on %s: %w\n%s", s.name, err, &report)
 	}
-	return requestRate(report.String())
+	rate, err := requestRate(report.String())
+	after, statsErr := t.framesFromEdge()
+	if err = errors.Join(err, statsErr); err == nil && float64(after-before) > rate/2 {
+		err = fmt.Errorf("%s sent %d frames while it served %.0f requests a second, so those were not local hits", s.name, after-before, rate)
+	}
+	return rate, err
+}
+
+func (t *trial) framesFromEdge() (frames uint64, err error) {
+	err = t.edge().Inside(func() error {
+		link, err := netlink.LinkByName(testbed.Interface)
+		if err == nil {
+			frames = link.Attrs().Statistics.TxPackets
+		}
+		return err
+	})
+	return frames, err
 }
 
 // requestRate reads wrk's report. Errors are quick to serve, so any spoils it.
