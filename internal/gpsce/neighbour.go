@@ -44,10 +44,16 @@ func (r *Router) Link(n *Neighbour) Link {
 	return Link{Expires: boot.Never, Blind: true}
 }
 
-func (r *Router) outOfRange(n *Neighbour) bool {
+// outOfRange reports whether n seems to be beyond the range, and whether it is
+// so even allowing for the position errors.
+func (r *Router) outOfRange(n *Neighbour) (seems, surely bool) {
 	ours, haveOurs := r.tracker.Motion(r.clock.Now())
 	theirs, haveTheirs := n.Motion(r.clock.Now())
-	return haveOurs && haveTheirs && ours.To(theirs.Point).Len() > r.cfg.Range+ours.Error+theirs.Error
+	if !haveOurs || !haveTheirs {
+		return false, false
+	}
+	excess := ours.To(theirs.Point).Len() - r.cfg.Range
+	return excess > 0, excess > ours.Error+theirs.Error
 }
 
 // InReach reports whether a neighbour can be counted on for the next few seconds.

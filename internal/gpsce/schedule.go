@@ -83,9 +83,9 @@ func (r *Router) watch() {
 	if now >= r.searchDue() {
 		r.search()
 	}
-	switch {
+	switch beyond, _ := r.outOfRange(r.parent); {
 	case now < r.checkDue():
-	case r.far && r.searchedAt > r.parent.Heard:
+	case beyond && r.searchedAt > r.parent.Heard:
 		r.Forget(r.parent.Addr) // out of range and silent: there is no need to insist
 		return
 	default:

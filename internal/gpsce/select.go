@@ -76,7 +76,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	if route.left(r.clock.Now()) > lead {
 		r.warned = false
 	}
-	if far := r.outOfRange(n); far != r.far {
+	if _, far := r.outOfRange(n); far != r.far {
 		// A jump, as when a laptop wakes elsewhere, comes with no prediction.
 		r.far, r.doubt = far, far && !turned
 	}
