@@ -2,7 +2,11 @@ package daemon
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
@@ -21,7 +25,7 @@ const (
 
 var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is stopping"}
 
-// loop owns the engine. Everything else reaches it by posting a function.
+// loop owns the engine. Everything else reaches it by handing over a function.
 type loop struct {
 	engine  *engine.Engine
 	radio   *radio.Radio
@@ -30,7 +34,13 @@ type loop struct {
 
 	inbox   chan func()
 	stopped chan struct{}
-	frames  []radio.Frame
+	posted  atomic.Int32 // and not yet done
+
+	mu       sync.Mutex // held for a turn: some work, and then a flush
+	frames   []radio.Frame
+	timer    *time.Timer // nil unless the loop runs
+	armed    bool
+	armedFor boot.Time
 }
 
 // run feeds the engine and carries out its effects until ctx ends.
@@ -38,28 +48,66 @@ func (l *loop) run(ctx context.Context) {
 	defer close(l.stopped)
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for armedFor, fired := boot.Never, false; ; {
-		l.flush()
-		// Most events leave the deadline alone, and reading the clock is a system call.
-		if deadline := l.engine.Deadline(); fired || deadline != armedFor {
-			timer.Reset(min(deadline.Sub(now()), maxSleep))
-			armedFor, fired = deadline, false
-		}
+	for ctx.Err() == nil {
+		var work func()
 		select {
 		case <-ctx.Done():
-			l.handle(engine.Leave{})
-			l.flush()
-			return
 		case <-timer.C:
-			fired = true
-		case work := <-l.inbox:
-			work()
+		case work = <-l.inbox:
+		}
+		l.mu.Lock()
+		if work == nil {
+			l.timer, l.armed = timer, false
+		} else {
+			l.complete(work)
 		}
 		// Frames that have come must be seen before the timers that wait for them.
 		for range min(len(l.inbox), maxBatch) {
-			(<-l.inbox)()
+			l.complete(<-l.inbox)
 		}
+		l.flush()
+		l.mu.Unlock()
 	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.timer = nil
+	l.handle(engine.Leave{})
+	l.flush()
+}
+
+func (l *loop) complete(work func()) {
+	work()
+	l.posted.Add(-1)
+}
+
+// arm wakes the loop at the engine's deadline. Most events leave that alone,
+// and reading the clock is a system call.
+func (l *loop) arm() {
+	if deadline := l.engine.Deadline(); l.timer != nil && (!l.armed || deadline != l.armedFor) {
+		l.timer.Reset(min(deadline.Sub(now()), maxSleep))
+		l.armed, l.armedFor = true, deadline
+	}
+}
+
+// hurry is post, but takes the loop's turn itself if nothing else waits. A
+// local hit then needs no switch between goroutines.
+func (l *loop) hurry(work func()) {
+	l.mu.Lock()
+	if l.timer == nil || l.posted.Load() > 0 {
+		l.mu.Unlock()
+		l.post(work)
+		return
+	}
+	// net/http would recover a panic here, and leave the engine half changed.
+	defer func() {
+		if cause := recover(); cause != nil {
+			stack := debug.Stack()
+			go panic(fmt.Sprintf("%v\n%s", cause, stack))
+		}
+	}()
+	work()
+	l.flush()
+	l.mu.Unlock()
 }
 
 func (l *loop) handle(event engine.Event) { l.engine.Handle(now(), event) }
@@ -81,6 +129,7 @@ func (l *loop) flush() {
 		clear(l.frames)
 		l.frames = l.frames[:0]
 	}
+	l.arm()
 }
 
 func (l *loop) logRoute(e engine.RouteChanged) {
@@ -94,6 +143,7 @@ func (l *loop) logRoute(e engine.RouteChanged) {
 // post runs work on the loop, unless that has stopped. It must not be called
 // from the loop itself.
 func (l *loop) post(work func()) {
+	l.posted.Add(1)
 	select {
 	case l.inbox <- work:
 	case <-l.stopped:
