@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/etcd"
+	"github.com/meshcache/meshcache/internal/origin/postgres"
 	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/store"
@@ -44,6 +46,10 @@ func Origin(ctx context.Context, spec string, o Options) (origin.Origin, schemes
 func external(ctx context.Context, spec string, o Options) (origin.Origin, error) {
 	kind, _, _ := strings.Cut(spec, ":")
 	switch strings.ToLower(kind) {
+	case "postgres", "postgresql":
+		return postgres.Open(ctx, spec, o.Log)
+	case "etcd":
+		return etcd.Open(ctx, spec, o.Log)
 	}
 	return nil, errors.New("want dir:PATH, or a URL that starts with http://, https://, postgres:// or etcd://")
 }

@@ -1,0 +1,137 @@
+package postgres
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/meshcache/meshcache/internal/origin/remote"
+)
+
+const (
+	pollInterval  = time.Second // how late a change is reported if its notification is lost
+	retryInterval = 200 * time.Millisecond
+	maxChanges    = 10_000 // more than so many at once are reported as ""
+
+	pruneInterval = time.Minute
+	keepLog       = 10 * time.Minute // and replaced bodies
+	keepUploads   = time.Hour
+)
+
+// A commit's time serves only as its ID.
+const (
+	commitID   = `encode(timestamptz_send(at), 'hex')`
+	selectHead = `SELECT revision, ` + commitID + ` AS id FROM meshcache.commits
+		WHERE revision IS NOT NULL ORDER BY revision DESC LIMIT 1`
+)
+
+// Watch implements origin.Watcher. Changes come in the order of their commits.
+func (db *DB) Watch(ctx context.Context, changed func(key string)) { db.feed.Watch(ctx, changed) }
+
+func (db *DB) hint() {
+	select {
+	case db.hints <- struct{}{}:
+	default:
+	}
+}
+
+// follow reads the log whenever it may have grown. The step before it ended in err.
+func (db *DB) follow(ctx context.Context, err error) {
+	for down := false; ctx.Err() == nil; err = db.step(ctx, down) {
+		if err != nil && !down {
+			db.log.Warn("PostgreSQL cannot be used; strong reads fail until it can", "err", err)
+		} else if err == nil && down {
+			db.log.Info("PostgreSQL is back")
+		}
+		if down = err != nil; down {
+			remote.Pause(ctx, retryInterval)
+			continue
+		}
+		select {
+		case <-db.hints:
+		case <-time.After(pollInterval):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// step reports what is new in the log. After a failure the server may be
+// another one, so its schema is looked at first.
+func (db *DB) step(ctx context.Context, prepare bool) error {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	if prepare {
+		if err := db.prepare(ctx); err != nil {
+			return err
+		}
+	}
+	at := db.feed.Position()
+	var head remote.Mark
+	var unbroken bool
+	var keys []string
+	// The log is pruned from its old end. So if our last commit is still there,
+	// then all the later ones are, and the database has not been put back.
+	err := db.read(ctx, func(conn *pgxpool.Conn) error {
+		return conn.QueryRow(ctx, `
+			SELECT head.revision, head.id,
+				EXISTS (SELECT FROM meshcache.commits WHERE revision = $1 AND `+commitID+` = $2),
+				ARRAY(SELECT key FROM meshcache.commits JOIN meshcache.changes USING (batch)
+					WHERE revision > $1 AND $1 > 0 ORDER BY revision LIMIT $3)
+			FROM (`+selectHead+`) head`, pgx.QueryExecModeCacheDescribe, at.Revision, at.ID, maxChanges+1,
+		).Scan(&head.Revision, &head.ID, &unbroken, &keys)
+	})
+	switch {
+	case err != nil:
+		return err
+	case !unbroken || len(keys) > maxChanges:
+		db.feed.Reset(head)
+	default:
+		for _, key := range keys {
+			db.feed.Report(key)
+		}
+		db.feed.Advance(head)
+	}
+	return nil
+}
+
+// listen turns notifications into hints. Nothing depends on it but promptness,
+// so its failures are left to follow to notice.
+func (db *DB) listen(ctx context.Context) {
+	for live := true; live; live = remote.Pause(ctx, pollInterval) {
+		conn, err := pgx.ConnectConfig(ctx, db.config)
+		if err != nil {
+			continue
+		}
+		for _, err = conn.Exec(ctx, `LISTEN meshcache`); err == nil; _, err = conn.WaitForNotification(ctx) {
+			db.hint()
+		}
+		conn.Close(ctx)
+	}
+}
+
+func (db *DB) pruneRegularly(ctx context.Context) {
+	for remote.Pause(ctx, pruneInterval) {
+		if err := db.prune(ctx, keepLog, keepUploads); err != nil && ctx.Err() == nil {
+			db.log.Warn("cannot prune PostgreSQL's log of changes", "err", err)
+		}
+	}
+}
+
+// prune keeps the last of the old commits, since that is where an AP that has
+// missed nothing stands. One AP prunes at a time.
+func (db *DB) prune(ctx context.Context, keepLog, keepUploads time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, keepLog+writeTimeout)
+	defer cancel()
+	_, err := db.writes.Exec(ctx, `
+		WITH turn AS (SELECT pg_try_advisory_xact_lock(x'6d657368'::integer, 3) AS ours),
+		commits AS (DELETE FROM meshcache.commits USING turn WHERE ours
+			AND revision < (SELECT max(revision) FROM meshcache.commits WHERE at < now() - $1::interval) RETURNING batch),
+		changes AS (DELETE FROM meshcache.changes WHERE batch IN (SELECT batch FROM commits)),
+		retired AS (DELETE FROM meshcache.retired USING turn WHERE ours AND at < now() - $1::interval)
+		DELETE FROM meshcache.uploads USING turn WHERE ours
+			AND id IN (SELECT id FROM meshcache.uploads GROUP BY id HAVING max(at) < now() - $2::interval)`,
+		keepLog, keepUploads)
+	return err
+}

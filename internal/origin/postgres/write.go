@@ -1,0 +1,119 @@
+package postgres
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/remote"
+)
+
+// writeTimeout allows for joining and hashing the largest body.
+const writeTimeout = 30 * time.Second
+
+// upload is a body whose full blocks are in the table uploads.
+type upload struct {
+	db       *DB
+	id       string
+	staged   bool
+	manifest remote.Manifest
+	tail     []byte
+}
+
+// Upload implements origin.Writer.
+func (db *DB) Upload(ctx context.Context, r io.Reader) (origin.Upload, error) {
+	u := &upload{db: db, id: rand.Text()}
+	var err error
+	u.manifest, u.tail, err = remote.Split(r, func(n int, block []byte) error {
+		ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+		defer cancel()
+		_, err := db.writes.Exec(ctx, `INSERT INTO meshcache.uploads VALUES ($1, $2, $3)`, u.id, n, block)
+		u.staged = u.staged || err == nil
+		return explain(err)
+	})
+	if err != nil {
+		u.Close()
+		return nil, err
+	}
+	return u, nil
+}
+
+func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
+	if err := remote.CheckWrite(key, contentType); err != nil {
+		return m, false, err
+	}
+	if textPrefix(key) != key || textPrefix(contentType) != contentType {
+		return m, false, errors.New("PostgreSQL cannot store a key with a NUL, or a content type that is not UTF-8")
+	}
+	m = item.Meta{Key: key, Size: u.manifest.Size, Type: contentType, Hash: u.manifest.Hash}
+	// A row that the statement inserted, rather than updated, has no xmax.
+	m.Version, created, err = u.db.write(ctx, `
+		WITH blocks AS (DELETE FROM meshcache.uploads WHERE id = $3 RETURNING n, block)
+		INSERT INTO meshcache.items (key, content_type, body)
+		SELECT $1, $2, coalesce(string_agg(block, ''::bytea ORDER BY n), '') || $4 FROM blocks HAVING count(*) = $5
+		ON CONFLICT (key) DO UPDATE SET content_type = excluded.content_type, body = excluded.body
+		RETURNING xmax = 0`,
+		key, contentType, u.id, u.tail, m.Size/remote.BlockSize)
+	if errors.Is(err, pgx.ErrNoRows) {
+		err = errors.New("the upload was lost, because the server crashed or it took too long; send it again")
+	}
+	if err != nil {
+		return item.Meta{}, false, explain(err)
+	}
+	u.staged = false
+	return m, created, nil
+}
+
+// Close leaves to pruning what it cannot remove.
+func (u *upload) Close() error {
+	if !u.staged {
+		return nil
+	}
+	u.staged = false
+	ctx, cancel := context.WithTimeout(context.Background(), connectTimeout)
+	defer cancel()
+	_, err := u.db.writes.Exec(ctx, `DELETE FROM meshcache.uploads WHERE id = $1`, u.id)
+	return explain(err)
+}
+
+// Delete implements origin.Writer.
+func (db *DB) Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error) {
+	version, existed, err := db.write(ctx, `
+		WITH gone AS (DELETE FROM meshcache.items WHERE key = $1 RETURNING 1) SELECT count(*) > 0 FROM gone`, rowKey(key))
+	if err != nil {
+		return m, false, explain(err)
+	}
+	return item.Meta{Key: key, Version: version, Absent: true}, existed, nil
+}
+
+// write commits a statement that returns one boolean. The transaction is sent
+// all at once, so that an AP that dies part of the way holds no lock.
+func (db *DB) write(ctx context.Context, statement string, args ...any) (revision uint64, result bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	conn, err := db.writes.Acquire(ctx)
+	if err != nil {
+		return 0, false, err
+	}
+	defer conn.Release() // which closes it, if a failure has left it in the transaction
+
+	var b pgx.Batch
+	b.Queue(`BEGIN`)
+	b.Queue(`SET LOCAL lock_timeout = '10s'`)
+	b.Queue(`SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`)
+	b.Queue(statement, args...).QueryRow(func(row pgx.Row) error { return row.Scan(&result) })
+	b.Queue(`SET CONSTRAINTS meshcache.stamp IMMEDIATE`)
+	b.Queue(`SELECT max(revision) FROM meshcache.commits`).QueryRow(func(row pgx.Row) error { return row.Scan(&revision) })
+	b.Queue(`COMMIT`)
+	if err = conn.SendBatch(ctx, &b).Close(); err != nil && conn.Conn().IsClosed() {
+		err = fmt.Errorf("the write may or may not have been made: %w", err)
+	}
+	return revision, result, err
+}
