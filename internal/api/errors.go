@@ -35,6 +35,8 @@ func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 		code, cause = http.StatusInsufficientStorage, fresh.Storage
 	case errors.Is(err, item.ErrTooLarge):
 		code = http.StatusRequestEntityTooLarge
+	case errors.Is(err, item.ErrUnstorable):
+		code = http.StatusBadRequest
 	case errors.Is(err, errors.ErrUnsupported):
 		code = http.StatusMethodNotAllowed
 		w.Header().Set("Allow", "GET, HEAD")

@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -19,14 +20,14 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 	}
 	upload, err := w.Upload(ctx, body)
 	if err != nil {
-		return m, false, err
+		return m, false, g.blame(err)
 	}
 	defer upload.Close()
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
 		m, created, err = upload.Commit(ctx, key, contentType)
 		return err
 	})
-	return m, created, err
+	return m, created, g.blame(err)
 }
 
 // Delete implements api.Admin.
@@ -39,7 +40,21 @@ func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err err
 		_, existed, err = w.Delete(ctx, key)
 		return err
 	})
-	return existed, err
+	return existed, g.blame(err)
+}
+
+// blame turns the failure of a database that is not our own into a gateway's
+// error, unless the API has a better code for it.
+func (g *gateway) blame(err error) error {
+	if err == nil || g.sees == schemes.SeesWrites {
+		return err
+	}
+	for _, known := range []error{item.ErrTooLarge, item.ErrDiskFull, item.ErrUnstorable, context.Canceled} {
+		if errors.Is(err, known) {
+			return err
+		}
+	}
+	return &fresh.Failure{Cause: fresh.Origin, Detail: err.Error()}
 }
 
 // write calls commit once the engine has waited out the leases on key.

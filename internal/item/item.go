@@ -25,6 +25,9 @@ var (
 	ErrDiskFull = errors.New("the disk is full")
 )
 
+// ErrUnstorable says that a key or a type is valid, but that this database cannot hold it.
+var ErrUnstorable = errors.New("the database cannot store this item")
+
 // Hash is the SHA-256 of a body. A copy is valid when its hash is the current one.
 type Hash [sha256.Size]byte
 

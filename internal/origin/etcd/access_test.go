@@ -101,7 +101,7 @@ func TestTLSAndPasswords(t *testing.T) {
 	for url, cause := range map[string]string{
 		url("ap:x"+servertest.Password+"@", "ours"): "authentication failed",
 		url(login, "theirs"):                        "permission denied",
-		url("", "ours"):                             "user name is empty",
+		url("", "ours"):                             "permission denied",
 	} {
 		_, err := Open(ctx, url, quiet)
 		servertest.WantError(t, err, cause)

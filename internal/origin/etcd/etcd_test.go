@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"slices"
 	"sync"
 	"testing"
@@ -120,7 +121,7 @@ func collection(t shared) {
 	servertest.Put(t, t.db, "k", current)
 	alive := stage(young)
 
-	now, err := t.other.collect(t.Context(), then)
+	_, err = t.other.collect(t.Context(), then)
 	must(t, err)
 	if _, err := servertest.Read(t, t.db, old); !errors.Is(err, item.ErrGone) {
 		t.Errorf("a body that was replaced long ago: %v", err)
@@ -133,7 +134,7 @@ func collection(t shared) {
 	abandoned, err := t.db.Upload(t.Context(), bytes.NewReader(large()))
 	must(t, err)
 	must(t, abandoned.Close())
-	_, err = t.other.collect(t.Context(), now+1)
+	_, err = t.other.collect(t.Context(), math.MaxInt64)
 	must(t, err)
 	servertest.WantItem(t, t.db, "k", current)
 	servertest.WantItem(t, t.db, "late", young)

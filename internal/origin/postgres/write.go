@@ -50,7 +50,7 @@ func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Me
 		return m, false, err
 	}
 	if textPrefix(key) != key || textPrefix(contentType) != contentType {
-		return m, false, errors.New("PostgreSQL cannot store a key with a NUL, or a content type that is not UTF-8")
+		return m, false, fmt.Errorf("%w: in PostgreSQL a key has no NUL, and a content type is UTF-8", item.ErrUnstorable)
 	}
 	m = item.Meta{Key: key, Size: u.manifest.Size, Type: contentType, Hash: u.manifest.Hash}
 	// A row that the statement inserted, rather than updated, has no xmax.
