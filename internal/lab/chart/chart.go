@@ -51,7 +51,7 @@ const (
 
 	mostColumns = 3
 	// dodge is the share of the axis between neighbouring series, so that their intervals do not hide each other.
-	dodge = 0.018
+	dodge = 0.028
 )
 
 // SVG returns the figure as one svg element.
@@ -116,9 +116,9 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 	if span == 0 {
 		span = 1
 	}
-	margin := span * dodge * float64(len(f.Series)+4) / 2
+	margin := span * dodge * float64(len(f.Series)+2) / 2
 	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, first-margin, last+margin
-	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = panel.scale()
+	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = f.alike(panel).scale()
 
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
@@ -127,6 +127,17 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * dodge * span})
 	}
 	return p
+}
+
+// alike gathers the points of all panels that show what this one does, so that they get one scale.
+func (f Figure) alike(panel Panel) Panel {
+	panel.Points = nil
+	for _, other := range f.Panels {
+		if other.YLabel == panel.YLabel {
+			panel.Points = append(panel.Points, other.Points...)
+		}
+	}
+	return panel
 }
 
 // scale starts at zero, so that heights compare. It does not let one wide

@@ -45,7 +45,10 @@ func (c Claim) find(of, against []measure.Metrics) Finding {
 	f := Finding{Claim: c}
 	mean, half := c.Quantity.interval(of)
 	if f.Mean = mean; c.Against == "" {
-		f.Estimate, f.Low, f.High = mean, mean-half, mean+half
+		f.Estimate, f.Low, f.High = mean, max(mean-half, 0), mean+half
+		if c.Quantity.Percent {
+			f.High = min(f.High, 100)
+		}
 		return f
 	}
 	f.MeanAgainst, _ = c.Quantity.interval(against)
@@ -108,12 +111,12 @@ func (f Finding) Means() string {
 	return fmt.Sprintf("%s: %s against %s", f.Quantity.Label, short(f.Mean), short(f.MeanAgainst))
 }
 
-// Measured gives what the claim bounds, and its interval. No quantity is below zero.
+// Measured gives what the claim bounds, and its interval.
 func (f Finding) Measured() string {
 	if math.IsNaN(f.Low) {
 		return short(f.Estimate)
 	}
-	return fmt.Sprintf("%s (%s to %s)", short(f.Estimate), short(max(f.Low, 0)), short(f.High))
+	return fmt.Sprintf("%s (%s to %s)", short(f.Estimate), short(f.Low), short(f.High))
 }
 
 // short shows three figures, or the whole part if that is longer.

@@ -35,7 +35,7 @@ func invalidation() Paper {
 				{localHit, "caches of 100", large}, {remoteHit, "caches of 100", large},
 			}},
 			{
-				Name: "16", Title: "The search, which onetrip does not use", Set: searching, Series: usual,
+				Name: "16", Title: "SS against MSS; onetrip uses neither", Set: searching, Series: usual,
 				X: sweep("search", "scheme.search", "ss mss"), Panels: panels(messages, success, delay),
 			},
 			{
