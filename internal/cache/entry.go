@@ -21,7 +21,7 @@ const Undated boot.Time = math.MinInt64
 // Entry is a copy of an item, or the knowledge that there is no such item.
 type Entry struct {
 	wire.Proof
-	AsOf     boot.Time // when it was last known to be current
+	AsOf     boot.Time // when it was last known to be current, but for its Lag
 	Replaced bool      // a later version is known, or feared, to exist
 	Saved    boot.Time // when its note was last stored
 
@@ -50,7 +50,7 @@ func (e *Entry) Age(t boot.Time) time.Duration {
 		return fresh.Unknown
 	}
 	d := max(t.Sub(e.AsOf), 0)
-	return d + Slack(d)
+	return d + Slack(d) + e.Lag
 }
 
 // BootID names one boot of a machine. A boot.Time means nothing under another.

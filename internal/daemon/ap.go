@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -22,9 +21,8 @@ import (
 	"github.com/meshcache/meshcache/internal/status"
 )
 
-// originTimeout ends a call to the database before the node that waits gives up,
-// so that the node learns the cause.
-const originTimeout = 5 * time.Second
+// usageTimeout keeps the status quick while the database is not.
+const usageTimeout = time.Second
 
 // gateway is apserver.
 type gateway struct {
@@ -32,6 +30,7 @@ type gateway struct {
 	origin    origin.Origin
 	listed    *listing.Origin // origin as the mesh sees it
 	sees      schemes.Sight
+	stuck     stuckCalls
 	lastWrite atomic.Uint64
 	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
 }
@@ -94,48 +93,10 @@ func (g *gateway) performEffect(effect engine.Effect) {
 			close(proceed)
 		}
 	case engine.Lookup:
-		g.consult(func(ctx context.Context) engine.Event {
-			m, err := g.listed.Stat(ctx, e.Key)
-			return engine.LookedUp{ID: e.ID, Meta: m, Err: err}
-		})
+		g.background(func() engine.Event { return g.lookUp(e) })
 	case engine.Load:
-		g.consult(func(ctx context.Context) engine.Event {
-			body, err := g.listed.Open(ctx, e.Key, e.Hash)
-			if err != nil {
-				return engine.Loaded{ID: e.ID, Err: err}
-			}
-			return loadFrom(body, e)
-		})
+		g.background(func() engine.Event { return g.load(e) })
 	}
-}
-
-func (g *gateway) consult(ask func(context.Context) engine.Event) {
-	g.background(func() engine.Event {
-		ctx, cancel := context.WithTimeout(context.Background(), originTimeout)
-		defer cancel()
-		return ask(ctx)
-	})
-}
-
-// Read implements api.Backend. The database is at hand, so every read is current.
-func (g *gateway) Read(ctx context.Context, key string, _ fresh.Directives) (fresh.Result, item.Body, error) {
-	result := fresh.Result{Source: fresh.AP, Validated: true}
-	var body item.Body
-	err := item.ErrGone
-	for try := 0; try < maxRereads && errors.Is(err, item.ErrGone); try++ {
-		if result.Meta, err = g.origin.Stat(ctx, key); err == nil && !result.Meta.Absent {
-			body, err = g.origin.Open(ctx, key, result.Meta.Hash)
-		}
-	}
-	if err == nil && body != nil {
-		if err = body.Verify(); err != nil {
-			body.Close()
-		}
-	}
-	if err != nil {
-		return result, nil, &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot supply the item: %v", err)}
-	}
-	return result, body, nil
 }
 
 // Status implements api.Backend.
@@ -144,7 +105,13 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 	if err != nil {
 		return s, err
 	}
-	if s.Store.Items, s.Store.Bytes, err = g.origin.Usage(ctx); err != nil {
+	ctx, cancel := context.WithTimeout(ctx, usageTimeout)
+	defer cancel()
+	s.Store, err = consult(ctx, &g.stuck, func(ctx context.Context) (held status.Store, err error) {
+		held.Items, held.Bytes, err = g.origin.Usage(ctx)
+		return held, err
+	}, nil)
+	if err != nil {
 		s.Store.Problem = err.Error()
 	}
 	return s, nil
@@ -152,11 +119,16 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 
 // List implements api.Backend.
 func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
-	metas, err := g.origin.List(ctx, prefix, after, limit)
+	metas, err := consult(ctx, &g.stuck, func(ctx context.Context) ([]item.Meta, error) {
+		return g.origin.List(ctx, prefix, after, limit)
+	}, nil)
+	if err != nil {
+		return nil, &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot list its items: %v", err)}
+	}
 	items := make([]status.Item, len(metas))
 	for i, m := range metas {
 		items[i] = status.ItemOf(m)
 		items[i].Age = new(0.0)
 	}
-	return items, err
+	return items, nil
 }

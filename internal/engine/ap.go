@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -54,11 +55,15 @@ func (a *ap) Stamp() wire.Stamp {
 }
 
 func (a *ap) Lookup(key string, done func(item.Meta, error)) {
+	a.lookUp(key, 0, func(found LookedUp) { done(found.Meta, found.Err) })
+}
+
+func (a *ap) lookUp(key string, maxLag time.Duration, done func(LookedUp)) {
 	if len(a.lookups.then) >= maxLookups {
-		done(item.Meta{}, errBusy)
+		done(LookedUp{Err: errBusy})
 		return
 	}
-	a.emit(Lookup{a.lookups.start(func(found LookedUp) { done(found.Meta, found.Err) }), key})
+	a.emit(Lookup{a.lookups.start(done), key, maxLag})
 }
 
 func (a *ap) routeChanged()       {}
@@ -96,17 +101,26 @@ func (a *ap) tellPolicy(req *wire.PolicyRequest) {
 // is asked, so a slow database makes a proof look older than it is, never younger.
 func (a *ap) validate(req *wire.Request) {
 	stamp, lease := a.Stamp(), a.grantLease(req.Key)
-	a.Lookup(req.Key, func(m item.Meta, err error) {
+	a.lookUp(req.Key, req.MaxLag, func(found LookedUp) {
+		m, err := found.Meta, found.Err
+		lag := (found.Lag + time.Millisecond - 1).Truncate(time.Millisecond) // the wire would round it down
+		lagging := err == nil && lag > req.MaxLag
+		if lagging {
+			err = fmt.Errorf("its origin has only a copy that is %v old", lag.Round(time.Second))
+		}
 		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce}
 		if err != nil {
 			reason := err.Error()
-			ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
+			ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Lagging: lagging, Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
 			a.Answer(ack)
 			return
 		}
-		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease}
+		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}
 		if a.scheme.Vouch(req, ack); ack.Changes != nil {
 			ack.Proof.Changes = ack.Changes.Digest()
+		}
+		if found.Lifetime.Set {
+			ack.Proof.TTL = min(ack.Proof.TTL, found.Lifetime.Max)
 		}
 		a.Sign(ack.Proof)
 		ack.Brief = len(req.Copies) > 0 && !m.Absent && req.Accept != wire.Exact &&

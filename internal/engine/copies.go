@@ -67,7 +67,7 @@ func (n *node) learn(e *cache.Entry) {
 func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
 	if own != nil && !unseats(e, own) {
-		if own.SameBody(e) {
+		if own.SameBody(e) && e.Lag <= own.Lag {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}
 		return
@@ -79,7 +79,10 @@ func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
 	kept.Distance, kept.Measured = hops, n.clock.Now()
 	renewed := own != nil && own.SameBody(e)
 	if renewed {
-		kept.AsOf, kept.Distance = max(e.AsOf, own.AsOf), own.Distance
+		kept.Distance = own.Distance
+	}
+	if renewed && own.Lag <= e.Lag {
+		kept.AsOf = max(e.AsOf, own.AsOf)
 	}
 	evicted, ok := n.cache.Put(&kept)
 	switch {

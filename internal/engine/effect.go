@@ -79,8 +79,9 @@ type Save struct{ State []byte }
 
 // Lookup asks an AP's database what is current.
 type Lookup struct {
-	ID  JobID
-	Key string
+	ID     JobID
+	Key    string
+	MaxLag time.Duration // how old an answer may be, if the database keeps copies of another's items
 }
 
 // Proceed lets a write go ahead.

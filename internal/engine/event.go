@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/item"
@@ -58,9 +60,11 @@ type Done struct {
 
 // LookedUp ends a Lookup.
 type LookedUp struct {
-	ID   JobID
-	Meta item.Meta
-	Err  error
+	ID       JobID
+	Meta     item.Meta
+	Lag      time.Duration // Meta was current this long before the Lookup
+	Lifetime fresh.Limit   // the age past which the database forbids reuse
+	Err      error
 }
 
 // WriteID names a write through an AP. The engine's owner chooses it.

@@ -42,7 +42,7 @@ func (s *islandSearch) round() {
 		return
 	}
 	limit, _ := s.read.tolerance()
-	req := &wire.Request{Key: s.read.key, Search: wire.SS, Accept: wire.Newest, MaxAge: limit}
+	req := &wire.Request{Key: s.read.key, Search: wire.SS, Accept: wire.Newest, MaxAge: limit, MaxLag: limit}
 	if s.best != nil {
 		req.Copies = []wire.Copy{s.best.Copy(0)}
 	}
@@ -53,7 +53,7 @@ func (s *islandSearch) round() {
 func (s *islandSearch) take(ack *wire.Ack, e *cache.Entry) {
 	switch {
 	case e == nil:
-	case e.Nonce == ack.Nonce:
+	case e.Nonce == ack.Nonce && s.n.fresh(s.read, e):
 		// The flood reached an AP after all.
 		s.best, s.path, s.read.validated = e, ack.Behind, true
 		s.finish()

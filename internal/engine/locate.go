@@ -24,7 +24,7 @@ func (n *node) locate(r *read, e *cache.Entry, ack *wire.Ack) {
 		}
 		s.timer, r.place = n.clock.Timer(func() { fetch(from.Path) }), s
 		s.timer.After(directWait + time.Duration(from.Search)*hopWait/2)
-		req := &wire.Request{Key: e.Key, Search: wire.SS, Reach: from.Search, Accept: wire.Exact, Copies: []wire.Copy{e.Copy(0)}}
+		req := &wire.Request{Key: e.Key, Search: wire.SS, Reach: from.Search, Accept: wire.Exact, MaxLag: wire.Forever, Copies: []wire.Copy{e.Copy(0)}}
 		s.nonce = n.pose(req, wire.Addr{}, func(offer *wire.Ack, held *cache.Entry) {
 			if held != nil && held.SameBody(e) {
 				fetch(offer.Behind)

@@ -21,6 +21,7 @@ type query struct {
 	reads  []*read
 	nonces []wire.Nonce
 	tries  int
+	maxLag time.Duration // of the latest request
 	timer  *boot.Timer
 }
 
@@ -77,7 +78,11 @@ func (n *node) afterTrip() {
 
 func (q *query) send() {
 	n := q.n
-	req := &wire.Request{Key: q.key}
+	q.maxLag = wire.Forever
+	for _, r := range q.reads {
+		q.maxLag = min(q.maxLag, r.want.MaxLag())
+	}
+	req := &wire.Request{Key: q.key, MaxLag: q.maxLag}
 	if q.tries == 0 {
 		q.admitPeers(req)
 	}
@@ -121,7 +126,7 @@ func (q *query) wait(search wire.Search) time.Duration {
 // prefetch starts on a neighbour's copy, in the hope that the AP will prove it current.
 func (q *query) prefetch(neighbour wire.Addr) wire.Nonce {
 	n := q.n
-	req := &wire.Request{Key: q.key, Search: wire.Direct, Accept: wire.Recent, MaxAge: wire.Forever}
+	req := &wire.Request{Key: q.key, Search: wire.Direct, Accept: wire.Recent, MaxAge: wire.Forever, MaxLag: wire.Forever}
 	return n.pose(req, neighbour, func(ack *wire.Ack, e *cache.Entry) {
 		if e == nil || e.Replaced || e.Absent || n.cache.Holds(e.Hash) {
 			return
@@ -152,7 +157,7 @@ func (q *query) admitPeers(req *wire.Request) {
 func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 	n := q.n
 	if e == nil {
-		q.refused(ack.Refusal)
+		q.refused(ack)
 		return
 	}
 	validated := e.Nonce == ack.Nonce
@@ -181,12 +186,20 @@ func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 	}
 }
 
-func (q *query) refused(why *wire.Refusal) {
+func (q *query) refused(ack *wire.Ack) {
+	why := ack.Refusal
+	if why.Lagging && ack.Nonce != q.nonces[len(q.nonces)-1] {
+		return // the latest request may be for other reads
+	}
 	cause := fresh.Origin
 	if why.Busy {
 		cause = fresh.Overloaded
 	}
 	for _, r := range slices.Clone(q.reads) {
+		if why.Lagging && r.want.MaxLag() > q.maxLag {
+			q.timer.After(0) // it shared the request of a stricter read
+			continue
+		}
 		q.n.giveUp(r, cause, fmt.Sprintf("the AP cannot vouch for the item: %q", why.Reason))
 	}
 }

@@ -47,30 +47,7 @@ func (r *read) leave() {
 
 // tolerance returns the greatest age that r accepts, beyond what the scheme
 // does. Stale copies count once the normal way has failed, or under max-stale.
-func (r *read) tolerance() (time.Duration, bool) {
-	var limit fresh.Limit
-	if !r.want.NoCache && r.want.MaxAge.Set && r.want.MaxAge.Max > 0 {
-		limit = r.want.MaxAge
-	}
-	lifetime := limit.Max
-	allow := func(stale fresh.Limit) {
-		switch {
-		case !stale.Set:
-		case stale.Max == fresh.Unknown:
-			limit = stale
-		default:
-			// No finite limit may add up to Unknown.
-			limit = fresh.Within(max(limit.Max, min(lifetime, fresh.Unknown/4)+min(stale.Max, fresh.Unknown/4)))
-		}
-	}
-	if !r.want.NoCache {
-		allow(r.want.MaxStale)
-	}
-	if r.trouble != nil {
-		allow(r.want.StaleIfError)
-	}
-	return limit.Max, limit.Set
-}
+func (r *read) tolerance() (time.Duration, bool) { return r.want.Tolerance(r.trouble != nil) }
 
 // pause returns how long to wait before asking again for a body that keeps not coming.
 func (r *read) pause() time.Duration {
@@ -92,7 +69,7 @@ func (r *read) tolerates(e *cache.Entry) bool {
 func (n *node) fresh(r *read, e *cache.Entry) bool {
 	switch {
 	case e.AsOf >= r.began:
-		return true
+		return e.Lag <= r.want.MaxLag()
 	case r.want.NoCache:
 		return false
 	case r.want.MaxAge.Set:

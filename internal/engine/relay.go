@@ -48,7 +48,7 @@ func (n *node) relayRequest(req *wire.Request) {
 }
 
 func (n *node) canAnswer(req *wire.Request, own *cache.Entry) bool {
-	if own == nil {
+	if own == nil || own.Lag > 0 && req.MaxLag == 0 {
 		return false
 	}
 	now := n.clock.Now()

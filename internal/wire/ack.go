@@ -23,8 +23,9 @@ type Ack struct {
 
 // Refusal is an AP declining to vouch.
 type Refusal struct {
-	Busy   bool // otherwise its database failed
-	Reason string
+	Busy    bool // otherwise its database failed
+	Lagging bool // it failed only in having no copy within the request's MaxLag
+	Reason  string
 }
 
 // MaxReason bounds Refusal.Reason.
@@ -64,6 +65,6 @@ func (m *Ack) fields(c *codec) {
 }
 
 func (r *Refusal) fields(c *codec) {
-	c.flags(&r.Busy)
+	c.flags(&r.Busy, &r.Lagging)
 	c.text(&r.Reason, MaxReason)
 }

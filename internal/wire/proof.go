@@ -36,7 +36,7 @@ func (s *Stamp) fields(c *codec) {
 	c.instant(&s.At)
 }
 
-// Proof is an AP's word that Meta was current at Stamp or later.
+// Proof is an AP's word that Meta was current at Stamp, less Lag, or later.
 type Proof struct {
 	item.Meta
 	Stamp Stamp
@@ -44,6 +44,7 @@ type Proof struct {
 
 	TTL     time.Duration // how long the TTL schemes may serve the item
 	Lease   time.Duration // no write will take effect for this long
+	Lag     time.Duration // Meta is known to have been current only this long before Stamp
 	Changes Digest        // of those that came with it, or zero
 
 	Sig Signature
@@ -54,7 +55,8 @@ func (p *Proof) signedFields(c *codec) { p.partialFields(c, true, true, true) }
 // partialFields leaves out what the receiver can supply.
 func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 	ttl, lease, changes := p.TTL > 0, p.Lease > 0, withChanges && p.Changes != Digest{}
-	c.flags(&p.Absent, &ttl, &lease, &changes)
+	lag := p.Lag > 0
+	c.flags(&p.Absent, &ttl, &lease, &changes, &lag)
 	if withMeta {
 		keyField(c, &p.Key)
 		varint(c, &p.Version, math.MaxUint64)
@@ -76,6 +78,9 @@ func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 	}
 	if changes {
 		c.fixed(p.Changes[:])
+	}
+	if lag {
+		c.duration(&p.Lag, time.Millisecond)
 	}
 }
 

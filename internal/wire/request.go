@@ -76,8 +76,9 @@ type Request struct {
 	Accept Accept
 	MaxAge time.Duration // with Recent and Newest; Forever admits a copy of unknown age
 	Copies []Copy
-	Push   bool   // the asker wants the body without a confirm
-	Since  *Stamp // to an AP: tell what has changed since. To a peer: see Trusted
+	Push   bool          // the asker wants the body without a confirm
+	Since  *Stamp        // to an AP: tell what has changed since. To a peer: see Trusted
+	MaxLag time.Duration // the most that the proof's Lag may be, or Forever
 }
 
 // Kind implements Message.
@@ -85,7 +86,8 @@ func (*Request) Kind() Kind { return KindRequest }
 
 func (m *Request) fields(c *codec) {
 	since := m.Since != nil
-	c.flags(&m.Push, &since)
+	anyLag, someLag := m.MaxLag == Forever, m.MaxLag > 0 && m.MaxLag < Forever
+	c.flags(&m.Push, &since, &anyLag, &someLag)
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	keyField(c, &m.Key)
@@ -99,4 +101,9 @@ func (m *Request) fields(c *codec) {
 	}
 	list(c, &m.Copies, MaxCopies, (*Copy).fields)
 	optional(c, since, &m.Since, (*Stamp).fields)
+	if someLag {
+		c.duration(&m.MaxLag, time.Millisecond)
+	} else if anyLag && c.reading {
+		m.MaxLag = Forever
+	}
 }

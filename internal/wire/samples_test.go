@@ -62,6 +62,10 @@ func samples() []Message {
 		&Reply{Tag: 1, Index: maxPieces - 1, FromAP: true, Hops: MaxHops, Data: bytes.Repeat([]byte{7}, PieceLen)},
 		&Reply{Data: []byte{0}},
 		&Gone{Tag: math.MaxUint64, Replaced: true},
+		&Request{Key: "k", MaxLag: Forever},
+		&Request{Key: "k", Since: &report.Stamp, MaxLag: time.Minute},
+		&Ack{Proof: &Proof{Meta: item.Meta{Key: "k", Absent: true}, TTL: time.Minute, Lag: time.Second}},
+		&Ack{Refusal: &Refusal{Lagging: true, Reason: "too old"}},
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
@@ -33,6 +34,9 @@ type Database struct {
 	// embedded in the AP, and writes go through that.
 	Shared bool
 	Down   bool // lookups fail
+	// Lag and Lifetime are what lookups report, as those of an upstream site do.
+	Lag      time.Duration
+	Lifetime fresh.Limit
 
 	w         *World
 	revision  uint64
@@ -159,7 +163,7 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 	switch e := effect.(type) {
 	case engine.Lookup:
 		work(func() func() {
-			found := engine.LookedUp{ID: e.ID, Meta: db.Current(e.Key)}
+			found := engine.LookedUp{ID: e.ID, Meta: db.Current(e.Key), Lag: db.Lag, Lifetime: db.Lifetime}
 			if db.Down {
 				found = engine.LookedUp{ID: e.ID, Err: ErrDown}
 			}

@@ -1,0 +1,106 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+func (g *gateway) lookUp(e engine.Lookup) engine.Event {
+	c, err := consult(context.Background(), &g.stuck, func(ctx context.Context) (origin.Copy, error) {
+		return g.stat(ctx, e.Key, e.MaxLag)
+	}, nil)
+	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Lag: c.Lag, Err: err}
+	if _, ok := g.origin.(origin.Mirror); ok {
+		found.Lifetime = fresh.Within(c.Lifetime)
+	}
+	return found
+}
+
+func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c origin.Copy, err error) {
+	switch mirror, ok := g.origin.(origin.Mirror); {
+	case ok && !item.IsReserved(key):
+		return mirror.StatWithin(ctx, key, maxLag)
+	case item.IsReserved(key) && g.sees == schemes.SeesChanges:
+		// Any answer may list changes, and only the origin's own Stat waits for its feed.
+		if _, err := g.origin.Stat(ctx, key); err != nil {
+			return c, err
+		}
+	}
+	c.Meta, err = g.listed.Stat(ctx, key)
+	return c, err
+}
+
+func (g *gateway) load(e engine.Load) engine.Event {
+	loaded, err := consult(context.Background(), &g.stuck, func(ctx context.Context) (engine.Event, error) {
+		body, err := g.listed.Open(ctx, e.Key, e.Hash)
+		if err != nil {
+			return nil, err
+		}
+		return loadFrom(body, e), nil
+	}, nil)
+	if err != nil {
+		return engine.Loaded{ID: e.ID, Err: err}
+	}
+	return loaded
+}
+
+// Read implements api.Backend. Only a Mirror has anything but current items.
+func (g *gateway) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
+	err := item.ErrGone
+	for try := 0; try < maxRereads && errors.Is(err, item.ErrGone); try++ {
+		var result fresh.Result
+		if result, err = g.choose(ctx, key, want); err != nil {
+			break
+		}
+		var body item.Body
+		if body, err = g.open(ctx, result.Meta); err == nil {
+			return result, body, nil
+		}
+	}
+	return fresh.Result{}, nil, &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot supply the item: %v", err)}
+}
+
+func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives) (fresh.Result, error) {
+	c, err := consult(ctx, &g.stuck, func(ctx context.Context) (origin.Copy, error) {
+		return g.stat(ctx, key, want.MaxLag())
+	}, nil)
+	if err == nil && c.Lag > want.MaxLag() {
+		err = fmt.Errorf("it has only a copy that is %v old", c.Lag.Round(time.Second))
+	}
+	if err == nil {
+		return fresh.Result{Meta: c.Meta, Age: c.Lag, Source: fresh.AP, Validated: true}, nil
+	}
+	if mirror, ok := g.origin.(origin.Mirror); ok && (want.MaxStale.Set || want.StaleIfError.Set) {
+		limit, tolerant := want.Tolerance(true)
+		if c, held := mirror.Held(key); held && tolerant && c.Lag <= limit {
+			return fresh.Result{Meta: c.Meta, Age: c.Lag, Source: fresh.Local, Stale: true}, nil
+		}
+	}
+	return fresh.Result{}, err
+}
+
+// open returns a verified body, or nil for an absence.
+func (g *gateway) open(ctx context.Context, m item.Meta) (item.Body, error) {
+	if m.Absent {
+		return nil, nil
+	}
+	return consult(ctx, &g.stuck, func(ctx context.Context) (item.Body, error) {
+		body, err := g.origin.Open(ctx, m.Key, m.Hash)
+		if err != nil {
+			return nil, err
+		}
+		if err := body.Verify(); err != nil {
+			body.Close()
+			return nil, err
+		}
+		return body, nil
+	}, func(late item.Body) { late.Close() })
+}

@@ -1,0 +1,26 @@
+package origin
+
+import (
+	"context"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/item"
+)
+
+// Mirror is implemented by origins that keep copies of a distant authority's
+// items, so that being current has a price which not every read need pay.
+type Mirror interface {
+	// StatWithin is Stat, but may answer from a copy that is within both its
+	// lifetime and maxLag. The lag can exceed maxLag only if the authority, when
+	// asked, had nothing younger.
+	StatWithin(ctx context.Context, key string, maxLag time.Duration) (Copy, error)
+	// Held returns the copy at hand, however old, and asks nobody.
+	Held(key string) (Copy, bool)
+}
+
+// Copy is a version that was current a while ago.
+type Copy struct {
+	item.Meta
+	Lag      time.Duration // how long before the call, or fresh.Unknown
+	Lifetime time.Duration // the lag up to which the authority lets it be reused
+}
