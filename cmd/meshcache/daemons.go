@@ -20,7 +20,7 @@ func (d daemons) reader() (*client.Client, error) {
 
 func (d daemons) writer() (*client.Client, error) {
 	if d.keyDir == "" {
-		return nil, usageError("a write needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
+		return nil, usageError("this command needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
 	}
 	token, err := keys.LoadToken(d.keyDir)
 	if err != nil {

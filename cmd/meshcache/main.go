@@ -8,9 +8,12 @@ import (
 	"os/signal"
 	"syscall"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/store"
 )
 
 func main() {
+	store.MaybeCheck()
 	ctx, _ := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A command gets a moment to tidy up, but a read of stdin cannot be interrupted.
 	context.AfterFunc(ctx, func() {

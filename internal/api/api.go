@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
@@ -50,6 +51,7 @@ type Options struct {
 	Backend   Backend
 	Admin     Admin            // nil on a node
 	Pinner    Pinner           // nil on an AP
+	Backups   Backups          // nil unless the database is the embedded one
 	Token     string           // admits writes; if empty, nothing does
 	Freshness fresh.Directives // for requests that bring no directive
 	Log       *slog.Logger     // nil discards
@@ -57,7 +59,8 @@ type Options struct {
 
 type handler struct {
 	Options
-	metrics *metrics
+	metrics   *metrics
+	backingUp sync.Mutex
 }
 
 func newHandler(o Options) *handler {
@@ -89,6 +92,8 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/pins":
 		h.pins(w, r)
 		return
+	case "/backup":
+		serve = h.backup
 	case "/metrics":
 		serve = h.scrape
 	default:

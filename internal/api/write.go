@@ -18,7 +18,7 @@ import (
 )
 
 func (h *handler) authorize(w http.ResponseWriter, r *http.Request) bool {
-	challenge, cause := `Bearer realm="meshcache"`, "a write needs the header Authorization: Bearer, followed by the text of admin.token"
+	challenge, cause := `Bearer realm="meshcache"`, "this needs the header Authorization: Bearer, followed by the text of admin.token"
 	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
 		// Comparing hashes hides the token's length too.
 		got, want := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(h.Token))

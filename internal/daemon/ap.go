@@ -63,7 +63,8 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees
 	if w, ok := db.(origin.Watcher); ok {
 		defer g.watch(w)()
 	}
-	return g.serve(ctx, api.Options{Backend: g, Admin: g, Token: k.Token})
+	backups, _ := db.(api.Backups)
+	return g.serve(ctx, api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token})
 }
 
 // watch feeds the engine with changes until stop is called. They share the

@@ -21,6 +21,9 @@ const leasePrefix = "meshcache-lease-v1 "
 
 func leaseFileIn(dir string) leaseFile { return leaseFile(filepath.Join(dir, "lease")) }
 
+// LastLease returns the longest lease that the AP of a state directory may have left open.
+func LastLease(state string) time.Duration { return leaseFileIn(state).read() }
+
 // read assumes the worst of a file that it cannot make out.
 func (f leaseFile) read() time.Duration {
 	text, err := os.ReadFile(string(f))

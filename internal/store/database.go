@@ -28,6 +28,7 @@ type Database struct {
 	retired *retirement
 	sound   [1024]atomic.Uint64 // IDs of verified bodies, each at its ID modulo the length
 
+	still      sync.Mutex // held by whoever changes or copies the file
 	writes     chan *write
 	failed     error // why writes have stopped; the committer's own
 	stop, done chan struct{}

@@ -104,7 +104,9 @@ func (d *Database) update(fn func(*bolt.Tx) error) error {
 	if d.failed != nil {
 		return d.failed
 	}
+	d.still.Lock()
 	err := d.file.update(fn)
+	d.still.Unlock()
 	d.file.touch(segment / 4)
 	if err == nil {
 		return nil

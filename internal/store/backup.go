@@ -1,0 +1,194 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+// Backup returns a copy of the database as it is now, and its size.
+//
+// The copy is made on the disk first, in a file that has no name. Writes wait
+// for that, but not for whoever reads the copy, and reads never wait.
+func (d *Database) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
+	spool, err := os.CreateTemp(filepath.Dir(d.path), "backup")
+	if err != nil {
+		return nil, 0, diskError(err)
+	}
+	var size int64
+	if err = os.Remove(spool.Name()); err == nil {
+		d.still.Lock()
+		err = d.view(ctx, func(tx *bolt.Tx) (err error) {
+			size, err = tx.WriteTo(interruptible{ctx, spool})
+			return err
+		})
+		d.still.Unlock()
+	}
+	if err == nil {
+		_, err = spool.Seek(0, io.SeekStart)
+	}
+	if err != nil {
+		spool.Close()
+		return nil, 0, fmt.Errorf("copy the database: %w", diskError(err))
+	}
+	return spool, size, nil
+}
+
+type interruptible struct {
+	ctx context.Context
+	io.Writer
+}
+
+func (w interruptible) Write(p []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return w.Writer.Write(p)
+}
+
+// Contents says what a backup holds.
+type Contents struct {
+	Items, Bytes int64
+	Revision     uint64
+}
+
+// SaveBackup writes a backup to path, which changes only once every page, record
+// and body of it has been checked and is on the disk.
+func SaveBackup(ctx context.Context, path string, backup io.Reader) (Contents, error) {
+	temp, c, err := receive(ctx, path, backup)
+	if err != nil {
+		return c, err
+	}
+	defer os.Remove(temp)
+	if err := os.Rename(temp, path); err != nil {
+		return c, err
+	}
+	return c, syncDir(filepath.Dir(path))
+}
+
+// Restore makes a backup the database in dir, and returns the name under which
+// the former one is kept, if there was one. It calls ready when the backup has
+// been checked, and nothing has changed yet. No daemon can start meanwhile.
+func Restore(ctx context.Context, dir string, backup io.Reader, ready func() error) (c Contents, former string, err error) {
+	lock, err := databaseKind.lock(dir)
+	if errors.Is(err, ErrLocked) {
+		return c, "", fmt.Errorf("%s: %w; stop apserver first", databaseKind.path(dir), ErrLocked)
+	} else if err != nil {
+		return c, "", err
+	}
+	defer lock.Close()
+	path := databaseKind.path(dir)
+	if err := giveTo(dir, lock.Name()); err != nil {
+		return c, "", err
+	}
+	temp, c, err := receive(ctx, path, backup)
+	if err != nil {
+		return c, "", err
+	}
+	defer os.Remove(temp)
+	if err := giveTo(dir, temp); err != nil {
+		return c, "", err
+	}
+	if err := ready(); err != nil {
+		return c, "", err
+	}
+	if former, err = keepAside(path); err != nil {
+		return c, "", err
+	}
+	if err := os.Rename(temp, path); err != nil {
+		return c, former, err
+	}
+	return c, former, syncDir(dir)
+}
+
+// giveTo hands a file that root has made to the owner of dir, who runs the daemon.
+func giveTo(dir, path string) error {
+	info, err := os.Stat(dir)
+	if err != nil || os.Geteuid() != 0 {
+		return err
+	}
+	owner := info.Sys().(*syscall.Stat_t)
+	return os.Lchown(path, int(owner.Uid), int(owner.Gid))
+}
+
+// keepAside gives the file at path a second name, so that a crash never leaves path empty.
+func keepAside(path string) (string, error) {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		return "", nil
+	}
+	for n := 1; ; n++ {
+		name := fmt.Sprint(path, ".before-restore-", n)
+		if _, err := os.Lstat(name); err == nil {
+			continue
+		}
+		if os.Link(path, name) == nil {
+			return name, nil
+		}
+		return name, os.Rename(path, name) // FAT has no links
+	}
+}
+
+// receive copies a backup to a new file beside path, and checks that.
+func receive(ctx context.Context, path string, backup io.Reader) (temp string, c Contents, err error) {
+	f, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".partial")
+	if err != nil {
+		return "", c, diskError(err)
+	}
+	_, err = io.Copy(interruptible{ctx, f}, backup)
+	if err = cmp.Or(err, f.Sync(), f.Close()); err != nil {
+		err = fmt.Errorf("copy the backup: %w", diskError(err))
+	} else if c, err = verify(ctx, f.Name()); err != nil {
+		err = fmt.Errorf("the backup fails its check: %w", err)
+	}
+	if err != nil {
+		_ = os.Remove(f.Name())
+	}
+	return f.Name(), c, err
+}
+
+// verify does what a start does, and also hashes every body.
+func verify(ctx context.Context, path string) (c Contents, err error) {
+	if err := databaseKind.check(path); err != nil {
+		return c, err
+	}
+	f, err := openFile(path, 0)
+	if err != nil {
+		return c, err
+	}
+	defer func() { err = cmp.Or(err, f.close()) }()
+	// Nothing writes to this file, so the bodies' transactions may nest in this one.
+	err = f.view(func(tx *bolt.Tx) error {
+		t, err := loadTotals(tx)
+		if c = (Contents{t.items, t.bytes, t.revision}); err != nil {
+			return err
+		}
+		return tx.Bucket(itemsBucket).ForEach(func(k, v []byte) error {
+			r, err := decodeRow(k, v)
+			if err != nil {
+				return err
+			}
+			body := blobReader{blob: r.blob(), file: f, chunk: databaseChunk, keeper: unkept{}}
+			if err := body.Verify(); err != nil {
+				return fmt.Errorf("the item %.100q: %w", k, err)
+			}
+			return ctx.Err()
+		})
+	})
+	return c, err
+}
+
+// unkept is the keeper of a body in a file that no store has open.
+type unkept struct{}
+
+func (unkept) verified() bool { return false }
+func (unkept) setVerified()   {}
+func (unkept) damaged(error)  {}
+func (unkept) unpin()         {}
