@@ -20,7 +20,7 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	db, sees, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, CacheSize: cfg.OriginCache, Log: log})
+	db, sees, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Log: log})
 	if err != nil {
 		return err
 	}

@@ -6,20 +6,12 @@ import (
 	"os"
 	"strings"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/bootclock"
 	"github.com/meshcache/meshcache/internal/cache"
 )
 
-// now reads CLOCK_BOOTTIME, which goes on counting while a laptop sleeps.
-func now() boot.Time {
-	var ts unix.Timespec
-	if err := unix.ClockGettime(unix.CLOCK_BOOTTIME, &ts); err != nil {
-		panic(err) // Linux has had this clock since 2.6.39
-	}
-	return boot.Time(ts.Nano())
-}
+func now() boot.Time { return bootclock.Now() }
 
 // bootID names this boot. If the kernel will not say, every start counts as a
 // reboot, which only makes ages unknown.

@@ -11,6 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/etcd"
 	"github.com/meshcache/meshcache/internal/origin/postgres"
+	"github.com/meshcache/meshcache/internal/origin/web"
 	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/store"
@@ -19,6 +20,7 @@ import (
 // Options are what an origin may need besides its address.
 type Options struct {
 	State     string // the daemon's directory
+	Keys      string // the directory of its keys
 	CacheSize int64  // bounds what is kept there of an upstream site
 	Log       *slog.Logger
 }
@@ -44,12 +46,16 @@ func Origin(ctx context.Context, spec string, o Options) (origin.Origin, schemes
 }
 
 func external(ctx context.Context, spec string, o Options) (origin.Origin, error) {
-	kind, _, _ := strings.Cut(spec, ":")
+	kind, rest, _ := strings.Cut(spec, ":")
 	switch strings.ToLower(kind) {
 	case "postgres", "postgresql":
 		return postgres.Open(ctx, spec, o.Log)
 	case "etcd":
 		return etcd.Open(ctx, spec, o.Log)
+	case "dir":
+		return folder(rest, o)
+	case "http", "https":
+		return web.Open(spec, o.State, o.CacheSize, o.Log)
 	}
 	return nil, errors.New("want dir:PATH, or a URL that starts with http://, https://, postgres:// or etcd://")
 }

@@ -7,11 +7,21 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
+
+// lookUp is the lookup of a read that names no freshness.
+func lookUp(ctx context.Context, o origin.Origin, key string) (item.Meta, error) {
+	if mirror, ok := o.(origin.Mirror); ok {
+		c, err := mirror.StatWithin(ctx, key, fresh.Unknown)
+		return c.Meta, err
+	}
+	return o.Stat(ctx, key)
+}
 
 // Bench measures validations a second as an AP does them: lookups of 1,000
 // items side by side, and one goroutine that signs a proof for each.
@@ -42,7 +52,7 @@ func Bench(b *testing.B, subject New) {
 	for asker := range askers {
 		running.Go(func() {
 			for i := asker; ctx.Err() == nil; i += askers {
-				m, err := r.s.Stat(ctx, keys[i%items])
+				m, err := lookUp(ctx, r.s.Origin, keys[i%items])
 				select {
 				case found <- result{m, err}:
 				case <-ctx.Done():

@@ -29,7 +29,7 @@ type Subject struct {
 	// Paths says that keys are file names: not every text is one, and the name
 	// decides the content type.
 	Paths bool
-	// Unlisted says that List and Usage know only the items that were looked up.
+	// Unlisted says that List fails with errors.ErrUnsupported.
 	Unlisted bool
 }
 

@@ -104,9 +104,12 @@ func listing(r rig) {
 	for _, key := range slices.Backward(all) {
 		r.put(key, []byte(key))
 		total += int64(len(key))
-		if r.s.Unlisted {
-			r.stat(key)
+	}
+	if r.s.Unlisted {
+		if list, err := r.s.List(r.Context(), "", "", 3); !errors.Is(err, errors.ErrUnsupported) {
+			r.Errorf("a partial list would pass for a whole one: %+v, %v", list, err)
 		}
+		return
 	}
 	for _, prefix := range []string{"", "a", "a/", "a/2", "a%", "a_", "a.txt", "é", "none/"} {
 		var got []string

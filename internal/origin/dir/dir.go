@@ -1,0 +1,187 @@
+// Package dir is the origin that serves a folder which others write to.
+//
+// Each lookup looks at the file itself, so no answer depends on a notification.
+// Notifications only feed Watch.
+package dir
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/mediatype"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/filebody"
+	"github.com/meshcache/meshcache/internal/origin/revision"
+)
+
+// Folder is an origin whose keys are the paths of the regular files under it.
+type Folder struct {
+	path      string
+	revisions *revision.Counter
+	digests   *digests
+	feed      *feed
+	census    census
+}
+
+var (
+	_ origin.Origin  = (*Folder)(nil)
+	_ origin.Watcher = (*Folder)(nil)
+)
+
+// Open serves the folder at path, and never writes to it. Its count of
+// revisions is kept in the directory state.
+func Open(path, state string, log *slog.Logger) (*Folder, error) {
+	if path == "" {
+		return nil, errors.New("dir: needs the path of a folder, as in dir:/srv/maps")
+	}
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	f := &Folder{path: path, digests: newDigests()}
+	f.feed = &feed{path: path, log: cmp.Or(log, slog.Default()), touched: f.digests.doubt}
+	root, err := f.root()
+	if err != nil {
+		return nil, err
+	}
+	root.Close()
+	if f.revisions, err = revision.Open(state); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// root opens the folder anew for each call, because a release may be switched by
+// renaming it, and a disk may be mounted or taken away. A missing folder is an
+// outage, and proves nothing absent.
+func (f *Folder) root() (*os.Root, error) {
+	root, err := os.OpenRoot(f.path + "/") // the slash refuses a FIFO rather than wait on it
+	if err != nil {
+		return nil, fmt.Errorf("the folder is out of reach: %w", err)
+	}
+	return root, nil
+}
+
+// isName reports whether key is the one spelling of a path under the folder.
+func isName(key string) bool {
+	return fs.ValidPath(key) && key != "." && len(key) <= item.MaxKey && !strings.Contains(key, "\x00")
+}
+
+// Stat implements origin.Origin.
+func (f *Folder) Stat(ctx context.Context, key string) (item.Meta, error) {
+	root, err := f.root()
+	if err != nil {
+		return item.Meta{}, err
+	}
+	defer root.Close()
+	for {
+		if err := f.feed.await(ctx, key); err != nil {
+			return item.Meta{}, err
+		}
+		m, err := f.describe(root, key)
+		if !errors.Is(err, errChanging) || ctx.Err() != nil {
+			return m, err
+		}
+	}
+}
+
+func (f *Folder) describe(root *os.Root, key string) (item.Meta, error) {
+	defer f.digests.lock(key)()
+	d, err := f.digest(root, key)
+	switch {
+	case err != nil:
+		return item.Meta{}, err
+	case d == nil:
+		return item.Meta{Key: key, Version: f.revisions.Last(), Absent: true}, nil
+	}
+	return item.Meta{Key: key, Version: d.version, Size: d.Size, Hash: d.Hash, Type: cmp.Or(mediatype.ByName(key), mediatype.Binary)}, nil
+}
+
+// Open implements origin.Origin. The body outlasts a rename or a removal. After
+// an edit in place it fails, rather than return other bytes.
+func (f *Folder) Open(_ context.Context, key string, h item.Hash) (item.Body, error) {
+	root, err := f.root()
+	if err != nil {
+		return nil, err
+	}
+	defer root.Close()
+	defer f.digests.lock(key)()
+	d := f.digests.get(key)
+	if d == nil {
+		if d, err = f.digest(root, key); err != nil {
+			return nil, err
+		}
+	}
+	if d == nil || d.Hash != h {
+		return nil, item.ErrGone
+	}
+	file, mark, err := openFile(root, key)
+	if err != nil {
+		return nil, err
+	}
+	if file == nil {
+		return nil, item.ErrGone
+	}
+	body := &filebody.Body{File: file, Digest: d.Digest, Differs: func() { f.digests.doubt(key) }}
+	if mark != d.mark {
+		if err := body.Verify(); err != nil {
+			body.Close()
+			return nil, err
+		}
+	}
+	return body, nil
+}
+
+// Watch implements origin.Watcher.
+func (f *Folder) Watch(ctx context.Context, changed func(key string)) { f.feed.run(ctx, changed) }
+
+// Close implements origin.Origin.
+func (f *Folder) Close() error {
+	f.census.stop.Store(true)
+	return nil
+}
+
+// statFile returns the zero mark if key names no regular file in the folder.
+func statFile(root *os.Root, key string) (mark, error) {
+	if !isName(key) {
+		return mark{}, nil
+	}
+	return markOf(root.Stat(key))
+}
+
+// openFile returns nil if key names no regular file. It looks first, since
+// opening a device may do something.
+func openFile(root *os.Root, key string) (*os.File, mark, error) {
+	if m, err := statFile(root, key); m == (mark{}) {
+		return nil, m, err
+	}
+	file, err := root.OpenFile(key, os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
+	if err != nil {
+		return nil, mark{}, unlessMissing(err)
+	}
+	m, err := markOf(file.Stat())
+	if m == (mark{}) {
+		file.Close()
+		return nil, m, err
+	}
+	return file, m, nil
+}
+
+// unlessMissing drops the errors which say that there is no such file in the
+// folder. A link that leads out of it is the one failure that has no errno.
+func unlessMissing(err error) error {
+	errno, ok := errors.AsType[syscall.Errno](err)
+	if !ok || errno == syscall.ENOENT || errno == syscall.ENOTDIR || errno == syscall.ELOOP || errno == syscall.ENAMETOOLONG {
+		return nil
+	}
+	return err
+}

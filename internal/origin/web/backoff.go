@@ -1,0 +1,88 @@
+package web
+
+import (
+	"fmt"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/meshcache/meshcache/internal/boot"
+)
+
+const (
+	firstPause   = time.Second
+	longestPause = time.Minute
+	longestAsked = time.Hour // of a Retry-After
+	// brokenKeys is how many failures in a row show that the fault is the site's, not a key's.
+	brokenKeys = 5
+)
+
+// backoff holds requests back from a site that is overloaded or broken. One
+// broken key does not keep the others from being fetched.
+type backoff struct {
+	mu       sync.Mutex
+	site     pause
+	keys     *simplelru.LRU[string, pause]
+	failures int
+}
+
+type pause struct {
+	status int
+	length time.Duration
+	until  boot.Time
+}
+
+func newBackoff() *backoff {
+	keys, _ := simplelru.NewLRU[string, pause](maxFlights, nil) // the size is valid
+	return &backoff{keys: keys}
+}
+
+func (b *backoff) check(key string, now boot.Time) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p, _ := b.keys.Peek(key)
+	if b.site.until > p.until {
+		p = b.site
+	}
+	if now < p.until {
+		return fmt.Errorf("%w; it is left alone for %v more", statusError(p.status), p.until.Sub(now).Truncate(time.Second)+time.Second)
+	}
+	return nil
+}
+
+// observe takes the status of an answer, and reports whether it is a failure of the site.
+func (b *backoff) observe(key string, status int, asked time.Duration, now boot.Time) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if status != http.StatusTooManyRequests && status < http.StatusInternalServerError {
+		b.keys.Remove(key)
+		if b.failures = 0; now >= b.site.until {
+			b.site = pause{}
+		}
+		return false
+	}
+	p, again := b.keys.Peek(key)
+	b.keys.Add(key, p.extend(status, asked, now))
+	if !again {
+		b.failures++
+	}
+	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable || asked > 0 || b.failures >= brokenKeys {
+		b.site = b.site.extend(status, asked, now)
+	}
+	return true
+}
+
+// extend doubles a pause that has run out. Requests that fail side by side count once.
+func (p pause) extend(status int, asked time.Duration, now boot.Time) pause {
+	if now >= p.until {
+		p.length = min(max(2*p.length, firstPause), longestPause)
+	}
+	return pause{status, p.length, max(p.until, now.Add(max(p.length, min(asked, longestAsked))))}
+}
+
+// statusError leaves out the site's own words, which nobody has vetted.
+func statusError(status int) error {
+	return fmt.Errorf("the upstream site answered %d %s", status, http.StatusText(status))
+}

@@ -1,0 +1,78 @@
+package web
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/url"
+	"os"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin"
+)
+
+const recordFormat = "meshcache-upstream-v1 "
+
+// record is the site's latest answer about a key. It never changes once it is shelved.
+type record struct {
+	stored
+	// These are not kept across a restart, after which each item is revalidated.
+	dated    bool
+	sent     boot.Time     // when the request was
+	age      time.Duration // what the answer had already
+	lifetime time.Duration // Lifetime, or less if it came through a redirect
+}
+
+type stored struct {
+	Version  uint64
+	Absent   bool
+	Size     int64
+	Type     string
+	Hash     item.Hash
+	Lifetime time.Duration
+	Expires  bool // the answer had an Expires line
+
+	Source         string // the recordName of the URL that the validators are for
+	ETag, Modified string
+}
+
+// recordName covers the whole URL, so that a new --origin inherits nothing.
+func recordName(u *url.URL) string { return "k" + item.Sum([]byte(u.String())).String() }
+
+func bodyName(h item.Hash) string { return "b" + h.String() }
+
+// copyAt returns the zero Copy for a nil record.
+func (r *record) copyAt(key string, t boot.Time) origin.Copy {
+	if r == nil {
+		return origin.Copy{}
+	}
+	c := origin.Copy{
+		Meta: item.Meta{Key: key, Version: r.Version, Absent: r.Absent, Size: r.Size, Type: r.Type, Hash: r.Hash},
+		Lag:  fresh.Unknown, Lifetime: r.lifetime,
+	}
+	if r.dated {
+		since := max(t.Sub(r.sent), 0)
+		c.Lag = r.age + since + cache.Slack(since)
+	}
+	return c
+}
+
+// encode gives the format, the hash of the JSON, and the JSON.
+func (s stored) encode() []byte {
+	text, _ := json.Marshal(s) // plain data always encodes
+	return append([]byte(recordFormat+item.Sum(text).String()+"\n"), text...)
+}
+
+// readRecord returns nil for a file that is missing or damaged.
+func readRecord(path string) *record {
+	file, err := os.ReadFile(path)
+	_, text, _ := bytes.Cut(file, []byte("\n"))
+	var r record
+	if err != nil || json.Unmarshal(text, &r.stored) != nil || !bytes.Equal(r.encode(), file) {
+		return nil
+	}
+	return &r
+}

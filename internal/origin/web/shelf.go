@@ -1,0 +1,209 @@
+package web
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/origin/filebody"
+)
+
+const (
+	// maxFiles bounds the shelf's memory. An item takes two.
+	maxFiles  = 1 << 17
+	diskBlock = 4096
+)
+
+// shelf is a directory of records and bodies, of which the least recently used
+// go first. Nothing is synced: each file is checked before it is believed.
+type shelf struct {
+	dir   string
+	limit int64
+
+	mu      sync.Mutex
+	files   *simplelru.LRU[string, *shelved]
+	bytes   int64
+	records int
+}
+
+// shelved is a file. One from an earlier run has neither record nor digest until it is read.
+type shelved struct {
+	size   int64
+	record *record
+	digest *filebody.Digest
+}
+
+func onDisk(size int64) int64 { return (size/diskBlock + 1) * diskBlock }
+
+func openShelf(dir string, limit int64) (*shelf, error) {
+	s := &shelf{dir: dir, limit: limit}
+	s.files, _ = simplelru.NewLRU(math.MaxInt, func(name string, f *shelved) { s.count(name, f, -1) }) // the size is valid
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, err
+	}
+	var found []fs.FileInfo
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), "partial") {
+			_ = os.Remove(s.path(e.Name())) // left by a crash
+		} else if info, err := e.Info(); err == nil && len(e.Name()) == len(bodyName(item.Hash{})) {
+			found = append(found, info)
+		}
+	}
+	slices.SortFunc(found, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
+	for _, info := range found {
+		s.remove(s.enter(info.Name(), &shelved{size: info.Size()})...)
+	}
+	return s, nil
+}
+
+func (s *shelf) path(name string) string { return filepath.Join(s.dir, name) }
+
+func (s *shelf) count(name string, f *shelved, sign int) {
+	if s.bytes += int64(sign) * onDisk(f.size); name[0] == 'k' {
+		s.records += sign
+	}
+}
+
+// enter adds a file to the index, and returns those that must go to make room.
+func (s *shelf) enter(name string, f *shelved) (evicted []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.files.Remove(name)
+	s.files.Add(name, f)
+	for s.count(name, f, 1); s.bytes > s.limit || s.files.Len() > maxFiles; {
+		oldest, _, _ := s.files.RemoveOldest()
+		evicted = append(evicted, oldest)
+	}
+	return evicted
+}
+
+// remove may race with a new file of the same name, which then is missed and fetched again.
+func (s *shelf) remove(names ...string) {
+	for _, name := range names {
+		s.mu.Lock()
+		s.files.Remove(name)
+		s.mu.Unlock()
+		_ = os.Remove(s.path(name))
+	}
+}
+
+func (s *shelf) get(name string) *shelved {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	f, _ := s.files.Get(name)
+	return f
+}
+
+// dated returns a record of this run whose body is held, or nil. It does not touch the disk.
+func (s *shelf) dated(name string) *record {
+	f := s.get(name)
+	if f == nil || f.record == nil || !f.record.Absent && s.get(bodyName(f.record.Hash)) == nil {
+		return nil
+	}
+	return f.record
+}
+
+// record returns a record of any run whose body is held, or nil.
+func (s *shelf) record(name string) *record {
+	f := s.get(name)
+	if f == nil {
+		return nil
+	}
+	r := f.record
+	if r == nil {
+		r = readRecord(s.path(name))
+	}
+	if r != nil && !r.Absent {
+		body, err := s.open(r.Hash)
+		if err != nil {
+			return nil
+		}
+		body.Close()
+	}
+	return r
+}
+
+func (s *shelf) putRecord(name string, r, old *record) error {
+	text := r.encode()
+	if old == nil || old.stored != r.stored {
+		if err := os.WriteFile(s.path(name), text, 0o600); err != nil {
+			return fmt.Errorf("keep the upstream site's answer: %w", err)
+		}
+	}
+	s.remove(s.enter(name, &shelved{size: int64(len(text)), record: r})...)
+	return nil
+}
+
+// forget removes a record and its body.
+func (s *shelf) forget(name string, r *record) {
+	if s.remove(name); r != nil {
+		s.remove(bodyName(r.Hash))
+	}
+}
+
+func (s *shelf) putBody(r io.Reader) (d filebody.Digest, err error) {
+	temp, err := os.CreateTemp(s.dir, "partial")
+	if err != nil {
+		return d, err
+	}
+	d, err = filebody.Sum(io.TeeReader(r, temp))
+	if err = cmp.Or(err, temp.Close()); err == nil && onDisk(d.Size)+diskBlock > s.limit {
+		err = fmt.Errorf("its %d bytes do not fit in --origin-cache", d.Size)
+	}
+	if err == nil {
+		err = os.Rename(temp.Name(), s.path(bodyName(d.Hash)))
+	}
+	if err != nil {
+		_ = os.Remove(temp.Name())
+		return d, err
+	}
+	s.remove(s.enter(bodyName(d.Hash), &shelved{size: d.Size, digest: &d})...)
+	return d, nil
+}
+
+func (s *shelf) open(h item.Hash) (item.Body, error) {
+	name := bodyName(h)
+	f := s.get(name)
+	if f == nil {
+		return nil, item.ErrGone
+	}
+	file, err := os.Open(s.path(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		s.remove(name)
+		return nil, item.ErrGone
+	} else if err != nil {
+		return nil, err
+	}
+	if f.digest == nil {
+		d, err := filebody.Sum(file)
+		if err != nil || d.Hash != h {
+			file.Close()
+			s.remove(name)
+			return nil, item.ErrGone
+		}
+		f = &shelved{size: d.Size, digest: &d}
+		s.remove(s.enter(name, f)...)
+	}
+	return &filebody.Body{File: file, Digest: *f.digest, Differs: func() { s.remove(name) }}, nil
+}
+
+func (s *shelf) usage() (items int, bytes int64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.records, s.bytes
+}
