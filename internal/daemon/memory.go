@@ -18,6 +18,8 @@ const (
 	// worth tidying once it has allocated untidyBytes.
 	idleBytes   = 128 << 10
 	untidyBytes = 1 << 20
+	// afterthought is when to tidy once more, for what the protocol keeps of a transfer.
+	afterthought = 15 * time.Second
 )
 
 // tendMemory lets the heap grow under load, and hands it back to the system in
@@ -28,10 +30,14 @@ func tendMemory(ctx context.Context, weight []byte) {
 	defer ticker.Stop()
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
 	var before, tidied uint64
+	var again <-chan time.Time
 	for {
 		select {
 		case <-ctx.Done():
 			return
+		case <-again:
+			debug.FreeOSMemory()
+			continue
 		case <-ticker.C:
 		}
 		metrics.Read(sample)
@@ -39,7 +45,7 @@ func tendMemory(ctx context.Context, weight []byte) {
 		if allocated-before < idleBytes && allocated-tidied > untidyBytes {
 			runtime.GC() // pooled buffers survive one collection
 			debug.FreeOSMemory()
-			tidied = allocated
+			tidied, again = allocated, time.After(afterthought)
 		}
 		before = allocated
 	}
