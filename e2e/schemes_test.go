@@ -48,16 +48,21 @@ func TestEveryScheme(t *testing.T) {
 	t.Parallel()
 	// What only that scheme has the relay send.
 	marks := map[string]string{"mts": "IR", "mts-uir": "UIR", "async": "cache_update", "ex-attl": "announce"}
+	// Under these, nodes do not serve each other.
+	vehicular := map[string]bool{"nc": true, "per": true, "ets": true, "eas": true, "cci": true, "ecci": true}
 	for _, scheme := range schemes.Names() {
 		t.Run(scheme, func(t *testing.T) {
 			t.Parallel()
 			ap, relay, reader := schemeChain(t, quickly(scheme)...)
-			bound := schemes.Settings{Scheme: scheme, Heartbeat: time.Second, LongTTL: time.Second}.Staleness()
+			settings := schemes.Settings{Scheme: scheme, Heartbeat: time.Second, LongTTL: time.Second}
+			bound := settings.Staleness()
 			first := noise(1, 20<<10)
 			ap.Put("item", first)
 			wantFrom(t, readOnceHealed(t, relay, "item", first), first, fresh.AP)
-			wantFrom(t, readOnceHealed(t, reader, "item", first), first, fresh.Peer)
-			if bound > 0 {
+			if a := readOnceHealed(t, reader, "item", first); !vehicular[scheme] {
+				wantFrom(t, a, first, fresh.Peer)
+			}
+			if bound > 0 && settings.GFADuty() == schemes.Forwards {
 				bedtest.Eventually(t, "a hit that costs no request", func() bool { return readsUnasked(t, reader, "item", first) })
 			} else if readsUnasked(t, reader, "item", first) {
 				t.Error("a hit was not validated")

@@ -16,7 +16,14 @@ import (
 func main() { daemon.Main("apserver", config.ParseAP, run) }
 
 func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
+	if !cfg.HasDatabase() {
+		return runBox(ctx, cfg, log)
+	}
 	k, err := keys.LoadAP(cfg.Keys)
+	if err != nil {
+		return err
+	}
+	f, err := front(cfg, k, log)
 	if err != nil {
 		return err
 	}
@@ -24,5 +31,5 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(daemon.RunAP(ctx, cfg, k, db, sees, log), db.Close())
+	return errors.Join(daemon.RunAP(ctx, cfg, k, db, sees, f, log), db.Close())
 }

@@ -15,17 +15,18 @@ import (
 )
 
 type cli struct {
-	Keygen  keygenCmd  `cmd:"" help:"Make the keys of a new mesh."`
-	GPS     gpsCmd     `cmd:"" name:"gps" help:"Show the fixes that a receiver or a capture yields."`
-	Get     getCmd     `cmd:"" help:"Read an item."`
-	Put     putCmd     `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
-	Rm      rmCmd      `cmd:"" help:"Delete items from the AP."`
-	Ls      lsCmd      `cmd:"" help:"List the items that a daemon holds."`
-	Pin     pinCmd     `cmd:"" help:"Keep everything under a prefix on this node, and current; or list the pins."`
-	Unpin   unpinCmd   `cmd:"" help:"Let the items of a pin be evicted again."`
-	Status  statusCmd  `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
-	Backup  backupCmd  `cmd:"" help:"Copy the embedded database of a running AP to a file."`
-	Restore restoreCmd `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
+	Keygen   keygenCmd   `cmd:"" help:"Make the keys of a new mesh."`
+	Delegate delegateCmd `cmd:"" help:"Make the keys of one box of a roadside network."`
+	GPS      gpsCmd      `cmd:"" name:"gps" help:"Show the fixes that a receiver or a capture yields."`
+	Get      getCmd      `cmd:"" help:"Read an item."`
+	Put      putCmd      `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
+	Rm       rmCmd       `cmd:"" help:"Delete items from the AP."`
+	Ls       lsCmd       `cmd:"" help:"List the items that a daemon holds."`
+	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix on this node, and current; or list the pins."`
+	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
+	Status   statusCmd   `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
+	Backup   backupCmd   `cmd:"" help:"Copy the embedded database of a running AP to a file."`
+	Restore  restoreCmd  `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
 
 	Server  string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`
 	Keys    string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm and backup."`

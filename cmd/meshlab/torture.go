@@ -22,10 +22,11 @@ import (
 const defaultTortureSeeds = 1000
 
 type tortureCommand struct {
-	Seeds  *int    `placeholder:"N" help:"How many seeds to run: 1000, or one if --seed or --trace is given."`
-	Seed   *uint64 `placeholder:"S" help:"The first seed; 1 if not given."`
-	Scheme string  `placeholder:"NAME" help:"Run only this scheme. Otherwise each seed chooses, and may switch."`
-	Trace  bool    `help:"Print every frame, fault, read and write of one seed."`
+	Seeds    *int    `placeholder:"N" help:"How many seeds to run: 1000, or one if --seed or --trace is given."`
+	Seed     *uint64 `placeholder:"S" help:"The first seed; 1 if not given."`
+	Scheme   string  `placeholder:"NAME" help:"Run only this scheme. Otherwise each seed chooses, and may switch."`
+	Roadside bool    `help:"Run only roadside networks. Otherwise one seed in five is."`
+	Trace    bool    `help:"Print every frame, fault, read and write of one seed."`
 }
 
 func (c tortureCommand) Run(ctx context.Context) error {
@@ -35,7 +36,7 @@ func (c tortureCommand) Run(ctx context.Context) error {
 }
 
 func (c tortureCommand) plan() (cfg torture.Config, count int, err error) {
-	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme}, defaultTortureSeeds
+	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme, Roadside: c.Roadside}, defaultTortureSeeds
 	if c.Seed != nil {
 		cfg.Seed = *c.Seed
 	}
@@ -98,6 +99,7 @@ func printTally(out io.Writer, t torture.Tally, failed int) {
 	}
 	fmt.Fprintf(out, "seeds   %d passed, %d failed, in %.0f simulated seconds\n", t.Seeds-failed, failed, t.Simulated.Seconds())
 	fmt.Fprintf(out, "reads   %d, of which %d answered: %d strong, %d older as allowed\n", t.Reads, t.Answered, t.Strong, t.Old)
+	fmt.Fprintf(out, "GFAs    answered %d requests\n", t.Vouched)
 	fmt.Fprintf(out, "writes  %d\n", t.Writes)
 	fmt.Fprintf(out, "frames  %d, of which %d were lies\n", t.Frames, t.Lies)
 	fmt.Fprintf(out, "faults  %d; the longest routing loop lasted %v\n", faults, t.Loop)

@@ -121,6 +121,6 @@ func (e *Entry) Copy(depth int) wire.Copy {
 
 // NoteLen bounds the length of the note of an item.
 func NoteLen(m item.Meta) int {
-	const restOfProof = 192
+	const restOfProof = 288 // with the certificate of a GFA
 	return noteHeader + len(m.Key) + len(m.Type) + restOfProof
 }

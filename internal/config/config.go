@@ -44,6 +44,7 @@ type AP struct {
 	OriginCache int64  `type:"size" placeholder:"SIZE" default:"1GiB" help:"Most that is kept of an http or https origin."`
 	Scheme      string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
 	Params
+	Roadside
 }
 
 var (

@@ -95,7 +95,12 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 			return settings, err
 		}
 	}
-	if err := errors.Join(known.exclude(set["gps"], set["position"]), checkNeeded(k.Model.Flags)); err != nil {
+	err = known.exclude(set["gps"], set["position"])
+	var role Roadside
+	if ap, ok := any(&line.Settings).(*AP); ok {
+		role, err = ap.Roadside, errors.Join(err, ap.checkRole())
+	}
+	if err := errors.Join(err, checkNeeded(k.Model.Flags, role)); err != nil {
 		return settings, err
 	}
 	return line.Settings, nil
@@ -133,10 +138,10 @@ func (known flags) exclude(a, b setting) error {
 	return nil
 }
 
-func checkNeeded(all []*kong.Flag) error {
+func checkNeeded(all []*kong.Flag, role Roadside) error {
 	var missing []string
 	for _, f := range all {
-		if f.Tag.Has("needed") && f.Target.IsZero() {
+		if f.Tag.Has("needed") && f.Target.IsZero() && !role.spares(f.Name) {
 			missing = append(missing, "--"+f.Name)
 		}
 	}

@@ -28,6 +28,8 @@ type Params struct {
 	Replacement   string `type:"param" placeholder:"NAME" default:"${replacement}" help:"${help_replacement}"`
 	Lease         string `type:"param" placeholder:"TIME" default:"${lease}" help:"${help_lease}"`
 	Without       string `type:"param" placeholder:"LIST" help:"${help_without}"`
+	SingleHop     bool   `help:"${help_single_hop}"`
+	Revoked       string `type:"param" placeholder:"LIST" help:"${help_revoked}"`
 }
 
 // Settings returns the scheme with its parameters, or says how they conflict.
@@ -39,6 +41,7 @@ func (ap AP) Settings() (schemes.Settings, error) {
 		"ir-interval": ap.IRInterval, "ir-window": ap.IRWindow, "ir-hops": ap.IRHops, "uirs": ap.UIRs, "heartbeat": ap.Heartbeat,
 		"short-ttl": ap.ShortTTL, "long-ttl": ap.LongTTL, "short-prefixes": ap.ShortPrefixes,
 		"admission": ap.Admission, "replacement": ap.Replacement, "lease": ap.Lease, "without": ap.Without,
+		"single-hop": strconv.FormatBool(ap.SingleHop), "revoked": ap.Revoked,
 	} {
 		errs = append(errs, s.Set(name, value))
 	}

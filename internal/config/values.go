@@ -38,6 +38,8 @@ func valueTypes() []kong.Option {
 		valueType("count", parseCount),
 		valueType("size", parseSize),
 		valueType("scheme", func(s string) (string, error) { return oneOf(s, schemes.Names()) }),
+		valueType("role", parseRole),
+		valueType("peer", parsePeer),
 		paramType(),
 		paramVars(),
 	}

@@ -36,7 +36,7 @@ type gateway struct {
 }
 
 // RunAP runs apserver in front of db until ctx ends.
-func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees schemes.Sight, log *slog.Logger) error {
+func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees schemes.Sight, front Front, log *slog.Logger) error {
 	settings, err := cfg.Settings()
 	if err != nil {
 		return err
@@ -56,8 +56,8 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees
 	defer lower.Stop()
 
 	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, sees: sees, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
-	g.perform = g.performEffect
-	g.engine = engine.NewAP(engine.APConfig{
+	g.perform, g.wires = g.performEffect, front.Wires
+	g.engine = front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: sees, LastLease: lastLease,
 	})
 	if w, ok := db.(origin.Watcher); ok {

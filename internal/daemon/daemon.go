@@ -3,6 +3,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -71,7 +72,15 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 		time.AfterFunc(lastWords, stopRadio)
 		return nil
 	})
-	group.Go(func() error { return d.radio.Run(sending, d.onLink, d.onFrames) })
+	if d.cfg.Iface != "" {
+		group.Go(func() error { return d.radio.Run(sending, d.onLink, d.onFrames) })
+	}
+	if d.wires != nil {
+		group.Go(func() error {
+			d.wires.Run(looping, d.submit)
+			return nil
+		})
+	}
 	group.Go(func() error {
 		d.gps.Run(ctx, func(r gps.Reading) { d.submit(engine.Fix{Fix: r.Fix}) })
 		return nil
@@ -112,6 +121,9 @@ func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	}
 	s.Version, s.Uptime = version.String(), now().Sub(d.started).Seconds()
 	s.GPS.Source, s.GPS.Problem = d.gps.State()
+	if d.wires != nil {
+		s.Backhaul.Problem = cmp.Or(d.wires.Problem(), s.Backhaul.Problem)
+	}
 	if n := d.radio.Drops(); n > 0 {
 		s.Counters.Drops["radio"] = n
 	}

@@ -29,6 +29,7 @@ var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is
 type loop struct {
 	engine  *engine.Engine
 	radio   *radio.Radio
+	wires   Wires // nil outside a roadside network
 	log     *slog.Logger
 	perform func(engine.Effect) // those that differ between a node and an AP
 
@@ -117,6 +118,10 @@ func (l *loop) flush() {
 		switch e := effect.(type) {
 		case engine.Send:
 			l.frames = append(l.frames, radio.Frame{Peer: e.To, Payload: e.Frame})
+		case engine.Transmit:
+			l.wires.Transmit(e)
+		case engine.HangUp:
+			l.wires.HangUp(e)
 		case engine.RouteChanged:
 			l.logRoute(e)
 			l.perform(e)

@@ -31,6 +31,7 @@ type ap struct {
 	seen     seen
 	log      *schemes.ChangeLog
 	gate     gate
+	cells    Cells // of a server, which has no radio
 }
 
 func newAP(e *Engine, cfg APConfig) *ap {
@@ -46,8 +47,23 @@ func newAP(e *Engine, cfg APConfig) *ap {
 func (a *ap) Clock() *boot.Clock       { return &a.clock }
 func (a *ap) Log() *schemes.ChangeLog  { return a.log }
 func (a *ap) Sign(s wire.Signed)       { seal.Sign(a.key, s) }
-func (a *ap) Broadcast(m wire.Message) { a.net.Cast(wire.Broadcast, m) }
-func (a *ap) Answer(m wire.Routed)     { a.net.follow(m) }
+func (a *ap) Broadcast(m wire.Message) { a.BroadcastIn(0, m) }
+
+func (a *ap) BroadcastIn(cell wire.Cell, m wire.Message) {
+	if a.cells != nil {
+		a.cells.Broadcast(cell, m)
+	} else {
+		a.net.Cast(wire.Broadcast, m)
+	}
+}
+
+func (a *ap) Answer(m wire.Routed) {
+	if a.cells != nil {
+		a.cells.Answer(m)
+	} else {
+		a.net.answer(m)
+	}
+}
 
 func (a *ap) Stamp() wire.Stamp {
 	a.stamped = max(a.stamped+time.Microsecond, a.clock.Since(a.started).Truncate(time.Microsecond))
@@ -70,11 +86,15 @@ func (a *ap) routeChanged()       {}
 func (a *ap) rider() wire.Message { return nil }
 
 func (a *ap) deliver(from wire.Addr, m wire.Message) {
-	routed, ok := m.(wire.Routed)
-	if !ok || !a.net.arrive(from, routed) {
-		return
+	if routed, ok := m.(wire.Routed); ok && a.net.arrive(from, routed) {
+		a.hear(routed)
 	}
-	switch m := routed.(type) {
+}
+
+func (a *ap) hear(question wire.Routed) {
+	switch m := question.(type) {
+	case *wire.Register:
+		a.Answer(&wire.Registered{Trail: m.Back(), Nonce: m.Nonce})
 	case *wire.Request:
 		// MSS is answered on each path, as the asker takes whichever is quickest.
 		if m.Search != wire.SS || a.seen.first(m.Nonce) {
@@ -123,14 +143,18 @@ func (a *ap) validate(req *wire.Request) {
 			ack.Proof.TTL = min(ack.Proof.TTL, found.Lifetime.Max)
 		}
 		a.Sign(ack.Proof)
-		ack.Brief = len(req.Copies) > 0 && !m.Absent && req.Accept != wire.Exact &&
-			req.Copies[0] == wire.Copy{Version: m.Version, Tag: wire.TagOf(m.Hash)}
-		if ack.Offer && ack.Holder == len(ack.Ahead) {
-			a.push(ack, nil)
-		} else {
-			a.Answer(ack)
-		}
+		ack.Brief = req.Names(m)
+		a.Answer(ack)
 	})
+}
+
+// answer sends an AP's answer along its trail, and behind it the body if that is offered.
+func (n *network) answer(m wire.Routed) {
+	if ack, ok := m.(*wire.Ack); ok && ack.OffersFromHere() {
+		n.e.push(ack, nil)
+	} else {
+		n.follow(m)
+	}
 }
 
 // push sends an ack on, and behind it the opening of its body: our own, or from along path.

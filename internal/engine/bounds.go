@@ -47,5 +47,8 @@ func (e *Engine) Tables() []Table {
 			Table{"leases", len(a.gate.leased), maxLeases, false},
 		)
 	}
+	if e.backhaul != nil {
+		tables = append(tables, e.backhaul.Tables()...)
+	}
 	return tables
 }

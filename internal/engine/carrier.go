@@ -18,6 +18,10 @@ func (c carrier) Uplink() (wire.Addr, bool) { return c.e.net.router.Uplink() }
 func (c carrier) Holds(b transfer.Body) bool { return c.e.node.cache.Holds(b.Hash) }
 
 func (c carrier) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
+	if c.e.mast != nil {
+		c.e.mast.uplink.Load(b, offset, length, done)
+		return
+	}
 	id := c.e.loads.start(func(l Loaded) {
 		if c.e.node != nil && (errors.Is(l.Err, item.ErrDamaged) || errors.Is(l.Err, item.ErrGone)) {
 			c.e.node.dropBody(b.Hash)

@@ -62,6 +62,9 @@ type Engine struct {
 	node  *node // one of these two is the role
 	ap    *ap
 
+	backhaul Backhaul // of a box in a roadside network
+	mast     *Mast
+
 	loads   jobs[Loaded]
 	chores  jobs[error]
 	lookups jobs[LookedUp]

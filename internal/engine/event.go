@@ -92,7 +92,14 @@ type Damaged struct{ Hash item.Hash }
 // Leave says that the daemon is about to stop.
 type Leave struct{}
 
-func (v Link) apply(e *Engine)     { e.net.setLink(v) }
+func (v Link) apply(e *Engine) {
+	if e.mast != nil {
+		e.mast.setLink(v)
+	} else {
+		e.net.setLink(v)
+	}
+}
+
 func (v Frame) apply(e *Engine)    { e.net.receive(v) }
 func (v Fix) apply(e *Engine)      { e.net.observe(v.Fix) }
 func (v Leave) apply(e *Engine)    { e.net.router.Leave() }

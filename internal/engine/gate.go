@@ -88,5 +88,7 @@ func (a *ap) changed(key string) {
 	} else {
 		a.log.Add(key, at)
 	}
-	a.scheme.Changed()
+	if a.scheme.Changed(); a.cells != nil {
+		a.cells.Changed()
+	}
 }

@@ -145,6 +145,8 @@ func (n *network) Send(to wire.Addr, m wire.Message) {
 	}
 }
 
+func (n *network) Relays() bool { return n.e.node == nil || !n.e.node.policy.settings.SingleHop }
+
 func (n *network) RouteChanged() {
 	route, connected := n.router.Route()
 	n.e.count.routeChanges++

@@ -74,7 +74,7 @@ func (n *node) deliver(from wire.Addr, m wire.Message) {
 		} else {
 			n.takeAck(m)
 		}
-	case *wire.PolicyRequest, *wire.CacheUpdate:
+	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:
 		n.net.climb(routed)
 	case *wire.Policy:
 		if !n.net.follow(m) {
@@ -91,8 +91,11 @@ func (n *node) rider() wire.Message { return n.scheme.Rider() }
 
 // routeChanged sends again what may have been lost with the old route.
 func (n *node) routeChanged() {
+	wasLive := n.policy.live
 	n.askPolicy()
-	n.tellScheme()
+	if n.tellScheme(); wasLive && n.policy.live {
+		n.scheme.HandedOff()
+	}
 	n.reconsider(func(r *read) bool {
 		return r.place == nil || r.place == n.queries[r.key] || r.place == reportWait{} || r.place == tripWait{}
 	})

@@ -91,6 +91,7 @@ func (n *node) adopt(s schemes.Settings) {
 	n.policy.settings, n.policy.staleness = s, s.Staleness()
 	n.scheme = schemes.NewNode(s, schemeHost{n})
 	n.cache.SetPolicy(s.CachePolicy())
+	n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return n.revoked(&e.Proof) }))
 }
 
 func (n *node) tellScheme() {

@@ -13,7 +13,7 @@ func TestTheProtocolTouchesNothingOutsideItself(t *testing.T) {
 	forbidden := regexp.MustCompile(`"(os|syscall|sync|sync/atomic|crypto/rand|log|log/slog|net/http)"` +
 		`|\btime\.(Now|Since|Until|After|AfterFunc|Sleep|NewTimer|NewTicker)\(` +
 		`|[^.\w]rand\.(N|(Int|Uint|Float|Perm|Shuffle)\w*)\(|\n\s*go (func|[\w.]+)\(`)
-	for _, pkg := range strings.Fields("boot item geo fresh wire seal link gpsce transfer cache schemes engine") {
+	for _, pkg := range strings.Fields("boot item geo fresh wire seal link gpsce transfer cache schemes engine roadside") {
 		files, _ := filepath.Glob(filepath.Join("..", pkg, "*.go"))
 		if len(files) == 0 {
 			t.Errorf("there is no package %s", pkg)

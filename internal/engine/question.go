@@ -84,10 +84,15 @@ func (n *node) takeAck(ack *wire.Ack) {
 }
 
 func (n *node) genuine(s wire.Signed) bool {
-	ok := seal.Verify(n.apKey, s)
+	p, isProof := s.(*wire.Proof)
+	ok := seal.Verify(n.apKey, s) && (!isProof || !n.revoked(p))
 	if !ok {
 		n.count.drop("signature")
 		n.count.lastForgery = n.clock.Now()
 	}
 	return ok
+}
+
+func (n *node) revoked(p *wire.Proof) bool {
+	return p.Signer != nil && n.policy.settings.Revokes(p.Signer.Name)
 }

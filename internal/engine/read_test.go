@@ -10,7 +10,7 @@ import (
 )
 
 func TestStrongReadsFollowTheDatabase(t *testing.T) {
-	everyScheme(t, func(r *rig) {
+	everyCachingScheme(t, func(r *rig) {
 		far := r.chain(3)[2]
 		v1 := r.put("k", 10_000)
 		if o := r.check(far.Get("k", strong), v1, fresh.AP); o.Hops != 3 || !o.Validated {
@@ -30,7 +30,7 @@ func TestStrongReadsFollowTheDatabase(t *testing.T) {
 }
 
 func TestARelayWithAValidCopySuppliesTheBody(t *testing.T) {
-	everyScheme(t, func(r *rig) {
+	everyCachingScheme(t, func(r *rig) {
 		nodes := r.chain(3)
 		body := r.put("k", 10_000)
 		r.check(nodes[1].Get("k", strong), body, fresh.AP)
@@ -78,7 +78,7 @@ func TestMaxAgeCostsNoFrameUntilItRunsOut(t *testing.T) {
 
 func TestDirectivesWhenCutOff(t *testing.T) {
 	seconds := func(n time.Duration) fresh.Limit { return fresh.Within(n * time.Second) }
-	everyScheme(t, func(r *rig) {
+	everyCachingScheme(t, func(r *rig) {
 		n := r.chain(1)[0]
 		body := r.put("k", 100)
 		start := r.check(n.Get("k", strong), body, fresh.AP).Began
@@ -155,7 +155,7 @@ func TestAnAgeSurvivesARestartButNotAReboot(t *testing.T) {
 }
 
 func TestARestoredDatabaseCannotBlessAnOldCopy(t *testing.T) {
-	everyScheme(t, func(r *rig) {
+	everyCachingScheme(t, func(r *rig) {
 		n := r.chain(2)[1]
 		backup := r.DB.Backup()
 		lost := r.put("k", 100)
@@ -188,7 +188,7 @@ func TestACopyFromBeforeARebootYieldsToALowerVersion(t *testing.T) {
 }
 
 func TestADatabaseThatIsDownIsNamed(t *testing.T) {
-	everyScheme(t, func(r *rig) {
+	everyCachingScheme(t, func(r *rig) {
 		n := r.chain(2)[1]
 		body := r.put("k", 100)
 		r.check(n.Get("k", strong), body, "")

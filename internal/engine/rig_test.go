@@ -50,6 +50,15 @@ func everyScheme(t *testing.T, test func(*rig)) {
 	}
 }
 
+// everyCachingScheme is everyScheme for a test that needs nodes to keep bodies.
+func everyCachingScheme(t *testing.T, test func(*rig)) {
+	everyScheme(t, func(r *rig) {
+		if r.Settings.Caches() {
+			test(r)
+		}
+	})
+}
+
 func at(east, north float64) mobility.Track {
 	return mobility.Static(geo.Vec{East: east, North: north})
 }

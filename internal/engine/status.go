@@ -48,6 +48,10 @@ func (e *Engine) Status() status.Status {
 		}
 		s.Neighbours = append(s.Neighbours, row)
 	}
+	if e.backhaul != nil {
+		e.backhaul.Describe(&s)
+		return s
+	}
 	if e.ap != nil {
 		s.Role, s.Scheme = "ap", e.ap.settings.Scheme
 		return s

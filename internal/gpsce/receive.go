@@ -56,7 +56,7 @@ func (r *Router) ofUseTo(n *Neighbour) bool {
 	switch {
 	case theirs != nil && theirs.Parent == r.cfg.Self:
 		return true
-	case !r.connected || n == r.parent:
+	case !r.connected || n == r.parent || !r.host.Relays():
 		return false
 	}
 	return theirs == nil || r.route.extend(r.cfg.Self, r.Link(n)).beats(r.clock.Now(), decodeRoute(n.Told, theirs))

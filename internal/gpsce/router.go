@@ -24,6 +24,8 @@ type Host interface {
 	Send(to wire.Addr, m wire.Message)
 	// RouteChanged says that the route was found, was lost, or leads another way.
 	RouteChanged()
+	// Relays reports whether others may route through this node.
+	Relays() bool
 }
 
 // Router keeps one node's route to an AP.

@@ -13,7 +13,7 @@ func (r *Router) beacon() wire.Beacon {
 	if m, ok := r.tracker.Motion(r.clock.Now()); ok {
 		b.Motion = &m
 	}
-	if r.connected {
+	if r.connected && r.host.Relays() {
 		b.Route = r.route.encode(r.clock.Now())
 	}
 	return b

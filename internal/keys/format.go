@@ -28,12 +28,13 @@ var (
 	meshKey    = kind{MeshFile, "meshcache-mesh-key", "the mesh key"}
 	publicKey  = kind{PublicFile, "meshcache-ap-public", "the AP's public key"}
 	privateKey = kind{PrivateFile, "meshcache-ap-private", "the AP's private key"}
+	boxKey     = kind{BoxKeyFile, "meshcache-box-private", "a box's private key"}
 )
 
 func (k kind) String() string { return k.name + " (" + k.file + ")" }
 
 func kindOf(line string) (kind, bool) {
-	for _, k := range []kind{meshKey, publicKey, privateKey} {
+	for _, k := range []kind{meshKey, publicKey, privateKey, boxKey} {
 		if strings.HasPrefix(strings.ToLower(line), k.label+"-") {
 			return k, true
 		}

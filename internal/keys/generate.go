@@ -28,6 +28,10 @@ func Generate(dir string) error {
 		{PublicFile, publicKey.encode([keySize]byte(public)), 0o644},
 		{TokenFile, hex.EncodeToString(token[:]), 0o600},
 	}
+	return createNew(dir, files)
+}
+
+func createNew(dir string, files []file) error {
 	// Looking first spares a running daemon the sight of half a new set.
 	for _, f := range files {
 		path := filepath.Join(dir, f.name)

@@ -180,7 +180,7 @@ func (a *asyncAP) Receive(msg wire.Routed) {
 			a.host.Answer(reply)
 		}
 	}
-	a.host.Lookup(syncKey, finish)
+	a.host.Lookup(SyncKey, finish)
 	for i, held := range m.Held {
 		a.host.Lookup(held.Key, func(meta item.Meta, err error) {
 			if wire.TagOf(meta.Hash) == held.Tag {

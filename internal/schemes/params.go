@@ -65,6 +65,10 @@ func Params() []Param {
 			func(s *Settings) value { return period(&s.Lease, 0, MaxLease) }},
 		{"without", "Parts of onetrip to switch off, for experiments: " + strings.Join(onetripParts, ", ") + ".",
 			func(s *Settings) value { return subset(&s.Without, onetripParts) }},
+		{"single-hop", "Nodes route only straight to an AP, and relay for nobody.",
+			func(s *Settings) value { return toggle(&s.SingleHop) }},
+		{"revoked", "Comma-separated names of the roadside boxes that are no longer trusted.",
+			func(s *Settings) value { return boxNames(&s.Revoked) }},
 	}
 }
 
@@ -162,6 +166,22 @@ func text(field *string) value {
 		}
 		if !utf8.ValidString(text) {
 			return "", errors.New("keys are UTF-8, and this is not")
+		}
+		return text, nil
+	})
+}
+
+func boxNames(field *string) value {
+	const limit = 1024 // with the longest prefixes, the settings still fit a policy
+	return parsed(field, func(text string) (string, error) {
+		names := commaList(strings.ToLower(text))
+		for _, name := range names {
+			if err := wire.CheckName(name); err != nil {
+				return "", err
+			}
+		}
+		if text = strings.Join(names, ","); len(text) > limit {
+			return "", fmt.Errorf("the limit is %d bytes", limit)
 		}
 		return text, nil
 	})

@@ -13,8 +13,8 @@ import (
 // report proves a copy current only as of its sending, and a relay can hold it back.
 const reportLag = 2 * time.Second
 
-// syncKey is looked up only to make sure that the log is up to date.
-const syncKey = "\x00sync"
+// SyncKey is looked up only to make sure that the log is up to date.
+const SyncKey = "\x00sync"
 
 // listener takes reports at a node and passes them down the tree of routes.
 type listener struct {
@@ -58,7 +58,7 @@ func (l *listener) reported(own *cache.Entry, t boot.Time, within time.Duration)
 // is down it calls done with nil: the AP then vouches for nothing.
 func report(host APHost, since func() time.Duration, done func(*wire.Report)) {
 	stamp := host.Stamp()
-	host.Lookup(syncKey, func(_ item.Meta, err error) {
+	host.Lookup(SyncKey, func(_ item.Meta, err error) {
 		changes := host.Log().Since(since(), stamp.At, wire.MaxChanges)
 		if err != nil || changes == nil {
 			done(nil)

@@ -37,6 +37,8 @@ type Node interface {
 	Rider() wire.Message
 	// Connected says that the node has gained or lost its way to an AP that runs this scheme.
 	Connected(bool)
+	// HandedOff says that the node has changed parent without losing its way.
+	HandedOff()
 }
 
 // Verdict is what to do about a read. The zero value is to ask.
@@ -106,6 +108,8 @@ type APHost interface {
 	Lookup(key string, done func(item.Meta, error))
 	Sign(s wire.Signed)
 	Broadcast(m wire.Message)
+	// BroadcastIn is Broadcast in one cell only.
+	BroadcastIn(cell wire.Cell, m wire.Message)
 	// Answer sends m along its trail.
 	Answer(m wire.Routed)
 }
@@ -135,6 +139,7 @@ func (plainNode) PassAck(*wire.Ack, *cache.Entry) Part    { return Part{} }
 func (plainNode) Receive(wire.Addr, wire.Message)         {}
 func (plainNode) Stored(*cache.Entry, bool)               {}
 func (plainNode) Rider() wire.Message                     { return nil }
+func (plainNode) HandedOff()                              {}
 func (plainNode) Connected(bool)                          {}
 
 func (n plainNode) now() boot.Time { return n.host.Clock().Now() }

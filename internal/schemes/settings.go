@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,6 +35,9 @@ type Settings struct {
 
 	Lease   time.Duration
 	Without string
+
+	SingleHop bool
+	Revoked   string
 }
 
 // Defaults returns the settings of an AP that is told nothing.
@@ -66,8 +70,17 @@ func (s Settings) search(usual wire.Search) wire.Search {
 
 // CachePolicy returns what nodes admit and evict.
 func (s Settings) CachePolicy() cache.Policy {
+	if !s.Caches() {
+		s.Admission = wire.MaxHops + 1 // further than any body comes
+	}
 	return cache.Policy{Admission: s.Admission, Replacement: s.Replacement}
 }
+
+// Caches reports whether nodes keep the bodies that they read.
+func (s Settings) Caches() bool { return !s.row().uncached }
+
+// Revokes reports whether the box of that name is no longer to be trusted.
+func (s Settings) Revokes(name string) bool { return slices.Contains(commaList(s.Revoked), name) }
 
 // Check says what is wrong with s, or returns nil.
 func (s Settings) Check() error {

@@ -15,6 +15,8 @@ type scheme struct {
 	staleness func(Settings) time.Duration
 	needs     Sight
 	leases    bool
+	uncached  bool // nodes keep no bodies
+	gfa       Duty
 }
 
 var table = []scheme{
@@ -27,6 +29,12 @@ var table = []scheme{
 	{name: "fixed-ttl", node: newFixedTTL, ap: newFixedTTLAP, staleness: longestTTL},
 	{name: "adaptive-ttl", node: newAdaptiveTTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: SeesChanges},
 	{name: "ex-attl", node: newExATTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: SeesChanges},
+	{name: "nc", node: newPER, ap: newPERAP, staleness: strong, uncached: true},
+	{name: "per", node: newPER, ap: newPERAP, staleness: strong},
+	{name: "ets", node: newETS, ap: newETSAP, staleness: oneReport, needs: SeesChanges},
+	{name: "eas", node: newEAS, ap: newEASAP, staleness: oneHeartbeat, needs: SeesChanges},
+	{name: "cci", node: newCCI, ap: newPERAP, staleness: oneGFALag, needs: SeesChanges, gfa: Validates},
+	{name: "ecci", node: newCCI, ap: newPERAP, staleness: oneGFALag, needs: SeesChanges, gfa: Caches},
 }
 
 func strong(Settings) time.Duration { return 0 }

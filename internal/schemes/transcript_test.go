@@ -78,6 +78,9 @@ func newStory(t *testing.T, scheme string, seed uint64) *story {
 		if send, ok := e.(engine.Send); ok && !s.quiet {
 			s.frame(s.Describe(h, send))
 		}
+		if send, ok := e.(engine.Transmit); ok && !s.quiet {
+			s.frame(s.DescribeWired(h, send))
+		}
 	}
 	s.Inbound = func(h *world.Host, f medium.Frame) {
 		switch {
@@ -105,6 +108,10 @@ func (s *story) do(line string) {
 		return
 	case "place": // NAME=EAST,NORTH ..., the AP first; then a quiet minute for routes to form
 		s.place(args)
+	case "road": // NAME=EAST ..., vehicles beside ap1 to ap4, which are 400 m apart and two to a GFA
+		s.road(args)
+	case "drive": // VEHICLE EAST, at 40 m/s
+		s.drive(s.host(args[0]), args[1])
 	case "put": // KEY ...
 		for _, key := range args {
 			_, err := s.DB.Put(key, fmt.Appendln(nil, key, s.Now()))
@@ -140,6 +147,35 @@ func (s *story) place(hosts []string) {
 	s.Run(time.Minute)
 }
 
+func (s *story) road(vehicles []string) {
+	s.quiet, s.Settings.SingleHop = true, true
+	for i := range 4 {
+		s.Add(world.Spec{Name: fmt.Sprint("ap", i+1), AP: true, Role: wire.Roadside, Track: mobility.Static(geo.Vec{East: 400 * float64(i)})})
+	}
+	b := world.DefaultBackhaul()
+	b.GFAs = 2
+	s.AddBackhaul(b)
+	for _, vehicle := range vehicles {
+		name, east, _ := strings.Cut(vehicle, "=")
+		s.Add(world.Spec{Name: name, Track: mobility.Static(s.onRoad(east))})
+	}
+	s.Run(time.Minute)
+}
+
+func (s *story) onRoad(east string) (at geo.Vec) {
+	_, err := fmt.Sscan(east, &at.East)
+	s.must(err)
+	return at
+}
+
+func (s *story) drive(h *world.Host, east string) {
+	from, _ := h.Track.At(s.Now())
+	to := s.onRoad(east)
+	takes := time.Duration(to.Sub(from).Len() / 40 * float64(time.Second))
+	h.SetTrack(mobility.Path([]mobility.Waypoint{{At: s.Now(), Pos: from}, {At: s.Now().Add(takes), Pos: to}}))
+	s.Run(takes - time.Second)
+}
+
 func (s *story) read(h *world.Host, keys, directives []string) {
 	want, err := fresh.Parse(strings.Join(directives, ","))
 	s.must(err)
@@ -168,7 +204,7 @@ func source(o world.Outcome) string {
 }
 
 var (
-	told     = []string{"request", "ack", "confirm", "reply", "gone", "IR", "UIR", "cache_update", "cache_update_reply", "announce"}
+	told     = []string{"request", "ack", "confirm", "reply", "gone", "IR", "UIR", "cache_update", "cache_update_reply", "announce", "register", "registered", "location"}
 	detail   = regexp.MustCompile(`/\d\S*s\b| piece 0 \(\d+ bytes\)| pieces 0-0`)
 	duration = regexp.MustCompile(`=\d[\d.hmµn]*s\b`)
 )

@@ -4,7 +4,7 @@ package status
 
 // Status is the body of GET /status.
 type Status struct {
-	Role      string   `json:"role"` // "node" or "ap"
+	Role      string   `json:"role"` // "node" or "ap"; or in a roadside network "server", "home-agent" or "gfa"
 	Version   string   `json:"version"`
 	Address   string   `json:"address"` // MAC address; empty until the interface exists
 	Uptime    float64  `json:"uptime"`  // seconds
@@ -21,6 +21,22 @@ type Status struct {
 	Transfers  []Transfer  `json:"transfers"`
 	Pins       []Pin       `json:"pins"`
 	Counters   Counters    `json:"counters"`
+
+	Backhaul *Backhaul `json:"backhaul,omitempty"` // of a box in a roadside network
+}
+
+// Backhaul is the state of a box's wired side.
+type Backhaul struct {
+	Peers   []Peer             `json:"peers"`
+	Problem string             `json:"problem,omitempty"`
+	Sent    map[string]Traffic `json:"sent"`   // by kind of message
+	Counts  map[string]uint64  `json:"counts"` // of what the role has done
+}
+
+// Peer is the box at the other end of a wired connection.
+type Peer struct {
+	Role string `json:"role"`
+	Name string `json:"name"`
 }
 
 // Radio is the state of the mesh interface.

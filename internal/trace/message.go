@@ -46,6 +46,8 @@ func Message(m wire.Message, name Namer) string {
 		l.add(true, "%q ttl=%s age=%s", m.Key, span(m.TTL), span(m.Age))
 	case *wire.Holdings:
 		l.add(true, "marks=%d", len(m.Marks))
+	case *wire.Registered:
+		l.add(m.Home, "home")
 	case *wire.Gone:
 		l.add(m.Replaced, "replaced")
 	}
@@ -97,6 +99,9 @@ func (l *line) ack(m *wire.Ack) {
 	l.add(!m.Brief && p.Absent, "%q absent", p.Key)
 	l.add(!m.Brief && !p.Absent, "%q v%d", p.Key, p.Version)
 	l.add(p.Nonce != m.Nonce, "second-hand")
+	if p.Signer != nil {
+		l.add(true, "by=%q", p.Signer.Name)
+	}
 	l.add(p.TTL > 0, "ttl=%s", span(p.TTL))
 	l.add(p.Lag > 0, "lag=%s", span(p.Lag))
 	l.add(p.Lease > 0, "lease=%s", span(p.Lease))

@@ -31,6 +31,11 @@ type Refusal struct {
 // MaxReason bounds Refusal.Reason.
 const MaxReason = 200
 
+// OffersFromHere reports whether the node that is about to send m on is to push its body.
+func (m *Ack) OffersFromHere() bool {
+	return m.Proof != nil && m.Offer && m.Holder == len(m.Ahead) && len(m.Ahead) > 0
+}
+
 // Kind implements Message.
 func (*Ack) Kind() Kind { return KindAck }
 

@@ -30,6 +30,8 @@ const (
 	KindCacheUpdateReply Kind = 17
 	KindAnnounce         Kind = 18
 	KindHoldings         Kind = 19
+	KindRegister         Kind = 20
+	KindRegistered       Kind = 21
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -68,6 +70,8 @@ var kinds = [256]struct {
 	KindCacheUpdateReply: {"cache_update_reply", func() Message { return new(CacheUpdateReply) }},
 	KindAnnounce:         {"announce", func() Message { return new(Announce) }},
 	KindHoldings:         {"holdings", func() Message { return new(Holdings) }},
+	KindRegister:         {"register", func() Message { return new(Register) }},
+	KindRegistered:       {"registered", func() Message { return new(Registered) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

@@ -25,7 +25,15 @@ func (p Path) Pop() (Addr, Path) { return p[len(p)-1], p[: len(p)-1 : len(p)-1] 
 type Trail struct {
 	Behind Path
 	Ahead  Path
+
+	// Neither of these is sent. They bring a server's answer back over the wires.
+	Cell   Cell
+	Ticket uint64
 }
+
+// Cell is a server's name for the roadside AP that heard a question. A gateway
+// with a radio of its own has only the zero cell.
+type Cell uint64
 
 func (t *Trail) fields(c *codec) {
 	t.Behind.fields(c)
@@ -43,7 +51,7 @@ func (t *Trail) Arrive(from, self Addr) bool {
 }
 
 // Back returns the trail of an answer.
-func (t Trail) Back() Trail { return Trail{Ahead: t.Behind} }
+func (t Trail) Back() Trail { return Trail{Ahead: t.Behind, Cell: t.Cell, Ticket: t.Ticket} }
 
 // Track returns t, so that the messages that embed a Trail are Routed.
 func (t *Trail) Track() *Trail { return t }

@@ -47,7 +47,8 @@ type Proof struct {
 	Lag     time.Duration // Meta is known to have been current only this long before Stamp
 	Changes Digest        // of those that came with it, or zero
 
-	Sig Signature
+	Signer *Certificate // of the GFA that signed in the AP's stead, or nil
+	Sig    Signature
 }
 
 func (p *Proof) signedFields(c *codec) { p.partialFields(c, true, true, true) }
@@ -55,8 +56,8 @@ func (p *Proof) signedFields(c *codec) { p.partialFields(c, true, true, true) }
 // partialFields leaves out what the receiver can supply.
 func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 	ttl, lease, changes := p.TTL > 0, p.Lease > 0, withChanges && p.Changes != Digest{}
-	lag := p.Lag > 0
-	c.flags(&p.Absent, &ttl, &lease, &changes, &lag)
+	lag, delegated := p.Lag > 0, p.Signer != nil
+	c.flags(&p.Absent, &ttl, &lease, &changes, &lag, &delegated)
 	if withMeta {
 		keyField(c, &p.Key)
 		varint(c, &p.Version, math.MaxUint64)
@@ -82,6 +83,7 @@ func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 	if lag {
 		c.duration(&p.Lag, time.Millisecond)
 	}
+	optional(c, delegated, &p.Signer, (*Certificate).fields)
 }
 
 func (p *Proof) fields(c *codec) {

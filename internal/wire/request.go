@@ -81,6 +81,16 @@ type Request struct {
 	MaxLag time.Duration // the most that the proof's Lag may be, or Forever
 }
 
+// Holds reports whether the asker's own copy seems to have the body h.
+func (m *Request) Holds(h item.Hash) bool {
+	return len(m.Copies) > 0 && m.Copies[0].Depth == 0 && !m.Copies[0].Beside && m.Copies[0].Matches(h)
+}
+
+// Names reports whether the asker's own copy is of meta, so that a brief ack will do.
+func (m *Request) Names(meta item.Meta) bool {
+	return len(m.Copies) > 0 && !meta.Absent && m.Accept != Exact && m.Copies[0] == Copy{Version: meta.Version, Tag: TagOf(meta.Hash)}
+}
+
 // Kind implements Message.
 func (*Request) Kind() Kind { return KindRequest }
 

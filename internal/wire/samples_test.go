@@ -18,6 +18,10 @@ func sampleProof() *Proof {
 	}
 }
 
+func sampleCertificate() *Certificate {
+	return &Certificate{Role: GFA, Name: "gfa-1", Key: [32]byte{0: 5, 31: 6}, Sig: Signature{63: 7}}
+}
+
 func samplePolicy() *Policy {
 	return &Policy{Nonce: 3, Stamp: Stamp{Epoch: 9, At: time.Second}, Settings: []byte(`{"scheme":"acod"}`), Sig: Signature{63: 4}}
 }
@@ -62,6 +66,9 @@ func samples() []Message {
 		&Reply{Tag: 1, Index: maxPieces - 1, FromAP: true, Hops: MaxHops, Data: bytes.Repeat([]byte{7}, PieceLen)},
 		&Reply{Data: []byte{0}},
 		&Gone{Tag: math.MaxUint64, Replaced: true},
+		&Register{Trail: trail, Nonce: 6},
+		&Registered{Trail: trail, Nonce: 6, Home: true},
+		&Ack{Nonce: 1, Brief: true, Proof: &Proof{Nonce: 1, Stamp: report.Stamp, Lag: time.Second, Signer: sampleCertificate()}},
 		&Request{Key: "k", MaxLag: Forever},
 		&Request{Key: "k", Since: &report.Stamp, MaxLag: time.Minute},
 		&Ack{Proof: &Proof{Meta: item.Meta{Key: "k", Absent: true}, TTL: time.Minute, Lag: time.Second}},

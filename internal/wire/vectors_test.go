@@ -24,6 +24,7 @@ func TestVectors(t *testing.T) {
 		fmt.Fprintf(&b, "packet %s\n", hex.EncodeToString(p.Append(nil)))
 	}
 	fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(sampleProof().Statement()))
+	fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(sampleCertificate().Statement()))
 
 	const path = "testdata/vectors.txt"
 	if *update {

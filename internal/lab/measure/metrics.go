@@ -27,6 +27,7 @@ var Catalogue = []Metric{
 	{"success", "of reads"},
 	{"reachable", "of reads had a radio path to an AP"},
 	{"stale", "reads returned a version already replaced"},
+	{"stale_window_ms", "the longest that such a version had been replaced"},
 	{"throughput", "successful reads a second"},
 	{"delay_ms", "mean, of successful reads"},
 	{"delay_p50_ms", ""},
@@ -53,6 +54,18 @@ var Catalogue = []Metric{
 	{"route_predicted", "of sound routes had a predicted end"},
 	{"prediction_error_s", "mean, for ends within a minute"},
 	{"prediction_late", "of those came over a second before predicted"},
+	{"hit_gfa", "requests a read that a GFA answered"},
+	{"hit_gfa_body", "those of them that it sent a body with"},
+	{"hit_edge", "of reads needed no request to the server"},
+	{"server_load", "questions a second that reach the server"},
+	{"server_mbit", "a second, that the server sends"},
+	{"registry", "copies that the server lists for GFAs, at the end"},
+	{"report_rate", "IRs and cache checks a second, on each wire and in each cell"},
+	{"report_bytes", "a second, of those"},
+	{"heartbeat_rate", "empty reports to home agents and GFAs, a second"},
+	{"transmissions", "requests, answers and reports a read, on each wire and in each cell"},
+	{"regional_rate", "registrations a second that a GFA settled alone"},
+	{"home_rate", "registrations a second at the home agent"},
 }
 
 // The families of metrics that a run has only if it met that kind of frame or

@@ -29,7 +29,8 @@ func (s *Scenario) check() error {
 	need(s.Nodes() >= 1 && s.Nodes() <= maxNodes, "there are %d nodes; want 1 to %d", s.Nodes(), maxNodes)
 	need(s.APs.Layout != AtPlaces || len(s.APs.At) >= s.APs.Count, "aps.count is %d, but aps.at has %d places", s.APs.Count, len(s.APs.At))
 	need(s.APs.Layout == AtPlaces || s.APs.At == nil, `aps.at needs layout = "placed"`)
-	need(s.APs.Count == 1 || s.Scheme.Lease == 0, "scheme.lease needs a single AP, which sees every write")
+	need(s.Backhaul.GFAs <= s.APs.Count, "backhaul.gfas is %d, but there are only %d APs", s.Backhaul.GFAs, s.APs.Count)
+	need(s.APs.Count == 1 || s.Backhaul.GFAs > 0 || s.Scheme.Lease == 0, "scheme.lease needs a single AP or a backhaul, where one server sees every write")
 
 	db, reads := s.Database, s.Reads
 	var classed int64

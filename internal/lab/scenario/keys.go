@@ -34,7 +34,7 @@ func into[T any](field *T, parse func(string) (T, error)) func(string) error {
 }
 
 func (s *Scenario) keys() keys {
-	chance, length, items := number(0, 1), metres(1), whole(0, maxItems)
+	chance, length, items, hops := number(0, 1), metres(1), whole(0, maxItems), whole(1, 100)
 	k := keys{
 		"description":    into(&s.Description, line),
 		"duration":       into(&s.Duration, span(time.Second, maxTime)),
@@ -59,6 +59,15 @@ func (s *Scenario) keys() keys {
 		"aps.count":  into(&s.APs.Count, whole(1, maxAPs)),
 		"aps.layout": into(&s.APs.Layout, oneOf(Grid, Roadside, AtPlaces)),
 		"aps.at":     into(&s.APs.At, places),
+
+		"backhaul.gfas":        into(&s.Backhaul.GFAs, whole(0, maxAPs)),
+		"backhaul.gfa-cache":   into(&s.Backhaul.GFACache, size(1, 1<<40)),
+		"backhaul.bit-rate":    into(&s.Backhaul.BitRate, bitRate),
+		"backhaul.hop-delay":   into(&s.Backhaul.HopDelay, span(0, 10*time.Millisecond)),
+		"backhaul.ap-gfa":      into(&s.Backhaul.APToGFA, hops),
+		"backhaul.gfa-home":    into(&s.Backhaul.GFAToHome, hops),
+		"backhaul.gfa-server":  into(&s.Backhaul.GFAToServer, hops),
+		"backhaul.home-server": into(&s.Backhaul.HomeToServer, hops),
 
 		"database.items":   into(&s.Database.Items, whole(1, maxItems)),
 		"database.size":    into(&s.Database.Size, size(minBody, item.MaxBody)),

@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -27,6 +28,7 @@ type Scenario struct {
 	Area     Area
 	Radio    medium.Config
 	APs      APs
+	Backhaul world.Backhaul // joins the APs, if it has any GFAs
 	Database Database
 	Reads    Reads
 	Updates  Updates
@@ -153,6 +155,7 @@ func defaults() *Scenario {
 		Area:     Area{Space: mobility.Space{Width: 1000, Height: 1000}, Road: 3000},
 		Radio:    medium.Defaults(),
 		APs:      APs{Count: 1, Layout: Grid},
+		Backhaul: world.DefaultBackhaul(),
 		Database: Database{Items: 1000, Size: 10 << 10, Prefix: "item/"},
 		Reads: Reads{
 			Interval: 100 * time.Second, Pattern: Zipf, Theta: 0.9, Hot: Heat{Share: 0.8},

@@ -17,6 +17,7 @@ type reads struct {
 	hops, validationHops int
 	floorHops            int
 	floor                time.Duration
+	staleBy              time.Duration // the most, of any read
 }
 
 // read begins a burst of reads on h. The truth is taken before any of them can change it.
@@ -44,6 +45,9 @@ func (r *run) read(h *world.Host, keys []string) {
 			if end != nil {
 				end(read)
 				r.reads.countHops(h, o)
+				if read.Stale {
+					r.reads.staleBy = max(r.reads.staleBy, r.replacedFor(o))
+				}
 			}
 		})
 	}
@@ -60,6 +64,16 @@ func judge(o world.Outcome, truth item.Meta) measure.Read {
 	return measure.Read{Delay: o.Ended.Sub(o.Began), Source: o.Source, Stale: o.Meta.Absent || o.Meta.Version < truth.Version}
 }
 
+// replacedFor returns how long a stale read's version had been replaced when the read began.
+func (r *run) replacedFor(o world.Outcome) time.Duration {
+	for _, v := range r.DB.History(o.Meta.Key) {
+		if v.Version > o.Meta.Version {
+			return o.Began.Sub(v.From)
+		}
+	}
+	return 0
+}
+
 func (r *reads) countHops(h *world.Host, o world.Outcome) {
 	if o.Err != nil {
 		return
@@ -72,6 +86,7 @@ func (r *reads) countHops(h *world.Host, o world.Outcome) {
 
 func (r *reads) metrics(span time.Duration) measure.Metrics {
 	m := r.Metrics(span)
+	m["stale_window_ms"] = measure.Millis(r.staleBy)
 	m["reachable"] = measure.Ratio(r.reachable, r.Begun)
 	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor), r.Begun)
 	m["hops"] = measure.Ratio(r.hops, r.Successes())

@@ -38,6 +38,7 @@ type run struct {
 	reads  reads
 	air    air
 	routes routes
+	wires  *wires // nil without a backhaul
 }
 
 // Run runs a scenario under one seed, which decides everything.
@@ -85,7 +86,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	}
 	r.trace = tracer{w: r.World, out: trace}
 	r.OnEffect, r.Medium.Observe = r.onEffect, r.onAttempt
-	r.DB.Shared = s.APs.Count > 1
+	r.DB.Shared = s.APs.Count > 1 && s.Backhaul.GFAs == 0
 	for _, key := range r.load.Keys {
 		r.DB.Write(key, r.load.Body(), nil)
 	}
@@ -95,6 +96,10 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 		if spec.Reads {
 			r.follow(r.load.Reads(i-s.APs.Count, twins[i].Track), r.to, func(keys []string) { r.read(h, keys) })
 		}
+	}
+	if s.Backhaul.GFAs > 0 {
+		r.AddBackhaul(s.Backhaul)
+		r.watchWires()
 	}
 	r.follow(r.load.Updates(), boot.Never, r.update)
 	r.At(r.from.Add(sampleEvery/2), r.sampleRoutes)
@@ -128,5 +133,8 @@ func (r *run) metrics() measure.Metrics {
 	m := r.reads.metrics(r.s.Duration)
 	r.air.addTo(m, len(r.Hosts), r.s.Duration)
 	r.routes.addTo(m)
+	if r.wires != nil {
+		r.addWires(m)
+	}
 	return m
 }

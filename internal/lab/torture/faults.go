@@ -86,7 +86,7 @@ func (s *saboteur) stop(hosts ...*world.Host) (string, func()) {
 }
 
 func (s *saboteur) schemeChange(time.Duration) (string, func()) {
-	what, start := s.stop(s.aps...)
+	what, start := s.stop(s.fronts...)
 	if s.cfg.Scheme == "" {
 		s.Settings = s.policy.start(pick(s.rng, schemes.Names()...))
 	}
@@ -95,7 +95,7 @@ func (s *saboteur) schemeChange(time.Duration) (string, func()) {
 
 // restore goes behind the APs' backs, so like an operator it lets their leases run out first.
 func (s *saboteur) restore(d time.Duration) (string, func()) {
-	what, start := s.stop(s.aps...)
+	what, start := s.stop(s.fronts...)
 	return what, func() {
 		s.After(max(s.policy.lease-d, 0), func() {
 			s.log("the database goes back to its backup")
@@ -120,7 +120,7 @@ func (s *saboteur) suspend(d time.Duration) (string, func()) {
 }
 
 func (s *saboteur) slowDisk(time.Duration) (string, func()) {
-	h, worst := pick(s.rng, s.anyHost(), s.aps[0]), pick(s.rng, 20*time.Millisecond, 400*time.Millisecond, 4*time.Second)
+	h, worst := pick(s.rng, s.anyHost(), s.fronts[0]), pick(s.rng, 20*time.Millisecond, 400*time.Millisecond, 4*time.Second)
 	h.Disk.Delay = func() time.Duration { return s.rng.between(0, worst) }
 	return fmt.Sprintf("%s takes up to %v", h.Name, worst), func() { h.Disk.Delay = nil }
 }

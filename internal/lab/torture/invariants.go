@@ -38,6 +38,9 @@ func (r *run) watch() {
 			r.fail(Loop, "the routes of %s have formed a loop for %v", names(loop), r.Since(since))
 		}
 	}
+	for _, box := range r.Boxes {
+		r.checkTables(box)
+	}
 	r.loops = loops
 	r.After(glance, r.watch)
 }

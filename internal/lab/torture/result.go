@@ -29,11 +29,12 @@ const (
 
 // Failure is the first check that a run failed.
 type Failure struct {
-	Seed   uint64
-	Scheme string // as in Config
-	Check  Check
-	At     boot.Time
-	Detail string
+	Seed     uint64
+	Scheme   string // as in Config
+	Roadside bool   // as in Config
+	Check    Check
+	At       boot.Time
+	Detail   string
 }
 
 func (f *Failure) String() string {
@@ -46,6 +47,9 @@ func (f *Failure) Replay() string {
 	if f.Scheme != "" {
 		command += " --scheme " + f.Scheme
 	}
+	if f.Roadside {
+		command += " --roadside"
+	}
 	return command
 }
 
@@ -57,6 +61,7 @@ type Tally struct {
 	Answered  int // reads that returned a body or an absence
 	Strong    int // answers that had to be current
 	Old       int // answers that had been replaced, within what the read allowed
+	Vouched   int // requests that a GFA answered, since its last start
 	Writes    int
 	Frames    int
 	Lies      int            // frames that a member altered or dropped
@@ -71,6 +76,7 @@ func (t *Tally) add(u Tally) {
 	t.Answered += u.Answered
 	t.Strong += u.Strong
 	t.Old += u.Old
+	t.Vouched += u.Vouched
 	t.Writes += u.Writes
 	t.Frames += u.Frames
 	t.Lies += u.Lies

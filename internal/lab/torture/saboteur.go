@@ -1,6 +1,7 @@
 package torture
 
 import (
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
@@ -49,7 +50,14 @@ func (r *run) scheduleFaults() {
 	s := &saboteur{run: r, rng: r.dice("faults"), stopped: map[*world.Host]int{}, backup: r.DB.Backup()}
 	r.At(boot.Time(s.rng.between(0, time.Duration(r.calm)/2)), func() { s.backup = r.DB.Backup() })
 	share := pick(s.rng, 0.1, 0.25, 0.25, 0.5)
-	for _, f := range faults {
+	kinds := faults
+	if r.roadside {
+		kinds = slices.Concat(faults, roadsideFaults)
+	}
+	for i, f := range kinds {
+		if i == len(faults) {
+			share = 0.6
+		}
 		if !s.rng.chance(share) {
 			continue
 		}

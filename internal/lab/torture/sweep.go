@@ -60,6 +60,6 @@ func watched(cfg Config, abandon func()) (Tally, *Failure) {
 	case <-time.After(hang):
 		abandon()
 		detail := fmt.Sprintf("the run has not returned in %v of real time", hang)
-		return Tally{Seeds: 1}, &Failure{Seed: cfg.Seed, Scheme: cfg.Scheme, Check: Endless, Detail: detail}
+		return Tally{Seeds: 1}, &Failure{Seed: cfg.Seed, Scheme: cfg.Scheme, Roadside: cfg.Roadside, Check: Endless, Detail: detail}
 	}
 }

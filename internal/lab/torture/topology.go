@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/link"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // maxDrift keeps any two clocks within the one part in a thousand that the engine allows for.
@@ -18,6 +19,8 @@ const maxDrift = 450e-6
 // mesh is the hosts of a run.
 type mesh struct {
 	aps, nodes []*world.Host
+	fronts     []*world.Host // of the database: the APs, or their server
+	roadside   bool
 	homes      []geo.Vec // by host; with everyone at home, the mesh is connected
 }
 
@@ -32,7 +35,12 @@ func (r *run) populate(rng dice) {
 	if r.DB.Shared {
 		aps += rng.IntN(3)
 	}
-	r.homes = layOut(rng, aps+nodes)
+	if r.roadside {
+		aps = 2 + rng.IntN(3)
+	}
+	if r.homes = layOut(rng, aps+nodes); r.policy.first.SingleHop {
+		r.layOutRoad(rng, aps)
+	}
 	moving, blind, small := pick(rng, 0, 0, 0.3, 1), pick(rng, 0, 0, 0.3, 1), pick(rng, 0, 0, 0.3, 1)
 	mtu := pick(rng, 1500, 1500, 1500, 1500, 1500, 1280, 576, link.MinMTU)
 	for i, home := range r.homes {
@@ -40,6 +48,9 @@ func (r *run) populate(rng dice) {
 			Name: fmt.Sprint("n", i-aps+1), AP: i < aps, Track: mobility.Static(home),
 			NoGPS: rng.chance(blind), GPSError: pick(rng, 0.0, 0, 5, 30),
 			Drift: pick(rng, -1, 0, 1, 2*rng.Float64()-1) * maxDrift, MTU: pick(rng, mtu, mtu, 1500),
+		}
+		if spec.AP && r.roadside {
+			spec.Role = wire.Roadside
 		}
 		if spec.AP {
 			spec.Name = fmt.Sprint("ap", i+1)

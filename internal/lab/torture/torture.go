@@ -22,9 +22,10 @@ const maxEvents = 20_000_000
 
 // Config names one run. The same Config gives the same run.
 type Config struct {
-	Seed   uint64
-	Scheme string    // empty lets the seed choose, and change it during the run
-	Trace  io.Writer // if set, takes a line for each frame, fault, read and write
+	Seed     uint64
+	Scheme   string    // empty lets the seed choose, and change it during the run
+	Roadside bool      // behind a server, a home agent and GFAs; otherwise only some seeds are
+	Trace    io.Writer // if set, takes a line for each frame, fault, read and write
 }
 
 // run is one seed's world, and all that watches it.
@@ -57,6 +58,7 @@ func Run(cfg Config) (tally Tally, failure *Failure) {
 	r.storm()
 	r.heal()
 	r.checkLinearizable()
+	r.countVouched()
 	r.tally.Simulated = time.Duration(r.Now())
 	return
 }
@@ -66,13 +68,22 @@ func (r *run) build() {
 	r.calm = boot.Time(rng.between(30*time.Second, 100*time.Second))
 	shared := rng.chance(0.3)
 	r.policy = choosePolicy(r.dice("policy"), r.cfg.Scheme, shared)
-	r.World = world.New(world.Config{Seed: r.cfg.Seed, Medium: chooseMedium(rng), Settings: r.policy.start(r.policy.first.Scheme)})
+	road := r.dice("roadside")
+	if r.roadside = road.chance(0.2) || r.cfg.Roadside; r.roadside {
+		if r.policy.first.SingleHop = road.chance(0.5); r.cfg.Scheme == "" {
+			favourGFAs(road, &r.policy)
+		}
+	}
+	r.World = world.New(world.Config{Seed: r.cfg.Seed, Registry: pick(road, 0, 0, 2, 8), Medium: chooseMedium(rng), Settings: r.policy.start(r.policy.first.Scheme)})
 	r.DB.Shared = shared
 	r.OnEffect = r.observe
 	r.air = newAir(r)
 	r.log("seed %d: %.0f s of faults, %g Mbit/s (0 is ideal), shared database %t", r.cfg.Seed, r.calm.Seconds(), r.Medium.Config().BitRate/1e6, shared)
 	r.log("settings %+v", r.Settings)
 	r.populate(rng)
+	if r.fronts = r.aps; r.roadside {
+		r.addBackhaul(road)
+	}
 	r.workload = newWorkload(r)
 }
 
@@ -119,7 +130,7 @@ func (r *run) fail(check Check, format string, args ...any) {
 	if r.failure != nil {
 		return
 	}
-	f := &Failure{Seed: r.cfg.Seed, Scheme: r.cfg.Scheme, Check: check, Detail: fmt.Sprintf(format, args...)}
+	f := &Failure{Seed: r.cfg.Seed, Scheme: r.cfg.Scheme, Roadside: r.cfg.Roadside, Check: check, Detail: fmt.Sprintf(format, args...)}
 	if r.World != nil {
 		f.At = r.Now()
 		r.log("FAILED %s: %s", check, f.Detail)

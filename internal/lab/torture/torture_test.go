@@ -31,6 +31,18 @@ func TestQuickSet(t *testing.T) {
 	}
 }
 
+func TestRoadside(t *testing.T) {
+	tally := sweep(t, Config{Seed: 2001, Roadside: true}, 40)
+	for _, f := range roadsideFaults {
+		if tally.Faults[f.name] == 0 {
+			t.Errorf("no seed had the fault %q", f.name)
+		}
+	}
+	if tally.Vouched == 0 {
+		t.Errorf("no GFA vouched: %+v", tally)
+	}
+}
+
 func TestEveryScheme(t *testing.T) {
 	for _, name := range schemes.Names() {
 		t.Run(name, func(t *testing.T) { sweep(t, Config{Seed: 1001, Scheme: name}, 10) })

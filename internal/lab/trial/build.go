@@ -24,6 +24,9 @@ func Check(s *scenario.Scenario) error {
 	if n := s.Nodes() + s.APs.Count; n > maxHosts {
 		return fmt.Errorf("the scenario has %d hosts, and the testbed runs at most %d", n, maxHosts)
 	}
+	if s.Backhaul.GFAs > 0 {
+		return errors.New("a scenario with a backhaul runs only in the simulator; try --set backhaul.gfas=0")
+	}
 	for _, g := range s.Groups() {
 		if !g.Cache || g.CacheBytes < leastCache {
 			return errors.New("cached needs a cache of at least 1MiB; try --set nodes.cache=true --set nodes.cache-size=1MiB")

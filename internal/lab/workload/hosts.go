@@ -12,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Host is an AP or a node.
@@ -45,6 +46,9 @@ func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
 	aps := make([]Host, s.APs.Count)
 	for i := range aps {
 		aps[i].Spec = world.Spec{Name: fmt.Sprint("ap", i+1), AP: true, Track: mobility.Static(apPlace(s, i)), NoGPS: !anyGPS}
+		if s.Backhaul.GFAs > 0 {
+			aps[i].Role = wire.Roadside
+		}
 	}
 	return append(aps, nodes...), nil
 }

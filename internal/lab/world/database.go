@@ -39,6 +39,7 @@ type Database struct {
 	Lifetime fresh.Limit
 
 	w         *World
+	fronts    []*Host
 	revision  uint64
 	history   map[string][]Version
 	lastWrite engine.WriteID
@@ -89,18 +90,15 @@ func (db *Database) Current(key string) item.Meta {
 // that is not nil. A write that ends with ErrKilled may have taken effect.
 func (db *Database) Write(key string, body []byte, done func(item.Meta, error)) {
 	wr := write{key: key, body: body, done: done}
-	i := slices.IndexFunc(db.w.Hosts, func(h *Host) bool { return h.AP })
-	if db.Shared || i < 0 {
+	if db.Shared || len(db.fronts) == 0 {
 		m := db.commit(key, body)
-		for _, h := range db.w.Hosts {
-			if h.AP {
-				h.Handle(engine.Changed{Key: key})
-			}
+		for _, h := range db.fronts {
+			h.Handle(engine.Changed{Key: key})
 		}
 		db.finish(wr, m, nil)
 		return
 	}
-	if wr.through = db.w.Hosts[i]; wr.through.Engine == nil {
+	if wr.through = db.fronts[0]; wr.through.Engine == nil {
 		db.finish(wr, item.Meta{}, ErrKilled)
 		return
 	}

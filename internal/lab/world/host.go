@@ -27,6 +27,9 @@ type Spec struct {
 	CacheItems int     // 0 for no limit
 	Drift      float64 // how fast its clock gains: 1e-4 is 100 ppm
 	MTU        int     // 0 means 1,500
+
+	// Role makes it a box of a roadside network. Of those, only an AP has a radio.
+	Role wire.Role
 }
 
 // Host is one machine.
@@ -48,6 +51,8 @@ type Host struct {
 	wake     boot.Time // the earliest flush on the agenda, in the world's time
 	resumes  boot.Time // from a suspend
 
+	conns map[engine.ConnID]*end
+
 	lastRead engine.ReadID
 	reads    map[engine.ReadID]pendingRead
 }
@@ -65,6 +70,13 @@ func (w *World) Add(spec Spec) *Host {
 		}
 	})
 	w.Hosts, w.byAddr[h.Addr] = append(w.Hosts, h), h
+	return h.install()
+}
+
+func (h *Host) install() *Host {
+	if h.fronts() {
+		h.w.DB.fronts = append(h.w.DB.fronts, h)
+	}
 	h.Reboot()
 	return h
 }
@@ -97,10 +109,15 @@ func (h *Host) Start() {
 	h.run++
 	h.wake, h.resumes, h.reads = boot.Never, 0, map[engine.ReadID]pendingRead{}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
-	if h.AP {
-		h.Engine = engine.NewAP(engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight(), LastLease: w.longestLease})
-		w.longestLease = max(w.longestLease, w.Settings.Lease)
-	} else {
+	switch {
+	case h.Role != 0:
+		if h.Engine = h.newBox(cfg); !h.AP {
+			h.flush()
+			return
+		}
+	case h.AP:
+		h.Engine = engine.NewAP(w.apConfig(cfg))
+	default:
 		notes, state := h.Disk.open()
 		h.Engine = engine.NewNode(engine.NodeConfig{
 			Config: cfg, AP: w.key.Public().(ed25519.PublicKey), Limits: h.limits(), Boot: h.bootID, Notes: notes, State: state,
@@ -109,6 +126,15 @@ func (h *Host) Start() {
 	h.SetLink(true)
 	h.tick()
 }
+
+func (w *World) apConfig(cfg engine.Config) engine.APConfig {
+	last := w.longestLease
+	w.longestLease = max(last, w.Settings.Lease)
+	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight(), LastLease: last}
+}
+
+// fronts reports whether the host is in front of the database.
+func (h *Host) fronts() bool { return h.Role == wire.Server || h.AP && h.Role == 0 }
 
 func (h *Host) limits() cache.Limits {
 	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Cost: func(m item.Meta) int64 { return max(m.Size, 1) }}
@@ -126,7 +152,9 @@ func (h *Host) Kill() {
 	}
 	h.run++
 	h.Engine = nil
-	h.Station.SetOn(false)
+	if h.hangUpAll(); h.Station != nil {
+		h.Station.SetOn(false)
+	}
 	h.Disk.crash(h.w.Now())
 	h.abortReads()
 	h.w.DB.abortWrites(h)
@@ -147,8 +175,10 @@ func (h *Host) Suspend(d time.Duration) {
 	if h.Engine == nil || h.w.Now() < h.resumes {
 		return
 	}
+	if h.resumes = h.w.Now().Add(d); h.Station == nil {
+		return
+	}
 	on := h.Station.On()
-	h.resumes = h.w.Now().Add(d)
 	h.Station.SetOn(false)
 	h.later(d, func() { h.Station.SetOn(on) })
 }
@@ -226,8 +256,12 @@ func (h *Host) perform(effect engine.Effect) {
 		}
 	case engine.Answer:
 		h.answer(e)
+	case engine.Transmit:
+		h.conns[e.Conn].transmit(e.Data)
+	case engine.HangUp:
+		h.conns[e.Conn].close()
 	default:
-		if h.AP {
+		if h.fronts() {
 			h.w.DB.perform(h, effect)
 		} else {
 			h.Disk.perform(h, effect)

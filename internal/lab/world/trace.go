@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/roadside"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/trace"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -24,4 +25,13 @@ func (w *World) Describe(h *Host, s engine.Send) string {
 		return fmt.Sprintf("%s > %s  %v", h.Name, w.Name(s.To), err)
 	}
 	return fmt.Sprintf("%s > %s  %s", h.Name, w.Name(s.To), trace.Packet(packet, w.Name))
+}
+
+// DescribeWired is Describe for a message on a wire.
+func (w *World) DescribeWired(h *Host, t engine.Transmit) string {
+	to := "nobody"
+	if e := h.conns[t.Conn]; e != nil {
+		to = e.other.host.Name
+	}
+	return fmt.Sprintf("%s > %s  %s", h.Name, to, roadside.Describe(t.Data, w.Name))
 }

@@ -28,6 +28,7 @@ type Config struct {
 	Medium        medium.Config
 	Settings      schemes.Settings
 	HelloInterval time.Duration // 0 means the daemons' default
+	Registry      int           // bounds a server's; 0 for the daemon's bound
 }
 
 // World is some hosts, the air between them and the database behind the APs.
@@ -35,7 +36,9 @@ type World struct {
 	agenda.Agenda
 	Medium   *medium.Medium
 	DB       *Database
-	Hosts    []*Host
+	Hosts    []*Host // those with a radio
+	Boxes    []*Host // those of a roadside network that have only wires
+	Wires    []*Wire
 	Mesh     seal.Key
 	Settings schemes.Settings // what an AP takes when it starts
 
@@ -50,6 +53,7 @@ type World struct {
 	key    ed25519.PrivateKey
 	byAddr map[wire.Addr]*Host
 
+	lastConn     engine.ConnID
 	longestLease time.Duration // that an AP has granted
 }
 

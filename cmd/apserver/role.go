@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/meshcache/meshcache/internal/backhaul"
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/daemon"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/roadside"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// front returns how the database is served: by this machine's radio, or through a roadside network.
+func front(cfg config.AP, k keys.AP, log *slog.Logger) (daemon.Front, error) {
+	if cfg.Role != wire.Server {
+		return daemon.Front{Build: engine.NewAP}, nil
+	}
+	wires, err := backhaul.New(k.Certify(wire.Server, "server"), cfg.Listens(), nil, log)
+	return daemon.Front{Wires: wires, Build: func(c engine.APConfig) *engine.Engine {
+		return roadside.NewServer(roadside.ServerConfig{APConfig: c})
+	}}, err
+}
+
+// runBox runs a role that has no database.
+func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {
+	k, err := keys.LoadBox(cfg.Keys, cfg.Role)
+	if err != nil {
+		return err
+	}
+	wires, err := backhaul.New(k, cfg.Listens(), cfg.Above(), log)
+	if err != nil {
+		return err
+	}
+	build := map[wire.Role]func(engine.Config) *engine.Engine{
+		wire.HomeAgent: roadside.NewHomeAgent,
+		wire.Roadside:  roadside.NewAP,
+		wire.GFA: func(c engine.Config) *engine.Engine {
+			return roadside.NewGFA(roadside.GFAConfig{Config: c, Key: k.Private, Certificate: k.Certificate, CacheBytes: cfg.GFACache})
+		},
+	}
+	return daemon.RunBox(ctx, cfg.Common, k.Mesh, build[cfg.Role], wires, log)
+}

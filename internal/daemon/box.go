@@ -1,0 +1,51 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/meshcache/meshcache/internal/api"
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+// Wires are the connections of a box in a roadside network.
+type Wires interface {
+	Run(ctx context.Context, deliver func(engine.Event))
+	// Transmit and HangUp must not block.
+	Transmit(engine.Transmit)
+	HangUp(engine.HangUp)
+	Problem() string
+}
+
+// Front is what stands between a database and the nodes.
+type Front struct {
+	Build func(engine.APConfig) *engine.Engine
+	Wires Wires // nil for a gateway with a radio of its own
+}
+
+// box is apserver in a role that has no database.
+type box struct{ *daemon }
+
+// RunBox runs a home agent, a GFA or a roadside AP until ctx ends.
+func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) *engine.Engine, wires Wires, log *slog.Logger) error {
+	b := box{newDaemon(cfg, log)}
+	b.engine, b.wires, b.perform = build(b.engineConfig(mesh)), wires, func(engine.Effect) {}
+	return b.serve(ctx, api.Options{Backend: b})
+}
+
+var errNoItems = &fresh.Failure{Cause: fresh.NotCached, Detail: "this box of a roadside network serves no items over HTTP; ask the server or a node"}
+
+func (box) Read(context.Context, string, fresh.Directives) (fresh.Result, item.Body, error) {
+	return fresh.Result{}, nil, errNoItems
+}
+
+func (box) List(context.Context, string, string, int) ([]status.Item, error) {
+	return []status.Item{}, nil
+}
+
+func (b box) Status(ctx context.Context) (status.Status, error) { return b.status(ctx) }

@@ -1,0 +1,31 @@
+package wire
+
+// Register tells a roadside network that its sender has entered a cell.
+type Register struct {
+	Trail
+	Nonce Nonce
+}
+
+// Registered answers a Register. It only stops the repeats, so nobody signs it.
+type Registered struct {
+	Trail
+	Nonce Nonce
+	Home  bool // the region was new too, and the home agent has been told
+}
+
+// Kind implements Message.
+func (*Register) Kind() Kind { return KindRegister }
+
+// Kind implements Message.
+func (*Registered) Kind() Kind { return KindRegistered }
+
+func (m *Register) fields(c *codec) {
+	m.Trail.fields(c)
+	m.Nonce.fields(c)
+}
+
+func (m *Registered) fields(c *codec) {
+	c.flags(&m.Home)
+	m.Trail.fields(c)
+	m.Nonce.fields(c)
+}
