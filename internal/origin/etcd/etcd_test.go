@@ -253,3 +253,27 @@ func repeatedWrite(t shared) {
 	}
 	t.reports.Want("k", "k", "k", "k")
 }
+
+// A restored cluster uses its revisions again, and a watch that merely resumed
+// would pass over them.
+func TestRestoredCluster(t *testing.T) {
+	members := servertest.StartEtcd(t, 1, nil, "--heartbeat-interval=10", "--election-timeout=100")
+	db, other := open(t, members.URL("")), open(t, members.URL(""))
+	reports := servertest.Listen(t, db)
+	restore := members[0].Backup()
+	members.Start()
+	for _, writesSince := range []int{0, 1, 3} {
+		reports.Take()
+		servertest.Put(t, db, "undone", []byte("x"))
+		reports.Want("undone")
+		restore()
+		members.Start()
+		for range writesSince {
+			servertest.Put(t, other, "since", nil)
+		}
+		if heard := reports.Take(); !slices.Contains(heard, "") {
+			t.Errorf("with %d writes since the restore, the reports were %q", writesSince, heard)
+		}
+		servertest.WantItem(t, db, "undone", nil)
+	}
+}

@@ -42,6 +42,9 @@ func (db *DB) follow(ctx context.Context, err error) {
 	for down := false; ctx.Err() == nil; err = db.step(ctx, down) {
 		if err != nil && !down {
 			db.log.Warn("PostgreSQL cannot be used; strong reads fail until it can", "err", err)
+			// If the server has fallen silent, each of these would cost a caller its timeout.
+			db.reads.Reset()
+			db.writes.Reset()
 		} else if err == nil && down {
 			db.log.Info("PostgreSQL is back")
 		}

@@ -66,7 +66,9 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 	db.stop = stop
 	writes := config.Copy()
 	writes.MaxConns = writeConnections
-	// A write whose connection turns out to be dead cannot safely be repeated.
+	// A read that finds its connection dead is repeated. A write cannot safely be.
+	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
+	writes.PingTimeout = connectTimeout
 	writes.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return true }
 	if db.reads, err = pgxpool.NewWithConfig(life, config); err == nil {
 		db.writes, err = pgxpool.NewWithConfig(life, writes)
@@ -145,12 +147,21 @@ func (db *DB) read(ctx context.Context, query func(*pgxpool.Conn) error) error {
 		}
 		err = query(conn)
 		dead := conn.Conn().IsClosed() || strings.HasPrefix(code(err), shuttingDown)
-		conn.Release()
+		release(conn)
 		if err == nil || !dead || !again || ctx.Err() != nil {
 			return err
 		}
 		db.reads.Reset()
 	}
+}
+
+// release frees a dead connection's place at once. The pool would first spend
+// 15 s on asking a server that may be gone to cancel the query.
+func release(conn *pgxpool.Conn) {
+	if conn.Conn().IsClosed() {
+		conn.Hijack()
+	}
+	conn.Release()
 }
 
 func code(err error) string {

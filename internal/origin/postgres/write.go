@@ -102,7 +102,7 @@ func (db *DB) write(ctx context.Context, statement string, args ...any) (revisio
 	if err != nil {
 		return 0, false, err
 	}
-	defer conn.Release() // which closes it, if a failure has left it in the transaction
+	defer release(conn) // which closes it, if a failure has left it in the transaction
 
 	var b pgx.Batch
 	b.Queue(`BEGIN`)

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -26,6 +27,7 @@ type Etcd []*Member
 // Member is one server of a cluster.
 type Member struct {
 	*server
+	data    string
 	Address string
 	Client  *clientv3.Client // talks to this member alone
 }
@@ -49,7 +51,7 @@ func StartEtcd(t testing.TB, members int, secure *tls.Config, flags ...string) E
 	var cluster Etcd
 	for i, address := range addresses[:members] {
 		name, peer, _ := strings.Cut(peers[i], "=")
-		m := &Member{Address: address, server: newServer(t, dir, name, syscall.SIGKILL, append([]string{
+		m := &Member{data: filepath.Join(dir, name), Address: address, server: newServer(t, dir, name, syscall.SIGKILL, append([]string{
 			program, "--name", name, "--data-dir", filepath.Join(dir, name), "--pre-vote",
 			"--listen-client-urls", scheme + address, "--advertise-client-urls", scheme + address,
 			"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer,
@@ -128,6 +130,18 @@ func (m *Member) leads() (bool, error) {
 		return false, errors.New("no leader")
 	}
 	return s.Leader == s.Header.MemberId, nil
+}
+
+// Backup kills a member and copies its files. restore kills it and puts them back.
+func (m *Member) Backup() (restore func()) {
+	m.Kill()
+	backup := m.t.TempDir()
+	must(m.t, os.CopyFS(backup, os.DirFS(m.data)))
+	return func() {
+		m.Kill()
+		must(m.t, os.RemoveAll(m.data))
+		must(m.t, os.CopyFS(m.data, os.DirFS(backup)))
+	}
 }
 
 // Freeze stops a member with its connections open, as a cut cable would, until thaw.
