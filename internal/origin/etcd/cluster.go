@@ -17,7 +17,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/origin/remote"
 )
 
 const (
@@ -29,7 +28,10 @@ const (
 	retryInterval = 100 * time.Millisecond
 	// giveUp is how long a request goes on while every member refuses it. It
 	// spans an election at etcd's default timing.
-	giveUp       = 3 * time.Second
+	giveUp = 3 * time.Second
+	// A member that is down is dialled again within about maxRedial, and until
+	// then is taken to be down still. So twice that is the least to wait for it.
+	maxRedial    = 300 * time.Millisecond
 	loginTimeout = 5 * time.Second
 )
 
@@ -51,7 +53,7 @@ func newCluster(life context.Context, a address) *cluster {
 	options := []grpc.DialOption{
 		grpc.WithNoProxy(),
 		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: retryInterval, Multiplier: 1.6, Jitter: 0.2, MaxDelay: 500 * time.Millisecond},
+			Backoff:           backoff.Config{BaseDelay: retryInterval, Multiplier: 1.6, Jitter: 0.2, MaxDelay: maxRedial},
 			MinConnectTimeout: loginTimeout,
 		}),
 		grpc.WithChainUnaryInterceptor(failFast),
@@ -160,7 +162,7 @@ func (c *cluster) do(ctx context.Context, patience time.Duration, txn clientv3.O
 			failures[a.member] = a.err
 			if failed++; failed%len(c.members) != 0 {
 				timer.Reset(0)
-			} else if unanswered == 0 && (time.Since(began) > giveUp || unreachable(failures)) {
+			} else if unanswered == 0 && time.Since(began) > persistence(failures) {
 				return nil, fmt.Errorf("etcd is out of reach (%s)", c.describe(failures))
 			} else {
 				timer.Reset(retryInterval)
@@ -181,14 +183,14 @@ func passing(err error) bool {
 		errors.Is(err, rpctypes.ErrInvalidAuthToken)
 }
 
-// unreachable reports whether no member is there to hold an election.
-func unreachable(failures []error) bool {
+// persistence is how long to go on, given each member's last failure.
+func persistence(failures []error) time.Duration {
 	for _, err := range failures {
 		if status.Code(err) != codes.Unavailable { // a member's own errors have another type
-			return false
+			return giveUp
 		}
 	}
-	return true
+	return 2 * maxRedial // none is there to hold an election
 }
 
 func (c *cluster) describe(failures []error) string {
@@ -209,9 +211,6 @@ func (c *cluster) describe(failures []error) string {
 	}
 	return strings.Join(causes, "; ")
 }
-
-// pause is remote.Pause between tries.
-func pause(ctx context.Context) bool { return remote.Pause(ctx, retryInterval) }
 
 // all makes a transaction with no condition.
 func all(ops ...clientv3.Op) clientv3.Op { return clientv3.OpTxn(nil, ops, nil) }

@@ -269,7 +269,10 @@ func TestRestoredCluster(t *testing.T) {
 		restore()
 		members.Start()
 		for range writesSince {
-			servertest.Put(t, other, "since", nil)
+			servertest.Eventually(t, func(context.Context) bool {
+				_, err := servertest.Write(t, other, "since", nil)
+				return err == nil
+			})
 		}
 		if heard := reports.Take(); !slices.Contains(heard, "") {
 			t.Errorf("with %d writes since the restore, the reports were %q", writesSince, heard)

@@ -40,7 +40,7 @@ func (db *DB) follow(ctx context.Context, err error) {
 				lag = minLag
 			}
 		}
-		pause(ctx)
+		remote.Pause(ctx, retryInterval)
 	}
 }
 

@@ -2,8 +2,8 @@ package servertest
 
 import (
 	"bytes"
+	"crypto/rand"
 	"io"
-	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -14,9 +14,7 @@ import (
 // Noise returns bytes that no other call returns, so that no cache holds them.
 func Noise(size int) []byte {
 	b := make([]byte, size)
-	for i := range b {
-		b[i] = byte(rand.Uint32())
-	}
+	rand.Read(b)
 	return b
 }
 
