@@ -116,7 +116,11 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 	if span == 0 {
 		span = 1
 	}
-	margin := span * dodge * float64(len(f.Series)+2) / 2
+	apart := span * dodge
+	for i := 1; i < len(f.Ticks); i++ { // the points of one tick stay clear of the next tick's
+		apart = min(apart, (f.Ticks[i].At-f.Ticks[i-1].At)/float64(2*len(f.Series)))
+	}
+	margin := apart*float64(len(f.Series))/2 + span*dodge
 	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, first-margin, last+margin
 	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = f.alike(panel).scale()
 
@@ -124,7 +128,7 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
 	p.Add(grid)
 	for i, s := range f.Series {
-		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * dodge * span})
+		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * apart})
 	}
 	return p
 }

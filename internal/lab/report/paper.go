@@ -118,7 +118,7 @@ var (
 func (s Sweep) ticks() []chart.Tick {
 	ticks, numbers := make([]chart.Tick, len(s.Values)), true
 	for i, value := range s.Values {
-		ticks[i].Label = value
+		ticks[i].Label = strings.Replace(value, "forever", "∞", 1)
 		if x, err := strconv.ParseFloat(strings.TrimSuffix(value, "s"), 64); err == nil {
 			ticks[i] = chart.Tick{At: x, Label: strings.TrimSuffix(value, "s")}
 		} else {
