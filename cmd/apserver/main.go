@@ -21,7 +21,7 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	}
 	k, err := keys.LoadAP(cfg.Keys)
 	if err != nil {
-		return err
+		return daemon.BadSettings{Err: err}
 	}
 	f, err := front(cfg, k, log)
 	if err != nil {

@@ -17,8 +17,8 @@ import (
 // Common holds the settings of both daemons.
 type Common struct {
 	Iface         string           `type:"iface" placeholder:"IF" needed:"" help:"Mesh interface; any Ethernet-like one will do."`
-	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen."`
-	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent."`
+	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen; under systemd, the unit's credentials."`
+	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent. Under systemd, the unit's own."`
 	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`
 	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, gpsd, or gpsd://HOST:PORT."`
 	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`

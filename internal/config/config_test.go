@@ -175,8 +175,21 @@ func checkReference[T any](t *testing.T, p program) {
 	if want, _ := load[T](t, p, input{args: needed}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("%s:\n got %+v, %v\nwant %+v", path, got, err, want)
 	}
-	if _, err := load[T](t, p, input{args: "--config " + path}); err != nil {
-		t.Errorf("%s is not enough alone: %v", path, err)
+	if _, err := load[T](t, p, input{args: "--config " + path, env: "CREDENTIALS_DIRECTORY=k"}); err != nil {
+		t.Errorf("%s is not enough for its unit: %v", path, err)
+	}
+}
+
+func TestUnitsDirectoriesAreTheLastResort(t *testing.T) {
+	const env = "CREDENTIALS_DIRECTORY=/run/c STATE_DIRECTORY=/var/a:/var/b"
+	for file, want := range map[string][2]string{
+		`keys = ""`:                 {"/run/c", "/var/a"},
+		"keys = 'k'\nstate = 's'\n": {"k", "s"},
+	} {
+		got, err := load[Node](t, cached, input{"--iface wlan0", env, file})
+		if err != nil || [2]string{got.Keys, got.State} != want {
+			t.Errorf("%q: got %q, %q, %v", file, got.Keys, got.State, err)
+		}
 	}
 }
 

@@ -30,6 +30,18 @@ func readEnvironment(environ []string, known flags) ([]setting, error) {
 	return settings, errors.Join(errs...)
 }
 
+// takeFromSystemd gives the directories that were left empty those of the unit.
+func (known flags) takeFromSystemd(environ []string) {
+	for _, entry := range environ {
+		variable, value, _ := strings.Cut(entry, "=")
+		name := map[string]string{"CREDENTIALS_DIRECTORY": "keys", "STATE_DIRECTORY": "state"}[variable]
+		if f := known[name]; f != nil && f.Target.IsZero() {
+			first, _, _ := strings.Cut(value, ":") // a unit may have several
+			f.Target.SetString(first)
+		}
+	}
+}
+
 // foreign reports whether a variable belongs to the other daemon, to meshcache,
 // to meshlab or to the tests.
 func foreign(name string) bool {

@@ -8,7 +8,9 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/meshcache/meshcache/internal/manual"
 	"github.com/meshcache/meshcache/internal/redact"
+	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/version"
 )
 
@@ -18,6 +20,7 @@ type program struct{ name, description, listen string }
 type commandLine[T any] struct {
 	Settings T                `embed:""`
 	Config   string           `type:"text" placeholder:"FILE" help:"TOML file of settings."`
+	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
 	Version  kong.VersionFlag `help:"Show the version."`
 }
 
@@ -48,12 +51,14 @@ func grammar[T any](p program, line *commandLine[T], extra ...kong.Option) (*kon
 		kong.Description(p.description+"\n\nEach flag is also a variable (--log-level is MESHCACHE_LOG_LEVEL) and a key "+
 			"of the --config file. A flag beats a variable, and a variable beats the file."),
 		kong.Vars{"listen": p.listen, "version": p.name + " " + version.String()},
+		manual.Choices("log-level", levels...),
+		manual.Choices("scheme", schemes.Names()...),
 		kong.ValueFormatter(describe),
 	)
 	k := kong.Must(line, append(options, extra...)...)
 	known := flags{}
 	for _, f := range k.Model.Flags {
-		if f.Name != "help" && f.Name != "version" {
+		if f.Name != "help" && f.Name != "version" && f.Name != "generate" {
 			known[f.Name] = f
 		}
 	}
@@ -95,6 +100,7 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 			return settings, err
 		}
 	}
+	known.takeFromSystemd(environ)
 	err = known.exclude(set["gps"], set["position"])
 	var role Roadside
 	if ap, ok := any(&line.Settings).(*AP); ok {

@@ -122,8 +122,10 @@ func durationWithin(least, most time.Duration) func(string) (time.Duration, erro
 	}
 }
 
+var levels = []string{"debug", "info", "warn", "error"}
+
 func parseLevel(s string) (level slog.Level, err error) {
-	if s, err = oneOf(s, []string{"debug", "info", "warn", "error"}); err == nil {
+	if s, err = oneOf(s, levels); err == nil {
 		err = level.UnmarshalText([]byte(s))
 	}
 	return level, err

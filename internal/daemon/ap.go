@@ -39,10 +39,10 @@ type gateway struct {
 func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees schemes.Sight, front Front, log *slog.Logger) error {
 	settings, err := cfg.Settings()
 	if err != nil {
-		return err
+		return BadSettings{err}
 	}
 	if err := settings.CheckSight(sees); err != nil {
-		return fmt.Errorf("--origin does not suit the other settings: %w", err)
+		return BadSettings{fmt.Errorf("--origin does not suit the other settings: %w", err)}
 	}
 	if err := os.MkdirAll(cfg.State, 0o700); err != nil {
 		return err

@@ -85,7 +85,7 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 		d.gps.Run(ctx, func(r gps.Reading) { d.submit(engine.Fix{Fix: r.Fix}) })
 		return nil
 	})
-	for _, chore := range chores {
+	for _, chore := range append(chores, d.reportToSystemd) {
 		group.Go(func() error {
 			chore(ctx)
 			return nil

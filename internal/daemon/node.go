@@ -35,7 +35,7 @@ type node struct {
 func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error) {
 	k, err := keys.LoadNode(cfg.Keys)
 	if err != nil {
-		return err
+		return BadSettings{err}
 	}
 	disk, records, err := store.OpenCache(cfg.State, cfg.CacheSize, log)
 	if err != nil {

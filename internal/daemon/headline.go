@@ -1,0 +1,55 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/service"
+	"github.com/meshcache/meshcache/internal/status"
+)
+
+// reportToSystemd feeds the watchdog for as long as the loop answers. It asks
+// nothing of the disk or the database: a restart would not cure those.
+func (d *daemon) reportToSystemd(ctx context.Context) {
+	service.Report(ctx, d.log, func(ctx context.Context) (string, error) {
+		s, err := d.status(ctx)
+		return headline(s), err
+	})
+}
+
+// headline is the line that systemctl status shows.
+func headline(s status.Status) string {
+	var parts []string
+	switch {
+	case !s.Radio.Up:
+		parts = append(parts, "radio: "+cmp.Or(s.Radio.Problem, s.Radio.Interface+" is down"))
+	case s.Role == "ap":
+		parts = append(parts, "serving "+s.Scheme)
+	case s.Hops == nil:
+		parts = append(parts, "no AP in reach")
+	default:
+		parts = append(parts, count(*s.Hops, "hop")+" from the AP")
+	}
+	parts = append(parts, count(len(s.Neighbours), "neighbour"))
+	if s.Role != "ap" {
+		parts = append(parts, count(s.Store.Items, "item"))
+	}
+	switch {
+	case s.GPS.Problem != "":
+		parts = append(parts, "GPS: "+s.GPS.Problem)
+	case s.GPS.Motion == nil:
+		parts = append(parts, "no position")
+	case s.GPS.Source != "fixed":
+		parts = append(parts, "GPS fix")
+	}
+	return strings.Join(parts, ", ")
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
