@@ -11,11 +11,13 @@ import (
 
 	"github.com/meshcache/meshcache/internal/api"
 	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/manual"
 	"github.com/meshcache/meshcache/internal/version"
 )
 
 type cli struct {
 	Keygen   keygenCmd   `cmd:"" help:"Make the keys of a new mesh."`
+	Enrol    enrolCmd    `cmd:"" aliases:"enroll" help:"Hand a node its two keys, and none of the AP's, through a pipe or into a directory."`
 	Delegate delegateCmd `cmd:"" help:"Make the keys of one box of a roadside network."`
 	GPS      gpsCmd      `cmd:"" name:"gps" help:"Show the fixes that a receiver or a capture yields."`
 	Get      getCmd      `cmd:"" help:"Read an item."`
@@ -28,9 +30,10 @@ type cli struct {
 	Backup   backupCmd   `cmd:"" help:"Copy the embedded database of a running AP to a file."`
 	Restore  restoreCmd  `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
 
-	Server  string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`
-	Keys    string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm and backup."`
-	Version kong.VersionFlag `help:"Show the version."`
+	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`
+	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm and backup."`
+	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
+	Version  kong.VersionFlag `help:"Show the version."`
 }
 
 // The exit codes. Scripts depend on them.
