@@ -1,7 +1,9 @@
 package e2e
 
 import (
+	"bytes"
 	"fmt"
+	"net/http"
 	"os/exec"
 	"path/filepath"
 	"testing"
@@ -122,7 +124,7 @@ func TestRoadsideBoxesFindARestartedServer(t *testing.T) {
 		t.Helper()
 		before := deeds(r.gfas[0], "validated")
 		bedtest.Eventually(t, "the GFA to vouch", func() bool {
-			readOnceHealed(t, v, "item", body)
+			wantBody(t, v.Get("item"), body)
 			return deeds(r.gfas[0], "validated") > before
 		})
 	}
@@ -135,8 +137,11 @@ func TestRoadsideBoxesFindARestartedServer(t *testing.T) {
 	r.server.Start("--revoked=gfa2")
 	r.server.Put("item", v2)
 	v.Await(testbed.Connected)
-	wantBody(t, v.Get("item"), v2)
 	vouched(v2)
+	metrics, err := r.gfas[0].Do(t.Context(), http.MethodGet, "/metrics", nil)
+	if must(t, err); !bytes.Contains(metrics.Body, []byte(`meshcache_backhaul_deeds_total{deed="validated"}`)) {
+		t.Errorf("the GFA's metrics are:\n%s", metrics.Body)
+	}
 	if s := r.aps[3].Status(); s.Connected {
 		t.Errorf("an AP of the revoked GFA is on the air: %+v", s.Backhaul)
 	}

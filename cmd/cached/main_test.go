@@ -13,7 +13,7 @@ func TestLinksNothingOfTheAPOrTheLab(t *testing.T) {
 		t.Fatalf("go list: %v\n%s", err, out)
 	}
 	// Package origin itself holds only interfaces.
-	foreign := regexp.MustCompile(`.*(/internal/origin/|/internal/lab/|jackc/|go\.etcd\.io/etcd|grpc).*`)
+	foreign := regexp.MustCompile(`.*(/internal/origin/|/internal/lab/|/internal/roadside|/internal/backhaul|jackc/|go\.etcd\.io/etcd|grpc).*`)
 	for _, name := range foreign.FindAllString(string(out), -1) {
 		t.Errorf("cached links %s", name)
 	}

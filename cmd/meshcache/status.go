@@ -45,13 +45,23 @@ func statusText(s status.Status) string {
 	}
 	row(s.Role, s.Address, "version "+s.Version, "up "+secondsText(s.Uptime))
 	switch {
-	case s.Role == "ap":
+	case s.Role != "node":
 	case s.Connected:
 		row("route", hopsText(s.Hops)+" via "+s.Via, breakText(s.ExpiresIn))
 	default:
 		row("route", "no AP in reach")
 	}
 	row("scheme", cmp.Or(s.Scheme, "not yet known"))
+	if w := s.Backhaul; w != nil {
+		row("backhaul", count(len(w.Peers), "peer"), w.Problem)
+		for _, p := range w.Peers {
+			row("peer", p.Name, p.Role)
+		}
+		if row("done", tally(w.Counts)...); s.Role != "ap" {
+			row("store", count(s.Store.Items, "item"), bytesText(s.Store.Bytes), s.Store.Problem)
+			return b.String()
+		}
+	}
 	link := " down"
 	if s.Radio.Up {
 		link = " up"

@@ -36,6 +36,9 @@ func (h *handler) scrape(w http.ResponseWriter, r *http.Request) {
 	var e exposition
 	exposeState(&e, s)
 	exposeCounters(&e, s.Counters)
+	if s.Backhaul != nil {
+		exposeBackhaul(&e, s.Backhaul)
+	}
 	e.family("histogram", "read_duration_seconds", "Time until a read had a verified body or failed, by the body's source.")
 	for _, source := range slices.Sorted(maps.Keys(h.metrics.bySource)) {
 		e.histogram(h.metrics.bySource[source], label{"outcome", string(source)})
@@ -87,6 +90,18 @@ func exposeCounters(e *exposition, c status.Counters) {
 	}
 	traffic("frames_total", "Frames on the mesh interface.", func(t status.Traffic) uint64 { return t.Frames })
 	traffic("frame_bytes_total", "Bytes of frames, without the Ethernet header.", func(t status.Traffic) uint64 { return t.Bytes })
+}
+
+func exposeBackhaul(e *exposition, b *status.Backhaul) {
+	e.gauge("backhaul_peers", "Boxes of the roadside network that are connected to this one.", float64(len(b.Peers)))
+	e.gauge("backhaul_ok", "Whether every box above this one is in reach.", oneIf(b.Problem == ""))
+	e.counters("backhaul_deeds_total", "Requests answered and registrations settled here.", "deed", b.Counts)
+	messages, bytes := map[string]uint64{}, map[string]uint64{}
+	for kind, t := range b.Sent {
+		messages[kind], bytes[kind] = t.Frames, t.Bytes
+	}
+	e.counters("backhaul_messages_total", "Messages sent to other boxes.", "kind", messages)
+	e.counters("backhaul_bytes_total", "Bytes of those messages, without TLS.", "kind", bytes)
 }
 
 func oneIf(b bool) float64 {
