@@ -66,7 +66,10 @@ func statusText(s status.Status) string {
 	if s.Radio.Up {
 		link = " up"
 	}
-	row("radio", s.Radio.Interface+link, s.Radio.Problem)
+	row("radio", s.Radio.Interface+link, s.Radio.Mode, s.Radio.Problem)
+	if s.Range.Auto {
+		row("range", fmt.Sprintf("%.0f m", s.Range.Metres), "learnt from "+count(s.Range.Links, "link"))
+	}
 	row("gps", s.GPS.Source, motionText(s.GPS.Motion), s.GPS.Problem)
 	held := bytesText(s.Store.Bytes)
 	if s.Store.Limit > 0 {

@@ -12,18 +12,24 @@ import (
 	"github.com/meshcache/meshcache/internal/api"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/wifi"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Common holds the settings of both daemons.
 type Common struct {
 	Iface         string           `type:"iface" placeholder:"IF" needed:"" help:"Mesh interface; any Ethernet-like one will do."`
+	WiFi          wifi.Mode        `type:"wifi" placeholder:"MODE" name:"wifi" default:"off" help:"Network to set up on the interface: ibss, mesh (802.11s), or off to change nothing on it."`
+	WiFiName      string           `type:"ssid" placeholder:"NAME" name:"wifi-name" default:"meshcache" help:"Name of that network."`
+	WiFiFrequency int              `type:"frequency" placeholder:"MHZ" name:"wifi-frequency" default:"2437" help:"Frequency of that network."`
+	WiFiBSSID     wire.Addr        `type:"bssid" placeholder:"MAC" name:"wifi-bssid" help:"Fixed BSSID of an IBSS; not for a Raspberry Pi's own radio."`
 	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen; under systemd, the unit's credentials."`
 	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent. Under systemd, the unit's own."`
 	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`
 	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, gpsd, or gpsd://HOST:PORT."`
 	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`
 	Position      *geo.Point       `type:"position" placeholder:"LAT,LON" help:"Fixed position in degrees, instead of --gps."`
-	Range         float64          `type:"metres" placeholder:"METRES" default:"250" help:"Radio range, from which link lifetimes are predicted."`
+	Range         float64          `type:"range" placeholder:"METRES" default:"250" help:"Radio range, from which link lifetimes are predicted; auto learns it."`
 	HelloInterval time.Duration    `type:"period" placeholder:"TIME" default:"2s" help:"Period of hellos when there is no prediction."`
 	Freshness     fresh.Directives `type:"directives" placeholder:"LIST" help:"Cache-Control directives for requests that bring none."`
 	LogLevel      slog.Level       `type:"level" placeholder:"LEVEL" default:"info" help:"One of debug, info, warn and error."`

@@ -36,7 +36,7 @@ func load[T any](t *testing.T, p program, in input) (T, error) {
 }
 
 func defaults() Node {
-	return Node{Common{Iface: "wlan0", Keys: "k", State: "s", Listen: "127.0.0.1:7420", Range: 250, HelloInterval: 2 * time.Second}, 256 << 20, 0, time.Minute}
+	return Node{Common{Iface: "wlan0", Keys: "k", State: "s", Listen: "127.0.0.1:7420", Range: DefaultRange, WiFi: "off", WiFiName: "meshcache", WiFiFrequency: 2437, HelloInterval: 2 * time.Second}, 256 << 20, 0, time.Minute}
 }
 
 func TestSettings(t *testing.T) {
@@ -56,6 +56,9 @@ func TestSettings(t *testing.T) {
 		{file: "# caf\xe9\ngps =\u00a0'a\u00a0b'"}:                          func(n *Node) { n.GPS = "a\u00a0b" },
 
 		// A flag beats a variable, even with the default value; a variable beats the file.
+		{args: "--range Auto"}:                                       func(n *Node) { n.Range = AutoRange },
+		{file: "wifi = 'IBSS'\nwifi-frequency = 2412"}:               func(n *Node) { n.WiFi, n.WiFiFrequency = "ibss", 2412 },
+		{args: "--wifi-bssid 02:00:00:00:00:0A"}:                     func(n *Node) { n.WiFiBSSID = [6]byte{2, 5: 10} },
 		{"--range 250", "MESHCACHE_RANGE=2", "range = 3"}:            func(*Node) {},
 		{"", "MESHCACHE_RANGE=2", "range = 3"}:                       func(n *Node) { n.Range = 2 },
 		{"", "MESHCACHE_RANGE=", "range = 3"}:                        func(n *Node) { n.Range = 3 },
@@ -78,6 +81,11 @@ func TestMistakesAreNamed(t *testing.T) {
 		{args: "--rnage 5"}:                        `--rnage, did you mean "--range"`,
 		{args: "--range"}:                          "--range: needs a value",
 		{args: "--gps --range 5"}:                  "--gps: needs a value",
+		{args: "--range 0"}:                        "or auto",
+		{args: "--wifi adhoc"}:                     "want one of off, ibss, mesh",
+		{args: "--wifi-frequency 6"}:               "2437",
+		{args: "--wifi-name="}:                     "1 to 32 bytes",
+		{args: "--wifi-bssid ff:ff:ff:ff:ff:ff"}:   "unicast",
 		{args: "--range NaN"}:                      `--range: bad value "NaN"`,
 		{args: "--range -5"}:                       `--range: bad value "-5"`,
 		{args: "--position 91,0"}:                  `--position: bad value "91,0"`,

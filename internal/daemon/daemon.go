@@ -22,6 +22,7 @@ import (
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/status"
 	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/wifi"
 )
 
 // lastWords is how long the radio outlives the loop, to send its goodbye.
@@ -32,20 +33,27 @@ type daemon struct {
 	*loop
 	cfg     config.Common
 	gps     *gps.Source
+	wifi    *wifi.Keeper
 	started boot.Time
-	link    radio.Link // owned by the loop
+	link    radio.Link  // owned by the loop
+	air     wifi.Report // likewise
 }
 
 func newDaemon(cfg config.Common, log *slog.Logger) *daemon {
-	return &daemon{
+	d := &daemon{
 		loop: &loop{radio: radio.New(cfg.Iface, log), log: log, inbox: make(chan func(), inboxLen), stopped: make(chan struct{})},
 		cfg:  cfg, started: now(),
 		gps: gps.New(gps.Config{Path: cfg.GPS, Baud: cfg.GPSBaud, Position: cfg.Position}, log),
 	}
+	d.wifi = wifi.NewKeeper(cfg.Iface, cfg.Network(), log, d.onWiFi)
+	return d
 }
 
 func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
 	cfg := engine.Config{Now: now(), Mesh: mesh, Range: d.cfg.Range, HelloInterval: d.cfg.HelloInterval}
+	if d.cfg.Range == config.AutoRange {
+		cfg.Range, cfg.LearnRange = rangeFileIn(d.cfg.State).read(), true
+	}
 	_, _ = rand.Read(cfg.Seed[:]) // it cannot fail
 	return cfg
 }
@@ -74,6 +82,7 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 	})
 	if d.cfg.Iface != "" {
 		group.Go(func() error { return d.radio.Run(sending, d.onLink, d.onFrames) })
+		group.Go(func() error { return d.wifi.Run(ctx) })
 	}
 	if d.wires != nil {
 		group.Go(func() error {
@@ -85,7 +94,7 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 		d.gps.Run(ctx, func(r gps.Reading) { d.submit(engine.Fix{Fix: r.Fix}) })
 		return nil
 	})
-	for _, chore := range append(chores, d.reportToSystemd) {
+	for _, chore := range append(chores, d.reportToSystemd, d.keepRange) {
 		group.Go(func() error {
 			chore(ctx)
 			return nil
@@ -95,6 +104,9 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 }
 
 func (d *daemon) onLink(l radio.Link) {
+	if l.Up {
+		d.wifi.Look()
+	}
 	d.post(func() {
 		d.link = l
 		d.handle(engine.Link{Up: l.Up, Addr: l.Addr, MTU: l.MTU})
@@ -113,7 +125,7 @@ func (d *daemon) onFrames(frames []radio.Frame) {
 func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	s, err := query(ctx, d.loop, func() status.Status {
 		s := d.engine.Status()
-		s.Radio = status.Radio{Interface: d.cfg.Iface, Up: d.link.Up, Problem: d.link.Problem}
+		s.Radio = d.radioStatus()
 		return s
 	})
 	if err != nil {
@@ -126,6 +138,9 @@ func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	}
 	if n := d.radio.Drops(); n > 0 {
 		s.Counters.Drops["radio"] = n
+	}
+	if n := d.radio.Indirect(); n > 0 {
+		s.Counters.Drops["indirect"] = n
 	}
 	return s, nil
 }

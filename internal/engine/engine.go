@@ -25,6 +25,7 @@ type Config struct {
 	Seed          [32]byte // must be unpredictable, and new at each start: nonces come from it
 	Mesh          seal.Key
 	Range         float64 // metres
+	LearnRange    bool    // Range is only where to start
 	HelloInterval time.Duration
 }
 

@@ -35,6 +35,12 @@ type Frame struct {
 // Fix is a position from the GPS receiver.
 type Fix struct{ geo.Fix }
 
+// Signal is the strength at which the radio has just heard a station.
+type Signal struct {
+	From wire.Addr
+	DBm  int
+}
+
 // Read is an application asking a node for an item. One Answer ends it.
 type Read struct {
 	ID   ReadID
@@ -86,7 +92,7 @@ type Changed struct{ Key string }
 // Pin sets the prefixes of the keys that a node never evicts.
 type Pin struct{ Prefixes []string }
 
-// Damaged says// Damaged says that the store has lost a body that the engine had it keep.
+// Damaged says that the store has lost a body that the engine had it keep.
 type Damaged struct{ Hash item.Hash }
 
 // Leave says that the daemon is about to stop.
@@ -102,6 +108,7 @@ func (v Link) apply(e *Engine) {
 
 func (v Frame) apply(e *Engine)    { e.net.receive(v) }
 func (v Fix) apply(e *Engine)      { e.net.observe(v.Fix) }
+func (v Signal) apply(e *Engine)   { e.net.router.Signal(v.From, v.DBm) }
 func (v Leave) apply(e *Engine)    { e.net.router.Leave() }
 func (v Read) apply(e *Engine)     { e.node.begin(v) }
 func (v Cancel) apply(e *Engine)   { e.node.cancel(v.ID) }

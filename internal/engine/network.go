@@ -17,6 +17,7 @@ type network struct {
 	epoch   wire.Epoch
 	link    Link
 	tracker geo.Tracker
+	ranger  *gpsce.Ranger // nil if the range is given
 
 	guard  *seal.Guard
 	links  *link.Links
@@ -25,6 +26,9 @@ type network struct {
 
 func newNetwork(e *Engine, cfg Config, epoch wire.Epoch) *network {
 	n := &network{e: e, cfg: cfg, epoch: epoch}
+	if cfg.LearnRange {
+		n.ranger = gpsce.NewRanger(cfg.Range)
+	}
 	n.build()
 	return n
 }
@@ -34,7 +38,7 @@ func (n *network) build() {
 	e, addr := n.e, n.link.Addr
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &e.clock, e.rand)
 	n.links = link.New(n, &e.clock, n.link.MTU)
-	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, HelloInterval: n.cfg.HelloInterval}
+	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, Ranger: n.ranger, HelloInterval: n.cfg.HelloInterval}
 	n.router = gpsce.New(cfg, n, &n.tracker, &e.clock, e.rand)
 	if !n.link.Up {
 		n.router.Stop()
@@ -108,7 +112,8 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 
 func (n *network) Restarted(neighbour wire.Addr) {
 	n.links.Restarted(neighbour)
-	n.Silent(neighbour)
+	n.router.Forget(neighbour)
+	n.e.mover.Silent(neighbour)
 }
 
 func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
@@ -125,7 +130,7 @@ func (n *network) Deliver(from wire.Addr, m wire.Message) {
 }
 
 func (n *network) Silent(neighbour wire.Addr) {
-	n.router.Forget(neighbour)
+	n.router.Silent(neighbour)
 	n.e.mover.Silent(neighbour)
 }
 

@@ -19,6 +19,9 @@ import (
 // Route returns the route to an AP, if there is one.
 func (e *Engine) Route() (gpsce.Route, bool) { return e.net.router.Route() }
 
+// Range returns the metres from which links are predicted.
+func (e *Engine) Range() float64 { return e.net.router.Range() }
+
 // Status returns the engine's part of a daemon's status, as of the last Flush.
 func (e *Engine) Status() status.Status {
 	now := e.clock.Now()
@@ -36,6 +39,11 @@ func (e *Engine) Status() status.Status {
 		if !route.Via.IsZero() {
 			s.Via = route.Via.String()
 		}
+	}
+	s.Range.Metres = math.Round(e.Range())
+	if g := e.net.ranger; g != nil {
+		s.Range.Auto = true
+		s.Range.Links, s.Range.Signal = g.Evidence()
 	}
 	s.GPS.Motion = motion(e.net.tracker.Motion(now))
 	for _, n := range e.net.router.Neighbours() {

@@ -15,6 +15,7 @@ type Neighbour struct {
 	Told   boot.Time // when the beacon came
 	Heard  boot.Time // when any frame last came
 
+	heardBefore boot.Time // when the frame before that came
 	offerEnds   boot.Time // until then, its hello_ack shows that it hears us too
 	nextSolicit boot.Time
 	answering   bool
@@ -37,7 +38,7 @@ func (r *Router) Link(n *Neighbour) Link {
 	ours, haveOurs := r.tracker.Motion(now)
 	theirs, haveTheirs := n.Motion(now)
 	if haveOurs && haveTheirs {
-		if d, ok := Predict(ours, theirs, r.cfg.Range); ok {
+		if d, ok := Predict(ours, theirs, r.Range()); ok {
 			return Link{Expires: now.Add(d)}
 		}
 	}
@@ -52,7 +53,7 @@ func (r *Router) outOfRange(n *Neighbour) (seems, surely bool) {
 	if !haveOurs || !haveTheirs {
 		return false, false
 	}
-	excess := ours.To(theirs.Point).Len() - r.cfg.Range
+	excess := ours.To(theirs.Point).Len() - r.Range()
 	return excess > 0, excess > ours.Error+theirs.Error
 }
 
@@ -97,6 +98,8 @@ func (r *Router) find(addr wire.Addr) *Neighbour {
 // note stores a neighbour's beacon.
 func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
 	n := r.find(addr)
+	// The frame that brought the beacon has been heard already.
+	wasSilent := n == nil || r.clock.Since(n.heardBefore) > 2*r.cfg.HelloInterval
 	if n == nil {
 		if len(r.neighbours) == MaxNeighbours {
 			r.dropQuietest()
@@ -105,6 +108,7 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
 		r.neighbours = append(r.neighbours, n)
 	}
 	n.Beacon, n.Told, n.Heard = b, r.clock.Now(), r.clock.Now()
+	r.learn(n, wasSilent)
 	return n
 }
 

@@ -79,7 +79,7 @@ func (r *Router) volunteers(asker *Neighbour) bool {
 		}
 		if at, ok := n.Motion(now); !ok || !located {
 			rivals += 0.5
-		} else if at.To(there.Point).Len() < r.cfg.Range {
+		} else if at.To(there.Point).Len() < r.Range() {
 			rivals++
 		}
 	}

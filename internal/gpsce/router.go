@@ -14,6 +14,7 @@ type Config struct {
 	Self          wire.Addr
 	Epoch         wire.Epoch    // not zero at an AP
 	Range         float64       // metres
+	Ranger        *Ranger       // if not nil, it learns the range in place of Range
 	HelloInterval time.Duration // between hellos where nothing can be predicted
 }
 
@@ -35,6 +36,7 @@ type Router struct {
 	clock   *boot.Clock
 	rand    *rand.Rand
 	tracker *geo.Tracker
+	started boot.Time
 
 	neighbours []*Neighbour
 	sources    sources
@@ -63,7 +65,7 @@ type Router struct {
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
 func New(cfg Config, host Host, tracker *geo.Tracker, clock *boot.Clock, rng *rand.Rand) *Router {
-	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: slowRetry}
+	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: slowRetry, started: clock.Now()}
 	r.repairing, r.improving = backoff{least: answerTime, most: 2 * solicitGap}, backoff{least: solicitGap, most: 2 * slowHello}
 	r.beaconTimer, r.watchTimer, r.seqTimer = clock.Timer(r.announce), clock.Timer(r.watch), clock.Timer(r.askForSeq)
 	if r.isAP() {
@@ -114,7 +116,7 @@ func (r *Router) Moved() {
 // Heard notes that a frame of any kind came from a neighbour.
 func (r *Router) Heard(addr wire.Addr) {
 	if n := r.find(addr); n != nil {
-		n.Heard = r.clock.Now()
+		n.heardBefore, n.Heard = n.Heard, r.clock.Now()
 	}
 }
 

@@ -41,6 +41,9 @@ type Radio struct {
 	queue chan Frame
 	up    atomic.Bool
 	drops atomic.Uint64
+
+	reach    atomic.Pointer[Reach]
+	indirect atomic.Uint64
 }
 
 // New returns a Radio for the named interface, which need not exist yet.
@@ -57,11 +60,15 @@ func (r *Radio) Send(frames []Frame) {
 		return
 	}
 	for _, f := range frames {
-		select {
-		case r.queue <- f:
-		default:
-			r.drops.Add(1)
-		}
+		r.route(f)
+	}
+}
+
+func (r *Radio) enqueue(f Frame) {
+	select {
+	case r.queue <- f:
+	default:
+		r.drops.Add(1)
 	}
 }
 

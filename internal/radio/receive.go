@@ -28,6 +28,8 @@ func (r *Radio) receive(sock *socket, dev device, onFrames func([]Frame)) error 
 			from, header := &b.addrs[i], &b.headers[i]
 			switch {
 			case !dev.accepts(from):
+			case !r.reach.Load().includes(wire.Addr(from.Addr[:])):
+				r.indirect.Add(1)
 			case header.Flags&unix.MSG_TRUNC != 0:
 				r.drops.Add(1)
 			default:
@@ -36,7 +38,7 @@ func (r *Radio) receive(sock *socket, dev device, onFrames func([]Frame)) error 
 					Peer:      wire.Addr(from.Addr[:]),
 					Broadcast: from.Pkttype == unix.PACKET_BROADCAST,
 					Payload:   bytes.Clone(buf[i*size:][:header.n]),
-				})
+				}.restore())
 			}
 			header.Namelen = unix.SizeofSockaddrLinklayer // the kernel overwrote it
 		}

@@ -15,6 +15,7 @@ type Status struct {
 	Scheme    string   `json:"scheme"`
 
 	Radio      Radio       `json:"radio"`
+	Range      Range       `json:"range"`
 	GPS        GPS         `json:"gps"`
 	Store      Store       `json:"store"`
 	Neighbours []Neighbour `json:"neighbours"`
@@ -44,6 +45,26 @@ type Radio struct {
 	Interface string `json:"interface"`
 	Up        bool   `json:"up"`
 	Problem   string `json:"problem,omitempty"`
+
+	Mode      string   `json:"mode,omitempty"`      // of a Wi-Fi interface: "ibss", "mesh", "managed" and so on
+	Frequency int      `json:"frequency,omitempty"` // MHz
+	Peers     *int     `json:"peers,omitempty"`     // on 802.11s, the stations one hop away
+	Joins     *Network `json:"joins,omitempty"`     // absent if someone else manages the interface
+}
+
+// Network is the Wi-Fi network that a daemon sets up.
+type Network struct {
+	Mode      string `json:"mode"`
+	Name      string `json:"name"`
+	Frequency int    `json:"frequency"` // MHz
+}
+
+// Range is the radio range from which links are predicted.
+type Range struct {
+	Metres float64 `json:"metres"`
+	Auto   bool    `json:"auto"`   // it is learnt
+	Links  int     `json:"links"`  // how many observations of links it rests on
+	Signal bool    `json:"signal"` // signal strength has a say in it
 }
 
 // GPS is the state of the position source.

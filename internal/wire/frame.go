@@ -8,6 +8,10 @@ import (
 // Version is the first byte of every frame.
 const Version = 1
 
+// FannedOut takes the place of Version in a broadcast that is sent as a unicast
+// to each neighbour. The frame is sealed as the broadcast that it stands for.
+const FannedOut = 0x80 | Version
+
 // The sizes of what sealing adds to a frame.
 const (
 	HeaderLen = 15

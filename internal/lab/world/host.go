@@ -26,6 +26,7 @@ type Spec struct {
 	CacheBytes int64   // of bodies; 0 means 256 MiB, and less than 0 no cache
 	CacheItems int     // 0 for no limit
 	Drift      float64 // how fast its clock gains: 1e-4 is 100 ppm
+	LearnFrom  float64 // if not 0, it learns the range, starting from these metres
 	MTU        int     // 0 means 1,500
 
 	// Role makes it a box of a roadside network. Of those, only an AP has a radio.
@@ -109,6 +110,9 @@ func (h *Host) Start() {
 	h.run++
 	h.wake, h.resumes, h.reads = boot.Never, 0, map[engine.ReadID]pendingRead{}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
+	if h.LearnFrom != 0 {
+		cfg.Range, cfg.LearnRange = h.LearnFrom, true
+	}
 	switch {
 	case h.Role != 0:
 		if h.Engine = h.newBox(cfg); !h.AP {

@@ -1,0 +1,61 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/gpsce"
+)
+
+const (
+	rangeFormat = "meshcache-range-v1 %g\n"
+	// To spare an SD card, the range is saved only so often, and if it has moved by a share of itself.
+	saveRangeEvery = time.Minute
+	rangeStep      = 0.02
+)
+
+// rangeFile keeps what --range auto has learnt. Losing it costs only the
+// learning, so it is not synced.
+type rangeFile string
+
+func rangeFileIn(dir string) rangeFile { return rangeFile(filepath.Join(dir, "range")) }
+
+func (f rangeFile) read() (metres float64) {
+	text, _ := os.ReadFile(string(f))
+	if _, err := fmt.Sscanf(string(text), rangeFormat, &metres); err != nil || !(metres >= gpsce.MinRange && metres <= gpsce.MaxRange) {
+		return config.DefaultRange
+	}
+	return metres
+}
+
+func (f rangeFile) write(metres float64) error {
+	if math.Abs(metres-f.read()) < rangeStep*metres {
+		return nil
+	}
+	temp := string(f) + ".new"
+	if err := os.WriteFile(temp, fmt.Appendf(nil, rangeFormat, math.Round(metres)), 0o600); err != nil {
+		return err
+	}
+	return os.Rename(temp, string(f))
+}
+
+// keepRange saves the learnt range from time to time, and when ctx ends.
+func (d *daemon) keepRange(ctx context.Context) {
+	for d.cfg.Range == config.AutoRange && ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+		case <-time.After(saveRangeEvery):
+		}
+		d.mu.Lock() // the loop may have stopped
+		metres := d.engine.Range()
+		d.mu.Unlock()
+		if err := rangeFileIn(d.cfg.State).write(metres); err != nil {
+			d.log.Warn("cannot save the learnt range", "err", err)
+		}
+	}
+}

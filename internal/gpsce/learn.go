@@ -1,0 +1,53 @@
+package gpsce
+
+import "github.com/meshcache/meshcache/internal/wire"
+
+// Range returns the metres from which links are predicted.
+func (r *Router) Range() float64 {
+	if r.cfg.Ranger != nil {
+		return r.cfg.Ranger.Metres()
+	}
+	return r.cfg.Range
+}
+
+// Silent drops a neighbour that has stopped answering, and learns from where that was.
+func (r *Router) Silent(addr wire.Addr) {
+	n := r.find(addr)
+	if s, ok := r.span(n); ok {
+		r.cfg.Ranger.lost(s, r.clock.Since(n.Heard))
+	}
+	r.Forget(addr)
+}
+
+// Signal takes the strength at which the radio has just heard a neighbour.
+func (r *Router) Signal(addr wire.Addr, dBm int) {
+	n := r.find(addr)
+	if s, ok := r.span(n); ok && r.clock.Since(n.Told) < slowHello*5/4 {
+		r.cfg.Ranger.signal(s, dBm)
+	}
+}
+
+// learn takes the beacon that n has just sent, after a silence or not.
+func (r *Router) learn(n *Neighbour, wasSilent bool) {
+	s, ok := r.span(n)
+	if !ok {
+		return
+	}
+	r.cfg.Ranger.heard(s)
+	// Only a node that has been calling out knows that the link was not there before.
+	calling := !r.connected && r.clock.Since(max(r.started, r.repairEnds)) > 2*r.cfg.HelloInterval
+	if wasSilent && calling && len(r.neighbours) <= crowd {
+		r.cfg.Ranger.made(s, r.cfg.HelloInterval)
+	}
+}
+
+// span returns the link to n, if there is anything to learn from it.
+func (r *Router) span(n *Neighbour) (span, bool) {
+	if r.cfg.Ranger == nil || n == nil {
+		return span{}, false
+	}
+	now := r.clock.Now()
+	here, haveOurs := r.tracker.Motion(now)
+	there, haveTheirs := n.Motion(now)
+	return span{n.Addr, now, here, there}, haveOurs && haveTheirs
+}
