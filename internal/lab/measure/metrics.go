@@ -62,6 +62,7 @@ var Catalogue = []Metric{
 	{"registry", "copies that the server lists for GFAs, at the end"},
 	{"report_rate", "IRs and cache checks a second, on each wire and in each cell"},
 	{"report_bytes", "a second, of those"},
+	{"ir_miss", "of readers had left their cell before its next IR"},
 	{"heartbeat_rate", "empty reports to home agents and GFAs, a second"},
 	{"transmissions", "requests, answers and reports a read, on each wire and in each cell"},
 	{"regional_rate", "registrations a second that a GFA settled alone"},

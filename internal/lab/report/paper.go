@@ -12,7 +12,9 @@ import (
 )
 
 // Papers returns all that can be reported on.
-func Papers() []Paper { return []Paper{invalidation(), aggregate(), ncis(), extendedTTL()} }
+func Papers() []Paper {
+	return []Paper{invalidation(), aggregate(), ncis(), extendedTTL(), vehicular()}
+}
 
 // Paper is a scenario, the figures drawn from it and the claims made of it.
 type Paper struct {
@@ -42,9 +44,24 @@ type Figure struct {
 type Sweep struct {
 	Label, Key string
 	Values     []string
+	Set        func(value string) Settings // nil if the value is just the key's
 }
 
-func sweep(label, key, values string) Sweep { return Sweep{label, key, strings.Fields(values)} }
+func sweep(label, key, values string) Sweep {
+	return Sweep{Label: label, Key: key, Values: strings.Fields(values)}
+}
+
+func (s Sweep) by(set func(value string) Settings) Sweep {
+	s.Set = set
+	return s
+}
+
+func (s Sweep) at(value string) Settings {
+	if s.Set != nil {
+		return s.Set(value)
+	}
+	return Settings(s.Key + "=" + value)
+}
 
 // Series is one line.
 type Series struct {

@@ -117,7 +117,7 @@ func (o Options) load(name string) (*scenario.Scenario, error) {
 }
 
 func (f Figure) point(panel Panel, series Series, x string) Settings {
-	return f.Set.and(panel.Set).and(series.Set).and(Settings(f.X.Key + "=" + x))
+	return f.Set.and(panel.Set).and(series.Set).and(f.X.at(x))
 }
 
 func (f Figure) points() (all []Settings) {

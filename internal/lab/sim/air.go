@@ -34,6 +34,9 @@ func (r *run) onEffect(h *world.Host, effect engine.Effect) {
 	switch e := effect.(type) {
 	case engine.Send:
 		r.trace.frame(h, e)
+		if e.Kind == wire.KindIR {
+			r.misses.reported(h)
+		}
 		if r.measuring() {
 			r.air.sent[e.Kind].Frames++
 			r.air.sent[e.Kind].Bytes += uint64(len(e.Frame))

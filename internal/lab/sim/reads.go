@@ -29,6 +29,9 @@ func (r *run) read(h *world.Host, keys []string) {
 	var end func(measure.Read)
 	if r.measuring() {
 		end = r.reads.Begin(len(keys))
+		if r.wires != nil {
+			r.misses.await(h)
+		}
 		if rings := ringsToAP(r.World, h); rings != nil {
 			r.reads.reachable += len(keys)
 			for _, m := range current {

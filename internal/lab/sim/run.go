@@ -38,6 +38,7 @@ type run struct {
 	reads  reads
 	air    air
 	routes routes
+	misses misses
 	wires  *wires // nil without a backhaul
 }
 

@@ -73,6 +73,7 @@ func (r *run) addWires(m measure.Metrics) {
 	m["server_mbit"] = w.serverBytes * 8 / 1e6 / seconds
 	m["registry"] = float64(w.registry)
 	m["report_rate"], m["report_bytes"] = reports/seconds, reportBytes/seconds
+	m["ir_miss"] = measure.Ratio(r.misses.missed, r.misses.settled)
 	m["heartbeat_rate"] = w.sent["heartbeat"] / seconds
 	m["transmissions"] = measure.Ratio(w.sent[wire.KindRequest.String()]+w.sent[wire.KindAck.String()]+reports, reads)
 	m["regional_rate"], m["home_rate"] = w.counts["regional_registrations"]/seconds, w.counts["home_registrations"]/seconds
