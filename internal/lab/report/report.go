@@ -5,7 +5,6 @@ import (
 	"encoding/csv"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -91,12 +90,7 @@ func (r *Report) WriteClaims(w io.Writer) error {
 
 // writePoints prints a row for each point that is plotted.
 func (r *Report) writePoints(w io.Writer) error {
-	number := func(x float64) string {
-		if math.IsNaN(x) {
-			return ""
-		}
-		return strconv.FormatFloat(x, 'g', 6, 64)
-	}
+	number := exactOr("")
 	rows := [][]string{{"paper", "figure", "panel", "quantity", "series", "key", "value", "mean", "ci95", "seeds", "settings"}}
 	for _, s := range r.plan.sections {
 		for _, f := range s.Figures {
