@@ -31,6 +31,7 @@ type ap struct {
 	seen     seen
 	log      *schemes.ChangeLog
 	gate     gate
+	checking bool  // whether the database is down
 	cells    Cells // of a server, which has no radio
 }
 
@@ -79,7 +80,23 @@ func (a *ap) lookUp(key string, maxLag time.Duration, done func(LookedUp)) {
 		done(LookedUp{Err: errBusy})
 		return
 	}
-	a.emit(Lookup{a.lookups.start(done), key, maxLag})
+	id := a.lookups.start(func(found LookedUp) {
+		if done(found); found.Err != nil && a.cells == nil && !a.checking {
+			a.checkDatabase()
+		}
+	})
+	a.emit(Lookup{id, key, maxLag})
+}
+
+// checkDatabase tells a database that is down from one bad key, and watches for its return.
+func (a *ap) checkDatabase() {
+	a.checking = true
+	a.Lookup(schemes.SyncKey, func(_ item.Meta, err error) {
+		a.checking = err != nil
+		if a.net.router.SetAiling(a.checking); a.checking {
+			a.clock.After(databaseCheck, a.checkDatabase)
+		}
+	})
 }
 
 func (a *ap) routeChanged()       {}

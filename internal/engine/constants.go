@@ -36,6 +36,8 @@ const (
 	maxRides = 2
 	// leavingNotice is how long before a predicted break the owner hears of it.
 	leavingNotice = 30 * time.Second
+	// databaseCheck is how often an AP tries a database that is down.
+	databaseCheck = time.Second
 	// maxCorrupt is how many bodies may fail their hash before the read does.
 	maxCorrupt = 3
 	// stallPause is the first of the doubling waits between requests for a body that does not come.

@@ -15,6 +15,7 @@ type Route struct {
 	Hops    int
 	Expires boot.Time // when its shortest-lived link is predicted to break
 	Blind   bool      // some link has no prediction
+	Ailing  bool      // the AP cannot reach its database
 }
 
 // Link is the prediction for one hop.
@@ -24,11 +25,11 @@ type Link struct {
 }
 
 func decodeRoute(at boot.Time, r *wire.Route) Route {
-	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind}
+	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind, Ailing: r.Ailing}
 }
 
 func (r Route) encode(now boot.Time) *wire.Route {
-	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind}
+	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, Ailing: r.Ailing}
 }
 
 // extend returns r as the node at the far end of a link to via would have it.
@@ -49,6 +50,8 @@ func (r Route) left(now boot.Time) time.Duration {
 func (r Route) beats(now boot.Time, has Route) bool {
 	ours, theirs := r.left(now), has.left(now)
 	switch {
+	case r.Ailing != has.Ailing && r.Epoch != has.Epoch:
+		return has.Ailing && ours > lead || theirs == 0 && ours > lead
 	case theirs <= lead && ours > theirs+lead/2:
 		return true
 	case r.Hops != has.Hops:

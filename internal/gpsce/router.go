@@ -147,6 +147,14 @@ func (r *Router) Hurry() {
 	}
 }
 
+// SetAiling says whether an AP has lost its database. Nodes then prefer any other AP.
+func (r *Router) SetAiling(ailing bool) {
+	if r.connected && r.route.Ailing != ailing {
+		r.route.Ailing = ailing
+		r.announceSoon()
+	}
+}
+
 // Leave tells the neighbours that this node is going, so that none waits to find out.
 func (r *Router) Leave() {
 	r.host.Cast(wire.Broadcast, &wire.LocUpdate{})

@@ -68,7 +68,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	case !was:
 		r.foundAt = r.clock.Now()
 		r.beaconTimer.After(gatherTime + r.upTo(gatherTime))
-	case turned || old.Hops != route.Hops:
+	case turned || old.Hops != route.Hops || old.Ailing != route.Ailing:
 		r.beaconTimer.Within(gatherTime + r.upTo(gatherTime))
 	case r.misleading():
 		r.announceSoon()

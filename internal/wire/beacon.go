@@ -25,6 +25,7 @@ type Route struct {
 	Parent   Addr          // zero at the AP
 	Lifetime time.Duration // of the shortest-lived link that has a prediction, or Forever
 	Blind    bool          // some link has no prediction
+	Ailing   bool          // the AP cannot reach its database
 }
 
 func (b *Beacon) fields(c *codec) {
@@ -35,7 +36,7 @@ func (b *Beacon) fields(c *codec) {
 }
 
 func (r *Route) fields(c *codec) {
-	c.flags(&r.Blind)
+	c.flags(&r.Blind, &r.Ailing)
 	bigEndian(c, &r.Epoch, 8)
 	varint(c, &r.Seq, math.MaxUint32)
 	varint(c, &r.Hops, MaxHops)

@@ -48,6 +48,7 @@ func samples() []Message {
 		&Ack{Nonce: 1, Brief: true, Proof: &Proof{Nonce: 1, Stamp: report.Stamp}},
 		&Fragment{ID: 65535, Index: MaxFragments - 1, Count: MaxFragments, Data: []byte{0}},
 		&Hello{},
+		&LocUpdate{Beacon: Beacon{Route: &Route{Epoch: 1, Ailing: true}}},
 		&Hello{Beacon: Beacon{Motion: motion}, Direct: true},
 		&HelloAck{Beacon: Beacon{Motion: motion, Route: route}},
 		&LocUpdate{Beacon: Beacon{Route: &Route{Epoch: 1, Lifetime: Forever}}},

@@ -162,7 +162,7 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 	case engine.Lookup:
 		work(func() func() {
 			found := engine.LookedUp{ID: e.ID, Meta: db.Current(e.Key), Lag: db.Lag, Lifetime: db.Lifetime}
-			if db.Down {
+			if db.Down || h.Disk.Unplugged {
 				found = engine.LookedUp{ID: e.ID, Err: ErrDown}
 			}
 			return func() { h.Handle(found) }

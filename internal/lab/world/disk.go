@@ -14,8 +14,9 @@ const writeBehind = time.Second
 
 // Disk stands in for a node's store, and for the time an AP's database takes.
 type Disk struct {
-	Delay func() time.Duration // of each piece of work; nil for none
-	Full  bool                 // writes fail
+	Delay     func() time.Duration // of each piece of work; nil for none
+	Unplugged bool                 // this AP alone cannot reach the database
+	Full      bool                 // writes fail
 
 	records map[string]record
 	bodies  map[item.Hash]*body
