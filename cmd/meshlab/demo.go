@@ -11,7 +11,7 @@ import (
 )
 
 type demoCommand struct {
-	Keep bool `help:"Leave the mesh up afterwards, until Ctrl-C, with ports that curl can reach."`
+	Keep bool `help:"Leave the mesh up afterwards, until Ctrl-C, and print the addresses of its status pages."`
 }
 
 func (c demoCommand) Run(ctx context.Context) (err error) {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/meshcache/meshcache/internal/api/page"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/status"
@@ -54,12 +55,14 @@ type Options struct {
 	Backups   Backups          // nil unless the database is the embedded one
 	Token     string           // admits writes; if empty, nothing does
 	Freshness fresh.Directives // for requests that bring no directive
+	Hosts     []string         // names to answer to, in lower case, besides localhost and addresses
+	Origins   []string         // of the web pages that may read items
 	Log       *slog.Logger     // nil discards
 }
 
 type handler struct {
 	Options
-	metrics   *metrics
+	reads     *readLog
 	backingUp sync.Mutex
 }
 
@@ -67,14 +70,28 @@ func newHandler(o Options) *handler {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
 	}
-	return &handler{Options: o, metrics: newMetrics()}
+	return &handler{Options: o, reads: newReadLog()}
 }
 
 // ServeHTTP routes by hand, because http.ServeMux would redirect keys such as
 // a//b and a/../b to other keys.
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header()["X-Content-Type-Options"] = noSniff
-	if key, ok := strings.CutPrefix(r.URL.Path, "/items/"); ok {
+	if !h.checkHost(w, r) {
+		return
+	}
+	key, isItem := strings.CutPrefix(r.URL.Path, "/items/")
+	// Nothing else is shared with other origins: the status holds people's positions.
+	if isItem || r.URL.Path == "/list" {
+		if isPreflight(r) {
+			h.preflight(w, r)
+			return
+		}
+		if isRead(r) {
+			h.share(w, r)
+		}
+	}
+	if isItem {
 		if r.URL.RawQuery != "" {
 			key += "?" + r.URL.RawQuery
 		}
@@ -84,7 +101,9 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var serve http.HandlerFunc
 	switch r.URL.Path {
 	case "/":
-		serve = h.page
+		serve = page.Serve
+	case "/reads":
+		serve = h.recent
 	case "/status":
 		serve = h.status
 	case "/list":
@@ -97,7 +116,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/metrics":
 		serve = h.scrape
 	default:
-		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /pins, /status, /metrics and /")
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /pins, /status, /reads, /metrics and /")
 		return
 	}
 	if !isRead(r) {

@@ -38,7 +38,7 @@ func BenchmarkLocalHit(b *testing.B) {
 func hit(b *testing.B, s server, size int) {
 	c := s.open("GET /items/k")
 	defer c.Close()
-	in, request := bufio.NewReaderSize(c, 64<<10), []byte("GET /items/k HTTP/1.1\r\nHost: test\r\n\r\n")
+	in, request := bufio.NewReaderSize(c, 64<<10), []byte("GET /items/k HTTP/1.1\r\nHost: localhost\r\n\r\n")
 	b.ReportAllocs()
 	for b.Loop() {
 		for line := []byte(nil); string(line) != "\r\n"; {

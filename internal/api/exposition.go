@@ -49,6 +49,11 @@ func (e *exposition) gauge(name, help string, v float64, labels ...label) {
 	e.sample("", v, labels...)
 }
 
+func (e *exposition) counter(name, help string, v float64) {
+	e.family("counter", name, help)
+	e.sample("", v)
+}
+
 func (e *exposition) counters(name, help, by string, counts map[string]uint64) {
 	e.family("counter", name, help)
 	for _, value := range slices.Sorted(maps.Keys(counts)) {

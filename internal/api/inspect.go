@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
+	"strings"
 
 	"github.com/meshcache/meshcache/internal/status"
 )
@@ -37,8 +38,8 @@ func (h *handler) list(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	for name := range query {
-		if name != "prefix" && name != "after" && name != "limit" {
-			refuse(w, http.StatusBadRequest, fmt.Sprintf("unknown parameter %q; there are prefix, after and limit", name))
+		if name != "prefix" && name != "after" && name != "limit" && name != "contains" {
+			refuse(w, http.StatusBadRequest, fmt.Sprintf("unknown parameter %q; there are prefix, contains, after and limit", name))
 			return
 		}
 	}
@@ -50,15 +51,10 @@ func (h *handler) list(w http.ResponseWriter, r *http.Request) {
 		}
 		limit = min(limit, MaxPage)
 	}
-	// One item more than the page tells whether another page follows.
-	items, err := h.Backend.List(r.Context(), query.Get("prefix"), query.Get("after"), limit+1)
+	page, err := h.find(r.Context(), selection{query.Get("prefix"), query.Get("after"), strings.ToLower(query.Get("contains")), limit})
 	if err != nil {
 		h.fail(w, r, err)
 		return
-	}
-	page := Page{Items: neverNull(items)}
-	if len(items) > limit {
-		page = Page{Items: items[:limit], Next: items[limit-1].Key}
 	}
 	h.sendJSON(w, r, page)
 }

@@ -1,12 +1,13 @@
 package api
 
 import (
+	"cmp"
+	"context"
 	"encoding/json"
+	"fmt"
 	"slices"
-	"strings"
+	"strconv"
 	"testing"
-
-	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/meshcache/meshcache/internal/api/apitest"
 	"github.com/meshcache/meshcache/internal/status"
@@ -36,37 +37,6 @@ func TestStatus(t *testing.T) {
 	startAP(t, &apitest.Store{State: busy()}).do("GET /status").want(t, 200, `"expires_in": 61.5`)
 }
 
-func TestPage(t *testing.T) {
-	startAP(t, &apitest.Store{}).do("GET /").want(t, 200, "no AP in reach")
-	a := startAP(t, &apitest.Store{State: busy()}).do("GET /")
-	for _, text := range []string{"hops: 3", "break in 1m1s", "-33.90000, 151.20000", "2.0 KiB of 1.0 MiB", "<td>0<td>", "&lt;script&gt;secret"} {
-		a.want(t, 200, text, "Content-Type: text/html; charset=utf-8")
-	}
-	if strings.Contains(a.body, "<script") {
-		t.Error("a key became markup")
-	}
-}
-
-func TestMetrics(t *testing.T) {
-	s := startAP(t, &apitest.Store{State: busy()})
-	s.do("GET /items/secret")
-	a := s.do("GET /metrics")
-	for _, line := range []string{
-		`connected 1`, `route_hops 3`, `reads_total{source="local"} 4`, `read_failures_total{cause="no_route"} 2`,
-		`frame_bytes_total{direction="sent",kind="hello"} 700`, `frames_total{direction="received",kind="hello"} 8`,
-		`read_duration_seconds_count{outcome="local"} 1`, `drops_total{cause="replay"} 6`,
-		`read_duration_seconds_bucket{outcome="local",le="+Inf"} 1`,
-	} {
-		a.want(t, 200, "\nmeshcache_"+line+"\n")
-	}
-	if strings.Contains(a.body, "secret") {
-		t.Error("the metrics hold a key")
-	}
-	if problems, err := promlint.New(strings.NewReader(a.body)).Lint(); err != nil || len(problems) > 0 {
-		t.Errorf("lint: %v, %v", problems, err)
-	}
-}
-
 func TestListPages(t *testing.T) {
 	store := &apitest.Store{}
 	for _, key := range []string{"a", "t/1", "t/2", "t/3", "t/4", "z"} {
@@ -77,6 +47,8 @@ func TestListPages(t *testing.T) {
 		"":                            {"a", "t/1", "t/2", "t/3", "t/4", "z", ""},
 		"prefix=t/&limit=2":           {"t/1", "t/2", "t/2"},
 		"prefix=t/&limit=2&after=t/2": {"t/3", "t/4", ""},
+		"contains=T/&limit=3":         {"t/1", "t/2", "t/3", "t/3"},
+		"contains=4":                  {"t/4", ""},
 		"prefix=z&limit=1000000":      {"z", ""},
 	} {
 		var page Page
@@ -95,4 +67,34 @@ func TestListPages(t *testing.T) {
 	s.do("GET /list?limit=0").want(t, 400, `limit "0"`)
 	s.do("GET /list?prefx=t").want(t, 400, `"prefx"`)
 	s.do("GET /list?prefix=%").want(t, 400, "query")
+}
+
+func TestSearchOfALargeDatabaseComesInTurns(t *testing.T) {
+	h := newHandler(Options{Backend: numbered{}})
+	var found []string
+	turns := 0
+	for s := (selection{contains: "9999", limit: 50}); turns == 0 || s.after != ""; turns++ {
+		page, err := h.find(t.Context(), s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, it := range page.Items {
+			found = append(found, it.Key)
+		}
+		s.after = page.Next
+	}
+	if len(found) != 19 || !slices.IsSorted(found) || turns < 100_000/maxScan {
+		t.Errorf("found %q in %d turns", found, turns)
+	}
+}
+
+// numbered lists the keys 00000 to 99999.
+type numbered struct{ Backend }
+
+func (numbered) List(_ context.Context, _, after string, limit int) (items []status.Item, _ error) {
+	last, err := strconv.Atoi(cmp.Or(after, "-1"))
+	for i := last + 1; i < 100_000 && len(items) < limit; i++ {
+		items = append(items, status.Item{Key: fmt.Sprintf("%05d", i)})
+	}
+	return items, err
 }

@@ -1,32 +1,15 @@
 package api
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"slices"
-	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/status"
 )
 
-// metrics holds what the interface measures itself. All else comes from the
-// Backend's status at each scrape. No label ever holds a key.
-type metrics struct {
-	bySource map[fresh.Source]*histogram
-	failed   histogram
-}
-
-func newMetrics() *metrics {
-	return &metrics{bySource: map[fresh.Source]*histogram{fresh.Local: {}, fresh.Peer: {}, fresh.AP: {}}}
-}
-
-func (m *metrics) served(source fresh.Source, took time.Duration) {
-	if h := m.bySource[source]; h != nil {
-		h.observe(took)
-	}
-}
-
+// scrape writes the metrics. No label ever holds a key, or a neighbour's address.
 func (h *handler) scrape(w http.ResponseWriter, r *http.Request) {
 	s, err := h.Backend.Status(r.Context())
 	if err != nil {
@@ -39,11 +22,10 @@ func (h *handler) scrape(w http.ResponseWriter, r *http.Request) {
 	if s.Backhaul != nil {
 		exposeBackhaul(&e, s.Backhaul)
 	}
-	e.family("histogram", "read_duration_seconds", "Time until a read had a verified body or failed, by the body's source.")
-	for _, source := range slices.Sorted(maps.Keys(h.metrics.bySource)) {
-		e.histogram(h.metrics.bySource[source], label{"outcome", string(source)})
+	exposeReads(&e, h.reads)
+	if s.Origin != nil {
+		exposeOrigin(&e, *s.Origin)
 	}
-	e.histogram(&h.metrics.failed, label{"outcome", "failed"})
 	w.Header().Set("Content-Type", expositionType)
 	_, _ = e.text.WriteTo(w) // nobody is left to tell
 }
@@ -63,6 +45,10 @@ func exposeState(e *exposition, s status.Status) {
 	e.gauge("transfers", "Bodies on their way to this node.", float64(len(s.Transfers)))
 	e.gauge("radio_up", "Whether the mesh interface is up.", oneIf(s.Radio.Up))
 	e.gauge("gps_fix", "Whether the position is known.", oneIf(s.GPS.Motion != nil))
+	if m := s.GPS.Motion; m != nil {
+		e.gauge("gps_error_meters", "Likely error of the position.", m.Error)
+		e.gauge("gps_speed_meters_per_second", "Speed over the ground.", m.Speed)
+	}
 	e.gauge("store_ok", "Whether the store reports no problem.", oneIf(s.Store.Problem == ""))
 	e.gauge("store_items", "Items held.", float64(s.Store.Items))
 	e.gauge("store_bytes", "Size of the items held.", float64(s.Store.Bytes))
@@ -71,11 +57,34 @@ func exposeState(e *exposition, s status.Status) {
 	}
 }
 
+func exposeReads(e *exposition, l *readLog) {
+	endings, failures := l.counts()
+	e.family("counter", "reads_total", "Reads over HTTP, by how they ended and where the body came from.")
+	for _, end := range slices.SortedFunc(maps.Keys(endings), func(a, b ending) int {
+		return cmp.Or(cmp.Compare(a.outcome, b.outcome), cmp.Compare(a.source, b.source))
+	}) {
+		e.sample("", float64(endings[end]), label{"outcome", string(end.outcome)}, label{"source", cmp.Or(string(end.source), "none")})
+	}
+	e.family("counter", "read_failures_total", "Reads over HTTP that failed.")
+	for _, cause := range slices.Sorted(maps.Keys(failures)) {
+		e.sample("", float64(failures[cause]), label{"cause", string(cause)})
+	}
+	e.family("histogram", "read_duration_seconds", "Time until a read had a verified body or failed, by the body's source.")
+	for _, source := range sources {
+		e.histogram(l.bySource[source], label{"source", string(source)})
+	}
+	e.histogram(&l.failed, label{"source", "none"})
+}
+
+func exposeOrigin(e *exposition, o status.Origin) {
+	e.counter("origin_calls_total", "Reads of the database.", float64(o.Calls))
+	e.counter("origin_failures_total", "Reads of the database that failed.", float64(o.Failures))
+	e.counter("origin_call_seconds_total", "Time spent in reads of the database.", o.Seconds)
+	e.gauge("origin_stuck_calls", "Reads of the database that are past their deadline.", float64(o.Stuck))
+}
+
 func exposeCounters(e *exposition, c status.Counters) {
-	e.family("counter", "route_changes_total", "Changes of route.")
-	e.sample("", float64(c.RouteChanges))
-	e.counters("reads_total", "Reads that succeeded, by the body's source.", "source", c.Reads)
-	e.counters("read_failures_total", "Reads that failed.", "cause", c.Failures)
+	e.counter("route_changes_total", "Changes of route.", float64(c.RouteChanges))
 	e.counters("drops_total", "Frames dropped.", "cause", c.Drops)
 
 	traffic := func(name, help string, count func(status.Traffic) uint64) {

@@ -24,12 +24,11 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 	}
 	start := time.Now()
 	res, body, err := h.Backend.Read(r.Context(), key, d)
+	h.reads.add(key, start, &res, err)
 	if err != nil {
-		h.metrics.failed.observe(time.Since(start))
 		h.fail(w, r, err)
 		return
 	}
-	h.metrics.served(res.Source, time.Since(start))
 
 	about := append(make(fields, 0, 8),
 		field{"Age", strconv.FormatInt(fresh.Seconds(res.Age), 10)},

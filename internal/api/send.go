@@ -44,6 +44,7 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, about fields, bod
 				h.abort(r, err)
 			}
 			clear(w.Header())
+			h.share(w, r)
 			h.fail(w, r, &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()})
 			return
 		}

@@ -92,7 +92,7 @@ func (p *pipes) open(t *testing.T, request string) net.Conn {
 	near, far := net.Pipe()
 	t.Cleanup(func() { near.Close() })
 	p.conns <- far
-	server{t: t}.write(near, request+"\r\nHost: test\r\n\r\n")
+	server{t: t}.write(near, request+"\r\nHost: localhost\r\n\r\n")
 	return near
 }
 

@@ -72,6 +72,24 @@ func (x *Index) Sorted(keep func(*Entry) bool) []*Entry {
 	return found
 }
 
+// First returns the least n keys of the entries that keep accepts, in order. It
+// sorts only the likely ones, so that listing a full cache holds nothing up.
+func (x *Index) First(n int, keep func(*Entry) bool) []string {
+	var found []string
+	var beyond string // if set, no key from here on can be among them
+	for key, e := range x.entries {
+		if beyond != "" && key >= beyond || !keep(e) {
+			continue
+		}
+		if found = append(found, key); len(found)/2 > n {
+			slices.Sort(found)
+			found, beyond = found[:n], found[n]
+		}
+	}
+	slices.Sort(found)
+	return found[:min(n, len(found))]
+}
+
 // Recent returns up to limit entries, the most recently used first.
 func (x *Index) Recent(limit int) []*Entry {
 	all := slices.SortedFunc(x.All(), func(a, b *Entry) int { return cmp.Or(cmp.Compare(b.used, a.used), cmp.Compare(a.Key, b.Key)) })

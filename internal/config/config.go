@@ -26,6 +26,8 @@ type Common struct {
 	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen; under systemd, the unit's credentials."`
 	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent. Under systemd, the unit's own."`
 	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`
+	AllowHosts    []string         `type:"hosts" placeholder:"LIST" help:"Names by which the HTTP interface may be reached, besides localhost and IP addresses."`
+	AllowOrigins  []string         `type:"origins" placeholder:"LIST" help:"Origins of the web pages that may read items, such as http://localhost:8080; * for all."`
 	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, gpsd, or gpsd://HOST:PORT."`
 	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`
 	Position      *geo.Point       `type:"position" placeholder:"LAT,LON" help:"Fixed position in degrees, instead of --gps."`

@@ -29,6 +29,8 @@ func valueTypes() []kong.Option {
 		valueType("text", func(s string) (string, error) { return s, nil }),
 		valueType("iface", parseIface),
 		valueType("address", parseAddress),
+		valueType("hosts", listOf(parseHost)),
+		valueType("origins", listOf(parseWebOrigin)),
 		valueType("baud", parseBaud),
 		valueType("position", parsePosition),
 		valueType("range", parseRange),

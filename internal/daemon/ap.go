@@ -30,7 +30,7 @@ type gateway struct {
 	origin    origin.Origin
 	listed    *listing.Origin // origin as the mesh sees it
 	sees      schemes.Sight
-	stuck     stuckCalls
+	calls     originCalls
 	lastWrite atomic.Uint64
 	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
 }
@@ -108,19 +108,20 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, usageTimeout)
 	defer cancel()
-	s.Store, err = consult(ctx, &g.stuck, func(ctx context.Context) (held status.Store, err error) {
+	s.Store, err = consult(ctx, &g.calls, func(ctx context.Context) (held status.Store, err error) {
 		held.Items, held.Bytes, err = g.origin.Usage(ctx)
 		return held, err
 	}, nil)
 	if err != nil {
 		s.Store.Problem = err.Error()
 	}
+	s.Origin = g.calls.report()
 	return s, nil
 }
 
 // List implements api.Backend.
 func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
-	metas, err := consult(ctx, &g.stuck, func(ctx context.Context) ([]item.Meta, error) {
+	metas, err := consult(ctx, &g.calls, func(ctx context.Context) ([]item.Meta, error) {
 		return g.origin.List(ctx, prefix, after, limit)
 	}, nil)
 	if err != nil {

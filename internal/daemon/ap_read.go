@@ -14,7 +14,7 @@ import (
 )
 
 func (g *gateway) lookUp(e engine.Lookup) engine.Event {
-	c, err := consult(context.Background(), &g.stuck, func(ctx context.Context) (origin.Copy, error) {
+	c, err := consult(context.Background(), &g.calls, func(ctx context.Context) (origin.Copy, error) {
 		return g.stat(ctx, e.Key, e.MaxLag)
 	}, nil)
 	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Lag: c.Lag, Err: err}
@@ -39,7 +39,7 @@ func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c
 }
 
 func (g *gateway) load(e engine.Load) engine.Event {
-	loaded, err := consult(context.Background(), &g.stuck, func(ctx context.Context) (engine.Event, error) {
+	loaded, err := consult(context.Background(), &g.calls, func(ctx context.Context) (engine.Event, error) {
 		body, err := g.listed.Open(ctx, e.Key, e.Hash)
 		if err != nil {
 			return nil, err
@@ -69,7 +69,7 @@ func (g *gateway) Read(ctx context.Context, key string, want fresh.Directives) (
 }
 
 func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives) (fresh.Result, error) {
-	c, err := consult(ctx, &g.stuck, func(ctx context.Context) (origin.Copy, error) {
+	c, err := consult(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
 		return g.stat(ctx, key, want.MaxLag())
 	}, nil)
 	if err == nil && c.Lag > want.MaxLag() {
@@ -92,7 +92,7 @@ func (g *gateway) open(ctx context.Context, m item.Meta) (item.Body, error) {
 	if m.Absent {
 		return nil, nil
 	}
-	return consult(ctx, &g.stuck, func(ctx context.Context) (item.Body, error) {
+	return consult(ctx, &g.calls, func(ctx context.Context) (item.Body, error) {
 		body, err := g.origin.Open(ctx, m.Key, m.Hash)
 		if err != nil {
 			return nil, err

@@ -7,7 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/redact"
+	"github.com/meshcache/meshcache/internal/status"
 )
 
 const (
@@ -22,15 +24,36 @@ const (
 
 var errStuck = errors.New("the database has stopped answering")
 
-// stuckCalls counts the calls that nobody waits for any more.
-type stuckCalls struct{ atomic.Int32 }
+// originCalls counts the calls to the database.
+type originCalls struct {
+	stuck         atomic.Int32 // nobody waits for these any more
+	ended, failed atomic.Uint64
+	nanoseconds   atomic.Int64
+}
+
+func (c *originCalls) end(began time.Time, err error) {
+	c.ended.Add(1)
+	c.nanoseconds.Add(int64(time.Since(began)))
+	// A replaced body, an origin with no listing and a client that left are no fault of the database.
+	if err != nil && !errors.Is(err, item.ErrGone) && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, context.Canceled) {
+		c.failed.Add(1)
+	}
+}
+
+func (c *originCalls) report() *status.Origin {
+	return &status.Origin{
+		Calls: c.ended.Load(), Failures: c.failed.Load(),
+		Seconds: time.Duration(c.nanoseconds.Load()).Seconds(), Stuck: int(c.stuck.Load()),
+	}
+}
 
 // consult calls the database, and returns in time even if that is deaf to its
 // context, as a hung disk is. A result that comes too late goes to discard, if
 // that is not nil. The error shows no password.
-func consult[T any](ctx context.Context, stuck *stuckCalls, ask func(context.Context) (T, error), discard func(T)) (T, error) {
-	var none T
-	if stuck.Load() >= maxStuck {
+func consult[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (none T, failure error) {
+	began := time.Now()
+	defer func() { calls.end(began, failure) }()
+	if calls.stuck.Load() >= maxStuck {
 		return none, errStuck
 	}
 	ctx, cancel := context.WithTimeout(ctx, originTimeout)
@@ -48,9 +71,9 @@ func consult[T any](ctx context.Context, stuck *stuckCalls, ask func(context.Con
 	select {
 	case <-done:
 	case <-time.After(time.Until(deadline) + lastChance):
-		stuck.Add(1)
+		calls.stuck.Add(1)
 		go func() {
-			defer stuck.Add(-1)
+			defer calls.stuck.Add(-1)
 			if <-done; err == nil && discard != nil {
 				discard(result)
 			}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -67,6 +68,8 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 	}
 	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", ln.Addr().String())
 	options.Freshness, options.Log = d.cfg.Freshness, d.log
+	listensAs, _, _ := net.SplitHostPort(strings.ToLower(d.cfg.Listen)) // Listen has taken it
+	options.Hosts, options.Origins = append([]string{listensAs}, d.cfg.AllowHosts...), d.cfg.AllowOrigins
 
 	group, ctx := errgroup.WithContext(ctx)
 	looping, stopLoop := context.WithCancel(context.WithoutCancel(ctx))

@@ -144,3 +144,8 @@ func (n *node) Status(ctx context.Context) (status.Status, error) {
 func (n *node) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
 	return query(ctx, n.loop, func() []status.Item { return n.engine.List(prefix, after, limit) })
 }
+
+// Search implements api.Searcher.
+func (n *node) Search(ctx context.Context, match func(string) bool, limit int) ([]status.Item, error) {
+	return query(ctx, n.loop, func() []status.Item { return n.engine.Search(match, limit) })
+}

@@ -24,6 +24,7 @@ func (e *Engine) Tables() []Table {
 		{"indexes", e.net.guard.Peers(), seal.MaxPeers, false},
 		{"links", peers, link.MaxPeers, false},
 		{"neighbours", len(e.net.router.Neighbours()), gpsce.MaxNeighbours, false},
+		{"tree", len(e.net.tree.branches), maxTree, false},
 		{"queued bytes", queued, link.MaxQueued, true},
 		{"flows", flows, transfer.MaxFlows, true},
 		{"awaited pieces", waits, transfer.MaxWaits, true},

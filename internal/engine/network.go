@@ -18,6 +18,7 @@ type network struct {
 	link    Link
 	tracker geo.Tracker
 	ranger  *gpsce.Ranger // nil if the range is given
+	tree    tree          // of an AP
 
 	guard  *seal.Guard
 	links  *link.Links
@@ -121,6 +122,11 @@ func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 }
 
 func (n *network) Deliver(from wire.Addr, m wire.Message) {
+	if n.epoch != 0 {
+		if routed, ok := m.(wire.Routed); ok {
+			n.tree.note(n.e.clock.Now(), n.link.Addr, from, routed)
+		}
+	}
 	if c, ok := m.(*wire.Confirm); ok && n.e.node != nil {
 		n.e.node.lend(c)
 	}

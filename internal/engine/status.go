@@ -53,8 +53,14 @@ func (e *Engine) Status() status.Status {
 		}
 		if n.Beacon.Route != nil {
 			row.Hops = new(n.Beacon.Route.Hops)
+			if parent := n.Beacon.Route.Parent; !parent.IsZero() {
+				row.Via = parent.String()
+			}
 		}
 		s.Neighbours = append(s.Neighbours, row)
+	}
+	if e.net.epoch != 0 {
+		s.Tree = e.net.members()
 	}
 	if e.backhaul != nil {
 		e.backhaul.Describe(&s)
@@ -77,12 +83,15 @@ func (e *Engine) Status() status.Status {
 
 // List returns up to limit of a node's copies under prefix, with keys past after.
 func (e *Engine) List(prefix, after string, limit int) []status.Item {
-	found := e.node.cache.Sorted(func(c *cache.Entry) bool {
-		return !c.Absent && !item.IsReserved(c.Key) && c.Key > after && strings.HasPrefix(c.Key, prefix)
-	})
-	items := make([]status.Item, min(limit, len(found)))
+	return e.Search(func(key string) bool { return key > after && strings.HasPrefix(key, prefix) }, limit)
+}
+
+// Search returns the first limit of a node's copies whose keys match.
+func (e *Engine) Search(match func(key string) bool, limit int) []status.Item {
+	found := e.node.cache.First(limit, func(c *cache.Entry) bool { return !c.Absent && !item.IsReserved(c.Key) && match(c.Key) })
+	items := make([]status.Item, len(found))
 	for i := range items {
-		c := e.node.copyOf(found[i].Key)
+		c := e.node.copyOf(found[i])
 		items[i] = status.ItemOf(c.Meta)
 		if age := c.Age(e.clock.Now()); age != fresh.Unknown {
 			items[i].Age = new(age.Seconds())

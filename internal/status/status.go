@@ -23,7 +23,25 @@ type Status struct {
 	Pins       []Pin       `json:"pins"`
 	Counters   Counters    `json:"counters"`
 
+	Tree     []Member  `json:"tree,omitempty"`     // of an AP
+	Origin   *Origin   `json:"origin,omitempty"`   // of an AP with a database
 	Backhaul *Backhaul `json:"backhaul,omitempty"` // of a box in a roadside network
+}
+
+// Member is a node as an AP last saw it.
+type Member struct {
+	Address string  `json:"address"`
+	Via     string  `json:"via"` // its next hop toward the AP
+	Hops    int     `json:"hops"`
+	SeenAgo float64 `json:"seen_ago"` // seconds
+}
+
+// Origin counts an AP's reads of its database since it started.
+type Origin struct {
+	Calls    uint64  `json:"calls"`
+	Failures uint64  `json:"failures"`
+	Seconds  float64 `json:"seconds"` // of all calls together
+	Stuck    int     `json:"stuck"`   // calls that are past their deadline now
 }
 
 // Backhaul is the state of a box's wired side.
@@ -95,6 +113,7 @@ type Store struct {
 type Neighbour struct {
 	Address   string   `json:"address"`
 	Hops      *int     `json:"hops"`       // its own distance from an AP, or null
+	Via       string   `json:"via"`        // its own next hop, or empty
 	HeardAgo  float64  `json:"heard_ago"`  // seconds
 	ExpiresIn *float64 `json:"expires_in"` // of the link to it; null if never or unknown
 	Motion    *Motion  `json:"motion"`

@@ -94,9 +94,9 @@ func (d *Demo) PrintLogs(w io.Writer) {
 
 // Invite says how to reach the mesh from the host.
 func (d *Demo) Invite() {
-	fmt.Fprint(d.out, "\nThe mesh stays up until Ctrl-C.\n\n")
+	fmt.Fprint(d.out, "\nThe mesh stays up until Ctrl-C. Each daemon has a status page to open in a browser:\n\n")
 	for _, n := range d.mesh.Nodes() {
-		d.say("%-8s %s/   log: %s", n.Name(), n.URL(), n.LogFile())
+		d.say("%-8s %s/   radio: %s   log: %s", n.Name(), n.URL(), n.Addr(), n.LogFile())
 	}
 	fmt.Fprint(d.out, "\nTry these in another terminal:\n\n")
 	forecast := testbed.ItemPath(forecastKey)

@@ -1,0 +1,47 @@
+// Asks the daemon once a second, while the page is in view.
+
+const PATIENCE = 4000; // milliseconds
+
+let latest, answered;
+
+function draw() {
+  if (!latest) return;
+  const [s, reads] = latest, name = namer(s);
+  document.querySelector('main').hidden = false;
+  drawSummary(s, name);
+  drawMesh(s, name);
+  drawReads(s, reads);
+  drawCache(s);
+}
+
+function setSilence(text) {
+  show('silence', text);
+  $('silence').hidden = !text;
+  document.body.classList.toggle('silent', Boolean(text));
+  if (text) document.title = 'not answering · meshcache';
+}
+
+async function poll() {
+  try {
+    const signal = AbortSignal.timeout(PATIENCE);
+    latest = await Promise.all([ask('status', signal), ask('reads', signal)]);
+    answered = Date.now();
+  } catch (error) {
+    const reason = error.name === 'Error' ? ` (${error.message})` : '';
+    const age = answered ? ` What follows is ${duration((Date.now() - answered) / 1000)} old.` : '';
+    return setSilence(`The daemon is not answering${reason}.${age}`);
+  }
+  setSilence('');
+  draw();
+}
+
+async function follow() {
+  try {
+    if (!document.hidden || !latest) await poll();
+  } finally {
+    setTimeout(follow, 1000);
+  }
+}
+
+addEventListener('resize', () => latest && drawMesh(latest[0], namer(latest[0])));
+follow();

@@ -1,0 +1,97 @@
+// The map. It is drawn in pixels, so that its text keeps its size on a phone.
+
+const LOOK_AHEAD = 10; // seconds of travel that an arrow shows
+const OLD = 90; // seconds after which a node is drawn faint
+
+const line = (kind, a, b) => svg('line', {class: kind, x1: a.x, y1: a.y, x2: b.x, y2: b.y});
+const disc = (kind, p, r) => svg('circle', {class: kind, cx: p.x, cy: p.y, r});
+const label = (kind, p, text) => svg('text', {class: kind, x: p.x, y: p.y + 4}, text);
+const stroke = (kind, ...runs) => svg('path', {class: kind, d: runs.map(run => 'M' + run.map(p => `${p.x} ${p.y}`).join('L')).join('')});
+const velocity = n => n.motion ? polar(n.motion.speed, radians(n.motion.course)) : {x: 0, y: 0};
+
+function arrow(kind, from, to) {
+  const back = bearing(along(from, to, -1));
+  return stroke(kind, [from, to], [along(to, polar(7, back - 0.5)), to, along(to, polar(7, back + 0.5))]);
+}
+
+// fit returns the view that holds the nodes and the radio's range.
+function fit(nodes, reach, width, height) {
+  const points = [...nodes.map(n => n.at), {x: reach, y: reach}, {x: -reach, y: -reach}];
+  const [xs, ys] = [points.map(p => p.x), points.map(p => p.y)];
+  const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
+  const scale = Math.min((width - 72) / (right - left), (height - 72) / (bottom - top));
+  const centre = {x: (width - scale * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2};
+  return {width, height, scale, place: p => along(centre, p, scale)};
+}
+
+// ground returns a grid that is fixed to the earth, the scale bar and north.
+function ground(view, here) {
+  const least = 45 / view.scale, decade = 10 ** Math.floor(Math.log10(least));
+  const step = [1, 2, 5, 10].map(k => k * decade).find(m => m >= least), gap = step * view.scale;
+  const {width, height} = view, lines = [];
+  const corner = view.place(offset(here, {lat: +here.lat.toFixed(1), lon: +here.lon.toFixed(1)}));
+  for (let x = corner.x % gap; x < width; x += gap) lines.push([{x, y: 0}, {x, y: height}]);
+  for (let y = corner.y % gap; y < height; y += gap) lines.push([{x: 0, y}, {x: width, y}]);
+  const y = height - 12;
+  return [
+    stroke('grid', ...lines),
+    stroke('rule', [{x: 14, y: y - 5}, {x: 14, y}, {x: 14 + gap, y}, {x: 14 + gap, y: y - 5}]),
+    label('dim scale', {x: 14 + gap / 2, y: y - 13}, metres(step)),
+    arrow('rule', {x: width - 18, y: 46}, {x: width - 18, y: 26}), label('dim', {x: width - 18, y: 14}, 'N'),
+  ];
+}
+
+function links(s, nodes, view) {
+  const self = nodes.get(s.address), route = new Set(), drawn = [];
+  for (let n = self; n && !route.has(n); n = n.via && nodes.get(n.via)) route.add(n);
+  for (const n of nodes.values()) {
+    const at = view.place(n.at), up = nodes.get(n.parent ?? (n.via || null));
+    if (n.near) drawn.push(line('link', view.place(self.at), at));
+    if (!up) continue;
+    const used = route.has(n) || s.tree?.some(m => m.address === n.address);
+    if (!n.near && !n.self) drawn.push(line('route onward', at, view.place(up.at)));
+    else if (up.near || up.self) drawn.push(line(used ? 'route' : 'link', at, view.place(up.at)));
+  }
+  return drawn;
+}
+
+// breaks marks the links of the route that are predicted to end, and where the
+// faster end will be by then.
+function breaks(s, nodes, view) {
+  const self = nodes.get(s.address);
+  return [...nodes.values()].filter(n => n.near && n.motion && n.expires_in !== null && (n.address === s.via || s.hops === 0 && n.via === s.address)).map(n => {
+    const mover = n.motion.speed > self.motion.speed ? n : self;
+    const end = view.place(along(mover.at, velocity(mover), n.expires_in));
+    const cross = [45, 135].map(a => [along(end, polar(6, radians(a))), along(end, polar(-6, radians(a)))]);
+    return [
+      line('course', view.place(mover.at), end), stroke('break', ...cross),
+      label('countdown bad', along(end, {x: 0, y: end.y > view.place(mover.at).y ? 17 : -17}), duration(n.expires_in)),
+    ];
+  });
+}
+
+function marker(n, view, name, crowded) {
+  const at = view.place(n.at), root = n.hops === 0;
+  const kinds = ['node', n.self && 'self', root ? 'ap' : n.self && 'used', n.guessed && 'guessed', n.ago > OLD && 'old'];
+  const side = velocity(n).y > 0 ? -1 : 1; // away from the arrow
+  return svg('g', {class: kinds.filter(Boolean).join(' '), 'data-address': n.address},
+    svg('title', {}, n.address),
+    n.motion && disc('error', at, n.motion.error * view.scale),
+    n.motion?.speed > 0 && arrow('velocity', at, view.place(along(n.at, velocity(n), LOOK_AHEAD))),
+    root ? svg('rect', {class: 'dot', x: at.x - 8, y: at.y - 8, width: 16, height: 16, rx: 3}) : disc('dot', at, n.self ? 8 : 6),
+    (!crowded || n.self || root) && label('', along(at, {x: 0, y: 19 * side}), n.self ? `this ${root ? 'AP' : 'node'}` : (root ? 'AP ' : '') + name(n.address)));
+}
+
+function drawMap(s, name) {
+  const {width, height} = $('map').getBoundingClientRect(), here = s.gps.motion;
+  if (width < 100) return;
+  const nodes = layOut(s), all = [...nodes.values()];
+  const view = fit(all, here ? s.range.metres : 0.7 * s.range.metres, width, height), centre = view.place({x: 0, y: 0});
+  show('map',
+    here && [ground(view, here), disc('reach', centre, s.range.metres * view.scale),
+      label('used', along(centre, {x: 0, y: -s.range.metres * view.scale - 10}), `${s.range.auto ? 'learnt ' : ''}range ${metres(s.range.metres)}`)],
+    links(s, nodes, view), breaks(s, nodes, view),
+    all.reverse().map(n => marker(n, view, name, all.length > 40)));
+  show('map-note', !here ? 'no position here: links only, not to scale' : all.some(n => n.guessed) && 'hollow nodes: position unknown');
+  $('legend').classList.toggle('schematic', !here);
+}

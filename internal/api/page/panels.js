@@ -1,0 +1,104 @@
+// The tiles and tables that follow the status.
+
+const tile = (id, title, figure, kind, ...notes) => html('div', {id}, html('dt', {}, title),
+  html('dd', {class: `figure ${kind}`}, figure), notes.map(note => note && html('dd', {class: 'dim'}, note)));
+
+function routeTiles(s, name) {
+  if (s.role === 'node') {
+    const left = s.expires_in, figure = !s.connected ? '–' : left === null ? 'none' : `in ${duration(left)}`;
+    const first = s.neighbours.find(n => n.address === s.via)?.expires_in ?? Infinity;
+    return [
+      s.connected ? tile('route', 'Route to an AP', count(s.hops, 'hop'), 'good', `via ${name(s.via)}`)
+        : tile('route', 'Route to an AP', 'cut off', 'bad', 'no AP in reach'),
+      tile('break', 'Predicted break', figure, urgency(left), s.connected && left !== null &&
+        (first <= left + 1 ? `of the link to ${name(s.via)}` : 'of a link nearer the AP')),
+    ];
+  }
+  const tree = s.tree ?? [], o = s.origin;
+  return [
+    s.radio.interface
+      ? tile('route', 'Nodes seen', number(tree.length), 'good', tree.length > 0 && `the farthest at ${count(Math.max(...tree.map(m => m.hops)), 'hop')}`)
+      : tile('route', 'Wired peers', number(s.backhaul?.peers?.length ?? 0), ''),
+    o && tile('origin', 'Database reads', number(o.calls), o.stuck ? 'bad' : '', `${delay(o.seconds / (o.calls || 1))} each, ${number(o.failures)} failed`),
+  ];
+}
+
+function gpsTile({source, motion: m}) {
+  if (!m) return tile('gps', 'GPS', source === 'none' ? 'none' : 'no fix', source === 'none' ? 'dim' : 'warn', 'breaks cannot be predicted');
+  const place = `${m.lat.toFixed(5)}, ${m.lon.toFixed(5)}`;
+  return source === 'fixed' ? tile('gps', 'GPS', 'fixed', '', place) : tile('gps', 'GPS', pace(m), '', place, `± ${metres(m.error)}, ${source}`);
+}
+
+function drawSummary(s, name) {
+  const role = s.role === 'ap' ? 'AP' : s.role, {items, bytes: held, limit} = s.store;
+  document.title = `${s.role === 'node' && !s.connected ? 'cut off · ' : ''}${role} ${name(s.address)} · meshcache`;
+  show('role', role);
+  show('address', s.address);
+  show('build', [s.scheme, s.radio.interface, `up ${duration(s.uptime)}`, s.version].filter(Boolean).join(' · '));
+  const problems = {
+    Radio: s.radio.interface && (s.radio.problem || !s.radio.up && 'down'),
+    GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Wires: s.backhaul?.problem,
+  };
+  show('problems', Object.entries(problems).map(([part, text]) => text && html('li', {}, html('b', {}, part), ': ', text)));
+  show('tiles', routeTiles(s, name), s.radio.interface && gpsTile(s.gps), holdsItems(s) &&
+    tile('store', storeName(s), count(items, 'item'), '', limit ? [`${bytes(held)} of ${bytes(limit)}`, bar(['used', held / limit])] : bytes(held)));
+}
+
+const holdsItems = s => s.role === 'node' || Boolean(s.origin);
+const storeName = s => s.role === 'node' ? 'Cache' : 'Database';
+
+// panel shows a section only if it has something to say.
+function panel(id, wanted, content) {
+  $(`${id}-panel`).hidden = !wanted;
+  if (wanted && content) show(id, content());
+}
+
+function neighbourRow(s, n) {
+  const where = s.gps.motion && n.motion && offset(s.gps.motion, n.motion);
+  return [
+    html('code', {class: n.address === s.via ? 'used' : ''}, n.address),
+    n.hops === 0 ? span('ap', 'AP') : n.hops ?? span('dim', 'none'),
+    where ? `${metres(norm(where))} ${compass(bearing(where) * 180 / Math.PI)}` : '–',
+    n.motion ? pace(n.motion) : 'no fix', duration(n.heard_ago),
+    span(urgency(n.expires_in), n.expires_in === null ? '–' : `in ${duration(n.expires_in)}`),
+  ];
+}
+
+function drawMesh(s, name) {
+  const radio = Boolean(s.radio.interface), {sent, received, drops} = s.counters;
+  panel('map', radio);
+  if (radio) drawMap(s, name);
+  panel('neighbours', radio, () => table(['Address', 'Hops', 'Where', '~Moving', '~Heard', 'Ends'], s.neighbours.map(n => neighbourRow(s, n)), 'None heard.'));
+  panel('tree', radio && s.role !== 'node', () => table(['Node', 'Hops', 'Seen'], treeRows(s).map(m => [
+    html('code', {}, span('branch', m.stem), m.address), m.hops, span(m.seen_ago > OLD ? 'dim' : '', `${duration(m.seen_ago)} ago`),
+  ]), 'No node has been seen yet.'));
+  panel('wires', s.backhaul, () => table(['Name', 'Role'], (s.backhaul.peers ?? []).map(p => [keyText(p.name), p.role]), 'None connected.'));
+  const traffic = t => t ? [number(t.frames), span('dim', bytes(t.bytes))] : ['', ''];
+  panel('frames', radio, () => table(['Kind', 'Sent', '~Bytes', 'Received', '~Bytes'],
+    Object.keys({...sent, ...received}).sort().map(kind => [html('code', {}, kind), ...traffic(sent[kind]), ...traffic(received[kind])]), 'None yet.'));
+  const dropped = Object.entries(drops ?? {}).map(([cause, n]) => `${number(n)} ${cause}`).join(', ');
+  show('drops', dropped ? span('warn', `dropped: ${dropped}`) : 'none dropped');
+}
+
+function readRow(r) {
+  const from = r.outcome === 'failed' ? span('failed', r.cause) : span(r.source, r.source === 'ap' ? 'AP' : r.source);
+  const remark = ['stale', 'absent'].includes(r.outcome) && span('warn', `${r.outcome} `);
+  return [keyText(r.key), [remark, from], r.hops || '', delay(r.took), span('dim', duration(r.ago))];
+}
+
+function drawReads(s, {sources, failures, recent}) {
+  const parts = [['local', 'local', sources.local], ['peer', 'peer', sources.peer], ['ap', 'AP', sources.ap], ['failed', 'failed', sum(Object.values(failures))]];
+  const total = sum(parts.map(([, , n]) => n));
+  show('ratios', total > 0 && [
+    bar(...parts.map(([kind, , n]) => [kind, n / total])),
+    html('p', {class: 'shares'}, parts.map(([kind, text, n]) => span('', html('b', {class: kind}, `${percent(n / total)} ${text}`), span('dim', ` ${number(n)}`)))),
+  ]);
+  panel('reads', holdsItems(s), () => table(['Key', 'From', '~Hops', 'Took', 'Ago'], recent.map(readRow), 'None yet.'));
+  panel('transfers', s.transfers.length, () => table(['Key', 'Arrived'], s.transfers.map(t =>
+    [[keyText(t.key), bar(['used', t.received / t.size])], `${bytes(t.received)} of ${bytes(t.size)}`])));
+  panel('pins', s.pins.length, () => table(['Prefix', 'Items', '~Size', 'State'], s.pins.map(p => [
+    [keyText(p.prefix || '(everything)'), p.problem && html('small', {class: 'key'}, p.problem), p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
+    `${number(p.items_done)} of ${number(p.items)}`, bytes(p.bytes),
+    [span(p.problem ? 'warn' : 'good', p.state), p.completed_ago !== null && html('small', {}, `${duration(p.completed_ago)} ago`)],
+  ])));
+}
