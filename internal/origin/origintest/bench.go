@@ -5,7 +5,9 @@ import (
 	"crypto/ed25519"
 	"fmt"
 	"sync"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
@@ -61,6 +63,7 @@ func Bench(b *testing.B, subject New) {
 		})
 	}
 	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	before := r.processorTime()
 	for b.Loop() {
 		f := <-found
 		if f.err != nil || f.meta.Absent {
@@ -69,4 +72,12 @@ func Bench(b *testing.B, subject New) {
 		seal.Sign(key, &wire.Proof{Meta: f.meta})
 	}
 	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "validations/s")
+	b.ReportMetric(float64(b.N)/(r.processorTime()-before).Seconds(), "validations/cpu-s")
+}
+
+// processorTime is that of this process, which other work on the machine hardly affects.
+func (r rig) processorTime() time.Duration {
+	var use syscall.Rusage
+	r.must(syscall.Getrusage(syscall.RUSAGE_SELF, &use))
+	return time.Duration(use.Utime.Nano() + use.Stime.Nano())
 }
