@@ -214,3 +214,13 @@ func FuzzFile(f *testing.F) {
 		}
 	})
 }
+
+func TestMistakesShowNoPassword(t *testing.T) {
+	const url = "postgres://u:hunter2@db.invalid/x"
+	for _, in := range []input{{args: url}, {args: "--listen " + url}, {args: "--orign=" + url}, {file: "origin = " + url}, {file: `origin = "` + url}} {
+		in.args = needed + in.args
+		if _, err := load[AP](t, apserver, in); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%q: got %v", in, err)
+		}
+	}
+}

@@ -3,20 +3,24 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
+
+var errReadOnly = fmt.Errorf("%w: this AP only reads its --origin; change the item there", errors.ErrUnsupported)
 
 // Put implements api.Admin.
 func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error) {
 	w, ok := g.origin.(origin.Writer)
 	if !ok {
-		return m, false, errors.ErrUnsupported
+		return m, false, errReadOnly
 	}
 	upload, err := w.Upload(ctx, body)
 	if err != nil {
@@ -34,7 +38,7 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err error) {
 	w, ok := g.origin.(origin.Writer)
 	if !ok {
-		return false, errors.ErrUnsupported
+		return false, errReadOnly
 	}
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
 		_, existed, err = w.Delete(ctx, key)
@@ -54,7 +58,7 @@ func (g *gateway) blame(err error) error {
 			return err
 		}
 	}
-	return &fresh.Failure{Cause: fresh.Origin, Detail: err.Error()}
+	return &fresh.Failure{Cause: fresh.Origin, Detail: redact.Text(err.Error())}
 }
 
 // write calls commit once the engine has waited out the leases on key.

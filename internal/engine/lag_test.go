@@ -6,6 +6,8 @@ import (
 
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 func maxAge(d time.Duration) fresh.Directives { return fresh.Directives{MaxAge: fresh.Within(d)} }
@@ -51,4 +53,22 @@ func TestATTLEndsWithTheOriginsLifetime(t *testing.T) {
 	r.check(far.Get("k", fresh.Directives{}), v1, fresh.Local)
 	r.Run(3 * time.Second)
 	r.check(far.Get("k", fresh.Directives{}), v2, fresh.AP)
+}
+
+func TestARelayGainsNothingByChangingALag(t *testing.T) {
+	for hide, cause := range map[bool]fresh.Cause{false: fresh.Origin, true: fresh.Timeout} {
+		m := newMesh(t, schemes.Defaults())
+		n := m.chain(2)
+		m.put("k", 10)
+		m.DB.Lag = time.Minute
+		m.alter(n[0], func(message wire.Message) {
+			if req, ok := message.(*wire.Request); ok {
+				req.MaxLag = wire.Forever
+			} else if ack, ok := message.(*wire.Ack); ok && hide {
+				ack.Proof.Lag = 0
+			}
+		})
+		m.refused(n[1].Get("k", strong), cause)
+		m.refused(n[1].Get("k", maxAge(time.Second)), cause)
+	}
 }

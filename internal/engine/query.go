@@ -161,6 +161,11 @@ func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 		return
 	}
 	validated := e.Nonce == ack.Nonce
+	if validated && e.Lag > q.maxLag {
+		// Asking again at once would only meet the same relay.
+		q.refused(&wire.Ack{Nonce: ack.Nonce, Refusal: &wire.Refusal{Lagging: true, Reason: "its answer is older than was asked for"}})
+		return
+	}
 	if own := n.copyOf(q.key); !validated && own != nil && !e.Supersedes(own) {
 		e.Replaced = true // no better than the copy that we are asking about
 	}
