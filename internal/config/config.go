@@ -34,6 +34,8 @@ type Common struct {
 	Range         float64          `type:"range" placeholder:"METRES" default:"250" help:"Radio range, from which link lifetimes are predicted; auto learns it."`
 	HelloInterval time.Duration    `type:"period" placeholder:"TIME" default:"2s" help:"Period of hellos when there is no prediction."`
 	Freshness     fresh.Directives `type:"directives" placeholder:"LIST" help:"Cache-Control directives for requests that bring none."`
+	Record        string           `type:"text" placeholder:"DIR" help:"Keep a log of positions, reads and routes here, for meshlab report."`
+	RecordSize    int64            `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that --record keeps; the oldest goes first."`
 	LogLevel      slog.Level       `type:"level" placeholder:"LEVEL" default:"info" help:"One of debug, info, warn and error."`
 }
 

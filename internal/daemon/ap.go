@@ -60,6 +60,11 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees
 	g.engine = front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: sees, LastLease: lastLease,
 	})
+	stop, err := g.startRecord(k.Mesh, g.describe(settings))
+	if err != nil {
+		return err
+	}
+	defer stop()
 	if w, ok := db.(origin.Watcher); ok {
 		defer g.watch(w)()
 	}

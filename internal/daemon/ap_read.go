@@ -14,9 +14,13 @@ import (
 )
 
 func (g *gateway) lookUp(e engine.Lookup) engine.Event {
+	began := now()
 	c, err := consult(context.Background(), &g.calls, func(ctx context.Context) (origin.Copy, error) {
 		return g.stat(ctx, e.Key, e.MaxLag)
 	}, nil)
+	if err == nil {
+		g.recordLookup(e.Key, began, c.Meta, c.Lag)
+	}
 	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Lag: c.Lag, Err: err}
 	if _, ok := g.origin.(origin.Mirror); ok {
 		found.Lifetime = fresh.Within(c.Lifetime)

@@ -9,6 +9,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/record"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/status"
 )
@@ -35,6 +36,11 @@ type box struct{ *daemon }
 func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) *engine.Engine, wires Wires, log *slog.Logger) error {
 	b := box{newDaemon(cfg, log)}
 	b.engine, b.wires, b.perform = build(b.engineConfig(mesh)), wires, func(engine.Effect) {}
+	stop, err := b.startRecord(mesh, record.Run{})
+	if err != nil {
+		return err
+	}
+	defer stop()
 	return b.serve(ctx, api.Options{Backend: b})
 }
 

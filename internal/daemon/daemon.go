@@ -36,6 +36,7 @@ type daemon struct {
 	gps     *gps.Source
 	wifi    *wifi.Keeper
 	started boot.Time
+	rec     *recorder   // nil without --record
 	link    radio.Link  // owned by the loop
 	air     wifi.Report // likewise
 }
@@ -94,9 +95,15 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 		})
 	}
 	group.Go(func() error {
-		d.gps.Run(ctx, func(r gps.Reading) { d.submit(engine.Fix{Fix: r.Fix}) })
+		d.gps.Run(ctx, func(r gps.Reading) {
+			d.recordFix(r)
+			d.submit(engine.Fix{Fix: r.Fix})
+		})
 		return nil
 	})
+	if d.rec != nil {
+		chores = append(chores, d.sample)
+	}
 	for _, chore := range append(chores, d.reportToSystemd, d.keepRange) {
 		group.Go(func() error {
 			chore(ctx)

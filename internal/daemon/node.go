@@ -13,6 +13,7 @@ import (
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/keys"
 	"github.com/meshcache/meshcache/internal/pin"
+	"github.com/meshcache/meshcache/internal/record"
 	"github.com/meshcache/meshcache/internal/status"
 	"github.com/meshcache/meshcache/internal/store"
 )
@@ -61,17 +62,22 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: bootID(), Notes: notes, State: disk.State(),
 		Limits: limits,
 	})
-	return n.serve(ctx, api.Options{Backend: n, Pinner: n.pinner}, n.pinner.Run)
+	stop, err := n.startRecord(k.Mesh, record.Run{CacheBytes: cfg.CacheSize, CacheItems: cfg.CacheItems})
+	if err != nil {
+		return err
+	}
+	defer stop()
+	return n.serve(ctx, api.Options{Backend: n.backend(), Pinner: n.pinner}, n.pinner.Run)
 }
 
-func record(m item.Meta, note []byte) store.Record {
+func stored(m item.Meta, note []byte) store.Record {
 	return store.Record{Key: m.Key, Hash: m.Hash, Size: m.Size, HasBody: !m.Absent, Note: note}
 }
 
 // noteSpace lends its length to cost, which is asked before there is a note.
 var noteSpace [store.MaxNote]byte
 
-func cost(m item.Meta) int64 { return store.Cost(record(m, noteSpace[:cache.NoteLen(m)])) }
+func cost(m item.Meta) int64 { return store.Cost(stored(m, noteSpace[:cache.NoteLen(m)])) }
 
 func (n *node) performEffect(effect engine.Effect) {
 	switch e := effect.(type) {
@@ -94,7 +100,7 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.stages[e.Stage].Release()
 		delete(n.stages, e.Stage)
 	case engine.Keep:
-		n.store.Keep(record(e.Meta, e.Note), n.stages[e.Stage])
+		n.store.Keep(stored(e.Meta, e.Note), n.stages[e.Stage])
 	case engine.Drop:
 		n.store.Drop(e.Key)
 	case engine.Save:

@@ -28,7 +28,9 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 	}
 	defer upload.Close()
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
+		began := now()
 		m, created, err = upload.Commit(ctx, key, contentType)
+		g.recordWrite(key, began, m, err)
 		return err
 	})
 	return m, created, g.blame(err)
@@ -41,7 +43,10 @@ func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err err
 		return false, errReadOnly
 	}
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
-		_, existed, err = w.Delete(ctx, key)
+		began := now()
+		var m item.Meta
+		m, existed, err = w.Delete(ctx, key)
+		g.recordWrite(key, began, m, err)
 		return err
 	})
 	return existed, g.blame(err)

@@ -56,6 +56,7 @@ type Engine struct {
 	effects []Effect
 	spare   []Effect
 	count   counters
+	witness bool
 
 	net   *network
 	mover *transfer.Mover

@@ -40,6 +40,7 @@ func (n *network) build() {
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &e.clock, e.rand)
 	n.links = link.New(n, &e.clock, n.link.MTU)
 	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, Ranger: n.ranger, HelloInterval: n.cfg.HelloInterval}
+	cfg.ParentSilent = n.parentSilent
 	n.router = gpsce.New(cfg, n, &n.tracker, &e.clock, e.rand)
 	if !n.link.Up {
 		n.router.Stop()

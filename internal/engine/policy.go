@@ -66,7 +66,7 @@ func (n *node) takePolicy(m *wire.Policy) {
 	if !n.genuine(m) {
 		return
 	}
-	n.anchors.Learn(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
+	n.anchor(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
 	settings, err := schemes.ParseSettings(m.Settings)
 	if err != nil {
 		// An AP newer than we are. Asking it every time is safe under any scheme.

@@ -70,7 +70,7 @@ func (n *node) takeAck(ack *wire.Ack) {
 	if e.Nonce == ack.Nonce {
 		// The AP saw our nonce, so it vouched after we sent it.
 		e.AsOf = q.sent
-		n.anchors.Learn(cache.Anchor{Stamp: e.Stamp, Sent: q.sent})
+		n.anchor(cache.Anchor{Stamp: e.Stamp, Sent: q.sent})
 		if e.Lease > 0 {
 			e.Leased = q.sent.Add(e.Lease - cache.Slack(e.Lease))
 		}

@@ -16,6 +16,8 @@ type Config struct {
 	Range         float64       // metres
 	Ranger        *Ranger       // if not nil, it learns the range in place of Range
 	HelloInterval time.Duration // between hellos where nothing can be predicted
+	// ParentSilent, if set, is told when the link to the next hop is found to have ended.
+	ParentSilent func(*Neighbour)
 }
 
 // Host is the node that a router serves.
@@ -92,6 +94,14 @@ func (r *Router) Repairing() (Route, time.Duration) {
 // Uplink returns the next hop toward an AP, if there is one.
 func (r *Router) Uplink() (wire.Addr, bool) { return r.route.Via, r.parent != nil }
 
+// ParentLink predicts the link to the next hop, if there is one.
+func (r *Router) ParentLink() (Link, bool) {
+	if r.parent == nil {
+		return Link{}, false
+	}
+	return r.Link(r.parent), true
+}
+
 // Moved takes account of a new fix.
 func (r *Router) Moved() {
 	r.review()
@@ -118,6 +128,14 @@ func (r *Router) Heard(addr wire.Addr) {
 	if n := r.find(addr); n != nil {
 		n.heardBefore, n.Heard = n.Heard, r.clock.Now()
 	}
+}
+
+// Silent forgets a neighbour that no longer answers.
+func (r *Router) Silent(addr wire.Addr) {
+	if r.parent != nil && r.parent.Addr == addr && r.cfg.ParentSilent != nil {
+		r.cfg.ParentSilent(r.parent)
+	}
+	r.Forget(addr)
 }
 
 // Forget drops a neighbour that has fallen silent or restarted.

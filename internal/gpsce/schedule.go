@@ -86,7 +86,7 @@ func (r *Router) watch() {
 	switch beyond, _ := r.outOfRange(r.parent); {
 	case now < r.checkDue():
 	case beyond && r.searchedAt > r.parent.Heard:
-		r.Forget(r.parent.Addr) // out of range and silent: there is no need to insist
+		r.Silent(r.parent.Addr) // out of range and silent: there is no need to insist
 		return
 	default:
 		// If this is never acknowledged, the host will have us forget the parent.

@@ -1,0 +1,139 @@
+package daemon
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/hex"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/gps"
+	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	sampleEvery     = time.Second
+	samplesPerCount = 5
+)
+
+// recorder keeps the log of a field trial.
+type recorder struct {
+	*record.Writer
+
+	// Owned by the loop: the next hop, and the last end of its link that was foreseen ahead of time.
+	parent   wire.Addr
+	foreseen *boot.Time
+}
+
+// startRecord opens the log, if one is wanted. The engine must exist, and run
+// holds what only the role knows. Call stop once the loop has ended.
+func (d *daemon) startRecord(mesh seal.Key, run record.Run) (stop func(), err error) {
+	if d.cfg.Record == "" {
+		return func() {}, nil
+	}
+	id, fingerprint := bootID(), sha256.Sum256(append([]byte("meshcache record\x00"), mesh[:]...))
+	run.ID, run.Boot, run.Mesh = rand.Text(), hex.EncodeToString(id[:]), hex.EncodeToString(fingerprint[:8])
+	run.Version, run.Role, run.Radio, run.Started = version.String(), d.engine.Status().Role, d.cfg.Iface != "", d.started
+	run.Range, run.HelloInterval, run.Position = d.cfg.Range, d.cfg.HelloInterval, d.cfg.Position
+	w, err := record.Open(d.cfg.Record, d.cfg.RecordSize, run, d.log)
+	if err != nil {
+		return nil, err
+	}
+	d.rec = &recorder{Writer: w}
+	d.engine.Witness()
+	perform := d.perform
+	d.perform = func(effect engine.Effect) {
+		d.recordEffect(effect)
+		perform(effect)
+	}
+	return func() {
+		d.mu.Lock()
+		d.recordCounters(true)
+		d.mu.Unlock()
+		w.Close()
+	}, nil
+}
+
+func (d *daemon) recordEffect(effect engine.Effect) {
+	switch e := effect.(type) {
+	case engine.Anchored:
+		d.rec.Add(record.Entry{At: now(), Anchor: &record.Anchor{Epoch: uint64(e.Stamp.Epoch), Stamp: e.Stamp.At, Sent: e.Sent}})
+	case engine.RouteChanged:
+		d.recordRoute(e.Route, true)
+	case engine.LinkEnded:
+		end := &record.LinkEnd{Peer: e.Peer.String(), Heard: e.Heard}
+		if e.Peer == d.rec.parent {
+			end.Predicted = d.rec.foreseen
+		}
+		d.rec.Add(record.Entry{At: now(), LinkEnd: end})
+	}
+}
+
+func (d *daemon) recordRoute(route gpsce.Route, changed bool) {
+	at, entry := now(), &record.Route{Changed: changed}
+	if !route.Via.IsZero() {
+		entry.Via, entry.Hops, entry.Ends, entry.Blind = route.Via.String(), route.Hops, unlessNever(route.Expires), route.Blind
+	}
+	d.rec.Add(record.Entry{At: at, Route: entry})
+	if route.Via != d.rec.parent {
+		d.rec.parent, d.rec.foreseen = route.Via, nil
+	}
+	// Once a link is overdue, its prediction is only ever "now".
+	if link, ok := d.engine.Uplink(); ok && !link.Blind && link.Expires > at.Add(sampleEvery) {
+		d.rec.foreseen = unlessNever(link.Expires)
+	}
+}
+
+func unlessNever(t boot.Time) *boot.Time {
+	if t == boot.Never {
+		return nil
+	}
+	return &t
+}
+
+func (d *daemon) recordCounters(final bool) {
+	s := d.engine.Status()
+	d.rec.Add(record.Entry{At: now(), Counters: &record.Counters{
+		Wall: time.Now().UTC(), Address: s.Address, Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
+	}})
+}
+
+func (d *daemon) recordFix(r gps.Reading) {
+	if d.rec == nil || r.Fixed {
+		return
+	}
+	fix := &record.Fix{Lat: r.Lat, Lon: r.Lon, Error: r.Error, UTC: r.Time}
+	if r.HasSpeed {
+		fix.Speed = new(r.Speed)
+	}
+	if r.HasCourse {
+		fix.Course = new(r.Course)
+	}
+	d.rec.Add(record.Entry{At: now(), Fix: fix})
+}
+
+// sample records what changes without any event. It also shows how long a daemon ran.
+func (d *daemon) sample(ctx context.Context) {
+	tick := time.NewTicker(sampleEvery)
+	defer tick.Stop()
+	for n := 0; ; n++ {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+		d.post(func() {
+			d.flush() // which brings the engine's clock up to date
+			route, _ := d.engine.Route()
+			if d.recordRoute(route, false); n%samplesPerCount == 0 {
+				d.recordCounters(false)
+			}
+		})
+	}
+}

@@ -1,0 +1,127 @@
+package record
+
+import (
+	"bytes"
+	"log/slog"
+
+	"github.com/meshcache/meshcache/internal/boot"
+)
+
+// scribe is the half of a Writer that touches the disk.
+type scribe struct {
+	shelf       shelf
+	header      []byte
+	segmentSize int64
+	log         *slog.Logger
+
+	file     file // nil between segments
+	size     int64
+	unsynced bool
+	failing  bool // since the last write that succeeded
+	resting  bool // after a failure, until the next tick
+
+	at         boot.Time // of the latest entry
+	lost, told uint64
+	lines      []byte
+}
+
+// begin starts a segment. None is ever reopened, so nothing follows a torn line.
+func (s *scribe) begin() (err error) {
+	if s.file, err = s.shelf.next(s.segmentSize); err != nil {
+		return err
+	}
+	s.size = 0
+	_, err = s.put(s.header)
+	return err
+}
+
+func (s *scribe) put(b []byte) (int, error) {
+	n, err := s.file.Write(b)
+	s.size, s.unsynced = s.size+int64(n), true
+	return n, err
+}
+
+func (s *scribe) write(batch []Entry) {
+	s.lines = s.lines[:0]
+	for _, e := range batch {
+		var err error
+		if s.lines, err = appendLine(s.lines, e); err != nil {
+			s.lost++
+		}
+		s.at = max(s.at, e.At)
+	}
+	s.lost += uint64(bytes.Count(s.emit(s.lines), []byte{'\n'}))
+	if s.lost > s.told {
+		line, _ := appendLine(nil, Entry{At: s.at, Lost: &Lost{s.lost}}) // two numbers always encode
+		if len(s.emit(line)) == 0 {
+			s.told = s.lost
+			s.log.Warn("the disk could not take all of the record", "entries_lost", s.lost)
+		}
+	}
+}
+
+// emit writes lines, in as many segments as they need, and returns what it could not.
+func (s *scribe) emit(lines []byte) []byte {
+	for len(lines) > 0 && !s.resting {
+		if s.file == nil {
+			if err := s.begin(); err != nil {
+				s.fail(err)
+				break
+			}
+		}
+		room := max(s.segmentSize-s.size, 0)
+		fits := bytes.LastIndexByte(lines[:min(int64(len(lines)), room)], '\n') + 1
+		switch {
+		case fits > 0:
+		case s.size > int64(len(s.header)):
+			s.end()
+			continue
+		default: // a line that no segment has room for
+			fits = bytes.IndexByte(lines, '\n') + 1
+		}
+		n, err := s.put(lines[:fits])
+		if lines = lines[n:]; err != nil {
+			s.fail(err)
+		} else {
+			s.failing = false
+		}
+	}
+	return lines
+}
+
+func (s *scribe) sync() {
+	if s.file != nil && s.unsynced {
+		s.unsynced = false
+		if err := s.file.Sync(); err != nil {
+			s.fail(err)
+		}
+	}
+}
+
+func (s *scribe) fail(err error) {
+	if !s.failing {
+		s.log.Warn("cannot record; trying again each second", "err", err)
+	}
+	s.failing, s.resting = true, true
+	if s.file == nil {
+		return
+	}
+	s.file.Close()
+	s.file = nil
+	// Empty segments, one a second, would push out those that hold something.
+	if s.size <= int64(len(s.header)) {
+		s.shelf.discard()
+	}
+}
+
+func (s *scribe) end() {
+	if s.sync(); s.file != nil {
+		s.file.Close()
+		s.file = nil
+	}
+}
+
+func (s *scribe) close() {
+	s.end()
+	s.shelf.close()
+}
