@@ -27,6 +27,7 @@ type cli struct {
 	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix on this node, and current; or list the pins."`
 	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
 	Status   statusCmd   `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
+	Load     loadCmd     `cmd:"" help:"Drive a scenario's reads on a node, or its writes on the AP."`
 	Backup   backupCmd   `cmd:"" help:"Copy the embedded database of a running AP to a file."`
 	Restore  restoreCmd  `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
 

@@ -101,9 +101,9 @@ func (s Sheet) WriteCSV(w io.Writer) error {
 	}
 	rows := [][]string{heading}
 	for _, r := range s.Results {
-		row := []string{inert(r.Name), r.Scheme.Scheme}
+		row := []string{Inert(r.Name), r.Scheme.Scheme}
 		for _, key := range varied {
-			row = append(row, inert(r.Value(key)))
+			row = append(row, Inert(r.Value(key)))
 		}
 		row = append(row, strconv.Itoa(len(r.Runs)))
 		for _, name := range names {
@@ -114,9 +114,9 @@ func (s Sheet) WriteCSV(w io.Writer) error {
 	return csv.NewWriter(w).WriteAll(rows)
 }
 
-// inert keeps a spreadsheet from taking a user's text for a formula.
-func inert(text string) string {
-	if _, err := strconv.ParseFloat(text, 64); err != nil && strings.IndexAny(text, "=+-@\t\r") == 0 {
+// Inert keeps a spreadsheet from taking a user's text for a formula.
+func Inert(text string) string {
+	if _, err := strconv.ParseFloat(text, 64); err != nil && strings.IndexAny(strings.TrimLeft(text, " \n"), "=+-@\t\r") == 0 {
 		return "'" + text
 	}
 	return text

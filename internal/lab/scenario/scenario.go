@@ -33,6 +33,7 @@ type Scenario struct {
 	Reads    Reads
 	Updates  Updates
 	Scheme   schemes.Settings
+	Replay   *Replay // if set, it gives the hosts, items, reads and updates
 
 	common Group   // the [nodes] table
 	named  []Group // the [nodes.NAME] tables, which start as copies of it

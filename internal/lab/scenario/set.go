@@ -45,6 +45,9 @@ func (s *Scenario) With(settings ...Setting) (*Scenario, error) {
 func (s *Scenario) set(setting Setting) error {
 	key, value := normal(setting.Key), strings.TrimSpace(setting.Value)
 	stores, err := s.find(key)
+	if err == nil && s.Replay != nil && !replayable(key) {
+		return fmt.Errorf("%s is given by the recorded trial; a replay can change only %s", key, strings.Join(replayKeys, ", "))
+	}
 	for _, store := range stores {
 		if err := store(value); err != nil {
 			return fmt.Errorf("%s: bad value %.80q: %w", key, value, err)

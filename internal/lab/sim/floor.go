@@ -32,7 +32,7 @@ func ringsToAP(w *world.World, h *world.Host) [][]*world.Host {
 		var next []*world.Host
 		for _, from := range ring {
 			for _, station := range w.Medium.Neighbours(from.Station) {
-				if i := station.Index(); !seen[i] {
+				if i := station.Index(); !seen[i] && w.Hosts[i].Engine != nil {
 					seen[i], next = true, append(next, w.Hosts[i])
 				}
 			}

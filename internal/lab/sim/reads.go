@@ -21,7 +21,7 @@ type reads struct {
 }
 
 // read begins a burst of reads on h. The truth is taken before any of them can change it.
-func (r *run) read(h *world.Host, keys []string) {
+func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	current := make([]item.Meta, len(keys))
 	for i, key := range keys {
 		current[i] = r.DB.Current(key)
@@ -42,7 +42,7 @@ func (r *run) read(h *world.Host, keys []string) {
 	}
 	for _, truth := range current {
 		r.trace.begin(h, truth.Key)
-		h.Read(truth.Key, r.s.Reads.Want, func(o world.Outcome) {
+		h.Read(truth.Key, want, func(o world.Outcome) {
 			read := judge(o, truth)
 			r.trace.end(h, truth.Key, o, read)
 			if end != nil {
@@ -64,7 +64,8 @@ func judge(o world.Outcome, truth item.Meta) measure.Read {
 	if o.Err != nil {
 		return measure.Read{Failure: string(fresh.Storage)}
 	}
-	return measure.Read{Delay: o.Ended.Sub(o.Began), Source: o.Source, Stale: o.Meta.Absent || o.Meta.Version < truth.Version}
+	stale := o.Meta.Version < truth.Version && !(o.Meta.Absent && truth.Absent)
+	return measure.Read{Delay: o.Ended.Sub(o.Began), Source: o.Source, Stale: stale}
 }
 
 // replacedFor returns how long a stale read's version had been replaced when the read began.
@@ -81,7 +82,9 @@ func (r *reads) countHops(h *world.Host, o world.Outcome) {
 	if o.Err != nil {
 		return
 	}
-	r.hops += o.Hops
+	if r.hops += o.Hops; h.Engine == nil {
+		return
+	}
 	if route, connected := h.Engine.Route(); connected && o.Validated {
 		r.validationHops += route.Hops
 	}

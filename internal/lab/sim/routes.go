@@ -33,9 +33,14 @@ func (r *run) sampleRoutes() {
 	links := make([]time.Duration, len(r.Hosts)) // how long each host's first hop will last
 	parents := make([]*world.Host, len(r.Hosts))
 	for i, h := range r.Hosts {
+		if h.Engine == nil { // it is down, in a replay
+			continue
+		}
 		if route, connected := h.Engine.Route(); connected && !h.AP {
 			parents[i] = r.Host(route.Via)
-			links[i] = r.linkLife(r.routes.tracks[i], r.routes.tracks[parents[i].Station.Index()])
+			if parents[i].Engine != nil {
+				links[i] = r.linkLife(r.routes.tracks[i], r.routes.tracks[parents[i].Station.Index()])
+			}
 		}
 	}
 	for i, h := range r.Hosts {

@@ -91,17 +91,19 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	for _, key := range r.load.Keys {
 		r.DB.Write(key, r.load.Body(), nil)
 	}
+	r.fillFrom(s.Replay)
 	for i, spec := range hosts {
 		h := r.Add(spec.Spec)
 		r.routes.tracks = append(r.routes.tracks, twins[i].Track)
 		if spec.Reads {
-			r.follow(r.load.Reads(i-s.APs.Count, twins[i].Track), r.to, func(keys []string) { r.read(h, keys) })
+			r.follow(r.load.Reads(i-s.APs.Count, twins[i].Track), r.to, func(keys []string) { r.read(h, keys, s.Reads.Want) })
 		}
 	}
 	if s.Backhaul.GFAs > 0 {
 		r.AddBackhaul(s.Backhaul)
 		r.watchWires()
 	}
+	r.replay(s.Replay)
 	r.follow(r.load.Updates(), boot.Never, r.update)
 	r.At(r.from.Add(sampleEvery/2), r.sampleRoutes)
 	return r, nil

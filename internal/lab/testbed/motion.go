@@ -82,7 +82,7 @@ func (n *Node) feed(port *serialPort) {
 	if n.spec.Sentences != nil {
 		port.write(n.spec.Sentences())
 	} else {
-		port.write(mobility.NMEA(n.receiver.Fix(now), air.epoch.Add(time.Duration(now)).UTC()))
+		port.write(mobility.NMEA(n.receiver.Fix(now), air.epoch.Add(time.Duration(now)+n.spec.GPSSkew).UTC()))
 	}
 	air.agenda.After(time.Second, func() { n.feed(port) })
 }

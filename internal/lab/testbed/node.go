@@ -30,6 +30,10 @@ type Spec struct {
 	// the true position. It runs on the medium's goroutine.
 	Sentences func() []byte
 
+	// GPSSkew is how wrong the Receiver's date and time are.
+	GPSSkew time.Duration
+
+	Wrapper   []string // a command that execs the daemon, such as unshare
 	Keys      string   // a directory of keys other than the mesh's
 	Flags     []string // more flags for the daemon
 	Unplugged bool     // begin with no interface

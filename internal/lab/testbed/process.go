@@ -66,7 +66,8 @@ func (n *Node) launch(flags []string) error {
 	if n.spec.AP {
 		program = n.mesh.programs.APServer
 	}
-	cmd := exec.Command(program, slices.Concat(n.baseFlags(), position, n.spec.Flags, flags)...)
+	args := slices.Concat(n.spec.Wrapper, []string{program}, n.baseFlags(), position, n.spec.Flags, flags)
+	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Env = CleanEnv()
 	cmd.Stdout, cmd.Stderr = log, log
 	n.mesh.scratch.adopt(cmd)

@@ -21,6 +21,9 @@ const (
 
 // Check says why real daemons cannot run a scenario, or returns nil.
 func Check(s *scenario.Scenario) error {
+	if s.Replay != nil {
+		return errors.New("a recorded trial replays only in the simulator")
+	}
 	if n := s.Nodes() + s.APs.Count; n > maxHosts {
 		return fmt.Errorf("the scenario has %d hosts, and the testbed runs at most %d", n, maxHosts)
 	}

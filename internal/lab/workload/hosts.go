@@ -24,6 +24,9 @@ type Host struct {
 // Hosts returns the APs and then the nodes. Each call makes new tracks, which
 // share no state with each other or with those of another call.
 func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
+	if s.Replay != nil {
+		return replayed(s), nil
+	}
 	var nodes []Host
 	anyGPS := false
 	m := mover{s: s, seed: seed, loader: mobility.Loader{Origin: s.Area.Origin}}

@@ -29,6 +29,9 @@ type Workload struct {
 // New returns the workload that a seed gives.
 func New(s *scenario.Scenario, seed uint64) *Workload {
 	w := &Workload{s: s, seed: seed, bodies: world.Rand(seed, "bodies", 0)}
+	if s.Replay != nil {
+		return w
+	}
 	db := s.Database
 	for _, class := range append(slices.Clone(db.Classes), scenario.Class{Prefix: db.Prefix, Items: db.Items}) {
 		for range min(class.Items, db.Items-len(w.Keys)) {
@@ -51,9 +54,11 @@ func pad(n, most int) string {
 }
 
 // Body returns a body unlike any before it. It must not be changed.
-func (w *Workload) Body() []byte {
-	size := int(w.s.Database.Size)
-	if len(w.pool) < size {
+func (w *Workload) Body() []byte { return w.BodyOf(int(w.s.Database.Size)) }
+
+// BodyOf is Body at any size. Very short ones may repeat.
+func (w *Workload) BodyOf(size int) []byte {
+	if len(w.pool) < max(size, 1) {
 		w.pool = make([]byte, size+bodiesInPool-1)
 		for i := range w.pool {
 			w.pool[i] = byte(w.bodies.Uint32())

@@ -22,12 +22,23 @@ type Stream struct {
 
 // Next returns the next event. Its time is boot.Never if there is none.
 func (s *Stream) Next() (at boot.Time, keys []string) {
+	if at = s.Advance(); at == boot.Never {
+		return at, nil
+	}
+	return at, s.Keys()
+}
+
+// Advance is the first half of Next, for a reader whose track cannot be known ahead.
+func (s *Stream) Advance() boot.Time {
 	if s.mean == scenario.Never {
-		return boot.Never, nil
+		return boot.Never
 	}
 	s.at = s.at.Add(time.Duration(s.rng.ExpFloat64() * float64(s.mean)))
-	return s.at, s.choose()
+	return s.at
 }
+
+// Keys is the second half of Next.
+func (s *Stream) Keys() []string { return s.choose() }
 
 // Reads returns the reads of the n-th node. It looks ahead on the node's track.
 func (w *Workload) Reads(n int, track mobility.Track) *Stream {
