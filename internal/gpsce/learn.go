@@ -16,6 +16,9 @@ func (r *Router) Silent(addr wire.Addr) {
 	if s, ok := r.span(n); ok {
 		r.cfg.Ranger.lost(s, r.clock.Since(n.Heard))
 	}
+	if r.parent != nil && r.parent.Addr == addr && r.cfg.ParentSilent != nil {
+		r.cfg.ParentSilent(r.parent)
+	}
 	r.Forget(addr)
 }
 

@@ -130,14 +130,6 @@ func (r *Router) Heard(addr wire.Addr) {
 	}
 }
 
-// Silent forgets a neighbour that no longer answers.
-func (r *Router) Silent(addr wire.Addr) {
-	if r.parent != nil && r.parent.Addr == addr && r.cfg.ParentSilent != nil {
-		r.cfg.ParentSilent(r.parent)
-	}
-	r.Forget(addr)
-}
-
 // Forget drops a neighbour that has fallen silent or restarted.
 func (r *Router) Forget(addr wire.Addr) {
 	n := r.find(addr)
