@@ -130,3 +130,17 @@ func TestRevokingAGFA(t *testing.T) {
 	}
 	r.read(v, "k", body)
 }
+
+func TestARevokedGFAsProofIsRefusedSecondHand(t *testing.T) {
+	r := newRoad(t, "ecci")
+	unaware, aware := r.vehicle(1), r.vehicle(2)
+	r.follow(unaware, "k")
+	r.Settings.Revoked = "gfa1"
+	r.Server.Reboot()
+	r.Run(10 * time.Second)
+	r.Run(r.drive(aware, 1))
+	o := aware.Get("k", fresh.Directives{MaxStale: fresh.Within(fresh.Unknown)})
+	if o.Err == nil || aware.Engine.Status().Counters.Drops["signature"] == 0 {
+		t.Errorf("got %v, and drops %v", o.Err, aware.Engine.Status().Counters.Drops)
+	}
+}

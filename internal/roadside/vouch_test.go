@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -98,6 +99,17 @@ func TestAnEvictedRegistryEntryEndsTheFollowing(t *testing.T) {
 		r.Run(time.Second)
 		r.read(v, "k", body)
 	}, func(cfg *world.Config) { cfg.Registry = 2 })
+}
+
+func TestAChangeThatTheServerCannotNameEndsAllFollowing(t *testing.T) {
+	vouching(t, func(r *road) {
+		v := r.vehicle(0)
+		body := r.follow(v, "k")
+		r.Server.Handle(engine.Changed{})
+		if r.Run(time.Second); r.read(v, "k", body) {
+			r.t.Error("the GFA vouched across the gap")
+		}
+	})
 }
 
 func TestAReportThatOvertakesAnAnswerVoidsIt(t *testing.T) {
