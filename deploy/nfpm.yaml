@@ -33,6 +33,7 @@ contents:
   - {src: systemd/sysusers.conf, dst: /usr/lib/sysusers.d/meshcache.conf, file_info: {mode: 0644}}
   - {src: deploy/70-meshcache-gps.rules, dst: /usr/lib/udev/rules.d/70-meshcache-gps.rules, file_info: {mode: 0644}}
   - {src: deploy/networkmanager.conf, dst: /usr/share/meshcache/networkmanager.conf, file_info: {mode: 0644}}
+  - {src: systemd/roadside.conf, dst: /usr/share/meshcache/roadside.conf, file_info: {mode: 0644}}
 
 scripts:
   postinstall: deploy/debian/postinst

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"syscall"
 
 	"github.com/meshcache/meshcache/internal/config"
 	"github.com/meshcache/meshcache/internal/daemon"
@@ -28,7 +29,10 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 		return err
 	}
 	db, sees, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Log: log})
-	if err != nil {
+	// A remote origin that is down opens all the same. A disk may yet be mounted.
+	if _, disk := errors.AsType[syscall.Errno](err); err != nil && cfg.Origin != "" && !disk && ctx.Err() == nil {
+		return daemon.BadSettings{Err: err}
+	} else if err != nil {
 		return err
 	}
 	return errors.Join(daemon.RunAP(ctx, cfg, k, db, sees, f, log), db.Close())

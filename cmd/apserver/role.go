@@ -28,7 +28,7 @@ func front(cfg config.AP, k keys.AP, log *slog.Logger) (daemon.Front, error) {
 func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	k, err := keys.LoadBox(cfg.Keys, cfg.Role)
 	if err != nil {
-		return err
+		return daemon.BadSettings{Err: err}
 	}
 	wires, err := backhaul.New(k, cfg.Listens(), cfg.Above(), log)
 	if err != nil {
