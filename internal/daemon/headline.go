@@ -22,6 +22,13 @@ func (d *daemon) reportToSystemd(ctx context.Context) {
 // headline is the line that systemctl status shows.
 func headline(s status.Status) string {
 	var parts []string
+	if w := s.Backhaul; w != nil {
+		wired := "backhaul: " + cmp.Or(w.Problem, count(len(w.Peers), "peer"))
+		if s.Role != "ap" { // the other boxes have no radio
+			return wired
+		}
+		parts = append(parts, wired)
+	}
 	switch {
 	case !s.Radio.Up:
 		parts = append(parts, "radio: "+cmp.Or(s.Radio.Problem, s.Radio.Interface+" is down"))

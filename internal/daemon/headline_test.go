@@ -26,6 +26,7 @@ func TestHeadline(t *testing.T) {
 		"no AP in reach, 0 neighbours, 1 item, GPS: silent":        {Radio: up, Store: status.Store{Items: 1}, GPS: status.GPS{Problem: "silent"}},
 		"2 hops from the AP, 1 neighbour, 0 items, GPS fix":        {Radio: up, Hops: new(2), Neighbours: make([]status.Neighbour, 1), GPS: status.GPS{Motion: moving}},
 		"serving acod, 0 neighbours":                               {Radio: up, Role: "ap", Scheme: "acod", GPS: status.GPS{Source: "fixed", Motion: moving}},
+		"backhaul: 1 peer":                                         {Role: "gfa", Backhaul: &status.Backhaul{Peers: make([]status.Peer, 1)}},
 	} {
 		if got := headline(s); got != want {
 			t.Errorf("got %q, want %q", got, want)
