@@ -25,7 +25,7 @@ type commands struct {
 	Bench   benchCommand   `cmd:"" help:"Measure real daemons against a real nginx on the same links."`
 	Demo    demoCommand    `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
 	Sim     simCommand     `cmd:"" help:"Run a scenario on the daemons' engine in virtual time, and measure it."`
-	Report  reportCommand  `cmd:"" help:"Run the sweeps behind the papers' figures, plot them, and judge the papers' claims."`
+	Report  reportCommand  `cmd:"" help:"Merge the logs of a field trial into a page; or plot the papers' figures and judge their claims."`
 	Model   modelCommand   `cmd:"" help:"Work out the vehicular paper's cost model for cci and ecci, and set it beside the simulator."`
 	Testbed testbedCommand `cmd:"" help:"Run a scenario on real daemons in real time, and measure it."`
 	Torture tortureCommand `cmd:"" help:"Run the engine under random faults in virtual time, and check every answer."`

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,8 +12,9 @@ import (
 )
 
 type reportCommand struct {
+	Dirs   []string `arg:"" optional:"" name:"dir" help:"Folders that --record wrote, or that hold such folders. With none, the report is of the papers' figures."`
 	Only   []string `placeholder:"PAPER[.FIGURE]" help:"Only these papers or figures, as in 3 or 1.12,1.17."`
-	Out    string   `default:"report" placeholder:"DIR" help:"The folder to write to (${default})."`
+	Out    string   `placeholder:"DIR" help:"The folder to write to (report, or for a trial trial-report)."`
 	Seeds  int      `default:"5" placeholder:"N" help:"How many seeds to run each case under (${default})."`
 	Seed   uint64   `default:"1" placeholder:"FIRST" help:"The first seed (${default})."`
 	Scale  float64  `default:"1" placeholder:"X" help:"Multiply each scenario's warm-up and duration by this."`
@@ -38,6 +40,10 @@ func (c reportCommand) plan() (*report.Plan, error) {
 }
 
 func (c reportCommand) Run(ctx context.Context) (err error) {
+	if len(c.Dirs) > 0 {
+		return c.reportTrial()
+	}
+	c.Out = cmp.Or(c.Out, "report")
 	plan, err := c.plan()
 	if err != nil {
 		return err

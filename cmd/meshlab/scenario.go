@@ -12,7 +12,7 @@ import (
 
 // scenarioFlags say what to run and how to print it, for the simulator and the testbed alike.
 type scenarioFlags struct {
-	Scenario string   `arg:"" help:"One of ${scenarios}, or a TOML file."`
+	Scenario string   `arg:"" help:"One of ${scenarios}, or a TOML file; for sim, also the folder of a recorded trial."`
 	Scheme   []string `placeholder:"NAME" help:"The scheme, or several to compare. The default is the scenario's."`
 	Set      []string `sep:"none" placeholder:"KEY=VALUE" help:"Change a key of the scenario, as in nodes.count=100. May be repeated."`
 	Sweep    []string `sep:"none" placeholder:"KEY=V1,V2" help:"Try each value of a key. Several sweeps give every combination."`
@@ -27,7 +27,7 @@ func (f scenarioFlags) cases() ([]scenario.Case, error) {
 	if err := f.checkMetrics(); err != nil {
 		return nil, err
 	}
-	s, err := scenario.Load(f.Scenario)
+	s, err := loadScenario(f.Scenario)
 	if err != nil {
 		return nil, err
 	}

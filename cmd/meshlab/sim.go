@@ -49,6 +49,9 @@ func (c simCommand) printScenario() error {
 	if len(c.Set)+len(c.Sweep)+len(c.Case)+len(c.Scheme) > 0 {
 		return errors.New("--print shows the file as it stands, so it takes no settings")
 	}
+	if isTrial(c.Scenario) {
+		return errors.New("a recorded trial has no file for --print to show")
+	}
 	text, err := scenario.Text(c.Scenario)
 	if err == nil {
 		_, err = os.Stdout.Write(text)

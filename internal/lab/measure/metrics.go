@@ -126,7 +126,7 @@ func Known() []string {
 		names = append(names, AirtimeOf+wire.Kind(kind).String(), MessagesOf+wire.Kind(kind).String())
 	}
 	for _, cause := range []fresh.Cause{
-		fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded, unanswered,
+		fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded, Unanswered,
 	} {
 		names = append(names, FailedBy+string(cause))
 	}

@@ -8,8 +8,8 @@ import (
 	"github.com/meshcache/meshcache/internal/fresh"
 )
 
-// unanswered is the cause of failure of a read that never ended.
-const unanswered = "unanswered"
+// Unanswered is the cause of failure of a read that never ended.
+const Unanswered = "unanswered"
 
 // Read is how one read ended, as its application saw it.
 type Read struct {
@@ -85,7 +85,7 @@ func (r *Reads) Metrics(span time.Duration) Metrics {
 		m[FailedBy+cause] = Ratio(n, r.Begun)
 	}
 	if r.Ended < r.Begun {
-		m[FailedBy+unanswered] = Ratio(r.Begun-r.Ended, r.Begun)
+		m[FailedBy+Unanswered] += Ratio(r.Begun-r.Ended, r.Begun)
 	}
 	return m
 }

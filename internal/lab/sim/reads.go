@@ -61,6 +61,9 @@ func judge(o world.Outcome, truth item.Meta) measure.Read {
 	if failure, ok := errors.AsType[*fresh.Failure](o.Err); ok {
 		return measure.Read{Failure: string(failure.Cause)}
 	}
+	if errors.Is(o.Err, world.ErrKilled) {
+		return measure.Read{Failure: measure.Unanswered}
+	}
 	if o.Err != nil {
 		return measure.Read{Failure: string(fresh.Storage)}
 	}

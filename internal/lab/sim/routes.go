@@ -54,6 +54,9 @@ func (r *run) sampleRoutes() {
 			}
 			hop, life = parents[hop.Station.Index()], min(life, links[hop.Station.Index()])
 		}
+		if r.s.Replay != nil && r.Now().Add(life) > r.to {
+			continue // recorded tracks stop there, which says nothing of the route
+		}
 		route, _ := h.Engine.Route()
 		r.routes.add(life, min(max(route.Expires.Sub(h.Clock()), 0), horizon), route.Blind)
 	}
