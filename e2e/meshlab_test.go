@@ -29,6 +29,9 @@ func TestDemoTellsItsStoryAndKeepsTheMesh(t *testing.T) {
 	if body, _ := io.ReadAll(resp.Body); resp.StatusCode != http.StatusOK || !strings.HasPrefix(string(body), "Storm") {
 		t.Errorf("%s gave %s, %q", url[1], resp.Status, body)
 	}
+	if pages := regexp.MustCompile(`http://127\.0\.0\.1:\d+/ `).FindAllString(lab.output(), -1); len(pages) != 5 {
+		t.Errorf("the addresses of the pages are %q", pages)
+	}
 	if code := lab.endWith(syscall.SIGINT); code != 0 {
 		t.Errorf("Ctrl-C after the story gave exit code %d", code)
 	}

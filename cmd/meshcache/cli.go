@@ -27,12 +27,13 @@ type cli struct {
 	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix on this node, and current; or list the pins."`
 	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
 	Status   statusCmd   `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
+	Sniff    sniffCmd    `cmd:"" help:"Decode the frames on an interface or in a capture file, one line each."`
 	Load     loadCmd     `cmd:"" help:"Drive a scenario's reads on a node, or its writes on the AP."`
 	Backup   backupCmd   `cmd:"" help:"Copy the embedded database of a running AP to a file."`
 	Restore  restoreCmd  `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
 
 	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`
-	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm and backup."`
+	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm and backup; or of mesh.key, for sniff."`
 	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
 	Version  kong.VersionFlag `help:"Show the version."`
 }

@@ -31,6 +31,7 @@ type gateway struct {
 	listed    *listing.Origin // origin as the mesh sees it
 	sees      schemes.Sight
 	calls     originCalls
+	looks     originCalls // for status and lists, apart so that watching the counts does not raise them
 	lastWrite atomic.Uint64
 	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
 }
@@ -113,7 +114,7 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, usageTimeout)
 	defer cancel()
-	s.Store, err = consult(ctx, &g.calls, func(ctx context.Context) (held status.Store, err error) {
+	s.Store, err = consult(ctx, &g.looks, func(ctx context.Context) (held status.Store, err error) {
 		held.Items, held.Bytes, err = g.origin.Usage(ctx)
 		return held, err
 	}, nil)
@@ -126,7 +127,7 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 
 // List implements api.Backend.
 func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
-	metas, err := consult(ctx, &g.calls, func(ctx context.Context) ([]item.Meta, error) {
+	metas, err := consult(ctx, &g.looks, func(ctx context.Context) ([]item.Meta, error) {
 		return g.origin.List(ctx, prefix, after, limit)
 	}, nil)
 	if err != nil {

@@ -1,6 +1,7 @@
 // The map. It is drawn in pixels, so that its text keeps its size on a phone.
 
-const LOOK_AHEAD = 10; // seconds of travel that an arrow shows
+const LOOK_AHEAD = [60, 30, 10, 5, 2, 1]; // seconds of travel that an arrow may show
+const CROWD = 40; // more nodes than this go without labels
 const OLD = 90; // seconds after which a node is drawn faint
 
 const line = (kind, a, b) => svg('line', {class: kind, x1: a.x, y1: a.y, x2: b.x, y2: b.y});
@@ -21,7 +22,9 @@ function fit(nodes, reach, width, height) {
   const [left, right, top, bottom] = [Math.min(...xs), Math.max(...xs), Math.min(...ys), Math.max(...ys)];
   const scale = Math.min((width - 72) / (right - left), (height - 72) / (bottom - top));
   const centre = {x: (width - scale * (left + right)) / 2, y: (height - scale * (top + bottom)) / 2};
-  return {width, height, scale, place: p => along(centre, p, scale)};
+  const fastest = Math.max(...nodes.map(n => n.motion?.speed ?? 0));
+  const lookAhead = LOOK_AHEAD.find(seconds => seconds * fastest < 0.35 * reach) ?? 1;
+  return {width, height, scale, lookAhead, place: p => along(centre, p, scale)};
 }
 
 // ground returns a grid that is fixed to the earth, the scale bar and north.
@@ -70,16 +73,31 @@ function breaks(s, nodes, view) {
   });
 }
 
-function marker(n, view, name, crowded) {
+// labelSpot returns the place beside n that is farthest from its links and its arrow.
+function labelSpot(n, nodes, view, text) {
+  const joined = nodes.filter(o => o !== n && (n.self && o.near || o.self && n.near || o.address === (n.parent ?? n.via) || (o.parent ?? o.via) === n.address));
+  const taken = joined.map(o => bearing(along(o.at, n.at, -1))).concat(n.motion?.speed ? [radians(n.motion.course)] : []);
+  const way = polar(1, taken.length ? widestGap(taken) : Math.PI), half = 3.7 * text.length, at = view.place(n.at);
+  const spot = along(at, way, Math.min((half + 13) / Math.abs(way.x), 20 / Math.abs(way.y)));
+  const x = Math.max(half + 2, Math.min(view.width - half - 2, spot.x));
+  return x === spot.x ? spot : {x, y: at.y + (way.y < 0 ? -20 : 20)};
+}
+
+function caption(n, s, name) {
+  if (n.self) return n.hops === 0 ? 'this AP' : 'this node';
+  if (n.hops === 0) return `AP ${name(n.address)}`;
+  return name(n.address) + (n.parent && n.parent === s.via ? `, ${count(n.hops, 'hop')} to go` : '');
+}
+
+function marker(n, nodes, view, text) {
   const at = view.place(n.at), root = n.hops === 0;
   const kinds = ['node', n.self && 'self', root ? 'ap' : n.self && 'used', n.guessed && 'guessed', n.ago > OLD && 'old'];
-  const side = velocity(n).y > 0 ? -1 : 1; // away from the arrow
   return svg('g', {class: kinds.filter(Boolean).join(' '), 'data-address': n.address},
     svg('title', {}, n.address),
     n.motion && disc('error', at, n.motion.error * view.scale),
-    n.motion?.speed > 0 && arrow('velocity', at, view.place(along(n.at, velocity(n), LOOK_AHEAD))),
+    n.motion?.speed > 0 && arrow('velocity', at, view.place(along(n.at, velocity(n), view.lookAhead))),
     root ? svg('rect', {class: 'dot', x: at.x - 8, y: at.y - 8, width: 16, height: 16, rx: 3}) : disc('dot', at, n.self ? 8 : 6),
-    (!crowded || n.self || root) && label('', along(at, {x: 0, y: 19 * side}), n.self ? `this ${root ? 'AP' : 'node'}` : (root ? 'AP ' : '') + name(n.address)));
+    (nodes.length <= CROWD || n.self || root) && label('', labelSpot(n, nodes, view, text), text));
 }
 
 function drawMap(s, name) {
@@ -91,7 +109,8 @@ function drawMap(s, name) {
     here && [ground(view, here), disc('reach', centre, s.range.metres * view.scale),
       label('used', along(centre, {x: 0, y: -s.range.metres * view.scale - 10}), `${s.range.auto ? 'learnt ' : ''}range ${metres(s.range.metres)}`)],
     links(s, nodes, view), breaks(s, nodes, view),
-    all.reverse().map(n => marker(n, view, name, all.length > 40)));
+    all.reverse().map(n => marker(n, all, view, caption(n, s, name))));
+  show('look-ahead', `the next ${view.lookAhead} s`);
   show('map-note', !here ? 'no position here: links only, not to scale' : all.some(n => n.guessed) && 'hollow nodes: position unknown');
   $('legend').classList.toggle('schematic', !here);
 }

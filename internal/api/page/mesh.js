@@ -48,7 +48,9 @@ function layOut(s) {
     next.forEach((m, i) => {
       const fan = (i - (next.length - 1) / 2) * Math.min(0.8, 2.4 / next.length);
       const angle = from.self ? widestGap(placed.slice(1).map(n => bearing(n.at))) : bearing(from.at) + fan;
-      const node = {...m, guessed: true, at: along(from.at, polar((from.self ? 0.9 : 0.45) * s.range.metres, angle))};
+      // It is not a neighbour, so it belongs outside the range.
+      const step = Math.max(0.45 * s.range.metres, here ? 1.15 * s.range.metres - norm(from.at) : 0);
+      const node = {...m, guessed: true, at: along(from.at, polar(step, angle))};
       nodes.set(m.address, node);
       placed.push(node);
     });

@@ -5,8 +5,8 @@ const tile = (id, title, figure, kind, ...notes) => html('div', {id}, html('dt',
 
 function routeTiles(s, name) {
   if (s.role === 'node') {
-    const left = s.expires_in, figure = !s.connected ? '–' : left === null ? 'none' : `in ${duration(left)}`;
-    const first = s.neighbours.find(n => n.address === s.via)?.expires_in ?? Infinity;
+    const left = s.expires_in, parent = s.neighbours.find(n => n.address === s.via), first = parent?.expires_in ?? Infinity;
+    const figure = !s.connected ? '–' : left !== null ? `in ${duration(left)}` : s.gps.motion && parent?.motion ? 'none' : 'unknown';
     return [
       s.connected ? tile('route', 'Route to an AP', count(s.hops, 'hop'), 'good', `via ${name(s.via)}`)
         : tile('route', 'Route to an AP', 'cut off', 'bad', 'no AP in reach'),
@@ -70,7 +70,7 @@ function drawMesh(s, name) {
   if (radio) drawMap(s, name);
   panel('neighbours', radio, () => table(['Address', 'Hops', 'Where', '~Moving', '~Heard', 'Ends'], s.neighbours.map(n => neighbourRow(s, n)), 'None heard.'));
   panel('tree', radio && s.role !== 'node', () => table(['Node', 'Hops', 'Seen'], treeRows(s).map(m => [
-    html('code', {}, span('branch', m.stem), m.address), m.hops, span(m.seen_ago > OLD ? 'dim' : '', `${duration(m.seen_ago)} ago`),
+    html('code', {}, span('dim', m.stem), m.address), m.hops, span(m.seen_ago > OLD ? 'dim' : '', `${duration(m.seen_ago)} ago`),
   ]), 'No node has been seen yet.'));
   panel('wires', s.backhaul, () => table(['Name', 'Role'], (s.backhaul.peers ?? []).map(p => [keyText(p.name), p.role]), 'None connected.'));
   const traffic = t => t ? [number(t.frames), span('dim', bytes(t.bytes))] : ['', ''];

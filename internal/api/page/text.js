@@ -45,9 +45,12 @@ function bar(...parts) {
   }));
 }
 
-// keyText spells out the characters that would hide or reorder their neighbours.
-const keyText = key => span('key', key.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu,
-  c => '\\u' + c.codePointAt(0).toString(16).padStart(4, '0')));
+// keyText spells out the characters that would hide or reorder their neighbours,
+// and lets a line break after a slash.
+function keyText(key) {
+  const spelt = key.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, c => '\\u' + c.codePointAt(0).toString(16).padStart(4, '0'));
+  return span('key', spelt.split('/').map((part, i) => [i > 0 && ['/', html('wbr', {})], part]));
+}
 
 const sum = numbers => numbers.reduce((a, b) => a + b, 0);
 const number = n => n.toLocaleString('en');
