@@ -11,7 +11,7 @@ import (
 
 func TestADeafDatabaseIsLeftBehind(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var stuck stuckCalls
+		var stuck originCalls
 		thaw, discarded := make(chan struct{}), make(chan int, maxStuck+1)
 		ask := func() (time.Duration, error) {
 			start := time.Now()
@@ -34,11 +34,15 @@ func TestADeafDatabaseIsLeftBehind(t *testing.T) {
 		if _, err := ask(); err != nil || len(discarded) != maxStuck {
 			t.Errorf("after the thaw: %v, and %d results were discarded", err, len(discarded))
 		}
+		if got := stuck.report(); got.Calls != maxStuck+2 || got.Failures != maxStuck+1 || got.Stuck != 0 ||
+			got.Seconds != (maxStuck*(originTimeout+lastChance)).Seconds() {
+			t.Errorf("the counts are %+v", got)
+		}
 	})
 }
 
 func TestADatabasesErrorShowsNoPassword(t *testing.T) {
-	_, err := consult(t.Context(), new(stuckCalls), func(context.Context) (int, error) {
+	_, err := consult(t.Context(), new(originCalls), func(context.Context) (int, error) {
 		return 0, errors.New("dial postgres://u:hunter2@db.invalid: refused")
 	}, nil)
 	if err == nil || strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), "refused") {
