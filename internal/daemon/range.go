@@ -46,9 +46,10 @@ func (f rangeFile) write(metres float64) error {
 
 // keepRange saves the learnt range from time to time, and when ctx ends.
 func (d *daemon) keepRange(ctx context.Context) {
-	for d.cfg.Range == config.AutoRange && ctx.Err() == nil {
+	for running := d.cfg.Range == config.AutoRange; running; {
 		select {
 		case <-ctx.Done():
+			running = false
 		case <-time.After(saveRangeEvery):
 		}
 		d.mu.Lock() // the loop may have stopped

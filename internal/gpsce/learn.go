@@ -44,6 +44,13 @@ func (r *Router) learn(n *Neighbour, wasSilent bool) {
 	}
 }
 
+// sounding reports whether to watch the parent closely, so as to learn from its
+// loss. That is worth a few frames only until the start has been outvoted.
+func (r *Router) sounding() bool {
+	s, ok := r.span(r.parent)
+	return ok && len(r.cfg.Ranger.votes) <= priorVotes && s.parting() >= edgeSpeed
+}
+
 // span returns the link to n, if there is anything to learn from it.
 func (r *Router) span(n *Neighbour) (span, bool) {
 	if r.cfg.Ranger == nil || n == nil {

@@ -148,6 +148,8 @@ func (r *Router) checkDue() boot.Time {
 		return r.searchedAt.Add(answerTime)
 	case r.Link(r.parent).Blind:
 		return last.Add(r.cfg.HelloInterval * 3 / 2)
+	case r.sounding():
+		return last.Add(promptly / 2)
 	}
 	return last.Add(max(slowHello, r.cfg.HelloInterval) * 5 / 4)
 }

@@ -61,17 +61,17 @@ func (c *Conn) join(i Interface, want Network) error {
 	if err := links.LinkSetUp(link); err != nil {
 		return explain(i.Name, "bring it up", err)
 	}
-	if err := c.do(command, i.Index, func(e encoder) { want.encode(e, can.Channels[want.Frequency]) }); err != nil {
+	if err := c.do(command, i.Index, want.encode); err != nil {
 		return explain(i.Name, "join "+want.String(), err)
 	}
 	return nil
 }
 
-func (n Network) encode(e encoder, channel Channel) {
+// encode asks for no HT. With it, neighbours keep their block-ack windows when a
+// node rejoins, and discard its unicasts until its sequence numbers catch up.
+func (n Network) encode(e encoder) {
 	e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(n.Frequency))
-	if channel.HT {
-		e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_HT20)
-	}
+	e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_NO_HT)
 	if n.Mode == IBSS {
 		e.Bytes(unix.NL80211_ATTR_SSID, []byte(n.Name))
 		e.Flag(unix.NL80211_ATTR_FREQ_FIXED, true)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -155,8 +156,7 @@ func (k *Keeper) survey(i Interface) (Report, error) {
 		r.Reach.Floods = relaying.TTL != 1
 		r.Reach.Direct, k.detours = k.detours.direct(time.Now(), stations, hops)
 	}
-	// The Pi's driver gives one figure for the whole cell. An IBSS works without any.
-	if i.Driver != "brcmfmac" {
+	if i.Driver != PiDriver {
 		r.Heard = slices.DeleteFunc(stations, func(s Station) bool { return s.Signal >= 0 || s.Idle > lookEvery })
 	}
 	return r, nil
@@ -199,10 +199,27 @@ func (k *Keeper) inPlace(i Interface) bool {
 	case i.Frequency != 0 && i.Frequency != k.want.Frequency:
 		return false
 	case i.Mode == IBSS:
-		return i.SSID == k.want.Name
+		// By the toss of a coin, so that two strays do not swap cells for ever.
+		return i.SSID == k.want.Name && (rand.N(2) == 0 || !k.astray(i))
 	}
 	relaying, err := k.conn.Relaying(i)
 	return err != nil || relaying == Relaying{TTL: 1}
+}
+
+// astray reports whether the node is alone in its cell while it hears another of
+// the same name. The kernel merges them only if the other's timer is ahead.
+func (k *Keeper) astray(i Interface) bool {
+	if !k.want.BSSID.IsZero() || i.Driver == PiDriver {
+		return false
+	}
+	stations, err := k.conn.Stations(i)
+	if err != nil || slices.ContainsFunc(stations, func(s Station) bool { return s.Idle < leastPatience }) {
+		return false
+	}
+	cells, _ := k.conn.Cells(i)
+	return slices.ContainsFunc(cells, func(c Cell) bool { return c.Joined }) && slices.ContainsFunc(cells, func(c Cell) bool {
+		return !c.Joined && c.SSID == k.want.Name && c.Frequency == k.want.Frequency && c.Age < leastPatience
+	})
 }
 
 // complain records the present problem, and logs only a change.

@@ -69,19 +69,17 @@ func (c *Conn) Abilities(i Interface) (Abilities, error) {
 	parts, err := c.call(unix.NL80211_CMD_GET_WIPHY, netlink.Dump, i.Index, func(e encoder) {
 		e.Flag(unix.NL80211_ATTR_SPLIT_WIPHY_DUMP, true)
 	})
-	can, ht := Abilities{Channels: map[int]Channel{}}, map[uint16]bool{}
+	can := Abilities{Channels: map[int]Channel{}}
 	for _, part := range parts {
 		for iftype := range part.nested(unix.NL80211_ATTR_SUPPORTED_IFTYPES) {
 			can.Modes = append(can.Modes, modeOf(uint32(iftype)))
 		}
-		for number, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
-			band := parse(data)
-			ht[number] = ht[number] || band.has(unix.NL80211_BAND_ATTR_HT_CAPA)
-			for _, data := range band.nested(unix.NL80211_BAND_ATTR_FREQS) {
+		for _, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
+			for _, data := range parse(data).nested(unix.NL80211_BAND_ATTR_FREQS) {
 				f := parse(data)
 				barred := f.has(unix.NL80211_FREQUENCY_ATTR_DISABLED) || f.has(unix.NL80211_FREQUENCY_ATTR_NO_IR) ||
 					f.has(unix.NL80211_FREQUENCY_ATTR_RADAR)
-				can.Channels[int(f.number(unix.NL80211_FREQUENCY_ATTR_FREQ))] = Channel{Barred: barred, HT: ht[number]}
+				can.Channels[int(f.number(unix.NL80211_FREQUENCY_ATTR_FREQ))] = Channel{Barred: barred}
 			}
 		}
 	}

@@ -25,6 +25,10 @@ const (
 // Client is the mode in which an adapter starts.
 const Client Mode = "managed"
 
+// PiDriver is that of a Raspberry Pi's own radio. In an IBSS it ignores a fixed
+// BSSID, and its figures are for the cell rather than for each station.
+const PiDriver = "brcmfmac"
+
 func modeOf(iftype uint32) Mode {
 	switch iftype {
 	case unix.NL80211_IFTYPE_ADHOC:
@@ -83,7 +87,6 @@ type Abilities struct {
 // Channel is one frequency of an adapter.
 type Channel struct {
 	Barred bool // disabled, or no place to start a network
-	HT     bool
 }
 
 // Relaying is how far an 802.11s interface lets frames travel.

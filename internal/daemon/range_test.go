@@ -1,0 +1,44 @@
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/seal"
+)
+
+func TestLearntRangeSurvivesARestart(t *testing.T) {
+	cfg := config.Common{State: t.TempDir(), Range: config.AutoRange}
+	d := newDaemon(cfg, slog.New(slog.DiscardHandler))
+	begin := d.engineConfig(seal.Key{})
+	if begin.Range != config.DefaultRange || !begin.LearnRange {
+		t.Fatalf("the first run starts from %v m", begin.Range)
+	}
+	begin.Range = 120
+	d.engine = engine.NewNode(engine.NodeConfig{Config: begin})
+	stopped, stop := context.WithCancel(t.Context())
+	stop()
+	d.keepRange(stopped)
+	if got := d.engineConfig(seal.Key{}).Range; got != 120 {
+		t.Errorf("the next run starts from %v m", got)
+	}
+	if d.cfg.Range = 80; d.engineConfig(seal.Key{}).Range != 80 {
+		t.Error("the file beats --range")
+	}
+}
+
+func TestDamagedRangeFileIsIgnored(t *testing.T) {
+	f := rangeFileIn(t.TempDir())
+	for _, text := range []string{"", "120\n", "meshcache-range-v1 NaN\n", "meshcache-range-v1 -5\n", "meshcache-range-v1 1e9\n"} {
+		if err := os.WriteFile(string(f), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := f.read(); got != config.DefaultRange {
+			t.Errorf("%q reads as %v", text, got)
+		}
+	}
+}

@@ -1,0 +1,80 @@
+package wifi
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// e2e/hwsim tests the talk with the kernel.
+
+func TestWhichPeersAreDirect(t *testing.T) {
+	peer, relay := wire.Addr{2, 1}, wire.Addr{2, 2}
+	near := Station{Addr: peer, Established: true, Idle: time.Second, Beacon: time.Second}
+	var memory detours
+	var now time.Time
+	for _, step := range []struct {
+		name    string
+		after   time.Duration
+		station Station
+		via     wire.Addr
+		direct  bool
+	}{
+		{"no path yet", 0, near, wire.Addr{}, true},
+		{"not established", 0, Station{Addr: peer}, peer, false},
+		{"gone", 0, Station{Addr: peer, Established: true, Idle: 5 * time.Second, Beacon: time.Second}, peer, false},
+		{"slow beacons", 0, Station{Addr: peer, Established: true, Idle: 5 * time.Second, Beacon: 4 * time.Second}, peer, true},
+		{"a detour", 0, near, relay, false},
+		{"its path has expired", 6 * time.Second, near, wire.Addr{}, false},
+		{"worth another try", detourMemory, near, wire.Addr{}, true},
+		{"a detour again", 0, near, relay, false},
+		{"the kernel goes straight", 0, near, peer, true},
+	} {
+		now = now.Add(step.after)
+		hops := map[wire.Addr]wire.Addr{}
+		if !step.via.IsZero() {
+			hops[peer] = step.via
+		}
+		var peers []wire.Addr
+		if peers, memory = memory.direct(now, []Station{step.station}, hops); (len(peers) == 1) != step.direct {
+			t.Errorf("%s: the direct peers are %v", step.name, peers)
+		}
+	}
+}
+
+func TestRefusalsNameTheirCure(t *testing.T) {
+	channels := map[int]Channel{2437: {}, 5260: {Barred: true}}
+	pi := Abilities{[]Mode{Client, IBSS}, channels}
+	for want, err := range map[string]error{
+		"<nil>":           pi.check("wlan0", Network{Mode: IBSS, Frequency: 2437}),
+		"--wifi ibss":     pi.check("wlan0", Network{Mode: Mesh, Frequency: 2437}),
+		"no ibss mode":    Abilities{[]Mode{Client}, channels}.check("wlan0", Network{Mode: IBSS, Frequency: 2437}),
+		"no channel":      pi.check("wlan0", Network{Mode: IBSS, Frequency: 2438}),
+		"set the country": pi.check("wlan0", Network{Mode: IBSS, Frequency: 5260}),
+		"wpa_supplicant":  explain("wlan0", "join", unix.EBUSY),
+		"rfkill unblock":  explain("wlan0", "join", unix.ERFKILL),
+		"CAP_NET_ADMIN":   explain("wlan0", "join", unix.EPERM),
+	} {
+		if !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func FuzzSSID(f *testing.F) {
+	f.Add([]byte{1, 1, 0x82, 0, 200, 'x'})
+	f.Fuzz(func(t *testing.T, elements []byte) {
+		if name := ssidOf(elements); !bytes.Contains(elements, []byte(name)) {
+			t.Errorf("%q is not in %x", name, elements)
+		}
+		if got := ssidOf(append([]byte{1, 1, 0x82, 0, 2, 'o', 'k'}, elements...)); got != "ok" {
+			t.Errorf("got %q", got)
+		}
+	})
+}
