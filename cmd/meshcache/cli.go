@@ -28,6 +28,7 @@ type cli struct {
 	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
 	Status   statusCmd   `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
 	Sniff    sniffCmd    `cmd:"" help:"Decode the frames on an interface or in a capture file, one line each."`
+	Doctor   doctorCmd   `cmd:"" help:"Find out why this machine's node does not work, and what cures it."`
 	Load     loadCmd     `cmd:"" help:"Drive a scenario's reads on a node, or its writes on the AP."`
 	Backup   backupCmd   `cmd:"" help:"Copy the embedded database of a running AP to a file."`
 	Restore  restoreCmd  `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
