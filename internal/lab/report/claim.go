@@ -98,7 +98,7 @@ func (f Finding) Needs() string {
 	case f.Least == 0:
 		return fmt.Sprintf("≤ %.2g", f.Most)
 	case math.IsInf(f.Most, 1):
-		return fmt.Sprintf("≥ %.2g", f.Least)
+		return fmt.Sprintf("≥ %.3g", f.Least)
 	}
 	return fmt.Sprintf("%g to %g", f.Least, f.Most)
 }
