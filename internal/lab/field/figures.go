@@ -19,7 +19,7 @@ const (
 	mapMargin   = 45
 
 	namesWidth = 120
-	rowHeight  = 26
+	rowHeight  = 32
 
 	scatterSide = 320
 	maxDots     = 2000
@@ -44,7 +44,7 @@ func tenth(x float64) float64 { return math.Round(x*10) / 10 }
 type trackMap struct {
 	Height     float64
 	Lines      []mark // Text holds the points
-	APs, Nodes []mark
+	APs, Nodes []mark // Size is the range of an AP, and where a node has its name
 	Scale      mark
 }
 
@@ -80,12 +80,18 @@ func (t *Trial) trackMap() *trackMap {
 		end := project(h.track[len(h.track)-1].Point)
 		end.Text, end.Size, end.Colour = h.name, tenth(reach*scale), "#888"
 		for _, s := range h.stretches() {
-			end.Colour = colourOf(s.hops)
+			if s.lo <= t.measured.hi { // after that, nodes are cut off as others are switched off
+				end.Colour = colourOf(s.hops)
+			}
 			for _, line := range h.lines(s.span) {
-				m.Lines = append(m.Lines, mark{Text: polyline(line, project), Colour: end.Colour})
+				m.Lines = append(m.Lines, mark{Text: polyline(line, project), Colour: colourOf(s.hops)})
 			}
 		}
 		if h.isNode() {
+			// The name goes on the side that the track does not come from.
+			if end.Size = -10; project(h.track[len(h.track)*3/4].Point).Y < end.Y {
+				end.Size = 19
+			}
 			m.Nodes = append(m.Nodes, end)
 		} else {
 			m.APs = append(m.APs, end)

@@ -120,7 +120,7 @@ func (r *Report) headlines() []figure {
 	return []figure{
 		{Value: brief(m.Get("reads"), ""), About: "reads"},
 		{Value: brief(100*m.Get("success"), "%"), About: "succeeded"},
-		{Value: brief(100*m.Get("hit"), "%"), About: "of those from a cache"},
+		{Value: brief(100*m.Get("hit"), "%"), About: "hit ratio"},
 		{Value: brief(m.Get("delay_p50_ms"), " ms"), About: "median delay"},
 		{Value: brief(m.Get("stale"), ""), About: fmt.Sprintf("stale, %d undecided", r.Verdicts[string(undecided)])},
 		{Value: brief(m.Get("prediction_error_s"), " s"), About: "prediction error"},
@@ -158,7 +158,7 @@ func (r *Report) nodeGrid() grid {
 }
 
 func (r *Report) staleGrid() grid {
-	g := grid{Text: 5, Head: []string{"time", "node", "key", "asked for", "source", "age told", "replaced for at least"}}
+	g := grid{Text: 5, Head: []string{"time", "node", "key", "asked for", "source", "delay", "age at the answer", "replaced for at least"}}
 	worst := slices.DeleteFunc(slices.Clone(r.trial.reads), func(r *read) bool { return r.verdict != stale })
 	slices.SortStableFunc(worst, func(a, b *read) int { return cmp.Compare(b.replaced, a.replaced) })
 	for _, read := range worst {
@@ -166,7 +166,7 @@ func (r *Report) staleGrid() grid {
 		if read.Age != nil {
 			age = spanText(*read.Age)
 		}
-		g.add(clockText(read.at), read.run.host.name, printable(read.Key), cmp.Or(read.Want, "the scheme's guarantee"), string(read.Source), age, spanText(read.replaced))
+		g.add(clockText(read.at), read.run.host.name, printable(read.Key), cmp.Or(read.Want, "the scheme's guarantee"), string(read.Source), spanText(read.delay()), age, spanText(read.replaced))
 	}
 	return g.cut()
 }

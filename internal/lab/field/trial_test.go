@@ -175,3 +175,31 @@ func TestWhatIsMissingIsNamed(t *testing.T) {
 		t.Errorf("an empty folder: %v", err)
 	}
 }
+
+// BenchmarkReport merges and reports two hours of 20 nodes that read every 5 s.
+func BenchmarkReport(b *testing.B) {
+	const length = 2 * time.Hour
+	ap := newAP(0, time.Hour)
+	for at := sec; at < length; at += 10 * sec {
+		ap.write(at, "k", versionOf(int(at/(10*sec))+1))
+	}
+	daemons := []*daemon{ap.stop(length)}
+	for i := range 20 {
+		n := newNode(string(rune('a'+i)), 0, time.Minute)
+		for at := time.Duration(0); at < length; at += sec {
+			n.fix(at, 300*math.Sin(at.Minutes()/5+float64(i)))
+			n.add(at+ms, record.Entry{Route: &record.Route{Via: "mac-ap", Hops: 1}})
+			if at%(5*sec) == 0 {
+				n.meet(ap, at, 0, 10*ms)
+				n.read(at, "k", versionOf(int(at/(10*sec))))
+			}
+		}
+		daemons = append(daemons, n.stop(length))
+	}
+	out := b.TempDir()
+	for b.Loop() {
+		if err := merged(daemons...).Report().Save(out); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
