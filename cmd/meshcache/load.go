@@ -93,7 +93,7 @@ func (f loadFlags) scenario() (*scenario.Scenario, error) {
 			return nil, fmt.Errorf("--set: %w", err)
 		}
 	}
-	return s.With(settings...)
+	return s.Driven(settings...)
 }
 
 func (f loadFlags) print(con *console, c load.Counts, noun string) error {

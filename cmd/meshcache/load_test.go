@@ -90,7 +90,7 @@ func TestLoadMakesTheSimulatorsReads(t *testing.T) {
 	if len(want) != 3 || !maps.Equal(c.Outcomes, want) || !slices.Equal(asked, keys) || r.store.Asked().String() != "max-age=5" {
 		t.Errorf("got %+v under %q, want %v", c, r.store.Asked(), want)
 	}
-	contains(t, r.ok("load", "reads", r.file, "--count", "7"), "7 reads in", "peer")
+	contains(t, r.ok("load", "reads", "imanet", "--set", "reads.interval=1ms", "--count", "7"), "7 reads in", "7  absent")
 }
 
 func TestLoadViewsTheMapWhereTheNodeIs(t *testing.T) {

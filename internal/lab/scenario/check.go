@@ -50,6 +50,6 @@ func (s *Scenario) check() error {
 		need(reads.View.Columns <= reads.Map.Columns && reads.View.Rows <= reads.Map.Rows, "reads.view does not fit in reads.map")
 	}
 	expected := float64(s.Nodes()*perBurst) * s.Duration.Seconds() / reads.Interval.Seconds()
-	need(expected <= maxReads, "a run would make about %.0f reads; the limit is %.0f", expected, maxReads)
+	need(expected <= maxReads || s.driven, "a run would make about %.0f reads; the limit is %.0f", expected, maxReads)
 	return errors.Join(append(errs, s.Medium().Validate(), s.Scheme.Check())...)
 }

@@ -37,6 +37,7 @@ type Scenario struct {
 
 	common Group   // the [nodes] table
 	named  []Group // the [nodes.NAME] tables, which start as copies of it
+	driven bool    // against real daemons, which keep no list of their reads
 	dir    string  // that relative paths start from
 }
 

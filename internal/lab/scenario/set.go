@@ -42,6 +42,13 @@ func (s *Scenario) With(settings ...Setting) (*Scenario, error) {
 	return &changed, nil
 }
 
+// Driven is With for a load on a real daemon, to which the limit on a run's reads does not apply.
+func (s *Scenario) Driven(settings ...Setting) (*Scenario, error) {
+	driven := *s
+	driven.driven = true
+	return driven.With(settings...)
+}
+
 func (s *Scenario) set(setting Setting) error {
 	key, value := normal(setting.Key), strings.TrimSpace(setting.Value)
 	stores, err := s.find(key)
