@@ -101,7 +101,11 @@ func (f loadFlags) print(con *console, c load.Counts, noun string) error {
 		return json.NewEncoder(con.out).Encode(c)
 	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s in %.1f s; a success took %.1f ms on average\n", count(c.Requests, noun), c.Seconds, c.MeanDelay)
+	fmt.Fprintf(&text, "%s in %.1f s", count(c.Requests, noun), c.Seconds)
+	if c.MeanDelay > 0 {
+		fmt.Fprintf(&text, "; a success took %.1f ms on average", c.MeanDelay)
+	}
+	text.WriteByte('\n')
 	for _, outcome := range slices.Sorted(maps.Keys(c.Outcomes)) {
 		fmt.Fprintf(&text, "%8d  %s\n", c.Outcomes[outcome], printable(outcome))
 	}
