@@ -30,8 +30,11 @@ func listenOn(t *testing.T, n bedtest.Node, program string, args ...string) stri
 	cmd := exec.Command(program, args...)
 	cmd.Env, cmd.Stdout, cmd.Stderr = testbed.CleanEnv(), stdout, stderr
 	must(t, n.Spawn(cmd))
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{}, 1)
+	go func() {
+		_ = cmd.Wait() // it ends by our signal
+		ended <- struct{}{}
+	}()
 	t.Cleanup(func() {
 		_ = cmd.Process.Signal(syscall.SIGINT)
 		<-ended

@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// Any, among Options.Hosts or Options.Origins, admits all.
+// Any admits all, if it is among Options.Hosts or Options.Origins.
 const Any = "*"
 
 const (

@@ -55,7 +55,8 @@ func (d *Decoder) Meet(station wire.Addr) { d.stations.Add(station, struct{}{}) 
 func (d *Decoder) Line(f Frame) (line string, opened bool) {
 	d.Meet(f.From)
 	h, p, err := d.open(&f)
-	to, words := "?", ""
+	var words string
+	to := "?"
 	if !f.To.IsZero() {
 		to = trace.Address(f.To)
 	}
