@@ -183,10 +183,11 @@ func (n *node) giveUp(r *read, cause fresh.Cause, detail string) {
 
 // fallBack finds the best stale copy: on the island if we are cut off, or else here.
 func (n *node) fallBack(r *read, own *cache.Entry) {
-	if own != nil && !r.tolerates(own) {
+	// The copy has aged while the read waited, and its Age must still be within the limit.
+	limit, tolerant := r.tolerance()
+	if own != nil && (!tolerant || own.Age(n.clock.Now()) > limit) {
 		own = nil
 	}
-	_, tolerant := r.tolerance()
 	worthSearching := n.net.link.Up && (r.trouble.Cause == fresh.NoRoute || own == nil && r.trouble.Cause != fresh.Storage)
 	switch {
 	case tolerant && worthSearching && r.searches < maxSearches:

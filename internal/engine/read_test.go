@@ -187,6 +187,16 @@ func TestACopyFromBeforeARebootYieldsToALowerVersion(t *testing.T) {
 	r.check(n.Get("k", fresh.Directives{OnlyIfCached: true}), restored, fresh.Local)
 }
 
+func TestACopyThatOutgrowsItsLimitWhileTheReadWaitsIsRefused(t *testing.T) {
+	r := newRig(t, 1, "acod")
+	n := r.chain(1)[0]
+	body := r.put("k", 100)
+	r.check(n.Get("k", strong), body, fresh.AP)
+	r.ap.Kill()
+	r.Run(4 * time.Second) // and finding that the AP is gone takes more than another second
+	r.refused(n.Get("k", fresh.Directives{StaleIfError: fresh.Within(5 * time.Second)}), fresh.NoRoute)
+}
+
 func TestADatabaseThatIsDownIsNamed(t *testing.T) {
 	everyCachingScheme(t, func(r *rig) {
 		n := r.chain(2)[1]

@@ -76,6 +76,9 @@ func (d *Decoder) Line(f Frame) (line string, opened bool) {
 // open fills in a missing destination. That is part of what a frame's MAC
 // covers, so only the right guess can pass.
 func (d *Decoder) open(f *Frame) (wire.Header, wire.Packet, error) {
+	if len(f.Payload) > 0 && f.Payload[0] == wire.FannedOut {
+		return seal.Peek(d.key, f.From, wire.Broadcast, append([]byte{wire.Version}, f.Payload[1:]...))
+	}
 	if !f.To.IsZero() {
 		return seal.Peek(d.key, f.From, f.To, f.Payload)
 	}

@@ -47,6 +47,10 @@ func TestFramesAreNamed(t *testing.T) {
 	wantLine(t, d, with(good.Payload[:40], 20), "[truncated by the capture, which kept 40 bytes")
 	wantLine(t, d, sealed(key, wire.Append(nil, &wire.Request{Key: "\x1b[2J\n\u009b\u202e"})), `"\x1b[2J\n\u009b\u202e"`)
 
+	fanned := seal.NewCipher(key, alice, wire.Index{1}).Seal(wire.Broadcast, 0, &wire.Packet{Messages: request})
+	fanned[0] = wire.FannedOut
+	wantLine(t, d, with(fanned, 0), `request "tiles/7.png"`)
+
 	good.To = wire.Addr{}
 	wantLine(t, d, good, "[another key, or for a station that has not been heard")
 	d.Meet(bob)
