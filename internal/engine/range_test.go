@@ -29,9 +29,10 @@ func TestRangeIsLearntFromEitherSide(t *testing.T) {
 			}
 			crasher := r.Add(world.Spec{Track: mobility.RandomWaypoint(roaming, r.Rand("walk", 10))})
 			for step := range 180 {
-				if step%6 == 0 {
+				switch step % 6 {
+				case 0:
 					crasher.Kill()
-				} else if step%6 == 2 {
+				case 2:
 					crasher.Start()
 				}
 				for _, h := range nodes {

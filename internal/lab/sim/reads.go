@@ -67,7 +67,7 @@ func judge(o world.Outcome, truth item.Meta) measure.Read {
 	if o.Err != nil {
 		return measure.Read{Failure: string(fresh.Storage)}
 	}
-	stale := o.Meta.Version < truth.Version && !(o.Meta.Absent && truth.Absent)
+	stale := o.Meta.Version < truth.Version && (!o.Meta.Absent || !truth.Absent)
 	return measure.Read{Delay: o.Ended.Sub(o.Began), Source: o.Source, Stale: stale}
 }
 
