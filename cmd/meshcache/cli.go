@@ -19,7 +19,7 @@ type cli struct {
 	Keygen   keygenCmd   `cmd:"" help:"Make the keys of a new mesh."`
 	Enrol    enrolCmd    `cmd:"" aliases:"enroll" help:"Hand a node its two keys, and none of the AP's, through a pipe or into a directory."`
 	Delegate delegateCmd `cmd:"" help:"Make the keys of one box of a roadside network."`
-	GPS      gpsCmd      `cmd:"" name:"gps" help:"Show the fixes that a receiver or a capture yields."`
+	GPS      gpsCmd      `cmd:"" name:"gps" help:"Show the fixes that a receiver, gpsd or a capture yields."`
 	Get      getCmd      `cmd:"" help:"Read an item."`
 	Put      putCmd      `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
 	Rm       rmCmd       `cmd:"" help:"Delete items from the AP."`

@@ -47,7 +47,7 @@ func Params() []Param {
 			func(s *Settings) value { return count(&s.IRHops, 1, wire.MaxHops) }},
 		{"uirs", "Updated reports between two full ones, under mts-uir.",
 			func(s *Settings) value { return count(&s.UIRs, 1, 99) }},
-		{"heartbeat", "Longest time without a report, under async.",
+		{"heartbeat", "Longest time without a report, under async and eas.",
 			func(s *Settings) value { return period(&s.Heartbeat, 100*time.Millisecond, time.Hour) }},
 		{"cachepath", "Under ncis, let relays remember which way copies went.",
 			func(s *Settings) value { return toggle(&s.CachePath) }},

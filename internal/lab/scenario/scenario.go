@@ -1,6 +1,6 @@
 // Package scenario describes an experiment: the ground, the radios, who moves
 // how, and what is read and updated. The simulator and the testbed run the same
-// descriptions. docs/simulator.md lists the keys.
+// descriptions. docs/scenarios.md lists the keys.
 package scenario
 
 import (

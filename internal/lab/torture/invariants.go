@@ -11,8 +11,8 @@ import (
 const (
 	// glance is the time between looks at the routes.
 	glance = 500 * time.Millisecond
-	// loopLife is how long a loop may last. An idle node checks on a silent
-	// parent after 30 s, and until then need not know that its route has gone.
+	// loopLife is how long a loop may last: an idle node need not learn that its
+	// route has gone until its parent's next beacon, 33 s on at most.
 	loopLife = 35 * time.Second
 )
 
