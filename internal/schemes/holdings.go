@@ -28,7 +28,7 @@ type holdings struct {
 type shelf struct{ now, before map[wire.Mark]byte }
 
 const (
-	digestGap = 15 * time.Second
+	digestGap = 40 * time.Second
 	digestLen = 64 // marks
 	// burstLen is how many new copies are worth a frame of their own.
 	burstLen   = 8
