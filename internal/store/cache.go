@@ -98,6 +98,9 @@ func (c *Cache) Keep(r Record, from *Stage) {
 	var b *body
 	ok := !c.closed && c.admits(r)
 	if ok && r.HasBody {
+		if old := c.bodies[r.Hash]; old != nil && from != nil && old.stage == nil && c.file.broken.Load() {
+			c.forget(old) // it is about to go with its file
+		}
 		if b = c.bodies[r.Hash]; b == nil {
 			b = c.adopt(r, from)
 		}

@@ -162,6 +162,19 @@ func TestFlippedBitInTheDatabase(t *testing.T) {
 	wantErr(t, tryOpen(databaseKind, dir), ErrDamagedFile)
 }
 
+func TestABodyFetchedAgainOutlivesTheDamagedFile(t *testing.T) {
+	c, _ := openCache(t, t.TempDir(), MinLimit)
+	data := content(2, 50000)
+	r := keep(t, c, "k", data)
+	settle(t, c)
+	c.mu.Lock()
+	c.file.broken.Store(true)
+	c.mu.Unlock()
+	keep(t, c, "k", data) // before the writer has replaced the file
+	c, _ = reopen(t, c)
+	wantBody(t, opened(t, c, r.Hash), data)
+}
+
 func TestDamageWhileRunning(t *testing.T) {
 	for name, harm := range map[string]func(path string){
 		"emptied":   func(path string) { must(t, os.Truncate(path, 0)) },
@@ -177,8 +190,11 @@ func TestDamageWhileRunning(t *testing.T) {
 			settle(t, c)
 			harm(cacheKind.path(c.dir))
 			if metByReader {
-				_, err := slurp(opened(t, c, r.Hash))
-				wantErr(t, err, item.ErrDamaged)
+				// The writer, tidying up, may have met the damage first.
+				if body, ok := c.Open(r.Hash); ok {
+					_, err := slurp(body)
+					wantErr(t, err, item.ErrDamaged)
+				}
 			} else {
 				c.Keep(r, nil)
 			}
