@@ -45,7 +45,9 @@ func nginx(directives string) origintest.New {
 	}
 }
 
-func TestConformance(t *testing.T) { origintest.Run(t, nginx("expires 1h; gzip on; gzip_types *;")) }
+func TestConformanceOnNginx(t *testing.T) {
+	origintest.Run(t, nginx("expires 1h; gzip on; gzip_types *;"))
+}
 
 func BenchmarkValidations(b *testing.B) {
 	b.Run("fresh", func(b *testing.B) { origintest.Bench(b, nginx("expires 1h;")) })
