@@ -68,7 +68,8 @@ func (c *Client) request(ctx context.Context, method, path string, query url.Val
 	target := c.base
 	target.Path += path
 	target.RawQuery = query.Encode()
-	req := &http.Request{Method: method, URL: &target, Header: http.Header{}}
+	// net/http waits for "100 Continue" only if the request says that it is HTTP/1.1.
+	req := &http.Request{Method: method, URL: &target, Header: http.Header{}, ProtoMajor: 1, ProtoMinor: 1}
 	return req.WithContext(ctx)
 }
 
