@@ -26,7 +26,7 @@ type chain struct {
 	nodes []*node
 }
 
-// startChain starts each daemon once the one before is up, so that an IBSS with no BSSID is one cell.
+// startChain starts each daemon once the one before is up.
 func startChain(t *testing.T, keyDir string, flags ...string) chain {
 	c := chain{t: t, keys: keyDir}
 	for i := range radios {
@@ -114,8 +114,9 @@ func testStrays(t *testing.T) {
 	pair[1].awaitHops(1)
 }
 
+// testIBSS fixes the BSSID: without one, a chain that is cut in two may stay two cells.
 func testIBSS(t *testing.T) {
-	startChain(t, newField(t), "--wifi", "ibss", "--wifi-name", "chain", "--wifi-frequency", "2412").rejoins()
+	startChain(t, newField(t), "--wifi", "ibss", "--wifi-name", "chain", "--wifi-frequency", "2412", "--wifi-bssid", "02:00:00:00:aa:01").rejoins()
 
 	conn, err := wifi.Dial()
 	must(t, err)
