@@ -41,11 +41,14 @@ func identify(root ed25519.PublicKey, state tls.ConnectionState) (wire.Certifica
 	}
 	leaf := state.PeerCertificates[0]
 	raw, _ := hex.DecodeString(leaf.URIs[0].Opaque) // what is cut short does not parse
-	c, err := wire.ParseCertificate(raw)
-	switch {
-	case err != nil:
+	claim, err := wire.ParseCertificate(raw)
+	if err != nil {
 		return none, fmt.Errorf("the peer's certificate is %w", err)
-	case !seal.Verify(root, &c):
+	}
+	verified, genuine := seal.Verify(seal.Verifier{Root: root}, &claim)
+	c := verified.Value()
+	switch {
+	case !genuine:
 		return none, errors.New("the peer's keys are from another mesh")
 	case !ed25519.PublicKey(c.Key[:]).Equal(leaf.PublicKey):
 		return none, errors.New("the peer shows the certificate of another key")

@@ -12,15 +12,20 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Undated is the AsOf of a copy whose age is unknown.
 const Undated boot.Time = math.MinInt64
 
+// proof is embedded under a private name, so that other packages can read an
+// entry's proof but can make an entry only from one that has been verified.
+type proof = wire.Proof
+
 // Entry is a copy of an item, or the knowledge that there is no such item.
 type Entry struct {
-	wire.Proof
+	proof
 	AsOf     boot.Time // when it was last known to be current, but for its Lag
 	Replaced bool      // a later version is known, or feared, to exist
 	Saved    boot.Time // when its note was last stored
@@ -35,6 +40,12 @@ type Entry struct {
 	slot   int    // in its queue
 	pinned bool
 }
+
+// NewEntry returns an entry of unknown age.
+func NewEntry(p seal.Verified[wire.Proof]) *Entry { return &Entry{proof: p.Value(), AsOf: Undated} }
+
+// Proof returns the proof, to be shown to another node.
+func (e *Entry) Proof() *wire.Proof { return &e.proof }
 
 // Current returns the latest moment on an AP's clock at which e was current.
 func (e *Entry) Current() wire.Stamp {
@@ -79,7 +90,8 @@ func (e *Entry) Note(id BootID) []byte {
 	return e.Append(b)
 }
 
-// ParseNote brings an entry back. After a reboot its age is unknown.
+// ParseNote brings an entry back. Its proof was verified before it was stored,
+// and the store checks its records against damage. After a reboot its age is unknown.
 func ParseNote(note []byte, id BootID) (*Entry, error) {
 	var head noteHead
 	if _, err := binary.Decode(note, binary.BigEndian, &head); err != nil {
@@ -88,11 +100,11 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 	if head.Version != noteVersion {
 		return nil, fmt.Errorf("the note is of format %d, not %d", head.Version, noteVersion)
 	}
-	proof, err := wire.ParseProof(note[noteHeader:])
+	p, err := wire.ParseProof(note[noteHeader:])
 	if err != nil {
 		return nil, err
 	}
-	e := &Entry{Proof: proof, AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance), used: head.Used}
+	e := &Entry{proof: p, AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance), used: head.Used}
 	if head.Boot == id {
 		e.AsOf, e.Measured = head.AsOf, head.Measured
 	}

@@ -15,11 +15,11 @@ import (
 func largestEntry() *Entry {
 	meta := item.Meta{Key: strings.Repeat("k", item.MaxKey), Version: math.MaxUint64, Size: item.MaxBody, Type: strings.Repeat("t", item.MaxType), Hash: item.Hash{1}}
 	stamp := wire.Stamp{Epoch: 2, At: 400_000 * time.Hour}
-	return &Entry{Proof: wire.Proof{Meta: meta, Stamp: stamp, Nonce: 3, Sig: wire.Signature{63: 4}}, AsOf: -5, Replaced: true, used: 6}
+	return &Entry{proof: wire.Proof{Meta: meta, Stamp: stamp, Nonce: 3, Sig: wire.Signature{63: 4}}, AsOf: -5, Replaced: true, used: 6}
 }
 
 func TestNoteRoundTrip(t *testing.T) {
-	absent := &Entry{Proof: wire.Proof{Meta: item.Meta{Key: "k", Absent: true}}, AsOf: Undated}
+	absent := &Entry{proof: wire.Proof{Meta: item.Meta{Key: "k", Absent: true}}, AsOf: Undated}
 	for _, e := range []*Entry{largestEntry(), absent} {
 		note := e.Note(BootID{1})
 		if len(note) > NoteLen(e.Meta) {
@@ -50,7 +50,7 @@ func TestBadNotesAreRefused(t *testing.T) {
 
 func TestSupersedes(t *testing.T) {
 	entry := func(epoch wire.Epoch, at time.Duration, asOf boot.Time, version uint64) *Entry {
-		return &Entry{Proof: wire.Proof{Meta: item.Meta{Version: version}, Stamp: wire.Stamp{Epoch: epoch, At: at}}, AsOf: asOf}
+		return &Entry{proof: wire.Proof{Meta: item.Meta{Version: version}, Stamp: wire.Stamp{Epoch: epoch, At: at}}, AsOf: asOf}
 	}
 	for name, c := range map[string]struct{ later, earlier *Entry }{
 		"one AP's clock decides":          {entry(1, 2, 1, 1), entry(1, 1, 2, 2)},

@@ -13,7 +13,7 @@ import (
 func sizeCost(m item.Meta) int64 { return m.Size }
 
 func entryOf(key string, size int64, hash byte) *Entry {
-	return &Entry{Proof: wire.Proof{Meta: item.Meta{Key: key, Size: size, Hash: item.Hash{hash}}}}
+	return &Entry{proof: wire.Proof{Meta: item.Meta{Key: key, Size: size, Hash: item.Hash{hash}}}}
 }
 
 func keysOf(entries []*Entry) (keys []string) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -32,18 +33,20 @@ func (l *Ledger) Until() wire.Stamp { return wire.Stamp{Epoch: l.epoch, At: l.un
 // Len returns the number of changes remembered.
 func (l *Ledger) Len() int { return len(l.changed) }
 
-// Joins reports whether changes that run up to a stamp leave no gap after the stretch.
-func (l *Ledger) Joins(until wire.Stamp, ch *wire.Changes) bool {
+// Joins reports whether changes leave no gap after the stretch.
+func (l *Ledger) Joins(changes seal.Changes) bool {
+	ch, until := changes.Value()
 	return until.Epoch == l.epoch && ch.Since <= l.until
 }
 
-// Cover takes the genuine changes up to a stamp, which is not earlier than asOf.
+// Cover takes changes whose stamp is not earlier than asOf on our clock.
 // Before it forgets anything, it applies it to the entries of x.
-func (l *Ledger) Cover(x *Index, until wire.Stamp, asOf boot.Time, ch *wire.Changes) {
+func (l *Ledger) Cover(x *Index, changes seal.Changes, asOf boot.Time) {
+	ch, until := changes.Value()
 	if until.Epoch == l.epoch && until.At < l.from {
 		return
 	}
-	if !l.Joins(until, ch) || len(l.changed)+len(ch.List) > MaxLedger {
+	if !l.Joins(changes) || len(l.changed)+len(ch.List) > MaxLedger {
 		for e := range x.All() {
 			l.Apply(e)
 		}
@@ -56,9 +59,10 @@ func (l *Ledger) Cover(x *Index, until wire.Stamp, asOf boot.Time, ch *wire.Chan
 }
 
 // Covers reports whether the next changes that join the stretch will speak for e.
+// They never do for a proof with a lag, which a change before its stamp may have outdated.
 func (l *Ledger) Covers(e *Entry) bool {
 	through := e.Current()
-	return through.Epoch == l.epoch && through.At >= l.from && !e.Replaced && !item.IsReserved(e.Key)
+	return through.Epoch == l.epoch && through.At >= l.from && e.Lag == 0 && !e.Replaced && !item.IsReserved(e.Key)
 }
 
 // Apply brings e up to the end of the stretch, or marks it as replaced.

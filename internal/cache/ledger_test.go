@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"crypto/ed25519"
 	"slices"
 	"testing"
 	"time"
@@ -8,8 +9,22 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
+
+// tick is the step of an AP's clock.
+const tick = time.Microsecond
+
+var apKey = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+
+// signed returns changes as a node would have them from a genuine report.
+func signed(until wire.Stamp, ch *wire.Changes) seal.Changes {
+	r := &wire.Report{Stamp: until, Changes: *ch}
+	seal.Sign(apKey, r)
+	verified, _ := seal.Verify(seal.Verifier{Root: apKey.Public().(ed25519.PublicKey)}, r)
+	return seal.ReportChanges(verified)
+}
 
 // truth is every change there has been. The AP's clock and the node's agree.
 type truth struct {
@@ -19,7 +34,7 @@ type truth struct {
 }
 
 func (tr *truth) tick() wire.Stamp {
-	tr.now++
+	tr.now += tick
 	return wire.Stamp{Epoch: tr.epoch, At: tr.now}
 }
 
@@ -52,7 +67,7 @@ func checkLedger(t *rapid.T, perfect bool) {
 	tr, l := &truth{epoch: 1}, &Ledger{}
 	var sent []report
 	var last, started time.Duration
-	hear := func(r report) { l.Cover(x, r.stamp, boot.Time(r.stamp.At), &r.Changes) }
+	hear := func(r report) { l.Cover(x, signed(r.stamp, &r.Changes), boot.Time(r.stamp.At)) }
 	steps := map[string]func(*rapid.T){
 		"change": func(t *rapid.T) {
 			tr.changes = append(tr.changes, wire.Change{Key: wire.KeyTagOf(keys.Draw(t, "key")), At: tr.tick().At})
@@ -64,7 +79,7 @@ func checkLedger(t *rapid.T, perfect bool) {
 			x.Put(e)
 		},
 		"report": func(t *rapid.T) {
-			r := tr.report(max(last-time.Duration(rapid.IntRange(0, 5).Draw(t, "overlap")), started))
+			r := tr.report(max(last-tick*time.Duration(rapid.IntRange(0, 5).Draw(t, "overlap")), started))
 			if last, sent = r.stamp.At, append(sent, r); perfect || rapid.Bool().Draw(t, "heard") {
 				hear(r)
 			}
@@ -111,19 +126,32 @@ func TestAFullLedgerIsAppliedBeforeItIsForgotten(t *testing.T) {
 	changed.Stamp, kept.Stamp = wire.Stamp{Epoch: 1}, wire.Stamp{Epoch: 1}
 	x, _ := New(Limits{Bytes: 2, Cost: sizeCost}, []*Entry{changed, kept})
 	var l Ledger
-	l.Cover(x, wire.Stamp{Epoch: 1, At: 1}, 1, &wire.Changes{List: []wire.Change{{Key: wire.KeyTagOf("changed"), At: 1}}})
-	const last = 9
-	for at := time.Duration(2); at <= last; at++ {
-		ch := &wire.Changes{Since: at - 1}
+	l.Cover(x, signed(wire.Stamp{Epoch: 1, At: tick}, &wire.Changes{List: []wire.Change{{Key: wire.KeyTagOf("changed"), At: tick}}}), 1)
+	const last = 9 * tick
+	for at := 2 * tick; at <= last; at += tick {
+		ch := &wire.Changes{Since: at - tick}
 		for i := range wire.MaxChanges {
-			ch.List = append(ch.List, wire.Change{Key: wire.KeyTag(int(at)*wire.MaxChanges + i), At: at})
+			ch.List = append(ch.List, wire.Change{Key: wire.KeyTag(int(at/tick)*wire.MaxChanges + i), At: at})
 		}
-		if l.Cover(x, wire.Stamp{Epoch: 1, At: at}, boot.Time(at), ch); l.Len() > MaxLedger {
+		if l.Cover(x, signed(wire.Stamp{Epoch: 1, At: at}, ch), boot.Time(at)); l.Len() > MaxLedger {
 			t.Fatalf("the ledger holds %d changes", l.Len())
 		}
 	}
 	l.Apply(changed)
-	if l.Apply(kept); !changed.Replaced || kept.Replaced || kept.AsOf != last {
+	if l.Apply(kept); !changed.Replaced || kept.Replaced || kept.AsOf != boot.Time(last) {
 		t.Errorf("got %+v and %+v", changed, kept)
+	}
+}
+
+func TestALedgerDoesNotRenewAProofWithALag(t *testing.T) {
+	e := entryOf("k", 1, 1)
+	e.Stamp, e.Lag = wire.Stamp{Epoch: 1, At: 10 * time.Second}, 3*time.Second
+	x, _ := New(Limits{Bytes: 1, Cost: sizeCost}, []*Entry{e})
+	var l Ledger
+	withinTheLag := wire.Change{Key: wire.KeyTagOf("k"), At: 9 * time.Second}
+	l.Cover(x, signed(wire.Stamp{Epoch: 1, At: time.Hour}, &wire.Changes{List: []wire.Change{withinTheLag}}), boot.Time(time.Hour))
+	l.Apply(e)
+	if e.AsOf != 0 {
+		t.Errorf("the copy is held current at %v", e.AsOf)
 	}
 }

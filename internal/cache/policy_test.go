@@ -145,7 +145,7 @@ func fullCache(replacement Replacement, n int) (put func()) {
 	put = func() {
 		i++
 		meta := item.Meta{Key: strconv.Itoa(i), Size: 1, Hash: item.Hash{byte(i), byte(i >> 8), byte(i >> 16)}}
-		x.Put(&Entry{Proof: wire.Proof{Meta: meta}, Distance: 1 + i%8, Measured: boot.Time(i) * boot.Time(time.Second)})
+		x.Put(&Entry{proof: wire.Proof{Meta: meta}, Distance: 1 + i%8, Measured: boot.Time(i) * boot.Time(time.Second)})
 	}
 	for range n {
 		put()

@@ -6,6 +6,7 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -18,7 +19,7 @@ func (h schemeHost) Cache() *cache.Index          { return h.n.cache }
 func (h schemeHost) Ledger() *cache.Ledger        { return &h.n.ledger }
 func (h schemeHost) Anchors() *cache.Anchors      { return &h.n.anchors }
 func (h schemeHost) Copy(key string) *cache.Entry { return h.n.copyOf(key) }
-func (h schemeHost) Genuine(s wire.Signed) bool   { return h.n.genuine(s) }
+func (h schemeHost) Verifier() seal.Verifier      { return h.n.verifier }
 func (h schemeHost) Nonce() wire.Nonce            { return h.n.nonce() }
 func (h schemeHost) Broadcast(m wire.Message)     { h.n.broadcastSoon(m) }
 func (h schemeHost) Climb(m wire.Routed)          { h.n.net.climb(m) }

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"crypto/ed25519"
 	"maps"
 	"slices"
 
@@ -9,19 +8,20 @@ import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // node reads for applications, and relays for other nodes.
 type node struct {
 	*Engine
-	apKey   ed25519.PublicKey
-	boot    cache.BootID
-	cache   *cache.Index
-	anchors cache.Anchors
-	ledger  cache.Ledger
-	policy  policy
-	scheme  schemes.Node
+	verifier seal.Verifier
+	boot     cache.BootID
+	cache    *cache.Index
+	anchors  cache.Anchors
+	ledger   cache.Ledger
+	policy   policy
+	scheme   schemes.Node
 
 	reads     map[ReadID]*read
 	queries   map[string]*query
@@ -37,14 +37,22 @@ type node struct {
 
 func newNode(e *Engine, cfg NodeConfig) *node {
 	n := &node{
-		Engine: e, apKey: cfg.AP, boot: cfg.Boot,
+		Engine: e, boot: cfg.Boot,
 		reads: map[ReadID]*read{}, queries: map[string]*query{},
 		questions: map[wire.Nonce]*question{}, downloads: map[item.Hash]*download{},
 	}
+	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
 	n.tripTimer = e.clock.Timer(n.afterTrip)
 	n.restoreCache(cfg.Limits, cfg.Notes)
 	n.restoreState(cfg.State)
 	return n
+}
+
+func (n *node) revoked(name string) bool { return n.policy.settings.Revokes(name) }
+
+func (n *node) noteForgery() {
+	n.count.drop("signature")
+	n.count.lastForgery = n.clock.Now()
 }
 
 func (n *node) connected() bool {

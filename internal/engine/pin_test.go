@@ -11,17 +11,15 @@ import (
 	"github.com/meshcache/meshcache/internal/listing"
 )
 
-// list has h read a listing of keys as they are now.
-func (r *rig) list(h *world.Host, keys ...string) engine.Listing {
+// list has a node read the listing of "t/", which is one page.
+func (r *rig) list(h *world.Host) engine.Listing {
 	r.t.Helper()
-	page := listing.Page{Cursor: listing.Cursor{Prefix: "t/"}}
-	for _, key := range keys {
-		page.Items = append(page.Items, r.DB.Current(key))
+	first := listing.Cursor{Prefix: "t/"}
+	o := h.Get(first.Key(), strong)
+	page, err := listing.Parse(first, o.Body)
+	if err != nil {
+		r.t.Fatal(o.Err, err)
 	}
-	if _, err := r.DB.Put(page.Key(), page.Encode()); err != nil {
-		r.t.Fatal(err)
-	}
-	o := r.check(h.Get(page.Key(), strong), page.Encode(), "")
 	return engine.Listing{Pages: []engine.ListedPage{{Page: page, Hash: o.Meta.Hash}}, Validated: true}
 }
 
@@ -40,8 +38,9 @@ func TestAListingProvesNoMoreThanItSays(t *testing.T) {
 		}
 		r.put("t/changed", 100)
 		r.put("t/missing", 100)
+		r.DB.Write("t/deleted", nil, nil)
 		r.Run(100 * time.Second)
-		l := r.list(n, "t/changed", "t/missing", "t/overtaken", "t/same")
+		l := r.list(n)
 		overtaken, added := fetch("t/overtaken"), fetch("t/added")
 		r.ap.Kill()
 		r.Run(20 * time.Second)
@@ -73,7 +72,7 @@ func TestAPinFollowsARestoredDatabaseAfterAReboot(t *testing.T) {
 	r.check(n.Get("t/a", strong), old, "")
 	newer := r.put("t/a", 100)
 	r.check(n.Get("t/a", strong), newer, "")
-	r.list(n, "t/a")
+	r.list(n)
 	r.Run(5 * time.Second)
 
 	r.ap.Kill()
@@ -84,7 +83,7 @@ func TestAPinFollowsARestoredDatabaseAfterAReboot(t *testing.T) {
 	n.Start()
 	r.settle(n)
 	n.Handle(engine.Pin{Prefixes: []string{"t/", listing.Pages("t/")}})
-	if s := n.Engine.Reconcile(r.list(n, "t/a")); s.Unproven || len(s.Gaps) != 1 {
+	if s := n.Engine.Reconcile(r.list(n)); s.Unproven || len(s.Gaps) != 1 {
 		t.Fatalf("got %+v; want one gap", s)
 	}
 	r.check(n.Get("t/a", strong), old, "")

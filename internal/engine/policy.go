@@ -7,12 +7,14 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // policy is the scheme that a node has learned, and its request for a newer one.
 type policy struct {
 	settings     schemes.Settings
+	learned      bool // the settings are an AP's, and not the safe ones assumed meanwhile
 	staleness    time.Duration
 	epoch        wire.Epoch // of the AP that told us
 	live         bool       // the scheme has been told that this AP is in reach
@@ -58,24 +60,25 @@ func (n *node) repeatPolicyRequest() {
 	p.wait = min(2*p.wait, maxPolicyWait)
 }
 
-func (n *node) takePolicy(m *wire.Policy) {
+func (n *node) takePolicy(claim *wire.Policy) {
 	p := &n.policy
-	if m.Nonce != p.nonce || !p.timer.Pending() {
+	if claim.Nonce != p.nonce || !p.timer.Pending() {
 		return
 	}
-	if !n.genuine(m) {
+	verified, ok := seal.Verify(n.verifier, claim)
+	if !ok {
 		return
 	}
+	m := verified.Value()
 	n.anchor(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
 	settings, err := schemes.ParseSettings(m.Settings)
-	if err != nil {
-		// An AP newer than we are. Asking it every time is safe under any scheme.
-		settings = schemes.Defaults()
+	if err != nil || settings != p.settings || !p.learned {
+		n.emit(SchemeChanged{settings.Scheme, err})
 	}
 	if err != nil || settings != p.settings {
-		n.emit(SchemeChanged{settings.Scheme, err})
 		n.adopt(settings)
 	}
+	p.learned = err == nil
 	p.epoch, p.nonce, p.tellsChanges = m.Stamp.Epoch, n.nonce(), false
 	p.timer.Stop()
 	n.askPolicy() // the route may have moved to another AP meanwhile
@@ -91,7 +94,7 @@ func (n *node) adopt(s schemes.Settings) {
 	n.policy.settings, n.policy.staleness = s, s.Staleness()
 	n.scheme = schemes.NewNode(s, schemeHost{n})
 	n.cache.SetPolicy(s.CachePolicy())
-	n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return n.revoked(&e.Proof) }))
+	n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Signer != nil && n.revoked(e.Signer.Name) }))
 }
 
 func (n *node) tellScheme() {
@@ -107,12 +110,13 @@ type state struct {
 	Settings schemes.Settings `json:"settings"`
 	Boot     cache.BootID     `json:"boot"`
 	Anchors  cache.Anchors    `json:"anchors"`
+	Assumed  bool             `json:"assumed,omitempty"` // the AP's scheme is one that this release does not know
 }
 
 const stateFormat = 1
 
 func (n *node) saveState() {
-	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.boot, n.anchors})
+	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.boot, n.anchors, !n.policy.learned})
 	if err != nil {
 		panic(err) // plain data always encodes
 	}
@@ -125,10 +129,11 @@ func (n *node) restoreState(b []byte) {
 	n.policy.timer = n.clock.Timer(n.repeatPolicyRequest)
 	var s state
 	if json.Unmarshal(b, &s) != nil || s.Format != stateFormat || s.Settings.Check() != nil {
-		s = state{Settings: schemes.Defaults()}
+		s = state{Settings: schemes.Defaults(), Assumed: true}
 	}
 	if s.Boot == n.boot {
 		n.anchors = s.Anchors
 	}
 	n.adopt(s.Settings)
+	n.policy.learned = !s.Assumed
 }

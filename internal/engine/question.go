@@ -59,14 +59,11 @@ func (n *node) takeAck(ack *wire.Ack) {
 		q.answer(ack, nil)
 		return
 	}
-	if ack.Brief {
-		// A restored database may give the version to another type. The signature then fails.
-		ack.Proof.Meta = q.own
-	}
-	if ack.Proof.Key != q.key || !n.genuine(ack.Proof) {
+	answer, ok := seal.VerifyAck(n.verifier, ack, q.own)
+	e := cache.NewEntry(answer.Proof)
+	if !ok || e.Key != q.key {
 		return
 	}
-	e := &cache.Entry{Proof: *ack.Proof, AsOf: cache.Undated}
 	if e.Nonce == ack.Nonce {
 		// The AP saw our nonce, so it vouched after we sent it.
 		e.AsOf = q.sent
@@ -74,25 +71,11 @@ func (n *node) takeAck(ack *wire.Ack) {
 		if e.Lease > 0 {
 			e.Leased = q.sent.Add(e.Lease - cache.Slack(e.Lease))
 		}
-		if ack.Changes != nil {
-			n.ledger.Cover(n.cache, e.Stamp, q.sent, ack.Changes)
+		if answer.Changes != nil {
+			n.ledger.Cover(n.cache, *answer.Changes, q.sent)
 			n.policy.tellsChanges = e.Stamp.Epoch == n.policy.epoch
 		}
 	}
 	n.date(e)
 	q.answer(ack, e)
-}
-
-func (n *node) genuine(s wire.Signed) bool {
-	p, isProof := s.(*wire.Proof)
-	ok := seal.Verify(n.apKey, s) && (!isProof || !n.revoked(p))
-	if !ok {
-		n.count.drop("signature")
-		n.count.lastForgery = n.clock.Now()
-	}
-	return ok
-}
-
-func (n *node) revoked(p *wire.Proof) bool {
-	return p.Signer != nil && n.policy.settings.Revokes(p.Signer.Name)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -20,7 +21,7 @@ func (n *node) relayRequest(req *wire.Request) {
 	own := n.copyOf(req.Key)
 	answers := n.canAnswer(req, own)
 	if answers {
-		n.net.follow(&wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: &own.Proof})
+		n.net.follow(&wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof()})
 	}
 	switch {
 	case req.Accept != wire.Newest && answers:
@@ -86,11 +87,17 @@ func (n *node) relayAck(ack *wire.Ack) {
 	} else if n.net.follow(ack); pushed {
 		n.mover.Relay(source, next, transfer.BodyOf(ack.Proof.Meta))
 	}
-	if part.Refresh && n.genuine(ack.Proof) {
-		e := &cache.Entry{Proof: *ack.Proof, AsOf: cache.Undated}
-		if n.date(e); own == nil || e.Supersedes(own) {
-			n.learn(e)
-			n.obtain(nil, e, ack.Behind, pushed)
-		}
+	if !part.Refresh {
+		return
+	}
+	proof, ok := seal.Verify(n.verifier, ack.Proof)
+	if !ok {
+		return
+	}
+	e := cache.NewEntry(proof)
+	n.date(e)
+	if own == nil || e.Supersedes(own) {
+		n.learn(e)
+		n.obtain(nil, e, ack.Behind, pushed)
 	}
 }

@@ -70,7 +70,10 @@ func (e *Engine) Status() status.Status {
 		s.Role, s.Scheme = "ap", e.ap.settings.Scheme
 		return s
 	}
-	s.Role, s.Scheme = "node", e.node.policy.settings.Scheme
+	s.Role = "node"
+	if e.node.policy.learned {
+		s.Scheme = e.node.policy.settings.Scheme
+	}
 	s.Store = status.Store{Items: e.node.cache.Len(), Bytes: e.node.cache.Bytes()}
 	for d := range maps.Values(e.node.downloads) {
 		if len(d.waiters) > 0 {

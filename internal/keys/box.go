@@ -74,7 +74,7 @@ func LoadBox(dir string, role wire.Role) (Box, error) {
 	}
 	digits, labelled := strings.CutPrefix(strings.ToLower(line), certificateLabel)
 	raw, _ := hex.DecodeString(digits) // what is cut short does not parse
-	certificate, err := wire.ParseCertificate(raw)
+	claim, err := wire.ParseCertificate(raw)
 	if !labelled || err != nil {
 		return Box{}, fmt.Errorf("%s is damaged, or does not hold a box's certificate", path)
 	}
@@ -83,9 +83,11 @@ func LoadBox(dir string, role wire.Role) (Box, error) {
 	if err := errors.Join(rootErr, err); err != nil {
 		return Box{}, err
 	}
+	verified, genuine := seal.Verify(seal.Verifier{Root: root[:]}, &claim)
+	certificate := verified.Value()
 	box := Box{Root: root[:], Private: ed25519.NewKeyFromSeed(seed[:]), Certificate: certificate}
 	switch {
-	case !seal.Verify(box.Root, &certificate):
+	case !genuine:
 		err = fmt.Errorf("%s is damaged, or is not from the mesh of %s", path, PublicFile)
 	case !ed25519.PublicKey(certificate.Key[:]).Equal(box.Private.Public()):
 		err = fmt.Errorf("%s and %s are not a pair", path, BoxKeyFile)

@@ -125,7 +125,7 @@ func (c *codec) radio(m *wire.Message) {
 		return
 	}
 	*m = all[0]
-	if ack, ok := all[0].(*wire.Ack); ok && c.require(!ack.Brief, "an ack is not whole") {
+	if ack, ok := all[0].(*wire.Ack); ok && c.require(!ack.Brief, "an ack is not whole") && c.require(!brief || ack.CanBeBrief(), "an ack cannot be made brief") {
 		ack.Brief = brief
 	}
 }

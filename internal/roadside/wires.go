@@ -52,6 +52,7 @@ type wires struct {
 
 	epoch    wire.Epoch       // of the server that is served; zero while there is none
 	settings schemes.Settings // its last
+	assumed  bool             // they are beyond this release, so settings has safe ones
 	encoded  []byte           // the same as it sent them, with what this release does not know
 
 	sent   map[string]status.Traffic
@@ -170,11 +171,8 @@ func (w *wires) send(to *peer, m message) {
 // serve takes up a run of the server, or with an empty welcome gives it up, and tells the boxes below.
 func (w *wires) serve(m *welcome) {
 	if w.epoch = m.epoch; m.epoch != 0 {
-		var err error
-		if w.settings, err = schemes.ParseSettings(m.settings); err != nil {
-			w.settings = schemes.Defaults() // a newer server: passing everything on is safe under any scheme
-		}
-		w.encoded = m.settings
+		settings, err := schemes.ParseSettings(m.settings)
+		w.settings, w.assumed, w.encoded = settings, err != nil, m.settings
 	}
 	for _, p := range w.all(0) {
 		if w.settings.Revokes(p.Name) {
@@ -194,8 +192,11 @@ func (w *wires) Describe(s *status.Status) {
 	if w.role != wire.Roadside {
 		s.Connected = w.epoch != 0
 	}
+	if w.epoch == 0 || w.assumed {
+		s.Scheme = ""
+	}
 	if w.epoch == 0 {
-		s.Scheme, s.Backhaul.Problem = "", "the server is out of reach"
+		s.Backhaul.Problem = "the server is out of reach"
 	}
 }
 

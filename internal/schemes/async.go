@@ -6,6 +6,7 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -66,10 +67,12 @@ func (a *async) Connected(up bool) {
 func (a *async) Receive(_ wire.Addr, msg wire.Message) {
 	switch m := msg.(type) {
 	case *wire.IR:
+		changes, ok := a.hear(m, &m.Report)
 		switch {
-		case !a.hear(m, &m.Report):
-		case a.host.Ledger().Joins(m.Stamp, &m.Changes) && (a.inSync || a.update != nil):
-			if a.cover(&m.Report); a.update == nil {
+		case !ok:
+		case a.host.Ledger().Joins(changes) && (a.inSync || a.update != nil):
+			a.cover(changes)
+			if a.update == nil {
 				a.timer.After(a.settings.Heartbeat + reportLag/2)
 			}
 		default:
@@ -107,13 +110,16 @@ func (a *async) sendUpdate() {
 	a.timer.After(a.wait)
 }
 
-func (a *async) takeReply(m *wire.CacheUpdateReply) {
-	if a.update == nil || m.Nonce != a.update.Nonce {
+func (a *async) takeReply(claim *wire.CacheUpdateReply) {
+	if a.update == nil || claim.Nonce != a.update.Nonce {
 		return
 	}
-	if m.Held = a.update.Held; !a.host.Genuine(m) {
+	claim.Held = a.update.Held
+	reply, ok := seal.Verify(a.host.Verifier(), claim)
+	if !ok {
 		return
 	}
+	m := reply.Value()
 	a.host.Anchors().Learn(cache.Anchor{Stamp: m.Stamp, Sent: a.sent})
 	for i, held := range m.Held {
 		own := a.host.Copy(held.Key)
@@ -125,7 +131,7 @@ func (a *async) takeReply(m *wire.CacheUpdateReply) {
 			own.Replaced = true
 		}
 	}
-	a.host.Ledger().Cover(a.host.Cache(), m.Stamp, a.sent, &m.Changes)
+	a.host.Ledger().Cover(a.host.Cache(), seal.ReplyChanges(reply), a.sent)
 	a.inSync, a.update, a.wait = true, nil, updateWait
 	if a.timer.After(a.settings.Heartbeat + reportLag/2); len(a.pending) > 0 {
 		a.sendUpdate()

@@ -5,6 +5,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -51,19 +52,19 @@ func (m *mts) Ask(req *wire.Request, _ *cache.Entry) Plan {
 func (m *mts) Receive(_ wire.Addr, msg wire.Message) {
 	switch r := msg.(type) {
 	case *wire.IR:
-		if m.hear(r, &r.Report) {
-			m.take(&r.Report)
+		if changes, ok := m.hear(r, &r.Report); ok {
+			m.take(changes)
 		}
 	case *wire.UIR:
 		// It says nothing of the time before an IR that we missed.
-		if m.hear(r, &r.Report) && m.host.Ledger().Joins(r.Stamp, &r.Changes) {
-			m.take(&r.Report)
+		if changes, ok := m.hear(r, &r.Report); ok && m.host.Ledger().Joins(changes) {
+			m.take(changes)
 		}
 	}
 }
 
-func (m *mts) take(r *wire.Report) {
-	m.cover(r)
+func (m *mts) take(changes seal.Changes) {
+	m.cover(changes)
 	m.heard = m.now()
 	m.host.Wake()
 }

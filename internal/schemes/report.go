@@ -6,6 +6,7 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -22,25 +23,31 @@ type listener struct {
 	latest wire.Stamp
 }
 
-// hear reports whether r, which is carried by m, is new, genuine and from our AP.
-func (l *listener) hear(m wire.Message, r *wire.Report) bool {
+// hear verifies a report that m carries, and passes it on. It returns the
+// changes only if the report is new, genuine and from our AP.
+func (l *listener) hear(m wire.Message, claim *wire.Report) (seal.Changes, bool) {
 	router := l.host.Router()
 	route, connected := router.Route()
-	repeat := r.Stamp.Epoch == l.latest.Epoch && r.Stamp.At <= l.latest.At
-	if !connected || r.Stamp.Epoch != route.Epoch || repeat || !l.host.Genuine(r) {
-		return false
+	repeat := claim.Stamp.Epoch == l.latest.Epoch && claim.Stamp.At <= l.latest.At
+	if !connected || claim.Stamp.Epoch != route.Epoch || repeat {
+		return seal.Changes{}, false
 	}
-	l.latest = r.Stamp
-	if r.Hops++; r.Hops < l.settings.IRHops && router.HasChildren() {
+	report, ok := seal.Verify(l.host.Verifier(), claim)
+	if !ok {
+		return seal.Changes{}, false
+	}
+	l.latest = report.Value().Stamp
+	claim.Hops++
+	if claim.Hops < l.settings.IRHops && router.HasChildren() {
 		l.host.Broadcast(m)
 	}
-	return true
+	return seal.ReportChanges(report), true
 }
 
 // cover enters a report in the ledger, as of when the AP can be shown to have sent it.
-func (l *listener) cover(r *wire.Report) {
-	asOf := min(l.host.Anchors().Date(r.Stamp), l.now())
-	l.host.Ledger().Cover(l.host.Cache(), r.Stamp, asOf, &r.Changes)
+func (l *listener) cover(changes seal.Changes) {
+	_, stamp := changes.Value()
+	l.host.Ledger().Cover(l.host.Cache(), changes, min(l.host.Anchors().Date(stamp), l.now()))
 }
 
 // hearsReports reports whether reports travel as far as this node.

@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -26,7 +27,8 @@ type Node interface {
 
 	// PassRequest sees a request that this node is about to relay.
 	PassRequest(req *wire.Request, own *cache.Entry)
-	// PassAck sees a whole proof that this node is about to relay.
+	// PassAck sees a whole proof that this node is about to relay. Nobody has
+	// verified it, so it may steer only where bodies are looked for.
 	PassAck(ack *wire.Ack, own *cache.Entry) Part
 
 	// Receive takes a message that has reached its end here, and that the engine has no use for.
@@ -75,8 +77,8 @@ type NodeHost interface {
 	Anchors() *cache.Anchors
 	// Copy returns the node's copy of an item, as young as can be shown, or nil.
 	Copy(key string) *cache.Entry
-	// Genuine reports whether an AP signed s.
-	Genuine(s wire.Signed) bool
+	// Verifier says whose signatures count.
+	Verifier() seal.Verifier
 	Nonce() wire.Nonce
 	// Broadcast sends m to the neighbours, after a little jitter.
 	Broadcast(m wire.Message)

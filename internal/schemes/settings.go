@@ -144,10 +144,21 @@ func (s *Settings) UnmarshalJSON(b []byte) error {
 	return s.Check()
 }
 
-// ParseSettings reads what an AP sent.
-func ParseSettings(b []byte) (s Settings, err error) {
-	err = s.UnmarshalJSON(b)
-	return s, err
+// ParseSettings reads what an AP sent. If that fails, as it does for a scheme that
+// a later release adds, it also returns settings that are safe under any scheme:
+// they ask the AP about every read, and still refuse the boxes that it has revoked.
+func ParseSettings(b []byte) (Settings, error) {
+	var s Settings
+	err := s.UnmarshalJSON(b)
+	if err == nil {
+		return s, nil
+	}
+	safe := Defaults()
+	var known struct{ Revoked string }
+	if json.Unmarshal(b, &known) == nil {
+		_ = safe.Set("revoked", known.Revoked) // a list that cannot be read revokes nobody
+	}
+	return safe, err
 }
 
 // commaList returns the items of a comma-separated list.

@@ -58,13 +58,13 @@ func TestSignatures(t *testing.T) {
 	public, private := keyPair(1)
 	other, _ := keyPair(2)
 	p := &wire.Proof{Meta: item.Meta{Key: "k", Version: 1}, Nonce: 5}
-	if Verify(public, p) {
+	if passes(public, p) {
 		t.Error("an unsigned proof passes")
 	}
-	if Sign(private, p); !Verify(public, p) || Verify(other, p) {
+	if Sign(private, p); !passes(public, p) || passes(other, p) {
 		t.Error("a proof must pass under its own key and no other")
 	}
-	if p.Nonce++; Verify(public, p) {
+	if p.Nonce++; passes(public, p) {
 		t.Error("a proof passes for another request")
 	}
 }

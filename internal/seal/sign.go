@@ -6,9 +6,9 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// Sign puts an AP's signature on s.
+// Sign puts a signature on s.
 func Sign(key ed25519.PrivateKey, s wire.Signed) {
-	copy(s.Signature()[:], ed25519.Sign(key, s.Statement()))
+	copy(s.Signature()[:], ed25519.Sign(key, wire.Statement(s)))
 }
 
 // Certify has the root key vouch for another key in a role.
@@ -16,16 +16,4 @@ func Certify(root ed25519.PrivateKey, role wire.Role, name string, key ed25519.P
 	c := wire.Certificate{Role: role, Name: name, Key: [32]byte(key)}
 	Sign(root, &c)
 	return c
-}
-
-// Verify reports whether an AP signed s. A proof, and nothing else, may instead
-// be signed by a GFA that the AP's key has certified.
-func Verify(key ed25519.PublicKey, s wire.Signed) bool {
-	if p, ok := s.(*wire.Proof); ok && p.Signer != nil {
-		if p.Signer.Role != wire.GFA || !Verify(key, p.Signer) {
-			return false
-		}
-		key = p.Signer.Key[:]
-	}
-	return ed25519.Verify(key, s.Statement(), s.Signature()[:])
 }

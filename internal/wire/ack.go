@@ -10,7 +10,7 @@ type Ack struct {
 	// Brief leaves out of the proof the item's Meta, which is that of the copy
 	// that the asker named.
 	Brief   bool
-	Changes *Changes // up to the proof's stamp, and signed with it
+	Changes *Changes // up to the proof's stamp; the proof signs their digest
 
 	// The rest are hints about the body, which nobody signs.
 	Holder   int  // the depth of the node that the AP names to supply it
@@ -36,6 +36,9 @@ func (m *Ack) OffersFromHere() bool {
 	return m.Proof != nil && m.Offer && m.Holder == len(m.Ahead) && len(m.Ahead) > 0
 }
 
+// CanBeBrief reports whether m proves a body, and to the node that asked.
+func (m *Ack) CanBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.Proof.Nonce == m.Nonce }
+
 // Kind implements Message.
 func (*Ack) Kind() Kind { return KindAck }
 
@@ -47,9 +50,11 @@ func (m *Ack) fields(c *codec) {
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	if refused {
+		c.require(!m.Brief && !changes && !secondHand && !m.Offer && !m.Pushed && !distant, "a refusal has the flags of a proof")
 		optional(c, true, &m.Refusal, (*Refusal).fields)
 		return
 	}
+	c.require(!secondHand || !changes && !m.Brief, "a second-hand proof is shortened for the asker")
 	optional(c, changes, &m.Changes, (*Changes).fields)
 	optional(c, true, &m.Proof, func(p *Proof, c *codec) {
 		// What the ack implies is not repeated in the proof.
@@ -61,11 +66,13 @@ func (m *Ack) fields(c *codec) {
 		}
 		p.partialFields(c, !m.Brief, secondHand, !changes)
 		c.fixed(p.Sig[:])
+		c.require(!secondHand || p.Nonce != m.Nonce, "a second-hand proof has the asker's nonce")
 	})
 	c.hopsAndBit(&m.Holder, &m.Beside)
 	if distant {
 		varint(c, &m.Distance, MaxHops)
 		m.Detour.fields(c)
+		c.require(m.Distance > 0, "a distant copy is no hops away")
 	}
 }
 

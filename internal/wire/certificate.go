@@ -71,8 +71,7 @@ func (ct *Certificate) fields(c *codec) {
 	c.fixed(ct.Sig[:])
 }
 
-// Statement implements Signed.
-func (ct *Certificate) Statement() []byte { return statement("certificate", ct.signedFields) }
+func (*Certificate) label() string { return "certificate" }
 
 // Signature implements Signed.
 func (ct *Certificate) Signature() *Signature { return &ct.Sig }

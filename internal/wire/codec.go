@@ -17,6 +17,14 @@ type codec struct {
 	buf     []byte
 	reading bool
 	err     error
+	starts  *[]int // if set, where each field that is written begins
+}
+
+// startField notes that a field is about to be written.
+func (c *codec) startField() {
+	if c.starts != nil {
+		*c.starts = append(*c.starts, len(c.buf))
+	}
 }
 
 func (c *codec) fail(format string, args ...any) {
@@ -24,6 +32,14 @@ func (c *codec) fail(format string, args ...any) {
 		c.err = fmt.Errorf("%w: "+format, append([]any{ErrMalformed}, args...)...)
 	}
 	c.buf = nil
+}
+
+// require fails a reading unless ok. Bytes that say two things at once must be
+// refused, or one of them may be checked and the other believed.
+func (c *codec) require(ok bool, problem string) {
+	if c.reading && !ok {
+		c.fail("%s", problem)
+	}
 }
 
 // take consumes n bytes, or fails and returns nil.
@@ -41,6 +57,7 @@ func (c *codec) fixed(b []byte) {
 	if c.reading {
 		copy(b, c.take(len(b)))
 	} else {
+		c.startField()
 		c.buf = append(c.buf, b...)
 	}
 }
@@ -50,6 +67,7 @@ func (c *codec) rest(b *[]byte) {
 	if c.reading {
 		*b = c.take(len(c.buf))
 	} else {
+		c.startField()
 		c.buf = append(c.buf, *b...)
 	}
 }
@@ -61,6 +79,7 @@ type integer interface {
 // bigEndian is an integer of size bytes.
 func bigEndian[T integer](c *codec, v *T, size int) {
 	if !c.reading {
+		c.startField()
 		for shift := 8 * (size - 1); shift >= 0; shift -= 8 {
 			c.buf = append(c.buf, byte(uint64(*v)>>shift))
 		}
@@ -76,6 +95,7 @@ func bigEndian[T integer](c *codec, v *T, size int) {
 // varint is an unsigned LEB128 integer of at most limit.
 func varint[T integer](c *codec, v *T, limit uint64) {
 	if !c.reading {
+		c.startField()
 		c.buf = binary.AppendUvarint(c.buf, uint64(*v))
 		return
 	}
@@ -83,6 +103,8 @@ func varint[T integer](c *codec, v *T, limit uint64) {
 	switch {
 	case size <= 0:
 		c.fail("a number is cut short or too long")
+	case size > 1 && c.buf[size-1] == 0:
+		c.fail("a number is padded with zeros")
 	case n > limit:
 		c.fail("%d is past the limit of %d", n, limit)
 	default:

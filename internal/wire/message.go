@@ -95,6 +95,18 @@ func Append(b []byte, m Message) []byte {
 	return slices.Replace(c.buf, start-2, start, length[:n]...)
 }
 
+// Fields returns the encoding of each field of m, for tests that cut and splice them.
+func Fields(m Message) [][]byte {
+	var starts []int
+	c := codec{starts: &starts}
+	m.fields(&c)
+	fields := make([][]byte, len(starts))
+	for i, start := range slices.Backward(starts) {
+		fields[i], c.buf = slices.Clip(c.buf[start:]), c.buf[:start]
+	}
+	return fields
+}
+
 // Parse reads the messages in b, which they share memory with. It passes over
 // unknown kinds and trailing fields: that is how the format grows.
 func Parse(b []byte) ([]Message, error) {

@@ -196,3 +196,37 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestContradictionsAreRefused(t *testing.T) {
+	// edit encodes m, and then puts bytes in place of some of its fields.
+	edit := func(m Message, edits map[int][]byte) []byte {
+		fields := Fields(m)
+		for i, b := range edits {
+			fields[i] = b
+		}
+		return wrap(m.Kind(), slices.Concat(fields...))
+	}
+	// The fields of these acks: 0 flags, 1 and 2 trail, 3 nonce, and then the changes, if any, and the proof.
+	brief := &Ack{Brief: true, Proof: &Proof{}}
+	listed := &Ack{Brief: true, Proof: &Proof{}, Changes: &Changes{}}
+	whole := &Proof{Meta: item.Meta{Key: "k", Absent: true}, Nonce: 1}
+	for problem, b := range map[string][]byte{
+		"digest beside the changes": edit(listed, map[int][]byte{6: {0b1000}, 8: append([]byte{0}, make([]byte, len(Digest{}))...)}),
+		"brief proof is of an":      edit(brief, map[int][]byte{4: {0b1}}),
+		"field that is zero":        edit(brief, map[int][]byte{4: {0b10}, 6: {0, 1}}),
+		"padded with zeros":         edit(brief, map[int][]byte{6: {0x80, 0}}),
+		"no hops away":              edit(brief, map[int][]byte{0: {0b1000010}, 8: {0, 0, 0}}),
+		"has the asker's nonce":     edit(&Ack{Proof: whole}, map[int][]byte{3: {7: 1}}),
+		"shortened for the asker":   edit(&Ack{Proof: whole, Changes: &Changes{}}, nil),
+		"flags of a proof":          edit(&Ack{Refusal: &Refusal{}, Offer: true}, nil),
+		"limit on lag, and none":    edit(&Request{Key: "k", MaxLag: time.Second}, map[int][]byte{0: {0b1100}}),
+	} {
+		if _, err := Parse(b); !errors.Is(err, ErrMalformed) || !strings.Contains(err.Error(), problem) {
+			t.Errorf("%s: got %v", problem, err)
+		}
+	}
+	numbered := Packet{Challenge: &Challenge{}, Reliable: true}
+	if _, err := ParsePacket(numbered.Append(nil)); !errors.Is(err, ErrMalformed) {
+		t.Errorf("a reliable challenge: got %v", err)
+	}
+}

@@ -57,6 +57,7 @@ func (p *Packet) fields(c *codec) {
 	challenge := p.Challenge != nil
 	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge)
 	if challenge {
+		c.require(!p.Reliable && !p.AckNow && !p.HasReceipt, "a challenge has the flags of a numbered packet")
 		optional(c, true, &p.Challenge, (*Challenge).fields)
 		return
 	}

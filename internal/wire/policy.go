@@ -42,8 +42,7 @@ func (m *Policy) fields(c *codec) {
 	c.fixed(m.Sig[:])
 }
 
-// Statement implements Signed.
-func (m *Policy) Statement() []byte { return statement("policy", m.signedFields) }
+func (*Policy) label() string { return "policy" }
 
 // Signature implements Signed.
 func (m *Policy) Signature() *Signature { return &m.Sig }

@@ -7,24 +7,6 @@ import (
 	"github.com/meshcache/meshcache/internal/item"
 )
 
-// Signature is an AP's Ed25519 signature.
-type Signature [64]byte
-
-// Signed is a statement that only an AP can make.
-type Signed interface {
-	// Statement returns the bytes that the signature covers.
-	Statement() []byte
-	Signature() *Signature
-}
-
-// statement encodes fields after a label, so that a signature over one sort of
-// statement can never pass for another.
-func statement(label string, fields func(*codec)) []byte {
-	c := codec{buf: append(make([]byte, 0, 192), "meshcache 1 "+label+"\x00"...)}
-	fields(&c)
-	return c.buf
-}
-
 // Stamp is a moment on an AP's own clock: how long that run of it had lasted.
 type Stamp struct {
 	Epoch Epoch
@@ -55,9 +37,11 @@ func (p *Proof) signedFields(c *codec) { p.partialFields(c, true, true, true) }
 
 // partialFields leaves out what the receiver can supply.
 func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
-	ttl, lease, changes := p.TTL > 0, p.Lease > 0, withChanges && p.Changes != Digest{}
-	lag, delegated := p.Lag > 0, p.Signer != nil
+	ttl, lease, lag := p.TTL >= time.Millisecond, p.Lease >= time.Millisecond, p.Lag >= time.Millisecond
+	changes, delegated := withChanges && p.Changes != Digest{}, p.Signer != nil
 	c.flags(&p.Absent, &ttl, &lease, &changes, &lag, &delegated)
+	c.require(withChanges || !changes, "a proof has a digest beside the changes themselves")
+	c.require(withMeta || !p.Absent, "a brief proof is of an absence")
 	if withMeta {
 		keyField(c, &p.Key)
 		varint(c, &p.Version, math.MaxUint64)
@@ -84,6 +68,8 @@ func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 		c.duration(&p.Lag, time.Millisecond)
 	}
 	optional(c, delegated, &p.Signer, (*Certificate).fields)
+	blank := ttl && p.TTL == 0 || lease && p.Lease == 0 || lag && p.Lag == 0 || changes && p.Changes == Digest{}
+	c.require(!blank, "a proof announces a field that is zero")
 }
 
 func (p *Proof) fields(c *codec) {
@@ -91,8 +77,7 @@ func (p *Proof) fields(c *codec) {
 	c.fixed(p.Sig[:])
 }
 
-// Statement implements Signed.
-func (p *Proof) Statement() []byte { return statement("proof", p.signedFields) }
+func (*Proof) label() string { return "proof" }
 
 // Signature implements Signed.
 func (p *Proof) Signature() *Signature { return &p.Sig }

@@ -67,13 +67,13 @@ func TestStatementsCoverEveryField(t *testing.T) {
 		if reply, ok := s.(*CacheUpdateReply); ok {
 			reply.Held = []Held{{Key: "k", Tag: 1}}
 		}
-		v, genuine := reflect.ValueOf(s).Elem(), s.Statement()
+		v, genuine := reflect.ValueOf(s).Elem(), Statement(s)
 		alterEach(t, v.Type().Name(), v, func(name string) {
-			if bytes.Equal(s.Statement(), genuine) {
+			if bytes.Equal(Statement(s), genuine) {
 				t.Errorf("%s is not signed", name)
 			}
 		})
-		if s.Signature()[0]++; !bytes.Equal(s.Statement(), genuine) {
+		if s.Signature()[0]++; !bytes.Equal(Statement(s), genuine) {
 			t.Errorf("the statement of a %v depends on its signature", v.Type())
 		}
 		label, _, _ := bytes.Cut(genuine, []byte{0})

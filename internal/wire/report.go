@@ -47,7 +47,9 @@ type Digest [16]byte
 
 // Digest returns the start of the SHA-256 of ch.
 func (ch *Changes) Digest() Digest {
-	sum := sha256.Sum256(statement("changes", ch.fields))
+	c := codec{buf: preamble("changes")}
+	ch.fields(&c)
+	sum := sha256.Sum256(c.buf)
 	return Digest(sum[:])
 }
 
@@ -76,8 +78,7 @@ func (r *Report) fields(c *codec) {
 	c.fixed(r.Sig[:])
 }
 
-// Statement implements Signed.
-func (r *Report) Statement() []byte { return statement("report", r.signedFields) }
+func (*Report) label() string { return "report" }
 
 // Signature implements Signed.
 func (r *Report) Signature() *Signature { return &r.Sig }
@@ -126,7 +127,7 @@ type CacheUpdateReply struct {
 	Held []Held
 }
 
-func (m *CacheUpdateReply) signedFields(c *codec) {
+func (m *CacheUpdateReply) sentFields(c *codec) {
 	m.Nonce.fields(c)
 	m.Stamp.fields(c)
 	m.Changes.fields(c)
@@ -135,17 +136,16 @@ func (m *CacheUpdateReply) signedFields(c *codec) {
 
 func (m *CacheUpdateReply) fields(c *codec) {
 	m.Trail.fields(c)
-	m.signedFields(c)
+	m.sentFields(c)
 	c.fixed(m.Sig[:])
 }
 
-// Statement implements Signed.
-func (m *CacheUpdateReply) Statement() []byte {
-	return statement("cache_update_reply", func(c *codec) {
-		m.signedFields(c)
-		heldFields(c, &m.Held)
-	})
+func (m *CacheUpdateReply) signedFields(c *codec) {
+	m.sentFields(c)
+	heldFields(c, &m.Held)
 }
+
+func (*CacheUpdateReply) label() string { return "cache_update_reply" }
 
 // Signature implements Signed.
 func (m *CacheUpdateReply) Signature() *Signature { return &m.Sig }

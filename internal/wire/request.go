@@ -96,8 +96,9 @@ func (*Request) Kind() Kind { return KindRequest }
 
 func (m *Request) fields(c *codec) {
 	since := m.Since != nil
-	anyLag, someLag := m.MaxLag == Forever, m.MaxLag > 0 && m.MaxLag < Forever
+	anyLag, someLag := m.MaxLag == Forever, m.MaxLag >= time.Millisecond && m.MaxLag < Forever
 	c.flags(&m.Push, &since, &anyLag, &someLag)
+	c.require(!anyLag || !someLag, "a request has a limit on lag, and none")
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	keyField(c, &m.Key)

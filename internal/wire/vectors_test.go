@@ -17,14 +17,14 @@ func TestVectors(t *testing.T) {
 	for _, m := range samples() {
 		fmt.Fprintf(&b, "%v %s\n", m.Kind(), hex.EncodeToString(Append(nil, m)))
 		if s, ok := m.(Signed); ok {
-			fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(s.Statement()))
+			fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(Statement(s)))
 		}
 	}
 	for _, p := range samplePackets() {
 		fmt.Fprintf(&b, "packet %s\n", hex.EncodeToString(p.Append(nil)))
 	}
-	fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(sampleProof().Statement()))
-	fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(sampleCertificate().Statement()))
+	fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(Statement(sampleProof())))
+	fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(Statement(sampleCertificate())))
 
 	const path = "testdata/vectors.txt"
 	if *update {

@@ -1,0 +1,42 @@
+package wire
+
+import (
+	"bytes"
+	"fmt"
+)
+
+// Signature is an Ed25519 signature.
+type Signature [64]byte
+
+// Signed is a statement that only the AP's key, or one that it has certified,
+// can make. As it comes off the wire it is a mere claim: see seal.Verify.
+type Signed interface {
+	Signature() *Signature
+
+	// label names the sort of statement, so that a signature over one sort can
+	// never pass for another.
+	label() string
+	// signedFields walks exactly what the signature covers.
+	signedFields(*codec)
+}
+
+func preamble(label string) []byte {
+	return fmt.Appendf(make([]byte, 0, 192), "meshcache 1 %s\x00", label)
+}
+
+// Statement returns the bytes that the signature of s covers.
+func Statement(s Signed) []byte {
+	c := codec{buf: preamble(s.label())}
+	s.signedFields(&c)
+	return c.buf
+}
+
+// ParseStatement is the inverse of Statement. It sets only the signed fields of s.
+func ParseStatement(statement []byte, s Signed) error {
+	fields, ok := bytes.CutPrefix(statement, preamble(s.label()))
+	c := codec{buf: fields, reading: true}
+	c.require(ok, "the statement is not a "+s.label())
+	s.signedFields(&c)
+	c.require(len(c.buf) == 0, "the statement goes on past its last field")
+	return c.err
+}
