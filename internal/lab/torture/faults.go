@@ -56,6 +56,15 @@ func (s *saboteur) partition(time.Duration) (string, func()) {
 	return names(hosts[:n]) + " from the rest", func() { cut(-1) }
 }
 
+// outOfCoverage has a node walk away, which it can foresee, and come back.
+func (s *saboteur) outOfCoverage(d time.Duration) (string, func()) {
+	h := pick(s.rng, s.nodes...)
+	from, _ := h.Track.At(s.Now())
+	// The walk must not be faster than a beacon can tell.
+	s.walk(h, from.Add(geo.Vec{North: -min(2*side, 100*d.Seconds())}), d/2+time.Millisecond)
+	return h.Name, func() { s.walk(h, from, 5*time.Second) }
+}
+
 func (s *saboteur) linkDown(time.Duration) (string, func()) {
 	h := s.anyHost()
 	h.SetLink(false)

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
 )
 
@@ -29,8 +28,8 @@ func (r *run) heal() {
 	}
 	r.log("CALM: all faults have ended, and the nodes go home")
 	for i, h := range r.Hosts {
-		if pos, _ := h.Track.At(r.Now()); pos != r.homes[i] {
-			h.SetTrack(mobility.Path([]mobility.Waypoint{{At: r.Now(), Pos: pos}, {At: r.Now().Add(homeward), Pos: r.homes[i]}}))
+		if pos, _ := h.Track.At(r.Now()); pos != r.homes[i] || h.Track.MaxSpeed() > 0 {
+			r.walk(h, r.homes[i], homeward)
 		}
 		// A radio that came up while its machine slept is still off.
 		r.After(time.Millisecond, func() { h.SetLink(true) })
@@ -47,6 +46,9 @@ func (r *run) heal() {
 		if scheme := h.Engine.Status().Scheme; scheme != r.Settings.Scheme {
 			r.fail(WrongScheme, "%s still runs %s, and the AP %s", h.Name, scheme, r.Settings.Scheme)
 		}
+	}
+	if len(r.pinners) > 0 && r.failure == nil {
+		pick(rng, r.pinners...).walkOut()
 	}
 	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
 		if r.Now() >= end {

@@ -1,6 +1,7 @@
 package torture
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -21,6 +22,9 @@ func (r *run) watch() {
 	var loops map[*world.Host]boot.Time
 	for _, h := range r.Hosts {
 		r.checkTables(h)
+		if r.air.liar != nil && r.air.liar.share > 0 {
+			r.checkAges(h)
+		}
 		loop := r.loopThrough(h)
 		if loop == nil {
 			continue
@@ -80,6 +84,27 @@ func (r *run) checkTables(h *world.Host) {
 	for _, t := range h.Engine.Tables() {
 		if t.Size < 0 || t.Size > t.Bound {
 			r.fail(Unbounded, "%s has %d %s; the bound is %d", h.Name, t.Size, t.Name, t.Bound)
+		}
+	}
+}
+
+// checkAges holds the age of each of a node's copies against the database's
+// history. A copy that passes for young is a failure even if nobody reads it.
+func (r *run) checkAges(h *world.Host) {
+	if h.AP || h.Engine == nil || h.Suspended() {
+		return
+	}
+	h.Wake()
+	for _, held := range h.Engine.List("", "", len(r.workload.keys)) {
+		versions := r.DB.History(held.Key)
+		i := slices.IndexFunc(versions, func(v world.Version) bool { return v.Hash.String() == held.Hash })
+		if i < 0 {
+			r.fail(Forged, "%s holds %s as %s, which it never was", h.Name, short(held.Key), held.Hash)
+			return
+		}
+		until, _ := lastCurrent(versions, valueOf(versions[i].Meta))
+		if held.Age != nil && r.Since(until).Seconds() > *held.Age {
+			r.fail(AgeUnderstated, "%s gives its copy of %s an age of %.6f s, but it was replaced %v ago", h.Name, short(held.Key), *held.Age, r.Since(until))
 		}
 	}
 }

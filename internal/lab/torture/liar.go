@@ -130,7 +130,7 @@ func (l *liar) takeReplies(to wire.Addr) (replies []byte) {
 	return replies
 }
 
-// parse drops the error: the frames are an honest engine's.
+// parse returns no messages for bytes that do not decode.
 func parse(b []byte) []wire.Message {
 	messages, _ := wire.Parse(b)
 	return messages

@@ -10,7 +10,7 @@ import (
 // appendLie writes something in place of m. Most lies know nothing of m's
 // kind, so a new kind of message is replayed and altered like the others.
 func (l *liar) appendLie(b []byte, m wire.Message) []byte {
-	switch l.rng.IntN(10) {
+	switch l.rng.IntN(14) {
 	case 0:
 		return b // the hop acknowledges it, and it is never passed on
 	case 1:
@@ -26,6 +26,8 @@ func (l *liar) appendLie(b []byte, m wire.Message) []byte {
 		l.alter(reflect.ValueOf(m).Elem())
 	case 7, 8:
 		l.falsify(m)
+	case 9, 10, 11, 12:
+		return append(b, l.splice(m)...)
 	}
 	return wire.Append(b, m)
 }

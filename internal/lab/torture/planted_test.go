@@ -1,6 +1,7 @@
 package torture
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -12,49 +13,68 @@ import (
 	"github.com/meshcache/meshcache/internal/testenv"
 )
 
-// plant is a bug: in a file under internal/, the one occurrence of sound becomes broken.
+// plant is a bug, and the check that must catch it.
 type plant struct {
-	name, file, sound, broken string
-	caughtAs                  Check
+	name     string
+	caughtAs Check
+	patches  []patch
 }
+
+// patch changes a file under internal/: its one occurrence of sound becomes broken.
+type patch struct{ file, sound, broken string }
 
 var plants = []plant{
 	{
-		"a skipped validation", "engine/read.go",
-		"case r.want.NoCache:\n\t\treturn false", "case r.want.NoCache:\n\t\treturn true", Stale,
+		"a skipped validation", Stale,
+		[]patch{{"engine/read.go", "case r.want.NoCache:\n\t\treturn false", "case r.want.NoCache:\n\t\treturn true"}},
 	},
 	{
-		"a shared validation sent too early", "engine/query.go",
-		"if n.meets(r, e) {", "if validated || n.meets(r, e) {", Stale,
+		"a shared validation sent too early", Stale,
+		[]patch{{"engine/query.go", "if n.meets(r, e) {", "if validated || n.meets(r, e) {"}},
 	},
 	{
-		"an age that restarts at a hop", "engine/copies.go",
-		"min(n.anchors.Date(e.Current()), now)", "now", AgeUnderstated,
+		"an age that restarts at a hop", AgeUnderstated,
+		[]patch{{"engine/copies.go", "min(n.anchors.Date(e.Current()), now)", "now"}},
 	},
 	{
-		"an unchecked hash", "engine/download.go",
-		"if err != nil {\n\t\t\t\td.failed(err)", "if err != nil && !errors.Is(err, item.ErrDamaged) {\n\t\t\t\td.failed(err)", Forged,
+		"an unchecked hash", Forged,
+		[]patch{{"engine/download.go", "if err != nil {\n\t\t\t\td.failed(err)", "if err != nil && !errors.Is(err, item.ErrDamaged) {\n\t\t\t\td.failed(err)"}},
 	},
 	{
-		"an unchecked signature", "seal/sign.go",
-		"return ed25519.Verify(", "return true || ed25519.Verify(", Forged,
+		"an unchecked signature", Forged,
+		[]patch{{"seal/verify.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
 	},
 	{
-		"a write that does not wait for leases", "engine/gate.go",
-		"max(g.opens, g.leased[v.Key])", "g.opens", Stale,
+		"changes that the signature does not cover", AgeUnderstated,
+		[]patch{
+			{"wire/proof.go", "c.require(withChanges || !changes,", "c.require(true,"},
+			{"seal/verify.go", "ack.Changes.Digest() != proof.value.Changes", "false"},
+		},
 	},
 	{
-		"a route taken from anyone", "gpsce/select.go",
-		"case n == r.parent:\n\t\tr.lose()",
-		"case n == r.parent:\n\tcase !r.connected && n.Beacon.Route != nil:\n\t\tr.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n)))", Loop,
+		"a listing that renews what it does not list", AgeUnderstated,
+		[]patch{{"engine/pin.go", "case own.Meta == m:", "case !own.Absent:"}},
 	},
 	{
-		"a read that is never forgotten", "engine/read.go",
-		"delete(n.reads, r.id)", "r.timer.Stop()", Leak,
+		"a pin that does not keep its items", PinIncomplete,
+		[]patch{{"cache/policy.go", "if strings.HasPrefix(key, prefix) {", "if strings.HasPrefix(key, prefix) && key[0] == 0 {"}},
+	},
+	{
+		"a write that does not wait for leases", Stale,
+		[]patch{{"engine/gate.go", "max(g.opens, g.leased[v.Key])", "g.opens"}},
+	},
+	{
+		"a route taken from anyone", Loop,
+		[]patch{{"gpsce/select.go", "case n == r.parent:\n\t\tr.lose()",
+			"case n == r.parent:\n\tcase !r.connected && n.Beacon.Route != nil:\n\t\tr.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n)))"}},
+	},
+	{
+		"a read that is never forgotten", Leak,
+		[]patch{{"engine/read.go", "delete(n.reads, r.id)", "r.timer.Stop()"}},
 	},
 }
 
-// overlay writes the patched file and returns what `go build -overlay` needs
+// overlay writes the patched files and returns what `go build -overlay` needs
 // to use it, so the engine itself has no switch for any of these bugs.
 func (p plant) overlay(t *testing.T) string {
 	t.Helper()
@@ -64,17 +84,20 @@ func (p plant) overlay(t *testing.T) string {
 			t.Fatal(err)
 		}
 	}
-	original, err := filepath.Abs(filepath.Join("..", "..", p.file))
-	must(err)
-	source, err := os.ReadFile(original)
-	must(err)
-	if n := strings.Count(string(source), p.sound); n != 1 {
-		t.Fatalf("the patch no longer applies: %s has %q %d times", p.file, p.sound, n)
+	dir, replace := t.TempDir(), map[string]string{}
+	for i, patch := range p.patches {
+		original, err := filepath.Abs(filepath.Join("..", "..", patch.file))
+		must(err)
+		source, err := os.ReadFile(original)
+		must(err)
+		if n := strings.Count(string(source), patch.sound); n != 1 {
+			t.Fatalf("the patch no longer applies: %s has %q %d times", patch.file, patch.sound, n)
+		}
+		replace[original] = filepath.Join(dir, fmt.Sprint(i, ".go"))
+		must(os.WriteFile(replace[original], []byte(strings.Replace(string(source), patch.sound, patch.broken, 1)), 0o600))
 	}
-	dir := t.TempDir()
-	patched, overlay := filepath.Join(dir, "patched.go"), filepath.Join(dir, "overlay.json")
-	must(os.WriteFile(patched, []byte(strings.Replace(string(source), p.sound, p.broken, 1)), 0o600))
-	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {original: patched}})
+	overlay := filepath.Join(dir, "overlay.json")
+	mapping, err := json.Marshal(map[string]map[string]string{"Replace": replace})
 	must(err)
 	must(os.WriteFile(overlay, mapping, 0o600))
 	return overlay
@@ -99,11 +122,11 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 				t.Fatalf("not caught as %s: %v\n%s%s", p.caughtAs, err, out, &stderr)
 			}
 			t.Logf("%s", out)
-			var seed uint64
-			if _, err := fmt.Sscan(string(out), &seed); err != nil {
+			var cfg Config
+			if err := json.NewDecoder(bytes.NewReader(out)).Decode(&cfg); err != nil {
 				t.Fatal(err)
 			}
-			if _, f := Run(Config{Seed: seed}); f != nil {
+			if _, f := Run(cfg); f != nil {
 				t.Errorf("the seed fails without the bug too: %v", f)
 			}
 		})

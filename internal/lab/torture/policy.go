@@ -59,6 +59,9 @@ func (p policy) start(scheme string) schemes.Settings {
 
 // staleness returns the greatest age that a scheme allows a read with no directive.
 func (p policy) staleness(scheme string) time.Duration {
+	if scheme == "" {
+		return 0 // a node that has learned none asks about every read
+	}
 	s := p.first
 	s.Scheme = scheme
 	return s.Staleness()

@@ -24,17 +24,16 @@ const (
 	Leak            Check = "leak"
 	Endless         Check = "endless"
 	NotHealed       Check = "not-healed"
+	PinIncomplete   Check = "pin-incomplete"
 	Panic           Check = "panic"
 )
 
 // Failure is the first check that a run failed.
 type Failure struct {
-	Seed     uint64
-	Scheme   string // as in Config
-	Roadside bool   // as in Config
-	Check    Check
-	At       boot.Time
-	Detail   string
+	Config
+	Check  Check
+	At     boot.Time
+	Detail string
 }
 
 func (f *Failure) String() string {
@@ -50,6 +49,9 @@ func (f *Failure) Replay() string {
 	if f.Roadside {
 		command += " --roadside"
 	}
+	if f.Liar {
+		command += " --liar"
+	}
 	return command
 }
 
@@ -62,6 +64,8 @@ type Tally struct {
 	Strong    int // answers that had to be current
 	Old       int // answers that had been replaced, within what the read allowed
 	Vouched   int // requests that a GFA answered, since its last start
+	Listings  int // that were applied to the cache of a node with a pin
+	Offline   int // reads of pinned items out of coverage
 	Writes    int
 	Frames    int
 	Lies      int            // frames that a member altered or dropped
@@ -77,6 +81,8 @@ func (t *Tally) add(u Tally) {
 	t.Strong += u.Strong
 	t.Old += u.Old
 	t.Vouched += u.Vouched
+	t.Listings += u.Listings
+	t.Offline += u.Offline
 	t.Writes += u.Writes
 	t.Frames += u.Frames
 	t.Lies += u.Lies

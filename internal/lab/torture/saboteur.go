@@ -23,6 +23,7 @@ var faults = []fault{
 	{"reordering", (*saboteur).reordering},
 	{"one-way link", (*saboteur).oneWay},
 	{"partition", (*saboteur).partition},
+	{"out of coverage", (*saboteur).outOfCoverage},
 	{"link down", (*saboteur).linkDown},
 	{"node crash", (*saboteur).nodeCrash},
 	{"AP crash", (*saboteur).apCrash},
@@ -68,7 +69,7 @@ func (r *run) scheduleFaults() {
 		}
 	}
 	// A liar needs time to collect old answers, and readers to try them on.
-	if at := boot.Time(2 * time.Second); s.rng.chance(0.15) {
+	if at := boot.Time(2 * time.Second); s.rng.chance(0.15) || r.cfg.Liar {
 		s.schedule(lyingMember, at, r.calm.Sub(at))
 	}
 }

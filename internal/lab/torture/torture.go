@@ -25,6 +25,7 @@ type Config struct {
 	Seed     uint64
 	Scheme   string    // empty lets the seed choose, and change it during the run
 	Roadside bool      // behind a server, a home agent and GFAs; otherwise only some seeds are
+	Liar     bool      // with a member that lies throughout the storm; otherwise only some seeds have one
 	Trace    io.Writer // if set, takes a line for each frame, fault, read and write
 }
 
@@ -42,6 +43,7 @@ type run struct {
 	air      *air
 	workload *workload
 	history  history
+	pinners  []*pinner
 	loops    map[*world.Host]boot.Time // since when each host has been on a loop
 }
 
@@ -90,6 +92,7 @@ func (r *run) build() {
 func (r *run) storm() {
 	r.watch()
 	r.workload.start()
+	r.schedulePins()
 	r.scheduleFaults()
 	r.await(time.Duration(r.calm), func() bool { return false })
 }
@@ -112,6 +115,8 @@ func (r *run) observe(h *world.Host, effect engine.Effect) {
 		} else {
 			r.log("%s has no route", h.Name)
 		}
+	case engine.Leaving:
+		r.hurryPin(h)
 	case engine.SchemeChanged:
 		r.log("%s runs %s", h.Name, e.Scheme)
 		r.checkScheme(h, e)
@@ -130,7 +135,7 @@ func (r *run) fail(check Check, format string, args ...any) {
 	if r.failure != nil {
 		return
 	}
-	f := &Failure{Seed: r.cfg.Seed, Scheme: r.cfg.Scheme, Roadside: r.cfg.Roadside, Check: check, Detail: fmt.Sprintf(format, args...)}
+	f := &Failure{Config: r.cfg, Check: check, Detail: fmt.Sprintf(format, args...)}
 	if r.World != nil {
 		f.At = r.Now()
 		r.log("FAILED %s: %s", check, f.Detail)

@@ -3,49 +3,27 @@ package torture
 import (
 	"bytes"
 	"context"
+	"slices"
 	"strings"
 	"testing"
-
-	"github.com/meshcache/meshcache/internal/schemes"
 )
 
-func sweep(t *testing.T, cfg Config, count int) Tally {
-	t.Helper()
-	return Sweep(t.Context(), cfg, count, func(f *Failure) {
+func TestQuickSet(t *testing.T) {
+	runs := QuickSet()
+	report := func(f *Failure) {
 		if f != nil {
 			t.Errorf("%v\nreplay: %s", f, f.Replay())
 		}
-	})
-}
-
-func TestQuickSet(t *testing.T) {
-	const count = 100
-	tally := sweep(t, Config{Seed: 1}, count)
-	for _, f := range faults {
+	}
+	tally := sweep(t.Context(), len(runs), report, func(i int) Config { return runs[i] })
+	for _, f := range slices.Concat(faults, roadsideFaults) {
 		if tally.Faults[f.name] == 0 {
 			t.Errorf("no seed had the fault %q", f.name)
 		}
 	}
-	if tally.Seeds != count || tally.Answered < tally.Reads/3 || tally.Answered == tally.Reads || tally.Strong == 0 || tally.Old == 0 || tally.Lies == 0 {
+	idle := slices.Contains([]int{tally.Strong, tally.Old, tally.Lies, tally.Vouched, tally.Listings, tally.Offline}, 0)
+	if idle || tally.Seeds != len(runs) || tally.Answered < tally.Reads/3 || tally.Answered == tally.Reads {
 		t.Errorf("the seeds are too mild or too harsh to test much: %+v", tally)
-	}
-}
-
-func TestRoadside(t *testing.T) {
-	tally := sweep(t, Config{Seed: 2001, Roadside: true}, 40)
-	for _, f := range roadsideFaults {
-		if tally.Faults[f.name] == 0 {
-			t.Errorf("no seed had the fault %q", f.name)
-		}
-	}
-	if tally.Vouched == 0 {
-		t.Errorf("no GFA vouched: %+v", tally)
-	}
-}
-
-func TestEveryScheme(t *testing.T) {
-	for _, name := range schemes.Names() {
-		t.Run(name, func(t *testing.T) { sweep(t, Config{Seed: 1001, Scheme: name}, 10) })
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/listing"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -40,6 +41,7 @@ type Database struct {
 
 	w         *World
 	fronts    []*Host
+	listings  *listing.Origin
 	revision  uint64
 	history   map[string][]Version
 	lastWrite engine.WriteID
@@ -54,7 +56,9 @@ type write struct {
 }
 
 func newDatabase(w *World) *Database {
-	return &Database{w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
+	db := &Database{w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
+	db.listings = listing.Over(lister{db: db})
+	return db
 }
 
 func (db *Database) sight() schemes.Sight {
@@ -161,7 +165,8 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 	switch e := effect.(type) {
 	case engine.Lookup:
 		work(func() func() {
-			found := engine.LookedUp{ID: e.ID, Meta: db.Current(e.Key), Lag: db.Lag, Lifetime: db.Lifetime}
+			m, err := db.stat(e.Key)
+			found := engine.LookedUp{ID: e.ID, Meta: m, Err: err, Lag: db.Lag, Lifetime: db.Lifetime}
 			if db.Down || h.Disk.Unplugged {
 				found = engine.LookedUp{ID: e.ID, Err: ErrDown}
 			}
@@ -189,6 +194,9 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 }
 
 func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {
+	if item.IsReserved(key) {
+		return db.page(key, hash)
+	}
 	for _, v := range slices.Backward(db.history[key]) {
 		if v.Hash == hash && v.body != nil {
 			return v.body, true

@@ -52,6 +52,7 @@ type Host struct {
 	wake     boot.Time // the earliest flush on the agenda, in the world's time
 	resumes  boot.Time // from a suspend
 
+	pins  []string
 	conns map[engine.ConnID]*end
 
 	lastRead engine.ReadID
@@ -141,7 +142,7 @@ func (w *World) apConfig(cfg engine.Config) engine.APConfig {
 func (h *Host) fronts() bool { return h.Role == wire.Server || h.AP && h.Role == 0 }
 
 func (h *Host) limits() cache.Limits {
-	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Cost: func(m item.Meta) int64 { return max(m.Size, 1) }}
+	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Pins: h.pins, Cost: func(m item.Meta) int64 { return max(m.Size, 1) }}
 	if limits.Bytes == 0 {
 		limits.Bytes = 256 << 20
 	}
@@ -229,6 +230,9 @@ func (h *Host) Handle(event engine.Event) {
 		h.flush()
 	}
 }
+
+// Wake brings the clock of a running engine up to date, before it is looked at.
+func (h *Host) Wake() { h.flush() }
 
 func (h *Host) flush() {
 	for _, effect := range h.Engine.Flush(h.Clock()) {

@@ -1,26 +1,27 @@
-// Hunt prints the first seed that fails one of the checks that its arguments
-// name. The tests build it on an engine with a bug planted in it.
+// Hunt prints, as JSON, the first run of the quick set that fails the check that
+// its argument names. The tests build it on an engine with a bug planted in it.
 package main
 
 import (
+	"encoding/json"
 	"fmt"
+	"log"
 	"os"
-	"slices"
 
 	"github.com/meshcache/meshcache/internal/lab/torture"
 )
 
-const seeds = 1000
-
 func main() {
-	for seed := uint64(1); seed <= seeds; seed++ {
-		_, f := torture.Run(torture.Config{Seed: seed})
-		if f != nil && slices.Contains(os.Args[1:], string(f.Check)) {
-			fmt.Println(seed)
-			fmt.Println(f)
-			return
+	for _, cfg := range torture.QuickSet() {
+		_, f := torture.Run(cfg)
+		if f == nil || string(f.Check) != os.Args[1] {
+			continue
 		}
+		if err := json.NewEncoder(os.Stdout).Encode(cfg); err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println(f)
+		return
 	}
-	fmt.Printf("none of %d seeds failed that check\n", seeds)
-	os.Exit(1)
+	log.Fatal("no run of the quick set failed that check")
 }

@@ -1,0 +1,166 @@
+package torture
+
+import (
+	"bytes"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/listing"
+)
+
+// pinned is the prefix that nodes pin.
+const pinned = "short/"
+
+// wilderness is out of every host's range, and out of the way of all who roam.
+var wilderness = geo.Vec{East: -3000, North: -3000}
+
+// pinner plays the part of package pin for one node, in virtual time.
+type pinner struct {
+	r    *run
+	host *world.Host
+	rng  dice
+}
+
+// schedulePins has some nodes refresh their pin now and then. A round from the
+// cached listing alone is what a daemon does when it starts.
+func (r *run) schedulePins() {
+	rng := r.dice("pins")
+	share := pick(rng, 0, 0, 0.3, 1)
+	for _, h := range r.nodes {
+		if !rng.chance(share) {
+			continue
+		}
+		p := &pinner{r, h, rng}
+		r.pinners = append(r.pinners, p)
+		r.log("%s pins %s", h.Name, pinned)
+		h.Pin(pinned, listing.Pages(pinned))
+		for range 1 + rng.IntN(8) {
+			r.At(boot.Time(rng.between(0, time.Duration(r.calm))), func() { p.round(rng.chance(0.7), func(bool) {}) })
+		}
+	}
+}
+
+// hurryPin starts a round on a node that expects to lose its route.
+func (r *run) hurryPin(h *world.Host) {
+	for _, p := range r.pinners {
+		if p.host == h && r.Now() < r.calm {
+			r.After(0, func() { p.round(true, func(bool) {}) })
+		}
+	}
+}
+
+// round reads the listing and, if that was validated, what the cache lacks of
+// it. It calls done with whether the cache then had every item.
+func (p *pinner) round(validated bool, done func(complete bool)) {
+	p.list(engine.Listing{Validated: validated}, listing.Cursor{Prefix: pinned}, func(l engine.Listing, ok bool) {
+		if !ok {
+			done(false)
+			return
+		}
+		// Much can happen between the reading of a listing and its use.
+		p.r.After(p.rng.between(0, pick(p.rng, 0, 2*time.Second)), func() {
+			stock, ok := p.reconcile(l)
+			if !ok || !validated {
+				done(false)
+				return
+			}
+			p.fetch(stock.Gaps, func() {
+				stock, ok := p.reconcile(l)
+				done(ok && !stock.Unproven && len(stock.Gaps) == 0)
+			})
+		})
+	})
+}
+
+func (p *pinner) list(l engine.Listing, at listing.Cursor, done func(engine.Listing, bool)) {
+	p.host.Read(at.Key(), fresh.Directives{NoCache: l.Validated, OnlyIfCached: !l.Validated}, func(o world.Outcome) {
+		if o.Err != nil {
+			done(l, false)
+			return
+		}
+		page, err := listing.Parse(at, o.Body)
+		if err != nil {
+			p.r.fail(Forged, "%s read a listing that no AP made: %v", p.host.Name, err)
+			return
+		}
+		l.Pages = append(l.Pages, engine.ListedPage{Page: page, Hash: o.Meta.Hash})
+		if page.Next == "" {
+			done(l, true)
+			return
+		}
+		p.list(l, listing.Cursor{Prefix: pinned, After: page.Next}, done)
+	})
+}
+
+func (p *pinner) reconcile(l engine.Listing) (engine.Stock, bool) {
+	stock, ok := p.host.Reconcile(l)
+	if ok {
+		p.r.tally.Listings++
+		p.r.log("%s applies %d pages of its listing, and lacks %d items", p.host.Name, len(l.Pages), len(stock.Gaps))
+		p.r.checkAges(p.host)
+	}
+	return stock, ok
+}
+
+func (p *pinner) fetch(gaps []engine.Gap, done func()) {
+	if len(gaps) == 0 {
+		done()
+		return
+	}
+	p.r.workload.read(p.host, gaps[0].Key, fresh.Directives{NoCache: true}, func(*read, world.Outcome) { p.fetch(gaps[1:], done) })
+}
+
+// walkOut completes the pin on a healed mesh and takes the node out of coverage.
+// There it must have every pinned item, and must not call any of them current.
+func (p *pinner) walkOut() {
+	r, h := p.r, p.host
+	ended, complete := false, false
+	p.round(true, func(ok bool) { ended, complete = true, ok })
+	r.await(readLife, func() bool { return ended })
+	if !complete {
+		if h.CacheBytes == 0 && h.CacheItems == 0 {
+			r.fail(PinIncomplete, "%s has room for its pin, but cannot complete it", h.Name)
+		}
+		return
+	}
+	for _, key := range r.workload.keys {
+		r.mustRead(h, key, fresh.Directives{}) // in a small cache, these compete with the pin
+	}
+	r.log("%s leaves coverage", h.Name)
+	r.walk(h, wilderness, 10*time.Second)
+	r.await(10*time.Second, func() bool { return false })
+	for _, key := range r.workload.keys {
+		if strings.HasPrefix(key, pinned) {
+			p.checkOffline(key)
+		}
+	}
+}
+
+func (p *pinner) checkOffline(key string) {
+	r, current := p.r, p.r.DB.Current(key)
+	r.workload.read(p.host, key, fresh.Directives{MaxStale: fresh.Within(fresh.Unknown)}, func(rd *read, o world.Outcome) {
+		r.tally.Offline++
+		hasBody := o.Err == nil && !o.Meta.Absent
+		if hasBody == current.Absent || !bytes.Equal(o.Body, r.workload.bodies[current.Hash]) {
+			r.fail(PinIncomplete, "%v gave %v (error: %v), but the pin was complete and the item is %v", rd, valueOf(o.Meta), o.Err, valueOf(current))
+		}
+	})
+	r.workload.read(p.host, key, fresh.Directives{NoCache: true}, func(rd *read, o world.Outcome) {
+		if o.Err == nil {
+			r.fail(Stale, "%v was answered out of coverage", rd)
+		}
+	})
+	r.finishOperations()
+}
+
+// walk has h go straight to a place, and arrive after d.
+func (r *run) walk(h *world.Host, to geo.Vec, d time.Duration) {
+	from, _ := h.Track.At(r.Now())
+	h.SetTrack(mobility.Path([]mobility.Waypoint{{At: r.Now(), Pos: from}, {At: r.Now().Add(d), Pos: to}}))
+}
