@@ -49,8 +49,9 @@ type Node struct {
 	ns    *namespace
 	proxy *proxy
 
-	tap    atomic.Pointer[os.File] // nil while unplugged
-	daemon atomic.Pointer[process] // the latest run, or nil
+	tap      atomic.Pointer[os.File]  // nil while unplugged
+	daemon   atomic.Pointer[process]  // the latest run, or nil
+	programs atomic.Pointer[Programs] // for the next run
 
 	// The medium's goroutine owns these.
 	station  *medium.Station
@@ -64,6 +65,7 @@ func newNode(m *Mesh, spec Spec, number int) (*Node, error) {
 		addr: wire.Addr{0x02, 0, 0, 0, byte(number >> 8), byte(number)},
 		dir:  filepath.Join(m.scratch.Dir, "nodes", spec.Name),
 	}
+	n.SetPrograms(m.programs)
 	err := os.MkdirAll(n.dir, 0o700)
 	if err != nil {
 		return nil, err
