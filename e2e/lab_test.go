@@ -45,7 +45,7 @@ func newLab(t *testing.T, args ...string) *lab {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*bedtest.Patience)
 	t.Cleanup(cancel)
 	l.cmd = exec.CommandContext(ctx, filepath.Join(dir, "meshlab"), args...)
-	l.cmd.Dir, l.cmd.Env = dir, []string{"TMPDIR=" + l.tmp}
+	l.cmd.Dir, l.cmd.Env = dir, []string{"TMPDIR=" + l.tmp, "GORACE=" + os.Getenv("GORACE")}
 	l.cmd.Stdout, l.cmd.Stderr = log, log
 	l.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 	return l

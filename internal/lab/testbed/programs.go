@@ -66,6 +66,9 @@ func Checkout() (root string, ok bool) {
 func build(ctx context.Context, s *Scratch, root string, names []string) ([]string, error) {
 	// Stamping needs git, which refuses a checkout that another user owns.
 	args := []string{"build", "-buildvcs=false", "-o", s.Dir + "/"}
+	if raceDetector() { // so that go test -race covers the daemons too
+		args = append(args, "-race")
+	}
 	var paths []string
 	for _, name := range names {
 		args = append(args, "./cmd/"+name)

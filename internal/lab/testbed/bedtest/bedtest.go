@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -35,19 +34,33 @@ var (
 	built    = map[string]string{}
 )
 
-// Main is the whole TestMain of a package that uses the testbed.
+// Main is the whole TestMain of a package that uses the testbed. The run fails
+// if any program that it starts reports a data race.
 func Main(m *testing.M) {
 	unavailable = testbed.Enter()
-	err := flag.Set("test.parallel", parallel) // m.Run parses the command line later
-	if err == nil {
-		binaries, err = testbed.NewScratch()
-	}
-	if err != nil {
+	if err := run(m); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
+}
+
+func run(m *testing.M) error {
+	err := flag.Set("test.parallel", parallel) // m.Run parses the command line later
+	if err != nil {
+		return err
+	}
+	binaries, err = testbed.NewScratch()
+	if err != nil {
+		return err
+	}
 	defer binaries.Close()
-	m.Run()
+	races, err := newRaceLog()
+	if err != nil {
+		return err
+	}
+	defer races.Close()
+	m.Run() // the testing package exits with its result
+	return races.check()
 }
 
 // Programs returns the daemons, or skips a test that cannot have a testbed.
@@ -114,10 +127,6 @@ func New(t testing.TB, radio medium.Config) Mesh {
 		for _, n := range m.Nodes() {
 			if err := n.Crashed(); err != nil {
 				t.Error(err)
-			}
-			// A daemon built with -race only logs a race, and carries on.
-			if _, race, found := strings.Cut(n.Log(), "WARNING: DATA RACE"); found {
-				t.Errorf("a data race in %s:%.4000s", n.Name(), race)
 			}
 		}
 		if t.Failed() {
