@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -20,7 +19,7 @@ func TestOperatorsTool(t *testing.T) {
 	ap, node := nodes[0], nodes[2]
 	try := func(n bedtest.Node, args ...string) (stdout, stderr string, err error) {
 		var out, errs bytes.Buffer
-		cmd := exec.CommandContext(bedtest.Context(t), bedtest.Command(t, "meshcache"), args...)
+		cmd := toolCommand(t, args...)
 		cmd.Env = append(testbed.CleanEnv(), "MESHCACHE_SERVER="+n.URL(), "MESHCACHE_KEYS="+m.Keys())
 		cmd.Stdout, cmd.Stderr = &out, &errs
 		err = cmd.Run()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -94,6 +95,14 @@ func (d diamond) carrier() (used, spare bedtest.Node) {
 		return d.relays[0], d.relays[1]
 	}
 	return d.relays[1], d.relays[0]
+}
+
+// toolCommand returns a run of meshcache. Its deadline starts after the build,
+// which can take minutes on a cold cache.
+func toolCommand(t testing.TB, args ...string) *exec.Cmd {
+	t.Helper()
+	program := bedtest.Command(t, "meshcache")
+	return exec.CommandContext(bedtest.Context(t), program, args...)
 }
 
 // noise returns bytes that depend on both arguments.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -167,7 +166,7 @@ func TestBackupAndRestore(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "backup")
 	run := func(succeeds bool, says string, args ...string) {
 		t.Helper()
-		cmd := exec.CommandContext(bedtest.Context(t), bedtest.Command(t, "meshcache"), args...)
+		cmd := toolCommand(t, args...)
 		cmd.Env = append(testbed.CleanEnv(), "MESHCACHE_SERVER="+ap.URL(), "MESHCACHE_KEYS="+m.Keys(), "MESHCACHE_STATE="+ap.StateDir())
 		if out, err := cmd.CombinedOutput(); (err == nil) != succeeds || !strings.Contains(string(out), says) {
 			t.Fatalf("meshcache %q: %v, printed %q; want %q", args, err, out, says)

@@ -31,7 +31,7 @@ func newPinBed(t *testing.T, m bedtest.Mesh, flags ...string) pinBed {
 }
 
 func (b pinBed) command(n bedtest.Node, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(bedtest.Context(b.t), bedtest.Command(b.t, "meshcache"), args...)
+	cmd := toolCommand(b.t, args...)
 	cmd.Env = append(testbed.CleanEnv(), "MESHCACHE_SERVER="+n.URL(), "MESHCACHE_KEYS="+b.mesh.Keys())
 	return cmd
 }
