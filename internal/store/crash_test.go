@@ -19,6 +19,7 @@ func nthBody(n int) []byte { return content(n, []int{100, 20000, 3 << 20, 0, 150
 // numbers, and returns the last that it printed.
 func killAfter(t *testing.T, dir string, lines int) (last int) {
 	cmd := child(t, dir)
+	cmd.Stderr = os.Stderr
 	out, err := cmd.StdoutPipe()
 	must(t, err)
 	must(t, cmd.Start())

@@ -27,6 +27,8 @@ const childDir = "STORE_TEST_DIR"
 func child(t *testing.T, dir string) *exec.Cmd {
 	cmd := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$", "-test.timeout=2m")
 	cmd.Env = append(os.Environ(), childDir+"="+dir)
+	// A child that is killed has no exit code in which to report a race.
+	cmd.Env = append(cmd.Env, "GORACE=halt_on_error=1")
 	return cmd
 }
 
