@@ -50,12 +50,13 @@ func (t *trial) write(ctx context.Context, keys []string) error {
 	return nil
 }
 
-// read begins a burst of reads, and does not wait for them.
-func (t *trial) read(ctx context.Context, group *errgroup.Group, node *testbed.Node, keys []string) error {
+// read begins a burst of reads, and does not wait for them. The time at which
+// it was due decides whether it is measured, so a late start changes nothing.
+func (t *trial) read(ctx context.Context, group *errgroup.Group, node *testbed.Node, due time.Duration, keys []string) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	end := func(measure.Read) {}
-	if t.now() >= t.s.WarmUp {
+	if due >= t.s.WarmUp {
 		end = t.reads.Begin(len(keys))
 	}
 	var headers []string

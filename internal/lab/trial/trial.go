@@ -48,8 +48,8 @@ func Run(ctx context.Context, programs testbed.Programs, s *scenario.Scenario, s
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{s: s, load: workload.New(s, seed), open: make(chan struct{}, maxOpen), versions: map[string]*versions{}}
-	if t.mesh, err = testbed.New(testbed.Config{Programs: programs, Radio: s.Medium(), Seed: seed}); err != nil {
+	t, err := newTrial(programs, s, seed)
+	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, t.mesh.Close()) }()
@@ -62,12 +62,12 @@ func Run(ctx context.Context, programs testbed.Programs, s *scenario.Scenario, s
 		if hosts[i].Reads {
 			stream := t.load.Reads(i-len(t.aps), twins[i].Track)
 			group.Go(func() error {
-				return t.follow(ctx, stream, func(keys []string) error { return t.read(ctx, group, node, keys) })
+				return t.follow(ctx, stream, func(at time.Duration, keys []string) error { return t.read(ctx, group, node, at, keys) })
 			})
 		}
 	}
 	group.Go(func() error {
-		return t.follow(ctx, t.load.Updates(), func(keys []string) error { return t.write(ctx, keys) })
+		return t.follow(ctx, t.load.Updates(), func(_ time.Duration, keys []string) error { return t.write(ctx, keys) })
 	})
 	if progress != nil {
 		group.Go(func() error { return t.tick(ctx, progress) })
@@ -85,6 +85,15 @@ func Run(ctx context.Context, programs testbed.Programs, s *scenario.Scenario, s
 	return m, nil
 }
 
+// newTrial returns a trial on an empty mesh, which the caller must close.
+func newTrial(programs testbed.Programs, s *scenario.Scenario, seed uint64) (*trial, error) {
+	mesh, err := testbed.New(testbed.Config{Programs: programs, Radio: s.Medium(), Seed: seed})
+	if err != nil {
+		return nil, err
+	}
+	return &trial{s: s, load: workload.New(s, seed), mesh: mesh, open: make(chan struct{}, maxOpen), versions: map[string]*versions{}}, nil
+}
+
 func (t *trial) now() time.Duration { return t.mesh.Now().Sub(t.start) }
 
 func (t *trial) end() time.Duration { return t.s.WarmUp + t.s.Duration }
@@ -99,12 +108,12 @@ func (t *trial) sleepUntil(ctx context.Context, at time.Duration) error {
 }
 
 // follow calls do at each event of a stream, until the scenario ends.
-func (t *trial) follow(ctx context.Context, stream *workload.Stream, do func(keys []string) error) error {
+func (t *trial) follow(ctx context.Context, stream *workload.Stream, do func(at time.Duration, keys []string) error) error {
 	for at, keys := stream.Next(); time.Duration(at) < t.end(); at, keys = stream.Next() {
 		if err := t.sleepUntil(ctx, time.Duration(at)); err != nil {
 			return err
 		}
-		if err := do(keys); err != nil {
+		if err := do(time.Duration(at), keys); err != nil {
 			return err
 		}
 	}
