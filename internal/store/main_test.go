@@ -49,7 +49,7 @@ func wantErr(t testing.TB, err, want error) {
 func eventually(t testing.TB, what string, ok func() bool) {
 	t.Helper()
 	for start := time.Now(); !ok(); time.Sleep(time.Millisecond) {
-		if time.Since(start) > time.Minute {
+		if time.Since(start) > 3*time.Minute {
 			t.Fatalf("never happened: %s", what)
 		}
 	}

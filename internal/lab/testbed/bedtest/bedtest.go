@@ -17,7 +17,8 @@ import (
 )
 
 // Patience bounds every wait. It is there to end a hung test, not to time one.
-const Patience = 90 * time.Second
+// It leaves room for the race detector on a busy machine.
+const Patience = 3 * time.Minute
 
 // parallel is the default of -test.parallel. Meshes mostly wait on protocol
 // timers, so the number of cores is too low a limit.
