@@ -171,8 +171,11 @@ func (s *saboteur) lyingMember(time.Duration) (string, func()) {
 		s.air.liar = newLiar(s.run, s.busiestRelay())
 	}
 	l := s.air.liar
-	l.share = pick(s.rng, 0.05, 0.3, 1)
-	return fmt.Sprintf("%s, in %g of its frames", l.host.Name, l.share), func() { l.share = 0 }
+	l.share, l.subtle = pick(s.rng, 0.05, 0.3, 1), s.rng.chance(0.35)
+	if l.subtle {
+		l.share = 1
+	}
+	return fmt.Sprintf("%s, in %g of its frames, subtle %t", l.host.Name, l.share, l.subtle), func() { l.share = 0 }
 }
 
 // busiestRelay returns the node that the most routes lead through next.

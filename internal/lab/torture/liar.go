@@ -10,8 +10,12 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// memory bounds the messages of each kind that a liar keeps.
-const memory = 32
+const (
+	// memory bounds the messages of each kind that a liar keeps.
+	memory = 32
+	// subtleTries is how many forgeries of a message a subtle liar tries in private.
+	subtleTries = 2000
+)
 
 // liar is a member with the mesh key but not the AP's. Its engine is honest:
 // the frames are rewritten as they leave, and sealed again.
@@ -20,6 +24,9 @@ type liar struct {
 	host  *world.Host
 	rng   dice
 	share float64 // of its frames that it tampers with
+	// subtle liars alter only signed messages, and only so that the signature fits.
+	// Routes and reads go on working through them, so they get many chances.
+	subtle bool
 
 	heard   map[wire.Kind][][]byte // encoded, so that each use gets a copy
 	kinds   []wire.Kind            // those in heard
@@ -38,7 +45,7 @@ func (l *liar) overhear(f medium.Frame) {
 	}
 	for _, m := range parse(p.Messages) {
 		l.remember(m)
-		if !l.rng.chance(l.share) {
+		if l.subtle || !l.rng.chance(l.share) {
 			continue
 		}
 		if reply := l.impersonate(m); reply != nil {
@@ -98,15 +105,19 @@ func (l *liar) rewrite(s engine.Send) []byte {
 		return s.Frame
 	}
 	lies := l.takeReplies(s.To)
-	if lies == nil && l.rng.chance(0.05) {
+	if lies == nil && !l.subtle && l.rng.chance(0.05) {
 		l.r.tally.Lies++
 		l.r.log("  LIE: the frame is dropped")
 		return nil
 	}
 	for _, m := range parse(p.Messages) {
-		lies = l.appendLie(lies, m)
+		if l.subtle {
+			lies = l.appendSubtleLie(lies, m)
+		} else {
+			lies = l.appendLie(lies, m)
+		}
 	}
-	if len(l.kinds) > 0 && l.rng.chance(0.1) {
+	if len(l.kinds) > 0 && !l.subtle && l.rng.chance(0.1) {
 		lies = wire.Append(lies, l.recall(pick(l.rng, l.kinds...), ""))
 	}
 	if slices.Equal(lies, p.Messages) {

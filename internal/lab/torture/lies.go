@@ -27,7 +27,19 @@ func (l *liar) appendLie(b []byte, m wire.Message) []byte {
 	case 7, 8:
 		l.falsify(m)
 	case 9, 10, 11, 12:
-		return append(b, l.splice(m)...)
+		forgery, _ := l.splice(m, pick(l.rng, 1, 8, 50))
+		return append(b, forgery...)
+	}
+	return wire.Append(b, m)
+}
+
+// appendSubtleLie writes m as it is, unless a forgery can be found that its signature fits.
+func (l *liar) appendSubtleLie(b []byte, m wire.Message) []byte {
+	if signedPart(m) != nil {
+		forgery, merit := l.splice(m, subtleTries)
+		if merit == ambiguous || merit == verifies && l.rng.chance(0.2) {
+			return append(b, forgery...)
+		}
 	}
 	return wire.Append(b, m)
 }

@@ -20,8 +20,8 @@ func (f fields) encode(kind wire.Kind) []byte {
 // splice returns bytes to send in place of m, which no encoder need be able to write.
 //
 // It knows nothing of any format. Like a real forger it tries its work out in
-// private, and sends what comes nearest to being believed.
-func (l *liar) splice(m wire.Message) []byte {
+// private, and returns what comes nearest to being believed.
+func (l *liar) splice(m wire.Message, tries int) ([]byte, merit) {
 	genuine := wire.Append(nil, m)
 	stock := omissions(genuine)
 	if old := l.recall(m.Kind(), keyOf(m)); old != nil && l.rng.chance(0.3) {
@@ -29,10 +29,6 @@ func (l *liar) splice(m wire.Message) []byte {
 	}
 	if len(l.kinds) > 0 && l.rng.chance(0.1) {
 		stock = append(stock, wire.Fields(l.recall(pick(l.rng, l.kinds...), "")))
-	}
-	tries := pick(l.rng, 1, 8)
-	if signedPart(m) != nil {
-		tries = pick(l.rng, 1, 8, 1000, 1000)
 	}
 	best, bestMerit := genuine, useless
 	for range tries {
@@ -44,7 +40,7 @@ func (l *liar) splice(m wire.Message) []byte {
 			break
 		}
 	}
-	return best
+	return best, bestMerit
 }
 
 // mangle makes one cut in a, and may take material from b.
