@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/api/page"
 	"github.com/meshcache/meshcache/internal/fresh"
@@ -62,6 +63,7 @@ type Options struct {
 
 type handler struct {
 	Options
+	stall     time.Duration // how long an upload may go without a byte
 	reads     *readLog
 	backingUp sync.Mutex
 }
@@ -76,7 +78,7 @@ func newHandler(o Options) *handler {
 // ServeHTTP routes by hand, because http.ServeMux would redirect keys such as
 // a//b and a/../b to other keys.
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header()["X-Content-Type-Options"] = noSniff
+	w.Header().Set("X-Content-Type-Options", "nosniff")
 	if !h.checkHost(w, r) {
 		return
 	}

@@ -1,7 +1,6 @@
 package api
 
 import (
-	"context"
 	"errors"
 	"net"
 	"os"
@@ -32,19 +31,13 @@ func (l *listener) Accept() (net.Conn, error) {
 }
 
 // conn drops a client that stops reading, but never one that is merely slow.
-// Only the goroutine that serves it writes to it.
 type conn struct {
 	net.Conn
 	stall   time.Duration
 	release func()
-	held    *[]byte // if set, writes gather here
 }
 
 func (c *conn) Write(p []byte) (int, error) {
-	if c.held != nil {
-		*c.held = append(*c.held, p...)
-		return len(p), nil
-	}
 	for sent := 0; ; {
 		if err := c.SetWriteDeadline(time.Now().Add(c.stall)); err != nil {
 			return sent, err
@@ -68,10 +61,4 @@ func (c *conn) CloseWrite() error {
 		return half.CloseWrite()
 	}
 	return nil
-}
-
-type connKey struct{}
-
-func withConn(ctx context.Context, c net.Conn) context.Context {
-	return context.WithValue(ctx, connKey{}, c)
 }

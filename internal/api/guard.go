@@ -47,7 +47,7 @@ func (h *handler) share(w http.ResponseWriter, r *http.Request) bool {
 		return false
 	}
 	header := w.Header()
-	header["Vary"] = varyOrigin
+	header.Set("Vary", "Origin")
 	origin := r.Header["Origin"]
 	if len(origin) != 1 || !slices.Contains(h.Origins, origin[0]) && !slices.Contains(h.Origins, Any) {
 		return false
@@ -56,8 +56,6 @@ func (h *handler) share(w http.ResponseWriter, r *http.Request) bool {
 	header.Set("Access-Control-Expose-Headers", exposedHeaders)
 	return true
 }
-
-var varyOrigin = []string{"Origin"}
 
 func isPreflight(r *http.Request) bool {
 	return r.Method == http.MethodOptions && r.Header["Access-Control-Request-Method"] != nil

@@ -2,7 +2,6 @@ package api
 
 import (
 	"cmp"
-	"encoding/hex"
 	"net/http"
 	"strconv"
 	"strings"
@@ -12,9 +11,6 @@ import (
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/mediatype"
 )
-
-// noSniff is shared by every answer, to spare its allocation.
-var noSniff = []string{"nosniff"}
 
 func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 	d, err := h.directives(r.Header)
@@ -30,24 +26,21 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
 		return
 	}
 
-	about := append(make(fields, 0, 8),
-		field{"Age", strconv.FormatInt(fresh.Seconds(res.Age), 10)},
-		field{"Cache-Status", cacheStatus(res, d)},
-		field{"Cache-Control", "no-cache"}, // a browser may keep a copy, but must ask us before each use
-		field{VersionHeader, strconv.FormatUint(res.Meta.Version, 10)})
+	header := w.Header()
+	header.Set("Age", strconv.FormatInt(fresh.Seconds(res.Age), 10))
+	header.Set("Cache-Status", cacheStatus(res, d))
+	header.Set("Cache-Control", "no-cache") // a browser may keep a copy, but must ask us before each use
+	header.Set(VersionHeader, strconv.FormatUint(res.Meta.Version, 10))
 	if res.Meta.Absent {
-		about.addTo(w.Header())
 		absent(w, key)
 		return
 	}
 	defer body.Close()
-	about = append(about,
-		field{"Etag", etag(res.Meta.Hash)},
-		field{"Content-Security-Policy", "sandbox"}, // an item that is a web page gets no scripts, and an origin of its own
-		field{"Accept-Ranges", "bytes"})
-	// The type is a user's text, so it goes through net/http's checks.
-	w.Header()["Content-Type"] = []string{cmp.Or(res.Meta.Type, mediatype.Binary)}
-	h.send(w, r, about, body, res.Meta.Size)
+	header.Set("Etag", etag(res.Meta.Hash))
+	header.Set("Content-Security-Policy", "sandbox") // an item that is a web page gets no scripts, and an origin of its own
+	header.Set("Accept-Ranges", "bytes")
+	header.Set("Content-Type", cmp.Or(res.Meta.Type, mediatype.Binary))
+	h.send(w, r, body, res.Meta.Size)
 }
 
 // directives returns what a request asks for, or else the operator's default.
@@ -84,9 +77,4 @@ func cacheStatus(res fresh.Result, d fresh.Directives) string {
 	}
 }
 
-func etag(h item.Hash) string {
-	var tag [2*len(h) + 2]byte
-	tag[0], tag[len(tag)-1] = '"', '"'
-	hex.Encode(tag[1:], h[:])
-	return string(tag[:])
-}
+func etag(h item.Hash) string { return `"` + h.String() + `"` }

@@ -17,12 +17,9 @@ const pieceSize = 64 << 10
 
 var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
 
-// send answers with body, or with the part of it that the request selects.
-func (h *handler) send(w http.ResponseWriter, r *http.Request, about fields, body item.Body, size int64) {
-	whole := r.Method == http.MethodGet && !selective(r.Header) && size > 0 && size <= pieceSize
-	if !whole {
-		about.addTo(w.Header())
-	}
+// send answers with body, or with the part of it that the request selects. A whole body does not
+// go through http.ServeContent, which would send 200 before a first read that may fail.
+func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, size int64) {
 	if selective(r.Header) {
 		lent := &loan{body: body}
 		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(lent, 0, size))
@@ -31,7 +28,7 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, about fields, bod
 		}
 		return
 	}
-	w.Header()["Content-Length"] = []string{strconv.FormatInt(size, 10)}
+	w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
 	if r.Method == http.MethodHead {
 		return
 	}
@@ -48,9 +45,7 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, about fields, bod
 			h.fail(w, r, &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()})
 			return
 		}
-		if whole {
-			writeWhole(w, r, about, piece)
-		} else if _, err := w.Write(piece); err != nil {
+		if _, err := w.Write(piece); err != nil {
 			return // the client has gone
 		}
 	}

@@ -34,6 +34,7 @@ func serve(ctx context.Context, ln net.Listener, o Options, lim limits) error {
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancelRequests()
 	h := newHandler(o)
+	h.stall = lim.stall
 	var open sync.WaitGroup
 	srv := &http.Server{
 		Handler:           h,
@@ -43,7 +44,6 @@ func serve(ctx context.Context, ln net.Listener, o Options, lim limits) error {
 		MaxHeaderBytes:    maxHeader,
 		ErrorLog:          slog.NewLogLogger(h.Log.Handler(), slog.LevelWarn),
 		BaseContext:       func(net.Listener) context.Context { return requests },
-		ConnContext:       withConn,
 		ConnState: func(_ net.Conn, state http.ConnState) {
 			switch state {
 			case http.StateNew:

@@ -6,7 +6,6 @@ import (
 	"io"
 	"net"
 	"os"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -64,17 +63,6 @@ type pipes struct {
 	net.Listener
 	conns  chan net.Conn
 	closed <-chan struct{}
-	writes atomic.Int64
-}
-
-type countedConn struct {
-	net.Conn
-	writes *atomic.Int64
-}
-
-func (c countedConn) Write(p []byte) (int, error) {
-	c.writes.Add(1)
-	return c.Conn.Write(p)
 }
 
 func (p *pipes) Close() error { return nil }
@@ -82,7 +70,7 @@ func (p *pipes) Close() error { return nil }
 func (p *pipes) Accept() (net.Conn, error) {
 	select {
 	case c := <-p.conns:
-		return countedConn{c, &p.writes}, nil
+		return c, nil
 	case <-p.closed:
 		return nil, net.ErrClosed
 	}
@@ -169,14 +157,4 @@ func TestConnectionsAreBounded(t *testing.T) {
 		synctest.Wait()
 		server{t: t}.receive(p.open(t, "GET /status HTTP/1.1"), "GET").want(t, 200, "")
 	})
-}
-
-func TestASmallAnswerIsOneWrite(t *testing.T) {
-	store := &apitest.Store{}
-	store.Set("k", "", noise(10<<10))
-	p := servePipes(t, store, defaultLimits)
-	server{t: t}.receive(p.open(t, "GET /items/k HTTP/1.1"), "GET").want(t, 200, "")
-	if n := p.writes.Load(); n != 1 {
-		t.Errorf("%d writes", n)
-	}
 }

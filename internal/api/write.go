@@ -61,7 +61,7 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 		refuse(w, http.StatusBadRequest, err.Error())
 		return
 	}
-	body := &upload{body: http.MaxBytesReader(w, r.Body, item.MaxBody), conn: r.Context().Value(connKey{}).(*conn)}
+	body := &upload{body: http.MaxBytesReader(w, r.Body, item.MaxBody), conn: http.NewResponseController(w), stall: h.stall}
 	m, created, err := h.Admin.Put(r.Context(), key, contentType, body)
 	switch {
 	case err == nil:
@@ -95,14 +95,15 @@ func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
 // upload is a request's body. It renews the deadline while bytes keep coming,
 // and remembers how it ended, to tell the client's faults from the database's.
 type upload struct {
-	body io.Reader
-	conn *conn
-	err  error
+	body  io.Reader
+	conn  *http.ResponseController
+	stall time.Duration
+	err   error
 }
 
 func (u *upload) Read(p []byte) (n int, err error) {
 	if u.err == nil {
-		u.err = u.conn.SetReadDeadline(time.Now().Add(u.conn.stall))
+		u.err = u.conn.SetReadDeadline(time.Now().Add(u.stall))
 	}
 	if u.err == nil {
 		n, u.err = u.body.Read(p)
