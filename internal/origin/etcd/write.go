@@ -19,40 +19,27 @@ const writeTimeout = 10 * time.Second
 
 var errCollected = errors.New("etcd: the upload stalled for so long that it was collected; send it again")
 
-// upload is a body whose full chunks are stored. They are the collector's to
-// take until Commit removes the upload's marker.
-type upload struct {
-	db       *DB
-	id       string
-	staged   bool
-	manifest remote.Manifest
-	tail     []byte
-}
+// uploader stages blocks as chunks, with a marker key for the upload. Garbage collection may
+// delete them until Commit removes the marker.
+type uploader struct{ *DB }
 
 // Upload implements origin.Writer.
 func (db *DB) Upload(ctx context.Context, r io.Reader) (origin.Upload, error) {
-	u := &upload{db: db, id: rand.Text()}
-	var err error
-	u.manifest, u.tail, err = remote.Split(r, func(n int, chunk []byte) error { return u.stage(ctx, n, chunk) })
-	if err != nil {
-		u.Close()
-		return nil, err
-	}
-	return u, nil
+	return remote.Receive(ctx, r, uploader{db})
 }
 
-// stage stores a chunk, and touches the marker to show that the upload is alive.
-// A late copy of the request finds its chunk there, and does not revive the marker.
-func (u *upload) stage(ctx context.Context, n int, data []byte) error {
+// Stage also rewrites the marker, to show that the upload is alive. A delayed copy of the request
+// finds its chunk already there, and so does not recreate the marker.
+func (db uploader) Stage(ctx context.Context, u *remote.Upload, n int, data []byte) error {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	marker, chunk := u.db.keys.upload(u.id), u.db.keys.chunk(u.id, n)
+	marker, chunk := db.keys.upload(u.ID), db.keys.chunk(u.ID, n)
 	conditions := []clientv3.Cmp{unchanged(chunk, 0)}
-	if u.staged {
+	if u.Staged {
 		conditions = append(conditions, exists(marker))
 	}
-	resp, err := u.db.cluster.do(ctx, bulky, clientv3.OpTxn(conditions,
-		[]clientv3.Op{clientv3.OpPut(chunk, string(data)), clientv3.OpPut(marker, u.id)},
+	resp, err := db.cluster.do(ctx, bulky, clientv3.OpTxn(conditions,
+		[]clientv3.Op{clientv3.OpPut(chunk, string(data)), clientv3.OpPut(marker, u.ID)},
 		[]clientv3.Op{clientv3.OpGet(marker)}))
 	if err != nil {
 		return err
@@ -60,41 +47,31 @@ func (u *upload) stage(ctx context.Context, n int, data []byte) error {
 	if !resp.Succeeded && first(resp, 0) == nil {
 		return errCollected
 	}
-	u.staged = true
 	return nil
 }
 
-func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
-	if err := remote.CheckWrite(key, contentType); err != nil {
-		return m, false, err
+func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentType string) (m item.Meta, created bool, err error) {
+	r := record{Type: []byte(contentType), Size: u.Size, Hash: u.Hash[:], Sums: u.Sums, Body: u.ID}
+	c := change{key: key, size: r.Size, ops: []clientv3.Op{clientv3.OpPut(db.keys.item(key), encode(r))}}
+	if len(u.Tail) > 0 {
+		c.ops = append(c.ops, clientv3.OpPut(db.keys.chunk(u.ID, u.Blocks()-1), string(u.Tail)))
 	}
-	r := record{Type: []byte(contentType), Size: u.manifest.Size, Hash: u.manifest.Hash[:], Sums: u.manifest.Sums, Body: u.id}
-	c := change{key: key, size: r.Size, ops: []clientv3.Op{clientv3.OpPut(u.db.keys.item(key), encode(r))}}
-	if len(u.tail) > 0 {
-		c.ops = append(c.ops, clientv3.OpPut(u.db.keys.chunk(u.id, u.manifest.Blocks()-1), string(u.tail)))
-	}
-	if u.staged {
-		c.marker = u.db.keys.upload(u.id)
+	if u.Staged {
+		c.marker = db.keys.upload(u.ID)
 	}
 	var existed bool
-	if r.revision, existed, err = u.db.write(ctx, c); err != nil {
+	if r.revision, existed, err = db.write(ctx, c); err != nil {
 		return m, false, err
 	}
-	u.staged = false
 	return r.meta(key), !existed, nil
 }
 
-// Close leaves to the collector what it cannot remove. The marker is gone if a
-// Commit took effect without our hearing of it.
-func (u *upload) Close() error {
-	if !u.staged {
-		return nil
-	}
-	u.staged = false
+// Discard does nothing without the marker: a Commit whose answer was lost has then taken effect.
+func (db uploader) Discard(u *remote.Upload) error {
 	ctx, cancel := context.WithTimeout(context.Background(), giveUp)
 	defer cancel()
-	marker := u.db.keys.upload(u.id)
-	_, err := u.db.cluster.do(ctx, bulky, clientv3.OpTxn([]clientv3.Cmp{exists(marker)}, u.db.discard(marker, u.id), nil))
+	marker := db.keys.upload(u.ID)
+	_, err := db.cluster.do(ctx, bulky, clientv3.OpTxn([]clientv3.Cmp{exists(marker)}, db.discard(marker, u.ID), nil))
 	return err
 }
 

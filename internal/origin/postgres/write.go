@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -18,68 +17,47 @@ import (
 // writeTimeout allows for joining and hashing the largest body.
 const writeTimeout = 30 * time.Second
 
-// upload is a body whose full blocks are in the table uploads.
-type upload struct {
-	db       *DB
-	id       string
-	staged   bool
-	manifest remote.Manifest
-	tail     []byte
-}
+// uploader stages blocks in the table uploads.
+type uploader struct{ *DB }
 
 // Upload implements origin.Writer.
 func (db *DB) Upload(ctx context.Context, r io.Reader) (origin.Upload, error) {
-	u := &upload{db: db, id: rand.Text()}
-	var err error
-	u.manifest, u.tail, err = remote.Split(r, func(n int, block []byte) error {
-		ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-		defer cancel()
-		_, err := db.writes.Exec(ctx, `INSERT INTO meshcache.uploads VALUES ($1, $2, $3)`, u.id, n, block)
-		u.staged = u.staged || err == nil
-		return explain(err)
-	})
-	if err != nil {
-		u.Close()
-		return nil, err
-	}
-	return u, nil
+	return remote.Receive(ctx, r, uploader{db})
 }
 
-func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
-	if err := remote.CheckWrite(key, contentType); err != nil {
-		return m, false, err
-	}
+func (db uploader) Stage(ctx context.Context, u *remote.Upload, n int, block []byte) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	_, err := db.writes.Exec(ctx, `INSERT INTO meshcache.uploads VALUES ($1, $2, $3)`, u.ID, n, block)
+	return explain(err)
+}
+
+func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentType string) (m item.Meta, created bool, err error) {
 	if textPrefix(key) != key || textPrefix(contentType) != contentType {
 		return m, false, fmt.Errorf("%w: in PostgreSQL a key has no NUL, and a content type is UTF-8", item.ErrUnstorable)
 	}
-	m = item.Meta{Key: key, Size: u.manifest.Size, Type: contentType, Hash: u.manifest.Hash}
+	m = item.Meta{Key: key, Size: u.Size, Type: contentType, Hash: u.Hash}
 	// A row that the statement inserted, rather than updated, has no xmax.
-	m.Version, created, err = u.db.write(ctx, `
+	m.Version, created, err = db.write(ctx, `
 		WITH blocks AS (DELETE FROM meshcache.uploads WHERE id = $3 RETURNING n, block)
 		INSERT INTO meshcache.items (key, content_type, body)
 		SELECT $1, $2, coalesce(string_agg(block, ''::bytea ORDER BY n), '') || $4 FROM blocks HAVING count(*) = $5
 		ON CONFLICT (key) DO UPDATE SET content_type = excluded.content_type, body = excluded.body
 		RETURNING xmax = 0`,
-		key, contentType, u.id, u.tail, m.Size/remote.BlockSize)
+		key, contentType, u.ID, u.Tail, m.Size/remote.BlockSize)
 	if errors.Is(err, pgx.ErrNoRows) {
 		err = errors.New("the upload was lost, because the server crashed or it took too long; send it again")
 	}
 	if err != nil {
 		return item.Meta{}, false, explain(err)
 	}
-	u.staged = false
 	return m, created, nil
 }
 
-// Close leaves to pruning what it cannot remove.
-func (u *upload) Close() error {
-	if !u.staged {
-		return nil
-	}
-	u.staged = false
+func (db uploader) Discard(u *remote.Upload) error {
 	ctx, cancel := context.WithTimeout(context.Background(), connectTimeout)
 	defer cancel()
-	_, err := u.db.writes.Exec(ctx, `DELETE FROM meshcache.uploads WHERE id = $1`, u.id)
+	_, err := db.writes.Exec(ctx, `DELETE FROM meshcache.uploads WHERE id = $1`, u.ID)
 	return explain(err)
 }
 

@@ -3,7 +3,6 @@ package remote
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"io"
 	"io/fs"
 	"time"
@@ -33,9 +32,9 @@ type Manifest struct {
 // Blocks returns the number of blocks in the body.
 func (m Manifest) Blocks() int { return int((m.Size + BlockSize - 1) / BlockSize) }
 
-// Split reads a body and passes each full block to store, which must not keep
+// split reads a body and passes each full block to store, which must not keep
 // it. It returns the remainder, so that a small body is stored in one step.
-func Split(r io.Reader, store func(n int, block []byte) error) (m Manifest, tail []byte, err error) {
+func split(r io.Reader, store func(n int, block []byte) error) (m Manifest, tail []byte, err error) {
 	whole := sha256.New()
 	for n := 0; ; n++ {
 		// ReadFull would not tell a short last block from a sender that was cut off.
@@ -152,11 +151,3 @@ func (b body) Verify() error {
 }
 
 func (body) Close() error { return nil }
-
-// CheckWrite says why an item cannot be written, or returns nil.
-func CheckWrite(key, contentType string) error {
-	if item.IsReserved(key) {
-		return errors.New("the key is reserved")
-	}
-	return errors.Join(item.CheckKey(key), item.CheckType(contentType))
-}

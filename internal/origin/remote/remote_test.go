@@ -41,7 +41,7 @@ func TestBodiesAreCheckedBlockByBlock(t *testing.T) {
 	for _, size := range []int{1, BlockSize - 1, BlockSize, 2*BlockSize + 1} {
 		want := bytes.Repeat([]byte("1234567"), size)[:size]
 		var blocks [][]byte
-		m, tail, err := Split(bytes.NewReader(want), func(_ int, block []byte) error {
+		m, tail, err := split(bytes.NewReader(want), func(_ int, block []byte) error {
 			blocks = append(blocks, bytes.Clone(block))
 			return nil
 		})
