@@ -25,12 +25,12 @@ func (d *Database) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
 	}
 	var size int64
 	if err = os.Remove(spool.Name()); err == nil {
-		d.still.Lock()
+		d.writeMu.Lock()
 		err = d.view(ctx, func(tx *bolt.Tx) (err error) {
-			size, err = tx.WriteTo(interruptible{ctx, spool})
+			size, err = tx.WriteTo(contextWriter{ctx, spool})
 			return err
 		})
-		d.still.Unlock()
+		d.writeMu.Unlock()
 	}
 	if err == nil {
 		_, err = spool.Seek(0, io.SeekStart)
@@ -42,12 +42,12 @@ func (d *Database) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
 	return spool, size, nil
 }
 
-type interruptible struct {
+type contextWriter struct {
 	ctx context.Context
 	io.Writer
 }
 
-func (w interruptible) Write(p []byte) (int, error) {
+func (w contextWriter) Write(p []byte) (int, error) {
 	if err := w.ctx.Err(); err != nil {
 		return 0, err
 	}
@@ -71,7 +71,7 @@ func SaveBackup(ctx context.Context, path string, backup io.Reader) (Contents, e
 	if err := os.Rename(temp, path); err != nil {
 		return c, err
 	}
-	return c, syncDir(filepath.Dir(path))
+	return c, SyncPath(filepath.Dir(path))
 }
 
 // Restore makes a backup the database in dir, and returns the name under which
@@ -86,7 +86,7 @@ func Restore(ctx context.Context, dir string, backup io.Reader, ready func() err
 	}
 	defer lock.Close()
 	path := databaseKind.path(dir)
-	if err := giveTo(dir, lock.Name()); err != nil {
+	if err := chownLike(dir, lock.Name()); err != nil {
 		return c, "", err
 	}
 	temp, c, err := receive(ctx, path, backup)
@@ -94,23 +94,23 @@ func Restore(ctx context.Context, dir string, backup io.Reader, ready func() err
 		return c, "", err
 	}
 	defer os.Remove(temp)
-	if err := giveTo(dir, temp); err != nil {
+	if err := chownLike(dir, temp); err != nil {
 		return c, "", err
 	}
 	if err := ready(); err != nil {
 		return c, "", err
 	}
-	if former, err = keepAside(path); err != nil {
+	if former, err = linkOldFile(path); err != nil {
 		return c, "", err
 	}
 	if err := os.Rename(temp, path); err != nil {
 		return c, former, err
 	}
-	return c, former, syncDir(dir)
+	return c, former, SyncPath(dir)
 }
 
-// giveTo hands a file that root has made to the owner of dir, who runs the daemon.
-func giveTo(dir, path string) error {
+// chownLike gives path the owner of dir, who runs the daemon. It does nothing unless we are root.
+func chownLike(dir, path string) error {
 	info, err := os.Stat(dir)
 	if err != nil || os.Geteuid() != 0 {
 		return err
@@ -119,8 +119,8 @@ func giveTo(dir, path string) error {
 	return os.Lchown(path, int(owner.Uid), int(owner.Gid))
 }
 
-// keepAside gives the file at path a second name, so that a crash never leaves path empty.
-func keepAside(path string) (string, error) {
+// linkOldFile gives the file at path a second name, so that path exists even after a crash.
+func linkOldFile(path string) (string, error) {
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return "", nil
 	}
@@ -142,7 +142,7 @@ func receive(ctx context.Context, path string, backup io.Reader) (temp string, c
 	if err != nil {
 		return "", c, diskError(err)
 	}
-	_, err = io.Copy(interruptible{ctx, f}, backup)
+	_, err = io.Copy(contextWriter{ctx, f}, backup)
 	if err = cmp.Or(err, f.Sync(), f.Close()); err != nil {
 		err = fmt.Errorf("copy the backup: %w", diskError(err))
 	} else if c, err = verify(ctx, f.Name()); err != nil {
@@ -154,7 +154,7 @@ func receive(ctx context.Context, path string, backup io.Reader) (temp string, c
 	return f.Name(), c, err
 }
 
-// verify does what a start does, and also hashes every body.
+// verify runs the start-up check, and also hashes every body.
 func verify(ctx context.Context, path string) (c Contents, err error) {
 	if err := databaseKind.check(path); err != nil {
 		return c, err
@@ -175,7 +175,7 @@ func verify(ctx context.Context, path string) (c Contents, err error) {
 			if err != nil {
 				return err
 			}
-			body := blobReader{blob: r.blob(), file: f, chunk: databaseChunk, keeper: unkept{}}
+			body := blobReader{blob: r.blob(), file: f, chunk: databaseChunk, owner: noOwner{}}
 			if err := body.Verify(); err != nil {
 				return fmt.Errorf("the item %.100q: %w", k, err)
 			}
@@ -185,10 +185,10 @@ func verify(ctx context.Context, path string) (c Contents, err error) {
 	return c, err
 }
 
-// unkept is the keeper of a body in a file that no store has open.
-type unkept struct{}
+// noOwner is the blobOwner of a body in a file that no store has open.
+type noOwner struct{}
 
-func (unkept) verified() bool { return false }
-func (unkept) setVerified()   {}
-func (unkept) damaged(error)  {}
-func (unkept) unpin()         {}
+func (noOwner) verified() bool { return false }
+func (noOwner) setVerified()   {}
+func (noOwner) damaged(error)  {}
+func (noOwner) unref()         {}

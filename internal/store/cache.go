@@ -19,63 +19,65 @@ const (
 	stallAfter = 2 * time.Second
 )
 
-// Cache holds what it is told to, and writes it to disk behind the caller's
-// back. What to keep is the caller's choice. Only Close waits on the disk.
+// Cache is a write-behind store: a change is visible at once, and one goroutine writes it to disk
+// later. It never evicts; the caller chooses what to keep. Only Close waits for the disk.
 type Cache struct {
-	layout
-	dir    string
-	log    *slog.Logger
-	lock   *os.File
-	staged atomic.Int64 // bytes of stages in memory
-	busy   atomic.Pointer[time.Time]
+	limits
+	dir        string
+	log        *slog.Logger
+	lock       *os.File
+	stageBytes atomic.Int64              // bytes of stages in memory
+	txStarted  atomic.Pointer[time.Time] // nil between write transactions
 
-	wake, hurry chan struct{}
-	stop        chan struct{}
-	shut        func() error
-	done        chan error
+	wake, flushNow chan struct{}
+	stop           chan struct{}
+	closeOnce      func() error
+	done           chan error
 
-	mu      sync.Mutex // never held during I/O
-	file    *file      // nil while a damaged one cannot be replaced; only the writer changes it
-	entries map[string]*entry
-	bodies  map[item.Hash]*body
-	dirty   map[*entry]struct{} // differ from the file
-	backlog map[*body]struct{}  // still staged
-	dying   map[*body]struct{}  // unwanted, but with chunks in the file
-	waiting struct {            // of the backlog
+	mu          sync.Mutex // never held during I/O
+	file        *file      // nil while a damaged file cannot be replaced; only the writer sets it
+	entries     map[string]*entry
+	bodies      map[item.Hash]*body
+	dirty       map[*entry]struct{} // entries that differ from their records in the file
+	backlog     map[*body]struct{}  // bodies not yet wholly in the file
+	garbage     map[*body]struct{}  // removed bodies that still have chunks in the file
+	backlogSize struct {
 		bytes  int64
 		spools int
 	}
-	lastID     blobID
-	turn       uint64
-	state      []byte
-	stateDirty bool
-	lostBodies bool // some entries may refer to a forgotten body
-	problem    string
-	closed     bool
+	lastID         blobID
+	seq            uint64 // of the latest Keep
+	state          []byte
+	stateDirty     bool
+	mayHaveOrphans bool // some entries may point to a removed body
+	problem        string
+	closed         bool
 }
 
-// entry is the cache's knowledge of one key.
+// entry is the in-memory state of one key.
 type entry struct {
-	key     string
-	id      blobID
-	body    *body
-	next    *storedRecord // the latest Keep, until it is written
-	dropped bool
-	written bool  // the file holds a record, or may be about to
-	onDisk  *body // what that record refers to
+	key      string
+	id       blobID
+	body     *body
+	pending  *storedRecord // the latest Keep, until it is written
+	dropped  bool
+	inFile   bool  // the file holds a record, or may be about to
+	fileBody *body // the body that this record points to
 }
 
 // body is shared by all keys with its hash.
+//
+// Invariant: its chunks are deleted only once it is removed, and recordRefs and readers are 0.
 type body struct {
 	blob
-	cache   *Cache
-	stage   *Stage // until all of it is in the file
-	copied  int64  // bytes of the stage that are
-	keys    int    // entries that want it
-	records int    // records in the file that refer to it
-	pins    int    // open readers
-	lost    bool   // forgotten, for good
-	sound   atomic.Bool
+	cache      *Cache
+	stage      *Stage // nil once the whole body is in the file
+	copied     int64  // bytes written to the file
+	entryRefs  int    // entries that point to it
+	recordRefs int    // records in the file that point to it
+	readers    int
+	removed    bool // never unset
+	hashOK     atomic.Bool
 }
 
 // Budget returns the bound that the caller keeps the sum of Cost within.
@@ -96,13 +98,13 @@ func (c *Cache) Keep(r Record, from *Stage) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	var b *body
-	ok := !c.closed && c.admits(r)
+	ok := !c.closed && c.canHold(r)
 	if ok && r.HasBody {
 		if old := c.bodies[r.Hash]; old != nil && from != nil && old.stage == nil && c.file.broken.Load() {
-			c.forget(old) // it is about to go with its file
+			c.removeBody(old) // its broken file is about to be replaced
 		}
 		if b = c.bodies[r.Hash]; b == nil {
-			b = c.adopt(r, from)
+			b = c.enqueue(r, from)
 		}
 		ok = b != nil
 	}
@@ -115,54 +117,55 @@ func (c *Cache) Keep(r Record, from *Stage) {
 		e = &entry{key: r.Key, id: c.newID()}
 		c.entries[r.Key] = e
 	}
-	c.turn++
-	e.next = &storedRecord{Record: r, id: e.id, turn: c.turn}
+	c.seq++
+	e.pending = &storedRecord{Record: r, id: e.id, seq: c.seq}
 	if b != nil {
-		e.next.body, e.next.Size = b.id, b.size
+		e.pending.body, e.pending.Size = b.id, b.size
 	}
-	c.refer(e, b)
+	c.setBody(e, b)
 	c.dirty[e] = struct{}{}
 	signal(c.wake)
 }
 
-// adopt puts a stage in the backlog, or returns nil.
-func (c *Cache) adopt(r Record, s *Stage) *body {
+// enqueue adds a stage to the backlog. It returns nil if the stage does not match r or there is no
+// room.
+func (c *Cache) enqueue(r Record, s *Stage) *body {
 	if s == nil || !s.finished.Load() || s.hash != r.Hash || s.size != r.Size {
 		return nil
 	}
-	full := len(c.backlog) >= maxBacklog || c.waiting.bytes+s.size > c.limit
+	full := len(c.backlog) >= maxBacklog || c.backlogSize.bytes+s.size > c.limit
 	if s.inMemory {
-		// A stalled disk must leave memory for the bodies that are only passing through.
-		full = full || c.staged.Load() > stageMemory/2 && c.stalled()
+		// While the disk is stalled, leave memory for bodies that are served but not kept.
+		full = full || c.stageBytes.Load() > stageMemory/2 && c.stalled()
 	} else {
-		full = full || c.waiting.spools >= maxSpools
+		full = full || c.backlogSize.spools >= maxSpools
 	}
-	if full || !s.pin() {
+	if full || !s.ref() {
 		return nil
 	}
 	b := &body{blob: blob{id: c.newID(), size: s.size, hash: s.hash}, cache: c, stage: s}
-	b.sound.Store(true)
+	b.hashOK.Store(true)
 	c.bodies[b.hash] = b
 	c.backlog[b] = struct{}{}
 	if !s.inMemory {
-		c.waiting.spools++
+		c.backlogSize.spools++
 	}
-	if c.waiting.bytes += s.size; c.waiting.bytes >= c.txBytes {
-		signal(c.hurry)
+	if c.backlogSize.bytes += s.size; c.backlogSize.bytes >= c.txBytes {
+		signal(c.flushNow)
 	}
 	return b
 }
 
-func (c *Cache) unstage(b *body) {
+func (c *Cache) dequeue(b *body) {
 	if b.stage == nil {
 		return
 	}
 	delete(c.backlog, b)
-	c.waiting.bytes -= b.size
+	c.backlogSize.bytes -= b.size
 	if !b.stage.inMemory {
-		c.waiting.spools--
+		c.backlogSize.spools--
 	}
-	b.stage.unpin()
+	b.stage.unref()
 	b.stage = nil
 }
 
@@ -171,30 +174,30 @@ func (c *Cache) newID() blobID {
 	return c.lastID
 }
 
-// refer points e at b, which may be nil.
-func (c *Cache) refer(e *entry, b *body) {
+// setBody points e at b, which may be nil.
+func (c *Cache) setBody(e *entry, b *body) {
 	if b != nil {
-		b.keys++
+		b.entryRefs++
 	}
 	if old := e.body; old != nil {
-		if old.keys--; old.keys == 0 {
-			c.forget(old)
+		if old.entryRefs--; old.entryRefs == 0 {
+			c.removeBody(old)
 		}
 	}
 	e.body = b
 }
 
-// forget hides b from Open, and leaves its chunks to the collector.
-func (c *Cache) forget(b *body) {
-	if b.lost {
+// removeBody hides b from Open, and leaves its chunks to deleteGarbage.
+func (c *Cache) removeBody(b *body) {
+	if b.removed {
 		return
 	}
-	b.lost = true
-	c.lostBodies = c.lostBodies || b.keys > 0
+	b.removed = true
+	c.mayHaveOrphans = c.mayHaveOrphans || b.entryRefs > 0
 	delete(c.bodies, b.hash)
-	c.unstage(b)
+	c.dequeue(b)
 	if b.copied > 0 {
-		c.dying[b] = struct{}{}
+		c.garbage[b] = struct{}{}
 	}
 	signal(c.wake)
 }
@@ -211,9 +214,9 @@ func (c *Cache) drop(e *entry) {
 		return
 	}
 	delete(c.entries, e.key)
-	c.refer(e, nil)
-	e.dropped, e.next = true, nil
-	if e.written {
+	c.setBody(e, nil)
+	e.dropped, e.pending = true, nil
+	if e.inFile {
 		c.dirty[e] = struct{}{}
 		signal(c.wake)
 	} else {
@@ -235,28 +238,28 @@ func (c *Cache) Open(h item.Hash) (item.Body, bool) {
 	case c.file.broken.Load():
 		return nil, false
 	}
-	b.pins++
-	return &blobReader{blob: b.blob, file: c.file, chunk: cacheChunk, keeper: b}, true
+	b.readers++
+	return &blobReader{blob: b.blob, file: c.file, chunk: cacheChunk, owner: b}, true
 }
 
-func (b *body) verified() bool { return b.sound.Load() }
-func (b *body) setVerified()   { b.sound.Store(true) }
+func (b *body) verified() bool { return b.hashOK.Load() }
+func (b *body) setVerified()   { b.hashOK.Store(true) }
 
 func (b *body) damaged(err error) {
-	b.sound.Store(false)
+	b.hashOK.Store(false)
 	b.cache.mu.Lock()
-	known := b.lost
-	b.cache.forget(b)
+	known := b.removed
+	b.cache.removeBody(b)
 	b.cache.mu.Unlock()
 	if !known {
 		b.cache.log.Warn("forgetting a damaged cached body", "hash", b.hash, "err", err)
 	}
 }
 
-func (b *body) unpin() {
+func (b *body) unref() {
 	b.cache.mu.Lock()
 	defer b.cache.mu.Unlock()
-	if b.pins--; b.pins == 0 && b.lost {
+	if b.readers--; b.readers == 0 && b.removed {
 		signal(b.cache.wake)
 	}
 }
@@ -293,12 +296,12 @@ func (c *Cache) Problem() string {
 }
 
 func (c *Cache) stalled() bool {
-	since := c.busy.Load()
+	since := c.txStarted.Load()
 	return since != nil && time.Since(*since) > stallAfter
 }
 
 // Close writes what is waiting and closes the file.
-func (c *Cache) Close() error { return c.shut() }
+func (c *Cache) Close() error { return c.closeOnce() }
 
 func signal(ch chan<- struct{}) {
 	select {

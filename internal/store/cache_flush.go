@@ -10,8 +10,8 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// collectChunks bounds the chunks deleted in a transaction.
-const collectChunks = 8192
+// maxDeleteChunks bounds the chunks deleted in a transaction.
+const maxDeleteChunks = 8192
 
 // change is one record on its way to the file. A nil record deletes.
 type change struct {
@@ -23,11 +23,11 @@ type change struct {
 // writeRecords writes the state and the entries that are dirty now.
 func (c *Cache) writeRecords() error {
 	c.mu.Lock()
-	c.dropBodiless()
+	c.dropOrphans()
 	dirty := slices.Collect(maps.Keys(c.dirty))
 	c.mu.Unlock()
-	// In this order, neighbours share pages, and a key's dropped record goes
-	// before its successor comes.
+	// In ID order, adjacent records share pages, and a key's old record is deleted before its new one
+	// is written.
 	slices.SortFunc(dirty, func(a, b *entry) int { return cmp.Compare(a.id, b.id) })
 	for len(dirty) > 0 {
 		used, err := c.file.used()
@@ -39,7 +39,7 @@ func (c *Cache) writeRecords() error {
 			break
 		}
 		err = c.update(func(tx *bolt.Tx) error {
-			b := packed(tx, recordsBucket)
+			b := packedBucket(tx, recordsBucket)
 			for _, ch := range batch {
 				if err := replaceRecord(b, ch.entry.id, ch.record); err != nil {
 					return err
@@ -50,7 +50,7 @@ func (c *Cache) writeRecords() error {
 		if err != nil {
 			return err
 		}
-		c.recorded(batch)
+		c.markWritten(batch)
 	}
 	return c.writeState()
 }
@@ -60,34 +60,34 @@ func (c *Cache) planRecords(dirty []*entry, room bool) (batch []change, rest []*
 	defer c.mu.Unlock()
 	for ; len(dirty) > 0 && len(batch) < c.txEntries; dirty = dirty[1:] {
 		e := dirty[0]
-		if !room || e.body != nil && e.body.lost {
+		if !room || e.body != nil && e.body.removed {
 			c.drop(e)
 		}
 		switch {
 		case !e.dropped && (e.body == nil || e.body.stage == nil):
-			e.written = true
-			batch = append(batch, change{e, e.next, e.body})
-		case e.written:
-			// A replaced record goes at once, so that its body makes room for the new one.
+			e.inFile = true
+			batch = append(batch, change{e, e.pending, e.body})
+		case e.inFile:
+			// Delete the old record now, so that its body's space is free for the new body.
 			batch = append(batch, change{entry: e})
 		}
 	}
 	return batch, dirty
 }
 
-func (c *Cache) recorded(batch []change) {
+func (c *Cache) markWritten(batch []change) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, ch := range batch {
 		e := ch.entry
-		if e.onDisk != nil {
-			e.onDisk.records--
+		if e.fileBody != nil {
+			e.fileBody.recordRefs--
 		}
-		if e.onDisk = ch.body; e.onDisk != nil {
-			e.onDisk.records++
+		if e.fileBody = ch.body; e.fileBody != nil {
+			e.fileBody.recordRefs++
 		}
-		if e.written = ch.record != nil; e.next == ch.record {
-			e.next = nil
+		if e.inFile = ch.record != nil; e.pending == ch.record {
+			e.pending = nil
 			delete(c.dirty, e)
 		}
 	}
@@ -108,7 +108,7 @@ func (c *Cache) writeState() error {
 		return nil
 	}
 	err := c.update(func(tx *bolt.Tx) error {
-		return replaceRecord(packed(tx, recordsBucket), stateID, &storedRecord{Record: Record{Note: state}})
+		return replaceRecord(packedBucket(tx, recordsBucket), stateID, &storedRecord{Record: Record{Note: state}})
 	})
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -116,21 +116,21 @@ func (c *Cache) writeState() error {
 	return err
 }
 
-// collect deletes the chunks that no record and no reader needs.
-func (c *Cache) collect() error {
+// deleteGarbage deletes the chunks that no record and no reader needs.
+func (c *Cache) deleteGarbage() error {
 	var dead []*body
 	c.mu.Lock()
-	for b := range c.dying {
-		if b.records == 0 && b.pins == 0 {
+	for b := range c.garbage {
+		if b.recordRefs == 0 && b.readers == 0 {
 			dead = append(dead, b)
 		}
 	}
 	c.mu.Unlock()
 	slices.SortFunc(dead, func(a, b *body) int { return cmp.Compare(a.id, b.id) })
 	for len(dead) > 0 {
-		gone, room := 0, collectChunks
+		gone, room := 0, maxDeleteChunks
 		err := c.update(func(tx *bolt.Tx) error {
-			chunks := packed(tx, chunksBucket)
+			chunks := packedBucket(tx, chunksBucket)
 			for ; gone < min(len(dead), c.txEntries); gone++ {
 				n, err := deleteChunks(chunks, dead[gone].id, room)
 				if room -= n; err != nil || room == 0 {
@@ -142,10 +142,10 @@ func (c *Cache) collect() error {
 		if err != nil {
 			return err
 		}
-		c.file.touch((collectChunks - room) * entrySize)
+		c.file.countMapped((maxDeleteChunks - room) * entrySize)
 		c.mu.Lock()
 		for _, b := range dead[:gone] {
-			delete(c.dying, b)
+			delete(c.garbage, b)
 		}
 		c.mu.Unlock()
 		dead = dead[gone:]
@@ -156,7 +156,7 @@ func (c *Cache) collect() error {
 // piece is part of a staged body on its way to the file.
 type piece struct {
 	body   *body
-	stage  *Stage // pinned
+	stage  *Stage // holds a reference
 	off, n int64
 }
 
@@ -172,7 +172,7 @@ func (c *Cache) writeBodies() (bool, error) {
 		return false, err
 	}
 	err = c.update(func(tx *bolt.Tx) error {
-		chunks := packed(tx, chunksBucket)
+		chunks := packedBucket(tx, chunksBucket)
 		buf := buffers.Get().(*[128 << 10]byte)
 		defer buffers.Put(buf)
 		for _, p := range pieces {
@@ -185,22 +185,22 @@ func (c *Cache) writeBodies() (bool, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, p := range pieces {
-		p.stage.unpin()
+		p.stage.unref()
 		if err != nil {
 			continue
 		}
 		b := p.body
-		if b.copied += p.n; b.lost {
-			c.dying[b] = struct{}{}
+		if b.copied += p.n; b.removed {
+			c.garbage[b] = struct{}{}
 		} else if b.copied == b.size {
-			c.unstage(b)
+			c.dequeue(b)
 		}
 	}
 	return true, err
 }
 
-// planBodies takes the bodies with least left to copy first, so that a large
-// one does not delay the small. It starts none that the room cannot finish.
+// planBodies takes the bodies with the fewest bytes left first, so that a large one does not delay
+// small ones. It starts a body only if all of it fits in room.
 func (c *Cache) planBodies(room int64) ([]piece, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -212,7 +212,7 @@ func (c *Cache) planBodies(room int64) ([]piece, error) {
 	for _, b := range backlog {
 		rest := b.size - b.copied
 		if room -= bodyCost(rest); room < 0 {
-			if c.roomIsComing() {
+			if c.deletesPending() {
 				break
 			}
 			return pieces, errNoRoom
@@ -221,17 +221,17 @@ func (c *Cache) planBodies(room int64) ([]piece, error) {
 		if len(pieces) == c.txEntries || len(pieces) > 0 && n < rest {
 			break
 		}
-		b.stage.pin()
+		b.stage.ref()
 		pieces, left = append(pieces, piece{b, b.stage, b.copied, n}), left-n
 	}
 	return pieces, nil
 }
 
-// roomIsComing reports whether anything was dropped after the last collection,
-// in which case the writer has already been woken again.
-func (c *Cache) roomIsComing() bool {
-	for b := range c.dying {
-		if b.pins == 0 {
+// deletesPending reports whether anything was dropped since deleteGarbage ran. If so, the writer
+// has already been woken, and its next flush frees space.
+func (c *Cache) deletesPending() bool {
+	for b := range c.garbage {
+		if b.readers == 0 {
 			return true
 		}
 	}

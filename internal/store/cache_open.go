@@ -24,7 +24,7 @@ const stateID blobID = 0
 // bytes. It returns the records held, the least recently kept first. A damaged
 // file is set aside, and on a full disk the cache starts without a file.
 func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, error) {
-	l, err := newLayout(limit)
+	l, err := newLimits(limit)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -33,11 +33,11 @@ func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, err
 		return nil, nil, err
 	}
 	c := &Cache{
-		layout: l, dir: dir, log: cmp.Or(log, slog.Default()), lock: lock,
-		wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1),
+		limits: l, dir: dir, log: cmp.Or(log, slog.Default()), lock: lock,
+		wake: make(chan struct{}, 1), flushNow: make(chan struct{}, 1),
 		stop: make(chan struct{}), done: make(chan error, 1),
 		entries: map[string]*entry{}, bodies: map[item.Hash]*body{},
-		dirty: map[*entry]struct{}{}, backlog: map[*body]struct{}{}, dying: map[*body]struct{}{},
+		dirty: map[*entry]struct{}{}, backlog: map[*body]struct{}{}, garbage: map[*body]struct{}{},
 	}
 	c.removeLeftovers()
 	f, found, err := c.load()
@@ -47,14 +47,14 @@ func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, err
 		}
 	}
 	if errors.Is(err, item.ErrDiskFull) {
-		c.report(err)
+		c.setProblem(err)
 	} else if err != nil {
 		lock.Close()
 		return nil, nil, err
 	}
 	c.file = f
 	records := c.index(found)
-	c.shut = sync.OnceValue(func() error {
+	c.closeOnce = sync.OnceValue(func() error {
 		close(c.stop)
 		return errors.Join(<-c.done, c.lock.Close())
 	})
@@ -117,7 +117,7 @@ func (c *Cache) read(path string) (*file, contents, error) {
 		_ = f.close()
 		return nil, contents{}, err
 	}
-	f.touch(residentBytes + 1)
+	f.countMapped(maxMappedBytes + 1)
 	return f, found, nil
 }
 
@@ -127,10 +127,10 @@ func (c *Cache) fits(f *file) bool {
 	return statErr == nil && err == nil && info.Size() <= c.limit && used <= c.recordCeiling
 }
 
-// contents is what a cache file holds, but for the bytes of its bodies.
+// contents is what a cache file holds, except the bytes of its bodies.
 type contents struct {
-	records []storedRecord // by turn
-	garbled []blobID       // records that fail their checksums
+	records []storedRecord // oldest first
+	corrupt []blobID       // records that fail their checksums
 	blobs   []blobID       // every body that has a chunk
 	state   []byte
 }
@@ -144,12 +144,12 @@ func (found *contents) scan(tx *bolt.Tx) error {
 			if len(v) > entrySize || len(k) != chunkKeySize {
 				return ErrDamagedFile
 			}
-			piece, ok := checked(k, v)
+			piece, ok := stripChecksum(k, v)
 			data, intact = append(data, piece...), intact && ok
 		}
 		switch r, ok := decodeRecord(data); {
 		case !ok || !intact:
-			found.garbled = append(found.garbled, id)
+			found.corrupt = append(found.corrupt, id)
 		case id == stateID:
 			found.state = r.Note
 		default:
@@ -157,7 +157,7 @@ func (found *contents) scan(tx *bolt.Tx) error {
 			found.records = append(found.records, r)
 		}
 	}
-	slices.SortFunc(found.records, func(a, b storedRecord) int { return cmp.Compare(a.turn, b.turn) })
+	slices.SortFunc(found.records, func(a, b storedRecord) int { return cmp.Compare(a.seq, b.seq) })
 
 	cur = tx.Bucket(chunksBucket).Cursor()
 	for k, _ := cur.First(); k != nil; {
@@ -171,21 +171,21 @@ func (found *contents) scan(tx *bolt.Tx) error {
 	return nil
 }
 
-// index builds the cache's tables, and leaves whatever is not wanted to the writer.
+// index builds the in-memory tables, and queues duplicates and unused chunks for deletion.
 func (c *Cache) index(found contents) []Record {
 	c.state = found.state
 	byID := map[blobID]*body{}
 	var records []Record
 	// Newest first: a crash can leave a key, or a hash, in the file twice.
 	for _, r := range slices.Backward(found.records) {
-		e := &entry{key: r.Key, id: r.id, written: true}
-		c.lastID, c.turn = max(c.lastID, r.id, r.body), max(c.turn, r.turn)
+		e := &entry{key: r.Key, id: r.id, inFile: true}
+		c.lastID, c.seq = max(c.lastID, r.id, r.body), max(c.seq, r.seq)
 		if r.HasBody {
 			if byID[r.body] == nil {
 				byID[r.body] = &body{blob: blob{r.body, r.Size, r.Hash}, cache: c, copied: r.Size}
 			}
-			e.onDisk = byID[r.body]
-			e.onDisk.records++
+			e.fileBody = byID[r.body]
+			e.fileBody.recordRefs++
 		}
 		if c.entries[r.Key] != nil {
 			e.dropped, c.dirty[e] = true, struct{}{}
@@ -196,25 +196,25 @@ func (c *Cache) index(found contents) []Record {
 		if !r.HasBody {
 			continue
 		}
-		b := cmp.Or(c.bodies[r.Hash], e.onDisk)
+		b := cmp.Or(c.bodies[r.Hash], e.fileBody)
 		c.bodies[r.Hash] = b
-		c.refer(e, b)
-		if b != e.onDisk {
+		c.setBody(e, b)
+		if b != e.fileBody {
 			r.body, r.Note = b.id, bytes.Clone(r.Note)
-			e.next, c.dirty[e] = &r, struct{}{}
+			e.pending, c.dirty[e] = &r, struct{}{}
 		}
 	}
-	for _, id := range found.garbled {
+	for _, id := range found.corrupt {
 		c.lastID = max(c.lastID, id)
-		c.dirty[&entry{id: id, written: true, dropped: true}] = struct{}{}
+		c.dirty[&entry{id: id, inFile: true, dropped: true}] = struct{}{}
 	}
-	if len(found.garbled) > 0 {
-		c.log.Warn("forgetting damaged cache records", "count", len(found.garbled))
+	if len(found.corrupt) > 0 {
+		c.log.Warn("forgetting damaged cache records", "count", len(found.corrupt))
 	}
 	for _, id := range found.blobs {
 		c.lastID = max(c.lastID, id)
-		if b := cmp.Or(byID[id], &body{blob: blob{id: id}, cache: c}); b.keys == 0 {
-			b.lost, c.dying[b] = true, struct{}{}
+		if b := cmp.Or(byID[id], &body{blob: blob{id: id}, cache: c}); b.entryRefs == 0 {
+			b.removed, c.garbage[b] = true, struct{}{}
 		}
 	}
 	slices.Reverse(records)

@@ -56,12 +56,12 @@ func (c *Cache) copyBlobs(to *bolt.DB, from *file, bucket []byte, ids []blobID) 
 	}
 	for len(ids) > 0 {
 		err := from.view(func(src *bolt.Tx) error {
-			return to.Update(func(dst *bolt.Tx) error { return step(src.Bucket(bucket).Cursor(), packed(dst, bucket)) })
+			return to.Update(func(dst *bolt.Tx) error { return step(src.Bucket(bucket).Cursor(), packedBucket(dst, bucket)) })
 		})
 		if err != nil {
 			return err
 		}
-		from.touch(int(c.txBytes))
+		from.countMapped(int(c.txBytes))
 	}
 	return nil
 }

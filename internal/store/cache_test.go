@@ -26,7 +26,7 @@ func countKeys(t testing.TB, f *file, bucket []byte) (n int) {
 
 func TestCacheSurvivesARestart(t *testing.T) {
 	c, _ := openCache(t, t.TempDir()+"/new/dir", 16<<20)
-	sizes := []int{0, 1, cacheChunk - 1, cacheChunk, cacheChunk + 1, smallStage, smallStage + 1, 3 << 20}
+	sizes := []int{0, 1, cacheChunk - 1, cacheChunk, cacheChunk + 1, maxMemoryStage, maxMemoryStage + 1, 3 << 20}
 	var want []Record
 	for i, size := range sizes {
 		want = append(want, keep(t, c, fmt.Sprint(i), content(i, size)))
@@ -114,7 +114,7 @@ func TestStalledDisk(t *testing.T) {
 		r.Note = fmt.Append(nil, i)
 		c.Keep(r, nil)
 	}
-	if n := c.staged.Load(); n > stageMemory/2 || held(c, last.Hash) || !held(c, r.Hash) {
+	if n := c.stageBytes.Load(); n > stageMemory/2 || held(c, last.Hash) || !held(c, r.Hash) {
 		t.Errorf("%d bytes wait in memory, and the overflow is held: %v", n, held(c, last.Hash))
 	}
 	close(release)

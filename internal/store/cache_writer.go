@@ -9,33 +9,33 @@ import (
 )
 
 const (
-	gatherFor = 250 * time.Millisecond // changes share transactions for this long
-	tendEvery = time.Second
+	batchDelay    = 250 * time.Millisecond // changes share transactions for this long
+	maintainEvery = time.Second
 )
 
 var errNoRoom = errors.New("the cache file is full; new items wait for old ones to be dropped and closed")
 
 // writeBehind is the one goroutine that changes the file.
 func (c *Cache) writeBehind() {
-	tend := time.NewTicker(tendEvery)
-	defer tend.Stop()
+	ticker := time.NewTicker(maintainEvery)
+	defer ticker.Stop()
 	for {
 		select {
 		case <-c.wake:
 			select {
-			case <-time.After(gatherFor):
-			case <-c.hurry:
+			case <-time.After(batchDelay):
+			case <-c.flushNow:
 			case <-c.stop:
 			}
-			c.report(c.flush())
-		case <-tend.C:
-			c.tend()
+			c.setProblem(c.flush())
+		case <-ticker.C:
+			c.maintain()
 		case <-c.stop:
 			c.mu.Lock()
 			c.closed = true
 			c.mu.Unlock()
 			err := c.flush()
-			c.forgetBacklog()
+			c.discardBacklog()
 			if c.file != nil {
 				err = errors.Join(err, c.file.close())
 			}
@@ -45,19 +45,19 @@ func (c *Cache) writeBehind() {
 	}
 }
 
-// tend returns memory, and sees whether a problem has passed.
-func (c *Cache) tend() {
+// maintain releases mapped pages, and clears the problem if the disk can be written again.
+func (c *Cache) maintain() {
 	if c.file != nil {
-		c.file.shed()
+		c.file.releasePages()
 	}
 	if c.Problem() == "" && c.file != nil && !c.file.broken.Load() {
 		return
 	}
 	err := c.flush()
 	if err == nil {
-		err = c.probe()
+		err = c.probeDisk()
 	}
-	if c.report(err); err != nil {
+	if c.setProblem(err); err != nil {
 		return
 	}
 	c.mu.Lock()
@@ -69,18 +69,18 @@ func (c *Cache) tend() {
 	}
 }
 
-// probe asks for new space, which a flush into free pages does not.
-func (c *Cache) probe() error {
+// probeDisk tests for free disk space. A flush may succeed without any, by reusing free pages.
+func (c *Cache) probeDisk() error {
 	f, err := newSpool(c.dir)
 	if err == nil {
 		defer f.Close()
-		_, err = f.Write(make([]byte, smallStage))
+		_, err = f.Write(make([]byte, maxMemoryStage))
 	}
 	return diskError(err)
 }
 
-// report makes err the problem, unless it is nil.
-func (c *Cache) report(err error) {
+// setProblem makes err the result of Problem. A nil err changes nothing.
+func (c *Cache) setProblem(err error) {
 	if err == nil {
 		return
 	}
@@ -95,50 +95,52 @@ func (c *Cache) report(err error) {
 
 func (c *Cache) spoolFailed(err error) error {
 	err = fmt.Errorf("spool a body: %w", diskError(err))
-	c.report(err)
+	c.setProblem(err)
 	return err
 }
 
-// flush brings the file up to date. The order keeps one invariant through any
-// crash: a record is in the file only while its whole body is.
+// flush brings the file up to date.
+//
+// Invariant: a record is in the file only while its whole body is, even after a crash. So a record
+// is written after its body's last chunk, and deleted before the first.
 func (c *Cache) flush() error {
-	err := c.renew()
+	err := c.replaceBrokenFile()
 	for more := true; more && err == nil; {
-		// Even if records fail, collecting may make room for the next try.
-		if err = errors.Join(c.writeRecords(), c.collect()); err == nil {
+		// Even if writing records fails, deleting garbage may make room for the next try.
+		if err = errors.Join(c.writeRecords(), c.deleteGarbage()); err == nil {
 			more, err = c.writeBodies()
 		}
 	}
 	if err != nil && !errors.Is(err, errNoRoom) {
-		c.forgetBacklog()
+		c.discardBacklog()
 	}
 	return err
 }
 
-func (c *Cache) forgetBacklog() {
+func (c *Cache) discardBacklog() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for b := range c.backlog {
-		c.forget(b)
+		c.removeBody(b)
 	}
-	c.dropBodiless()
+	c.dropOrphans()
 }
 
-// dropBodiless drops the entries whose bodies have been forgotten.
-func (c *Cache) dropBodiless() {
-	if !c.lostBodies {
+// dropOrphans drops the entries whose bodies have been removed.
+func (c *Cache) dropOrphans() {
+	if !c.mayHaveOrphans {
 		return
 	}
 	for _, e := range c.entries {
-		if e.body != nil && e.body.lost {
+		if e.body != nil && e.body.removed {
 			c.drop(e)
 		}
 	}
-	c.lostBodies = false
+	c.mayHaveOrphans = false
 }
 
-// renew replaces a broken or missing file with an empty one.
-func (c *Cache) renew() error {
+// replaceBrokenFile replaces a broken or missing file with an empty one.
+func (c *Cache) replaceBrokenFile() error {
 	if old := c.file; old != nil {
 		if !old.broken.Load() {
 			return nil
@@ -146,7 +148,7 @@ func (c *Cache) renew() error {
 		if err := c.setAside(ErrDamagedFile); err != nil {
 			return err
 		}
-		c.forgetFile()
+		c.resetIndex()
 		_ = old.close()
 	}
 	path := cacheKind.path(c.dir)
@@ -160,33 +162,34 @@ func (c *Cache) renew() error {
 	return err
 }
 
-// forgetFile forgets all but what is still in memory or in a stage.
-func (c *Cache) forgetFile() {
+// resetIndex drops everything that existed only in the file, and marks the rest to be written
+// again.
+func (c *Cache) resetIndex() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, b := range c.bodies {
 		if b.copied = 0; b.stage == nil {
-			c.forget(b)
+			c.removeBody(b)
 		}
 	}
 	clear(c.dirty)
 	for _, e := range c.entries {
-		if e.written, e.onDisk = false, nil; e.next == nil {
+		if e.inFile, e.fileBody = false, nil; e.pending == nil {
 			c.drop(e)
 		} else {
 			c.dirty[e] = struct{}{}
 		}
 	}
-	c.dropBodiless()
-	clear(c.dying)
+	c.dropOrphans()
+	clear(c.garbage)
 	c.file, c.stateDirty = nil, true
 }
 
-// update is a transaction that Problem notices if it hangs.
+// update runs a write transaction, and notes its start so that Problem can report a stall.
 func (c *Cache) update(fn func(*bolt.Tx) error) error {
 	now := time.Now()
-	c.busy.Store(&now)
-	defer c.busy.Store(nil)
-	defer c.file.touch(int(c.txBytes))
+	c.txStarted.Store(&now)
+	defer c.txStarted.Store(nil)
+	defer c.file.countMapped(int(c.txBytes))
 	return c.file.update(fn)
 }

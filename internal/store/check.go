@@ -17,10 +17,10 @@ import (
 )
 
 // Garbled pages can make bbolt fault, loop or eat all memory, so a file is
-// first read by a child process that can be lost.
+// first read by a child process, whose crash does no harm.
 const (
 	checkVariable = "_MESHCACHE_STORE_CHECK" // KIND:PATH; the underscore keeps it apart from settings
-	checkGreeting = "checking\n"
+	checkStarted  = "checking\n"
 )
 
 // The child's exit codes.
@@ -38,13 +38,13 @@ func MaybeCheck() {
 	if !ok {
 		return
 	}
-	fmt.Print(checkGreeting)
+	fmt.Print(checkStarted)
 	debug.SetMaxStack(16 << 20)
 	code, err := kind(k).inspect(path)
 	if err != nil {
 		fmt.Println(err)
 	}
-	syscall.Exit(code) // os.Exit would dawdle for a second under the race detector
+	syscall.Exit(code) // os.Exit would wait for a second under the race detector
 }
 
 // check has a child process inspect the file, which it does not alter.
@@ -57,33 +57,33 @@ func (k kind) check(path string) error {
 	cmd := exec.Command(self, "--store.MaybeCheck-was-not-called")
 	cmd.Env = append(os.Environ(), checkVariable+"="+string(k)+":"+path, "GOTRACEBACK=none")
 	out, err := cmd.CombinedOutput()
-	_, said, greeted := strings.Cut(string(out), checkGreeting)
-	said, _, _ = strings.Cut(said, "\n")
-	if !greeted {
+	_, message, started := strings.Cut(string(out), checkStarted)
+	message, _, _ = strings.Cut(message, "\n")
+	if !started {
 		return fmt.Errorf("check %s: the checking process did not start: %w", path, errors.Join(err, fmt.Errorf("it said %.100q", out)))
 	}
 	switch cmd.ProcessState.ExitCode() {
 	case 0:
 		return nil
 	case exitDamaged:
-		return fmt.Errorf("%s: %w (%.200q)", path, ErrDamagedFile, said)
+		return fmt.Errorf("%s: %w (%.200q)", path, ErrDamagedFile, message)
 	case exitNewer:
-		return fmt.Errorf("%s: %w (%s); upgrade, or use another state directory", path, ErrNewerFormat, said)
+		return fmt.Errorf("%s: %w (%s); upgrade, or use another state directory", path, ErrNewerFormat, message)
 	case exitLocked:
 		return fmt.Errorf("%s: %w", path, ErrLocked)
 	}
-	return fmt.Errorf("check %s: %s (%w)", path, said, err)
+	return fmt.Errorf("check %s: %s (%w)", path, message, err)
 }
 
 // inspect runs in the child, and returns its exit code.
 func (k kind) inspect(path string) (int, error) {
-	head, size, err := readHead(path)
+	metaPages, size, err := readMetaPages(path)
 	if errors.Is(err, io.EOF) {
 		return exitDamaged, fmt.Errorf("it is only %d bytes long", size)
 	} else if err != nil {
 		return exitFailed, err
 	}
-	go watch(size)
+	go limitResources(size)
 	db, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true, Timeout: lockWait})
 	var errno syscall.Errno
 	switch {
@@ -105,7 +105,7 @@ func (k kind) inspect(path string) (int, error) {
 		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, formatVersion)
 	case size < tx.Size():
 		return exitDamaged, fmt.Errorf("it is cut short at %d of %d bytes", size, tx.Size())
-	case !validMeta(head) || !validMeta(head[pageSize:]):
+	case !validMeta(metaPages) || !validMeta(metaPages[pageSize:]):
 		// bbolt would use the other one, and might silently undo the last commit.
 		return exitDamaged, errors.New("a meta page is garbled")
 	}
@@ -119,7 +119,7 @@ func exitCode(damage error) (int, error) {
 	return 0, nil
 }
 
-func readHead(path string) (head []byte, size int64, err error) {
+func readMetaPages(path string) (metaPages []byte, size int64, err error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, 0, err
@@ -128,14 +128,14 @@ func readHead(path string) (head []byte, size int64, err error) {
 	if size, err = f.Seek(0, io.SeekEnd); err != nil {
 		return nil, 0, err
 	}
-	head = make([]byte, 2*pageSize)
-	_, err = f.ReadAt(head, 0)
-	return head, size, err
+	metaPages = make([]byte, 2*pageSize)
+	_, err = f.ReadAt(metaPages, 0)
+	return metaPages, size, err
 }
 
 func (k kind) version(tx *bolt.Tx) (uint32, error) {
 	if meta := tx.Bucket(metaBucket); meta != nil {
-		if v, ok := checked(formatKey, meta.Get(formatKey)); ok && len(v) >= 4 {
+		if v, ok := stripChecksum(formatKey, meta.Get(formatKey)); ok && len(v) >= 4 {
 			if version := be.Uint32(v); version > formatVersion || kind(v[4:]) == k {
 				return version, nil
 			}
@@ -154,14 +154,14 @@ func (k kind) inspectPages(tx *bolt.Tx) error {
 		}
 	}
 	if k == databaseKind {
-		return auditItems(tx)
+		return checkItems(tx)
 	}
 	return nil
 }
 
-// watch ends a check that needs far more than a sound file of this size could.
-// It counts processor time, so that a slow card is not taken for damage.
-func watch(size int64) {
+// limitResources ends a check that uses far more memory or time than an intact file of this size
+// needs. It counts CPU time, so that a slow disk is not mistaken for damage.
+func limitResources(size int64) {
 	for range time.Tick(50 * time.Millisecond) {
 		var mem runtime.MemStats
 		var use syscall.Rusage

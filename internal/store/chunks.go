@@ -30,8 +30,8 @@ func idOf(key []byte) blobID {
 	return blobID(be.Uint64(key))
 }
 
-// packed returns a bucket whose pages are split full and merged when half empty.
-func packed(tx *bolt.Tx, name []byte) *bolt.Bucket {
+// packedBucket returns a bucket whose pages are filled completely, and merged when half empty.
+func packedBucket(tx *bolt.Tx, name []byte) *bolt.Bucket {
 	b := tx.Bucket(name)
 	b.FillPercent = 1
 	return b
@@ -49,7 +49,7 @@ func putChunks(b *bolt.Bucket, id blobID, chunk, off int64, data []byte) error {
 	return nil
 }
 
-// deleteChunks deletes up to most chunks of id. Fewer means that none is left.
+// deleteChunks deletes up to most chunks of id. A smaller count means that none is left.
 func deleteChunks(b *bolt.Bucket, id blobID, most int) (int, error) {
 	var keys [][]byte // gathered first: a cursor skips entries as it deletes
 	c, prefix := b.Cursor(), id.key()
@@ -71,12 +71,12 @@ type blob struct {
 	hash item.Hash
 }
 
-// keeper is the store that has pinned a blob for a reader.
-type keeper interface {
+// blobOwner is the Cache or Database that keeps a blob's chunks while a reader has it open.
+type blobOwner interface {
 	verified() bool
 	setVerified()
 	damaged(err error)
-	unpin()
+	unref()
 }
 
 // blobReader is an open body in a file. Each read is its own transaction.
@@ -84,7 +84,7 @@ type blobReader struct {
 	blob
 	file   *file
 	chunk  int64
-	keeper keeper
+	owner  blobOwner
 	closed atomic.Bool
 }
 
@@ -101,12 +101,12 @@ func (r *blobReader) ReadAt(p []byte, off int64) (int, error) {
 		err = fmt.Errorf("%w: %w", item.ErrDamaged, err)
 	}
 	if errors.Is(err, item.ErrDamaged) {
-		r.keeper.damaged(err)
+		r.owner.damaged(err)
 	}
 	if err != nil {
 		return 0, err
 	}
-	r.file.touch(len(p))
+	r.file.countMapped(len(p))
 	return len(p), eof
 }
 
@@ -118,7 +118,7 @@ func (r *blobReader) read(tx *bolt.Tx, p []byte, off int64) error {
 		if !bytes.Equal(k, want) || int64(len(v)) != min(r.chunk, r.size-index*r.chunk)+sumSize {
 			return fmt.Errorf("%w: chunk %d is missing", item.ErrDamaged, index)
 		}
-		data, ok := checked(k, v)
+		data, ok := stripChecksum(k, v)
 		if !ok {
 			return fmt.Errorf("%w: chunk %d fails its checksum", item.ErrDamaged, index)
 		}
@@ -133,7 +133,7 @@ func (r *blobReader) read(tx *bolt.Tx, p []byte, off int64) error {
 var buffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
 
 func (r *blobReader) Verify() error {
-	if r.keeper.verified() {
+	if r.owner.verified() {
 		return nil
 	}
 	buf := buffers.Get().(*[128 << 10]byte)
@@ -143,22 +143,21 @@ func (r *blobReader) Verify() error {
 		return err
 	}
 	if item.Hash(h.Sum(nil)) != r.hash {
-		r.keeper.damaged(item.ErrDamaged)
+		r.owner.damaged(item.ErrDamaged)
 		return item.ErrDamaged
 	}
-	r.keeper.setVerified()
+	r.owner.setVerified()
 	return nil
 }
 
 func (r *blobReader) Close() error {
 	if !r.closed.Swap(true) {
-		r.keeper.unpin()
+		r.owner.unref()
 	}
 	return nil
 }
 
-// clip returns the part of p that a read at off fills, and the error that
-// io.ReaderAt asks for if that is not all of it.
+// clip shortens p to the bytes that exist from off, and returns io.EOF if it had to.
 func clip(p []byte, off, size int64) ([]byte, error) {
 	switch {
 	case off < 0:

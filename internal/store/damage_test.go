@@ -199,7 +199,7 @@ func TestDamageWhileRunning(t *testing.T) {
 				c.Keep(r, nil)
 			}
 			eventually(t, "the file is replaced", func() bool {
-				signal(c.hurry)
+				signal(c.flushNow)
 				_, err := os.Stat(cacheKind.path(c.dir) + ".damaged")
 				return err == nil && !held(c, r.Hash)
 			})

@@ -20,19 +20,19 @@ import (
 
 // Database is the AP's embedded origin. A write is on the disk before it returns.
 type Database struct {
-	path    string
-	file    *file
-	log     *slog.Logger
-	ceiling int64 // bytes in use at which puts are refused
-	lastID  atomic.Uint64
-	retired *retirement
-	sound   [1024]atomic.Uint64 // IDs of verified bodies, each at its ID modulo the length
+	path     string
+	file     *file
+	log      *slog.Logger
+	maxUsed  int64 // bytes in use at which puts are refused
+	lastID   atomic.Uint64
+	replaced *replacedBodies
+	hashOK   [1024]atomic.Uint64 // IDs of verified bodies, in a direct-mapped cache
 
-	still      sync.Mutex // held by whoever changes or copies the file
+	writeMu    sync.Mutex // held by whoever changes or copies the file
 	writes     chan *write
-	failed     error // why writes have stopped; the committer's own
+	failed     error // why writes have stopped; only commitLoop uses it
 	stop, done chan struct{}
-	shut       func() error
+	closeOnce  func() error
 }
 
 var (
@@ -48,11 +48,11 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 		return nil, err
 	}
 	d := &Database{
-		path: databaseKind.path(dir), log: cmp.Or(log, slog.Default()), retired: newRetirement(),
+		path: databaseKind.path(dir), log: cmp.Or(log, slog.Default()), replaced: newReplacedBodies(),
 		writes: make(chan *write), stop: make(chan struct{}), done: make(chan struct{}),
 	}
-	if d.ceiling = math.MaxInt64; math.MaxInt == math.MaxInt32 {
-		d.ceiling = 900 << 20 // past 1 GiB bbolt would lose its mapping, and fail reads too
+	if d.maxUsed = math.MaxInt64; math.MaxInt == math.MaxInt32 {
+		d.maxUsed = 900 << 20 // past 1 GiB bbolt would lose its mapping, and fail reads too
 	}
 	if err := d.load(); err != nil {
 		lock.Close()
@@ -61,7 +61,7 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 		}
 		return nil, err
 	}
-	d.shut = sync.OnceValue(func() error {
+	d.closeOnce = sync.OnceValue(func() error {
 		close(d.stop)
 		<-d.done
 		return errors.Join(d.file.close(), lock.Close())
@@ -83,7 +83,7 @@ func (d *Database) load() (err error) {
 		loose, err := looseBlobs(tx)
 		for _, id := range loose {
 			last = max(last, id)
-			d.retired.abandon(id)
+			d.replaced.abandon(id)
 		}
 		d.lastID.Store(uint64(last))
 		return err
@@ -119,22 +119,22 @@ func (d *Database) Stat(ctx context.Context, key string) (item.Meta, error) {
 }
 
 // Open returns the body with hash h, if it is current for key or was replaced
-// only lately. Otherwise it fails with item.ErrGone.
+// recently. Otherwise it fails with item.ErrGone.
 func (d *Database) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
-	d.retired.choosing.RLock()
-	defer d.retired.choosing.RUnlock()
+	d.replaced.openMu.RLock()
+	defer d.replaced.openMu.RUnlock()
 	r, err := d.row(ctx, key)
 	if err != nil {
 		return nil, err
 	}
 	b, ok := r.blob(), !r.Absent && r.Hash == h
 	if !ok {
-		if b, ok = d.retired.find(h); !ok {
+		if b, ok = d.replaced.find(h); !ok {
 			return nil, item.ErrGone
 		}
 	}
-	d.retired.pin(b.id)
-	return &blobReader{blob: b, file: d.file, chunk: databaseChunk, keeper: &databasePin{d, key, b.id}}, nil
+	d.replaced.ref(b.id)
+	return &blobReader{blob: b, file: d.file, chunk: databaseChunk, owner: &databaseRef{d, key, b.id}}, nil
 }
 
 // List returns up to limit items under prefix whose keys sort after the key after.
@@ -165,21 +165,21 @@ func (d *Database) Usage(ctx context.Context) (items int, size int64, err error)
 }
 
 // Close waits for the transaction under way. Later calls fail.
-func (d *Database) Close() error { return d.shut() }
+func (d *Database) Close() error { return d.closeOnce() }
 
-// databasePin keeps one open body from the collector.
-type databasePin struct {
+// databaseRef keeps an open body from being deleted.
+type databaseRef struct {
 	db  *Database
 	key string
 	id  blobID
 }
 
-func (p *databasePin) slot() *atomic.Uint64 { return &p.db.sound[p.id%blobID(len(p.db.sound))] }
-func (p *databasePin) verified() bool       { return p.slot().Load() == uint64(p.id) }
-func (p *databasePin) setVerified()         { p.slot().Store(uint64(p.id)) }
-func (p *databasePin) unpin()               { p.db.retired.unpin(p.id, time.Now()) }
+func (p *databaseRef) slot() *atomic.Uint64 { return &p.db.hashOK[p.id%blobID(len(p.db.hashOK))] }
+func (p *databaseRef) verified() bool       { return p.slot().Load() == uint64(p.id) }
+func (p *databaseRef) setVerified()         { p.slot().Store(uint64(p.id)) }
+func (p *databaseRef) unref()               { p.db.replaced.unref(p.id, time.Now()) }
 
-func (p *databasePin) damaged(err error) {
+func (p *databaseRef) damaged(err error) {
 	p.slot().CompareAndSwap(uint64(p.id), 0)
 	p.db.log.Error("an item is damaged; put it again or restore a backup", "file", p.db.path, "key", p.key, "err", err)
 }

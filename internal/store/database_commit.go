@@ -13,9 +13,9 @@ import (
 
 // Bounds on one transaction.
 const (
-	groupWrites = 256
-	groupBytes  = 4 << 20
-	sweepChunks = 1024
+	groupWrites    = 256
+	groupBytes     = 4 << 20
+	maxSweepChunks = 1024
 )
 
 // write is one caller's part of a transaction.
@@ -25,8 +25,8 @@ type write struct {
 	result chan error
 }
 
-// commit returns when apply's changes are durable. Once they are under way it
-// no longer heeds ctx, so that the caller learns what became of them.
+// commit returns when apply's changes are durable. Once they are queued it ignores ctx, so that
+// the caller always learns whether they were made.
 func (d *Database) commit(ctx context.Context, size int, apply func(*bolt.Tx) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -46,18 +46,18 @@ func (d *Database) commit(ctx context.Context, size int, apply func(*bolt.Tx) er
 // arrive during one commit share the next, so a lone writer never waits.
 func (d *Database) commitLoop() {
 	defer close(d.done)
-	tend := time.NewTicker(tendEvery)
-	defer tend.Stop()
+	ticker := time.NewTicker(maintainEvery)
+	defer ticker.Stop()
 	for {
 		select {
 		case w := <-d.writes:
 			d.commitGroup(d.gather(w))
-			if d.retired.crowded() {
+			if d.replaced.overLimit() {
 				d.sweep(time.Now())
 			}
-		case now := <-tend.C:
+		case now := <-ticker.C:
 			d.sweep(now)
-			d.file.shed()
+			d.file.releasePages()
 		case <-d.stop:
 			return
 		}
@@ -87,13 +87,13 @@ func (d *Database) commitGroup(group []*write) {
 		return nil
 	}
 	err := d.update(apply)
-	// Room for new data matters more than the grace of old.
-	if errors.Is(err, item.ErrDiskFull) && d.sweep(time.Now().Add(grace)) {
+	// On a full disk, delete replaced bodies early and try again.
+	if errors.Is(err, item.ErrDiskFull) && d.sweep(time.Now().Add(gracePeriod)) {
 		err = d.update(apply)
 	}
 	for _, w := range group {
 		if err != nil && len(group) > 1 {
-			d.commitGroup([]*write{w}) // one writer's failure is not the others'
+			d.commitGroup([]*write{w}) // retry each alone, so that only the faulty write fails
 		} else {
 			w.result <- err
 		}
@@ -104,10 +104,10 @@ func (d *Database) update(fn func(*bolt.Tx) error) error {
 	if d.failed != nil {
 		return d.failed
 	}
-	d.still.Lock()
+	d.writeMu.Lock()
 	err := d.file.update(fn)
-	d.still.Unlock()
-	d.file.touch(segment / 4)
+	d.writeMu.Unlock()
+	d.file.countMapped(segmentSize / 4)
 	if err == nil {
 		return nil
 	}
@@ -120,17 +120,17 @@ func (d *Database) update(fn func(*bolt.Tx) error) error {
 	return err
 }
 
-// sweep deletes the retired bodies that are due at now, and reports whether
-// any went. What fails is tried again at the next tick.
+// sweep deletes the replaced bodies that are due at now, and reports whether it deleted any. After
+// a failure the next tick tries again.
 func (d *Database) sweep(now time.Time) (freed bool) {
-	for due := d.retired.due(now); len(due) > 0; freed = true {
+	for due := d.replaced.due(now); len(due) > 0; freed = true {
 		gone := 0
 		err := d.update(func(tx *bolt.Tx) error {
-			chunks, loose, room := packed(tx, chunksBucket), tx.Bucket(looseBucket), sweepChunks
+			chunks, loose, room := packedBucket(tx, chunksBucket), tx.Bucket(looseBucket), maxSweepChunks
 			for ; gone < min(len(due), groupWrites); gone++ {
 				id := due[gone]
 				if loose.Get(id.key()) == nil {
-					continue // the write that retired it failed, so it is still current
+					continue // the write that replaced it failed, so it is still current
 				}
 				n, err := deleteChunks(chunks, id, room)
 				if room -= n; err != nil || room == 0 {
@@ -145,7 +145,7 @@ func (d *Database) sweep(now time.Time) (freed bool) {
 		if err != nil {
 			break
 		}
-		d.retired.collected(due[:gone])
+		d.replaced.markDeleted(due[:gone])
 		due = due[gone:]
 	}
 	return freed

@@ -29,7 +29,7 @@ func (r row) encode() []byte {
 }
 
 func decodeRow(key, value []byte) (row, error) {
-	b, ok := checked(key, value)
+	b, ok := stripChecksum(key, value)
 	if !ok || len(b) < rowHeader || be.Uint64(b[16:]) > item.MaxBody {
 		return row{}, fmt.Errorf("%w: the record of %.100q fails its checksum", ErrDamagedFile, key)
 	}
@@ -59,7 +59,7 @@ type totals struct {
 }
 
 func loadTotals(tx *bolt.Tx) (totals, error) {
-	b, ok := checked(totalsKey, tx.Bucket(metaBucket).Get(totalsKey))
+	b, ok := stripChecksum(totalsKey, tx.Bucket(metaBucket).Get(totalsKey))
 	if !ok || len(b) != 24 {
 		return totals{}, fmt.Errorf("%w: the totals fail their checksum", ErrDamagedFile)
 	}
@@ -75,8 +75,8 @@ func (t totals) save(tx *bolt.Tx) error {
 // looseBlobs lists the bodies that no row refers to.
 func looseBlobs(tx *bolt.Tx) (ids []blobID, err error) {
 	err = tx.Bucket(looseBucket).ForEach(func(k, v []byte) error {
-		// A flipped bit here could name a live body, and have it collected.
-		if _, ok := checked(k, v); !ok {
+		// A flipped bit here could name a live body, and have it deleted.
+		if _, ok := stripChecksum(k, v); !ok {
 			return fmt.Errorf("%w: the list of loose bodies fails its checksum", ErrDamagedFile)
 		}
 		ids = append(ids, idOf(k))
@@ -85,9 +85,9 @@ func looseBlobs(tx *bolt.Tx) (ids []blobID, err error) {
 	return ids, err
 }
 
-// auditItems finds what bbolt's own check cannot: a row that has changed, or
-// has vanished and would be proven absent.
-func auditItems(tx *bolt.Tx) error {
+// checkItems finds what bbolt's own check cannot: a corrupt row, or a missing one, whose item the
+// AP would then sign as absent.
+func checkItems(tx *bolt.Tx) error {
 	want, err := loadTotals(tx)
 	if err != nil {
 		return err

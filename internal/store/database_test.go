@@ -18,7 +18,7 @@ import (
 func TestDatabaseRevisions(t *testing.T) {
 	dir, ctx := t.TempDir(), t.Context()
 	d := openDatabase(t, dir)
-	sizes := []int{0, 1, databaseChunk, segment - 1, segment, 2*segment + 1}
+	sizes := []int{0, 1, databaseChunk, segmentSize - 1, segmentSize, 2*segmentSize + 1}
 	for i, size := range sizes {
 		u, err := d.Upload(ctx, bytes.NewReader(content(i, size)))
 		must(t, err)
@@ -87,7 +87,7 @@ func TestFailedUploadsLeaveNothing(t *testing.T) {
 	d, ctx := openDatabase(t, t.TempDir()), t.Context()
 	_, err := d.Upload(ctx, rand.NewChaCha8([32]byte{}))
 	wantErr(t, err, item.ErrTooLarge)
-	data := content(1, 2*segment)
+	data := content(1, 2*segmentSize)
 	_, err = d.Upload(ctx, io.MultiReader(bytes.NewReader(data), iotest.ErrReader(io.ErrUnexpectedEOF)))
 	wantErr(t, err, io.ErrUnexpectedEOF)
 	u, err := d.Upload(ctx, bytes.NewReader(data))
@@ -111,7 +111,7 @@ func TestReplacedBodyStaysReadable(t *testing.T) {
 	b, err := d.Open(ctx, "k", first.Hash)
 	must(t, err)
 
-	d.ceiling = 0
+	d.maxUsed = 0
 	_, err = tryPut(t, d, "k", []byte("fourth"))
 	wantErr(t, err, item.ErrDiskFull)
 	_, err = d.Open(ctx, "k", second.Hash)
@@ -123,19 +123,19 @@ func TestReplacedBodyStaysReadable(t *testing.T) {
 }
 
 func TestGraceRunsFromLastUseAndIsBounded(t *testing.T) {
-	r, start := newRetirement(), time.Now()
-	r.retire(blob{id: 1}, start)
-	r.retire(blob{id: 2}, start)
-	r.pin(2)
-	r.unpin(2, start.Add(grace/2))
-	if early, due := r.due(start.Add(grace-1)), r.due(start.Add(grace)); early != nil || !slices.Equal(due, []blobID{1}) {
+	r, start := newReplacedBodies(), time.Now()
+	r.add(blob{id: 1}, start)
+	r.add(blob{id: 2}, start)
+	r.ref(2)
+	r.unref(2, start.Add(gracePeriod/2))
+	if early, due := r.due(start.Add(gracePeriod-1)), r.due(start.Add(gracePeriod)); early != nil || !slices.Equal(due, []blobID{1}) {
 		t.Fatalf("due early: %v; due after the grace: %v", early, due)
 	}
-	r = newRetirement()
+	r = newReplacedBodies()
 	for i := range 5 {
-		r.retire(blob{id: blobID(i), size: item.MaxBody}, start.Add(time.Duration(i)))
+		r.add(blob{id: blobID(i), size: item.MaxBody}, start.Add(time.Duration(i)))
 	}
-	if due := r.due(start); !r.crowded() || !slices.Equal(due, []blobID{0, 1}) {
+	if due := r.due(start); !r.overLimit() || !slices.Equal(due, []blobID{0, 1}) {
 		t.Fatalf("due when crowded: %v", due)
 	}
 }

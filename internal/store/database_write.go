@@ -15,17 +15,17 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
-// segment is how much of an upload is held in memory and written at once.
-const segment = 64 * databaseChunk
+// segmentSize is how much of an upload is held in memory and written at once.
+const segmentSize = 64 * databaseChunk
 
-// upload is a body whose whole segments are in the file, marked loose. Its
-// tail goes in with the commit, so that a small put is one transaction.
+// upload is a body whose full segments are in the file. Its ID is in the loose bucket, so they are
+// deleted after a crash. The tail is written by Commit, so that a small put is one transaction.
 type upload struct {
 	blob
-	db      *Database
-	written int64
-	tail    bytes.Buffer
-	over    bool
+	db       *Database
+	written  int64
+	tail     bytes.Buffer
+	finished bool
 }
 
 // Upload receives a body, which no reader sees until it is committed.
@@ -41,7 +41,7 @@ func (d *Database) Upload(ctx context.Context, r io.Reader) (origin.Upload, erro
 func (u *upload) receive(ctx context.Context, r io.Reader) error {
 	digest := sha256.New()
 	for {
-		n, err := u.tail.ReadFrom(io.LimitReader(r, segment))
+		n, err := u.tail.ReadFrom(io.LimitReader(r, segmentSize))
 		if err != nil {
 			return fmt.Errorf("receive the body: %w", err)
 		}
@@ -49,11 +49,11 @@ func (u *upload) receive(ctx context.Context, r io.Reader) error {
 			return item.ErrTooLarge
 		}
 		digest.Write(u.tail.Bytes())
-		if n < segment {
+		if n < segmentSize {
 			u.hash = item.Hash(digest.Sum(nil))
 			return ctx.Err()
 		}
-		err = u.db.commit(ctx, segment, func(tx *bolt.Tx) error {
+		err = u.db.commit(ctx, segmentSize, func(tx *bolt.Tx) error {
 			if err := put(tx.Bucket(looseBucket), u.id.key(), nil); err != nil {
 				return err
 			}
@@ -68,14 +68,14 @@ func (u *upload) receive(ctx context.Context, r io.Reader) error {
 }
 
 func (u *upload) putTail(tx *bolt.Tx) error {
-	if usedBytes(tx) > u.db.ceiling {
-		return fmt.Errorf("%w: a 32-bit system can map no more than %d MiB of items", item.ErrDiskFull, u.db.ceiling>>20)
+	if usedBytes(tx) > u.db.maxUsed {
+		return fmt.Errorf("%w: a 32-bit system can map no more than %d MiB of items", item.ErrDiskFull, u.db.maxUsed>>20)
 	}
-	return putChunks(packed(tx, chunksBucket), u.id, databaseChunk, u.written, u.tail.Bytes())
+	return putChunks(packedBucket(tx, chunksBucket), u.id, databaseChunk, u.written, u.tail.Bytes())
 }
 
 func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
-	if u.over {
+	if u.finished {
 		return m, false, errors.New("the upload is already committed or closed")
 	}
 	if err := errors.Join(item.CheckKey(key), item.CheckType(contentType)); err != nil {
@@ -102,15 +102,15 @@ func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Me
 	if err != nil {
 		return m, false, err
 	}
-	u.over, u.tail = true, bytes.Buffer{}
+	u.finished, u.tail = true, bytes.Buffer{}
 	return r.Meta, created, nil
 }
 
 func (u *upload) Close() error {
-	if !u.over && u.written > 0 {
-		u.db.retired.abandon(u.id)
+	if !u.finished && u.written > 0 {
+		u.db.replaced.abandon(u.id)
 	}
-	u.over, u.tail = true, bytes.Buffer{}
+	u.finished, u.tail = true, bytes.Buffer{}
 	return nil
 }
 
@@ -144,7 +144,7 @@ func (d *Database) replace(tx *bolt.Tx, old row, r *row) error {
 			return err
 		}
 		// Before the commit, so that Open finds the body at every moment.
-		d.retired.retire(old.blob(), time.Now())
+		d.replaced.add(old.blob(), time.Now())
 	}
 	if !old.Absent {
 		t.items--

@@ -17,9 +17,9 @@ import (
 
 const (
 	formatVersion = 1
-	pageSize      = 4096 // whatever the machine's is
+	pageSize      = 4096 // regardless of the machine's page size
 	sumSize       = crc32.Size
-	lockWait      = 300 * time.Millisecond // lets a killed predecessor finish dying
+	lockWait      = 300 * time.Millisecond // for a killed process to release its lock
 )
 
 var (
@@ -64,8 +64,8 @@ func put(b *bolt.Bucket, key, data []byte) error {
 	return b.Put(key, be.AppendUint32(value, checksum(key, data)))
 }
 
-// checked returns the data that put stored as value, if it is intact.
-func checked(key, value []byte) ([]byte, bool) {
+// stripChecksum returns the data that put stored as value, if it is intact.
+func stripChecksum(key, value []byte) ([]byte, bool) {
 	n := len(value) - sumSize
 	if n < 0 || be.Uint32(value[n:]) != checksum(key, value[:n]) {
 		return nil, false
@@ -138,8 +138,8 @@ func (k kind) create(path string, fill func(*bolt.DB) error) error {
 	}
 	// The directory may be new as well. Its parent need not be readable.
 	dir := filepath.Dir(path)
-	_ = syncDir(filepath.Dir(dir))
-	return syncDir(dir)
+	_ = SyncPath(filepath.Dir(dir))
+	return SyncPath(dir)
 }
 
 func (k kind) initialize(tx *bolt.Tx) error {
@@ -156,11 +156,11 @@ func (k kind) initialize(tx *bolt.Tx) error {
 	return put(tx.Bucket(metaBucket), formatKey, append(be.AppendUint32(nil, formatVersion), k...))
 }
 
-func syncDir(dir string) error {
-	d, err := os.Open(dir)
+// SyncPath makes a file, or the names in a directory, durable.
+func SyncPath(path string) error {
+	f, err := os.Open(path)
 	if err != nil {
 		return err
 	}
-	defer d.Close()
-	return d.Sync()
+	return errors.Join(f.Sync(), f.Close())
 }

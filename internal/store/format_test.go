@@ -127,7 +127,7 @@ func TestLockedAndNewerFilesAreRefusedUntouched(t *testing.T) {
 }
 
 func FuzzDecodeRecord(f *testing.F) {
-	f.Add(storedRecord{Record: recordOf("key", []byte("body")), body: 2, turn: 3}.encode())
+	f.Add(storedRecord{Record: recordOf("key", []byte("body")), body: 2, seq: 3}.encode())
 	f.Fuzz(func(t *testing.T, b []byte) {
 		if r, ok := decodeRecord(b); ok && !bytes.Equal(r.encode(), b) {
 			t.Fatalf("%x decodes to %+v", b, r)

@@ -172,10 +172,10 @@ func held(c *Cache, h item.Hash) bool {
 func settle(t testing.TB, c *Cache) {
 	t.Helper()
 	eventually(t, "everything is written", func() bool {
-		signal(c.hurry)
+		signal(c.flushNow)
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		return len(c.dirty)+len(c.backlog)+len(c.dying) == 0 && !c.stateDirty && !c.lostBodies
+		return len(c.dirty)+len(c.backlog)+len(c.garbage) == 0 && !c.stateDirty && !c.mayHaveOrphans
 	})
 }
 

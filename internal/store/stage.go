@@ -15,15 +15,15 @@ import (
 )
 
 const (
-	smallStage  = 256 << 10 // larger stages are spooled
-	stageMemory = 6 << 20   // of all stages together; past it small ones are spooled too
-	spoolBlock  = 4096      // bytes under one checksum
-	maxAhead    = 64        // early writes remembered; the rest are hashed at the end
-	spoolPrefix = "cache.spool-"
+	maxMemoryStage = 256 << 10 // larger stages go to a spool, which is a temporary file
+	stageMemory    = 6 << 20   // of all stages together; past it small ones are spooled too
+	spoolBlock     = 4096      // bytes under one checksum
+	maxOutOfOrder  = 64        // writes tracked; any others are hashed by Finish
+	spoolPrefix    = "cache.spool-"
 )
 
-// Stage receives one body. Its creator must Release it, whether or not it was
-// given to Keep.
+// Stage buffers one incoming body, in memory or in a spool, and hashes it as it arrives. Its
+// creator must Release it, whether or not it was given to Keep.
 type Stage struct {
 	cache    *Cache
 	size     int64
@@ -32,23 +32,23 @@ type Stage struct {
 	released atomic.Bool
 	finished atomic.Bool // once set, the fields below no longer change
 
-	mu     sync.Mutex // held during I/O, so only WriteAt and Finish take it
-	mem    []byte
-	spool  *os.File
-	digest hash.Hash
-	hashed int64           // digest and sums cover this many leading bytes
-	sums   []uint32        // of each block of the spool
-	ahead  map[int64]int64 // where writes past those bytes began, and ended
-	hash   item.Hash
+	mu         sync.Mutex // held during I/O, so only WriteAt and Finish take it
+	mem        []byte
+	spool      *os.File
+	digest     hash.Hash
+	hashed     int64           // digest and sums cover this many leading bytes
+	sums       []uint32        // of each block of the spool
+	outOfOrder map[int64]int64 // start to end of each write beyond hashed
+	hash       item.Hash
 }
 
 // Stage returns a place for a body of the given size. It does no I/O.
 func (c *Cache) Stage(size int64) *Stage {
-	s := &Stage{cache: c, size: size, digest: sha256.New(), ahead: map[int64]int64{}}
+	s := &Stage{cache: c, size: size, digest: sha256.New(), outOfOrder: map[int64]int64{}}
 	s.refs.Store(1)
-	if size >= 0 && size <= smallStage {
-		if s.inMemory = c.staged.Add(size) <= stageMemory || size == 0; !s.inMemory {
-			c.staged.Add(-size)
+	if size >= 0 && size <= maxMemoryStage {
+		if s.inMemory = c.stageBytes.Add(size) <= stageMemory || size == 0; !s.inMemory {
+			c.stageBytes.Add(-size)
 		}
 	}
 	return s
@@ -56,10 +56,10 @@ func (c *Cache) Stage(size int64) *Stage {
 
 // WriteAt stores a piece of the body. Pieces may repeat and come in any order.
 func (s *Stage) WriteAt(p []byte, off int64) (int, error) {
-	if !s.pin() {
+	if !s.ref() {
 		return 0, item.ErrGone
 	}
-	defer s.unpin()
+	defer s.unref()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.finished.Load() {
@@ -80,19 +80,19 @@ func (s *Stage) WriteAt(p []byte, off int64) (int, error) {
 		return n, s.cache.spoolFailed(err)
 	}
 	if off == s.hashed {
-		s.absorb(p)
-		s.catchUp()
-	} else if len(s.ahead) < maxAhead {
-		s.ahead[off] = off + int64(len(p))
+		s.hashNext(p)
+		s.hashOutOfOrder()
+	} else if len(s.outOfOrder) < maxOutOfOrder {
+		s.outOfOrder[off] = off + int64(len(p))
 	}
 	return len(p), nil
 }
 
-// catchUp hashes the writes that came early, so that Finish has little to do.
-func (s *Stage) catchUp() {
-	for end, ok := s.ahead[s.hashed]; ok; end, ok = s.ahead[s.hashed] {
-		delete(s.ahead, s.hashed)
-		_ = s.absorbUntil(end) // Finish tries again, and reports it
+// hashOutOfOrder hashes earlier writes that now follow the hashed bytes, to save Finish the work.
+func (s *Stage) hashOutOfOrder() {
+	for end, ok := s.outOfOrder[s.hashed]; ok; end, ok = s.outOfOrder[s.hashed] {
+		delete(s.outOfOrder, s.hashed)
+		_ = s.hashUntil(end) // Finish tries again, and reports it
 	}
 }
 
@@ -124,8 +124,8 @@ func (s *Stage) restartHash() {
 	s.hashed, s.sums = 0, s.sums[:0]
 }
 
-// absorb hashes the bytes that follow those already hashed.
-func (s *Stage) absorb(p []byte) {
+// hashNext hashes the bytes that follow those already hashed.
+func (s *Stage) hashNext(p []byte) {
 	s.digest.Write(p)
 	for len(p) > 0 {
 		into := int(s.hashed % spoolBlock)
@@ -138,19 +138,19 @@ func (s *Stage) absorb(p []byte) {
 	}
 }
 
-// Finish seals the stage if it holds the body with the wanted hash. Otherwise
+// Finish makes the stage read-only if it holds the body with the wanted hash. Otherwise
 // it returns item.ErrDamaged, and the stage can be written again.
 func (s *Stage) Finish(want item.Hash) error {
-	if !s.pin() {
+	if !s.ref() {
 		return item.ErrGone
 	}
-	defer s.unpin()
+	defer s.unref()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.allocate(); err != nil {
 		return err
 	}
-	if err := s.absorbUntil(s.size); err != nil {
+	if err := s.hashUntil(s.size); err != nil {
 		return err
 	}
 	if item.Hash(s.digest.Sum(nil)) != want {
@@ -163,9 +163,9 @@ func (s *Stage) Finish(want item.Hash) error {
 	return nil
 }
 
-func (s *Stage) absorbUntil(end int64) error {
+func (s *Stage) hashUntil(end int64) error {
 	if s.inMemory {
-		s.absorb(s.mem[s.hashed:end])
+		s.hashNext(s.mem[s.hashed:end])
 		return nil
 	}
 	buf := buffers.Get().(*[128 << 10]byte)
@@ -177,12 +177,12 @@ func (s *Stage) absorbUntil(end int64) error {
 		} else if err != nil {
 			return err
 		}
-		s.absorb(p)
+		s.hashNext(p)
 	}
 	return nil
 }
 
-// read fills p, which lies within a finished and pinned stage.
+// read fills p from a finished stage. The caller holds a reference, and keeps within the body.
 func (s *Stage) read(p []byte, off int64) error {
 	if s.inMemory {
 		copy(p, s.mem[off:])
@@ -214,18 +214,19 @@ func (s *Stage) read(p []byte, off int64) error {
 // stage is unfinished or gone, the body fails with item.ErrGone.
 func (s *Stage) Open() item.Body {
 	r := &stageReader{stage: s}
-	r.closed.Store(!s.finished.Load() || !s.pin())
+	r.closed.Store(!s.finished.Load() || !s.ref())
 	return r
 }
 
-// Release gives up the creator's claim. Further calls do nothing.
+// Release drops the creator's reference. Further calls do nothing.
 func (s *Stage) Release() {
 	if !s.released.Swap(true) {
-		s.unpin()
+		s.unref()
 	}
 }
 
-func (s *Stage) pin() bool {
+// ref takes a reference, or reports false if the last one is already gone.
+func (s *Stage) ref() bool {
 	for {
 		if n := s.refs.Load(); n == 0 || s.refs.CompareAndSwap(n, n+1) {
 			return n > 0
@@ -233,13 +234,13 @@ func (s *Stage) pin() bool {
 	}
 }
 
-func (s *Stage) unpin() {
+func (s *Stage) unref() {
 	if s.refs.Add(-1) > 0 {
 		return
 	}
 	if s.inMemory {
 		s.mem = nil
-		s.cache.staged.Add(-s.size)
+		s.cache.stageBytes.Add(-s.size)
 	} else if s.spool != nil {
 		go s.spool.Close() // freeing its blocks may wait on the disk
 	}
@@ -251,11 +252,11 @@ type stageReader struct {
 }
 
 func (r *stageReader) ReadAt(p []byte, off int64) (int, error) {
-	// Its own pin keeps a read safe from a concurrent Close.
-	if r.closed.Load() || !r.stage.pin() {
+	// Its own reference keeps a read safe from a concurrent Close.
+	if r.closed.Load() || !r.stage.ref() {
 		return 0, item.ErrGone
 	}
-	defer r.stage.unpin()
+	defer r.stage.unref()
 	p, eof := clip(p, off, r.stage.size)
 	if len(p) == 0 {
 		return 0, eof
@@ -276,7 +277,7 @@ func (r *stageReader) Verify() error {
 
 func (r *stageReader) Close() error {
 	if !r.closed.Swap(true) {
-		r.stage.unpin()
+		r.stage.unref()
 	}
 	return nil
 }

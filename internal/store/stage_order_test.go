@@ -13,7 +13,7 @@ func TestEarlyWritesAreHashedOnceTheGapCloses(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer c.Close()
-	for _, block := range []int{1000, smallStage} { // in memory, and spooled
+	for _, block := range []int{1000, maxMemoryStage} { // in memory, and spooled
 		data := make([]byte, 5*block)
 		_, _ = rand.NewChaCha8([32]byte{}).Read(data)
 		s := c.Stage(int64(len(data)))

@@ -12,7 +12,7 @@ import (
 func TestStageTakesPiecesInAnyOrder(t *testing.T) {
 	c, _ := openCache(t, t.TempDir(), MinLimit)
 	const pieceSize = 1400
-	for _, size := range []int{5000, smallStage + 1, 2 * MinLimit} {
+	for _, size := range []int{5000, maxMemoryStage + 1, 2 * MinLimit} {
 		data := content(size, size)
 		s := c.Stage(int64(size))
 		wantErr(t, s.Open().Verify(), item.ErrGone)
@@ -37,7 +37,7 @@ func TestStageTakesPiecesInAnyOrder(t *testing.T) {
 		wantBody(t, b, data)
 		wantErr(t, s.Open().Verify(), item.ErrGone)
 	}
-	if n := c.staged.Load(); n != 0 {
+	if n := c.stageBytes.Load(); n != 0 {
 		t.Fatalf("%d bytes are still counted as staged", n)
 	}
 	wantErr(t, c.Stage(item.MaxBody+1).Finish(item.Hash{}), item.ErrTooLarge)
@@ -45,8 +45,8 @@ func TestStageTakesPiecesInAnyOrder(t *testing.T) {
 
 func TestStageMemoryIsBounded(t *testing.T) {
 	c, _ := openCache(t, t.TempDir(), MinLimit)
-	for range stageMemory / smallStage {
-		defer c.Stage(smallStage).Release()
+	for range stageMemory / maxMemoryStage {
+		defer c.Stage(maxMemoryStage).Release()
 	}
 	s := c.Stage(5)
 	defer s.Release()

@@ -20,14 +20,14 @@ type storedRecord struct {
 	Record
 	id   blobID // of its own chunks, in the records bucket
 	body blobID // 0 if it has none
-	turn uint64 // rises with every Keep
+	seq  uint64 // rises with every Keep
 }
 
 const recordHeader = 8 + 8 + 8 + len(item.Hash{}) + 2 + 2
 
 func (r storedRecord) encode() []byte {
 	b := make([]byte, 0, recordHeader+len(r.Key)+len(r.Note))
-	b = be.AppendUint64(b, r.turn)
+	b = be.AppendUint64(b, r.seq)
 	b = be.AppendUint64(b, uint64(r.body))
 	b = be.AppendUint64(b, uint64(r.Size))
 	b = append(b, r.Hash[:]...)
@@ -44,7 +44,7 @@ func decodeRecord(b []byte) (r storedRecord, ok bool) {
 	if len(rest) != keyLen+noteLen || be.Uint64(b[16:]) > item.MaxBody {
 		return r, false
 	}
-	r.turn = be.Uint64(b)
+	r.seq = be.Uint64(b)
 	r.body = blobID(be.Uint64(b[8:]))
 	r.Size = int64(be.Uint64(b[16:]))
 	r.Hash = item.Hash(b[24:56])

@@ -1,7 +1,8 @@
-// Package store keeps items in bbolt: a node's bounded, disposable Cache and
-// the AP's durable Database. docs/storage.md describes both formats.
+// Package store keeps items in bbolt: a node's bounded, disposable Cache and the AP's durable
+// Database. docs/storage.md describes both formats. It touches only the state directory and the
+// backup files that it is given, and opens no sockets.
 //
-// A program that opens either must call MaybeCheck first.
+// It runs the program's own executable to check a file, so main must call MaybeCheck first.
 package store
 
 import (
@@ -16,16 +17,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// residentBytes is how much may pass through the mapping between two sheds.
-const residentBytes = 8 << 20
+// maxMappedBytes is how much may be read or written between two calls of releasePages.
+const maxMappedBytes = 8 << 20
 
 // file is a bbolt file whose panics and memory faults come back as errors.
 // Any goroutine may view it; one at a time may update it.
 type file struct {
-	db      *bolt.DB
-	head    []byte       // our own mapping of the two meta pages
-	touched atomic.Int64 // bytes through the mapping since the last shed
-	broken  atomic.Bool  // bbolt has panicked, and its state cannot be trusted
+	db          *bolt.DB
+	metaPages   []byte       // our own mapping of the two meta pages
+	mappedBytes atomic.Int64 // read or written since releasePages
+	broken      atomic.Bool  // bbolt has panicked, and its state cannot be trusted
 
 	mu     sync.RWMutex // shared by read transactions
 	closed bool
@@ -34,17 +35,17 @@ type file struct {
 // openFile opens a file that is new or has passed check. A limit of 0 is none.
 func openFile(path string, limit int64) (*file, error) {
 	f := &file{}
-	err := f.guard(func() (err error) {
+	err := f.catchFaults(func() (err error) {
 		f.db, err = bolt.Open(path, 0o600, &bolt.Options{
 			Timeout: lockWait,
 			MaxSize: int(limit),
-			// It hands out the lowest free page first, which layout relies on.
+			// It hands out the lowest free page first, which the cache's size limit relies on.
 			FreelistType: bolt.FreelistArrayType,
 		})
 		return err
 	})
 	if err == nil {
-		if f.head, err = mapHead(path); err != nil {
+		if f.metaPages, err = mapMetaPages(path); err != nil {
 			f.db.Close()
 		}
 	}
@@ -57,7 +58,7 @@ func openFile(path string, limit int64) (*file, error) {
 	return f, nil
 }
 
-func mapHead(path string) ([]byte, error) {
+func mapMetaPages(path string) ([]byte, error) {
 	h, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -66,8 +67,8 @@ func mapHead(path string) ([]byte, error) {
 	return unix.Mmap(int(h.Fd()), 0, 2*pageSize, unix.PROT_READ, unix.MAP_SHARED)
 }
 
-// guard runs fn, and takes a panic or a fault in it for damage to the file.
-func (f *file) guard(fn func() error) (err error) {
+// catchFaults runs fn, and turns a panic or a memory fault in it into ErrDamagedFile.
+func (f *file) catchFaults(fn func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if r := recover(); r != nil {
@@ -84,8 +85,8 @@ func (f *file) begin(writable bool) (tx *bolt.Tx, err error) {
 	if f.closed {
 		return nil, errClosed
 	}
-	err = f.guard(func() (err error) {
-		if f.broken.Load() || !validMeta(f.head[pageSize:]) && !validMeta(f.head) {
+	err = f.catchFaults(func() (err error) {
+		if f.broken.Load() || !validMeta(f.metaPages[pageSize:]) && !validMeta(f.metaPages) {
 			f.broken.Store(true)
 			return ErrDamagedFile
 		}
@@ -103,7 +104,7 @@ func (f *file) view(fn func(*bolt.Tx) error) error {
 		return err
 	}
 	defer f.end(tx)
-	return f.guard(func() error { return fn(tx) })
+	return f.catchFaults(func() error { return fn(tx) })
 }
 
 // update returns once fn's changes are on the disk.
@@ -116,7 +117,7 @@ func (f *file) update(fn func(*bolt.Tx) error) error {
 		return err
 	}
 	defer f.end(tx)
-	return diskError(f.guard(func() error {
+	return diskError(f.catchFaults(func() error {
 		if err := fn(tx); err != nil {
 			return err
 		}
@@ -125,7 +126,7 @@ func (f *file) update(fn func(*bolt.Tx) error) error {
 }
 
 // end releases a transaction's locks. After a commit it does nothing.
-func (f *file) end(tx *bolt.Tx) { _ = f.guard(tx.Rollback) }
+func (f *file) end(tx *bolt.Tx) { _ = f.catchFaults(tx.Rollback) }
 
 // used returns the bytes in pages that hold data.
 func (f *file) used() (n int64, err error) {
@@ -141,16 +142,16 @@ func usedBytes(tx *bolt.Tx) int64 {
 	return tx.Size() - int64(s.FreePageN+s.PendingPageN)*pageSize
 }
 
-// touch notes that n bytes went through the mapping. Call it outside a transaction.
-func (f *file) touch(n int) {
-	if f.touched.Add(int64(n)) > residentBytes {
-		f.shed()
+// countMapped adds n bytes to mappedBytes. Call it outside a transaction.
+func (f *file) countMapped(n int) {
+	if f.mappedBytes.Add(int64(n)) > maxMappedBytes {
+		f.releasePages()
 	}
 }
 
-// shed takes the mapped pages out of the resident set. They stay in the page cache.
-func (f *file) shed() {
-	if f.touched.Swap(0) == 0 {
+// releasePages takes the mapped pages out of the resident set. They stay in the page cache.
+func (f *file) releasePages() {
+	if f.mappedBytes.Swap(0) == 0 {
 		return
 	}
 	// The transaction keeps the mapping in place. Failure costs only memory.
@@ -160,7 +161,7 @@ func (f *file) shed() {
 	})
 }
 
-// close must not run beside update.
+// close must not run concurrently with update.
 func (f *file) close() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -168,10 +169,10 @@ func (f *file) close() error {
 		return nil
 	}
 	f.closed = true
-	err := unix.Munmap(f.head)
+	err := unix.Munmap(f.metaPages)
 	if f.broken.Load() {
 		// A panic may have left one of bbolt's locks held for ever.
-		go func() { _ = f.guard(f.db.Close) }()
+		go func() { _ = f.catchFaults(f.db.Close) }()
 		return err
 	}
 	return errors.Join(err, f.db.Close())

@@ -27,7 +27,7 @@ const (
 
 // Cost returns the bytes of the cache's Budget that r takes.
 func Cost(r Record) int64 {
-	// Pages are merged when half empty, so a small thing may take twice its size.
+	// Pages are merged when half empty, so a small record may take twice its size.
 	cost := 2 * entryBytes(int64(recordHeader+len(r.Key)+len(r.Note)))
 	if r.HasBody {
 		cost += bodyCost(r.Size)
@@ -43,28 +43,29 @@ func bodyCost(size int64) int64 {
 
 func entryBytes(size int64) int64 { return size + (size+cacheChunk-1)/cacheChunk*entryExtra }
 
-// layout divides a limit up: budget < bodyCeiling < recordCeiling < limit.
-// The space above the ceilings is for the pages that a transaction copies and
-// for the free list, so deletes always have room.
-type layout struct {
+// limits are derived from the file's size limit.
+//
+// Invariant: budget < bodyCeiling < recordCeiling < limit. The space above the ceilings is for the
+// free list and the pages that a transaction copies, so a delete always has room.
+type limits struct {
 	limit         int64
 	budget        int64
-	bodyCeiling   int64 // pages in use at which no more chunks are written
-	recordCeiling int64 // and no more records
+	bodyCeiling   int64 // bytes in use at which no more bodies are written
+	recordCeiling int64 // bytes in use at which no more records are written
 	txBytes       int64 // of bodies written in a transaction
 	txEntries     int   // records or bodies changed in a transaction
 }
 
-func newLayout(limit int64) (layout, error) {
+func newLimits(limit int64) (limits, error) {
 	if limit < MinLimit {
-		return layout{}, fmt.Errorf("a cache of %d bytes is too small; the least is 1 MiB", limit)
+		return limits{}, fmt.Errorf("a cache of %d bytes is too small; the least is 1 MiB", limit)
 	}
 	if math.MaxInt == math.MaxInt32 && limit > 1<<30 {
-		return layout{}, fmt.Errorf("a cache of %d bytes cannot be mapped on a 32-bit system; the most is 1 GiB", limit)
+		return limits{}, fmt.Errorf("a cache of %d bytes cannot be mapped on a 32-bit system; the most is 1 GiB", limit)
 	}
 	reserve := max(limit/8, 256<<10)
 	ceiling := limit - reserve
-	return layout{
+	return limits{
 		limit:         limit,
 		budget:        ceiling - ceiling/8,
 		bodyCeiling:   ceiling,
@@ -74,7 +75,7 @@ func newLayout(limit int64) (layout, error) {
 	}, nil
 }
 
-// admits reports whether r is something that the cache could ever hold.
-func (l layout) admits(r Record) bool {
+// canHold reports whether r is something that the cache could ever hold.
+func (l limits) canHold(r Record) bool {
 	return len(r.Key) <= item.MaxKey && len(r.Note) <= MaxNote && Cost(r) <= l.budget
 }
