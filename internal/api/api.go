@@ -1,4 +1,5 @@
-// Package api is the HTTP interface of both daemons.
+// Package api is the HTTP interface of both daemons. It serves on a listener that it is given, and
+// reaches items only through the interfaces in Options. It opens no files or connections itself.
 package api
 
 import (
@@ -54,7 +55,7 @@ type Options struct {
 	Admin     Admin            // nil on a node
 	Pinner    Pinner           // nil on an AP
 	Backups   Backups          // nil unless the database is the embedded one
-	Token     string           // admits writes; if empty, nothing does
+	Token     string           // authorizes writes; if empty, all are refused
 	Freshness fresh.Directives // for requests that bring no directive
 	Hosts     []string         // names to answer to, in lower case, besides localhost and addresses
 	Origins   []string         // of the web pages that may read items
@@ -90,7 +91,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 		if isRead(r) {
-			h.share(w, r)
+			h.allowOrigin(w, r)
 		}
 	}
 	if isItem {

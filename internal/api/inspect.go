@@ -66,7 +66,7 @@ func (h *handler) sendJSON(w http.ResponseWriter, r *http.Request, v any) {
 		return
 	}
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = w.Write(append(text, '\n')) // nobody is left to tell
+	_, _ = w.Write(append(text, '\n')) // fails only if the client has gone
 }
 
 // neverNull spares clients a special case for an empty list.

@@ -27,7 +27,7 @@ func (h *handler) scrape(w http.ResponseWriter, r *http.Request) {
 		exposeOrigin(&e, *s.Origin)
 	}
 	w.Header().Set("Content-Type", expositionType)
-	_, _ = e.text.WriteTo(w) // nobody is left to tell
+	_, _ = e.text.WriteTo(w) // fails only if the client has gone
 }
 
 func exposeState(e *exposition, s status.Status) {
@@ -58,12 +58,12 @@ func exposeState(e *exposition, s status.Status) {
 }
 
 func exposeReads(e *exposition, l *readLog) {
-	endings, failures := l.counts()
+	byLabels, failures := l.counts()
 	e.family("counter", "reads_total", "Reads over HTTP, by how they ended and where the body came from.")
-	for _, end := range slices.SortedFunc(maps.Keys(endings), func(a, b ending) int {
+	for _, end := range slices.SortedFunc(maps.Keys(byLabels), func(a, b readLabels) int {
 		return cmp.Or(cmp.Compare(a.outcome, b.outcome), cmp.Compare(a.source, b.source))
 	}) {
-		e.sample("", float64(endings[end]), label{"outcome", string(end.outcome)}, label{"source", cmp.Or(string(end.source), "none")})
+		e.sample("", float64(byLabels[end]), label{"outcome", string(end.outcome)}, label{"source", cmp.Or(string(end.source), "none")})
 	}
 	e.family("counter", "read_failures_total", "Reads over HTTP that failed.")
 	for _, cause := range slices.Sorted(maps.Keys(failures)) {

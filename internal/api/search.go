@@ -8,7 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/status"
 )
 
-// A search of a database gives its client a turn after this many keys, or this long.
+// A search of a database returns a partial page after this many keys, or this long.
 const (
 	maxScan     = 20 * MaxPage
 	maxScanTime = time.Second

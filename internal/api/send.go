@@ -20,10 +20,10 @@ var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
 // send answers with body, or with the part of it that the request selects. A whole body does not
 // go through http.ServeContent, which would send 200 before a first read that may fail.
 func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, size int64) {
-	if selective(r.Header) {
-		lent := &loan{body: body}
-		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(lent, 0, size))
-		if err := lent.end(); err != nil {
+	if isRangeOrConditional(r.Header) {
+		reader := &guardedReader{body: body}
+		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(reader, 0, size))
+		if err := reader.detach(); err != nil {
 			h.abort(r, err)
 		}
 		return
@@ -41,7 +41,7 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, s
 				h.abort(r, err)
 			}
 			clear(w.Header())
-			h.share(w, r)
+			h.allowOrigin(w, r)
 			h.fail(w, r, &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()})
 			return
 		}
@@ -51,9 +51,8 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, s
 	}
 }
 
-// selective reports whether a request may want less than the whole body.
-// Items have no dates, so the conditions on dates do not count.
-func selective(h http.Header) bool {
+// isRangeOrConditional ignores conditions on dates, because items have none.
+func isRangeOrConditional(h http.Header) bool {
 	return h["Range"] != nil || h["If-None-Match"] != nil || h["If-Match"] != nil
 }
 
@@ -63,31 +62,31 @@ func (h *handler) abort(r *http.Request, err error) {
 	panic(http.ErrAbortHandler)
 }
 
-// loan lends a body to http.ServeContent, which hides read errors, and which
-// reads multiple ranges in a goroutine that can outlive the call.
-type loan struct {
+// guardedReader wraps a body for http.ServeContent, which hides read errors, and which reads
+// multiple ranges in a goroutine that can outlive the call.
+type guardedReader struct {
 	mu   sync.Mutex
-	body io.ReaderAt // nil once the loan has ended
+	body io.ReaderAt // nil once detached
 	err  error
 }
 
-func (l *loan) ReadAt(p []byte, off int64) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.body == nil {
+func (g *guardedReader) ReadAt(p []byte, off int64) (int, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.body == nil {
 		return 0, errors.New("the answer is over")
 	}
-	n, err := l.body.ReadAt(p, off)
+	n, err := g.body.ReadAt(p, off)
 	if n < len(p) {
-		l.err = err
+		g.err = err
 	}
 	return n, err
 }
 
-// end stops further reads, and returns the error of a read that fell short.
-func (l *loan) end() error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.body = nil
-	return l.err
+// detach stops further reads, and returns the error of a read that fell short.
+func (g *guardedReader) detach() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.body = nil
+	return g.err
 }

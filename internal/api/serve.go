@@ -66,7 +66,7 @@ func serve(ctx context.Context, ln net.Listener, o Options, lim limits) error {
 		}
 	}
 
-	// Ask, then tell waiting requests to give up, then cut the connections.
+	// Wait for requests to finish, then cancel them, then close the connections.
 	if !drain(srv, lim.grace) {
 		cancelRequests()
 		drain(srv, lim.grace/2)
@@ -84,8 +84,8 @@ func serve(ctx context.Context, ln net.Listener, o Options, lim limits) error {
 	return err
 }
 
-func drain(srv *http.Server, patience time.Duration) bool {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+func drain(srv *http.Server, timeout time.Duration) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	return srv.Shutdown(ctx) == nil
 }

@@ -60,7 +60,7 @@ func (g *gateway) recordWrite(key string, began boot.Time, m item.Meta, err erro
 	if g.rec == nil {
 		return
 	}
-	write := &record.Sighting{Key: key, Began: began, Failed: err != nil}
+	write := &record.Observation{Key: key, Began: began, Failed: err != nil}
 	if err == nil {
 		write.Copy = record.CopyOf(m)
 	}
@@ -71,6 +71,6 @@ func (g *gateway) recordWrite(key string, began boot.Time, m item.Meta, err erro
 // that is all that a report can know of its changes.
 func (g *gateway) recordLookup(key string, began boot.Time, m item.Meta, lag time.Duration) {
 	if g.rec != nil && !item.IsReserved(key) {
-		g.rec.Add(record.Entry{At: now(), Lookup: &record.Sighting{Key: key, Began: began.Add(-lag), Copy: record.CopyOf(m)}})
+		g.rec.Add(record.Entry{At: now(), Lookup: &record.Observation{Key: key, Began: began.Add(-lag), Copy: record.CopyOf(m)}})
 	}
 }

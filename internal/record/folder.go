@@ -17,8 +17,8 @@ import (
 
 const (
 	suffix = ".mclog"
-	// leastCost is what a file takes of a disk, however little it holds.
-	leastCost = 4 << 10
+	// minFileCost is what a file takes of a disk, however little it holds.
+	minFileCost = 4 << 10
 )
 
 var errBusy = errors.New("another daemon records there")
@@ -60,8 +60,8 @@ type file interface {
 	Sync() error
 }
 
-// shelf is where a Writer keeps its segments.
-type shelf interface {
+// segmentStore is where a Writer keeps its segments.
+type segmentStore interface {
 	// next makes room for a segment of up to size bytes, and creates it.
 	next(size int64) (file, error)
 	// discard removes the segment last created.
@@ -69,7 +69,7 @@ type shelf interface {
 	close()
 }
 
-// folder is a shelf on disk.
+// folder is a segmentStore on disk.
 type folder struct {
 	path  string
 	limit int64
@@ -107,13 +107,13 @@ func (f *folder) next(size int64) (file, error) {
 	}
 	var number uint64
 	for _, s := range old {
-		size, number = size+max(s.size, leastCost), s.number
+		size, number = size+max(s.size, minFileCost), s.number
 	}
 	for ; size > f.limit && len(old) > 0; old = old[1:] {
 		if err := os.Remove(filepath.Join(f.path, old[0].name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
-		size -= max(old[0].size, leastCost)
+		size -= max(old[0].size, minFileCost)
 	}
 	f.last = filepath.Join(f.path, fmt.Sprintf("%08d%s", number+1, suffix))
 	created, err := os.OpenFile(f.last, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)

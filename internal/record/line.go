@@ -30,8 +30,8 @@ func appendChecked(b, text []byte) []byte {
 	return fmt.Appendf(b, "%08x %s\n", crc32.ChecksumIEEE(text), text)
 }
 
-// checked returns the JSON of a line whose sum is right.
-func checked(line []byte) ([]byte, bool) {
+// stripChecksum returns the JSON of a line whose sum is right.
+func stripChecksum(line []byte) ([]byte, bool) {
 	if len(line) <= sumLen {
 		return nil, false
 	}
@@ -39,19 +39,19 @@ func checked(line []byte) ([]byte, bool) {
 	return line[sumLen:], err == nil && uint32(sum) == crc32.ChecksumIEEE(line[sumLen:])
 }
 
-// sane reports whether a daemon could have written e, so that readers need not doubt its figures.
-func (e Entry) sane() bool {
+// valid reports whether e's times, places and sizes are in range, so that readers need not check.
+func (e Entry) valid() bool {
 	upTo := func(t, limit boot.Time) bool { return t >= -maxTime && t <= limit }
 	ahead := func(t *boot.Time) bool { return t == nil || upTo(*t, maxTime) }
 	place := func(lat, lon float64) bool { return math.Abs(lat) <= 90 && math.Abs(lon) <= 180 }
 	size := func(c Copy) bool { return c.Size >= 0 && c.Size <= item.MaxBody }
-	sighting := func(s *Sighting) bool { return s == nil || upTo(s.Began, e.At) && size(s.Copy) }
+	observation := func(s *Observation) bool { return s == nil || upTo(s.Began, e.At) && size(s.Copy) }
 	if r := e.Run; r != nil {
 		if !upTo(r.Started, maxTime) || r.Position != nil && !place(r.Position.Lat, r.Position.Lon) || r.Database != nil && !upTo(r.Database.Zero, maxTime) {
 			return false
 		}
 	}
-	return e.At >= 0 && e.At <= maxTime && sighting(e.Write) && sighting(e.Lookup) &&
+	return e.At >= 0 && e.At <= maxTime && observation(e.Write) && observation(e.Lookup) &&
 		(e.Fix == nil || place(e.Fix.Lat, e.Fix.Lon)) &&
 		(e.Read == nil || upTo(e.Read.Began, e.At) && size(e.Read.Copy)) &&
 		(e.Anchor == nil || upTo(e.Anchor.Sent, e.At) && upTo(boot.Time(e.Anchor.Stamp), maxTime)) &&

@@ -37,7 +37,7 @@ func Load(dir string, limit int) (*Log, error) {
 	l := &Log{}
 	for i, s := range found {
 		if i > 0 && s.number > found[i-1].number+1 {
-			l.complain(s.name, "the segment before it is missing")
+			l.addProblem(s.name, "the segment before it is missing")
 		}
 		f, err := os.Open(filepath.Join(dir, s.name))
 		if err == nil {
@@ -47,13 +47,13 @@ func Load(dir string, limit int) (*Log, error) {
 		if errors.Is(err, ErrTooLong) {
 			return nil, err
 		} else if err != nil {
-			l.complain(s.name, "%v", err)
+			l.addProblem(s.name, "%v", err)
 		}
 	}
 	return l, nil
 }
 
-func (l *Log) complain(name, format string, args ...any) {
+func (l *Log) addProblem(name, format string, args ...any) {
 	l.Problems = append(l.Problems, name+": "+fmt.Sprintf(format, args...))
 }
 
@@ -61,7 +61,7 @@ func (l *Log) complain(name, format string, args ...any) {
 func (l *Log) scan(name string, r io.Reader, limit int) error {
 	var (
 		run           *RunLog
-		damaged, tail int // lines before the last sound one, and after it
+		damaged, tail int // lines before the last intact one, and after it
 	)
 	in := bufio.NewReaderSize(r, maxLine)
 	for {
@@ -95,9 +95,9 @@ func (l *Log) scan(name string, r io.Reader, limit int) error {
 	case run == nil:
 		return errors.New("it is empty or its first line is damaged, so none of it can be used")
 	case damaged > 0:
-		l.complain(name, "damaged lines were skipped: %d", damaged+tail)
+		l.addProblem(name, "damaged lines were skipped: %d", damaged+tail)
 	case tail > 0:
-		l.complain(name, "its end is torn, as after a power cut; the rest is sound")
+		l.addProblem(name, "its end is torn, as after a power cut; the rest is sound")
 	}
 	return nil
 }
@@ -106,7 +106,7 @@ func (l *Log) scan(name string, r io.Reader, limit int) error {
 func parse(line []byte) (e Entry, format int, ok bool) {
 	// A power cut can leave zeros where blocks were never written.
 	line = line[bytes.LastIndexByte(line, 0)+1:]
-	text, ok := checked(bytes.TrimRight(bytes.TrimPrefix(line, []byte("\ufeff")), "\r\n"))
+	text, ok := stripChecksum(bytes.TrimRight(bytes.TrimPrefix(line, []byte("\ufeff")), "\r\n"))
 	if !ok {
 		return e, 0, false
 	}
@@ -114,7 +114,7 @@ func parse(line []byte) (e Entry, format int, ok bool) {
 	if e.Run != nil {
 		format = e.Run.Format
 	}
-	return e, format, err == nil && e.sane()
+	return e, format, err == nil && e.valid()
 }
 
 func (l *Log) open(run Run) *RunLog {

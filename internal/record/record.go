@@ -2,8 +2,8 @@
 // which each line is a CRC-32 in hex, a space and one Entry as JSON.
 //
 // Every segment opens with the Run that wrote it, and so can be read without
-// the others. Each line after that stands or falls by itself.
-// docs/field-trials.md describes the fields.
+// the others. Each line after that is checked on its own.
+// docs/field-trials.md describes the fields. The package touches only the folder that it is given.
 package record
 
 import (
@@ -27,16 +27,16 @@ type Entry struct {
 	Seq uint64    `json:"n,omitempty"` // counts from 1 in each run, lost entries included; 0 for Run and Lost
 	At  boot.Time `json:"t"`
 
-	Run      *Run      `json:"run,omitempty"`
-	Lost     *Lost     `json:"lost,omitempty"`
-	Fix      *Fix      `json:"fix,omitempty"`
-	Read     *Read     `json:"read,omitempty"`
-	Write    *Sighting `json:"write,omitempty"`
-	Lookup   *Sighting `json:"lookup,omitempty"`
-	Anchor   *Anchor   `json:"anchor,omitempty"`
-	Route    *Route    `json:"route,omitempty"`
-	LinkEnd  *LinkEnd  `json:"link_end,omitempty"`
-	Counters *Counters `json:"counters,omitempty"`
+	Run      *Run         `json:"run,omitempty"`
+	Lost     *Lost        `json:"lost,omitempty"`
+	Fix      *Fix         `json:"fix,omitempty"`
+	Read     *Read        `json:"read,omitempty"`
+	Write    *Observation `json:"write,omitempty"`
+	Lookup   *Observation `json:"lookup,omitempty"`
+	Anchor   *Anchor      `json:"anchor,omitempty"`
+	Route    *Route       `json:"route,omitempty"`
+	LinkEnd  *LinkEnd     `json:"link_end,omitempty"`
+	Counters *Counters    `json:"counters,omitempty"`
 }
 
 // Run describes one start of a daemon.
@@ -126,8 +126,8 @@ func (r *Read) Outcome() string {
 	return string(r.Source)
 }
 
-// Sighting says that a copy was current at some moment from Began to the entry's time.
-type Sighting struct {
+// Observation says that a copy was current at some moment from Began to the entry's time.
+type Observation struct {
 	Key   string    `json:"key"`
 	Began boot.Time `json:"began"`
 	Copy

@@ -237,7 +237,7 @@ func FuzzScan(f *testing.F) {
 		l, _ := scanned(appendChecked(raw, entry))
 		for _, run := range l.Runs {
 			for i, e := range run.Entries {
-				if !e.sane() || e.Seq == 0 || i > 0 && e.Seq <= run.Entries[i-1].Seq {
+				if !e.valid() || e.Seq == 0 || i > 0 && e.Seq <= run.Entries[i-1].Seq {
 					t.Fatalf("took %+v", e)
 				}
 			}

@@ -13,13 +13,13 @@ import (
 const (
 	// maxQueued bounds what waits for a stalled disk.
 	maxQueued = 8192
-	// syncEvery is about what a power cut costs. A failed disk is tried again as often.
+	// syncEvery is about how much of the log a power cut loses. A failed disk is retried as often.
 	syncEvery = time.Second
-	// patience is how long a stalled disk may hold up a daemon's start or stop.
-	patience = 2 * time.Second
+	// stallTimeout is how long a stalled disk may hold up a daemon's start or stop.
+	stallTimeout = 2 * time.Second
 	// A log is cut into at least this many segments, so that dropping one loses little.
-	leastSegments = 16
-	maxSegment    = 16 << 20
+	minSegments = 16
+	maxSegment  = 16 << 20
 )
 
 // Writer appends to a log, on a goroutine of its own. It is safe for concurrent use.
@@ -29,20 +29,20 @@ type Writer struct {
 	mu      sync.Mutex
 	queue   []Entry
 	seq     uint64
-	refused uint64 // for want of room in the queue
+	dropped uint64 // because the queue was full
 }
 
-// Open starts a run in dir, which will hold at most limit bytes of log. It fails
-// only if dir can never do: a disk that is full or stalled is tried again later.
+// Open starts a run in dir, which will hold at most limit bytes of log. It fails only for a
+// permanent error: a disk that is full or stalled is tried again later.
 func Open(dir string, limit int64, run Run, log *slog.Logger) (*Writer, error) {
-	w, err := open(&folder{path: dir, limit: limit}, min(limit/leastSegments, maxSegment), run, log)
+	w, err := open(&folder{path: dir, limit: limit}, min(limit/minSegments, maxSegment), run, log)
 	if err != nil {
 		return nil, fmt.Errorf("cannot record in %s: %w", dir, err)
 	}
 	return w, nil
 }
 
-func open(to shelf, segmentSize int64, run Run, log *slog.Logger) (*Writer, error) {
+func open(to segmentStore, segmentSize int64, run Run, log *slog.Logger) (*Writer, error) {
 	run.Format = Format
 	header, err := appendLine(nil, Entry{At: run.Started, Run: &run})
 	if err != nil {
@@ -51,25 +51,25 @@ func open(to shelf, segmentSize int64, run Run, log *slog.Logger) (*Writer, erro
 	w := &Writer{wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{})}
 	first := make(chan error, 1)
 	go func() {
-		s := &scribe{shelf: to, header: header, segmentSize: segmentSize, log: log, at: run.Started}
+		s := &segmentWriter{store: to, header: header, segmentSize: segmentSize, log: log, at: run.Started}
 		err := s.begin()
-		if first <- err; err != nil && !hopeless(err) {
+		if first <- err; err != nil && !isPermanent(err) {
 			s.fail(err)
 		}
 		w.drain(s)
 	}()
 	select {
 	case err := <-first:
-		if hopeless(err) {
+		if isPermanent(err) {
 			w.Close()
 			return nil, err
 		}
-	case <-time.After(patience):
+	case <-time.After(stallTimeout):
 	}
 	return w, nil
 }
 
-func hopeless(err error) bool {
+func isPermanent(err error) bool {
 	return errors.Is(err, errBusy) || errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.ENOTDIR)
 }
 
@@ -80,7 +80,7 @@ func (w *Writer) Add(e Entry) {
 	if e.Seq = w.seq; len(w.queue) < maxQueued {
 		w.queue = append(w.queue, e)
 	} else {
-		w.refused++
+		w.dropped++
 	}
 	w.mu.Unlock()
 	select {
@@ -89,8 +89,8 @@ func (w *Writer) Add(e Entry) {
 	}
 }
 
-// drain writes entries as they come, so that the death of the process alone costs next to nothing.
-func (w *Writer) drain(s *scribe) {
+// drain writes entries as they come, so that a crash of the process loses almost none.
+func (w *Writer) drain(s *segmentWriter) {
 	defer close(w.done)
 	defer s.close()
 	tick := time.NewTicker(syncEvery)
@@ -101,14 +101,14 @@ func (w *Writer) drain(s *scribe) {
 		case <-w.wake:
 		case <-tick.C:
 			s.sync()
-			s.resting = false
+			s.paused = false
 		case <-w.stop:
-			stopping, s.resting = true, false
+			stopping, s.paused = true, false
 		}
 		clear(batch)
 		w.mu.Lock()
 		batch, w.queue = w.queue, batch[:0]
-		s.lost, w.refused = s.lost+w.refused, 0
+		s.lost, w.dropped = s.lost+w.dropped, 0
 		w.mu.Unlock()
 		s.write(batch)
 	}
@@ -119,6 +119,6 @@ func (w *Writer) Close() {
 	close(w.stop)
 	select {
 	case <-w.done:
-	case <-time.After(patience):
+	case <-time.After(stallTimeout):
 	}
 }

@@ -1,4 +1,5 @@
-// Package apitest serves the real HTTP interface from items in memory, for tests.
+// Package apitest serves the real HTTP interface from items in memory, for tests. It listens only
+// on loopback.
 package apitest
 
 import (

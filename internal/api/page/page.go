@@ -1,4 +1,5 @@
-// Package page is the status page: one document, which asks the daemon for JSON.
+// Package page is the status page: one document, which asks the daemon for JSON. Its files are
+// embedded, so it reads nothing from disk.
 package page
 
 import (
@@ -50,5 +51,5 @@ func Serve(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	w.Header().Set("Content-Security-Policy", policy)
 	w.Header().Set("Referrer-Policy", "no-referrer")
-	_, _ = io.WriteString(w, document) // nobody is left to tell
+	_, _ = io.WriteString(w, document) // fails only if the client has gone
 }

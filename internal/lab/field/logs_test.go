@@ -69,7 +69,7 @@ func versionOf(n int) record.Copy {
 }
 
 func (d *daemon) write(at time.Duration, key string, c record.Copy) {
-	d.add(at, record.Entry{Write: &record.Sighting{Key: key, Began: d.own(at - 5*ms), Copy: c}})
+	d.add(at, record.Entry{Write: &record.Observation{Key: key, Began: d.own(at - 5*ms), Copy: c}})
 }
 
 func (d *daemon) read(at time.Duration, key string, c record.Copy) *record.Read {

@@ -65,7 +65,7 @@ func TestVerdicts(t *testing.T) {
 	again := versionOf(1)
 	again.Version = 3
 	lookUp := func(ap *daemon, at time.Duration, c record.Copy) {
-		ap.add(at+ms, record.Entry{Lookup: &record.Sighting{Key: "k", Began: ap.own(at), Copy: c}})
+		ap.add(at+ms, record.Entry{Lookup: &record.Observation{Key: "k", Began: ap.own(at), Copy: c}})
 	}
 	for name, c := range map[string]struct {
 		then func(ap *daemon)
@@ -79,7 +79,7 @@ func TestVerdicts(t *testing.T) {
 		"the body came back": {func(ap *daemon) { ap.write(7*sec, "k", versionOf(2)); ap.write(8*sec, "k", again) }, current},
 		"restored":           {func(ap *daemon) { ap.write(7*sec, "k", versionOf(2)); lookUp(ap, 8*sec, versionOf(1)) }, current},
 		"a write failed": {func(ap *daemon) {
-			ap.add(8*sec, record.Entry{Write: &record.Sighting{Key: "k", Began: ap.own(7 * sec), Failed: true}})
+			ap.add(8*sec, record.Entry{Write: &record.Observation{Key: "k", Began: ap.own(7 * sec), Failed: true}})
 		}, undecided},
 		"others may write":    {func(ap *daemon) { ap.Database.AllWrites = false }, undecided},
 		"others did not":      {func(ap *daemon) { ap.Database.AllWrites = false; lookUp(ap, 15*sec, versionOf(1)) }, current},

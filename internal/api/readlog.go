@@ -46,8 +46,8 @@ type Read struct {
 	began time.Time
 }
 
-// ending is what reads are counted by.
-type ending struct {
+// readLabels are the metric labels that reads are counted by.
+type readLabels struct {
 	outcome Outcome
 	source  fresh.Source
 }
@@ -60,7 +60,7 @@ type readLog struct {
 	failed   histogram
 
 	mu       sync.Mutex
-	endings  map[ending]uint64
+	byLabels map[readLabels]uint64
 	failures map[fresh.Cause]uint64
 	ring     [maxRecent]Read
 	next     int
@@ -68,11 +68,11 @@ type readLog struct {
 
 // newReadLog starts every count at 0, so that Prometheus sees the first read as a rise.
 func newReadLog() *readLog {
-	l := &readLog{bySource: map[fresh.Source]*histogram{}, endings: map[ending]uint64{{outcome: Failed}: 0}, failures: map[fresh.Cause]uint64{}}
+	l := &readLog{bySource: map[fresh.Source]*histogram{}, byLabels: map[readLabels]uint64{{outcome: Failed}: 0}, failures: map[fresh.Cause]uint64{}}
 	for _, source := range sources {
 		l.bySource[source] = &histogram{}
 		for _, outcome := range []Outcome{Served, Stale, NoItem} {
-			l.endings[ending{outcome, source}] = 0
+			l.byLabels[readLabels{outcome, source}] = 0
 		}
 	}
 	for _, cause := range []fresh.Cause{fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded} {
@@ -97,7 +97,7 @@ func (l *readLog) add(key string, began time.Time, res *fresh.Result, err error)
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.endings[ending{read.Outcome, read.Source}]++
+	l.byLabels[readLabels{read.Outcome, read.Source}]++
 	if err != nil {
 		l.failures[read.Cause]++
 	}
@@ -116,17 +116,17 @@ func causeOf(err error) fresh.Cause {
 	return "other"
 }
 
-func (l *readLog) counts() (map[ending]uint64, map[fresh.Cause]uint64) {
+func (l *readLog) counts() (map[readLabels]uint64, map[fresh.Cause]uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return maps.Clone(l.endings), maps.Clone(l.failures)
+	return maps.Clone(l.byLabels), maps.Clone(l.failures)
 }
 
 func (l *readLog) report() Reads {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	r := Reads{Sources: map[fresh.Source]uint64{}, Failures: maps.Clone(l.failures), Recent: []Read{}}
-	for e, n := range l.endings {
+	for e, n := range l.byLabels {
 		if e.outcome != Failed {
 			r.Sources[e.source] += n
 		}

@@ -41,8 +41,8 @@ func isAddress(name string) bool {
 	return err == nil
 }
 
-// share lets the page that sent a read see the answer, if its origin is listed.
-func (h *handler) share(w http.ResponseWriter, r *http.Request) bool {
+// allowOrigin lets the page that sent a read see the answer, if its origin is listed.
+func (h *handler) allowOrigin(w http.ResponseWriter, r *http.Request) bool {
 	if len(h.Origins) == 0 {
 		return false
 	}
@@ -66,7 +66,7 @@ func (h *handler) preflight(w http.ResponseWriter, r *http.Request) {
 	switch method := r.Header.Get("Access-Control-Request-Method"); {
 	case method != http.MethodGet && method != http.MethodHead:
 		refuse(w, http.StatusForbidden, "a page of another origin may only read")
-	case !h.share(w, r):
+	case !h.allowOrigin(w, r):
 		refuse(w, http.StatusForbidden, fmt.Sprintf("the origin %.260q is not in --allow-origins", r.Header.Get("Origin")))
 	default:
 		w.Header().Set("Access-Control-Allow-Methods", "GET, HEAD")

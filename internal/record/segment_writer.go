@@ -7,9 +7,9 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 )
 
-// scribe is the half of a Writer that touches the disk.
-type scribe struct {
-	shelf       shelf
+// segmentWriter is the half of a Writer that touches the disk.
+type segmentWriter struct {
+	store       segmentStore
 	header      []byte
 	segmentSize int64
 	log         *slog.Logger
@@ -18,16 +18,16 @@ type scribe struct {
 	size     int64
 	unsynced bool
 	failing  bool // since the last write that succeeded
-	resting  bool // after a failure, until the next tick
+	paused   bool // after a failure, until the next tick
 
-	at         boot.Time // of the latest entry
-	lost, told uint64
-	lines      []byte
+	at               boot.Time // of the latest entry
+	lost, lostLogged uint64    // entries not written, and how many of those the log has reported
+	lines            []byte
 }
 
 // begin starts a segment. None is ever reopened, so nothing follows a torn line.
-func (s *scribe) begin() (err error) {
-	if s.file, err = s.shelf.next(s.segmentSize); err != nil {
+func (s *segmentWriter) begin() (err error) {
+	if s.file, err = s.store.next(s.segmentSize); err != nil {
 		return err
 	}
 	s.size = 0
@@ -35,13 +35,13 @@ func (s *scribe) begin() (err error) {
 	return err
 }
 
-func (s *scribe) put(b []byte) (int, error) {
+func (s *segmentWriter) put(b []byte) (int, error) {
 	n, err := s.file.Write(b)
 	s.size, s.unsynced = s.size+int64(n), true
 	return n, err
 }
 
-func (s *scribe) write(batch []Entry) {
+func (s *segmentWriter) write(batch []Entry) {
 	s.lines = s.lines[:0]
 	for _, e := range batch {
 		var err error
@@ -51,18 +51,18 @@ func (s *scribe) write(batch []Entry) {
 		s.at = max(s.at, e.At)
 	}
 	s.lost += uint64(bytes.Count(s.emit(s.lines), []byte{'\n'}))
-	if s.lost > s.told {
+	if s.lost > s.lostLogged {
 		line, _ := appendLine(nil, Entry{At: s.at, Lost: &Lost{s.lost}}) // two numbers always encode
 		if len(s.emit(line)) == 0 {
-			s.told = s.lost
+			s.lostLogged = s.lost
 			s.log.Warn("the disk could not take all of the record", "entries_lost", s.lost)
 		}
 	}
 }
 
 // emit writes lines, in as many segments as they need, and returns what it could not.
-func (s *scribe) emit(lines []byte) []byte {
-	for len(lines) > 0 && !s.resting {
+func (s *segmentWriter) emit(lines []byte) []byte {
+	for len(lines) > 0 && !s.paused {
 		if s.file == nil {
 			if err := s.begin(); err != nil {
 				s.fail(err)
@@ -89,7 +89,7 @@ func (s *scribe) emit(lines []byte) []byte {
 	return lines
 }
 
-func (s *scribe) sync() {
+func (s *segmentWriter) sync() {
 	if s.file != nil && s.unsynced {
 		s.unsynced = false
 		if err := s.file.Sync(); err != nil {
@@ -98,11 +98,11 @@ func (s *scribe) sync() {
 	}
 }
 
-func (s *scribe) fail(err error) {
+func (s *segmentWriter) fail(err error) {
 	if !s.failing {
 		s.log.Warn("cannot record; trying again each second", "err", err)
 	}
-	s.failing, s.resting = true, true
+	s.failing, s.paused = true, true
 	if s.file == nil {
 		return
 	}
@@ -110,18 +110,18 @@ func (s *scribe) fail(err error) {
 	s.file = nil
 	// Empty segments, one a second, would push out those that hold something.
 	if s.size <= int64(len(s.header)) {
-		s.shelf.discard()
+		s.store.discard()
 	}
 }
 
-func (s *scribe) end() {
+func (s *segmentWriter) end() {
 	if s.sync(); s.file != nil {
 		s.file.Close()
 		s.file = nil
 	}
 }
 
-func (s *scribe) close() {
+func (s *segmentWriter) close() {
 	s.end()
-	s.shelf.close()
+	s.store.close()
 }
