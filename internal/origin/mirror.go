@@ -7,14 +7,14 @@ import (
 	"github.com/meshcache/meshcache/internal/item"
 )
 
-// Mirror is implemented by origins that keep copies of a distant authority's
-// items, so that being current has a price which not every read need pay.
+// Mirror is implemented by origins that cache a remote server's items. Asking that server is slow,
+// so a read may accept a copy that lags behind it.
 type Mirror interface {
 	// StatWithin is Stat, but may answer from a copy that is within both its
 	// lifetime and maxLag. The lag can exceed maxLag only if the authority, when
 	// asked, had nothing younger.
 	StatWithin(ctx context.Context, key string, maxLag time.Duration) (Copy, error)
-	// Held returns the copy at hand, however old, and asks nobody.
+	// Held returns the cached copy, however old, and sends no request.
 	Held(key string) (Copy, bool)
 }
 

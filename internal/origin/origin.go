@@ -1,5 +1,6 @@
-// Package origin says what an AP needs from the database that it fronts.
-// Every method is safe for concurrent use and may wait on a disk or a network.
+// Package origin says what an AP needs from the database that it fronts. It holds only interfaces
+// and touches nothing. Every method is safe for concurrent use and may wait on a disk or a
+// network.
 package origin
 
 import (
@@ -26,7 +27,7 @@ type Origin interface {
 }
 
 // Writer is implemented by origins that can be changed through the AP. A put
-// has two steps, so that a slow sender holds up nothing that is ordered.
+// has two steps, so that a slow sender does not delay other writes.
 type Writer interface {
 	// Upload receives a body, which no reader sees until it is committed. It
 	// fails with item.ErrTooLarge past item.MaxBody.

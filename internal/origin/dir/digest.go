@@ -17,37 +17,37 @@ import (
 )
 
 const (
-	// grain is the coarsest step of a file's times, which is FAT's.
-	grain = 2 * time.Second
+	// timeResolution is the coarsest step of a file's times, which is FAT's.
+	timeResolution = 2 * time.Second
 	// digestMemory bounds the digests that are kept: those of some 100,000 small files.
 	digestMemory = 32 << 20
 )
 
 var errChanging = errors.New("the file is being written")
 
-// mark is what stat tells of a regular file. No program can set ctime back.
-type mark struct {
+// fileStat is what stat tells of a regular file. No program can set ctime back.
+type fileStat struct {
 	device, inode      uint64
 	size, mtime, ctime int64
 }
 
-func markOf(info fs.FileInfo, err error) (mark, error) {
+func fileStatOf(info fs.FileInfo, err error) (fileStat, error) {
 	if err != nil || !info.Mode().IsRegular() {
-		return mark{}, unlessMissing(err)
+		return fileStat{}, unlessMissing(err)
 	}
 	s := info.Sys().(*syscall.Stat_t)
-	return mark{s.Dev, s.Ino, s.Size, s.Mtim.Nano(), s.Ctim.Nano()}, nil
+	return fileStat{s.Dev, s.Ino, s.Size, s.Mtim.Nano(), s.Ctim.Nano()}, nil
 }
 
 // digest is a file as it was last read.
 //
-// Two writes within one grain may leave the same mark. So a mark stands for
-// the bytes only if they were read a whole grain after it was first seen. That
-// takes no comparing of clocks, which a Pi or a file server may have wrong.
+// Two writes within timeResolution may leave the same fileStat. So an unchanged fileStat proves
+// unchanged bytes only once the digest is settled: hashed at least that long after the fileStat
+// was first seen. This compares no clocks, which a Pi or a file server may have wrong.
 type digest struct {
 	filebody.Digest
 	version uint64
-	mark    mark
+	stat    fileStat
 	seen    time.Time
 	settled bool
 }
@@ -56,7 +56,7 @@ type digest struct {
 func (f *Folder) digest(root *os.Root, key string) (*digest, error) {
 	old := f.digests.get(key)
 	if old != nil && old.settled {
-		if m, err := statFile(root, key); err == nil && m == old.mark {
+		if m, err := statFile(root, key); err == nil && m == old.stat {
 			return old, nil
 		}
 	}
@@ -69,15 +69,15 @@ func (f *Folder) digest(root *os.Root, key string) (*digest, error) {
 	if m.size > item.MaxBody {
 		return nil, item.ErrTooLarge
 	}
-	d := &digest{mark: m, seen: time.Now()}
-	if old != nil && old.mark == m {
-		d.seen, d.settled = old.seen, time.Since(old.seen) > grain
+	d := &digest{stat: m, seen: time.Now()}
+	if old != nil && old.stat == m {
+		d.seen, d.settled = old.seen, time.Since(old.seen) > timeResolution
 	}
 	if d.Digest, err = filebody.Sum(file); err != nil {
 		return nil, err
 	}
 	// Not ctime, which moves when the file is replaced by a rename that leaves its bytes alone.
-	if after, err := markOf(file.Stat()); err != nil {
+	if after, err := fileStatOf(file.Stat()); err != nil {
 		return nil, err
 	} else if after.mtime != m.mtime || after.size != m.size {
 		return nil, errChanging
@@ -91,7 +91,7 @@ func (f *Folder) digest(root *os.Root, key string) (*digest, error) {
 	return d, nil
 }
 
-// digests remembers the files that were used most lately.
+// digests remembers the files that were used most recently.
 type digests struct {
 	// One caller at a time reads a file, so that its versions are in order.
 	locks [256]sync.Mutex
@@ -104,11 +104,11 @@ type digests struct {
 
 func newDigests() *digests {
 	ds := &digests{seed: maphash.MakeSeed()}
-	ds.recent, _ = simplelru.NewLRU(math.MaxInt, func(key string, d *digest) { ds.bytes -= weight(key, d) }) // the size is valid
+	ds.recent, _ = simplelru.NewLRU(math.MaxInt, func(key string, d *digest) { ds.bytes -= memoryCost(key, d) }) // the size is valid
 	return ds
 }
 
-func weight(key string, d *digest) int { return 288 + len(key) + len(item.Hash{})*cap(d.Blocks) }
+func memoryCost(key string, d *digest) int { return 288 + len(key) + len(item.Hash{})*cap(d.Blocks) }
 
 func (ds *digests) lock(key string) (unlock func()) {
 	l := &ds.locks[maphash.String(ds.seed, key)%uint64(len(ds.locks))]
@@ -130,18 +130,18 @@ func (ds *digests) set(key string, d *digest) {
 		return
 	}
 	ds.recent.Add(key, d)
-	for ds.bytes += weight(key, d); ds.bytes > digestMemory; {
+	for ds.bytes += memoryCost(key, d); ds.bytes > digestMemory; {
 		ds.recent.RemoveOldest()
 	}
 }
 
-// doubt has the file at key read again, whatever its mark says.
-func (ds *digests) doubt(key string) {
+// invalidate has the file at key read again, even if its fileStat is unchanged.
+func (ds *digests) invalidate(key string) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
 	if d, ok := ds.recent.Peek(key); ok {
-		doubted := *d
-		doubted.seen, doubted.settled = time.Now(), false
-		ds.recent.Add(key, &doubted)
+		stale := *d
+		stale.seen, stale.settled = time.Now(), false
+		ds.recent.Add(key, &stale)
 	}
 }

@@ -1,7 +1,7 @@
 // Package dir is the origin that serves a folder which others write to.
 //
 // Each lookup looks at the file itself, so no answer depends on a notification.
-// Notifications only feed Watch.
+// Notifications only feed Watch. The package reads the folder, and writes only the revision counter.
 package dir
 
 import (
@@ -25,11 +25,11 @@ import (
 
 // Folder is an origin whose keys are the paths of the regular files under it.
 type Folder struct {
-	path      string
-	revisions *revision.Counter
-	digests   *digests
-	feed      *feed
-	census    census
+	path       string
+	revisions  *revision.Counter
+	digests    *digests
+	feed       *feed
+	usageCount usageCount
 }
 
 var (
@@ -48,7 +48,7 @@ func Open(path, state string, log *slog.Logger) (*Folder, error) {
 		return nil, err
 	}
 	f := &Folder{path: path, digests: newDigests()}
-	f.feed = &feed{path: path, log: cmp.Or(log, slog.Default()), touched: f.digests.doubt}
+	f.feed = &feed{path: path, log: cmp.Or(log, slog.Default()), touched: f.digests.invalidate}
 	root, err := f.root()
 	if err != nil {
 		return nil, err
@@ -124,15 +124,15 @@ func (f *Folder) Open(_ context.Context, key string, h item.Hash) (item.Body, er
 	if d == nil || d.Hash != h {
 		return nil, item.ErrGone
 	}
-	file, mark, err := openFile(root, key)
+	file, stat, err := openFile(root, key)
 	if err != nil {
 		return nil, err
 	}
 	if file == nil {
 		return nil, item.ErrGone
 	}
-	body := &filebody.Body{File: file, Digest: d.Digest, Differs: func() { f.digests.doubt(key) }}
-	if mark != d.mark {
+	body := &filebody.Body{File: file, Digest: d.Digest, Differs: func() { f.digests.invalidate(key) }}
+	if stat != d.stat {
 		if err := body.Verify(); err != nil {
 			body.Close()
 			return nil, err
@@ -146,30 +146,30 @@ func (f *Folder) Watch(ctx context.Context, changed func(key string)) { f.feed.r
 
 // Close implements origin.Origin.
 func (f *Folder) Close() error {
-	f.census.stop.Store(true)
+	f.usageCount.stop.Store(true)
 	return nil
 }
 
-// statFile returns the zero mark if key names no regular file in the folder.
-func statFile(root *os.Root, key string) (mark, error) {
+// statFile returns the zero fileStat if key names no regular file in the folder.
+func statFile(root *os.Root, key string) (fileStat, error) {
 	if !isName(key) {
-		return mark{}, nil
+		return fileStat{}, nil
 	}
-	return markOf(root.Stat(key))
+	return fileStatOf(root.Stat(key))
 }
 
 // openFile returns nil if key names no regular file. It looks first, since
 // opening a device may do something.
-func openFile(root *os.Root, key string) (*os.File, mark, error) {
-	if m, err := statFile(root, key); m == (mark{}) {
+func openFile(root *os.Root, key string) (*os.File, fileStat, error) {
+	if m, err := statFile(root, key); m == (fileStat{}) {
 		return nil, m, err
 	}
 	file, err := root.OpenFile(key, os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
 	if err != nil {
-		return nil, mark{}, unlessMissing(err)
+		return nil, fileStat{}, unlessMissing(err)
 	}
-	m, err := markOf(file.Stat())
-	if m == (mark{}) {
+	m, err := fileStatOf(file.Stat())
+	if m == (fileStat{}) {
 		file.Close()
 		return nil, m, err
 	}

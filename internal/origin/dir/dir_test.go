@@ -48,7 +48,7 @@ func TestNothingLeadsOutside(t *testing.T) {
 // settle makes it seem that key was first seen long ago.
 func (r *rig) settle(key, text string) {
 	r.want(key, text)
-	r.digests.get(key).seen = time.Now().Add(-2 * grain)
+	r.digests.get(key).seen = time.Now().Add(-2 * timeResolution)
 	if r.want(key, text); !r.digests.get(key).settled {
 		r.t.Fatal("the digest has not settled")
 	}
@@ -98,9 +98,9 @@ func TestAFileIsNotServedWhileItIsWritten(t *testing.T) {
 	start := time.Now()
 	_, err = f.WriteString("half")
 	must(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), lull/10)
+	ctx, cancel := context.WithTimeout(t.Context(), writeQuietTime/10)
 	defer cancel()
-	if m, err := r.Stat(ctx, "k"); !errors.Is(err, errChanging) && time.Since(start) < lull {
+	if m, err := r.Stat(ctx, "k"); !errors.Is(err, errChanging) && time.Since(start) < writeQuietTime {
 		t.Errorf("got %+v, %v", m, err)
 	}
 	_, err = f.WriteString(" and half")
@@ -218,7 +218,7 @@ func TestDigestsAreBounded(t *testing.T) {
 	ds := newDigests()
 	for i := range 200_000 {
 		ds.set(strconv.Itoa(i), &digest{})
-		ds.doubt(strconv.Itoa(i))
+		ds.invalidate(strconv.Itoa(i))
 	}
 	if n := ds.recent.Len(); ds.bytes > digestMemory || n > 120_000 || n < 100_000 {
 		t.Errorf("%d digests of %d bytes are kept", n, ds.bytes)

@@ -81,11 +81,11 @@ func (t *tree) fileChanged(key string, mask uint32) {
 			t.report("") // any key may lie behind it, or share its file
 		}
 	}
-	t.tell(key)
+	t.reportIfKey(key)
 }
 
-// tell passes over the names that cannot be keys.
-func (t *tree) tell(key string) {
+// reportIfKey passes over the names that cannot be keys.
+func (t *tree) reportIfKey(key string) {
 	if key == "" || isName(key) {
 		t.report(key)
 	}
@@ -104,7 +104,7 @@ func (t *tree) dirChanged(dir string, mask uint32) error {
 	}
 	// Whatever the event, a directory of that name may be there now, or have become readable.
 	return t.add(dir, func(key string) error {
-		t.tell(key)
+		t.reportIfKey(key)
 		return nil
 	})
 }

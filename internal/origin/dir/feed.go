@@ -14,8 +14,8 @@ const (
 	pollEvery = 200 * time.Millisecond
 	// retryEvery is how often a folder that could not be watched is tried again.
 	retryEvery = time.Minute
-	// lull is how long a writer that keeps its file open must pause before the file is served.
-	lull = 500 * time.Millisecond
+	// writeQuietTime is how long a writer that keeps its file open must pause before the file is served.
+	writeQuietTime = 500 * time.Millisecond
 )
 
 // feed keeps the promise of origin.Watcher.
@@ -95,7 +95,7 @@ func (f *feed) barrier(key string) {
 	if f.tree != nil {
 		err := f.tree.drain()
 		if err == nil && isName(key) {
-			err = f.tree.cover(key)
+			err = f.tree.trackAlias(key)
 		}
 		if err == nil {
 			return
@@ -114,7 +114,7 @@ func (f *feed) await(ctx context.Context, key string) error {
 	for {
 		f.mu.Lock()
 		f.barrier(key)
-		busy := f.tree != nil && time.Since(f.tree.writing[key]) < lull
+		busy := f.tree != nil && time.Since(f.tree.writing[key]) < writeQuietTime
 		f.mu.Unlock()
 		if !busy {
 			return nil
@@ -122,7 +122,7 @@ func (f *feed) await(ctx context.Context, key string) error {
 		select {
 		case <-ctx.Done():
 			return fmt.Errorf("%w: %w", errChanging, ctx.Err())
-		case <-time.After(lull / 25):
+		case <-time.After(writeQuietTime / 25):
 		}
 	}
 }

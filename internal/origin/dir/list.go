@@ -121,9 +121,9 @@ func firstOf(names []string) []string {
 	return names[:min(len(names), maxNames)]
 }
 
-// census is the latest count of the folder. Counting a large one takes long, so
-// it runs behind its callers, and a fiftieth of the time at most.
-type census struct {
+// usageCount is the latest count of the folder. Counting a large one is slow, so it runs in the
+// background, for at most a fiftieth of the time.
+type usageCount struct {
 	stop atomic.Bool
 
 	mu       sync.Mutex
@@ -140,7 +140,7 @@ func (f *Folder) Usage(ctx context.Context) (items int, bytes int64, err error) 
 		return 0, 0, err
 	}
 	root.Close()
-	c := &f.census
+	c := &f.usageCount
 	c.mu.Lock()
 	due := !c.counting && time.Now().After(c.next)
 	c.counting = c.counting || due
@@ -171,7 +171,7 @@ func (f *Folder) recount() {
 		defer root.Close()
 		err = f.count(root, "", &items, &bytes)
 	}
-	c := &f.census
+	c := &f.usageCount
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.counting, c.next = false, start.Add(50*time.Since(start)); err == nil {
@@ -183,13 +183,13 @@ func (f *Folder) count(root *os.Root, dir string, items *int, bytes *int64) erro
 	return eachEntry(root, dir, func(e fs.DirEntry) error {
 		key := dir + e.Name()
 		switch {
-		case f.census.stop.Load():
+		case f.usageCount.stop.Load():
 			return fs.ErrClosed
 		case !isName(key):
 		case e.IsDir():
 			return f.count(root, key+"/", items, bytes)
 		default:
-			if m, _ := statFile(root, key); m != (mark{}) && m.size <= item.MaxBody {
+			if m, _ := statFile(root, key); m != (fileStat{}) && m.size <= item.MaxBody {
 				*items, *bytes = *items+1, *bytes+m.size
 			}
 		}

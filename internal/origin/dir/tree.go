@@ -140,16 +140,16 @@ func checkLocal(path string) error {
 	}
 }
 
-// cover notes key as an alias if it leads through a symbolic link, or is one of
+// trackAlias notes key as an alias if it leads through a symbolic link, or is one of
 // several hard links. Aliases are reported with the next event of any name.
-func (t *tree) cover(key string) error {
+func (t *tree) trackAlias(key string) error {
 	for end := 1; end <= len(key); end++ {
 		if end < len(key) && key[end] != '/' {
 			continue
 		}
 		info, err := os.Lstat(t.path + key[:end])
 		if err != nil {
-			return nil //nolint:nilerr // the lookup will find the same, and its end is an event
+			return nil //nolint:nilerr // the lookup will find the same, and an event follows when that changes
 		}
 		if isLink(info) {
 			return t.addAlias(key, info.Mode().IsRegular())

@@ -21,14 +21,14 @@ import (
 
 const (
 	// How long a member may be silent before the next is asked as well.
-	brief = 300 * time.Millisecond
-	bulky = time.Second // for a request or an answer that carries a chunk
+	hedgeSmall = 300 * time.Millisecond
+	hedgeLarge = time.Second // for a request or an answer that carries a chunk
 
 	maxUnanswered = 8 // copies of one request
 	retryInterval = 100 * time.Millisecond
-	// giveUp is how long a request goes on while every member refuses it. It
+	// retryTimeout is how long a request goes on while every member refuses it. It
 	// spans an election at etcd's default timing.
-	giveUp = 3 * time.Second
+	retryTimeout = 3 * time.Second
 	// A member that is down is dialled again within about maxRedial, and until
 	// then is taken to be down still. So twice that is the least to wait for it.
 	maxRedial    = 300 * time.Millisecond
@@ -156,13 +156,13 @@ func (c *cluster) do(ctx context.Context, patience time.Duration, txn clientv3.O
 				return nil, fmt.Errorf("etcd: %w: %w", item.ErrDiskFull, a.err)
 			case ctx.Err() != nil:
 				continue
-			case !passing(a.err):
+			case !isTransient(a.err):
 				return nil, fmt.Errorf("etcd: %w", a.err)
 			}
 			failures[a.member] = a.err
 			if failed++; failed%len(c.members) != 0 {
 				timer.Reset(0)
-			} else if unanswered == 0 && time.Since(began) > persistence(failures) {
+			} else if unanswered == 0 && time.Since(began) > retryWindow(failures) {
 				return nil, fmt.Errorf("etcd is out of reach (%s)", c.describe(failures))
 			} else {
 				timer.Reset(retryInterval)
@@ -173,8 +173,8 @@ func (c *cluster) do(ctx context.Context, patience time.Duration, txn clientv3.O
 	}
 }
 
-// passing reports whether another member, or the same one later, may do better.
-func passing(err error) bool {
+// isTransient reports whether another member, or the same one later, may do better.
+func isTransient(err error) bool {
 	code := status.Code(err)
 	if e, ok := errors.AsType[rpctypes.EtcdError](err); ok {
 		code = e.Code()
@@ -183,11 +183,11 @@ func passing(err error) bool {
 		errors.Is(err, rpctypes.ErrInvalidAuthToken)
 }
 
-// persistence is how long to go on, given each member's last failure.
-func persistence(failures []error) time.Duration {
+// retryWindow is how long to go on, given each member's last failure.
+func retryWindow(failures []error) time.Duration {
 	for _, err := range failures {
 		if status.Code(err) != codes.Unavailable { // a member's own errors have another type
-			return giveUp
+			return retryTimeout
 		}
 	}
 	return 2 * maxRedial // none is there to hold an election

@@ -11,17 +11,17 @@ import (
 )
 
 const (
-	// grace is the least that a replaced body or a stalled upload is kept.
-	grace = 10 * time.Minute
-	// sweep is the number of keys collected in one transaction, which etcd limits
+	// gracePeriod is the least that a replaced body or a stalled upload is kept.
+	gracePeriod = 10 * time.Minute
+	// collectBatch is the number of keys collected in one transaction, which etcd limits
 	// to 128 operations.
-	sweep = 32
+	collectBatch = 32
 )
 
-// collectRegularly measures the grace in revisions, so the APs' clocks need not agree.
+// collectRegularly measures gracePeriod in revisions, so the APs' clocks need not agree.
 func (db *DB) collectRegularly(ctx context.Context) {
-	var old int64 // a revision that is at least a grace old
-	for live := true; live; live = remote.Pause(ctx, grace) {
+	var old int64 // a revision that is at least gracePeriod old
+	for live := true; live; live = remote.Pause(ctx, gracePeriod) {
 		now, err := db.collect(ctx, old)
 		if err == nil {
 			old = now
@@ -34,14 +34,14 @@ func (db *DB) collectRegularly(ctx context.Context) {
 // collect removes the bodies that were replaced, and the uploads that were last
 // added to, no later than the revision old. It returns the present revision.
 func (db *DB) collect(ctx context.Context, old int64) (now int64, err error) {
-	ctx, cancel := context.WithTimeout(ctx, grace)
+	ctx, cancel := context.WithTimeout(ctx, gracePeriod)
 	defer cancel()
 	// Records go before their chunks, so that no body is opened only to be missing.
 	retired := string(db.keys) + "retired/"
 	for _, prefix := range []string{retired, db.keys.receipt(""), db.keys.upload("")} {
 		for from, more := prefix, true; more; {
-			page, err := db.cluster.do(ctx, bulky, all(clientv3.OpGet(from,
-				clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)), clientv3.WithLimit(sweep))))
+			page, err := db.cluster.do(ctx, hedgeLarge, all(clientv3.OpGet(from,
+				clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)), clientv3.WithLimit(collectBatch))))
 			if err != nil {
 				return 0, err
 			}
@@ -59,11 +59,11 @@ func (db *DB) collect(ctx context.Context, old int64) (now int64, err error) {
 				}
 			}
 			if len(ops) > 0 {
-				if _, err := db.cluster.do(ctx, bulky, all(ops...)); err != nil {
+				if _, err := db.cluster.do(ctx, hedgeLarge, all(ops...)); err != nil {
 					return 0, err
 				}
 			}
-			more = len(found(page, 0)) == sweep
+			more = len(found(page, 0)) == collectBatch
 		}
 	}
 	return now, nil

@@ -1,5 +1,6 @@
 // Package etcd is the origin that keeps items in an etcd cluster, which several
 // APs may share. An item's version is the revision at which it was written.
+// It connects to the members that its URL names, and writes only under the URL's prefix.
 package etcd
 
 import (
@@ -25,7 +26,7 @@ type DB struct {
 	keys    layout
 	bodies  remote.Bodies
 	feed    remote.Feed
-	writing chan struct{} // a lock: our own writes would only race for the head
+	writing chan struct{} // a lock: concurrent writes would conflict on the head
 	log     *slog.Logger
 
 	compacted int64 // where the next watch must start, at the earliest; follow owns it
@@ -47,7 +48,7 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 		writing: make(chan struct{}, 1), log: log, stop: stop,
 	}
 	err = db.resume(ctx)
-	for _, refusal := range []error{errUnfit, rpctypes.ErrAuthFailed, rpctypes.ErrUserEmpty, rpctypes.ErrPermissionDenied} {
+	for _, refusal := range []error{errUnusable, rpctypes.ErrAuthFailed, rpctypes.ErrUserEmpty, rpctypes.ErrPermissionDenied} {
 		if errors.Is(err, refusal) {
 			db.Close()
 			return nil, err
@@ -71,7 +72,7 @@ func (db *DB) Close() error {
 func (db *DB) read(ctx context.Context, ops ...clientv3.Op) (head, *clientv3.TxnResponse, error) {
 	key := db.keys.head()
 	for {
-		resp, err := db.cluster.do(ctx, brief, all(append([]clientv3.Op{clientv3.OpGet(key)}, ops...)...))
+		resp, err := db.cluster.do(ctx, hedgeSmall, all(append([]clientv3.Op{clientv3.OpGet(key)}, ops...)...))
 		if err != nil {
 			return head{}, nil, err
 		}
@@ -79,7 +80,7 @@ func (db *DB) read(ctx context.Context, ops ...clientv3.Op) (head, *clientv3.Txn
 			return h, resp, err
 		}
 		create := clientv3.OpPut(key, encode(head{Format: format, Write: rand.Text()}))
-		if _, err := db.cluster.do(ctx, brief, clientv3.OpTxn([]clientv3.Cmp{unchanged(key, 0)}, []clientv3.Op{create}, nil)); err != nil {
+		if _, err := db.cluster.do(ctx, hedgeSmall, clientv3.OpTxn([]clientv3.Cmp{unchanged(key, 0)}, []clientv3.Op{create}, nil)); err != nil {
 			return head{}, nil, err
 		}
 	}

@@ -109,7 +109,7 @@ func collection(t shared) {
 			return err
 		}
 	}
-	for n := range 2 * sweep {
+	for n := range 2 * collectBatch {
 		servertest.Put(t, t.db, "hot", fmt.Append(nil, n))
 	}
 	current, young := large(), large()

@@ -14,8 +14,8 @@ import (
 
 const format = 1
 
-// errUnfit marks a prefix that no waiting will make usable.
-var errUnfit = errors.New("cannot use this etcd prefix")
+// errUnusable marks a prefix that no waiting will make usable.
+var errUnusable = errors.New("cannot use this etcd prefix")
 
 // layout names the keys under a prefix. The head sorts just before the items, so
 // that one watch covers both and no chunk.
@@ -54,10 +54,10 @@ func decodeHead(kv *mvccpb.KeyValue) (head, error) {
 	}
 	h := head{revision: kv.ModRevision}
 	if err := json.Unmarshal(kv.Value, &h); err != nil || h.Format == 0 {
-		return head{}, fmt.Errorf("%w: meshcache did not write %q", errUnfit, kv.Key)
+		return head{}, fmt.Errorf("%w: meshcache did not write %q", errUnusable, kv.Key)
 	}
 	if h.Format != format {
-		return head{}, fmt.Errorf("%w: it has format %d, and this apserver knows format %d", errUnfit, h.Format, format)
+		return head{}, fmt.Errorf("%w: it has format %d, and this apserver knows format %d", errUnusable, h.Format, format)
 	}
 	return h, nil
 }

@@ -38,7 +38,7 @@ func (db *DB) Open(ctx context.Context, key string, h item.Hash) (item.Body, err
 		return nil, err
 	}
 	return db.bodies.Open(remote.Manifest{Size: r.Size, Hash: h, Sums: r.Sums}, func(ctx context.Context, n int) ([]byte, error) {
-		resp, err := db.cluster.do(ctx, bulky, all(clientv3.OpGet(db.keys.chunk(r.Body, n))))
+		resp, err := db.cluster.do(ctx, hedgeLarge, all(clientv3.OpGet(db.keys.chunk(r.Body, n))))
 		if err != nil {
 			return nil, err
 		}
@@ -51,7 +51,7 @@ func (db *DB) Open(ctx context.Context, key string, h item.Hash) (item.Body, err
 
 // find returns the record of key that has the hash h, current or retired.
 func (db *DB) find(ctx context.Context, key string, h item.Hash) (record, error) {
-	resp, err := db.cluster.do(ctx, brief, all(clientv3.OpGet(db.keys.item(key)), clientv3.OpGet(db.keys.retired(key, h[:]))))
+	resp, err := db.cluster.do(ctx, hedgeSmall, all(clientv3.OpGet(db.keys.item(key)), clientv3.OpGet(db.keys.retired(key, h[:]))))
 	if err != nil {
 		return record{}, err
 	}
@@ -70,7 +70,7 @@ func (db *DB) List(ctx context.Context, prefix, after string, limit int) ([]item
 	if limit <= 0 || from >= to {
 		return nil, nil
 	}
-	resp, err := db.cluster.do(ctx, bulky, all(clientv3.OpGet(from, clientv3.WithRange(to), clientv3.WithLimit(int64(limit)))))
+	resp, err := db.cluster.do(ctx, hedgeLarge, all(clientv3.OpGet(from, clientv3.WithRange(to), clientv3.WithLimit(int64(limit)))))
 	if err != nil {
 		return nil, err
 	}

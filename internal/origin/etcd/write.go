@@ -38,7 +38,7 @@ func (db uploader) Stage(ctx context.Context, u *remote.Upload, n int, data []by
 	if u.Staged {
 		conditions = append(conditions, exists(marker))
 	}
-	resp, err := db.cluster.do(ctx, bulky, clientv3.OpTxn(conditions,
+	resp, err := db.cluster.do(ctx, hedgeLarge, clientv3.OpTxn(conditions,
 		[]clientv3.Op{clientv3.OpPut(chunk, string(data)), clientv3.OpPut(marker, u.ID)},
 		[]clientv3.Op{clientv3.OpGet(marker)}))
 	if err != nil {
@@ -68,10 +68,10 @@ func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentTyp
 
 // Discard does nothing without the marker: a Commit whose answer was lost has then taken effect.
 func (db uploader) Discard(u *remote.Upload) error {
-	ctx, cancel := context.WithTimeout(context.Background(), giveUp)
+	ctx, cancel := context.WithTimeout(context.Background(), retryTimeout)
 	defer cancel()
 	marker := db.keys.upload(u.ID)
-	_, err := db.cluster.do(ctx, bulky, clientv3.OpTxn([]clientv3.Cmp{exists(marker)}, db.discard(marker, u.ID), nil))
+	_, err := db.cluster.do(ctx, hedgeLarge, clientv3.OpTxn([]clientv3.Cmp{exists(marker)}, db.discard(marker, u.ID), nil))
 	return err
 }
 
@@ -93,9 +93,8 @@ type change struct {
 	ops     []clientv3.Op
 }
 
-// write makes a change exactly once, however often it has to be sent. It holds
-// only on the head that it was built for, and leaves a receipt by which a repeat
-// knows that it has been made.
+// write makes a change exactly once, however often it has to be sent. The transaction applies only
+// if the head is unchanged, and stores a receipt key from which a retry learns that it did.
 func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
@@ -106,14 +105,14 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 		return 0, false, fmt.Errorf("etcd has not answered earlier writes: %w", ctx.Err())
 	}
 	id := rand.Text()
-	looks := []clientv3.Op{clientv3.OpGet(db.keys.item(c.key)), clientv3.OpGet(db.keys.receipt(id))}
+	gets := []clientv3.Op{clientv3.OpGet(db.keys.item(c.key)), clientv3.OpGet(db.keys.receipt(id))}
 	if c.marker != "" {
-		looks = append(looks, clientv3.OpGet(c.marker))
+		gets = append(gets, clientv3.OpGet(c.marker))
 	}
 	for sent := false; ; sent = true {
-		h, resp, err := db.read(ctx, looks...)
+		h, resp, err := db.read(ctx, gets...)
 		if err != nil {
-			return 0, false, doubtful(sent, err)
+			return 0, false, unknownOutcome(sent, err)
 		}
 		if receipt := first(resp, 2); receipt != nil {
 			return receipt.ModRevision, existed, nil
@@ -125,8 +124,8 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 		case c.marker != "" && first(resp, 3) == nil:
 			return 0, false, errCollected
 		}
-		if resp, err = db.cluster.do(ctx, bulky, db.transaction(c, id, h, old)); err != nil {
-			return 0, false, doubtful(true, err)
+		if resp, err = db.cluster.do(ctx, hedgeLarge, db.transaction(c, id, h, old)); err != nil {
+			return 0, false, unknownOutcome(true, err)
 		}
 		if resp.Succeeded {
 			return resp.Header.Revision, existed, nil
@@ -154,7 +153,7 @@ func (db *DB) transaction(c change, id string, h head, old record) clientv3.Op {
 	return clientv3.OpTxn(conditions, append(ops, clientv3.OpPut(db.keys.head(), encode(h))), nil)
 }
 
-func doubtful(sent bool, err error) error {
+func unknownOutcome(sent bool, err error) error {
 	if !sent || errors.Is(err, item.ErrDiskFull) {
 		return err
 	}

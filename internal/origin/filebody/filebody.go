@@ -1,4 +1,5 @@
-// Package filebody serves a body from a file that may change or rot under it.
+// Package filebody serves a body from a file that may change or be corrupted while it is open.
+// It only reads the files that it is given.
 //
 // Invariant: every byte that a Body returns is from a block that had the same
 // hash when the whole file was hashed.

@@ -1,4 +1,5 @@
-// Package origintest is the conformance suite and the benchmark of every origin.
+// Package origintest is the conformance suite and the benchmark of every origin. It touches only
+// the origin under test.
 package origintest
 
 import (
@@ -56,8 +57,8 @@ const (
 	plain = "text/plain; charset=utf-8"
 	// syncKey is what a scheme looks up to let a Watcher's feed catch up.
 	syncKey = "\x00sync"
-	// patience bounds the wait for something that must happen.
-	patience = time.Minute
+	// waitTimeout bounds the wait for something that must happen.
+	waitTimeout = time.Minute
 )
 
 type rig struct {
@@ -153,7 +154,7 @@ func readAll(body item.Body, size int64) ([]byte, error) {
 func (r rig) eventually(what string, ok func() bool) {
 	r.Helper()
 	for start := time.Now(); !ok(); time.Sleep(5 * time.Millisecond) {
-		if time.Since(start) > patience {
+		if time.Since(start) > waitTimeout {
 			r.Fatalf("never happened: %s", what)
 		}
 	}

@@ -99,8 +99,7 @@ func (db *DB) step(ctx context.Context, prepare bool) error {
 	return nil
 }
 
-// listen turns notifications into hints. Nothing depends on it but promptness,
-// so its failures are left to follow to notice.
+// listen turns notifications into hints. They only make follow prompter, so errors are ignored.
 func (db *DB) listen(ctx context.Context) {
 	for live := true; live; live = remote.Pause(ctx, pollInterval) {
 		conn, err := pgx.ConnectConfig(ctx, db.config)

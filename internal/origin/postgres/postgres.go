@@ -1,5 +1,6 @@
-// Package postgres is the origin that keeps items in a PostgreSQL table, which
-// other programs and other APs may write. schema.sql is its other half.
+// Package postgres is the origin that keeps items in a PostgreSQL table, which other programs and
+// APs may write. It connects to the hosts that its URL names, and writes only in the schema
+// meshcache, which schema.sql defines.
 package postgres
 
 import (
@@ -78,7 +79,7 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 		return nil, explain(err)
 	}
 	err = db.step(ctx, true)
-	if c := code(err); errors.Is(err, errUnfit) || strings.HasPrefix(c, invalidAuthorization) || c == noSuchDatabase {
+	if c := code(err); errors.Is(err, errUnusable) || strings.HasPrefix(c, invalidAuthorization) || c == noSuchDatabase {
 		db.Close()
 		return nil, explain(err)
 	}

@@ -14,8 +14,8 @@ const format = 1
 //go:embed schema.sql
 var schema string
 
-// errUnfit marks a database that no waiting will make usable.
-var errUnfit = errors.New("cannot use this database")
+// errUnusable marks a database that no waiting will make usable.
+var errUnusable = errors.New("cannot use this database")
 
 // prepare makes the schema unless it is there. The lock is for APs that start together.
 func (db *DB) prepare(ctx context.Context) error {
@@ -33,7 +33,7 @@ func (db *DB) prepare(ctx context.Context) error {
 		case err != nil:
 			return err
 		case encoding != "UTF8":
-			return fmt.Errorf("%w: its encoding is %s, and keys need UTF8", errUnfit, encoding)
+			return fmt.Errorf("%w: its encoding is %s, and keys need UTF8", errUnusable, encoding)
 		case hasFormat:
 			return checkFormat(ctx, tx)
 		case hasSchema: // an administrator made it for us
@@ -42,14 +42,14 @@ func (db *DB) prepare(ctx context.Context) error {
 			_, err = tx.Exec(ctx, "CREATE SCHEMA meshcache;"+schema)
 		}
 		if code(err) == duplicateTable {
-			return fmt.Errorf("%w: the schema meshcache holds tables of someone else's: %w", errUnfit, err)
+			return fmt.Errorf("%w: the schema meshcache holds tables of someone else's: %w", errUnusable, err)
 		}
 		return err
 	})
 	if code(err) == insufficientPrivilege {
 		role := pgx.Identifier{db.config.User}.Sanitize()
 		return fmt.Errorf("%w: the role %s must own the schema meshcache or be allowed to create it (CREATE SCHEMA meshcache AUTHORIZATION %[2]s): %w",
-			errUnfit, role, err)
+			errUnusable, role, err)
 	}
 	return err
 }
@@ -60,7 +60,7 @@ func checkFormat(ctx context.Context, tx pgx.Tx) error {
 		return err
 	}
 	if found != format {
-		return fmt.Errorf("%w: its schema has format %d, and this apserver knows format %d", errUnfit, found, format)
+		return fmt.Errorf("%w: its schema has format %d, and this apserver knows format %d", errUnusable, found, format)
 	}
 	return nil
 }

@@ -1,6 +1,5 @@
-// Package remote holds what the origins behind a network have in common: their
-// addresses, bodies that move in checked blocks, and a feed of changes that
-// lookups wait for.
+// Package remote holds what the etcd and PostgreSQL origins share: addresses, uploads, bodies read
+// in checked blocks, and a feed of changes. It does no I/O except through its callers' functions.
 package remote
 
 import (

@@ -93,7 +93,7 @@ func (p Position) Precedes(head Mark) bool {
 func (f *Feed) Await(ctx context.Context, before Position, head Mark) error {
 	for {
 		f.mu.Lock()
-		// If the database has gone back, the feed is not ahead but astray.
+		// If the database has gone back, a higher revision in the feed is from its old history.
 		ahead := f.at.Revision > head.Revision && (before.Precedes(head) || f.at.resets > before.resets)
 		if ahead || f.at.Mark == head {
 			f.mu.Unlock()

@@ -1,4 +1,5 @@
-// Package revision numbers the versions of origins that have no numbers of their own.
+// Package revision numbers the versions of origins that have no numbers of their own. It keeps its
+// counter in one file in the state directory.
 package revision
 
 import (

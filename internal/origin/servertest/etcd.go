@@ -40,7 +40,7 @@ func StartEtcd(t testing.TB, members int, secure *tls.Config, flags ...string) E
 	if err != nil {
 		testenv.Missing(t, "etcd is not installed (Debian: etcd-server)")
 	}
-	dir, addresses, scheme := scratch(t), freeAddresses(t, 2*members), "http://"
+	dir, addresses, scheme := shortTempDir(t), freeAddresses(t, 2*members), "http://"
 	if secure != nil {
 		scheme = "https://"
 	}
@@ -61,7 +61,7 @@ func StartEtcd(t testing.TB, members int, secure *tls.Config, flags ...string) E
 		m.Client, err = clientv3.New(clientv3.Config{
 			Endpoints: []string{address}, TLS: secure, Logger: zap.NewNop(),
 			DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
-				Backoff: backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: patience,
+				Backoff: backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1, MaxDelay: time.Second}, MinConnectTimeout: waitTimeout,
 			})},
 		})
 		must(t, err)
@@ -105,7 +105,7 @@ func (e Etcd) URL(prefix string) string {
 
 // Leader waits until one of the running members leads, and returns it.
 func (e Etcd) Leader() *Member {
-	for began := time.Now(); time.Since(began) < patience; time.Sleep(10 * time.Millisecond) {
+	for began := time.Now(); time.Since(began) < waitTimeout; time.Sleep(10 * time.Millisecond) {
 		for _, m := range e {
 			if leads, _ := m.leads(); leads {
 				return m

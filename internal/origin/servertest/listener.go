@@ -76,7 +76,7 @@ func (l *Listener) Want(keys ...string) {
 // Eventually waits until done returns true.
 func Eventually(t testing.TB, done func(context.Context) bool) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), waitTimeout)
 	defer cancel()
 	for ; !done(ctx); time.Sleep(10 * time.Millisecond) {
 		if ctx.Err() != nil {

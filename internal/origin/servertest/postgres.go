@@ -37,7 +37,7 @@ func StartPostgres(t testing.TB) *Postgres {
 	if len(found) == 0 {
 		testenv.Missing(t, "PostgreSQL is not installed (Debian: postgresql)")
 	}
-	initdb, dir := found[len(found)-1], scratch(t)
+	initdb, dir := found[len(found)-1], shortTempDir(t)
 	data := filepath.Join(dir, "data")
 	p := &Postgres{dir: dir, server: newServer(t, dir, "postgres", syscall.SIGQUIT,
 		filepath.Join(filepath.Dir(initdb), "postgres"), "-D", data, "-k", dir, "-c", "listen_addresses=", "-c", "shared_buffers=32MB",

@@ -13,16 +13,16 @@ import (
 	"time"
 )
 
-// patience ends a hung test; it times nothing.
-const patience = 90 * time.Second
+// waitTimeout ends a hung test; it times nothing.
+const waitTimeout = 90 * time.Second
 
 // server is a program that can be run again on the same files.
 type server struct {
-	t        testing.TB
-	command  []string
-	user     *syscall.Credential
-	logFile  string
-	farewell syscall.Signal // makes it end at once, with its children
+	t          testing.TB
+	command    []string
+	user       *syscall.Credential
+	logFile    string
+	killSignal syscall.Signal // makes it end at once, with its children
 
 	process *os.Process
 	ended   chan struct{}
@@ -35,16 +35,16 @@ func must(t testing.TB, err error) {
 	}
 }
 
-// scratch makes a directory whose name is short enough for a socket in it.
-func scratch(t testing.TB) string {
+// shortTempDir makes a directory whose name is short enough for a socket in it.
+func shortTempDir(t testing.TB) string {
 	dir, err := os.MkdirTemp("", "meshdb-")
 	must(t, err)
 	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
 	return dir
 }
 
-func newServer(t testing.TB, dir, name string, farewell syscall.Signal, command ...string) *server {
-	s := &server{t: t, command: command, logFile: filepath.Join(dir, name+".log"), farewell: farewell}
+func newServer(t testing.TB, dir, name string, killSignal syscall.Signal, command ...string) *server {
+	s := &server{t: t, command: command, logFile: filepath.Join(dir, name+".log"), killSignal: killSignal}
 	t.Cleanup(s.Kill)
 	return s
 }
@@ -56,7 +56,7 @@ func (s *server) launch() {
 	defer log.Close()
 	cmd := exec.Command(s.command[0], s.command[1:]...)
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = "/", []string{"ETCD_UNSUPPORTED_ARCH=" + runtime.GOARCH}, log, log
-	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: s.user, Pdeathsig: s.farewell}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: s.user, Pdeathsig: s.killSignal}
 	started, ended := make(chan error), make(chan struct{})
 	go func() {
 		runtime.LockOSThread() // Pdeathsig follows the thread
@@ -85,7 +85,7 @@ func (s *server) await(ready func() error) {
 		if err == nil {
 			return
 		}
-		if !s.running() || time.Since(began) > patience {
+		if !s.running() || time.Since(began) > waitTimeout {
 			log, _ := os.ReadFile(s.logFile)
 			s.t.Fatalf("%s did not come up: %v\n%s", s.command[0], err, log[max(0, len(log)-4000):])
 		}
@@ -100,7 +100,7 @@ func (s *server) end(signal syscall.Signal) {
 }
 
 // Kill ends the server as a crash would.
-func (s *server) Kill() { s.end(s.farewell) }
+func (s *server) Kill() { s.end(s.killSignal) }
 
 // freeAddresses returns distinct ports on loopback that nothing listens on.
 func freeAddresses(t testing.TB, n int) []string {

@@ -12,11 +12,11 @@ import (
 )
 
 const (
-	firstPause   = time.Second
-	longestPause = time.Minute
-	longestAsked = time.Hour // of a Retry-After
-	// brokenKeys is how many failures in a row show that the fault is the site's, not a key's.
-	brokenKeys = 5
+	firstPause    = time.Second
+	maxPause      = time.Minute
+	maxRetryAfter = time.Hour // of a Retry-After
+	// siteFailureThreshold is how many failures in a row show that the fault is the site's, not a key's.
+	siteFailureThreshold = 5
 )
 
 // backoff holds requests back from a site that is overloaded or broken. One
@@ -53,7 +53,7 @@ func (b *backoff) check(key string, now boot.Time) error {
 }
 
 // observe takes the status of an answer, and reports whether it is a failure of the site.
-func (b *backoff) observe(key string, status int, asked time.Duration, now boot.Time) bool {
+func (b *backoff) observe(key string, status int, retryAfter time.Duration, now boot.Time) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if status != http.StatusTooManyRequests && status < http.StatusInternalServerError {
@@ -64,22 +64,22 @@ func (b *backoff) observe(key string, status int, asked time.Duration, now boot.
 		return false
 	}
 	p, again := b.keys.Peek(key)
-	b.keys.Add(key, p.extend(status, asked, now))
+	b.keys.Add(key, p.extend(status, retryAfter, now))
 	if !again {
 		b.failures++
 	}
-	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable || asked > 0 || b.failures >= brokenKeys {
-		b.site = b.site.extend(status, asked, now)
+	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable || retryAfter > 0 || b.failures >= siteFailureThreshold {
+		b.site = b.site.extend(status, retryAfter, now)
 	}
 	return true
 }
 
 // extend doubles a pause that has run out. Requests that fail side by side count once.
-func (p pause) extend(status int, asked time.Duration, now boot.Time) pause {
+func (p pause) extend(status int, retryAfter time.Duration, now boot.Time) pause {
 	if now >= p.until {
-		p.length = min(max(2*p.length, firstPause), longestPause)
+		p.length = min(max(2*p.length, firstPause), maxPause)
 	}
-	return pause{status, p.length, max(p.until, now.Add(max(p.length, min(asked, longestAsked))))}
+	return pause{status, p.length, max(p.until, now.Add(max(p.length, min(retryAfter, maxRetryAfter))))}
 }
 
 // statusError leaves out the site's own words, which nobody has vetted.

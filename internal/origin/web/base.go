@@ -39,7 +39,7 @@ func parseBase(address string) (base, error) {
 // is a decoded path, and then perhaps a query as it was sent.
 func (b base) resolve(key string) (*url.URL, bool) {
 	path, query, _ := strings.Cut(key, "?")
-	if item.CheckKey(key) != nil || strings.Contains(key, "\x00") || climbs(path) {
+	if item.CheckKey(key) != nil || strings.Contains(key, "\x00") || hasDotDot(path) {
 		return nil, false
 	}
 	u := b.url
@@ -53,9 +53,9 @@ func (b base) resolve(key string) (*url.URL, bool) {
 
 var separators = strings.NewReplacer("%2e", ".", "%2f", "/", "%5c", "/", `\`, "/", "%3b", ";")
 
-// climbs reports whether any server might find a parent directory in path. Some
+// hasDotDot reports whether any server might find a parent directory in path. Some
 // decode twice, take a backslash for a slash, or drop what follows a semicolon.
-func climbs(path string) bool {
+func hasDotDot(path string) bool {
 	for path = strings.ToLower(path); strings.Contains(path, "%25"); {
 		path = strings.ReplaceAll(path, "%25", "%")
 	}

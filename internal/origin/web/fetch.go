@@ -24,14 +24,14 @@ const (
 	maxValidator = 256
 	// queueWait is longer than any caller waits.
 	queueWait = 10 * time.Second
-	// silence ends a request that makes no progress, and longestFetch one that makes too little.
-	silence      = 15 * time.Second
-	longestFetch = 30 * time.Minute
+	// idleTimeout ends a request that makes no progress, and fetchTimeout one that makes too little.
+	idleTimeout  = 15 * time.Second
+	fetchTimeout = 30 * time.Minute
 )
 
 var (
 	errQueue  = errors.New("too many requests are waiting for the upstream site")
-	errSilent = fmt.Errorf("it was silent for %v", silence)
+	errSilent = fmt.Errorf("it was silent for %v", idleTimeout)
 )
 
 func newClient() *http.Client {
@@ -39,10 +39,10 @@ func newClient() *http.Client {
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &http.Transport{
 			Proxy:                  http.ProxyFromEnvironment,
-			DialContext:            (&net.Dialer{Timeout: silence}).DialContext,
-			TLSHandshakeTimeout:    silence,
+			DialContext:            (&net.Dialer{Timeout: idleTimeout}).DialContext,
+			TLSHandshakeTimeout:    idleTimeout,
 			ForceAttemptHTTP2:      true,
-			HTTP2:                  &http.HTTP2Config{SendPingTimeout: silence}, // or a dead uplink would keep its connection
+			HTTP2:                  &http.HTTP2Config{SendPingTimeout: idleTimeout}, // or a dead uplink would keep its connection
 			MaxIdleConnsPerHost:    maxRequests,
 			IdleConnTimeout:        time.Minute,
 			MaxResponseHeaderBytes: 64 << 10,
@@ -50,7 +50,7 @@ func newClient() *http.Client {
 	}
 }
 
-// refresh asks the site about key, and shelves what it says.
+// refresh asks the site about key, and caches the answer.
 func (s *Site) refresh(key string, target *url.URL, maxLag time.Duration) (*record, error) {
 	if err := s.backoff.check(key, s.now()); err != nil {
 		return nil, err
@@ -64,13 +64,13 @@ func (s *Site) refresh(key string, target *url.URL, maxLag time.Duration) (*reco
 	if err := s.backoff.check(key, s.now()); err != nil { // it may have begun meanwhile
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(s.life, longestFetch)
+	ctx, cancel := context.WithTimeout(s.life, fetchTimeout)
 	defer cancel()
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	x := exchange{Site: s, key: key, name: recordName(target), maxLag: maxLag, watchdog: time.AfterFunc(silence, func() { abort(errSilent) })}
+	x := exchange{Site: s, key: key, name: recordName(target), maxLag: maxLag, watchdog: time.AfterFunc(idleTimeout, func() { abort(errSilent) })}
 	defer x.watchdog.Stop()
-	x.old = s.shelf.record(x.name)
+	x.old = s.disk.record(x.name)
 	r, err := x.run(ctx, target)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func (s *Site) refresh(key string, target *url.URL, maxLag time.Duration) (*reco
 	} else if r.Version, err = s.revisions.Next(); err != nil {
 		return nil, err
 	}
-	return r, s.shelf.putRecord(x.name, r, x.old)
+	return r, s.disk.putRecord(x.name, r, x.old)
 }
 
 // exchange is one request for a key, with its redirects.
@@ -100,7 +100,7 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		if err != nil {
 			return nil, err
 		}
-		t := termsOf(resp.Header)
+		t := cachePolicyOf(resp.Header)
 		age = max(age, ageOf(resp.Header))
 		switch resp.StatusCode {
 		case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
@@ -113,11 +113,11 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 			}
 			continue
 		}
-		r, err := x.take(resp, t)
+		r, err := x.readResponse(resp, t)
 		if discard(resp); err != nil {
 			return nil, err
 		}
-		r.Source, r.dated, r.sent, r.age, r.lifetime = recordName(u), true, sent, age, min(lifetime, r.Lifetime)
+		r.Source, r.ageKnown, r.sent, r.age, r.lifetime = recordName(u), true, sent, age, min(lifetime, r.Lifetime)
 		return r, nil
 	}
 	return nil, fmt.Errorf("the upstream site redirects more than %d times", maxRedirects)
@@ -154,30 +154,30 @@ func (x exchange) get(ctx context.Context, u *url.URL) (*http.Response, error) {
 			err = wrapped.Err // the URL's query may hold a secret
 		}
 		err = fmt.Errorf("cannot reach the upstream site: %w", cmp.Or(context.Cause(ctx), err))
-		x.note(err)
+		x.setProblem(err)
 		return nil, err
 	}
 	if x.backoff.observe(x.key, resp.StatusCode, retryAfter(resp.Header), x.now()) {
 		err = statusError(resp.StatusCode)
 		discard(resp)
 	}
-	x.note(err)
+	x.setProblem(err)
 	return resp, err
 }
 
-func (x exchange) take(resp *http.Response, t terms) (r *record, err error) {
+func (x exchange) readResponse(resp *http.Response, t cachePolicy) (r *record, err error) {
 	h := resp.Header
-	asked := resp.Request.Header["If-None-Match"] != nil || resp.Request.Header["If-Modified-Since"] != nil
+	conditional := resp.Request.Header["If-None-Match"] != nil || resp.Request.Header["If-Modified-Since"] != nil
 	switch code := resp.StatusCode; {
 	case code == http.StatusNotFound || code == http.StatusGone:
 		if t.unshared != "" {
 			t.lifetime = 0 // an absence gives nothing away
 		}
 		return &record{stored: stored{Absent: true, Lifetime: t.lifetime}}, nil
-	case code != http.StatusOK && code != http.StatusNonAuthoritativeInfo && code != http.StatusNoContent && (code != http.StatusNotModified || !asked):
+	case code != http.StatusOK && code != http.StatusNonAuthoritativeInfo && code != http.StatusNoContent && (code != http.StatusNotModified || !conditional):
 		return nil, statusError(code)
 	case t.unshared != "":
-		x.shelf.forget(x.name, x.old)
+		x.disk.forget(x.name, x.old)
 		return nil, fmt.Errorf("the upstream site marks the item %s, so it cannot be shared", t.unshared)
 	case code == http.StatusNotModified:
 		r = &record{stored: x.old.stored}
@@ -202,7 +202,7 @@ func (x exchange) take(resp *http.Response, t terms) (r *record, err error) {
 	if modified := h.Get("Last-Modified"); len(modified) <= maxValidator && between(modified, h.Get("Date")) > 0 {
 		r.Modified = modified
 	}
-	digest, err := x.shelf.putBody(lively{resp.Body, x.watchdog})
+	digest, err := x.disk.putBody(watchdogReader{resp.Body, x.watchdog})
 	if err != nil {
 		return nil, fmt.Errorf("fetch from the upstream site: %w", err)
 	}
@@ -210,13 +210,13 @@ func (x exchange) take(resp *http.Response, t terms) (r *record, err error) {
 	return r, nil
 }
 
-// lively holds a watchdog off while bytes keep coming.
-type lively struct {
+// watchdogReader resets a watchdog timer at each read.
+type watchdogReader struct {
 	io.Reader
 	watchdog *time.Timer
 }
 
-func (l lively) Read(p []byte) (int, error) {
-	l.watchdog.Reset(silence)
+func (l watchdogReader) Read(p []byte) (int, error) {
+	l.watchdog.Reset(idleTimeout)
 	return l.Reader.Read(p)
 }

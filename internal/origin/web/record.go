@@ -16,13 +16,13 @@ import (
 
 const recordFormat = "meshcache-upstream-v1 "
 
-// record is the site's latest answer about a key. It never changes once it is shelved.
+// record is the site's latest answer about a key. It never changes once it is cached.
 type record struct {
 	stored
 	// These are not kept across a restart, after which each item is revalidated.
-	dated    bool
-	sent     boot.Time     // when the request was
-	age      time.Duration // what the answer had already
+	ageKnown bool
+	sent     boot.Time     // when the request was sent
+	age      time.Duration // the answer's Age header
 	lifetime time.Duration // Lifetime, or less if it came through a redirect
 }
 
@@ -53,7 +53,7 @@ func (r *record) copyAt(key string, t boot.Time) origin.Copy {
 		Meta: item.Meta{Key: key, Version: r.Version, Absent: r.Absent, Size: r.Size, Type: r.Type, Hash: r.Hash},
 		Lag:  fresh.Unknown, Lifetime: r.lifetime,
 	}
-	if r.dated {
+	if r.ageKnown {
 		since := max(t.Sub(r.sent), 0)
 		c.Lag = r.age + since + cache.Slack(since)
 	}

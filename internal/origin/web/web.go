@@ -1,4 +1,5 @@
-// Package web is the origin that fronts an upstream site, as a shared cache of RFC 9111.
+// Package web is the origin that fronts an upstream site, as a shared cache of RFC 9111. It sends
+// GET requests to that site, by the environment's proxy if any, and writes to the state directory.
 package web
 
 import (
@@ -29,7 +30,7 @@ type Site struct {
 	client    *http.Client
 	log       *slog.Logger
 	now       func() boot.Time
-	shelf     *shelf
+	disk      *diskCache
 	revisions *revision.Counter
 	backoff   *backoff
 	slots     chan struct{} // one for each request under way
@@ -62,7 +63,7 @@ func Open(address, state string, limit int64, log *slog.Logger) (*Site, error) {
 	if s.revisions, err = revision.Open(state); err != nil {
 		return nil, err
 	}
-	if s.shelf, err = openShelf(filepath.Join(state, "upstream"), limit); err != nil {
+	if s.disk, err = openDiskCache(filepath.Join(state, "upstream"), limit); err != nil {
 		return nil, err
 	}
 	s.life, s.stop = context.WithCancel(context.Background())
@@ -117,11 +118,11 @@ func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration)
 
 func reusable(c origin.Copy, maxLag time.Duration) bool { return c.Lag < c.Lifetime && c.Lag <= maxLag }
 
-// join returns a record that will do, or else a flight to wait for.
+// join returns a reusable record, or else a flight to wait for.
 func (s *Site) join(key string, target *url.URL, began boot.Time, maxLag time.Duration) (*flight, *record, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if r := s.shelf.dated(recordName(target)); r != nil && reusable(r.copyAt(key, began), maxLag) {
+	if r := s.disk.recordInMemory(recordName(target)); r != nil && reusable(r.copyAt(key, began), maxLag) {
 		return nil, r, nil
 	}
 	if f := s.flights[key]; f != nil {
@@ -151,13 +152,13 @@ func (s *Site) Held(key string) (origin.Copy, bool) {
 	if !ok {
 		return origin.Copy{}, false
 	}
-	r := s.shelf.record(recordName(target))
+	r := s.disk.record(recordName(target))
 	return r.copyAt(key, s.now()), r != nil
 }
 
 // Open implements origin.Origin. A replaced body is held until its room is needed.
 func (s *Site) Open(_ context.Context, _ string, h item.Hash) (item.Body, error) {
-	return s.shelf.open(h)
+	return s.disk.open(h)
 }
 
 // List fails: nobody knows what a site holds.
@@ -167,14 +168,14 @@ func (s *Site) List(context.Context, string, string, int) ([]item.Meta, error) {
 
 // Usage counts what is kept of the site. It fails while the site does.
 func (s *Site) Usage(context.Context) (items int, bytes int64, err error) {
-	items, bytes = s.shelf.usage()
+	items, bytes = s.disk.usage()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return items, bytes, s.problem
 }
 
-// note logs the start and the end of an outage.
-func (s *Site) note(problem error) {
+// setProblem logs the start and the end of an outage.
+func (s *Site) setProblem(problem error) {
 	s.mu.Lock()
 	was := s.problem
 	s.problem = problem

@@ -96,7 +96,7 @@ func TestWhatIsPrivateIsNeverShared(t *testing.T) {
 		header.Store("Cache-Control: max-age=60, " + strings.ToUpper(directive))
 		r.fails(1, "k", directive)
 		r.fails(1, "k", directive)
-		if files, _ := os.ReadDir(r.shelf.dir); len(files) > 0 {
+		if files, _ := os.ReadDir(r.disk.dir); len(files) > 0 {
 			t.Errorf("%s: kept %v", directive, files)
 		}
 		if _, err := r.Open(t.Context(), "k", c.Hash); !errors.Is(err, item.ErrGone) {
@@ -163,7 +163,7 @@ func TestBackoff(t *testing.T) {
 	if !r.costs(1, "410", anyLag).Absent {
 		t.Error("410 is not an absence")
 	}
-	for i := range brokenKeys {
+	for i := range siteFailureThreshold {
 		r.fails(1, fmt.Sprint("502?", i), "502")
 	}
 	r.fails(0, "200", "502")
@@ -220,7 +220,7 @@ func FuzzTerms(f *testing.F) {
 	f.Add(`max-age="5", s-maxage=99999999999999999999, private="a,b"`, "7, 8")
 	f.Fuzz(func(t *testing.T, control, age string) {
 		h := http.Header{"Cache-Control": {control, "no-store"}, "Age": {age}}
-		if got := termsOf(h); got.lifetime < 0 || ageOf(h) < 0 || got.unshared == "" {
+		if got := cachePolicyOf(h); got.lifetime < 0 || ageOf(h) < 0 || got.unshared == "" {
 			t.Errorf("got %+v and the age %v", got, ageOf(h))
 		}
 	})
@@ -234,7 +234,7 @@ func TestBadBodiesAreNotKept(t *testing.T) {
 	r.fails(1, "3000000", "unexpected EOF")
 	r.fails(1, "2097152", "--origin-cache")
 	r.fails(1, "99999999", "64 MiB")
-	if files, _ := os.ReadDir(r.shelf.dir); len(files) > 0 {
+	if files, _ := os.ReadDir(r.disk.dir); len(files) > 0 {
 		t.Errorf("kept %v", files)
 	}
 }
@@ -249,7 +249,7 @@ func TestARestartKeepsBodiesButNoAges(t *testing.T) {
 	if r.costs(1, "k", anyLag).Meta != first.Meta || r.last()["If-None-Match"] == nil {
 		t.Error("the copy was not revalidated")
 	}
-	must(t, os.WriteFile(r.shelf.path(bodyName(first.Hash)), []byte("rot!"), 0o600))
+	must(t, os.WriteFile(r.disk.path(bodyName(first.Hash)), []byte("rot!"), 0o600))
 	r.restart()
 	if r.costs(1, "k", anyLag).Hash != first.Hash || r.last()["If-None-Match"] != nil {
 		t.Error("a rotten body was not fetched again")
@@ -267,7 +267,7 @@ func TestTheDiskIsBounded(t *testing.T) {
 		r.costs(0, "hot", anyLag)
 	}
 	r.costs(1, "0", anyLag)
-	files, err := os.ReadDir(r.shelf.dir)
+	files, err := os.ReadDir(r.disk.dir)
 	must(t, err)
 	var total int64
 	for _, f := range files {
@@ -275,7 +275,7 @@ func TestTheDiskIsBounded(t *testing.T) {
 		must(t, err)
 		total += info.Size()
 	}
-	if total > r.shelf.limit || total < r.shelf.limit/2 {
-		t.Errorf("%d bytes are kept, under a limit of %d", total, r.shelf.limit)
+	if total > r.disk.limit || total < r.disk.limit/2 {
+		t.Errorf("%d bytes are kept, under a limit of %d", total, r.disk.limit)
 	}
 }

@@ -1,4 +1,5 @@
-// Package nginxtest runs a real nginx for a test, as an upstream site.
+// Package nginxtest runs a real nginx for a test, as an upstream site. It listens on loopback and
+// serves a temporary directory.
 package nginxtest
 
 import (

@@ -9,17 +9,17 @@ import (
 	"github.com/meshcache/meshcache/internal/fresh"
 )
 
-// terms are what an answer's header allows a shared cache.
-type terms struct {
+// cachePolicy is what an answer's header allows a shared cache.
+type cachePolicy struct {
 	lifetime time.Duration
-	stated   bool   // the header speaks of the lifetime, if only to give none
+	stated   bool   // the header sets a lifetime, even one of 0
 	unshared string // the directive that forbids sharing, if any
 }
 
-// termsOf never guesses a lifetime. Of conflicting or garbled directives it
+// cachePolicyOf never guesses a lifetime. Of conflicting or garbled directives it
 // takes the strictest. It compares the site's dates only with each other,
 // since a gateway's clock may be years out.
-func termsOf(h http.Header) (t terms) {
+func cachePolicyOf(h http.Header) (t cachePolicy) {
 	limits := map[string]time.Duration{}
 	// A comma within quotes can only make a directive appear that is stricter, or garbled.
 	for directive := range strings.SplitSeq(strings.Join(h.Values("Cache-Control"), ","), ",") {

@@ -20,35 +20,35 @@ import (
 )
 
 const (
-	// maxFiles bounds the shelf's memory. An item takes two.
+	// maxFiles bounds the index's memory. An item takes two.
 	maxFiles  = 1 << 17
 	diskBlock = 4096
 )
 
-// shelf is a directory of records and bodies, of which the least recently used
-// go first. Nothing is synced: each file is checked before it is believed.
-type shelf struct {
+// diskCache is a directory of records and bodies, with LRU eviction. Nothing is synced, because
+// each file is verified before its first use.
+type diskCache struct {
 	dir   string
 	limit int64
 
 	mu      sync.Mutex
-	files   *simplelru.LRU[string, *shelved]
+	files   *simplelru.LRU[string, *cachedFile]
 	bytes   int64
 	records int
 }
 
-// shelved is a file. One from an earlier run has neither record nor digest until it is read.
-type shelved struct {
+// cachedFile is an index entry. One from an earlier run has neither record nor digest until it is read.
+type cachedFile struct {
 	size   int64
 	record *record
 	digest *filebody.Digest
 }
 
-func onDisk(size int64) int64 { return (size/diskBlock + 1) * diskBlock }
+func diskUsage(size int64) int64 { return (size/diskBlock + 1) * diskBlock }
 
-func openShelf(dir string, limit int64) (*shelf, error) {
-	s := &shelf{dir: dir, limit: limit}
-	s.files, _ = simplelru.NewLRU(math.MaxInt, func(name string, f *shelved) { s.count(name, f, -1) }) // the size is valid
+func openDiskCache(dir string, limit int64) (*diskCache, error) {
+	s := &diskCache{dir: dir, limit: limit}
+	s.files, _ = simplelru.NewLRU(math.MaxInt, func(name string, f *cachedFile) { s.count(name, f, -1) }) // the size is valid
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -66,21 +66,21 @@ func openShelf(dir string, limit int64) (*shelf, error) {
 	}
 	slices.SortFunc(found, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
 	for _, info := range found {
-		s.remove(s.enter(info.Name(), &shelved{size: info.Size()})...)
+		s.remove(s.insert(info.Name(), &cachedFile{size: info.Size()})...)
 	}
 	return s, nil
 }
 
-func (s *shelf) path(name string) string { return filepath.Join(s.dir, name) }
+func (s *diskCache) path(name string) string { return filepath.Join(s.dir, name) }
 
-func (s *shelf) count(name string, f *shelved, sign int) {
-	if s.bytes += int64(sign) * onDisk(f.size); name[0] == 'k' {
+func (s *diskCache) count(name string, f *cachedFile, sign int) {
+	if s.bytes += int64(sign) * diskUsage(f.size); name[0] == 'k' {
 		s.records += sign
 	}
 }
 
-// enter adds a file to the index, and returns those that must go to make room.
-func (s *shelf) enter(name string, f *shelved) (evicted []string) {
+// insert adds a file to the index, and returns those that must go to make room.
+func (s *diskCache) insert(name string, f *cachedFile) (evicted []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.files.Remove(name)
@@ -93,7 +93,7 @@ func (s *shelf) enter(name string, f *shelved) (evicted []string) {
 }
 
 // remove may race with a new file of the same name, which then is missed and fetched again.
-func (s *shelf) remove(names ...string) {
+func (s *diskCache) remove(names ...string) {
 	for _, name := range names {
 		s.mu.Lock()
 		s.files.Remove(name)
@@ -102,15 +102,15 @@ func (s *shelf) remove(names ...string) {
 	}
 }
 
-func (s *shelf) get(name string) *shelved {
+func (s *diskCache) get(name string) *cachedFile {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	f, _ := s.files.Get(name)
 	return f
 }
 
-// dated returns a record of this run whose body is held, or nil. It does not touch the disk.
-func (s *shelf) dated(name string) *record {
+// recordInMemory returns a record of this run whose body is held, or nil. It does no I/O.
+func (s *diskCache) recordInMemory(name string) *record {
 	f := s.get(name)
 	if f == nil || f.record == nil || !f.record.Absent && s.get(bodyName(f.record.Hash)) == nil {
 		return nil
@@ -119,7 +119,7 @@ func (s *shelf) dated(name string) *record {
 }
 
 // record returns a record of any run whose body is held, or nil.
-func (s *shelf) record(name string) *record {
+func (s *diskCache) record(name string) *record {
 	f := s.get(name)
 	if f == nil {
 		return nil
@@ -138,31 +138,31 @@ func (s *shelf) record(name string) *record {
 	return r
 }
 
-func (s *shelf) putRecord(name string, r, old *record) error {
+func (s *diskCache) putRecord(name string, r, old *record) error {
 	text := r.encode()
 	if old == nil || old.stored != r.stored {
 		if err := os.WriteFile(s.path(name), text, 0o600); err != nil {
 			return fmt.Errorf("keep the upstream site's answer: %w", err)
 		}
 	}
-	s.remove(s.enter(name, &shelved{size: int64(len(text)), record: r})...)
+	s.remove(s.insert(name, &cachedFile{size: int64(len(text)), record: r})...)
 	return nil
 }
 
 // forget removes a record and its body.
-func (s *shelf) forget(name string, r *record) {
+func (s *diskCache) forget(name string, r *record) {
 	if s.remove(name); r != nil {
 		s.remove(bodyName(r.Hash))
 	}
 }
 
-func (s *shelf) putBody(r io.Reader) (d filebody.Digest, err error) {
+func (s *diskCache) putBody(r io.Reader) (d filebody.Digest, err error) {
 	temp, err := os.CreateTemp(s.dir, "partial")
 	if err != nil {
 		return d, err
 	}
 	d, err = filebody.Sum(io.TeeReader(r, temp))
-	if err = cmp.Or(err, temp.Close()); err == nil && onDisk(d.Size)+diskBlock > s.limit {
+	if err = cmp.Or(err, temp.Close()); err == nil && diskUsage(d.Size)+diskBlock > s.limit {
 		err = fmt.Errorf("its %d bytes do not fit in --origin-cache", d.Size)
 	}
 	if err == nil {
@@ -172,11 +172,11 @@ func (s *shelf) putBody(r io.Reader) (d filebody.Digest, err error) {
 		_ = os.Remove(temp.Name())
 		return d, err
 	}
-	s.remove(s.enter(bodyName(d.Hash), &shelved{size: d.Size, digest: &d})...)
+	s.remove(s.insert(bodyName(d.Hash), &cachedFile{size: d.Size, digest: &d})...)
 	return d, nil
 }
 
-func (s *shelf) open(h item.Hash) (item.Body, error) {
+func (s *diskCache) open(h item.Hash) (item.Body, error) {
 	name := bodyName(h)
 	f := s.get(name)
 	if f == nil {
@@ -196,13 +196,13 @@ func (s *shelf) open(h item.Hash) (item.Body, error) {
 			s.remove(name)
 			return nil, item.ErrGone
 		}
-		f = &shelved{size: d.Size, digest: &d}
-		s.remove(s.enter(name, f)...)
+		f = &cachedFile{size: d.Size, digest: &d}
+		s.remove(s.insert(name, f)...)
 	}
 	return &filebody.Body{File: file, Digest: *f.digest, Differs: func() { s.remove(name) }}, nil
 }
 
-func (s *shelf) usage() (items int, bytes int64) {
+func (s *diskCache) usage() (items int, bytes int64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.records, s.bytes
