@@ -142,7 +142,7 @@ func TestFoldersThatCanNeverDo(t *testing.T) {
 	}
 }
 
-// disk is a shelf in memory, which can fill up or stall.
+// disk is a segmentStore in memory, which can fill up or stall.
 type disk struct {
 	mu      sync.Mutex
 	files   [][]byte

@@ -101,7 +101,7 @@ func TestFailedUploadsLeaveNothing(t *testing.T) {
 	})
 }
 
-// A put that finds no room ends the grace of every body that is not open.
+// A put that finds no room ends the grace period of every body that is not open.
 func TestReplacedBodyStaysReadable(t *testing.T) {
 	d, ctx := openDatabase(t, t.TempDir()), t.Context()
 	data := content(1, 3*databaseChunk)

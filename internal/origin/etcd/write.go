@@ -66,7 +66,7 @@ func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentTyp
 	return r.meta(key), !existed, nil
 }
 
-// Discard does nothing without the marker: a Commit whose answer was lost has then taken effect.
+// Discard does nothing if the marker is gone, as it is after a Commit whose answer was lost.
 func (db uploader) Discard(u *remote.Upload) error {
 	ctx, cancel := context.WithTimeout(context.Background(), retryTimeout)
 	defer cancel()
