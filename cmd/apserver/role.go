@@ -16,10 +16,10 @@ import (
 // front returns how the database is served: by this machine's radio, or through a roadside network.
 func front(cfg config.AP, k keys.AP, log *slog.Logger) (daemon.Front, error) {
 	if cfg.Role != wire.Server {
-		return daemon.Front{Build: engine.NewAP}, nil
+		return daemon.Front{Build: func(c engine.APConfig) engine.Authoritative { return engine.NewGateway(c) }}, nil
 	}
 	wires, err := backhaul.New(k.Certify(wire.Server, "server"), cfg.Listens(), nil, log)
-	return daemon.Front{Wires: wires, Build: func(c engine.APConfig) *engine.Engine {
+	return daemon.Front{Wires: wires, Build: func(c engine.APConfig) engine.Authoritative {
 		return roadside.NewServer(roadside.ServerConfig{APConfig: c})
 	}}, err
 }
@@ -34,12 +34,14 @@ func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	build := map[wire.Role]func(engine.Config) *engine.Engine{
-		wire.HomeAgent: roadside.NewHomeAgent,
-		wire.Roadside:  roadside.NewAP,
-		wire.GFA: func(c engine.Config) *engine.Engine {
+	build := func(c engine.Config) engine.Engine {
+		switch cfg.Role {
+		case wire.HomeAgent:
+			return roadside.NewHomeAgent(c)
+		case wire.GFA:
 			return roadside.NewGFA(roadside.GFAConfig{Config: c, Key: k.Private, Certificate: k.Certificate, CacheBytes: cfg.GFACache})
-		},
+		}
+		return roadside.NewAP(c)
 	}
-	return daemon.RunBox(ctx, cfg.Common, k.Mesh, build[cfg.Role], wires, log)
+	return daemon.RunBox(ctx, cfg.Common, k.Mesh, build, wires, log)
 }

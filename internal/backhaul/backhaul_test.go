@@ -11,7 +11,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/roadside"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -81,12 +80,12 @@ func TestBoxesTalkAndReconnect(t *testing.T) {
 		if below.Name != "post-7" || below.Role != wire.Roadside || above.Name != "north" || above.Role != wire.GFA {
 			t.Fatalf("joined %+v and %+v", below, above)
 		}
-		for _, data := range [][]byte{{1}, bytes.Repeat([]byte{2}, roadside.MaxMessage)} {
+		for _, data := range [][]byte{{1}, bytes.Repeat([]byte{2}, wire.MaxBackhaulMessage)} {
 			if ap.Transmit(engine.Transmit{Conn: above.Conn, Data: data}); !bytes.Equal(next[engine.Received](t, gfa).Data, data) {
 				t.Fatalf("a message of %d bytes was changed", len(data))
 			}
 		}
-		ap.Transmit(engine.Transmit{Conn: above.Conn, Data: make([]byte, roadside.MaxMessage+1)})
+		ap.Transmit(engine.Transmit{Conn: above.Conn, Data: make([]byte, wire.MaxBackhaulMessage+1)})
 		next[engine.Left](t, gfa)
 		next[engine.Left](t, ap)
 	}
@@ -95,7 +94,7 @@ func TestBoxesTalkAndReconnect(t *testing.T) {
 func TestAPeerThatDoesNotReadIsCutOff(t *testing.T) {
 	root := newRoot(t)
 	gfa, _ := pair(t, root.Certify(wire.GFA, "north"), root.Certify(wire.Roadside, "post"), wire.GFA)
-	conn, data := next[engine.Joined](t, gfa).Conn, make([]byte, roadside.MaxMessage)
+	conn, data := next[engine.Joined](t, gfa).Conn, make([]byte, wire.MaxBackhaulMessage)
 	for range 4 * maxQueuedBytes / len(data) {
 		gfa.Transmit(engine.Transmit{Conn: conn, Data: data})
 	}

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/roadside"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -133,8 +132,8 @@ func read(from io.Reader, each func([]byte)) error {
 		if err := binary.Read(from, binary.BigEndian, &length); err != nil {
 			return err
 		}
-		if length > roadside.MaxMessage {
-			return fmt.Errorf("a message of %d bytes is past the limit of %d", length, roadside.MaxMessage)
+		if length > wire.MaxBackhaulMessage {
+			return fmt.Errorf("a message of %d bytes is past the limit of %d", length, wire.MaxBackhaulMessage)
 		}
 		data := make([]byte, length)
 		if _, err := io.ReadFull(from, data); err != nil {

@@ -12,7 +12,6 @@ import (
 	"net/url"
 
 	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/roadside"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -33,8 +32,8 @@ func envelope(box keys.Box) (tls.Certificate, error) {
 // identify returns who is at the other end. The handshake shows that it holds the key.
 func identify(root ed25519.PublicKey, state tls.ConnectionState) (wire.Certificate, error) {
 	var none wire.Certificate
-	if state.NegotiatedProtocol != roadside.Protocol {
-		return none, fmt.Errorf("the peer does not speak %s", roadside.Protocol)
+	if state.NegotiatedProtocol != wire.BackhaulProtocol {
+		return none, fmt.Errorf("the peer does not speak %s", wire.BackhaulProtocol)
 	}
 	if len(state.PeerCertificates) != 1 || len(state.PeerCertificates[0].URIs) != 1 || state.PeerCertificates[0].URIs[0].Scheme != uriScheme {
 		return none, errors.New("the peer is no meshcache box")
@@ -61,7 +60,7 @@ func (n *Network) tlsConfig(wanted func(wire.Role) bool) *tls.Config {
 	return &tls.Config{
 		Certificates:           []tls.Certificate{n.certificate},
 		MinVersion:             tls.VersionTLS13,
-		NextProtos:             []string{roadside.Protocol},
+		NextProtos:             []string{wire.BackhaulProtocol},
 		ClientAuth:             tls.RequireAnyClientCert,
 		SessionTicketsDisabled: true,
 		InsecureSkipVerify:     true, // VerifyConnection takes the place of host names and dates

@@ -58,10 +58,11 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees
 
 	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, sees: sees, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
 	g.perform, g.wires = g.performEffect, front.Wires
-	g.engine = front.Build(engine.APConfig{
+	authority := front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: sees, LastLease: lastLease,
 	})
-	stop, err := g.startRecord(k.Mesh, g.describe(settings))
+	g.engine = authority
+	stop, err := g.startRecord(k.Mesh, g.describe(authority, settings))
 	if err != nil {
 		return err
 	}
@@ -78,15 +79,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees
 func (g *gateway) watch(w origin.Watcher) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var watching sync.WaitGroup
-	watching.Go(func() {
-		w.Watch(ctx, func(key string) {
-			select {
-			case g.inbox <- func() { g.handle(engine.Changed{Key: key}) }:
-			case <-g.stopped:
-			case <-ctx.Done():
-			}
-		})
-	})
+	watching.Go(func() { w.Watch(ctx, func(key string) { g.submit(engine.Changed{Key: key}) }) })
 	return func() {
 		cancel()
 		watching.Wait()

@@ -25,7 +25,7 @@ type Wires interface {
 
 // Front is what stands between a database and the nodes.
 type Front struct {
-	Build func(engine.APConfig) *engine.Engine
+	Build func(engine.APConfig) engine.Authoritative
 	Wires Wires // nil for a gateway with a radio of its own
 }
 
@@ -33,7 +33,7 @@ type Front struct {
 type box struct{ *daemon }
 
 // RunBox runs a home agent, a GFA or a roadside AP until ctx ends.
-func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) *engine.Engine, wires Wires, log *slog.Logger) error {
+func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) engine.Engine, wires Wires, log *slog.Logger) error {
 	b := box{newDaemon(cfg, log)}
 	b.engine, b.wires, b.perform = build(b.engineConfig(mesh)), wires, func(engine.Effect) {}
 	stop, err := b.startRecord(mesh, record.Run{})

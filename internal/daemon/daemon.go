@@ -65,6 +65,7 @@ func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
 func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(context.Context)) error {
 	ln, err := net.Listen("tcp", d.cfg.Listen)
 	if err != nil {
+		close(d.stopped) // the loop will never run, so nothing may wait to post to it
 		return fmt.Errorf("cannot serve HTTP; is another daemon running, or does --listen need changing? %w", err)
 	}
 	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", ln.Addr().String())

@@ -2,14 +2,9 @@ package daemon
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
-	"runtime/debug"
-	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/radio"
@@ -27,7 +22,7 @@ var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is
 
 // loop owns the engine. Everything else reaches it by handing over a function.
 type loop struct {
-	engine  *engine.Engine
+	engine  engine.Engine
 	radio   *radio.Radio
 	wires   Wires // nil outside a roadside network
 	log     *slog.Logger
@@ -35,13 +30,7 @@ type loop struct {
 
 	inbox   chan func()
 	stopped chan struct{}
-	posted  atomic.Int32 // and not yet done
-
-	mu       sync.Mutex // held for a turn: some work, and then a flush
-	frames   []radio.Frame
-	timer    *time.Timer // nil unless the loop runs
-	armed    bool
-	armedFor boot.Time
+	frames  []radio.Frame // for the radio, at the end of a flush
 }
 
 // run feeds the engine and carries out its effects until ctx ends.
@@ -50,65 +39,22 @@ func (l *loop) run(ctx context.Context) {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for ctx.Err() == nil {
-		var work func()
 		select {
 		case <-ctx.Done():
 		case <-timer.C:
-		case work = <-l.inbox:
-		}
-		l.mu.Lock()
-		if work == nil {
-			l.timer, l.armed = timer, false
-		} else {
-			l.complete(work)
+		case work := <-l.inbox:
+			work()
 		}
 		// Frames that have come must be seen before the timers that wait for them.
 		for range min(len(l.inbox), maxBatch) {
-			l.complete(<-l.inbox)
+			work := <-l.inbox
+			work()
 		}
 		l.flush()
-		l.mu.Unlock()
+		timer.Reset(min(l.engine.Deadline().Sub(now()), maxSleep))
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.timer = nil
 	l.handle(engine.Leave{})
 	l.flush()
-}
-
-func (l *loop) complete(work func()) {
-	work()
-	l.posted.Add(-1)
-}
-
-// arm wakes the loop at the engine's deadline. Most events leave that alone,
-// and reading the clock is a system call.
-func (l *loop) arm() {
-	if deadline := l.engine.Deadline(); l.timer != nil && (!l.armed || deadline != l.armedFor) {
-		l.timer.Reset(min(deadline.Sub(now()), maxSleep))
-		l.armed, l.armedFor = true, deadline
-	}
-}
-
-// hurry is post, but takes the loop's turn itself if nothing else waits. A
-// local hit then needs no switch between goroutines.
-func (l *loop) hurry(work func()) {
-	l.mu.Lock()
-	if l.timer == nil || l.posted.Load() > 0 {
-		l.mu.Unlock()
-		l.post(work)
-		return
-	}
-	// net/http would recover a panic here, and leave the engine half changed.
-	defer func() {
-		if cause := recover(); cause != nil {
-			stack := debug.Stack()
-			go panic(fmt.Sprintf("%v\n%s", cause, stack))
-		}
-	}()
-	work()
-	l.flush()
-	l.mu.Unlock()
 }
 
 func (l *loop) handle(event engine.Event) { l.engine.Handle(now(), event) }
@@ -134,7 +80,6 @@ func (l *loop) flush() {
 		clear(l.frames)
 		l.frames = l.frames[:0]
 	}
-	l.arm()
 }
 
 func (l *loop) logRoute(e engine.RouteChanged) {
@@ -148,7 +93,6 @@ func (l *loop) logRoute(e engine.RouteChanged) {
 // post runs work on the loop, unless that has stopped. It must not be called
 // from the loop itself.
 func (l *loop) post(work func()) {
-	l.posted.Add(1)
 	select {
 	case l.inbox <- work:
 	case <-l.stopped:

@@ -9,10 +9,6 @@ import (
 )
 
 const (
-	// ballast spaces out collections while the heap is small, as no GOGC can
-	// without also multiplying a large one. It is never touched, so never resident.
-	ballast = 8 << 20
-
 	tidyEvery = time.Second
 	// A daemon is idle if it allocates less than idleBytes in that time, and
 	// worth tidying once it has allocated untidyBytes.
@@ -22,10 +18,9 @@ const (
 	afterthought = 15 * time.Second
 )
 
-// tendMemory lets the heap grow under load, and hands it back to the system in
-// the next lull. Left alone, the runtime would keep it for minutes.
-func tendMemory(ctx context.Context, weight []byte) {
-	defer runtime.KeepAlive(weight)
+// tendMemory hands the heap back to the system in the first lull after a
+// burst of work. Left alone, the runtime would keep it for minutes.
+func tendMemory(ctx context.Context) {
 	ticker := time.NewTicker(tidyEvery)
 	defer ticker.Stop()
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}

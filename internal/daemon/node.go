@@ -21,6 +21,7 @@ import (
 // node is cached.
 type node struct {
 	*daemon
+	engine   *engine.Node // the loop's, by its own type
 	store    *store.Cache
 	pinner   *pin.Pinner
 	limit    int64
@@ -62,6 +63,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: bootID(), Notes: notes, State: disk.State(),
 		Limits: limits,
 	})
+	n.loop.engine = n.engine
 	stop, err := n.startRecord(k.Mesh, record.Run{CacheBytes: cfg.CacheSize, CacheItems: cfg.CacheItems})
 	if err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/gpsce"
 )
 
@@ -44,19 +45,26 @@ func (f rangeFile) write(metres float64) error {
 	return os.Rename(temp, string(f))
 }
 
-// keepRange saves the learnt range from time to time, and when ctx ends.
+// keepRange saves the learnt range from time to time, and once the loop has stopped.
 func (d *daemon) keepRange(ctx context.Context) {
-	for running := d.cfg.Range == config.AutoRange; running; {
-		select {
-		case <-ctx.Done():
-			running = false
-		case <-time.After(saveRangeEvery):
-		}
-		d.mu.Lock() // the loop may have stopped
-		metres := d.engine.Range()
-		d.mu.Unlock()
+	wireless, ok := d.engine.(engine.Wireless)
+	if !ok || d.cfg.Range != config.AutoRange {
+		return
+	}
+	save := func(metres float64) {
 		if err := rangeFileIn(d.cfg.State).write(metres); err != nil {
 			d.log.Warn("cannot save the learnt range", "err", err)
+		}
+	}
+	for {
+		select {
+		case <-d.stopped:
+			save(wireless.Range())
+			return
+		case <-time.After(saveRangeEvery):
+			if metres, err := query(ctx, d.loop, wireless.Range); err == nil {
+				save(metres)
+			}
 		}
 	}
 }

@@ -46,7 +46,7 @@ func (n *node) Read(ctx context.Context, key string, want fresh.Directives) (fre
 func (n *node) readOnce(ctx context.Context, key string, want fresh.Directives) answer {
 	id := engine.ReadID(n.lastRead.Add(1))
 	answered := make(chan answer, 1)
-	n.hurry(func() {
+	n.post(func() {
 		n.readers[id] = answered
 		n.handle(engine.Read{ID: id, Key: key, Want: want})
 	})

@@ -40,22 +40,19 @@ func (d *daemon) startRecord(mesh seal.Key, run record.Run) (stop func(), err er
 	id, fingerprint := bootID(), sha256.Sum256(append([]byte("meshcache record\x00"), mesh[:]...))
 	run.ID, run.Boot, run.Mesh = rand.Text(), hex.EncodeToString(id[:]), hex.EncodeToString(fingerprint[:8])
 	run.Version, run.Role, run.Radio, run.Started = version.String(), d.engine.Status().Role, d.cfg.Iface != "", d.started
-	run.Range, run.HelloInterval, run.Position = d.engine.Range(), d.cfg.HelloInterval, d.cfg.Position
+	run.Range, run.HelloInterval, run.Position = d.engine.Status().Range.Metres, d.cfg.HelloInterval, d.cfg.Position
 	w, err := record.Open(d.cfg.Record, d.cfg.RecordSize, run, d.log)
 	if err != nil {
 		return nil, err
 	}
 	d.rec = &recorder{Writer: w}
-	d.engine.Witness()
 	perform := d.perform
 	d.perform = func(effect engine.Effect) {
 		d.recordEffect(effect)
 		perform(effect)
 	}
 	return func() {
-		d.mu.Lock()
 		d.recordCounters(true)
-		d.mu.Unlock()
 		w.Close()
 	}, nil
 }
@@ -85,7 +82,7 @@ func (d *daemon) recordRoute(route gpsce.Route, changed bool) {
 		d.rec.parent, d.rec.foreseen = route.Via, nil
 	}
 	// Once a link is overdue, its prediction is only ever "now".
-	if link, ok := d.engine.Uplink(); ok && !link.Blind && link.Expires > at.Add(sampleEvery) {
+	if link, ok := d.engine.(engine.Wireless).ParentLink(); ok && !link.Blind && link.Expires > at.Add(sampleEvery) {
 		d.rec.foreseen = unlessNever(link.Expires)
 	}
 }
@@ -100,7 +97,7 @@ func unlessNever(t boot.Time) *boot.Time {
 func (d *daemon) recordCounters(final bool) {
 	s := d.engine.Status()
 	d.rec.Add(record.Entry{At: now(), Counters: &record.Counters{
-		Wall: time.Now().UTC(), Address: s.Address, Range: d.engine.Range(), Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
+		Wall: time.Now().UTC(), Address: s.Address, Range: s.Range.Metres, Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
 	}})
 }
 
@@ -130,8 +127,11 @@ func (d *daemon) sample(ctx context.Context) {
 		}
 		d.post(func() {
 			d.flush() // which brings the engine's clock up to date
-			route, _ := d.engine.Route()
-			if d.recordRoute(route, false); n%samplesPerCount == 0 {
+			if wireless, ok := d.engine.(engine.Wireless); ok {
+				route, _ := wireless.Route()
+				d.recordRoute(route, false)
+			}
+			if n%samplesPerCount == 0 {
 				d.recordCounters(false)
 			}
 		})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/api"
 	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/record"
@@ -46,8 +47,8 @@ func (r recordedReads) Read(ctx context.Context, key string, want fresh.Directiv
 	return result, body, err
 }
 
-func (g *gateway) describe(settings schemes.Settings) record.Run {
-	epoch, zero := g.engine.Epoch()
+func (g *gateway) describe(e engine.Authoritative, settings schemes.Settings) record.Run {
+	epoch, zero := e.Epoch()
 	db := &record.Database{Epoch: uint64(epoch), Zero: zero, AllWrites: g.sees == schemes.SeesWrites, Settings: map[string]string{}}
 	for _, p := range schemes.Params() {
 		db.Settings[p.Name] = p.Get(settings)

@@ -32,8 +32,8 @@ const (
 	searchReach  = 12 // hops
 	maxSearches  = 2  // for one read, if holders keep vanishing
 
-	// maxRides is how many trips of other reads one may wait for: one under way, and the next.
-	maxRides = 2
+	// maxDeferrals is how many answers about other keys a read may wait for: one under way, and the next.
+	maxDeferrals = 2
 	// leavingNotice is how long before a predicted break the owner hears of it.
 	leavingNotice = 30 * time.Second
 	// databaseCheck is how often an AP tries a database that is down.

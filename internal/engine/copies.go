@@ -1,21 +1,23 @@
 package engine
 
 import (
+	"errors"
 	"maps"
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-func (n *node) restoreCache(limits cache.Limits, notes map[string][]byte) {
+func (n *Node) restoreCache(limits cache.Limits, notes map[string][]byte) {
 	var entries []*cache.Entry
 	for _, key := range slices.Sorted(maps.Keys(notes)) {
-		if e, err := cache.ParseNote(notes[key], n.boot); err == nil && e.Key == key {
+		if e, err := cache.ParseNote(notes[key], n.bootID); err == nil && e.Key == key {
 			entries = append(entries, e)
 		} else {
-			n.emit(Drop{key})
+			n.core.Emit(Drop{key})
 		}
 	}
 	var evicted []*cache.Entry
@@ -24,7 +26,7 @@ func (n *node) restoreCache(limits cache.Limits, notes map[string][]byte) {
 }
 
 // copyOf returns this node's copy of an item, dated as well as can be, or nil.
-func (n *node) copyOf(key string) *cache.Entry {
+func (n *Node) copyOf(key string) *cache.Entry {
 	e := n.cache.Get(key)
 	if e != nil {
 		n.date(e)
@@ -33,7 +35,7 @@ func (n *node) copyOf(key string) *cache.Entry {
 }
 
 // date makes e as young as our anchors, our ledger and its lease can show it to be.
-func (n *node) date(e *cache.Entry) {
+func (n *Node) date(e *cache.Entry) {
 	now := n.clock.Now()
 	if e.AsOf == cache.Undated {
 		e.AsOf = min(n.anchors.Date(e.Current()), now)
@@ -51,7 +53,7 @@ func unseats(e, own *cache.Entry) bool {
 }
 
 // learn applies a genuine proof to the local copy. It needs no body to do so.
-func (n *node) learn(e *cache.Entry) {
+func (n *Node) learn(e *cache.Entry) {
 	own := n.copyOf(e.Key)
 	switch {
 	case e.Absent || n.cache.Holds(e.Hash):
@@ -64,7 +66,7 @@ func (n *node) learn(e *cache.Entry) {
 
 // admit caches e, unless the node has a later version or its policy is against
 // it. The body came over hops into stage, or else is held already.
-func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
+func (n *Node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
 	if own != nil && !unseats(e, own) {
 		if own.SameBody(e) && e.Lag <= own.Lag {
@@ -99,35 +101,52 @@ func (n *node) admit(e *cache.Entry, stage StageID, hops int) {
 	n.scheme.Stored(&kept, !renewed && !e.Absent)
 }
 
-func (n *node) keep(e *cache.Entry, stage StageID) {
+func (n *Node) keep(e *cache.Entry, stage StageID) {
 	e.Saved = n.clock.Now()
-	n.emit(Keep{e.Meta, e.Note(n.boot), stage})
+	n.core.Emit(Keep{e.Meta, e.Note(n.bootID), stage})
 }
 
-func (n *node) touch(e *cache.Entry) {
+func (n *Node) touch(e *cache.Entry) {
 	if n.cache.Touch(e); n.clock.Since(e.Saved) > touchGap {
 		n.keep(e, 0)
 	}
 }
 
-func (n *node) dropAll(entries []*cache.Entry) {
+func (n *Node) dropAll(entries []*cache.Entry) {
 	for _, e := range entries {
 		n.cache.Remove(e.Key)
-		n.emit(Drop{e.Key})
+		n.core.Emit(Drop{e.Key})
 	}
 }
 
 // dropBody forgets every item with a body that the store has lost.
-func (n *node) dropBody(h item.Hash) {
+func (n *Node) dropBody(h item.Hash) {
 	if n.cache.Holds(h) {
-		n.count.drop("damaged")
+		n.net.count.drop("damaged")
 		n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Hash == h }))
 	}
 }
 
 // lend notes that another node is starting to fetch our copy.
-func (n *node) lend(c *wire.Confirm) {
+func (n *Node) lend(c *wire.Confirm) {
 	if own := n.cache.Get(c.Key); own != nil && own.Hash == c.Hash && len(c.Runs) > 0 && c.Runs[0].First == 0 {
 		n.cache.Lend(own, c.Hops+1, n.clock.Now())
 	}
+}
+
+// transferHost is a node as the transfer.Host of the bodies that it holds or relays.
+type transferHost struct{ n *Node }
+
+func (h transferHost) Send(to wire.Addr, m wire.Message) { h.n.net.Send(to, m) }
+func (h transferHost) Uplink() (wire.Addr, bool)         { return h.n.net.router.Uplink() }
+func (h transferHost) Holds(b transfer.Body) bool        { return h.n.cache.Holds(b.Hash) }
+
+func (h transferHost) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
+	id := h.n.loads.start(func(l Loaded) {
+		if errors.Is(l.Err, item.ErrDamaged) || errors.Is(l.Err, item.ErrGone) {
+			h.n.dropBody(b.Hash)
+		}
+		done(l.Data, l.Err)
+	})
+	h.n.core.Emit(Load{id, b.Key, b.Hash, offset, length})
 }

@@ -3,7 +3,6 @@ package engine
 import (
 	"maps"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/status"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -13,7 +12,6 @@ type counters struct {
 	sent, received         [256]status.Traffic // by kind
 	reads, failures, drops tally
 	routeChanges           uint64
-	lastForgery            boot.Time
 }
 
 type tally map[string]uint64

@@ -15,7 +15,7 @@ import (
 
 // download brings one body into a stage for all who wait on it, and checks it.
 type download struct {
-	n       *node
+	n       *Node
 	fetch   *transfer.Fetch
 	stage   StageID
 	waiters []waiter
@@ -32,7 +32,7 @@ type waiter struct {
 
 // obtain ends r with the body that e proves, from along path unless it is here.
 // pushed says that its opening is on its way unasked.
-func (n *node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
+func (n *Node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	if e.Absent || n.cache.Holds(e.Hash) {
 		if r != nil {
 			n.serve(r, e)
@@ -65,13 +65,13 @@ func (n *node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	}
 }
 
-func (n *node) fetching(h item.Hash) bool {
+func (n *Node) fetching(h item.Hash) bool {
 	d := n.downloads[h]
 	return d != nil && d.fetch.Running()
 }
 
 // newDownload returns nil if there is no room, even without the idle ones.
-func (n *node) newDownload(b transfer.Body) *download {
+func (n *Node) newDownload(b transfer.Body) *download {
 	for {
 		staged := b.Size
 		var idlest *download
@@ -90,20 +90,15 @@ func (n *node) newDownload(b transfer.Body) *download {
 		idlest.close()
 	}
 	n.lastStage++
-	d := &download{n: n, fetch: n.mover.NewFetch(b), stage: n.lastStage}
+	d := &download{n: n, stage: n.lastStage}
+	d.fetch = n.net.transfers.NewFetch(b, d)
 	d.timer = n.clock.Timer(func() { d.close() })
 	n.downloads[b.Hash] = d
-	n.emit(Stage{d.stage, b.Size})
+	n.core.Emit(Stage{d.stage, b.Size})
 	if b.Size == 0 {
-		d.check()
+		d.Fetched()
 	}
 	return d
-}
-
-func (n *node) withDownload(f *transfer.Fetch, do func(*download)) {
-	if d := n.downloads[f.Hash]; d != nil && d.fetch == f {
-		do(d)
-	}
 }
 
 // release pauses the download once nobody wants it. A later read resumes it.
@@ -143,28 +138,30 @@ func (d *download) close() (reads []*read) {
 	d.fetch.Pause()
 	d.timer.Stop()
 	delete(d.n.downloads, d.fetch.Hash)
-	d.n.emit(Release{d.stage})
+	d.n.core.Emit(Release{d.stage})
 	return reads
 }
 
 // chore starts disk work, and calls then if it succeeds while d is still wanted.
 func (d *download) chore(then func()) JobID {
-	return d.n.chores.start(func(err error) {
-		d.n.withDownload(d.fetch, func(*download) {
-			if err != nil {
-				d.failed(err)
-			} else {
-				then()
-			}
-		})
+	return d.n.diskJobs.start(func(err error) {
+		switch {
+		case d.n.downloads[d.fetch.Hash] != d:
+		case err != nil:
+			d.failed(err)
+		default:
+			then()
+		}
 	})
 }
 
-func (d *download) store(offset int64, data []byte) {
-	d.n.emit(Write{d.chore(d.fetch.Stored), d.stage, offset, data})
+// Store implements transfer.Sink.
+func (d *download) Store(offset int64, data []byte) {
+	d.n.core.Emit(Write{d.chore(d.fetch.Stored), d.stage, offset, data})
 }
 
-func (d *download) check() { d.n.emit(Check{d.chore(d.deliver), d.stage, d.fetch.Hash}) }
+// Fetched implements transfer.Sink: the body is whole, and now has its hash checked.
+func (d *download) Fetched() { d.n.core.Emit(Check{d.chore(d.deliver), d.stage, d.fetch.Hash}) }
 
 func (d *download) deliver() {
 	result := fresh.Result{Source: fresh.Peer, Hops: d.fetch.Hops}
@@ -183,8 +180,8 @@ func (d *download) deliver() {
 func (d *download) failed(err error) {
 	n, corrupt := d.n, errors.Is(err, item.ErrDamaged)
 	if corrupt {
-		n.count.drop("hash")
-		n.mover.Distrust(d.fetch.Hash)
+		n.net.count.drop("hash")
+		n.net.transfers.Distrust(d.fetch.Hash)
 	}
 	for _, r := range d.close() {
 		r.onlyAP, r.validated = true, false
@@ -199,8 +196,8 @@ func (d *download) failed(err error) {
 	}
 }
 
-// stalled sends the reads back to ask where the body is now. What has come is kept.
-func (d *download) stalled() {
+// Stalled implements transfer.Sink. It sends the reads back to ask where the body is now. What has come is kept.
+func (d *download) Stalled() {
 	d.fetch.Pause()
 	progressed := d.fetch.Received() > d.mark
 	waiters := d.takeWaiters()

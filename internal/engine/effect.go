@@ -3,6 +3,8 @@ package engine
 import (
 	"time"
 
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/item"
@@ -103,6 +105,31 @@ type SchemeChanged struct {
 	Err    error
 }
 
+// Anchored is news for a trial's log: an AP has answered a nonce of ours.
+type Anchored struct{ cache.Anchor }
+
+// LinkEnded is news for a trial's log: the next hop has fallen silent.
+type LinkEnded struct {
+	Peer  wire.Addr
+	Heard boot.Time // last
+}
+
+// Transmit sends one message on a connection of the backhaul, or else ends that connection.
+type Transmit struct {
+	Conn ConnID
+	Data []byte
+}
+
+// HangUp ends a connection. No Left need follow.
+type HangUp struct {
+	Conn   ConnID
+	Reason string
+}
+
+func (Anchored) effect()      {}
+func (LinkEnded) effect()     {}
+func (Transmit) effect()      {}
+func (HangUp) effect()        {}
 func (Send) effect()          {}
 func (Answer) effect()        {}
 func (Load) effect()          {}

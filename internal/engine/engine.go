@@ -1,25 +1,59 @@
-// Package engine is a node or an AP as one state machine: events go in, and
-// effects come out.
+// Package engine is the protocol as a state machine: events go in, and effects
+// come out. A Node reads for applications and relays for other nodes. A Gateway
+// is an AP, which answers from its database. Package roadside splits the gateway
+// among four roles, built from an Authority and a RoadsideRadio.
 //
-// It has no sockets, files, goroutines, clock or randomness of its own. The
-// daemons drive it from the real world and the simulator from a virtual one, on
-// the same sealed frames. One goroutine must own it.
+// It touches nothing: no sockets, files, goroutines, clock or randomness of its
+// own. The daemons drive it from the real world and the simulator from a virtual
+// one, on the same sealed frames. One goroutine must own each engine.
 package engine
 
 import (
-	"crypto/ed25519"
 	"math/rand/v2"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// Config is what nodes and APs have in common.
+// Engine is any role, as its owner drives it.
+type Engine interface {
+	// Handle takes an event, and passes over one that the role has no use for.
+	// Call Flush after one, or after several.
+	Handle(now boot.Time, event Event)
+	// Flush does what is due by now, and returns the effects since the last
+	// Flush. They are valid until the next.
+	Flush(now boot.Time) []Effect
+	// Deadline returns when Flush must be called even if nothing happens.
+	Deadline() boot.Time
+	// Status returns the engine's part of a daemon's status, as of the last Flush.
+	Status() status.Status
+	// Tables returns every table that traffic can grow.
+	Tables() []Table
+}
+
+// Wireless is an engine that has a radio. That is down until a Link event says otherwise.
+type Wireless interface {
+	Engine
+	// Route returns the route to an AP, if there is one.
+	Route() (gpsce.Route, bool)
+	// ParentLink returns the prediction for the link to the next hop, if there is one.
+	ParentLink() (gpsce.Link, bool)
+	// Range returns the metres from which links are predicted.
+	Range() float64
+}
+
+// Authoritative is an engine that fronts the database.
+type Authoritative interface {
+	Engine
+	// Epoch returns the epoch of its stamps, and the time from which they count.
+	Epoch() (wire.Epoch, boot.Time)
+}
+
+// Config is what all roles have in common.
 type Config struct {
 	Now           boot.Time
 	Seed          [32]byte // must be unpredictable, and new at each start: nonces come from it
@@ -29,103 +63,74 @@ type Config struct {
 	HelloInterval time.Duration
 }
 
-// NodeConfig describes a node.
-type NodeConfig struct {
-	Config
-	AP     ed25519.PublicKey
-	Limits cache.Limits
-	Boot   cache.BootID
-	Notes  map[string][]byte // by key, from the Keep effects of earlier runs
-	State  []byte            // from the last Save
+// Table is the size of one of an engine's tables, and the most that it may be.
+type Table struct {
+	Name        string
+	Size, Bound int
+	Transient   bool // it empties when there is no traffic
 }
 
-// APConfig describes an AP.
-type APConfig struct {
-	Config
-	Key      ed25519.PrivateKey
-	Settings schemes.Settings // must have been checked
-	Sees     schemes.Sight    // Writing events need SeesWrites, and Changed events SeesChanges
-	// LastLease is the longest lease that an earlier run may have left open.
-	LastLease time.Duration
-}
-
-// Engine is a node or an AP.
-type Engine struct {
+// Core is what the parts of one engine share: time, randomness, and the effects so far.
+type Core struct {
 	clock   boot.Clock
 	rand    *rand.Rand
 	effects []Effect
-	spare   []Effect
-	count   counters
-	witness bool
-
-	net   *network
-	mover *transfer.Mover
-	role  role
-	node  *node // one of these two is the role
-	ap    *ap
-
-	backhaul Backhaul // of a box in a roadside network
-	mast     *Mast
-
-	loads   jobs[Loaded]
-	chores  jobs[error]
-	lookups jobs[LookedUp]
+	spare   []Effect // the last Flush's, whose memory the next one reuses
 }
 
-// role is where a node and an AP differ.
-type role interface {
-	// deliver takes a message that is neither GPSCE's nor a transfer's.
-	deliver(from wire.Addr, m wire.Message)
-	routeChanged()
-	// rider returns a message to share the frame of a broadcast beacon, or nil.
-	rider() wire.Message
+// NewCore returns a core whose clock shows cfg.Now.
+func NewCore(cfg Config) *Core {
+	c := &Core{rand: rand.New(rand.NewChaCha8(cfg.Seed))}
+	c.clock.Set(cfg.Now)
+	return c
 }
 
-func newEngine(cfg Config) *Engine {
-	e := &Engine{rand: rand.New(rand.NewChaCha8(cfg.Seed))}
-	e.clock.Set(cfg.Now)
-	return e
+// Clock returns the engine's clock.
+func (c *Core) Clock() *boot.Clock { return &c.clock }
+
+// Emit adds an effect.
+func (c *Core) Emit(effect Effect) { c.effects = append(c.effects, effect) }
+
+// Deadline implements Engine.
+func (c *Core) Deadline() boot.Time { return c.clock.Next() }
+
+// Flush implements Engine for a role that has no radio.
+func (c *Core) Flush(now boot.Time) []Effect {
+	c.runTimers(now)
+	return c.takeEffects()
 }
 
-// NewNode returns a node. Its radio is down until a Link event says otherwise.
-func NewNode(cfg NodeConfig) *Engine {
-	e := newEngine(cfg.Config)
-	e.net = newNetwork(e, cfg.Config, 0)
-	e.node = newNode(e, cfg)
-	e.role, e.mover = e.node, transfer.New(carrier{e}, &e.clock, false)
-	return e
+func (c *Core) runTimers(now boot.Time) {
+	c.clock.Set(now)
+	c.clock.Fire()
 }
 
-// NewAP returns an AP. It takes no Read, Cancel or Damaged events: an
-// application on the AP itself reads the database.
-func NewAP(cfg APConfig) *Engine {
-	e := newEngine(cfg.Config)
-	e.ap = newAP(e, cfg)
-	e.net = newNetwork(e, cfg.Config, e.ap.epoch)
-	e.role, e.mover = e.ap, transfer.New(carrier{e}, &e.clock, true)
-	return e
+func (c *Core) takeEffects() []Effect {
+	clear(c.spare)
+	c.effects, c.spare = c.spare[:0], c.effects
+	return c.spare
 }
 
-// Handle takes an event. Call Flush after one, or after several.
-func (e *Engine) Handle(now boot.Time, event Event) {
-	e.clock.Set(now)
-	event.apply(e)
+func (c *Core) nonce() wire.Nonce { return wire.Nonce(c.rand.Uint64()) }
+
+// jobs are the pieces of disk work under way, with what to do when each ends.
+type jobs[T any] struct {
+	last    JobID
+	pending map[JobID]func(T)
 }
 
-// Flush does what is due by now, and returns the effects since the last Flush.
-// They are valid until the next.
-func (e *Engine) Flush(now boot.Time) []Effect {
-	e.clock.Set(now)
-	e.clock.Fire()
-	e.net.links.Flush()
-	clear(e.spare)
-	e.effects, e.spare = e.spare[:0], e.effects
-	return e.spare
+func (j *jobs[T]) start(done func(T)) JobID {
+	if j.pending == nil {
+		j.pending = map[JobID]func(T){}
+	}
+	j.last++
+	j.pending[j.last] = done
+	return j.last
 }
 
-// Deadline returns when Flush must be called even if nothing happens.
-func (e *Engine) Deadline() boot.Time { return e.clock.Next() }
-
-func (e *Engine) emit(effect Effect) { e.effects = append(e.effects, effect) }
-
-func (e *Engine) nonce() wire.Nonce { return wire.Nonce(e.rand.Uint64()) }
+func (j *jobs[T]) finish(id JobID, result T) {
+	if done := j.pending[id]; done != nil {
+		delete(j.pending, id)
+		done(result)
+	}
+}

@@ -10,7 +10,7 @@ import (
 )
 
 // Event is something that has happened outside the engine.
-type Event interface{ apply(*Engine) }
+type Event interface{ event() }
 
 // ReadID names a read. The engine's owner chooses it.
 type ReadID uint64
@@ -76,13 +76,13 @@ type LookedUp struct {
 // WriteID names a write through an AP. The engine's owner chooses it.
 type WriteID uint64
 
-// Writing asks an AP for leave to change an item. Proceed gives it.
+// Writing asks an AP for permission to change an item. Proceed gives it.
 type Writing struct {
 	ID  WriteID
 	Key string
 }
 
-// Wrote ends a Writing, whether or not it had leave, and whether or not it succeeded.
+// Wrote ends a Writing, whether or not it had permission, and whether or not it succeeded.
 type Wrote struct{ ID WriteID }
 
 // Changed is a change that someone else has made to an AP's database. An empty
@@ -98,47 +98,41 @@ type Damaged struct{ Hash item.Hash }
 // Leave says that the daemon is about to stop.
 type Leave struct{}
 
-func (v Link) apply(e *Engine) {
-	if e.mast != nil {
-		e.mast.setLink(v)
-	} else {
-		e.net.setLink(v)
-	}
+// ConnID names a connection of the backhaul, which is reliable and ordered while
+// it lasts. The engine's owner chooses it, and never uses it again. Zero is none.
+type ConnID uint32
+
+// Joined is a new connection to a peer whose certificate has been checked.
+type Joined struct {
+	Conn ConnID
+	Role wire.Role
+	Name string
 }
 
-func (v Frame) apply(e *Engine)    { e.net.receive(v) }
-func (v Fix) apply(e *Engine)      { e.net.observe(v.Fix) }
-func (v Signal) apply(e *Engine)   { e.net.router.Signal(v.From, v.DBm) }
-func (v Leave) apply(e *Engine)    { e.net.router.Leave() }
-func (v Read) apply(e *Engine)     { e.node.begin(v) }
-func (v Cancel) apply(e *Engine)   { e.node.cancel(v.ID) }
-func (v Damaged) apply(e *Engine)  { e.node.dropBody(v.Hash) }
-func (v Pin) apply(e *Engine)      { e.node.cache.Pin(v.Prefixes) }
-func (v Writing) apply(e *Engine)  { e.ap.beginWrite(v) }
-func (v Wrote) apply(e *Engine)    { e.ap.endWrite(v) }
-func (v Changed) apply(e *Engine)  { e.ap.changed(v.Key) }
-func (v Loaded) apply(e *Engine)   { e.loads.finish(v.ID, v) }
-func (v Done) apply(e *Engine)     { e.chores.finish(v.ID, v.Err) }
-func (v LookedUp) apply(e *Engine) { e.lookups.finish(v.ID, v) }
-
-// jobs are the pieces of disk work under way, with what to do when each ends.
-type jobs[T any] struct {
-	last JobID
-	then map[JobID]func(T)
+// Received is one message from a connection. The engine keeps Data.
+type Received struct {
+	Conn ConnID
+	Data []byte
 }
 
-func (j *jobs[T]) start(then func(T)) JobID {
-	if j.then == nil {
-		j.then = map[JobID]func(T){}
-	}
-	j.last++
-	j.then[j.last] = then
-	return j.last
-}
+// Left is the end of a connection.
+type Left struct{ Conn ConnID }
 
-func (j *jobs[T]) finish(id JobID, result T) {
-	if then := j.then[id]; then != nil {
-		delete(j.then, id)
-		then(result)
-	}
-}
+func (Link) event()     {}
+func (Frame) event()    {}
+func (Fix) event()      {}
+func (Signal) event()   {}
+func (Leave) event()    {}
+func (Read) event()     {}
+func (Cancel) event()   {}
+func (Damaged) event()  {}
+func (Pin) event()      {}
+func (Writing) event()  {}
+func (Wrote) event()    {}
+func (Changed) event()  {}
+func (Loaded) event()   {}
+func (Done) event()     {}
+func (LookedUp) event() {}
+func (Joined) event()   {}
+func (Received) event() {}
+func (Left) event()     {}

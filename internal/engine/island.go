@@ -8,7 +8,7 @@ import (
 
 // islandSearch floods the nodes in reach for the newest copy that a read will take.
 type islandSearch struct {
-	n      *node
+	n      *Node
 	read   *read
 	nonces []wire.Nonce
 	timer  *boot.Timer
@@ -17,7 +17,7 @@ type islandSearch struct {
 	path wire.Path // to its holder; nil while it is our own
 }
 
-func (n *node) searchIsland(r *read, own *cache.Entry) {
+func (n *Node) searchIsland(r *read, own *cache.Entry) {
 	s := &islandSearch{n: n, read: r, best: own}
 	s.timer, r.place = n.clock.Timer(s.round), s
 	s.round()

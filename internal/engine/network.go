@@ -3,30 +3,64 @@ package engine
 import (
 	"errors"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/link"
 	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// network stacks the guard, the links and the router, and is the host of each.
+// network is the stack under a role that has a radio, and the host of each layer:
+//
+//	transfers, router   bodies; the route to an AP
+//	links               one hop, with repair
+//	guard               sealed frames
 type network struct {
-	e       *Engine
+	*Core
 	cfg     Config
-	epoch   wire.Epoch
+	role    role
+	epoch   wire.Epoch // not zero at an AP
 	link    Link
 	tracker geo.Tracker
 	ranger  *gpsce.Ranger // nil if the range is given
-	tree    tree          // of an AP
+	count   counters
 
-	guard  *seal.Guard
-	links  *link.Links
-	router *gpsce.Router
+	guard     *seal.Guard
+	links     *link.Links
+	router    *gpsce.Router
+	transfers *transfer.Mover
 }
 
-func newNetwork(e *Engine, cfg Config, epoch wire.Epoch) *network {
-	n := &network{e: e, cfg: cfg, epoch: epoch}
+// role is what stands on a network.
+type role interface {
+	// deliver takes each message that arrives. It passes on to network.take those that are not its own.
+	deliver(from wire.Addr, m wire.Message)
+	routeChanged()
+	// piggyback returns a message to share the frame of a broadcast beacon, or nil.
+	piggyback() wire.Message
+	// relays reports whether others may route through it.
+	relays() bool
+}
+
+// wireless gives a role the methods of Wireless that its network can answer.
+type wireless struct{ net *network }
+
+func (w wireless) Flush(now boot.Time) []Effect {
+	w.net.runTimers(now)
+	w.net.links.Flush()
+	return w.net.takeEffects()
+}
+
+func (w wireless) Deadline() boot.Time            { return w.net.Deadline() }
+func (w wireless) Route() (gpsce.Route, bool)     { return w.net.router.Route() }
+func (w wireless) ParentLink() (gpsce.Link, bool) { return w.net.router.ParentLink() }
+func (w wireless) Range() float64                 { return w.net.router.Range() }
+
+// newNetwork leaves transfers for the role to set.
+func newNetwork(core *Core, cfg Config, epoch wire.Epoch, r role) *network {
+	n := &network{Core: core, cfg: cfg, epoch: epoch, role: r}
 	if cfg.LearnRange {
 		n.ranger = gpsce.NewRanger(cfg.Range)
 	}
@@ -36,14 +70,31 @@ func newNetwork(e *Engine, cfg Config, epoch wire.Epoch) *network {
 
 // build starts the stack afresh. Its new index tells the neighbours as much.
 func (n *network) build() {
-	e, addr := n.e, n.link.Addr
-	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &e.clock, e.rand)
-	n.links = link.New(n, &e.clock, n.link.MTU)
+	addr := n.link.Addr
+	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
+	n.links = link.New(n, &n.clock, n.link.MTU)
 	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, Ranger: n.ranger, HelloInterval: n.cfg.HelloInterval}
 	cfg.ParentSilent = n.parentSilent
-	n.router = gpsce.New(cfg, n, &n.tracker, &e.clock, e.rand)
+	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
 	if !n.link.Up {
 		n.router.Stop()
+	}
+}
+
+// handle takes the events of the radio and the GPS receiver.
+func (n *network) handle(event Event) {
+	switch e := event.(type) {
+	case Link:
+		n.setLink(e)
+	case Frame:
+		n.receive(e)
+	case Fix:
+		n.tracker.Observe(n.clock.Now(), e.Fix)
+		n.router.Moved()
+	case Signal:
+		n.router.Signal(e.From, e.DBm)
+	case Leave:
+		n.router.Leave()
 	}
 }
 
@@ -63,13 +114,6 @@ func (n *network) setLink(l Link) {
 	}
 }
 
-func (n *network) observe(f geo.Fix) {
-	n.tracker.Observe(n.e.clock.Now(), f)
-	if n.router.Moved(); n.e.node != nil {
-		n.e.node.watchCoverage()
-	}
-}
-
 func (n *network) receive(f Frame) {
 	if !n.link.Up {
 		return
@@ -77,74 +121,67 @@ func (n *network) receive(f Frame) {
 	switch err := n.guard.Receive(f.From, f.Broadcast, f.Payload); {
 	case err == nil:
 	case errors.Is(err, seal.ErrForged):
-		n.e.count.drop("key")
+		n.count.drop("key")
 	case errors.Is(err, seal.ErrReplay):
-		n.e.count.drop("replay")
+		n.count.drop("replay")
 	case errors.Is(err, seal.ErrCrowded):
-		n.e.count.drop("crowded")
+		n.count.drop("crowded")
 	case errors.Is(err, wire.ErrVersion):
-		n.e.count.drop("version")
+		n.count.drop("version")
 	case errors.Is(err, wire.ErrTruncated):
-		n.e.count.drop("truncated")
+		n.count.drop("truncated")
 	default:
-		n.e.count.drop("malformed")
+		n.count.drop("malformed")
 	}
 }
 
 func (n *network) Transmit(to wire.Addr, kind wire.Kind, frame []byte) {
 	if n.link.Up {
-		add(&n.e.count.sent[kind], len(frame))
-		n.e.emit(Send{to, kind, frame})
+		add(&n.count.sent[kind], len(frame))
+		n.Emit(Send{to, kind, frame})
 	}
 }
 
 func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 	n.router.Heard(from)
 	if p.Challenge != nil {
-		add(&n.e.count.received[wire.KindChallenge], size)
+		add(&n.count.received[wire.KindChallenge], size)
 		return
 	}
 	kind, err := n.links.Receive(from, p)
 	if err != nil {
-		n.e.count.drop("malformed")
+		n.count.drop("malformed")
 		return
 	}
-	add(&n.e.count.received[kind], size)
+	add(&n.count.received[kind], size)
 }
 
 func (n *network) Restarted(neighbour wire.Addr) {
 	n.links.Restarted(neighbour)
 	n.router.Forget(neighbour)
-	n.e.mover.Silent(neighbour)
+	n.transfers.Silent(neighbour)
 }
 
 func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 	n.guard.Send(to, kind, p)
 }
 
-func (n *network) Deliver(from wire.Addr, m wire.Message) {
-	if n.epoch != 0 {
-		if routed, ok := m.(wire.Routed); ok {
-			n.tree.note(n.e.clock.Now(), n.link.Addr, from, routed)
-		}
-	}
-	if c, ok := m.(*wire.Confirm); ok && n.e.node != nil {
-		n.e.node.lend(c)
-	}
-	if !n.e.mover.Receive(from, m) && !n.router.Receive(from, m) {
-		n.e.role.deliver(from, m)
-	}
+func (n *network) Deliver(from wire.Addr, m wire.Message) { n.role.deliver(from, m) }
+
+// take passes m to the transfers or the router, and reports false if it is for neither.
+func (n *network) take(from wire.Addr, m wire.Message) bool {
+	return n.transfers.Receive(from, m) || n.router.Receive(from, m)
 }
 
 func (n *network) Silent(neighbour wire.Addr) {
 	n.router.Silent(neighbour)
-	n.e.mover.Silent(neighbour)
+	n.transfers.Silent(neighbour)
 }
 
 func (n *network) Cast(to wire.Addr, m wire.Message) {
 	if to == wire.Broadcast && m.Kind() == wire.KindLocUpdate {
-		if rider := n.e.role.rider(); rider != nil {
-			n.links.CastWith(to, m, rider)
+		if piggyback := n.role.piggyback(); piggyback != nil {
+			n.links.CastWith(to, m, piggyback)
 			return
 		}
 	}
@@ -153,49 +190,17 @@ func (n *network) Cast(to wire.Addr, m wire.Message) {
 
 func (n *network) Send(to wire.Addr, m wire.Message) {
 	if !n.links.Send(to, m) {
-		n.e.count.drop("queue")
+		n.count.drop("queue")
 	}
 }
 
-func (n *network) Relays() bool { return n.e.node == nil || !n.e.node.policy.settings.SingleHop }
+func (n *network) Relays() bool { return n.role.relays() }
+
+func (n *network) parentSilent(parent *gpsce.Neighbour) { n.Emit(LinkEnded{parent.Addr, parent.Heard}) }
 
 func (n *network) RouteChanged() {
 	route, connected := n.router.Route()
-	n.e.count.routeChanges++
-	n.e.emit(RouteChanged{connected, route})
-	n.e.role.routeChanged()
-}
-
-// arrive records a routed message's last hop, and reports whether it may go on.
-func (n *network) arrive(from wire.Addr, m wire.Routed) bool {
-	return m.Track().Arrive(from, n.link.Addr)
-}
-
-// follow sends m to the next node of its trail, and reports false at the end of it.
-func (n *network) follow(m wire.Routed) bool {
-	t := m.Track()
-	if len(t.Ahead) == 0 {
-		return false
-	}
-	var next wire.Addr
-	next, t.Ahead = t.Ahead.Pop()
-	n.Send(next, m)
-	return true
-}
-
-// climb sends m one hop toward an AP, unless its trail leads elsewhere first.
-func (n *network) climb(m wire.Routed) {
-	if n.follow(m) {
-		return
-	}
-	behind := m.Track().Behind
-	parent, connected := n.router.Uplink()
-	switch {
-	case connected:
-		n.Send(parent, m)
-	case len(behind) > 0:
-		from, _ := behind.Pop()
-		n.e.count.drop("no_route")
-		n.router.Misled(from)
-	}
+	n.count.routeChanges++
+	n.Emit(RouteChanged{connected, route})
+	n.role.routeChanged()
 }

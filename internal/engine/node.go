@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"crypto/ed25519"
 	"maps"
 	"slices"
 
@@ -9,58 +10,110 @@ import (
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// node reads for applications, and relays for other nodes.
-type node struct {
-	*Engine
+// NodeConfig describes a node.
+type NodeConfig struct {
+	Config
+	AP     ed25519.PublicKey
+	Limits cache.Limits
+	Boot   cache.BootID
+	Notes  map[string][]byte // by key, from the Keep effects of earlier runs
+	State  []byte            // from the last Save
+}
+
+// Node reads for applications, and relays for other nodes.
+//
+// A read (read.go) that the cache cannot answer joins the query for its key
+// (query.go), which sends requests (request.go) until it has a proof. It then joins
+// the download of that body (download.go). Other nodes' requests pass through relay.go.
+type Node struct {
+	wireless
+	core     *Core
+	clock    *boot.Clock
 	verifier seal.Verifier
-	boot     cache.BootID
-	cache    *cache.Index
-	anchors  cache.Anchors
-	ledger   cache.Ledger
+	bootID   cache.BootID
 	policy   policy
 	scheme   schemes.Node
 
+	cache   *cache.Index
+	anchors cache.Anchors
+	ledger  cache.Ledger
+
 	reads     map[ReadID]*read
 	queries   map[string]*query
-	questions map[wire.Nonce]*question
+	requests  map[wire.Nonce]*pendingRequest
 	downloads map[item.Hash]*download
 	lastStage StageID
-	seen      seen
+	loads     jobs[Loaded]
+	diskJobs  jobs[error]
 
-	trip      *query // the one that asks for changes
-	tripTimer *boot.Timer
-	leaving   bool
+	floods      duplicateFilter
+	leaving     bool      // the owner has been told that the route will soon end
+	lastForgery boot.Time // when a signature last failed
 }
 
-func newNode(e *Engine, cfg NodeConfig) *node {
-	n := &node{
-		Engine: e, boot: cfg.Boot,
+// NewNode returns a node.
+func NewNode(cfg NodeConfig) *Node {
+	core := NewCore(cfg.Config)
+	n := &Node{
+		core: core, clock: &core.clock, bootID: cfg.Boot,
 		reads: map[ReadID]*read{}, queries: map[string]*query{},
-		questions: map[wire.Nonce]*question{}, downloads: map[item.Hash]*download{},
+		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{},
 	}
 	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
-	n.tripTimer = e.clock.Timer(n.afterTrip)
+	n.net = newNetwork(core, cfg.Config, 0, n)
+	n.net.transfers = transfer.New(transferHost{n}, n.clock, false)
 	n.restoreCache(cfg.Limits, cfg.Notes)
 	n.restoreState(cfg.State)
 	return n
 }
 
-func (n *node) revoked(name string) bool { return n.policy.settings.Revokes(name) }
-
-func (n *node) noteForgery() {
-	n.count.drop("signature")
-	n.count.lastForgery = n.clock.Now()
+// Handle implements Engine.
+func (n *Node) Handle(now boot.Time, event Event) {
+	n.clock.Set(now)
+	switch e := event.(type) {
+	case Read:
+		n.begin(e)
+	case Cancel:
+		n.cancel(e.ID)
+	case Loaded:
+		n.loads.finish(e.ID, e)
+	case Done:
+		n.diskJobs.finish(e.ID, e.Err)
+	case Damaged:
+		n.dropBody(e.Hash)
+	case Pin:
+		n.cache.Pin(e.Prefixes)
+	case Fix:
+		n.net.handle(e)
+		n.watchCoverage()
+	default:
+		n.net.handle(e)
+	}
 }
 
-func (n *node) connected() bool {
+func (n *Node) revoked(name string) bool { return n.policy.settings.Revokes(name) }
+
+func (n *Node) noteForgery() {
+	n.net.count.drop("signature")
+	n.lastForgery = n.clock.Now()
+}
+
+func (n *Node) connected() bool {
 	_, ok := n.net.router.Uplink()
 	return ok
 }
 
-func (n *node) deliver(from wire.Addr, m wire.Message) {
+func (n *Node) deliver(from wire.Addr, m wire.Message) {
+	if c, ok := m.(*wire.Confirm); ok {
+		n.lend(c)
+	}
+	if n.net.take(from, m) {
+		return
+	}
 	routed, ok := m.(wire.Routed)
 	if !ok {
 		n.scheme.Receive(from, m)
@@ -68,7 +121,7 @@ func (n *node) deliver(from wire.Addr, m wire.Message) {
 	}
 	if !n.net.arrive(from, routed) {
 		if req, ok := m.(*wire.Request); ok && req.Search == wire.Unicast {
-			n.count.drop("loop")
+			n.net.count.drop("loop")
 			n.net.router.Looped()
 		}
 		return
@@ -95,22 +148,24 @@ func (n *node) deliver(from wire.Addr, m wire.Message) {
 	}
 }
 
-func (n *node) rider() wire.Message { return n.scheme.Rider() }
+func (n *Node) piggyback() wire.Message { return n.scheme.Rider() }
+
+func (n *Node) relays() bool { return !n.policy.settings.SingleHop }
 
 // routeChanged sends again what may have been lost with the old route.
-func (n *node) routeChanged() {
+func (n *Node) routeChanged() {
 	wasLive := n.policy.live
 	n.askPolicy()
 	if n.tellScheme(); wasLive && n.policy.live {
 		n.scheme.HandedOff()
 	}
 	n.reconsider(func(r *read) bool {
-		return r.place == nil || r.place == n.queries[r.key] || r.place == reportWait{} || r.place == tripWait{}
+		return r.place == nil || r.place == n.queries[r.key] || r.waitsOnScheme()
 	})
 }
 
 // watchCoverage warns the engine's owner, once, that the route will soon end.
-func (n *node) watchCoverage() {
+func (n *Node) watchCoverage() {
 	route, connected := n.net.router.Route()
 	left := route.Expires.Sub(n.clock.Now())
 	switch {
@@ -118,13 +173,13 @@ func (n *node) watchCoverage() {
 		n.leaving = false
 	case left <= leavingNotice && !n.leaving:
 		n.leaving = true
-		n.emit(Leaving{max(left, 0)})
+		n.core.Emit(Leaving{max(left, 0)})
 	}
 }
 
 // reconsider takes the reads that pick chooses from where they wait, oldest first,
 // and advances them anew.
-func (n *node) reconsider(pick func(*read) bool) {
+func (n *Node) reconsider(pick func(*read) bool) {
 	var picked []*read
 	for _, id := range slices.Sorted(maps.Keys(n.reads)) {
 		if r := n.reads[id]; pick(r) {

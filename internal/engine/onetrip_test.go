@@ -71,29 +71,6 @@ func TestAHolderBesideThePath(t *testing.T) {
 	}
 }
 
-func TestFarFromTheAPANeighboursCopyIsFetchedBeforeItIsProven(t *testing.T) {
-	m := newMesh(t, onetrip)
-	n := m.chain(6)
-	valid := m.hold("valid", n[5])
-	m.hold("old", n[5])
-	m.Run(gossip)
-	m.ap.Disk.Delay = func() time.Duration { return 100 * time.Millisecond }
-	body := m.put("old", 100)
-
-	m.hush()
-	var o *world.Outcome
-	n[4].Read("valid", byScheme, func(done world.Outcome) { o = &done })
-	m.Run(50 * time.Millisecond)
-	if m.wantSaid(1, "^n6 > n5  reply"); o != nil {
-		t.Fatal("the read ended before its proof")
-	}
-	m.Run(time.Second)
-	m.check(*o, valid, fresh.Peer)
-	m.wantSaid(1, "  reply")
-
-	m.check(n[4].Get("old", byScheme), body, fresh.AP)
-}
-
 func TestNeighboursLearnALargeCacheInSlices(t *testing.T) {
 	m := newMesh(t, onetrip)
 	reader := m.chain(2)[1]
@@ -123,7 +100,7 @@ func TestNeighboursLearnALargeCacheInSlices(t *testing.T) {
 
 func TestEachPartOfOnetripCanBeSwitchedOff(t *testing.T) {
 	for part, mark := range map[string]string{
-		"push": "  ack .* pushed", "holders": "copy=v1@1", "digests": "  holdings", "prefetch": " direct", "changes": " changes=",
+		"push": "  ack .* pushed", "holders": "copy=v1@1", "digests": "  holdings", "changes": " changes=",
 	} {
 		for _, without := range []string{"", part} {
 			m := newMesh(t, schemes.Settings{Scheme: "onetrip", Without: without})

@@ -42,8 +42,7 @@ type Gap struct {
 // The proof of a page vouches for each item on it, and for the absence of the
 // keys between them. So a copy that matches becomes as young as the page, and
 // an older one that does not is known to be replaced or deleted.
-func (e *Engine) Reconcile(l Listing) (s Stock) {
-	n := e.node
+func (n *Node) Reconcile(l Listing) (s Stock) {
 	proofs := make([]*cache.Entry, len(l.Pages))
 	for i, p := range l.Pages {
 		if proof := n.copyOf(p.Key()); proof != nil && proof.Hash == p.Hash {
@@ -65,9 +64,9 @@ func (e *Engine) Reconcile(l Listing) (s Stock) {
 }
 
 // Holds reports whether a node counts on its store for the body h.
-func (e *Engine) Holds(h item.Hash) bool { return e.node.cache.Holds(h) }
+func (n *Node) Holds(h item.Hash) bool { return n.cache.Holds(h) }
 
-func (n *node) compare(m item.Meta, page *cache.Entry, validated bool) (Gap, bool) {
+func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Gap, bool) {
 	own := n.copyOf(m.Key)
 	gap := Gap{Meta: m, Growth: n.cache.SpaceOf(m)}
 	if own == nil {
@@ -107,7 +106,7 @@ func predates(own, page *cache.Entry) bool {
 }
 
 // dropUnlisted drops deleted items, and pages that the listing no longer has.
-func (n *node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
+func (n *Node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
 	prefix := pages[0].Prefix
 	pageKeys := listing.Pages(prefix)
 	n.dropAll(n.cache.Sorted(func(own *cache.Entry) bool {

@@ -13,12 +13,11 @@ import (
 
 // policy is the scheme that a node has learned, and its request for a newer one.
 type policy struct {
-	settings     schemes.Settings
-	learned      bool // the settings are an AP's, and not the safe ones assumed meanwhile
-	staleness    time.Duration
-	epoch        wire.Epoch // of the AP that told us
-	live         bool       // the scheme has been told that this AP is in reach
-	tellsChanges bool       // its proofs come with what has changed
+	settings  schemes.Settings
+	learned   bool // the settings are an AP's, and not the safe ones assumed meanwhile
+	staleness time.Duration
+	epoch     wire.Epoch // of the AP that told us
+	live      bool       // the scheme has been told that this AP is in reach
 
 	nonce wire.Nonce
 	sent  boot.Time
@@ -28,25 +27,25 @@ type policy struct {
 
 // settled reports whether the scheme is known to be that of the AP in reach.
 // Until it is, the node asks before every read.
-func (n *node) settled() bool {
+func (n *Node) settled() bool {
 	route, connected := n.net.router.Route()
 	return !connected || route.Epoch == n.policy.epoch
 }
 
 // askPolicy starts asking, unless a request is under way: while routes flap,
 // one for each new route would add to the trouble.
-func (n *node) askPolicy() {
+func (n *Node) askPolicy() {
 	p := &n.policy
 	if n.settled() || p.timer.Pending() && n.clock.Since(p.sent) < maxPolicyWait {
 		return
 	}
-	p.wait, p.sent, p.nonce = firstPolicyWait, n.clock.Now(), n.nonce()
+	p.wait, p.sent, p.nonce = firstPolicyWait, n.clock.Now(), n.core.nonce()
 	// After an AP restarts, everyone asks. The larger the crowd, the more they spread out.
 	crowd := time.Duration(len(n.net.router.Neighbours()))
-	p.timer.After(time.Duration(n.rand.Int64N(int64(1 + min(crowd*crowd*policySpread, maxPolicyWait/2)))))
+	p.timer.After(time.Duration(n.core.rand.Int64N(int64(1 + min(crowd*crowd*policySpread, maxPolicyWait/2)))))
 }
 
-func (n *node) repeatPolicyRequest() {
+func (n *Node) repeatPolicyRequest() {
 	p := &n.policy
 	if n.settled() {
 		p.timer.Stop()
@@ -60,7 +59,7 @@ func (n *node) repeatPolicyRequest() {
 	p.wait = min(2*p.wait, maxPolicyWait)
 }
 
-func (n *node) takePolicy(claim *wire.Policy) {
+func (n *Node) takePolicy(claim *wire.Policy) {
 	p := &n.policy
 	if claim.Nonce != p.nonce || !p.timer.Pending() {
 		return
@@ -73,20 +72,20 @@ func (n *node) takePolicy(claim *wire.Policy) {
 	n.anchor(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
 	settings, err := schemes.ParseSettings(m.Settings)
 	if err != nil || settings != p.settings || !p.learned {
-		n.emit(SchemeChanged{settings.Scheme, err})
+		n.core.Emit(SchemeChanged{settings.Scheme, err})
 	}
 	if err != nil || settings != p.settings {
 		n.adopt(settings)
 	}
 	p.learned = err == nil
-	p.epoch, p.nonce, p.tellsChanges = m.Stamp.Epoch, n.nonce(), false
+	p.epoch, p.nonce = m.Stamp.Epoch, n.core.nonce()
 	p.timer.Stop()
 	n.askPolicy() // the route may have moved to another AP meanwhile
 	n.tellScheme()
 	n.saveState()
 }
 
-func (n *node) adopt(s schemes.Settings) {
+func (n *Node) adopt(s schemes.Settings) {
 	if n.policy.live = false; n.scheme != nil {
 		// Even if it was not live: a report of the new AP may have set it to work.
 		n.scheme.Connected(false)
@@ -97,7 +96,7 @@ func (n *node) adopt(s schemes.Settings) {
 	n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Signer != nil && n.revoked(e.Signer.Name) }))
 }
 
-func (n *node) tellScheme() {
+func (n *Node) tellScheme() {
 	if live := n.connected() && n.settled(); live != n.policy.live {
 		n.policy.live = live
 		n.scheme.Connected(live)
@@ -115,23 +114,23 @@ type state struct {
 
 const stateFormat = 1
 
-func (n *node) saveState() {
-	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.boot, n.anchors, !n.policy.learned})
+func (n *Node) saveState() {
+	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.bootID, n.anchors, !n.policy.learned})
 	if err != nil {
 		panic(err) // plain data always encodes
 	}
-	n.emit(Save{b})
+	n.core.Emit(Save{b})
 }
 
 // restoreState starts from the defaults if b is unreadable: all of it is
 // learned again from the first AP met.
-func (n *node) restoreState(b []byte) {
+func (n *Node) restoreState(b []byte) {
 	n.policy.timer = n.clock.Timer(n.repeatPolicyRequest)
 	var s state
 	if json.Unmarshal(b, &s) != nil || s.Format != stateFormat || s.Settings.Check() != nil {
 		s = state{Settings: schemes.Defaults(), Assumed: true}
 	}
-	if s.Boot == n.boot {
+	if s.Boot == n.bootID {
 		n.anchors = s.Anchors
 	}
 	n.adopt(s.Settings)

@@ -16,7 +16,7 @@ import (
 // It has one request under way at a time. A strong read that begins after that
 // was sent cannot share its answer, and is covered by the next.
 type query struct {
-	n      *node
+	n      *Node
 	key    string
 	reads  []*read
 	nonces []wire.Nonce
@@ -25,17 +25,11 @@ type query struct {
 	timer  *boot.Timer
 }
 
-// tripWait is the place of a read that another key's query will settle, since
-// the answer to that lists all changes.
-type tripWait struct{}
-
-func (tripWait) release(*read) {}
-
-func (n *node) ask(r *read, own *cache.Entry) {
+// ask has r wait for the answer about its key.
+func (n *Node) ask(r *read, own *cache.Entry) {
 	q := n.queries[r.key]
-	covered := own != nil && n.policy.tellsChanges && n.ledger.Covers(own)
-	if q == nil && covered && n.trip != nil && r.rides < maxRides {
-		r.place = tripWait{}
+	if q == nil && own != nil && r.deferrals < maxDeferrals && n.scheme.Defer(own) {
+		r.place = deferred{}
 		return
 	}
 	if q == nil {
@@ -45,9 +39,7 @@ func (n *node) ask(r *read, own *cache.Entry) {
 		q.timer.After(r.pause())
 		n.queries[r.key] = q
 	}
-	if n.trip == nil {
-		n.trip = q
-	}
+	n.scheme.QueryBegan(r.key)
 	q.reads, r.place = append(q.reads, r), q
 }
 
@@ -56,24 +48,8 @@ func (q *query) release(r *read) {
 		q.timer.Stop()
 		q.n.forgetQuestions(q.nonces)
 		delete(q.n.queries, q.key)
-		q.endTrip()
+		q.n.scheme.QueryEnded(q.key)
 	}
-}
-
-func (q *query) endTrip() {
-	if q.n.trip == q {
-		q.n.trip = nil
-		q.n.tripTimer.After(0)
-	}
-}
-
-func (n *node) afterTrip() {
-	n.reconsider(func(r *read) bool {
-		if r.place == (tripWait{}) {
-			r.rides++
-		}
-		return r.place == tripWait{}
-	})
 }
 
 func (q *query) send() {
@@ -86,7 +62,7 @@ func (q *query) send() {
 	if q.tries == 0 {
 		q.admitPeers(req)
 	}
-	plan := n.scheme.Ask(req, n.copyOf(q.key))
+	neighbour := n.scheme.Ask(req, n.copyOf(q.key))
 	if q.tries > 0 {
 		req.Search = wire.Unicast
 		// The version may be all that is wrong with a brief answer: see takeAck.
@@ -94,20 +70,14 @@ func (q *query) send() {
 			req.Copies[i].Version = 0
 		}
 	}
-	if req.Accept != wire.Trusted && n.trip != q {
-		req.Since = nil // one list of changes will do
-	}
 	if slices.ContainsFunc(q.reads, func(r *read) bool { return r.onlyAP }) {
 		req.Push = false
 	}
-	if len(q.nonces) >= maxAttempts-1 {
+	if len(q.nonces) >= maxAttempts {
 		n.forgetQuestions(q.nonces[:1])
 		q.nonces = q.nonces[1:]
 	}
-	if q.tries == 0 && !plan.Prefetch.IsZero() {
-		q.nonces = append(q.nonces, q.prefetch(plan.Prefetch))
-	}
-	q.nonces = append(q.nonces, n.pose(req, plan.To, q.take))
+	q.nonces = append(q.nonces, n.pose(req, neighbour, q.take))
 	q.timer.After(q.wait(req.Search))
 	q.tries++
 }
@@ -121,21 +91,6 @@ func (q *query) wait(search wire.Search) time.Duration {
 	}
 	route, _ := q.n.net.router.Route()
 	return broadcastWait + time.Duration(route.Hops)*hopWait
-}
-
-// prefetch starts on a neighbour's copy, in the hope that the AP will prove it current.
-func (q *query) prefetch(neighbour wire.Addr) wire.Nonce {
-	n := q.n
-	req := &wire.Request{Key: q.key, Search: wire.Direct, Accept: wire.Recent, MaxAge: wire.Forever, MaxLag: wire.Forever}
-	return n.pose(req, neighbour, func(ack *wire.Ack, e *cache.Entry) {
-		if e == nil || e.Replaced || e.Absent || n.cache.Holds(e.Hash) {
-			return
-		}
-		for _, r := range q.reads {
-			r.prefetched = &e.Hash
-		}
-		n.obtain(nil, e, ack.Behind, false)
-	})
 }
 
 // admitPeers lets a relay answer from its own copy, if every read allows that.
@@ -154,6 +109,7 @@ func (q *query) admitPeers(req *wire.Request) {
 	}
 }
 
+// take ends the reads that an answer meets. e is its proof, or nil for a refusal.
 func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 	n := q.n
 	if e == nil {
@@ -170,7 +126,7 @@ func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 		e.Replaced = true // no better than the copy that we are asking about
 	}
 	n.learn(e)
-	q.endTrip()
+	n.scheme.QueryEnded(q.key)
 	for _, r := range slices.Clone(q.reads) {
 		if n.meets(r, e) {
 			r.leave()
@@ -184,10 +140,26 @@ func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 	// This request has had its answer, but other paths may bring it again.
 	if validated {
 		q.tries = 0
-		delete(n.questions, ack.Nonce)
+		delete(n.requests, ack.Nonce)
 	}
 	if ack.Nonce == q.nonces[len(q.nonces)-1] {
 		q.timer.After(0)
+	}
+}
+
+// locate ends r with the body that e proves, from where the scheme says it is.
+func (n *Node) locate(r *read, e *cache.Entry, ack *wire.Ack) {
+	from := n.scheme.Locate(ack, e)
+	switch {
+	case r.onlyAP || !r.validated:
+		n.obtain(r, e, ack.Behind, ack.Pushed && r.corrupt == 0)
+	case from.Search == nil || e.Size == 0 || n.cache.Holds(e.Hash) || n.fetching(e.Hash):
+		n.obtain(r, e, from.Path, ack.Pushed)
+	default:
+		r.place = &bodySearch{from.Search(func(path wire.Path) {
+			r.leave()
+			n.obtain(r, e, path, false)
+		})}
 	}
 }
 

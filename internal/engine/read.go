@@ -24,14 +24,12 @@ type read struct {
 	progress  boot.Time      // when it last got any further
 	hadRoute  bool           // it has been under way on a route
 	onlyAP    bool           // a peer has let it down
-	rides     int            // trips of other reads that it has waited for
+	deferrals int            // answers about other keys that it has waited for
 	corrupt   int            // bodies that failed their hash
 	stalls    int            // of its body, without progress
 	searches  int            // of the island, without progress
 	trouble   *fresh.Failure // why it can now be met only by a stale copy
 	validated bool
-
-	prefetched *item.Hash // a body that a neighbour sent ahead of the proof
 }
 
 // place is a query, a search or a download.
@@ -66,7 +64,7 @@ func (r *read) tolerates(e *cache.Entry) bool {
 }
 
 // fresh reports whether e meets r with no allowance for staleness.
-func (n *node) fresh(r *read, e *cache.Entry) bool {
+func (n *Node) fresh(r *read, e *cache.Entry) bool {
 	switch {
 	case e.AsOf >= r.began:
 		return e.Lag <= r.want.MaxLag()
@@ -79,7 +77,7 @@ func (n *node) fresh(r *read, e *cache.Entry) bool {
 }
 
 // judge asks the scheme about e, and holds it to its stated guarantee.
-func (n *node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
+func (n *Node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
 	if e == nil || e.Replaced || item.IsReserved(e.Key) || !n.settled() {
 		return schemes.Verdict{}
 	}
@@ -90,27 +88,27 @@ func (n *node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
 
 // meets reports whether r can end with e and look no further. While an AP is
 // in reach, it is asked about a copy known to be replaced, and an old absence.
-func (n *node) meets(r *read, e *cache.Entry) bool {
+func (n *Node) meets(r *read, e *cache.Entry) bool {
 	if e == nil || e.Replaced && e.AsOf < r.began {
 		return false
 	}
 	return n.fresh(r, e) || n.connected() && !e.Absent && r.tolerates(e)
 }
 
-func (n *node) begin(ev Read) {
+func (n *Node) begin(ev Read) {
 	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, began: n.clock.Now(), progress: n.clock.Now()}
 	r.timer = n.clock.Timer(func() { n.expire(r) })
 	n.advance(r)
 }
 
-func (n *node) cancel(id ReadID) {
+func (n *Node) cancel(id ReadID) {
 	if r := n.reads[id]; r != nil {
 		n.end(r)
 	}
 }
 
 // advance takes the next step for a read that is waiting on nothing.
-func (n *node) advance(r *read) {
+func (n *Node) advance(r *read) {
 	own := n.copyOf(r.key)
 	switch {
 	case r.want.OnlyIfCached:
@@ -140,7 +138,7 @@ func (n *node) advance(r *read) {
 }
 
 // track counts r among the reads under way, and reports false if there is no room.
-func (n *node) track(r *read) bool {
+func (n *Node) track(r *read) bool {
 	if n.reads[r.id] == nil && len(n.reads) >= maxReads {
 		return false
 	}
@@ -148,7 +146,7 @@ func (n *node) track(r *read) bool {
 	return true
 }
 
-func (n *node) answerFromCache(r *read, own *cache.Entry) {
+func (n *Node) answerFromCache(r *read, own *cache.Entry) {
 	anyAge := r.want == fresh.Directives{OnlyIfCached: true}
 	r.trouble = &fresh.Failure{Cause: fresh.NotCached, Detail: "this node has no copy that meets the request, and only-if-cached forbids asking for one"}
 	if own != nil && !own.Absent && (anyAge || n.fresh(r, own) || r.tolerates(own)) {
@@ -158,7 +156,7 @@ func (n *node) answerFromCache(r *read, own *cache.Entry) {
 	}
 }
 
-func (n *node) expire(r *read) {
+func (n *Node) expire(r *read) {
 	switch {
 	case r.place == reportWait{}:
 		r.leave()
@@ -167,7 +165,7 @@ func (n *node) expire(r *read) {
 		n.giveUp(r, fresh.NoRoute, "no AP is in reach: the radio interface is down")
 	case !n.connected():
 		n.giveUp(r, fresh.NoRoute, "no AP is in reach")
-	case n.clock.Since(n.count.lastForgery) < patience && n.count.drops["signature"] > 0:
+	case n.clock.Since(n.lastForgery) < patience && n.net.count.drops["signature"] > 0:
 		n.giveUp(r, fresh.Timeout, "answers came, but not with the AP's signature: is this node's ap.pub the AP's?")
 	default:
 		n.giveUp(r, fresh.Timeout, fmt.Sprintf("there is a route to an AP, but no answer came within %v", patience))
@@ -175,14 +173,14 @@ func (n *node) expire(r *read) {
 }
 
 // giveUp ends the hope of a current copy. A stale one may still do.
-func (n *node) giveUp(r *read, cause fresh.Cause, detail string) {
+func (n *Node) giveUp(r *read, cause fresh.Cause, detail string) {
 	r.leave()
 	r.trouble = &fresh.Failure{Cause: cause, Detail: detail}
 	n.advance(r)
 }
 
 // fallBack finds the best stale copy: on the island if we are cut off, or else here.
-func (n *node) fallBack(r *read, own *cache.Entry) {
+func (n *Node) fallBack(r *read, own *cache.Entry) {
 	// The copy has aged while the read waited, and its Age must still be within the limit.
 	limit, tolerant := r.tolerance()
 	if own != nil && (!tolerant || own.Age(n.clock.Now()) > limit) {
@@ -202,35 +200,32 @@ func (n *node) fallBack(r *read, own *cache.Entry) {
 	}
 }
 
-func (n *node) serve(r *read, e *cache.Entry) {
+func (n *Node) serve(r *read, e *cache.Entry) {
 	if own := n.cache.Get(e.Key); own != nil {
 		n.touch(own)
 	}
 	result := fresh.Result{Source: fresh.Local}
-	switch {
-	case e.Absent && r.validated:
+	if e.Absent && r.validated {
 		result.Source = fresh.AP
-	case r.prefetched != nil && *r.prefetched == e.Hash:
-		result.Source, result.Hops = fresh.Peer, 1
 	}
 	n.succeed(r, e, result, 0)
 }
 
-func (n *node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {
+func (n *Node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {
 	result.Meta, result.Age = e.Meta, e.Age(n.clock.Now())
 	result.Validated, result.Stale = r.validated, !r.validated && !n.fresh(r, e)
-	n.count.read(result.Source)
+	n.net.count.read(result.Source)
 	n.end(r)
-	n.emit(Answer{ID: r.id, Result: result, Stage: stage})
+	n.core.Emit(Answer{ID: r.id, Result: result, Stage: stage})
 }
 
-func (n *node) fail(r *read, f *fresh.Failure) {
-	n.count.failure(f.Cause)
+func (n *Node) fail(r *read, f *fresh.Failure) {
+	n.net.count.failure(f.Cause)
 	n.end(r)
-	n.emit(Answer{ID: r.id, Failure: f})
+	n.core.Emit(Answer{ID: r.id, Failure: f})
 }
 
-func (n *node) end(r *read) {
+func (n *Node) end(r *read) {
 	r.leave()
 	delete(n.reads, r.id)
 }

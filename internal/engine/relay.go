@@ -10,12 +10,12 @@ import (
 )
 
 // relayRequest answers another node's request from our copy, passes it on, or both.
-func (n *node) relayRequest(req *wire.Request) {
+func (n *Node) relayRequest(req *wire.Request) {
 	route, connected := n.net.router.Route()
 	if req.Search == wire.MSS && (!connected || route.Hops >= req.Reach) {
 		return
 	}
-	if (req.Search == wire.MSS || req.Search == wire.SS) && !n.seen.first(req.Nonce) {
+	if (req.Search == wire.MSS || req.Search == wire.SS) && !n.floods.isNew(req.Nonce) {
 		return
 	}
 	own := n.copyOf(req.Key)
@@ -48,7 +48,7 @@ func (n *node) relayRequest(req *wire.Request) {
 	}
 }
 
-func (n *node) canAnswer(req *wire.Request, own *cache.Entry) bool {
+func (n *Node) canAnswer(req *wire.Request, own *cache.Entry) bool {
 	if own == nil || own.Lag > 0 && req.MaxLag == 0 {
 		return false
 	}
@@ -69,7 +69,7 @@ func (n *node) canAnswer(req *wire.Request, own *cache.Entry) bool {
 }
 
 // relayAck passes an ack on, and does for its body what the scheme says.
-func (n *node) relayAck(ack *wire.Ack) {
+func (n *Node) relayAck(ack *wire.Ack) {
 	if ack.Proof == nil || ack.Brief {
 		n.net.follow(ack)
 		return
@@ -83,9 +83,12 @@ func (n *node) relayAck(ack *wire.Ack) {
 		if len(part.From) == 0 {
 			n.cache.Lend(own, len(ack.Ahead), n.clock.Now())
 		}
-		n.push(ack, part.From)
-	} else if n.net.follow(ack); pushed {
-		n.mover.Relay(source, next, transfer.BodyOf(ack.Proof.Meta))
+		n.net.push(ack, part.From)
+	} else {
+		n.net.follow(ack)
+		if pushed {
+			n.net.transfers.Relay(source, next, transfer.BodyOf(ack.Proof.Meta))
+		}
 	}
 	if !part.Refresh {
 		return

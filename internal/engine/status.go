@@ -13,24 +13,39 @@ import (
 	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/link"
+	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/transfer"
 )
 
-// Route returns the route to an AP, if there is one.
-func (e *Engine) Route() (gpsce.Route, bool) { return e.net.router.Route() }
+// BlankStatus returns a status whose lists and counters are empty, not null.
+func BlankStatus() status.Status {
+	return status.Status{Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: new(counters).report()}
+}
 
-// Range returns the metres from which links are predicted.
-func (e *Engine) Range() float64 { return e.net.router.Range() }
+func (n *network) tables() []Table {
+	peers, queued := n.links.Sizes()
+	flows, waits, recent := n.transfers.Sizes()
+	return []Table{
+		{"indexes", n.guard.Peers(), seal.MaxPeers, false},
+		{"links", peers, link.MaxPeers, false},
+		{"neighbours", len(n.router.Neighbours()), gpsce.MaxNeighbours, false},
+		{"queued bytes", queued, link.MaxQueued, true},
+		{"flows", flows, transfer.MaxFlows, true},
+		{"awaited pieces", waits, transfer.MaxWaits, true},
+		{"kept pieces", recent, transfer.MaxRecent, true},
+	}
+}
 
-// Status returns the engine's part of a daemon's status, as of the last Flush.
-func (e *Engine) Status() status.Status {
-	now := e.clock.Now()
-	s := status.Status{Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: e.count.report()}
-	if addr := e.net.link.Addr; !addr.IsZero() {
+func (n *network) status() status.Status {
+	now, s := n.clock.Now(), BlankStatus()
+	s.Counters = n.count.report()
+	if addr := n.link.Addr; !addr.IsZero() {
 		s.Address = addr.String()
 	}
-	route, ok := e.Route()
-	if lost, hope := e.net.router.Repairing(); hope > 0 {
+	route, ok := n.router.Route()
+	if lost, hope := n.router.Repairing(); hope > 0 {
 		route, ok = lost, true
 		route.Expires = now
 	}
@@ -40,42 +55,50 @@ func (e *Engine) Status() status.Status {
 			s.Via = route.Via.String()
 		}
 	}
-	s.Range.Metres = math.Round(e.Range())
-	if g := e.net.ranger; g != nil {
+	s.Range.Metres = math.Round(n.router.Range())
+	if g := n.ranger; g != nil {
 		s.Range.Auto = true
 		s.Range.Links, s.Range.Signal = g.Evidence()
 	}
-	s.GPS.Motion = motion(e.net.tracker.Motion(now))
-	for _, n := range e.net.router.Neighbours() {
+	s.GPS.Motion = motion(n.tracker.Motion(now))
+	for _, near := range n.router.Neighbours() {
 		row := status.Neighbour{
-			Address: n.Addr.String(), HeardAgo: now.Sub(n.Heard).Seconds(),
-			ExpiresIn: secondsUntil(now, e.net.router.Link(n).Expires), Motion: motion(n.Motion(now)),
+			Address: near.Addr.String(), HeardAgo: now.Sub(near.Heard).Seconds(),
+			ExpiresIn: secondsUntil(now, n.router.Link(near).Expires), Motion: motion(near.Motion(now)),
 		}
-		if n.Beacon.Route != nil {
-			row.Hops = new(n.Beacon.Route.Hops)
-			if parent := n.Beacon.Route.Parent; !parent.IsZero() {
+		if near.Beacon.Route != nil {
+			row.Hops = new(near.Beacon.Route.Hops)
+			if parent := near.Beacon.Route.Parent; !parent.IsZero() {
 				row.Via = parent.String()
 			}
 		}
 		s.Neighbours = append(s.Neighbours, row)
 	}
-	if e.net.epoch != 0 {
-		s.Tree = e.net.members()
-	}
-	if e.backhaul != nil {
-		e.backhaul.Describe(&s)
-		return s
-	}
-	if e.ap != nil {
-		s.Role, s.Scheme = "ap", e.ap.settings.Scheme
-		return s
-	}
+	return s
+}
+
+// Tables implements Engine.
+func (n *Node) Tables() []Table {
+	return append(n.net.tables(),
+		Table{"loads", len(n.loads.pending), transfer.MaxLoads, true},
+		Table{"reads", len(n.reads), maxReads, true},
+		Table{"queries", len(n.queries), maxReads, true},
+		Table{"requests", len(n.requests), maxReads * maxAttempts, true},
+		Table{"downloads", len(n.downloads), maxDownloads, false},
+		Table{"ledger", n.ledger.Len(), cache.MaxLedger, false},
+		Table{"anchors", len(n.anchors), cache.MaxAnchors, false},
+	)
+}
+
+// Status implements Engine.
+func (n *Node) Status() status.Status {
+	s := n.net.status()
 	s.Role = "node"
-	if e.node.policy.learned {
-		s.Scheme = e.node.policy.settings.Scheme
+	if n.policy.learned {
+		s.Scheme = n.policy.settings.Scheme
 	}
-	s.Store = status.Store{Items: e.node.cache.Len(), Bytes: e.node.cache.Bytes()}
-	for d := range maps.Values(e.node.downloads) {
+	s.Store = status.Store{Items: n.cache.Len(), Bytes: n.cache.Bytes()}
+	for d := range maps.Values(n.downloads) {
 		if len(d.waiters) > 0 {
 			s.Transfers = append(s.Transfers, status.Transfer{Key: d.waiters[0].entry.Key, Size: d.fetch.Size, Received: d.fetch.Received()})
 		}
@@ -85,18 +108,18 @@ func (e *Engine) Status() status.Status {
 }
 
 // List returns up to limit of a node's copies under prefix, with keys past after.
-func (e *Engine) List(prefix, after string, limit int) []status.Item {
-	return e.Search(func(key string) bool { return key > after && strings.HasPrefix(key, prefix) }, limit)
+func (n *Node) List(prefix, after string, limit int) []status.Item {
+	return n.Search(func(key string) bool { return key > after && strings.HasPrefix(key, prefix) }, limit)
 }
 
 // Search returns the first limit of a node's copies whose keys match.
-func (e *Engine) Search(match func(key string) bool, limit int) []status.Item {
-	found := e.node.cache.First(limit, func(c *cache.Entry) bool { return !c.Absent && !item.IsReserved(c.Key) && match(c.Key) })
+func (n *Node) Search(match func(key string) bool, limit int) []status.Item {
+	found := n.cache.First(limit, func(c *cache.Entry) bool { return !c.Absent && !item.IsReserved(c.Key) && match(c.Key) })
 	items := make([]status.Item, len(found))
 	for i := range items {
-		c := e.node.copyOf(found[i])
+		c := n.copyOf(found[i])
 		items[i] = status.ItemOf(c.Meta)
-		if age := c.Age(e.clock.Now()); age != fresh.Unknown {
+		if age := c.Age(n.clock.Now()); age != fresh.Unknown {
 			items[i].Age = new(age.Seconds())
 		}
 	}

@@ -43,7 +43,7 @@ func (r *rig) diamond() *world.Host {
 }
 
 func (r *rig) parent(h *world.Host) *world.Host {
-	route, _ := h.Engine.Route()
+	route, _ := h.Route()
 	return r.Host(route.Via)
 }
 

@@ -1,82 +1,85 @@
 package roadside
 
 import (
-	"time"
-
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// An AP holds a block only while a vehicle is likely to be reading it. This is no cache.
-const (
-	apBuffer     = 8 << 20
-	apBufferLife = 2 * time.Second
-)
+// maxFetching bounds the blocks that an AP has asked for. Past it, readers must ask again.
+const maxFetching = 4096
 
-// ap is a roadside AP: a bridge between its cell and its GFA.
-type ap struct {
-	*wires
-	mast   *engine.Mast
-	gfa    *peer
-	blocks *blocks
+// AP is a roadside AP: a bridge between its cell and its GFA.
+type AP struct {
+	*engine.RoadsideRadio
+	backhaul *backhaul
+	gfa      *peer // nil while out of reach
+	fetching map[wire.BlockID]bool
 }
 
-// NewAP returns a roadside AP. It takes the events of a radio, a GPS receiver and wires.
-func NewAP(cfg engine.Config) *engine.Engine {
-	return engine.NewRoadside(cfg, func(mast *engine.Mast) engine.Uplink {
-		a := &ap{mast: mast}
-		a.wires = newWires(mast.Box, wire.Roadside, a)
-		a.blocks = newBlocks(a.wires, wire.GFA, apBuffer, apBufferLife)
-		a.blocks.keeps = true
-		return a
-	})
+// NewAP returns a roadside AP.
+func NewAP(cfg engine.Config) *AP {
+	a, core := &AP{fetching: map[wire.BlockID]bool{}}, engine.NewCore(cfg)
+	a.RoadsideRadio = engine.NewRoadsideRadio(core, cfg, a.sendUp)
+	a.backhaul = newBackhaul(core, wire.Roadside, a)
+	return a
 }
 
-func (a *ap) joined(p *peer) { a.gfa = p }
+// Handle implements engine.Engine.
+func (a *AP) Handle(now boot.Time, event engine.Event) {
+	a.backhaul.Handle(now, event)
+	a.RoadsideRadio.Handle(event)
+}
 
-func (a *ap) left(*peer) {
+// Status implements engine.Engine.
+func (a *AP) Status() status.Status { return a.backhaul.describe(a.RoadsideRadio.Status()) }
+
+// Tables implements engine.Engine.
+func (a *AP) Tables() []engine.Table {
+	fetching := engine.Table{Name: "awaited blocks", Size: len(a.fetching), Bound: maxFetching, Transient: true}
+	return a.backhaul.tables(append(a.RoadsideRadio.Tables(), fetching)...)
+}
+
+func (a *AP) joined(p *peer) { a.gfa = p }
+
+func (a *AP) left(*peer) {
 	a.gfa = nil
-	a.blocks.abandon()
-	a.receive(nil, &welcome{})
+	clear(a.fetching)
+	a.receive(nil, &wire.Welcome{})
 }
 
-func (a *ap) receive(_ *peer, msg message) {
+func (a *AP) receive(_ *peer, msg wire.BackhaulMessage) {
 	switch m := msg.(type) {
-	case *welcome:
-		a.serve(m)
-		a.mast.Serve(a.epoch)
-	case *block:
-		a.blocks.put(m.blockID, m.data)
-	case *air:
-		a.blocks.putOpening(m)
-		if answer, ok := m.msg.(wire.Routed); ok {
-			a.mast.Answer(answer)
-		} else {
-			a.mast.Broadcast(m.msg)
+	case *wire.Welcome:
+		a.backhaul.serve(m)
+		a.Serve(m.Epoch)
+	case *wire.Block:
+		delete(a.fetching, m.BlockID)
+		a.Supply(m.Hash, m.Index*wire.BlockPieces, m.Data)
+	case *wire.Tunnel:
+		if first := m.Block(); first != nil {
+			a.Supply(first.Hash, 0, first.Data)
 		}
+		a.SendDown(m.Message)
 	}
 }
 
-func (a *ap) Forward(m wire.Routed) { a.send(a.gfa, &air{msg: m}) }
-
-// Load needs no earlier request for the body, so a transfer that began in another cell goes on in this one.
-func (a *ap) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
-	a.blocks.get(blockID{b, offset / blockLen}, func(data []byte) {
-		if len(data) == 0 {
-			done(nil, item.ErrGone)
-			return
+// sendUp tunnels a question, and turns a confirm into fetches of whole blocks. Those
+// need no earlier request, so a transfer that began in another cell goes on in this one.
+func (a *AP) sendUp(m wire.Message) {
+	c, ok := m.(*wire.Confirm)
+	if !ok {
+		a.backhaul.send(a.gfa, &wire.Tunnel{Message: m})
+		return
+	}
+	for _, run := range c.Runs {
+		for i := run.First / wire.BlockPieces; i*wire.BlockPieces < run.First+run.Count; i++ {
+			id := wire.BlockID{Key: c.Key, Hash: c.Hash, Size: c.Size, Index: i}
+			if a.gfa != nil && !a.fetching[id] && len(a.fetching) < maxFetching {
+				a.fetching[id] = true
+				a.backhaul.send(a.gfa, &wire.Fetch{BlockID: id})
+			}
 		}
-		data = data[offset%blockLen:]
-		if len(data) >= length {
-			done(data[:length], nil)
-			return
-		}
-		a.Load(b, offset+int64(len(data)), length-len(data), func(rest []byte, err error) {
-			done(append(data[:len(data):len(data)], rest...), err)
-		})
-	})
+	}
 }
-
-func (a *ap) Tables() []engine.Table { return a.tables(a.blocks.tables()...) }

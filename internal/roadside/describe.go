@@ -9,30 +9,55 @@ import (
 
 // Describe puts an encoded message in words.
 func Describe(data []byte, name trace.Namer) string {
-	msg, err := decode(data)
+	msg, err := wire.ParseBackhaul(data)
 	if msg == nil {
 		return fmt.Sprint("unknown ", err)
 	}
 	text := label(msg)
 	switch m := msg.(type) {
-	case *air:
-		if routed, ok := m.msg.(wire.Routed); ok {
+	case *wire.Tunnel:
+		if routed, ok := m.Message.(wire.Routed); ok {
 			*routed.Track() = wire.Trail{} // the radio's part of the way
 		}
-		if text = trace.Message(m.msg, name); len(m.opening) > 0 {
+		if text = trace.Message(m.Message, name); len(m.FirstBlock) > 0 {
 			text += " with body"
 		}
-	case *location:
-		if text += " " + name(m.vehicle); m.left {
+	case *wire.Location:
+		if text += " " + name(m.Vehicle); m.Left {
 			text += " left"
 		}
-	case *report:
-		for _, n := range m.notices {
+	case *wire.Notices:
+		for _, n := range m.List {
 			text += " item"
-			for _, vehicle := range n.vehicles {
+			for _, vehicle := range n.Vehicles {
 				text += ":" + name(vehicle)
 			}
 		}
 	}
 	return text
+}
+
+// label names a message in counters.
+func label(msg wire.BackhaulMessage) string {
+	switch m := msg.(type) {
+	case *wire.Welcome:
+		return "welcome"
+	case *wire.Ping:
+		return "ping"
+	case *wire.Pong:
+		return "pong"
+	case *wire.Tunnel:
+		return m.Message.Kind().String()
+	case *wire.Fetch:
+		return "fetch"
+	case *wire.Block:
+		return "block"
+	case *wire.Location:
+		return "location"
+	case *wire.Notices:
+		if len(m.List) == 0 {
+			return "heartbeat"
+		}
+	}
+	return "IR"
 }

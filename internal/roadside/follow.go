@@ -56,14 +56,14 @@ func (f *follower) reset() {
 	f.items.Purge()
 }
 
-func (f *follower) take(r *report) {
-	if r.stamp.Epoch != f.stamp.Epoch || r.seq != f.seq+1 {
+func (f *follower) take(r *wire.Notices) {
+	if r.Stamp.Epoch != f.stamp.Epoch || r.Seq != f.seq+1 {
 		f.reset()
 	}
-	for _, n := range r.notices {
-		f.items.Remove(n.key)
+	for _, n := range r.List {
+		f.items.Remove(n.Key)
 	}
-	f.seq, f.stamp = r.seq, r.stamp
+	f.seq, f.stamp = r.Seq, r.Stamp
 }
 
 // asking notes a request that is about to leave for the server, and returns its ticket.

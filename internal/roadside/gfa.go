@@ -11,7 +11,6 @@ import (
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -23,30 +22,28 @@ type GFAConfig struct {
 	CacheBytes  int64 // of bodies, in memory, under a scheme that has it keep them
 }
 
-// gfa joins a region's APs to the server, and answers for it what it safely can.
-type gfa struct {
-	*wires
+// GFA is a gateway foreign agent. It joins a region's APs to the server, and answers for it what it safely can.
+type GFA struct {
+	*backhaul
 	cfg          GFAConfig
 	server, home *peer // nil while out of reach
 
 	visitors *simplelru.LRU[wire.Addr, *visitor]
 	follower follower
 	anchors  cache.Anchors
-	blocks   *blocks
+	cache    *blockCache
+	fetches  []fetch
 }
 
-// NewGFA returns a gateway foreign agent. It takes only the events of wires.
-func NewGFA(cfg GFAConfig) *engine.Engine {
-	return engine.NewAgent(cfg.Config, func(box engine.Box) engine.Backhaul {
-		g := &gfa{cfg: cfg, follower: newFollower()}
-		g.wires = newWires(box, wire.GFA, g)
-		g.visitors = newLRU(maxVisitors, func(_ wire.Addr, v *visitor) { v.confirmed = false })
-		g.blocks = newBlocks(g.wires, wire.Server, cfg.CacheBytes, wire.Forever)
-		return g
-	})
+// NewGFA returns a gateway foreign agent.
+func NewGFA(cfg GFAConfig) *GFA {
+	g := &GFA{cfg: cfg, follower: newFollower(), cache: newBlockCache(cfg.CacheBytes)}
+	g.backhaul = newBackhaul(engine.NewCore(cfg.Config), wire.GFA, g)
+	g.visitors = newLRU(maxVisitors, func(_ wire.Addr, v *visitor) { v.confirmed = false })
+	return g
 }
 
-func (g *gfa) joined(p *peer) {
+func (g *GFA) joined(p *peer) {
 	switch p.Role {
 	case wire.Server:
 		g.server = p
@@ -56,13 +53,13 @@ func (g *gfa) joined(p *peer) {
 	}
 }
 
-func (g *gfa) left(p *peer) {
+func (g *GFA) left(p *peer) {
 	switch p {
 	case g.server:
 		g.server = nil
 		g.follower.reset()
-		g.blocks.abandon()
-		g.serve(&welcome{})
+		g.fetches = nil // the cells go off the air, and forget them too
+		g.serve(&wire.Welcome{})
 	case g.home:
 		g.home = nil
 		g.follower.reset()
@@ -70,7 +67,7 @@ func (g *gfa) left(p *peer) {
 	}
 }
 
-func (g *gfa) receive(from *peer, msg message) {
+func (g *GFA) receive(from *peer, msg wire.BackhaulMessage) {
 	switch from.Role {
 	case wire.Roadside:
 		g.fromCell(from, msg)
@@ -81,24 +78,24 @@ func (g *gfa) receive(from *peer, msg message) {
 	}
 }
 
-func (g *gfa) fromHome(msg message) {
+func (g *GFA) fromHome(msg wire.BackhaulMessage) {
 	switch m := msg.(type) {
-	case *welcome:
+	case *wire.Welcome:
 		g.follower.reset() // it has lost or found its server
-	case *location:
+	case *wire.Location:
 		g.locate(m)
-	case *report:
+	case *wire.Notices:
 		g.follower.take(m)
 	}
 }
 
-func (g *gfa) fromCell(cell *peer, msg message) {
+func (g *GFA) fromCell(cell *peer, msg wire.BackhaulMessage) {
 	switch m := msg.(type) {
-	case *fetch:
-		g.blocks.get(m.blockID, func(data []byte) { g.send(cell, &block{m.blockID, data}) })
-	case *air:
-		up := &air{via: cell.Conn, msg: m.msg}
-		switch q := m.question().(type) {
+	case *wire.Fetch:
+		g.fetch(cell, m.BlockID)
+	case *wire.Tunnel:
+		up := &wire.Tunnel{Via: uint32(cell.Conn), Message: m.Message}
+		switch q := m.Question().(type) {
 		case nil:
 			return
 		case *wire.Register:
@@ -112,29 +109,30 @@ func (g *gfa) fromCell(cell *peer, msg message) {
 			if g.vouch(cell, q) {
 				return
 			}
-			up.ticket = g.follower.asking(q, v)
+			up.Ticket = g.follower.asking(q, v)
 		}
 		g.send(g.server, up)
 	}
 }
 
-func (g *gfa) fromServer(msg message) {
+func (g *GFA) fromServer(msg wire.BackhaulMessage) {
 	switch m := msg.(type) {
-	case *welcome:
+	case *wire.Welcome:
 		g.serve(m)
-		g.blocks.keeps = g.settings.GFADuty() == schemes.Caches
-	case *pong:
-		g.anchors.Learn(cache.Anchor{Stamp: m.stamp, Sent: m.sent})
-	case *block:
-		g.blocks.put(m.blockID, m.data)
-	case *air:
-		if ack, ok := m.msg.(*wire.Ack); ok && ack.Proof != nil {
-			g.follower.answered(ack.Proof, m.ticket)
-			g.blocks.putOpening(m)
+	case *wire.Pong:
+		g.anchors.Learn(cache.Anchor{Stamp: m.Stamp, Sent: m.Sent})
+	case *wire.Block:
+		g.takeBlock(m)
+	case *wire.Tunnel:
+		if ack, ok := m.Message.(*wire.Ack); ok && ack.Proof != nil {
+			g.follower.answered(ack.Proof, m.Ticket)
 		}
-		down := &air{msg: m.msg, opening: m.opening}
-		if m.via != 0 {
-			g.send(g.peers[m.via], down)
+		if first := m.Block(); first != nil {
+			g.takeBlock(first)
+		}
+		down := &wire.Tunnel{Message: m.Message, FirstBlock: m.FirstBlock}
+		if m.Via != 0 {
+			g.send(g.peers[engine.ConnID(m.Via)], down)
 			return
 		}
 		for _, cell := range g.all(wire.Roadside) {
@@ -144,7 +142,7 @@ func (g *gfa) fromServer(msg message) {
 }
 
 // vouch answers req in the server's stead, if it can.
-func (g *gfa) vouch(cell *peer, req *wire.Request) bool {
+func (g *GFA) vouch(cell *peer, req *wire.Request) bool {
 	meta, asOf, ok := g.follower.current(req.Key)
 	dated := g.anchors.Date(asOf)
 	// A vehicle with a later version has news that is still on its way here.
@@ -160,30 +158,36 @@ func (g *gfa) vouch(cell *peer, req *wire.Request) bool {
 	asOf.At += lag
 	ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Brief: req.Names(meta)}
 	ack.Proof = &wire.Proof{Meta: meta, Stamp: asOf, Nonce: req.Nonce, Lag: lag, Signer: &g.cfg.Certificate}
-	answer, deed := &air{msg: ack}, "validated"
+	answer, counter := &wire.Tunnel{Message: ack}, "validated"
 	if !req.Holds(meta.Hash) {
-		if answer.opening, deed = g.blocks.held(blockID{Body: transfer.BodyOf(meta)}), "supplied"; answer.opening == nil {
+		answer.FirstBlock, counter = g.cached(wire.FirstBlockOf(meta)), "supplied"
+		if answer.FirstBlock == nil {
 			return false
 		}
 	}
 	schemes.Attach(req, ack)
 	seal.Sign(g.cfg.Key, ack.Proof)
-	g.counts[deed]++
+	g.counts[counter]++
 	g.send(cell, answer)
 	return true
 }
 
-func (g *gfa) Describe(s *status.Status) {
-	g.wires.Describe(s)
-	s.Store = status.Store{Items: g.blocks.kept.Len(), Bytes: g.blocks.bytes}
+// Status implements engine.Engine.
+func (g *GFA) Status() status.Status {
+	s := g.backhaul.Status()
+	s.Store = status.Store{Items: g.cache.blocks.Len(), Bytes: g.cache.bytes}
 	if g.epoch != 0 && g.home == nil {
 		s.Backhaul.Problem = "the home agent is out of reach"
 	}
+	return s
 }
 
-func (g *gfa) Tables() []engine.Table {
-	return g.tables(append(g.blocks.tables(),
+// Tables implements engine.Engine.
+func (g *GFA) Tables() []engine.Table {
+	return g.tables(
+		engine.Table{Name: "kept blocks", Size: g.cache.blocks.Len(), Bound: maxBlocks},
+		engine.Table{Name: "awaited blocks", Size: len(g.fetches), Bound: maxFetching, Transient: true},
 		engine.Table{Name: "visitors", Size: g.visitors.Len(), Bound: maxVisitors},
 		engine.Table{Name: "followed items", Size: g.follower.items.Len(), Bound: maxFollowed},
-	)...)
+	)
 }

@@ -10,77 +10,78 @@ import (
 // maxHomed bounds the vehicles that a home agent locates.
 const maxHomed = 1 << 16
 
-// home is a home agent. It knows which GFA each vehicle is under, and passes each
+// HomeAgent knows which GFA each vehicle is under, and passes each
 // GFA only the notices that concern its vehicles (the paper's Algorithm 3).
 //
 // Invariant: from confirming a vehicle to a GFA until telling it that the vehicle
 // has left, it passes that GFA every notice that lists the vehicle.
-type home struct {
-	*wires
+type HomeAgent struct {
+	*backhaul
 	regions *simplelru.LRU[wire.Addr, *peer]
 }
 
-// NewHomeAgent returns a home agent. It takes only the events of wires.
-func NewHomeAgent(cfg engine.Config) *engine.Engine {
-	return engine.NewAgent(cfg, func(box engine.Box) engine.Backhaul {
-		h := &home{}
-		h.wires, h.regions = newWires(box, wire.HomeAgent, h), newLRU(maxHomed, h.release)
-		return h
-	})
+// NewHomeAgent returns a home agent.
+func NewHomeAgent(cfg engine.Config) *HomeAgent {
+	h := &HomeAgent{}
+	h.backhaul, h.regions = newBackhaul(engine.NewCore(cfg), wire.HomeAgent, h), newLRU(maxHomed, h.release)
+	return h
 }
 
-func (*home) joined(*peer) {}
+func (*HomeAgent) joined(*peer) {}
 
-func (h *home) left(p *peer) {
+func (h *HomeAgent) left(p *peer) {
 	if p.Role == wire.Server {
-		h.serve(&welcome{})
+		h.serve(&wire.Welcome{})
 	}
 }
 
-func (h *home) receive(from *peer, msg message) {
+func (h *HomeAgent) receive(from *peer, msg wire.BackhaulMessage) {
 	switch m := msg.(type) {
-	case *welcome:
+	case *wire.Welcome:
 		if from.Role == wire.Server {
 			h.serve(m)
 		}
-	case *report:
+	case *wire.Notices:
 		if from.Role == wire.Server {
 			h.refine(m)
 		}
-	case *location:
+	case *wire.Location:
 		if from.Role == wire.GFA {
-			h.register(m.vehicle, from)
+			h.register(m.Vehicle, from)
 		}
 	}
 }
 
-func (h *home) register(vehicle wire.Addr, gfa *peer) {
+func (h *HomeAgent) register(vehicle wire.Addr, gfa *peer) {
 	if old, ok := h.regions.Peek(vehicle); ok && old != gfa {
 		h.release(vehicle, old)
 	}
 	h.counts["home_registrations"]++
 	h.regions.Add(vehicle, gfa)
-	h.send(gfa, &location{vehicle: vehicle})
+	h.send(gfa, &wire.Location{Vehicle: vehicle})
 }
 
-func (h *home) release(vehicle wire.Addr, gfa *peer) { h.send(gfa, &location{vehicle, true}) }
+func (h *HomeAgent) release(vehicle wire.Addr, gfa *peer) {
+	h.send(gfa, &wire.Location{Vehicle: vehicle, Left: true})
+}
 
 // refine sends every GFA a report, if only an empty one: it must know that it has missed none.
-func (h *home) refine(r *report) {
-	notices := map[*peer][]notice{}
-	for _, n := range r.notices {
-		for _, vehicle := range n.vehicles {
+func (h *HomeAgent) refine(r *wire.Notices) {
+	notices := map[*peer][]wire.Notice{}
+	for _, n := range r.List {
+		for _, vehicle := range n.Vehicles {
 			gfa, ok := h.regions.Peek(vehicle)
-			if own := notices[gfa]; ok && (len(own) == 0 || own[len(own)-1].key != n.key) {
-				notices[gfa] = append(own, notice{key: n.key})
+			if own := notices[gfa]; ok && (len(own) == 0 || own[len(own)-1].Key != n.Key) {
+				notices[gfa] = append(own, wire.Notice{Key: n.Key})
 			}
 		}
 	}
 	for _, gfa := range h.all(wire.GFA) {
-		h.send(gfa, &report{r.seq, r.stamp, notices[gfa]})
+		h.send(gfa, &wire.Notices{Seq: r.Seq, Stamp: r.Stamp, List: notices[gfa]})
 	}
 }
 
-func (h *home) Tables() []engine.Table {
+// Tables implements engine.Engine.
+func (h *HomeAgent) Tables() []engine.Table {
 	return h.tables(engine.Table{Name: "located vehicles", Size: h.regions.Len(), Bound: maxHomed})
 }

@@ -2,10 +2,10 @@ package roadside
 
 import (
 	"cmp"
-	"encoding/json"
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -28,72 +28,77 @@ type ServerConfig struct {
 	Registry int // the most pairs of an item and a vehicle; 0 for schemes.MaxRegistered
 }
 
-// server is an AP's engine whose radio is the cells. If GFAs are to vouch, it also
+// Server fronts the database for all the cells. If GFAs are to vouch, it also
 // tells the home agents who holds each item that changes (the paper's Algorithm 2).
-type server struct {
-	*wires
-	authority engine.Authority
+type Server struct {
+	*backhaul
+	authority *engine.Authority
 
 	registry *schemes.Registry
 	reporter *schemes.Reporter // nil if GFAs only forward
-	evicted  []notice
+	evicted  []wire.Notice
 	seq      uint64
 	told     time.Duration
 }
 
-// NewServer returns a server. It takes the events of an AP's database, and of wires.
-func NewServer(cfg ServerConfig) *engine.Engine {
-	return engine.NewServer(cfg.APConfig, func(a engine.Authority) engine.Cells {
-		s := &server{authority: a}
-		s.wires, s.registry = newWires(a.Box, wire.Server, s), schemes.NewRegistry(s.evict)
-		s.registry.Limit = min(cmp.Or(cfg.Registry, s.registry.Limit), s.registry.Limit)
-		settings, err := json.Marshal(cfg.Settings)
-		if err != nil {
-			panic(err) // plain data always encodes
-		}
-		if s.serve(&welcome{a.AP.Stamp().Epoch, settings}); cfg.Settings.GFADuty() != schemes.Forwards {
-			s.reporter = schemes.NewReporter(a.Clock(), heartbeat, s.report)
-		}
-		return s
-	})
+// NewServer returns a server.
+func NewServer(cfg ServerConfig) *Server {
+	s, core := &Server{}, engine.NewCore(cfg.Config)
+	s.backhaul, s.registry = newBackhaul(core, wire.Server, s), schemes.NewRegistry(s.evict)
+	s.registry.Limit = min(cmp.Or(cfg.Registry, s.registry.Limit), s.registry.Limit)
+	s.authority = engine.NewAuthority(core, cfg.APConfig, s)
+	s.serve(&wire.Welcome{Epoch: s.authority.Stamp().Epoch, Settings: cfg.Settings.Encode()})
+	if cfg.Settings.GFADuty() != schemes.Forwards {
+		s.reporter = schemes.NewReporter(core.Clock(), heartbeat, s.report)
+	}
+	return s
 }
 
-func (*server) joined(*peer) {}
-func (*server) left(*peer)   {}
+// Handle implements engine.Engine.
+func (s *Server) Handle(now boot.Time, event engine.Event) {
+	s.backhaul.Handle(now, event)
+	s.authority.Handle(event)
+}
 
-func (s *server) receive(from *peer, msg message) {
-	if m, ok := msg.(*ping); ok {
-		s.send(from, &pong{m.sent, s.authority.AP.Stamp()})
+// Epoch implements engine.Authoritative.
+func (s *Server) Epoch() (wire.Epoch, boot.Time) { return s.authority.Epoch() }
+
+func (*Server) joined(*peer) {}
+func (*Server) left(*peer)   {}
+
+func (s *Server) receive(from *peer, msg wire.BackhaulMessage) {
+	if m, ok := msg.(*wire.Ping); ok {
+		s.send(from, &wire.Pong{Sent: m.Sent, Stamp: s.authority.Stamp()})
 	}
 	if from.Role != wire.GFA {
 		return
 	}
 	switch m := msg.(type) {
-	case *air:
-		if q := m.question(); q != nil && m.via != 0 {
-			q.Track().Cell, q.Track().Ticket = wire.Cell(from.Conn)<<32|wire.Cell(m.via), m.ticket
-			s.hear(q)
+	case *wire.Tunnel:
+		if q := m.Question(); q != nil && m.Via != 0 {
+			q.Track().Cell, q.Track().Ticket = wire.Cell(from.Conn)<<32|wire.Cell(m.Via), m.Ticket
+			s.ask(q)
 		}
-	case *fetch:
-		s.load(m.blockID, func(data []byte) { s.send(from, &block{m.blockID, data}) })
+	case *wire.Fetch:
+		s.load(m.BlockID, func(data []byte) { s.send(from, &wire.Block{BlockID: m.BlockID, Data: data}) })
 	}
 }
 
-func (s *server) hear(q wire.Routed) {
-	deed := "other_questions"
+func (s *Server) ask(q wire.Routed) {
+	counter := "other_questions"
 	if req, ok := q.(*wire.Request); ok {
 		// Before the lookup, so that any change which that does not see is reported.
-		if deed = "requests"; s.reporter != nil {
+		if counter = "requests"; s.reporter != nil {
 			s.registry.Add(wire.KeyTagOf(req.Key), req.Behind[0])
 		}
 	}
-	s.counts[deed]++
-	s.authority.Hear(q)
+	s.counts[counter]++
+	s.authority.Receive(q)
 }
 
-func (s *server) load(id blockID, done func([]byte)) {
-	offset, length := id.span()
-	s.authority.Load(id.Body, offset, length, func(data []byte, err error) {
+func (s *Server) load(id wire.BlockID, done func([]byte)) {
+	offset, length := id.Span()
+	s.authority.Load(transfer.Body{Key: id.Key, Hash: id.Hash, Size: id.Size}, offset, length, func(data []byte, err error) {
 		if err != nil {
 			data = nil
 		}
@@ -101,62 +106,69 @@ func (s *server) load(id blockID, done func([]byte)) {
 	})
 }
 
-func (s *server) sendTo(cell wire.Cell, m *air) {
-	m.via = engine.ConnID(cell)
+func (s *Server) sendTo(cell wire.Cell, m *wire.Tunnel) {
+	m.Via = uint32(cell)
 	s.send(s.peers[engine.ConnID(cell>>32)], m)
 }
 
-func (s *server) Answer(m wire.Routed) {
+// Answer implements engine.Downlink.
+func (s *Server) Answer(m wire.Routed) {
 	answer := func(opening []byte) {
-		s.sendTo(m.Track().Cell, &air{ticket: m.Track().Ticket, msg: m, opening: opening})
+		s.sendTo(m.Track().Cell, &wire.Tunnel{Ticket: m.Track().Ticket, Message: m, FirstBlock: opening})
 	}
 	if ack, ok := m.(*wire.Ack); ok && ack.OffersFromHere() && ack.Proof.Size > 0 {
-		s.load(blockID{Body: transfer.BodyOf(ack.Proof.Meta)}, answer)
+		s.load(wire.FirstBlockOf(ack.Proof.Meta), answer)
 	} else {
 		answer(nil)
 	}
 }
 
-func (s *server) Broadcast(in wire.Cell, m wire.Message) {
-	if in != 0 {
-		s.sendTo(in, &air{msg: m})
+// Broadcast implements engine.Downlink.
+func (s *Server) Broadcast(in wire.Cell, m wire.Message) {
+	if in != wire.AllCells {
+		s.sendTo(in, &wire.Tunnel{Message: m})
 		return
 	}
 	for _, gfa := range s.all(wire.GFA) {
-		s.send(gfa, &air{msg: m})
+		s.send(gfa, &wire.Tunnel{Message: m})
 	}
 }
 
-func (s *server) Changed() {
+// LookupFailed implements engine.Downlink. Vehicles have no other server to be sent to.
+func (*Server) LookupFailed() {}
+
+// Changed implements engine.Downlink.
+func (s *Server) Changed() {
 	if s.reporter != nil {
 		s.reporter.Changed()
 	}
 }
 
 // evict treats an item that the registry has no room for as one that has changed.
-func (s *server) evict(key wire.KeyTag, vehicles []wire.Addr) {
-	if s.evicted = append(s.evicted, notice{key, vehicles}); len(s.evicted) > maxNotices {
+func (s *Server) evict(key wire.KeyTag, vehicles []wire.Addr) {
+	if s.evicted = append(s.evicted, wire.Notice{Key: key, Vehicles: vehicles}); len(s.evicted) > maxNotices {
 		s.evicted = nil
 		s.seq++
 	}
 }
 
-func (s *server) report(_ bool, done func(bool)) {
-	ap := s.authority.AP
+func (s *Server) report(_ bool, done func(schemes.Outcome)) {
+	ap := s.authority
 	stamp := ap.Stamp()
 	ap.Lookup(schemes.SyncKey, func(_ item.Meta, err error) {
 		changes := ap.Log().Since(s.told, stamp.At, maxNotices)
-		ok := err == nil && changes != nil
-		if done(ok); !ok {
+		if err != nil || changes == nil {
+			done(schemes.NotSent)
 			return
 		}
+		done(schemes.Sent)
 		if changes.Since > s.told {
 			s.seq++ // a gap, since there is no saying what changed
 		}
 		notices := s.evicted
 		for _, c := range changes.List {
 			if vehicles := s.registry.Take(c.Key); len(vehicles) > 0 {
-				notices = append(notices, notice{c.Key, vehicles})
+				notices = append(notices, wire.Notice{Key: c.Key, Vehicles: vehicles})
 			}
 		}
 		s.tell(notices, stamp)
@@ -165,30 +177,31 @@ func (s *server) report(_ bool, done func(bool)) {
 }
 
 // tell sends notices in as many reports as they need. Only the last has the new stamp.
-func (s *server) tell(notices []notice, stamp wire.Stamp) {
-	var batch []notice
+func (s *Server) tell(notices []wire.Notice, stamp wire.Stamp) {
+	var batch []wire.Notice
 	listed := 0
 	flush := func(at time.Duration) {
 		s.seq++
 		for _, home := range s.all(wire.HomeAgent) {
-			s.send(home, &report{s.seq, wire.Stamp{Epoch: stamp.Epoch, At: at}, batch})
+			s.send(home, &wire.Notices{Seq: s.seq, Stamp: wire.Stamp{Epoch: stamp.Epoch, At: at}, List: batch})
 		}
 		batch, listed = nil, 0
 	}
 	for _, n := range notices {
-		for vehicles := range slices.Chunk(n.vehicles, maxListed) {
+		for vehicles := range slices.Chunk(n.Vehicles, maxListed) {
 			if listed+len(vehicles) > maxListed {
 				flush(s.told)
 			}
-			batch, listed = append(batch, notice{n.key, vehicles}), listed+len(vehicles)
+			batch, listed = append(batch, wire.Notice{Key: n.Key, Vehicles: vehicles}), listed+len(vehicles)
 		}
 	}
 	flush(stamp.At)
 }
 
-func (s *server) Tables() []engine.Table {
-	return s.tables(
+// Tables implements engine.Engine.
+func (s *Server) Tables() []engine.Table {
+	return s.tables(append(s.authority.Tables(),
 		engine.Table{Name: "registered copies", Size: s.registry.Len(), Bound: s.registry.Limit},
 		engine.Table{Name: "evicted items", Size: len(s.evicted), Bound: maxNotices, Transient: true},
-	)
+	)...)
 }

@@ -10,27 +10,27 @@ const maxVisitors = 1 << 14
 // visitor is one stay of a vehicle in a GFA's region. Once it has ended, it is never confirmed again.
 type visitor struct {
 	addr      wire.Addr
-	confirmed bool  // the home agent places it here
-	waiting   *air  // the answer to its registration, until then
-	cell      *peer // where it last registered
+	confirmed bool         // the home agent places it here
+	waiting   *wire.Tunnel // the answer to its registration, until then
+	cell      *peer        // where it last registered
 }
 
 // visit returns the stay of a vehicle, and claims one that is new from the home agent.
-func (g *gfa) visit(addr wire.Addr) *visitor {
+func (g *GFA) visit(addr wire.Addr) *visitor {
 	v, ok := g.visitors.Get(addr)
 	if !ok {
 		v = &visitor{addr: addr}
 		g.visitors.Add(addr, v)
-		g.send(g.home, &location{vehicle: addr})
+		g.send(g.home, &wire.Location{Vehicle: addr})
 	}
 	return v
 }
 
 // register answers a regional registration at once, and a home registration once that is confirmed.
-func (g *gfa) register(cell *peer, m *wire.Register) {
+func (g *GFA) register(cell *peer, m *wire.Register) {
 	v := g.visit(m.Behind[0])
 	needsHome := !v.confirmed && g.home != nil
-	answer := &air{msg: &wire.Registered{Trail: m.Back(), Nonce: m.Nonce, Home: needsHome}}
+	answer := &wire.Tunnel{Message: &wire.Registered{Trail: m.Back(), Nonce: m.Nonce, Home: needsHome}}
 	if v.cell, v.waiting = cell, nil; needsHome {
 		v.waiting = answer
 		return
@@ -39,12 +39,12 @@ func (g *gfa) register(cell *peer, m *wire.Register) {
 	g.send(cell, answer)
 }
 
-func (g *gfa) locate(m *location) {
-	v, ok := g.visitors.Peek(m.vehicle)
+func (g *GFA) locate(m *wire.Location) {
+	v, ok := g.visitors.Peek(m.Vehicle)
 	switch {
 	case !ok:
-	case m.left:
-		g.visitors.Remove(m.vehicle)
+	case m.Left:
+		g.visitors.Remove(m.Vehicle)
 	default:
 		if v.confirmed = true; v.waiting != nil {
 			g.send(v.cell, v.waiting)

@@ -13,10 +13,10 @@ type acod struct{ plainNode }
 
 func newACOD(base plainNode) Node { return acod{base} }
 
-func (a acod) Ask(req *wire.Request, own *cache.Entry) Plan {
+func (a acod) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 	req.Search = a.settings.search(wire.MSS)
 	a.PassRequest(req, own)
-	return Plan{}
+	return wire.Addr{}
 }
 
 func (acod) PassRequest(req *wire.Request, own *cache.Entry) {

@@ -32,8 +32,6 @@ const (
 	// others are validated when they are read.
 	maxUpdated = 1024
 	updateWait = time.Second
-	// reportPause lets a run of writes share a report.
-	reportPause = 20 * time.Millisecond
 )
 
 func oneHeartbeat(s Settings) time.Duration { return s.Heartbeat + reportLag }
@@ -48,13 +46,13 @@ func (a *async) Judge(own *cache.Entry, began boot.Time) Verdict {
 	return Verdict{Serve: a.inSync && a.reported(own, began, oneHeartbeat(a.settings))}
 }
 
-func (a *async) Ask(req *wire.Request, _ *cache.Entry) Plan {
+func (a *async) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
 	req.Search = a.settings.search(wire.SS)
 	if a.inSync && req.Accept == wire.Trusted {
 		// Our own ledger has to vouch for what a peer offers.
 		req.Since = new(a.host.Ledger().From())
 	}
-	return Plan{}
+	return wire.Addr{}
 }
 
 func (a *async) Connected(up bool) {
@@ -139,33 +137,35 @@ func (a *async) takeReply(claim *wire.CacheUpdateReply) {
 }
 
 type asyncAP struct {
-	plainAP
-	last  time.Duration // the stamp of the last report
-	timer *boot.Timer
+	updateAP
+	last     time.Duration // the stamp of the last report
+	reporter *Reporter
 }
 
 func newAsyncAP(base plainAP) AP {
-	a := &asyncAP{plainAP: base}
-	a.timer = base.host.Clock().Timer(a.tick)
-	a.timer.After(base.settings.Heartbeat)
+	a := &asyncAP{updateAP: updateAP{base}}
+	a.reporter = NewReporter(base.host.Clock(), base.settings.Heartbeat, a.report)
 	return a
 }
 
-func (a *asyncAP) Changed() { a.timer.Within(reportPause) }
+func (a *asyncAP) Changed() { a.reporter.Changed() }
 
-func (a *asyncAP) tick() {
-	a.timer.After(a.settings.Heartbeat)
+func (a *asyncAP) report(_ bool, done func(Outcome)) {
 	report(a.host, func() time.Duration { return a.last }, func(r *wire.Report) {
 		if r == nil {
-			a.timer.Within(updateWait)
-		} else if r.Stamp.At > a.last {
-			a.last = r.Stamp.At
-			a.host.Broadcast(&wire.IR{Report: *r})
+			done(NotSent)
+			return
 		}
+		done(SentToAll)
+		a.last = r.Stamp.At
+		a.host.Broadcast(wire.AllCells, &wire.IR{Report: *r})
 	})
 }
 
-func (a *asyncAP) Receive(msg wire.Routed) {
+// updateAP answers cache_updates.
+type updateAP struct{ plainAP }
+
+func (a updateAP) Receive(msg wire.Routed) {
 	m, ok := msg.(*wire.CacheUpdate)
 	if !ok {
 		return

@@ -21,11 +21,11 @@ func newCCI(base plainNode) Node { return cci{newVehicle(base, base)} }
 
 // Ask leaves a request Trusted, which is what lets a GFA answer it. No vehicle
 // will, since none would serve its own copy unasked.
-func (c cci) Ask(req *wire.Request, own *cache.Entry) Plan {
+func (c cci) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 	accept := req.Accept
-	plan := c.vehicle.Ask(req, own)
+	c.vehicle.Ask(req, own)
 	req.Accept = accept
-	return plan
+	return wire.Addr{}
 }
 
 // Duty is what a scheme has a GFA do besides passing messages on.

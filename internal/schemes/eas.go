@@ -43,8 +43,7 @@ type easAP struct {
 }
 
 func newEASAP(base plainAP) AP {
-	// Of async's half it needs only the answer to a cache_update.
-	a := &easAP{attachingAP: attachingAP{&asyncAP{plainAP: base}}, base: base}
+	a := &easAP{attachingAP: attachingAP{updateAP{base}}, base: base}
 	a.holders, a.cells = NewRegistry(nil), newHints[wire.Addr, wire.Cell](maxLocated)
 	a.reporter = NewReporter(base.host.Clock(), base.settings.Heartbeat, a.report)
 	return a
@@ -72,20 +71,22 @@ func (a *easAP) note(t wire.Trail, key string) {
 
 func (a *easAP) Changed() { a.reporter.Changed() }
 
-func (a *easAP) report(heartbeat bool, done func(ok bool)) {
+func (a *easAP) report(heartbeat bool, done func(Outcome)) {
 	host := a.base.host
 	report(host, func() time.Duration { return a.beat }, func(r *wire.Report) {
-		if done(r != nil); r == nil {
+		if r == nil {
+			done(NotSent)
 			return
 		}
+		done(Sent)
 		cells := a.affected(r.Changes.List)
 		if a.told = r.Stamp.At; heartbeat {
 			a.beat = r.Stamp.At
-			host.Broadcast(&wire.IR{Report: *r})
+			host.Broadcast(wire.AllCells, &wire.IR{Report: *r})
 			return
 		}
 		for _, cell := range cells {
-			host.BroadcastIn(cell, &wire.IR{Report: *r})
+			host.Broadcast(cell, &wire.IR{Report: *r})
 		}
 	})
 }

@@ -36,7 +36,7 @@ func (x exATTL) Receive(from wire.Addr, msg wire.Message) {
 	}
 }
 
-func (x exATTL) Ask(req *wire.Request, own *cache.Entry) Plan {
+func (x exATTL) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 	a, ok := x.announced.Get(req.Key)
 	if !ok || req.Accept == wire.OnlyAP || a.expires <= x.now() || !x.inReach(a.by) {
 		return x.adaptiveTTL.Ask(req, own)
@@ -44,5 +44,5 @@ func (x exATTL) Ask(req *wire.Request, own *cache.Entry) Plan {
 	// If it has the copy we will too, and if not the entry is wrong.
 	x.announced.Remove(req.Key)
 	req.Search = wire.Direct
-	return Plan{To: a.by}
+	return a.by
 }

@@ -122,10 +122,10 @@ func (h *holdings) versions(key string, except wire.Path) (firsts []byte) {
 	return firsts
 }
 
-// holder returns a neighbour that seems to hold a body for key that matches.
-func (h *holdings) holder(key string, matches func(item.Hash) bool, except wire.Path) (holder wire.Addr, found bool) {
+// holder returns a neighbour that seems to hold the body hash under key.
+func (h *holdings) holder(key string, hash item.Hash, except wire.Path) (holder wire.Addr, found bool) {
 	h.each(key, except, func(addr wire.Addr, first byte) {
-		if !found && matches(item.Hash{first}) {
+		if !found && first == hash[0] {
 			holder, found = addr, true
 		}
 	})

@@ -44,9 +44,9 @@ func (m *mts) Judge(own *cache.Entry, began boot.Time) Verdict {
 	return Verdict{WaitUntil: began.Add(m.gap + min(m.gap/2, reportLag/2))}
 }
 
-func (m *mts) Ask(req *wire.Request, _ *cache.Entry) Plan {
+func (m *mts) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
 	req.Search = m.settings.search(wire.MSS)
-	return Plan{}
+	return wire.Addr{}
 }
 
 func (m *mts) Receive(_ wire.Addr, msg wire.Message) {
@@ -104,9 +104,9 @@ func (a *mtsAP) tick() {
 		case r == nil:
 		case full:
 			a.irs = append(a.irs[1:], r.Stamp.At)
-			a.host.Broadcast(&wire.IR{Report: *r})
+			a.host.Broadcast(wire.AllCells, &wire.IR{Report: *r})
 		default:
-			a.host.Broadcast(&wire.UIR{Report: *r})
+			a.host.Broadcast(wire.AllCells, &wire.UIR{Report: *r})
 		}
 	})
 }

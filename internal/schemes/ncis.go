@@ -30,6 +30,8 @@ const (
 	maxPaths = 1024
 	// pathLife is about how long a few hops hold among walkers.
 	pathLife = time.Minute
+	// A flood gets floodWait, and floodHopWait more for each hop of its reach.
+	floodWait, floodHopWait = 50 * time.Millisecond, 15 * time.Millisecond
 )
 
 func newNCIS(base plainNode) Node { return &ncis{base, newHints[string, cachedPath](maxPaths)} }
@@ -57,9 +59,27 @@ func (n *ncis) cachePath(ack *wire.Ack) {
 	}
 }
 
-func (n *ncis) Locate(ack *wire.Ack) Source {
+func (n *ncis) Locate(ack *wire.Ack, proven *cache.Entry) Source {
 	if onPath := ack.Distance + 1 - len(ack.Detour); len(ack.Detour) > 0 && onPath > 0 && onPath <= len(ack.Behind) {
 		return Source{Path: slices.Concat(ack.Detour, ack.Behind[len(ack.Behind)-onPath:])}
 	}
-	return Source{Path: ack.Behind, Search: min(ack.Distance+1, wire.MaxHops)}
+	return Source{Path: ack.Behind, Search: func(found func(wire.Path)) func() { return n.flood(ack, proven, found) }}
+}
+
+// flood looks for a holder as far away as the ack says that one is. The first to
+// answer wins; if none does, the body comes along the ack's path.
+func (n *ncis) flood(ack *wire.Ack, proven *cache.Entry, found func(wire.Path)) (stop func()) {
+	reach := min(ack.Distance+1, wire.MaxHops)
+	timeout := n.host.Clock().Timer(func() { found(ack.Behind) })
+	timeout.After(floodWait + time.Duration(reach)*floodHopWait)
+	req := &wire.Request{Key: proven.Key, Search: wire.SS, Reach: reach, Accept: wire.Exact, MaxLag: wire.Forever, Copies: []wire.Copy{proven.Copy(0)}}
+	cancel := n.host.Request(req, func(offer *wire.Ack, held *cache.Entry) {
+		if held != nil && held.SameBody(proven) {
+			found(offer.Behind)
+		}
+	})
+	return func() {
+		timeout.Stop()
+		cancel()
+	}
 }

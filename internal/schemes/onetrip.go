@@ -1,10 +1,11 @@
 package schemes
 
 import (
+	"cmp"
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -18,41 +19,63 @@ type onetrip struct {
 	plainNode
 	parts  parts
 	nearby *holdings
+
+	// One request at a time asks for the changes. Its answer renews every copy
+	// that the ledger covers, so reads of those wait for it and send nothing.
+	sharedKey string // empty if there is no such request
+	wake      *boot.Timer
 }
 
 // parts are the pieces of onetrip that are switched on.
-type parts struct{ push, holders, digests, prefetch, changes bool }
+type parts struct{ push, holders, digests, changes bool }
 
+// onetripParts still has "prefetch", which switches nothing off, since released configurations may name it.
 var onetripParts = []string{"push", "holders", "digests", "prefetch", "changes"}
 
 func (s Settings) parts() parts {
 	on := func(part string) bool { return !slices.Contains(commaList(s.Without), part) }
-	return parts{on("push"), on("holders"), on("digests"), on("prefetch"), on("changes")}
+	return parts{on("push"), on("holders"), on("digests"), on("changes")}
 }
 
-const (
-	// prefetchHops is how far the AP must be for a neighbour's copy to be fetched
-	// before it is proven. Nearer, both exchanges share one channel and nothing is gained.
-	prefetchHops = 5
-	// ridingChanges bounds the changes that ride on an answer, to fit one frame.
-	ridingChanges = 96
-)
+// ridingChanges bounds the changes that come with an answer, to fit one frame.
+const ridingChanges = 96
 
-func newOnetrip(base plainNode) Node { return &onetrip{base, base.settings.parts(), newHoldings(base)} }
+func newOnetrip(base plainNode) Node {
+	return &onetrip{plainNode: base, parts: base.settings.parts(), nearby: newHoldings(base), wake: base.host.Clock().Timer(base.host.Wake)}
+}
 
-func (o *onetrip) Ask(req *wire.Request, own *cache.Entry) (plan Plan) {
+func (o *onetrip) Defer(own *cache.Entry) bool {
+	route, _ := o.host.Router().Route()
+	ledger := o.host.Ledger()
+	return o.parts.changes && o.sharedKey != "" && ledger.Until().Epoch == route.Epoch && ledger.Covers(own)
+}
+
+func (o *onetrip) QueryBegan(key string) { o.sharedKey = cmp.Or(o.sharedKey, key) }
+
+func (o *onetrip) QueryEnded(key string) {
+	if key == o.sharedKey {
+		o.sharedKey = ""
+		o.wake.After(0)
+	}
+}
+
+// Connected frees the deferred reads, since another scheme may be taking over.
+func (o *onetrip) Connected(up bool) {
+	if !up {
+		o.QueryEnded(o.sharedKey)
+	}
+}
+
+func (o *onetrip) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 	req.Push = o.parts.push
-	if o.parts.changes {
+	if o.parts.changes && req.Key == o.sharedKey {
 		req.Since = new(o.host.Ledger().Until())
 	}
 	if own != nil && !own.Absent {
 		req.Copies = append(req.Copies, own.Copy(0))
 	}
 	o.noteNeighbours(req)
-	if route, _ := o.host.Router().Route(); o.parts.prefetch && own == nil && len(req.Copies) == 1 && route.Hops >= prefetchHops {
-		plan.Prefetch, _ = o.nearby.holder(req.Key, req.Copies[0].Matches, nil)
-	}
-	return plan
+	return wire.Addr{}
 }
 
 func (o *onetrip) PassRequest(req *wire.Request, own *cache.Entry) {
@@ -103,7 +126,7 @@ func (o *onetrip) PassAck(ack *wire.Ack, own *cache.Entry) Part {
 	return Part{}
 }
 
-func (o *onetrip) Locate(ack *wire.Ack) Source {
+func (o *onetrip) Locate(ack *wire.Ack, _ *cache.Entry) Source {
 	if holder, ok := o.beside(ack); ok && ack.Holder == 0 && !ack.Pushed {
 		return Source{Path: wire.Path{holder}}
 	}
@@ -115,7 +138,7 @@ func (o *onetrip) beside(ack *wire.Ack) (wire.Addr, bool) {
 	if !ack.Beside {
 		return wire.Addr{}, false
 	}
-	return o.nearby.holder(ack.Proof.Key, func(h item.Hash) bool { return h[0] == ack.Proof.Hash[0] }, ack.Ahead)
+	return o.nearby.holder(ack.Proof.Key, ack.Proof.Hash, ack.Ahead)
 }
 
 func (o *onetrip) Receive(from wire.Addr, msg wire.Message) {

@@ -6,46 +6,66 @@ import (
 	"github.com/meshcache/meshcache/internal/boot"
 )
 
-// Reporter says when a stateful server reports: just after a change, and at each
-// heartbeat. One report is made at a time, so that they leave in order.
+const (
+	// reportPause lets a run of writes share a report.
+	reportPause = 20 * time.Millisecond
+	// reportRetry is the wait after a report that could not be made.
+	reportRetry = time.Second
+)
+
+// Reporter says when an AP reports changes as they happen: just after one, and at
+// each heartbeat. One report is made at a time, so that they leave in order.
 type Reporter struct {
 	clock  *boot.Clock
 	period time.Duration
-	report func(heartbeat bool, done func(ok bool))
+	report func(heartbeatDue bool, done func(Outcome))
 
 	timer       *boot.Timer
-	beat        boot.Time // when the next heartbeat is due
+	heartbeat   boot.Time // when the next is due
 	busy, dirty bool
 }
 
-// NewReporter starts calling report, which must call done once, with whether it could be made.
-func NewReporter(clock *boot.Clock, heartbeat time.Duration, report func(heartbeat bool, done func(ok bool))) *Reporter {
-	r := &Reporter{clock: clock, period: heartbeat, report: report, beat: clock.Now().Add(heartbeat)}
+// Outcome is how an attempt to report ended.
+type Outcome int
+
+// The outcomes.
+const (
+	NotSent   Outcome = iota // the database is down
+	Sent                     // to whom it concerns, or to all if a heartbeat was due
+	SentToAll                // so it serves as a heartbeat, due or not
+)
+
+// NewReporter starts calling report, which must call done once.
+func NewReporter(clock *boot.Clock, period time.Duration, report func(heartbeatDue bool, done func(Outcome))) *Reporter {
+	r := &Reporter{clock: clock, period: period, report: report, heartbeat: clock.Now().Add(period)}
 	r.timer = clock.Timer(r.tick)
-	r.timer.At(r.beat)
+	r.timer.At(r.heartbeat)
 	return r
 }
 
 // Changed asks for a report soon.
 func (r *Reporter) Changed() {
-	if r.dirty = true; !r.busy {
+	r.dirty = true
+	if !r.busy {
 		r.timer.Within(reportPause)
 	}
 }
 
 func (r *Reporter) tick() {
 	began := r.clock.Now()
-	heartbeat := began >= r.beat
+	due := began >= r.heartbeat
 	r.busy, r.dirty = true, false
-	r.report(heartbeat, func(ok bool) {
-		if r.busy = false; !ok {
-			r.timer.After(updateWait)
+	r.report(due, func(outcome Outcome) {
+		r.busy = false
+		if outcome == NotSent {
+			r.timer.After(reportRetry)
 			return
 		}
-		if heartbeat {
-			r.beat = began.Add(r.period)
+		if due || outcome == SentToAll {
+			r.heartbeat = began.Add(r.period)
 		}
-		if r.timer.At(r.beat); r.dirty {
+		r.timer.At(r.heartbeat)
+		if r.dirty {
 			r.timer.Within(reportPause)
 		}
 	})

@@ -15,15 +15,23 @@ import (
 )
 
 // Node is the half of a scheme that runs in every node. own is the node's copy
-// of the item in question, and may be nil except in Judge and Stored.
+// of the item in question, and may be nil except in Judge, Defer and Stored.
 type Node interface {
 	// Judge weighs a copy for a read that began at the given time and names no
 	// freshness of its own.
 	Judge(own *cache.Entry, began boot.Time) Verdict
-	// Ask shapes a request. Whatever it says, a repeat goes to the AP by unicast.
-	Ask(req *wire.Request, own *cache.Entry) Plan
-	// Locate says where to get the body that an ack proves.
-	Locate(ack *wire.Ack) Source
+	// Defer reports whether a read that must ask can wait instead for an answer
+	// about another key, which will renew own too. The scheme then calls NodeHost.Wake.
+	Defer(own *cache.Entry) bool
+	// QueryBegan says that a read now waits for an answer about key.
+	QueryBegan(key string)
+	// QueryEnded says that an answer about key has come, or that nobody waits for one.
+	QueryEnded(key string)
+	// Ask shapes a request, and returns the neighbour that it is for if it is
+	// Direct. Whatever it says, a repeat goes to the AP by unicast.
+	Ask(req *wire.Request, own *cache.Entry) (neighbour wire.Addr)
+	// Locate says where to get the body of proven, which came in ack.
+	Locate(ack *wire.Ack, proven *cache.Entry) Source
 
 	// PassRequest sees a request that this node is about to relay.
 	PassRequest(req *wire.Request, own *cache.Entry)
@@ -49,16 +57,12 @@ type Verdict struct {
 	WaitUntil boot.Time // a report should settle it by then; see NodeHost.Wake
 }
 
-// Plan is what goes with a request.
-type Plan struct {
-	To       wire.Addr // the neighbour that a Direct request is for
-	Prefetch wire.Addr // a neighbour whose copy to fetch while the proof is on its way
-}
-
 // Source is where a body is.
 type Source struct {
-	Path   wire.Path
-	Search int // first look for a nearer holder within this many hops
+	Path wire.Path
+	// Search, if set, looks for a better path. Unless stop is called first, it
+	// calls found once, and not before it has returned.
+	Search func(found func(wire.Path)) (stop func())
 }
 
 // Part is what a relay does about the body of an ack.
@@ -84,6 +88,9 @@ type NodeHost interface {
 	Broadcast(m wire.Message)
 	// Climb sends m toward the AP.
 	Climb(m wire.Routed)
+	// Request broadcasts a search of the scheme's own. Until cancel is called, answer
+	// takes each ack, with its proof verified and dated, or with nil for a refusal.
+	Request(req *wire.Request, answer func(*wire.Ack, *cache.Entry)) (cancel func())
 	// Wake has the waiting reads judged again.
 	Wake()
 }
@@ -109,9 +116,8 @@ type APHost interface {
 	// every change that was made before the call.
 	Lookup(key string, done func(item.Meta, error))
 	Sign(s wire.Signed)
-	Broadcast(m wire.Message)
-	// BroadcastIn is Broadcast in one cell only.
-	BroadcastIn(cell wire.Cell, m wire.Message)
+	// Broadcast sends m to every node of a cell, or of wire.AllCells.
+	Broadcast(in wire.Cell, m wire.Message)
 	// Answer sends m along its trail.
 	Answer(m wire.Routed)
 }
@@ -133,16 +139,19 @@ type plainNode struct {
 	settings Settings
 }
 
-func (plainNode) Judge(*cache.Entry, boot.Time) Verdict   { return Verdict{} }
-func (plainNode) Ask(*wire.Request, *cache.Entry) Plan    { return Plan{} }
-func (plainNode) Locate(ack *wire.Ack) Source             { return Source{Path: ack.Behind} }
-func (plainNode) PassRequest(*wire.Request, *cache.Entry) {}
-func (plainNode) PassAck(*wire.Ack, *cache.Entry) Part    { return Part{} }
-func (plainNode) Receive(wire.Addr, wire.Message)         {}
-func (plainNode) Stored(*cache.Entry, bool)               {}
-func (plainNode) Rider() wire.Message                     { return nil }
-func (plainNode) HandedOff()                              {}
-func (plainNode) Connected(bool)                          {}
+func (plainNode) Judge(*cache.Entry, boot.Time) Verdict       { return Verdict{} }
+func (plainNode) Ask(*wire.Request, *cache.Entry) wire.Addr   { return wire.Addr{} }
+func (plainNode) Locate(ack *wire.Ack, _ *cache.Entry) Source { return Source{Path: ack.Behind} }
+func (plainNode) Defer(*cache.Entry) bool                     { return false }
+func (plainNode) QueryBegan(string)                           {}
+func (plainNode) QueryEnded(string)                           {}
+func (plainNode) PassRequest(*wire.Request, *cache.Entry)     {}
+func (plainNode) PassAck(*wire.Ack, *cache.Entry) Part        { return Part{} }
+func (plainNode) Receive(wire.Addr, wire.Message)             {}
+func (plainNode) Stored(*cache.Entry, bool)                   {}
+func (plainNode) Rider() wire.Message                         { return nil }
+func (plainNode) HandedOff()                                  {}
+func (plainNode) Connected(bool)                              {}
 
 func (n plainNode) now() boot.Time { return n.host.Clock().Now() }
 

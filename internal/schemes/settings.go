@@ -144,6 +144,15 @@ func (s *Settings) UnmarshalJSON(b []byte) error {
 	return s.Check()
 }
 
+// Encode returns the settings as an AP sends them.
+func (s Settings) Encode() []byte {
+	b, err := s.MarshalJSON()
+	if err != nil {
+		panic(err) // plain data always encodes
+	}
+	return b
+}
+
 // ParseSettings reads what an AP sent. If that fails, as it does for a scheme that
 // a later release adds, it also returns settings that are safe under any scheme:
 // they ask the AP about every read, and still refuse the boxes that it has revoked.

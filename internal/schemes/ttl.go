@@ -23,9 +23,9 @@ func (fixedTTL) Judge(own *cache.Entry, began boot.Time) Verdict {
 	return Verdict{Serve: own.Age(began) < own.TTL}
 }
 
-func (t fixedTTL) Ask(req *wire.Request, _ *cache.Entry) Plan {
+func (t fixedTTL) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
 	req.Search = t.settings.search(wire.Unicast)
-	return Plan{}
+	return wire.Addr{}
 }
 
 // classTTL returns the longest TTL that key may have.

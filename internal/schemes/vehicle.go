@@ -32,7 +32,7 @@ func newVehicle(base plainNode, inner Node) *vehicle {
 	return v
 }
 
-func (v *vehicle) Ask(req *wire.Request, own *cache.Entry) Plan {
+func (v *vehicle) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 	req.Push = true
 	if req.Accept == wire.Trusted {
 		req.Accept = wire.OnlyAP
@@ -40,7 +40,7 @@ func (v *vehicle) Ask(req *wire.Request, own *cache.Entry) Plan {
 	if own != nil && !own.Absent {
 		req.Copies = []wire.Copy{own.Copy(0)}
 	}
-	return Plan{}
+	return wire.Addr{}
 }
 
 func (v *vehicle) Connected(up bool) {

@@ -22,6 +22,16 @@ const (
 	maxStoring = 16
 )
 
+// Sink is where a Fetch puts its body.
+type Sink interface {
+	// Store writes part of the body, and later calls Fetch.Stored.
+	Store(offset int64, data []byte)
+	// Fetched says that all of the body has been stored. Its hash is yet to be checked.
+	Fetched()
+	// Stalled says that the fetch has paused for want of a source.
+	Stalled()
+}
+
 // Fetch is a body on its way to this node. It keeps what it has when it pauses.
 type Fetch struct {
 	Body
@@ -29,6 +39,7 @@ type Fetch struct {
 	Hops   int  // over this many hops
 
 	mover *Mover
+	sink  Sink
 	flow  *flow // nil while paused
 	timer *boot.Timer
 
@@ -56,9 +67,9 @@ type block struct {
 }
 
 // NewFetch returns a paused fetch of b.
-func (m *Mover) NewFetch(b Body) *Fetch {
+func (m *Mover) NewFetch(b Body, sink Sink) *Fetch {
 	n := wire.Pieces(b.Size)
-	f := &Fetch{Body: b, mover: m, have: make([]bool, n), missing: n, blocks: map[int]*block{}, window: minWindow}
+	f := &Fetch{Body: b, mover: m, sink: sink, have: make([]bool, n), missing: n, blocks: map[int]*block{}, window: minWindow}
 	f.timer = m.clock.Timer(f.stalled)
 	return f
 }
@@ -101,7 +112,7 @@ func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
 	}
 	fl := f.mover.flow(wire.TagOf(f.Hash))
 	if fl == nil || fl.fetch != nil {
-		f.mover.host.Stalled(f)
+		f.sink.Stalled()
 		return false
 	}
 	f.flow, fl.fetch = fl, f
@@ -137,7 +148,7 @@ func (f *Fetch) detach() {
 // Stored says that one block has been written.
 func (f *Fetch) Stored() {
 	if f.storing--; f.missing == 0 && f.storing == 0 {
-		f.mover.host.Fetched(f)
+		f.sink.Fetched()
 	}
 	f.fill()
 }
@@ -219,7 +230,7 @@ func (f *Fetch) gather(i int, data []byte) {
 	if b.missing--; b.missing == 0 {
 		delete(f.blocks, index)
 		f.storing++
-		f.mover.host.Store(f, offset, b.data)
+		f.sink.Store(offset, b.data)
 	}
 }
 
@@ -238,7 +249,7 @@ func (f *Fetch) lostSource(replaced bool) {
 	_, connected := f.mover.host.Uplink()
 	if f.setbacks++; replaced || f.setbacks > maxSetbacks || !connected && len(f.path) == 0 {
 		f.detach()
-		f.mover.host.Stalled(f)
+		f.sink.Stalled()
 		return
 	}
 	if connected {

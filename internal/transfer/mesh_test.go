@@ -88,9 +88,21 @@ func (m *mesh) settle() {
 
 func (n *node) fetch(b Body, path ...wire.Addr) *Fetch {
 	n.stored, n.storedBytes, n.fetched = make([]byte, b.Size), 0, 0
-	f := n.NewFetch(b)
+	f := n.newFetch(b)
 	f.Resume(path, false)
 	return f
+}
+
+// sink is a node's disk, as one fetch sees it.
+type sink struct {
+	*node
+	f *Fetch
+}
+
+func (n *node) newFetch(b Body) *Fetch {
+	s := &sink{node: n}
+	s.f = n.NewFetch(b, s)
+	return s.f
 }
 
 func (n *node) wantBody(f *Fetch) {
@@ -146,16 +158,16 @@ func (n *node) Load(b Body, offset int64, length int, done func([]byte, error)) 
 	})
 }
 
-func (n *node) Store(f *Fetch, offset int64, data []byte) {
+func (n *sink) Store(offset int64, data []byte) {
 	n.writing++
 	n.backlog = max(n.backlog, n.writing)
 	n.onDisk(func() {
 		n.writing--
 		n.storedBytes += copy(n.stored[offset:], data)
-		f.Stored()
+		n.f.Stored()
 	})
 }
 
-func (n *node) Fetched(*Fetch) { n.fetched++ }
+func (n *sink) Fetched() { n.fetched++ }
 
-func (n *node) Stalled(*Fetch) { n.stalls++ }
+func (n *sink) Stalled() { n.stalls++ }

@@ -41,12 +41,6 @@ type Host interface {
 	Holds(b Body) bool
 	// Load reads part of a body that it holds, and later calls done.
 	Load(b Body, offset int64, length int, done func([]byte, error))
-	// Store writes part of a body that is being fetched, and later calls Fetch.Stored.
-	Store(f *Fetch, offset int64, data []byte)
-	// Fetched says that all of a body has been stored. Its hash is yet to be checked.
-	Fetched(f *Fetch)
-	// Stalled says that f has paused for want of a source.
-	Stalled(f *Fetch)
 }
 
 // pushLen is how many pieces follow an ack that says so. All nodes rely on it.
@@ -120,6 +114,7 @@ func (m *Mover) Receive(from wire.Addr, msg wire.Message) bool {
 	case *wire.Confirm:
 		m.takeConfirm(from, msg)
 	case *wire.Reply:
+		msg.Hops = min(msg.Hops+1, wire.MaxHops)
 		m.takeReply(msg)
 	case *wire.Gone:
 		if fl := m.find(msg.Tag); fl != nil {

@@ -28,13 +28,7 @@ func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed 
 	}
 	m.load(b, b.opening(), func(pieces []*wire.Reply) {
 		announce(len(pieces) > 0)
-		// A short last piece goes first, to share a frame with the announcement.
-		if last := len(pieces) - 1; last > 0 && len(pieces[last].Data) < wire.PieceLen {
-			pieces = slices.Concat(pieces[last:], pieces[:last])
-		}
-		for _, piece := range pieces {
-			m.host.Send(to, piece)
-		}
+		m.handAll(fl, to, pieces)
 	})
 }
 

@@ -64,7 +64,11 @@ func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wi
 	return unasked, ready
 }
 
+// handAll sends a short last piece first, since that can share a frame with the ack before it.
 func (m *Mover) handAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
+	if last := len(pieces) - 1; last > 0 && len(pieces[last].Data) < wire.PieceLen {
+		pieces = slices.Concat(pieces[last:], pieces[:last])
+	}
 	for _, piece := range pieces {
 		m.hand(fl, reader, piece)
 	}
@@ -100,13 +104,23 @@ func addPiece(runs []wire.Run, index int) []wire.Run {
 	return append(runs, wire.Run{First: index, Count: 1})
 }
 
+// Supply takes pieces from an AP's own source of bodies, as if that were a
+// neighbour no hops away. No data means that it no longer has the body.
+func (m *Mover) Supply(source wire.Addr, h item.Hash, first int, data []byte) {
+	if len(data) == 0 {
+		m.Receive(source, &wire.Gone{Tag: wire.TagOf(h), Replaced: true})
+	}
+	for _, piece := range split(h, first, data, true) {
+		m.takeReply(piece)
+	}
+}
+
 func (m *Mover) takeReply(piece *wire.Reply) {
 	fl := m.flow(piece.Tag)
 	if fl == nil {
 		return
 	}
 	m.busyAt = m.clock.Now()
-	piece.Hops = min(piece.Hops+1, wire.MaxHops)
 	m.keep(fl, piece)
 	if w := fl.waiting[piece.Index]; w != nil {
 		delete(fl.waiting, piece.Index)

@@ -3,6 +3,7 @@ package transfer
 import (
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -32,10 +33,15 @@ func (m *Mover) load(b Body, run wire.Run, done func([]*wire.Reply)) {
 			done(nil)
 			return
 		}
-		pieces := make([]*wire.Reply, 0, run.Count)
-		for piece := range slices.Chunk(data, wire.PieceLen) {
-			pieces = append(pieces, &wire.Reply{Tag: wire.TagOf(b.Hash), Index: run.First + len(pieces), FromAP: m.isAP, Data: piece})
-		}
-		done(pieces)
+		done(split(b.Hash, run.First, data, m.isAP))
 	})
+}
+
+// split cuts data into the pieces of a body, from first on.
+func split(h item.Hash, first int, data []byte, fromAP bool) []*wire.Reply {
+	pieces := make([]*wire.Reply, 0, wire.Pieces(int64(len(data))))
+	for piece := range slices.Chunk(data, wire.PieceLen) {
+		pieces = append(pieces, &wire.Reply{Tag: wire.TagOf(h), Index: first + len(pieces), FromAP: fromAP, Data: piece})
+	}
+	return pieces
 }

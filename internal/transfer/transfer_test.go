@@ -48,7 +48,7 @@ func TestTheFirstHolderAnswers(t *testing.T) {
 		m, n, b := chain(t, 4, blockBytes)
 		n[1].holds = n[0].holds
 		n[3].stored = make([]byte, b.Size)
-		f := n[3].NewFetch(b)
+		f := n[3].newFetch(b)
 		f.Resume(nil, onlyAP)
 		m.settle()
 		if n[3].wantBody(f); f.FromAP != onlyAP || (len(n[0].sent) > 0) != onlyAP {
@@ -203,7 +203,7 @@ func TestBadPiecesDoNotLinger(t *testing.T) {
 			t.Errorf("%d pieces are still trusted", recent)
 		}
 		n[3].fetched, n[3].storedBytes = 0, 0
-		f := n[3].NewFetch(b)
+		f := n[3].newFetch(b)
 		f.Resume(nil, true)
 		m.settle()
 		n[3].wantBody(f)

@@ -36,8 +36,8 @@ func (m *Ack) OffersFromHere() bool {
 	return m.Proof != nil && m.Offer && m.Holder == len(m.Ahead) && len(m.Ahead) > 0
 }
 
-// CanBeBrief reports whether m proves a body, and to the node that asked.
-func (m *Ack) CanBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.Proof.Nonce == m.Nonce }
+// canBeBrief reports whether m proves a body, and to the node that asked.
+func (m *Ack) canBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.Proof.Nonce == m.Nonce }
 
 // Kind implements Message.
 func (*Ack) Kind() Kind { return KindAck }

@@ -35,6 +35,9 @@ type Trail struct {
 // with a radio of its own has only the zero cell.
 type Cell uint64
 
+// AllCells addresses a broadcast to every AP.
+const AllCells Cell = 0
+
 func (t *Trail) fields(c *codec) {
 	t.Behind.fields(c)
 	t.Ahead.fields(c)

@@ -13,7 +13,7 @@ type misses struct {
 }
 
 func (m *misses) await(reader *world.Host) {
-	route, connected := reader.Engine.Route()
+	route, connected := reader.Route()
 	if !connected || route.Hops != 1 {
 		return
 	}
@@ -27,7 +27,7 @@ func (m *misses) reported(by *world.Host) {
 	cell := by.Station.Addr()
 	for _, reader := range m.waiting[cell] {
 		m.settled++
-		if route, connected := reader.Engine.Route(); !connected || route.Via != cell {
+		if route, connected := reader.Route(); !connected || route.Via != cell {
 			m.missed++
 		}
 	}

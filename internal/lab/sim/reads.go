@@ -88,7 +88,7 @@ func (r *reads) countHops(h *world.Host, o world.Outcome) {
 	if r.hops += o.Hops; h.Engine == nil {
 		return
 	}
-	if route, connected := h.Engine.Route(); connected && o.Validated {
+	if route, connected := h.Route(); connected && o.Validated {
 		r.validationHops += route.Hops
 	}
 }

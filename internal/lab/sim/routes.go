@@ -36,7 +36,7 @@ func (r *run) sampleRoutes() {
 		if h.Engine == nil { // it is down, in a replay
 			continue
 		}
-		if route, connected := h.Engine.Route(); connected && !h.AP {
+		if route, connected := h.Route(); connected && !h.AP {
 			parents[i] = r.Host(route.Via)
 			if parents[i].Engine != nil {
 				links[i] = r.linkLife(r.routes.tracks[i], r.routes.tracks[parents[i].Station.Index()])
@@ -57,7 +57,7 @@ func (r *run) sampleRoutes() {
 		if r.s.Replay != nil && r.Now().Add(life) > r.to {
 			continue // recorded tracks stop there, which says nothing of the route
 		}
-		route, _ := h.Engine.Route()
+		route, _ := h.Route()
 		r.routes.add(life, min(max(route.Expires.Sub(h.Clock()), 0), horizon), route.Blind)
 	}
 }

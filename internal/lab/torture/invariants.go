@@ -54,7 +54,7 @@ func (r *run) parent(h *world.Host) *world.Host {
 	if h.Engine == nil || h.Suspended() {
 		return nil
 	}
-	route, _ := h.Engine.Route()
+	route, _ := h.Route()
 	return r.Host(route.Via)
 }
 
@@ -95,7 +95,7 @@ func (r *run) checkAges(h *world.Host) {
 		return
 	}
 	h.Wake()
-	for _, held := range h.Engine.List("", "", len(r.workload.keys)) {
+	for _, held := range h.Node().List("", "", len(r.workload.keys)) {
 		versions := r.DB.History(held.Key)
 		i := slices.IndexFunc(versions, func(v world.Version) bool { return v.Hash.String() == held.Hash })
 		if i < 0 {

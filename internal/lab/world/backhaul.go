@@ -58,7 +58,7 @@ func (w *World) addBox(spec Spec) *Host {
 	return h.install()
 }
 
-func (h *Host) newBox(cfg engine.Config) *engine.Engine {
+func (h *Host) newBox(cfg engine.Config) engine.Engine {
 	switch h.Role {
 	case wire.Server:
 		return roadside.NewServer(roadside.ServerConfig{APConfig: h.w.apConfig(cfg), Registry: h.w.cfg.Registry})

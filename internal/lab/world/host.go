@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
@@ -38,7 +39,7 @@ type Host struct {
 	Spec
 	Addr    wire.Addr
 	Station *medium.Station
-	Engine  *engine.Engine // nil while the daemon is not running
+	Engine  engine.Engine // nil while the daemon is not running
 	Disk    Disk
 	// AlterFix, if set, sees each fix before the engine does, and may change or withhold it.
 	AlterFix func(geo.Fix) (geo.Fix, bool)
@@ -121,7 +122,7 @@ func (h *Host) Start() {
 			return
 		}
 	case h.AP:
-		h.Engine = engine.NewAP(w.apConfig(cfg))
+		h.Engine = engine.NewGateway(w.apConfig(cfg))
 	default:
 		notes, state := h.Disk.open()
 		h.Engine = engine.NewNode(engine.NodeConfig{
@@ -137,6 +138,12 @@ func (w *World) apConfig(cfg engine.Config) engine.APConfig {
 	w.longestLease = max(last, w.Settings.Lease)
 	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight(), LastLease: last}
 }
+
+// Node returns the engine of a node that is running.
+func (h *Host) Node() *engine.Node { return h.Engine.(*engine.Node) }
+
+// Route returns the route of a running host that has a radio.
+func (h *Host) Route() (gpsce.Route, bool) { return h.Engine.(engine.Wireless).Route() }
 
 // fronts reports whether the host is in front of the database.
 func (h *Host) fronts() bool { return h.Role == wire.Server || h.AP && h.Role == 0 }

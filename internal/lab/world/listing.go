@@ -57,7 +57,7 @@ func (h *Host) Reconcile(l engine.Listing) (engine.Stock, bool) {
 		return engine.Stock{}, false
 	}
 	h.Wake()
-	stock := h.Engine.Reconcile(l)
+	stock := h.Node().Reconcile(l)
 	h.flush()
 	return stock, true
 }

@@ -10,7 +10,7 @@ import (
 
 func TestTreeFollowsTrails(t *testing.T) {
 	ap, a, b, c := wire.Addr{1}, wire.Addr{2}, wire.Addr{3}, wire.Addr{4}
-	var tr tree
+	var tr topology
 	tr.note(1, ap, a, &wire.Request{Trail: wire.Trail{Behind: wire.Path{c, b}}})
 	tr.note(2, ap, b, &wire.Request{Search: wire.SS, Nonce: 7})
 	tr.note(3, ap, a, &wire.Request{Search: wire.SS, Nonce: 7, Trail: wire.Trail{Behind: wire.Path{b}}})
@@ -19,10 +19,10 @@ func TestTreeFollowsTrails(t *testing.T) {
 		t.Errorf("got %v, want %v", tr.branches, want)
 	}
 
-	for i := range maxTree {
+	for i := range maxTopology {
 		tr.note(boot.Time(10+i), ap, wire.Addr{9, byte(i >> 8), byte(i)}, &wire.Request{})
 	}
-	if _, kept := tr.branches[b]; kept || len(tr.branches) != maxTree {
-		t.Errorf("the tree holds %d nodes; the oldest among them: %v", len(tr.branches), kept)
+	if _, kept := tr.branches[b]; kept || len(tr.branches) != maxTopology {
+		t.Errorf("the topology holds %d nodes; the oldest among them: %v", len(tr.branches), kept)
 	}
 }

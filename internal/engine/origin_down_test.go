@@ -17,7 +17,7 @@ func TestNodesLeaveAnAPThatHasLostItsDatabase(t *testing.T) {
 	body := r.put("k", 100)
 	hopsAre := func(want int) {
 		t.Helper()
-		if !r.Await(3*time.Second, func() bool { route, _ := near.Engine.Route(); return route.Hops == want }) {
+		if !r.Await(3*time.Second, func() bool { route, _ := near.Route(); return route.Hops == want }) {
 			t.Fatalf("the route did not come to have %d hops", want)
 		}
 	}

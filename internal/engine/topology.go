@@ -9,11 +9,11 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-const maxTree = 1024
+const maxTopology = 1024
 
-// tree is what an AP has seen of the mesh in the trails of messages that came
+// topology is what an AP has seen of the mesh in the trails of messages that came
 // anyway. It is only ever shown: no decision rests on it.
-type tree struct {
+type topology struct {
 	branches   map[wire.Addr]branch
 	lastSearch wire.Nonce
 }
@@ -25,7 +25,7 @@ type branch struct {
 }
 
 // note takes a message as it arrives at self, before its last hop is recorded.
-func (t *tree) note(now boot.Time, self, from wire.Addr, m wire.Routed) {
+func (t *topology) note(now boot.Time, self, from wire.Addr, m wire.Routed) {
 	behind := m.Track().Behind
 	if slices.Contains(behind, self) {
 		return
@@ -45,11 +45,15 @@ func (t *tree) note(now boot.Time, self, from wire.Addr, m wire.Routed) {
 	}
 }
 
-func (t *tree) set(addr wire.Addr, b branch) {
+func (t *topology) tables() []Table {
+	return []Table{{"topology", len(t.branches), maxTopology, false}}
+}
+
+func (t *topology) set(addr wire.Addr, b branch) {
 	if t.branches == nil {
 		t.branches = map[wire.Addr]branch{}
 	}
-	if t.branches[addr] = b; len(t.branches) <= maxTree {
+	if t.branches[addr] = b; len(t.branches) <= maxTopology {
 		return
 	}
 	oldest := addr
@@ -62,8 +66,8 @@ func (t *tree) set(addr wire.Addr, b branch) {
 }
 
 // members joins the trails with the neighbours' beacons. The later word counts.
-func (n *network) members() []status.Member {
-	known := maps.Collect(maps.All(n.tree.branches))
+func (t *topology) members(n *network) []status.Member {
+	known := maps.Collect(maps.All(t.branches))
 	for _, near := range n.router.Neighbours() {
 		b, trailed := known[near.Addr]
 		switch route := near.Beacon.Route; {
@@ -81,7 +85,7 @@ func (n *network) members() []status.Member {
 	for _, addr := range slices.SortedFunc(maps.Keys(known), wire.Addr.Compare) {
 		b := known[addr]
 		members = append(members, status.Member{
-			Address: addr.String(), Via: b.via.String(), Hops: b.hops, SeenAgo: n.e.clock.Since(b.seen).Seconds(),
+			Address: addr.String(), Via: b.via.String(), Hops: b.hops, SeenAgo: n.clock.Since(b.seen).Seconds(),
 		})
 	}
 	return members

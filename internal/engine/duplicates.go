@@ -2,13 +2,13 @@ package engine
 
 import "github.com/meshcache/meshcache/internal/wire"
 
-// seen remembers the latest searches, so that a flood passes each node once.
-type seen struct {
+// duplicateFilter remembers the latest searches, so that a flood passes each node once.
+type duplicateFilter struct {
 	now, before map[wire.Nonce]bool
 }
 
-// first reports whether n is new.
-func (s *seen) first(n wire.Nonce) bool {
+// isNew reports whether n is new.
+func (s *duplicateFilter) isNew(n wire.Nonce) bool {
 	if s.now[n] || s.before[n] {
 		return false
 	}

@@ -8,8 +8,8 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// question is a request of ours that may still be answered.
-type question struct {
+// pendingRequest is a request of ours that may still be answered.
+type pendingRequest struct {
 	key  string
 	sent boot.Time
 	own  item.Meta // of the copy that the request named, which a brief answer leaves out
@@ -18,14 +18,14 @@ type question struct {
 }
 
 // pose sends req under a new nonce; a Direct one goes to neighbour. The caller
-// deletes the question when it is done with it.
-func (n *node) pose(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
-	req.Nonce = n.nonce()
-	q := &question{key: req.Key, sent: n.clock.Now(), answer: answer}
+// forgets the request when it no longer wants an answer.
+func (n *Node) pose(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
+	req.Nonce = n.core.nonce()
+	p := &pendingRequest{key: req.Key, sent: n.clock.Now(), answer: answer}
 	if own := n.cache.Get(req.Key); own != nil {
-		q.own = own.Meta
+		p.own = own.Meta
 	}
-	n.questions[req.Nonce] = q
+	n.requests[req.Nonce] = p
 	route, _ := n.net.router.Route()
 	switch {
 	case req.Search == wire.Unicast:
@@ -43,39 +43,43 @@ func (n *node) pose(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ac
 	return req.Nonce
 }
 
-func (n *node) forgetQuestions(nonces []wire.Nonce) {
+func (n *Node) forgetQuestions(nonces []wire.Nonce) {
 	for _, nonce := range nonces {
-		delete(n.questions, nonce)
+		delete(n.requests, nonce)
 	}
 }
 
-// takeAck is the one door by which a proof reaches a read.
-func (n *node) takeAck(ack *wire.Ack) {
-	q := n.questions[ack.Nonce]
-	if q == nil {
+// takeAck verifies and dates the answer to one of our requests. No proof reaches a read in any other way.
+func (n *Node) takeAck(ack *wire.Ack) {
+	p := n.requests[ack.Nonce]
+	if p == nil {
 		return
 	}
 	if ack.Proof == nil {
-		q.answer(ack, nil)
+		p.answer(ack, nil)
 		return
 	}
-	answer, ok := seal.VerifyAck(n.verifier, ack, q.own)
+	answer, ok := seal.VerifyAck(n.verifier, ack, p.own)
 	e := cache.NewEntry(answer.Proof)
-	if !ok || e.Key != q.key {
+	if !ok || e.Key != p.key {
 		return
 	}
 	if e.Nonce == ack.Nonce {
 		// The AP saw our nonce, so it vouched after we sent it.
-		e.AsOf = q.sent
-		n.anchor(cache.Anchor{Stamp: e.Stamp, Sent: q.sent})
+		e.AsOf = p.sent
+		n.anchor(cache.Anchor{Stamp: e.Stamp, Sent: p.sent})
 		if e.Lease > 0 {
-			e.Leased = q.sent.Add(e.Lease - cache.Slack(e.Lease))
+			e.Leased = p.sent.Add(e.Lease - cache.Slack(e.Lease))
 		}
 		if answer.Changes != nil {
-			n.ledger.Cover(n.cache, *answer.Changes, q.sent)
-			n.policy.tellsChanges = e.Stamp.Epoch == n.policy.epoch
+			n.ledger.Cover(n.cache, *answer.Changes, p.sent)
 		}
 	}
 	n.date(e)
-	q.answer(ack, e)
+	p.answer(ack, e)
+}
+
+func (n *Node) anchor(a cache.Anchor) {
+	n.anchors.Learn(a)
+	n.core.Emit(Anchored{a})
 }

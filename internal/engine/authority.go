@@ -1,0 +1,207 @@
+package engine
+
+import (
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+var errBusy = errors.New("too many requests are waiting for the database")
+
+// APConfig describes an AP.
+type APConfig struct {
+	Config
+	Key      ed25519.PrivateKey
+	Settings schemes.Settings // must have been checked
+	Sees     schemes.Sight    // Writing events need SeesWrites, and Changed events SeesChanges
+	// LastLease is the longest lease that an earlier run may have left open.
+	LastLease time.Duration
+}
+
+// Downlink is how an Authority reaches the nodes: by a gateway's own radio, or
+// through the cells of a roadside network.
+type Downlink interface {
+	// Answer sends m along its trail.
+	Answer(m wire.Routed)
+	// Broadcast sends m to every node of a cell, or of wire.AllCells.
+	Broadcast(in wire.Cell, m wire.Message)
+	// Changed says that the log has a new change.
+	Changed()
+	// LookupFailed says that the database could not answer.
+	LookupFailed()
+}
+
+// Authority answers questions from the database, and signs what it says. It is
+// the schemes.APHost of its scheme.
+type Authority struct {
+	*Core
+	downlink Downlink
+	key      ed25519.PrivateKey
+	settings schemes.Settings
+	scheme   schemes.AP
+
+	epoch     wire.Epoch
+	started   boot.Time
+	lastStamp time.Duration
+
+	log     *schemes.ChangeLog // nil if the database does not report its changes
+	leases  leaseTable
+	floods  duplicateFilter
+	lookups jobs[LookedUp]
+	loads   jobs[Loaded]
+}
+
+// NewAuthority starts a new epoch.
+func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
+	a := &Authority{
+		Core: core, downlink: downlink, key: cfg.Key, settings: cfg.Settings,
+		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg),
+	}
+	if cfg.Sees >= schemes.SeesChanges {
+		a.log = schemes.NewChangeLog()
+	}
+	a.scheme = schemes.NewAP(cfg.Settings, a)
+	return a
+}
+
+// Handle takes the events of the database.
+func (a *Authority) Handle(event Event) {
+	switch e := event.(type) {
+	case Writing:
+		a.beginWrite(e)
+	case Wrote:
+		a.endWrite(e)
+	case Changed:
+		a.changed(e.Key)
+	case LookedUp:
+		a.lookups.finish(e.ID, e)
+	case Loaded:
+		a.loads.finish(e.ID, e)
+	}
+}
+
+// Tables returns the tables that traffic can grow.
+func (a *Authority) Tables() []Table {
+	tables := []Table{
+		{"lookups", len(a.lookups.pending), maxLookups, true},
+		{"loads", len(a.loads.pending), transfer.MaxLoads, true},
+		{"leases", len(a.leases.until), maxLeases, false},
+	}
+	if a.log != nil {
+		tables = append(tables, Table{"changes", a.log.Len(), schemes.MaxLog, false})
+	}
+	return tables
+}
+
+// Epoch returns the epoch of the stamps, and the time from which they count.
+func (a *Authority) Epoch() (wire.Epoch, boot.Time) { return a.epoch, a.started }
+
+// Log implements schemes.APHost.
+func (a *Authority) Log() *schemes.ChangeLog { return a.log }
+
+// Sign implements schemes.APHost.
+func (a *Authority) Sign(s wire.Signed) { seal.Sign(a.key, s) }
+
+// Broadcast implements schemes.APHost.
+func (a *Authority) Broadcast(in wire.Cell, m wire.Message) { a.downlink.Broadcast(in, m) }
+
+// Answer implements schemes.APHost.
+func (a *Authority) Answer(m wire.Routed) { a.downlink.Answer(m) }
+
+// Stamp implements schemes.APHost.
+func (a *Authority) Stamp() wire.Stamp {
+	a.lastStamp = max(a.lastStamp+time.Microsecond, a.clock.Since(a.started).Truncate(time.Microsecond))
+	return wire.Stamp{Epoch: a.epoch, At: a.lastStamp}
+}
+
+// Lookup implements schemes.APHost.
+func (a *Authority) Lookup(key string, done func(item.Meta, error)) {
+	a.lookUp(key, 0, func(found LookedUp) { done(found.Meta, found.Err) })
+}
+
+func (a *Authority) lookUp(key string, maxLag time.Duration, done func(LookedUp)) {
+	if len(a.lookups.pending) >= maxLookups {
+		done(LookedUp{Err: errBusy})
+		return
+	}
+	id := a.lookups.start(func(found LookedUp) {
+		done(found)
+		if found.Err != nil {
+			a.downlink.LookupFailed()
+		}
+	})
+	a.Emit(Lookup{id, key, maxLag})
+}
+
+// Load reads part of a body from the database.
+func (a *Authority) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
+	if len(a.loads.pending) >= transfer.MaxLoads {
+		done(nil, errBusy)
+		return
+	}
+	id := a.loads.start(func(l Loaded) { done(l.Data, l.Err) })
+	a.Emit(Load{id, b.Key, b.Hash, offset, length})
+}
+
+// Receive takes a question that has reached an AP.
+func (a *Authority) Receive(question wire.Routed) {
+	switch m := question.(type) {
+	case *wire.Register:
+		a.Answer(&wire.Registered{Trail: m.Back(), Nonce: m.Nonce})
+	case *wire.Request:
+		// MSS is answered on each path, as the asker takes whichever is quickest.
+		if m.Search != wire.SS || a.floods.isNew(m.Nonce) {
+			a.validate(m)
+		}
+	case *wire.PolicyRequest:
+		a.answerPolicy(m)
+	default:
+		a.scheme.Receive(m)
+	}
+}
+
+func (a *Authority) answerPolicy(req *wire.PolicyRequest) {
+	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.Stamp(), Settings: a.settings.Encode()}
+	a.Sign(policy)
+	a.Answer(policy)
+}
+
+// validate answers req. The stamp and the lease are taken before the database
+// is asked, so a slow database makes a proof look older than it is, never younger.
+func (a *Authority) validate(req *wire.Request) {
+	stamp, lease := a.Stamp(), a.leases.grant(req.Key, a.clock.Now())
+	a.lookUp(req.Key, req.MaxLag, func(found LookedUp) {
+		m, err := found.Meta, found.Err
+		lag := (found.Lag + time.Millisecond - 1).Truncate(time.Millisecond) // the wire would round it down
+		lagging := err == nil && lag > req.MaxLag
+		if lagging {
+			err = fmt.Errorf("its origin has only a copy that is %v old", lag.Round(time.Second))
+		}
+		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce}
+		if err != nil {
+			reason := err.Error()
+			ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Lagging: lagging, Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
+			a.Answer(ack)
+			return
+		}
+		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}
+		if a.scheme.Vouch(req, ack); ack.Changes != nil {
+			ack.Proof.Changes = ack.Changes.Digest()
+		}
+		if found.Lifetime.Set {
+			ack.Proof.TTL = min(ack.Proof.TTL, found.Lifetime.Max)
+		}
+		a.Sign(ack.Proof)
+		ack.Brief = req.Names(m)
+		a.Answer(ack)
+	})
+}

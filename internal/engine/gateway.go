@@ -1,0 +1,91 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Gateway is an AP with a radio of its own. It takes no Read events: an
+// application on the AP itself reads the database.
+type Gateway struct {
+	apRadio
+	authority *Authority
+	checking  bool // whether the database is down
+}
+
+// NewGateway returns a gateway.
+func NewGateway(cfg APConfig) *Gateway {
+	g, core := &Gateway{}, NewCore(cfg.Config)
+	g.authority = NewAuthority(core, cfg, gatewayHost{g})
+	g.net = newNetwork(core, cfg.Config, g.authority.epoch, g)
+	g.net.transfers = transfer.New(gatewayHost{g}, &core.clock, true)
+	return g
+}
+
+// Handle implements Engine.
+func (g *Gateway) Handle(now boot.Time, event Event) {
+	g.net.clock.Set(now)
+	g.net.handle(event)
+	g.authority.Handle(event)
+}
+
+// Epoch implements Authoritative.
+func (g *Gateway) Epoch() (wire.Epoch, boot.Time) { return g.authority.Epoch() }
+
+// Status implements Engine.
+func (g *Gateway) Status() status.Status {
+	s := g.status()
+	s.Role, s.Scheme = "ap", g.authority.settings.Scheme
+	return s
+}
+
+// Tables implements Engine.
+func (g *Gateway) Tables() []Table {
+	return slices.Concat(g.net.tables(), g.authority.Tables(), g.topology.tables())
+}
+
+func (g *Gateway) deliver(from wire.Addr, m wire.Message) {
+	if question := g.receive(from, m); question != nil {
+		g.authority.Receive(question)
+	}
+}
+
+// checkDatabase tells a database that is down from one bad key, and watches for
+// its return. Meanwhile the beacons send nodes to any other AP.
+func (g *Gateway) checkDatabase() {
+	g.checking = true
+	g.authority.Lookup(schemes.SyncKey, func(_ item.Meta, err error) {
+		g.checking = err != nil
+		g.net.router.SetAiling(g.checking)
+		if g.checking {
+			g.net.clock.After(databaseCheck, g.checkDatabase)
+		}
+	})
+}
+
+// gatewayHost is a gateway as the Downlink of its authority, and the transfer.Host of its bodies.
+type gatewayHost struct{ g *Gateway }
+
+func (h gatewayHost) Answer(m wire.Routed)                  { h.g.answer(m, nil) }
+func (h gatewayHost) Broadcast(_ wire.Cell, m wire.Message) { h.g.net.Cast(wire.Broadcast, m) }
+func (gatewayHost) Changed()                                {}
+
+func (h gatewayHost) LookupFailed() {
+	if !h.g.checking {
+		h.g.checkDatabase()
+	}
+}
+
+func (h gatewayHost) Send(to wire.Addr, m wire.Message) { h.g.net.Send(to, m) }
+func (gatewayHost) Uplink() (wire.Addr, bool)           { return wire.Addr{}, false }
+func (gatewayHost) Holds(transfer.Body) bool            { return true }
+
+func (h gatewayHost) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
+	h.g.authority.Load(b, offset, length, done)
+}

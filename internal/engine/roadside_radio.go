@@ -1,0 +1,110 @@
+package engine
+
+import (
+	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// backhaul stands for the wired side of a roadside AP among its neighbours. No station has this address.
+var backhaul = wire.Broadcast
+
+// RoadsideRadio is the radio of a roadside AP. Routes end here as at any AP, but
+// it has no database and signs nothing. It relays bodies as a node does, with the
+// backhaul for its next hop.
+//
+// Every roadside AP advertises its server's epoch. So a handoff is only a change
+// of parent: the vehicle's policy, anchor and ledger all stay good.
+type RoadsideRadio struct {
+	apRadio
+	sendUp func(wire.Message)
+	link   Link // as it really is; the network's is down while there is no server
+}
+
+// NewRoadsideRadio returns a radio that is silent until Serve is called. It
+// passes questions, and confirms for pieces that it lacks, to sendUp.
+func NewRoadsideRadio(core *Core, cfg Config, sendUp func(wire.Message)) *RoadsideRadio {
+	r := &RoadsideRadio{sendUp: sendUp}
+	r.net = newNetwork(core, cfg, 0, r)
+	r.net.transfers = transfer.New(roadsideHost{r}, &core.clock, false)
+	return r
+}
+
+// Handle takes the events of the radio and the GPS receiver.
+func (r *RoadsideRadio) Handle(event Event) {
+	if l, ok := event.(Link); ok {
+		r.link = l
+		l.Up = l.Up && r.net.epoch != 0
+		event = l
+	}
+	r.net.handle(event)
+}
+
+// Status returns the radio's part of the status.
+func (r *RoadsideRadio) Status() status.Status { return r.status() }
+
+// Tables returns the tables that traffic can grow.
+func (r *RoadsideRadio) Tables() []Table { return append(r.net.tables(), r.topology.tables()...) }
+
+// Serve goes on the air for a run of the server. Zero goes off it, so that
+// vehicles look for another AP and do not wait for one that cannot answer.
+func (r *RoadsideRadio) Serve(epoch wire.Epoch) {
+	if epoch == r.net.epoch {
+		return
+	}
+	if r.net.link.Up {
+		r.net.router.Leave()
+		r.net.links.Flush()
+	}
+	r.net.setLink(Link{Addr: r.link.Addr, MTU: r.link.MTU})
+	r.net.transfers.Silent(backhaul)
+	r.net.epoch = epoch
+	r.Handle(r.link)
+}
+
+// SendDown sends an answer along its trail, or a report to the whole cell.
+func (r *RoadsideRadio) SendDown(m wire.Message) {
+	if answer, ok := m.(wire.Routed); ok {
+		r.answer(answer, wire.Path{backhaul})
+	} else {
+		r.net.Cast(wire.Broadcast, m)
+	}
+}
+
+// Supply takes pieces of a body from the backhaul, from the given piece on. No
+// data means that the server no longer has the body.
+func (r *RoadsideRadio) Supply(h item.Hash, first int, data []byte) {
+	r.net.transfers.Supply(backhaul, h, first, data)
+}
+
+func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
+	switch m := m.(type) {
+	case *wire.Reply, *wire.Gone:
+		return // bodies come only from above
+	case *wire.Confirm:
+		m.Ahead = nil
+	}
+	switch question := r.receive(from, m); question.(type) {
+	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:
+		r.sendUp(question)
+	}
+}
+
+// roadsideHost is a roadside AP as the transfer.Host of its bodies. It holds none itself.
+type roadsideHost struct{ r *RoadsideRadio }
+
+func (h roadsideHost) Send(to wire.Addr, m wire.Message) {
+	if to == backhaul {
+		h.r.sendUp(m)
+	} else {
+		h.r.net.Send(to, m)
+	}
+}
+
+func (roadsideHost) Uplink() (wire.Addr, bool) { return backhaul, true }
+func (roadsideHost) Holds(transfer.Body) bool  { return false }
+
+func (roadsideHost) Load(_ transfer.Body, _ int64, _ int, done func([]byte, error)) {
+	done(nil, item.ErrGone)
+}

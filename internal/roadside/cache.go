@@ -1,0 +1,75 @@
+package roadside
+
+import (
+	"slices"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const maxBlocks = 1 << 16
+
+// blockCache is the bodies that a GFA keeps under ecci, in memory. A block is
+// named by its body's hash, so it never goes stale.
+type blockCache struct {
+	blocks       *simplelru.LRU[wire.BlockID, []byte]
+	bytes, limit int64
+}
+
+func newBlockCache(limit int64) *blockCache {
+	c := &blockCache{limit: limit}
+	c.blocks = newLRU(maxBlocks, func(_ wire.BlockID, data []byte) { c.bytes -= int64(len(data)) })
+	return c
+}
+
+func (c *blockCache) put(b *wire.Block) {
+	c.blocks.Remove(b.BlockID)
+	c.blocks.Add(b.BlockID, b.Data)
+	c.bytes += int64(len(b.Data))
+	for c.bytes > c.limit {
+		c.blocks.RemoveOldest()
+	}
+}
+
+// cached returns a block that the GFA may supply itself, or nil.
+func (g *GFA) cached(id wire.BlockID) []byte {
+	if g.settings.GFADuty() != schemes.Caches {
+		return nil
+	}
+	data, _ := g.cache.blocks.Get(id)
+	return data
+}
+
+// fetch is a cell's request for a block, which has been passed to the server.
+type fetch struct {
+	block wire.BlockID
+	cell  *peer
+}
+
+// fetch answers a cell from the cache, or else asks the server.
+func (g *GFA) fetch(cell *peer, id wire.BlockID) {
+	data := g.cached(id)
+	if data != nil || g.server == nil || len(g.fetches) >= maxFetching {
+		g.send(cell, &wire.Block{BlockID: id, Data: data})
+		return
+	}
+	if !slices.ContainsFunc(g.fetches, func(f fetch) bool { return f.block == id }) {
+		g.send(g.server, &wire.Fetch{BlockID: id})
+	}
+	g.fetches = append(g.fetches, fetch{id, cell})
+}
+
+// takeBlock caches a block from the server, and passes it to the cells that asked.
+func (g *GFA) takeBlock(b *wire.Block) {
+	if len(b.Data) > 0 && g.settings.GFADuty() == schemes.Caches {
+		g.cache.put(b)
+	}
+	g.fetches = slices.DeleteFunc(g.fetches, func(f fetch) bool {
+		if f.block == b.BlockID {
+			g.send(f.cell, b)
+		}
+		return f.block == b.BlockID
+	})
+}
