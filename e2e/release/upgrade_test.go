@@ -86,6 +86,9 @@ func TestUpgradingARoad(t *testing.T) {
 					h.Kill() // in these roles the release panics on SIGTERM; they store nothing
 				}
 				h.run(current)
+				if h == r.home || h == r.gfa {
+					h.run(current) // which first wants a clean stop of the current build
+				}
 				r.vehicle.holds(stored...)
 				r.vehicle.holds(pinned...)
 				r.awaitBackhaul()

@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"log/slog"
 	"os"
 	"testing"
@@ -20,9 +19,8 @@ func TestLearntRangeSurvivesARestart(t *testing.T) {
 	}
 	begin.Range = 120
 	d.engine = engine.NewNode(engine.NodeConfig{Config: begin})
-	stopped, stop := context.WithCancel(t.Context())
-	stop()
-	d.keepRange(stopped)
+	close(d.stopped)
+	d.keepRange(t.Context())
 	if got := d.engineConfig(seal.Key{}).Range; got != 120 {
 		t.Errorf("the next run starts from %v m", got)
 	}

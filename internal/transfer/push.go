@@ -21,15 +21,28 @@ func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed 
 		announce(false)
 		return
 	}
-	if len(path) > 0 {
-		announce(true)
-		m.takeConfirm(to, &wire.Confirm{Ahead: path, Key: b.Key, Hash: b.Hash, Size: b.Size, Runs: []wire.Run{b.opening()}})
+	send := func(pieces []*wire.Reply) {
+		announce(len(pieces) > 0)
+		// A short last piece goes first, to share a frame with the announcement.
+		if last := len(pieces) - 1; last > 0 && len(pieces[last].Data) < wire.PieceLen {
+			pieces = slices.Concat(pieces[last:], pieces[:last])
+		}
+		m.handAll(fl, to, pieces)
+	}
+	if len(path) == 0 {
+		m.load(b, b.opening(), send)
 		return
 	}
-	m.load(b, b.opening(), func(pieces []*wire.Reply) {
-		announce(len(pieces) > 0)
-		m.handAll(fl, to, pieces)
-	})
+	kept := make([]*wire.Reply, b.opening().Count)
+	for i := range kept {
+		kept[i] = m.kept(fl, b.Size, i)
+	}
+	if !slices.Contains(kept, nil) {
+		send(kept)
+		return
+	}
+	announce(true)
+	m.takeConfirm(to, &wire.Confirm{Ahead: path, Key: b.Key, Hash: b.Hash, Size: b.Size, Runs: []wire.Run{b.opening()}})
 }
 
 func (fl *flow) firstPush(to wire.Addr, clock *boot.Clock) bool {

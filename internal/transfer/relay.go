@@ -47,14 +47,9 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 // expect has reader wait for runs from source. It returns those that nobody
 // has asked for yet, and the pieces that are here already.
 func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
-	if m.clock.Since(fl.keptAt) > keepTime {
-		m.forgetPieces(fl)
-	}
 	for _, run := range runs {
 		for i := run.First; i < run.First+run.Count; i++ {
-			// A kept piece of the wrong length would be refused at every asking.
-			_, length := Body{Size: size}.span(wire.Run{First: i, Count: 1})
-			if piece := fl.recent[i]; piece != nil && len(piece.Data) == length {
+			if piece := m.kept(fl, size, i); piece != nil {
 				ready = append(ready, piece)
 			} else if m.await(fl, i, reader, source) {
 				unasked = addPiece(unasked, i)
@@ -64,11 +59,20 @@ func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wi
 	return unasked, ready
 }
 
-// handAll sends a short last piece first, since that can share a frame with the ack before it.
-func (m *Mover) handAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
-	if last := len(pieces) - 1; last > 0 && len(pieces[last].Data) < wire.PieceLen {
-		pieces = slices.Concat(pieces[last:], pieces[:last])
+// kept returns a piece that has lately passed, or nil.
+func (m *Mover) kept(fl *flow, size int64, index int) *wire.Reply {
+	if m.clock.Since(fl.keptAt) > keepTime {
+		m.forgetPieces(fl)
 	}
+	// One of the wrong length would be refused at every asking.
+	_, length := Body{Size: size}.span(wire.Run{First: index, Count: 1})
+	if piece := fl.recent[index]; piece != nil && len(piece.Data) == length {
+		return piece
+	}
+	return nil
+}
+
+func (m *Mover) handAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
 	for _, piece := range pieces {
 		m.hand(fl, reader, piece)
 	}
