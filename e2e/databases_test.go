@@ -122,7 +122,8 @@ func TestAPStartsWhileItsDatabaseIsDown(t *testing.T) {
 		must(t, err)
 		wantRefusal(t, write, fresh.Origin)
 		for what, text := range map[string]string{"write": string(write.Body), "status": ap.Status().Store.Problem, "log": ap.Log()} {
-			if servertest.WantNoPassword(t, text); !strings.Contains(text, name) {
+			servertest.WantNoPassword(t, text)
+			if !strings.Contains(text, name) {
 				t.Errorf("the %s does not blame %s: %s", what, name, text)
 			}
 		}

@@ -197,7 +197,8 @@ func TestFieldTrial(t *testing.T) {
 			Reads, Success float64
 		}
 		must(t, json.Unmarshal(line, &replay))
-		if schemes = append(schemes, replay.Scheme); replay.Reads != report.Metrics["reads"] || math.Abs(replay.Success-report.Metrics["success"]) > 0.1 {
+		schemes = append(schemes, replay.Scheme)
+		if replay.Reads != report.Metrics["reads"] || math.Abs(replay.Success-report.Metrics["success"]) > 0.1 {
 			t.Errorf("the replay gave %+v", replay)
 		}
 	}

@@ -74,7 +74,8 @@ func (l *lab) start(prepare func() error) {
 		if prepare != nil {
 			err = prepare()
 		}
-		if prepared <- err; err == nil {
+		prepared <- err
+		if err == nil {
 			started <- l.cmd.Start()
 			_ = l.cmd.Wait()
 		}
@@ -84,7 +85,8 @@ func (l *lab) start(prepare func() error) {
 	}
 	must(l.t, <-started)
 	l.t.Cleanup(func() {
-		if <-l.ended; l.t.Failed() {
+		<-l.ended
+		if l.t.Failed() {
 			l.t.Logf("meshlab printed:\n%s", l.output())
 		}
 	})

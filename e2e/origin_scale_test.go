@@ -89,7 +89,8 @@ func listAll(b *testing.B, ap bedtest.Node) (items int) {
 		must(b, err)
 		wantCode(b, a, http.StatusOK)
 		var page struct{ Items []status.Item }
-		if must(b, json.Unmarshal(a.Body, &page)); len(page.Items) == 0 {
+		must(b, json.Unmarshal(a.Body, &page))
+		if len(page.Items) == 0 {
 			return items
 		}
 		items, after = items+len(page.Items), page.Items[len(page.Items)-1].Key

@@ -106,7 +106,8 @@ func TestAnUpstreamSite(t *testing.T) {
 	wantBody(t, ap.Get("k", orStale), v2)
 	thaw()
 	readOnceHealed(t, node, "k", v2)
-	if said += ap.Log() + fmt.Sprint(ap.Status()); strings.Contains(said, "hunter2") || !strings.Contains(said, "upstream site") {
+	said += ap.Log() + fmt.Sprint(ap.Status())
+	if strings.Contains(said, "hunter2") || !strings.Contains(said, "upstream site") {
 		t.Errorf("want the cause and no password in: %s", said)
 	}
 }

@@ -56,7 +56,8 @@ func TestRelayAltersABody(t *testing.T) {
 	ap.Put("map", body)
 	rewrite(t, m, relay, func(message wire.Message) bool {
 		piece, ok := message.(*wire.Reply)
-		if ok = ok && piece.Index == 7; ok {
+		ok = ok && piece.Index == 7
+		if ok {
 			piece.Data[0] ^= 1
 		}
 		return ok
@@ -79,7 +80,8 @@ func TestBadCopyAtARelayIsFetchedFromTheAP(t *testing.T) {
 	wantBody(t, relay.Get("map"), body)
 	edits := rewrite(t, m, relay, func(message wire.Message) bool {
 		piece, ok := message.(*wire.Reply)
-		if ok = ok && !piece.FromAP; ok {
+		ok = ok && !piece.FromAP
+		if ok {
 			piece.Data[0] ^= 1
 		}
 		return ok

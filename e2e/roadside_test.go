@@ -139,7 +139,8 @@ func TestRoadsideBoxesFindARestartedServer(t *testing.T) {
 	v.Await(testbed.Connected)
 	vouched(v2)
 	metrics, err := r.gfas[0].Do(t.Context(), http.MethodGet, "/metrics", nil)
-	if must(t, err); !bytes.Contains(metrics.Body, []byte(`meshcache_backhaul_deeds_total{deed="validated"}`)) {
+	must(t, err)
+	if !bytes.Contains(metrics.Body, []byte(`meshcache_backhaul_deeds_total{deed="validated"}`)) {
 		t.Errorf("the GFA's metrics are:\n%s", metrics.Body)
 	}
 	if s := r.aps[3].Status(); s.Connected {

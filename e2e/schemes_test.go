@@ -118,7 +118,8 @@ func TestLeases(t *testing.T) {
 	}
 	replace := func(key string, asked time.Time) {
 		t.Helper()
-		if ap.Put(key, v2); time.Since(asked) < lease {
+		ap.Put(key, v2)
+		if time.Since(asked) < lease {
 			t.Errorf("the write ended %v into a lease of %v", time.Since(asked), lease)
 		}
 		readOnceHealed(t, reader, key, v2)

@@ -74,7 +74,8 @@ func run(ctx context.Context, args []string, con *console) int {
 		con.complain(fmt.Errorf("%w (see meshcache --help)", err))
 		return exitUsage
 	}
-	switch err = command.Run(con, daemons{server: c.Server, keyDir: c.Keys}); {
+	err = command.Run(con, daemons{server: c.Server, keyDir: c.Keys})
+	switch {
 	case err == nil:
 		return exitOK
 	case ctx.Err() != nil:

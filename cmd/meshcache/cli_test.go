@@ -87,7 +87,8 @@ func TestKeysCannotSteerATerminal(t *testing.T) {
 		}
 	}
 	var it status.Item
-	if must(t, json.Unmarshal([]byte(r.ok("ls", "--json")), &it)); it.Key != key {
+	must(t, json.Unmarshal([]byte(r.ok("ls", "--json")), &it))
+	if it.Key != key {
 		t.Errorf("ls --json changed the key to %q", it.Key)
 	}
 	r.fails(exitFailure, shown+`\xff`, "put", "k", filepath.Join(t.TempDir(), key+"\xff"))

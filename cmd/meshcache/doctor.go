@@ -67,7 +67,8 @@ func (c *doctorCmd) Run(ctx context.Context, con *console, to daemons) error {
 
 func (c *doctorCmd) settings() (cfg config.Common, err error) {
 	if path := cmp.Or(c.Config, packagedFile()); path != "" {
-		if cfg, err = config.Peek(path); err != nil {
+		cfg, err = config.Peek(path)
+		if err != nil {
 			return cfg, err
 		}
 	}

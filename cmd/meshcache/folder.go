@@ -95,7 +95,8 @@ func scan(ctx context.Context, prefix, root string, fail func(path string, err e
 	err = filepath.WalkDir(strings.TrimSuffix(root, "/")+"/", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			var u upload
-			if u, err = plan(prefix, root, path); err == nil {
+			u, err = plan(prefix, root, path)
+			if err == nil {
 				uploads, total = append(uploads, u), total+u.size
 			}
 		}

@@ -89,7 +89,8 @@ func (f loadFlags) scenario() (*scenario.Scenario, error) {
 	}
 	settings := make([]scenario.Setting, len(f.Set))
 	for i, text := range f.Set {
-		if settings[i], err = scenario.ParseSetting(text); err != nil {
+		settings[i], err = scenario.ParseSetting(text)
+		if err != nil {
 			return nil, fmt.Errorf("--set: %w", err)
 		}
 	}

@@ -43,7 +43,8 @@ func newLoadRig(t *testing.T) *loadRig {
 	r.store = &apitest.Store{Result: fresh.Result{Source: fresh.Peer}, Before: func(_ context.Context, key string) error {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.keys = append(r.keys, key); key == r.refuse {
+		r.keys = append(r.keys, key)
+		if key == r.refuse {
 			return &fresh.Failure{Cause: fresh.NoRoute, Detail: "no"}
 		}
 		return nil

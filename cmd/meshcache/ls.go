@@ -47,7 +47,8 @@ func (c *lsCmd) print(out *bufio.Writer, it status.Item) (err error) {
 	switch {
 	case c.JSON:
 		var text []byte
-		if text, err = json.Marshal(it); err == nil {
+		text, err = json.Marshal(it)
+		if err == nil {
 			_, err = fmt.Fprintln(out, printableJSON(text))
 		}
 	case c.Long:

@@ -34,7 +34,8 @@ func openOutput(path string, stdout io.Writer) (*output, error) {
 		return replace(path, nil)
 	}
 	if old.Mode().IsRegular() {
-		if path, err = filepath.EvalSymlinks(path); err != nil {
+		path, err = filepath.EvalSymlinks(path)
+		if err != nil {
 			return nil, err
 		}
 		return replace(path, old)

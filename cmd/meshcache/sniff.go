@@ -82,7 +82,8 @@ func (c *sniffCmd) print(ctx context.Context, con *console, decoder *sniff.Decod
 		if !opened {
 			unread++
 		}
-		if all++; all == c.Count || ctx.Err() != nil {
+		all++
+		if all == c.Count || ctx.Err() != nil {
 			break
 		}
 	}

@@ -39,7 +39,8 @@ func (c *statusCmd) Run(ctx context.Context, con *console, to daemons) error {
 func statusText(s status.Status) string {
 	var b strings.Builder
 	row := func(name string, parts ...string) {
-		if parts = slices.DeleteFunc(parts, func(p string) bool { return p == "" }); len(parts) > 0 {
+		parts = slices.DeleteFunc(parts, func(p string) bool { return p == "" })
+		if len(parts) > 0 {
 			fmt.Fprintf(&b, "%-10s %s\n", printable(name), printable(strings.Join(parts, ", ")))
 		}
 	}
@@ -57,7 +58,8 @@ func statusText(s status.Status) string {
 		for _, p := range w.Peers {
 			row("peer", p.Name, p.Role)
 		}
-		if row("done", tally(w.Counts)...); s.Role != "ap" {
+		row("done", tally(w.Counts)...)
+		if s.Role != "ap" {
 			row("store", count(s.Store.Items, "item"), bytesText(s.Store.Bytes), s.Store.Problem)
 			return b.String()
 		}

@@ -26,7 +26,8 @@ func (c benchCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	cfg := bench.Config{Rounds: c.Rounds}
-	if cfg.Tools, err = bench.FindTools(rows); err != nil {
+	cfg.Tools, err = bench.FindTools(rows)
+	if err != nil {
 		return err
 	}
 	if err := testbed.Enter(); err != nil {
@@ -37,7 +38,8 @@ func (c benchCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, binaries.Close()) }()
-	if cfg.Programs, err = testbed.FindPrograms(ctx, binaries); err != nil {
+	cfg.Programs, err = testbed.FindPrograms(ctx, binaries)
+	if err != nil {
 		return err
 	}
 

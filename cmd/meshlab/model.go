@@ -93,7 +93,8 @@ func (c modelCommand) simulate(ctx context.Context, costs *report.Costs) error {
 		return err
 	}
 	study := sim.Study{FirstSeed: 1, Seeds: c.Simulate}
-	if study.Cases, err = costs.Cases(set); err != nil {
+	study.Cases, err = costs.Cases(set)
+	if err != nil {
 		return err
 	}
 	var finish func()

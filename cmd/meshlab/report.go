@@ -58,7 +58,8 @@ func (c reportCommand) Run(ctx context.Context) (err error) {
 	var finish func()
 	plan.Study.Watch.Progress, finish = progress("simulating", plan.Study.Length())
 	done, err := plan.Run(ctx, journal)
-	if finish(); err != nil {
+	finish()
+	if err != nil {
 		return err
 	}
 	if err := done.Save(c.Out); err != nil {

@@ -54,7 +54,8 @@ func (f scenarioFlags) axes() ([]scenario.Axis, error) {
 	if len(f.Case) > 0 {
 		axis := make(scenario.Axis, len(f.Case))
 		for i, text := range f.Case {
-			if axis[i], err = parseSettings("--case", strings.Fields(text)); err != nil {
+			axis[i], err = parseSettings("--case", strings.Fields(text))
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -69,7 +70,8 @@ func (f scenarioFlags) axes() ([]scenario.Axis, error) {
 func parseSettings(flag string, texts []string) (settings []scenario.Setting, err error) {
 	settings = make([]scenario.Setting, len(texts))
 	for i, text := range texts {
-		if settings[i], err = scenario.ParseSetting(text); err != nil {
+		settings[i], err = scenario.ParseSetting(text)
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", flag, err)
 		}
 	}

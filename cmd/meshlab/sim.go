@@ -26,7 +26,8 @@ func (c simCommand) Run(ctx context.Context) (err error) {
 		return c.printScenario()
 	}
 	study := sim.Study{FirstSeed: c.Seed, Seeds: c.Seeds}
-	if study.Cases, err = c.cases(); err != nil {
+	study.Cases, err = c.cases()
+	if err != nil {
 		return err
 	}
 	out, finish := bufio.NewWriter(os.Stdout), func() {}
@@ -39,7 +40,8 @@ func (c simCommand) Run(ctx context.Context) (err error) {
 		study.Watch.Progress, finish = progress("simulating", study.Length())
 	}
 	results, err := study.Run(ctx)
-	if finish(); err == nil {
+	finish()
+	if err == nil {
 		err = c.print(out, results)
 	}
 	return errors.Join(err, out.Flush())

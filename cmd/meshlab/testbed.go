@@ -20,7 +20,8 @@ type testbedCommand struct {
 func (c testbedCommand) Run(ctx context.Context) (err error) {
 	// Real daemons would disturb each other's timing, so there is one worker.
 	study := sim.Study{FirstSeed: c.Seed, Seeds: c.Seeds, Workers: 1}
-	if study.Cases, err = c.cases(); err != nil {
+	study.Cases, err = c.cases()
+	if err != nil {
 		return err
 	}
 	for _, one := range study.Cases {
@@ -44,7 +45,8 @@ func (c testbedCommand) Run(ctx context.Context) (err error) {
 	results, err := study.RunWith(ctx, func(ctx context.Context, s *scenario.Scenario, seed uint64) (measure.Metrics, error) {
 		return trial.Run(ctx, programs, s, seed, advance)
 	})
-	if finish(); err != nil {
+	finish()
+	if err != nil {
 		return err
 	}
 	return c.print(os.Stdout, results)

@@ -166,7 +166,8 @@ func testForwarding(t *testing.T) {
 	bare := tap(t, 0, func(radio.Frame) {})
 	flood := func() { bare.Send([]radio.Frame{{Peer: wire.Broadcast, Payload: []byte(probe)}}) }
 	await(t, func() error {
-		if flood(); probes.Load() == 0 {
+		flood()
+		if probes.Load() == 0 {
 			return errors.New("the kernel does not forward")
 		}
 		return nil

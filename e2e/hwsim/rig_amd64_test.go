@@ -130,7 +130,8 @@ func start(t *testing.T, i int, keyDir string, flags ...string) *node {
 		}
 	})}
 	t.Cleanup(func() {
-		if n.stop(); t.Failed() {
+		n.stop()
+		if t.Failed() {
 			t.Logf("wlan%d:\n%s", i, sh(t, "tail -n 30 %s; iw dev wlan%d info; iw dev wlan%[2]d link", log.Name(), i))
 		}
 		log.Close()

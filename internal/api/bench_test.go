@@ -43,7 +43,8 @@ func hit(b *testing.B, s server, size int) {
 	for b.Loop() {
 		for line := []byte(nil); string(line) != "\r\n"; {
 			var err error
-			if line, err = in.ReadSlice('\n'); err != nil {
+			line, err = in.ReadSlice('\n')
+			if err != nil {
 				b.Fatal(err)
 			}
 		}

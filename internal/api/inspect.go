@@ -45,7 +45,8 @@ func (h *handler) list(w http.ResponseWriter, r *http.Request) {
 	}
 	limit := MaxPage
 	if text := query.Get("limit"); text != "" {
-		if limit, err = strconv.Atoi(text); err != nil || limit < 1 {
+		limit, err = strconv.Atoi(text)
+		if err != nil || limit < 1 {
 			refuse(w, http.StatusBadRequest, fmt.Sprintf("limit %q is not a number from 1 to %d", text, MaxPage))
 			return
 		}

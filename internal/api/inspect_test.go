@@ -59,7 +59,8 @@ func TestListPages(t *testing.T) {
 		for _, it := range page.Items {
 			got = append(got, it.Key)
 		}
-		if got = append(got, page.Next); !slices.Equal(got, want) {
+		got = append(got, page.Next)
+		if !slices.Equal(got, want) {
 			t.Errorf("%s: got %q, want %q", query, got, want)
 		}
 	}

@@ -40,7 +40,8 @@ func TestOnlyLocalProgramsChangePins(t *testing.T) {
 	} {
 		method, target, _ := strings.Cut(c.request, " ")
 		r, w := httptest.NewRequestWithContext(t.Context(), method, target, nil), httptest.NewRecorder()
-		if r.Host, r.RemoteAddr = "localhost", c.from; c.header != "" {
+		r.Host, r.RemoteAddr = "localhost", c.from
+		if c.header != "" {
 			r.Header.Set(c.header, "x")
 		}
 		var changes pinCounter

@@ -59,7 +59,8 @@ func (h *handler) find(ctx context.Context, s selection) (Page, error) {
 		if err != nil || len(found) > s.limit || len(items) < MaxPage {
 			return s.page(found), err
 		}
-		if s.after = items[len(items)-1].Key; scanned >= maxScan || time.Since(began) > maxScanTime {
+		s.after = items[len(items)-1].Key
+		if scanned >= maxScan || time.Since(began) > maxScanTime {
 			return Page{Items: neverNull(found), Next: s.after}, nil
 		}
 	}

@@ -27,7 +27,8 @@ func TestShutdownFinishesWhatItCanAndAnswersTheRest(t *testing.T) {
 	waiting := make(chan struct{})
 	store := &apitest.Store{Before: func(request context.Context, key string) error {
 		waiting <- struct{}{}
-		if <-ctx.Done(); key == "stuck" {
+		<-ctx.Done()
+		if key == "stuck" {
 			<-request.Done()
 		}
 		return request.Err()

@@ -81,7 +81,8 @@ func TestBoxesTalkAndReconnect(t *testing.T) {
 			t.Fatalf("joined %+v and %+v", below, above)
 		}
 		for _, data := range [][]byte{{1}, bytes.Repeat([]byte{2}, wire.MaxBackhaulMessage)} {
-			if ap.Transmit(engine.Transmit{Conn: above.Conn, Data: data}); !bytes.Equal(next[engine.Received](t, gfa).Data, data) {
+			ap.Transmit(engine.Transmit{Conn: above.Conn, Data: data})
+			if !bytes.Equal(next[engine.Received](t, gfa).Data, data) {
 				t.Fatalf("a message of %d bytes was changed", len(data))
 			}
 		}

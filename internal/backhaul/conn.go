@@ -59,7 +59,8 @@ func (n *Network) carry(ctx context.Context, t *tls.Conn, deliver func(engine.Ev
 		deliver(engine.Received{Conn: c.id, Data: data})
 	}))
 	writer.Wait()
-	if err = context.Cause(ctx); !heard {
+	err = context.Cause(ctx)
+	if !heard {
 		return fmt.Errorf("%w: %q ended it before saying anything; is either name revoked? %w", errHandshake, peer.Name, err)
 	}
 	n.log.Info("disconnected", "role", peer.Role.String(), "name", peer.Name, "why", err)

@@ -77,7 +77,8 @@ func TestTimersAgainstAList(t *testing.T) {
 			"": func(t *rapid.T) {
 				next := Never
 				for id, timer := range timers {
-					if next = min(next, dueOf(id)); timer.Pending() != (dueOf(id) != Never) {
+					next = min(next, dueOf(id))
+					if timer.Pending() != (dueOf(id) != Never) {
 						t.Fatalf("timer %d is due at %v, but Pending is %v", id, dueOf(id), timer.Pending())
 					}
 				}
@@ -101,7 +102,8 @@ func TestATimerMayChangeTimers(t *testing.T) {
 	})
 	cancelled.After(2)
 	clock.Set(5)
-	if clock.Fire(); got != "ab" {
+	clock.Fire()
+	if got != "ab" {
 		t.Errorf("ran %q, want ab", got)
 	}
 }
@@ -111,7 +113,8 @@ func TestFireAtTheEndOfTime(t *testing.T) {
 	runs := 0
 	clock.After(time.Hour, func() { runs++ })
 	clock.Set(Never) // what Set(Next()) comes to on an idle clock
-	if clock.Fire(); runs != 1 {
+	clock.Fire()
+	if runs != 1 {
 		t.Errorf("the timer ran %d times", runs)
 	}
 }

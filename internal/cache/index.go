@@ -81,7 +81,8 @@ func (x *Index) First(n int, keep func(*Entry) bool) []string {
 		if beyond != "" && key >= beyond || !keep(e) {
 			continue
 		}
-		if found = append(found, key); len(found)/2 > n {
+		found = append(found, key)
+		if len(found)/2 > n {
 			slices.Sort(found)
 			found, beyond = found[:n], found[n]
 		}
@@ -129,7 +130,8 @@ func (x *Index) Remove(key string) {
 	delete(x.entries, key)
 	x.dequeue(e)
 	x.bytes -= x.limits.Cost(e.Meta)
-	if x.bodies[e.Hash]--; x.bodies[e.Hash] == 0 {
+	x.bodies[e.Hash]--
+	if x.bodies[e.Hash] == 0 {
 		delete(x.bodies, e.Hash)
 	}
 }

@@ -80,7 +80,8 @@ func checkLedger(t *rapid.T, perfect bool) {
 		},
 		"report": func(t *rapid.T) {
 			r := tr.report(max(last-tick*time.Duration(rapid.IntRange(0, 5).Draw(t, "overlap")), started))
-			if last, sent = r.stamp.At, append(sent, r); perfect || rapid.Bool().Draw(t, "heard") {
+			last, sent = r.stamp.At, append(sent, r)
+			if perfect || rapid.Bool().Draw(t, "heard") {
 				hear(r)
 			}
 		},
@@ -133,12 +134,14 @@ func TestAFullLedgerIsAppliedBeforeItIsForgotten(t *testing.T) {
 		for i := range wire.MaxChanges {
 			ch.List = append(ch.List, wire.Change{Key: wire.KeyTag(int(at/tick)*wire.MaxChanges + i), At: at})
 		}
-		if l.Cover(x, signed(wire.Stamp{Epoch: 1, At: at}, ch), boot.Time(at)); l.Len() > MaxLedger {
+		l.Cover(x, signed(wire.Stamp{Epoch: 1, At: at}, ch), boot.Time(at))
+		if l.Len() > MaxLedger {
 			t.Fatalf("the ledger holds %d changes", l.Len())
 		}
 	}
 	l.Apply(changed)
-	if l.Apply(kept); !changed.Replaced || kept.Replaced || kept.AsOf != boot.Time(last) {
+	l.Apply(kept)
+	if !changed.Replaced || kept.Replaced || kept.AsOf != boot.Time(last) {
 		t.Errorf("got %+v and %+v", changed, kept)
 	}
 }

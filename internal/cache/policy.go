@@ -113,7 +113,8 @@ func (x *Index) requeue(e *Entry, distance int) {
 
 func (x *Index) enqueue(e *Entry) {
 	// An absence is not what anyone pinned, and there is no end to them.
-	if e.pinned = !e.Absent && x.Pinned(e.Key); e.pinned {
+	e.pinned = !e.Absent && x.Pinned(e.Key)
+	if e.pinned {
 		x.pinnedBytes += x.limits.Cost(e.Meta)
 		x.pinnedItems++
 		return

@@ -57,7 +57,8 @@ func (c *paperCache) put(s *slot) (evicted []string, ok bool) {
 		bytes := s.size
 		var free []*slot
 		for _, other := range slots {
-			if bytes += other.size; !c.pinned(other.key) {
+			bytes += other.size
+			if !c.pinned(other.key) {
 				free = append(free, other)
 			}
 		}
@@ -112,14 +113,16 @@ func checkPolicy(t *rapid.T, replacement Replacement) {
 		"receive": receive, "receive more": receive, "receive again": receive,
 		"use": func(t *rapid.T) {
 			if s := c.slots[keys.Draw(t, "key")]; s != nil {
-				if x.Touch(x.Get(s.key)); replacement == LRU {
+				x.Touch(x.Get(s.key))
+				if replacement == LRU {
 					c.update(s, s.delta)
 				}
 			}
 		},
 		"lend": func(t *rapid.T) {
 			if s, far := c.slots[keys.Draw(t, "key")], hops.Draw(t, "hops"); s != nil {
-				if x.Lend(x.Get(s.key), far, c.now); replacement == LRU || far >= c.Admission {
+				x.Lend(x.Get(s.key), far, c.now)
+				if replacement == LRU || far >= c.Admission {
 					c.update(s, min(s.delta, far))
 				}
 			}

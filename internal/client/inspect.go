@@ -48,7 +48,8 @@ func (c *Client) List(ctx context.Context, prefix string) iter.Seq2[status.Item,
 					return
 				}
 			}
-			if after = page.Next; after == "" {
+			after = page.Next
+			if after == "" {
 				return
 			}
 		}

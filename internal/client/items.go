@@ -49,7 +49,8 @@ func (c *Client) Get(ctx context.Context, key string, d fresh.Directives) (*Item
 		Size: resp.ContentLength, Type: resp.Header.Get("Content-Type"), Age: fresh.Unknown,
 		body: resp.Body, etag: resp.Header.Get("ETag"), sum: sha256.New(),
 	}
-	if it.Version, err = c.version(resp); err != nil {
+	it.Version, err = c.version(resp)
+	if err != nil {
 		resp.Body.Close()
 		return nil, err
 	}

@@ -108,7 +108,8 @@ func flagText(v any) (string, bool) {
 		parts := make([]string, len(v))
 		for i, element := range v {
 			var ok bool
-			if parts[i], ok = flagText(element); !ok {
+			parts[i], ok = flagText(element)
+			if !ok {
 				return "", false
 			}
 		}

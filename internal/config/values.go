@@ -131,7 +131,8 @@ func durationWithin(least, most time.Duration) func(string) (time.Duration, erro
 var levels = []string{"debug", "info", "warn", "error"}
 
 func parseLevel(s string) (level slog.Level, err error) {
-	if s, err = oneOf(s, levels); err == nil {
+	s, err = oneOf(s, levels)
+	if err == nil {
 		err = level.UnmarshalText([]byte(s))
 	}
 	return level, err

@@ -17,7 +17,8 @@ func listOf(parse func(string) (string, error)) func(string) ([]string, error) {
 	return func(s string) (list []string, err error) {
 		for word := range strings.FieldsFuncSeq(strings.ToLower(s), func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
 			if word != api.Any {
-				if word, err = parse(word); err != nil {
+				word, err = parse(word)
+				if err != nil {
 					return nil, err
 				}
 			}

@@ -61,11 +61,13 @@ func (g *gateway) Read(ctx context.Context, key string, want fresh.Directives) (
 	err := item.ErrGone
 	for try := 0; try < maxRereads && errors.Is(err, item.ErrGone); try++ {
 		var result fresh.Result
-		if result, err = g.choose(ctx, key, want); err != nil {
+		result, err = g.choose(ctx, key, want)
+		if err != nil {
 			break
 		}
 		var body item.Body
-		if body, err = g.open(ctx, result.Meta); err == nil {
+		body, err = g.open(ctx, result.Meta)
+		if err == nil {
 			return result, body, nil
 		}
 	}

@@ -74,7 +74,8 @@ func consult[T any](ctx context.Context, calls *originCalls, ask func(context.Co
 		calls.stuck.Add(1)
 		go func() {
 			defer calls.stuck.Add(-1)
-			if <-done; err == nil && discard != nil {
+			<-done
+			if err == nil && discard != nil {
 				discard(result)
 			}
 		}()

@@ -55,7 +55,8 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	}
 	n.perform = n.performEffect
 	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost}
-	if n.pinner, err = pin.Open(pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}, n); err != nil {
+	n.pinner, err = pin.Open(pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}, n)
+	if err != nil {
 		return err
 	}
 	limits.Pins = n.pinner.Protected()

@@ -24,7 +24,8 @@ func TestLearntRangeSurvivesARestart(t *testing.T) {
 	if got := d.engineConfig(seal.Key{}).Range; got != 120 {
 		t.Errorf("the next run starts from %v m", got)
 	}
-	if d.cfg.Range = 80; d.engineConfig(seal.Key{}).Range != 80 {
+	d.cfg.Range = 80
+	if d.engineConfig(seal.Key{}).Range != 80 {
 		t.Error("the file beats --range")
 	}
 }

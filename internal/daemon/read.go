@@ -26,8 +26,10 @@ type answer struct {
 func (n *node) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
 	var a answer
 	for range maxRereads {
-		if a = n.readOnce(ctx, key, want); a.body != nil {
-			if a.err = a.body.Verify(); a.err != nil {
+		a = n.readOnce(ctx, key, want)
+		if a.body != nil {
+			a.err = a.body.Verify()
+			if a.err != nil {
 				a.body.Close()
 			}
 		}

@@ -123,7 +123,8 @@ func TestFramesAreSorted(t *testing.T) {
 	} {
 		var got Air
 		c.frame.Peer = peer
-		if got.note(ours, self, c.frame); got != c.want {
+		got.note(ours, self, c.frame)
+		if got != c.want {
 			t.Errorf("%x: got %+v, want %+v", c.frame.Payload, got, c.want)
 		}
 	}

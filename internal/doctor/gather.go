@@ -37,7 +37,8 @@ func Gather(ctx context.Context, cfg config.Common, running *status.Status, wait
 		return f
 	}
 	var err error
-	if f.WiFi, err = lookAtWiFi(f.Iface); err != nil && f.Exists && !errors.Is(err, wifi.ErrNotWiFi) {
+	f.WiFi, err = lookAtWiFi(f.Iface)
+	if err != nil && f.Exists && !errors.Is(err, wifi.ErrNotWiFi) {
 		f.WiFiErr = "cannot examine " + f.Iface + ": " + err.Error()
 	}
 	f.NetRaw, f.NetAdmin = daemonCapable(unix.CAP_NET_RAW), daemonCapable(unix.CAP_NET_ADMIN)
@@ -77,10 +78,12 @@ func lookAtWiFi(name string) (*WiFi, error) {
 	}
 	defer conn.Close()
 	w := new(WiFi)
-	if w.Interface, err = conn.Interface(name); err != nil {
+	w.Interface, err = conn.Interface(name)
+	if err != nil {
 		return nil, err
 	}
-	if w.Abilities, err = conn.Abilities(w.Interface); err != nil {
+	w.Abilities, err = conn.Abilities(w.Interface)
+	if err != nil {
 		return nil, err
 	}
 	w.SoftBlock, w.HardBlock = w.Blocked()

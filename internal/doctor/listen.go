@@ -36,14 +36,16 @@ func listen(ctx context.Context, iface, keyDir string, wait time.Duration) (air 
 	defer stop()
 	var self wire.Addr
 	onLink := func(l radio.Link) {
-		if self = l.Addr; !l.Up {
+		self = l.Addr
+		if !l.Up {
 			air.Deaf = linkDown
 			stop()
 		}
 	}
 	err = radio.New(iface, quiet).Run(ctx, onLink, func(frames []radio.Frame) {
 		for _, f := range frames {
-			if air.note(k.Mesh, self, f); air.Members > 0 {
+			air.note(k.Mesh, self, f)
+			if air.Members > 0 {
 				stop()
 			}
 		}
@@ -72,7 +74,8 @@ func (a *Air) note(mesh seal.Key, to wire.Addr, f radio.Frame) {
 // awaitFix reads the position source as a daemon would.
 func awaitFix(ctx context.Context, cfg config.Common, wait time.Duration) (source, problem string) {
 	receiver := gps.New(gps.Config{Path: cfg.GPS, Baud: cfg.GPSBaud, Position: cfg.Position}, quiet)
-	if source, problem = receiver.State(); problem == "" {
+	source, problem = receiver.State()
+	if problem == "" {
 		return source, ""
 	}
 	ctx, stop := context.WithTimeout(ctx, min(wait, gpsTime))

@@ -194,7 +194,8 @@ func (a *Authority) validate(req *wire.Request) {
 			return
 		}
 		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}
-		if a.scheme.Vouch(req, ack); ack.Changes != nil {
+		a.scheme.Vouch(req, ack)
+		if ack.Changes != nil {
 			ack.Proof.Changes = ack.Changes.Digest()
 		}
 		if found.Lifetime.Set {

@@ -40,7 +40,8 @@ func (n *Node) date(e *cache.Entry) {
 	if e.AsOf == cache.Undated {
 		e.AsOf = min(n.anchors.Date(e.Current()), now)
 	}
-	if n.ledger.Apply(e); e.Leased > 0 {
+	n.ledger.Apply(e)
+	if e.Leased > 0 {
 		e.AsOf = max(e.AsOf, min(e.Leased, now))
 	}
 }
@@ -107,7 +108,8 @@ func (n *Node) keep(e *cache.Entry, stage StageID) {
 }
 
 func (n *Node) touch(e *cache.Entry) {
-	if n.cache.Touch(e); n.clock.Since(e.Saved) > touchGap {
+	n.cache.Touch(e)
+	if n.clock.Since(e.Saved) > touchGap {
 		n.keep(e, 0)
 	}
 }

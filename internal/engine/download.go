@@ -104,7 +104,8 @@ func (n *Node) newDownload(b transfer.Body) *download {
 // release pauses the download once nobody wants it. A later read resumes it.
 func (d *download) release(r *read) {
 	if i := slices.IndexFunc(d.waiters, func(w waiter) bool { return w.read == r }); i >= 0 {
-		if d.waiters = slices.Delete(d.waiters, i, i+1); len(d.waiters) == 0 {
+		d.waiters = slices.Delete(d.waiters, i, i+1)
+		if len(d.waiters) == 0 {
 			d.rest()
 		}
 	}
@@ -185,7 +186,8 @@ func (d *download) failed(err error) {
 	}
 	for _, r := range d.close() {
 		r.onlyAP, r.validated = true, false
-		switch r.corrupt++; {
+		r.corrupt++
+		switch {
 		case !corrupt:
 			n.giveUp(r, fresh.Storage, fmt.Sprintf("this node cannot store the body: %v", err))
 		case r.corrupt >= maxCorrupt:

@@ -75,7 +75,8 @@ func (m *mesh) wantSaid(n int, pattern string) {
 // awaitSaid runs until a little after the next message that matches.
 func (m *mesh) awaitSaid(pattern string) {
 	m.t.Helper()
-	if m.hush(); !m.Await(5*time.Minute, func() bool { return m.count(pattern) > 0 }) {
+	m.hush()
+	if !m.Await(5*time.Minute, func() bool { return m.count(pattern) > 0 }) {
 		m.t.Fatalf("no message matches %q", pattern)
 	}
 	m.Run(100 * time.Millisecond)

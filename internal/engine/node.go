@@ -156,7 +156,8 @@ func (n *Node) relays() bool { return !n.policy.settings.SingleHop }
 func (n *Node) routeChanged() {
 	wasLive := n.policy.live
 	n.askPolicy()
-	if n.tellScheme(); wasLive && n.policy.live {
+	n.tellScheme()
+	if wasLive && n.policy.live {
 		n.scheme.HandedOff()
 	}
 	n.reconsider(func(r *read) bool {

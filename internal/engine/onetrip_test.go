@@ -184,7 +184,8 @@ func TestASharedTripDoesNotVouchForAWriteInProgress(t *testing.T) {
 	m.DB.Write("k", body, func(item.Meta, error) { written = true })
 	m.ap.Disk.Delay = nil
 	m.Run(6 * time.Second)
-	if m.check(m.readAll(n, []string{"other", "k"}, 0)[1], body, fresh.AP); written {
+	m.check(m.readAll(n, []string{"other", "k"}, 0)[1], body, fresh.AP)
+	if written {
 		t.Error("the write was no longer in progress")
 	}
 }
@@ -229,7 +230,8 @@ func TestALargeTransferDoesNotStarveSmallReads(t *testing.T) {
 		t.Fatal("the large read ended too soon to be in the way")
 	}
 	m.Await(5*time.Minute, func() bool { return o != nil })
-	if m.check(*o, large, fresh.AP); slowest > took(*o)/25 {
+	m.check(*o, large, fresh.AP)
+	if slowest > took(*o)/25 {
 		t.Errorf("a small read took %v beside a large one of %v", slowest, took(*o))
 	}
 }

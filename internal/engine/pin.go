@@ -72,7 +72,8 @@ func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Gap, boo
 	if own == nil {
 		return gap, true
 	}
-	if gap.Held = !own.Absent; gap.Held {
+	gap.Held = !own.Absent
+	if gap.Held {
 		gap.Growth = gap.Growth.Minus(n.cache.SpaceOf(own.Meta))
 	}
 	switch {

@@ -86,7 +86,8 @@ func (n *Node) takePolicy(claim *wire.Policy) {
 }
 
 func (n *Node) adopt(s schemes.Settings) {
-	if n.policy.live = false; n.scheme != nil {
+	n.policy.live = false
+	if n.scheme != nil {
 		// Even if it was not live: a report of the new AP may have set it to work.
 		n.scheme.Connected(false)
 	}

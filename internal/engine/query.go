@@ -44,7 +44,8 @@ func (n *Node) ask(r *read, own *cache.Entry) {
 }
 
 func (q *query) release(r *read) {
-	if q.reads = slices.DeleteFunc(q.reads, func(other *read) bool { return other == r }); len(q.reads) == 0 {
+	q.reads = slices.DeleteFunc(q.reads, func(other *read) bool { return other == r })
+	if len(q.reads) == 0 {
 		q.timer.Stop()
 		q.n.forgetQuestions(q.nonces)
 		delete(q.n.queries, q.key)

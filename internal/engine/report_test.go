@@ -76,7 +76,8 @@ func TestAReportLongerThanAFrame(t *testing.T) {
 		}
 		m.Run(time.Second / 2)
 		m.check(n.Get("kept", byScheme), kept, fresh.Local)
-		if m.wantSaid(0, "  (request|cache_update)"); m.count(`^ap > \*  fragment`) < 3 {
+		m.wantSaid(0, "  (request|cache_update)")
+		if m.count(`^ap > \*  fragment`) < 3 {
 			t.Fatalf("the report was not sent in pieces: %q", m.said)
 		}
 		m.read(n, "changed", body, fresh.AP, 1)

@@ -45,7 +45,8 @@ func TestABodyThatNeverComesIsNotAskedForAtFullSpeed(t *testing.T) {
 				}
 			}
 		}
-		if r.refused(n.Get("k", strong), fresh.Timeout); lookups > 20 {
+		r.refused(n.Get("k", strong), fresh.Timeout)
+		if lookups > 20 {
 			r.t.Errorf("the AP was asked %d times", lookups)
 		}
 	})

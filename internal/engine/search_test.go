@@ -44,7 +44,8 @@ func TestNCISSearchesNoFurtherThanTheNearestCopyOnThePath(t *testing.T) {
 	o := m.read(n[3], "k", body, fresh.Peer, 2)
 	m.Run(time.Second)
 	m.wantSaid(1, `^n4 > \*  request .* reach=2`)
-	if m.wantSaid(3, `\*  request`); o.Hops != 2 {
+	m.wantSaid(3, `\*  request`)
+	if o.Hops != 2 {
 		t.Errorf("the body came %d hops", o.Hops)
 	}
 	m.read(n[3], "k", body, fresh.Local, 1)

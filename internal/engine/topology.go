@@ -53,7 +53,8 @@ func (t *topology) set(addr wire.Addr, b branch) {
 	if t.branches == nil {
 		t.branches = map[wire.Addr]branch{}
 	}
-	if t.branches[addr] = b; len(t.branches) <= maxTopology {
+	t.branches[addr] = b
+	if len(t.branches) <= maxTopology {
 		return
 	}
 	oldest := addr

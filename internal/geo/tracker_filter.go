@@ -59,7 +59,8 @@ func (k *filter) update(f Fix, dt float64) {
 	mean := k.vel
 	k.sinceMeasured += dt
 	if v, ok := f.velocity(); ok {
-		if mean = v; k.measured() {
+		mean = v
+		if k.measured() {
 			mean = k.vel.Add(v).Scale(0.5)
 		}
 		k.vel, k.sinceMeasured = v, 0

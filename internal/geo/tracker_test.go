@@ -46,7 +46,8 @@ func (j *journey) travel(v Vec, fixes int) {
 		}
 		j.Observe(j.now, f)
 		j.m, _ = j.Motion(j.now)
-		if j.announced = j.announced.After(j.period); j.m.Strays(j.announced) {
+		j.announced = j.announced.After(j.period)
+		if j.m.Strays(j.announced) {
 			j.announced = j.m
 			j.updates++
 		}
@@ -165,10 +166,12 @@ func TestPoorFirstFixIsCorrected(t *testing.T) {
 	j := newJourney(1, 0, true)
 	j.travel(Vec{}, 1)
 	j.truth = j.truth.Move(Vec{East: 25})
-	if j.travel(Vec{}, 60); j.miss() < 24 || j.m.Error < 24 {
+	j.travel(Vec{}, 60)
+	if j.miss() < 24 || j.m.Error < 24 {
 		t.Errorf("after a minute: %.1f m off, stated as %.1f m", j.miss(), j.m.Error)
 	}
-	if j.travel(Vec{}, 180); j.miss() > 2 || j.updates != 1 {
+	j.travel(Vec{}, 180)
+	if j.miss() > 2 || j.updates != 1 {
 		t.Errorf("after four: %.1f m off, %d updates", j.miss(), j.updates)
 	}
 }

@@ -42,7 +42,8 @@ func (s *Source) open(ctx context.Context) (stream, error) {
 	default:
 		s.search.dwell = s.timing.dwell
 		s.search.restart(time.Now())
-		if in.tune, err = openPort(path, s.search.rate()); err != nil {
+		in.tune, err = openPort(path, s.search.rate())
+		if err != nil {
 			s.search.tries = 0 // the rate may be what this adapter refuses
 		}
 		in.ReadCloser = in.tune

@@ -124,7 +124,8 @@ func (d *gpsdDecoder) take(tpv gpsdReport, emit func(Reading)) {
 	if !r.Valid() {
 		return
 	}
-	if d.others++; d.device != "" && tpv.Device != d.device && d.others < deviceLoyalty {
+	d.others++
+	if d.device != "" && tpv.Device != d.device && d.others < deviceLoyalty {
 		return
 	}
 	d.device, d.others = tpv.Device, 0

@@ -35,7 +35,8 @@ func (d *nmeaDecoder) feed(p []byte, emit func(Reading)) {
 			d.line = d.line[:0]
 		default:
 			// A checksum ends a sentence: the line ending may never come.
-			if d.line = append(d.line, b); d.hasChecksum() {
+			d.line = append(d.line, b)
+			if d.hasChecksum() {
 				d.endLine(emit)
 			}
 		}

@@ -143,7 +143,8 @@ func TestBaudSearchKeepsAWorkingRateThroughSilence(t *testing.T) {
 	b, now := baudSearch{dwell: time.Second}, time.Unix(0, 0)
 	b.restart(now)
 	for range 3 * len(rates) {
-		if now = now.Add(4 * time.Second); !b.step(now, false, false) {
+		now = now.Add(4 * time.Second)
+		if !b.step(now, false, false) {
 			t.Fatal("the search stopped")
 		}
 	}

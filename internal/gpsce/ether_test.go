@@ -147,7 +147,8 @@ func (n *node) Send(to wire.Addr, m wire.Message) {
 func (n *node) Relays() bool { return true }
 
 func (n *node) RouteChanged() {
-	if n.changes++; !n.connected {
+	n.changes++
+	if !n.connected {
 		n.losses++
 	}
 	at := n

@@ -83,7 +83,8 @@ func TestMakeBeforeBreak(t *testing.T) {
 				t.Fatalf("seed %d: at %v the walker has no working link", seed, e.clock.Now())
 			}
 		}
-		if walker.wantRoute(last, 3); walker.losses != 0 || walker.changes != 2 {
+		walker.wantRoute(last, 3)
+		if walker.losses != 0 || walker.changes != 2 {
 			t.Errorf("seed %d: %d losses and %d changes, want 0 and 2", seed, walker.losses, walker.changes)
 		}
 	}
@@ -97,7 +98,8 @@ func TestMovingToAShorterRoute(t *testing.T) {
 	n.wantRoute(relay, 2)
 	e.cut(ap, n, false)
 	e.run(slowHello * 12 / 10)
-	if n.wantRoute(ap, 1); n.losses != 0 {
+	n.wantRoute(ap, 1)
+	if n.losses != 0 {
 		t.Error("the route was lost on the way")
 	}
 }
@@ -118,7 +120,8 @@ func TestAOneWayLinkIsNotUsed(t *testing.T) {
 	ap, relay, n := e.add(0, 0), e.add(100, 0), e.add(200, 0)
 	e.deaf[[2]*node{n, ap}] = true
 	e.run(5 * time.Minute)
-	if n.wantRoute(relay, 2); n.changes != 1 {
+	n.wantRoute(relay, 2)
+	if n.changes != 1 {
 		t.Errorf("the route changed %d times", n.changes)
 	}
 }

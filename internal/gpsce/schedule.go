@@ -76,7 +76,8 @@ func (r *Router) misleading() bool {
 // watch looks for another route before ours breaks, and checks on a parent
 // that has been silent for too long.
 func (r *Router) watch() {
-	if r.review(); r.parent == nil {
+	r.review()
+	if r.parent == nil {
 		return
 	}
 	now := r.clock.Now()

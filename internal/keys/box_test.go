@@ -18,7 +18,8 @@ func delegated(t *testing.T, role wire.Role) (root AP, dir string, files []strin
 	if err == nil {
 		root, err = LoadAP(filepath.Join(dir, "root"))
 	}
-	if dir = filepath.Join(dir, "box"); err == nil {
+	dir = filepath.Join(dir, "box")
+	if err == nil {
 		files, err = root.Delegate(dir, role, "box-1")
 	}
 	if err != nil {

@@ -38,7 +38,8 @@ func ParseEnrolment(raw []byte) (Node, error) {
 	}
 	found := map[kind][keySize]byte{}
 	for i, line := range strings.Split(string(text), "\n") {
-		if line = strings.TrimSpace(line); line == "" {
+		line = strings.TrimSpace(line)
+		if line == "" {
 			continue
 		}
 		k, ok := kindOf(line)

@@ -74,7 +74,8 @@ func (k kind) load(dir string) (key [keySize]byte, err error) {
 	if err != nil {
 		return key, err
 	}
-	if key, err = k.decode(line); err != nil {
+	key, err = k.decode(line)
+	if err != nil {
 		return key, fmt.Errorf("%s %w", path, err)
 	}
 	return key, nil

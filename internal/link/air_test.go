@@ -52,7 +52,8 @@ func (m *air) run(d time.Duration) {
 	for end := m.clock.Now().Add(d); ; m.clock.Fire() {
 		m.a.Flush()
 		m.b.Flush()
-		if m.clock.Set(min(end, m.clock.Next())); m.clock.Next() > end {
+		m.clock.Set(min(end, m.clock.Next()))
+		if m.clock.Next() > end {
 			return
 		}
 	}
@@ -94,7 +95,8 @@ func (n *node) want(messages ...wire.Message) {
 	}
 	for _, m := range n.got {
 		key := string(wire.Append(nil, m))
-		if due[key]--; due[key] < 0 {
+		due[key]--
+		if due[key] < 0 {
 			n.air.t.Fatalf("a %v came twice, or was never sent", m.Kind())
 		}
 	}
@@ -109,7 +111,8 @@ func (n *node) SendPacket(to wire.Addr, _ wire.Kind, p *wire.Packet) {
 	if size > n.mtu {
 		m.t.Fatalf("a frame of %d bytes is past the MTU of %d", size, n.mtu)
 	}
-	if n.frames++; p.Reliable {
+	n.frames++
+	if p.Reliable {
 		n.reliable++
 	}
 	m.free = max(m.free, m.clock.Now()).Add(100*time.Microsecond + time.Duration(size)*8*time.Microsecond/6)

@@ -80,7 +80,8 @@ func (r *reassembler) add(now boot.Time, from wire.Addr, f *wire.Fragment) []byt
 	p.parts[f.Index], p.touched = bytes.Clone(f.Data), now // a part must not pin its whole frame
 	p.size += len(f.Data)
 	r.bytes += len(f.Data)
-	if p.missing--; p.missing == 0 {
+	p.missing--
+	if p.missing == 0 {
 		r.remove(i)
 		return bytes.Join(p.parts, nil)
 	}

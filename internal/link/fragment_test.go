@@ -64,10 +64,12 @@ func TestFragmentsDoNotOutliveTheirSender(t *testing.T) {
 func TestAMessagePastTheLimitIsRefused(t *testing.T) {
 	m, a, b := newAir(t, 1, MinMTU, MinMTU)
 	huge := long(1, 2*wire.MaxMessage)
-	if a.Cast(b.addr, huge); a.Send(b.addr, huge) {
+	a.Cast(b.addr, huge)
+	if a.Send(b.addr, huge) {
 		t.Error("Send takes what no neighbour could read")
 	}
-	if m.settle(); a.frames != 0 {
+	m.settle()
+	if a.frames != 0 {
 		t.Errorf("%d frames were sent", a.frames)
 	}
 }
@@ -89,7 +91,8 @@ func TestUnfinishedMessagesAreBounded(t *testing.T) {
 		if len(r.partial) > maxPartial || held > 2<<20 {
 			t.Errorf("%d messages hold %d bytes", len(r.partial), held)
 		}
-		if r.add(boot.Time(time.Minute), wire.Addr{2}, &f); len(r.partial) != 1 {
+		r.add(boot.Time(time.Minute), wire.Addr{2}, &f)
+		if len(r.partial) != 1 {
 			t.Errorf("%d messages are left after a minute", len(r.partial))
 		}
 	}

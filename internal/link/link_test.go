@@ -79,7 +79,8 @@ func TestOnlyWhatIsLostIsRepeated(t *testing.T) {
 	body := pieces(1, 1000)
 	a.send(body...)
 	m.settle()
-	if b.want(body...); a.reliable != len(body)+lost {
+	b.want(body...)
+	if a.reliable != len(body)+lost {
 		t.Errorf("%d losses drew %d repeats", lost, a.reliable-len(body))
 	}
 }
@@ -236,7 +237,8 @@ func TestQueuesAreBounded(t *testing.T) {
 	m.loss = 1
 	m.run(time.Millisecond)
 	a.Stop()
-	if m.settle(); a.silent != nil {
+	m.settle()
+	if a.silent != nil {
 		t.Error("a timer outlived Stop")
 	}
 }

@@ -25,7 +25,8 @@ func TestALostLastPacketIsFoundSoonerAfterALoss(t *testing.T) {
 	if !loseOne(2) {
 		t.Error("a lossy link waited for the receipt")
 	}
-	if m.run(lossMemory); loseOne(3) {
+	m.run(lossMemory)
+	if loseOne(3) {
 		t.Error("the loss was never forgotten")
 	}
 }

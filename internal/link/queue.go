@@ -99,7 +99,8 @@ func (q *queue) pack(room int, withBodies bool) (data []byte, kind wire.Kind) {
 			continue // the parts of a piece stay together, so that few are unfinished at once
 		}
 		delete(b.holds, piece)
-		if q.bodies = slices.Delete(q.bodies, 0, 1); len(b.pieces) > 0 {
+		q.bodies = slices.Delete(q.bodies, 0, 1)
+		if len(b.pieces) > 0 {
 			q.bodies = append(q.bodies, b)
 		}
 	}

@@ -68,7 +68,8 @@ func (l *Links) transmit(n *peer) {
 		p := &sent{seq: s.nextSeq, kind: kind, data: data}
 		s.nextSeq++
 		s.flight = append(s.flight, p)
-		if s.unasked++; len(data) >= largePacket {
+		s.unasked++
+		if len(data) >= largePacket {
 			s.large++
 		}
 		l.emit(n, p, s.unasked >= max(s.window/2, minWindow*3/4))
@@ -123,7 +124,8 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 				behind = p.behind
 				rtt = max(time.Microsecond, l.clock.Since(p.at)-time.Duration(r.Held)*time.Millisecond)
 			}
-			if arrived++; len(p.data) >= largePacket {
+			arrived++
+			if len(p.data) >= largePacket {
 				s.large--
 			}
 			return true

@@ -47,7 +47,8 @@ func walk(t *testing.T, db *table, prefix string) (keys []string, pages []item.M
 	t.Helper()
 	for at := (Cursor{Prefix: prefix}); ; {
 		m, err := Over(db).Stat(t.Context(), at.Key())
-		if err = errors.Join(err, item.CheckKey(at.Key())); err != nil {
+		err = errors.Join(err, item.CheckKey(at.Key()))
+		if err != nil {
 			t.Fatal(err)
 		}
 		body, err := Over(db).Open(t.Context(), m.Key, m.Hash)
@@ -60,11 +61,13 @@ func walk(t *testing.T, db *table, prefix string) (keys []string, pages []item.M
 			t.Fatal(err)
 		}
 		for _, m := range p.Items {
-			if keys = append(keys, m.Key); m != metaOf(m.Key) {
+			keys = append(keys, m.Key)
+			if m != metaOf(m.Key) {
 				t.Fatalf("listed %+v", m)
 			}
 		}
-		if pages, at.After = append(pages, m), p.Next; p.Next == "" {
+		pages, at.After = append(pages, m), p.Next
+		if p.Next == "" {
 			return keys, pages
 		}
 	}

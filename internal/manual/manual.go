@@ -60,7 +60,8 @@ func options(n *kong.Node) []option {
 			o.short = string(f.Short)
 		}
 		if !f.IsBool() {
-			if o.placeholder = f.PlaceHolder; o.placeholder == "" {
+			o.placeholder = f.PlaceHolder
+			if o.placeholder == "" {
 				o.placeholder = strings.ToUpper(f.Name)
 			}
 		}

@@ -34,7 +34,8 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, gaps []engine.Gap) error {
 	free, start := semaphore.NewWeighted(lanes), time.Now()
 	for _, g := range gaps {
 		width := min(1+g.Size/laneBytes, lanes)
-		if stopped = free.Acquire(ctx, width); stopped == nil && p.turnOver(start) {
+		stopped = free.Acquire(ctx, width)
+		if stopped == nil && p.turnOver(start) {
 			stopped = errTurnOver
 		}
 		if stopped != nil {
@@ -58,14 +59,16 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, gaps []engine.Gap) error {
 			}
 		})
 	}
-	if fetches.Wait(); len(failures) > 0 {
+	fetches.Wait()
+	if len(failures) > 0 {
 		return failures[0]
 	}
 	return stopped
 }
 
 func (n *pin) fill(g engine.Gap) {
-	if n.owed = n.owed.Minus(g.Growth); !g.Doubted {
+	n.owed = n.owed.Minus(g.Growth)
+	if !g.Doubted {
 		n.ItemsDone++
 		n.BytesDone += g.Size
 	}

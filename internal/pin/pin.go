@@ -114,7 +114,8 @@ func (p *Pinner) Pins() []status.Pin {
 	defer p.mu.Unlock()
 	rows := make([]status.Pin, len(p.pins))
 	for i, n := range p.pins {
-		if rows[i] = n.Pin; n.completed != nil {
+		rows[i] = n.Pin
+		if n.completed != nil {
 			rows[i].CompletedAgo = new(p.Now().Sub(*n.completed).Seconds())
 		}
 	}
@@ -157,7 +158,8 @@ func (p *Pinner) Pin(prefix string) error {
 func (p *Pinner) Unpin(prefix string) (existed bool, err error) {
 	p.edits.Lock()
 	defer p.edits.Unlock()
-	if p.locked(func() { existed = p.index(prefix) >= 0 }); !existed {
+	p.locked(func() { existed = p.index(prefix) >= 0 })
+	if !existed {
 		return false, nil
 	}
 	if err := save(p.Dir, p.records(prefix)); err != nil {

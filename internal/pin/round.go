@@ -56,7 +56,8 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 			return err
 		}
 		// A read can succeed without its body being kept.
-		if stock, err = p.takeStock(ctx, n, inv); err != nil {
+		stock, err = p.takeStock(ctx, n, inv)
+		if err != nil {
 			return err
 		}
 	}

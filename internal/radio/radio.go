@@ -94,7 +94,8 @@ func (r *Radio) Run(ctx context.Context, onLink func(Link), onFrames func([]Fram
 		if l == told {
 			return
 		}
-		if told = l; l.Up {
+		told = l
+		if l.Up {
 			r.log.Info("link is up", "addr", l.Addr.String(), "mtu", l.MTU)
 		} else {
 			r.log.Warn("link is down", "problem", l.Problem)

@@ -39,7 +39,8 @@ func onOwnThread(f func() error) <-chan error {
 func newRig(t testing.TB) *rig {
 	r := &rig{TB: t}
 	if err := <-onOwnThread(func() (err error) {
-		if r.ns, err = netns.New(); err == nil {
+		r.ns, err = netns.New()
+		if err == nil {
 			r.Handle, err = netlink.NewHandle()
 		}
 		return err

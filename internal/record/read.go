@@ -84,7 +84,8 @@ func (l *Log) scan(name string, r io.Reader, limit int) error {
 		case e.Lost != nil:
 			run.Lost = max(run.Lost, e.Lost.Entries)
 		case e.Seq > run.lastSeq():
-			if l.Entries++; l.Entries > limit {
+			l.Entries++
+			if l.Entries > limit {
 				return ErrTooLong
 			}
 			run.Entries = append(run.Entries, e)

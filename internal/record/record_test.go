@@ -167,7 +167,8 @@ func (d *disk) Write(p []byte) (n int, err error) {
 		<-d.stalled
 	}
 	d.with(func() {
-		if n = min(len(p), d.room); n < len(p) {
+		n = min(len(p), d.room)
+		if n < len(p) {
 			err = syscall.ENOSPC
 		}
 		d.room -= n
@@ -207,7 +208,8 @@ func TestAFullDiskIsCountedAndTriedAgain(t *testing.T) {
 				}
 			}
 			w.Close()
-			if d.wantAccounted(t, 100); len(d.files) > 2 || d.synced < 4 || d.synced > 8 {
+			d.wantAccounted(t, 100)
+			if len(d.files) > 2 || d.synced < 4 || d.synced > 8 {
 				t.Errorf("%d segments, %d syncs", len(d.files), d.synced)
 			}
 		})

@@ -27,7 +27,8 @@ type segmentWriter struct {
 
 // begin starts a segment. None is ever reopened, so nothing follows a torn line.
 func (s *segmentWriter) begin() (err error) {
-	if s.file, err = s.store.next(s.segmentSize); err != nil {
+	s.file, err = s.store.next(s.segmentSize)
+	if err != nil {
 		return err
 	}
 	s.size = 0
@@ -45,7 +46,8 @@ func (s *segmentWriter) write(batch []Entry) {
 	s.lines = s.lines[:0]
 	for _, e := range batch {
 		var err error
-		if s.lines, err = appendLine(s.lines, e); err != nil {
+		s.lines, err = appendLine(s.lines, e)
+		if err != nil {
 			s.lost++
 		}
 		s.at = max(s.at, e.At)
@@ -80,7 +82,8 @@ func (s *segmentWriter) emit(lines []byte) []byte {
 			fits = bytes.IndexByte(lines, '\n') + 1
 		}
 		n, err := s.put(lines[:fits])
-		if lines = lines[n:]; err != nil {
+		lines = lines[n:]
+		if err != nil {
 			s.fail(err)
 		} else {
 			s.failing = false
@@ -115,7 +118,8 @@ func (s *segmentWriter) fail(err error) {
 }
 
 func (s *segmentWriter) end() {
-	if s.sync(); s.file != nil {
+	s.sync()
+	if s.file != nil {
 		s.file.Close()
 		s.file = nil
 	}

@@ -53,7 +53,8 @@ func open(to segmentStore, segmentSize int64, run Run, log *slog.Logger) (*Write
 	go func() {
 		s := &segmentWriter{store: to, header: header, segmentSize: segmentSize, log: log, at: run.Started}
 		err := s.begin()
-		if first <- err; err != nil && !isPermanent(err) {
+		first <- err
+		if err != nil && !isPermanent(err) {
 			s.fail(err)
 		}
 		w.drain(s)
@@ -77,7 +78,8 @@ func isPermanent(err error) bool {
 func (w *Writer) Add(e Entry) {
 	w.mu.Lock()
 	w.seq++
-	if e.Seq = w.seq; len(w.queue) < maxQueued {
+	e.Seq = w.seq
+	if len(w.queue) < maxQueued {
 		w.queue = append(w.queue, e)
 	} else {
 		w.dropped++

@@ -19,11 +19,13 @@ func Describe(data []byte, name trace.Namer) string {
 		if routed, ok := m.Message.(wire.Routed); ok {
 			*routed.Track() = wire.Trail{} // the radio's part of the way
 		}
-		if text = trace.Message(m.Message, name); len(m.FirstBlock) > 0 {
+		text = trace.Message(m.Message, name)
+		if len(m.FirstBlock) > 0 {
 			text += " with body"
 		}
 	case *wire.Location:
-		if text += " " + name(m.Vehicle); m.Left {
+		text += " " + name(m.Vehicle)
+		if m.Left {
 			text += " left"
 		}
 	case *wire.Notices:

@@ -93,7 +93,8 @@ func (f *follower) answered(p *wire.Proof, ticket uint64) {
 		return
 	}
 	by := it.asked[i].by
-	if it.asked = slices.Delete(it.asked, i, i+1); it.meta != p.Meta {
+	it.asked = slices.Delete(it.asked, i, i+1)
+	if it.meta != p.Meta {
 		// Answers come in any order, so a sponsor stands only for the version that it was told.
 		it.meta, it.since, it.sponsors = p.Meta, p.Stamp.At, nil
 	}

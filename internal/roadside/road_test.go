@@ -21,7 +21,8 @@ func TestHandoffsCostAVehicleLittle(t *testing.T) {
 			var slowest time.Duration
 			for end := r.Now().Add(r.drive(v, 3)); r.Now() < end; r.Run(250 * time.Millisecond) {
 				v.Read("k", fresh.Directives{NoCache: true}, func(o world.Outcome) {
-					if slowest = max(slowest, o.Ended.Sub(o.Began)); !bytes.Equal(o.Body, body) {
+					slowest = max(slowest, o.Ended.Sub(o.Began))
+					if !bytes.Equal(o.Body, body) {
 						t.Errorf("a read failed at %v: %v", o.Began, o.Err)
 					}
 				})

@@ -88,7 +88,8 @@ func (s *Server) ask(q wire.Routed) {
 	counter := "other_questions"
 	if req, ok := q.(*wire.Request); ok {
 		// Before the lookup, so that any change which that does not see is reported.
-		if counter = "requests"; s.reporter != nil {
+		counter = "requests"
+		if s.reporter != nil {
 			s.registry.Add(wire.KeyTagOf(req.Key), req.Behind[0])
 		}
 	}
@@ -146,7 +147,8 @@ func (s *Server) Changed() {
 
 // evict treats an item that the registry has no room for as one that has changed.
 func (s *Server) evict(key wire.KeyTag, vehicles []wire.Addr) {
-	if s.evicted = append(s.evicted, wire.Notice{Key: key, Vehicles: vehicles}); len(s.evicted) > maxNotices {
+	s.evicted = append(s.evicted, wire.Notice{Key: key, Vehicles: vehicles})
+	if len(s.evicted) > maxNotices {
 		s.evicted = nil
 		s.seq++
 	}

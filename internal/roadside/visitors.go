@@ -31,7 +31,8 @@ func (g *GFA) register(cell *peer, m *wire.Register) {
 	v := g.visit(m.Behind[0])
 	needsHome := !v.confirmed && g.home != nil
 	answer := &wire.Tunnel{Message: &wire.Registered{Trail: m.Back(), Nonce: m.Nonce, Home: needsHome}}
-	if v.cell, v.waiting = cell, nil; needsHome {
+	v.cell, v.waiting = cell, nil
+	if needsHome {
 		v.waiting = answer
 		return
 	}
@@ -46,7 +47,8 @@ func (g *GFA) locate(m *wire.Location) {
 	case m.Left:
 		g.visitors.Remove(m.Vehicle)
 	default:
-		if v.confirmed = true; v.waiting != nil {
+		v.confirmed = true
+		if v.waiting != nil {
 			g.send(v.cell, v.waiting)
 			v.waiting = nil
 		}

@@ -67,7 +67,8 @@ func TestAGFADropsWhatItFollowedThroughAVehicleThatLeft(t *testing.T) {
 			r.t.Fatal(err)
 		}
 		r.Run(time.Second)
-		if r.read(leaver, "k", old); !r.read(stayer, "k", old) {
+		r.read(leaver, "k", old)
+		if !r.read(stayer, "k", old) {
 			r.t.Fatal("the GFA did not vouch through another vehicle")
 		}
 		r.Run(r.drive(leaver, 2))
@@ -106,7 +107,8 @@ func TestAChangeThatTheServerCannotNameEndsAllFollowing(t *testing.T) {
 		v := r.vehicle(0)
 		body := r.follow(v, "k")
 		r.Server.Handle(engine.Changed{})
-		if r.Run(time.Second); r.read(v, "k", body) {
+		r.Run(time.Second)
+		if r.read(v, "k", body) {
 			r.t.Error("the GFA vouched across the gap")
 		}
 	})

@@ -57,7 +57,8 @@ func (a *async) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
 
 func (a *async) Connected(up bool) {
 	a.inSync, a.update, a.wait = false, nil, updateWait
-	if a.timer.Stop(); up {
+	a.timer.Stop()
+	if up {
 		a.resync()
 	}
 }
@@ -131,7 +132,8 @@ func (a *async) takeReply(claim *wire.CacheUpdateReply) {
 	}
 	a.host.Ledger().Cover(a.host.Cache(), seal.ReplyChanges(reply), a.sent)
 	a.inSync, a.update, a.wait = true, nil, updateWait
-	if a.timer.After(a.settings.Heartbeat + reportLag/2); len(a.pending) > 0 {
+	a.timer.After(a.settings.Heartbeat + reportLag/2)
+	if len(a.pending) > 0 {
 		a.sendUpdate()
 	}
 }
@@ -177,7 +179,8 @@ func (a updateAP) Receive(msg wire.Routed) {
 	}
 	left, failed := len(m.Held)+1, false
 	finish := func(_ item.Meta, err error) {
-		if left, failed = left-1, failed || err != nil; left > 0 || failed {
+		left, failed = left-1, failed || err != nil
+		if left > 0 || failed {
 			return
 		}
 		if changes := a.host.Log().Since(since, reply.Stamp.At, ridingChanges); changes != nil {

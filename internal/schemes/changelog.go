@@ -32,7 +32,8 @@ func (l *ChangeLog) Len() int { return len(l.changes) }
 func (l *ChangeLog) Add(key string, at time.Duration) {
 	if len(l.changes) == MaxLog {
 		oldest := l.changes[0]
-		if l.horizon, l.changes = oldest.At, l.changes[1:]; l.latest[oldest.Key] == oldest.At {
+		l.horizon, l.changes = oldest.At, l.changes[1:]
+		if l.latest[oldest.Key] == oldest.At {
 			delete(l.latest, oldest.Key)
 		}
 	}
@@ -47,7 +48,8 @@ func (l *ChangeLog) Begin(key string) { l.writing[wire.KeyTagOf(key)]++ }
 // End follows Begin.
 func (l *ChangeLog) End(key string) {
 	tag := wire.KeyTagOf(key)
-	if l.writing[tag]--; l.writing[tag] == 0 {
+	l.writing[tag]--
+	if l.writing[tag] == 0 {
 		delete(l.writing, tag)
 	}
 }

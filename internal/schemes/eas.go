@@ -80,7 +80,8 @@ func (a *easAP) report(heartbeat bool, done func(Outcome)) {
 		}
 		done(Sent)
 		cells := a.affected(r.Changes.List)
-		if a.told = r.Stamp.At; heartbeat {
+		a.told = r.Stamp.At
+		if heartbeat {
 			a.beat = r.Stamp.At
 			host.Broadcast(wire.AllCells, &wire.IR{Report: *r})
 			return

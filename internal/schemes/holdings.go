@@ -41,7 +41,8 @@ func newHoldings(base plainNode) *holdings {
 }
 
 func (h *holdings) gained(e *cache.Entry) {
-	if h.news = append(h.news, wire.MarkOf(e.Key, e.Hash)); len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
+	h.news = append(h.news, wire.MarkOf(e.Key, e.Hash))
+	if len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
 		h.host.Broadcast(&wire.Holdings{Marks: h.news})
 		h.news = nil
 	} else if len(h.news) > digestLen {
@@ -55,7 +56,8 @@ func (h *holdings) due() bool { return h.now() >= h.nextDigest }
 func (h *holdings) digest() *wire.Holdings {
 	h.nextDigest = h.now().Add(digestGap)
 	news := h.news
-	if h.news = nil; h.host.Cache().Len() <= digestLen {
+	h.news = nil
+	if h.host.Cache().Len() <= digestLen {
 		return &wire.Holdings{Whole: true, Marks: h.marks()}
 	}
 	if len(h.rest) == 0 {

@@ -37,7 +37,8 @@ const (
 func newNCIS(base plainNode) Node { return &ncis{base, newHints[string, cachedPath](maxPaths)} }
 
 func (n *ncis) PassAck(ack *wire.Ack, own *cache.Entry) Part {
-	if ack.Distance = min(ack.Distance+1, wire.MaxHops); valid(own, ack.Proof) {
+	ack.Distance = min(ack.Distance+1, wire.MaxHops)
+	if valid(own, ack.Proof) {
 		ack.Distance, ack.Detour = 0, nil
 	} else if n.settings.CachePath && !ack.Proof.Absent {
 		n.cachePath(ack)

@@ -76,7 +76,8 @@ func Params() []Param {
 func (s *Settings) Set(name, text string) error {
 	var names []string
 	for _, p := range Params() {
-		if names = append(names, p.Name); p.Name != strings.ReplaceAll(strings.ToLower(name), "_", "-") {
+		names = append(names, p.Name)
+		if p.Name != strings.ReplaceAll(strings.ToLower(name), "_", "-") {
 			continue
 		}
 		if err := p.field(s).set(strings.TrimSpace(text)); err != nil {
@@ -117,7 +118,8 @@ func subset(field *string, options []string) value {
 	return parsed(field, func(text string) (_ string, err error) {
 		var items []string
 		for _, item := range commaList(strings.ReplaceAll(text, "+", ",")) {
-			if item, err = pick(item, options); err != nil {
+			item, err = pick(item, options)
+			if err != nil {
 				return "", err
 			}
 			if !slices.Contains(items, item) {
@@ -180,7 +182,8 @@ func boxNames(field *string) value {
 				return "", err
 			}
 		}
-		if text = strings.Join(names, ","); len(text) > limit {
+		text = strings.Join(names, ",")
+		if len(text) > limit {
 			return "", fmt.Errorf("the limit is %d bytes", limit)
 		}
 		return text, nil

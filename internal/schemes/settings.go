@@ -173,7 +173,8 @@ func ParseSettings(b []byte) (Settings, error) {
 // commaList returns the items of a comma-separated list.
 func commaList(s string) (items []string) {
 	for item := range strings.SplitSeq(s, ",") {
-		if item = strings.TrimSpace(item); item != "" {
+		item = strings.TrimSpace(item)
+		if item != "" {
 			items = append(items, item)
 		}
 	}

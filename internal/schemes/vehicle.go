@@ -44,7 +44,8 @@ func (v *vehicle) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 }
 
 func (v *vehicle) Connected(up bool) {
-	if v.timer.Stop(); up {
+	v.timer.Stop()
+	if up {
 		v.enter()
 	}
 	v.Node.Connected(up)
@@ -59,7 +60,8 @@ func (v *vehicle) enter() {
 
 func (v *vehicle) register() {
 	v.host.Climb(&wire.Register{Nonce: v.nonce})
-	if v.tries++; v.tries < registerTries {
+	v.tries++
+	if v.tries < registerTries {
 		v.timer.After(registerWait)
 	}
 }

@@ -61,10 +61,12 @@ func TestSignatures(t *testing.T) {
 	if passes(public, p) {
 		t.Error("an unsigned proof passes")
 	}
-	if Sign(private, p); !passes(public, p) || passes(other, p) {
+	Sign(private, p)
+	if !passes(public, p) || passes(other, p) {
 		t.Error("a proof must pass under its own key and no other")
 	}
-	if p.Nonce++; passes(public, p) {
+	p.Nonce++
+	if passes(public, p) {
 		t.Error("a proof passes for another request")
 	}
 }

@@ -92,7 +92,8 @@ func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
 		return err
 	}
 	if n == nil {
-		if n = g.addPeer(from); n == nil {
+		n = g.addPeer(from)
+		if n == nil {
 			return ErrCrowded
 		}
 	}

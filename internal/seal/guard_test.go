@@ -98,7 +98,8 @@ func TestARestartIsReportedOnce(t *testing.T) {
 	a.say(b.addr, "again")
 	m.settle()
 	m.replay()
-	if b.want(t, "again"); b.restarts != 1 || a.restarts != 0 {
+	b.want(t, "again")
+	if b.restarts != 1 || a.restarts != 0 {
 		t.Errorf("restarts seen: %d and %d, want 1 and 0", b.restarts, a.restarts)
 	}
 }
@@ -219,7 +220,8 @@ func TestASpentCounterBringsANewIndex(t *testing.T) {
 	m.settle()
 	a.say(b.addr, "first")
 	m.settle()
-	if b.want(t, "last", "first"); a.cipher.index == index {
+	b.want(t, "last", "first")
+	if a.cipher.index == index {
 		t.Error("the counter wrapped under one index")
 	}
 }
@@ -239,7 +241,8 @@ func FuzzReceive(f *testing.F) {
 		if p, err := wire.ParsePacket(data); err == nil && len(data) < 1500 {
 			b.got = nil
 			_ = b.Receive(a.addr, false, NewCipher(meshKey, a.addr, wire.Index{}).Seal(b.addr, 0, &p))
-			if b.want(t); b.restarts > 0 {
+			b.want(t)
+			if b.restarts > 0 {
 				t.Fatal("an index was taken without a challenge")
 			}
 		}

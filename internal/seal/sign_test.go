@@ -24,7 +24,8 @@ func TestOnlyACertifiedGFASignsForTheRoot(t *testing.T) {
 		"a borrowed proof": {root, stranger, wire.GFA, false},
 	} {
 		p := &wire.Proof{Meta: item.Meta{Key: "k"}, Signer: new(Certify(c.issuer, c.role, "box", public(box)))}
-		if Sign(c.signer, p); passes(public(root), p) != c.good {
+		Sign(c.signer, p)
+		if passes(public(root), p) != c.good {
 			t.Errorf("%s: want %t", name, c.good)
 		}
 	}

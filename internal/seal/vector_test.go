@@ -19,7 +19,8 @@ func TestAFrameSealedByAnotherImplementation(t *testing.T) {
 	v := map[string][]byte{}
 	for line := range strings.Lines(string(text)) {
 		name, value, _ := strings.Cut(strings.TrimSpace(line), " ")
-		if v[name], err = hex.DecodeString(value); err != nil {
+		v[name], err = hex.DecodeString(value)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

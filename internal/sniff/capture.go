@@ -77,7 +77,8 @@ func openCapture(r io.Reader) (packetReader, error) {
 	}
 	ng, err := pcapgo.NewNgReader(in, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	return func() (data []byte, info gopacket.CaptureInfo, link layers.LinkType, err error) {
-		if data, info, err = ng.ReadPacketData(); err == nil {
+		data, info, err = ng.ReadPacketData()
+		if err == nil {
 			link, _ = info.AncillaryData[0].(layers.LinkType)
 		}
 		return data, info, link, err

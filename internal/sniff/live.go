@@ -67,7 +67,8 @@ func (t *Tap) Frames(ctx context.Context) Frames {
 		for t.conn.SetReadDeadline(time.Now().Add(lookAround)) == nil && ctx.Err() == nil {
 			n, _, err := t.conn.ReadFrom(buf)
 			if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, unix.ENETDOWN) {
-				if _, err = net.InterfaceByIndex(t.iface.Index); err == nil {
+				_, err = net.InterfaceByIndex(t.iface.Index)
+				if err == nil {
 					continue
 				}
 			}

@@ -24,7 +24,8 @@ func (d *Database) Backup(ctx context.Context) (io.ReadCloser, int64, error) {
 		return nil, 0, diskError(err)
 	}
 	var size int64
-	if err = os.Remove(spool.Name()); err == nil {
+	err = os.Remove(spool.Name())
+	if err == nil {
 		d.writeMu.Lock()
 		err = d.view(ctx, func(tx *bolt.Tx) (err error) {
 			size, err = tx.WriteTo(contextWriter{ctx, spool})
@@ -100,7 +101,8 @@ func Restore(ctx context.Context, dir string, backup io.Reader, ready func() err
 	if err := ready(); err != nil {
 		return c, "", err
 	}
-	if former, err = linkOldFile(path); err != nil {
+	former, err = linkOldFile(path)
+	if err != nil {
 		return c, "", err
 	}
 	if err := os.Rename(temp, path); err != nil {
@@ -143,10 +145,14 @@ func receive(ctx context.Context, path string, backup io.Reader) (temp string, c
 		return "", c, diskError(err)
 	}
 	_, err = io.Copy(contextWriter{ctx, f}, backup)
-	if err = cmp.Or(err, f.Sync(), f.Close()); err != nil {
+	err = cmp.Or(err, f.Sync(), f.Close())
+	if err != nil {
 		err = fmt.Errorf("copy the backup: %w", diskError(err))
-	} else if c, err = verify(ctx, f.Name()); err != nil {
-		err = fmt.Errorf("the backup fails its check: %w", err)
+	} else {
+		c, err = verify(ctx, f.Name())
+		if err != nil {
+			err = fmt.Errorf("the backup fails its check: %w", err)
+		}
 	}
 	if err != nil {
 		_ = os.Remove(f.Name())
@@ -167,7 +173,8 @@ func verify(ctx context.Context, path string) (c Contents, err error) {
 	// Nothing writes to this file, so the bodies' transactions may nest in this one.
 	err = f.view(func(tx *bolt.Tx) error {
 		t, err := loadTotals(tx)
-		if c = (Contents{t.items, t.bytes, t.revision}); err != nil {
+		c = (Contents{t.items, t.bytes, t.revision})
+		if err != nil {
 			return err
 		}
 		return tx.Bucket(itemsBucket).ForEach(func(k, v []byte) error {

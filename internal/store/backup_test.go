@@ -20,7 +20,8 @@ func backupOf(t *testing.T, db *Database) []byte {
 	defer r.Close()
 	putItem(t, db, "later", nil) // an unread backup holds up no write
 	b, err := io.ReadAll(r)
-	if must(t, err); int64(len(b)) != size {
+	must(t, err)
+	if int64(len(b)) != size {
 		t.Fatalf("got %d of %d bytes", len(b), size)
 	}
 	return b
@@ -41,7 +42,8 @@ func TestBackupsUnderWritesAreWhole(t *testing.T) {
 		before, err := db.Stat(t.Context(), "absent")
 		must(t, err)
 		c, err := SaveBackup(t.Context(), filepath.Join(t.TempDir(), "b"), bytes.NewReader(backupOf(t, db)))
-		if must(t, err); c.Revision < before.Version {
+		must(t, err)
+		if c.Revision < before.Version {
 			t.Errorf("a backup begun at revision %d holds %d", before.Version, c.Revision)
 		}
 	}

@@ -45,7 +45,8 @@ func openFile(path string, limit int64) (*file, error) {
 		return err
 	})
 	if err == nil {
-		if f.metaPages, err = mapMetaPages(path); err != nil {
+		f.metaPages, err = mapMetaPages(path)
+		if err != nil {
 			f.db.Close()
 		}
 	}

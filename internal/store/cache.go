@@ -103,7 +103,8 @@ func (c *Cache) Keep(r Record, from *Stage) {
 		if old := c.bodies[r.Hash]; old != nil && from != nil && old.stage == nil && c.file.broken.Load() {
 			c.removeBody(old) // its broken file is about to be replaced
 		}
-		if b = c.bodies[r.Hash]; b == nil {
+		b = c.bodies[r.Hash]
+		if b == nil {
 			b = c.enqueue(r, from)
 		}
 		ok = b != nil
@@ -150,7 +151,8 @@ func (c *Cache) enqueue(r Record, s *Stage) *body {
 	if !s.inMemory {
 		c.backlogSize.spools++
 	}
-	if c.backlogSize.bytes += s.size; c.backlogSize.bytes >= c.txBytes {
+	c.backlogSize.bytes += s.size
+	if c.backlogSize.bytes >= c.txBytes {
 		signal(c.flushNow)
 	}
 	return b
@@ -180,7 +182,8 @@ func (c *Cache) setBody(e *entry, b *body) {
 		b.entryRefs++
 	}
 	if old := e.body; old != nil {
-		if old.entryRefs--; old.entryRefs == 0 {
+		old.entryRefs--
+		if old.entryRefs == 0 {
 			c.removeBody(old)
 		}
 	}
@@ -259,7 +262,8 @@ func (b *body) damaged(err error) {
 func (b *body) unref() {
 	b.cache.mu.Lock()
 	defer b.cache.mu.Unlock()
-	if b.readers--; b.readers == 0 && b.removed {
+	b.readers--
+	if b.readers == 0 && b.removed {
 		signal(b.cache.wake)
 	}
 }

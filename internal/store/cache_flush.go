@@ -35,7 +35,8 @@ func (c *Cache) writeRecords() error {
 			return err
 		}
 		var batch []change
-		if batch, dirty = c.planRecords(dirty, used < c.recordCeiling); len(batch) == 0 {
+		batch, dirty = c.planRecords(dirty, used < c.recordCeiling)
+		if len(batch) == 0 {
 			break
 		}
 		err = c.update(func(tx *bolt.Tx) error {
@@ -83,10 +84,12 @@ func (c *Cache) markWritten(batch []change) {
 		if e.fileBody != nil {
 			e.fileBody.recordRefs--
 		}
-		if e.fileBody = ch.body; e.fileBody != nil {
+		e.fileBody = ch.body
+		if e.fileBody != nil {
 			e.fileBody.recordRefs++
 		}
-		if e.inFile = ch.record != nil; e.pending == ch.record {
+		e.inFile = ch.record != nil
+		if e.pending == ch.record {
 			e.pending = nil
 			delete(c.dirty, e)
 		}
@@ -133,7 +136,8 @@ func (c *Cache) deleteGarbage() error {
 			chunks := packedBucket(tx, chunksBucket)
 			for ; gone < min(len(dead), c.txEntries); gone++ {
 				n, err := deleteChunks(chunks, dead[gone].id, room)
-				if room -= n; err != nil || room == 0 {
+				room -= n
+				if err != nil || room == 0 {
 					return err
 				}
 			}
@@ -190,7 +194,8 @@ func (c *Cache) writeBodies() (bool, error) {
 			continue
 		}
 		b := p.body
-		if b.copied += p.n; b.removed {
+		b.copied += p.n
+		if b.removed {
 			c.garbage[b] = struct{}{}
 		} else if b.copied == b.size {
 			c.dequeue(b)
@@ -211,7 +216,8 @@ func (c *Cache) planBodies(room int64) ([]piece, error) {
 	left := c.txBytes
 	for _, b := range backlog {
 		rest := b.size - b.copied
-		if room -= bodyCost(rest); room < 0 {
+		room -= bodyCost(rest)
+		if room < 0 {
 			if c.deletesPending() {
 				break
 			}

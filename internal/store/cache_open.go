@@ -42,7 +42,8 @@ func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, err
 	c.removeLeftovers()
 	f, found, err := c.load()
 	if errors.Is(err, ErrDamagedFile) {
-		if err = c.setAside(err); err == nil {
+		err = c.setAside(err)
+		if err == nil {
 			f, found, err = c.load()
 		}
 	}
@@ -97,7 +98,8 @@ func (c *Cache) load() (*file, contents, error) {
 	_ = f.close() // it was only read
 	if errors.Is(err, item.ErrDiskFull) {
 		c.log.Warn("no room to shrink the cache; starting empty", "err", err)
-		if err = os.Remove(path); err == nil {
+		err = os.Remove(path)
+		if err == nil {
 			err = cacheKind.create(path, nil)
 		}
 	}

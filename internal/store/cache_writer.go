@@ -57,7 +57,8 @@ func (c *Cache) maintain() {
 	if err == nil {
 		err = c.probeDisk()
 	}
-	if c.setProblem(err); err != nil {
+	c.setProblem(err)
+	if err != nil {
 		return
 	}
 	c.mu.Lock()
@@ -107,7 +108,8 @@ func (c *Cache) flush() error {
 	err := c.replaceBrokenFile()
 	for more := true; more && err == nil; {
 		// Even if writing records fails, deleting garbage may make room for the next try.
-		if err = errors.Join(c.writeRecords(), c.deleteGarbage()); err == nil {
+		err = errors.Join(c.writeRecords(), c.deleteGarbage())
+		if err == nil {
 			more, err = c.writeBodies()
 		}
 	}
@@ -168,13 +170,15 @@ func (c *Cache) resetIndex() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, b := range c.bodies {
-		if b.copied = 0; b.stage == nil {
+		b.copied = 0
+		if b.stage == nil {
 			c.removeBody(b)
 		}
 	}
 	clear(c.dirty)
 	for _, e := range c.entries {
-		if e.inFile, e.fileBody = false, nil; e.pending == nil {
+		e.inFile, e.fileBody = false, nil
+		if e.pending == nil {
 			c.drop(e)
 		} else {
 			c.dirty[e] = struct{}{}

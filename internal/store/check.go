@@ -125,7 +125,8 @@ func readMetaPages(path string) (metaPages []byte, size int64, err error) {
 		return nil, 0, err
 	}
 	defer f.Close()
-	if size, err = f.Seek(0, io.SeekEnd); err != nil {
+	size, err = f.Seek(0, io.SeekEnd)
+	if err != nil {
 		return nil, 0, err
 	}
 	metaPages = make([]byte, 2*pageSize)

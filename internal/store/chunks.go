@@ -122,7 +122,8 @@ func (r *blobReader) read(tx *bolt.Tx, p []byte, off int64) error {
 		if !ok {
 			return fmt.Errorf("%w: chunk %d fails its checksum", item.ErrDamaged, index)
 		}
-		if p = p[copy(p, data[skip:]):]; len(p) == 0 {
+		p = p[copy(p, data[skip:]):]
+		if len(p) == 0 {
 			return nil
 		}
 		index, skip = index+1, 0

@@ -27,7 +27,8 @@ func killAfter(t *testing.T, dir string, lines int) (last int) {
 	for s := bufio.NewScanner(out); s.Scan(); {
 		last, err = strconv.Atoi(s.Text())
 		must(t, err)
-		if lines--; lines == 0 {
+		lines--
+		if lines == 0 {
 			must(t, cmd.Process.Kill())
 		}
 	}

@@ -60,7 +60,8 @@ func TestDamagedCacheCarriesOn(t *testing.T) {
 		dir := install(t, cacheKind, data)
 		c, records := openCache(t, dir, MinLimit)
 		if aside, err := os.ReadFile(cacheKind.path(dir) + ".damaged"); err == nil && len(records) == 0 {
-			if setAside++; !bytes.Equal(aside, data) {
+			setAside++
+			if !bytes.Equal(aside, data) {
 				t.Fatalf("case %d: the file set aside was changed", i)
 			}
 		}
@@ -87,7 +88,8 @@ func TestDamagedDatabaseIsRefusedOrRight(t *testing.T) {
 		d, err := OpenDatabase(dir, quiet)
 		if err != nil {
 			wantErr(t, err, ErrDamagedFile)
-			if refused++; !strings.Contains(err.Error(), path) || !bytes.Equal(readFile(t, path), data) {
+			refused++
+			if !strings.Contains(err.Error(), path) || !bytes.Equal(readFile(t, path), data) {
 				t.Fatalf("case %d: the file was changed, or is not named in: %v", i, err)
 			}
 			continue

@@ -51,7 +51,8 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 		path: databaseKind.path(dir), log: cmp.Or(log, slog.Default()), replaced: newReplacedBodies(),
 		writes: make(chan *write), stop: make(chan struct{}), done: make(chan struct{}),
 	}
-	if d.maxUsed = math.MaxInt64; math.MaxInt == math.MaxInt32 {
+	d.maxUsed = math.MaxInt64
+	if math.MaxInt == math.MaxInt32 {
 		d.maxUsed = 900 << 20 // past 1 GiB bbolt would lose its mapping, and fail reads too
 	}
 	if err := d.load(); err != nil {
@@ -71,10 +72,12 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 }
 
 func (d *Database) load() (err error) {
-	if err = databaseKind.prepare(d.path); err != nil {
+	err = databaseKind.prepare(d.path)
+	if err != nil {
 		return err
 	}
-	if d.file, err = openFile(d.path, 0); err != nil {
+	d.file, err = openFile(d.path, 0)
+	if err != nil {
 		return err
 	}
 	err = d.view(context.Background(), func(tx *bolt.Tx) error {
@@ -129,7 +132,8 @@ func (d *Database) Open(ctx context.Context, key string, h item.Hash) (item.Body
 	}
 	b, ok := r.blob(), !r.Absent && r.Hash == h
 	if !ok {
-		if b, ok = d.replaced.find(h); !ok {
+		b, ok = d.replaced.find(h)
+		if !ok {
 			return nil, item.ErrGone
 		}
 	}

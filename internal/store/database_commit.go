@@ -133,7 +133,8 @@ func (d *Database) sweep(now time.Time) (freed bool) {
 					continue // the write that replaced it failed, so it is still current
 				}
 				n, err := deleteChunks(chunks, id, room)
-				if room -= n; err != nil || room == 0 {
+				room -= n
+				if err != nil || room == 0 {
 					return err
 				}
 				if err := loose.Delete(id.key()); err != nil {

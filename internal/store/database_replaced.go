@@ -79,7 +79,8 @@ func (r *replacedBodies) ref(id blobID) {
 func (r *replacedBodies) unref(id blobID, now time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.readers[id]--; r.readers[id] == 0 {
+	r.readers[id]--
+	if r.readers[id] == 0 {
 		delete(r.readers, id)
 	}
 	if e := r.bodies[id]; e != nil {
@@ -115,7 +116,8 @@ func (r *replacedBodies) due(now time.Time) (ids []blobID) {
 }
 
 func (r *replacedBodies) hide(e *replacedBody) {
-	if e.used = (time.Time{}); r.byHash[e.hash] == e {
+	e.used = (time.Time{})
+	if r.byHash[e.hash] == e {
 		delete(r.byHash, e.hash)
 	}
 }

@@ -45,7 +45,8 @@ func (u *upload) receive(ctx context.Context, r io.Reader) error {
 		if err != nil {
 			return fmt.Errorf("receive the body: %w", err)
 		}
-		if u.size += n; u.size > item.MaxBody {
+		u.size += n
+		if u.size > item.MaxBody {
 			return item.ErrTooLarge
 		}
 		digest.Write(u.tail.Bytes())
@@ -122,7 +123,8 @@ func (d *Database) Delete(ctx context.Context, key string) (m item.Meta, existed
 	r := row{Meta: item.Meta{Key: key, Absent: true}}
 	err = d.commit(ctx, 0, func(tx *bolt.Tx) error {
 		old, err := getRow(tx, key)
-		if existed, r.Version = !old.Absent, old.Version; err != nil || !existed {
+		existed, r.Version = !old.Absent, old.Version
+		if err != nil || !existed {
 			return err
 		}
 		return d.replace(tx, old, &r)

@@ -92,7 +92,8 @@ func (k kind) lock(dir string) (*os.File, error) {
 		return nil, diskError(err)
 	}
 	for start := time.Now(); ; time.Sleep(lockWait / 10) {
-		if err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+		err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+		if err == nil {
 			return f, nil
 		}
 		if time.Since(start) > lockWait {

@@ -47,7 +47,8 @@ func (c *Cache) Stage(size int64) *Stage {
 	s := &Stage{cache: c, size: size, digest: sha256.New(), outOfOrder: map[int64]int64{}}
 	s.refs.Store(1)
 	if size >= 0 && size <= maxMemoryStage {
-		if s.inMemory = c.stageBytes.Add(size) <= stageMemory || size == 0; !s.inMemory {
+		s.inMemory = c.stageBytes.Add(size) <= stageMemory || size == 0
+		if !s.inMemory {
 			c.stageBytes.Add(-size)
 		}
 	}
@@ -103,7 +104,8 @@ func (s *Stage) allocate() (err error) {
 	case s.inMemory && s.mem == nil:
 		s.mem = make([]byte, s.size)
 	case !s.inMemory && s.spool == nil:
-		if s.spool, err = newSpool(s.cache.dir); err != nil {
+		s.spool, err = newSpool(s.cache.dir)
+		if err != nil {
 			return s.cache.spoolFailed(err)
 		}
 	}

@@ -147,7 +147,8 @@ func (f *Fetch) detach() {
 
 // Stored says that one block has been written.
 func (f *Fetch) Stored() {
-	if f.storing--; f.missing == 0 && f.storing == 0 {
+	f.storing--
+	if f.missing == 0 && f.storing == 0 {
 		f.sink.Fetched()
 	}
 	f.fill()
@@ -201,7 +202,8 @@ func (f *Fetch) take(piece *wire.Reply) {
 		f.first++
 	}
 	f.pace()
-	if f.watch(); f.missing == 0 {
+	f.watch()
+	if f.missing == 0 {
 		f.detach()
 	}
 	f.gather(i, piece.Data)
@@ -227,7 +229,8 @@ func (f *Fetch) gather(i int, data []byte) {
 		f.blocks[index] = b
 	}
 	copy(b.data[i%blockLen*wire.PieceLen:], data)
-	if b.missing--; b.missing == 0 {
+	b.missing--
+	if b.missing == 0 {
 		delete(f.blocks, index)
 		f.storing++
 		f.sink.Store(offset, b.data)
@@ -247,7 +250,8 @@ func (f *Fetch) stalled() {
 // lostSource turns to the route, which may have changed, or else pauses.
 func (f *Fetch) lostSource(replaced bool) {
 	_, connected := f.mover.host.Uplink()
-	if f.setbacks++; replaced || f.setbacks > maxSetbacks || !connected && len(f.path) == 0 {
+	f.setbacks++
+	if replaced || f.setbacks > maxSetbacks || !connected && len(f.path) == 0 {
 		f.detach()
 		f.sink.Stalled()
 		return

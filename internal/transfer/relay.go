@@ -37,7 +37,8 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 		m.forgetPieces(fl)
 	}
 	var ready []*wire.Reply
-	if c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs); len(c.Runs) > 0 {
+	c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs)
+	if len(c.Runs) > 0 {
 		m.host.Send(next, c)
 	}
 	m.handAll(fl, reader, ready)

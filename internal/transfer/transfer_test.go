@@ -29,7 +29,8 @@ func TestSizesAroundPiecesAndBlocks(t *testing.T) {
 func TestAnEmptyBodyNeedsNoFrame(t *testing.T) {
 	m, n, b := chain(t, 2, 0)
 	f := n[1].fetch(b)
-	if m.settle(); !f.Running() || len(n[1].sent) != 0 || n[1].stalls != 0 {
+	m.settle()
+	if !f.Running() || len(n[1].sent) != 0 || n[1].stalls != 0 {
 		t.Errorf("sent %v and stalled %d times", n[1].sent, n[1].stalls)
 	}
 }
@@ -51,7 +52,8 @@ func TestTheFirstHolderAnswers(t *testing.T) {
 		f := n[3].newFetch(b)
 		f.Resume(nil, onlyAP)
 		m.settle()
-		if n[3].wantBody(f); f.FromAP != onlyAP || (len(n[0].sent) > 0) != onlyAP {
+		n[3].wantBody(f)
+		if f.FromAP != onlyAP || (len(n[0].sent) > 0) != onlyAP {
 			t.Errorf("onlyAP %v: FromAP is %v, and the AP sent %v", onlyAP, f.FromAP, n[0].sent)
 		}
 	}
@@ -64,13 +66,15 @@ func TestResumeFromAnotherHolder(t *testing.T) {
 	f := n[2].fetch(b)
 	m.runUntil(func() bool { return f.Received() > 10*blockBytes+5*wire.PieceLen })
 	f.Pause()
-	if m.settle(); f.Running() || f.Received() != 10*blockBytes || len(f.blocks) != 0 {
+	m.settle()
+	if f.Running() || f.Received() != 10*blockBytes || len(f.blocks) != 0 {
 		t.Fatalf("the pause kept %d bytes and %d blocks in memory", f.Received(), len(f.blocks))
 	}
 	n[2].uplink = nil
 	f.Resume(wire.Path{holder.addr, between.addr}, false)
 	m.settle()
-	if n[2].wantBody(f); holder.sent[wire.KindReply] != 20*blockLen+1 || f.FromAP || f.Hops != 2 {
+	n[2].wantBody(f)
+	if holder.sent[wire.KindReply] != 20*blockLen+1 || f.FromAP || f.Hops != 2 {
 		t.Errorf("the holder sent %v, over %d hops", holder.sent, f.Hops)
 	}
 }
@@ -91,7 +95,8 @@ func TestARelayDies(t *testing.T) {
 			t.Errorf("noticed %v: the transfer stood still for %v", noticed, gap)
 		}
 		m.settle()
-		if n[3].wantBody(f); spare.sent[wire.KindReply] > 15*blockLen {
+		n[3].wantBody(f)
+		if spare.sent[wire.KindReply] > 15*blockLen {
 			t.Errorf("noticed %v: the new path carried %v", noticed, spare.sent)
 		}
 	}
@@ -106,7 +111,8 @@ func TestTwoReadersShareTheUpstream(t *testing.T) {
 		g := second.fetch(b)
 		m.settle()
 		n[2].wantBody(f)
-		if second.wantBody(g); n[0].sent[wire.KindReply] != 20*blockLen {
+		second.wantBody(g)
+		if n[0].sent[wire.KindReply] != 20*blockLen {
 			t.Errorf("lag %d: the AP sent %v for %d pieces", lag, n[0].sent, 20*blockLen)
 		}
 	}
@@ -130,7 +136,8 @@ func TestAFetchWithNoSourceStalls(t *testing.T) {
 			f := n[3].fetch(b)
 			m.runUntil(func() bool { return n[3].stalls > 0 })
 			at := m.clock.Now()
-			if m.settle(); at > boot.Time(c.within) || n[3].stalls != 1 || f.Running() {
+			m.settle()
+			if at > boot.Time(c.within) || n[3].stalls != 1 || f.Running() {
 				t.Errorf("stalled %d times, first at %v; running: %v", n[3].stalls, at, f.Running())
 			}
 		})
@@ -145,7 +152,8 @@ func TestAHolderThatEvictsIsPassedBy(t *testing.T) {
 	m.runUntil(halfway(f))
 	clear(holder.holds)
 	m.settle()
-	if n[2].wantBody(f); !f.FromAP {
+	n[2].wantBody(f)
+	if !f.FromAP {
 		t.Error("the end did not come from the AP")
 	}
 }
@@ -166,7 +174,8 @@ func TestASlowSourceIsNotAskedToRepeatItself(t *testing.T) {
 	n[0].diskTime = 400 * time.Millisecond
 	f := n[2].fetch(b)
 	m.settle()
-	if n[2].wantBody(f); n[0].sent[wire.KindReply] != 20*blockLen {
+	n[2].wantBody(f)
+	if n[0].sent[wire.KindReply] != 20*blockLen {
 		t.Errorf("the AP sent %v", n[0].sent)
 	}
 }

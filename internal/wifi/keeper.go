@@ -122,7 +122,8 @@ func (k *Keeper) step(mayJoin bool) {
 
 func (k *Keeper) find() (i Interface, err error) {
 	if k.conn == nil {
-		if k.conn, err = Dial(); err != nil {
+		k.conn, err = Dial()
+		if err != nil {
 			return i, err
 		}
 	}
@@ -177,7 +178,8 @@ func (k *Keeper) keep(i Interface) {
 	k.retry = min(max(2*k.retry, firstRetry), lastRetry)
 	k.nextJoin, k.joined = now.Add(k.retry), 0
 	err := k.conn.join(i, k.want)
-	if k.complain(err); err != nil {
+	k.complain(err)
+	if err != nil {
 		k.hangUp()
 		return
 	}

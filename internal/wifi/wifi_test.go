@@ -42,7 +42,8 @@ func TestWhichPeersAreDirect(t *testing.T) {
 			hops[peer] = step.via
 		}
 		var peers []wire.Addr
-		if peers, memory = memory.direct(now, []Station{step.station}, hops); (len(peers) == 1) != step.direct {
+		peers, memory = memory.direct(now, []Station{step.station}, hops)
+		if (len(peers) == 1) != step.direct {
 			t.Errorf("%s: the direct peers are %v", step.name, peers)
 		}
 	}

@@ -59,7 +59,8 @@ func scaled[T integer](c *codec, v *float64, size int, scale, limit float64) {
 	if !c.reading {
 		return
 	}
-	if *v = float64(n) / scale; math.Abs(*v) > limit {
+	*v = float64(n) / scale
+	if math.Abs(*v) > limit {
 		c.fail("%g is past the limit of %g", *v, limit)
 	}
 }

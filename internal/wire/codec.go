@@ -128,7 +128,8 @@ func (c *codec) duration(d *time.Duration, unit time.Duration) {
 	if !c.reading {
 		return
 	}
-	if *d = (n - 1) * unit; n == 0 {
+	*d = (n - 1) * unit
+	if n == 0 {
 		*d = Forever
 	}
 }
@@ -136,7 +137,8 @@ func (c *codec) duration(d *time.Duration, unit time.Duration) {
 // instant is a time on an AP's clock, in microseconds.
 func (c *codec) instant(d *time.Duration) {
 	n := *d / time.Microsecond
-	if varint(c, &n, uint64(longest/time.Microsecond)); c.reading {
+	varint(c, &n, uint64(longest/time.Microsecond))
+	if c.reading {
 		*d = n * time.Microsecond
 	}
 }
@@ -147,7 +149,8 @@ func (c *codec) hopsAndBit(hops *int, flag *bool) {
 	if *flag {
 		n |= 1
 	}
-	if varint(c, &n, MaxHops<<1|1); c.reading {
+	varint(c, &n, MaxHops<<1|1)
+	if c.reading {
 		*hops, *flag = n>>1, n&1 != 0
 	}
 }

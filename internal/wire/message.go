@@ -124,7 +124,8 @@ func Parse(b []byte) ([]Message, error) {
 			continue
 		}
 		m, inner := kinds[kind].blank(), codec{buf: body, reading: true}
-		if m.fields(&inner); inner.err != nil {
+		m.fields(&inner)
+		if inner.err != nil {
 			return nil, fmt.Errorf("%v: %w", kind, inner.err)
 		}
 		messages = append(messages, m)

@@ -73,7 +73,8 @@ func TestStatementsCoverEveryField(t *testing.T) {
 				t.Errorf("%s is not signed", name)
 			}
 		})
-		if s.Signature()[0]++; !bytes.Equal(Statement(s), genuine) {
+		s.Signature()[0]++
+		if !bytes.Equal(Statement(s), genuine) {
 			t.Errorf("the statement of a %v depends on its signature", v.Type())
 		}
 		label, _, _ := bytes.Cut(genuine, []byte{0})

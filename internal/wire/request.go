@@ -54,7 +54,8 @@ func (cp *Copy) fields(c *codec) {
 	c.hopsAndBit(&cp.Depth, &cp.Beside)
 	if cp.Beside {
 		top := cp.Tag >> 56
-		if bigEndian(c, &top, 1); c.reading {
+		bigEndian(c, &top, 1)
+		if c.reading {
 			cp.Tag = top << 56
 		}
 		return

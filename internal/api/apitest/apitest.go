@@ -107,7 +107,8 @@ func (s *Store) Read(ctx context.Context, key string, d fresh.Directives) (fresh
 		res.Source = fresh.Local
 	}
 	var data []byte
-	if res.Meta, data = s.Get(key); res.Meta.Absent {
+	res.Meta, data = s.Get(key)
+	if res.Meta.Absent {
 		return res, nil, nil
 	}
 	s.Open.Add(1)

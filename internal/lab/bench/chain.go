@@ -48,7 +48,8 @@ func newChain(ctx context.Context, cfg Config, l links) (*chain, error) {
 	mesh.Intercept(c.meter.count)
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if err = c.lay(l); err == nil {
+	err = c.lay(l)
+	if err == nil {
 		err = c.start(ctx, cfg.Tools)
 	}
 	if err != nil {

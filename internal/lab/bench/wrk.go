@@ -43,7 +43,8 @@ func (t *trial) load(ctx context.Context, s *side, doc document) (float64, error
 	}
 	rate, err := requestRate(report.String())
 	after, statsErr := t.framesFromEdge()
-	if err = errors.Join(err, statsErr); err == nil && float64(after-before) > rate/2 {
+	err = errors.Join(err, statsErr)
+	if err == nil && float64(after-before) > rate/2 {
 		err = fmt.Errorf("%s sent %d frames while it served %.0f requests a second, so those were not local hits", s.name, after-before, rate)
 	}
 	return rate, err

@@ -158,7 +158,8 @@ func (p Panel) scale() (ticks plot.ConstantTicks, least, most float64) {
 			}
 		}
 	}
-	if most = min(max(means, tops), 1.5*means); p.Ceiling > 0 {
+	most = min(max(means, tops), 1.5*means)
+	if p.Ceiling > 0 {
 		most = min(most, p.Ceiling)
 	}
 	if most == 0 {

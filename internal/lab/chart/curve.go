@@ -48,7 +48,8 @@ func roundTicks(most float64) (ticks plot.ConstantTicks) {
 	power := math.Floor(math.Log10(most / 6))
 	var step float64
 	for _, factor := range []float64{1, 2, 5, 10} {
-		if step = factor * math.Pow(10, power); most/step < 6 {
+		step = factor * math.Pow(10, power)
+		if most/step < 6 {
 			break
 		}
 	}

@@ -43,7 +43,8 @@ func (d *Demo) form(ctx context.Context) error {
 }
 
 func (d *Demo) readFar(ctx context.Context) (err error) {
-	if d.file, err = findFile(ctx); err != nil {
+	d.file, err = findFile(ctx)
+	if err != nil {
 		return err
 	}
 	if err := d.gateway.Put(ctx, d.file.key, d.file.body); err != nil {
@@ -120,7 +121,8 @@ func (d *Demo) readCutOff(ctx context.Context) error {
 		return fmt.Errorf("a strong read with no route gave %v, not 504", a)
 	}
 	d.say("A read that accepts an old copy gets one, and is told its age in seconds.")
-	if a, err = d.read(ctx, d.walker, forecastKey, "max-stale", []byte(noon)); err != nil {
+	a, err = d.read(ctx, d.walker, forecastKey, "max-stale", []byte(noon))
+	if err != nil {
 		return err
 	}
 	if least := int64(d.mesh.Now().Sub(d.setOff).Seconds() - a.Took.Seconds() - 1); a.Age() < least {

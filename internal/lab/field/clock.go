@@ -47,7 +47,8 @@ func (t *Trial) makeClocks() {
 				boots[r.Boot] = &clock{host: h, covers: r.covers()}
 				t.clocks = append(t.clocks, boots[r.Boot])
 			}
-			if r.clock = boots[r.Boot]; r.Database != nil {
+			r.clock = boots[r.Boot]
+			if r.Database != nil {
 				r.clock.vouches, epochs[r.Database.Epoch] = true, origin{r.clock, r.Database.Zero}
 			}
 			r.clock.take(r)
@@ -118,7 +119,8 @@ func (t *Trial) setClocks() {
 		if p == nil || c.host == nil {
 			continue
 		}
-		if t.zero = min(t.zero, p.estimate(c.covers.lo)); p.basis == byGuess {
+		t.zero = min(t.zero, p.estimate(c.covers.lo))
+		if p.basis == byGuess {
 			t.complain("%s: neither proofs nor GPS agree on the time of one boot, so its place in time is a guess", c.host.name)
 		}
 	}

@@ -89,7 +89,8 @@ func (t *Trial) trackMap() *trackMap {
 		}
 		if h.isNode() {
 			// The name goes on the side that the track does not come from.
-			if end.Size = -10; project(h.track[len(h.track)*3/4].Point).Y < end.Y {
+			end.Size = -10
+			if project(h.track[len(h.track)*3/4].Point).Y < end.Y {
 				end.Size = 19
 			}
 			m.Nodes = append(m.Nodes, end)

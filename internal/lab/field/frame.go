@@ -96,7 +96,8 @@ func (f *frame) date() {
 			wall = append(wall, f.rebase(c, median(c.wall)))
 		}
 	}
-	if f.dated = byGPS; len(gps) == 0 {
+	f.dated = byGPS
+	if len(gps) == 0 {
 		f.dated, gps = byGuess, wall
 	}
 	// Dates roll back, never on, so of those that agree the latest is right.

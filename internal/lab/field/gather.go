@@ -49,7 +49,8 @@ func (t *Trial) gather(dirs []string) error {
 			return err
 		}
 	}
-	if t.Name = printable(baseName(dirs[0])); len(dirs) > 1 {
+	t.Name = printable(baseName(dirs[0]))
+	if len(dirs) > 1 {
 		t.Name = printable(baseName(filepath.Dir(filepath.Clean(dirs[0]))))
 	}
 	return nil
@@ -61,7 +62,8 @@ func (g *gatherer) search(dir, name string, depth int) (found bool, err error) {
 		if name == "" {
 			name = baseName(dir)
 		}
-		if found, err = true, g.read(dir, printable(name)); err != nil {
+		found, err = true, g.read(dir, printable(name))
+		if err != nil {
 			return true, err
 		}
 		name += "/"
@@ -155,7 +157,8 @@ func (t *Trial) keepOneMesh() {
 	votes, most := map[string]int{}, t.hosts[0].runs[0].Mesh
 	for _, h := range t.hosts {
 		mesh := h.runs[len(h.runs)-1].Mesh
-		if votes[mesh]++; votes[mesh] > votes[most] {
+		votes[mesh]++
+		if votes[mesh] > votes[most] {
 			most = mesh
 		}
 	}

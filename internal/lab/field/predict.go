@@ -54,7 +54,8 @@ func (t *Trial) forecasts() (f forecasts) {
 }
 
 func (f *forecasts) add(h *host, r route, actual time.Duration) {
-	if f.held++; actual == 0 {
+	f.held++
+	if actual == 0 {
 		f.broken++
 	}
 	if actual == 0 || r.Blind {
@@ -64,7 +65,8 @@ func (f *forecasts) add(h *host, r route, actual time.Duration) {
 	if r.Ends != nil {
 		predicted = min(max(r.Ends.Sub(r.own), 0), horizon)
 	}
-	if f.predicted++; min(predicted, actual) < horizon {
+	f.predicted++
+	if min(predicted, actual) < horizon {
 		f.ending = append(f.ending, forecast{h, r.at, predicted, actual})
 	}
 }
@@ -73,7 +75,8 @@ func (f forecasts) addTo(m measure.Metrics) {
 	var missedBy time.Duration
 	late := 0
 	for _, s := range f.ending {
-		if missedBy += (s.predicted - s.actual).Abs(); s.predicted > s.actual+lateBy {
+		missedBy += (s.predicted - s.actual).Abs()
+		if s.predicted > s.actual+lateBy {
 			late++
 		}
 	}

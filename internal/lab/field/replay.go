@@ -33,7 +33,8 @@ func (t *Trial) Scenario() (*scenario.Scenario, error) {
 	for _, r := range t.reads {
 		want, err := fresh.Parse(r.Want)
 		if i, placed := index[r.run.host]; placed && !replay.Hosts[i].AP {
-			if err = errors.Join(err, item.CheckKey(r.Key)); err != nil {
+			err = errors.Join(err, item.CheckKey(r.Key))
+			if err != nil {
 				return nil, fmt.Errorf("%s: a read cannot be replayed: %w", r.run.host.name, err)
 			}
 			replay.Reads = append(replay.Reads, scenario.ReplayRead{At: r.at, Host: i, Key: r.Key, Want: want})
@@ -109,7 +110,8 @@ func (t *Trial) replayItems(replay *scenario.Replay) {
 		if r.Failure == "" && (old == nil || r.Version < old.Version) {
 			old = &r.Copy
 		}
-		if oldest[r.Key] = old; r.Hash != "" {
+		oldest[r.Key] = old
+		if r.Hash != "" {
 			sizes = append(sizes, r.Size)
 		}
 		if changes[r.Key] == nil {

@@ -39,7 +39,8 @@ func TestVerdictsHoldWhateverTheClocks(t *testing.T) {
 					}
 					got := versionAt(at - upTo(2*sec))
 					r := n.read(at, "k", versionOf(got))
-					if truth[r] = current; got < versionAt(at) {
+					truth[r] = current
+					if got < versionAt(at) {
 						truth[r] = stale
 					}
 				}
@@ -51,7 +52,8 @@ func TestVerdictsHoldWhateverTheClocks(t *testing.T) {
 			ap.Entries = slices.DeleteFunc(ap.Entries, func(record.Entry) bool { return rng.IntN(20) == 0 })
 		}
 		for _, r := range merged(daemons...).reads {
-			if tally[r.verdict]++; r.verdict != undecided && r.verdict != truth[r.Read] {
+			tally[r.verdict]++
+			if r.verdict != undecided && r.verdict != truth[r.Read] {
 				t.Fatalf("seed %d: a %s read at %v is called %s", seed, truth[r.Read], r.at, r.verdict)
 			}
 		}

@@ -68,7 +68,8 @@ func (t *Trial) Report() *Report {
 	for _, read := range t.reads {
 		h := &r.Hosts[index[read.run.host]]
 		h.Reads++
-		if h.Outcomes[read.Outcome()]++; read.Failure == "" {
+		h.Outcomes[read.Outcome()]++
+		if read.Failure == "" {
 			h.Successes++
 			r.Verdicts[string(read.verdict)]++
 		}
@@ -115,7 +116,8 @@ func (t *Trial) readMetrics() measure.Metrics {
 	}
 	m := reads.Metrics(t.measured.width())
 	m["hops"], m["validation_hops"] = measure.Ratio(hops, reads.Successes()), measure.Ratio(validationHops, reads.Successes())
-	if m["stale_window_ms"] = measure.Millis(window); len(t.databases()) == 0 {
+	m["stale_window_ms"] = measure.Millis(window)
+	if len(t.databases()) == 0 {
 		m["stale"], m["stale_window_ms"] = math.NaN(), math.NaN()
 	}
 	return m
@@ -143,7 +145,8 @@ func (t *Trial) addTraffic(m measure.Metrics) {
 			addSent(sent, counts, t.measured)
 		}
 	}
-	if m.AddFrames(sent, radios, t.measured.width()); len(t.databases()) > 0 {
+	m.AddFrames(sent, radios, t.measured.width())
+	if len(t.databases()) > 0 {
 		m["uplink"] = measure.Ratio(lookups, len(t.reads))
 	}
 }

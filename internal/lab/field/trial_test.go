@@ -35,7 +35,8 @@ func TestWrongClocksAndOtherTrials(t *testing.T) {
 		{name: "stranger", fix: true, mesh: "other"},
 	} {
 		n := newNode(c.name, 0, time.Duration(i)*time.Hour)
-		if n.gps, n.wall, n.Mesh = c.gps, c.wall, c.mesh; c.met {
+		n.gps, n.wall, n.Mesh = c.gps, c.wall, c.mesh
+		if c.met {
 			n.meet(ap, 10*sec, 10*ms, 30*ms)
 		}
 		if c.fix {

@@ -44,7 +44,8 @@ func (r *Reads) Begin(n int) (end func(Read)) {
 		}
 		r.succeed(read)
 		longest = max(longest, read.Delay)
-		if n--; n == 0 {
+		n--
+		if n == 0 {
 			r.wholes = append(r.wholes, longest)
 		}
 	}

@@ -64,7 +64,8 @@ type gpxReader struct {
 func (g *gpxReader) take(token xml.Token) error {
 	switch t := token.(type) {
 	case xml.StartElement:
-		if g.open = append(g.open, strings.ToLower(t.Name.Local)); len(g.open) > maxDepth {
+		g.open = append(g.open, strings.ToLower(t.Name.Local))
+		if len(g.open) > maxDepth {
 			return fmt.Errorf("elements nest more than %d deep", maxDepth)
 		}
 		if g.within("trkseg", "trkpt") {
@@ -111,7 +112,8 @@ func (g *gpxReader) endPoint() error {
 	if err != nil {
 		return err
 	}
-	if g.points++; g.points > maxPoints {
+	g.points++
+	if g.points > maxPoints {
 		return errTooManyPoints
 	}
 	if !g.started {

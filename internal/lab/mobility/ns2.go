@@ -42,7 +42,8 @@ func parseNS2(text string) ([]Track, error) {
 		if o.verb == "" {
 			continue
 		}
-		if count++; count > maxPoints {
+		count++
+		if count > maxPoints {
 			return nil, fmt.Errorf("line %d: %w", number, errTooManyPoints)
 		}
 		o.line = number

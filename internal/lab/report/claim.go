@@ -44,7 +44,8 @@ type Finding struct {
 func (c Claim) find(of, against []measure.Metrics) Finding {
 	f := Finding{Claim: c}
 	mean, half := c.Quantity.interval(of)
-	if f.Mean = mean; c.Against == "" {
+	f.Mean = mean
+	if c.Against == "" {
 		f.Estimate, f.Low, f.High = mean, max(mean-half, 0), mean+half
 		if c.Quantity.Percent {
 			f.High = min(f.High, 100)

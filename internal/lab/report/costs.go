@@ -45,7 +45,8 @@ func NewCosts(p model.Params, queries, updates []time.Duration) (*Costs, error) 
 	if err != nil {
 		return nil, err
 	}
-	if updates, err = axis("update", updates); err != nil {
+	updates, err = axis("update", updates)
+	if err != nil {
 		return nil, err
 	}
 	c := &Costs{queries: queries}
@@ -125,7 +126,8 @@ func (c *Costs) Chart() chart.Figure {
 			Style: chart.Style{Look: 1 + n/len(modelled), Dashes: n % len(modelled)},
 		})
 	}
-	if f.Panels = []chart.Panel{cost, hits}; c.simulated {
+	f.Panels = []chart.Panel{cost, hits}
+	if c.simulated {
 		f.Panels = append(f.Panels, measured)
 	}
 	return f

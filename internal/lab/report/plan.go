@@ -61,7 +61,8 @@ func NewPlan(papers []Paper, o Options) (*Plan, error) {
 
 func (p *Plan) add(paper Paper) (err error) {
 	s := section{Paper: paper, points: map[Settings]int{}}
-	if s.base, err = p.options.load(paper.Scenario); err != nil {
+	s.base, err = p.options.load(paper.Scenario)
+	if err != nil {
 		return err
 	}
 	s.Figures = nil
@@ -96,7 +97,8 @@ func (p *Plan) add(paper Paper) (err error) {
 
 func (p *Plan) has(s section, set Settings) (planned bool) {
 	_, id, _ := s.at(set) // what is not valid has no id, and so is not planned
-	if _, planned = p.index[id]; planned {
+	_, planned = p.index[id]
+	if planned {
 		s.points[set] = p.index[id]
 	}
 	return planned
@@ -139,7 +141,8 @@ func (s section) at(set Settings) (c scenario.Case, id string, err error) {
 		}
 		c.Varied = append(c.Varied, setting)
 	}
-	if c.Scenario, err = s.base.With(c.Varied...); err != nil {
+	c.Scenario, err = s.base.With(c.Varied...)
+	if err != nil {
 		return c, "", err
 	}
 	id, err = fingerprint(c.Scenario)

@@ -39,7 +39,8 @@ func Parse(name string, text []byte) (*Scenario, error) {
 		if first := lines[e.Key]; first != 0 && err == nil {
 			err = fmt.Errorf("%s is already set on line %d", e.Key, first)
 		}
-		if lines[e.Key] = e.line; err != nil {
+		lines[e.Key] = e.line
+		if err != nil {
 			errs = append(errs, fmt.Errorf("%s:%d: %w", name, e.line, err))
 		}
 		if len(errs) == maxErrors {
@@ -106,7 +107,8 @@ func (s *scanner) key(table string, n *unstable.Node) string {
 		}
 		parts = append(parts, string(it.Node().Data))
 	}
-	if s.keys++; s.keys > maxSettings {
+	s.keys++
+	if s.keys > maxSettings {
 		s.fail(fmt.Sprintf("there are more than %d keys", maxSettings))
 	}
 	return table + normal(strings.Join(parts, "."))
@@ -139,7 +141,8 @@ func (s *scanner) text(n *unstable.Node, depth int) string {
 		var parts []string
 		separator := ","
 		for it := n.Children(); it.Next(); {
-			if parts = append(parts, s.text(it.Node(), depth+1)); it.Node().Kind == unstable.Array {
+			parts = append(parts, s.text(it.Node(), depth+1))
+			if it.Node().Kind == unstable.Array {
 				separator = ";"
 			}
 		}

@@ -83,7 +83,8 @@ func batch(text string) (least, most int, err error) {
 	if !isRange {
 		to = from
 	}
-	if least, err = whole(1, maxItems)(from); err == nil {
+	least, err = whole(1, maxItems)(from)
+	if err == nil {
 		most, err = whole(least, maxItems)(to)
 	}
 	if err != nil {

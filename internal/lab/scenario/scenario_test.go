@@ -79,7 +79,8 @@ func TestFilesReadAlikeHoweverSaved(t *testing.T) {
 			t.Fatal(err)
 		}
 		got := mustLoad(t, file)
-		if got.Name, got.dir = want.Name, want.dir; !reflect.DeepEqual(got, want) {
+		got.Name, got.dir = want.Name, want.dir
+		if !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, want %+v", name, got, want)
 		}
 	}

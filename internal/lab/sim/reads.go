@@ -85,7 +85,8 @@ func (r *reads) countHops(h *world.Host, o world.Outcome) {
 	if o.Err != nil {
 		return
 	}
-	if r.hops += o.Hops; h.Engine == nil {
+	r.hops += o.Hops
+	if h.Engine == nil {
 		return
 	}
 	if route, connected := h.Route(); connected && o.Validated {

@@ -35,11 +35,13 @@ func parsed(tb testing.TB, text string, settings ...string) *scenario.Scenario {
 	}
 	changes := make([]scenario.Setting, len(settings))
 	for i, text := range settings {
-		if changes[i], err = scenario.ParseSetting(text); err != nil {
+		changes[i], err = scenario.ParseSetting(text)
+		if err != nil {
 			tb.Fatal(err)
 		}
 	}
-	if s, err = s.With(changes...); err != nil {
+	s, err = s.With(changes...)
+	if err != nil {
 		tb.Fatal(err)
 	}
 	return s

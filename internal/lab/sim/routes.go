@@ -88,7 +88,8 @@ func (r *routes) add(life, predicted time.Duration, blind bool) {
 	if life == 0 || blind {
 		return
 	}
-	if r.predicted++; min(life, predicted) == horizon {
+	r.predicted++
+	if min(life, predicted) == horizon {
 		return
 	}
 	r.ending++

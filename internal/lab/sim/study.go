@@ -48,7 +48,8 @@ func (s Study) RunWith(ctx context.Context, run func(context.Context, *scenario.
 	runs := make([]measure.Metrics, len(s.Cases)*s.Seeds)
 	for i := range runs {
 		group.Go(func() (err error) {
-			if err = running.Err(); err == nil {
+			err = running.Err()
+			if err == nil {
 				runs[i], err = run(running, s.Cases[i/s.Seeds].Scenario, s.FirstSeed+uint64(i%s.Seeds))
 			}
 			return err

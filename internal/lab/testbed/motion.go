@@ -101,7 +101,8 @@ func openSerialPort() (*serialPort, error) {
 	}
 	p := &serialPort{master: master, slave: slave, fd: int(master.Fd())}
 	_, err = term.MakeRaw(int(slave.Fd()))
-	if err = errors.Join(err, unix.SetNonblock(p.fd, true)); err != nil {
+	err = errors.Join(err, unix.SetNonblock(p.fd, true))
+	if err != nil {
 		p.close()
 		return nil, err
 	}

@@ -70,7 +70,8 @@ func newNode(m *Mesh, spec Spec, number int) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if n.ns, err = newNamespace(); err != nil {
+	n.ns, err = newNamespace()
+	if err != nil {
 		return nil, err
 	}
 	m.air.do(func() {
@@ -92,7 +93,8 @@ func (n *Node) connect() error {
 	if err != nil {
 		return err
 	}
-	if n.proxy, err = newProxy(n.dial); err != nil || n.spec.Unplugged {
+	n.proxy, err = newProxy(n.dial)
+	if err != nil || n.spec.Unplugged {
 		return err
 	}
 	return n.Plug()

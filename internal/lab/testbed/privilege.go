@@ -28,12 +28,14 @@ func Enter() error {
 	}
 	tun.Close()
 
-	if err = probe(); !errors.Is(err, fs.ErrPermission) {
+	err = probe()
+	if !errors.Is(err, fs.ErrPermission) {
 		return err
 	}
 	if os.Getenv(insideVariable) == "" {
 		var code int
-		if code, err = runInUserNamespace(); err == nil {
+		code, err = runInUserNamespace()
+		if err == nil {
 			os.Exit(code)
 		}
 	}

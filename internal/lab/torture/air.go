@@ -85,7 +85,8 @@ func (a *air) deliver(h *world.Host, f medium.Frame) {
 		a.liar.overhear(f)
 	}
 	h.Receive(f)
-	if a.delivered++; a.delivered%tableGap == 0 {
+	a.delivered++
+	if a.delivered%tableGap == 0 {
 		a.r.checkTables(h)
 	}
 }

@@ -87,7 +87,8 @@ func (s *saboteur) stop(hosts ...*world.Host) (string, func()) {
 	}
 	return names(hosts) + what, func() {
 		for _, h := range hosts {
-			if s.stopped[h]--; s.stopped[h] == 0 {
+			s.stopped[h]--
+			if s.stopped[h] == 0 {
 				start(h)
 			}
 		}

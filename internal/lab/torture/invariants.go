@@ -38,7 +38,8 @@ func (r *run) watch() {
 			loops = map[*world.Host]boot.Time{}
 		}
 		loops[h] = since
-		if r.tally.Loop = max(r.tally.Loop, r.Since(since)); r.Since(since) > loopLife {
+		r.tally.Loop = max(r.tally.Loop, r.Since(since))
+		if r.Since(since) > loopLife {
 			r.fail(Loop, "the routes of %s have formed a loop for %v", names(loop), r.Since(since))
 		}
 	}
@@ -63,7 +64,8 @@ func (r *run) parent(h *world.Host) *world.Host {
 func (r *run) loopThrough(h *world.Host) []*world.Host {
 	at := h
 	for range r.Hosts {
-		if at = r.parent(at); at == nil || r.air.liar != nil && r.air.liar.host == at && r.air.liar.share > 0 {
+		at = r.parent(at)
+		if at == nil || r.air.liar != nil && r.air.liar.host == at && r.air.liar.share > 0 {
 			return nil
 		}
 		if at == h {

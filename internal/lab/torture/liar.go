@@ -69,7 +69,8 @@ func (l *liar) remember(m wire.Message) {
 // recall returns an old message of a kind, or nil. It prefers a proof about key.
 func (l *liar) recall(kind wire.Kind, key string) (m wire.Message) {
 	for tries := min(len(l.heard[kind]), 6); tries > 0; tries-- {
-		if m = parse(pick(l.rng, l.heard[kind]...))[0]; keyOf(m) == key {
+		m = parse(pick(l.rng, l.heard[kind]...))[0]
+		if keyOf(m) == key {
 			break
 		}
 	}
@@ -125,7 +126,8 @@ func (l *liar) rewrite(s engine.Send) []byte {
 	}
 	p.Messages = lies
 	s.Frame = seal.NewCipher(l.r.Mesh, l.host.Addr, header.Index).Seal(s.To, header.Counter, &p)
-	if l.r.tally.Lies++; l.r.tracing() {
+	l.r.tally.Lies++
+	if l.r.tracing() {
 		l.r.log("  LIE: %s", l.r.Describe(l.host, s))
 	}
 	return s.Frame

@@ -45,7 +45,8 @@ func TestDroppingImpliedReadsChangesNoVerdict(t *testing.T) {
 			ops, all = append(ops, op), append(all, porcupine.Operation{Input: op, Call: int64(op.began), Return: int64(op.ended)})
 		}
 		want := porcupine.CheckOperations(register.ToModel(), all)
-		if verdicts[want]++; (linearizable(ops) == porcupine.Ok) != want {
+		verdicts[want]++
+		if (linearizable(ops) == porcupine.Ok) != want {
 			t.Fatalf("linearizable is not %t for %+v", want, ops)
 		}
 	}

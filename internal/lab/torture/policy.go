@@ -51,7 +51,8 @@ func choosePolicy(rng dice, scheme string, shared bool) policy {
 func (p policy) start(scheme string) schemes.Settings {
 	p.ran[scheme] = true
 	s := p.first
-	if s.Scheme, s.Lease = scheme, p.lease; s.Check() != nil {
+	s.Scheme, s.Lease = scheme, p.lease
+	if s.Check() != nil {
 		s.Lease = 0
 	}
 	return s

@@ -38,7 +38,8 @@ func (r *run) besideAP(rng dice, aps int) geo.Vec {
 // layOutRoad lines the APs up, with cells that overlap, and puts each node in one of those.
 func (r *run) layOutRoad(rng dice, aps int) {
 	for i := range r.homes {
-		if r.homes[i] = (geo.Vec{East: 400 * float64(i), North: side / 2}); i >= aps {
+		r.homes[i] = (geo.Vec{East: 400 * float64(i), North: side / 2})
+		if i >= aps {
 			r.homes[i] = r.besideAP(rng, aps)
 		}
 	}

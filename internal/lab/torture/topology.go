@@ -38,7 +38,8 @@ func (r *run) populate(rng dice) {
 	if r.roadside {
 		aps = 2 + rng.IntN(3)
 	}
-	if r.homes = layOut(rng, aps+nodes); r.policy.first.SingleHop {
+	r.homes = layOut(rng, aps+nodes)
+	if r.policy.first.SingleHop {
 		r.layOutRoad(rng, aps)
 	}
 	moving, blind, small := pick(rng, 0, 0, 0.3, 1), pick(rng, 0, 0, 0.3, 1), pick(rng, 0, 0, 0.3, 1)

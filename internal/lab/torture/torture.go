@@ -71,8 +71,10 @@ func (r *run) build() {
 	shared := rng.chance(0.3)
 	r.policy = choosePolicy(r.dice("policy"), r.cfg.Scheme, shared)
 	road := r.dice("roadside")
-	if r.roadside = road.chance(0.2) || r.cfg.Roadside; r.roadside {
-		if r.policy.first.SingleHop = road.chance(0.5); r.cfg.Scheme == "" {
+	r.roadside = road.chance(0.2) || r.cfg.Roadside
+	if r.roadside {
+		r.policy.first.SingleHop = road.chance(0.5)
+		if r.cfg.Scheme == "" {
 			favourGFAs(road, &r.policy)
 		}
 	}
@@ -83,7 +85,8 @@ func (r *run) build() {
 	r.log("seed %d: %.0f s of faults, %g Mbit/s (0 is ideal), shared database %t", r.cfg.Seed, r.calm.Seconds(), r.Medium.Config().BitRate/1e6, shared)
 	r.log("settings %+v", r.Settings)
 	r.populate(rng)
-	if r.fronts = r.aps; r.roadside {
+	r.fronts = r.aps
+	if r.roadside {
 		r.addBackhaul(road)
 	}
 	r.workload = newWorkload(r)
@@ -100,7 +103,8 @@ func (r *run) storm() {
 // await is World.Await, but it also stops at a failure.
 func (r *run) await(limit time.Duration, done func() bool) bool {
 	return r.Await(limit, func() bool {
-		if r.events++; r.events > maxEvents {
+		r.events++
+		if r.events > maxEvents {
 			r.fail(Endless, "%d events have not brought the run to its end", maxEvents)
 		}
 		return r.failure != nil || done()

@@ -124,7 +124,8 @@ func (w *workload) read(h *world.Host, key string, want fresh.Directives, done f
 	h.Read(key, want, func(o world.Outcome) {
 		delete(w.reading, rd.id)
 		rd.noteScheme()
-		if r.checkRead(rd, o); done != nil {
+		r.checkRead(rd, o)
+		if done != nil {
 			done(rd, o)
 		}
 	})

@@ -22,7 +22,8 @@ type Stream struct {
 
 // Next returns the next event. Its time is boot.Never if there is none.
 func (s *Stream) Next() (at boot.Time, keys []string) {
-	if at = s.Advance(); at == boot.Never {
+	at = s.Advance()
+	if at == boot.Never {
 		return at, nil
 	}
 	return at, s.Keys()

@@ -94,7 +94,8 @@ func TestBodiesAllDiffer(t *testing.T) {
 	w, seen := New(load("imanet", "database.size=16"), 1), map[item.Hash]bool{}
 	for i := range 3 * bodiesInPool {
 		body := w.Body()
-		if seen[item.Sum(body)] = true; len(seen) != i+1 || len(body) != 16 {
+		seen[item.Sum(body)] = true
+		if len(seen) != i+1 || len(body) != 16 {
 			t.Fatalf("body %d is a repeat, or has %d bytes", i, len(body))
 		}
 	}

@@ -102,7 +102,8 @@ func (db *Database) Write(key string, body []byte, done func(item.Meta, error)) 
 		db.finish(wr, m, nil)
 		return
 	}
-	if wr.through = db.fronts[0]; wr.through.Engine == nil {
+	wr.through = db.fronts[0]
+	if wr.through.Engine == nil {
 		db.finish(wr, item.Meta{}, ErrKilled)
 		return
 	}

@@ -145,14 +145,17 @@ func (d *Disk) journal(now boot.Time, do func()) {
 
 func (d *Disk) set(key string, r record, present bool) {
 	if old, was := d.records[key]; was && !old.meta.Absent {
-		if d.bodies[old.meta.Hash].keys--; d.bodies[old.meta.Hash].keys == 0 {
+		d.bodies[old.meta.Hash].keys--
+		if d.bodies[old.meta.Hash].keys == 0 {
 			delete(d.bodies, old.meta.Hash)
 		}
 	}
-	if delete(d.records, key); !present {
+	delete(d.records, key)
+	if !present {
 		return
 	}
-	if d.records[key] = r; r.meta.Absent {
+	d.records[key] = r
+	if r.meta.Absent {
 		return
 	}
 	if d.bodies[r.meta.Hash] == nil {

@@ -117,7 +117,8 @@ func (h *Host) Start() {
 	}
 	switch {
 	case h.Role != 0:
-		if h.Engine = h.newBox(cfg); !h.AP {
+		h.Engine = h.newBox(cfg)
+		if !h.AP {
 			h.flush()
 			return
 		}
@@ -164,7 +165,8 @@ func (h *Host) Kill() {
 	}
 	h.run++
 	h.Engine = nil
-	if h.hangUpAll(); h.Station != nil {
+	h.hangUpAll()
+	if h.Station != nil {
 		h.Station.SetOn(false)
 	}
 	h.Disk.crash(h.w.Now())
@@ -187,7 +189,8 @@ func (h *Host) Suspend(d time.Duration) {
 	if h.Engine == nil || h.w.Now() < h.resumes {
 		return
 	}
-	if h.resumes = h.w.Now().Add(d); h.Station == nil {
+	h.resumes = h.w.Now().Add(d)
+	if h.Station == nil {
 		return
 	}
 	on := h.Station.On()

@@ -57,7 +57,8 @@ func (h *Host) answer(a engine.Answer) {
 		o.Body = h.Disk.stages[a.Stage]
 	case !a.Result.Meta.Absent:
 		var held bool
-		if o.Body, held = h.Disk.body(a.Result.Meta.Hash); !held {
+		o.Body, held = h.Disk.body(a.Result.Meta.Hash)
+		if !held {
 			o.Err = item.ErrGone
 		}
 	}

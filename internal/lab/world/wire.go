@@ -85,10 +85,12 @@ func (e *end) transmit(data []byte) {
 func (e *end) post(event engine.Event, size int) {
 	w, l := e.host.w, e.wire
 	_, joining := event.(engine.Joined)
-	if e.broken = e.broken || l.Cut && !joining; e.broken {
+	e.broken = e.broken || l.Cut && !joining
+	if e.broken {
 		return
 	}
-	if e.free = max(e.free, w.Now()); l.BitRate > 0 {
+	e.free = max(e.free, w.Now())
+	if l.BitRate > 0 {
 		e.free = e.free.Add(time.Duration(float64(8*size) / l.BitRate * float64(time.Second)))
 	}
 	e.last = max(e.last, e.free.Add(l.Delay))

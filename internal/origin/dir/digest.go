@@ -73,7 +73,8 @@ func (f *Folder) digest(root *os.Root, key string) (*digest, error) {
 	if old != nil && old.stat == m {
 		d.seen, d.settled = old.seen, time.Since(old.seen) > timeResolution
 	}
-	if d.Digest, err = filebody.Sum(file); err != nil {
+	d.Digest, err = filebody.Sum(file)
+	if err != nil {
 		return nil, err
 	}
 	// Not ctime, which moves when the file is replaced by a rename that leaves its bytes alone.
@@ -84,7 +85,10 @@ func (f *Folder) digest(root *os.Root, key string) (*digest, error) {
 	}
 	if old != nil && old.Hash == d.Hash {
 		d.version = old.version
-	} else if d.version, err = f.revisions.Next(); err != nil {
+	} else {
+		d.version, err = f.revisions.Next()
+	}
+	if err != nil {
 		return nil, err
 	}
 	f.digests.set(key, d)
@@ -126,7 +130,8 @@ func (ds *digests) get(key string) *digest {
 func (ds *digests) set(key string, d *digest) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
-	if ds.recent.Remove(key); d == nil {
+	ds.recent.Remove(key)
+	if d == nil {
 		return
 	}
 	ds.recent.Add(key, d)

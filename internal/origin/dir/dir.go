@@ -54,7 +54,8 @@ func Open(path, state string, log *slog.Logger) (*Folder, error) {
 		return nil, err
 	}
 	root.Close()
-	if f.revisions, err = revision.Open(state); err != nil {
+	f.revisions, err = revision.Open(state)
+	if err != nil {
 		return nil, err
 	}
 	return f, nil
@@ -117,7 +118,8 @@ func (f *Folder) Open(_ context.Context, key string, h item.Hash) (item.Body, er
 	defer f.digests.lock(key)()
 	d := f.digests.get(key)
 	if d == nil {
-		if d, err = f.digest(root, key); err != nil {
+		d, err = f.digest(root, key)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -49,7 +49,8 @@ func TestNothingLeadsOutside(t *testing.T) {
 func (r *rig) settle(key, text string) {
 	r.want(key, text)
 	r.digests.get(key).seen = time.Now().Add(-2 * timeResolution)
-	if r.want(key, text); !r.digests.get(key).settled {
+	r.want(key, text)
+	if !r.digests.get(key).settled {
 		r.t.Fatal("the digest has not settled")
 	}
 }
@@ -169,11 +170,13 @@ func TestOverflowIsReportedAndMended(t *testing.T) {
 	}
 	err = errors.Join(err, r.replace("unseen/k", "", nil))
 	r.feed.mu.Unlock()
-	if must(t, err); !r.news()[""] {
+	must(t, err)
+	if !r.news()[""] {
 		t.Error("the loss was not reported")
 	}
 	r.awaitSight()
-	if r.put("unseen/k", "2"); !r.news()["unseen/k"] {
+	r.put("unseen/k", "2")
+	if !r.news()["unseen/k"] {
 		t.Error("the new directory is not watched")
 	}
 }
@@ -189,7 +192,8 @@ func TestWithoutWatchesEveryLookupReportsALoss(t *testing.T) {
 	r := newRig(t)
 	r.watch()
 	for _, text := range []string{"1", "2", "3"} {
-		if r.put("toomany/k", text); !r.news()[""] {
+		r.put("toomany/k", text)
+		if !r.news()[""] {
 			t.Errorf("write %s went unreported", text)
 		}
 		r.want("toomany/k", text)

@@ -69,7 +69,8 @@ func (f *feed) replace(t *tree, changed func(key string)) {
 	if f.tree != nil {
 		f.tree.close()
 	}
-	if f.tree, f.changed = t, changed; t != nil {
+	f.tree, f.changed = t, changed
+	if t != nil {
 		changed("")
 	}
 }

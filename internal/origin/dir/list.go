@@ -32,7 +32,8 @@ func eachEntry(root *os.Root, dir string, visit func(fs.DirEntry) error) error {
 	}
 	// A file of a Root would stat each entry; this one takes the types from the directory.
 	fd, err := unix.FcntlInt(d.Fd(), unix.F_DUPFD_CLOEXEC, 0)
-	if d.Close(); err != nil {
+	d.Close()
+	if err != nil {
 		return err
 	}
 	d = os.NewFile(uintptr(fd), root.Name()+dir)
@@ -90,7 +91,8 @@ func walk(ctx context.Context, root *os.Root, dir, prefix, after string, visit f
 			}
 			leadsTo := func(key string) bool { return e.IsDir() && strings.HasPrefix(key, name) }
 			if name > past && len(name) <= item.MaxKey && (strings.HasPrefix(name, prefix) || leadsTo(prefix)) && (name > after || leadsTo(after)) {
-				if names = append(names, name); len(names) == 2*maxNames {
+				names = append(names, name)
+				if len(names) == 2*maxNames {
 					names = firstOf(names)
 				}
 			}
@@ -101,7 +103,8 @@ func walk(ctx context.Context, root *os.Root, dir, prefix, after string, visit f
 		}
 		names = firstOf(names)
 		for _, name := range names {
-			if past = name; strings.HasSuffix(name, "/") {
+			past = name
+			if strings.HasSuffix(name, "/") {
 				err = walk(ctx, root, name, prefix, after, visit)
 			} else {
 				err = visit(name)
@@ -174,7 +177,8 @@ func (f *Folder) recount() {
 	c := &f.usageCount
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.counting, c.next = false, start.Add(50*time.Since(start)); err == nil {
+	c.counting, c.next = false, start.Add(50*time.Since(start))
+	if err == nil {
 		c.items, c.bytes = items, bytes
 	}
 }

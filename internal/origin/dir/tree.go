@@ -92,7 +92,8 @@ func (t *tree) addUnder(root *os.Root, dir string, found func(key string) error)
 		}
 		return nil
 	}
-	if t.dirs[wd] = dir; len(t.dirs) > maxDirs {
+	t.dirs[wd] = dir
+	if len(t.dirs) > maxDirs {
 		return fmt.Errorf("it has more than %d directories", maxDirs)
 	}
 	if err := checkLocal(t.path + dir); err != nil {
@@ -166,7 +167,8 @@ func (t *tree) addAlias(key string, shared bool) error {
 	if !t.aliases[key] && len(t.aliases) >= maxAliases {
 		t.reportAliases()
 	}
-	if t.aliases[key] = true; !shared {
+	t.aliases[key] = true
+	if !shared {
 		return nil
 	}
 	wd, err := t.watch(key) // its other names may be outside the folder

@@ -148,7 +148,8 @@ func (c *cluster) do(ctx context.Context, patience time.Duration, txn clientv3.O
 				timer.Reset(patience)
 			}
 		case a := <-answers:
-			switch unanswered--; {
+			unanswered--
+			switch {
 			case a.err == nil:
 				c.preferred.Store(int32(a.member))
 				return a.TxnResponse, nil
@@ -160,7 +161,8 @@ func (c *cluster) do(ctx context.Context, patience time.Duration, txn clientv3.O
 				return nil, fmt.Errorf("etcd: %w", a.err)
 			}
 			failures[a.member] = a.err
-			if failed++; failed%len(c.members) != 0 {
+			failed++
+			if failed%len(c.members) != 0 {
 				timer.Reset(0)
 			} else if unanswered == 0 && time.Since(began) > retryWindow(failures) {
 				return nil, fmt.Errorf("etcd is out of reach (%s)", c.describe(failures))

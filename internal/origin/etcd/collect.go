@@ -45,13 +45,15 @@ func (db *DB) collect(ctx context.Context, old int64) (now int64, err error) {
 			if err != nil {
 				return 0, err
 			}
-			if now = page.Header.Revision; old == 0 {
+			now = page.Header.Revision
+			if old == 0 {
 				return now, nil
 			}
 			var ops []clientv3.Op
 			for _, kv := range found(page, 0) {
 				key, body := string(kv.Key), string(kv.Value)
-				if from = key + "\x00"; strings.HasPrefix(key, retired) {
+				from = key + "\x00"
+				if strings.HasPrefix(key, retired) {
 					body = ""
 				}
 				if kv.ModRevision <= old {

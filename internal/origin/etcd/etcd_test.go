@@ -215,7 +215,8 @@ func leaderFreezes(t shared) {
 		writing.Go(func() {
 			for n := range writes {
 				m, err := servertest.Write(t, db, fmt.Sprint(i, "/", n), []byte("x"))
-				if made[i] = append(made[i], m); err != nil {
+				made[i] = append(made[i], m)
+				if err != nil {
 					t.Error(err)
 				}
 			}
@@ -246,7 +247,8 @@ func repeatedWrite(t shared) {
 	removal := t.db.transaction(change{key: "k", removes: true, ops: []clientv3.Op{clientv3.OpDelete(t.db.keys.item("k"))}}, "id", h, old)
 	for _, want := range []bool{true, false} {
 		resp, err := t.admin.Do(t.Context(), removal)
-		if must(t, err); resp.Txn().Succeeded != want {
+		must(t, err)
+		if resp.Txn().Succeeded != want {
 			t.Fatalf("applied: %v", !want)
 		}
 		servertest.Put(t, t.other, "k", []byte("new"))

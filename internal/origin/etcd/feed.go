@@ -32,7 +32,8 @@ func (db *DB) follow(ctx context.Context, err error) {
 		} else if err == nil && down {
 			db.log.Info("etcd is back")
 		}
-		if down = err != nil; !down {
+		down = err != nil
+		if !down {
 			before := db.feed.Position()
 			if stalled := db.watch(ctx, lag); stalled && db.feed.Position() == before {
 				lag = min(2*lag, maxLag)

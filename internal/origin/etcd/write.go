@@ -60,7 +60,8 @@ func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentTyp
 		c.marker = db.keys.upload(u.ID)
 	}
 	var existed bool
-	if r.revision, existed, err = db.write(ctx, c); err != nil {
+	r.revision, existed, err = db.write(ctx, c)
+	if err != nil {
 		return m, false, err
 	}
 	return r.meta(key), !existed, nil
@@ -118,13 +119,15 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 			return receipt.ModRevision, existed, nil
 		}
 		old, _ := decodeRecord(first(resp, 1)) // writing over a bad record is how it is mended
-		switch existed = old.revision != 0; {
+		existed = old.revision != 0
+		switch {
 		case c.removes && !existed:
 			return h.revision, false, nil
 		case c.marker != "" && first(resp, 3) == nil:
 			return 0, false, errCollected
 		}
-		if resp, err = db.cluster.do(ctx, hedgeLarge, db.transaction(c, id, h, old)); err != nil {
+		resp, err = db.cluster.do(ctx, hedgeLarge, db.transaction(c, id, h, old))
+		if err != nil {
 			return 0, false, unknownOutcome(true, err)
 		}
 		if resp.Succeeded {

@@ -34,13 +34,16 @@ func Sum(r io.Reader) (d Digest, err error) {
 	whole := sha256.New()
 	for err == nil {
 		var n int
-		if n, err = fill(r, buf[:]); err != nil && !errors.Is(err, io.EOF) {
+		n, err = fill(r, buf[:])
+		if err != nil && !errors.Is(err, io.EOF) {
 			return Digest{}, err
 		}
-		if d.Size += int64(n); d.Size > item.MaxBody {
+		d.Size += int64(n)
+		if d.Size > item.MaxBody {
 			return Digest{}, item.ErrTooLarge
 		}
-		if whole.Write(buf[:n]); n > 0 && d.Size >= blockSize {
+		whole.Write(buf[:n])
+		if n > 0 && d.Size >= blockSize {
 			d.Blocks = append(d.Blocks, item.Sum(buf[:n]))
 		}
 	}

@@ -129,7 +129,8 @@ func (r rig) wantBody(key string, want []byte) item.Meta {
 		r.Fatalf("%q should have %d bytes with hash %v: %+v", key, len(want), item.Sum(want), m)
 	}
 	got, err := r.read(m)
-	if r.must(err); !bytes.Equal(got, want) {
+	r.must(err)
+	if !bytes.Equal(got, want) {
 		r.Fatalf("%q has another body than was put", key)
 	}
 	return m

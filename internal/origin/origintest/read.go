@@ -117,7 +117,8 @@ func listing(r rig) {
 			page, err := r.s.List(r.Context(), prefix, after, 3)
 			r.must(err)
 			for _, m := range page {
-				if got = append(got, m.Key); m != r.stat(m.Key) || len(page) > 3 {
+				got = append(got, m.Key)
+				if m != r.stat(m.Key) || len(page) > 3 {
 					r.Errorf("a page of %d lists %+v, but Stat says %+v", len(page), m, r.stat(m.Key))
 				}
 			}
@@ -185,7 +186,8 @@ func outage(r rig) {
 	for _, key := range []string{"a.txt", "never.txt"} {
 		ctx, cancel := context.WithTimeout(r.Context(), 300*time.Millisecond)
 		m, err := r.s.Stat(ctx, key)
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			r.Fatalf("vouched for %+v while out of reach", m)
 		}
 	}

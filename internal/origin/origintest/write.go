@@ -25,13 +25,15 @@ func writer(r rig) {
 	w := r.writer()
 	for i, body := range [][]byte{noise(3 << 20), []byte("two")} {
 		m, created, err := commit(r.Context(), w, "k", body)
-		if r.must(err); created != (i == 0) || m != r.wantBody("k", body) {
+		r.must(err)
+		if created != (i == 0) || m != r.wantBody("k", body) {
 			r.Fatalf("write %d: created %v, %+v; Stat says %+v", i, created, m, r.stat("k"))
 		}
 	}
 	for _, want := range []bool{true, false} {
 		m, existed, err := w.Delete(r.Context(), "k")
-		if r.must(err); existed != want || !m.Absent || m.Key != "k" {
+		r.must(err)
+		if existed != want || !m.Absent || m.Key != "k" {
 			r.Fatalf("Delete: existed %v, want %v; %+v", existed, want, m)
 		}
 		r.wantAbsent("k")

@@ -48,7 +48,8 @@ func (db *DB) follow(ctx context.Context, err error) {
 		} else if err == nil && down {
 			db.log.Info("PostgreSQL is back")
 		}
-		if down = err != nil; down {
+		down = err != nil
+		if down {
 			remote.Pause(ctx, retryInterval)
 			continue
 		}

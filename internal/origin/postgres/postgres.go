@@ -71,7 +71,8 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
 	writes.PingTimeout = connectTimeout
 	writes.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return true }
-	if db.reads, err = pgxpool.NewWithConfig(life, config); err == nil {
+	db.reads, err = pgxpool.NewWithConfig(life, config)
+	if err == nil {
 		db.writes, err = pgxpool.NewWithConfig(life, writes)
 	}
 	if err != nil {

@@ -128,7 +128,8 @@ func racingWriters(t table) {
 	}
 	writing.Wait()
 	list, err := t.db.List(t.Context(), "", "", writers*writes)
-	if must(t, err); len(list) != writers*writes {
+	must(t, err)
+	if len(list) != writers*writes {
 		t.Fatalf("listed %d", len(list))
 	}
 	slices.SortFunc(list, func(a, b item.Meta) int { return int(a.Version) - int(b.Version) })
@@ -219,7 +220,8 @@ func keysThatAreNotText(t table) {
 func largestBody(t table) {
 	body := servertest.Noise(item.MaxBody)
 	servertest.Put(t, t.db, "k", body)
-	if servertest.WantItem(t, t.db, "k", body); t.sql.count("uploads") != 0 {
+	servertest.WantItem(t, t.db, "k", body)
+	if t.sql.count("uploads") != 0 {
 		t.Error("the upload's blocks are left")
 	}
 }

@@ -90,7 +90,8 @@ func (db *DB) write(ctx context.Context, statement string, args ...any) (revisio
 	b.Queue(`SET CONSTRAINTS meshcache.stamp IMMEDIATE`)
 	b.Queue(`SELECT max(revision) FROM meshcache.commits`).QueryRow(func(row pgx.Row) error { return row.Scan(&revision) })
 	b.Queue(`COMMIT`)
-	if err = conn.SendBatch(ctx, &b).Close(); err != nil && conn.Conn().IsClosed() {
+	err = conn.SendBatch(ctx, &b).Close()
+	if err != nil && conn.Conn().IsClosed() {
 		err = fmt.Errorf("the write may or may not have been made: %w", err)
 	}
 	return revision, result, err

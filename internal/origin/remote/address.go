@@ -36,7 +36,8 @@ func ParseAddress(spec string) (Address, error) {
 	}
 	a := Address{User: u.User.Username(), Path: u.Path}
 	a.Password, _ = u.User.Password()
-	if a.Query, err = url.ParseQuery(u.RawQuery); err != nil {
+	a.Query, err = url.ParseQuery(u.RawQuery)
+	if err != nil {
 		return Address{}, malformed
 	}
 	if hosts := rest[at+1 : end]; hosts != "" {

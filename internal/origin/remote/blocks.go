@@ -42,7 +42,8 @@ func split(r io.Reader, store func(n int, block []byte) error) (m Manifest, tail
 		if err != nil {
 			return m, nil, err
 		}
-		if m.Size += int64(len(block)); m.Size > item.MaxBody {
+		m.Size += int64(len(block))
+		if m.Size > item.MaxBody {
 			return m, nil, item.ErrTooLarge
 		}
 		if len(block) > 0 {
@@ -98,7 +99,8 @@ func (b body) block(n int) ([]byte, error) {
 		ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout)
 		defer cancel()
 		var err error
-		if data, err = b.fetch(ctx, n); err != nil {
+		data, err = b.fetch(ctx, n)
+		if err != nil {
 			return nil, err
 		}
 		if item.Sum(data) != sum {

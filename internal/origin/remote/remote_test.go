@@ -45,7 +45,8 @@ func TestBodiesAreCheckedBlockByBlock(t *testing.T) {
 			blocks = append(blocks, bytes.Clone(block))
 			return nil
 		})
-		if blocks = append(blocks, tail); err != nil || m.Hash != item.Sum(want) {
+		blocks = append(blocks, tail)
+		if err != nil || m.Hash != item.Sum(want) {
 			t.Fatalf("%d bytes: %+v, %v", size, m, err)
 		}
 		read := func(m Manifest) ([]byte, error) {

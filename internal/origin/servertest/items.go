@@ -51,12 +51,14 @@ func Read(t testing.TB, db origin.Origin, m item.Meta) ([]byte, error) {
 func WantItem(t testing.TB, db origin.Origin, key string, body []byte) item.Meta {
 	t.Helper()
 	m, err := db.Stat(t.Context(), key)
-	if must(t, err); m.Absent != (body == nil) {
+	must(t, err)
+	if m.Absent != (body == nil) {
 		t.Fatalf("%q is %+v; want %.20q", key, m, body)
 	}
 	if !m.Absent {
 		got, err := Read(t, db, m)
-		if must(t, err); !bytes.Equal(got, body) || m.Hash != item.Sum(body) {
+		must(t, err)
+		if !bytes.Equal(got, body) || m.Hash != item.Sum(body) {
 			t.Fatalf("%q is %+v and holds %.20q; want %.20q", key, m, got, body)
 		}
 	}

@@ -58,7 +58,8 @@ func (b *backoff) observe(key string, status int, retryAfter time.Duration, now 
 	defer b.mu.Unlock()
 	if status != http.StatusTooManyRequests && status < http.StatusInternalServerError {
 		b.keys.Remove(key)
-		if b.failures = 0; now >= b.site.until {
+		b.failures = 0
+		if now >= b.site.until {
 			b.site = pause{}
 		}
 		return false

@@ -24,7 +24,8 @@ func cachePolicyOf(h http.Header) (t cachePolicy) {
 	// A comma within quotes can only make a directive appear that is stricter, or garbled.
 	for directive := range strings.SplitSeq(strings.Join(h.Values("Cache-Control"), ","), ",") {
 		name, value, _ := strings.Cut(directive, "=")
-		switch name = strings.ToLower(strings.TrimSpace(name)); name {
+		name = strings.ToLower(strings.TrimSpace(name))
+		switch name {
 		case "no-store", "private":
 			t.unshared = name
 		case "no-cache", "max-age", "s-maxage":
@@ -38,7 +39,8 @@ func cachePolicyOf(h http.Header) (t cachePolicy) {
 	_, noCache := limits["no-cache"]
 	shared, hasShared := limits["s-maxage"]
 	general, hasGeneral := limits["max-age"]
-	switch t.stated = true; {
+	t.stated = true
+	switch {
 	case noCache || strings.Contains(strings.Join(h.Values("Vary"), ","), "*"):
 	case hasShared:
 		t.lifetime = shared

@@ -74,7 +74,8 @@ func openDiskCache(dir string, limit int64) (*diskCache, error) {
 func (s *diskCache) path(name string) string { return filepath.Join(s.dir, name) }
 
 func (s *diskCache) count(name string, f *cachedFile, sign int) {
-	if s.bytes += int64(sign) * diskUsage(f.size); name[0] == 'k' {
+	s.bytes += int64(sign) * diskUsage(f.size)
+	if name[0] == 'k' {
 		s.records += sign
 	}
 }
@@ -151,7 +152,8 @@ func (s *diskCache) putRecord(name string, r, old *record) error {
 
 // forget removes a record and its body.
 func (s *diskCache) forget(name string, r *record) {
-	if s.remove(name); r != nil {
+	s.remove(name)
+	if r != nil {
 		s.remove(bodyName(r.Hash))
 	}
 }
@@ -162,7 +164,8 @@ func (s *diskCache) putBody(r io.Reader) (d filebody.Digest, err error) {
 		return d, err
 	}
 	d, err = filebody.Sum(io.TeeReader(r, temp))
-	if err = cmp.Or(err, temp.Close()); err == nil && diskUsage(d.Size)+diskBlock > s.limit {
+	err = cmp.Or(err, temp.Close())
+	if err == nil && diskUsage(d.Size)+diskBlock > s.limit {
 		err = fmt.Errorf("its %d bytes do not fit in --origin-cache", d.Size)
 	}
 	if err == nil {

@@ -77,7 +77,10 @@ func (s *Site) refresh(key string, target *url.URL, maxLag time.Duration) (*reco
 	}
 	if x.old != nil && x.old.Absent == r.Absent && x.old.Hash == r.Hash && x.old.Type == r.Type {
 		r.Version = x.old.Version
-	} else if r.Version, err = s.revisions.Next(); err != nil {
+	} else {
+		r.Version, err = s.revisions.Next()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return r, s.disk.putRecord(x.name, r, x.old)
@@ -105,7 +108,8 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		switch resp.StatusCode {
 		case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
 			discard(resp)
-			if u, err = follow(u, resp.Header.Get("Location")); err != nil {
+			u, err = follow(u, resp.Header.Get("Location"))
+			if err != nil {
 				return nil, err
 			}
 			if permanent := resp.StatusCode == http.StatusMovedPermanently || resp.StatusCode == http.StatusPermanentRedirect; t.stated || !permanent {
@@ -114,7 +118,8 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 			continue
 		}
 		r, err := x.readResponse(resp, t)
-		if discard(resp); err != nil {
+		discard(resp)
+		if err != nil {
 			return nil, err
 		}
 		r.Source, r.ageKnown, r.sent, r.age, r.lifetime = recordName(u), true, sent, age, min(lifetime, r.Lifetime)

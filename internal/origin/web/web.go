@@ -60,10 +60,12 @@ func Open(address, state string, limit int64, log *slog.Logger) (*Site, error) {
 		base: b, client: newClient(), log: cmp.Or(log, slog.Default()), now: bootclock.Now, backoff: newBackoff(),
 		slots: make(chan struct{}, maxRequests), flights: map[string]*flight{},
 	}
-	if s.revisions, err = revision.Open(state); err != nil {
+	s.revisions, err = revision.Open(state)
+	if err != nil {
 		return nil, err
 	}
-	if s.disk, err = openDiskCache(filepath.Join(state, "upstream"), limit); err != nil {
+	s.disk, err = openDiskCache(filepath.Join(state, "upstream"), limit)
+	if err != nil {
 		return nil, err
 	}
 	s.life, s.stop = context.WithCancel(context.Background())

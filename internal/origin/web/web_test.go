@@ -81,7 +81,8 @@ func TestADateIsAValidatorOnlyOnceItsSecondIsOver(t *testing.T) {
 	})
 	for key, want := range map[string]string{"0": "", "1": modified} {
 		r.costs(1, key, anyLag)
-		if r.costs(1, key, anyLag); r.last().Get("If-Modified-Since") != want {
+		r.costs(1, key, anyLag)
+		if r.last().Get("If-Modified-Since") != want {
 			t.Errorf("%s s after the change: sent %v", key, r.last())
 		}
 	}
@@ -132,7 +133,8 @@ func TestMissesShareARequestThatOutlivesThem(t *testing.T) {
 		}
 		close(release)
 		// An answer with no lifetime is no good to those who came after it was asked for.
-		if readers.Wait(); len(r.seen()) != want {
+		readers.Wait()
+		if len(r.seen()) != want {
 			t.Errorf("%s: %d requests, want %d", header, len(r.seen()), want)
 		}
 	}
@@ -183,7 +185,8 @@ func TestRedirectsStayOnTheHost(t *testing.T) {
 		answer("Cache-Control: max-age=60")(w, req)
 	})
 	r.costs(2, "latest", anyLag)
-	if r.costs(2, "latest", anyLag); r.last()["If-None-Match"] != nil {
+	r.costs(2, "latest", anyLag)
+	if r.last()["If-None-Match"] != nil {
 		t.Error("one URL's validator was sent to another")
 	}
 	r.fails(1, "away", "another host")

@@ -42,7 +42,8 @@ func Start(t testing.TB, directives string, inside func(func() error) error) *Se
 	t.Helper()
 	program, err := exec.LookPath("nginx")
 	if err != nil {
-		if program, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
+		program, err = exec.LookPath("/usr/sbin/nginx")
+		if err != nil {
 			testenv.Missing(t, "nginx is not installed")
 		}
 	}
