@@ -62,7 +62,7 @@ func TestEveryScheme(t *testing.T) {
 			if a := readOnceHealed(t, reader, "item", first); !vehicular[scheme] {
 				wantFrom(t, a, first, fresh.Peer)
 			}
-			if bound > 0 && settings.GFADuty() == schemes.Forwards {
+			if bound > 0 && settings.GFAMode() == schemes.Forwards {
 				bedtest.Eventually(t, "a hit that costs no request", func() bool { return readsUnasked(t, reader, "item", first) })
 			} else if readsUnasked(t, reader, "item", first) {
 				t.Error("a hit was not validated")

@@ -28,12 +28,12 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	db, sees, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Log: log})
+	db, tracking, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Log: log})
 	// A remote origin that is down opens all the same. A disk may yet be mounted.
 	if _, disk := errors.AsType[syscall.Errno](err); err != nil && cfg.Origin != "" && !disk && ctx.Err() == nil {
 		return daemon.BadSettings{Err: err}
 	} else if err != nil {
 		return err
 	}
-	return errors.Join(daemon.RunAP(ctx, cfg, k, db, sees, f, log), db.Close())
+	return errors.Join(daemon.RunAP(ctx, cfg, k, db, tracking, f, log), db.Close())
 }

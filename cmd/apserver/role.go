@@ -18,8 +18,8 @@ func front(cfg config.AP, k keys.AP, log *slog.Logger) (daemon.Front, error) {
 	if cfg.Role != wire.Server {
 		return daemon.Front{Build: func(c engine.APConfig) engine.Authoritative { return engine.NewGateway(c) }}, nil
 	}
-	wires, err := backhaul.New(k.Certify(wire.Server, "server"), cfg.Listens(), nil, log)
-	return daemon.Front{Wires: wires, Build: func(c engine.APConfig) engine.Authoritative {
+	network, err := backhaul.New(k.Certify(wire.Server, "server"), cfg.Listens(), nil, log)
+	return daemon.Front{Backhaul: network, Build: func(c engine.APConfig) engine.Authoritative {
 		return roadside.NewServer(roadside.ServerConfig{APConfig: c})
 	}}, err
 }
@@ -30,7 +30,7 @@ func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return daemon.BadSettings{Err: err}
 	}
-	wires, err := backhaul.New(k, cfg.Listens(), cfg.Above(), log)
+	network, err := backhaul.New(k, cfg.Listens(), cfg.Above(), log)
 	if err != nil {
 		return err
 	}
@@ -43,5 +43,5 @@ func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 		}
 		return roadside.NewAP(c)
 	}
-	return daemon.RunBox(ctx, cfg.Common, k.Mesh, build, wires, log)
+	return daemon.RunBox(ctx, cfg.Common, k.Mesh, build, network, log)
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/meshcache/meshcache/internal/status"
 )
 
-// Wires are the connections of a box in a roadside network.
-type Wires interface {
+// Backhaul is the connections of a box in a roadside network.
+type Backhaul interface {
 	Run(ctx context.Context, deliver func(engine.Event))
 	// Transmit and HangUp must not block.
 	Transmit(engine.Transmit)
@@ -25,17 +25,17 @@ type Wires interface {
 
 // Front is what stands between a database and the nodes.
 type Front struct {
-	Build func(engine.APConfig) engine.Authoritative
-	Wires Wires // nil for a gateway with a radio of its own
+	Build    func(engine.APConfig) engine.Authoritative
+	Backhaul Backhaul // nil for a gateway with a radio of its own
 }
 
 // box is apserver in a role that has no database.
 type box struct{ *daemon }
 
 // RunBox runs a home agent, a GFA or a roadside AP until ctx ends.
-func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) engine.Engine, wires Wires, log *slog.Logger) error {
+func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) engine.Engine, backhaul Backhaul, log *slog.Logger) error {
 	b := box{newDaemon(cfg, log)}
-	b.engine, b.wires, b.perform = build(b.engineConfig(mesh)), wires, func(engine.Effect) {}
+	b.engine, b.backhaul, b.perform = build(b.engineConfig(mesh)), backhaul, func(engine.Effect) {}
 	stop, err := b.startRecord(mesh, record.Run{})
 	if err != nil {
 		return err

@@ -26,8 +26,8 @@ import (
 	"github.com/meshcache/meshcache/internal/wifi"
 )
 
-// lastWords is how long the radio outlives the loop, to send its goodbye.
-const lastWords = 20 * time.Millisecond
+// goodbyeTime is how long the radio outlives the loop, to send its goodbye.
+const goodbyeTime = 20 * time.Millisecond
 
 // daemon is what cached and apserver have in common.
 type daemon struct {
@@ -62,7 +62,7 @@ func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
 
 // serve runs until ctx ends or a part fails. The parts then stop from the top
 // down, so that the requests under way can still use the mesh.
-func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(context.Context)) error {
+func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(context.Context)) error {
 	ln, err := net.Listen("tcp", d.cfg.Listen)
 	if err != nil {
 		close(d.stopped) // the loop will never run, so nothing may wait to post to it
@@ -82,16 +82,16 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 	})
 	group.Go(func() error {
 		d.run(looping)
-		time.AfterFunc(lastWords, stopRadio)
+		time.AfterFunc(goodbyeTime, stopRadio)
 		return nil
 	})
 	if d.cfg.Iface != "" {
 		group.Go(func() error { return d.radio.Run(sending, d.onLink, d.onFrames) })
 		group.Go(func() error { return d.wifi.Run(ctx) })
 	}
-	if d.wires != nil {
+	if d.backhaul != nil {
 		group.Go(func() error {
-			d.wires.Run(looping, d.submit)
+			d.backhaul.Run(looping, d.submit)
 			return nil
 		})
 	}
@@ -103,11 +103,11 @@ func (d *daemon) serve(ctx context.Context, options api.Options, chores ...func(
 		return nil
 	})
 	if d.rec != nil {
-		chores = append(chores, d.sample)
+		tasks = append(tasks, d.sample)
 	}
-	for _, chore := range append(chores, d.reportToSystemd, d.keepRange) {
+	for _, task := range append(tasks, d.reportToSystemd, d.keepRange) {
 		group.Go(func() error {
-			chore(ctx)
+			task(ctx)
 			return nil
 		})
 	}
@@ -144,8 +144,8 @@ func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	}
 	s.Version, s.Uptime = version.String(), now().Sub(d.started).Seconds()
 	s.GPS.Source, s.GPS.Problem = d.gps.State()
-	if d.wires != nil {
-		s.Backhaul.Problem = cmp.Or(d.wires.Problem(), s.Backhaul.Problem)
+	if d.backhaul != nil {
+		s.Backhaul.Problem = cmp.Or(d.backhaul.Problem(), s.Backhaul.Problem)
 	}
 	if n := d.radio.Drops(); n > 0 {
 		s.Counters.Drops["radio"] = n

@@ -22,11 +22,11 @@ var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is
 
 // loop owns the engine. Everything else reaches it by handing over a function.
 type loop struct {
-	engine  engine.Engine
-	radio   *radio.Radio
-	wires   Wires // nil outside a roadside network
-	log     *slog.Logger
-	perform func(engine.Effect) // those that differ between a node and an AP
+	engine   engine.Engine
+	radio    *radio.Radio
+	backhaul Backhaul // nil outside a roadside network
+	log      *slog.Logger
+	perform  func(engine.Effect) // those that differ between a node and an AP
 
 	inbox   chan func()
 	stopped chan struct{}
@@ -65,9 +65,9 @@ func (l *loop) flush() {
 		case engine.Send:
 			l.frames = append(l.frames, radio.Frame{Peer: e.To, Payload: e.Frame})
 		case engine.Transmit:
-			l.wires.Transmit(e)
+			l.backhaul.Transmit(e)
 		case engine.HangUp:
-			l.wires.HangUp(e)
+			l.backhaul.HangUp(e)
 		case engine.RouteChanged:
 			l.logRoute(e)
 			l.perform(e)

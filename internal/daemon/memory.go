@@ -9,22 +9,22 @@ import (
 )
 
 const (
-	tidyEvery = time.Second
+	releaseInterval = time.Second
 	// A daemon is idle if it allocates less than idleBytes in that time, and
-	// worth tidying once it has allocated untidyBytes.
-	idleBytes   = 128 << 10
-	untidyBytes = 1 << 20
-	// afterthought is when to tidy once more, for what the protocol keeps of a transfer.
-	afterthought = 15 * time.Second
+	// has memory worth releasing once it has allocated releaseAfterBytes.
+	idleBytes         = 128 << 10
+	releaseAfterBytes = 1 << 20
+	// secondRelease is when to release once more, for what the protocol keeps of a transfer.
+	secondRelease = 15 * time.Second
 )
 
-// tendMemory hands the heap back to the system in the first lull after a
+// releaseIdleMemory hands the heap back to the system in the first lull after a
 // burst of work. Left alone, the runtime would keep it for minutes.
-func tendMemory(ctx context.Context) {
-	ticker := time.NewTicker(tidyEvery)
+func releaseIdleMemory(ctx context.Context) {
+	ticker := time.NewTicker(releaseInterval)
 	defer ticker.Stop()
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
-	var before, tidied uint64
+	var before, released uint64
 	var again <-chan time.Time
 	for {
 		select {
@@ -37,10 +37,10 @@ func tendMemory(ctx context.Context) {
 		}
 		metrics.Read(sample)
 		allocated := sample[0].Value.Uint64()
-		if allocated-before < idleBytes && allocated-tidied > untidyBytes {
+		if allocated-before < idleBytes && allocated-released > releaseAfterBytes {
 			runtime.GC() // pooled buffers survive one collection
 			debug.FreeOSMemory()
-			tidied, again = allocated, time.After(afterthought)
+			released, again = allocated, time.After(secondRelease)
 		}
 		before = allocated
 	}

@@ -27,8 +27,8 @@ type recorder struct {
 	*record.Writer
 
 	// Owned by the loop: the next hop, and the last end of its link that was foreseen ahead of time.
-	parent   wire.Addr
-	foreseen *boot.Time
+	parent       wire.Addr
+	predictedEnd *boot.Time
 }
 
 // startRecord opens the log, if one is wanted. The engine must exist, and run
@@ -66,7 +66,7 @@ func (d *daemon) recordEffect(effect engine.Effect) {
 	case engine.LinkEnded:
 		end := &record.LinkEnd{Peer: e.Peer.String(), Heard: e.Heard}
 		if e.Peer == d.rec.parent {
-			end.Predicted = d.rec.foreseen
+			end.Predicted = d.rec.predictedEnd
 		}
 		d.rec.Add(record.Entry{At: now(), LinkEnd: end})
 	}
@@ -79,11 +79,11 @@ func (d *daemon) recordRoute(route gpsce.Route, changed bool) {
 	}
 	d.rec.Add(record.Entry{At: at, Route: entry})
 	if route.Via != d.rec.parent {
-		d.rec.parent, d.rec.foreseen = route.Via, nil
+		d.rec.parent, d.rec.predictedEnd = route.Via, nil
 	}
 	// Once a link is overdue, its prediction is only ever "now".
 	if link, ok := d.engine.(engine.Wireless).ParentLink(); ok && !link.Blind && link.Expires > at.Add(sampleEvery) {
-		d.rec.foreseen = unlessNever(link.Expires)
+		d.rec.predictedEnd = unlessNever(link.Expires)
 	}
 }
 

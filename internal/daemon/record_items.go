@@ -49,7 +49,7 @@ func (r recordedReads) Read(ctx context.Context, key string, want fresh.Directiv
 
 func (g *gateway) describe(e engine.Authoritative, settings schemes.Settings) record.Run {
 	epoch, zero := e.Epoch()
-	db := &record.Database{Epoch: uint64(epoch), Zero: zero, AllWrites: g.sees == schemes.SeesWrites, Settings: map[string]string{}}
+	db := &record.Database{Epoch: uint64(epoch), Zero: zero, AllWrites: g.tracking == schemes.TracksWrites, Settings: map[string]string{}}
 	for _, p := range schemes.Params() {
 		db.Settings[p.Name] = p.Get(settings)
 	}

@@ -17,7 +17,7 @@ func (r *apRadio) receive(from wire.Addr, m wire.Message) wire.Routed {
 	if isRouted {
 		r.topology.note(r.net.clock.Now(), r.net.link.Addr, from, routed)
 	}
-	if r.net.take(from, m) || !isRouted || !r.net.arrive(from, routed) {
+	if r.net.dispatch(from, m) || !isRouted || !r.net.arrive(from, routed) {
 		return nil
 	}
 	return routed
@@ -28,7 +28,7 @@ func (r *apRadio) answer(m wire.Routed, source wire.Path) {
 	if ack, ok := m.(*wire.Ack); ok && ack.OffersFromHere() {
 		r.net.push(ack, source)
 	} else {
-		r.net.follow(m)
+		r.net.sendAlongTrail(m)
 	}
 }
 

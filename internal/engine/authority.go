@@ -22,7 +22,7 @@ type APConfig struct {
 	Config
 	Key      ed25519.PrivateKey
 	Settings schemes.Settings // must have been checked
-	Sees     schemes.Sight    // Writing events need SeesWrites, and Changed events SeesChanges
+	Tracking schemes.Tracking // Writing events need TracksWrites, and Changed events TracksChanges
 	// LastLease is the longest lease that an earlier run may have left open.
 	LastLease time.Duration
 }
@@ -66,7 +66,7 @@ func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 		Core: core, downlink: downlink, key: cfg.Key, settings: cfg.Settings,
 		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg),
 	}
-	if cfg.Sees >= schemes.SeesChanges {
+	if cfg.Tracking >= schemes.TracksChanges {
 		a.log = schemes.NewChangeLog()
 	}
 	a.scheme = schemes.NewAP(cfg.Settings, a)
@@ -194,7 +194,7 @@ func (a *Authority) validate(req *wire.Request) {
 			return
 		}
 		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}
-		a.scheme.Vouch(req, ack)
+		a.scheme.CompleteAck(req, ack)
 		if ack.Changes != nil {
 			ack.Proof.Changes = ack.Changes.Digest()
 		}

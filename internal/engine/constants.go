@@ -8,8 +8,8 @@ const (
 	cutOffGrace = 40 * time.Millisecond
 	// repairGrace is for a new route, when the read has lost the one it began with.
 	repairGrace = 2 * time.Second
-	// patience is for any progress at all.
-	patience = 8 * time.Second
+	// readTimeout is for any progress at all.
+	readTimeout = 8 * time.Second
 )
 
 // How requests are repeated.

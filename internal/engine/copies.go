@@ -46,20 +46,20 @@ func (n *Node) date(e *cache.Entry) {
 	}
 }
 
-// unseats reports whether e should take the place of the node's own copy. One of
+// replaces reports whether e should take the place of the node's own copy. One of
 // unknown age yields to any that was current after it was stored, whatever their
 // versions say: a restored database uses its numbers again.
-func unseats(e, own *cache.Entry) bool {
+func replaces(e, own *cache.Entry) bool {
 	return e.Supersedes(own) || own.AsOf == cache.Undated && e.AsOf >= own.Measured && !e.Replaced
 }
 
-// learn applies a genuine proof to the local copy. It needs no body to do so.
-func (n *Node) learn(e *cache.Entry) {
+// applyProof applies a genuine proof to the local copy. It needs no body to do so.
+func (n *Node) applyProof(e *cache.Entry) {
 	own := n.copyOf(e.Key)
 	switch {
 	case e.Absent || n.cache.Holds(e.Hash):
 		n.admit(e, 0, 0)
-	case own != nil && !own.Replaced && unseats(e, own):
+	case own != nil && !own.Replaced && replaces(e, own):
 		own.Replaced = true
 		n.keep(own, 0)
 	}
@@ -69,7 +69,7 @@ func (n *Node) learn(e *cache.Entry) {
 // it. The body came over hops into stage, or else is held already.
 func (n *Node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
-	if own != nil && !unseats(e, own) {
+	if own != nil && !replaces(e, own) {
 		if own.SameBody(e) && e.Lag <= own.Lag {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}
@@ -102,11 +102,13 @@ func (n *Node) admit(e *cache.Entry, stage StageID, hops int) {
 	n.scheme.Stored(&kept, !renewed && !e.Absent)
 }
 
+// keep stores e's note, and its body if that is in a stage.
 func (n *Node) keep(e *cache.Entry, stage StageID) {
 	e.Saved = n.clock.Now()
 	n.core.Emit(Keep{e.Meta, e.Note(n.bootID), stage})
 }
 
+// touch marks e as used. The disk hears of that only now and then.
 func (n *Node) touch(e *cache.Entry) {
 	n.cache.Touch(e)
 	if n.clock.Since(e.Saved) > touchGap {
@@ -129,8 +131,8 @@ func (n *Node) dropBody(h item.Hash) {
 	}
 }
 
-// lend notes that another node is starting to fetch our copy.
-func (n *Node) lend(c *wire.Confirm) {
+// noteServed notes that another node is starting to fetch our copy.
+func (n *Node) noteServed(c *wire.Confirm) {
 	if own := n.cache.Get(c.Key); own != nil && own.Hash == c.Hash && len(c.Runs) > 0 && c.Runs[0].First == 0 {
 		n.cache.Lend(own, c.Hops+1, n.clock.Now())
 	}

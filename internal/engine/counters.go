@@ -10,20 +10,20 @@ import (
 
 type counters struct {
 	sent, received         [256]status.Traffic // by kind
-	reads, failures, drops tally
+	reads, failures, drops countByName
 	routeChanges           uint64
 }
 
-type tally map[string]uint64
+type countByName map[string]uint64
 
-func (t *tally) add(name string) {
+func (t *countByName) add(name string) {
 	if *t == nil {
-		*t = tally{}
+		*t = countByName{}
 	}
 	(*t)[name]++
 }
 
-func (t tally) clone() map[string]uint64 { return maps.Collect(maps.All(t)) }
+func (t countByName) clone() map[string]uint64 { return maps.Collect(maps.All(t)) }
 
 func (c *counters) read(from fresh.Source)    { c.reads.add(string(from)) }
 func (c *counters) failure(cause fresh.Cause) { c.failures.add(string(cause)) }

@@ -30,9 +30,9 @@ type waiter struct {
 	entry *cache.Entry
 }
 
-// obtain ends r with the body that e proves, from along path unless it is here.
-// pushed says that its opening is on its way unasked.
-func (n *Node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
+// fetchBody ends r with the body that e proves, from along path unless it is here.
+// pushed says that its first pieces are on their way unasked.
+func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	if e.Absent || n.cache.Holds(e.Hash) {
 		if r != nil {
 			n.serve(r, e)
@@ -50,7 +50,7 @@ func (n *Node) obtain(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	case d == nil:
 		return
 	case r != nil:
-		r.place = d
+		r.waitingOn = d
 	case slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil && w.entry.Key == e.Key }):
 		return
 	}
@@ -106,12 +106,12 @@ func (d *download) release(r *read) {
 	if i := slices.IndexFunc(d.waiters, func(w waiter) bool { return w.read == r }); i >= 0 {
 		d.waiters = slices.Delete(d.waiters, i, i+1)
 		if len(d.waiters) == 0 {
-			d.rest()
+			d.suspend()
 		}
 	}
 }
 
-func (d *download) rest() {
+func (d *download) suspend() {
 	d.fetch.Pause()
 	d.idle = d.n.clock.Now()
 	d.timer.After(pausedLife)
@@ -123,7 +123,7 @@ func (d *download) takeWaiters() []waiter {
 	d.waiters = nil
 	for _, w := range waiters {
 		if w.read != nil {
-			w.read.leave()
+			w.read.stopWaiting()
 		}
 	}
 	return waiters
@@ -143,8 +143,8 @@ func (d *download) close() (reads []*read) {
 	return reads
 }
 
-// chore starts disk work, and calls then if it succeeds while d is still wanted.
-func (d *download) chore(then func()) JobID {
+// startDiskJob starts disk work, and calls then if it succeeds while d is still wanted.
+func (d *download) startDiskJob(then func()) JobID {
 	return d.n.diskJobs.start(func(err error) {
 		switch {
 		case d.n.downloads[d.fetch.Hash] != d:
@@ -158,11 +158,11 @@ func (d *download) chore(then func()) JobID {
 
 // Store implements transfer.Sink.
 func (d *download) Store(offset int64, data []byte) {
-	d.n.core.Emit(Write{d.chore(d.fetch.Stored), d.stage, offset, data})
+	d.n.core.Emit(Write{d.startDiskJob(d.fetch.Stored), d.stage, offset, data})
 }
 
 // Fetched implements transfer.Sink: the body is whole, and now has its hash checked.
-func (d *download) Fetched() { d.n.core.Emit(Check{d.chore(d.deliver), d.stage, d.fetch.Hash}) }
+func (d *download) Fetched() { d.n.core.Emit(Check{d.startDiskJob(d.deliver), d.stage, d.fetch.Hash}) }
 
 func (d *download) deliver() {
 	result := fresh.Result{Source: fresh.Peer, Hops: d.fetch.Hops}
@@ -182,7 +182,7 @@ func (d *download) failed(err error) {
 	n, corrupt := d.n, errors.Is(err, item.ErrDamaged)
 	if corrupt {
 		n.net.count.drop("hash")
-		n.net.transfers.Distrust(d.fetch.Hash)
+		n.net.transfers.Purge(d.fetch.Hash)
 	}
 	for _, r := range d.close() {
 		r.onlyAP, r.validated = true, false
@@ -203,7 +203,7 @@ func (d *download) Stalled() {
 	d.fetch.Pause()
 	progressed := d.fetch.Received() > d.mark
 	waiters := d.takeWaiters()
-	d.rest()
+	d.suspend()
 	d.mark = d.fetch.Received()
 	for _, w := range waiters {
 		r := w.read

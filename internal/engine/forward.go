@@ -10,8 +10,8 @@ func (n *network) arrive(from wire.Addr, m wire.Routed) bool {
 	return m.Track().Arrive(from, n.link.Addr)
 }
 
-// follow sends m to the next node of its trail, and reports false at the end of it.
-func (n *network) follow(m wire.Routed) bool {
+// sendAlongTrail sends m to the next node of its trail, and reports false at the end of it.
+func (n *network) sendAlongTrail(m wire.Routed) bool {
 	t := m.Track()
 	if len(t.Ahead) == 0 {
 		return false
@@ -22,9 +22,9 @@ func (n *network) follow(m wire.Routed) bool {
 	return true
 }
 
-// climb sends m one hop toward an AP, unless its trail leads elsewhere first.
-func (n *network) climb(m wire.Routed) {
-	if n.follow(m) {
+// sendUpstream sends m one hop toward an AP, unless its trail leads elsewhere first.
+func (n *network) sendUpstream(m wire.Routed) {
+	if n.sendAlongTrail(m) {
 		return
 	}
 	behind := m.Track().Behind
@@ -35,7 +35,7 @@ func (n *network) climb(m wire.Routed) {
 	case len(behind) > 0:
 		from, _ := behind.Pop()
 		n.count.drop("no_route")
-		n.router.Misled(from)
+		n.router.RetractTo(from)
 	}
 }
 
@@ -45,6 +45,6 @@ func (n *network) push(ack *wire.Ack, path wire.Path) {
 	next, _ := ack.Ahead.Pop()
 	n.transfers.Push(next, transfer.BodyOf(ack.Proof.Meta), path, func(pushed bool) {
 		ack.Pushed = pushed
-		n.follow(ack)
+		n.sendAlongTrail(ack)
 	})
 }

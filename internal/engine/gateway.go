@@ -62,7 +62,7 @@ func (g *Gateway) checkDatabase() {
 	g.checking = true
 	g.authority.Lookup(schemes.SyncKey, func(_ item.Meta, err error) {
 		g.checking = err != nil
-		g.net.router.SetAiling(g.checking)
+		g.net.router.SetOriginDown(g.checking)
 		if g.checking {
 			g.net.clock.After(databaseCheck, g.checkDatabase)
 		}
@@ -73,7 +73,7 @@ func (g *Gateway) checkDatabase() {
 type gatewayHost struct{ g *Gateway }
 
 func (h gatewayHost) Answer(m wire.Routed)                  { h.g.answer(m, nil) }
-func (h gatewayHost) Broadcast(_ wire.Cell, m wire.Message) { h.g.net.Cast(wire.Broadcast, m) }
+func (h gatewayHost) Broadcast(_ wire.Cell, m wire.Message) { h.g.net.SendOnce(wire.Broadcast, m) }
 func (gatewayHost) Changed()                                {}
 
 func (h gatewayHost) LookupFailed() {

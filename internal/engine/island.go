@@ -19,13 +19,13 @@ type islandSearch struct {
 
 func (n *Node) searchIsland(r *read, own *cache.Entry) {
 	s := &islandSearch{n: n, read: r, best: own}
-	s.timer, r.place = n.clock.Timer(s.round), s
+	s.timer, r.waitingOn = n.clock.Timer(s.round), s
 	s.round()
 }
 
 func (s *islandSearch) release(*read) {
 	s.timer.Stop()
-	s.n.forgetQuestions(s.nonces)
+	s.n.forgetRequests(s.nonces)
 }
 
 // round repeats the search, since broadcasts get lost, but the less there is
@@ -46,11 +46,11 @@ func (s *islandSearch) round() {
 	if s.best != nil {
 		req.Copies = []wire.Copy{s.best.Copy(0)}
 	}
-	s.nonces = append(s.nonces, s.n.pose(req, wire.Addr{}, s.take))
+	s.nonces = append(s.nonces, s.n.sendRequest(req, wire.Addr{}, s.consider))
 	s.timer.After(islandRound)
 }
 
-func (s *islandSearch) take(ack *wire.Ack, e *cache.Entry) {
+func (s *islandSearch) consider(ack *wire.Ack, e *cache.Entry) {
 	switch {
 	case e == nil:
 	case e.Nonce == ack.Nonce && s.n.fresh(s.read, e):
@@ -64,12 +64,12 @@ func (s *islandSearch) take(ack *wire.Ack, e *cache.Entry) {
 
 func (s *islandSearch) finish() {
 	r := s.read
-	r.leave()
+	r.stopWaiting()
 	if s.path == nil {
 		r.searches = maxSearches
 		s.n.advance(r)
 		return
 	}
-	s.n.learn(s.best)
-	s.n.obtain(r, s.best, s.path, false)
+	s.n.applyProof(s.best)
+	s.n.fetchBody(r, s.best, s.path, false)
 }

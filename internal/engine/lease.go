@@ -29,7 +29,7 @@ type write struct {
 
 func newLeaseTable(cfg APConfig) leaseTable {
 	t := leaseTable{until: map[string]boot.Time{}, writing: map[string]int{}, writes: map[WriteID]*write{}}
-	if cfg.Sees == schemes.SeesWrites {
+	if cfg.Tracking == schemes.TracksWrites {
 		t.length = cfg.Settings.Lease
 	}
 	t.writesFrom = cfg.Now.Add(max(t.length, cfg.LastLease))

@@ -19,23 +19,23 @@ import (
 //	guard               sealed frames
 type network struct {
 	*Core
-	cfg     Config
-	role    role
-	epoch   wire.Epoch // not zero at an AP
-	link    Link
-	tracker geo.Tracker
-	ranger  *gpsce.Ranger // nil if the range is given
-	count   counters
+	cfg            Config
+	role           role
+	epoch          wire.Epoch // not zero at an AP
+	link           Link
+	tracker        geo.Tracker
+	rangeEstimator *gpsce.RangeEstimator // nil if the range is given
+	count          counters
 
 	guard     *seal.Guard
 	links     *link.Links
 	router    *gpsce.Router
-	transfers *transfer.Mover
+	transfers *transfer.Manager
 }
 
 // role is what stands on a network.
 type role interface {
-	// deliver takes each message that arrives. It passes on to network.take those that are not its own.
+	// deliver takes each message that arrives. It passes on to network.dispatch those that are not its own.
 	deliver(from wire.Addr, m wire.Message)
 	routeChanged()
 	// piggyback returns a message to share the frame of a broadcast beacon, or nil.
@@ -62,7 +62,7 @@ func (w wireless) Range() float64                 { return w.net.router.Range() 
 func newNetwork(core *Core, cfg Config, epoch wire.Epoch, r role) *network {
 	n := &network{Core: core, cfg: cfg, epoch: epoch, role: r}
 	if cfg.LearnRange {
-		n.ranger = gpsce.NewRanger(cfg.Range)
+		n.rangeEstimator = gpsce.NewRangeEstimator(cfg.Range)
 	}
 	n.build()
 	return n
@@ -73,7 +73,7 @@ func (n *network) build() {
 	addr := n.link.Addr
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
 	n.links = link.New(n, &n.clock, n.link.MTU)
-	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, Ranger: n.ranger, HelloInterval: n.cfg.HelloInterval}
+	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
 	cfg.ParentSilent = n.parentSilent
 	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
 	if !n.link.Up {
@@ -168,8 +168,8 @@ func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 
 func (n *network) Deliver(from wire.Addr, m wire.Message) { n.role.deliver(from, m) }
 
-// take passes m to the transfers or the router, and reports false if it is for neither.
-func (n *network) take(from wire.Addr, m wire.Message) bool {
+// dispatch passes m to the transfers or the router, and reports false if it is for neither.
+func (n *network) dispatch(from wire.Addr, m wire.Message) bool {
 	return n.transfers.Receive(from, m) || n.router.Receive(from, m)
 }
 
@@ -178,14 +178,14 @@ func (n *network) Silent(neighbour wire.Addr) {
 	n.transfers.Silent(neighbour)
 }
 
-func (n *network) Cast(to wire.Addr, m wire.Message) {
+func (n *network) SendOnce(to wire.Addr, m wire.Message) {
 	if to == wire.Broadcast && m.Kind() == wire.KindLocUpdate {
 		if piggyback := n.role.piggyback(); piggyback != nil {
-			n.links.CastWith(to, m, piggyback)
+			n.links.SendOnceWith(to, m, piggyback)
 			return
 		}
 	}
-	n.links.Cast(to, m)
+	n.links.SendOnce(to, m)
 }
 
 func (n *network) Send(to wire.Addr, m wire.Message) {

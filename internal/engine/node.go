@@ -109,9 +109,9 @@ func (n *Node) connected() bool {
 
 func (n *Node) deliver(from wire.Addr, m wire.Message) {
 	if c, ok := m.(*wire.Confirm); ok {
-		n.lend(c)
+		n.noteServed(c)
 	}
-	if n.net.take(from, m) {
+	if n.net.dispatch(from, m) {
 		return
 	}
 	routed, ok := m.(wire.Routed)
@@ -133,22 +133,22 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 		if len(m.Ahead) > 0 {
 			n.relayAck(m)
 		} else {
-			n.takeAck(m)
+			n.handleAck(m)
 		}
 	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:
-		n.net.climb(routed)
+		n.net.sendUpstream(routed)
 	case *wire.Policy:
-		if !n.net.follow(m) {
-			n.takePolicy(m)
+		if !n.net.sendAlongTrail(m) {
+			n.handlePolicy(m)
 		}
 	default:
-		if !n.net.follow(routed) {
+		if !n.net.sendAlongTrail(routed) {
 			n.scheme.Receive(from, m)
 		}
 	}
 }
 
-func (n *Node) piggyback() wire.Message { return n.scheme.Rider() }
+func (n *Node) piggyback() wire.Message { return n.scheme.Piggyback() }
 
 func (n *Node) relays() bool { return !n.policy.settings.SingleHop }
 
@@ -156,12 +156,12 @@ func (n *Node) relays() bool { return !n.policy.settings.SingleHop }
 func (n *Node) routeChanged() {
 	wasLive := n.policy.live
 	n.askPolicy()
-	n.tellScheme()
+	n.notifyScheme()
 	if wasLive && n.policy.live {
 		n.scheme.HandedOff()
 	}
-	n.reconsider(func(r *read) bool {
-		return r.place == nil || r.place == n.queries[r.key] || r.waitsOnScheme()
+	n.retryReads(func(r *read) bool {
+		return r.waitingOn == nil || r.waitingOn == n.queries[r.key] || r.waitsOnScheme()
 	})
 }
 
@@ -178,9 +178,9 @@ func (n *Node) watchCoverage() {
 	}
 }
 
-// reconsider takes the reads that pick chooses from where they wait, oldest first,
+// retryReads takes the reads that pick chooses from where they wait, oldest first,
 // and advances them anew.
-func (n *Node) reconsider(pick func(*read) bool) {
+func (n *Node) retryReads(pick func(*read) bool) {
 	var picked []*read
 	for _, id := range slices.Sorted(maps.Keys(n.reads)) {
 		if r := n.reads[id]; pick(r) {
@@ -188,7 +188,7 @@ func (n *Node) reconsider(pick func(*read) bool) {
 		}
 	}
 	for _, r := range picked {
-		r.leave()
+		r.stopWaiting()
 	}
 	for _, r := range picked {
 		n.advance(r)

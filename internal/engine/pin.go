@@ -22,19 +22,19 @@ type ListedPage struct {
 	Hash item.Hash
 }
 
-// Stock is how a node's cache compares with a Listing.
-type Stock struct {
-	Gaps     []Gap
+// Reconciliation is how a node's cache compares with a Listing.
+type Reconciliation struct {
+	Missing  []Missing
 	Pinned   cache.Space // what all pins hold
 	Unproven bool        // the cache had no room for a page, so its items grew no younger
 }
 
-// Gap is a listed item that needs a read.
-type Gap struct {
+// Missing is a listed item that needs a read.
+type Missing struct {
 	item.Meta
-	Growth  cache.Space // of what is pinned, once it is held
-	Held    bool        // there is a copy, of some version
-	Doubted bool        // it is the listed one or a later, but is feared replaced
+	Growth         cache.Space // of what is pinned, once it is held
+	Held           bool        // there is a copy, of some version
+	FearedReplaced bool        // it is the listed one or a later, but is feared replaced
 }
 
 // Reconcile applies a listing to a node's cache. Call Flush after it.
@@ -42,7 +42,7 @@ type Gap struct {
 // The proof of a page vouches for each item on it, and for the absence of the
 // keys between them. So a copy that matches becomes as young as the page, and
 // an older one that does not is known to be replaced or deleted.
-func (n *Node) Reconcile(l Listing) (s Stock) {
+func (n *Node) Reconcile(l Listing) (s Reconciliation) {
 	proofs := make([]*cache.Entry, len(l.Pages))
 	for i, p := range l.Pages {
 		if proof := n.copyOf(p.Key()); proof != nil && proof.Hash == p.Hash {
@@ -52,7 +52,7 @@ func (n *Node) Reconcile(l Listing) (s Stock) {
 		}
 		for _, m := range p.Items {
 			if gap, ok := n.compare(m, proofs[i], l.Validated); ok {
-				s.Gaps = append(s.Gaps, gap)
+				s.Missing = append(s.Missing, gap)
 			}
 		}
 	}
@@ -66,9 +66,9 @@ func (n *Node) Reconcile(l Listing) (s Stock) {
 // Holds reports whether a node counts on its store for the body h.
 func (n *Node) Holds(h item.Hash) bool { return n.cache.Holds(h) }
 
-func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Gap, bool) {
+func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Missing, bool) {
 	own := n.copyOf(m.Key)
-	gap := Gap{Meta: m, Growth: n.cache.SpaceOf(m)}
+	gap := Missing{Meta: m, Growth: n.cache.SpaceOf(m)}
 	if own == nil {
 		return gap, true
 	}
@@ -91,7 +91,7 @@ func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Gap, boo
 		}
 		return gap, true
 	}
-	gap.Doubted = true
+	gap.FearedReplaced = true
 	return gap, own.Replaced
 }
 

@@ -46,7 +46,7 @@ func TestAListingProvesNoMoreThanItSays(t *testing.T) {
 		r.Run(20 * time.Second)
 
 		var gaps []string
-		for _, g := range n.Node().Reconcile(l).Gaps {
+		for _, g := range n.Node().Reconcile(l).Missing {
 			gaps = append(gaps, g.Key)
 		}
 		if !slices.Equal(gaps, []string{"t/changed", "t/missing"}) {
@@ -83,7 +83,7 @@ func TestAPinFollowsARestoredDatabaseAfterAReboot(t *testing.T) {
 	n.Start()
 	r.settle(n)
 	n.Handle(engine.Pin{Prefixes: []string{"t/", listing.Pages("t/")}})
-	if s := n.Node().Reconcile(r.list(n)); s.Unproven || len(s.Gaps) != 1 {
+	if s := n.Node().Reconcile(r.list(n)); s.Unproven || len(s.Missing) != 1 {
 		t.Fatalf("got %+v; want one gap", s)
 	}
 	r.check(n.Get("t/a", strong), old, "")

@@ -25,9 +25,9 @@ type policy struct {
 	timer *boot.Timer
 }
 
-// settled reports whether the scheme is known to be that of the AP in reach.
+// policyCurrent reports whether the scheme is known to be that of the AP in reach.
 // Until it is, the node asks before every read.
-func (n *Node) settled() bool {
+func (n *Node) policyCurrent() bool {
 	route, connected := n.net.router.Route()
 	return !connected || route.Epoch == n.policy.epoch
 }
@@ -36,7 +36,7 @@ func (n *Node) settled() bool {
 // one for each new route would add to the trouble.
 func (n *Node) askPolicy() {
 	p := &n.policy
-	if n.settled() || p.timer.Pending() && n.clock.Since(p.sent) < maxPolicyWait {
+	if n.policyCurrent() || p.timer.Pending() && n.clock.Since(p.sent) < maxPolicyWait {
 		return
 	}
 	p.wait, p.sent, p.nonce = firstPolicyWait, n.clock.Now(), n.core.nonce()
@@ -45,21 +45,21 @@ func (n *Node) askPolicy() {
 	p.timer.After(time.Duration(n.core.rand.Int64N(int64(1 + min(crowd*crowd*policySpread, maxPolicyWait/2)))))
 }
 
-func (n *Node) repeatPolicyRequest() {
+func (n *Node) sendPolicyRequest() {
 	p := &n.policy
-	if n.settled() {
+	if n.policyCurrent() {
 		p.timer.Stop()
 		return
 	}
 	if p.wait == firstPolicyWait {
 		p.sent = n.clock.Now()
 	}
-	n.net.climb(&wire.PolicyRequest{Nonce: p.nonce})
+	n.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
 	p.timer.After(p.wait)
 	p.wait = min(2*p.wait, maxPolicyWait)
 }
 
-func (n *Node) takePolicy(claim *wire.Policy) {
+func (n *Node) handlePolicy(claim *wire.Policy) {
 	p := &n.policy
 	if claim.Nonce != p.nonce || !p.timer.Pending() {
 		return
@@ -81,10 +81,11 @@ func (n *Node) takePolicy(claim *wire.Policy) {
 	p.epoch, p.nonce = m.Stamp.Epoch, n.core.nonce()
 	p.timer.Stop()
 	n.askPolicy() // the route may have moved to another AP meanwhile
-	n.tellScheme()
+	n.notifyScheme()
 	n.saveState()
 }
 
+// adopt starts a scheme in place of the last, and drops the copies that rest on a revoked key.
 func (n *Node) adopt(s schemes.Settings) {
 	n.policy.live = false
 	if n.scheme != nil {
@@ -97,8 +98,8 @@ func (n *Node) adopt(s schemes.Settings) {
 	n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Signer != nil && n.revoked(e.Signer.Name) }))
 }
 
-func (n *Node) tellScheme() {
-	if live := n.connected() && n.settled(); live != n.policy.live {
+func (n *Node) notifyScheme() {
+	if live := n.connected() && n.policyCurrent(); live != n.policy.live {
 		n.policy.live = live
 		n.scheme.Connected(live)
 	}
@@ -126,7 +127,7 @@ func (n *Node) saveState() {
 // restoreState starts from the defaults if b is unreadable: all of it is
 // learned again from the first AP met.
 func (n *Node) restoreState(b []byte) {
-	n.policy.timer = n.clock.Timer(n.repeatPolicyRequest)
+	n.policy.timer = n.clock.Timer(n.sendPolicyRequest)
 	var s state
 	if json.Unmarshal(b, &s) != nil || s.Format != stateFormat || s.Settings.Check() != nil {
 		s = state{Settings: schemes.Defaults(), Assumed: true}

@@ -25,11 +25,11 @@ type query struct {
 	timer  *boot.Timer
 }
 
-// ask has r wait for the answer about its key.
-func (n *Node) ask(r *read, own *cache.Entry) {
+// joinQuery has r wait for the answer about its key.
+func (n *Node) joinQuery(r *read, own *cache.Entry) {
 	q := n.queries[r.key]
 	if q == nil && own != nil && r.deferrals < maxDeferrals && n.scheme.Defer(own) {
-		r.place = deferred{}
+		r.waitingOn = deferred{}
 		return
 	}
 	if q == nil {
@@ -40,19 +40,20 @@ func (n *Node) ask(r *read, own *cache.Entry) {
 		n.queries[r.key] = q
 	}
 	n.scheme.QueryBegan(r.key)
-	q.reads, r.place = append(q.reads, r), q
+	q.reads, r.waitingOn = append(q.reads, r), q
 }
 
 func (q *query) release(r *read) {
 	q.reads = slices.DeleteFunc(q.reads, func(other *read) bool { return other == r })
 	if len(q.reads) == 0 {
 		q.timer.Stop()
-		q.n.forgetQuestions(q.nonces)
+		q.n.forgetRequests(q.nonces)
 		delete(q.n.queries, q.key)
 		q.n.scheme.QueryEnded(q.key)
 	}
 }
 
+// send sends the next request. Only the first is as the scheme would have it; repeats go straight to the AP.
 func (q *query) send() {
 	n := q.n
 	q.maxLag = wire.Forever
@@ -61,12 +62,12 @@ func (q *query) send() {
 	}
 	req := &wire.Request{Key: q.key, MaxLag: q.maxLag}
 	if q.tries == 0 {
-		q.admitPeers(req)
+		q.allowPeerCopies(req)
 	}
-	neighbour := n.scheme.Ask(req, n.copyOf(q.key))
+	neighbour := n.scheme.PrepareRequest(req, n.copyOf(q.key))
 	if q.tries > 0 {
 		req.Search = wire.Unicast
-		// The version may be all that is wrong with a brief answer: see takeAck.
+		// The version may be all that is wrong with a brief answer: see handleAck.
 		for i := range req.Copies {
 			req.Copies[i].Version = 0
 		}
@@ -75,14 +76,15 @@ func (q *query) send() {
 		req.Push = false
 	}
 	if len(q.nonces) >= maxAttempts {
-		n.forgetQuestions(q.nonces[:1])
+		n.forgetRequests(q.nonces[:1])
 		q.nonces = q.nonces[1:]
 	}
-	q.nonces = append(q.nonces, n.pose(req, neighbour, q.take))
+	q.nonces = append(q.nonces, n.sendRequest(req, neighbour, q.handleAnswer))
 	q.timer.After(q.wait(req.Search))
 	q.tries++
 }
 
+// wait returns how long the request just sent has to be answered.
 func (q *query) wait(search wire.Search) time.Duration {
 	switch search {
 	case wire.Unicast:
@@ -94,14 +96,14 @@ func (q *query) wait(search wire.Search) time.Duration {
 	return broadcastWait + time.Duration(route.Hops)*hopWait
 }
 
-// admitPeers lets a relay answer from its own copy, if every read allows that.
-func (q *query) admitPeers(req *wire.Request) {
+// allowPeerCopies lets a relay answer from its own copy, if every read allows that.
+func (q *query) allowPeerCopies(req *wire.Request) {
 	limit, recent := fresh.Unknown, true
-	trusted := q.n.settled() && q.n.policy.staleness > 0
+	trusted := q.n.policyCurrent() && q.n.policy.staleness > 0
 	for _, r := range q.reads {
 		age, ok := r.tolerance()
 		limit, recent = min(limit, age), recent && ok && !r.onlyAP
-		trusted = trusted && r.byScheme() && !r.onlyAP
+		trusted = trusted && r.usesSchemeFreshness() && !r.onlyAP
 	}
 	if recent {
 		req.Accept, req.MaxAge = wire.Recent, limit
@@ -110,8 +112,8 @@ func (q *query) admitPeers(req *wire.Request) {
 	}
 }
 
-// take ends the reads that an answer meets. e is its proof, or nil for a refusal.
-func (q *query) take(ack *wire.Ack, e *cache.Entry) {
+// handleAnswer ends the reads that an answer meets. e is its proof, or nil for a refusal.
+func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 	n := q.n
 	if e == nil {
 		q.refused(ack)
@@ -126,11 +128,11 @@ func (q *query) take(ack *wire.Ack, e *cache.Entry) {
 	if own := n.copyOf(q.key); !validated && own != nil && !e.Supersedes(own) {
 		e.Replaced = true // no better than the copy that we are asking about
 	}
-	n.learn(e)
+	n.applyProof(e)
 	n.scheme.QueryEnded(q.key)
 	for _, r := range slices.Clone(q.reads) {
-		if n.meets(r, e) {
-			r.leave()
+		if n.satisfies(r, e) {
+			r.stopWaiting()
 			r.validated = validated
 			n.locate(r, e, ack)
 		}
@@ -153,13 +155,13 @@ func (n *Node) locate(r *read, e *cache.Entry, ack *wire.Ack) {
 	from := n.scheme.Locate(ack, e)
 	switch {
 	case r.onlyAP || !r.validated:
-		n.obtain(r, e, ack.Behind, ack.Pushed && r.corrupt == 0)
+		n.fetchBody(r, e, ack.Behind, ack.Pushed && r.corrupt == 0)
 	case from.Search == nil || e.Size == 0 || n.cache.Holds(e.Hash) || n.fetching(e.Hash):
-		n.obtain(r, e, from.Path, ack.Pushed)
+		n.fetchBody(r, e, from.Path, ack.Pushed)
 	default:
-		r.place = &bodySearch{from.Search(func(path wire.Path) {
-			r.leave()
-			n.obtain(r, e, path, false)
+		r.waitingOn = &bodySearch{from.Search(func(path wire.Path) {
+			r.stopWaiting()
+			n.fetchBody(r, e, path, false)
 		})}
 	}
 }

@@ -11,15 +11,19 @@ import (
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
-// read is one application's wish for one item.
+// read is one application's request for one item.
+//
+// Invariant: until it ends, a read is waiting on exactly one thing, or on its
+// timer for a route. Whatever ends that wait calls stopWaiting, and then ends the
+// read or calls advance, which decides afresh from the cache and the route.
 type read struct {
 	id    ReadID
 	key   string
 	want  fresh.Directives
 	began boot.Time
 
-	place place       // what it waits on, if anything but a route
-	timer *boot.Timer // for a route, or for progress
+	waitingOn waitable    // what it waits on, if anything but a route
+	timer     *boot.Timer // for a route, or for progress
 
 	progress  boot.Time      // when it last got any further
 	hadRoute  bool           // it has been under way on a route
@@ -28,24 +32,24 @@ type read struct {
 	corrupt   int            // bodies that failed their hash
 	stalls    int            // of its body, without progress
 	searches  int            // of the island, without progress
-	trouble   *fresh.Failure // why it can now be met only by a stale copy
+	failure   *fresh.Failure // why it can now be met only by a stale copy
 	validated bool
 }
 
-// place is a query, a search or a download.
-type place interface{ release(*read) }
+// waitable is what a read can wait on: a query, a search, a download or its scheme.
+type waitable interface{ release(*read) }
 
-func (r *read) leave() {
+func (r *read) stopWaiting() {
 	r.timer.Stop()
-	if p := r.place; p != nil {
-		r.place = nil
+	if p := r.waitingOn; p != nil {
+		r.waitingOn = nil
 		p.release(r)
 	}
 }
 
 // tolerance returns the greatest age that r accepts, beyond what the scheme
 // does. Stale copies count once the normal way has failed, or under max-stale.
-func (r *read) tolerance() (time.Duration, bool) { return r.want.Tolerance(r.trouble != nil) }
+func (r *read) tolerance() (time.Duration, bool) { return r.want.Tolerance(r.failure != nil) }
 
 // pause returns how long to wait before asking again for a body that keeps not coming.
 func (r *read) pause() time.Duration {
@@ -55,8 +59,8 @@ func (r *read) pause() time.Duration {
 	return stallPause << min(r.stalls-2, 5)
 }
 
-// byScheme reports whether r leaves its freshness to the scheme.
-func (r *read) byScheme() bool { return !r.want.NoCache && !r.want.MaxAge.Set }
+// usesSchemeFreshness reports whether r leaves its freshness to the scheme.
+func (r *read) usesSchemeFreshness() bool { return !r.want.NoCache && !r.want.MaxAge.Set }
 
 func (r *read) tolerates(e *cache.Entry) bool {
 	limit, ok := r.tolerance()
@@ -64,6 +68,9 @@ func (r *read) tolerates(e *cache.Entry) bool {
 }
 
 // fresh reports whether e meets r with no allowance for staleness.
+//
+// This is what makes a read strong: e.AsOf is when we sent the request that its
+// proof answers, so if that was after r began, the AP vouched after r began too.
 func (n *Node) fresh(r *read, e *cache.Entry) bool {
 	switch {
 	case e.AsOf >= r.began:
@@ -76,9 +83,9 @@ func (n *Node) fresh(r *read, e *cache.Entry) bool {
 	return n.judge(e, r.began).Serve
 }
 
-// judge asks the scheme about e, and holds it to its stated guarantee.
+// judge asks the scheme about e, and holds it to the staleness that it declares.
 func (n *Node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
-	if e == nil || e.Replaced || item.IsReserved(e.Key) || !n.settled() {
+	if e == nil || e.Replaced || item.IsReserved(e.Key) || !n.policyCurrent() {
 		return schemes.Verdict{}
 	}
 	v := n.scheme.Judge(e, began)
@@ -86,9 +93,9 @@ func (n *Node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
 	return v
 }
 
-// meets reports whether r can end with e and look no further. While an AP is
+// satisfies reports whether r can end with e and look no further. While an AP is
 // in reach, it is asked about a copy known to be replaced, and an old absence.
-func (n *Node) meets(r *read, e *cache.Entry) bool {
+func (n *Node) satisfies(r *read, e *cache.Entry) bool {
 	if e == nil || e.Replaced && e.AsOf < r.began {
 		return false
 	}
@@ -113,25 +120,25 @@ func (n *Node) advance(r *read) {
 	switch {
 	case r.want.OnlyIfCached:
 		n.answerFromCache(r, own)
-	case n.meets(r, own):
+	case n.satisfies(r, own):
 		n.serve(r, own)
 	case !n.track(r):
 		n.fail(r, &fresh.Failure{Cause: fresh.Overloaded, Detail: fmt.Sprintf("%d reads are under way already", maxReads)})
-	case r.trouble != nil:
+	case r.failure != nil:
 		n.fallBack(r, own)
 	case n.connected():
 		r.hadRoute = true
-		if until := n.judge(own, r.began).WaitUntil; r.byScheme() && until > n.clock.Now() {
-			r.place, r.progress = reportWait{}, until
+		if until := n.judge(own, r.began).WaitUntil; r.usesSchemeFreshness() && until > n.clock.Now() {
+			r.waitingOn, r.progress = reportWait{}, until
 			r.timer.At(until)
 		} else {
-			r.timer.At(r.progress.Add(patience))
-			n.ask(r, own)
+			r.timer.At(r.progress.Add(readTimeout))
+			n.joinQuery(r, own)
 		}
 	case r.hadRoute:
-		r.timer.At(min(n.clock.Now().Add(repairGrace), r.progress.Add(patience)))
+		r.timer.At(min(n.clock.Now().Add(repairGrace), r.progress.Add(readTimeout)))
 	default:
-		n.net.router.Hurry()
+		n.net.router.SearchNow()
 		_, hope := n.net.router.Repairing()
 		r.timer.After(max(hope, cutOffGrace))
 	}
@@ -148,34 +155,34 @@ func (n *Node) track(r *read) bool {
 
 func (n *Node) answerFromCache(r *read, own *cache.Entry) {
 	anyAge := r.want == fresh.Directives{OnlyIfCached: true}
-	r.trouble = &fresh.Failure{Cause: fresh.NotCached, Detail: "this node has no copy that meets the request, and only-if-cached forbids asking for one"}
+	r.failure = &fresh.Failure{Cause: fresh.NotCached, Detail: "this node has no copy that meets the request, and only-if-cached forbids asking for one"}
 	if own != nil && !own.Absent && (anyAge || n.fresh(r, own) || r.tolerates(own)) {
 		n.serve(r, own)
 	} else {
-		n.fail(r, r.trouble)
+		n.fail(r, r.failure)
 	}
 }
 
 func (n *Node) expire(r *read) {
 	switch {
-	case r.place == reportWait{}:
-		r.leave()
+	case r.waitingOn == reportWait{}:
+		r.stopWaiting()
 		n.advance(r)
 	case !n.net.link.Up:
 		n.giveUp(r, fresh.NoRoute, "no AP is in reach: the radio interface is down")
 	case !n.connected():
 		n.giveUp(r, fresh.NoRoute, "no AP is in reach")
-	case n.clock.Since(n.lastForgery) < patience && n.net.count.drops["signature"] > 0:
+	case n.clock.Since(n.lastForgery) < readTimeout && n.net.count.drops["signature"] > 0:
 		n.giveUp(r, fresh.Timeout, "answers came, but not with the AP's signature: is this node's ap.pub the AP's?")
 	default:
-		n.giveUp(r, fresh.Timeout, fmt.Sprintf("there is a route to an AP, but no answer came within %v", patience))
+		n.giveUp(r, fresh.Timeout, fmt.Sprintf("there is a route to an AP, but no answer came within %v", readTimeout))
 	}
 }
 
 // giveUp ends the hope of a current copy. A stale one may still do.
 func (n *Node) giveUp(r *read, cause fresh.Cause, detail string) {
-	r.leave()
-	r.trouble = &fresh.Failure{Cause: cause, Detail: detail}
+	r.stopWaiting()
+	r.failure = &fresh.Failure{Cause: cause, Detail: detail}
 	n.advance(r)
 }
 
@@ -186,7 +193,7 @@ func (n *Node) fallBack(r *read, own *cache.Entry) {
 	if own != nil && (!tolerant || own.Age(n.clock.Now()) > limit) {
 		own = nil
 	}
-	worthSearching := n.net.link.Up && (r.trouble.Cause == fresh.NoRoute || own == nil && r.trouble.Cause != fresh.Storage)
+	worthSearching := n.net.link.Up && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
 	switch {
 	case tolerant && worthSearching && r.searches < maxSearches:
 		r.searches++
@@ -194,9 +201,9 @@ func (n *Node) fallBack(r *read, own *cache.Entry) {
 	case own != nil:
 		n.serve(r, own)
 	case tolerant:
-		n.fail(r, &fresh.Failure{Cause: r.trouble.Cause, Detail: r.trouble.Detail + "; no copy here or nearby is young enough"})
+		n.fail(r, &fresh.Failure{Cause: r.failure.Cause, Detail: r.failure.Detail + "; no copy here or nearby is young enough"})
 	default:
-		n.fail(r, r.trouble)
+		n.fail(r, r.failure)
 	}
 }
 
@@ -226,6 +233,6 @@ func (n *Node) fail(r *read, f *fresh.Failure) {
 }
 
 func (n *Node) end(r *read) {
-	r.leave()
+	r.stopWaiting()
 	delete(n.reads, r.id)
 }

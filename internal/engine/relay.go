@@ -21,20 +21,20 @@ func (n *Node) relayRequest(req *wire.Request) {
 	own := n.copyOf(req.Key)
 	answers := n.canAnswer(req, own)
 	if answers {
-		n.net.follow(&wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof()})
+		n.net.sendAlongTrail(&wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof()})
 	}
 	switch {
 	case req.Accept != wire.Newest && answers:
 		return
 	case req.Accept != wire.Newest:
-		n.scheme.PassRequest(req, own)
+		n.scheme.RelayRequest(req, own)
 	case answers && len(req.Copies) < wire.MaxCopies:
 		req.Copies = append(req.Copies, own.Copy(len(req.Behind)))
 	}
 
 	switch req.Search {
 	case wire.Unicast:
-		n.net.climb(req)
+		n.net.sendUpstream(req)
 		return
 	case wire.Direct:
 		return
@@ -71,11 +71,11 @@ func (n *Node) canAnswer(req *wire.Request, own *cache.Entry) bool {
 // relayAck passes an ack on, and does for its body what the scheme says.
 func (n *Node) relayAck(ack *wire.Ack) {
 	if ack.Proof == nil || ack.Brief {
-		n.net.follow(ack)
+		n.net.sendAlongTrail(ack)
 		return
 	}
 	own := n.copyOf(ack.Proof.Key)
-	part := n.scheme.PassAck(ack, own)
+	part := n.scheme.RelayAck(ack, own)
 	source, _ := ack.Behind.Pop()
 	next, _ := ack.Ahead.Pop()
 	pushed := ack.Pushed
@@ -85,7 +85,7 @@ func (n *Node) relayAck(ack *wire.Ack) {
 		}
 		n.net.push(ack, part.From)
 	} else {
-		n.net.follow(ack)
+		n.net.sendAlongTrail(ack)
 		if pushed {
 			n.net.transfers.Relay(source, next, transfer.BodyOf(ack.Proof.Meta))
 		}
@@ -100,7 +100,7 @@ func (n *Node) relayAck(ack *wire.Ack) {
 	e := cache.NewEntry(proof)
 	n.date(e)
 	if own == nil || e.Supersedes(own) {
-		n.learn(e)
-		n.obtain(nil, e, ack.Behind, pushed)
+		n.applyProof(e)
+		n.fetchBody(nil, e, ack.Behind, pushed)
 	}
 }

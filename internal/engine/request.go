@@ -17,9 +17,9 @@ type pendingRequest struct {
 	answer func(ack *wire.Ack, e *cache.Entry)
 }
 
-// pose sends req under a new nonce; a Direct one goes to neighbour. The caller
+// sendRequest sends req under a new nonce; a Direct one goes to neighbour. The caller
 // forgets the request when it no longer wants an answer.
-func (n *Node) pose(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
+func (n *Node) sendRequest(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
 	req.Nonce = n.core.nonce()
 	p := &pendingRequest{key: req.Key, sent: n.clock.Now(), answer: answer}
 	if own := n.cache.Get(req.Key); own != nil {
@@ -29,28 +29,28 @@ func (n *Node) pose(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ac
 	route, _ := n.net.router.Route()
 	switch {
 	case req.Search == wire.Unicast:
-		n.net.climb(req)
+		n.net.sendUpstream(req)
 		return req.Nonce
 	case req.Search == wire.Direct:
-		n.net.Cast(neighbour, req)
+		n.net.SendOnce(neighbour, req)
 		return req.Nonce
 	case req.Search == wire.MSS:
 		req.Reach = route.Hops
 	case req.Reach == 0:
 		req.Reach = min(max(searchReach, route.Hops), wire.MaxHops)
 	}
-	n.net.Cast(wire.Broadcast, req)
+	n.net.SendOnce(wire.Broadcast, req)
 	return req.Nonce
 }
 
-func (n *Node) forgetQuestions(nonces []wire.Nonce) {
+func (n *Node) forgetRequests(nonces []wire.Nonce) {
 	for _, nonce := range nonces {
 		delete(n.requests, nonce)
 	}
 }
 
-// takeAck verifies and dates the answer to one of our requests. No proof reaches a read in any other way.
-func (n *Node) takeAck(ack *wire.Ack) {
+// handleAck verifies and dates the answer to one of our requests. No proof reaches a read in any other way.
+func (n *Node) handleAck(ack *wire.Ack) {
 	p := n.requests[ack.Nonce]
 	if p == nil {
 		return

@@ -68,7 +68,7 @@ func (r *RoadsideRadio) SendDown(m wire.Message) {
 	if answer, ok := m.(wire.Routed); ok {
 		r.answer(answer, wire.Path{backhaul})
 	} else {
-		r.net.Cast(wire.Broadcast, m)
+		r.net.SendOnce(wire.Broadcast, m)
 	}
 }
 

@@ -22,16 +22,16 @@ func (h schemeHost) Copy(key string) *cache.Entry { return h.n.copyOf(key) }
 func (h schemeHost) Verifier() seal.Verifier      { return h.n.verifier }
 func (h schemeHost) Nonce() wire.Nonce            { return h.n.core.nonce() }
 func (h schemeHost) Broadcast(m wire.Message)     { h.n.broadcastSoon(m) }
-func (h schemeHost) Climb(m wire.Routed)          { h.n.net.climb(m) }
+func (h schemeHost) SendUpstream(m wire.Routed)   { h.n.net.sendUpstream(m) }
 
 func (h schemeHost) Request(req *wire.Request, answer func(*wire.Ack, *cache.Entry)) (cancel func()) {
-	nonce := h.n.pose(req, wire.Addr{}, answer)
+	nonce := h.n.sendRequest(req, wire.Addr{}, answer)
 	return func() { delete(h.n.requests, nonce) }
 }
 
 func (h schemeHost) Wake() {
-	h.n.reconsider(func(r *read) bool {
-		if r.place == (deferred{}) {
+	h.n.retryReads(func(r *read) bool {
+		if r.waitingOn == (deferred{}) {
 			r.deferrals++
 		}
 		return r.waitsOnScheme()
@@ -51,8 +51,8 @@ func (reportWait) release(*read)    {}
 func (deferred) release(*read)      {}
 func (s *bodySearch) release(*read) { s.stop() }
 
-func (r *read) waitsOnScheme() bool { return r.place == reportWait{} || r.place == deferred{} }
+func (r *read) waitsOnScheme() bool { return r.waitingOn == reportWait{} || r.waitingOn == deferred{} }
 
 func (n *Node) broadcastSoon(m wire.Message) {
-	n.clock.After(time.Duration(n.core.rand.Int64N(int64(relayJitter))), func() { n.net.Cast(wire.Broadcast, m) })
+	n.clock.After(time.Duration(n.core.rand.Int64N(int64(relayJitter))), func() { n.net.SendOnce(wire.Broadcast, m) })
 }

@@ -56,7 +56,7 @@ func (n *network) status() status.Status {
 		}
 	}
 	s.Range.Metres = math.Round(n.router.Range())
-	if g := n.ranger; g != nil {
+	if g := n.rangeEstimator; g != nil {
 		s.Range.Auto = true
 		s.Range.Links, s.Range.Signal = g.Evidence()
 	}

@@ -72,7 +72,7 @@ func (t *topology) members(n *network) []status.Member {
 	for _, near := range n.router.Neighbours() {
 		b, trailed := known[near.Addr]
 		switch route := near.Beacon.Route; {
-		case trailed && b.seen >= near.Told:
+		case trailed && b.seen >= near.BeaconAt:
 		case route != nil && route.Epoch == n.epoch:
 			b = branch{via: route.Parent, hops: route.Hops}
 		default: // it has no route, or one to another AP

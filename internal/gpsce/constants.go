@@ -14,18 +14,18 @@ const (
 
 // Tuning.
 const (
-	// lead is how long before a predicted break a node looks for another way.
-	lead = 3 * time.Second
-	// worthwhile is the least that a route must last to be worth a change that is not forced.
-	worthwhile = 10 * time.Second
+	// searchLead is how long before a predicted break a node looks for another way.
+	searchLead = 3 * time.Second
+	// minUsefulLife is the least that a route must last to be worth a change that is not forced.
+	minUsefulLife = 10 * time.Second
 
-	// Each metre of position error past goodError adds dwellPerMetre to the stay with a parent.
-	goodError     = 8
-	dwellPerMetre = time.Second
+	// Each metre of position error past goodError adds holdDownPerMetre to the stay with a parent.
+	goodError        = 8
+	holdDownPerMetre = time.Second
 	// enoughAnswers is about how many equally good neighbours answer one hello.
 	enoughAnswers = 3
-	// crowd is the number of neighbours past which hellos are spaced further apart.
-	crowd = 10
+	// crowdSize is the number of neighbours past which hellos are spaced further apart.
+	crowdSize = 10
 	// repairTime is how long a lost route may yet be replaced before the node calls itself cut off.
 	repairTime = 600 * time.Millisecond
 

@@ -122,7 +122,7 @@ func (n *node) wantNoRoute() {
 	}
 }
 
-func (n *node) Cast(to wire.Addr, m wire.Message) {
+func (n *node) SendOnce(to wire.Addr, m wire.Message) {
 	n.sent[m.Kind()]++
 	for _, other := range n.ether.nodes {
 		if (to == other.addr || to == wire.Broadcast) && n.ether.hears(n, other) && n.ether.rand.Float64() >= n.ether.loss {

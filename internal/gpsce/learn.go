@@ -4,8 +4,8 @@ import "github.com/meshcache/meshcache/internal/wire"
 
 // Range returns the metres from which links are predicted.
 func (r *Router) Range() float64 {
-	if r.cfg.Ranger != nil {
-		return r.cfg.Ranger.Metres()
+	if r.cfg.RangeEstimator != nil {
+		return r.cfg.RangeEstimator.Metres()
 	}
 	return r.cfg.Range
 }
@@ -13,8 +13,8 @@ func (r *Router) Range() float64 {
 // Silent drops a neighbour that has stopped answering, and learns from where that was.
 func (r *Router) Silent(addr wire.Addr) {
 	n := r.find(addr)
-	if s, ok := r.span(n); ok {
-		r.cfg.Ranger.lost(s, r.clock.Since(n.Heard))
+	if s, ok := r.linkSample(n); ok {
+		r.cfg.RangeEstimator.lost(s, r.clock.Since(n.Heard))
 	}
 	if r.parent != nil && r.parent.Addr == addr && r.cfg.ParentSilent != nil {
 		r.cfg.ParentSilent(r.parent)
@@ -25,39 +25,39 @@ func (r *Router) Silent(addr wire.Addr) {
 // Signal takes the strength at which the radio has just heard a neighbour.
 func (r *Router) Signal(addr wire.Addr, dBm int) {
 	n := r.find(addr)
-	if s, ok := r.span(n); ok && r.clock.Since(n.Told) < slowHello*5/4 {
-		r.cfg.Ranger.signal(s, dBm)
+	if s, ok := r.linkSample(n); ok && r.clock.Since(n.BeaconAt) < slowHello*5/4 {
+		r.cfg.RangeEstimator.signal(s, dBm)
 	}
 }
 
 // learn takes the beacon that n has just sent, after a silence or not.
 func (r *Router) learn(n *Neighbour, wasSilent bool) {
-	s, ok := r.span(n)
+	s, ok := r.linkSample(n)
 	if !ok {
 		return
 	}
-	r.cfg.Ranger.heard(s)
+	r.cfg.RangeEstimator.heard(s)
 	// Only a node that has been calling out knows that the link was not there before.
 	calling := !r.connected && r.clock.Since(max(r.started, r.repairEnds)) > 2*r.cfg.HelloInterval
-	if wasSilent && calling && len(r.neighbours) <= crowd {
-		r.cfg.Ranger.made(s, r.cfg.HelloInterval)
+	if wasSilent && calling && len(r.neighbours) <= crowdSize {
+		r.cfg.RangeEstimator.made(s, r.cfg.HelloInterval)
 	}
 }
 
-// sounding reports whether to watch the parent closely, so as to learn from its
+// monitorsParent reports whether to watch the parent closely, so as to learn from its
 // loss. That is worth a few frames only until the start has been outvoted.
-func (r *Router) sounding() bool {
-	s, ok := r.span(r.parent)
-	return ok && len(r.cfg.Ranger.votes) <= priorVotes && s.parting() >= edgeSpeed
+func (r *Router) monitorsParent() bool {
+	s, ok := r.linkSample(r.parent)
+	return ok && len(r.cfg.RangeEstimator.votes) <= priorVotes && s.separationSpeed() >= edgeSpeed
 }
 
-// span returns the link to n, if there is anything to learn from it.
-func (r *Router) span(n *Neighbour) (span, bool) {
-	if r.cfg.Ranger == nil || n == nil {
-		return span{}, false
+// linkSample returns the link to n, if there is anything to learn from it.
+func (r *Router) linkSample(n *Neighbour) (linkSample, bool) {
+	if r.cfg.RangeEstimator == nil || n == nil {
+		return linkSample{}, false
 	}
 	now := r.clock.Now()
 	here, haveOurs := r.tracker.Motion(now)
 	there, haveTheirs := n.Motion(now)
-	return span{n.Addr, now, here, there}, haveOurs && haveTheirs
+	return linkSample{n.Addr, now, here, there}, haveOurs && haveTheirs
 }

@@ -10,10 +10,10 @@ import (
 
 // Neighbour is a node whose beacon has been heard.
 type Neighbour struct {
-	Addr   wire.Addr
-	Beacon wire.Beacon
-	Told   boot.Time // when the beacon came
-	Heard  boot.Time // when any frame last came
+	Addr     wire.Addr
+	Beacon   wire.Beacon
+	BeaconAt boot.Time // when the beacon came
+	Heard    boot.Time // when any frame last came
 
 	heardBefore boot.Time // when the frame before that came
 	offerEnds   boot.Time // until then, its hello_ack shows that it hears us too
@@ -26,7 +26,7 @@ func (n *Neighbour) Motion(now boot.Time) (geo.Motion, bool) {
 	if n.Beacon.Motion == nil {
 		return geo.Motion{}, false
 	}
-	return n.Beacon.Motion.After(now.Sub(n.Told)), true
+	return n.Beacon.Motion.After(now.Sub(n.BeaconAt)), true
 }
 
 // Neighbours returns the table, in the order in which they were met. It must not be changed.
@@ -67,7 +67,7 @@ func (r *Router) InReach(addr wire.Addr) bool {
 	if link.Blind {
 		return quiet < r.cfg.HelloInterval*3/2
 	}
-	return link.Expires > r.clock.Now().Add(lead) && quiet < slowHello*3/2
+	return link.Expires > r.clock.Now().Add(searchLead) && quiet < slowHello*3/2
 }
 
 // offer returns the route that we would have through n.
@@ -76,7 +76,7 @@ func (r *Router) offer(n *Neighbour) (Route, bool) {
 	if theirs == nil || theirs.Parent == r.cfg.Self || theirs.Hops >= wire.MaxHops-1 {
 		return Route{}, false
 	}
-	return decodeRoute(n.Told, theirs).extend(n.Addr, r.Link(n)), true
+	return decodeRoute(n.BeaconAt, theirs).extend(n.Addr, r.Link(n)), true
 }
 
 // HasChildren reports whether any neighbour routes through this node.
@@ -107,7 +107,7 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
 		n = &Neighbour{Addr: addr}
 		r.neighbours = append(r.neighbours, n)
 	}
-	n.Beacon, n.Told, n.Heard = b, r.clock.Now(), r.clock.Now()
+	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()
 	r.learn(n, wasSilent)
 	return n
 }

@@ -12,27 +12,27 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	case *wire.Hello:
 		n := r.note(from, m.Beacon)
 		r.consider(n)
-		if r.ofUseTo(n) && (m.Direct || r.volunteers(n)) {
+		if r.canHelp(n) && (m.Direct || r.shouldAnswer(n)) {
 			r.answer(n)
 		}
 	case *wire.HelloAck:
-		r.takeOffer(from, m.Beacon)
+		r.handleOffer(from, m.Beacon)
 	case *wire.LocUpdate:
 		r.consider(r.note(from, m.Beacon))
 	case *wire.SeqRequest:
 		if m.Arrive(from, r.cfg.Self) {
-			r.takeSeqRequest(m)
+			r.handleSeqRequest(m)
 		}
 	case *wire.SeqReply:
-		r.takeOffer(from, m.Beacon)
-		r.passSeq(m.Ahead, m.Sure)
+		r.handleOffer(from, m.Beacon)
+		r.sendSeqReply(m.Ahead, m.Sure)
 	default:
 		return false
 	}
 	return true
 }
 
-func (r *Router) takeOffer(from wire.Addr, b wire.Beacon) {
+func (r *Router) handleOffer(from wire.Addr, b wire.Beacon) {
 	n := r.note(from, b)
 	n.offerEnds = r.clock.Now().Add(offerLife)
 	r.consider(n)
@@ -47,11 +47,11 @@ func (r *Router) answer(n *Neighbour) {
 	wait := time.Duration(min(r.route.Hops, 8))*time.Millisecond + r.upTo(4*time.Millisecond)
 	r.clock.After(wait, func() {
 		n.answering = false
-		r.host.Cast(n.Addr, &wire.HelloAck{Beacon: r.beacon()})
+		r.host.SendOnce(n.Addr, &wire.HelloAck{Beacon: r.beacon()})
 	})
 }
 
-func (r *Router) ofUseTo(n *Neighbour) bool {
+func (r *Router) canHelp(n *Neighbour) bool {
 	theirs := n.Beacon.Route
 	switch {
 	case theirs != nil && theirs.Parent == r.cfg.Self:
@@ -59,13 +59,13 @@ func (r *Router) ofUseTo(n *Neighbour) bool {
 	case !r.connected || n == r.parent || !r.host.Relays():
 		return false
 	}
-	return theirs == nil || r.route.extend(r.cfg.Self, r.Link(n)).beats(r.clock.Now(), decodeRoute(n.Told, theirs))
+	return theirs == nil || r.route.extend(r.cfg.Self, r.Link(n)).beats(r.clock.Now(), decodeRoute(n.BeaconAt, theirs))
 }
 
-// volunteers decides whether to answer a hello that others have heard too. In a
+// shouldAnswer decides whether to answer a hello that others have heard too. In a
 // crowd a few answers are enough. Chance leaves everyone a turn, since those
 // who look better placed may be gone, or out of earshot.
-func (r *Router) volunteers(asker *Neighbour) bool {
+func (r *Router) shouldAnswer(asker *Neighbour) bool {
 	if theirs := asker.Beacon.Route; theirs != nil && theirs.Parent == r.cfg.Self {
 		return true
 	}
@@ -87,7 +87,7 @@ func (r *Router) volunteers(asker *Neighbour) bool {
 	return r.isAP() || r.rand.Float64() < chance
 }
 
-func (r *Router) takeSeqRequest(m *wire.SeqRequest) {
+func (r *Router) handleSeqRequest(m *wire.SeqRequest) {
 	behind := m.Epoch == r.route.Epoch && newer(m.Seq, r.route.Seq)
 	switch {
 	case !r.connected:
@@ -97,11 +97,11 @@ func (r *Router) takeSeqRequest(m *wire.SeqRequest) {
 		r.route.Seq = m.Seq
 		fallthrough
 	default:
-		r.passSeq(m.Behind, m.Sure)
+		r.sendSeqReply(m.Behind, m.Sure)
 	}
 }
 
-func (r *Router) passSeq(path wire.Path, sure bool) {
+func (r *Router) sendSeqReply(path wire.Path, sure bool) {
 	if len(path) > 0 && r.connected {
 		next, rest := path.Pop()
 		r.send(next, &wire.SeqReply{Trail: wire.Trail{Ahead: rest}, Beacon: r.beacon(), Sure: sure}, sure)
@@ -112,6 +112,6 @@ func (r *Router) send(to wire.Addr, m wire.Message, sure bool) {
 	if sure {
 		r.host.Send(to, m)
 	} else {
-		r.host.Cast(to, m)
+		r.host.SendOnce(to, m)
 	}
 }

@@ -9,13 +9,13 @@ import (
 
 // Route is a way to an AP.
 type Route struct {
-	Via     wire.Addr // zero at the AP
-	Epoch   wire.Epoch
-	Seq     uint32
-	Hops    int
-	Expires boot.Time // when its shortest-lived link is predicted to break
-	Blind   bool      // some link has no prediction
-	Ailing  bool      // the AP cannot reach its database
+	Via        wire.Addr // zero at the AP
+	Epoch      wire.Epoch
+	Seq        uint32
+	Hops       int
+	Expires    boot.Time // when its shortest-lived link is predicted to break
+	Blind      bool      // some link has no prediction
+	OriginDown bool      // the AP cannot reach its database
 }
 
 // Link is the prediction for one hop.
@@ -25,11 +25,11 @@ type Link struct {
 }
 
 func decodeRoute(at boot.Time, r *wire.Route) Route {
-	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind, Ailing: r.Ailing}
+	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind, OriginDown: r.OriginDown}
 }
 
 func (r Route) encode(now boot.Time) *wire.Route {
-	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, Ailing: r.Ailing}
+	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, OriginDown: r.OriginDown}
 }
 
 // extend returns r as the node at the far end of a link to via would have it.
@@ -50,14 +50,14 @@ func (r Route) left(now boot.Time) time.Duration {
 func (r Route) beats(now boot.Time, has Route) bool {
 	ours, theirs := r.left(now), has.left(now)
 	switch {
-	case r.Ailing != has.Ailing && r.Epoch != has.Epoch:
-		return has.Ailing && ours > lead || theirs == 0 && ours > lead
-	case theirs <= lead && ours > theirs+lead/2:
+	case r.OriginDown != has.OriginDown && r.Epoch != has.Epoch:
+		return has.OriginDown && ours > searchLead || theirs == 0 && ours > searchLead
+	case theirs <= searchLead && ours > theirs+searchLead/2:
 		return true
 	case r.Hops != has.Hops:
-		return r.Hops < has.Hops && (ours > worthwhile || ours >= theirs)
+		return r.Hops < has.Hops && (ours > minUsefulLife || ours >= theirs)
 	case r.Blind != has.Blind:
-		return has.Blind && ours > worthwhile
+		return has.Blind && ours > minUsefulLife
 	}
-	return (ours-worthwhile)/2 > theirs
+	return (ours-minUsefulLife)/2 > theirs
 }

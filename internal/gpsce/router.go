@@ -11,19 +11,19 @@ import (
 
 // Config describes a node to its router.
 type Config struct {
-	Self          wire.Addr
-	Epoch         wire.Epoch    // not zero at an AP
-	Range         float64       // metres
-	Ranger        *Ranger       // if not nil, it learns the range in place of Range
-	HelloInterval time.Duration // between hellos where nothing can be predicted
+	Self           wire.Addr
+	Epoch          wire.Epoch      // not zero at an AP
+	Range          float64         // metres
+	RangeEstimator *RangeEstimator // if not nil, it learns the range in place of Range
+	HelloInterval  time.Duration   // between hellos where nothing can be predicted
 	// ParentSilent, if set, is told when the link to the next hop is found to have ended.
 	ParentSilent func(*Neighbour)
 }
 
 // Host is the node that a router serves.
 type Host interface {
-	// Cast sends once, and Send until the neighbour has it or is found silent.
-	Cast(to wire.Addr, m wire.Message)
+	// SendOnce never repeats m. Send repeats it until the neighbour has it or is found silent.
+	SendOnce(to wire.Addr, m wire.Message)
 	Send(to wire.Addr, m wire.Message)
 	// RouteChanged says that the route was found, was lost, or leads another way.
 	RouteChanged()
@@ -46,17 +46,17 @@ type Router struct {
 	route      Route
 	connected  bool
 
-	told                 wire.Beacon // what we last broadcast,
-	toldAt               boot.Time   // and when
+	advertised           wire.Beacon // what we last broadcast,
+	advertisedAt         boot.Time   // and when
 	searchedAt           boot.Time
 	checkedAt            boot.Time
 	retry                time.Duration
-	warned               bool      // we have searched on account of a link further up
-	doubt                bool      // the parent has just gone out of range
+	searchedEarly        bool      // we have searched on account of a link further up
+	parentJumped         bool      // the parent has just gone out of range
 	holdSearch           boot.Time // a hello to one neighbour may yet be answered
 	repairing, improving backoff
 	nextSolicit          boot.Time
-	turnedAt             boot.Time // when we last changed parent
+	parentChangedAt      boot.Time // when we last changed parent
 	foundAt              boot.Time // when we last went from no route to one
 	lost                 Route
 	repairEnds           boot.Time
@@ -110,15 +110,15 @@ func (r *Router) Moved() {
 	if !r.connected || !ok {
 		return
 	}
-	if r.told.Motion == nil {
+	if r.advertised.Motion == nil {
 		r.announceSoon()
 		return
 	}
 	// A change of velocity is no news until it could have carried us past our own error.
-	elapsed := now.Sub(r.toldAt)
-	told := r.told.Motion.After(elapsed)
-	drift := max(m.Velocity.Sub(told.Velocity).Len()*elapsed.Seconds(), told.To(m.Point).Len())
-	if m.Strays(told) && drift >= m.Error {
+	elapsed := now.Sub(r.advertisedAt)
+	advertised := r.advertised.Motion.After(elapsed)
+	drift := max(m.Velocity.Sub(advertised.Velocity).Len()*elapsed.Seconds(), advertised.To(m.Point).Len())
+	if m.Strays(advertised) && drift >= m.Error {
 		r.announceSoon()
 	}
 }
@@ -147,27 +147,29 @@ func (r *Router) Looped() {
 	}
 }
 
-// Misled tells a neighbour that took us for a relay that we have no route.
-func (r *Router) Misled(addr wire.Addr) { r.host.Cast(addr, &wire.LocUpdate{Beacon: r.beacon()}) }
+// RetractTo tells a neighbour that took us for a relay that we have no route.
+func (r *Router) RetractTo(addr wire.Addr) {
+	r.host.SendOnce(addr, &wire.LocUpdate{Beacon: r.beacon()})
+}
 
-// Hurry looks for a route now rather than at the next hello, since a read wants one.
-func (r *Router) Hurry() {
+// SearchNow looks for a route now rather than at the next hello, since a read wants one.
+func (r *Router) SearchNow() {
 	if !r.connected && r.beaconTimer.Pending() {
-		r.beaconTimer.Within(r.toldAt.Add(answerTime).Sub(r.clock.Now()))
+		r.beaconTimer.Within(r.advertisedAt.Add(answerTime).Sub(r.clock.Now()))
 	}
 }
 
-// SetAiling says whether an AP has lost its database. Nodes then prefer any other AP.
-func (r *Router) SetAiling(ailing bool) {
-	if r.connected && r.route.Ailing != ailing {
-		r.route.Ailing = ailing
+// SetOriginDown says whether an AP has lost its database. Nodes then prefer any other AP.
+func (r *Router) SetOriginDown(ailing bool) {
+	if r.connected && r.route.OriginDown != ailing {
+		r.route.OriginDown = ailing
 		r.announceSoon()
 	}
 }
 
 // Leave tells the neighbours that this node is going, so that none waits to find out.
 func (r *Router) Leave() {
-	r.host.Cast(wire.Broadcast, &wire.LocUpdate{})
+	r.host.SendOnce(wire.Broadcast, &wire.LocUpdate{})
 }
 
 // Stop cancels the router's timers.

@@ -185,7 +185,7 @@ func TestALoneNodeBacksOffUntilHurried(t *testing.T) {
 		t.Errorf("%d hellos in 100 intervals", hellos)
 	}
 	e.cut(ap, n, false)
-	n.Hurry()
+	n.SearchNow()
 	e.run(answerTime + 10*time.Millisecond)
 	n.wantRoute(ap, 1)
 }
@@ -269,7 +269,7 @@ func TestAFalseRouteIsDroppedAndFoundAgain(t *testing.T) {
 	e.run(10 * time.Millisecond)
 	n[2].wantRoute(n[1], 2)
 	e.loss = 0
-	n[1].Misled(n[2].addr)
+	n[1].RetractTo(n[2].addr)
 	e.run(2 * time.Millisecond)
 	n[2].wantNoRoute()
 }

@@ -25,30 +25,30 @@ func (r *Router) announce() {
 	r.prune()
 	r.review()
 	r.broadcast(!r.connected)
-	if n := r.promising(); n != nil && r.parent != nil {
+	if n := r.bestCandidate(); n != nil && r.parent != nil {
 		r.solicit(n)
 	}
 }
 
-// promising returns the neighbour whose last beacon most beats our route, or nil.
-func (r *Router) promising() *Neighbour {
+// bestCandidate returns the neighbour whose last beacon most beats our route, or nil.
+func (r *Router) bestCandidate() *Neighbour {
 	n, _ := r.bestOffer(func(n *Neighbour) bool { return r.InReach(n.Addr) })
 	return n
 }
 
 func (r *Router) broadcast(hello bool) {
-	r.told, r.toldAt = r.beacon(), r.clock.Now()
+	r.advertised, r.advertisedAt = r.beacon(), r.clock.Now()
 	if hello {
-		r.host.Cast(wire.Broadcast, &wire.Hello{Beacon: r.told})
+		r.host.SendOnce(wire.Broadcast, &wire.Hello{Beacon: r.advertised})
 	} else {
-		r.host.Cast(wire.Broadcast, &wire.LocUpdate{Beacon: r.told})
+		r.host.SendOnce(wire.Broadcast, &wire.LocUpdate{Beacon: r.advertised})
 	}
 	gap := max(slowHello, r.cfg.HelloInterval)
 	switch {
 	case !r.connected:
-		gap = min(r.retry, r.cfg.HelloInterval*time.Duration(max(crowd, len(r.neighbours)))/crowd)
+		gap = min(r.retry, r.cfg.HelloInterval*time.Duration(max(crowdSize, len(r.neighbours)))/crowdSize)
 		r.retry = 2 * gap
-	case r.told.Motion == nil:
+	case r.advertised.Motion == nil:
 		gap = r.cfg.HelloInterval
 	}
 	// Jitter keeps neighbours from falling into step and colliding every time.
@@ -57,20 +57,20 @@ func (r *Router) broadcast(hello bool) {
 
 // announceSoon schedules a loc_update that changes only predictions.
 func (r *Router) announceSoon() {
-	r.beaconTimer.Within(max(r.toldAt.Add(announceGap).Sub(r.clock.Now()), 0) + r.upTo(gatherTime))
+	r.beaconTimer.Within(max(r.advertisedAt.Add(announceGap).Sub(r.clock.Now()), 0) + r.upTo(gatherTime))
 }
 
-// misleading reports whether the lifetime that our children know is wrong
+// lifetimeOutdated reports whether the lifetime that our children know is wrong
 // enough to matter: much too long, or about to send them searching for nothing.
-func (r *Router) misleading() bool {
-	if r.told.Route == nil {
+func (r *Router) lifetimeOutdated() bool {
+	if r.advertised.Route == nil {
 		return false
 	}
 	now := r.clock.Now()
-	told, left := decodeRoute(r.toldAt, r.told.Route).left(now), r.route.left(now)
-	tooLong := left < told-told/4-lead && left < 2*slowHello || told == wire.Forever && left != wire.Forever
-	tooShort := told <= lead+announceGap && left > told+2*lead
-	return (tooLong || tooShort) && now.Sub(r.toldAt) >= r.dwell() && r.HasChildren()
+	advertised, left := decodeRoute(r.advertisedAt, r.advertised.Route).left(now), r.route.left(now)
+	tooLong := left < advertised-advertised/4-searchLead && left < 2*slowHello || advertised == wire.Forever && left != wire.Forever
+	tooShort := advertised <= searchLead+announceGap && left > advertised+2*searchLead
+	return (tooLong || tooShort) && now.Sub(r.advertisedAt) >= r.holdDown() && r.HasChildren()
 }
 
 // watch looks for another route before ours breaks, and checks on a parent
@@ -102,29 +102,29 @@ func (r *Router) watch() {
 // next to the weak link goes on to ask them all.
 func (r *Router) search() {
 	now := r.clock.Now()
-	if !r.warned && !r.doubt {
-		r.warned = true
-		if n := r.promising(); n != nil {
+	if !r.searchedEarly && !r.parentJumped {
+		r.searchedEarly = true
+		if n := r.bestCandidate(); n != nil {
 			r.holdSearch = now.Add(answerTime)
-			r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true})
+			r.host.SendOnce(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true})
 		}
 		if now < r.searchDue() {
 			return
 		}
 	}
-	r.searchedAt, r.doubt = now, false
+	r.searchedAt, r.parentJumped = now, false
 	r.broadcast(true)
 }
 
 // searchDue returns when to broadcast a hello although we have a route.
 func (r *Router) searchDue() boot.Time {
-	if r.doubt {
+	if r.parentJumped {
 		return r.clock.Now()
 	}
-	due := max(r.Link(r.parent).Expires.Add(-lead), r.searchedAt.Add(r.pollGap()), r.holdSearch)
-	if !r.warned {
+	due := max(r.Link(r.parent).Expires.Add(-searchLead), r.searchedAt.Add(r.pollGap()), r.holdSearch)
+	if !r.searchedEarly {
 		// The node next to the weak link goes first; it usually saves us the trouble.
-		due = min(due, r.route.Expires.Add(-lead/2))
+		due = min(due, r.route.Expires.Add(-searchLead/2))
 	}
 	return due
 }
@@ -149,8 +149,8 @@ func (r *Router) checkDue() boot.Time {
 		return r.searchedAt.Add(answerTime)
 	case r.Link(r.parent).Blind:
 		return last.Add(r.cfg.HelloInterval * 3 / 2)
-	case r.sounding():
-		return last.Add(promptly / 2)
+	case r.monitorsParent():
+		return last.Add(maxCourseAge / 2)
 	}
 	return last.Add(max(slowHello, r.cfg.HelloInterval) * 5 / 4)
 }

@@ -30,14 +30,14 @@ func (r *Router) consider(n *Neighbour) {
 }
 
 func (r *Router) wants(offer Route) bool {
-	return !r.connected || r.clock.Since(r.turnedAt) >= r.dwell() && offer.beats(r.clock.Now(), r.route)
+	return !r.connected || r.clock.Since(r.parentChangedAt) >= r.holdDown() && offer.beats(r.clock.Now(), r.route)
 }
 
-// dwell is how long to stand by a choice. Noisy positions make routes look
+// holdDown is how long to stand by a choice. Noisy positions make routes look
 // better and worse by turns, so the noisier they are, the longer it is.
-func (r *Router) dwell() time.Duration {
+func (r *Router) holdDown() time.Duration {
 	m, _ := r.tracker.Motion(r.clock.Now())
-	return min(time.Duration(max(m.Error-goodError, 0)*float64(dwellPerMetre)), slowHello)
+	return min(time.Duration(max(m.Error-goodError, 0)*float64(holdDownPerMetre)), slowHello)
 }
 
 // solicit finds out whether a neighbour that we overheard can hear us too.
@@ -51,8 +51,8 @@ func (r *Router) solicit(n *Neighbour) {
 		return
 	}
 	*next = now.Add(gap)
-	r.clock.After(r.upTo(gatherTime), func() { r.host.Cast(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true}) })
-	if !r.connected && len(r.neighbours) < crowd {
+	r.clock.After(r.upTo(gatherTime), func() { r.host.SendOnce(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true}) })
+	if !r.connected && len(r.neighbours) < crowdSize {
 		r.retry = min(r.retry, 2*slowRetry)
 		r.beaconTimer.Within(slowRetry)
 	}
@@ -63,26 +63,26 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	old, was := r.route, r.connected
 	r.sources.use(r.clock.Now(), n.Beacon.Route)
 	r.parent, r.route, r.connected = n, route, true
-	turned := !was || old.Via != route.Via || old.Epoch != route.Epoch
+	changed := !was || old.Via != route.Via || old.Epoch != route.Epoch
 	switch {
 	case !was:
 		r.foundAt = r.clock.Now()
 		r.beaconTimer.After(gatherTime + r.upTo(gatherTime))
-	case turned || old.Hops != route.Hops || old.Ailing != route.Ailing:
+	case changed || old.Hops != route.Hops || old.OriginDown != route.OriginDown:
 		r.beaconTimer.Within(gatherTime + r.upTo(gatherTime))
-	case r.misleading():
+	case r.lifetimeOutdated():
 		r.announceSoon()
 	}
-	if route.left(r.clock.Now()) > lead {
-		r.warned = false
+	if route.left(r.clock.Now()) > searchLead {
+		r.searchedEarly = false
 	}
 	if _, far := r.outOfRange(n); far != r.far {
 		// A jump, as when a laptop wakes elsewhere, comes with no prediction.
-		r.far, r.doubt = far, far && !turned
+		r.far, r.parentJumped = far, far && !changed
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
-	if turned {
-		r.turnedAt = r.clock.Now()
+	if changed {
+		r.parentChangedAt = r.clock.Now()
 		r.host.RouteChanged()
 	}
 }
@@ -98,12 +98,12 @@ func (r *Router) review() {
 func (r *Router) lose() {
 	r.lost, r.repairEnds = r.route, r.clock.Now().Add(repairTime)
 	r.parent, r.route, r.connected, r.retry = nil, Route{}, false, firstRetry
-	if r.clock.Since(r.foundAt) < lead {
+	if r.clock.Since(r.foundAt) < searchLead {
 		r.retry = slowRetry // routes that flap are a sign of a jammed channel
 	}
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
-	r.doubt = false
+	r.parentJumped = false
 	r.beaconTimer.Within(r.upTo(5 * time.Millisecond))
 	r.host.RouteChanged()
 }
@@ -140,7 +140,7 @@ func (r *Router) askForSeq() {
 // seqPace spaces seq_requests, each of which may cross the whole mesh. A mere
 // improvement can wait much longer than a repair.
 func (r *Router) seqPace() *backoff {
-	if r.connected && r.route.left(r.clock.Now()) > lead {
+	if r.connected && r.route.left(r.clock.Now()) > searchLead {
 		return &r.improving
 	}
 	return &r.repairing

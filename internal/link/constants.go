@@ -32,10 +32,10 @@ const (
 	maxWindow   = wire.Span - 32
 	targetDelay = 30 * time.Millisecond
 
-	firstPace   = 7 * time.Millisecond // until it is measured: a frame at 2 Mbit/s
-	minProbeGap = 20 * time.Millisecond
-	maxProbeGap = 60 * time.Millisecond
-	lossMemory  = 2 * time.Second // for which a loss makes probes come early
+	firstPerPacket = 7 * time.Millisecond // until it is measured: a frame at 2 Mbit/s
+	minProbeGap    = 20 * time.Millisecond
+	maxProbeGap    = 60 * time.Millisecond
+	lossMemory     = 2 * time.Second // for which a loss makes probes come early
 	// At 20% loss each way, ten probes all fail once in 27,000 times.
 	silentProbes = 10
 	minSilence   = 600 * time.Millisecond

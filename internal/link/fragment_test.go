@@ -14,7 +14,7 @@ func TestEveryLengthAroundTheMTU(t *testing.T) {
 		var sent []wire.Message
 		for size := 1; size < 2*mtu; size++ {
 			sent = append(sent, long(size, size), long(-size, size))
-			a.Cast(wire.Broadcast, long(size, size))
+			a.SendOnce(wire.Broadcast, long(size, size))
 			a.send(long(-size, size))
 			b.send(small(size)) // so that receipts try to ride along
 			m.settle()
@@ -39,7 +39,7 @@ func TestManyBodiesInFragments(t *testing.T) {
 
 func TestAWindowFullOfUnfinishedMessages(t *testing.T) {
 	m, a, b := newAir(t, 1, 300, 300)
-	m.drop = func(_ *node, p *wire.Packet) bool { return p.Reliable && p.Turn < 200 && p.Turn%2 == 0 }
+	m.drop = func(_ *node, p *wire.Packet) bool { return p.Reliable && p.TxNum < 200 && p.TxNum%2 == 0 }
 	var sent []wire.Message
 	for id := range 100 {
 		sent = append(sent, long(id, 350))
@@ -64,7 +64,7 @@ func TestFragmentsDoNotOutliveTheirSender(t *testing.T) {
 func TestAMessagePastTheLimitIsRefused(t *testing.T) {
 	m, a, b := newAir(t, 1, MinMTU, MinMTU)
 	huge := long(1, 2*wire.MaxMessage)
-	a.Cast(b.addr, huge)
+	a.SendOnce(b.addr, huge)
 	if a.Send(b.addr, huge) {
 		t.Error("Send takes what no neighbour could read")
 	}

@@ -27,13 +27,13 @@ type Links struct {
 	clock *boot.Clock
 	room  int // for a packet, in a frame
 
-	peers       map[wire.Addr]*peer
-	dirty       []*peer // have something to send at the next Flush
-	queued      int     // bytes waiting for all peers
-	parts       reassembler
-	nextID      uint16
-	jammedUntil boot.Time
-	spentUntil  boot.Time // when the allowance of probes will be whole again
+	peers        map[wire.Addr]*peer
+	dirty        []*peer // have something to send at the next Flush
+	queued       int     // bytes waiting for all peers
+	parts        reassembler
+	nextID       uint16
+	jammedUntil  boot.Time
+	tokensFullAt boot.Time // when the allowance of probes will be whole again
 }
 
 // peer is both directions of one link.
@@ -56,20 +56,20 @@ func New(host Host, clock *boot.Clock, mtu int) *Links {
 // SetMTU changes the size of frames from now on.
 func (l *Links) SetMTU(mtu int) { l.room = min(max(mtu, MinMTU), maxMTU) - wire.Overhead }
 
-// Cast sends m once, at once, to one neighbour or to wire.Broadcast.
-func (l *Links) Cast(to wire.Addr, m wire.Message) {
+// SendOnce sends m now, to one neighbour or to wire.Broadcast, and never repeats it.
+func (l *Links) SendOnce(to wire.Addr, m wire.Message) {
 	for _, part := range l.encode(m) {
 		l.host.SendPacket(to, m.Kind(), &wire.Packet{Messages: part})
 	}
 }
 
-// CastWith is Cast for a small message and a rider that shares its frame. The
-// rider is left out if it does not fit.
-func (l *Links) CastWith(to wire.Addr, m, rider wire.Message) {
-	if both := wire.Append(wire.Append(nil, rider), m); len(both) <= l.room-wire.PacketLen {
+// SendOnceWith is SendOnce for a small message and a piggyback that shares its frame.
+// The piggyback is left out if it does not fit.
+func (l *Links) SendOnceWith(to wire.Addr, m, piggyback wire.Message) {
+	if both := wire.Append(wire.Append(nil, piggyback), m); len(both) <= l.room-wire.PacketLen {
 		l.host.SendPacket(to, m.Kind(), &wire.Packet{Messages: both})
 	} else {
-		l.Cast(to, m)
+		l.SendOnce(to, m)
 	}
 }
 
@@ -117,9 +117,9 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 		}
 		n.heard = l.clock.Now()
 		if p.HasReceipt {
-			l.takeReceipt(n, p.Receipt)
+			l.handleReceipt(n, p.Receipt)
 		}
-		if (p.Reliable || p.AckNow) && !l.takeTurn(n, p) {
+		if (p.Reliable || p.AckNow) && !l.recordPacket(n, p) {
 			return kind, nil
 		}
 	}
@@ -175,7 +175,7 @@ func (l *Links) peer(addr wire.Addr) *peer {
 			return nil
 		}
 		n = &peer{addr: addr, out: sender{window: minWindow}}
-		n.out.timer = l.clock.Timer(func() { l.overdue(n) })
+		n.out.timer = l.clock.Timer(func() { l.probe(n) })
 		n.in.timer = l.clock.Timer(func() { l.sendReceipt(n) })
 		l.peers[addr] = n
 	}

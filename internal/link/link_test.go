@@ -21,7 +21,7 @@ func TestEveryMessageArrivesOnce(t *testing.T) {
 		for _, n := range []*node{a, b} {
 			// Start just short of where the numbers wrap around.
 			s := &n.peer(n.other.addr).out
-			s.nextSeq, s.turn, n.nextID = -rapid.Uint16Max(100).Draw(t, "seq"), -rapid.Uint16Max(100).Draw(t, "turn"), math.MaxUint16-3
+			s.nextSeq, s.txNum, n.nextID = -rapid.Uint16Max(100).Draw(t, "seq"), -rapid.Uint16Max(100).Draw(t, "turn"), math.MaxUint16-3
 		}
 		for id := range 30 {
 			n := []*node{a, b}[m.rand.IntN(2)]
@@ -246,8 +246,8 @@ func TestQueuesAreBounded(t *testing.T) {
 // FuzzReceive plays a member that says anything, to a link that is busy both ways.
 func FuzzReceive(f *testing.F) {
 	fragment := wire.Append(nil, &wire.Fragment{Count: 2, Data: []byte{1}})
-	f.Add((&wire.Packet{Reliable: true, Turn: 1, Seq: 200, Back: 200, Messages: fragment}).Append(nil),
-		(&wire.Packet{HasReceipt: true, Receipt: wire.Receipt{Turn: 3, Next: 1, Bitmap: []byte{2}}}).Append(nil))
+	f.Add((&wire.Packet{Reliable: true, TxNum: 1, Seq: 200, Back: 200, Messages: fragment}).Append(nil),
+		(&wire.Packet{HasReceipt: true, Receipt: wire.Receipt{TxNum: 3, Next: 1, Bitmap: []byte{2}}}).Append(nil))
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		m, a, b := newAir(t, 1, 1500, 1500)
 		m.drop = func(_ *node, p *wire.Packet) bool {

@@ -13,8 +13,8 @@ type receiver struct {
 	next    uint16          // the first that has not
 	highest uint16          // one past the last that has
 	have    [wire.Span]bool // a ring, for those between
-	turn    uint16
-	turnAt  boot.Time
+	txNum   uint16
+	txAt    boot.Time
 
 	urgent bool // a receipt goes at the next Flush
 	timer  *boot.Timer
@@ -25,22 +25,22 @@ func (r *receiver) forget() {
 	*r = receiver{timer: r.timer}
 }
 
-// takeTurn records a reliable packet or a probe, and reports whether it is new.
-func (l *Links) takeTurn(n *peer, p wire.Packet) bool {
+// recordPacket records a reliable packet or a probe, and reports whether it is new.
+func (l *Links) recordPacket(n *peer, p wire.Packet) bool {
 	r := &n.in
-	if l.clock.Since(r.turnAt) > receiverMemory {
+	if l.clock.Since(r.txAt) > receiverMemory {
 		r.forget()
 	}
 	oldest := p.Seq - uint16(p.Back)
 	if !r.active {
-		r.active, r.next, r.highest, r.turn = true, oldest, oldest, p.Turn-1
+		r.active, r.next, r.highest, r.txNum = true, oldest, oldest, p.TxNum-1
 	}
-	// A turn out of sequence shows a loss, which the sender should hear of now.
-	r.urgent = r.urgent || p.AckNow || p.Turn != r.turn+1 || p.Reliable && after(p.Seq, r.highest)
-	if after(p.Turn, r.turn) {
-		r.turn = p.Turn
+	// A transmission number out of sequence shows a loss, which the sender should hear of now.
+	r.urgent = r.urgent || p.AckNow || p.TxNum != r.txNum+1 || p.Reliable && after(p.Seq, r.highest)
+	if after(p.TxNum, r.txNum) {
+		r.txNum = p.TxNum
 	}
-	r.turnAt = l.clock.Now()
+	r.txAt = l.clock.Now()
 	if r.urgent {
 		l.mark(n)
 	}
@@ -96,7 +96,7 @@ func (l *Links) sendReceipt(n *peer) {
 }
 
 func (l *Links) receipt(r *receiver) wire.Receipt {
-	receipt := wire.Receipt{Turn: r.turn, Next: r.next, Held: uint8(min(l.clock.Since(r.turnAt)/time.Millisecond, 255))}
+	receipt := wire.Receipt{TxNum: r.txNum, Next: r.next, Held: uint8(min(l.clock.Since(r.txAt)/time.Millisecond, 255))}
 	for i := 0; after(r.highest, r.next+1+uint16(i)); i++ {
 		if i%8 == 0 {
 			receipt.Bitmap = append(receipt.Bitmap, 0)

@@ -12,115 +12,115 @@ import (
 // sender numbers packets for one neighbour, and keeps them until they arrive.
 //
 // A hop does not reorder, so a packet is lost exactly when the neighbour has
-// heard a later turn without it. Nothing large is repeated on a timeout alone.
+// heard a later transmission without it. Nothing large is repeated on a timeout alone.
 type sender struct {
-	queue   queue
-	flight  []*sent // by Seq
-	large   int     // how many of those are large
-	nextSeq uint16
-	turn    uint16
-	turnAt  boot.Time
+	queue    queue
+	inFlight []*sent // by Seq
+	large    int     // how many of those are large
+	nextSeq  uint16
+	txNum    uint16
+	txAt     boot.Time
 
-	window   int
-	unasked  int           // packets since a receipt was last asked for
-	rtt      time.Duration // of a packet that waits behind no others
-	pace     time.Duration // what each large packet ahead of it adds
-	progress boot.Time     // when the neighbour was last known to hear us
-	probes   int           // since then
-	timer    *boot.Timer
+	window          int
+	sinceAckRequest int           // packets since a receipt was last asked for
+	rtt             time.Duration // of a packet that waits behind no others
+	perPacket       time.Duration // what each large packet ahead of it adds
+	progress        boot.Time     // when the neighbour was last known to hear us
+	probes          int           // since then
+	timer           *boot.Timer
 
 	lossyUntil boot.Time // a packet was lost not long before
 }
 
 type sent struct {
-	seq, turn uint16
-	kind      wire.Kind
-	data      []byte
-	at        boot.Time
-	behind    int // large packets in flight when it went, itself included
-	tries     int
-	lost      bool
+	seq, txNum uint16
+	kind       wire.Kind
+	data       []byte
+	at         boot.Time
+	behind     int // large packets in flight when it went, itself included
+	tries      int
+	lost       bool
 }
 
 // after compares numbers that wrap around.
 func after(a, b uint16) bool { return int16(a-b) > 0 }
 
-func (s *sender) nextTurn(now boot.Time) { s.turn, s.turnAt = s.turn+1, now }
+func (s *sender) nextTx(now boot.Time) { s.txNum, s.txAt = s.txNum+1, now }
 
 // transmit sends repairs, and then new packets while there is room.
 func (l *Links) transmit(n *peer) {
 	s := &n.out
-	for _, p := range s.flight {
+	for _, p := range s.inFlight {
 		if p.lost {
-			l.emit(n, p, true)
+			l.sendPacket(n, p, true)
 		}
 	}
-	for s.queue.bytes > 0 && (len(s.flight) == 0 || s.nextSeq-s.flight[0].seq < wire.Span-1) {
+	for s.queue.bytes > 0 && (len(s.inFlight) == 0 || s.nextSeq-s.inFlight[0].seq < wire.Span-1) {
 		before := s.queue.bytes
-		data, kind := s.queue.pack(l.room-wire.PacketLen, len(s.flight) < s.window)
+		data, kind := s.queue.pack(l.room-wire.PacketLen, len(s.inFlight) < s.window)
 		if data == nil {
 			break
 		}
 		l.queued -= before - s.queue.bytes
-		if len(s.flight) == 0 {
+		if len(s.inFlight) == 0 {
 			s.progress, s.probes = l.clock.Now(), 0
 		}
 		p := &sent{seq: s.nextSeq, kind: kind, data: data}
 		s.nextSeq++
-		s.flight = append(s.flight, p)
-		s.unasked++
+		s.inFlight = append(s.inFlight, p)
+		s.sinceAckRequest++
 		if len(data) >= largePacket {
 			s.large++
 		}
-		l.emit(n, p, s.unasked >= max(s.window/2, minWindow*3/4))
+		l.sendPacket(n, p, s.sinceAckRequest >= max(s.window/2, minWindow*3/4))
 	}
 }
 
-func (l *Links) emit(n *peer, p *sent, ackNow bool) {
+func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
 	s := &n.out
-	s.nextTurn(l.clock.Now())
-	p.turn, p.at, p.lost = s.turn, l.clock.Now(), false
+	s.nextTx(l.clock.Now())
+	p.txNum, p.at, p.lost = s.txNum, l.clock.Now(), false
 	p.tries, p.behind = p.tries+1, s.large
 	if ackNow {
-		s.unasked = 0
+		s.sinceAckRequest = 0
 	}
-	packet := wire.Packet{Reliable: true, AckNow: ackNow, Turn: s.turn, Seq: p.seq, Back: uint8(p.seq - s.flight[0].seq), Messages: p.data}
+	packet := wire.Packet{Reliable: true, AckNow: ackNow, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {
-		s.timer.At(min(l.clock.Now().Add(s.patience(l.clock.Now(), ackNow)), s.progress.Add(lastProbeStart)))
+		s.timer.At(min(l.clock.Now().Add(s.probeTimeout(l.clock.Now(), ackNow)), s.progress.Add(lastProbeStart)))
 	}
 }
 
 // expected returns how long the latest packet should take to be answered.
 func (s *sender) expected() time.Duration {
-	return s.rtt + time.Duration(s.large)*cmp.Or(s.pace, firstPace)
+	return s.rtt + time.Duration(s.large)*cmp.Or(s.perPacket, firstPerPacket)
 }
 
-// patience is how long a receipt may take before we ask for it.
+// probeTimeout is how long a receipt may take before we ask for it.
 //
 // Nothing follows a last packet to show that it was lost. Where losses get past
 // the radio's retries, a probe costs less than sitting out a delayed receipt.
-func (s *sender) patience(now boot.Time, askedFor bool) time.Duration {
+func (s *sender) probeTimeout(now boot.Time, askedFor bool) time.Duration {
 	d := max(minProbeGap, s.expected()*3/2)
 	if !askedFor && now >= s.lossyUntil {
-		d += holdTime(s.flight[len(s.flight)-1].data)
+		d += holdTime(s.inFlight[len(s.inFlight)-1].data)
 	}
 	return min(d, minSilence/2)
 }
 
-func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
+func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 	s := &n.out
-	l.credit(s, r)
-	if len(s.flight) == 0 || after(r.Turn, s.turn) || after(r.Next, s.nextSeq) {
+	l.refillProbeTokens(s, r)
+	if len(s.inFlight) == 0 || after(r.TxNum, s.txNum) || after(r.Next, s.nextSeq) {
 		return
 	}
 	arrived, exhausted, news := 0, false, false
 	var rtt time.Duration
 	var behind int
-	s.flight = slices.DeleteFunc(s.flight, func(p *sent) bool {
+	s.inFlight = slices.DeleteFunc(s.inFlight, func(p *sent) bool {
 		if i := int(p.seq - r.Next - 1); after(r.Next, p.seq) || i/8 < len(r.Bitmap) && r.Bitmap[i/8]>>(i%8)&1 != 0 {
-			if p.turn == r.Turn {
+			if p.txNum == r.TxNum {
 				behind = p.behind
 				rtt = max(time.Microsecond, l.clock.Since(p.at)-time.Duration(r.Held)*time.Millisecond)
 			}
@@ -130,7 +130,7 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 			}
 			return true
 		}
-		if after(r.Turn, p.turn) {
+		if after(r.TxNum, p.txNum) {
 			p.lost, news, s.lossyUntil = true, true, l.clock.Now().Add(lossMemory)
 			exhausted = exhausted || p.tries >= maxTries
 		}
@@ -146,11 +146,11 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 		s.measure(rtt, behind, arrived)
 	}
 	s.progress, s.probes = l.clock.Now(), 0
-	if len(s.flight) == 0 {
-		s.unasked = 0
+	if len(s.inFlight) == 0 {
+		s.sinceAckRequest = 0
 		s.timer.Stop()
 	} else {
-		s.timer.After(s.patience(l.clock.Now(), false))
+		s.timer.After(s.probeTimeout(l.clock.Now(), false))
 	}
 	l.mark(n)
 }
@@ -159,7 +159,7 @@ func (l *Links) takeReceipt(n *peer, r wire.Receipt) {
 func (s *sender) measure(rtt time.Duration, behind, arrived int) {
 	estimate, sample := &s.rtt, rtt
 	if behind > 0 {
-		estimate, sample = &s.pace, rtt/time.Duration(behind)+1
+		estimate, sample = &s.perPacket, rtt/time.Duration(behind)+1
 	}
 	// Rising fast and falling slowly keeps probes rare when bursts come and go.
 	*estimate = max(sample, *estimate-(*estimate-sample)/4)
@@ -171,8 +171,8 @@ func (s *sender) measure(rtt time.Duration, behind, arrived int) {
 	}
 }
 
-// overdue asks for a receipt that has not come, and in the end gives up.
-func (l *Links) overdue(n *peer) {
+// probe asks for a receipt that has not come, and in the end gives up.
+func (l *Links) probe(n *peer) {
 	s := &n.out
 	if s.probes >= silentProbes && l.clock.Since(s.progress) >= min(max(minSilence, 4*s.expected()), maxSilence) {
 		// A neighbour that is still heard is more likely busy than deaf.
@@ -181,7 +181,7 @@ func (l *Links) overdue(n *peer) {
 			return
 		}
 	}
-	if !l.spend() {
+	if !l.takeProbeToken() {
 		if l.clock.Since(s.progress) < longestSilence {
 			s.timer.After(probeRefill)
 		} else {
@@ -190,11 +190,11 @@ func (l *Links) overdue(n *peer) {
 		return
 	}
 	s.probes++
-	if last := s.flight[len(s.flight)-1]; len(last.data) < l.room/4 {
-		l.emit(n, last, true) // as cheap as a probe, and a round trip sooner
+	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < l.room/4 {
+		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner
 	} else {
-		s.nextTurn(l.clock.Now())
-		probe := wire.Packet{AckNow: true, Turn: s.turn, Seq: s.flight[0].seq}
+		s.nextTx(l.clock.Now())
+		probe := wire.Packet{AckNow: true, TxNum: s.txNum, Seq: s.inFlight[0].seq}
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
 	}
@@ -209,32 +209,32 @@ func (l *Links) giveUp(n *peer) {
 	s := &n.out
 	l.queued -= s.queue.bytes
 	s.timer.Stop()
-	*s = sender{nextSeq: s.nextSeq, turn: s.turn, window: minWindow, timer: s.timer}
+	*s = sender{nextSeq: s.nextSeq, txNum: s.txNum, window: minWindow, timer: s.timer}
 	l.host.Silent(n.addr)
 }
 
-// spend takes one probe from the node's allowance, if there is one.
+// takeProbeToken takes one probe from the node's allowance, if there is one.
 //
 // Silence on a jammed channel looks like silence from a dead neighbour, and
 // probes would jam it further. So a node may probe fast only in a burst, or for
 // as long as answers show that the channel is clear.
-func (l *Links) spend() bool {
+func (l *Links) takeProbeToken() bool {
 	now := l.clock.Now()
-	if l.spentUntil.Sub(now) > (probeBurst-1)*probeRefill {
+	if l.tokensFullAt.Sub(now) > (probeBurst-1)*probeRefill {
 		return false
 	}
-	l.spentUntil = max(l.spentUntil, now).Add(probeRefill)
+	l.tokensFullAt = max(l.tokensFullAt, now).Add(probeRefill)
 	return true
 }
 
-// credit restores the allowance if r answers our latest turn promptly. If it
-// answers a turn from several probes ago, those were sent into a jam.
-func (l *Links) credit(s *sender, r wire.Receipt) {
+// refillProbeTokens restores the allowance if r answers our latest transmission promptly. If it
+// answers one from several probes ago, those were sent into a jam.
+func (l *Links) refillProbeTokens(s *sender, r wire.Receipt) {
 	now := l.clock.Now()
-	switch late := int(int16(s.turn - r.Turn)); {
-	case late >= jamProbes && (s.probes >= late || len(s.flight) == 0):
+	switch late := int(int16(s.txNum - r.TxNum)); {
+	case late >= jamProbes && (s.probes >= late || len(s.inFlight) == 0):
 		l.jammedUntil = now.Add(jamMemory)
-	case late == 0 && now.Sub(s.turnAt) <= maxProbeGap:
-		l.spentUntil = 0
+	case late == 0 && now.Sub(s.txAt) <= maxProbeGap:
+		l.tokensFullAt = 0
 	}
 }

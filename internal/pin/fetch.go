@@ -22,8 +22,8 @@ const (
 	maxFailures = 16
 )
 
-// fetch reads the items of gaps, which puts them in the cache.
-func (p *Pinner) fetch(ctx context.Context, n *pin, gaps []engine.Gap) error {
+// fetch reads the missing items, which puts them in the cache.
+func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing) error {
 	ctx, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	var (
@@ -32,7 +32,7 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, gaps []engine.Gap) error {
 		stopped  error
 	)
 	free, start := semaphore.NewWeighted(lanes), time.Now()
-	for _, g := range gaps {
+	for _, g := range missing {
 		width := min(1+g.Size/laneBytes, lanes)
 		stopped = free.Acquire(ctx, width)
 		if stopped == nil && p.turnOver(start) {
@@ -66,9 +66,9 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, gaps []engine.Gap) error {
 	return stopped
 }
 
-func (n *pin) fill(g engine.Gap) {
-	n.owed = n.owed.Minus(g.Growth)
-	if !g.Doubted {
+func (n *pin) fill(g engine.Missing) {
+	n.reserved = n.reserved.Minus(g.Growth)
+	if !g.FearedReplaced {
 		n.ItemsDone++
 		n.BytesDone += g.Size
 	}

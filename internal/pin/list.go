@@ -17,11 +17,11 @@ var (
 	current = fresh.Directives{NoCache: true}
 	ownCopy = fresh.Directives{OnlyIfCached: true}
 
-	errUnlistable = &setback{status.PinUnlistable, "the AP cannot list its items: its origin has no listing, or apserver needs an upgrade"}
+	errUnlistable = &permanentError{status.PinUnlistable, "the AP cannot list its items: its origin has no listing, or apserver needs an upgrade"}
 )
 
-// inventory is a listing with its totals.
-type inventory struct {
+// fullListing is a listing with its totals.
+type fullListing struct {
 	engine.Listing
 	items int
 	bytes int64
@@ -29,8 +29,8 @@ type inventory struct {
 	cut   bool        // it was given up, at twice what the cache could hold
 }
 
-func (p *Pinner) list(ctx context.Context, prefix string, want fresh.Directives) (inventory, error) {
-	inv := inventory{Listing: engine.Listing{Validated: want.NoCache}}
+func (p *Pinner) list(ctx context.Context, prefix string, want fresh.Directives) (fullListing, error) {
+	inv := fullListing{Listing: engine.Listing{Validated: want.NoCache}}
 	for at := (listing.Cursor{Prefix: prefix}); ; {
 		m, page, err := p.readPage(ctx, at, want)
 		if err != nil {

@@ -31,7 +31,7 @@ var ErrTooMany = fmt.Errorf("a node takes at most %d pins; use a shorter prefix 
 // Node is the daemon as a Pinner sees it.
 type Node interface {
 	Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error)
-	Reconcile(ctx context.Context, l engine.Listing) (engine.Stock, error)
+	Reconcile(ctx context.Context, l engine.Listing) (engine.Reconciliation, error)
 	// Protect sets the prefixes that are never evicted.
 	Protect(prefixes []string)
 	// DiskProblem says why what is cached may not last, if there is a reason.
@@ -61,7 +61,7 @@ type Pinner struct {
 type pin struct {
 	status.Pin
 	fitted    bool
-	owed      cache.Space // that it has yet to take
+	reserved  cache.Space // that it has yet to take
 	asked     bool        // for a round, since the last one began
 	began     time.Time
 	due       time.Time
@@ -150,7 +150,7 @@ func (p *Pinner) Pin(prefix string) error {
 		n := p.pins[p.index(prefix)]
 		n.State, n.Problem, n.asked, n.due, n.backoff = status.PinSyncing, "", true, time.Now(), 0
 	})
-	p.rouse()
+	p.signal()
 	return nil
 }
 

@@ -28,7 +28,7 @@ type fakeNode struct {
 	rounds     atomic.Int32
 	cutOff     atomic.Bool
 	unlistable bool
-	stock      engine.Stock
+	result     engine.Reconciliation
 	disk       string
 }
 
@@ -51,8 +51,8 @@ func (n *fakeNode) Read(_ context.Context, key string, want fresh.Directives) (f
 	return fresh.Result{Meta: item.Meta{Size: int64(len(body))}}, fakeBody{strings.NewReader(string(body))}, nil
 }
 
-func (n *fakeNode) Reconcile(context.Context, engine.Listing) (engine.Stock, error) {
-	return n.stock, nil
+func (n *fakeNode) Reconcile(context.Context, engine.Listing) (engine.Reconciliation, error) {
+	return n.result, nil
 }
 func (n *fakeNode) Protect([]string)    {}
 func (n *fakeNode) DiskProblem() string { return n.disk }
@@ -109,8 +109,8 @@ func TestRoundsFollowTheIntervalAndTheRoute(t *testing.T) {
 }
 
 func TestProblemsAreNamed(t *testing.T) {
-	gap := func(size int64) engine.Stock {
-		return engine.Stock{Gaps: []engine.Gap{{Meta: item.Meta{Key: "t/a"}, Growth: cache.Space{Bytes: size}}}, Pinned: cache.Space{Bytes: 600}}
+	gap := func(size int64) engine.Reconciliation {
+		return engine.Reconciliation{Missing: []engine.Missing{{Meta: item.Meta{Key: "t/a"}, Growth: cache.Space{Bytes: size}}}, Pinned: cache.Space{Bytes: 600}}
 	}
 	for problem, c := range map[string]struct {
 		node  *fakeNode
@@ -118,8 +118,8 @@ func TestProblemsAreNamed(t *testing.T) {
 	}{
 		"cannot list":         {&fakeNode{unlistable: true}, status.PinUnlistable},
 		"the disk is full":    {&fakeNode{disk: "the disk is full"}, status.PinWaiting},
-		"did not keep":        {&fakeNode{stock: gap(400)}, status.PinWaiting},
-		"1001 B of the 1000 ": {&fakeNode{stock: gap(401)}, status.PinRefused},
+		"did not keep":        {&fakeNode{result: gap(400)}, status.PinWaiting},
+		"1001 B of the 1000 ": {&fakeNode{result: gap(401)}, status.PinRefused},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			p := pinned(t, c.node)

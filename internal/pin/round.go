@@ -14,11 +14,11 @@ import (
 	"github.com/meshcache/meshcache/internal/status"
 )
 
-// survey restores a pin's progress, and the ages of its items, from the listing
+// restore recovers a pin's progress, and the ages of its items, from the listing
 // that the cache holds: a daemon may start with no AP in reach.
-func (p *Pinner) survey(ctx context.Context, n *pin) {
+func (p *Pinner) restore(ctx context.Context, n *pin) {
 	if inv, err := p.list(ctx, n.Prefix, ownCopy); err == nil {
-		_, _ = p.takeStock(ctx, n, inv) // it fails only if the daemon is stopping
+		_, _ = p.reconcile(ctx, n, inv) // it fails only if the daemon is stopping
 	}
 }
 
@@ -27,36 +27,36 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 	if err != nil {
 		return err
 	}
-	stock, err := p.takeStock(ctx, n, inv)
+	result, err := p.reconcile(ctx, n, inv)
 	if err != nil {
 		return err
 	}
 	// An older pin has the first claim on the space that it has yet to fill.
-	taken := stock.Pinned
+	taken := result.Pinned
 	if !n.fitted {
-		taken = taken.Plus(p.owedBeside(n))
+		taken = taken.Plus(p.reservedByOthers(n))
 	}
-	if need := taken.Plus(growth(stock.Gaps)); inv.cut || stock.Unproven || !p.Limits.Fits(need) {
+	if need := taken.Plus(growth(result.Missing)); inv.cut || result.Unproven || !p.Limits.Fits(need) {
 		text := p.tooLarge(inv, need)
 		if !n.fitted {
-			return &setback{status.PinRefused, text}
+			return &permanentError{status.PinRefused, text}
 		}
-		err := p.fetch(ctx, n, p.affordable(stock))
+		err := p.fetch(ctx, n, p.affordable(result))
 		if err == nil || errors.Is(err, errTurnOver) {
-			return &setback{status.PinOutgrown, text}
+			return &permanentError{status.PinOutgrown, text}
 		}
 		return err
 	}
 	if !n.fitted {
 		p.amend(func() { n.fitted = true })
 	}
-	if len(stock.Gaps) > 0 {
+	if len(result.Missing) > 0 {
 		p.locked(func() { n.State, n.Problem = status.PinSyncing, "" })
-		if err := p.fetch(ctx, n, stock.Gaps); err != nil {
+		if err := p.fetch(ctx, n, result.Missing); err != nil {
 			return err
 		}
 		// A read can succeed without its body being kept.
-		stock, err = p.takeStock(ctx, n, inv)
+		result, err = p.reconcile(ctx, n, inv)
 		if err != nil {
 			return err
 		}
@@ -64,61 +64,61 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 	if problem := p.node.DiskProblem(); problem != "" {
 		return fmt.Errorf("this node's disk: %s", problem)
 	}
-	if i := slices.IndexFunc(stock.Gaps, func(g engine.Gap) bool { return !g.Doubted }); i >= 0 {
-		return fmt.Errorf("%q was fetched, but the cache did not keep it", stock.Gaps[i].Key)
+	if i := slices.IndexFunc(result.Missing, func(g engine.Missing) bool { return !g.FearedReplaced }); i >= 0 {
+		return fmt.Errorf("%q was fetched, but the cache did not keep it", result.Missing[i].Key)
 	}
 	return nil
 }
 
-// takeStock reconciles the cache with inv, and sets n's progress.
-func (p *Pinner) takeStock(ctx context.Context, n *pin, inv inventory) (engine.Stock, error) {
-	stock, err := p.node.Reconcile(ctx, inv.Listing)
+// reconcile compares the cache with inv, and sets n's progress.
+func (p *Pinner) reconcile(ctx context.Context, n *pin, inv fullListing) (engine.Reconciliation, error) {
+	result, err := p.node.Reconcile(ctx, inv.Listing)
 	if err != nil {
-		return stock, err
+		return result, err
 	}
 	p.locked(func() {
-		n.Items, n.ItemsDone, n.Bytes, n.BytesDone, n.owed = inv.items, inv.items, inv.bytes, inv.bytes, growth(stock.Gaps)
-		for _, g := range stock.Gaps {
-			if !g.Doubted {
+		n.Items, n.ItemsDone, n.Bytes, n.BytesDone, n.reserved = inv.items, inv.items, inv.bytes, inv.bytes, growth(result.Missing)
+		for _, g := range result.Missing {
+			if !g.FearedReplaced {
 				n.ItemsDone--
 				n.BytesDone -= g.Size
 			}
 		}
 	})
-	return stock, nil
+	return result, nil
 }
 
-func growth(gaps []engine.Gap) (sum cache.Space) {
-	for _, g := range gaps {
+func growth(missing []engine.Missing) (sum cache.Space) {
+	for _, g := range missing {
 		sum = sum.Plus(g.Growth)
 	}
 	return sum
 }
 
-// owedBeside returns the space that the pins which share no key with n have yet to take.
-func (p *Pinner) owedBeside(n *pin) (sum cache.Space) {
+// reservedByOthers returns the space that the pins which share no key with n have yet to take.
+func (p *Pinner) reservedByOthers(n *pin) (sum cache.Space) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, other := range p.pins {
 		if other.fitted && !strings.HasPrefix(other.Prefix, n.Prefix) && !strings.HasPrefix(n.Prefix, other.Prefix) {
-			sum = sum.Plus(other.owed)
+			sum = sum.Plus(other.reserved)
 		}
 	}
 	return sum
 }
 
 // affordable returns the updates of held items that there is room for.
-func (p *Pinner) affordable(stock engine.Stock) (gaps []engine.Gap) {
-	taken := stock.Pinned
-	for _, g := range stock.Gaps {
+func (p *Pinner) affordable(result engine.Reconciliation) (missing []engine.Missing) {
+	taken := result.Pinned
+	for _, g := range result.Missing {
 		if g.Held && p.Limits.Fits(taken.Plus(g.Growth)) {
-			gaps, taken = append(gaps, g), taken.Plus(g.Growth)
+			missing, taken = append(missing, g), taken.Plus(g.Growth)
 		}
 	}
-	return gaps
+	return missing
 }
 
-func (p *Pinner) tooLarge(inv inventory, need cache.Space) string {
+func (p *Pinner) tooLarge(inv fullListing, need cache.Space) string {
 	size := func(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }
 	atLeast := ""
 	if inv.cut {

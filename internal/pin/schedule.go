@@ -22,20 +22,20 @@ const (
 // errTurnOver ends a round that has more to fetch.
 var errTurnOver = errors.New("another round is due")
 
-// setback is a failure that trying again soon will not mend.
-type setback struct {
+// permanentError is a failure that trying again soon will not mend.
+type permanentError struct {
 	state status.PinState
 	text  string
 }
 
-func (s *setback) Error() string { return s.text }
+func (s *permanentError) Error() string { return s.text }
 
 // Run does rounds, one at a time, until ctx ends.
 func (p *Pinner) Run(ctx context.Context) {
 	var pins []*pin
 	p.locked(func() { pins = slices.Clone(p.pins) })
 	for _, n := range pins {
-		p.survey(ctx, n)
+		p.restore(ctx, n)
 	}
 	for ctx.Err() == nil {
 		round, cancel := context.WithCancel(ctx)
@@ -67,10 +67,10 @@ func (p *Pinner) Hurry() {
 			n.due = earlier(n.due, n.began.Add(gap))
 		}
 	})
-	p.rouse()
+	p.signal()
 }
 
-func (p *Pinner) rouse() {
+func (p *Pinner) signal() {
 	select {
 	case p.wake <- struct{}{}:
 	default:
@@ -116,7 +116,7 @@ func (p *Pinner) finish(n *pin, began boot.Time, err error) {
 	state, problem := status.PinComplete, ""
 	if errors.Is(err, errTurnOver) {
 		state = status.PinSyncing
-	} else if s, ok := errors.AsType[*setback](err); ok {
+	} else if s, ok := errors.AsType[*permanentError](err); ok {
 		state, problem = s.state, s.text
 	} else if err != nil {
 		state, problem = status.PinWaiting, err.Error()

@@ -35,7 +35,7 @@ func (c *blockCache) put(b *wire.Block) {
 
 // cached returns a block that the GFA may supply itself, or nil.
 func (g *GFA) cached(id wire.BlockID) []byte {
-	if g.settings.GFADuty() != schemes.Caches {
+	if g.settings.GFAMode() != schemes.Caches {
 		return nil
 	}
 	data, _ := g.cache.blocks.Get(id)
@@ -63,7 +63,7 @@ func (g *GFA) fetch(cell *peer, id wire.BlockID) {
 
 // takeBlock caches a block from the server, and passes it to the cells that asked.
 func (g *GFA) takeBlock(b *wire.Block) {
-	if len(b.Data) > 0 && g.settings.GFADuty() == schemes.Caches {
+	if len(b.Data) > 0 && g.settings.GFAMode() == schemes.Caches {
 		g.cache.put(b)
 	}
 	g.fetches = slices.DeleteFunc(g.fetches, func(f fetch) bool {

@@ -38,13 +38,13 @@ type follower struct {
 type followed struct {
 	meta     item.Meta
 	since    time.Duration // the stamp of the server's proof
-	sponsors []*visitor
+	sponsors []*visit
 	asked    []request // a notice may overtake their answers, and then voids them too
 }
 
 type request struct {
 	ticket uint64 // not its nonce, which a vehicle may send twice
-	by     *visitor
+	by     *visit
 }
 
 func newFollower() follower {
@@ -67,7 +67,7 @@ func (f *follower) take(r *wire.Notices) {
 }
 
 // asking notes a request that is about to leave for the server, and returns its ticket.
-func (f *follower) asking(req *wire.Request, by *visitor) uint64 {
+func (f *follower) asking(req *wire.Request, by *visit) uint64 {
 	if f.stamp.Epoch == 0 || !by.confirmed || item.IsReserved(req.Key) {
 		return 0
 	}
@@ -98,13 +98,13 @@ func (f *follower) answered(p *wire.Proof, ticket uint64) {
 		// Answers come in any order, so a sponsor stands only for the version that it was told.
 		it.meta, it.since, it.sponsors = p.Meta, p.Stamp.At, nil
 	}
-	it.sponsors = latest(slices.DeleteFunc(it.sponsors, func(v *visitor) bool { return v == by || !v.confirmed }), by)
+	it.sponsors = latest(slices.DeleteFunc(it.sponsors, func(v *visit) bool { return v == by || !v.confirmed }), by)
 }
 
 // current returns what key is, and a moment on the server's clock at which it still was.
 func (f *follower) current(key string) (item.Meta, wire.Stamp, bool) {
 	it, ok := f.items.Get(wire.KeyTagOf(key))
-	if !ok || it.meta.Key != key || !slices.ContainsFunc(it.sponsors, func(v *visitor) bool { return v.confirmed }) {
+	if !ok || it.meta.Key != key || !slices.ContainsFunc(it.sponsors, func(v *visit) bool { return v.confirmed }) {
 		return item.Meta{}, wire.Stamp{}, false
 	}
 	return it.meta, wire.Stamp{Epoch: f.stamp.Epoch, At: max(f.stamp.At, it.since)}, true

@@ -28,7 +28,7 @@ type GFA struct {
 	cfg          GFAConfig
 	server, home *peer // nil while out of reach
 
-	visitors *simplelru.LRU[wire.Addr, *visitor]
+	visits   *simplelru.LRU[wire.Addr, *visit]
 	follower follower
 	anchors  cache.Anchors
 	cache    *blockCache
@@ -39,7 +39,7 @@ type GFA struct {
 func NewGFA(cfg GFAConfig) *GFA {
 	g := &GFA{cfg: cfg, follower: newFollower(), cache: newBlockCache(cfg.CacheBytes)}
 	g.backhaul = newBackhaul(engine.NewCore(cfg.Config), wire.GFA, g)
-	g.visitors = newLRU(maxVisitors, func(_ wire.Addr, v *visitor) { v.confirmed = false })
+	g.visits = newLRU(maxVisits, func(_ wire.Addr, v *visit) { v.confirmed = false })
 	return g
 }
 
@@ -49,7 +49,7 @@ func (g *GFA) joined(p *peer) {
 		g.server = p
 	case wire.HomeAgent:
 		g.home = p
-		g.visitors.Purge() // none of them has been claimed on this connection
+		g.visits.Purge() // none of them has been claimed on this connection
 	}
 }
 
@@ -63,7 +63,7 @@ func (g *GFA) left(p *peer) {
 	case g.home:
 		g.home = nil
 		g.follower.reset()
-		g.visitors.Purge()
+		g.visits.Purge()
 	}
 }
 
@@ -102,10 +102,10 @@ func (g *GFA) fromCell(cell *peer, msg wire.BackhaulMessage) {
 			g.register(cell, q)
 			return
 		case *wire.Request:
-			if g.settings.GFADuty() == schemes.Forwards {
+			if g.settings.GFAMode() == schemes.Forwards {
 				break
 			}
-			v := g.visit(q.Behind[0])
+			v := g.visitOf(q.Behind[0])
 			if g.vouch(cell, q) {
 				return
 			}
@@ -187,7 +187,7 @@ func (g *GFA) Tables() []engine.Table {
 	return g.tables(
 		engine.Table{Name: "kept blocks", Size: g.cache.blocks.Len(), Bound: maxBlocks},
 		engine.Table{Name: "awaited blocks", Size: len(g.fetches), Bound: maxFetching, Transient: true},
-		engine.Table{Name: "visitors", Size: g.visitors.Len(), Bound: maxVisitors},
+		engine.Table{Name: "visitors", Size: g.visits.Len(), Bound: maxVisits},
 		engine.Table{Name: "followed items", Size: g.follower.items.Len(), Bound: maxFollowed},
 	)
 }

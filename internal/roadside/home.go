@@ -7,8 +7,8 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// maxHomed bounds the vehicles that a home agent locates.
-const maxHomed = 1 << 16
+// maxLocated bounds the vehicles that a home agent locates.
+const maxLocated = 1 << 16
 
 // HomeAgent knows which GFA each vehicle is under, and passes each
 // GFA only the notices that concern its vehicles (the paper's Algorithm 3).
@@ -23,7 +23,7 @@ type HomeAgent struct {
 // NewHomeAgent returns a home agent.
 func NewHomeAgent(cfg engine.Config) *HomeAgent {
 	h := &HomeAgent{}
-	h.backhaul, h.regions = newBackhaul(engine.NewCore(cfg), wire.HomeAgent, h), newLRU(maxHomed, h.release)
+	h.backhaul, h.regions = newBackhaul(engine.NewCore(cfg), wire.HomeAgent, h), newLRU(maxLocated, h.release)
 	return h
 }
 
@@ -43,7 +43,7 @@ func (h *HomeAgent) receive(from *peer, msg wire.BackhaulMessage) {
 		}
 	case *wire.Notices:
 		if from.Role == wire.Server {
-			h.refine(m)
+			h.distribute(m)
 		}
 	case *wire.Location:
 		if from.Role == wire.GFA {
@@ -65,8 +65,8 @@ func (h *HomeAgent) release(vehicle wire.Addr, gfa *peer) {
 	h.send(gfa, &wire.Location{Vehicle: vehicle, Left: true})
 }
 
-// refine sends every GFA a report, if only an empty one: it must know that it has missed none.
-func (h *HomeAgent) refine(r *wire.Notices) {
+// distribute sends every GFA a report, if only an empty one: it must know that it has missed none.
+func (h *HomeAgent) distribute(r *wire.Notices) {
 	notices := map[*peer][]wire.Notice{}
 	for _, n := range r.List {
 		for _, vehicle := range n.Vehicles {
@@ -83,5 +83,5 @@ func (h *HomeAgent) refine(r *wire.Notices) {
 
 // Tables implements engine.Engine.
 func (h *HomeAgent) Tables() []engine.Table {
-	return h.tables(engine.Table{Name: "located vehicles", Size: h.regions.Len(), Bound: maxHomed})
+	return h.tables(engine.Table{Name: "located vehicles", Size: h.regions.Len(), Bound: maxLocated})
 }

@@ -34,11 +34,11 @@ type Server struct {
 	*backhaul
 	authority *engine.Authority
 
-	registry *schemes.Registry
-	reporter *schemes.Reporter // nil if GFAs only forward
-	evicted  []wire.Notice
-	seq      uint64
-	told     time.Duration
+	registry   *schemes.Registry
+	reporter   *schemes.Reporter // nil if GFAs only forward
+	evicted    []wire.Notice
+	seq        uint64
+	lastReport time.Duration
 }
 
 // NewServer returns a server.
@@ -48,7 +48,7 @@ func NewServer(cfg ServerConfig) *Server {
 	s.registry.Limit = min(cmp.Or(cfg.Registry, s.registry.Limit), s.registry.Limit)
 	s.authority = engine.NewAuthority(core, cfg.APConfig, s)
 	s.serve(&wire.Welcome{Epoch: s.authority.Stamp().Epoch, Settings: cfg.Settings.Encode()})
-	if cfg.Settings.GFADuty() != schemes.Forwards {
+	if cfg.Settings.GFAMode() != schemes.Forwards {
 		s.reporter = schemes.NewReporter(core.Clock(), heartbeat, s.report)
 	}
 	return s
@@ -158,13 +158,13 @@ func (s *Server) report(_ bool, done func(schemes.Outcome)) {
 	ap := s.authority
 	stamp := ap.Stamp()
 	ap.Lookup(schemes.SyncKey, func(_ item.Meta, err error) {
-		changes := ap.Log().Since(s.told, stamp.At, maxNotices)
+		changes := ap.Log().Since(s.lastReport, stamp.At, maxNotices)
 		if err != nil || changes == nil {
 			done(schemes.NotSent)
 			return
 		}
 		done(schemes.Sent)
-		if changes.Since > s.told {
+		if changes.Since > s.lastReport {
 			s.seq++ // a gap, since there is no saying what changed
 		}
 		notices := s.evicted
@@ -173,13 +173,13 @@ func (s *Server) report(_ bool, done func(schemes.Outcome)) {
 				notices = append(notices, wire.Notice{Key: c.Key, Vehicles: vehicles})
 			}
 		}
-		s.tell(notices, stamp)
-		s.told, s.evicted = stamp.At, nil
+		s.sendNotices(notices, stamp)
+		s.lastReport, s.evicted = stamp.At, nil
 	})
 }
 
-// tell sends notices in as many reports as they need. Only the last has the new stamp.
-func (s *Server) tell(notices []wire.Notice, stamp wire.Stamp) {
+// sendNotices sends notices in as many reports as they need. Only the last has the new stamp.
+func (s *Server) sendNotices(notices []wire.Notice, stamp wire.Stamp) {
 	var batch []wire.Notice
 	listed := 0
 	flush := func(at time.Duration) {
@@ -192,7 +192,7 @@ func (s *Server) tell(notices []wire.Notice, stamp wire.Stamp) {
 	for _, n := range notices {
 		for vehicles := range slices.Chunk(n.Vehicles, maxListed) {
 			if listed+len(vehicles) > maxListed {
-				flush(s.told)
+				flush(s.lastReport)
 			}
 			batch, listed = append(batch, wire.Notice{Key: n.Key, Vehicles: vehicles}), listed+len(vehicles)
 		}

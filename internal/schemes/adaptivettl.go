@@ -12,17 +12,17 @@ import (
 // relay's own copy, until that has been expired for one more TTL.
 type adaptiveTTL struct{ fixedTTL }
 
-func newAdaptiveTTL(base plainNode) Node { return adaptiveTTL{fixedTTL{base}} }
+func newAdaptiveTTL(base baseNode) Node { return adaptiveTTL{fixedTTL{base}} }
 
-func (t adaptiveTTL) PassAck(_ *wire.Ack, own *cache.Entry) Part {
-	return Part{Refresh: own != nil && own.Age(t.now())/2 < own.TTL}
+func (t adaptiveTTL) RelayAck(_ *wire.Ack, own *cache.Entry) RelayAction {
+	return RelayAction{Refresh: own != nil && own.Age(t.now())/2 < own.TTL}
 }
 
-type adaptiveTTLAP struct{ plainAP }
+type adaptiveTTLAP struct{ baseAP }
 
-func newAdaptiveTTLAP(base plainAP) AP { return adaptiveTTLAP{base} }
+func newAdaptiveTTLAP(base baseAP) AP { return adaptiveTTLAP{base} }
 
-func (a adaptiveTTLAP) Vouch(_ *wire.Request, ack *wire.Ack) {
+func (a adaptiveTTLAP) CompleteAck(_ *wire.Request, ack *wire.Ack) {
 	p := ack.Proof
 	p.TTL = min(a.host.Log().Unchanged(p.Key, p.Stamp.At)/2, a.settings.classTTL(p.Key)).Truncate(time.Millisecond)
 }

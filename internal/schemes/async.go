@@ -17,7 +17,7 @@ import (
 // Each report starts where the last one ended, which numbers them. A gap, a
 // missed heartbeat or a time without a route calls for a cache_update.
 type async struct {
-	listener
+	reportListener
 	inSync bool
 	timer  *boot.Timer // for the next heartbeat, or the reply to update
 
@@ -34,19 +34,19 @@ const (
 	updateWait = time.Second
 )
 
-func oneHeartbeat(s Settings) time.Duration { return s.Heartbeat + reportLag }
+func heartbeatStaleness(s Settings) time.Duration { return s.Heartbeat + reportLag }
 
-func newAsync(base plainNode) Node {
-	a := &async{listener: listener{plainNode: base}, wait: updateWait}
+func newAsync(base baseNode) Node {
+	a := &async{reportListener: reportListener{baseNode: base}, wait: updateWait}
 	a.timer = base.host.Clock().Timer(a.resync)
 	return a
 }
 
 func (a *async) Judge(own *cache.Entry, began boot.Time) Verdict {
-	return Verdict{Serve: a.inSync && a.reported(own, began, oneHeartbeat(a.settings))}
+	return Verdict{Serve: a.inSync && a.reported(own, began, heartbeatStaleness(a.settings))}
 }
 
-func (a *async) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
+func (a *async) PrepareRequest(req *wire.Request, _ *cache.Entry) wire.Addr {
 	req.Search = a.settings.search(wire.SS)
 	if a.inSync && req.Accept == wire.Trusted {
 		// Our own ledger has to vouch for what a peer offers.
@@ -66,11 +66,11 @@ func (a *async) Connected(up bool) {
 func (a *async) Receive(_ wire.Addr, msg wire.Message) {
 	switch m := msg.(type) {
 	case *wire.IR:
-		changes, ok := a.hear(m, &m.Report)
+		changes, ok := a.accept(m, &m.Report)
 		switch {
 		case !ok:
 		case a.host.Ledger().Joins(changes) && (a.inSync || a.update != nil):
-			a.cover(changes)
+			a.applyReport(changes)
 			if a.update == nil {
 				a.timer.After(a.settings.Heartbeat + reportLag/2)
 			}
@@ -105,7 +105,7 @@ func (a *async) sendUpdate() {
 			a.update.Held = append(a.update.Held, wire.Held{Key: own.Key, Tag: wire.TagOf(own.Hash)})
 		}
 	}
-	a.host.Climb(a.update)
+	a.host.SendUpstream(a.update)
 	a.timer.After(a.wait)
 }
 
@@ -144,7 +144,7 @@ type asyncAP struct {
 	reporter *Reporter
 }
 
-func newAsyncAP(base plainAP) AP {
+func newAsyncAP(base baseAP) AP {
 	a := &asyncAP{updateAP: updateAP{base}}
 	a.reporter = NewReporter(base.host.Clock(), base.settings.Heartbeat, a.report)
 	return a
@@ -165,7 +165,7 @@ func (a *asyncAP) report(_ bool, done func(Outcome)) {
 }
 
 // updateAP answers cache_updates.
-type updateAP struct{ plainAP }
+type updateAP struct{ baseAP }
 
 func (a updateAP) Receive(msg wire.Routed) {
 	m, ok := msg.(*wire.CacheUpdate)
@@ -183,7 +183,7 @@ func (a updateAP) Receive(msg wire.Routed) {
 		if left > 0 || failed {
 			return
 		}
-		if changes := a.host.Log().Since(since, reply.Stamp.At, ridingChanges); changes != nil {
+		if changes := a.host.Log().Since(since, reply.Stamp.At, maxAckChanges); changes != nil {
 			reply.Changes = *changes
 			a.host.Sign(reply)
 			a.host.Answer(reply)

@@ -15,28 +15,28 @@ type cci struct{ *vehicle }
 // GFALag is the most that a GFA's knowledge may be behind the server's.
 const GFALag = 3 * time.Second
 
-func oneGFALag(Settings) time.Duration { return GFALag }
+func gfaStaleness(Settings) time.Duration { return GFALag }
 
-func newCCI(base plainNode) Node { return cci{newVehicle(base, base)} }
+func newCCI(base baseNode) Node { return cci{newVehicle(base, base)} }
 
-// Ask leaves a request Trusted, which is what lets a GFA answer it. No vehicle
+// PrepareRequest leaves a request Trusted, which is what lets a GFA answer it. No vehicle
 // will, since none would serve its own copy unasked.
-func (c cci) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
+func (c cci) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr {
 	accept := req.Accept
-	c.vehicle.Ask(req, own)
+	c.vehicle.PrepareRequest(req, own)
 	req.Accept = accept
 	return wire.Addr{}
 }
 
-// Duty is what a scheme has a GFA do besides passing messages on.
-type Duty int
+// GFAMode is what a scheme has a GFA do besides passing messages on.
+type GFAMode int
 
-// The duties. Each includes the one before.
+// The modes. Each includes the one before.
 const (
-	Forwards  Duty = iota
-	Validates      // it vouches for a vehicle's valid copy
-	Caches         // and supplies bodies of its own
+	Forwards  GFAMode = iota
+	Validates         // it vouches for a vehicle's valid copy
+	Caches            // and supplies bodies of its own
 )
 
-// GFADuty returns what GFAs do under s.
-func (s Settings) GFADuty() Duty { return s.row().gfa }
+// GFAMode returns what GFAs do under s.
+func (s Settings) GFAMode() GFAMode { return s.row().gfa }

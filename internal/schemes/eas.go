@@ -16,7 +16,7 @@ type eas struct {
 	async Node
 }
 
-func newEAS(base plainNode) Node {
+func newEAS(base baseNode) Node {
 	async := newAsync(base)
 	return eas{newVehicle(base, async), async}
 }
@@ -34,22 +34,22 @@ const maxLocated = 1 << 16
 // since the last heartbeat, so it is complete in a cell that was spared others.
 type easAP struct {
 	attachingAP
-	base     plainAP
-	holders  *Registry
-	cells    *hints[wire.Addr, wire.Cell]
-	beat     time.Duration // the stamp of the last heartbeat,
-	told     time.Duration // and of the last report of either sort
-	reporter *Reporter
+	base          baseAP
+	holders       *Registry
+	cells         *lru[wire.Addr, wire.Cell]
+	lastHeartbeat time.Duration // the stamp of the last heartbeat,
+	lastReport    time.Duration // and of the last report of either sort
+	reporter      *Reporter
 }
 
-func newEASAP(base plainAP) AP {
+func newEASAP(base baseAP) AP {
 	a := &easAP{attachingAP: attachingAP{updateAP{base}}, base: base}
-	a.holders, a.cells = NewRegistry(nil), newHints[wire.Addr, wire.Cell](maxLocated)
+	a.holders, a.cells = NewRegistry(nil), newLRU[wire.Addr, wire.Cell](maxLocated)
 	a.reporter = NewReporter(base.host.Clock(), base.settings.Heartbeat, a.report)
 	return a
 }
 
-func (a *easAP) Vouch(req *wire.Request, ack *wire.Ack) {
+func (a *easAP) CompleteAck(req *wire.Request, ack *wire.Ack) {
 	a.note(req.Trail, req.Key)
 	Attach(req, ack)
 }
@@ -73,16 +73,16 @@ func (a *easAP) Changed() { a.reporter.Changed() }
 
 func (a *easAP) report(heartbeat bool, done func(Outcome)) {
 	host := a.base.host
-	report(host, func() time.Duration { return a.beat }, func(r *wire.Report) {
+	report(host, func() time.Duration { return a.lastHeartbeat }, func(r *wire.Report) {
 		if r == nil {
 			done(NotSent)
 			return
 		}
 		done(Sent)
 		cells := a.affected(r.Changes.List)
-		a.told = r.Stamp.At
+		a.lastReport = r.Stamp.At
 		if heartbeat {
-			a.beat = r.Stamp.At
+			a.lastHeartbeat = r.Stamp.At
 			host.Broadcast(wire.AllCells, &wire.IR{Report: *r})
 			return
 		}
@@ -96,7 +96,7 @@ func (a *easAP) report(heartbeat bool, done func(Outcome)) {
 func (a *easAP) affected(changes []wire.Change) []wire.Cell {
 	cells := map[wire.Cell]bool{}
 	for _, c := range changes {
-		if c.At <= a.told {
+		if c.At <= a.lastReport {
 			continue
 		}
 		for _, vehicle := range a.holders.Take(c.Key) {

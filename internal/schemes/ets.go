@@ -4,6 +4,6 @@ package schemes
 // broadcast a report each L seconds, and a read of a cached item waits for the
 // next one, in whichever cell the vehicle is by then.
 
-func newETS(base plainNode) Node { return newVehicle(base, newMTS(base)) }
+func newETS(base baseNode) Node { return newVehicle(base, newMTS(base)) }
 
-func newETSAP(base plainAP) AP { return attachingAP{newMTSAP(base)} }
+func newETSAP(base baseAP) AP { return attachingAP{newMTSAP(base)} }

@@ -10,7 +10,7 @@ import (
 // its neighbours, who keep a table and ask it before they ask the AP.
 type exATTL struct {
 	adaptiveTTL
-	announced *hints[string, announcement]
+	announced *lru[string, announcement]
 }
 
 type announcement struct {
@@ -20,8 +20,8 @@ type announcement struct {
 
 const maxAnnounced = 4096
 
-func newExATTL(base plainNode) Node {
-	return exATTL{adaptiveTTL{fixedTTL{base}}, newHints[string, announcement](maxAnnounced)}
+func newExATTL(base baseNode) Node {
+	return exATTL{adaptiveTTL{fixedTTL{base}}, newLRU[string, announcement](maxAnnounced)}
 }
 
 func (x exATTL) Stored(own *cache.Entry, _ bool) {
@@ -36,10 +36,10 @@ func (x exATTL) Receive(from wire.Addr, msg wire.Message) {
 	}
 }
 
-func (x exATTL) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
+func (x exATTL) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr {
 	a, ok := x.announced.Get(req.Key)
 	if !ok || req.Accept == wire.OnlyAP || a.expires <= x.now() || !x.inReach(a.by) {
-		return x.adaptiveTTL.Ask(req, own)
+		return x.adaptiveTTL.PrepareRequest(req, own)
 	}
 	// If it has the copy we will too, and if not the entry is wrong.
 	x.announced.Remove(req.Key)

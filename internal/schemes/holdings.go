@@ -16,30 +16,31 @@ import (
 // A small cache is told whole with each beacon. Of a large one, each beacon
 // tells what is new and a slice of the rest, and neighbours add these up.
 type holdings struct {
-	plainNode
-	theirs     *hints[wire.Addr, *shelf]
+	baseNode
+	theirs     *lru[wire.Addr, *markSet]
 	nextDigest boot.Time
 	news       []wire.Mark
 	rest       []wire.Mark // of this round through a large cache
 }
 
-// shelf maps the marks of one neighbour's keys to the first bytes of their
+// markSet maps the marks of one neighbour's keys to the first bytes of their
 // hashes. When now is full it becomes before, so the oldest are forgotten.
-type shelf struct{ now, before map[wire.Mark]byte }
+type markSet struct{ now, before map[wire.Mark]byte }
 
 const (
 	digestGap = 40 * time.Second
 	digestLen = 64 // marks
 	// burstLen is how many new copies are worth a frame of their own.
-	burstLen   = 8
-	maxShelves = 64
-	shelfLen   = 2048
+	burstLen    = 8
+	maxMarkSets = 64
+	markSetLen  = 2048
 )
 
-func newHoldings(base plainNode) *holdings {
-	return &holdings{plainNode: base, theirs: newHints[wire.Addr, *shelf](maxShelves)}
+func newHoldings(base baseNode) *holdings {
+	return &holdings{baseNode: base, theirs: newLRU[wire.Addr, *markSet](maxMarkSets)}
 }
 
+// gained notes a new copy, to be told with the next digest or, after a run of them, at once.
 func (h *holdings) gained(e *cache.Entry) {
 	h.news = append(h.news, wire.MarkOf(e.Key, e.Hash))
 	if len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
@@ -69,7 +70,7 @@ func (h *holdings) digest() *wire.Holdings {
 }
 
 func (h *holdings) marks() (marks []wire.Mark) {
-	for _, e := range h.host.Cache().Recent(shelfLen) {
+	for _, e := range h.host.Cache().Recent(markSetLen) {
 		if !e.Absent && !e.Replaced {
 			marks = append(marks, wire.MarkOf(e.Key, e.Hash))
 		}
@@ -80,7 +81,7 @@ func (h *holdings) marks() (marks []wire.Mark) {
 func (h *holdings) learn(from wire.Addr, m *wire.Holdings) {
 	s, ok := h.theirs.Get(from)
 	if !ok {
-		s = &shelf{now: map[wire.Mark]byte{}}
+		s = &markSet{now: map[wire.Mark]byte{}}
 		h.theirs.Add(from, s)
 	}
 	if m.Whole {
@@ -88,7 +89,7 @@ func (h *holdings) learn(from wire.Addr, m *wire.Holdings) {
 		s.before = nil
 	}
 	for _, mark := range m.Marks {
-		if len(s.now) >= shelfLen {
+		if len(s.now) >= markSetLen {
 			s.before, s.now = s.now, map[wire.Mark]byte{}
 		}
 		key, hash := mark.Split()

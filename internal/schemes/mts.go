@@ -15,19 +15,19 @@ import (
 //
 // mts-uir adds small reports between those, of what changed since the last full one.
 type mts struct {
-	listener
+	reportListener
 	gap   time.Duration // between reports of either kind
 	heard boot.Time
 }
 
-func oneReport(Settings) time.Duration { return reportLag }
+func reportStaleness(Settings) time.Duration { return reportLag }
 
-func newMTS(base plainNode) Node {
-	return &mts{listener: listener{plainNode: base}, gap: base.settings.IRInterval}
+func newMTS(base baseNode) Node {
+	return &mts{reportListener: reportListener{baseNode: base}, gap: base.settings.IRInterval}
 }
 
-func newMTSUIR(base plainNode) Node {
-	return &mts{listener: listener{plainNode: base}, gap: base.settings.IRInterval / time.Duration(base.settings.UIRs+1)}
+func newMTSUIR(base baseNode) Node {
+	return &mts{reportListener: reportListener{baseNode: base}, gap: base.settings.IRInterval / time.Duration(base.settings.UIRs+1)}
 }
 
 func (m *mts) Judge(own *cache.Entry, began boot.Time) Verdict {
@@ -44,7 +44,7 @@ func (m *mts) Judge(own *cache.Entry, began boot.Time) Verdict {
 	return Verdict{WaitUntil: began.Add(m.gap + min(m.gap/2, reportLag/2))}
 }
 
-func (m *mts) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
+func (m *mts) PrepareRequest(req *wire.Request, _ *cache.Entry) wire.Addr {
 	req.Search = m.settings.search(wire.MSS)
 	return wire.Addr{}
 }
@@ -52,37 +52,37 @@ func (m *mts) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
 func (m *mts) Receive(_ wire.Addr, msg wire.Message) {
 	switch r := msg.(type) {
 	case *wire.IR:
-		if changes, ok := m.hear(r, &r.Report); ok {
+		if changes, ok := m.accept(r, &r.Report); ok {
 			m.take(changes)
 		}
 	case *wire.UIR:
 		// It says nothing of the time before an IR that we missed.
-		if changes, ok := m.hear(r, &r.Report); ok && m.host.Ledger().Joins(changes) {
+		if changes, ok := m.accept(r, &r.Report); ok && m.host.Ledger().Joins(changes) {
 			m.take(changes)
 		}
 	}
 }
 
 func (m *mts) take(changes seal.Changes) {
-	m.cover(changes)
+	m.applyReport(changes)
 	m.heard = m.now()
 	m.host.Wake()
 }
 
 type mtsAP struct {
-	plainAP
+	baseAP
 	uirs  int // between two IRs
 	turn  int
 	irs   []time.Duration // the stamps of the last w IRs, oldest first
 	timer *boot.Timer
 }
 
-func newMTSAP(base plainAP) AP { return startMTSAP(base, 0) }
+func newMTSAP(base baseAP) AP { return startMTSAP(base, 0) }
 
-func newMTSUIRAP(base plainAP) AP { return startMTSAP(base, base.settings.UIRs) }
+func newMTSUIRAP(base baseAP) AP { return startMTSAP(base, base.settings.UIRs) }
 
-func startMTSAP(base plainAP, uirs int) AP {
-	a := &mtsAP{plainAP: base, uirs: uirs, irs: make([]time.Duration, base.settings.IRWindow)}
+func startMTSAP(base baseAP, uirs int) AP {
+	a := &mtsAP{baseAP: base, uirs: uirs, irs: make([]time.Duration, base.settings.IRWindow)}
 	a.timer = base.host.Clock().Timer(a.tick)
 	a.timer.After(0)
 	return a

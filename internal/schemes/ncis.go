@@ -16,8 +16,8 @@ import (
 // With CachePath (Yin and Cao), a relay remembers the way to a node that it saw
 // fetch an item. If that is the nearest copy known, the search is skipped.
 type ncis struct {
-	plainNode
-	paths *hints[string, cachedPath]
+	baseNode
+	paths *lru[string, cachedPath]
 }
 
 type cachedPath struct {
@@ -34,16 +34,16 @@ const (
 	floodWait, floodHopWait = 50 * time.Millisecond, 15 * time.Millisecond
 )
 
-func newNCIS(base plainNode) Node { return &ncis{base, newHints[string, cachedPath](maxPaths)} }
+func newNCIS(base baseNode) Node { return &ncis{base, newLRU[string, cachedPath](maxPaths)} }
 
-func (n *ncis) PassAck(ack *wire.Ack, own *cache.Entry) Part {
+func (n *ncis) RelayAck(ack *wire.Ack, own *cache.Entry) RelayAction {
 	ack.Distance = min(ack.Distance+1, wire.MaxHops)
 	if valid(own, ack.Proof) {
 		ack.Distance, ack.Detour = 0, nil
 	} else if n.settings.CachePath && !ack.Proof.Absent {
 		n.cachePath(ack)
 	}
-	return Part{}
+	return RelayAction{}
 }
 
 func (n *ncis) cachePath(ack *wire.Ack) {

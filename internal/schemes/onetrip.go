@@ -16,7 +16,7 @@ import (
 // behind the proof, unasked. The proof also lists what has changed since the
 // asker last heard, which makes its whole cache young again.
 type onetrip struct {
-	plainNode
+	baseNode
 	parts  parts
 	nearby *holdings
 
@@ -37,11 +37,11 @@ func (s Settings) parts() parts {
 	return parts{on("push"), on("holders"), on("digests"), on("changes")}
 }
 
-// ridingChanges bounds the changes that come with an answer, to fit one frame.
-const ridingChanges = 96
+// maxAckChanges bounds the changes that come with an answer, to fit one frame.
+const maxAckChanges = 96
 
-func newOnetrip(base plainNode) Node {
-	return &onetrip{plainNode: base, parts: base.settings.parts(), nearby: newHoldings(base), wake: base.host.Clock().Timer(base.host.Wake)}
+func newOnetrip(base baseNode) Node {
+	return &onetrip{baseNode: base, parts: base.settings.parts(), nearby: newHoldings(base), wake: base.host.Clock().Timer(base.host.Wake)}
 }
 
 func (o *onetrip) Defer(own *cache.Entry) bool {
@@ -66,7 +66,7 @@ func (o *onetrip) Connected(up bool) {
 	}
 }
 
-func (o *onetrip) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
+func (o *onetrip) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr {
 	req.Push = o.parts.push
 	if o.parts.changes && req.Key == o.sharedKey {
 		req.Since = new(o.host.Ledger().Until())
@@ -78,7 +78,7 @@ func (o *onetrip) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
 	return wire.Addr{}
 }
 
-func (o *onetrip) PassRequest(req *wire.Request, own *cache.Entry) {
+func (o *onetrip) RelayRequest(req *wire.Request, own *cache.Entry) {
 	if !o.parts.holders {
 		return
 	}
@@ -113,28 +113,28 @@ func note(req *wire.Request, c wire.Copy) {
 	}
 }
 
-func (o *onetrip) PassAck(ack *wire.Ack, own *cache.Entry) Part {
+func (o *onetrip) RelayAck(ack *wire.Ack, own *cache.Entry) RelayAction {
 	if ack.Pushed || ack.Holder != len(ack.Ahead) || !ack.Offer {
-		return Part{}
+		return RelayAction{}
 	}
 	if valid(own, ack.Proof) {
-		return Part{Push: true}
+		return RelayAction{Push: true}
 	}
-	if holder, ok := o.beside(ack); ok {
-		return Part{Push: true, From: wire.Path{holder}}
+	if holder, ok := o.namedNeighbour(ack); ok {
+		return RelayAction{Push: true, From: wire.Path{holder}}
 	}
-	return Part{}
+	return RelayAction{}
 }
 
 func (o *onetrip) Locate(ack *wire.Ack, _ *cache.Entry) Source {
-	if holder, ok := o.beside(ack); ok && ack.Holder == 0 && !ack.Pushed {
+	if holder, ok := o.namedNeighbour(ack); ok && ack.Holder == 0 && !ack.Pushed {
 		return Source{Path: wire.Path{holder}}
 	}
 	return Source{Path: ack.Behind}
 }
 
-// beside finds the neighbour that the AP was told of.
-func (o *onetrip) beside(ack *wire.Ack) (wire.Addr, bool) {
+// namedNeighbour finds the neighbour that the AP was told of.
+func (o *onetrip) namedNeighbour(ack *wire.Ack) (wire.Addr, bool) {
 	if !ack.Beside {
 		return wire.Addr{}, false
 	}
@@ -153,18 +153,18 @@ func (o *onetrip) Stored(own *cache.Entry, newBody bool) {
 	}
 }
 
-func (o *onetrip) Rider() wire.Message {
+func (o *onetrip) Piggyback() wire.Message {
 	if !o.parts.digests || o.host.Cache().Len() == 0 || !o.nearby.due() {
 		return nil
 	}
 	return o.nearby.digest()
 }
 
-type onetripAP struct{ plainAP }
+type onetripAP struct{ baseAP }
 
-func newOnetripAP(base plainAP) AP { return onetripAP{base} }
+func newOnetripAP(base baseAP) AP { return onetripAP{base} }
 
-func (a onetripAP) Vouch(req *wire.Request, ack *wire.Ack) {
+func (a onetripAP) CompleteAck(req *wire.Request, ack *wire.Ack) {
 	p := ack.Proof
 	if log := a.host.Log(); log != nil && req.Since != nil {
 		// A node that is new to this epoch holds no older proofs of it.
@@ -172,7 +172,7 @@ func (a onetripAP) Vouch(req *wire.Request, ack *wire.Ack) {
 		if req.Since.Epoch == p.Stamp.Epoch {
 			since = req.Since.At
 		}
-		ack.Changes = log.Since(since, p.Stamp.At, ridingChanges)
+		ack.Changes = log.Since(since, p.Stamp.At, maxAckChanges)
 	}
 	best := wire.Copy{Depth: len(req.Behind)} // the AP's own
 	for _, c := range req.Copies {

@@ -17,15 +17,15 @@ const reportLag = 2 * time.Second
 // SyncKey is looked up only to make sure that the log is up to date.
 const SyncKey = "\x00sync"
 
-// listener takes reports at a node and passes them down the tree of routes.
-type listener struct {
-	plainNode
+// reportListener takes reports at a node and passes them down the tree of routes.
+type reportListener struct {
+	baseNode
 	latest wire.Stamp
 }
 
-// hear verifies a report that m carries, and passes it on. It returns the
+// accept verifies a report that m carries, and passes it on. It returns the
 // changes only if the report is new, genuine and from our AP.
-func (l *listener) hear(m wire.Message, claim *wire.Report) (seal.Changes, bool) {
+func (l *reportListener) accept(m wire.Message, claim *wire.Report) (seal.Changes, bool) {
 	router := l.host.Router()
 	route, connected := router.Route()
 	repeat := claim.Stamp.Epoch == l.latest.Epoch && claim.Stamp.At <= l.latest.At
@@ -44,20 +44,20 @@ func (l *listener) hear(m wire.Message, claim *wire.Report) (seal.Changes, bool)
 	return seal.ReportChanges(report), true
 }
 
-// cover enters a report in the ledger, as of when the AP can be shown to have sent it.
-func (l *listener) cover(changes seal.Changes) {
+// applyReport enters a report in the ledger, as of when the AP can be shown to have sent it.
+func (l *reportListener) applyReport(changes seal.Changes) {
 	_, stamp := changes.Value()
 	l.host.Ledger().Cover(l.host.Cache(), changes, min(l.host.Anchors().Date(stamp), l.now()))
 }
 
 // hearsReports reports whether reports travel as far as this node.
-func (l *listener) hearsReports() bool {
+func (l *reportListener) hearsReports() bool {
 	route, connected := l.host.Router().Route()
 	return connected && route.Hops <= l.settings.IRHops
 }
 
 // reported reports whether the latest report found own unchanged, no longer than within before t.
-func (l *listener) reported(own *cache.Entry, t boot.Time, within time.Duration) bool {
+func (l *reportListener) reported(own *cache.Entry, t boot.Time, within time.Duration) bool {
 	return l.hearsReports() && l.host.Ledger().Covers(own) && own.Age(t) <= within
 }
 

@@ -27,24 +27,24 @@ type Node interface {
 	QueryBegan(key string)
 	// QueryEnded says that an answer about key has come, or that nobody waits for one.
 	QueryEnded(key string)
-	// Ask shapes a request, and returns the neighbour that it is for if it is
+	// PrepareRequest shapes a request, and returns the neighbour that it is for if it is
 	// Direct. Whatever it says, a repeat goes to the AP by unicast.
-	Ask(req *wire.Request, own *cache.Entry) (neighbour wire.Addr)
+	PrepareRequest(req *wire.Request, own *cache.Entry) (neighbour wire.Addr)
 	// Locate says where to get the body of proven, which came in ack.
 	Locate(ack *wire.Ack, proven *cache.Entry) Source
 
-	// PassRequest sees a request that this node is about to relay.
-	PassRequest(req *wire.Request, own *cache.Entry)
-	// PassAck sees a whole proof that this node is about to relay. Nobody has
+	// RelayRequest sees a request that this node is about to relay.
+	RelayRequest(req *wire.Request, own *cache.Entry)
+	// RelayAck sees a whole proof that this node is about to relay. Nobody has
 	// verified it, so it may steer only where bodies are looked for.
-	PassAck(ack *wire.Ack, own *cache.Entry) Part
+	RelayAck(ack *wire.Ack, own *cache.Entry) RelayAction
 
 	// Receive takes a message that has reached its end here, and that the engine has no use for.
 	Receive(from wire.Addr, m wire.Message)
 	// Stored says that the cache has a new body, or a new proof of an old one.
 	Stored(own *cache.Entry, newBody bool)
-	// Rider returns a message to share the frame of a broadcast beacon, or nil.
-	Rider() wire.Message
+	// Piggyback returns a message to share the frame of a broadcast beacon, or nil.
+	Piggyback() wire.Message
 	// Connected says that the node has gained or lost its way to an AP that runs this scheme.
 	Connected(bool)
 	// HandedOff says that the node has changed parent without losing its way.
@@ -65,8 +65,8 @@ type Source struct {
 	Search func(found func(wire.Path)) (stop func())
 }
 
-// Part is what a relay does about the body of an ack.
-type Part struct {
+// RelayAction is what a relay does about the body of an ack.
+type RelayAction struct {
 	Refresh bool      // fetch it for its own cache
 	Push    bool      // send it on unasked,
 	From    wire.Path // having got it from here if it is not in its cache
@@ -86,8 +86,8 @@ type NodeHost interface {
 	Nonce() wire.Nonce
 	// Broadcast sends m to the neighbours, after a little jitter.
 	Broadcast(m wire.Message)
-	// Climb sends m toward the AP.
-	Climb(m wire.Routed)
+	// SendUpstream sends m toward the AP.
+	SendUpstream(m wire.Routed)
 	// Request broadcasts a search of the scheme's own. Until cancel is called, answer
 	// takes each ack, with its proof verified and dated, or with nil for a refusal.
 	Request(req *wire.Request, answer func(*wire.Ack, *cache.Entry)) (cancel func())
@@ -97,8 +97,8 @@ type NodeHost interface {
 
 // AP is the half of a scheme that runs in the AP.
 type AP interface {
-	// Vouch completes an ack before its proof is signed.
-	Vouch(req *wire.Request, ack *wire.Ack)
+	// CompleteAck completes an ack before its proof is signed.
+	CompleteAck(req *wire.Request, ack *wire.Ack)
 	// Changed says that the log has a new change.
 	Changed()
 	// Receive takes a message that the engine has no use for.
@@ -122,53 +122,53 @@ type APHost interface {
 	Answer(m wire.Routed)
 }
 
-// Sight is how much an AP learns of the changes to its database.
-type Sight int
+// Tracking is how closely an AP can follow the changes to its database.
+type Tracking int
 
-// The degrees of sight.
+// The degrees of tracking. Each includes the one before.
 const (
-	SeesNothing Sight = iota // it finds a change only by looking the item up
-	SeesChanges              // it hears of each change before any later lookup ends
-	SeesWrites               // it is asked before each write, and may delay it
+	TracksNothing Tracking = iota // it finds a change only by looking the item up
+	TracksChanges                 // it hears of each change before any later lookup ends
+	TracksWrites                  // it is asked before each write, and may delay it
 )
 
-// plainNode asks the AP about every read, and follows the ack's path to the
+// baseNode asks the AP about every read, and follows the ack's path to the
 // body. Schemes embed it and override what they do otherwise.
-type plainNode struct {
+type baseNode struct {
 	host     NodeHost
 	settings Settings
 }
 
-func (plainNode) Judge(*cache.Entry, boot.Time) Verdict       { return Verdict{} }
-func (plainNode) Ask(*wire.Request, *cache.Entry) wire.Addr   { return wire.Addr{} }
-func (plainNode) Locate(ack *wire.Ack, _ *cache.Entry) Source { return Source{Path: ack.Behind} }
-func (plainNode) Defer(*cache.Entry) bool                     { return false }
-func (plainNode) QueryBegan(string)                           {}
-func (plainNode) QueryEnded(string)                           {}
-func (plainNode) PassRequest(*wire.Request, *cache.Entry)     {}
-func (plainNode) PassAck(*wire.Ack, *cache.Entry) Part        { return Part{} }
-func (plainNode) Receive(wire.Addr, wire.Message)             {}
-func (plainNode) Stored(*cache.Entry, bool)                   {}
-func (plainNode) Rider() wire.Message                         { return nil }
-func (plainNode) HandedOff()                                  {}
-func (plainNode) Connected(bool)                              {}
+func (baseNode) Judge(*cache.Entry, boot.Time) Verdict                { return Verdict{} }
+func (baseNode) PrepareRequest(*wire.Request, *cache.Entry) wire.Addr { return wire.Addr{} }
+func (baseNode) Locate(ack *wire.Ack, _ *cache.Entry) Source          { return Source{Path: ack.Behind} }
+func (baseNode) Defer(*cache.Entry) bool                              { return false }
+func (baseNode) QueryBegan(string)                                    {}
+func (baseNode) QueryEnded(string)                                    {}
+func (baseNode) RelayRequest(*wire.Request, *cache.Entry)             {}
+func (baseNode) RelayAck(*wire.Ack, *cache.Entry) RelayAction         { return RelayAction{} }
+func (baseNode) Receive(wire.Addr, wire.Message)                      {}
+func (baseNode) Stored(*cache.Entry, bool)                            {}
+func (baseNode) Piggyback() wire.Message                              { return nil }
+func (baseNode) HandedOff()                                           {}
+func (baseNode) Connected(bool)                                       {}
 
-func (n plainNode) now() boot.Time { return n.host.Clock().Now() }
+func (n baseNode) now() boot.Time { return n.host.Clock().Now() }
 
 // inReach reports whether addr is a neighbour that should hear us for a while yet.
-func (n plainNode) inReach(addr wire.Addr) bool { return n.host.Router().InReach(addr) }
+func (n baseNode) inReach(addr wire.Addr) bool { return n.host.Router().InReach(addr) }
 
-// plainAP adds nothing to a proof.
-type plainAP struct {
+// baseAP adds nothing to a proof.
+type baseAP struct {
 	host     APHost
 	settings Settings
 }
 
-func newPlainAP(base plainAP) AP { return base }
+func newBaseAP(base baseAP) AP { return base }
 
-func (plainAP) Vouch(*wire.Request, *wire.Ack) {}
-func (plainAP) Changed()                       {}
-func (plainAP) Receive(wire.Routed)            {}
+func (baseAP) CompleteAck(*wire.Request, *wire.Ack) {}
+func (baseAP) Changed()                             {}
+func (baseAP) Receive(wire.Routed)                  {}
 
 // valid reports whether own has the body that p proves.
 func valid(own *cache.Entry, p *wire.Proof) bool {

@@ -102,13 +102,13 @@ func (s Settings) Check() error {
 	return nil
 }
 
-// CheckSight says why s, which has been checked, cannot work in front of a
+// CheckTracking says why s, which has been checked, cannot work in front of a
 // database, or returns nil.
-func (s Settings) CheckSight(sees Sight) error {
+func (s Settings) CheckTracking(tracking Tracking) error {
 	switch {
-	case s.Lease > 0 && sees < SeesWrites:
+	case s.Lease > 0 && tracking < TracksWrites:
 		return errors.New("a lease delays writes, so it needs a database that is written only through this AP")
-	case sees < s.row().needs:
+	case tracking < s.row().needs:
 		return fmt.Errorf("the scheme %s must hear of every change, and this database does not report them", s.Scheme)
 	}
 	return nil

@@ -61,17 +61,17 @@ func TestSettingsThatCannotWorkAreRefused(t *testing.T) {
 			t.Errorf("%+v: got %v, want an error with %q", s, err, want)
 		}
 	}
-	for s, needs := range map[Settings]Sight{
-		{Scheme: "onetrip"}:                     SeesNothing,
-		{Scheme: "fixed-ttl"}:                   SeesNothing,
-		{Scheme: "mts"}:                         SeesChanges,
-		{Scheme: "async"}:                       SeesChanges,
-		{Scheme: "adaptive-ttl"}:                SeesChanges,
-		{Scheme: "onetrip", Lease: time.Second}: SeesWrites,
+	for s, needs := range map[Settings]Tracking{
+		{Scheme: "onetrip"}:                     TracksNothing,
+		{Scheme: "fixed-ttl"}:                   TracksNothing,
+		{Scheme: "mts"}:                         TracksChanges,
+		{Scheme: "async"}:                       TracksChanges,
+		{Scheme: "adaptive-ttl"}:                TracksChanges,
+		{Scheme: "onetrip", Lease: time.Second}: TracksWrites,
 	} {
-		for sees := range SeesWrites + 1 {
-			if err := s.CheckSight(sees); (err == nil) != (sees >= needs) {
-				t.Errorf("%+v with sight %d: %v", s, sees, err)
+		for tracking := range TracksWrites + 1 {
+			if err := s.CheckTracking(tracking); (err == nil) != (tracking >= needs) {
+				t.Errorf("%+v with sight %d: %v", s, tracking, err)
 			}
 		}
 	}

@@ -10,31 +10,31 @@ const Default = "onetrip"
 
 type scheme struct {
 	name      string
-	node      func(plainNode) Node
-	ap        func(plainAP) AP
+	node      func(baseNode) Node
+	ap        func(baseAP) AP
 	staleness func(Settings) time.Duration
-	needs     Sight
+	needs     Tracking
 	leases    bool
 	uncached  bool // nodes keep no bodies
-	gfa       Duty
+	gfa       GFAMode
 }
 
 var table = []scheme{
 	{name: "onetrip", node: newOnetrip, ap: newOnetripAP, staleness: strong, leases: true},
 	{name: "acod", node: newACOD, ap: newACODAP, staleness: strong},
-	{name: "ncis", node: newNCIS, ap: newPlainAP, staleness: strong},
-	{name: "mts", node: newMTS, ap: newMTSAP, staleness: oneReport, needs: SeesChanges},
-	{name: "mts-uir", node: newMTSUIR, ap: newMTSUIRAP, staleness: oneReport, needs: SeesChanges},
-	{name: "async", node: newAsync, ap: newAsyncAP, staleness: oneHeartbeat, needs: SeesChanges},
+	{name: "ncis", node: newNCIS, ap: newBaseAP, staleness: strong},
+	{name: "mts", node: newMTS, ap: newMTSAP, staleness: reportStaleness, needs: TracksChanges},
+	{name: "mts-uir", node: newMTSUIR, ap: newMTSUIRAP, staleness: reportStaleness, needs: TracksChanges},
+	{name: "async", node: newAsync, ap: newAsyncAP, staleness: heartbeatStaleness, needs: TracksChanges},
 	{name: "fixed-ttl", node: newFixedTTL, ap: newFixedTTLAP, staleness: longestTTL},
-	{name: "adaptive-ttl", node: newAdaptiveTTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: SeesChanges},
-	{name: "ex-attl", node: newExATTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: SeesChanges},
+	{name: "adaptive-ttl", node: newAdaptiveTTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: TracksChanges},
+	{name: "ex-attl", node: newExATTL, ap: newAdaptiveTTLAP, staleness: longestTTL, needs: TracksChanges},
 	{name: "nc", node: newPER, ap: newPERAP, staleness: strong, uncached: true},
 	{name: "per", node: newPER, ap: newPERAP, staleness: strong},
-	{name: "ets", node: newETS, ap: newETSAP, staleness: oneReport, needs: SeesChanges},
-	{name: "eas", node: newEAS, ap: newEASAP, staleness: oneHeartbeat, needs: SeesChanges},
-	{name: "cci", node: newCCI, ap: newPERAP, staleness: oneGFALag, needs: SeesChanges, gfa: Validates},
-	{name: "ecci", node: newCCI, ap: newPERAP, staleness: oneGFALag, needs: SeesChanges, gfa: Caches},
+	{name: "ets", node: newETS, ap: newETSAP, staleness: reportStaleness, needs: TracksChanges},
+	{name: "eas", node: newEAS, ap: newEASAP, staleness: heartbeatStaleness, needs: TracksChanges},
+	{name: "cci", node: newCCI, ap: newPERAP, staleness: gfaStaleness, needs: TracksChanges, gfa: Validates},
+	{name: "ecci", node: newCCI, ap: newPERAP, staleness: gfaStaleness, needs: TracksChanges, gfa: Caches},
 }
 
 func strong(Settings) time.Duration { return 0 }
@@ -53,10 +53,10 @@ func (s Settings) row() scheme {
 }
 
 // NewNode returns the node half of settings that have been checked.
-func NewNode(s Settings, host NodeHost) Node { return s.row().node(plainNode{host, s.filled()}) }
+func NewNode(s Settings, host NodeHost) Node { return s.row().node(baseNode{host, s.filled()}) }
 
 // NewAP returns the AP half of settings that have been checked.
-func NewAP(s Settings, host APHost) AP { return s.row().ap(plainAP{host, s.filled()}) }
+func NewAP(s Settings, host APHost) AP { return s.row().ap(baseAP{host, s.filled()}) }
 
 // Staleness is the guarantee for reads that name no freshness: none returns a
 // version that had been replaced for longer than this when it began.

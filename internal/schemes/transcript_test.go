@@ -204,16 +204,16 @@ func source(o world.Outcome) string {
 }
 
 var (
-	told     = []string{"request", "ack", "confirm", "reply", "gone", "IR", "UIR", "cache_update", "cache_update_reply", "announce", "register", "registered", "location"}
-	detail   = regexp.MustCompile(`/\d\S*s\b| piece 0 \(\d+ bytes\)| pieces 0-0`)
-	duration = regexp.MustCompile(`=\d[\d.hmµn]*s\b`)
+	lastReport = []string{"request", "ack", "confirm", "reply", "gone", "IR", "UIR", "cache_update", "cache_update_reply", "announce", "register", "registered", "location"}
+	detail     = regexp.MustCompile(`/\d\S*s\b| piece 0 \(\d+ bytes\)| pieces 0-0`)
+	duration   = regexp.MustCompile(`=\d[\d.hmµn]*s\b`)
 )
 
 // frame writes down a frame's messages, but for those of routing and the links.
 func (s *story) frame(line string) {
 	ends, messages, _ := strings.Cut(line, "  ")
 	for m := range strings.SplitSeq(messages, " + ") {
-		if !slices.Contains(told, strings.Fields(m)[0]) {
+		if !slices.Contains(lastReport, strings.Fields(m)[0]) {
 			continue
 		}
 		m = duration.ReplaceAllStringFunc(detail.ReplaceAllString(m, ""), func(text string) string {

@@ -13,17 +13,17 @@ import (
 // fixedTTL serves a copy until the time to live of its class has run out, and
 // takes such a copy from the first relay that has one. The TTL is signed and
 // runs from the AP's stamp, so it never restarts at a peer.
-type fixedTTL struct{ plainNode }
+type fixedTTL struct{ baseNode }
 
 func longestTTL(s Settings) time.Duration { return s.LongTTL }
 
-func newFixedTTL(base plainNode) Node { return fixedTTL{base} }
+func newFixedTTL(base baseNode) Node { return fixedTTL{base} }
 
 func (fixedTTL) Judge(own *cache.Entry, began boot.Time) Verdict {
 	return Verdict{Serve: own.Age(began) < own.TTL}
 }
 
-func (t fixedTTL) Ask(req *wire.Request, _ *cache.Entry) wire.Addr {
+func (t fixedTTL) PrepareRequest(req *wire.Request, _ *cache.Entry) wire.Addr {
 	req.Search = t.settings.search(wire.Unicast)
 	return wire.Addr{}
 }
@@ -36,10 +36,10 @@ func (s Settings) classTTL(key string) time.Duration {
 	return s.LongTTL
 }
 
-type fixedTTLAP struct{ plainAP }
+type fixedTTLAP struct{ baseAP }
 
-func newFixedTTLAP(base plainAP) AP { return fixedTTLAP{base} }
+func newFixedTTLAP(base baseAP) AP { return fixedTTLAP{base} }
 
-func (a fixedTTLAP) Vouch(_ *wire.Request, ack *wire.Ack) {
+func (a fixedTTLAP) CompleteAck(_ *wire.Request, ack *wire.Ack) {
 	ack.Proof.TTL = a.settings.classTTL(ack.Proof.Key)
 }

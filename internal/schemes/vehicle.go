@@ -26,13 +26,13 @@ type vehicle struct {
 	timer *boot.Timer
 }
 
-func newVehicle(base plainNode, inner Node) *vehicle {
+func newVehicle(base baseNode, inner Node) *vehicle {
 	v := &vehicle{Node: inner, host: base.host}
 	v.timer = base.host.Clock().Timer(v.register)
 	return v
 }
 
-func (v *vehicle) Ask(req *wire.Request, own *cache.Entry) wire.Addr {
+func (v *vehicle) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr {
 	req.Push = true
 	if req.Accept == wire.Trusted {
 		req.Accept = wire.OnlyAP
@@ -59,7 +59,7 @@ func (v *vehicle) enter() {
 }
 
 func (v *vehicle) register() {
-	v.host.Climb(&wire.Register{Nonce: v.nonce})
+	v.host.SendUpstream(&wire.Register{Nonce: v.nonce})
 	v.tries++
 	if v.tries < registerTries {
 		v.timer.After(registerWait)
@@ -77,7 +77,7 @@ func (v *vehicle) Receive(from wire.Addr, msg wire.Message) {
 // attachingAP sends the body with the answer, unless the asker has it.
 type attachingAP struct{ AP }
 
-func (attachingAP) Vouch(req *wire.Request, ack *wire.Ack) { Attach(req, ack) }
+func (attachingAP) CompleteAck(req *wire.Request, ack *wire.Ack) { Attach(req, ack) }
 
 // Attach offers the body that ack proves from the AP, unless the asker's copy is valid.
 func Attach(req *wire.Request, ack *wire.Ack) {

@@ -13,8 +13,8 @@ const (
 	MaxPeers = 1024
 	// maxHeld bounds the frames of one stranger that wait for its answer.
 	maxHeld = 4
-	// maxMeeting bounds the unanswered challenges that broadcasts have caused.
-	maxMeeting = 4
+	// maxChallenging bounds the unanswered challenges that broadcasts have caused.
+	maxChallenging = 4
 	// recent is how old a held frame may turn out to be. RFC 8967 drops the
 	// frame that causes a challenge; we ask its sender to date it instead.
 	recent = 500 * time.Millisecond
@@ -32,10 +32,10 @@ type peer struct {
 	unicast, broadcast window
 	heard              boot.Time
 
-	nonce             wire.Nonce
-	drawn             boot.Time
-	nextAsk, nextTell boot.Time
-	held              []arrival
+	nonce               wire.Nonce
+	drawn               boot.Time
+	nextAsk, nextAnswer boot.Time
+	held                []arrival
 }
 
 type arrival struct {
@@ -71,10 +71,10 @@ func (g *Guard) addPeer(addr wire.Addr) *peer {
 	return n
 }
 
-// meet takes a genuine frame under an index that may be long dead.
-func (g *Guard) meet(n *peer, cipher *Cipher, a arrival) {
+// handleUnknownIndex takes a genuine frame under an index that may be long dead.
+func (g *Guard) handleUnknownIndex(n *peer, cipher *Cipher, a arrival) {
 	ch := a.packet.Challenge
-	if a.broadcast && !g.curious(n) {
+	if a.broadcast && !g.mayChallenge(n) {
 		return
 	}
 	if ch == nil {
@@ -101,17 +101,17 @@ func (g *Guard) meet(n *peer, cipher *Cipher, a arrival) {
 	}
 }
 
-// curious reports whether to challenge a stranger whose broadcast we overheard.
+// mayChallenge reports whether to challenge a stranger whose broadcast we overheard.
 // When a crowd starts at once all are strangers, so only a few are met at a time.
-func (g *Guard) curious(n *peer) bool {
-	g.meeting = slices.DeleteFunc(g.meeting, func(m *peer) bool { return m.nonce == 0 || g.clock.Since(m.drawn) > challengeLife/2 })
-	if slices.Contains(g.meeting, n) {
+func (g *Guard) mayChallenge(n *peer) bool {
+	g.challenging = slices.DeleteFunc(g.challenging, func(m *peer) bool { return m.nonce == 0 || g.clock.Since(m.drawn) > challengeLife/2 })
+	if slices.Contains(g.challenging, n) {
 		return true
 	}
-	if len(g.meeting) >= maxMeeting {
+	if len(g.challenging) >= maxChallenging {
 		return false
 	}
-	g.meeting = append(g.meeting, n)
+	g.challenging = append(g.challenging, n)
 	return true
 }
 
@@ -119,8 +119,8 @@ func (g *Guard) curious(n *peer) bool {
 func (g *Guard) exchange(n *peer, theirs *wire.Challenge, ask bool) {
 	now := g.clock.Now()
 	var ours wire.Challenge
-	if theirs != nil && theirs.Ask != 0 && now >= n.nextTell {
-		n.nextTell = now.Add(pace / 2)
+	if theirs != nil && theirs.Ask != 0 && now >= n.nextAnswer {
+		n.nextAnswer = now.Add(pace / 2)
 		ours.Answer, ours.Floor = theirs.Ask, g.firstWithin(min(theirs.Recent, recent))
 	}
 	if ask && now >= n.nextAsk {

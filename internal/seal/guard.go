@@ -35,12 +35,12 @@ type Guard struct {
 	clock *boot.Clock
 	rand  *rand.Rand
 
-	cipher  *Cipher
-	counter uint32
-	sentAt  [64]boot.Time // of the latest frames, indexed by the counter
-	started boot.Time
-	meeting []*peer
-	peers   map[wire.Addr]*peer
+	cipher      *Cipher
+	counter     uint32
+	sentAt      [64]boot.Time // of the latest frames, indexed by the counter
+	started     boot.Time
+	challenging []*peer
+	peers       map[wire.Addr]*peer
 }
 
 // NewGuard returns a guard with a new index. rng must be unpredictable.
@@ -101,7 +101,7 @@ func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
 	if known {
 		return g.admit(n, a)
 	}
-	g.meet(n, cipher, a)
+	g.handleUnknownIndex(n, cipher, a)
 	return nil
 }
 

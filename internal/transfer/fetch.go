@@ -16,8 +16,8 @@ const (
 
 	// Hops repair their own losses, so a silence this long means a broken path.
 	stallTime = 450 * time.Millisecond
-	// maxSetbacks is how often we ask again, with nothing coming, before we pause.
-	maxSetbacks = 3
+	// maxRetries is how often we ask again, with nothing coming, before we pause.
+	maxRetries = 3
 	// maxStoring bounds the blocks that wait for a slow disk.
 	maxStoring = 16
 )
@@ -38,14 +38,14 @@ type Fetch struct {
 	FromAP bool // the latest piece came from an AP,
 	Hops   int  // over this many hops
 
-	mover *Mover
-	sink  Sink
-	flow  *flow // nil while paused
-	timer *boot.Timer
+	manager *Manager
+	sink    Sink
+	flow    *flow // nil while paused
+	timer   *boot.Timer
 
 	path       wire.Path
 	onlyAP     bool
-	setbacks   int
+	retries    int
 	quietSince boot.Time
 
 	have    []bool
@@ -67,9 +67,9 @@ type block struct {
 }
 
 // NewFetch returns a paused fetch of b.
-func (m *Mover) NewFetch(b Body, sink Sink) *Fetch {
+func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
 	n := wire.Pieces(b.Size)
-	f := &Fetch{Body: b, mover: m, sink: sink, have: make([]bool, n), missing: n, blocks: map[int]*block{}, window: minWindow}
+	f := &Fetch{Body: b, manager: m, sink: sink, have: make([]bool, n), missing: n, blocks: map[int]*block{}, window: minWindow}
 	f.timer = m.clock.Timer(f.stalled)
 	return f
 }
@@ -88,21 +88,21 @@ func (f *Fetch) Resume(path wire.Path, onlyAP bool) {
 	}
 }
 
-// Accept is Resume when the nearest node of path is pushing the opening pieces.
+// Accept is Resume when the nearest node of path is pushing the first pieces.
 func (f *Fetch) Accept(path wire.Path) {
 	if !f.attach(path, false) {
 		return
 	}
 	source, _ := path.Pop()
-	opening := f.opening()
-	f.cursor, f.asked = opening.Count, 0
-	for _, have := range f.have[:opening.Count] {
+	pushRun := f.pushRun()
+	f.cursor, f.asked = pushRun.Count, 0
+	for _, have := range f.have[:pushRun.Count] {
 		if !have {
 			f.asked++
 		}
 	}
 	f.watch()
-	f.mover.Relay(source, self, f.Body)
+	f.manager.Relay(source, self, f.Body)
 	f.fill()
 }
 
@@ -110,20 +110,20 @@ func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
 	if f.Running() {
 		return false
 	}
-	fl := f.mover.flow(wire.TagOf(f.Hash))
+	fl := f.manager.flow(wire.TagOf(f.Hash))
 	if fl == nil || fl.fetch != nil {
 		f.sink.Stalled()
 		return false
 	}
 	f.flow, fl.fetch = fl, f
-	f.path, f.onlyAP, f.setbacks = path, onlyAP, 0
+	f.path, f.onlyAP, f.retries = path, onlyAP, 0
 	return true
 }
 
 // watch starts the wait for the next piece.
 func (f *Fetch) watch() {
-	f.quietSince = f.mover.clock.Now()
-	f.timer.After(stallTime << f.setbacks)
+	f.quietSince = f.manager.clock.Now()
+	f.timer.After(stallTime << f.retries)
 }
 
 // Pause stops asking. Whole blocks are kept, and the memory of the others is freed.
@@ -176,7 +176,7 @@ func (f *Fetch) fill() {
 		return
 	}
 	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
-	if !f.mover.ask(self, confirm) {
+	if !f.manager.ask(self, confirm) {
 		f.lostSource(false)
 	}
 }
@@ -193,7 +193,7 @@ func (f *Fetch) take(piece *wire.Reply) {
 	if _, length := f.span(wire.Run{First: i, Count: 1}); len(piece.Data) != length {
 		return
 	}
-	f.have[i], f.FromAP, f.Hops, f.setbacks = true, piece.FromAP, piece.Hops, 0
+	f.have[i], f.FromAP, f.Hops, f.retries = true, piece.FromAP, piece.Hops, 0
 	f.missing--
 	if i < f.cursor {
 		f.asked--
@@ -212,7 +212,7 @@ func (f *Fetch) take(piece *wire.Reply) {
 
 // pace fits the window to the rate, so that queues along the path stay short.
 func (f *Fetch) pace() {
-	if now := f.mover.clock.Now(); now >= f.periodEnds {
+	if now := f.manager.clock.Now(); now >= f.periodEnds {
 		f.window, f.arrived, f.periodEnds = max(minWindow, f.arrived), 0, now.Add(period)
 	}
 	f.arrived = min(f.arrived+1, maxWindow)
@@ -239,8 +239,8 @@ func (f *Fetch) gather(i int, data []byte) {
 
 func (f *Fetch) stalled() {
 	// The path is not at fault while the disk is behind, or other bodies have their turn.
-	clock := f.mover.clock
-	if f.storing >= maxStoring || clock.Since(f.mover.busyAt) < stallTime && clock.Since(f.quietSince) < flowLife/2 {
+	clock := f.manager.clock
+	if f.storing >= maxStoring || clock.Since(f.manager.busyAt) < stallTime && clock.Since(f.quietSince) < flowLife/2 {
 		f.timer.After(stallTime)
 		return
 	}
@@ -249,9 +249,9 @@ func (f *Fetch) stalled() {
 
 // lostSource turns to the route, which may have changed, or else pauses.
 func (f *Fetch) lostSource(replaced bool) {
-	_, connected := f.mover.host.Uplink()
-	f.setbacks++
-	if replaced || f.setbacks > maxSetbacks || !connected && len(f.path) == 0 {
+	_, connected := f.manager.host.Uplink()
+	f.retries++
+	if replaced || f.retries > maxRetries || !connected && len(f.path) == 0 {
 		f.detach()
 		f.sink.Stalled()
 		return

@@ -23,7 +23,7 @@ type mesh struct {
 }
 
 type node struct {
-	*Mover
+	*Manager
 	mesh   *mesh
 	addr   wire.Addr
 	uplink *node
@@ -59,7 +59,7 @@ func chain(t *testing.T, count, size int) (*mesh, []*node, Body) {
 func (m *mesh) add(uplink *node) *node {
 	n := &node{mesh: m, addr: wire.Addr{2, byte(len(m.nodes))}, uplink: uplink, holds: map[item.Hash][]byte{}, sent: map[wire.Kind]int{}}
 	n.linkFree = map[wire.Addr]boot.Time{}
-	n.Mover = New(n, &m.clock, len(m.nodes) == 0)
+	n.Manager = New(n, &m.clock, len(m.nodes) == 0)
 	m.nodes = append(m.nodes, n)
 	return n
 }

@@ -7,15 +7,15 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// opening returns the pieces of b that are pushed. The reader confirms the rest.
-func (b Body) opening() wire.Run { return wire.Run{Count: min(wire.Pieces(b.Size), pushLen)} }
+// pushRun returns the pieces of b that are pushed. The reader confirms the rest.
+func (b Body) pushRun() wire.Run { return wire.Run{Count: min(wire.Pieces(b.Size), pushLen)} }
 
-// Push sends a neighbour the opening of a body unasked: our own copy, or else
+// Push sends a neighbour the first pieces of a body unasked: our own copy, or else
 // one from along path. It calls announce just before, with whether it will.
 //
 // It will not if it has lately sent the same. The neighbour then has the pieces,
 // and a second reader's confirm gets them from there.
-func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed bool)) {
+func (m *Manager) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed bool)) {
 	fl := m.flow(wire.TagOf(b.Hash))
 	if fl == nil || b.Size == 0 || m.loads >= MaxLoads || !fl.firstPush(to, m.clock) {
 		announce(false)
@@ -27,13 +27,13 @@ func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed 
 		if last := len(pieces) - 1; last > 0 && len(pieces[last].Data) < wire.PieceLen {
 			pieces = slices.Concat(pieces[last:], pieces[:last])
 		}
-		m.handAll(fl, to, pieces)
+		m.deliverAll(fl, to, pieces)
 	}
 	if len(path) == 0 {
-		m.load(b, b.opening(), send)
+		m.load(b, b.pushRun(), send)
 		return
 	}
-	kept := make([]*wire.Reply, b.opening().Count)
+	kept := make([]*wire.Reply, b.pushRun().Count)
 	for i := range kept {
 		kept[i] = m.kept(fl, b.Size, i)
 	}
@@ -42,7 +42,7 @@ func (m *Mover) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed 
 		return
 	}
 	announce(true)
-	m.takeConfirm(to, &wire.Confirm{Ahead: path, Key: b.Key, Hash: b.Hash, Size: b.Size, Runs: []wire.Run{b.opening()}})
+	m.handleConfirm(to, &wire.Confirm{Ahead: path, Key: b.Key, Hash: b.Hash, Size: b.Size, Runs: []wire.Run{b.pushRun()}})
 }
 
 func (fl *flow) firstPush(to wire.Addr, clock *boot.Clock) bool {
@@ -59,10 +59,10 @@ type push struct {
 	at boot.Time
 }
 
-// Relay passes on to reader the opening of a body that source is pushing.
-func (m *Mover) Relay(source, reader wire.Addr, b Body) {
+// Relay passes on to reader the first pieces of a body that source is pushing.
+func (m *Manager) Relay(source, reader wire.Addr, b Body) {
 	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
-		_, ready := m.expect(fl, b.Size, reader, source, []wire.Run{b.opening()})
-		m.handAll(fl, reader, ready)
+		_, ready := m.expect(fl, b.Size, reader, source, []wire.Run{b.pushRun()})
+		m.deliverAll(fl, reader, ready)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-func (m *Mover) takeConfirm(from wire.Addr, c *wire.Confirm) {
+func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
 	if b := (Body{c.Key, c.Hash, c.Size}); m.isAP || !c.OnlyAP && m.host.Holds(b) {
 		for _, run := range c.Runs {
 			m.serve(from, b, run)
@@ -23,7 +23,7 @@ func (m *Mover) takeConfirm(from wire.Addr, c *wire.Confirm) {
 // ask gets reader the pieces that c names: from those that have just passed,
 // from those already on their way, or else from the next hop. It reports false
 // if there is no next hop.
-func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
+func (m *Manager) ask(reader wire.Addr, c *wire.Confirm) bool {
 	next, ok := m.host.Uplink()
 	if len(c.Ahead) > 0 {
 		next, c.Ahead = c.Ahead.Pop()
@@ -41,13 +41,13 @@ func (m *Mover) ask(reader wire.Addr, c *wire.Confirm) bool {
 	if len(c.Runs) > 0 {
 		m.host.Send(next, c)
 	}
-	m.handAll(fl, reader, ready)
+	m.deliverAll(fl, reader, ready)
 	return true
 }
 
 // expect has reader wait for runs from source. It returns those that nobody
 // has asked for yet, and the pieces that are here already.
-func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
+func (m *Manager) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
 	for _, run := range runs {
 		for i := run.First; i < run.First+run.Count; i++ {
 			if piece := m.kept(fl, size, i); piece != nil {
@@ -61,7 +61,7 @@ func (m *Mover) expect(fl *flow, size int64, reader, source wire.Addr, runs []wi
 }
 
 // kept returns a piece that has lately passed, or nil.
-func (m *Mover) kept(fl *flow, size int64, index int) *wire.Reply {
+func (m *Manager) kept(fl *flow, size int64, index int) *wire.Reply {
 	if m.clock.Since(fl.keptAt) > keepTime {
 		m.forgetPieces(fl)
 	}
@@ -73,14 +73,14 @@ func (m *Mover) kept(fl *flow, size int64, index int) *wire.Reply {
 	return nil
 }
 
-func (m *Mover) handAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
+func (m *Manager) deliverAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
 	for _, piece := range pieces {
-		m.hand(fl, reader, piece)
+		m.deliver(fl, reader, piece)
 	}
 }
 
 // await notes that reader waits for a piece, and reports whether to ask next for it.
-func (m *Mover) await(fl *flow, index int, reader, next wire.Addr) bool {
+func (m *Manager) await(fl *flow, index int, reader, next wire.Addr) bool {
 	w := fl.waiting[index]
 	if w == nil {
 		if m.waits >= MaxWaits {
@@ -111,16 +111,16 @@ func addPiece(runs []wire.Run, index int) []wire.Run {
 
 // Supply takes pieces from an AP's own source of bodies, as if that were a
 // neighbour no hops away. No data means that it no longer has the body.
-func (m *Mover) Supply(source wire.Addr, h item.Hash, first int, data []byte) {
+func (m *Manager) Supply(source wire.Addr, h item.Hash, first int, data []byte) {
 	if len(data) == 0 {
 		m.Receive(source, &wire.Gone{Tag: wire.TagOf(h), Replaced: true})
 	}
 	for _, piece := range split(h, first, data, true) {
-		m.takeReply(piece)
+		m.handleReply(piece)
 	}
 }
 
-func (m *Mover) takeReply(piece *wire.Reply) {
+func (m *Manager) handleReply(piece *wire.Reply) {
 	fl := m.flow(piece.Tag)
 	if fl == nil {
 		return
@@ -131,12 +131,12 @@ func (m *Mover) takeReply(piece *wire.Reply) {
 		delete(fl.waiting, piece.Index)
 		m.waits--
 		for _, reader := range w.readers {
-			m.hand(fl, reader, piece)
+			m.deliver(fl, reader, piece)
 		}
 	}
 }
 
-func (m *Mover) hand(fl *flow, reader wire.Addr, piece *wire.Reply) {
+func (m *Manager) deliver(fl *flow, reader wire.Addr, piece *wire.Reply) {
 	if reader != self {
 		m.host.Send(reader, piece)
 	} else if fl.fetch != nil {
@@ -146,7 +146,7 @@ func (m *Mover) hand(fl *flow, reader wire.Addr, piece *wire.Reply) {
 
 // keep holds a piece for a reader who is a little behind. When room runs out,
 // the body with the most pieces gives one up.
-func (m *Mover) keep(fl *flow, piece *wire.Reply) {
+func (m *Manager) keep(fl *flow, piece *wire.Reply) {
 	if fl.recent[piece.Index] == nil {
 		fl.order = append(fl.order, piece.Index)
 		m.recent++
@@ -160,21 +160,21 @@ func (m *Mover) keep(fl *flow, piece *wire.Reply) {
 	}
 }
 
-// Distrust forgets the pieces kept of a body that has failed its hash.
-func (m *Mover) Distrust(h item.Hash) {
+// Purge forgets the pieces kept of a body that has failed its hash.
+func (m *Manager) Purge(h item.Hash) {
 	if fl := m.find(wire.TagOf(h)); fl != nil {
 		m.forgetPieces(fl)
 	}
 }
 
-func (m *Mover) forgetPieces(fl *flow) {
+func (m *Manager) forgetPieces(fl *flow) {
 	m.recent -= len(fl.order)
 	clear(fl.recent)
 	fl.order = nil
 }
 
 // abandon tells those who wait for pieces from source that they will not come.
-func (m *Mover) abandon(fl *flow, source wire.Addr, replaced bool) {
+func (m *Manager) abandon(fl *flow, source wire.Addr, replaced bool) {
 	var readers []wire.Addr
 	for index, w := range fl.waiting {
 		if w.askedOf == source {

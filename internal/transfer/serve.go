@@ -8,7 +8,7 @@ import (
 )
 
 // serve replies with a run of pieces from this node's own copy.
-func (m *Mover) serve(to wire.Addr, b Body, run wire.Run) {
+func (m *Manager) serve(to wire.Addr, b Body, run wire.Run) {
 	// Past the bound the rest is left out; the reader will ask again.
 	for end := run.First + run.Count; run.First < end && m.loads < MaxLoads; run.First += run.Count {
 		run.Count = min(blockLen, end-run.First)
@@ -24,7 +24,7 @@ func (m *Mover) serve(to wire.Addr, b Body, run wire.Run) {
 }
 
 // load reads a run from the disk, and calls done with no pieces if it cannot.
-func (m *Mover) load(b Body, run wire.Run, done func([]*wire.Reply)) {
+func (m *Manager) load(b Body, run wire.Run, done func([]*wire.Reply)) {
 	offset, length := b.span(run)
 	m.loads++
 	m.host.Load(b, offset, length, func(data []byte, err error) {

@@ -127,8 +127,8 @@ func TestAFetchWithNoSourceStalls(t *testing.T) {
 		"a relay has no route": {func(n []*node) { n[1].uplink = nil }, 50 * time.Millisecond},
 		"we have no route":     {func(n []*node) { n[3].uplink = nil }, 0},
 		"the route turns back": {func(n []*node) { n[1].uplink = n[2] }, 50 * time.Millisecond},
-		"the route is a loop":  {func(n []*node) { n[1].uplink = n[3] }, (2<<maxSetbacks - 1) * stallTime},
-		"the AP is dead":       {func(n []*node) { n[0].dead = true }, (2<<maxSetbacks - 1) * stallTime},
+		"the route is a loop":  {func(n []*node) { n[1].uplink = n[3] }, (2<<maxRetries - 1) * stallTime},
+		"the AP is dead":       {func(n []*node) { n[0].dead = true }, (2<<maxRetries - 1) * stallTime},
 	} {
 		t.Run(name, func(t *testing.T) {
 			m, n, b := chain(t, 4, 3*blockBytes)
@@ -207,7 +207,7 @@ func TestBadPiecesDoNotLinger(t *testing.T) {
 		if item.Sum(n[3].stored) == b.Hash {
 			t.Fatal("the body was not spoiled")
 		}
-		n[3].Distrust(b.Hash)
+		n[3].Purge(b.Hash)
 		if _, _, recent := n[3].Sizes(); recent != 0 {
 			t.Errorf("%d pieces are still trusted", recent)
 		}

@@ -19,13 +19,13 @@ type Beacon struct {
 
 // Route is the sender's way to an AP.
 type Route struct {
-	Epoch    Epoch
-	Seq      uint32 // raised only by the AP; see RFC 8966, section 3.5.1
-	Hops     int
-	Parent   Addr          // zero at the AP
-	Lifetime time.Duration // of the shortest-lived link that has a prediction, or Forever
-	Blind    bool          // some link has no prediction
-	Ailing   bool          // the AP cannot reach its database
+	Epoch      Epoch
+	Seq        uint32 // raised only by the AP; see RFC 8966, section 3.5.1
+	Hops       int
+	Parent     Addr          // zero at the AP
+	Lifetime   time.Duration // of the shortest-lived link that has a prediction, or Forever
+	Blind      bool          // some link has no prediction
+	OriginDown bool          // the AP cannot reach its database
 }
 
 func (b *Beacon) fields(c *codec) {
@@ -36,7 +36,7 @@ func (b *Beacon) fields(c *codec) {
 }
 
 func (r *Route) fields(c *codec) {
-	c.flags(&r.Blind, &r.Ailing)
+	c.flags(&r.Blind, &r.OriginDown)
 	bigEndian(c, &r.Epoch, 8)
 	varint(c, &r.Seq, math.MaxUint32)
 	varint(c, &r.Hops, MaxHops)
@@ -77,7 +77,7 @@ type HelloAck struct{ Beacon }
 // LocUpdate announces a change of direction or route. It asks for nothing.
 type LocUpdate struct{ Beacon }
 
-// SeqRequest climbs a route until it finds a sequence number of at least Seq.
+// SeqRequest goes up a route until it finds a sequence number of at least Seq.
 type SeqRequest struct {
 	Trail
 	Epoch Epoch

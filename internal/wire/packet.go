@@ -12,7 +12,7 @@ const Span = 256
 type Packet struct {
 	Reliable bool   // the packet is numbered, and is sent until acknowledged
 	AckNow   bool   // the sender is waiting; without Reliable, this is a probe
-	Turn     uint16 // counts reliable packets and probes, repeats included
+	TxNum    uint16 // numbers each transmission: reliable packets and probes, repeats included
 	Seq      uint16 // in a probe, the oldest number that the sender still cares about
 	Back     uint8  // Seq less the oldest number that the sender still cares about
 
@@ -25,8 +25,8 @@ type Packet struct {
 
 // Receipt tells a neighbour which of its reliable packets have arrived.
 type Receipt struct {
-	Turn   uint16 // the latest heard: what was sent before it and is missing was lost
-	Held   uint8  // milliseconds since that turn was heard
+	TxNum  uint16 // the latest heard: what was sent before it and is missing was lost
+	Held   uint8  // milliseconds since that transmission was heard
 	Next   uint16 // every packet before this one has arrived
 	Bitmap []byte // bit i, lowest first, is packet Next+1+i
 }
@@ -62,12 +62,12 @@ func (p *Packet) fields(c *codec) {
 		return
 	}
 	if p.Reliable || p.AckNow {
-		bigEndian(c, &p.Turn, 2)
+		bigEndian(c, &p.TxNum, 2)
 		bigEndian(c, &p.Seq, 2)
 		bigEndian(c, &p.Back, 1)
 	}
 	if p.HasReceipt {
-		bigEndian(c, &p.Receipt.Turn, 2)
+		bigEndian(c, &p.Receipt.TxNum, 2)
 		bigEndian(c, &p.Receipt.Held, 1)
 		bigEndian(c, &p.Receipt.Next, 2)
 		c.bytes(&p.Receipt.Bitmap, Span/8)

@@ -26,7 +26,7 @@ type Trail struct {
 	Behind Path
 	Ahead  Path
 
-	// Neither of these is sent. They bring a server's answer back over the wires.
+	// Neither of these is sent. They bring a server's answer back over the backhaul.
 	Cell   Cell
 	Ticket uint64
 }

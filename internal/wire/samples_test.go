@@ -48,7 +48,7 @@ func samples() []Message {
 		&Ack{Nonce: 1, Brief: true, Proof: &Proof{Nonce: 1, Stamp: report.Stamp}},
 		&Fragment{ID: 65535, Index: MaxFragments - 1, Count: MaxFragments, Data: []byte{0}},
 		&Hello{},
-		&LocUpdate{Beacon: Beacon{Route: &Route{Epoch: 1, Ailing: true}}},
+		&LocUpdate{Beacon: Beacon{Route: &Route{Epoch: 1, OriginDown: true}}},
 		&Hello{Beacon: Beacon{Motion: motion}, Direct: true},
 		&HelloAck{Beacon: Beacon{Motion: motion, Route: route}},
 		&LocUpdate{Beacon: Beacon{Route: &Route{Epoch: 1, Lifetime: Forever}}},
@@ -78,12 +78,12 @@ func samples() []Message {
 }
 
 func samplePackets() []Packet {
-	receipt := Receipt{Turn: 65535, Held: 255, Next: 256, Bitmap: bytes.Repeat([]byte{0xa5}, Span/8)}
+	receipt := Receipt{TxNum: 65535, Held: 255, Next: 256, Bitmap: bytes.Repeat([]byte{0xa5}, Span/8)}
 	return []Packet{
 		{Messages: []byte{}},
-		{AckNow: true, Turn: 1, Seq: 2, Messages: []byte{}},
-		{HasReceipt: true, Receipt: Receipt{Turn: 1, Next: 2}, Messages: []byte{}},
-		{Reliable: true, Turn: 65535, Seq: 258, Back: 255, HasReceipt: true, Receipt: receipt, Messages: Append(nil, &Hello{})},
+		{AckNow: true, TxNum: 1, Seq: 2, Messages: []byte{}},
+		{HasReceipt: true, Receipt: Receipt{TxNum: 1, Next: 2}, Messages: []byte{}},
+		{Reliable: true, TxNum: 65535, Seq: 258, Back: 255, HasReceipt: true, Receipt: receipt, Messages: Append(nil, &Hello{})},
 		{Challenge: &Challenge{Ask: 1, Recent: time.Second, Answer: math.MaxUint64, Floor: math.MaxUint32}},
 	}
 }

@@ -65,14 +65,14 @@ func (p *pinner) round(validated bool, done func(complete bool)) {
 		}
 		// Much can happen between the reading of a listing and its use.
 		p.r.After(p.rng.between(0, pick(p.rng, 0, 2*time.Second)), func() {
-			stock, ok := p.reconcile(l)
+			result, ok := p.reconcile(l)
 			if !ok || !validated {
 				done(false)
 				return
 			}
-			p.fetch(stock.Gaps, func() {
-				stock, ok := p.reconcile(l)
-				done(ok && !stock.Unproven && len(stock.Gaps) == 0)
+			p.fetch(result.Missing, func() {
+				result, ok := p.reconcile(l)
+				done(ok && !result.Unproven && len(result.Missing) == 0)
 			})
 		})
 	})
@@ -98,22 +98,22 @@ func (p *pinner) list(l engine.Listing, at listing.Cursor, done func(engine.List
 	})
 }
 
-func (p *pinner) reconcile(l engine.Listing) (engine.Stock, bool) {
-	stock, ok := p.host.Reconcile(l)
+func (p *pinner) reconcile(l engine.Listing) (engine.Reconciliation, bool) {
+	result, ok := p.host.Reconcile(l)
 	if ok {
 		p.r.tally.Listings++
-		p.r.log("%s applies %d pages of its listing, and lacks %d items", p.host.Name, len(l.Pages), len(stock.Gaps))
+		p.r.log("%s applies %d pages of its listing, and lacks %d items", p.host.Name, len(l.Pages), len(result.Missing))
 		p.r.checkAges(p.host)
 	}
-	return stock, ok
+	return result, ok
 }
 
-func (p *pinner) fetch(gaps []engine.Gap, done func()) {
-	if len(gaps) == 0 {
+func (p *pinner) fetch(missing []engine.Missing, done func()) {
+	if len(missing) == 0 {
 		done()
 		return
 	}
-	p.r.workload.read(p.host, gaps[0].Key, fresh.Directives{NoCache: true}, func(*read, world.Outcome) { p.fetch(gaps[1:], done) })
+	p.r.workload.read(p.host, missing[0].Key, fresh.Directives{NoCache: true}, func(*read, world.Outcome) { p.fetch(missing[1:], done) })
 }
 
 // walkOut completes the pin on a healed mesh and takes the node out of coverage.

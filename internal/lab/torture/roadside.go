@@ -23,7 +23,7 @@ var roadsideFaults = []fault{
 // favourGFAs gives half of the roadside seeds a scheme under which GFAs vouch, as that has the most to go wrong.
 func favourGFAs(rng dice, p *policy) {
 	vouching := slices.DeleteFunc(schemes.Names(), func(name string) bool {
-		return schemes.Settings{Scheme: name}.GFADuty() == schemes.Forwards
+		return schemes.Settings{Scheme: name}.GFAMode() == schemes.Forwards
 	})
 	if rng.chance(0.5) {
 		p.first.Scheme = pick(rng, vouching...)

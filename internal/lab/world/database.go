@@ -61,11 +61,11 @@ func newDatabase(w *World) *Database {
 	return db
 }
 
-func (db *Database) sight() schemes.Sight {
+func (db *Database) tracking() schemes.Tracking {
 	if db.Shared {
-		return schemes.SeesChanges
+		return schemes.TracksChanges
 	}
-	return schemes.SeesWrites
+	return schemes.TracksWrites
 }
 
 // History returns the states that key has had, oldest first. Before the first it was absent.

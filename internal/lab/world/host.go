@@ -137,7 +137,7 @@ func (h *Host) Start() {
 func (w *World) apConfig(cfg engine.Config) engine.APConfig {
 	last := w.longestLease
 	w.longestLease = max(last, w.Settings.Lease)
-	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Sees: w.DB.sight(), LastLease: last}
+	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Tracking: w.DB.tracking(), LastLease: last}
 }
 
 // Node returns the engine of a node that is running.

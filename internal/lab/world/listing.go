@@ -52,9 +52,9 @@ func (h *Host) Pin(prefixes ...string) {
 }
 
 // Reconcile applies a listing to a node's cache. It reports false unless the daemon is running.
-func (h *Host) Reconcile(l engine.Listing) (engine.Stock, bool) {
+func (h *Host) Reconcile(l engine.Listing) (engine.Reconciliation, bool) {
 	if h.Engine == nil || h.Suspended() {
-		return engine.Stock{}, false
+		return engine.Reconciliation{}, false
 	}
 	h.Wake()
 	stock := h.Node().Reconcile(l)

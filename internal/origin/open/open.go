@@ -27,22 +27,22 @@ type Options struct {
 
 // Origin opens the origin that spec names, or the embedded database if spec is
 // empty. It also says how much an AP in front of it sees of its changes.
-func Origin(ctx context.Context, spec string, o Options) (origin.Origin, schemes.Sight, error) {
+func Origin(ctx context.Context, spec string, o Options) (origin.Origin, schemes.Tracking, error) {
 	if spec == "" {
 		db, err := store.OpenDatabase(o.State, o.Log)
 		if err != nil {
 			return nil, 0, err
 		}
-		return db, schemes.SeesWrites, nil
+		return db, schemes.TracksWrites, nil
 	}
 	db, err := external(ctx, spec, o)
 	if err != nil {
 		return nil, 0, fmt.Errorf("--origin: %w", redact.Error(err))
 	}
 	if _, ok := db.(origin.Watcher); ok {
-		return db, schemes.SeesChanges, nil
+		return db, schemes.TracksChanges, nil
 	}
-	return db, schemes.SeesNothing, nil
+	return db, schemes.TracksNothing, nil
 }
 
 func external(ctx context.Context, spec string, o Options) (origin.Origin, error) {

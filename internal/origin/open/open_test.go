@@ -10,14 +10,14 @@ import (
 )
 
 func TestSight(t *testing.T) {
-	for spec, want := range map[string]schemes.Sight{
-		"":                     schemes.SeesWrites,
-		"dir:" + t.TempDir():   schemes.SeesChanges,
-		"HTTPS://site.invalid": schemes.SeesNothing, // opening sends no request
+	for spec, want := range map[string]schemes.Tracking{
+		"":                     schemes.TracksWrites,
+		"dir:" + t.TempDir():   schemes.TracksChanges,
+		"HTTPS://site.invalid": schemes.TracksNothing, // opening sends no request
 	} {
-		db, sees, err := Origin(t.Context(), spec, Options{State: filepath.Join(t.TempDir(), "new"), CacheSize: 1 << 20})
-		if err != nil || sees != want || db.Close() != nil {
-			t.Errorf("%q: sees %v, %v", spec, sees, err)
+		db, tracking, err := Origin(t.Context(), spec, Options{State: filepath.Join(t.TempDir(), "new"), CacheSize: 1 << 20})
+		if err != nil || tracking != want || db.Close() != nil {
+			t.Errorf("%q: sees %v, %v", spec, tracking, err)
 		}
 	}
 }

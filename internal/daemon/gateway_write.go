@@ -24,7 +24,7 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 	}
 	upload, err := w.Upload(ctx, body)
 	if err != nil {
-		return m, false, g.blame(err)
+		return m, false, g.originError(err)
 	}
 	defer upload.Close()
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
@@ -33,7 +33,7 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 		g.recordWrite(key, began, m, err)
 		return err
 	})
-	return m, created, g.blame(err)
+	return m, created, g.originError(err)
 }
 
 // Delete implements api.Admin.
@@ -49,13 +49,13 @@ func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err err
 		g.recordWrite(key, began, m, err)
 		return err
 	})
-	return existed, g.blame(err)
+	return existed, g.originError(err)
 }
 
-// blame turns the failure of a database that is not our own into a gateway's
+// originError turns the failure of a database that is not our own into a gateway's
 // error, unless the API has a better code for it.
-func (g *gateway) blame(err error) error {
-	if err == nil || g.sees == schemes.SeesWrites {
+func (g *gateway) originError(err error) error {
+	if err == nil || g.tracking == schemes.TracksWrites {
 		return err
 	}
 	for _, known := range []error{item.ErrTooLarge, item.ErrDiskFull, item.ErrUnstorable, context.Canceled} {
@@ -68,7 +68,7 @@ func (g *gateway) blame(err error) error {
 
 // write calls commit once the engine has waited out the leases on key.
 func (g *gateway) write(ctx context.Context, key string, commit func(context.Context) error) error {
-	if g.sees < schemes.SeesWrites {
+	if g.tracking < schemes.TracksWrites {
 		// There are no leases, and the origin's own feed reports the change.
 		return commit(ctx)
 	}

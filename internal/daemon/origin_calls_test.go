@@ -15,7 +15,7 @@ func TestADeafDatabaseIsLeftBehind(t *testing.T) {
 		thaw, discarded := make(chan struct{}), make(chan int, maxStuck+1)
 		ask := func() (time.Duration, error) {
 			start := time.Now()
-			_, err := consult(t.Context(), &stuck, func(context.Context) (int, error) {
+			_, err := callOrigin(t.Context(), &stuck, func(context.Context) (int, error) {
 				<-thaw
 				return 1, nil
 			}, func(n int) { discarded <- n })
@@ -42,7 +42,7 @@ func TestADeafDatabaseIsLeftBehind(t *testing.T) {
 }
 
 func TestADatabasesErrorShowsNoPassword(t *testing.T) {
-	_, err := consult(t.Context(), new(originCalls), func(context.Context) (int, error) {
+	_, err := callOrigin(t.Context(), new(originCalls), func(context.Context) (int, error) {
 		return 0, errors.New("dial postgres://u:hunter2@db.invalid: refused")
 	}, nil)
 	if err == nil || strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), "refused") {

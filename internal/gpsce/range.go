@@ -21,24 +21,24 @@ const (
 	priorVotes = 2
 	// placeVotes bounds the say of one wall or one dip, however often it is passed.
 	placeVotes = priorVotes + 1
-	// encounter is how long a neighbour's news replaces its vote rather than adds one.
-	encounter = 20 * time.Second
+	// voteWindow is how long a neighbour's news replaces its vote rather than adds one.
+	voteWindow = 20 * time.Second
 
 	// An edge counts only if it is known to within vagueness of its distance,
-	vagueness = 0.25
+	maxRelativeError = 0.25
 	// and was crossed at edgeSpeed or more. A link that ends at rest says nothing of the range.
 	edgeSpeed = 0.3 // metres a second
 	// promptly is the longest silence through which a neighbour's course is trusted.
-	promptly = 10 * time.Second
+	maxCourseAge = 10 * time.Second
 )
 
-// Ranger learns the radio's range. Each link that is made or lost on the move
+// RangeEstimator learns the radio's range. Each link that is made or lost on the move
 // votes for its length, as does one that works beyond the estimate. The estimate
 // is the median of the latest votes, so a minority cannot move it, however wrong.
-type Ranger struct {
+type RangeEstimator struct {
 	start, metres float64
 	votes         []vote // oldest first
-	fade          fade
+	pathLoss      pathLoss
 }
 
 type vote struct {
@@ -48,85 +48,89 @@ type vote struct {
 	metres      float64
 }
 
-// NewRanger returns a Ranger that believes start until it knows better.
-func NewRanger(start float64) *Ranger {
+// NewRangeEstimator returns a RangeEstimator that believes start until it knows better.
+func NewRangeEstimator(start float64) *RangeEstimator {
 	start = min(max(start, MinRange), MaxRange)
-	return &Ranger{start: start, metres: start}
+	return &RangeEstimator{start: start, metres: start}
 }
 
 // Metres returns the estimate.
-func (g *Ranger) Metres() float64 { return g.metres }
+func (g *RangeEstimator) Metres() float64 { return g.metres }
 
 // Evidence returns how many votes the estimate rests on, and whether signal strength adds to them.
-func (g *Ranger) Evidence() (votes int, signal bool) {
-	_, signal = g.fade.reach()
+func (g *RangeEstimator) Evidence() (votes int, signal bool) {
+	_, signal = g.pathLoss.reach()
 	return len(g.votes), signal
 }
 
-// span is a link at one moment.
-type span struct {
+// linkSample is a link at one moment.
+type linkSample struct {
 	peer        wire.Addr
 	at          boot.Time
 	here, there geo.Motion
 }
 
-func (s span) length() float64 { return s.here.To(s.there.Point).Len() }
-func (s span) doubt() float64  { return geo.Vec{East: s.here.Error, North: s.there.Error}.Len() }
+func (s linkSample) length() float64 { return s.here.To(s.there.Point).Len() }
+func (s linkSample) positionError() float64 {
+	return geo.Vec{East: s.here.Error, North: s.there.Error}.Len()
+}
 
-// parting returns how fast the link grows.
-func (s span) parting() float64 {
+// separationSpeed returns how fast the link grows.
+func (s linkSample) separationSpeed() float64 {
 	return s.there.Velocity.Sub(s.here.Velocity).Dot(s.here.To(s.there.Point)) / max(s.length(), 1)
 }
 
 // credible rules out a wrong position, and a length that is mostly error.
-func (s span) credible() bool { return s.length() <= MaxRange && s.doubt() < vagueness*s.length() }
+func (s linkSample) credible() bool {
+	return s.length() <= MaxRange && s.positionError() < maxRelativeError*s.length()
+}
 
 // heard takes a link that works.
-func (g *Ranger) heard(s span) {
-	if least := s.length() - s.doubt(); least > g.metres && s.credible() {
-		g.cast(s, least)
+func (g *RangeEstimator) heard(s linkSample) {
+	if least := s.length() - s.positionError(); least > g.metres && s.credible() {
+		g.addVote(s, least)
 	}
 }
 
 // made takes a link that works, and did not work a time ago.
-func (g *Ranger) made(s span, ago time.Duration) {
-	if s.parting() <= -edgeSpeed {
+func (g *RangeEstimator) made(s linkSample, ago time.Duration) {
+	if s.separationSpeed() <= -edgeSpeed {
 		g.edge(s, ago)
 	}
 }
 
 // lost takes a link that does not work, and did a time ago.
-func (g *Ranger) lost(s span, ago time.Duration) {
-	if s.parting() >= edgeSpeed {
+func (g *RangeEstimator) lost(s linkSample, ago time.Duration) {
+	if s.separationSpeed() >= edgeSpeed {
 		g.edge(s, ago)
 	}
 }
 
-func (g *Ranger) edge(s span, ago time.Duration) {
-	grown := s.parting() * ago.Seconds()
-	if ago <= promptly && max(grown, -grown) < vagueness*s.length() && s.credible() {
-		g.cast(s, s.length()-grown/2)
+func (g *RangeEstimator) edge(s linkSample, ago time.Duration) {
+	grown := s.separationSpeed() * ago.Seconds()
+	if ago <= maxCourseAge && max(grown, -grown) < maxRelativeError*s.length() && s.credible() {
+		g.addVote(s, s.length()-grown/2)
 	}
 }
 
 // signal takes the strength at which a link is heard.
-func (g *Ranger) signal(s span, dBm int) {
+func (g *RangeEstimator) signal(s linkSample, dBm int) {
 	if s.credible() {
-		g.fade.add(s.length(), float64(dBm))
+		g.pathLoss.add(s.length(), float64(dBm))
 		g.count()
 	}
 }
 
-func (g *Ranger) cast(s span, metres float64) {
+func (g *RangeEstimator) addVote(s linkSample, metres float64) {
 	defer g.count()
 	v := vote{s.peer, s.at, s.here.Point, s.there.Point, metres}
-	if i := slices.IndexFunc(g.votes, func(w vote) bool { return w.peer == v.peer && v.at.Sub(w.at) < encounter }); i >= 0 {
+	if i := slices.IndexFunc(g.votes, func(w vote) bool { return w.peer == v.peer && v.at.Sub(w.at) < voteWindow }); i >= 0 {
 		v.at = g.votes[i].at
 		g.votes = slices.Delete(g.votes, i, i+1)
 	}
 	var alike []int
 	for i, w := range g.votes {
-		if near := vagueness * s.length(); w.here.To(v.here).Len() < near && w.there.To(v.there).Len() < near {
+		if near := maxRelativeError * s.length(); w.here.To(v.here).Len() < near && w.there.To(v.there).Len() < near {
 			alike = append(alike, i)
 		}
 	}
@@ -141,8 +145,8 @@ func (g *Ranger) cast(s span, metres float64) {
 
 // count lets signal strength stand in for the start. It speaks before any link
 // has broken, but what links really did outvotes it.
-func (g *Ranger) count() {
-	prior, ok := g.fade.reach()
+func (g *RangeEstimator) count() {
+	prior, ok := g.pathLoss.reach()
 	if !ok {
 		prior = g.start
 	}

@@ -27,22 +27,22 @@ const usageTimeout = time.Second
 // gateway is apserver.
 type gateway struct {
 	*daemon
-	origin    origin.Origin
-	listed    *listing.Origin // origin as the mesh sees it
-	sees      schemes.Sight
-	calls     originCalls
-	looks     originCalls // for status and lists, apart so that watching the counts does not raise them
-	lastWrite atomic.Uint64
-	writers   map[engine.WriteID]chan<- struct{} // owned by the loop
+	origin      origin.Origin
+	listed      *listing.Origin // origin as the mesh sees it
+	tracking    schemes.Tracking
+	calls       originCalls
+	statusCalls originCalls // for status and lists, apart so that watching the counts does not raise them
+	lastWrite   atomic.Uint64
+	writers     map[engine.WriteID]chan<- struct{} // owned by the loop
 }
 
 // RunAP runs apserver in front of db until ctx ends.
-func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees schemes.Sight, front Front, log *slog.Logger) error {
+func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, tracking schemes.Tracking, front Front, log *slog.Logger) error {
 	settings, err := cfg.Settings()
 	if err != nil {
 		return BadSettings{err}
 	}
-	if err := settings.CheckSight(sees); err != nil {
+	if err := settings.CheckTracking(tracking); err != nil {
 		return BadSettings{fmt.Errorf("--origin does not suit the other settings: %w", err)}
 	}
 	if err := os.MkdirAll(cfg.State, 0o700); err != nil {
@@ -56,10 +56,10 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, sees
 	lower := time.AfterFunc(lastLease, func() { _ = leases.write(settings.Lease) }) // failing only keeps the longer wait
 	defer lower.Stop()
 
-	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, sees: sees, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
-	g.perform, g.wires = g.performEffect, front.Wires
+	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, tracking: tracking, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
+	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
-		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Sees: sees, LastLease: lastLease,
+		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: tracking, LastLease: lastLease,
 	})
 	g.engine = authority
 	stop, err := g.startRecord(k.Mesh, g.describe(authority, settings))
@@ -107,7 +107,7 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, usageTimeout)
 	defer cancel()
-	s.Store, err = consult(ctx, &g.looks, func(ctx context.Context) (held status.Store, err error) {
+	s.Store, err = callOrigin(ctx, &g.statusCalls, func(ctx context.Context) (held status.Store, err error) {
 		held.Items, held.Bytes, err = g.origin.Usage(ctx)
 		return held, err
 	}, nil)
@@ -120,7 +120,7 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 
 // List implements api.Backend.
 func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
-	metas, err := consult(ctx, &g.looks, func(ctx context.Context) ([]item.Meta, error) {
+	metas, err := callOrigin(ctx, &g.statusCalls, func(ctx context.Context) ([]item.Meta, error) {
 		return g.origin.List(ctx, prefix, after, limit)
 	}, nil)
 	if err != nil {

@@ -11,8 +11,8 @@ const (
 
 	nearest        = 10 // metres
 	bandsPerDecade = 8
-	fadeBands      = 22 // which reach MaxRange
-	fadeMemory     = 16 // readings a band
+	lossBands      = 22 // which reach MaxRange
+	bandMemory     = 16 // readings a band
 	leastReadings  = 3
 	leastBands     = 4
 
@@ -23,29 +23,29 @@ const (
 	farthestGuess = 3
 )
 
-// fade learns how signal strength falls with the logarithm of distance. It keeps
+// pathLoss learns how signal strength falls with the logarithm of distance. It keeps
 // a mean for each band of distances, so that an hour at one spot counts once.
-type fade [fadeBands]band
+type pathLoss [lossBands]band
 
 type band struct {
 	readings     int
 	decades, dBm float64
 }
 
-func (f *fade) add(metres, dBm float64) {
+func (f *pathLoss) add(metres, dBm float64) {
 	decades := math.Log10(metres / nearest)
 	if !(decades >= 0) {
 		return
 	}
-	b := &f[min(int(decades*bandsPerDecade), fadeBands-1)]
-	b.readings = min(b.readings+1, fadeMemory)
+	b := &f[min(int(decades*bandsPerDecade), lossBands-1)]
+	b.readings = min(b.readings+1, bandMemory)
 	b.decades += (decades - b.decades) / float64(b.readings)
 	b.dBm += (dBm - b.dBm) / float64(b.readings)
 }
 
 // reach returns where the signal falls to usableSignal. The line is Theil and
 // Sen's, which a few bands behind a wall do not bend.
-func (f *fade) reach() (metres float64, ok bool) {
+func (f *pathLoss) reach() (metres float64, ok bool) {
 	bands := slices.DeleteFunc(slices.Clone(f[:]), func(b band) bool { return b.readings < leastReadings })
 	if len(bands) < leastBands {
 		return 0, false

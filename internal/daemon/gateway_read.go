@@ -15,7 +15,7 @@ import (
 
 func (g *gateway) lookUp(e engine.Lookup) engine.Event {
 	began := now()
-	c, err := consult(context.Background(), &g.calls, func(ctx context.Context) (origin.Copy, error) {
+	c, err := callOrigin(context.Background(), &g.calls, func(ctx context.Context) (origin.Copy, error) {
 		return g.stat(ctx, e.Key, e.MaxLag)
 	}, nil)
 	if err == nil {
@@ -32,7 +32,7 @@ func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c
 	switch mirror, ok := g.origin.(origin.Mirror); {
 	case ok && !item.IsReserved(key):
 		return mirror.StatWithin(ctx, key, maxLag)
-	case item.IsReserved(key) && g.sees == schemes.SeesChanges:
+	case item.IsReserved(key) && g.tracking == schemes.TracksChanges:
 		// Any answer may list changes, and only the origin's own Stat waits for its feed.
 		if _, err := g.origin.Stat(ctx, key); err != nil {
 			return c, err
@@ -43,7 +43,7 @@ func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c
 }
 
 func (g *gateway) load(e engine.Load) engine.Event {
-	loaded, err := consult(context.Background(), &g.calls, func(ctx context.Context) (engine.Event, error) {
+	loaded, err := callOrigin(context.Background(), &g.calls, func(ctx context.Context) (engine.Event, error) {
 		body, err := g.listed.Open(ctx, e.Key, e.Hash)
 		if err != nil {
 			return nil, err
@@ -75,7 +75,7 @@ func (g *gateway) Read(ctx context.Context, key string, want fresh.Directives) (
 }
 
 func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives) (fresh.Result, error) {
-	c, err := consult(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
+	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
 		return g.stat(ctx, key, want.MaxLag())
 	}, nil)
 	if err == nil && c.Lag > want.MaxLag() {
@@ -98,7 +98,7 @@ func (g *gateway) open(ctx context.Context, m item.Meta) (item.Body, error) {
 	if m.Absent {
 		return nil, nil
 	}
-	return consult(ctx, &g.calls, func(ctx context.Context) (item.Body, error) {
+	return callOrigin(ctx, &g.calls, func(ctx context.Context) (item.Body, error) {
 		body, err := g.origin.Open(ctx, m.Key, m.Hash)
 		if err != nil {
 			return nil, err

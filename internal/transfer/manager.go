@@ -31,7 +31,7 @@ func (b Body) span(run wire.Run) (offset int64, length int) {
 	return offset, int(min(int64(run.Count)*wire.PieceLen, b.Size-offset))
 }
 
-// Host is the node that a Mover works for.
+// Host is the node that a Manager works for.
 type Host interface {
 	// Send queues a message for a neighbour, reliably.
 	Send(to wire.Addr, m wire.Message)
@@ -66,8 +66,8 @@ const (
 	shareTime = time.Second
 )
 
-// Mover is one node's part in all transfers: as reader, relay or holder.
-type Mover struct {
+// Manager is one node's part in all transfers: as reader, relay or holder.
+type Manager struct {
 	host  Host
 	clock *boot.Clock
 	isAP  bool
@@ -101,21 +101,21 @@ type wait struct {
 
 var self wire.Addr
 
-// New returns a mover with nothing under way.
-func New(host Host, clock *boot.Clock, isAP bool) *Mover {
-	m := &Mover{host: host, clock: clock, isAP: isAP}
+// New returns a manager with nothing under way.
+func New(host Host, clock *boot.Clock, isAP bool) *Manager {
+	m := &Manager{host: host, clock: clock, isAP: isAP}
 	m.sweep = clock.Timer(m.dropIdle)
 	return m
 }
 
 // Receive takes a message of a transfer, and reports false for any other.
-func (m *Mover) Receive(from wire.Addr, msg wire.Message) bool {
+func (m *Manager) Receive(from wire.Addr, msg wire.Message) bool {
 	switch msg := msg.(type) {
 	case *wire.Confirm:
-		m.takeConfirm(from, msg)
+		m.handleConfirm(from, msg)
 	case *wire.Reply:
 		msg.Hops = min(msg.Hops+1, wire.MaxHops)
-		m.takeReply(msg)
+		m.handleReply(msg)
 	case *wire.Gone:
 		if fl := m.find(msg.Tag); fl != nil {
 			m.abandon(fl, from, msg.Replaced)
@@ -127,16 +127,16 @@ func (m *Mover) Receive(from wire.Addr, msg wire.Message) bool {
 }
 
 // Silent gives up on the pieces that were asked of a neighbour.
-func (m *Mover) Silent(neighbour wire.Addr) {
+func (m *Manager) Silent(neighbour wire.Addr) {
 	for _, fl := range slices.Clone(m.flows) {
 		m.abandon(fl, neighbour, false)
 	}
 }
 
 // Sizes returns the number of flows, of pieces awaited and of pieces kept.
-func (m *Mover) Sizes() (flows, waits, recent int) { return len(m.flows), m.waits, m.recent }
+func (m *Manager) Sizes() (flows, waits, recent int) { return len(m.flows), m.waits, m.recent }
 
-func (m *Mover) find(tag wire.Tag) *flow {
+func (m *Manager) find(tag wire.Tag) *flow {
 	for _, fl := range m.flows {
 		if fl.tag == tag {
 			return fl
@@ -146,7 +146,7 @@ func (m *Mover) find(tag wire.Tag) *flow {
 }
 
 // flow returns the flow of tag, or nil if there is no room for another.
-func (m *Mover) flow(tag wire.Tag) *flow {
+func (m *Manager) flow(tag wire.Tag) *flow {
 	fl := m.find(tag)
 	if fl == nil {
 		if len(m.flows) >= MaxFlows && !m.dropOldest() {
@@ -161,7 +161,7 @@ func (m *Mover) flow(tag wire.Tag) *flow {
 }
 
 // dropOldest forgets a flow for which nobody waits, if there is one.
-func (m *Mover) dropOldest() bool {
+func (m *Manager) dropOldest() bool {
 	i := slices.IndexFunc(m.flows, func(fl *flow) bool { return fl.fetch == nil && len(fl.waiting) == 0 })
 	if i >= 0 {
 		m.forgetPieces(m.flows[i])
@@ -170,7 +170,7 @@ func (m *Mover) dropOldest() bool {
 	return i >= 0
 }
 
-func (m *Mover) dropIdle() {
+func (m *Manager) dropIdle() {
 	m.flows = slices.DeleteFunc(m.flows, func(fl *flow) bool {
 		idle := fl.fetch == nil && m.clock.Since(fl.touched) >= flowLife
 		if idle {

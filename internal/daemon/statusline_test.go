@@ -28,7 +28,7 @@ func TestHeadline(t *testing.T) {
 		"serving acod, 0 neighbours":                               {Radio: up, Role: "ap", Scheme: "acod", GPS: status.GPS{Source: "fixed", Motion: moving}},
 		"backhaul: 1 peer":                                         {Role: "gfa", Backhaul: &status.Backhaul{Peers: make([]status.Peer, 1)}},
 	} {
-		if got := headline(s); got != want {
+		if got := statusLine(s); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

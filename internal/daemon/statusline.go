@@ -15,12 +15,12 @@ import (
 func (d *daemon) reportToSystemd(ctx context.Context) {
 	service.Report(ctx, d.log, func(ctx context.Context) (string, error) {
 		s, err := d.status(ctx)
-		return headline(s), err
+		return statusLine(s), err
 	})
 }
 
-// headline is the line that systemctl status shows.
-func headline(s status.Status) string {
+// statusLine is the line that systemctl status shows.
+func statusLine(s status.Status) string {
 	var parts []string
 	if w := s.Backhaul; w != nil {
 		wired := "backhaul: " + cmp.Or(w.Problem, count(len(w.Peers), "peer"))

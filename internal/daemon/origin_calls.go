@@ -47,10 +47,10 @@ func (c *originCalls) report() *status.Origin {
 	}
 }
 
-// consult calls the database, and returns in time even if that is deaf to its
+// callOrigin calls the database, and returns in time even if that is deaf to its
 // context, as a hung disk is. A result that comes too late goes to discard, if
 // that is not nil. The error shows no password.
-func consult[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (none T, failure error) {
+func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (none T, failure error) {
 	began := time.Now()
 	defer func() { calls.end(began, failure) }()
 	if calls.stuck.Load() >= maxStuck {

@@ -14,8 +14,8 @@ func (n *node) DiskProblem() string { return n.store.Problem() }
 
 // Reconcile implements pin.Node. The engine learns that the store has lost a
 // body only when it is read, which for a pinned item would be too late.
-func (n *node) Reconcile(ctx context.Context, l engine.Listing) (engine.Stock, error) {
-	return query(ctx, n.loop, func() engine.Stock {
+func (n *node) Reconcile(ctx context.Context, l engine.Listing) (engine.Reconciliation, error) {
+	return query(ctx, n.loop, func() engine.Reconciliation {
 		for _, page := range l.Pages {
 			for _, m := range page.Items {
 				if n.engine.Holds(m.Hash) && !n.store.Holds(m.Hash) {
