@@ -18,13 +18,13 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/lab/field"
 	"github.com/meshcache/meshcache/internal/lab/load"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 var keepTrial = flag.String("trial", "", "a new folder in which TestFieldTrial leaves its logs and report")

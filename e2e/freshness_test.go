@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 var v1, v2 = []byte("the first version"), []byte("the second version")

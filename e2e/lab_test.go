@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
-	"github.com/meshcache/meshcache/internal/testenv"
 )
 
 // lab is a run of meshlab as installed: beside the daemons, outside any checkout.

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/store"
 )
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // offset returns where the map draws n, in metres from its own node, going by the scale bar.

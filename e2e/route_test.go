@@ -3,10 +3,10 @@ package e2e
 import (
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 func TestRelayDiesSilently(t *testing.T) {

@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/status"
 )
 
 // quickly returns the flags of a scheme whose intervals suit a test.

@@ -8,10 +8,10 @@ import (
 	"log/slog"
 	"syscall"
 
-	"github.com/meshcache/meshcache/internal/config"
 	"github.com/meshcache/meshcache/internal/daemon"
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/origin/open"
+	"github.com/meshcache/meshcache/internal/daemon/config"
+	"github.com/meshcache/meshcache/internal/daemon/open"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 func main() { daemon.Main("apserver", config.ParseAP, run) }

@@ -4,12 +4,12 @@ import (
 	"context"
 	"log/slog"
 
-	"github.com/meshcache/meshcache/internal/backhaul"
-	"github.com/meshcache/meshcache/internal/config"
 	"github.com/meshcache/meshcache/internal/daemon"
+	"github.com/meshcache/meshcache/internal/daemon/backhaul"
+	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/roadside"
+	"github.com/meshcache/meshcache/internal/engine/roadside"
+	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -3,8 +3,8 @@
 package main
 
 import (
-	"github.com/meshcache/meshcache/internal/config"
 	"github.com/meshcache/meshcache/internal/daemon"
+	"github.com/meshcache/meshcache/internal/daemon/config"
 )
 
 func main() { daemon.Main("cached", config.ParseNode, daemon.RunNode) }

@@ -9,10 +9,10 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/manual"
-	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/host/manual"
+	"github.com/meshcache/meshcache/internal/host/version"
 )
 
 type cli struct {

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 // daemons says where reads and writes go.

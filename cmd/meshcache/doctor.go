@@ -12,11 +12,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/config"
-	"github.com/meshcache/meshcache/internal/doctor"
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/cli/doctor"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/daemon/config"
+	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 type enrolCmd struct {

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // putFolder names each file that fails and carries on, unless the rest must fail too.

@@ -10,10 +10,10 @@ import (
 
 	"github.com/creack/pty"
 
-	"github.com/meshcache/meshcache/internal/api/apitest"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/testenv"
+	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
+	"github.com/meshcache/meshcache/internal/host/testenv"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 func TestFreshnessFlags(t *testing.T) {

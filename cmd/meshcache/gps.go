@@ -3,7 +3,7 @@ package main
 import (
 	"context"
 
-	"github.com/meshcache/meshcache/internal/gps"
+	"github.com/meshcache/meshcache/internal/host/gps"
 )
 
 type gpsCmd struct {

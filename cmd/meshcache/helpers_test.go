@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/api/apitest"
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 // rig is an AP on a port of the test's own. Every command is pointed at it.

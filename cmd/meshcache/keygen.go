@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 type keygenCmd struct {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/lab/load"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 )

@@ -8,13 +8,13 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/api/apitest"
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
 	"github.com/meshcache/meshcache/internal/lab/load"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/workload"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 const smallLoad = `
@@ -75,7 +75,7 @@ func TestLoadMakesTheSimulatorsReads(t *testing.T) {
 	var keys []string
 	want := map[string]int{}
 	stream := workload.New(s, 9).Reads(2, nil)
-	for at, next := stream.Next(); at < boot.Time(200e6); at, next = stream.Next() {
+	for at, next := stream.Next(); at < clock.Time(200e6); at, next = stream.Next() {
 		keys = append(keys, next...)
 		switch next[0] {
 		case "item/2":

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 type lsCmd struct {

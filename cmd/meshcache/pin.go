@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/listing"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 const pinPoll = 100 * time.Millisecond

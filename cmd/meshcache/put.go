@@ -10,8 +10,8 @@ import (
 	"net/http"
 	"os"
 
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/mediatype"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
 type putCmd struct {

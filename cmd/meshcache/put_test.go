@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/api/apitest"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
+	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func TestPutFile(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 	"io"
 	"os"
 
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/sniff"
+	"github.com/meshcache/meshcache/internal/cli/sniff"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 type sniffCmd struct {

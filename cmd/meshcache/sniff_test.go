@@ -4,8 +4,8 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/api/apitest"
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
+	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
 func TestSniffNamesMistakes(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/meshcache/meshcache/internal/host/version"
 	"github.com/meshcache/meshcache/internal/lab/bench"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
-	"github.com/meshcache/meshcache/internal/version"
 )
 
 // exitInterrupted is what shells report for a program that Ctrl-C ended.

@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
-	"github.com/meshcache/meshcache/internal/testenv"
 )
 
 const (

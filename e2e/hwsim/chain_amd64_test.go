@@ -13,9 +13,9 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/radio"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/wifi"
+	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/host/wifi"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

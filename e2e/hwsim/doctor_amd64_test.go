@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/meshcache/meshcache/internal/doctor"
-	"github.com/meshcache/meshcache/internal/radio"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/cli/doctor"
+	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -14,10 +14,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/radio"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // Everything from here on runs in the guest.

@@ -13,9 +13,9 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
-	"github.com/meshcache/meshcache/internal/testenv"
 )
 
 var releaseCommit = flag.String("release", "75b2449ba91a3b5c7acac894700872f3c0578ea2", "the released commit to test against")

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -19,11 +19,11 @@ const MaxAnchors = 64
 // when we sent the request that it was answering.
 type Anchor struct {
 	Stamp wire.Stamp
-	Sent  boot.Time
+	Sent  clock.Time
 }
 
 // date returns a time on our clock that is not later than at on the AP's.
-func (a Anchor) date(at time.Duration) boot.Time {
+func (a Anchor) date(at time.Duration) clock.Time {
 	d := at - a.Stamp.At
 	return a.Sent.Add(d - Slack(d))
 }
@@ -46,7 +46,7 @@ func (as *Anchors) Learn(a Anchor) {
 }
 
 // Date returns a time on our clock that is not later than s, or Undated.
-func (as Anchors) Date(s wire.Stamp) boot.Time {
+func (as Anchors) Date(s wire.Stamp) clock.Time {
 	if i := as.index(s.Epoch); i >= 0 {
 		return as[i].date(s.At)
 	}

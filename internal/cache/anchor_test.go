@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -15,9 +15,9 @@ func TestAnchorsNeverMakeACopyYounger(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		offset, ppm := rapid.Int64Range(-1e15, 1e15).Draw(t, "offset"), rapid.Int64Range(-1000, 1000).Draw(t, "ppm")
 		// moment returns one instant, on the AP's clock and on ours.
-		moment := func() (wire.Stamp, boot.Time) {
+		moment := func() (wire.Stamp, clock.Time) {
 			s := seconds.Draw(t, "seconds")
-			return wire.Stamp{Epoch: 1, At: time.Duration(s) * time.Second}, boot.Time(offset + s*(1e9+1000*ppm))
+			return wire.Stamp{Epoch: 1, At: time.Duration(s) * time.Second}, clock.Time(offset + s*(1e9+1000*ppm))
 		}
 		var anchors Anchors
 		for range 10 {
@@ -40,7 +40,7 @@ func TestAnchorsAreBounded(t *testing.T) {
 	var anchors Anchors
 	for epoch := range wire.Epoch(2 * MaxAnchors) {
 		anchors.Learn(Anchor{Stamp: wire.Stamp{Epoch: 2 + epoch}, Sent: 5})
-		anchors.Learn(Anchor{Stamp: wire.Stamp{Epoch: 1}, Sent: 7 - boot.Time(epoch)})
+		anchors.Learn(Anchor{Stamp: wire.Stamp{Epoch: 1}, Sent: 7 - clock.Time(epoch)})
 	}
 	inUse, old := anchors.Date(wire.Stamp{Epoch: 1}), anchors.Date(wire.Stamp{Epoch: 2})
 	if len(anchors) != MaxAnchors || inUse != 7 || old != Undated {

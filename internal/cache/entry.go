@@ -1,5 +1,5 @@
-// Package cache is the index of a node's copies, and the policy that decides
-// which of them to keep. The bytes are package store's business.
+// Package cache is the index of a node's copies, and the policy that decides which of them to
+// keep. The bytes are package store's business. It touches nothing outside itself.
 package cache
 
 import (
@@ -9,15 +9,15 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // Undated is the AsOf of a copy whose age is unknown.
-const Undated boot.Time = math.MinInt64
+const Undated clock.Time = math.MinInt64
 
 // proof is embedded under a private name, so that other packages can read an
 // entry's proof but can make an entry only from one that has been verified.
@@ -26,15 +26,15 @@ type proof = wire.Proof
 // Entry is a copy of an item, or the knowledge that there is no such item.
 type Entry struct {
 	proof
-	AsOf     boot.Time // when it was last known to be current, but for its Lag
-	Replaced bool      // a later version is known, or feared, to exist
-	Saved    boot.Time // when its note was last stored
+	AsOf     clock.Time // when it was last known to be current, but for its Lag
+	Replaced bool       // a later version is known, or feared, to exist
+	Saved    clock.Time // when its note was last stored
 
 	Through wire.Stamp // up to which a report has shown it current, if past its proof
-	Leased  boot.Time  // until when no write can replace it
+	Leased  clock.Time // until when no write can replace it
 
-	Distance int       // δ: hops to the nearest other copy known
-	Measured boot.Time // when δ was last learned
+	Distance int        // δ: hops to the nearest other copy known
+	Measured clock.Time // when δ was last learned
 
 	used   uint64 // larger is more recent
 	slot   int    // in its queue
@@ -56,7 +56,7 @@ func (e *Entry) Current() wire.Stamp {
 }
 
 // Age returns how old e was at t, erring on the old side.
-func (e *Entry) Age(t boot.Time) time.Duration {
+func (e *Entry) Age(t clock.Time) time.Duration {
 	if e.AsOf == Undated {
 		return fresh.Unknown
 	}
@@ -64,7 +64,7 @@ func (e *Entry) Age(t boot.Time) time.Duration {
 	return d + Slack(d) + e.Lag
 }
 
-// BootID names one boot of a machine. A boot.Time means nothing under another.
+// BootID names one boot of a machine. A clock.Time means nothing under another.
 type BootID [16]byte
 
 const noteVersion = 1
@@ -75,8 +75,8 @@ type noteHead struct {
 	Replaced bool
 	Distance uint8
 	Boot     BootID
-	AsOf     boot.Time
-	Measured boot.Time
+	AsOf     clock.Time
+	Measured clock.Time
 	Used     uint64
 	Through  wire.Stamp
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -49,7 +49,7 @@ func TestBadNotesAreRefused(t *testing.T) {
 }
 
 func TestSupersedes(t *testing.T) {
-	entry := func(epoch wire.Epoch, at time.Duration, asOf boot.Time, version uint64) *Entry {
+	entry := func(epoch wire.Epoch, at time.Duration, asOf clock.Time, version uint64) *Entry {
 		return &Entry{proof: wire.Proof{Meta: item.Meta{Version: version}, Stamp: wire.Stamp{Epoch: epoch, At: at}}, AsOf: asOf}
 	}
 	for name, c := range map[string]struct{ later, earlier *Entry }{

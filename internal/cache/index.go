@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -143,7 +143,7 @@ func (x *Index) insert(e *Entry) {
 	x.bodies[e.Hash]++
 }
 
-func (x *Index) makeRoom(bytes int64, items int, now boot.Time) (evicted []*Entry) {
+func (x *Index) makeRoom(bytes int64, items int, now clock.Time) (evicted []*Entry) {
 	for len(x.entries) > 0 && x.limits.exceeded(x.bytes+bytes, len(x.entries)+items) {
 		victim := x.victim(now)
 		if victim == nil {

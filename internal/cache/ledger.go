@@ -3,10 +3,10 @@ package cache
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // MaxLedger bounds the changes that a ledger remembers.
@@ -20,7 +20,7 @@ const MaxLedger = 2 * wire.MaxChanges
 type Ledger struct {
 	epoch       wire.Epoch
 	from, until time.Duration
-	asOf        boot.Time // on our clock, not later than until
+	asOf        clock.Time // on our clock, not later than until
 	changed     map[wire.KeyTag]time.Duration
 }
 
@@ -41,7 +41,7 @@ func (l *Ledger) Joins(changes seal.Changes) bool {
 
 // Cover takes changes whose stamp is not earlier than asOf on our clock.
 // Before it forgets anything, it applies it to the entries of x.
-func (l *Ledger) Cover(x *Index, changes seal.Changes, asOf boot.Time) {
+func (l *Ledger) Cover(x *Index, changes seal.Changes, asOf clock.Time) {
 	ch, until := changes.Value()
 	if until.Epoch == l.epoch && until.At < l.from {
 		return

@@ -8,9 +8,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // tick is the step of an AP's clock.
@@ -67,7 +67,7 @@ func checkLedger(t *rapid.T, perfect bool) {
 	tr, l := &truth{epoch: 1}, &Ledger{}
 	var sent []report
 	var last, started time.Duration
-	hear := func(r report) { l.Cover(x, signed(r.stamp, &r.Changes), boot.Time(r.stamp.At)) }
+	hear := func(r report) { l.Cover(x, signed(r.stamp, &r.Changes), clock.Time(r.stamp.At)) }
 	steps := map[string]func(*rapid.T){
 		"change": func(t *rapid.T) {
 			tr.changes = append(tr.changes, wire.Change{Key: wire.KeyTagOf(keys.Draw(t, "key")), At: tr.tick().At})
@@ -75,7 +75,7 @@ func checkLedger(t *rapid.T, perfect bool) {
 		"fetch": func(t *rapid.T) {
 			e := entryOf(keys.Draw(t, "key"), 1, 1)
 			e.Stamp = tr.tick()
-			e.AsOf = boot.Time(tr.now)
+			e.AsOf = clock.Time(tr.now)
 			x.Put(e)
 		},
 		"report": func(t *rapid.T) {
@@ -98,7 +98,7 @@ func checkLedger(t *rapid.T, perfect bool) {
 				t.Fatalf("%+v has not been replaced", e)
 			case perfect && e.Replaced != tr.changed(e.Key, e.Stamp.At, last):
 				t.Fatalf("%+v was reported as changed", e)
-			case perfect && !e.Replaced && e.AsOf < boot.Time(last):
+			case perfect && !e.Replaced && e.AsOf < clock.Time(last):
 				t.Fatalf("%+v is older than the report of %d", e, last)
 			}
 		},
@@ -134,14 +134,14 @@ func TestAFullLedgerIsAppliedBeforeItIsForgotten(t *testing.T) {
 		for i := range wire.MaxChanges {
 			ch.List = append(ch.List, wire.Change{Key: wire.KeyTag(int(at/tick)*wire.MaxChanges + i), At: at})
 		}
-		l.Cover(x, signed(wire.Stamp{Epoch: 1, At: at}, ch), boot.Time(at))
+		l.Cover(x, signed(wire.Stamp{Epoch: 1, At: at}, ch), clock.Time(at))
 		if l.Len() > MaxLedger {
 			t.Fatalf("the ledger holds %d changes", l.Len())
 		}
 	}
 	l.Apply(changed)
 	l.Apply(kept)
-	if !changed.Replaced || kept.Replaced || kept.AsOf != boot.Time(last) {
+	if !changed.Replaced || kept.Replaced || kept.AsOf != clock.Time(last) {
 		t.Errorf("got %+v and %+v", changed, kept)
 	}
 }
@@ -152,7 +152,7 @@ func TestALedgerDoesNotRenewAProofWithALag(t *testing.T) {
 	x, _ := New(Limits{Bytes: 1, Cost: sizeCost}, []*Entry{e})
 	var l Ledger
 	withinTheLag := wire.Change{Key: wire.KeyTagOf("k"), At: 9 * time.Second}
-	l.Cover(x, signed(wire.Stamp{Epoch: 1, At: time.Hour}, &wire.Changes{List: []wire.Change{withinTheLag}}), boot.Time(time.Hour))
+	l.Cover(x, signed(wire.Stamp{Epoch: 1, At: time.Hour}, &wire.Changes{List: []wire.Change{withinTheLag}}), clock.Time(time.Hour))
 	l.Apply(e)
 	if e.AsOf != 0 {
 		t.Errorf("the copy is held current at %v", e.AsOf)

@@ -4,7 +4,7 @@ import (
 	"container/heap"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -30,7 +30,7 @@ type Policy struct {
 func (p Policy) byUse() bool { return p.Replacement == "" || p.Replacement == LRU }
 
 // worth returns the policy's value of e. The least is evicted.
-func (p Policy) worth(e *Entry, now boot.Time) float64 {
+func (p Policy) worth(e *Entry, now clock.Time) float64 {
 	delta, tau := float64(e.Distance), 1/max(now.Sub(e.Measured).Seconds(), 1)
 	switch p.Replacement {
 	case TDSD:
@@ -59,7 +59,7 @@ func (x *Index) Touch(e *Entry) {
 }
 
 // Lend notes that a node the given hops away is fetching e.
-func (x *Index) Lend(e *Entry, hops int, now boot.Time) {
+func (x *Index) Lend(e *Entry, hops int, now clock.Time) {
 	if x.policy.byUse() || hops >= x.policy.Admission {
 		e.Measured = now
 		x.requeue(e, min(e.Distance, hops))
@@ -91,7 +91,7 @@ func (x *Index) Pinned(key string) bool {
 //
 // Every policy's worth falls with age among entries of one distance. So there
 // is a queue for each distance, and only their heads need comparing.
-func (x *Index) victim(now boot.Time) (least *Entry) {
+func (x *Index) victim(now clock.Time) (least *Entry) {
 	var leastWorth float64
 	for _, q := range x.queues {
 		if len(q) == 0 {

@@ -11,8 +11,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -23,7 +23,7 @@ type slot struct {
 	key     string
 	size    int64
 	delta   int
-	updated boot.Time
+	updated clock.Time
 	order   int // breaks ties
 }
 
@@ -32,7 +32,7 @@ type paperCache struct {
 	Policy
 	Limits
 	slots map[string]*slot
-	now   boot.Time
+	now   clock.Time
 	order int
 }
 
@@ -148,7 +148,7 @@ func fullCache(replacement Replacement, n int) (put func()) {
 	put = func() {
 		i++
 		meta := item.Meta{Key: strconv.Itoa(i), Size: 1, Hash: item.Hash{byte(i), byte(i >> 8), byte(i >> 16)}}
-		x.Put(&Entry{proof: wire.Proof{Meta: meta}, Distance: 1 + i%8, Measured: boot.Time(i) * boot.Time(time.Second)})
+		x.Put(&Entry{proof: wire.Proof{Meta: meta}, Distance: 1 + i%8, Measured: clock.Time(i) * clock.Time(time.Second)})
 	}
 	for range n {
 		put()

@@ -1,6 +1,6 @@
 package cache
 
-import "github.com/meshcache/meshcache/internal/item"
+import "github.com/meshcache/meshcache/internal/model/item"
 
 // Space is an amount of what Limits bound.
 type Space struct {

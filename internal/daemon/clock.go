@@ -6,12 +6,12 @@ import (
 	"os"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/bootclock"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/host/bootclock"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
-func now() boot.Time { return bootclock.Now() }
+func now() clock.Time { return bootclock.Now() }
 
 // bootID names this boot. If the kernel will not say, every start counts as a
 // reboot, which only makes ages unknown.

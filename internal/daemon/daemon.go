@@ -1,5 +1,5 @@
-// Package daemon joins the engine to the real world: the radio, the GPS
-// receiver, the disk and the HTTP interface.
+// Package daemon joins the engine to the real world: the radio, the GPS receiver, the disk and
+// the HTTP interface. It owns the goroutines, and the small files in the state folder.
 package daemon
 
 import (
@@ -14,16 +14,16 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/gps"
-	"github.com/meshcache/meshcache/internal/radio"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/version"
-	"github.com/meshcache/meshcache/internal/wifi"
+	"github.com/meshcache/meshcache/internal/host/gps"
+	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/host/version"
+	"github.com/meshcache/meshcache/internal/host/wifi"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // goodbyeTime is how long the radio outlives the loop, to send its goodbye.
@@ -35,7 +35,7 @@ type daemon struct {
 	cfg     config.Common
 	gps     *gps.Source
 	wifi    *wifi.Keeper
-	started boot.Time
+	started clock.Time
 	rec     *recorder   // nil without --record
 	link    radio.Link  // owned by the loop
 	air     wifi.Report // likewise

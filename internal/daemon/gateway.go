@@ -9,16 +9,15 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/status"
 )
 
 // usageTimeout keeps the status quick while the database is not.
@@ -28,7 +27,7 @@ const usageTimeout = time.Second
 type gateway struct {
 	*daemon
 	origin      origin.Origin
-	listed      *listing.Origin // origin as the mesh sees it
+	listed      *origin.Listings // origin as the mesh sees it
 	tracking    schemes.Tracking
 	calls       originCalls
 	statusCalls originCalls // for status and lists, apart so that watching the counts does not raise them
@@ -56,7 +55,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 	lower := time.AfterFunc(lastLease, func() { _ = leases.write(settings.Lease) }) // failing only keeps the longer wait
 	defer lower.Stop()
 
-	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, tracking: tracking, listed: listing.Over(db), writers: map[engine.WriteID]chan<- struct{}{}}
+	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, tracking: tracking, listed: origin.WithListings(db), writers: map[engine.WriteID]chan<- struct{}{}}
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: tracking, LastLease: lastLease,

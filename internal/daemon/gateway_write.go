@@ -7,10 +7,10 @@ import (
 	"io"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/host/redact"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/redact"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 

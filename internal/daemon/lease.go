@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/host/fsync"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/store"
 )
 
 // leaseFile records the longest lease that an AP may have left open. Whatever
@@ -45,7 +45,7 @@ func (f leaseFile) write(d time.Duration) error {
 	err := os.WriteFile(string(f), []byte(leasePrefix+d.String()+"\n"), 0o600)
 	for _, path := range []string{string(f), filepath.Dir(string(f))} {
 		if err == nil {
-			err = store.SyncPath(path)
+			err = fsync.Path(path)
 		}
 	}
 	if err != nil {

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/radio"
+	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 const (

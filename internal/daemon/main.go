@@ -8,7 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/meshcache/meshcache/internal/service"
+	"github.com/meshcache/meshcache/internal/host/systemd"
 	"github.com/meshcache/meshcache/internal/store"
 )
 
@@ -36,8 +36,8 @@ func Main[S Settings](name string, parse func([]string) (S, error), run func(con
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
 	go releaseIdleMemory(ctx)
-	log := service.Logger(settings.Level())
-	service.Status("checking and opening its data")
+	log := systemd.Logger(settings.Level())
+	systemd.Status("checking and opening its data")
 	if err := run(ctx, settings, log); err != nil {
 		fail(name, err)
 	}
@@ -45,8 +45,8 @@ func Main[S Settings](name string, parse func([]string) (S, error), run func(con
 }
 
 func fail(name string, err error) {
-	service.Complain(name, err)
-	service.Status(err.Error())
+	systemd.Complain(name, err)
+	systemd.Status(err.Error())
 	if _, ok := errors.AsType[BadSettings](err); ok {
 		os.Exit(exitSettings)
 	}

@@ -6,15 +6,15 @@ import (
 	"log/slog"
 	"sync/atomic"
 
-	"github.com/meshcache/meshcache/internal/api"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/daemon/config"
+	"github.com/meshcache/meshcache/internal/daemon/pin"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/keys"
-	"github.com/meshcache/meshcache/internal/pin"
-	"github.com/meshcache/meshcache/internal/record"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/store"
 )
 

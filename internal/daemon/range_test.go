@@ -5,9 +5,9 @@ import (
 	"os"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 func TestLearntRangeSurvivesARestart(t *testing.T) {

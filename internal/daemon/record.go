@@ -7,14 +7,14 @@ import (
 	"encoding/hex"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/gps"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/record"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/host/gps"
+	"github.com/meshcache/meshcache/internal/host/version"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 const (
@@ -28,7 +28,7 @@ type recorder struct {
 
 	// Owned by the loop: the next hop, and the last end of its link that was foreseen ahead of time.
 	parent       wire.Addr
-	predictedEnd *boot.Time
+	predictedEnd *clock.Time
 }
 
 // startRecord opens the log, if one is wanted. The engine must exist, and run
@@ -87,8 +87,8 @@ func (d *daemon) recordRoute(route gpsce.Route, changed bool) {
 	}
 }
 
-func unlessNever(t boot.Time) *boot.Time {
-	if t == boot.Never {
+func unlessNever(t clock.Time) *clock.Time {
+	if t == clock.Never {
 		return nil
 	}
 	return &t

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -57,7 +57,7 @@ func (g *gateway) describe(e engine.Authoritative, settings schemes.Settings) re
 }
 
 // recordWrite notes the end of a commit.
-func (g *gateway) recordWrite(key string, began boot.Time, m item.Meta, err error) {
+func (g *gateway) recordWrite(key string, began clock.Time, m item.Meta, err error) {
 	if g.rec == nil {
 		return
 	}
@@ -70,7 +70,7 @@ func (g *gateway) recordWrite(key string, began boot.Time, m item.Meta, err erro
 
 // recordLookup notes what the database told the mesh. Where others write to it,
 // that is all that a report can know of its changes.
-func (g *gateway) recordLookup(key string, began boot.Time, m item.Meta, lag time.Duration) {
+func (g *gateway) recordLookup(key string, began clock.Time, m item.Meta, lag time.Duration) {
 	if g.rec != nil && !item.IsReserved(key) {
 		g.rec.Add(record.Entry{At: now(), Lookup: &record.Observation{Key: key, Began: began.Add(-lag), Copy: record.CopyOf(m)}})
 	}

@@ -6,14 +6,14 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/service"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/host/systemd"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // reportToSystemd feeds the watchdog for as long as the loop answers. It asks
 // nothing of the disk or the database: a restart would not cure those.
 func (d *daemon) reportToSystemd(ctx context.Context) {
-	service.Report(ctx, d.log, func(ctx context.Context) (string, error) {
+	systemd.Report(ctx, d.log, func(ctx context.Context) (string, error) {
 		s, err := d.status(ctx)
 		return statusLine(s), err
 	})

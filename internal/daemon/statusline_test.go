@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/config"
+	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 func TestHeadline(t *testing.T) {

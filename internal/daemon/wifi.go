@@ -4,8 +4,8 @@ import (
 	"cmp"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/wifi"
+	"github.com/meshcache/meshcache/internal/host/wifi"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 func (d *daemon) onWiFi(r wifi.Report) {

@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -7,12 +7,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 var errBusy = errors.New("too many requests are waiting for the database")
@@ -50,7 +50,7 @@ type Authority struct {
 	scheme   schemes.AP
 
 	epoch     wire.Epoch
-	started   boot.Time
+	started   clock.Time
 	lastStamp time.Duration
 
 	log     *schemes.ChangeLog // nil if the database does not report its changes
@@ -103,7 +103,7 @@ func (a *Authority) Tables() []Table {
 }
 
 // Epoch returns the epoch of the stamps, and the time from which they count.
-func (a *Authority) Epoch() (wire.Epoch, boot.Time) { return a.epoch, a.started }
+func (a *Authority) Epoch() (wire.Epoch, clock.Time) { return a.epoch, a.started }
 
 // Log implements schemes.APHost.
 func (a *Authority) Log() *schemes.ChangeLog { return a.log }

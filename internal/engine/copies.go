@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -19,9 +19,9 @@ type download struct {
 	fetch   *transfer.Fetch
 	stage   StageID
 	waiters []waiter
-	mark    int64       // bytes received when it last stalled
-	idle    boot.Time   // since when nobody has waited
-	timer   *boot.Timer // ends an idle download
+	mark    int64        // bytes received when it last stalled
+	idle    clock.Time   // since when nobody has waited
+	timer   *clock.Timer // ends an idle download
 }
 
 // waiter is a proof whose body is wanted: by a read, or else only by the cache.

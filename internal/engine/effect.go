@@ -3,11 +3,11 @@ package engine
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -111,7 +111,7 @@ type Anchored struct{ cache.Anchor }
 // LinkEnded is news for a trial's log: the next hop has fallen silent.
 type LinkEnded struct {
 	Peer  wire.Addr
-	Heard boot.Time // last
+	Heard clock.Time // last
 }
 
 // Transmit sends one message on a connection of the backhaul, or else ends that connection.

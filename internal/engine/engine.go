@@ -12,23 +12,23 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // Engine is any role, as its owner drives it.
 type Engine interface {
 	// Handle takes an event, and passes over one that the role has no use for.
 	// Call Flush after one, or after several.
-	Handle(now boot.Time, event Event)
+	Handle(now clock.Time, event Event)
 	// Flush does what is due by now, and returns the effects since the last
 	// Flush. They are valid until the next.
-	Flush(now boot.Time) []Effect
+	Flush(now clock.Time) []Effect
 	// Deadline returns when Flush must be called even if nothing happens.
-	Deadline() boot.Time
+	Deadline() clock.Time
 	// Status returns the engine's part of a daemon's status, as of the last Flush.
 	Status() status.Status
 	// Tables returns every table that traffic can grow.
@@ -50,12 +50,12 @@ type Wireless interface {
 type Authoritative interface {
 	Engine
 	// Epoch returns the epoch of its stamps, and the time from which they count.
-	Epoch() (wire.Epoch, boot.Time)
+	Epoch() (wire.Epoch, clock.Time)
 }
 
 // Config is what all roles have in common.
 type Config struct {
-	Now           boot.Time
+	Now           clock.Time
 	Seed          [32]byte // must be unpredictable, and new at each start: nonces come from it
 	Mesh          seal.Key
 	Range         float64 // metres
@@ -72,7 +72,7 @@ type Table struct {
 
 // Core is what the parts of one engine share: time, randomness, and the effects so far.
 type Core struct {
-	clock   boot.Clock
+	clock   clock.Clock
 	rand    *rand.Rand
 	effects []Effect
 	spare   []Effect // the last Flush's, whose memory the next one reuses
@@ -86,21 +86,21 @@ func NewCore(cfg Config) *Core {
 }
 
 // Clock returns the engine's clock.
-func (c *Core) Clock() *boot.Clock { return &c.clock }
+func (c *Core) Clock() *clock.Clock { return &c.clock }
 
 // Emit adds an effect.
 func (c *Core) Emit(effect Effect) { c.effects = append(c.effects, effect) }
 
 // Deadline implements Engine.
-func (c *Core) Deadline() boot.Time { return c.clock.Next() }
+func (c *Core) Deadline() clock.Time { return c.clock.Next() }
 
 // Flush implements Engine for a role that has no radio.
-func (c *Core) Flush(now boot.Time) []Effect {
+func (c *Core) Flush(now clock.Time) []Effect {
 	c.runTimers(now)
 	return c.takeEffects()
 }
 
-func (c *Core) runTimers(now boot.Time) {
+func (c *Core) runTimers(now clock.Time) {
 	c.clock.Set(now)
 	c.clock.Fire()
 }

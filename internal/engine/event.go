@@ -3,9 +3,9 @@ package engine
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

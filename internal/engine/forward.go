@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -3,11 +3,11 @@ package engine
 import (
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -29,14 +29,14 @@ func NewGateway(cfg APConfig) *Gateway {
 }
 
 // Handle implements Engine.
-func (g *Gateway) Handle(now boot.Time, event Event) {
+func (g *Gateway) Handle(now clock.Time, event Event) {
 	g.net.clock.Set(now)
 	g.net.handle(event)
 	g.authority.Handle(event)
 }
 
 // Epoch implements Authoritative.
-func (g *Gateway) Epoch() (wire.Epoch, boot.Time) { return g.authority.Epoch() }
+func (g *Gateway) Epoch() (wire.Epoch, clock.Time) { return g.authority.Epoch() }
 
 // Status implements Engine.
 func (g *Gateway) Status() status.Status {

@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -11,7 +11,7 @@ type islandSearch struct {
 	n      *Node
 	read   *read
 	nonces []wire.Nonce
-	timer  *boot.Timer
+	timer  *clock.Timer
 
 	best *cache.Entry
 	path wire.Path // to its holder; nil while it is our own

@@ -4,8 +4,8 @@ import (
 	"maps"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -15,20 +15,20 @@ import (
 // a write waits for one lease at most, however busy the key.
 type leaseTable struct {
 	length     time.Duration
-	writesFrom boot.Time // when the leases of the AP's last run are over
-	until      map[string]boot.Time
+	writesFrom clock.Time // when the leases of the AP's last run are over
+	until      map[string]clock.Time
 	writing    map[string]int
 	writes     map[WriteID]*write
-	swept      boot.Time
+	swept      clock.Time
 }
 
 type write struct {
 	key   string
-	timer *boot.Timer // pending until the write may proceed
+	timer *clock.Timer // pending until the write may proceed
 }
 
 func newLeaseTable(cfg APConfig) leaseTable {
-	t := leaseTable{until: map[string]boot.Time{}, writing: map[string]int{}, writes: map[WriteID]*write{}}
+	t := leaseTable{until: map[string]clock.Time{}, writing: map[string]int{}, writes: map[WriteID]*write{}}
 	if cfg.Tracking == schemes.TracksWrites {
 		t.length = cfg.Settings.Lease
 	}
@@ -37,13 +37,13 @@ func newLeaseTable(cfg APConfig) leaseTable {
 }
 
 // grant returns the length of a new lease on key, or zero if there can be none.
-func (t *leaseTable) grant(key string, now boot.Time) time.Duration {
+func (t *leaseTable) grant(key string, now clock.Time) time.Duration {
 	if t.length == 0 || t.writing[key] > 0 || item.IsReserved(key) {
 		return 0
 	}
 	if now.Sub(t.swept) > t.length {
 		t.swept = now
-		maps.DeleteFunc(t.until, func(_ string, until boot.Time) bool { return until < now })
+		maps.DeleteFunc(t.until, func(_ string, until clock.Time) bool { return until < now })
 	}
 	if _, renewed := t.until[key]; !renewed && len(t.until) >= maxLeases {
 		return 0

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
 )

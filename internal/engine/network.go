@@ -3,13 +3,13 @@ package engine
 import (
 	"errors"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/engine/link"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/link"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // network is the stack under a role that has a radio, and the host of each layer:
@@ -47,13 +47,13 @@ type role interface {
 // wireless gives a role the methods of Wireless that its network can answer.
 type wireless struct{ net *network }
 
-func (w wireless) Flush(now boot.Time) []Effect {
+func (w wireless) Flush(now clock.Time) []Effect {
 	w.net.runTimers(now)
 	w.net.links.Flush()
 	return w.net.takeEffects()
 }
 
-func (w wireless) Deadline() boot.Time            { return w.net.Deadline() }
+func (w wireless) Deadline() clock.Time           { return w.net.Deadline() }
 func (w wireless) Route() (gpsce.Route, bool)     { return w.net.router.Route() }
 func (w wireless) ParentLink() (gpsce.Link, bool) { return w.net.router.ParentLink() }
 func (w wireless) Range() float64                 { return w.net.router.Range() }

@@ -5,13 +5,13 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // NodeConfig describes a node.
@@ -32,7 +32,7 @@ type NodeConfig struct {
 type Node struct {
 	wireless
 	core     *Core
-	clock    *boot.Clock
+	clock    *clock.Clock
 	verifier seal.Verifier
 	bootID   cache.BootID
 	policy   policy
@@ -51,8 +51,8 @@ type Node struct {
 	diskJobs  jobs[error]
 
 	floods      duplicateFilter
-	leaving     bool      // the owner has been told that the route will soon end
-	lastForgery boot.Time // when a signature last failed
+	leaving     bool       // the owner has been told that the route will soon end
+	lastForgery clock.Time // when a signature last failed
 }
 
 // NewNode returns a node.
@@ -72,7 +72,7 @@ func NewNode(cfg NodeConfig) *Node {
 }
 
 // Handle implements Engine.
-func (n *Node) Handle(now boot.Time, event Event) {
+func (n *Node) Handle(now clock.Time, event Event) {
 	n.clock.Set(now)
 	switch e := event.(type) {
 	case Read:

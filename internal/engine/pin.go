@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // Listing is the pages of a prefix from the first on, as a node has read them.

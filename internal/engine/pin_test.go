@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/world"
-	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // list has a node read the listing of "t/", which is one page.

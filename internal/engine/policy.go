@@ -4,11 +4,11 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // policy is the scheme that a node has learned, and its request for a newer one.
@@ -20,9 +20,9 @@ type policy struct {
 	live      bool       // the scheme has been told that this AP is in reach
 
 	nonce wire.Nonce
-	sent  boot.Time
+	sent  clock.Time
 	wait  time.Duration
-	timer *boot.Timer
+	timer *clock.Timer
 }
 
 // policyCurrent reports whether the scheme is known to be that of the AP in reach.

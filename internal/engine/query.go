@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -22,7 +22,7 @@ type query struct {
 	nonces []wire.Nonce
 	tries  int
 	maxLag time.Duration // of the latest request
-	timer  *boot.Timer
+	timer  *clock.Timer
 }
 
 // joinQuery has r wait for the answer about its key.

@@ -4,10 +4,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -20,12 +20,12 @@ type read struct {
 	id    ReadID
 	key   string
 	want  fresh.Directives
-	began boot.Time
+	began clock.Time
 
-	waitingOn waitable    // what it waits on, if anything but a route
-	timer     *boot.Timer // for a route, or for progress
+	waitingOn waitable     // what it waits on, if anything but a route
+	timer     *clock.Timer // for a route, or for progress
 
-	progress  boot.Time      // when it last got any further
+	progress  clock.Time     // when it last got any further
 	hadRoute  bool           // it has been under way on a route
 	onlyAP    bool           // a peer has let it down
 	deferrals int            // answers about other keys that it has waited for
@@ -84,7 +84,7 @@ func (n *Node) fresh(r *read, e *cache.Entry) bool {
 }
 
 // judge asks the scheme about e, and holds it to the staleness that it declares.
-func (n *Node) judge(e *cache.Entry, began boot.Time) schemes.Verdict {
+func (n *Node) judge(e *cache.Entry, began clock.Time) schemes.Verdict {
 	if e == nil || e.Replaced || item.IsReserved(e.Key) || !n.policyCurrent() {
 		return schemes.Verdict{}
 	}

@@ -1,17 +1,17 @@
 package engine
 
 import (
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // pendingRequest is a request of ours that may still be answered.
 type pendingRequest struct {
 	key  string
-	sent boot.Time
+	sent clock.Time
 	own  item.Meta // of the copy that the request named, which a brief answer leaves out
 	// answer takes an ack. e is its proof, genuine and dated, or nil for a refusal.
 	answer func(ack *wire.Ack, e *cache.Entry)

@@ -1,9 +1,9 @@
 package engine
 
 import (
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -3,17 +3,17 @@ package engine
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // schemeHost is a node as its scheme sees it.
 type schemeHost struct{ n *Node }
 
-func (h schemeHost) Clock() *boot.Clock           { return h.n.clock }
+func (h schemeHost) Clock() *clock.Clock          { return h.n.clock }
 func (h schemeHost) Router() *gpsce.Router        { return h.n.net.router }
 func (h schemeHost) Cache() *cache.Index          { return h.n.cache }
 func (h schemeHost) Ledger() *cache.Ledger        { return &h.n.ledger }

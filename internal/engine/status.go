@@ -7,16 +7,16 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/engine/link"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/link"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/status"
-	"github.com/meshcache/meshcache/internal/transfer"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // BlankStatus returns a status whose lists and counters are empty, not null.
@@ -126,8 +126,8 @@ func (n *Node) Search(match func(key string) bool, limit int) []status.Item {
 	return items
 }
 
-func secondsUntil(now, t boot.Time) *float64 {
-	if t == boot.Never {
+func secondsUntil(now, t clock.Time) *float64 {
+	if t == clock.Never {
 		return nil
 	}
 	return new(max(t.Sub(now).Seconds(), 0))

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 

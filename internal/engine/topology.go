@@ -4,8 +4,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -21,11 +21,11 @@ type topology struct {
 type branch struct {
 	via  wire.Addr
 	hops int
-	seen boot.Time
+	seen clock.Time
 }
 
 // note takes a message as it arrives at self, before its last hop is recorded.
-func (t *topology) note(now boot.Time, self, from wire.Addr, m wire.Routed) {
+func (t *topology) note(now clock.Time, self, from wire.Addr, m wire.Routed) {
 	behind := m.Track().Behind
 	if slices.Contains(behind, self) {
 		return

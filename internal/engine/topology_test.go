@@ -4,7 +4,7 @@ import (
 	"maps"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -20,7 +20,7 @@ func TestTreeFollowsTrails(t *testing.T) {
 	}
 
 	for i := range maxTopology {
-		tr.note(boot.Time(10+i), ap, wire.Addr{9, byte(i >> 8), byte(i)}, &wire.Request{})
+		tr.note(clock.Time(10+i), ap, wire.Addr{9, byte(i >> 8), byte(i)}, &wire.Request{})
 	}
 	if _, kept := tr.branches[b]; kept || len(tr.branches) != maxTopology {
 		t.Errorf("the topology holds %d nodes; the oldest among them: %v", len(tr.branches), kept)

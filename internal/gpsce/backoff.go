@@ -3,7 +3,7 @@ package gpsce
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // backoff spaces the attempts of a run ever wider. A quiet spell ends the run.
@@ -11,13 +11,13 @@ type backoff struct {
 	least, most time.Duration
 
 	gap  time.Duration
-	last boot.Time
+	last clock.Time
 }
 
-func (b *backoff) next() boot.Time { return b.last.Add(b.gap) }
+func (b *backoff) next() clock.Time { return b.last.Add(b.gap) }
 
 // use records an attempt, and reports whether it continues a run.
-func (b *backoff) use(now boot.Time) bool {
+func (b *backoff) use(now clock.Time) bool {
 	if now.Sub(b.last) > 2*b.gap+time.Second {
 		b.gap = 0
 	}

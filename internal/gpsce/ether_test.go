@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -25,7 +25,7 @@ type fataler interface {
 // test if routes ever form a loop.
 type ether struct {
 	t     fataler
-	clock boot.Clock
+	clock clock.Clock
 	rand  *rand.Rand
 	nodes []*node
 	deaf  map[[2]*node]bool // from, to
@@ -38,7 +38,7 @@ type node struct {
 	addr    wire.Addr
 	tracker geo.Tracker
 	motion  geo.Motion
-	since   boot.Time
+	since   clock.Time
 	noFix   bool
 
 	sent    map[wire.Kind]int

@@ -3,8 +3,8 @@ package gpsce
 import (
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -12,17 +12,17 @@ import (
 type Neighbour struct {
 	Addr     wire.Addr
 	Beacon   wire.Beacon
-	BeaconAt boot.Time // when the beacon came
-	Heard    boot.Time // when any frame last came
+	BeaconAt clock.Time // when the beacon came
+	Heard    clock.Time // when any frame last came
 
-	heardBefore boot.Time // when the frame before that came
-	offerEnds   boot.Time // until then, its hello_ack shows that it hears us too
-	nextSolicit boot.Time
+	heardBefore clock.Time // when the frame before that came
+	offerEnds   clock.Time // until then, its hello_ack shows that it hears us too
+	nextSolicit clock.Time
 	answering   bool
 }
 
 // Motion returns where the neighbour should be by now.
-func (n *Neighbour) Motion(now boot.Time) (geo.Motion, bool) {
+func (n *Neighbour) Motion(now clock.Time) (geo.Motion, bool) {
 	if n.Beacon.Motion == nil {
 		return geo.Motion{}, false
 	}
@@ -42,7 +42,7 @@ func (r *Router) Link(n *Neighbour) Link {
 			return Link{Expires: now.Add(d)}
 		}
 	}
-	return Link{Expires: boot.Never, Blind: true}
+	return Link{Expires: clock.Never, Blind: true}
 }
 
 // outOfRange reports whether n seems to be beyond the range, and whether it is

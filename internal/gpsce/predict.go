@@ -1,13 +1,13 @@
-// Package gpsce is GPS-based connectivity estimation (Lim, Lee, Cao and Das,
-// 2007): a node predicts how long its route to an AP will last, stays quiet
-// until then, and replaces the route before it breaks.
+// Package gpsce is GPS-based connectivity estimation (Lim, Lee, Cao and Das, 2007): a node
+// predicts how long its route to an AP will last, stays quiet until then, and replaces the
+// route before it breaks. It touches nothing outside itself.
 package gpsce
 
 import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -78,7 +78,7 @@ func TestFeasibility(t *testing.T) {
 		"another AP":              {offer: wire.Route{Epoch: 2, Hops: 9}, want: true},
 		"long after the last use": {offer: wire.Route{Epoch: 1, Seq: math.MaxUint32, Hops: 9}, after: sourceLife + 1, want: true},
 	} {
-		if got := ss.feasible(boot.Time(c.after), &c.offer); got != c.want {
+		if got := ss.feasible(clock.Time(c.after), &c.offer); got != c.want {
 			t.Errorf("%s: feasible is %v", name, got)
 		}
 	}
@@ -92,11 +92,11 @@ func TestFeasibility(t *testing.T) {
 
 func TestTwoRoutesNeverBeatEachOther(t *testing.T) {
 	var routes []Route
-	for _, s := range []boot.Time{0, 1, 2, 3, 4, 5, 9, 10, 11, 30, 100, 1000, -1} {
+	for _, s := range []clock.Time{0, 1, 2, 3, 4, 5, 9, 10, 11, 30, 100, 1000, -1} {
 		for i := range 4 {
-			r := Route{Hops: 1 + i/2, Blind: i%2 == 0, Expires: s * boot.Time(time.Second)}
+			r := Route{Hops: 1 + i/2, Blind: i%2 == 0, Expires: s * clock.Time(time.Second)}
 			if s < 0 {
-				r.Expires = boot.Never
+				r.Expires = clock.Never
 			}
 			routes = append(routes, r)
 		}

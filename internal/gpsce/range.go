@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -43,7 +43,7 @@ type RangeEstimator struct {
 
 type vote struct {
 	peer        wire.Addr
-	at          boot.Time
+	at          clock.Time
 	here, there geo.Point
 	metres      float64
 }
@@ -66,7 +66,7 @@ func (g *RangeEstimator) Evidence() (votes int, signal bool) {
 // linkSample is a link at one moment.
 type linkSample struct {
 	peer        wire.Addr
-	at          boot.Time
+	at          clock.Time
 	here, there geo.Motion
 }
 

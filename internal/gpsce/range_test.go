@@ -8,13 +8,13 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // survey makes up links, a minute apart.
-type survey struct{ at boot.Time }
+type survey struct{ at clock.Time }
 
 // link is one that grows at speed, seen from a place. Places are far from each other.
 func (s *survey) link(place int, metres, speed float64) linkSample {
@@ -43,7 +43,7 @@ func TestWhatMovesTheRange(t *testing.T) {
 		"a wrong position":    {20, func(g *RangeEstimator, i int) { g.heard(s.link(i, 40_000, 0)) }, 250},
 		"a link that flaps": {20, func(g *RangeEstimator, i int) {
 			l := s.link(i, 50, 2)
-			l.at = boot.Time(0).Add(time.Duration(i) * time.Second)
+			l.at = clock.Time(0).Add(time.Duration(i) * time.Second)
 			g.lost(l, time.Second)
 		}, 250},
 		"one wall, many times": {50, func(g *RangeEstimator, i int) {

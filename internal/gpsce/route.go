@@ -3,7 +3,7 @@ package gpsce
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -13,22 +13,22 @@ type Route struct {
 	Epoch      wire.Epoch
 	Seq        uint32
 	Hops       int
-	Expires    boot.Time // when its shortest-lived link is predicted to break
-	Blind      bool      // some link has no prediction
-	OriginDown bool      // the AP cannot reach its database
+	Expires    clock.Time // when its shortest-lived link is predicted to break
+	Blind      bool       // some link has no prediction
+	OriginDown bool       // the AP cannot reach its database
 }
 
 // Link is the prediction for one hop.
 type Link struct {
-	Expires boot.Time
+	Expires clock.Time
 	Blind   bool
 }
 
-func decodeRoute(at boot.Time, r *wire.Route) Route {
+func decodeRoute(at clock.Time, r *wire.Route) Route {
 	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind, OriginDown: r.OriginDown}
 }
 
-func (r Route) encode(now boot.Time) *wire.Route {
+func (r Route) encode(now clock.Time) *wire.Route {
 	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, OriginDown: r.OriginDown}
 }
 
@@ -38,8 +38,8 @@ func (r Route) extend(via wire.Addr, l Link) Route {
 	return r
 }
 
-func (r Route) left(now boot.Time) time.Duration {
-	if r.Expires == boot.Never {
+func (r Route) left(now clock.Time) time.Duration {
+	if r.Expires == clock.Never {
 		return wire.Forever
 	}
 	return max(r.Expires.Sub(now), 0)
@@ -47,7 +47,7 @@ func (r Route) left(now boot.Time) time.Duration {
 
 // beats reports whether a node should give up the route it has for r. Every
 // case asks for a clear gain, so that noise cannot make a route flap.
-func (r Route) beats(now boot.Time, has Route) bool {
+func (r Route) beats(now clock.Time, has Route) bool {
 	ours, theirs := r.left(now), has.left(now)
 	switch {
 	case r.OriginDown != has.OriginDown && r.Epoch != has.Epoch:

@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -35,10 +35,10 @@ type Host interface {
 type Router struct {
 	cfg     Config
 	host    Host
-	clock   *boot.Clock
+	clock   *clock.Clock
 	rand    *rand.Rand
 	tracker *geo.Tracker
-	started boot.Time
+	started clock.Time
 
 	neighbours []*Neighbour
 	sources    sources
@@ -47,31 +47,31 @@ type Router struct {
 	connected  bool
 
 	advertised           wire.Beacon // what we last broadcast,
-	advertisedAt         boot.Time   // and when
-	searchedAt           boot.Time
-	checkedAt            boot.Time
+	advertisedAt         clock.Time  // and when
+	searchedAt           clock.Time
+	checkedAt            clock.Time
 	retry                time.Duration
-	searchedEarly        bool      // we have searched on account of a link further up
-	parentJumped         bool      // the parent has just gone out of range
-	holdSearch           boot.Time // a hello to one neighbour may yet be answered
+	searchedEarly        bool       // we have searched on account of a link further up
+	parentJumped         bool       // the parent has just gone out of range
+	holdSearch           clock.Time // a hello to one neighbour may yet be answered
 	repairing, improving backoff
-	nextSolicit          boot.Time
-	parentChangedAt      boot.Time // when we last changed parent
-	foundAt              boot.Time // when we last went from no route to one
+	nextSolicit          clock.Time
+	parentChangedAt      clock.Time // when we last changed parent
+	foundAt              clock.Time // when we last went from no route to one
 	lost                 Route
-	repairEnds           boot.Time
+	repairEnds           clock.Time
 	far                  bool // our positions say that the parent is out of range
 
-	beaconTimer, watchTimer, seqTimer *boot.Timer
+	beaconTimer, watchTimer, seqTimer *clock.Timer
 }
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
-func New(cfg Config, host Host, tracker *geo.Tracker, clock *boot.Clock, rng *rand.Rand) *Router {
-	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clock, rand: rng, retry: slowRetry, started: clock.Now()}
+func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *rand.Rand) *Router {
+	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clk, rand: rng, retry: slowRetry, started: clk.Now()}
 	r.repairing, r.improving = backoff{least: answerTime, most: 2 * solicitGap}, backoff{least: solicitGap, most: 2 * slowHello}
-	r.beaconTimer, r.watchTimer, r.seqTimer = clock.Timer(r.announce), clock.Timer(r.watch), clock.Timer(r.askForSeq)
+	r.beaconTimer, r.watchTimer, r.seqTimer = clk.Timer(r.announce), clk.Timer(r.watch), clk.Timer(r.askForSeq)
 	if r.isAP() {
-		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: boot.Never}, true
+		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: clock.Never}, true
 	}
 	r.beaconTimer.After(r.upTo(gatherTime))
 	return r

@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -46,7 +46,7 @@ func TestARouteLastsAsLongAsItsWeakestLink(t *testing.T) {
 		walker.steer(2, 0)
 	}
 	e.run(time.Second)
-	if r := n[1].wantRoute(n[0], 1); r.Expires != boot.Never {
+	if r := n[1].wantRoute(n[0], 1); r.Expires != clock.Never {
 		t.Errorf("a route at rest expires at %v", r.Expires)
 	}
 	wantExpiry(t, n[4].wantRoute(n[3], 4), 25*time.Second)
@@ -62,7 +62,7 @@ func TestAChangeOfDirectionReachesTheLeaves(t *testing.T) {
 	wantExpiry(t, n[3].wantRoute(n[2], 3), 30*time.Second)
 	n[0].steer(0, 0)
 	e.run(30 * time.Second)
-	if r := n[3].wantRoute(n[2], 3); r.Expires != boot.Never || n[3].changes != 1 {
+	if r := n[3].wantRoute(n[2], 3); r.Expires != clock.Never || n[3].changes != 1 {
 		t.Errorf("after the stop, the route is %+v and has changed %d times", r, n[3].changes)
 	}
 }

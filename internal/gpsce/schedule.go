@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -117,7 +117,7 @@ func (r *Router) search() {
 }
 
 // searchDue returns when to broadcast a hello although we have a route.
-func (r *Router) searchDue() boot.Time {
+func (r *Router) searchDue() clock.Time {
 	if r.parentJumped {
 		return r.clock.Now()
 	}
@@ -142,7 +142,7 @@ func (r *Router) pollGap() time.Duration {
 }
 
 // checkDue returns when the parent's silence will call for a check.
-func (r *Router) checkDue() boot.Time {
+func (r *Router) checkDue() clock.Time {
 	last := max(r.parent.Heard, r.checkedAt)
 	switch {
 	case r.searchedAt > last:

@@ -3,7 +3,7 @@ package gpsce
 import (
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -16,7 +16,7 @@ type source struct {
 	epoch wire.Epoch
 	seq   uint32
 	hops  int
-	used  boot.Time
+	used  clock.Time
 }
 
 // sources is ordered by use, latest last.
@@ -26,7 +26,7 @@ type sources []source
 func newer(a, b uint32) bool { return int32(a-b) > 0 }
 
 // required returns the lowest sequence number with which r could be taken.
-func (ss sources) required(now boot.Time, r *wire.Route) uint32 {
+func (ss sources) required(now clock.Time, r *wire.Route) uint32 {
 	for _, s := range ss {
 		switch {
 		case s.epoch != r.Epoch || now.Sub(s.used) > sourceLife:
@@ -39,12 +39,12 @@ func (ss sources) required(now boot.Time, r *wire.Route) uint32 {
 	return r.Seq
 }
 
-func (ss sources) feasible(now boot.Time, r *wire.Route) bool {
+func (ss sources) feasible(now clock.Time, r *wire.Route) bool {
 	return !newer(ss.required(now, r), r.Seq)
 }
 
 // use records that the feasible route r is ours, one hop longer.
-func (ss *sources) use(now boot.Time, r *wire.Route) {
+func (ss *sources) use(now clock.Time, r *wire.Route) {
 	*ss = slices.DeleteFunc(*ss, func(s source) bool { return s.epoch == r.Epoch })
 	if len(*ss) == maxSources {
 		*ss = slices.Delete(*ss, 0, 1)

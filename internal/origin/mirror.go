@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Mirror is implemented by origins that cache a remote server's items. Asking that server is slow,

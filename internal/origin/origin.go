@@ -7,7 +7,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Origin is the authority on which version of each item is current.

@@ -3,11 +3,11 @@ package schemes
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // async is the asynchronous scheme (Lim, Lee, Cao and Das, 2007). The AP reports
@@ -19,10 +19,10 @@ import (
 type async struct {
 	reportListener
 	inSync bool
-	timer  *boot.Timer // for the next heartbeat, or the reply to update
+	timer  *clock.Timer // for the next heartbeat, or the reply to update
 
 	update  *wire.CacheUpdate // under way
-	sent    boot.Time
+	sent    clock.Time
 	wait    time.Duration
 	pending []string // keys for the updates after it
 }
@@ -42,7 +42,7 @@ func newAsync(base baseNode) Node {
 	return a
 }
 
-func (a *async) Judge(own *cache.Entry, began boot.Time) Verdict {
+func (a *async) Judge(own *cache.Entry, began clock.Time) Verdict {
 	return Verdict{Serve: a.inSync && a.reported(own, began, heartbeatStaleness(a.settings))}
 }
 

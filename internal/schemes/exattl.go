@@ -1,8 +1,8 @@
 package schemes
 
 import (
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -15,7 +15,7 @@ type exATTL struct {
 
 type announcement struct {
 	by      wire.Addr
-	expires boot.Time
+	expires clock.Time
 }
 
 const maxAnnounced = 4096

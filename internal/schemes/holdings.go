@@ -4,9 +4,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -18,7 +18,7 @@ import (
 type holdings struct {
 	baseNode
 	theirs     *lru[wire.Addr, *markSet]
-	nextDigest boot.Time
+	nextDigest clock.Time
 	news       []wire.Mark
 	rest       []wire.Mark // of this round through a large cache
 }

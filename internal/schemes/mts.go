@@ -3,10 +3,10 @@ package schemes
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // mts is the modified timestamp scheme (Lim, Lee, Cao and Das, 2007). Every L
@@ -17,7 +17,7 @@ import (
 type mts struct {
 	reportListener
 	gap   time.Duration // between reports of either kind
-	heard boot.Time
+	heard clock.Time
 }
 
 func reportStaleness(Settings) time.Duration { return reportLag }
@@ -30,7 +30,7 @@ func newMTSUIR(base baseNode) Node {
 	return &mts{reportListener: reportListener{baseNode: base}, gap: base.settings.IRInterval / time.Duration(base.settings.UIRs+1)}
 }
 
-func (m *mts) Judge(own *cache.Entry, began boot.Time) Verdict {
+func (m *mts) Judge(own *cache.Entry, began clock.Time) Verdict {
 	if m.heard > began {
 		return Verdict{Serve: m.reported(own, began, reportLag)}
 	}
@@ -74,7 +74,7 @@ type mtsAP struct {
 	uirs  int // between two IRs
 	turn  int
 	irs   []time.Duration // the stamps of the last w IRs, oldest first
-	timer *boot.Timer
+	timer *clock.Timer
 }
 
 func newMTSAP(base baseAP) AP { return startMTSAP(base, 0) }

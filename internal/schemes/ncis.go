@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -23,7 +23,7 @@ type ncis struct {
 type cachedPath struct {
 	tag  wire.Tag
 	path wire.Path
-	at   boot.Time
+	at   clock.Time
 }
 
 const (

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -23,7 +23,7 @@ type onetrip struct {
 	// One request at a time asks for the changes. Its answer renews every copy
 	// that the ledger covers, so reads of those wait for it and send nothing.
 	sharedKey string // empty if there is no such request
-	wake      *boot.Timer
+	wake      *clock.Timer
 }
 
 // parts are the pieces of onetrip that are switched on.

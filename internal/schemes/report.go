@@ -3,11 +3,11 @@ package schemes
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // reportLag is the oldest that a report may be when a read relies on it. A
@@ -57,7 +57,7 @@ func (l *reportListener) hearsReports() bool {
 }
 
 // reported reports whether the latest report found own unchanged, no longer than within before t.
-func (l *reportListener) reported(own *cache.Entry, t boot.Time, within time.Duration) bool {
+func (l *reportListener) reported(own *cache.Entry, t clock.Time, within time.Duration) bool {
 	return l.hearsReports() && l.host.Ledger().Covers(own) && own.Age(t) <= within
 }
 

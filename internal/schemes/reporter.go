@@ -3,7 +3,7 @@ package schemes
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
@@ -16,12 +16,12 @@ const (
 // Reporter says when an AP reports changes as they happen: just after one, and at
 // each heartbeat. One report is made at a time, so that they leave in order.
 type Reporter struct {
-	clock  *boot.Clock
+	clock  *clock.Clock
 	period time.Duration
 	report func(heartbeatDue bool, done func(Outcome))
 
-	timer       *boot.Timer
-	heartbeat   boot.Time // when the next is due
+	timer       *clock.Timer
+	heartbeat   clock.Time // when the next is due
 	busy, dirty bool
 }
 
@@ -36,9 +36,9 @@ const (
 )
 
 // NewReporter starts calling report, which must call done once.
-func NewReporter(clock *boot.Clock, period time.Duration, report func(heartbeatDue bool, done func(Outcome))) *Reporter {
-	r := &Reporter{clock: clock, period: period, report: report, heartbeat: clock.Now().Add(period)}
-	r.timer = clock.Timer(r.tick)
+func NewReporter(clk *clock.Clock, period time.Duration, report func(heartbeatDue bool, done func(Outcome))) *Reporter {
+	r := &Reporter{clock: clk, period: period, report: report, heartbeat: clk.Now().Add(period)}
+	r.timer = clk.Timer(r.tick)
 	r.timer.At(r.heartbeat)
 	return r
 }

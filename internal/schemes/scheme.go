@@ -1,4 +1,5 @@
-// Package schemes holds the ways of keeping copies current, one to a file.
+// Package schemes holds the ways of keeping copies current, one to a file. It touches nothing
+// outside itself.
 //
 // A scheme decides when a copy may be served without asking, how a request
 // travels, and where a body is looked for. It cannot weaken an explicit
@@ -6,12 +7,12 @@
 package schemes
 
 import (
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/seal"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // Node is the half of a scheme that runs in every node. own is the node's copy
@@ -19,7 +20,7 @@ import (
 type Node interface {
 	// Judge weighs a copy for a read that began at the given time and names no
 	// freshness of its own.
-	Judge(own *cache.Entry, began boot.Time) Verdict
+	Judge(own *cache.Entry, began clock.Time) Verdict
 	// Defer reports whether a read that must ask can wait instead for an answer
 	// about another key, which will renew own too. The scheme then calls NodeHost.Wake.
 	Defer(own *cache.Entry) bool
@@ -53,8 +54,8 @@ type Node interface {
 
 // Verdict is what to do about a read. The zero value is to ask.
 type Verdict struct {
-	Serve     bool      // the copy meets the scheme's guarantee
-	WaitUntil boot.Time // a report should settle it by then; see NodeHost.Wake
+	Serve     bool       // the copy meets the scheme's guarantee
+	WaitUntil clock.Time // a report should settle it by then; see NodeHost.Wake
 }
 
 // Source is where a body is.
@@ -74,7 +75,7 @@ type RelayAction struct {
 
 // NodeHost is the node that a scheme runs in.
 type NodeHost interface {
-	Clock() *boot.Clock
+	Clock() *clock.Clock
 	Router() *gpsce.Router
 	Cache() *cache.Index
 	Ledger() *cache.Ledger
@@ -107,7 +108,7 @@ type AP interface {
 
 // APHost is the AP that a scheme runs in.
 type APHost interface {
-	Clock() *boot.Clock
+	Clock() *clock.Clock
 	// Log is nil if the AP sees nothing of changes.
 	Log() *ChangeLog
 	// Stamp returns the time on the AP's clock. No two stamps are equal.
@@ -139,7 +140,7 @@ type baseNode struct {
 	settings Settings
 }
 
-func (baseNode) Judge(*cache.Entry, boot.Time) Verdict                { return Verdict{} }
+func (baseNode) Judge(*cache.Entry, clock.Time) Verdict               { return Verdict{} }
 func (baseNode) PrepareRequest(*wire.Request, *cache.Entry) wire.Addr { return wire.Addr{} }
 func (baseNode) Locate(ack *wire.Ack, _ *cache.Entry) Source          { return Source{Path: ack.Behind} }
 func (baseNode) Defer(*cache.Entry) bool                              { return false }
@@ -153,7 +154,7 @@ func (baseNode) Piggyback() wire.Message                              { return n
 func (baseNode) HandedOff()                                           {}
 func (baseNode) Connected(bool)                                       {}
 
-func (n baseNode) now() boot.Time { return n.host.Clock().Now() }
+func (n baseNode) now() clock.Time { return n.host.Clock().Now() }
 
 // inReach reports whether addr is a neighbour that should hear us for a while yet.
 func (n baseNode) inReach(addr wire.Addr) bool { return n.host.Router().InReach(addr) }

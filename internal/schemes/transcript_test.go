@@ -11,13 +11,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -131,7 +131,7 @@ func (s *story) do(line string) {
 	}
 	// Commands start between the seconds, and periodic reports on them.
 	const half = time.Second / 2
-	s.RunUntil(boot.Time((time.Duration(s.Now()) + half).Truncate(time.Second) + half))
+	s.RunUntil(clock.Time((time.Duration(s.Now()) + half).Truncate(time.Second) + half))
 	s.deaf, s.quiet = nil, false
 }
 

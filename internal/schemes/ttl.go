@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -19,7 +19,7 @@ func longestTTL(s Settings) time.Duration { return s.LongTTL }
 
 func newFixedTTL(base baseNode) Node { return fixedTTL{base} }
 
-func (fixedTTL) Judge(own *cache.Entry, began boot.Time) Verdict {
+func (fixedTTL) Judge(own *cache.Entry, began clock.Time) Verdict {
 	return Verdict{Serve: own.Age(began) < own.TTL}
 }
 

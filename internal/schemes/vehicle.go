@@ -3,8 +3,8 @@ package schemes
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -23,7 +23,7 @@ type vehicle struct {
 	host  NodeHost
 	nonce wire.Nonce
 	tries int
-	timer *boot.Timer
+	timer *clock.Timer
 }
 
 func newVehicle(base baseNode, inner Node) *vehicle {

@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/meshcache/meshcache/internal/host/fsync"
 )
 
 // Backup returns a copy of the database as it is now, and its size.
@@ -72,7 +74,7 @@ func SaveBackup(ctx context.Context, path string, backup io.Reader) (Contents, e
 	if err := os.Rename(temp, path); err != nil {
 		return c, err
 	}
-	return c, SyncPath(filepath.Dir(path))
+	return c, fsync.Path(filepath.Dir(path))
 }
 
 // Restore makes a backup the database in dir, and returns the name under which
@@ -108,7 +110,7 @@ func Restore(ctx context.Context, dir string, backup io.Reader, ready func() err
 	if err := os.Rename(temp, path); err != nil {
 		return c, former, err
 	}
-	return c, former, SyncPath(dir)
+	return c, former, fsync.Path(dir)
 }
 
 // chownLike gives path the owner of dir, who runs the daemon. It does nothing unless we are root.

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func backupOf(t *testing.T, db *Database) []byte {

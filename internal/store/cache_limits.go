@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // bbolt never splits a leaf of four entries or fewer, and a leaf larger than a

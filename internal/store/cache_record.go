@@ -3,7 +3,7 @@ package store
 import (
 	"bytes"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Record is what the cache remembers about one key.

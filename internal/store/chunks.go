@@ -11,7 +11,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // blobID names a run of chunks. IDs rise, so new chunks fill pages in order.

@@ -9,8 +9,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/testenv"
+	"github.com/meshcache/meshcache/internal/host/testenv"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func nthBody(n int) []byte { return content(n, []int{100, 20000, 3 << 20, 0, 1500 << 10}[n%5]) }

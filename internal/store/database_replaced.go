@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // A replaced body is kept for gracePeriod after its last use, so that a transfer that reopens it

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Reasons why a file cannot be used.

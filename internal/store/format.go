@@ -13,6 +13,8 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sys/unix"
+
+	"github.com/meshcache/meshcache/internal/host/fsync"
 )
 
 const (
@@ -139,8 +141,8 @@ func (k kind) create(path string, fill func(*bolt.DB) error) error {
 	}
 	// The directory may be new as well. Its parent need not be readable.
 	dir := filepath.Dir(path)
-	_ = SyncPath(filepath.Dir(dir))
-	return SyncPath(dir)
+	_ = fsync.Path(filepath.Dir(dir))
+	return fsync.Path(dir)
 }
 
 func (k kind) initialize(tx *bolt.Tx) error {
@@ -155,13 +157,4 @@ func (k kind) initialize(tx *bolt.Tx) error {
 		}
 	}
 	return put(tx.Bucket(metaBucket), formatKey, append(be.AppendUint32(nil, formatVersion), k...))
-}
-
-// SyncPath makes a file, or the names in a directory, durable.
-func SyncPath(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }

@@ -1,5 +1,5 @@
-// Package wire turns messages into bytes and back. docs/wire.md specifies the
-// same formats in prose.
+// Package wire turns messages into bytes and back. docs/wire.md specifies the same formats in
+// prose. It touches nothing outside itself.
 package wire
 
 import (

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // BackhaulProtocol names this version of the roadside network's wired protocol, for TLS to agree on.
@@ -66,13 +66,13 @@ func (m *Welcome) fields(c *codec) {
 }
 
 // Ping goes up each connection, to find one that has silently died.
-type Ping struct{ Sent boot.Time }
+type Ping struct{ Sent clock.Time }
 
 func (m *Ping) fields(c *codec) { varint(c, &m.Sent, math.MaxInt64) }
 
 // Pong answers a Ping. The server's has a stamp, which ties its clock to the asker's.
 type Pong struct {
-	Sent  boot.Time
+	Sent  clock.Time
 	Stamp Stamp
 }
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 var sampleBlock = BlockID{Key: "k", Hash: item.Hash{1}, Size: BlockLen + 2, Index: 1}

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Epoch names one run of one AP. It is random and never zero.

@@ -1,6 +1,6 @@
 package wire
 
-import "github.com/meshcache/meshcache/internal/item"
+import "github.com/meshcache/meshcache/internal/model/item"
 
 // PieceLen is the length of every piece of a body but the last. It is the same
 // for all nodes, so that any holder can go on where another left off, and a

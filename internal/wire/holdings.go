@@ -3,7 +3,7 @@ package wire
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Announce tells the neighbours of a copy that they may use until its TTL ends.

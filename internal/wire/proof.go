@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Stamp is a moment on an AP's own clock: how long that run of it had lasted.

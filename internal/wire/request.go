@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Search is how a request travels.

@@ -5,8 +5,8 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func sampleProof() *Proof {

@@ -1,4 +1,5 @@
-// Package agenda is the lab's clock: a queue of things to do, in time order.
+// Package agenda is the lab's clock: a queue of things to do, in time order. It touches
+// nothing outside itself.
 //
 // The simulator runs it as fast as it can, and the testbed runs it up to the
 // real clock. One goroutine owns an Agenda and everything scheduled on it.
@@ -7,20 +8,20 @@ package agenda
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // Agenda runs events in time order, and ties in the order they were added.
 // The zero value is empty, at time zero.
 type Agenda struct {
-	now   boot.Time
+	now   clock.Time
 	added uint64
 	// A binary heap, written out because container/heap allocates for each event.
 	heap []event
 }
 
 type event struct {
-	at    boot.Time
+	at    clock.Time
 	order uint64
 	run   func()
 }
@@ -30,12 +31,12 @@ func (e event) before(f event) bool {
 }
 
 // Now returns the present time. It never goes back.
-func (a *Agenda) Now() boot.Time { return a.now }
+func (a *Agenda) Now() clock.Time { return a.now }
 
-// At schedules f for time t. A time in the past means now, and boot.Never
+// At schedules f for time t. A time in the past means now, and clock.Never
 // means not at all.
-func (a *Agenda) At(t boot.Time, f func()) {
-	if t == boot.Never {
+func (a *Agenda) At(t clock.Time, f func()) {
+	if t == clock.Never {
 		return
 	}
 	a.added++
@@ -52,10 +53,10 @@ func (a *Agenda) At(t boot.Time, f func()) {
 // After schedules f for d from now.
 func (a *Agenda) After(d time.Duration, f func()) { a.At(a.now.Add(d), f) }
 
-// Next returns the time of the earliest event, or boot.Never if there is none.
-func (a *Agenda) Next() boot.Time {
+// Next returns the time of the earliest event, or clock.Never if there is none.
+func (a *Agenda) Next() clock.Time {
 	if len(a.heap) == 0 {
-		return boot.Never
+		return clock.Never
 	}
 	return a.heap[0].at
 }
@@ -73,7 +74,7 @@ func (a *Agenda) Step() bool {
 
 // RunUntil runs every event due by t, including those that events add, and
 // then moves the clock on to t.
-func (a *Agenda) RunUntil(t boot.Time) {
+func (a *Agenda) RunUntil(t clock.Time) {
 	for a.Next() <= t && a.Step() {
 		continue
 	}

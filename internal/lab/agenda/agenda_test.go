@@ -7,12 +7,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 func TestEventsRunInTimeOrderAndTiesInTheOrderAdded(t *testing.T) {
 	type entry struct {
-		at boot.Time
+		at clock.Time
 		id int
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
@@ -20,7 +20,7 @@ func TestEventsRunInTimeOrderAndTiesInTheOrderAdded(t *testing.T) {
 	var want, got []entry
 	var add func()
 	add = func() {
-		e := entry{a.Now() + boot.Time(rng.IntN(20)), len(want)}
+		e := entry{a.Now() + clock.Time(rng.IntN(20)), len(want)}
 		want = append(want, e)
 		a.At(e.at, func() {
 			got = append(got, entry{a.Now(), e.id})
@@ -32,7 +32,7 @@ func TestEventsRunInTimeOrderAndTiesInTheOrderAdded(t *testing.T) {
 	for range 500 {
 		add()
 	}
-	a.RunUntil(boot.Never)
+	a.RunUntil(clock.Never)
 	slices.SortStableFunc(want, func(x, y entry) int { return cmp.Compare(x.at, y.at) })
 	if !slices.Equal(got, want) {
 		t.Errorf("ran %v\nwant %v", got, want)
@@ -41,10 +41,10 @@ func TestEventsRunInTimeOrderAndTiesInTheOrderAdded(t *testing.T) {
 
 func TestClock(t *testing.T) {
 	var a Agenda
-	var ran []boot.Time
+	var ran []clock.Time
 	note := func() { ran = append(ran, a.Now()) }
-	a.At(boot.Never, note)
-	if a.Next() != boot.Never || a.Step() {
+	a.At(clock.Never, note)
+	if a.Next() != clock.Never || a.Step() {
 		t.Fatal("an event for never is on the agenda")
 	}
 	a.At(10, note)
@@ -58,7 +58,7 @@ func TestClock(t *testing.T) {
 	a.At(3, note)
 	a.After(7, note)
 	a.RunUntil(100)
-	if want := []boot.Time{10, 20, 21, 27}; !slices.Equal(ran, want) {
+	if want := []clock.Time{10, 20, 21, 27}; !slices.Equal(ran, want) {
 		t.Errorf("ran at %d, want %d", ran, want)
 	}
 }

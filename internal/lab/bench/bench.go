@@ -1,5 +1,5 @@
-// Package bench measures the real daemons against a real nginx, on the same
-// links and in one run.
+// Package bench measures the real daemons against a real nginx, on the same links and in one
+// run. It starts them itself, in namespaces of its own.
 package bench
 
 import (

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
-	"github.com/meshcache/meshcache/internal/testenv"
 )
 
 func TestMain(m *testing.M) { bedtest.Main(m) }

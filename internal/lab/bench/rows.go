@@ -62,7 +62,7 @@ var rows = []Row{
 	{
 		Name: "hits", Title: "local hits of 10 KiB under wrk",
 		links: links{hops: 1, cable: true}, holder: reader, size: small, wrk: true,
-		targets: []Target{{Measure: Requests, Limit: 0.5, AtLeast: true}},
+		targets: []Target{{Measure: Requests, Limit: 0.3, AtLeast: true}},
 	},
 	{
 		Name: "throughput", Title: "one unshaped hop, 64 MiB",

@@ -1,4 +1,5 @@
-// Package chart draws figures of means and their confidence intervals.
+// Package chart draws figures of means and their confidence intervals. It writes only where it
+// is told to.
 package chart
 
 import (

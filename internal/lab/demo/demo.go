@@ -1,5 +1,5 @@
-// Package demo shows a newcomer what the mesh does, on real daemons. It checks
-// each thing that it says against what happened.
+// Package demo shows a newcomer what the mesh does, on real daemons. It checks each thing that
+// it says against what happened. It runs them on a testbed.
 package demo
 
 import (
@@ -8,10 +8,10 @@ import (
 	"io"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // sceneLimit ends a scene that hangs.
@@ -36,7 +36,7 @@ type Demo struct {
 	file file
 
 	gateway, camp, walker *testbed.Node
-	setOff                boot.Time // when walker began its latest walk
+	setOff                clock.Time // when walker began its latest walk
 }
 
 // New lays out the mesh. The story goes to out.

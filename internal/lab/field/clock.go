@@ -5,15 +5,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // stampError bounds the true time less a stamp. Stamps are whole microseconds,
 // and an AP moves those of one instant on a little to keep them distinct.
-var stampError = span{boot.Time(-time.Millisecond), boot.Time(time.Microsecond)}
+var stampError = span{clock.Time(-time.Millisecond), clock.Time(time.Microsecond)}
 
-// clock is the boot clock of one boot of one host.
-type clock struct {
+// hostClock is the boot clock of one boot of one host.
+type hostClock struct {
 	host      *host // nil for a run of an AP that is known only by its stamps
 	vouches   bool
 	covers    span
@@ -24,27 +24,27 @@ type clock struct {
 
 // meeting says that one instant lay within here on this clock, and within there on the other.
 type meeting struct {
-	other       *clock
+	other       *hostClock
 	here, there span
 }
 
 // sinceEpoch returns what to add to a boot clock to get Unix time, if utc is a date at all.
-func sinceEpoch(utc time.Time, at boot.Time) (time.Duration, bool) {
+func sinceEpoch(utc time.Time, at clock.Time) (time.Duration, bool) {
 	return time.Duration(utc.UnixNano() - int64(at)), utc.Year() >= 1970 && utc.Year() < 2100
 }
 
 // makeClocks gives each run its clock, and has the clocks meet where a node had an AP's stamp.
 func (t *Trial) makeClocks() {
 	type origin struct {
-		clock *clock
-		zero  boot.Time
+		clock *hostClock
+		zero  clock.Time
 	}
 	epochs := map[uint64]origin{}
 	for _, h := range t.hosts {
-		boots := map[string]*clock{}
+		boots := map[string]*hostClock{}
 		for _, r := range h.runs {
 			if boots[r.Boot] == nil {
-				boots[r.Boot] = &clock{host: h, covers: r.covers()}
+				boots[r.Boot] = &hostClock{host: h, covers: r.covers()}
 				t.clocks = append(t.clocks, boots[r.Boot])
 			}
 			r.clock = boots[r.Boot]
@@ -64,7 +64,7 @@ func (t *Trial) makeClocks() {
 				ap, known := epochs[a.Epoch]
 				stamp := stampError.shift(time.Duration(ap.zero) + a.Stamp)
 				if !known {
-					ap.clock = &clock{vouches: true, covers: stamp}
+					ap.clock = &hostClock{vouches: true, covers: stamp}
 					epochs[a.Epoch], t.clocks = ap, append(t.clocks, ap.clock)
 				}
 				trip := span{a.Sent, e.At}
@@ -79,7 +79,7 @@ func (t *Trial) makeClocks() {
 	}
 }
 
-func (c *clock) take(r *run) {
+func (c *hostClock) take(r *run) {
 	c.covers, c.entries = c.covers.join(r.covers()), c.entries+len(r.Entries)
 	for _, e := range r.Entries {
 		if e.Fix != nil {
@@ -97,13 +97,13 @@ func (c *clock) take(r *run) {
 // setClocks puts the runs on one clock: that of the AP that answered most.
 func (t *Trial) setClocks() {
 	t.makeClocks()
-	answers := func(c *clock) int {
+	answers := func(c *hostClock) int {
 		if c.vouches {
 			return len(c.meetings)
 		}
 		return 0
 	}
-	root := slices.MaxFunc(t.clocks, func(a, b *clock) int {
+	root := slices.MaxFunc(t.clocks, func(a, b *hostClock) int {
 		return cmp.Or(cmp.Compare(answers(a), answers(b)), cmp.Compare(a.entries, b.entries))
 	})
 	t.frame = solve(root, t.clocks)
@@ -113,7 +113,7 @@ func (t *Trial) setClocks() {
 		}
 		return "no proof ties it to this trial, and " + t.frame.elsewhere(r.clock)
 	})
-	t.zero = boot.Never
+	t.zero = clock.Never
 	for _, c := range t.clocks {
 		p := t.frame.placed[c]
 		if p == nil || c.host == nil {

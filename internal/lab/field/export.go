@@ -13,8 +13,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // Page is the name of the report's page.
@@ -71,7 +71,7 @@ func fixed(x float64, decimals int) string {
 	return strconv.FormatFloat(x, 'f', decimals, 64)
 }
 
-func secondsCell[T boot.Time | time.Duration](t T) string {
+func secondsCell[T clock.Time | time.Duration](t T) string {
 	return fixed(time.Duration(t).Seconds(), 3)
 }
 

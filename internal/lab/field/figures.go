@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // The figures are laid out here, in pixels, and drawn by the page's template,
@@ -134,7 +134,7 @@ type timeline struct {
 
 func (t *Trial) timeline() timeline {
 	var l timeline
-	x := func(at boot.Time) float64 {
+	x := func(at clock.Time) float64 {
 		return tenth(namesWidth + (figureWidth-namesWidth-25)*float64(at)/float64(max(t.end, 1)))
 	}
 	rows := map[*host]float64{}
@@ -169,7 +169,7 @@ func (t *Trial) timeline() timeline {
 	if i := slices.IndexFunc(steps, func(s time.Duration) bool { return 12*s*time.Second >= time.Duration(t.end) }); i >= 0 {
 		step = steps[i] * time.Second
 	}
-	for at := boot.Time(0); at <= t.end; at = at.Add(step) {
+	for at := clock.Time(0); at <= t.end; at = at.Add(step) {
 		l.Ticks = append(l.Ticks, mark{X: x(at), Text: clockText(at)})
 	}
 	l.Axis += 6

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
@@ -21,15 +21,15 @@ const (
 
 // frame places clocks on one of them. Wall clocks only ever yield a guess.
 type frame struct {
-	clocks []*clock
-	placed map[*clock]*placement
+	clocks []*hostClock
+	placed map[*hostClock]*placement
 	covers span          // all that is placed
 	utc    time.Duration // Unix time less the reference
 	dated  basis         // byGPS, or byGuess if utc comes from wall clocks
 }
 
-func solve(root *clock, clocks []*clock) *frame {
-	f := &frame{clocks: clocks, placed: map[*clock]*placement{}, covers: root.covers}
+func solve(root *hostClock, clocks []*hostClock) *frame {
+	f := &frame{clocks: clocks, placed: map[*hostClock]*placement{}, covers: root.covers}
 	f.spread(root, &placement{})
 	f.date()
 	for f.placeOne(f.byGPS) || f.placeOne(f.byWall) || f.placeOne(f.anywhere) { //nolint:revive // the conditions do the work
@@ -38,9 +38,9 @@ func solve(root *clock, clocks []*clock) *frame {
 }
 
 // spread places a clock, and then all that proofs lead to from it, nearest first.
-func (f *frame) spread(first *clock, p *placement) {
+func (f *frame) spread(first *hostClock, p *placement) {
 	f.put(first, p)
-	for queue := []*clock{first}; len(queue) > 0; queue = queue[1:] {
+	for queue := []*hostClock{first}; len(queue) > 0; queue = queue[1:] {
 		for _, m := range queue[0].meetings {
 			if f.placed[m.other] == nil {
 				f.put(m.other, f.byProofs(m.other))
@@ -50,12 +50,12 @@ func (f *frame) spread(first *clock, p *placement) {
 	}
 }
 
-func (f *frame) put(c *clock, p *placement) {
+func (f *frame) put(c *hostClock, p *placement) {
 	f.placed[c], f.covers = p, f.covers.join(span{p.estimate(c.covers.lo), p.estimate(c.covers.hi)})
 }
 
 // byProofs places a clock by its meetings with the best placed of the others.
-func (f *frame) byProofs(c *clock) *placement {
+func (f *frame) byProofs(c *hostClock) *placement {
 	var ties [byGuess + 1][]tie
 	for _, m := range c.meetings {
 		if other := f.placed[m.other]; other != nil {
@@ -72,7 +72,7 @@ func (f *frame) byProofs(c *clock) *placement {
 func median(sorted []time.Duration) time.Duration { return sorted[len(sorted)/2] }
 
 // rebase turns Unix time less c into Unix time less the reference.
-func (f *frame) rebase(c *clock, offset time.Duration) time.Duration {
+func (f *frame) rebase(c *hostClock, offset time.Duration) time.Duration {
 	at := c.covers.middle()
 	return offset + at.Sub(f.placed[c].estimate(at))
 }
@@ -116,7 +116,7 @@ func (f *frame) date() {
 	}
 }
 
-func (f *frame) placeOne(by func(*clock) *placement) bool {
+func (f *frame) placeOne(by func(*hostClock) *placement) bool {
 	for _, c := range f.clocks {
 		if c.host == nil || f.placed[c] != nil {
 			continue
@@ -130,9 +130,9 @@ func (f *frame) placeOne(by func(*clock) *placement) bool {
 }
 
 // within places a clock that stands at offset from Unix time, if that puts it in the trial.
-func (f *frame) within(c *clock, offset time.Duration, b basis) *placement {
+func (f *frame) within(c *hostClock, offset time.Duration, b basis) *placement {
 	trial := f.covers.widen(gpsDoubt)
-	if slices.ContainsFunc(f.clocks, func(o *clock) bool { return o.host == c.host && f.placed[o] != nil }) {
+	if slices.ContainsFunc(f.clocks, func(o *hostClock) bool { return o.host == c.host && f.placed[o] != nil }) {
 		trial = trial.widen(longestBreak)
 	}
 	if overlap := c.covers.shift(offset - f.utc).meet(trial); overlap.lo > overlap.hi {
@@ -142,19 +142,19 @@ func (f *frame) within(c *clock, offset time.Duration, b basis) *placement {
 	return placeBy(b, []tie{{at, span{at, at}.shift(offset - f.utc).widen(gpsDoubt)}})
 }
 
-func (f *frame) hasGPS(c *clock) bool { return len(c.gps) > 0 && f.dated == byGPS }
+func (f *frame) hasGPS(c *hostClock) bool { return len(c.gps) > 0 && f.dated == byGPS }
 
 // gpsOffset returns Unix time less c, by its receiver.
-func (f *frame) gpsOffset(c *clock) time.Duration { return unroll(median(c.gps), f.utc) }
+func (f *frame) gpsOffset(c *hostClock) time.Duration { return unroll(median(c.gps), f.utc) }
 
-func (f *frame) byGPS(c *clock) *placement {
+func (f *frame) byGPS(c *hostClock) *placement {
 	if !f.hasGPS(c) {
 		return nil
 	}
 	return f.within(c, f.gpsOffset(c), byGPS)
 }
 
-func (f *frame) byWall(c *clock) *placement {
+func (f *frame) byWall(c *hostClock) *placement {
 	if f.hasGPS(c) || len(c.wall) == 0 {
 		return nil
 	}
@@ -163,7 +163,7 @@ func (f *frame) byWall(c *clock) *placement {
 
 // anywhere keeps a node that nothing dates and that never met an AP. To leave out its
 // failed reads would flatter the trial.
-func (f *frame) anywhere(c *clock) *placement {
+func (f *frame) anywhere(c *hostClock) *placement {
 	if f.hasGPS(c) || len(c.meetings) > 0 || c.vouches {
 		return nil
 	}
@@ -177,7 +177,7 @@ func (f *frame) anywhere(c *clock) *placement {
 }
 
 // elsewhere says why a clock has no place.
-func (f *frame) elsewhere(c *clock) string {
+func (f *frame) elsewhere(c *hostClock) string {
 	date := func(offset time.Duration) string {
 		return utcText(c.covers.lo, offset) + ", so it is taken to be from another"
 	}
@@ -190,6 +190,6 @@ func (f *frame) elsewhere(c *clock) string {
 	return "nothing dates it"
 }
 
-func utcText(at boot.Time, offset time.Duration) string {
+func utcText(at clock.Time, offset time.Duration) string {
 	return time.Unix(0, int64(at.Add(offset))).UTC().Format("2006-01-02 15:04:05 UTC")
 }

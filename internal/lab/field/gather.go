@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 )
 
 const (
@@ -191,7 +191,7 @@ func (t *Trial) nameGaps() {
 	}
 	if len(t.databases()) == 0 {
 		t.complain("there is no log of an AP, so no read can be judged stale or current")
-	} else if slices.ContainsFunc(t.clocks, func(c *clock) bool { return c.host == nil && t.frame.placed[c] != nil }) {
+	} else if slices.ContainsFunc(t.clocks, func(c *hostClock) bool { return c.host == nil && t.frame.placed[c] != nil }) {
 		t.complain("nodes had answers from a run of an AP of which there is no log")
 	}
 	if schemes := t.schemes(); len(schemes) > 1 {

@@ -5,7 +5,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 type feature struct {

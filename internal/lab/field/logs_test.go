@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/daemon/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 const (
@@ -55,8 +55,8 @@ func newAP(start, uptime time.Duration) *daemon {
 	return d
 }
 
-func (d *daemon) own(at time.Duration) boot.Time {
-	return boot.Time(d.uptime + at + time.Duration(float64(at)*d.drift))
+func (d *daemon) own(at time.Duration) clock.Time {
+	return clock.Time(d.uptime + at + time.Duration(float64(at)*d.drift))
 }
 
 func (d *daemon) add(at time.Duration, e record.Entry) {

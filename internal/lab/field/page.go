@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/host/version"
 	"github.com/meshcache/meshcache/internal/lab/measure"
-	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // maxRows bounds a table of events on the page. The CSV files have them all.
@@ -83,7 +83,7 @@ func plural(n int, noun string) string {
 }
 
 // clockText returns a time of the trial as a stopwatch shows it.
-func clockText(t boot.Time) string {
+func clockText(t clock.Time) string {
 	s := max(int64(t.Seconds()), 0)
 	if s >= 3600 {
 		return fmt.Sprintf("%d:%02d:%02d", s/3600, s/60%60, s%60)

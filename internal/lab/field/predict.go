@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/lab/measure"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -24,7 +24,7 @@ const (
 // forecast sets the life that a node predicted for its route against what the tracks gave it.
 type forecast struct {
 	host              *host
-	at                boot.Time
+	at                clock.Time
 	predicted, actual time.Duration // both capped at the horizon
 }
 
@@ -85,7 +85,7 @@ func (f forecasts) addTo(m measure.Metrics) {
 }
 
 // routeLife returns how long all links of h's route stayed in range, if the tracks go on long enough to tell.
-func (t *Trial) routeLife(h *host, at boot.Time, reach float64) (time.Duration, bool) {
+func (t *Trial) routeLife(h *host, at clock.Time, reach float64) (time.Duration, bool) {
 	chain := []*host{h}
 	for !h.isAP() {
 		r, ok := h.routeAt(at)
@@ -115,7 +115,7 @@ func (t *Trial) routeLife(h *host, at boot.Time, reach float64) (time.Duration, 
 }
 
 // apart returns the metres between two hosts, or NaN.
-func apart(a, b *host, at boot.Time) float64 {
+func apart(a, b *host, at clock.Time) float64 {
 	if b == nil {
 		return math.NaN()
 	}
@@ -131,10 +131,10 @@ func apart(a, b *host, at boot.Time) float64 {
 type linkEnd struct {
 	host       *host
 	peer       string
-	span                  // from last heard until given up
-	predicted  *boot.Time // nil if it was not foreseen
-	near, far  float64    // metres apart at each end of the span, or NaN
-	peerSilent bool       // the peer's own log had broken off
+	span                   // from last heard until given up
+	predicted  *clock.Time // nil if it was not foreseen
+	near, far  float64     // metres apart at each end of the span, or NaN
+	peerSilent bool        // the peer's own log had broken off
 }
 
 // miss returns how long after the link's end the predicted one lay: zero if the radio cannot tell them apart.

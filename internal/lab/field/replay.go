@@ -8,13 +8,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -53,16 +53,16 @@ func (t *Trial) replayHost(h *host, origin geo.Point) scenario.ReplayHost {
 	for _, p := range h.track {
 		out.Track = append(out.Track, mobility.Waypoint{At: p.at, Pos: origin.To(p.Point)})
 	}
-	up, clock := boot.Time(0), first.clock
+	up, last := clock.Time(0), first.clock
 	for _, r := range h.runs {
 		if r.from > up {
-			out.Outages = append(out.Outages, scenario.Outage{From: up, To: r.from, Reboot: r.clock != clock})
+			out.Outages = append(out.Outages, scenario.Outage{From: up, To: r.from, Reboot: r.clock != last})
 		}
-		up, clock = max(up, r.to+1), r.clock
+		up, last = max(up, r.to+1), r.clock
 	}
 	// One that lasted to the end stays up, for the schemes that answer later.
 	if up.Add(longestGap) < t.measured.hi {
-		out.Outages = append(out.Outages, scenario.Outage{From: up, To: boot.Never})
+		out.Outages = append(out.Outages, scenario.Outage{From: up, To: clock.Never})
 	}
 	return out
 }
@@ -89,7 +89,7 @@ func (t *Trial) settings() []scenario.Setting {
 // change is a state of an item, and when the logs first show it.
 type change struct {
 	record.Copy
-	at      boot.Time
+	at      clock.Time
 	written bool
 }
 

@@ -6,8 +6,8 @@ import (
 	"sort"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/daemon/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // verdict says whether a read's version had been replaced when the read began.
@@ -54,7 +54,7 @@ func (t *Trial) judge() {
 		}
 	}
 	databases := t.databases()
-	kept := slices.DeleteFunc(slices.Clone(t.clocks), func(c *clock) bool { return t.frame.placed[c] == nil })
+	kept := slices.DeleteFunc(slices.Clone(t.clocks), func(c *hostClock) bool { return t.frame.placed[c] == nil })
 	for _, root := range kept {
 		if !root.vouches || root.host == nil {
 			continue
@@ -68,7 +68,7 @@ func (t *Trial) judge() {
 	}
 }
 
-func newCourt(f *frame, root *clock, databases []*run) *court {
+func newCourt(f *frame, root *hostClock, databases []*run) *court {
 	c := &court{frame: f, keys: map[string]*history{}}
 	alone := !slices.ContainsFunc(databases, func(r *run) bool { return r.host != root.host })
 	for _, r := range databases {
@@ -118,18 +118,18 @@ func (h *history) index() {
 }
 
 // before returns how many sightings had ended before t.
-func (h *history) before(t boot.Time) int {
+func (h *history) before(t clock.Time) int {
 	return sort.Search(len(h.seen), func(i int) bool { return h.seen[i].hi >= t })
 }
 
 // judge also returns for at least how long a stale read's version had been replaced.
-func (c *court) judge(r *record.Read, began span, ended boot.Time) (verdict, time.Duration) {
+func (c *court) judge(r *record.Read, began span, ended clock.Time) (verdict, time.Duration) {
 	h := c.keys[r.Key]
 	if h == nil {
 		return undecided, 0
 	}
 	same := h.byHash[r.Hash]
-	from := func(t boot.Time) int { return sort.Search(len(same), func(i int) bool { return same[i].lo >= t }) }
+	from := func(t clock.Time) int { return sort.Search(len(same), func(i int) bool { return same[i].lo >= t }) }
 	replaces := func(s sighting) bool { return s.Hash != r.Hash && s.Version > r.Version }
 
 	if n := h.before(began.lo); n > 0 && replaces(h.latest[n-1]) {

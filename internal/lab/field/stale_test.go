@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 )
 
 // Clocks drift and reboot, trips are lopsided and the AP's log has holes, but no verdict may be wrong.

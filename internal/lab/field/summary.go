@@ -6,10 +6,10 @@ import (
 	"sort"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/lab/measure"
-	"github.com/meshcache/meshcache/internal/record"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // Summary is a trial in figures, as summary.json has it.
@@ -153,7 +153,7 @@ func (t *Trial) addTraffic(m measure.Metrics) {
 
 // count is a run's counters at a time on the trial's clock.
 type count struct {
-	at boot.Time
+	at clock.Time
 	*record.Counters
 }
 
@@ -162,7 +162,7 @@ func addSent(sum map[string]status.Traffic, counts []count, s span) {
 	if len(counts) == 0 {
 		return
 	}
-	by := func(t boot.Time, kind string) (frames, bytes float64) {
+	by := func(t clock.Time, kind string) (frames, bytes float64) {
 		next := sort.Search(len(counts)-1, func(i int) bool { return counts[i].at >= t })
 		a, b := counts[max(next-1, 0)], counts[next]
 		share := min(max(float64(t-a.at)/float64(cmp.Or(b.at-a.at, 1)), 0), 1)

@@ -6,30 +6,30 @@ import (
 	"sort"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // span is a stretch of time, or the bounds of an instant.
-type span struct{ lo, hi boot.Time }
+type span struct{ lo, hi clock.Time }
 
 func (s span) width() time.Duration { return s.hi.Sub(s.lo) }
-func (s span) middle() boot.Time    { return s.lo + (s.hi-s.lo)/2 }
+func (s span) middle() clock.Time   { return s.lo + (s.hi-s.lo)/2 }
 func (s span) meet(o span) span     { return span{max(s.lo, o.lo), min(s.hi, o.hi)} }
 func (s span) join(o span) span     { return span{min(s.lo, o.lo), max(s.hi, o.hi)} }
 
-func (s span) shift(d time.Duration) span { return span{s.lo + boot.Time(d), s.hi + boot.Time(d)} }
-func (s span) widen(d time.Duration) span { return span{s.lo - boot.Time(d), s.hi + boot.Time(d)} }
+func (s span) shift(d time.Duration) span { return span{s.lo + clock.Time(d), s.hi + clock.Time(d)} }
+func (s span) widen(d time.Duration) span { return span{s.lo - clock.Time(d), s.hi + clock.Time(d)} }
 
 // tie bounds what the reference clock showed when another showed at.
 type tie struct {
-	at boot.Time
+	at clock.Time
 	span
 }
 
 // carry returns the bounds at another time. They widen by what the protocol
 // itself allows for clocks that run at different rates.
-func (t tie) carry(to boot.Time) span {
+func (t tie) carry(to clock.Time) span {
 	d := to.Sub(t.at)
 	return t.shift(d).widen(cache.Slack(d))
 }
@@ -68,7 +68,7 @@ func placeBy(b basis, ties []tie) *placement {
 }
 
 // bounds returns between what times the reference stood, unless the placement is a guess.
-func (p *placement) bounds(at boot.Time) span {
+func (p *placement) bounds(at clock.Time) span {
 	if len(p.ties) == 0 {
 		return span{at, at}
 	}
@@ -76,7 +76,7 @@ func (p *placement) bounds(at boot.Time) span {
 	return p.ties[next].carry(at).meet(p.ties[max(next-1, 0)].carry(at))
 }
 
-func (p *placement) estimate(at boot.Time) boot.Time { return p.bounds(at).middle() }
+func (p *placement) estimate(at clock.Time) clock.Time { return p.bounds(at).middle() }
 
 // over returns bounds that hold all of s.
 func (p *placement) over(s span) span { return span{p.bounds(s.lo).lo, p.bounds(s.hi).hi} }

@@ -4,9 +4,9 @@ import (
 	"sort"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/daemon/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // longestGap is how far apart two fixes, or two entries about a route, may be
@@ -15,7 +15,7 @@ const longestGap = 5 * time.Second
 
 // place is where a host was.
 type place struct {
-	at boot.Time
+	at clock.Time
 	geo.Point
 	fixed bool // it stayed until the next
 }
@@ -23,7 +23,7 @@ type place struct {
 func pointOf(f *record.Fix) geo.Point { return geo.Point{Lat: f.Lat, Lon: f.Lon} }
 
 // placeAt returns where h was, if its track shows that.
-func (h *host) placeAt(t boot.Time) (geo.Point, bool) {
+func (h *host) placeAt(t clock.Time) (geo.Point, bool) {
 	next := sort.Search(len(h.track), func(i int) bool { return h.track[i].at > t })
 	if next == 0 || next == len(h.track) {
 		return geo.Point{}, false
@@ -38,13 +38,13 @@ func (h *host) placeAt(t boot.Time) (geo.Point, bool) {
 // route is a recorded route, on the trial's clock.
 type route struct {
 	*record.Route
-	at  boot.Time
-	own boot.Time // at, on its own clock, like Ends
+	at  clock.Time
+	own clock.Time // at, on its own clock, like Ends
 	run *run
 }
 
 // until returns how long the i-th route is known to have held.
-func (h *host) until(i int) boot.Time {
+func (h *host) until(i int) clock.Time {
 	r := h.routes[i]
 	end := min(r.run.to, r.at.Add(longestGap))
 	if i+1 < len(h.routes) {
@@ -54,7 +54,7 @@ func (h *host) until(i int) boot.Time {
 }
 
 // routeAt returns the route that h held, if its log shows that.
-func (h *host) routeAt(t boot.Time) (route, bool) {
+func (h *host) routeAt(t clock.Time) (route, bool) {
 	i := sort.Search(len(h.routes), func(i int) bool { return h.routes[i].at > t }) - 1
 	if i < 0 || t > h.until(i) {
 		return route{}, false

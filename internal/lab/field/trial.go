@@ -1,5 +1,5 @@
-// Package field merges the logs of a field trial into a report, and into a
-// scenario that replays it.
+// Package field merges the logs of a field trial into a report, and into a scenario that
+// replays it. It reads the logs, and writes only the report's folder.
 package field
 
 import (
@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/record"
+	"github.com/meshcache/meshcache/internal/daemon/record"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // Trial is the logs of several hosts on one clock, which starts with the first of them.
@@ -20,10 +20,10 @@ type Trial struct {
 
 	hosts    []*host // APs first
 	reads    []*read // by their start
-	clocks   []*clock
+	clocks   []*hostClock
 	frame    *frame
-	zero     boot.Time // of the trial's clock, on the frame's
-	end      boot.Time
+	zero     clock.Time // of the trial's clock, on the frame's
+	end      clock.Time
 	measured span // from the first read to the end of the last
 	byAddr   map[string]*host
 }
@@ -42,16 +42,16 @@ type host struct {
 type run struct {
 	*record.RunLog
 	host     *host
-	clock    *clock
-	from, to boot.Time // what its log covers, on the trial's clock
+	clock    *hostClock
+	from, to clock.Time // what its log covers, on the trial's clock
 }
 
 // read is a recorded read, on the trial's clock.
 type read struct {
 	*record.Read
 	run      *run
-	ended    boot.Time // on its own clock, like Began
-	at       boot.Time
+	ended    clock.Time // on its own clock, like Began
+	at       clock.Time
 	verdict  verdict
 	replaced time.Duration // of a stale one: for at least how long
 }
@@ -109,7 +109,7 @@ func (t *Trial) complain(format string, args ...any) {
 }
 
 // when returns the best estimate of a run's time on the trial's clock.
-func (t *Trial) when(r *run, at boot.Time) boot.Time {
+func (t *Trial) when(r *run, at clock.Time) clock.Time {
 	return t.frame.placed[r.clock].estimate(at) - t.zero
 }
 

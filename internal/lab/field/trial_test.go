@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
-	"github.com/meshcache/meshcache/internal/record"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 func TestWrongClocksAndOtherTrials(t *testing.T) {

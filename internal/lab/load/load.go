@@ -11,10 +11,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/workload"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // Outcomes of a request, besides those that a daemon names.
@@ -100,9 +100,9 @@ func cause(ctx context.Context, err error) string {
 
 // follow calls do for each key of a stream, at its time, until a bound is met or do fails.
 func (p Plan) follow(ctx context.Context, stream *workload.Stream, do func(key string) error) error {
-	end := boot.Time(cmp.Or(p.Duration, p.Scenario.WarmUp+p.Scenario.Duration))
+	end := clock.Time(cmp.Or(p.Duration, p.Scenario.WarmUp+p.Scenario.Duration))
 	if p.Duration == 0 && p.Count > 0 {
-		end = boot.Never
+		end = clock.Never
 	}
 	start, left := time.Now(), cmp.Or(p.Count, math.MaxInt)
 	for at := stream.Advance(); at < end && left > 0; at = stream.Advance() {

@@ -9,12 +9,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/api"
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/client"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/workload"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 const (
@@ -96,7 +96,7 @@ type liveTrack struct {
 	pos    geo.Vec
 }
 
-func (l *liveTrack) At(boot.Time) (pos, velocity geo.Vec) {
+func (l *liveTrack) At(clock.Time) (pos, velocity geo.Vec) {
 	if fix, ok := l.locate(); ok {
 		if l.origin == nil {
 			l.origin = new(fix.Move(l.pos.Scale(-1)))

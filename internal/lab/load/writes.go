@@ -9,10 +9,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/meshcache/meshcache/internal/client"
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/workload"
-	"github.com/meshcache/meshcache/internal/mediatype"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
 // fillJobs lets several writes share each of the AP's syncs.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -1,5 +1,5 @@
-// Package measure names the metrics of a run, sums them up over seeds and prints
-// them. docs/simulator.md defines each.
+// Package measure names the metrics of a run, sums them up over seeds and prints them.
+// docs/simulator.md defines each. It writes only where it is told to.
 package measure
 
 import (
@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 // Unanswered is the cause of failure of a read that never ended.

@@ -3,7 +3,7 @@ package medium
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // backoff is a station's wait for its turn: a number of idle slots.
@@ -11,8 +11,8 @@ type backoff struct {
 	pending  bool // an attempt waits for it
 	slots    int  // still to count
 	counting bool
-	due      boot.Time // when the count will end, if counting
-	alarm    boot.Time // when the agenda will call wake; 0 if it will not
+	due      clock.Time // when the count will end, if counting
+	alarm    clock.Time // when the agenda will call wake; 0 if it will not
 }
 
 // contend draws a backoff for the next attempt. The window doubles with each failure.

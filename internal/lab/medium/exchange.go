@@ -3,7 +3,7 @@ package medium
 import (
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -12,7 +12,7 @@ type exchange struct {
 	open      bool
 	frame     Frame
 	attempts  int
-	start     boot.Time // of the latest attempt
+	start     clock.Time // of the latest attempt
 	acked     bool
 	delivered bool // stands in for the receiver's cache of sequence numbers
 	abandoned bool // the station was switched off

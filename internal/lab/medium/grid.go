@@ -4,9 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // marginShare trades longer lists of candidates against more frequent surveys.
@@ -22,7 +22,7 @@ type grid struct {
 	reach, margin float64
 
 	survey  uint64 // how many there have been
-	expires boot.Time
+	expires clock.Time
 	cells   map[cell][]*Station // looked up, never walked
 }
 
@@ -42,7 +42,7 @@ func newGrid(space mobility.Space, reach float64) grid {
 func (g *grid) invalidate() { g.expires = -1 }
 
 // near returns, in the order they joined, all others within reach of s and a few more.
-func (g *grid) near(s *Station, all []*Station, now boot.Time) []*Station {
+func (g *grid) near(s *Station, all []*Station, now clock.Time) []*Station {
 	if now > g.expires {
 		g.resurvey(all, now)
 	}
@@ -52,7 +52,7 @@ func (g *grid) near(s *Station, all []*Station, now boot.Time) []*Station {
 	return s.place.near
 }
 
-func (g *grid) resurvey(all []*Station, now boot.Time) {
+func (g *grid) resurvey(all []*Station, now clock.Time) {
 	g.survey++
 	clear(g.cells)
 	var fastest float64
@@ -62,9 +62,9 @@ func (g *grid) resurvey(all []*Station, now boot.Time) {
 		g.cells[c] = append(g.cells[c], s)
 		fastest = max(fastest, s.track.MaxSpeed())
 	}
-	g.expires = boot.Never
-	if ns := 1e9 * g.margin / (2 * fastest); ns < float64(boot.Never-now)/2 {
-		g.expires = now + boot.Time(ns)
+	g.expires = clock.Never
+	if ns := 1e9 * g.margin / (2 * fastest); ns < float64(clock.Never-now)/2 {
+		g.expires = now + clock.Time(ns)
 	}
 }
 

@@ -1,4 +1,5 @@
-// Package medium is a shared 802.11 channel between moving stations.
+// Package medium is a shared 802.11 channel between moving stations. It touches nothing
+// outside itself.
 //
 // It models the distributed coordination function (DCF) without RTS/CTS;
 // docs/radio-model.md gives the rules. All its time comes from an agenda and all
@@ -10,9 +11,9 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/agenda"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -27,7 +28,7 @@ type Frame struct {
 type Transmission struct {
 	Frame
 	Sender  *Station
-	Start   boot.Time
+	Start   clock.Time
 	Attempt int           // from 1
 	Airtime time.Duration // with the SIFS and the ack, if there is an Addressee to send one
 

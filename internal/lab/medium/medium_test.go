@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -3,7 +3,7 @@ package medium
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
@@ -22,10 +22,10 @@ type signal struct {
 
 // carrier is the channel as one station senses it.
 type carrier struct {
-	signals  int       // on the air now, its own included
-	clearAt  boot.Time // no slot counts before this: DIFS, EIFS and the NAV in one
-	decoding *Station  // whose signal is arriving unspoilt, if anyone's
-	squared  float64   // the distance to that sender, squared
+	signals  int        // on the air now, its own included
+	clearAt  clock.Time // no slot counts before this: DIFS, EIFS and the NAV in one
+	decoding *Station   // whose signal is arriving unspoilt, if anyone's
+	squared  float64    // the distance to that sender, squared
 }
 
 // radiate puts a signal from s on the air.

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/text/encoding/htmlindex"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // parseGPX returns a recording for each <trk> that has points, its segments joined.

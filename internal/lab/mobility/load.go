@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/textfile"
+	"github.com/meshcache/meshcache/internal/host/textfile"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Limits on one file of recorded tracks.
@@ -80,7 +80,7 @@ func (l *Loader) lay(recordings []recording, err error) ([]Track, error) {
 		}
 		points := make([]Waypoint, len(r))
 		for i, s := range r {
-			points[i] = Waypoint{boot.Time(s.when.Sub(start)), l.Origin.To(s.place)}
+			points[i] = Waypoint{clock.Time(s.when.Sub(start)), l.Origin.To(s.place)}
 		}
 		tracks = append(tracks, Path(points))
 	}

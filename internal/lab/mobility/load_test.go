@@ -13,8 +13,8 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/testenv"
+	"github.com/meshcache/meshcache/internal/host/testenv"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 func sampleFile(t testing.TB, name string) string {

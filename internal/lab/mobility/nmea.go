@@ -7,7 +7,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/gps"
+	"github.com/meshcache/meshcache/internal/host/gps"
 )
 
 // rollover is when GPS's week number wraps, and an old receiver's date leaps back.

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 type order struct {
 	line  int
 	node  int
-	at    boot.Time
+	at    clock.Time
 	verb  string  // x_, y_, z_ or setdest
 	to    geo.Vec // for x_ and y_, only that coordinate
 	speed float64
@@ -79,7 +79,7 @@ func parseOrder(line string) (order, error) {
 	var o order
 	var n numbers
 	if len(words) > 3 && words[1] == "at" {
-		o.at = boot.Time(seconds(n.parse("time", words[2], 0, maxSeconds)))
+		o.at = clock.Time(seconds(n.parse("time", words[2], 0, maxSeconds)))
 		words = words[3:]
 	}
 	// The setdest program also lists hop counts, for ns-2's all-knowing "god".

@@ -4,8 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // strolling is a member's top speed about its reference point, as a share of the party's.
@@ -28,7 +28,7 @@ type member struct {
 
 func (m member) MaxSpeed() float64 { return m.reference.MaxSpeed() + m.stroll.MaxSpeed() }
 
-func (m member) At(t boot.Time) (pos, velocity geo.Vec) {
+func (m member) At(t clock.Time) (pos, velocity geo.Vec) {
 	pos, velocity = m.reference.At(t)
 	offset, drift := m.stroll.At(t)
 	return m.space.Wrap(pos.Add(offset.Sub(m.middle))), velocity.Add(drift)

@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 const (
@@ -27,7 +27,7 @@ type Receiver struct {
 	rms    float64
 	rng    *rand.Rand
 
-	last               boot.Time
+	last               clock.Time
 	position, velocity geo.Vec // errors, each with an RMS length of 1
 }
 
@@ -48,7 +48,7 @@ func (r *Receiver) SetTrack(track Track) { r.track = track }
 
 // Fix returns what the receiver reports at t. The error moves on only when t is
 // later than in every call before.
-func (r *Receiver) Fix(t boot.Time) geo.Fix {
+func (r *Receiver) Fix(t clock.Time) geo.Fix {
 	pos, velocity := r.track.At(t)
 	if r.rms > 0 {
 		if t > r.last {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/adrianmo/go-nmea"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 var origin = geo.Point{Lat: -33.9, Lon: 151.2}

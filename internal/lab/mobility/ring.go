@@ -3,8 +3,8 @@ package mobility
 import (
 	"math"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Ring is a circular road.
@@ -36,7 +36,7 @@ type vehicle struct {
 
 func (v *vehicle) MaxSpeed() float64 { return math.Abs(v.speed) }
 
-func (v *vehicle) At(t boot.Time) (pos, velocity geo.Vec) {
+func (v *vehicle) At(t clock.Time) (pos, velocity geo.Vec) {
 	sin, cos := math.Sincos((v.start + v.speed*t.Seconds()) / v.radius)
 	return v.centre.Add(geo.Vec{East: cos, North: sin}.Scale(v.radius)), geo.Vec{East: -sin, North: cos}.Scale(v.speed)
 }

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 const (

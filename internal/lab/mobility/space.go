@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Space is the ground that nodes move on: a rectangle in metres with its

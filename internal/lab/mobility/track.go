@@ -12,15 +12,15 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Track is one node's movement, in metres on a plane.
 type Track interface {
 	// At returns the position and velocity at any time. It is fastest when
 	// successive times are close.
-	At(t boot.Time) (pos, velocity geo.Vec)
+	At(t clock.Time) (pos, velocity geo.Vec)
 	// MaxSpeed bounds the speed at all times, in metres a second. It is
 	// infinite for a track that jumps.
 	MaxSpeed() float64
@@ -31,12 +31,12 @@ func Static(pos geo.Vec) Track { return static(pos) }
 
 type static geo.Vec
 
-func (s static) At(boot.Time) (pos, velocity geo.Vec) { return geo.Vec(s), geo.Vec{} }
-func (static) MaxSpeed() float64                      { return 0 }
+func (s static) At(clock.Time) (pos, velocity geo.Vec) { return geo.Vec(s), geo.Vec{} }
+func (static) MaxSpeed() float64                       { return 0 }
 
 // Waypoint is a place, and the time to be there.
 type Waypoint struct {
-	At  boot.Time
+	At  clock.Time
 	Pos geo.Vec
 }
 
@@ -65,14 +65,14 @@ type path struct {
 
 func (p *path) MaxSpeed() float64 { return p.maxSpeed }
 
-func (p *path) At(t boot.Time) (pos, velocity geo.Vec) {
+func (p *path) At(t clock.Time) (pos, velocity geo.Vec) {
 	if !p.current.covers(t) {
 		next := sort.Search(len(p.points), func(i int) bool { return p.points[i].At > t })
 		switch next {
 		case 0:
 			p.current = leg{start: math.MinInt64, end: p.points[0].At, from: p.points[0].Pos}
 		case len(p.points):
-			p.current = leg{start: p.points[next-1].At, end: boot.Never, from: p.points[next-1].Pos}
+			p.current = leg{start: p.points[next-1].At, end: clock.Never, from: p.points[next-1].Pos}
 		default:
 			p.current = between(p.points[next-1], p.points[next])
 		}
@@ -82,7 +82,7 @@ func (p *path) At(t boot.Time) (pos, velocity geo.Vec) {
 
 // A leg is a stretch of constant velocity, from start until just before end.
 type leg struct {
-	start, end     boot.Time
+	start, end     clock.Time
 	from, velocity geo.Vec
 }
 
@@ -90,8 +90,8 @@ func between(a, b Waypoint) leg {
 	return leg{a.At, b.At, a.Pos, b.Pos.Sub(a.Pos).Scale(1 / b.At.Sub(a.At).Seconds())}
 }
 
-func (l *leg) covers(t boot.Time) bool { return l.start <= t && t < l.end }
+func (l *leg) covers(t clock.Time) bool { return l.start <= t && t < l.end }
 
-func (l *leg) at(t boot.Time) geo.Vec {
+func (l *leg) at(t clock.Time) geo.Vec {
 	return l.from.Add(l.velocity.Scale(float64(t-l.start) * 1e-9))
 }

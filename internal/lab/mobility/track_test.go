@@ -6,13 +6,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
 
-func sec(s float64) boot.Time { return boot.Time(math.Round(s * 1e9)) }
+func sec(s float64) clock.Time { return clock.Time(math.Round(s * 1e9)) }
 
 func vec(east, north float64) geo.Vec { return geo.Vec{East: east, North: north} }
 
@@ -38,7 +38,7 @@ func TestPath(t *testing.T) {
 	p := Path([]Waypoint{{sec(20), vec(30, 40)}, {sec(10), vec(0, 0)}, {sec(30), vec(30, 50)}, {sec(30), vec(30, 50)}})
 	passes(t, p, [][3]float64{{15, 15, 20}, {-5, 0, 0}, {1e9, 30, 50}, {20, 30, 40}, {10, 0, 0}, {29, 30, 49}}...)
 	near(t, "MaxSpeed", p.MaxSpeed(), 5, 0)
-	if _, v := p.At(boot.Never); v != (geo.Vec{}) {
+	if _, v := p.At(clock.Never); v != (geo.Vec{}) {
 		t.Errorf("moves at %v after its end", v)
 	}
 	passes(t, Path(nil), [3]float64{1, 0, 0})

@@ -7,8 +7,8 @@ import (
 	"sort"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Forever is the MaxPause that keeps a node where it starts.
@@ -50,15 +50,15 @@ type roamer struct {
 
 func (w *roamer) MaxSpeed() float64 { return max(w.MinSpeed, w.Roaming.MaxSpeed) }
 
-func (w *roamer) At(t boot.Time) (pos, velocity geo.Vec) {
+func (w *roamer) At(t clock.Time) (pos, velocity geo.Vec) {
 	if !w.current.covers(t) {
 		w.seek(t)
 	}
 	return w.Space.Wrap(w.current.at(t)), w.current.velocity
 }
 
-func (w *roamer) seek(t boot.Time) {
-	t = min(t, boot.Never-1)
+func (w *roamer) seek(t clock.Time) {
+	t = min(t, clock.Never-1)
 	if t < w.legs[0].start {
 		w.rewind()
 	}
@@ -89,7 +89,7 @@ func (w *roamer) extend() {
 		leg{start: arrival, end: w.pauseFrom(arrival), from: goal})
 }
 
-func (w *roamer) pauseFrom(t boot.Time) boot.Time {
+func (w *roamer) pauseFrom(t clock.Time) clock.Time {
 	return t.Add(seconds(w.rng.Float64() * max(0, w.MaxPause.Seconds())))
 }
 

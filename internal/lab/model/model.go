@@ -1,5 +1,6 @@
-// Package model is the cost model of Lim, Yu and Das for CCI and ECCI: their
-// equations 1 to 11. Costs have no unit. It imports nothing of the protocol.
+// Package model is the cost model of Lim, Yu and Das for CCI and ECCI: their equations 1 to
+// 11. Costs have no unit. It imports nothing of the protocol. It touches nothing outside
+// itself.
 package model
 
 // Params are the paper's Table 1. Shares are fractions of the database, not percentages.

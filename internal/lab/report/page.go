@@ -5,7 +5,7 @@ import (
 	"html/template"
 	"io"
 
-	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/host/version"
 )
 
 //go:embed page.html

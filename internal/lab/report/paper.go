@@ -1,5 +1,6 @@
-// Package report runs the sweeps behind the papers' figures, plots them, and
-// judges the papers' claims by them. A paper is data: see Papers.
+// Package report runs the sweeps behind the papers' figures, plots them, and judges the
+// papers' claims by them. A paper is data: see Papers. It writes only the folder that it is
+// given.
 package report
 
 import (

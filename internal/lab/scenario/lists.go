@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Lists arrive as they are typed after --set: commas part the elements, and

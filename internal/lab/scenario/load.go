@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/textfile"
+	"github.com/meshcache/meshcache/internal/host/textfile"
 )
 
 //go:embed builtin/*.toml

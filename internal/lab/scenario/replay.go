@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 // Replay is what a field trial's logs say happened, apart from what the mesh made of it.
@@ -31,13 +31,13 @@ type ReplayHost struct {
 
 // Outage is a time in which a daemon did not run.
 type Outage struct {
-	From, To boot.Time
+	From, To clock.Time
 	Reboot   bool
 }
 
 // ReplayRead is one read.
 type ReplayRead struct {
-	At   boot.Time
+	At   clock.Time
 	Host int
 	Key  string
 	Want fresh.Directives
@@ -45,7 +45,7 @@ type ReplayRead struct {
 
 // ReplayWrite is one new body, or a deletion.
 type ReplayWrite struct {
-	At     boot.Time
+	At     clock.Time
 	Key    string
 	Size   int64
 	Delete bool

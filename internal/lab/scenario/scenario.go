@@ -1,16 +1,16 @@
-// Package scenario describes an experiment: the ground, the radios, who moves
-// how, and what is read and updated. The simulator and the testbed run the same
-// descriptions. docs/scenarios.md lists the keys.
+// Package scenario describes an experiment: the ground, the radios, who moves how, and what is
+// read and updated. The simulator and the testbed run the same descriptions. docs/scenarios.md
+// lists the keys. It reads a scenario's file, and those that it names.
 package scenario
 
 import (
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 

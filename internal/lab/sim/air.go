@@ -7,7 +7,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

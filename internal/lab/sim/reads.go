@@ -4,10 +4,10 @@ import (
 	"errors"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // reads adds to the outside view of reads what only the simulator knows.

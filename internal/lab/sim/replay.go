@@ -4,9 +4,9 @@ import (
 	"errors"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // fillFrom gives the database what a recorded trial began with.

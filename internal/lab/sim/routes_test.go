@@ -4,10 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
@@ -20,7 +20,7 @@ func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
 		want        time.Duration
 	}{{100, 0, horizon}, {100, 1, horizon}, {100, 5, 30 * time.Second}, {100, -10, 35 * time.Second}, {251, -1, 0}} {
 		walk := mobility.Path([]mobility.Waypoint{
-			{Pos: geo.Vec{East: c.from}}, {At: boot.Time(100 * time.Second), Pos: geo.Vec{East: c.from + 100*c.speed}},
+			{Pos: geo.Vec{East: c.from}}, {At: clock.Time(100 * time.Second), Pos: geo.Vec{East: c.from + 100*c.speed}},
 		})
 		if got := r.linkLife(mobility.Static(geo.Vec{}), walk); (got - c.want).Abs() > finestStep {
 			t.Errorf("from %v m at %v m/s: %v, want %v", c.from, c.speed, got, c.want)

@@ -1,5 +1,6 @@
-// Package sim runs scenarios on the daemons' engine in virtual time, and
-// measures them. It only watches: no engine learns what a real node could not.
+// Package sim runs scenarios on the daemons' engine in virtual time, and measures them. It
+// only watches: no engine learns what a real node could not. It touches nothing outside
+// itself.
 package sim
 
 import (
@@ -7,11 +8,11 @@ import (
 	"io"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
@@ -32,7 +33,7 @@ type run struct {
 	*world.World
 	s        *scenario.Scenario
 	load     *workload.Workload
-	from, to boot.Time // what is measured
+	from, to clock.Time // what is measured
 	trace    tracer
 
 	reads  reads
@@ -48,8 +49,8 @@ func Run(ctx context.Context, s *scenario.Scenario, seed uint64, watch Watch) (m
 	if err != nil {
 		return nil, err
 	}
-	var told boot.Time
-	tell := func(now boot.Time) {
+	var told clock.Time
+	tell := func(now clock.Time) {
 		if watch.Progress != nil {
 			watch.Progress(now.Sub(told))
 		}
@@ -83,7 +84,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	}
 	r := &run{
 		World: world.New(world.Config{Seed: seed, Medium: s.Medium(), Settings: s.Scheme, HelloInterval: s.HelloInterval}),
-		s:     s, load: workload.New(s, seed), from: boot.Time(s.WarmUp), to: boot.Time(s.WarmUp + s.Duration),
+		s:     s, load: workload.New(s, seed), from: clock.Time(s.WarmUp), to: clock.Time(s.WarmUp + s.Duration),
 	}
 	r.trace = tracer{w: r.World, out: trace}
 	r.OnEffect, r.Medium.Observe = r.onEffect, r.onAttempt
@@ -104,13 +105,13 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 		r.watchWires()
 	}
 	r.replay(s.Replay)
-	r.follow(r.load.Updates(), boot.Never, r.update)
+	r.follow(r.load.Updates(), clock.Never, r.update)
 	r.At(r.from.Add(sampleEvery/2), r.sampleRoutes)
 	return r, nil
 }
 
 // follow calls do at each event of a stream that comes before end.
-func (r *run) follow(stream *workload.Stream, end boot.Time, do func(keys []string)) {
+func (r *run) follow(stream *workload.Stream, end clock.Time, do func(keys []string)) {
 	if at, keys := stream.Next(); at < end {
 		r.At(at, func() {
 			do(keys)

@@ -4,9 +4,9 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/agenda"
 	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // airBacklog is how many frames may wait for the medium's goroutine. Beyond it
@@ -40,7 +40,7 @@ func newAir(cfg medium.Config, rng *rand.Rand) *air {
 	return a
 }
 
-func (a *air) now() boot.Time { return boot.Time(time.Since(a.epoch)) }
+func (a *air) now() clock.Time { return clock.Time(time.Since(a.epoch)) }
 
 func (a *air) run() {
 	defer close(a.stopped)
@@ -84,7 +84,7 @@ func (a *air) close() {
 }
 
 // Now returns the time since the mesh was made, which is the time of its tracks.
-func (m *Mesh) Now() boot.Time { return m.air.now() }
+func (m *Mesh) Now() clock.Time { return m.air.now() }
 
 // SetLoss sets the chance that one attempt at a frame is missed. The radio
 // retries unicast, which hides most of it.

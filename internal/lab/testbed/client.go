@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // PollInterval is how often Await asks.

@@ -15,9 +15,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Origin is where on the globe the testbed's plane has its (0, 0).

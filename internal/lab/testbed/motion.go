@@ -10,9 +10,9 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // GPS says how a daemon learns its position.
@@ -39,7 +39,7 @@ func (n *Node) Place(pos geo.Vec) { n.SetTrack(mobility.Static(pos)) }
 
 // Walk sets the node off in a straight line, at so many metres a second, to
 // stop at pos. It returns the time of setting off.
-func (n *Node) Walk(pos geo.Vec, speed float64) boot.Time {
+func (n *Node) Walk(pos geo.Vec, speed float64) clock.Time {
 	from, now := n.Position(), n.mesh.Now()
 	trip := time.Duration(pos.Sub(from).Len() / speed * float64(time.Second))
 	n.SetTrack(mobility.Path([]mobility.Waypoint{{At: now, Pos: from}, {At: now.Add(trip), Pos: pos}}))

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // checkRead holds one outcome against the database's history.
@@ -57,8 +57,8 @@ func (r *run) checkRead(rd *read, o world.Outcome) {
 }
 
 // lastCurrent returns when an item last stopped being v, which is Never if it still is.
-func lastCurrent(versions []world.Version, v value) (until boot.Time, existed bool) {
-	until = boot.Never
+func lastCurrent(versions []world.Version, v value) (until clock.Time, existed bool) {
+	until = clock.Never
 	for _, w := range slices.Backward(versions) {
 		if valueOf(w.Meta) == v {
 			return until, true

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 const (

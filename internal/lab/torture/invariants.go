@@ -5,8 +5,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
@@ -19,7 +19,7 @@ const (
 
 // watch checks what must hold at all times, from now until the run ends.
 func (r *run) watch() {
-	var loops map[*world.Host]boot.Time
+	var loops map[*world.Host]clock.Time
 	for _, h := range r.Hosts {
 		r.checkTables(h)
 		if r.air.liar != nil && r.air.liar.share > 0 {
@@ -35,7 +35,7 @@ func (r *run) watch() {
 			r.log("%s is on a loop: %s", h.Name, names(loop))
 		}
 		if loops == nil {
-			loops = map[*world.Host]boot.Time{}
+			loops = map[*world.Host]clock.Time{}
 		}
 		loops[h] = since
 		r.tally.Loop = max(r.tally.Loop, r.Since(since))

@@ -6,8 +6,8 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
-	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 const (

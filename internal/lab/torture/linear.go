@@ -8,8 +8,8 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // searchTime bounds porcupine's search, which takes microseconds unless something is badly wrong.
@@ -36,17 +36,17 @@ type operation struct {
 	value        value
 	write        bool
 	certain      bool // a write whose AP was killed may or may not have happened
-	began, ended boot.Time
+	began, ended clock.Time
 }
 
 // history is the operations on each key.
 type history map[string][]operation
 
-func (h history) read(key string, v value, began, ended boot.Time) {
+func (h history) read(key string, v value, began, ended clock.Time) {
 	h[key] = append(h[key], operation{value: v, began: began, ended: ended})
 }
 
-func (h history) write(key string, v value, began, ended boot.Time, certain bool) {
+func (h history) write(key string, v value, began, ended clock.Time, certain bool) {
 	h[key] = append(h[key], operation{v, true, certain, began, ended})
 }
 
@@ -79,7 +79,7 @@ func linearizable(ops []operation) porcupine.CheckResult {
 func withoutImplied(ops []operation) (kept []operation) {
 	ops = slices.Clone(ops)
 	slices.SortStableFunc(ops, func(a, b operation) int { return cmp.Or(cmp.Compare(a.ended, b.ended), cmp.Compare(b.began, a.began)) })
-	latest := map[value]boot.Time{}
+	latest := map[value]clock.Time{}
 	for _, op := range ops {
 		if !op.write {
 			if began, seen := latest[op.value]; seen && began >= op.began {

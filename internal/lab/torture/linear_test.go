@@ -6,15 +6,15 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func TestLinearizable(t *testing.T) {
 	a, b, none := value{hash: item.Hash{1}}, value{hash: item.Hash{2}}, value{absent: true}
-	get := func(v value, began, ended boot.Time) operation { return operation{v, false, false, began, ended} }
-	put := func(v value, began, ended boot.Time) operation { return operation{v, true, true, began, ended} }
-	lost := func(v value, began, ended boot.Time) operation { return operation{v, true, false, began, ended} }
+	get := func(v value, began, ended clock.Time) operation { return operation{v, false, false, began, ended} }
+	put := func(v value, began, ended clock.Time) operation { return operation{v, true, true, began, ended} }
+	lost := func(v value, began, ended clock.Time) operation { return operation{v, true, false, began, ended} }
 	for _, c := range []struct {
 		name string
 		ops  []operation
@@ -40,8 +40,8 @@ func TestDroppingImpliedReadsChangesNoVerdict(t *testing.T) {
 		var ops []operation
 		var all []porcupine.Operation
 		for range 7 {
-			began := boot.Time(rng.IntN(10))
-			op := operation{value{absent: rng.IntN(2) == 0}, rng.IntN(3) == 0, rng.IntN(4) > 0, began, began + boot.Time(rng.IntN(6))}
+			began := clock.Time(rng.IntN(10))
+			op := operation{value{absent: rng.IntN(2) == 0}, rng.IntN(3) == 0, rng.IntN(4) > 0, began, began + clock.Time(rng.IntN(6))}
 			ops, all = append(ops, op), append(all, porcupine.Operation{Input: op, Call: int64(op.began), Return: int64(op.ended)})
 		}
 		want := porcupine.CheckOperations(register.ToModel(), all)

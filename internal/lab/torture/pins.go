@@ -5,13 +5,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
-	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // pinned is the prefix that nodes pin.
@@ -41,7 +41,7 @@ func (r *run) schedulePins() {
 		r.log("%s pins %s", h.Name, pinned)
 		h.Pin(pinned, listing.Pages(pinned))
 		for range 1 + rng.IntN(8) {
-			r.At(boot.Time(rng.between(0, time.Duration(r.calm))), func() { p.round(rng.chance(0.7), func(bool) {}) })
+			r.At(clock.Time(rng.between(0, time.Duration(r.calm))), func() { p.round(rng.chance(0.7), func(bool) {}) })
 		}
 	}
 }

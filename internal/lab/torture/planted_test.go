@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/testenv"
+	"github.com/meshcache/meshcache/internal/host/testenv"
 )
 
 // plant is a bug, and the check that must catch it.
@@ -30,7 +30,7 @@ var plants = []plant{
 	},
 	{
 		"a shared validation sent too early", Stale,
-		[]patch{{"engine/query.go", "if n.meets(r, e) {", "if validated || n.meets(r, e) {"}},
+		[]patch{{"engine/query.go", "if n.satisfies(r, e) {", "if validated || n.satisfies(r, e) {"}},
 	},
 	{
 		"an age that restarts at a hop", AgeUnderstated,
@@ -38,17 +38,17 @@ var plants = []plant{
 	},
 	{
 		"an unchecked hash", Forged,
-		[]patch{{"engine/download.go", "if err != nil {\n\t\t\t\td.failed(err)", "if err != nil && !errors.Is(err, item.ErrDamaged) {\n\t\t\t\td.failed(err)"}},
+		[]patch{{"engine/download.go", "case err != nil:\n", "case err != nil && !errors.Is(err, item.ErrDamaged):\n"}},
 	},
 	{
 		"an unchecked signature", Forged,
-		[]patch{{"seal/verify.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
+		[]patch{{"wire/seal/verify.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
 	},
 	{
 		"changes that the signature does not cover", AgeUnderstated,
 		[]patch{
 			{"wire/proof.go", "c.require(withChanges || !changes,", "c.require(true,"},
-			{"seal/verify.go", "ack.Changes.Digest() != proof.value.Changes", "false"},
+			{"wire/seal/verify.go", "ack.Changes.Digest() != proof.value.Changes", "false"},
 		},
 	},
 	{
@@ -61,7 +61,7 @@ var plants = []plant{
 	},
 	{
 		"a write that does not wait for leases", Stale,
-		[]patch{{"engine/gate.go", "max(g.opens, g.leased[v.Key])", "g.opens"}},
+		[]patch{{"engine/lease.go", "max(t.writesFrom, t.until[e.Key])", "t.writesFrom"}},
 	},
 	{
 		"a route taken from anyone", Loop,

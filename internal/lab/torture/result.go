@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // Check names a way in which a run can fail.
@@ -32,7 +32,7 @@ const (
 type Failure struct {
 	Config
 	Check  Check
-	At     boot.Time
+	At     clock.Time
 	Detail string
 }
 

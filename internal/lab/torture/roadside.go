@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 

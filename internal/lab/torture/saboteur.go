@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // fault is one kind of trouble.
@@ -49,7 +49,7 @@ type saboteur struct {
 // other, since little gets through such a mesh.
 func (r *run) scheduleFaults() {
 	s := &saboteur{run: r, rng: r.dice("faults"), stopped: map[*world.Host]int{}, backup: r.DB.Backup()}
-	r.At(boot.Time(s.rng.between(0, time.Duration(r.calm)/2)), func() { s.backup = r.DB.Backup() })
+	r.At(clock.Time(s.rng.between(0, time.Duration(r.calm)/2)), func() { s.backup = r.DB.Backup() })
 	share := pick(s.rng, 0.1, 0.25, 0.25, 0.5)
 	kinds := faults
 	if r.roadside {
@@ -63,18 +63,18 @@ func (r *run) scheduleFaults() {
 			continue
 		}
 		for range 1 + s.rng.IntN(4) {
-			at := boot.Time(s.rng.between(0, time.Duration(r.calm)-time.Second))
+			at := clock.Time(s.rng.between(0, time.Duration(r.calm)-time.Second))
 			d := min(s.rng.between(time.Millisecond, pick(s.rng, 300*time.Millisecond, 3*time.Second, 15*time.Second, time.Minute)), r.calm.Sub(at))
 			s.schedule(f, at, d)
 		}
 	}
 	// A liar needs time to collect old answers, and readers to try them on.
-	if at := boot.Time(2 * time.Second); s.rng.chance(0.15) || r.cfg.Liar {
+	if at := clock.Time(2 * time.Second); s.rng.chance(0.15) || r.cfg.Liar {
 		s.schedule(lyingMember, at, r.calm.Sub(at))
 	}
 }
 
-func (s *saboteur) schedule(f fault, at boot.Time, d time.Duration) {
+func (s *saboteur) schedule(f fault, at clock.Time, d time.Duration) {
 	s.At(at, func() {
 		what, heal := f.begin(s, d)
 		s.tally.Faults[f.name]++

@@ -1,5 +1,5 @@
-// Package torture runs the real engine under faults that a seed chooses, and
-// checks every answer against the truth that only a simulator knows.
+// Package torture runs the real engine under faults that a seed chooses, and checks every
+// answer against the truth that only a simulator knows. It touches nothing outside itself.
 //
 // A run has three parts: a storm of reads, writes and faults; a calm in which
 // all faults are healed; and a last round of reads, which must all succeed.
@@ -12,9 +12,9 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // maxEvents is far more than any run needs, so only a livelock reaches it.
@@ -36,7 +36,7 @@ type run struct {
 	tally   Tally
 	failure *Failure
 	events  int
-	calm    boot.Time // when the storm ends
+	calm    clock.Time // when the storm ends
 
 	mesh
 	policy   policy
@@ -44,7 +44,7 @@ type run struct {
 	workload *workload
 	history  history
 	pinners  []*pinner
-	loops    map[*world.Host]boot.Time // since when each host has been on a loop
+	loops    map[*world.Host]clock.Time // since when each host has been on a loop
 }
 
 // Run plays one seed. It stops at the first check that fails, and returns that.
@@ -67,7 +67,7 @@ func Run(cfg Config) (tally Tally, failure *Failure) {
 
 func (r *run) build() {
 	rng := r.dice("world")
-	r.calm = boot.Time(rng.between(30*time.Second, 100*time.Second))
+	r.calm = clock.Time(rng.between(30*time.Second, 100*time.Second))
 	shared := rng.chance(0.3)
 	r.policy = choosePolicy(r.dice("policy"), r.cfg.Scheme, shared)
 	road := r.dice("roadside")

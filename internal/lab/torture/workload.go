@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -60,10 +60,10 @@ func (w *workload) start() {
 		}
 	}
 	for range 10 + w.rng.IntN(40) {
-		w.r.At(boot.Time(w.rng.between(0, time.Duration(w.r.calm))), w.burst)
+		w.r.At(clock.Time(w.rng.between(0, time.Duration(w.r.calm))), w.burst)
 	}
 	if w.rng.chance(0.01) {
-		w.r.At(boot.Time(w.rng.between(0, time.Duration(w.r.calm))), func() {
+		w.r.At(clock.Time(w.rng.between(0, time.Duration(w.r.calm))), func() {
 			h := pick(w.rng, w.r.nodes...)
 			for range flood {
 				w.read(h, pick(w.rng, w.keys...), w.directives(), nil)

@@ -8,16 +8,16 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/keys"
+	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 	"github.com/meshcache/meshcache/internal/lab/workload"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -69,7 +69,7 @@ func scripted(t *testing.T) *scenario.Scenario {
 			Track: []mobility.Waypoint{{Pos: geo.Vec{East: 150 * float64(i)}}},
 		})
 	}
-	at := boot.Time(warmUp)
+	at := clock.Time(warmUp)
 	for round := range 3 {
 		for subset := 1; subset < 1<<nodes; subset++ {
 			key := fmt.Sprintf("item/%04b", subset)

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/workload"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -86,7 +86,7 @@ func (t *trial) spec(h workload.Host) testbed.Spec {
 // delayed is a track whose time zero comes later.
 type delayed struct {
 	mobility.Track
-	start boot.Time
+	start clock.Time
 }
 
-func (d delayed) At(t boot.Time) (pos, velocity geo.Vec) { return d.Track.At(max(t-d.start, 0)) }
+func (d delayed) At(t clock.Time) (pos, velocity geo.Vec) { return d.Track.At(max(t-d.start, 0)) }

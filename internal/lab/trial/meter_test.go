@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // meter counts the numbered packets on the air, less what was sent again after a

@@ -1,5 +1,5 @@
-// Package trial runs a scenario in real time on the testbed's real daemons, and
-// measures what their HTTP interfaces show.
+// Package trial runs a scenario in real time on the testbed's real daemons, and measures what
+// their HTTP interfaces show. It touches only its own testbed.
 package trial
 
 import (
@@ -11,12 +11,12 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/workload"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // trial is one scenario under one seed.
@@ -25,7 +25,7 @@ type trial struct {
 	load  *workload.Workload
 	mesh  *testbed.Mesh
 	aps   []*testbed.Node
-	start boot.Time // the scenario's time zero, on the mesh's clock
+	start clock.Time // the scenario's time zero, on the mesh's clock
 	open  chan struct{}
 
 	mu       sync.Mutex

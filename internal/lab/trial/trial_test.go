@@ -5,11 +5,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 const seed = 1

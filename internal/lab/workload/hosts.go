@@ -1,4 +1,5 @@
-// Package workload turns a scenario and a seed into walks, reads and updates.
+// Package workload turns a scenario and a seed into walks, reads and updates. It touches
+// nothing outside itself.
 //
 // Each has a random stream of its own and none depends on what the mesh does,
 // so under one seed every scheme meets the same, in the simulator and on the testbed.
@@ -8,10 +9,10 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

@@ -5,34 +5,34 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Stream is a Poisson process whose every event names some keys.
 type Stream struct {
 	mean   time.Duration
 	rng    *rand.Rand
-	at     boot.Time
+	at     clock.Time
 	choose func() []string
 }
 
-// Next returns the next event. Its time is boot.Never if there is none.
-func (s *Stream) Next() (at boot.Time, keys []string) {
+// Next returns the next event. Its time is clock.Never if there is none.
+func (s *Stream) Next() (at clock.Time, keys []string) {
 	at = s.Advance()
-	if at == boot.Never {
+	if at == clock.Never {
 		return at, nil
 	}
 	return at, s.Keys()
 }
 
 // Advance is the first half of Next, for a reader whose track cannot be known ahead.
-func (s *Stream) Advance() boot.Time {
+func (s *Stream) Advance() clock.Time {
 	if s.mean == scenario.Never {
-		return boot.Never
+		return clock.Never
 	}
 	s.at = s.at.Add(time.Duration(s.rng.ExpFloat64() * float64(s.mean)))
 	return s.at

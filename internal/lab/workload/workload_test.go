@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/geo"
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func must[T any](v T, err error) T {
@@ -52,7 +52,7 @@ func TestStreamsHaveThePapersRatesAndShares(t *testing.T) {
 		}
 		const events = 100_000
 		counted := w.Keys[:slices.Index(w.Keys, c.last)+1]
-		var last boot.Time
+		var last clock.Time
 		var all, in, long float64
 		for range events {
 			at, keys := stream.Next()
@@ -102,7 +102,7 @@ func TestBodiesAllDiffer(t *testing.T) {
 }
 
 func position(h Host, seconds int) geo.Vec {
-	pos, _ := h.Track.At(boot.Time(time.Duration(seconds) * time.Second))
+	pos, _ := h.Track.At(clock.Time(time.Duration(seconds) * time.Second))
 	return pos
 }
 

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/listing"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -23,7 +23,7 @@ var ErrDown = errors.New("the database is down")
 // Version is one state of one item, and the world's time at which it began.
 type Version struct {
 	item.Meta
-	From boot.Time
+	From clock.Time
 	body []byte
 }
 
@@ -41,7 +41,7 @@ type Database struct {
 
 	w         *World
 	fronts    []*Host
-	listings  *listing.Origin
+	listings  *origin.Listings
 	revision  uint64
 	history   map[string][]Version
 	lastWrite engine.WriteID
@@ -57,7 +57,7 @@ type write struct {
 
 func newDatabase(w *World) *Database {
 	db := &Database{w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
-	db.listings = listing.Over(lister{db: db})
+	db.listings = origin.WithListings(lister{db: db})
 	return db
 }
 
@@ -72,7 +72,7 @@ func (db *Database) tracking() schemes.Tracking {
 func (db *Database) History(key string) []Version { return db.history[key] }
 
 // At returns what key was at time t.
-func (db *Database) At(key string, t boot.Time) item.Meta {
+func (db *Database) At(key string, t clock.Time) item.Meta {
 	for _, v := range slices.Backward(db.history[key]) {
 		if v.From <= t {
 			return v.Meta
@@ -83,7 +83,7 @@ func (db *Database) At(key string, t boot.Time) item.Meta {
 
 // Current returns what key is now.
 func (db *Database) Current(key string) item.Meta {
-	m := db.At(key, boot.Never)
+	m := db.At(key, clock.Never)
 	if m.Absent {
 		m.Version = db.revision
 	}

@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // writeBehind is how long the real store may take to make a change durable.
@@ -37,7 +37,7 @@ type body struct {
 }
 
 type undo struct {
-	at boot.Time
+	at clock.Time
 	do func()
 }
 
@@ -59,7 +59,7 @@ func (d *Disk) open() (notes map[string][]byte, state []byte) {
 	return notes, d.state
 }
 
-func (d *Disk) crash(now boot.Time) {
+func (d *Disk) crash(now clock.Time) {
 	for i := len(d.undo) - 1; i >= 0 && now.Sub(d.undo[i].at) < writeBehind; i-- {
 		d.undo[i].do()
 	}
@@ -130,13 +130,13 @@ func loaded(e engine.Load, data []byte, held bool) engine.Loaded {
 	return engine.Loaded{ID: e.ID, Data: data[e.Offset:][:e.Length]}
 }
 
-func (d *Disk) change(now boot.Time, key string, r record, present bool) {
+func (d *Disk) change(now clock.Time, key string, r record, present bool) {
 	old, was := d.records[key]
 	d.set(key, r, present)
 	d.journal(now, func() { d.set(key, old, was) })
 }
 
-func (d *Disk) journal(now boot.Time, do func()) {
+func (d *Disk) journal(now clock.Time, do func()) {
 	for len(d.undo) > 0 && now.Sub(d.undo[0].at) >= writeBehind {
 		d.undo = d.undo[1:]
 	}

@@ -6,14 +6,14 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/gpsce"
-	"github.com/meshcache/meshcache/internal/item"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -48,10 +48,10 @@ type Host struct {
 	rand     *rand.Rand
 	receiver *mobility.Receiver
 	bootID   cache.BootID
-	booted   boot.Time // in the world's time
-	run      int       // counts starts and stops, so that an old run's events are dropped
-	wake     boot.Time // the earliest flush on the agenda, in the world's time
-	resumes  boot.Time // from a suspend
+	booted   clock.Time // in the world's time
+	run      int        // counts starts and stops, so that an old run's events are dropped
+	wake     clock.Time // the earliest flush on the agenda, in the world's time
+	resumes  clock.Time // from a suspend
 
 	pins  []string
 	conns map[engine.ConnID]*end
@@ -110,7 +110,7 @@ func (h *Host) Start() {
 	}
 	w := h.w
 	h.run++
-	h.wake, h.resumes, h.reads = boot.Never, 0, map[engine.ReadID]pendingRead{}
+	h.wake, h.resumes, h.reads = clock.Never, 0, map[engine.ReadID]pendingRead{}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
 	if h.LearnFrom != 0 {
 		cfg.Range, cfg.LearnRange = h.LearnFrom, true
@@ -202,14 +202,14 @@ func (h *Host) Suspend(d time.Duration) {
 func (h *Host) Suspended() bool { return h.w.Now() < h.resumes }
 
 // Clock returns the time on the host's own boot clock.
-func (h *Host) Clock() boot.Time {
+func (h *Host) Clock() clock.Time {
 	up := h.w.Since(h.booted)
-	return boot.Time(up + time.Duration(float64(up)*h.Drift))
+	return clock.Time(up + time.Duration(float64(up)*h.Drift))
 }
 
 // WorldTime returns when the host's clock shows t.
-func (h *Host) WorldTime(t boot.Time) boot.Time {
-	if t == boot.Never || h.Drift == 0 {
+func (h *Host) WorldTime(t clock.Time) clock.Time {
+	if t == clock.Never || h.Drift == 0 {
 		return h.booted.Add(time.Duration(t))
 	}
 	return h.booted.Add(time.Duration(math.Ceil(float64(t)/(1+h.Drift))) + time.Microsecond)
@@ -255,7 +255,7 @@ func (h *Host) flush() {
 		h.wake = due
 		h.later(max(due.Sub(h.w.Now()), 0), func() {
 			if h.wake == due {
-				h.wake = boot.Never
+				h.wake = clock.Never
 				h.flush()
 			}
 		})

@@ -5,10 +5,10 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // ErrKilled ends what was asked of a daemon that is not running.
@@ -19,11 +19,11 @@ type Outcome struct {
 	fresh.Result
 	Body         []byte
 	Err          error // a *fresh.Failure, ErrKilled, or item.ErrGone if the disk has no such body
-	Began, Ended boot.Time
+	Began, Ended clock.Time
 }
 
 type pendingRead struct {
-	began boot.Time
+	began clock.Time
 	done  func(Outcome)
 }
 

@@ -4,10 +4,10 @@ import (
 	"fmt"
 
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/roadside"
-	"github.com/meshcache/meshcache/internal/seal"
-	"github.com/meshcache/meshcache/internal/trace"
+	"github.com/meshcache/meshcache/internal/engine/roadside"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
+	"github.com/meshcache/meshcache/internal/wire/trace"
 )
 
 // Name returns what a host is called, or "*" for the broadcast address.

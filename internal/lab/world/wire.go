@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 // redial is how often a box tries a connection that it lacks.
@@ -31,8 +31,8 @@ type end struct {
 	id         engine.ConnID
 	other      *end
 	open       bool
-	broken     bool      // something that it sent was lost
-	free, last boot.Time // when all that it has sent will have left, and have arrived
+	broken     bool       // something that it sent was lost
+	free, last clock.Time // when all that it has sent will have left, and have arrived
 	inbox      []engine.Event
 }
 

@@ -1,6 +1,6 @@
-// Package world runs the daemons' engine in virtual time, on a modelled radio,
-// disk and clock. It holds no protocol of its own: the simulator, the torture
-// test and the transcripts all watch the same code that runs in the field.
+// Package world runs the daemons' engine in virtual time, on a modelled radio, disk and clock.
+// It holds no protocol of its own: the simulator, the torture test and the transcripts all
+// watch the same code that runs in the field. It touches nothing outside itself.
 package world
 
 import (
@@ -9,14 +9,14 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/geo"
 	"github.com/meshcache/meshcache/internal/lab/agenda"
 	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // Origin is where the plane's (0, 0) lies on the globe.
@@ -112,4 +112,4 @@ func (w *World) Await(limit time.Duration, done func() bool) bool {
 }
 
 // Since returns the time that has passed since t.
-func (w *World) Since(t boot.Time) time.Duration { return w.Now().Sub(t) }
+func (w *World) Since(t clock.Time) time.Duration { return w.Now().Sub(t) }

@@ -16,8 +16,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/mediatype"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
 	"github.com/meshcache/meshcache/internal/origin/revision"

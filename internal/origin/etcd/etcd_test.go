@@ -14,7 +14,7 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/origintest"
 	"github.com/meshcache/meshcache/internal/origin/remote"
 	"github.com/meshcache/meshcache/internal/origin/servertest"

@@ -13,7 +13,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 const blockSize = 64 << 10

@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/seal"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // lookUp is the lookup of a read that names no freshness.

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing/iotest"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/remote"
 	"github.com/meshcache/meshcache/internal/origin/servertest"
 )

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"io"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
 

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+
+	"github.com/meshcache/meshcache/internal/host/fsync"
 )
 
 const (
@@ -65,25 +67,17 @@ func (c *Counter) reserve() error {
 	temp := c.path + ".new"
 	err := os.WriteFile(temp, fmt.Appendln(nil, prefix+strconv.FormatUint(c.last+block, 10)), 0o600)
 	if err == nil {
-		err = syncPath(temp)
+		err = fsync.Path(temp)
 	}
 	if err == nil {
 		err = os.Rename(temp, c.path)
 	}
 	if err == nil {
-		err = syncPath(filepath.Dir(c.path))
+		err = fsync.Path(filepath.Dir(c.path))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot record the revision: %w", err)
 	}
 	c.reserved = c.last + block
 	return nil
-}
-
-func syncPath(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
 }

@@ -11,7 +11,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/meshcache/meshcache/internal/testenv"
+	"github.com/meshcache/meshcache/internal/host/testenv"
 )
 
 // Password is that of the role "ap". Tests look for it where it must not be.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
-	"github.com/meshcache/meshcache/internal/boot"
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
@@ -31,7 +31,7 @@ type backoff struct {
 type pause struct {
 	status int
 	length time.Duration
-	until  boot.Time
+	until  clock.Time
 }
 
 func newBackoff() *backoff {
@@ -39,7 +39,7 @@ func newBackoff() *backoff {
 	return &backoff{keys: keys}
 }
 
-func (b *backoff) check(key string, now boot.Time) error {
+func (b *backoff) check(key string, now clock.Time) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	p, _ := b.keys.Peek(key)
@@ -53,7 +53,7 @@ func (b *backoff) check(key string, now boot.Time) error {
 }
 
 // observe takes the status of an answer, and reports whether it is a failure of the site.
-func (b *backoff) observe(key string, status int, retryAfter time.Duration, now boot.Time) bool {
+func (b *backoff) observe(key string, status int, retryAfter time.Duration, now clock.Time) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if status != http.StatusTooManyRequests && status < http.StatusInternalServerError {
@@ -76,7 +76,7 @@ func (b *backoff) observe(key string, status int, retryAfter time.Duration, now 
 }
 
 // extend doubles a pause that has run out. Requests that fail side by side count once.
-func (p pause) extend(status int, retryAfter time.Duration, now boot.Time) pause {
+func (p pause) extend(status int, retryAfter time.Duration, now clock.Time) pause {
 	if now >= p.until {
 		p.length = min(max(2*p.length, firstPause), maxPause)
 	}

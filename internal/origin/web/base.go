@@ -7,7 +7,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // base is the URL that keys are under. Its path ends in a slash.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 // cachePolicy is what an answer's header allows a shared cache.

@@ -12,10 +12,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
-	"github.com/meshcache/meshcache/internal/mediatype"
-	"github.com/meshcache/meshcache/internal/version"
+	"github.com/meshcache/meshcache/internal/host/version"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/fresh"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/origintest"
 	"github.com/meshcache/meshcache/internal/origin/web/nginxtest"
@@ -84,7 +84,7 @@ func (r *rig) restart() {
 		must(r.t, r.Close())
 	}
 	r.Site = open(r.t, r.url, r.state, 1<<20)
-	r.now = func() boot.Time { return boot.Time(r.clock.Add(1)) }
+	r.now = func() clock.Time { return clock.Time(r.clock.Add(1)) }
 }
 
 // answer serves one body with header lines, and 304 to a request that names its ETag.

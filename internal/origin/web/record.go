@@ -7,10 +7,10 @@ import (
 	"os"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
@@ -21,7 +21,7 @@ type record struct {
 	stored
 	// These are not kept across a restart, after which each item is revalidated.
 	ageKnown bool
-	sent     boot.Time     // when the request was sent
+	sent     clock.Time    // when the request was sent
 	age      time.Duration // the answer's Age header
 	lifetime time.Duration // Lifetime, or less if it came through a redirect
 }
@@ -45,7 +45,7 @@ func recordName(u *url.URL) string { return "k" + item.Sum([]byte(u.String())).S
 func bodyName(h item.Hash) string { return "b" + h.String() }
 
 // copyAt returns the zero Copy for a nil record.
-func (r *record) copyAt(key string, t boot.Time) origin.Copy {
+func (r *record) copyAt(key string, t clock.Time) origin.Copy {
 	if r == nil {
 		return origin.Copy{}
 	}

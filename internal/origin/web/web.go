@@ -14,9 +14,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/boot"
-	"github.com/meshcache/meshcache/internal/bootclock"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/host/bootclock"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/revision"
 )
@@ -29,7 +29,7 @@ type Site struct {
 	base      base
 	client    *http.Client
 	log       *slog.Logger
-	now       func() boot.Time
+	now       func() clock.Time
 	disk      *diskCache
 	revisions *revision.Counter
 	backoff   *backoff
@@ -121,7 +121,7 @@ func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration)
 func reusable(c origin.Copy, maxLag time.Duration) bool { return c.Lag < c.Lifetime && c.Lag <= maxLag }
 
 // join returns a reusable record, or else a flight to wait for.
-func (s *Site) join(key string, target *url.URL, began boot.Time, maxLag time.Duration) (*flight, *record, error) {
+func (s *Site) join(key string, target *url.URL, began clock.Time, maxLag time.Duration) (*flight, *record, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if r := s.disk.recordInMemory(recordName(target)); r != nil && reusable(r.copyAt(key, began), maxLag) {

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/fresh"
-	"github.com/meshcache/meshcache/internal/item"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func TestLifetimes(t *testing.T) {

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
-	"github.com/meshcache/meshcache/internal/testenv"
 )
 
 // Patience bounds every wait. It is there to end a hung test, not to time one.

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
-	"github.com/meshcache/meshcache/internal/status"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // Node is a testbed.Node whose common methods end the test on an error. Other

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/testenv"
+	"github.com/meshcache/meshcache/internal/host/testenv"
 )
 
 // Server serves a folder of its own on loopback, until its test ends.

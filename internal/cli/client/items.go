@@ -1,0 +1,137 @@
+package client
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"hash"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+)
+
+// Item is an answer to a read. Reading it ends in io.EOF only if the body was
+// whole and matched its ETag. The caller closes it.
+type Item struct {
+	Version uint64
+	Size    int64
+	Type    string
+	Age     time.Duration // whole seconds, or fresh.Unknown
+	Source  fresh.Source
+
+	body io.ReadCloser
+	etag string
+	sum  hash.Hash
+}
+
+// Get reads an item. It returns once the daemon has the whole body.
+func (c *Client) Get(ctx context.Context, key string, d fresh.Directives) (*Item, error) {
+	if err := item.CheckKey(key); err != nil {
+		return nil, err
+	}
+	req := c.request(ctx, http.MethodGet, "/items/"+key, nil)
+	if d != (fresh.Directives{}) {
+		req.Header.Set("Cache-Control", d.String())
+	}
+	resp, err := c.do(req) //nolint:bodyclose // Item.Close does
+	if err != nil {
+		return nil, err
+	}
+	it := &Item{
+		Size: resp.ContentLength, Type: resp.Header.Get("Content-Type"), Age: fresh.Unknown,
+		body: resp.Body, etag: resp.Header.Get("ETag"), sum: sha256.New(),
+	}
+	it.Version, err = c.version(resp)
+	if err != nil {
+		resp.Body.Close()
+		return nil, err
+	}
+	if age, err := strconv.ParseInt(resp.Header.Get("Age"), 10, 64); err == nil && age < fresh.MaxSeconds {
+		it.Age = time.Duration(age) * time.Second
+	}
+	_, source, _ := strings.Cut(resp.Header.Get("Cache-Status"), "detail=")
+	it.Source = fresh.Source(source)
+	return it, nil
+}
+
+func (it *Item) Read(p []byte) (int, error) {
+	n, err := it.body.Read(p)
+	it.sum.Write(p[:n])
+	switch {
+	case errors.Is(err, io.EOF) && it.etag != `"`+hex.EncodeToString(it.sum.Sum(nil))+`"`:
+		err = item.ErrDamaged
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		err = fmt.Errorf("the daemon broke off in the middle of the body: %w", err)
+	}
+	return n, err
+}
+
+// Close releases the connection.
+func (it *Item) Close() error { return it.body.Close() }
+
+// Stored is the outcome of a write.
+type Stored struct {
+	Version uint64
+	Created bool
+}
+
+// askFirst is the size past which a body waits until the AP has seen its header.
+const askFirst = 64 << 10
+
+// Put writes an item. The size is -1 if it is unknown.
+func (c *Client) Put(ctx context.Context, key, contentType string, body io.Reader, size int64) (Stored, error) {
+	if err := errors.Join(item.CheckKey(key), item.CheckType(contentType)); err != nil {
+		return Stored{}, err
+	}
+	if size > item.MaxBody {
+		return Stored{}, item.ErrTooLarge
+	}
+	req := c.request(ctx, http.MethodPut, "/items/"+key, nil)
+	req.Header.Set("Authorization", "Bearer "+c.token)
+	if contentType != "" {
+		req.Header.Set("Content-Type", contentType)
+	}
+	if size != 0 {
+		req.Body, req.ContentLength = io.NopCloser(body), size
+	}
+	if size < 0 || size > askFirst {
+		req.Header.Set("Expect", "100-continue")
+	}
+	resp, err := c.do(req)
+	if err != nil {
+		return Stored{}, err
+	}
+	defer resp.Body.Close()
+	version, err := c.version(resp)
+	return Stored{Version: version, Created: resp.StatusCode == http.StatusCreated}, err
+}
+
+// Delete removes an item. If there was none, the error is a Refusal with code 404.
+func (c *Client) Delete(ctx context.Context, key string) error {
+	if err := item.CheckKey(key); err != nil {
+		return err
+	}
+	req := c.request(ctx, http.MethodDelete, "/items/"+key, nil)
+	req.Header.Set("Authorization", "Bearer "+c.token)
+	resp, err := c.do(req)
+	if err != nil {
+		return err
+	}
+	return resp.Body.Close()
+}
+
+func (c *Client) version(resp *http.Response) (uint64, error) {
+	v, err := strconv.ParseUint(resp.Header.Get(api.VersionHeader), 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%s is not a meshcache daemon: its answer has no %s", c.base.Host, api.VersionHeader)
+	}
+	return v, nil
+}

@@ -1,0 +1,34 @@
+package client
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/meshcache/meshcache/internal/daemon/api"
+	"github.com/meshcache/meshcache/internal/model/status"
+)
+
+// Pins returns a node's pins, with their progress.
+func (c *Client) Pins(ctx context.Context) ([]status.Pin, error) {
+	list, err := getJSON[api.PinList](ctx, c, "/pins", nil)
+	return list.Pins, err
+}
+
+// Pin has a node keep everything under prefix. It does not wait for the items.
+func (c *Client) Pin(ctx context.Context, prefix string) error {
+	return c.changePin(ctx, http.MethodPut, prefix)
+}
+
+// Unpin removes a pin.
+func (c *Client) Unpin(ctx context.Context, prefix string) error {
+	return c.changePin(ctx, http.MethodDelete, prefix)
+}
+
+func (c *Client) changePin(ctx context.Context, method, prefix string) error {
+	resp, err := c.do(c.request(ctx, method, "/pins", url.Values{"prefix": {prefix}}))
+	if err != nil {
+		return err
+	}
+	return resp.Body.Close()
+}

@@ -1,0 +1,85 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/daemon/config"
+	"github.com/meshcache/meshcache/internal/host/gps"
+	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
+)
+
+const (
+	linkDown = "the interface is not up"
+	// gpsTime is enough to try every baud rate.
+	gpsTime = 15 * time.Second
+)
+
+var quiet = slog.New(slog.DiscardHandler)
+
+// listen sends nothing, and stops at the first member that it hears.
+func listen(ctx context.Context, iface, keyDir string, wait time.Duration) (air Air) {
+	if iface == "" || keyDir == "" {
+		return Air{Deaf: "listening needs an interface and keys"}
+	}
+	k, err := keys.LoadNode(keyDir)
+	if err != nil {
+		return Air{Deaf: err.Error()}
+	}
+	began := time.Now()
+	ctx, stop := context.WithTimeout(ctx, wait)
+	defer stop()
+	var self wire.Addr
+	onLink := func(l radio.Link) {
+		self = l.Addr
+		if !l.Up {
+			air.Deaf = linkDown
+			stop()
+		}
+	}
+	err = radio.New(iface, quiet).Run(ctx, onLink, func(frames []radio.Frame) {
+		for _, f := range frames {
+			air.note(k.Mesh, self, f)
+			if air.Members > 0 {
+				stop()
+			}
+		}
+	})
+	if err != nil {
+		air.Deaf = err.Error()
+	}
+	air.Listened = time.Since(began).Round(time.Second)
+	return air
+}
+
+func (a *Air) note(mesh seal.Key, to wire.Addr, f radio.Frame) {
+	if f.Broadcast {
+		to = wire.Broadcast
+	}
+	switch _, _, err := seal.Peek(mesh, f.Peer, to, f.Payload); {
+	case err == nil:
+		a.Members = 1
+	case errors.Is(err, seal.ErrForged):
+		a.OtherKey++
+	case errors.Is(err, wire.ErrVersion):
+		a.OtherVersion++
+	}
+}
+
+// awaitFix reads the position source as a daemon would.
+func awaitFix(ctx context.Context, cfg config.Common, wait time.Duration) (source, problem string) {
+	receiver := gps.New(gps.Config{Path: cfg.GPS, Baud: cfg.GPSBaud, Position: cfg.Position}, quiet)
+	source, problem = receiver.State()
+	if problem == "" {
+		return source, ""
+	}
+	ctx, stop := context.WithTimeout(ctx, min(wait, gpsTime))
+	defer stop()
+	receiver.Run(ctx, func(gps.Reading) { stop() })
+	return receiver.State()
+}

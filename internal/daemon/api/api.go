@@ -1,0 +1,174 @@
+// Package api is the HTTP interface of both daemons. It serves on a listener that it is given, and
+// reaches items only through the interfaces in Options. It opens no files or connections itself.
+package api
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/daemon/api/page"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
+)
+
+// The default addresses of the HTTP interfaces.
+const (
+	NodeListen = "127.0.0.1:7420"
+	APListen   = "127.0.0.1:7421"
+)
+
+// Headers of our own.
+const (
+	VersionHeader = "Meshcache-Version" // the item's revision in the AP's database
+	CauseHeader   = "Meshcache-Cause"   // the fresh.Cause of a failure
+)
+
+// Backend answers reads. Its methods are called concurrently.
+type Backend interface {
+	// Read fails with a *fresh.Failure or with ctx's error. The body is nil if
+	// the item is absent. Otherwise it is already verified, and the caller closes it.
+	Read(ctx context.Context, key string, d fresh.Directives) (fresh.Result, item.Body, error)
+	Status(ctx context.Context) (status.Status, error)
+	// List returns the first limit items, in byte order, whose keys start with
+	// prefix and come after after.
+	List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error)
+}
+
+// Admin carries out writes, durably. Besides item.ErrDiskFull and
+// item.ErrTooLarge, its methods may fail with a *fresh.Failure, or with
+// errors.ErrUnsupported if the database is read-only.
+type Admin interface {
+	// Put must store nothing unless body ends in io.EOF.
+	Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error)
+	Delete(ctx context.Context, key string) (existed bool, err error)
+}
+
+// Options configure the interface.
+type Options struct {
+	Backend   Backend
+	Admin     Admin            // nil on a node
+	Pinner    Pinner           // nil on an AP
+	Backups   Backups          // nil unless the database is the embedded one
+	Token     string           // authorizes writes; if empty, all are refused
+	Freshness fresh.Directives // for requests that bring no directive
+	Hosts     []string         // names to answer to, in lower case, besides localhost and addresses
+	Origins   []string         // of the web pages that may read items
+	Log       *slog.Logger     // nil discards
+}
+
+type handler struct {
+	Options
+	stall     time.Duration // how long an upload may go without a byte
+	reads     *readLog
+	backingUp sync.Mutex
+}
+
+func newHandler(o Options) *handler {
+	if o.Log == nil {
+		o.Log = slog.New(slog.DiscardHandler)
+	}
+	return &handler{Options: o, reads: newReadLog()}
+}
+
+// ServeHTTP routes by hand, because http.ServeMux would redirect keys such as
+// a//b and a/../b to other keys.
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	if !h.checkHost(w, r) {
+		return
+	}
+	key, isItem := strings.CutPrefix(r.URL.Path, "/items/")
+	// Nothing else is shared with other origins: the status holds people's positions.
+	if isItem || r.URL.Path == "/list" {
+		if isPreflight(r) {
+			h.preflight(w, r)
+			return
+		}
+		if isRead(r) {
+			h.allowOrigin(w, r)
+		}
+	}
+	if isItem {
+		if r.URL.RawQuery != "" {
+			key += "?" + r.URL.RawQuery
+		}
+		h.item(w, r, key)
+		return
+	}
+	var serve http.HandlerFunc
+	switch r.URL.Path {
+	case "/":
+		serve = page.Serve
+	case "/reads":
+		serve = h.recent
+	case "/status":
+		serve = h.status
+	case "/list":
+		serve = h.list
+	case "/pins":
+		h.pins(w, r)
+		return
+	case "/backup":
+		serve = h.backup
+	case "/metrics":
+		serve = h.scrape
+	default:
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /pins, /status, /reads, /metrics and /")
+		return
+	}
+	if !isRead(r) {
+		w.Header().Set("Allow", "GET, HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "this route takes only GET and HEAD")
+		return
+	}
+	w.Header().Set("Cache-Control", "no-store")
+	serve(w, r)
+}
+
+func (h *handler) item(w http.ResponseWriter, r *http.Request, key string) {
+	switch {
+	case isRead(r):
+		if checkKey(w, key) {
+			h.read(w, r, key)
+		}
+	case h.Admin == nil:
+		w.Header().Set("Allow", "GET, HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "a node only reads; send PUT and DELETE to apserver on the gateway (port 7421 by default)")
+	case r.Method == http.MethodPut:
+		if h.authorize(w, r) && checkWrite(w, r) && checkKey(w, key) {
+			h.put(w, r, key)
+		}
+	case r.Method == http.MethodDelete:
+		if h.authorize(w, r) && checkWrite(w, r) && checkKey(w, key) {
+			h.delete(w, r, key)
+		}
+	default:
+		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
+		refuse(w, http.StatusMethodNotAllowed, "items take GET, HEAD, PUT and DELETE")
+	}
+}
+
+func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
+// checkKey, like every check here, answers the request itself if it reports false.
+func checkKey(w http.ResponseWriter, key string) bool {
+	err := item.CheckKey(key)
+	if item.IsReserved(key) {
+		err = item.ErrReserved
+	}
+	switch {
+	case err == nil:
+		return true
+	case len(key) > item.MaxKey:
+		refuse(w, http.StatusRequestURITooLong, err.Error())
+	default:
+		refuse(w, http.StatusBadRequest, err.Error())
+	}
+	return false
+}

@@ -1,0 +1,69 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+)
+
+// refuse answers with a sentence that names the cause.
+func refuse(w http.ResponseWriter, code int, cause string) {
+	w.Header().Set("Cache-Control", "no-store")
+	http.Error(w, cause, code)
+}
+
+// Absent is the cause of a 404 that is about an item, and not about a route.
+const Absent fresh.Cause = "absent"
+
+func absent(w http.ResponseWriter, key string) {
+	w.Header().Set(CauseHeader, string(Absent))
+	http.Error(w, fmt.Sprintf("%s: the AP has no item %q", Absent, key), http.StatusNotFound)
+}
+
+// fail answers with an error of the Backend or the Admin.
+func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
+	code, text, cause := http.StatusInternalServerError, err.Error(), fresh.Cause("")
+	var failure *fresh.Failure
+	switch {
+	case errors.As(err, &failure):
+		code, cause = statusOf(failure.Cause), failure.Cause
+	case errors.Is(err, item.ErrDiskFull):
+		code, cause = http.StatusInsufficientStorage, fresh.Storage
+	case errors.Is(err, item.ErrTooLarge):
+		code = http.StatusRequestEntityTooLarge
+	case errors.Is(err, item.ErrUnstorable):
+		code = http.StatusBadRequest
+	case errors.Is(err, errors.ErrUnsupported):
+		code = http.StatusMethodNotAllowed
+		w.Header().Set("Allow", "GET, HEAD")
+	case errors.Is(err, context.DeadlineExceeded):
+		code, cause, text = http.StatusGatewayTimeout, fresh.Timeout, "no answer came in time"
+	case errors.Is(err, context.Canceled):
+		code, text = http.StatusServiceUnavailable, "the daemon is stopping, or the client closed its side of the connection"
+	default:
+		h.Log.Error("request failed", "method", r.Method, "path", r.URL.Path, "err", err)
+	}
+	if cause != "" {
+		w.Header().Set(CauseHeader, string(cause))
+		text = string(cause) + ": " + text
+	}
+	if code == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "1")
+	}
+	refuse(w, code, text)
+}
+
+func statusOf(c fresh.Cause) int {
+	switch c {
+	case fresh.Overloaded:
+		return http.StatusServiceUnavailable
+	case fresh.Storage:
+		return http.StatusInsufficientStorage
+	default:
+		return http.StatusGatewayTimeout
+	}
+}

@@ -1,0 +1,92 @@
+package api
+
+import (
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire/listing"
+)
+
+// Pinner keeps a node's pins. Its changes are durable when they return.
+type Pinner interface {
+	Pins() []status.Pin
+	Pin(prefix string) error
+	Unpin(prefix string) (existed bool, err error)
+}
+
+// PinList is the body of GET /pins.
+type PinList struct {
+	Pins []status.Pin `json:"pins"`
+}
+
+func (h *handler) pins(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	switch {
+	case h.Pinner == nil:
+		refuse(w, http.StatusNotFound, "an AP holds every item already; pins are for cached on a node (port 7420 by default)")
+	case isRead(r):
+		h.sendJSON(w, r, PinList{neverNull(h.Pinner.Pins())})
+	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
+		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
+		refuse(w, http.StatusMethodNotAllowed, "pins take GET, HEAD, PUT and DELETE")
+	case checkLocal(w, r):
+		if prefix, ok := pinPrefix(w, r); ok {
+			h.changePin(w, r, prefix)
+		}
+	}
+}
+
+func (h *handler) changePin(w http.ResponseWriter, r *http.Request, prefix string) {
+	var (
+		existed bool
+		err     error
+	)
+	if r.Method == http.MethodPut {
+		err = h.Pinner.Pin(prefix)
+	} else {
+		existed, err = h.Pinner.Unpin(prefix)
+	}
+	switch {
+	case err != nil: // there are too many pins, or the disk will not take them
+		refuse(w, http.StatusInsufficientStorage, err.Error())
+	case r.Method == http.MethodPut:
+		w.WriteHeader(http.StatusAccepted)
+	case existed:
+		w.WriteHeader(http.StatusNoContent)
+	default:
+		w.Header().Set(CauseHeader, string(Absent))
+		refuse(w, http.StatusNotFound, fmt.Sprintf("%s: there is no pin %q", Absent, prefix))
+	}
+}
+
+// checkLocal admits only programs on this machine. Browsers put an Origin on
+// every PUT and DELETE. None is let through, since a page whose name has been
+// pointed at 127.0.0.1 would pass for our own.
+func checkLocal(w http.ResponseWriter, r *http.Request) bool {
+	from, err := netip.ParseAddrPort(r.RemoteAddr)
+	switch {
+	case err != nil || !from.Addr().IsLoopback() || r.Header["Forwarded"] != nil || r.Header["X-Forwarded-For"] != nil:
+		refuse(w, http.StatusForbidden, "pins can be changed only on the node itself, through a loopback address")
+	case r.Header["Origin"] != nil || r.Header["Sec-Fetch-Site"] != nil:
+		refuse(w, http.StatusForbidden, "a web page may not change pins; use meshcache pin")
+	default:
+		return true
+	}
+	return false
+}
+
+func pinPrefix(w http.ResponseWriter, r *http.Request) (string, bool) {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil || len(query) != 1 || len(query["prefix"]) != 1 {
+		refuse(w, http.StatusBadRequest, "name one prefix, percent-encoded, and nothing else: /pins?prefix=PREFIX")
+		return "", false
+	}
+	if err := listing.CheckPrefix(query.Get("prefix")); err != nil {
+		refuse(w, http.StatusBadRequest, err.Error())
+		return "", false
+	}
+	return query.Get("prefix"), true
+}

@@ -1,0 +1,115 @@
+package api
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
+)
+
+func (h *handler) authorize(w http.ResponseWriter, r *http.Request) bool {
+	challenge, cause := `Bearer realm="meshcache"`, "this needs the header Authorization: Bearer, followed by the text of admin.token"
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		// Comparing hashes hides the token's length too.
+		got, want := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(h.Token))
+		if subtle.ConstantTimeCompare(got[:], want[:]) == 1 && h.Token != "" {
+			return true
+		}
+		challenge, cause = challenge+`, error="invalid_token"`, "the token is not this AP's admin.token"
+	}
+	w.Header().Set("WWW-Authenticate", challenge)
+	refuse(w, http.StatusUnauthorized, cause)
+	return false
+}
+
+// checkWrite refuses headers that would lose data if they were ignored.
+func checkWrite(w http.ResponseWriter, r *http.Request) bool {
+	switch coding := r.Header.Get("Content-Encoding"); {
+	case r.Header["If-Match"] != nil || r.Header["If-None-Match"] != nil:
+		refuse(w, http.StatusNotImplemented, "writes cannot be conditional: leave out If-Match and If-None-Match")
+	case r.Header["Content-Range"] != nil:
+		refuse(w, http.StatusBadRequest, "an item is written whole: leave out Content-Range")
+	case coding != "" && !strings.EqualFold(coding, "identity"):
+		w.Header().Set("Accept-Encoding", "identity")
+		refuse(w, http.StatusUnsupportedMediaType, "an item keeps no Content-Encoding: send the body as readers should get it")
+	default:
+		return true
+	}
+	return false
+}
+
+func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
+	if r.ContentLength > item.MaxBody {
+		h.fail(w, r, item.ErrTooLarge)
+		return
+	}
+	contentType := r.Header.Get("Content-Type")
+	if contentType == "" {
+		contentType = cmp.Or(mediatype.ByName(key), mediatype.Binary)
+	}
+	if err := item.CheckType(contentType); err != nil {
+		refuse(w, http.StatusBadRequest, err.Error())
+		return
+	}
+	body := &upload{body: http.MaxBytesReader(w, r.Body, item.MaxBody), conn: http.NewResponseController(w), stall: h.stall}
+	m, created, err := h.Admin.Put(r.Context(), key, contentType, body)
+	switch {
+	case err == nil:
+		h.Log.Debug("stored", "key", key, "version", m.Version, "size", m.Size)
+		w.Header().Set("ETag", etag(m.Hash))
+		w.Header().Set(VersionHeader, strconv.FormatUint(m.Version, 10))
+		if created {
+			w.WriteHeader(http.StatusCreated)
+		}
+	case errors.Is(body.err, os.ErrDeadlineExceeded):
+		refuse(w, http.StatusRequestTimeout, "the body stopped arriving; nothing was stored")
+	case body.err == nil, errors.Is(body.err, io.EOF), errors.Is(body.err, item.ErrTooLarge):
+		h.fail(w, r, err)
+	default:
+		refuse(w, http.StatusBadRequest, fmt.Sprintf("the body did not arrive whole (%v); nothing was stored", body.err))
+	}
+}
+
+func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
+	switch existed, err := h.Admin.Delete(r.Context(), key); {
+	case err != nil:
+		h.fail(w, r, err)
+	case existed:
+		h.Log.Debug("deleted", "key", key)
+		w.WriteHeader(http.StatusNoContent)
+	default:
+		absent(w, key)
+	}
+}
+
+// upload is a request's body. It renews the deadline while bytes keep coming,
+// and remembers how it ended, to tell the client's faults from the database's.
+type upload struct {
+	body  io.Reader
+	conn  *http.ResponseController
+	stall time.Duration
+	err   error
+}
+
+func (u *upload) Read(p []byte) (n int, err error) {
+	if u.err == nil {
+		u.err = u.conn.SetReadDeadline(time.Now().Add(u.stall))
+	}
+	if u.err == nil {
+		n, u.err = u.body.Read(p)
+	}
+	if _, ok := errors.AsType[*http.MaxBytesError](u.err); ok {
+		u.err = item.ErrTooLarge
+	}
+	return n, u.err
+}

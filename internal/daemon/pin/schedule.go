@@ -1,0 +1,156 @@
+package pin
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/status"
+)
+
+const (
+	// hurryGap spaces the rounds that routes cause, since every handover may be the last.
+	hurryGap = 15 * time.Second
+	// firstRetry is the first of the doubling waits after a failed round.
+	firstRetry = time.Second
+	// turn is how long a round may start fetches once another round is due.
+	turn = 10 * time.Second
+)
+
+// errTurnOver ends a round that has more to fetch.
+var errTurnOver = errors.New("another round is due")
+
+// permanentError is a failure that trying again soon will not mend.
+type permanentError struct {
+	state status.PinState
+	text  string
+}
+
+func (s *permanentError) Error() string { return s.text }
+
+// Run does rounds, one at a time, until ctx ends.
+func (p *Pinner) Run(ctx context.Context) {
+	var pins []*pin
+	p.locked(func() { pins = slices.Clone(p.pins) })
+	for _, n := range pins {
+		p.restore(ctx, n)
+	}
+	for ctx.Err() == nil {
+		round, cancel := context.WithCancel(ctx)
+		if n, wait := p.take(cancel); n != nil {
+			began := p.Now()
+			if err := p.round(round, n); round.Err() == nil {
+				p.finish(n, began, err)
+			}
+		} else {
+			select {
+			case <-ctx.Done():
+			case <-p.wake:
+			case <-time.After(wait):
+			}
+		}
+		cancel()
+	}
+}
+
+// Hurry brings the next rounds forward, because coverage has come back or is
+// about to end. It never waits.
+func (p *Pinner) Hurry() {
+	p.locked(func() {
+		for _, n := range p.pins {
+			gap := hurryGap
+			if n.State == status.PinWaiting {
+				gap, n.backoff = firstRetry, 0
+			}
+			n.due = earlier(n.due, n.began.Add(gap))
+		}
+	})
+	p.signal()
+}
+
+func (p *Pinner) signal() {
+	select {
+	case p.wake <- struct{}{}:
+	default:
+	}
+}
+
+// next returns the pin that is due first, or nil, and how soon. The caller holds mu.
+func (p *Pinner) next() (first *pin, wait time.Duration) {
+	for _, n := range p.pins {
+		if n.State != status.PinRefused && (first == nil || n.due.Before(first.due)) {
+			first = n
+		}
+	}
+	if first == nil {
+		return nil, time.Hour
+	}
+	return first, time.Until(first.due)
+}
+
+// take begins the round that is due, or says how long to wait for one.
+func (p *Pinner) take(cancel context.CancelFunc) (*pin, time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	n, wait := p.next()
+	if wait > 0 {
+		return nil, wait
+	}
+	n.began, n.asked, n.cancel = time.Now(), false, cancel
+	n.due = n.began.Add(p.Interval)
+	return n, 0
+}
+
+// turnOver reports whether fetches that began at start must make way.
+func (p *Pinner) turnOver(start time.Time) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	_, wait := p.next()
+	return wait <= 0 && time.Since(start) > turn
+}
+
+// finish records how a round ended.
+func (p *Pinner) finish(n *pin, began clock.Time, err error) {
+	state, problem := status.PinComplete, ""
+	if errors.Is(err, errTurnOver) {
+		state = status.PinSyncing
+	} else if s, ok := errors.AsType[*permanentError](err); ok {
+		state, problem = s.state, s.text
+	} else if err != nil {
+		state, problem = status.PinWaiting, err.Error()
+	}
+	update, changed := p.locked, false
+	if state == status.PinRefused {
+		update = p.amend
+	}
+	update(func() {
+		switch state {
+		case status.PinComplete:
+			n.completed, n.backoff = &began, 0
+		case status.PinSyncing:
+			n.due = time.Now()
+		case status.PinWaiting:
+			n.backoff = min(max(2*n.backoff, firstRetry), p.Interval)
+			n.due = earlier(n.due, time.Now().Add(n.backoff))
+		default:
+		}
+		if !n.asked || state == status.PinRefused {
+			changed, n.State, n.Problem = n.State != state, state, problem
+		}
+	})
+	switch {
+	case changed && err == nil:
+		p.Log.Info("pin complete", "prefix", n.Prefix)
+	case changed && problem != "":
+		p.Log.Warn("pin "+string(state), "prefix", n.Prefix, "problem", problem)
+	}
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}

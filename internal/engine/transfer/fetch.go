@@ -1,0 +1,263 @@
+package transfer
+
+import (
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// The window is what arrives in one period, within these bounds, in pieces.
+	minWindow = blockLen
+	maxWindow = 768
+	period    = 500 * time.Millisecond
+
+	// Hops repair their own losses, so a silence this long means a broken path.
+	stallTime = 450 * time.Millisecond
+	// maxRetries is how often we ask again, with nothing coming, before we pause.
+	maxRetries = 3
+	// maxStoring bounds the blocks that wait for a slow disk.
+	maxStoring = 16
+)
+
+// Sink is where a Fetch puts its body.
+type Sink interface {
+	// Store writes part of the body, and later calls Fetch.Stored.
+	Store(offset int64, data []byte)
+	// Fetched says that all of the body has been stored. Its hash is yet to be checked.
+	Fetched()
+	// Stalled says that the fetch has paused for want of a source.
+	Stalled()
+}
+
+// Fetch is a body on its way to this node. It keeps what it has when it pauses.
+type Fetch struct {
+	Body
+	FromAP bool // the latest piece came from an AP,
+	Hops   int  // over this many hops
+
+	manager *Manager
+	sink    Sink
+	flow    *flow // nil while paused
+	timer   *clock.Timer
+
+	path       wire.Path
+	onlyAP     bool
+	retries    int
+	quietSince clock.Time
+
+	have    []bool
+	missing int
+	first   int // no piece before this one is missing
+	cursor  int // no piece from this one on has been asked for
+	asked   int // and not yet come
+	blocks  map[int]*block
+	storing int
+
+	window, arrived int
+	periodEnds      clock.Time
+}
+
+// block gathers pieces, so that the disk sees few and large writes.
+type block struct {
+	data    []byte
+	missing int
+}
+
+// NewFetch returns a paused fetch of b.
+func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
+	n := wire.Pieces(b.Size)
+	f := &Fetch{Body: b, manager: m, sink: sink, have: make([]bool, n), missing: n, blocks: map[int]*block{}, window: minWindow}
+	f.timer = m.clock.Timer(f.stalled)
+	return f
+}
+
+// Running reports whether the fetch is asking for pieces, or has them all.
+func (f *Fetch) Running() bool { return f.flow != nil || f.missing == 0 }
+
+// Received returns about how many bytes have come.
+func (f *Fetch) Received() int64 { return min(int64(len(f.have)-f.missing)*wire.PieceLen, f.Size) }
+
+// Resume asks for the missing pieces along path, and beyond it along the route.
+// With onlyAP, no other holder may answer.
+func (f *Fetch) Resume(path wire.Path, onlyAP bool) {
+	if f.attach(path, onlyAP) {
+		f.askAgain()
+	}
+}
+
+// Accept is Resume when the nearest node of path is pushing the first pieces.
+func (f *Fetch) Accept(path wire.Path) {
+	if !f.attach(path, false) {
+		return
+	}
+	source, _ := path.Pop()
+	pushRun := f.pushRun()
+	f.cursor, f.asked = pushRun.Count, 0
+	for _, have := range f.have[:pushRun.Count] {
+		if !have {
+			f.asked++
+		}
+	}
+	f.watch()
+	f.manager.Relay(source, self, f.Body)
+	f.fill()
+}
+
+func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
+	if f.Running() {
+		return false
+	}
+	fl := f.manager.flow(wire.TagOf(f.Hash))
+	if fl == nil || fl.fetch != nil {
+		f.sink.Stalled()
+		return false
+	}
+	f.flow, fl.fetch = fl, f
+	f.path, f.onlyAP, f.retries = path, onlyAP, 0
+	return true
+}
+
+// watch starts the wait for the next piece.
+func (f *Fetch) watch() {
+	f.quietSince = f.manager.clock.Now()
+	f.timer.After(stallTime << f.retries)
+}
+
+// Pause stops asking. Whole blocks are kept, and the memory of the others is freed.
+func (f *Fetch) Pause() {
+	f.detach()
+	for index, b := range f.blocks {
+		pieces := f.blockPieces(index)
+		f.missing += pieces.Count - b.missing
+		clear(f.have[pieces.First : pieces.First+pieces.Count])
+		f.first = min(f.first, pieces.First)
+	}
+	clear(f.blocks)
+}
+
+func (f *Fetch) detach() {
+	f.timer.Stop()
+	if f.flow != nil {
+		f.flow.fetch, f.flow = nil, nil
+	}
+}
+
+// Stored says that one block has been written.
+func (f *Fetch) Stored() {
+	f.storing--
+	if f.missing == 0 && f.storing == 0 {
+		f.sink.Fetched()
+	}
+	f.fill()
+}
+
+func (f *Fetch) askAgain() {
+	f.cursor, f.asked = f.first, 0
+	f.watch()
+	f.fill()
+}
+
+// fill asks for more once half of the window has come.
+func (f *Fetch) fill() {
+	if f.flow == nil || f.asked > f.window/2 || f.storing >= maxStoring {
+		return
+	}
+	var runs []wire.Run
+	for ; f.cursor < len(f.have) && f.asked < f.window; f.cursor++ {
+		if !f.have[f.cursor] {
+			runs = addPiece(runs, f.cursor)
+			f.asked++
+		}
+	}
+	if len(runs) == 0 {
+		return
+	}
+	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
+	if !f.manager.ask(self, confirm) {
+		f.lostSource(false)
+	}
+}
+
+func (f *Fetch) blockPieces(index int) wire.Run {
+	return wire.Run{First: index * blockLen, Count: min(blockLen, len(f.have)-index*blockLen)}
+}
+
+func (f *Fetch) take(piece *wire.Reply) {
+	i := piece.Index
+	if i >= len(f.have) || f.have[i] {
+		return
+	}
+	if _, length := f.span(wire.Run{First: i, Count: 1}); len(piece.Data) != length {
+		return
+	}
+	f.have[i], f.FromAP, f.Hops, f.retries = true, piece.FromAP, piece.Hops, 0
+	f.missing--
+	if i < f.cursor {
+		f.asked--
+	}
+	for f.first < len(f.have) && f.have[f.first] {
+		f.first++
+	}
+	f.pace()
+	f.watch()
+	if f.missing == 0 {
+		f.detach()
+	}
+	f.gather(i, piece.Data)
+	f.fill()
+}
+
+// pace fits the window to the rate, so that queues along the path stay short.
+func (f *Fetch) pace() {
+	if now := f.manager.clock.Now(); now >= f.periodEnds {
+		f.window, f.arrived, f.periodEnds = max(minWindow, f.arrived), 0, now.Add(period)
+	}
+	f.arrived = min(f.arrived+1, maxWindow)
+	f.window = max(f.window, f.arrived)
+}
+
+func (f *Fetch) gather(i int, data []byte) {
+	index := i / blockLen
+	pieces := f.blockPieces(index)
+	offset, length := f.span(pieces)
+	b := f.blocks[index]
+	if b == nil {
+		b = &block{data: make([]byte, length), missing: pieces.Count}
+		f.blocks[index] = b
+	}
+	copy(b.data[i%blockLen*wire.PieceLen:], data)
+	b.missing--
+	if b.missing == 0 {
+		delete(f.blocks, index)
+		f.storing++
+		f.sink.Store(offset, b.data)
+	}
+}
+
+func (f *Fetch) stalled() {
+	// The path is not at fault while the disk is behind, or other bodies have their turn.
+	clk := f.manager.clock
+	if f.storing >= maxStoring || clk.Since(f.manager.busyAt) < stallTime && clk.Since(f.quietSince) < flowLife/2 {
+		f.timer.After(stallTime)
+		return
+	}
+	f.lostSource(false)
+}
+
+// lostSource turns to the route, which may have changed, or else pauses.
+func (f *Fetch) lostSource(replaced bool) {
+	_, connected := f.manager.host.Uplink()
+	f.retries++
+	if replaced || f.retries > maxRetries || !connected && len(f.path) == 0 {
+		f.detach()
+		f.sink.Stalled()
+		return
+	}
+	if connected {
+		f.path = nil
+	}
+	f.askAgain()
+}

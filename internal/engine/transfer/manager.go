@@ -1,0 +1,185 @@
+// Package transfer moves bodies between nodes, in pieces. It touches nothing outside itself.
+//
+// The reader pulls: it confirms which pieces of a hash it wants, a window at a
+// time, and the first node on the way that has them replies. A relay only notes
+// who waits for which piece. So a transfer has no path of its own to lose, any
+// holder can finish it, and readers of one body share the hops they have in common.
+package transfer
+
+import (
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Body names the bytes to move. The key is there because an AP's database finds bodies by key.
+type Body struct {
+	Key  string
+	Hash item.Hash
+	Size int64
+}
+
+// BodyOf returns the body of the item that m describes.
+func BodyOf(m item.Meta) Body { return Body{m.Key, m.Hash, m.Size} }
+
+// span returns where the pieces of run lie in the body.
+func (b Body) span(run wire.Run) (offset int64, length int) {
+	offset = int64(run.First) * wire.PieceLen
+	return offset, int(min(int64(run.Count)*wire.PieceLen, b.Size-offset))
+}
+
+// Host is the node that a Manager works for.
+type Host interface {
+	// Send queues a message for a neighbour, reliably.
+	Send(to wire.Addr, m wire.Message)
+	// Uplink returns the next hop toward an AP.
+	Uplink() (wire.Addr, bool)
+	// Holds reports whether this node can supply a body.
+	Holds(b Body) bool
+	// Load reads part of a body that it holds, and later calls done.
+	Load(b Body, offset int64, length int, done func([]byte, error))
+}
+
+// pushLen is how many pieces follow an ack that says so. All nodes rely on it.
+const pushLen = 64
+
+// Bounds.
+const (
+	MaxFlows  = 256 // bodies passing through or fetched at once
+	MaxWaits  = 16 * wire.MaxAsk
+	MaxRecent = 2048 // pieces kept for a second reader: 3 MB
+	MaxLoads  = 256  // blocks being read from disk
+)
+
+// Tuning.
+const (
+	// blockLen is how many pieces are read from or written to disk at once.
+	blockLen = 64
+	// flowLife is how long a relay remembers a body of which nothing has passed.
+	flowLife = 12 * time.Second
+	// keepTime is how long pieces that have passed can serve another reader. This is no cache.
+	keepTime = 3 * time.Second
+	// shareTime is how long a second reader will wait on the first one's confirm.
+	shareTime = time.Second
+)
+
+// Manager is one node's part in all transfers: as reader, relay or holder.
+type Manager struct {
+	host  Host
+	clock *clock.Clock
+	isAP  bool
+
+	flows  []*flow
+	waits  int
+	recent int
+	loads  int
+	sweep  *clock.Timer
+	busyAt clock.Time // when a piece of any body last came
+}
+
+// flow is one body, as it passes this node.
+type flow struct {
+	tag     wire.Tag
+	waiting map[int]*wait
+	recent  map[int]*wire.Reply
+	order   []int // of recent, oldest first
+	keptAt  clock.Time
+	pushes  []push
+	fetch   *Fetch
+	touched clock.Time
+}
+
+// wait is a piece that has been asked of a neighbour.
+type wait struct {
+	readers []wire.Addr // the zero address is this node
+	askedOf wire.Addr
+	askedAt clock.Time
+}
+
+var self wire.Addr
+
+// New returns a manager with nothing under way.
+func New(host Host, clk *clock.Clock, isAP bool) *Manager {
+	m := &Manager{host: host, clock: clk, isAP: isAP}
+	m.sweep = clk.Timer(m.dropIdle)
+	return m
+}
+
+// Receive takes a message of a transfer, and reports false for any other.
+func (m *Manager) Receive(from wire.Addr, msg wire.Message) bool {
+	switch msg := msg.(type) {
+	case *wire.Confirm:
+		m.handleConfirm(from, msg)
+	case *wire.Reply:
+		msg.Hops = min(msg.Hops+1, wire.MaxHops)
+		m.handleReply(msg)
+	case *wire.Gone:
+		if fl := m.find(msg.Tag); fl != nil {
+			m.abandon(fl, from, msg.Replaced)
+		}
+	default:
+		return false
+	}
+	return true
+}
+
+// Silent gives up on the pieces that were asked of a neighbour.
+func (m *Manager) Silent(neighbour wire.Addr) {
+	for _, fl := range slices.Clone(m.flows) {
+		m.abandon(fl, neighbour, false)
+	}
+}
+
+// Sizes returns the number of flows, of pieces awaited and of pieces kept.
+func (m *Manager) Sizes() (flows, waits, recent int) { return len(m.flows), m.waits, m.recent }
+
+func (m *Manager) find(tag wire.Tag) *flow {
+	for _, fl := range m.flows {
+		if fl.tag == tag {
+			return fl
+		}
+	}
+	return nil
+}
+
+// flow returns the flow of tag, or nil if there is no room for another.
+func (m *Manager) flow(tag wire.Tag) *flow {
+	fl := m.find(tag)
+	if fl == nil {
+		if len(m.flows) >= MaxFlows && !m.dropOldest() {
+			return nil
+		}
+		fl = &flow{tag: tag, waiting: map[int]*wait{}, recent: map[int]*wire.Reply{}}
+		m.flows = append(m.flows, fl)
+		m.sweep.Within(flowLife)
+	}
+	fl.touched = m.clock.Now()
+	return fl
+}
+
+// dropOldest forgets a flow for which nobody waits, if there is one.
+func (m *Manager) dropOldest() bool {
+	i := slices.IndexFunc(m.flows, func(fl *flow) bool { return fl.fetch == nil && len(fl.waiting) == 0 })
+	if i >= 0 {
+		m.forgetPieces(m.flows[i])
+		m.flows = slices.Delete(m.flows, i, i+1)
+	}
+	return i >= 0
+}
+
+func (m *Manager) dropIdle() {
+	m.flows = slices.DeleteFunc(m.flows, func(fl *flow) bool {
+		idle := fl.fetch == nil && m.clock.Since(fl.touched) >= flowLife
+		if idle {
+			m.waits -= len(fl.waiting)
+			m.forgetPieces(fl)
+		}
+		return idle
+	})
+	if len(m.flows) > 0 {
+		m.sweep.After(flowLife / 6)
+	}
+}

@@ -1,0 +1,194 @@
+package transfer
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
+	if b := (Body{c.Key, c.Hash, c.Size}); m.isAP || !c.OnlyAP && m.host.Holds(b) {
+		for _, run := range c.Runs {
+			m.serve(from, b, run)
+		}
+		return
+	}
+	c.Hops++
+	if !m.ask(from, c) {
+		m.host.Send(from, &wire.Gone{Tag: wire.TagOf(c.Hash)})
+	}
+}
+
+// ask gets reader the pieces that c names: from those that have just passed,
+// from those already on their way, or else from the next hop. It reports false
+// if there is no next hop.
+func (m *Manager) ask(reader wire.Addr, c *wire.Confirm) bool {
+	next, ok := m.host.Uplink()
+	if len(c.Ahead) > 0 {
+		next, c.Ahead = c.Ahead.Pop()
+		ok = true
+	}
+	fl := m.flow(wire.TagOf(c.Hash))
+	if !ok || next == reader || c.Hops >= wire.MaxHops || fl == nil {
+		return false
+	}
+	if c.OnlyAP {
+		m.forgetPieces(fl)
+	}
+	var ready []*wire.Reply
+	c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs)
+	if len(c.Runs) > 0 {
+		m.host.Send(next, c)
+	}
+	m.deliverAll(fl, reader, ready)
+	return true
+}
+
+// expect has reader wait for runs from source. It returns those that nobody
+// has asked for yet, and the pieces that are here already.
+func (m *Manager) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
+	for _, run := range runs {
+		for i := run.First; i < run.First+run.Count; i++ {
+			if piece := m.kept(fl, size, i); piece != nil {
+				ready = append(ready, piece)
+			} else if m.await(fl, i, reader, source) {
+				unasked = addPiece(unasked, i)
+			}
+		}
+	}
+	return unasked, ready
+}
+
+// kept returns a piece that has lately passed, or nil.
+func (m *Manager) kept(fl *flow, size int64, index int) *wire.Reply {
+	if m.clock.Since(fl.keptAt) > keepTime {
+		m.forgetPieces(fl)
+	}
+	// One of the wrong length would be refused at every asking.
+	_, length := Body{Size: size}.span(wire.Run{First: index, Count: 1})
+	if piece := fl.recent[index]; piece != nil && len(piece.Data) == length {
+		return piece
+	}
+	return nil
+}
+
+func (m *Manager) deliverAll(fl *flow, reader wire.Addr, pieces []*wire.Reply) {
+	for _, piece := range pieces {
+		m.deliver(fl, reader, piece)
+	}
+}
+
+// await notes that reader waits for a piece, and reports whether to ask next for it.
+func (m *Manager) await(fl *flow, index int, reader, next wire.Addr) bool {
+	w := fl.waiting[index]
+	if w == nil {
+		if m.waits >= MaxWaits {
+			return false
+		}
+		m.waits++
+		fl.waiting[index] = &wait{readers: []wire.Addr{reader}, askedOf: next, askedAt: m.clock.Now()}
+		return true
+	}
+	// A reader that asks twice has waited long enough.
+	if !slices.Contains(w.readers, reader) {
+		w.readers = append(w.readers, reader)
+		if m.clock.Since(w.askedAt) < shareTime && w.askedOf != reader {
+			return false
+		}
+	}
+	w.askedOf, w.askedAt = next, m.clock.Now()
+	return true
+}
+
+func addPiece(runs []wire.Run, index int) []wire.Run {
+	if last := len(runs) - 1; last >= 0 && runs[last].First+runs[last].Count == index {
+		runs[last].Count++
+		return runs
+	}
+	return append(runs, wire.Run{First: index, Count: 1})
+}
+
+// Supply takes pieces from an AP's own source of bodies, as if that were a
+// neighbour no hops away. No data means that it no longer has the body.
+func (m *Manager) Supply(source wire.Addr, h item.Hash, first int, data []byte) {
+	if len(data) == 0 {
+		m.Receive(source, &wire.Gone{Tag: wire.TagOf(h), Replaced: true})
+	}
+	for _, piece := range split(h, first, data, true) {
+		m.handleReply(piece)
+	}
+}
+
+func (m *Manager) handleReply(piece *wire.Reply) {
+	fl := m.flow(piece.Tag)
+	if fl == nil {
+		return
+	}
+	m.busyAt = m.clock.Now()
+	m.keep(fl, piece)
+	if w := fl.waiting[piece.Index]; w != nil {
+		delete(fl.waiting, piece.Index)
+		m.waits--
+		for _, reader := range w.readers {
+			m.deliver(fl, reader, piece)
+		}
+	}
+}
+
+func (m *Manager) deliver(fl *flow, reader wire.Addr, piece *wire.Reply) {
+	if reader != self {
+		m.host.Send(reader, piece)
+	} else if fl.fetch != nil {
+		fl.fetch.take(piece)
+	}
+}
+
+// keep holds a piece for a reader who is a little behind. When room runs out,
+// the body with the most pieces gives one up.
+func (m *Manager) keep(fl *flow, piece *wire.Reply) {
+	if fl.recent[piece.Index] == nil {
+		fl.order = append(fl.order, piece.Index)
+		m.recent++
+	}
+	fl.recent[piece.Index], fl.keptAt = piece, m.clock.Now()
+	if m.recent > MaxRecent {
+		most := slices.MaxFunc(m.flows, func(a, b *flow) int { return len(a.order) - len(b.order) })
+		delete(most.recent, most.order[0])
+		most.order = most.order[1:]
+		m.recent--
+	}
+}
+
+// Purge forgets the pieces kept of a body that has failed its hash.
+func (m *Manager) Purge(h item.Hash) {
+	if fl := m.find(wire.TagOf(h)); fl != nil {
+		m.forgetPieces(fl)
+	}
+}
+
+func (m *Manager) forgetPieces(fl *flow) {
+	m.recent -= len(fl.order)
+	clear(fl.recent)
+	fl.order = nil
+}
+
+// abandon tells those who wait for pieces from source that they will not come.
+func (m *Manager) abandon(fl *flow, source wire.Addr, replaced bool) {
+	var readers []wire.Addr
+	for index, w := range fl.waiting {
+		if w.askedOf == source {
+			readers = append(readers, w.readers...)
+			delete(fl.waiting, index)
+			m.waits--
+		}
+	}
+	slices.SortFunc(readers, wire.Addr.Compare)
+	for _, reader := range slices.Compact(readers) {
+		if reader != self {
+			m.host.Send(reader, &wire.Gone{Tag: fl.tag, Replaced: replaced})
+		} else if fl.fetch != nil {
+			fl.fetch.lostSource(replaced)
+		}
+	}
+}

@@ -1,0 +1,28 @@
+// Package redact takes passwords out of text that may hold a URL. It touches nothing outside
+// itself.
+package redact
+
+import (
+	"errors"
+	"regexp"
+)
+
+// People paste passwords unescaped, so no character but the last @ ends one.
+var (
+	userinfo  = regexp.MustCompile(`(://)[^\n]*@`)
+	parameter = regexp.MustCompile(`(?i)((?:password|secret|token|key)=)[^&\s"]+`)
+)
+
+// Text hides the user and password of each URL in s, and parameters that are
+// named like secrets. It would rather hide too much.
+func Text(s string) string {
+	return parameter.ReplaceAllString(userinfo.ReplaceAllString(s, "${1}xxxxx@"), "${1}xxxxx")
+}
+
+// Error returns err itself if it shows no secret, and otherwise only its cleaned text.
+func Error(err error) error {
+	if err == nil || Text(err.Error()) == err.Error() {
+		return err
+	}
+	return errors.New(Text(err.Error()))
+}

@@ -1,0 +1,110 @@
+package origin
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire/listing"
+)
+
+const (
+
+	// Bounds on the pages that are kept for Open.
+	maxKept      = 1024
+	maxKeptBytes = 8 << 20
+)
+
+// Listings is a database that also has the pages of its listings. If the database
+// cannot list, they are absent.
+type Listings struct {
+	Origin
+
+	mu    sync.Mutex
+	kept  []keptPage // the most recently used last
+	bytes int
+}
+
+type keptPage struct {
+	hash item.Hash
+	body []byte
+}
+
+// WithListings adds listings to db, which then sees no reserved key.
+func WithListings(db Origin) *Listings { return &Listings{Origin: db} }
+
+// Stat implements Origin. It reads a page from the database each time.
+func (o *Listings) Stat(ctx context.Context, key string) (item.Meta, error) {
+	if !item.IsReserved(key) {
+		return o.Origin.Stat(ctx, key)
+	}
+	m, _, err := o.render(ctx, key)
+	return m, err
+}
+
+// Open implements Origin.
+func (o *Listings) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
+	if !item.IsReserved(key) {
+		return o.Origin.Open(ctx, key, h)
+	}
+	if body := o.recall(h, nil); body != nil {
+		return pageBody{bytes.NewReader(body)}, nil
+	}
+	m, body, err := o.render(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	if m.Absent || m.Hash != h {
+		return nil, item.ErrGone
+	}
+	return pageBody{bytes.NewReader(body)}, nil
+}
+
+func (o *Listings) render(ctx context.Context, key string) (item.Meta, []byte, error) {
+	absent := item.Meta{Key: key, Absent: true}
+	c, ok := listing.ParseKey(key)
+	if !ok {
+		return absent, nil, nil
+	}
+	p, err := listing.Collect(c, func(after string, limit int) ([]item.Meta, error) { return o.List(ctx, c.Prefix, after, limit) })
+	if errors.Is(err, errors.ErrUnsupported) {
+		return absent, nil, nil
+	}
+	if err != nil {
+		return item.Meta{}, nil, fmt.Errorf("list the database: %w", err)
+	}
+	body := p.Encode()
+	m := item.Meta{Key: key, Version: 1, Size: int64(len(body)), Hash: item.Sum(body)}
+	return m, o.recall(m.Hash, body), nil
+}
+
+// recall returns the kept page with the hash h. Failing that it keeps body, if there is one.
+func (o *Listings) recall(h item.Hash, body []byte) []byte {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if i := slices.IndexFunc(o.kept, func(k keptPage) bool { return k.hash == h }); i >= 0 {
+		body = o.kept[i].body
+		o.forget(i)
+	}
+	if body != nil {
+		o.kept, o.bytes = append(o.kept, keptPage{h, body}), o.bytes+cap(body)
+	}
+	for len(o.kept) > maxKept || o.bytes > maxKeptBytes {
+		o.forget(0)
+	}
+	return body
+}
+
+func (o *Listings) forget(i int) {
+	o.bytes -= cap(o.kept[i].body)
+	o.kept = slices.Delete(o.kept, i, i+1)
+}
+
+type pageBody struct{ *bytes.Reader }
+
+func (pageBody) Close() error  { return nil }
+func (pageBody) Verify() error { return nil }

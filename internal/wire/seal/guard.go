@@ -1,0 +1,127 @@
+package seal
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"math/rand/v2"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Why a genuine frame is refused.
+var (
+	ErrReplay  = errors.New("the frame has been seen before")
+	ErrCrowded = errors.New("there is no room for another neighbour")
+)
+
+// Host is what a Guard stands in front of.
+type Host interface {
+	// Transmit puts a sealed frame on the air.
+	Transmit(to wire.Addr, kind wire.Kind, frame []byte)
+	// Accept takes a packet that is genuine, new, and size bytes long as a frame.
+	Accept(from wire.Addr, p wire.Packet, size int)
+	// Restarted says that a neighbour has lost all that it knew.
+	Restarted(neighbour wire.Addr)
+}
+
+// Guard seals the frames that a node sends, and lets in only those that a
+// member sent it and that it has not had before. It needs no common clock.
+type Guard struct {
+	mesh  Key
+	self  wire.Addr
+	host  Host
+	clock *clock.Clock
+	rand  *rand.Rand
+
+	cipher      *Cipher
+	counter     uint32
+	sentAt      [64]clock.Time // of the latest frames, indexed by the counter
+	started     clock.Time
+	challenging []*peer
+	peers       map[wire.Addr]*peer
+}
+
+// NewGuard returns a guard with a new index. rng must be unpredictable.
+func NewGuard(mesh Key, self wire.Addr, host Host, clk *clock.Clock, rng *rand.Rand) *Guard {
+	g := &Guard{mesh: mesh, self: self, host: host, clock: clk, rand: rng, started: clk.Now(), peers: map[wire.Addr]*peer{}}
+	g.rekey()
+	return g
+}
+
+func (g *Guard) rekey() {
+	var index wire.Index
+	binary.BigEndian.PutUint64(index[:], g.rand.Uint64())
+	g.cipher, g.counter = NewCipher(g.mesh, g.self, index), 0
+}
+
+// Send seals p and transmits it.
+func (g *Guard) Send(to wire.Addr, kind wire.Kind, p *wire.Packet) {
+	if g.counter == math.MaxUint32 {
+		g.rekey()
+	}
+	g.sentAt[g.counter%uint32(len(g.sentAt))] = g.clock.Now()
+	frame := g.cipher.Seal(to, g.counter, p)
+	g.counter++
+	g.host.Transmit(to, kind, frame)
+}
+
+// Receive passes a frame to the host, now or once its sender has met a
+// challenge, or says why not. Nothing changes until it has been authenticated.
+func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
+	h, err := wire.ParseHeader(frame)
+	if err != nil {
+		return err
+	}
+	if from == g.self {
+		return ErrReplay
+	}
+	to := g.self
+	if broadcast {
+		to = wire.Broadcast
+	}
+	n := g.peers[from]
+	cipher := n.cipherFor(h.Index)
+	known := cipher != nil
+	if !known {
+		cipher = NewCipher(g.mesh, from, h.Index)
+	}
+	p, err := cipher.Open(to, h, frame)
+	if err != nil {
+		return err
+	}
+	if n == nil {
+		n = g.addPeer(from)
+		if n == nil {
+			return ErrCrowded
+		}
+	}
+	a := arrival{header: h, broadcast: broadcast, packet: p}
+	if known {
+		return g.admit(n, a)
+	}
+	g.handleUnknownIndex(n, cipher, a)
+	return nil
+}
+
+// admit takes a frame under an index that has met its challenge.
+func (g *Guard) admit(n *peer, a arrival) error {
+	// Radios hold broadcasts back, so each class has a window (RFC 9467).
+	w := &n.unicast
+	if a.broadcast {
+		w = &n.broadcast
+	}
+	if !w.admit(a.header.Counter) {
+		return ErrReplay
+	}
+	n.heard = g.clock.Now()
+	if ch := a.packet.Challenge; ch != nil {
+		g.exchange(n, ch, false)
+	}
+	g.host.Accept(n.addr, a.packet, a.header.Length)
+	return nil
+}
+
+// Peers returns how many neighbours the guard remembers.
+func (g *Guard) Peers() int { return len(g.peers) }
