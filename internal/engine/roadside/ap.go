@@ -45,13 +45,15 @@ func (a *AP) joined(p *peer) { a.gfa = p }
 
 func (a *AP) left(*peer) {
 	a.gfa = nil
-	clear(a.fetching)
 	a.receive(nil, &wire.Welcome{})
 }
 
 func (a *AP) receive(_ *peer, msg wire.BackhaulMessage) {
 	switch m := msg.(type) {
 	case *wire.Welcome:
+		if m.Epoch == 0 {
+			clear(a.fetching) // those fetches were lost with the server or the GFA
+		}
 		a.backhaul.serve(m)
 		a.Serve(m.Epoch)
 	case *wire.Block:
