@@ -39,7 +39,7 @@ func (l *Ledger) Joins(changes seal.Changes) bool {
 	return until.Epoch == l.epoch && ch.Since <= l.until
 }
 
-// Cover takes changes whose stamp is not earlier than asOf on our clock.
+// Cover extends the stretch. asOf is a time on our clock, no later than the changes' stamp.
 // Before it forgets anything, it applies it to the entries of x.
 func (l *Ledger) Cover(x *Index, changes seal.Changes, asOf clock.Time) {
 	ch, until := changes.Value()

@@ -67,7 +67,7 @@ func (q *query) send() {
 	neighbour := n.scheme.PrepareRequest(req, n.copyOf(q.key))
 	if q.tries > 0 {
 		req.Search = wire.Unicast
-		// The version may be all that is wrong with a brief answer: see handleAck.
+		// A zero version gets a whole ack. A brief one may have failed: see seal.VerifyAck.
 		for i := range req.Copies {
 			req.Copies[i].Version = 0
 		}

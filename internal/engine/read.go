@@ -27,7 +27,7 @@ type read struct {
 
 	progress  clock.Time     // when it last got any further
 	hadRoute  bool           // it has been under way on a route
-	onlyAP    bool           // a peer has let it down
+	onlyAP    bool           // a peer failed to supply the body, so only the AP is asked
 	deferrals int            // answers about other keys that it has waited for
 	corrupt   int            // bodies that failed their hash
 	stalls    int            // of its body, without progress
@@ -69,8 +69,9 @@ func (r *read) tolerates(e *cache.Entry) bool {
 
 // fresh reports whether e meets r with no allowance for staleness.
 //
-// This is what makes a read strong: e.AsOf is when we sent the request that its
-// proof answers, so if that was after r began, the AP vouched after r began too.
+// A read is strong if e was current at some moment after it began. e.AsOf is the
+// latest such moment that can be shown: when we sent the request that its proof
+// answers, or later by the ledger or a lease (see Node.date).
 func (n *Node) fresh(r *read, e *cache.Entry) bool {
 	switch {
 	case e.AsOf >= r.began:

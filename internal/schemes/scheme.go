@@ -19,7 +19,7 @@ import (
 // of the item in question, and may be nil except in Judge, Defer and Stored.
 type Node interface {
 	// Judge weighs a copy for a read that began at the given time and names no
-	// freshness of its own.
+	// freshness of its own. A relay asks it too, to answer a wire.Trusted request.
 	Judge(own *cache.Entry, began clock.Time) Verdict
 	// Defer reports whether a read that must ask can wait instead for an answer
 	// about another key, which will renew own too. The scheme then calls NodeHost.Wake.
@@ -30,6 +30,9 @@ type Node interface {
 	QueryEnded(key string)
 	// PrepareRequest shapes a request, and returns the neighbour that it is for if it is
 	// Direct. Whatever it says, a repeat goes to the AP by unicast.
+	//
+	// Under a scheme that allows any staleness, req.Accept starts as wire.Trusted,
+	// which lets relays answer. Set it to wire.OnlyAP if they must not.
 	PrepareRequest(req *wire.Request, own *cache.Entry) (neighbour wire.Addr)
 	// Locate says where to get the body of proven, which came in ack.
 	Locate(ack *wire.Ack, proven *cache.Entry) Source
@@ -133,7 +136,7 @@ const (
 	TracksWrites                  // it is asked before each write, and may delay it
 )
 
-// baseNode asks the AP about every read, and follows the ack's path to the
+// baseNode serves no copy without asking, and follows the ack's path to the
 // body. Schemes embed it and override what they do otherwise.
 type baseNode struct {
 	host     NodeHost

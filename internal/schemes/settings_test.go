@@ -95,10 +95,12 @@ func TestStatedGuarantees(t *testing.T) {
 	want := map[string]time.Duration{
 		"onetrip": 0, "acod": 0, "ncis": 0, "mts": 2 * time.Second, "mts-uir": 2 * time.Second, "async": 102 * time.Second,
 		"fixed-ttl": 10 * time.Minute, "adaptive-ttl": 10 * time.Minute, "ex-attl": 10 * time.Minute,
+		"nc": 0, "per": 0, "ets": 2 * time.Second, "eas": 102 * time.Second, "cci": 3 * time.Second, "ecci": 3 * time.Second,
 	}
-	for name, bound := range want {
-		if got := (Settings{Scheme: name}).Staleness(); got != bound {
-			t.Errorf("%s guarantees %v, and docs/schemes.md says %v", name, got, bound)
+	for _, name := range Names() {
+		bound, stated := want[name]
+		if got := (Settings{Scheme: name}).Staleness(); !stated || got != bound {
+			t.Errorf("%s guarantees %v; state that here and in docs/schemes.md", name, got)
 		}
 	}
 }

@@ -11,12 +11,12 @@ const Default = "onetrip"
 type scheme struct {
 	name      string
 	node      func(baseNode) Node
-	ap        func(baseAP) AP
-	staleness func(Settings) time.Duration
-	needs     Tracking
-	leases    bool
-	uncached  bool // nodes keep no bodies
-	gfa       GFAMode
+	ap        func(baseAP) AP              // newBaseAP if the AP does nothing special
+	staleness func(Settings) time.Duration // its guarantee: see Settings.Staleness
+	needs     Tracking                     // of the database
+	leases    bool                         // it can be run with a lease
+	uncached  bool                         // nodes keep no bodies
+	gfa       GFAMode                      // on a roadside network
 }
 
 var table = []scheme{

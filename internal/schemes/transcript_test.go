@@ -204,7 +204,7 @@ func source(o world.Outcome) string {
 }
 
 var (
-	lastReport = []string{"request", "ack", "confirm", "reply", "gone", "IR", "UIR", "cache_update", "cache_update_reply", "announce", "register", "registered", "location"}
+	shownKinds = []string{"request", "ack", "confirm", "reply", "gone", "IR", "UIR", "cache_update", "cache_update_reply", "announce", "register", "registered", "location"}
 	detail     = regexp.MustCompile(`/\d\S*s\b| piece 0 \(\d+ bytes\)| pieces 0-0`)
 	duration   = regexp.MustCompile(`=\d[\d.hmµn]*s\b`)
 )
@@ -213,7 +213,7 @@ var (
 func (s *story) frame(line string) {
 	ends, messages, _ := strings.Cut(line, "  ")
 	for m := range strings.SplitSeq(messages, " + ") {
-		if !slices.Contains(lastReport, strings.Fields(m)[0]) {
+		if !slices.Contains(shownKinds, strings.Fields(m)[0]) {
 			continue
 		}
 		m = duration.ReplaceAllStringFunc(detail.ReplaceAllString(m, ""), func(text string) string {
