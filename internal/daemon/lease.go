@@ -37,18 +37,11 @@ func (f leaseFile) read() time.Duration {
 	return min(d, schemes.MaxLease)
 }
 
-// write needs no rename: a torn file reads as the longest lease.
 func (f leaseFile) write(d time.Duration) error {
 	if d == f.read() {
 		return nil
 	}
-	err := os.WriteFile(string(f), []byte(leasePrefix+d.String()+"\n"), 0o600)
-	for _, path := range []string{string(f), filepath.Dir(string(f))} {
-		if err == nil {
-			err = fsync.Path(path)
-		}
-	}
-	if err != nil {
+	if err := fsync.WriteFile(string(f), []byte(leasePrefix+d.String()+"\n")); err != nil {
 		return fmt.Errorf("cannot record the lease: %w", err)
 	}
 	return nil

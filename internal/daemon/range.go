@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/host/fsync"
+
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/gpsce"
@@ -20,8 +22,7 @@ const (
 	rangeStep      = 0.02
 )
 
-// rangeFile keeps what --range auto has learnt. Losing it costs only the
-// learning, so it is not synced.
+// rangeFile keeps what --range auto has learnt. Losing it costs only the learning.
 type rangeFile string
 
 func rangeFileIn(dir string) rangeFile { return rangeFile(filepath.Join(dir, "range")) }
@@ -38,11 +39,7 @@ func (f rangeFile) write(metres float64) error {
 	if math.Abs(metres-f.read()) < rangeStep*metres {
 		return nil
 	}
-	temp := string(f) + ".new"
-	if err := os.WriteFile(temp, fmt.Appendf(nil, rangeFormat, math.Round(metres)), 0o600); err != nil {
-		return err
-	}
-	return os.Rename(temp, string(f))
+	return fsync.WriteFile(string(f), fmt.Appendf(nil, rangeFormat, math.Round(metres)))
 }
 
 // keepRange saves the learnt range from time to time, and once the loop has stopped.

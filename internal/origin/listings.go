@@ -5,8 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
+
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire/listing"
@@ -24,18 +25,15 @@ const (
 type Listings struct {
 	Origin
 
-	mu    sync.Mutex
-	kept  []keptPage // the most recently used last
-	bytes int
-}
-
-type keptPage struct {
-	hash item.Hash
-	body []byte
+	mu   sync.Mutex
+	kept *lru.Sized[item.Hash, []byte]
 }
 
 // WithListings adds listings to db, which then sees no reserved key.
-func WithListings(db Origin) *Listings { return &Listings{Origin: db} }
+func WithListings(db Origin) *Listings {
+	size := func(_ item.Hash, page []byte) int64 { return int64(cap(page)) }
+	return &Listings{Origin: db, kept: lru.NewSized(maxKept, maxKeptBytes, size)}
+}
 
 // Stat implements Origin. It reads a page from the database each time.
 func (o *Listings) Stat(ctx context.Context, key string) (item.Meta, error) {
@@ -86,22 +84,13 @@ func (o *Listings) render(ctx context.Context, key string) (item.Meta, []byte, e
 func (o *Listings) recall(h item.Hash, body []byte) []byte {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if i := slices.IndexFunc(o.kept, func(k keptPage) bool { return k.hash == h }); i >= 0 {
-		body = o.kept[i].body
-		o.forget(i)
+	if kept, ok := o.kept.Get(h); ok {
+		return kept
 	}
 	if body != nil {
-		o.kept, o.bytes = append(o.kept, keptPage{h, body}), o.bytes+cap(body)
-	}
-	for len(o.kept) > maxKept || o.bytes > maxKeptBytes {
-		o.forget(0)
+		o.kept.Add(h, body)
 	}
 	return body
-}
-
-func (o *Listings) forget(i int) {
-	o.bytes -= cap(o.kept[i].body)
-	o.kept = slices.Delete(o.kept, i, i+1)
 }
 
 type pageBody struct{ *bytes.Reader }

@@ -113,7 +113,7 @@ func TestKeptPagesAreBounded(t *testing.T) {
 	for i := range 20 {
 		o.recall(item.Hash{byte(i)}, make([]byte, 1<<20))
 	}
-	if o.bytes != maxKeptBytes || o.recall(item.Hash{0}, nil) != nil || o.recall(item.Hash{19}, nil) == nil {
-		t.Errorf("kept %d pages of %d bytes", len(o.kept), o.bytes)
+	if o.kept.Bytes != maxKeptBytes || o.recall(item.Hash{0}, nil) != nil || o.recall(item.Hash{19}, nil) == nil {
+		t.Errorf("kept %d pages of %d bytes", o.kept.Len(), o.kept.Bytes)
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/lru"
+
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -36,7 +38,7 @@ type easAP struct {
 	attachingAP
 	base          baseAP
 	holders       *Registry
-	cells         *lru[wire.Addr, wire.Cell]
+	cells         *lru.Table[wire.Addr, wire.Cell]
 	lastHeartbeat time.Duration // the stamp of the last heartbeat,
 	lastReport    time.Duration // and of the last report of either sort
 	reporter      *Reporter
@@ -44,7 +46,7 @@ type easAP struct {
 
 func newEASAP(base baseAP) AP {
 	a := &easAP{attachingAP: attachingAP{updateAP{base}}, base: base}
-	a.holders, a.cells = NewRegistry(nil), newLRU[wire.Addr, wire.Cell](maxLocated)
+	a.holders, a.cells = NewRegistry(nil), lru.New[wire.Addr, wire.Cell](maxLocated, nil)
 	a.reporter = NewReporter(base.host.Clock(), base.settings.Heartbeat, a.report)
 	return a
 }

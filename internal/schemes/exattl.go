@@ -3,6 +3,7 @@ package schemes
 import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -10,7 +11,7 @@ import (
 // its neighbours, who keep a table and ask it before they ask the AP.
 type exATTL struct {
 	adaptiveTTL
-	announced *lru[string, announcement]
+	announced *lru.Table[string, announcement]
 }
 
 type announcement struct {
@@ -21,7 +22,7 @@ type announcement struct {
 const maxAnnounced = 4096
 
 func newExATTL(base baseNode) Node {
-	return exATTL{adaptiveTTL{fixedTTL{base}}, newLRU[string, announcement](maxAnnounced)}
+	return exATTL{adaptiveTTL{fixedTTL{base}}, lru.New[string, announcement](maxAnnounced, nil)}
 }
 
 func (x exATTL) Stored(own *cache.Entry, _ bool) {

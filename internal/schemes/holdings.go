@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/lru"
+
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -17,7 +19,7 @@ import (
 // tells what is new and a slice of the rest, and neighbours add these up.
 type holdings struct {
 	baseNode
-	theirs     *lru[wire.Addr, *markSet]
+	theirs     *lru.Table[wire.Addr, *markSet]
 	nextDigest clock.Time
 	news       []wire.Mark
 	rest       []wire.Mark // of this round through a large cache
@@ -37,7 +39,7 @@ const (
 )
 
 func newHoldings(base baseNode) *holdings {
-	return &holdings{baseNode: base, theirs: newLRU[wire.Addr, *markSet](maxMarkSets)}
+	return &holdings{baseNode: base, theirs: lru.New[wire.Addr, *markSet](maxMarkSets, nil)}
 }
 
 // gained notes a new copy, to be told with the next digest or, after a run of them, at once.

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/lru"
+
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -17,7 +19,7 @@ import (
 // fetch an item. If that is the nearest copy known, the search is skipped.
 type ncis struct {
 	baseNode
-	paths *lru[string, cachedPath]
+	paths *lru.Table[string, cachedPath]
 }
 
 type cachedPath struct {
@@ -34,7 +36,7 @@ const (
 	floodWait, floodHopWait = 50 * time.Millisecond, 15 * time.Millisecond
 )
 
-func newNCIS(base baseNode) Node { return &ncis{base, newLRU[string, cachedPath](maxPaths)} }
+func newNCIS(base baseNode) Node { return &ncis{base, lru.New[string, cachedPath](maxPaths, nil)} }
 
 func (n *ncis) RelayAck(ack *wire.Ack, own *cache.Entry) RelayAction {
 	ack.Distance = min(ack.Distance+1, wire.MaxHops)

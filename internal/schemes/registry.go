@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/model/lru"
+
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -12,7 +14,7 @@ const MaxRegistered = 1 << 18
 
 // Registry is a stateful server's list of which vehicles hold which item.
 type Registry struct {
-	holders *lru[wire.KeyTag, map[wire.Addr]struct{}]
+	holders *lru.Table[wire.KeyTag, map[wire.Addr]struct{}]
 	pairs   int
 	evicted func(wire.KeyTag, []wire.Addr)
 	// Limit is MaxRegistered, unless it is lowered.
@@ -22,7 +24,7 @@ type Registry struct {
 // NewRegistry returns an empty registry. When it is full it forgets the item
 // that was asked for longest ago, and tells evicted, if that is not nil.
 func NewRegistry(evicted func(wire.KeyTag, []wire.Addr)) *Registry {
-	return &Registry{holders: newLRU[wire.KeyTag, map[wire.Addr]struct{}](MaxRegistered + 1), evicted: evicted, Limit: MaxRegistered}
+	return &Registry{holders: lru.New[wire.KeyTag, map[wire.Addr]struct{}](MaxRegistered+1, nil), evicted: evicted, Limit: MaxRegistered}
 }
 
 // Len returns the number of pairs.

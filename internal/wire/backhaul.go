@@ -30,11 +30,7 @@ func (*Location) backhaulKind() byte { return 7 }
 func (*Notices) backhaulKind() byte  { return 8 }
 
 // EncodeBackhaul writes m as its kind and its fields.
-func EncodeBackhaul(m BackhaulMessage) []byte {
-	c := codec{buf: []byte{m.backhaulKind()}}
-	m.fields(&c)
-	return c.buf
-}
+func EncodeBackhaul(m BackhaulMessage) []byte { return encode([]byte{m.backhaulKind()}, m.fields) }
 
 // ParseBackhaul reads a message, which shares memory with b. It passes over trailing
 // fields, and returns nil for an unknown kind: that is how the format grows.

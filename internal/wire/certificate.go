@@ -77,16 +77,7 @@ func (*Certificate) label() string { return "certificate" }
 func (ct *Certificate) Signature() *Signature { return &ct.Sig }
 
 // Append writes ct.
-func (ct *Certificate) Append(b []byte) []byte {
-	c := codec{buf: b}
-	ct.fields(&c)
-	return c.buf
-}
+func (ct *Certificate) Append(b []byte) []byte { return encode(b, ct.fields) }
 
 // ParseCertificate reads what Append wrote.
-func ParseCertificate(b []byte) (Certificate, error) {
-	var ct Certificate
-	c := codec{buf: b, reading: true}
-	ct.fields(&c)
-	return ct, c.err
-}
+func ParseCertificate(b []byte) (Certificate, error) { return decode(b, (*Certificate).fields) }

@@ -218,3 +218,18 @@ func optional[T any](c *codec, present bool, p **T, fields func(*T, *codec)) {
 	}
 	fields(*p, c)
 }
+
+// encode appends what fields walks to b.
+func encode(b []byte, fields func(*codec)) []byte {
+	c := codec{buf: b}
+	fields(&c)
+	return c.buf
+}
+
+// decode reads a T from b.
+func decode[T any](b []byte, fields func(*T, *codec)) (T, error) {
+	var v T
+	c := codec{buf: b, reading: true}
+	fields(&v, &c)
+	return v, c.err
+}

@@ -83,19 +83,10 @@ func (*Proof) label() string { return "proof" }
 func (p *Proof) Signature() *Signature { return &p.Sig }
 
 // Append writes p, as it is kept beside a cached body.
-func (p *Proof) Append(b []byte) []byte {
-	c := codec{buf: b}
-	p.fields(&c)
-	return c.buf
-}
+func (p *Proof) Append(b []byte) []byte { return encode(b, p.fields) }
 
 // ParseProof reads what Append wrote.
-func ParseProof(b []byte) (Proof, error) {
-	var p Proof
-	c := codec{buf: b, reading: true}
-	p.fields(&c)
-	return p, c.err
-}
+func ParseProof(b []byte) (Proof, error) { return decode(b, (*Proof).fields) }
 
 func keyField(c *codec, key *string) {
 	c.text(key, item.MaxKey)

@@ -47,9 +47,7 @@ type Digest [16]byte
 
 // Digest returns the start of the SHA-256 of ch.
 func (ch *Changes) Digest() Digest {
-	c := codec{buf: preamble("changes")}
-	ch.fields(&c)
-	sum := sha256.Sum256(c.buf)
+	sum := sha256.Sum256(encode(preamble("changes"), ch.fields))
 	return Digest(sum[:])
 }
 

@@ -25,11 +25,7 @@ func preamble(label string) []byte {
 }
 
 // Statement returns the bytes that the signature of s covers.
-func Statement(s Signed) []byte {
-	c := codec{buf: preamble(s.label())}
-	s.signedFields(&c)
-	return c.buf
-}
+func Statement(s Signed) []byte { return encode(preamble(s.label()), s.signedFields) }
 
 // ParseStatement is the inverse of Statement. It sets only the signed fields of s.
 func ParseStatement(statement []byte, s Signed) error {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 
 	"github.com/meshcache/meshcache/internal/host/fsync"
@@ -72,19 +71,8 @@ func (f file) check() error {
 // save replaces the file whole or not at all.
 func save(dir string, pins []record) error {
 	text, err := json.MarshalIndent(file{fileFormat, pins}, "", "  ")
-	path := filepath.Join(dir, fileName)
-	temp := path + ".new"
 	if err == nil {
-		err = os.WriteFile(temp, append(text, '\n'), 0o600)
-	}
-	if err == nil {
-		err = fsync.Path(temp)
-	}
-	if err == nil {
-		err = os.Rename(temp, path)
-	}
-	if err == nil {
-		err = fsync.Path(dir)
+		err = fsync.WriteFile(filepath.Join(dir, fileName), append(text, '\n'))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot record the pins: %w", err)

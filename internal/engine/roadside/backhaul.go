@@ -13,8 +13,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -221,12 +219,4 @@ func (b *backhaul) describe(s status.Status) status.Status {
 
 func (b *backhaul) tables(more ...engine.Table) []engine.Table {
 	return append(more, engine.Table{Name: "wired peers", Size: len(b.peers), Bound: MaxPeers})
-}
-
-func newLRU[K comparable, V any](size int, evicted func(K, V)) *simplelru.LRU[K, V] {
-	l, err := simplelru.NewLRU(size, evicted)
-	if err != nil {
-		panic(err) // only for a size below one
-	}
-	return l
 }

@@ -3,7 +3,7 @@ package roadside
 import (
 	"slices"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -11,26 +11,10 @@ import (
 
 const maxBlocks = 1 << 16
 
-// blockCache is the bodies that a GFA keeps under ecci, in memory. A block is
-// named by its body's hash, so it never goes stale.
-type blockCache struct {
-	blocks       *simplelru.LRU[wire.BlockID, []byte]
-	bytes, limit int64
-}
-
-func newBlockCache(limit int64) *blockCache {
-	c := &blockCache{limit: limit}
-	c.blocks = newLRU(maxBlocks, func(_ wire.BlockID, data []byte) { c.bytes -= int64(len(data)) })
-	return c
-}
-
-func (c *blockCache) put(b *wire.Block) {
-	c.blocks.Remove(b.BlockID)
-	c.blocks.Add(b.BlockID, b.Data)
-	c.bytes += int64(len(b.Data))
-	for c.bytes > c.limit {
-		c.blocks.RemoveOldest()
-	}
+// newBlockCache holds the bodies that a GFA keeps under ecci, in memory. A block
+// is named by its body's hash, so it never goes stale.
+func newBlockCache(limit int64) *lru.Sized[wire.BlockID, []byte] {
+	return lru.NewSized(maxBlocks, limit, func(_ wire.BlockID, data []byte) int64 { return int64(len(data)) })
 }
 
 // cached returns a block that the GFA may supply itself, or nil.
@@ -38,7 +22,7 @@ func (g *GFA) cached(id wire.BlockID) []byte {
 	if g.settings.GFAMode() != schemes.Caches {
 		return nil
 	}
-	data, _ := g.cache.blocks.Get(id)
+	data, _ := g.cache.Get(id)
 	return data
 }
 
@@ -64,7 +48,7 @@ func (g *GFA) fetch(cell *peer, id wire.BlockID) {
 // takeBlock caches a block from the server, and passes it to the cells that asked.
 func (g *GFA) takeBlock(b *wire.Block) {
 	if len(b.Data) > 0 && g.settings.GFAMode() == schemes.Caches {
-		g.cache.put(b)
+		g.cache.Add(b.BlockID, b.Data)
 	}
 	g.fetches = slices.DeleteFunc(g.fetches, func(f fetch) bool {
 		if f.block == b.BlockID {

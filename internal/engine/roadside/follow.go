@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -32,7 +32,7 @@ type follower struct {
 	seq    uint64
 	stamp  wire.Stamp // of the last report; zero while there is no unbroken run of them
 	ticket uint64
-	items  *simplelru.LRU[wire.KeyTag, *followed]
+	items  *lru.Table[wire.KeyTag, *followed]
 }
 
 type followed struct {
@@ -48,7 +48,7 @@ type request struct {
 }
 
 func newFollower() follower {
-	return follower{items: newLRU[wire.KeyTag, *followed](maxFollowed, nil)}
+	return follower{items: lru.New[wire.KeyTag, *followed](maxFollowed, nil)}
 }
 
 func (f *follower) reset() {

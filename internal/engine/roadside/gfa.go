@@ -4,7 +4,7 @@ import (
 	"crypto/ed25519"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
@@ -28,10 +28,10 @@ type GFA struct {
 	cfg          GFAConfig
 	server, home *peer // nil while out of reach
 
-	visits   *simplelru.LRU[wire.Addr, *visit]
+	visits   *lru.Table[wire.Addr, *visit]
 	follower follower
 	anchors  cache.Anchors
-	cache    *blockCache
+	cache    *lru.Sized[wire.BlockID, []byte]
 	fetches  []fetch
 }
 
@@ -39,7 +39,7 @@ type GFA struct {
 func NewGFA(cfg GFAConfig) *GFA {
 	g := &GFA{cfg: cfg, follower: newFollower(), cache: newBlockCache(cfg.CacheBytes)}
 	g.backhaul = newBackhaul(engine.NewCore(cfg.Config), wire.GFA, g)
-	g.visits = newLRU(maxVisits, func(_ wire.Addr, v *visit) { v.confirmed = false })
+	g.visits = lru.New(maxVisits, func(_ wire.Addr, v *visit) { v.confirmed = false })
 	return g
 }
 
@@ -175,7 +175,7 @@ func (g *GFA) vouch(cell *peer, req *wire.Request) bool {
 // Status implements engine.Engine.
 func (g *GFA) Status() status.Status {
 	s := g.backhaul.Status()
-	s.Store = status.Store{Items: g.cache.blocks.Len(), Bytes: g.cache.bytes}
+	s.Store = status.Store{Items: g.cache.Len(), Bytes: g.cache.Bytes}
 	if g.epoch != 0 && g.home == nil {
 		s.Backhaul.Problem = "the home agent is out of reach"
 	}
@@ -185,7 +185,7 @@ func (g *GFA) Status() status.Status {
 // Tables implements engine.Engine.
 func (g *GFA) Tables() []engine.Table {
 	return g.tables(
-		engine.Table{Name: "kept blocks", Size: g.cache.blocks.Len(), Bound: maxBlocks},
+		engine.Table{Name: "kept blocks", Size: g.cache.Len(), Bound: maxBlocks},
 		engine.Table{Name: "awaited blocks", Size: len(g.fetches), Bound: maxFetching, Transient: true},
 		engine.Table{Name: "visitors", Size: g.visits.Len(), Bound: maxVisits},
 		engine.Table{Name: "followed items", Size: g.follower.items.Len(), Bound: maxFollowed},

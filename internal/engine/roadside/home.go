@@ -1,7 +1,7 @@
 package roadside
 
 import (
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -17,13 +17,13 @@ const maxLocated = 1 << 16
 // has left, it passes that GFA every notice that lists the vehicle.
 type HomeAgent struct {
 	*backhaul
-	regions *simplelru.LRU[wire.Addr, *peer]
+	regions *lru.Table[wire.Addr, *peer]
 }
 
 // NewHomeAgent returns a home agent.
 func NewHomeAgent(cfg engine.Config) *HomeAgent {
 	h := &HomeAgent{}
-	h.backhaul, h.regions = newBackhaul(engine.NewCore(cfg), wire.HomeAgent, h), newLRU(maxLocated, h.release)
+	h.backhaul, h.regions = newBackhaul(engine.NewCore(cfg), wire.HomeAgent, h), lru.New(maxLocated, h.release)
 	return h
 }
 

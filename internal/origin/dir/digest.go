@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
@@ -102,17 +102,16 @@ type digests struct {
 	seed  maphash.Seed
 
 	mu     sync.Mutex
-	recent *simplelru.LRU[string, *digest]
-	bytes  int
+	recent *lru.Sized[string, *digest]
 }
 
 func newDigests() *digests {
-	ds := &digests{seed: maphash.MakeSeed()}
-	ds.recent, _ = simplelru.NewLRU(math.MaxInt, func(key string, d *digest) { ds.bytes -= memoryCost(key, d) }) // the size is valid
-	return ds
+	return &digests{seed: maphash.MakeSeed(), recent: lru.NewSized(math.MaxInt, digestMemory, memoryCost)}
 }
 
-func memoryCost(key string, d *digest) int { return 288 + len(key) + len(item.Hash{})*cap(d.Blocks) }
+func memoryCost(key string, d *digest) int64 {
+	return int64(288 + len(key) + len(item.Hash{})*cap(d.Blocks))
+}
 
 func (ds *digests) lock(key string) (unlock func()) {
 	l := &ds.locks[maphash.String(ds.seed, key)%uint64(len(ds.locks))]
@@ -130,13 +129,10 @@ func (ds *digests) get(key string) *digest {
 func (ds *digests) set(key string, d *digest) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
-	ds.recent.Remove(key)
 	if d == nil {
-		return
-	}
-	ds.recent.Add(key, d)
-	for ds.bytes += memoryCost(key, d); ds.bytes > digestMemory; {
-		ds.recent.RemoveOldest()
+		ds.recent.Remove(key)
+	} else {
+		ds.recent.Add(key, d)
 	}
 }
 

@@ -224,7 +224,7 @@ func TestDigestsAreBounded(t *testing.T) {
 		ds.set(strconv.Itoa(i), &digest{})
 		ds.invalidate(strconv.Itoa(i))
 	}
-	if n := ds.recent.Len(); ds.bytes > digestMemory || n > 120_000 || n < 100_000 {
-		t.Errorf("%d digests of %d bytes are kept", n, ds.bytes)
+	if n := ds.recent.Len(); ds.recent.Bytes > digestMemory || n > 120_000 || n < 100_000 {
+		t.Errorf("%d digests of %d bytes are kept", n, ds.recent.Bytes)
 	}
 }

@@ -64,18 +64,7 @@ func (c *Counter) Next() (uint64, error) {
 }
 
 func (c *Counter) reserve() error {
-	temp := c.path + ".new"
-	err := os.WriteFile(temp, fmt.Appendln(nil, prefix+strconv.FormatUint(c.last+block, 10)), 0o600)
-	if err == nil {
-		err = fsync.Path(temp)
-	}
-	if err == nil {
-		err = os.Rename(temp, c.path)
-	}
-	if err == nil {
-		err = fsync.Path(filepath.Dir(c.path))
-	}
-	if err != nil {
+	if err := fsync.WriteFile(c.path, fmt.Appendln(nil, prefix+strconv.FormatUint(c.last+block, 10))); err != nil {
 		return fmt.Errorf("cannot record the revision: %w", err)
 	}
 	c.reserved = c.last + block

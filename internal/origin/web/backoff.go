@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 )
@@ -24,7 +24,7 @@ const (
 type backoff struct {
 	mu       sync.Mutex
 	site     pause
-	keys     *simplelru.LRU[string, pause]
+	keys     *lru.Table[string, pause]
 	failures int
 }
 
@@ -34,10 +34,7 @@ type pause struct {
 	until  clock.Time
 }
 
-func newBackoff() *backoff {
-	keys, _ := simplelru.NewLRU[string, pause](maxFlights, nil) // the size is valid
-	return &backoff{keys: keys}
-}
+func newBackoff() *backoff { return &backoff{keys: lru.New[string, pause](maxFlights, nil)} }
 
 func (b *backoff) check(key string, now clock.Time) error {
 	b.mu.Lock()

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"github.com/meshcache/meshcache/internal/model/lru"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
@@ -32,7 +32,7 @@ type diskCache struct {
 	limit int64
 
 	mu      sync.Mutex
-	files   *simplelru.LRU[string, *cachedFile]
+	files   *lru.Table[string, *cachedFile]
 	bytes   int64
 	records int
 }
@@ -48,7 +48,7 @@ func diskUsage(size int64) int64 { return (size/diskBlock + 1) * diskBlock }
 
 func openDiskCache(dir string, limit int64) (*diskCache, error) {
 	s := &diskCache{dir: dir, limit: limit}
-	s.files, _ = simplelru.NewLRU(math.MaxInt, func(name string, f *cachedFile) { s.count(name, f, -1) }) // the size is valid
+	s.files = lru.New(math.MaxInt, func(name string, f *cachedFile) { s.count(name, f, -1) })
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
