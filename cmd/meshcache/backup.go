@@ -18,7 +18,7 @@ type backupCmd struct {
 	Force bool   `short:"f" help:"Replace the file if it exists."`
 }
 
-func (c *backupCmd) Run(ctx context.Context, con *console, from daemons) error {
+func (c *backupCmd) Run(ctx context.Context, con *console, from *daemons) error {
 	if info, err := os.Lstat(c.File); err == nil && !info.Mode().IsRegular() {
 		return usageError(fmt.Sprintf("%q is not a regular file", c.File))
 	} else if err == nil && !c.Force {
@@ -28,7 +28,6 @@ func (c *backupCmd) Run(ctx context.Context, con *console, from daemons) error {
 	if err != nil {
 		return err
 	}
-	defer ap.Close()
 	backup, err := ap.Backup(ctx)
 	if err != nil {
 		return err

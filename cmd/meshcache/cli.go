@@ -58,12 +58,15 @@ func (e usageError) Error() string { return string(e) }
 
 func run(ctx context.Context, args []string, con *console) int {
 	var c cli
+	var to daemons
+	defer to.close()
 	parser := kong.Must(&c,
 		kong.Name("meshcache"),
 		kong.Description("Make keys, read and write items, and look at a mesh."),
 		kong.Vars{"version": "meshcache " + version.String(), "node": api.NodeListen, "ap": api.APListen},
 		kong.Writers(con.out, con.err),
 		kong.BindFor(ctx),
+		kong.BindToProvider(to.reader), // a command that takes a client gets the one for reads
 		kong.KindMapper(reflect.String, kong.MapperFunc(verbatim)),
 	)
 	if len(args) == 0 {
@@ -74,7 +77,8 @@ func run(ctx context.Context, args []string, con *console) int {
 		con.complain(fmt.Errorf("%w (see meshcache --help)", err))
 		return exitUsage
 	}
-	err = command.Run(con, daemons{server: c.Server, keyDir: c.Keys})
+	to.server, to.keyDir = c.Server, c.Keys
+	err = command.Run(con, &to)
 	switch {
 	case err == nil:
 		return exitOK

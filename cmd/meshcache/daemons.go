@@ -11,14 +11,17 @@ import (
 	"github.com/meshcache/meshcache/internal/host/keys"
 )
 
-// daemons says where reads and writes go.
-type daemons struct{ server, keyDir string }
-
-func (d daemons) reader() (*client.Client, error) {
-	return connect(cmp.Or(d.server, api.NodeListen), "")
+// daemons says where reads and writes go, and owns the clients that it makes.
+type daemons struct {
+	server, keyDir string
+	clients        []*client.Client
 }
 
-func (d daemons) writer() (*client.Client, error) {
+func (d *daemons) reader() (*client.Client, error) {
+	return d.connect(cmp.Or(d.server, api.NodeListen), "")
+}
+
+func (d *daemons) writer() (*client.Client, error) {
 	if d.keyDir == "" {
 		return nil, usageError("this command needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
 	}
@@ -26,15 +29,22 @@ func (d daemons) writer() (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return connect(cmp.Or(d.server, api.APListen), token)
+	return d.connect(cmp.Or(d.server, api.APListen), token)
 }
 
-func connect(server, token string) (*client.Client, error) {
+func (d *daemons) connect(server, token string) (*client.Client, error) {
 	c, err := client.New(server, token)
 	if err != nil {
 		return nil, usageError(err.Error())
 	}
+	d.clients = append(d.clients, c)
 	return c, nil
+}
+
+func (d *daemons) close() {
+	for _, c := range d.clients {
+		c.Close()
+	}
 }
 
 // hopeless reports whether the error of one write would befall all the others.

@@ -33,7 +33,7 @@ type doctorCmd struct {
 	JSON   bool          `name:"json" help:"Print the findings as a JSON array."`
 }
 
-func (c *doctorCmd) Run(ctx context.Context, con *console, to daemons) error {
+func (c *doctorCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	if c.Wait <= 0 {
 		return usageError("--wait must be more than zero")
 	}
@@ -42,7 +42,7 @@ func (c *doctorCmd) Run(ctx context.Context, con *console, to daemons) error {
 		return err
 	}
 	cfg.Keys = cmp.Or(to.keyDir, cfg.Keys)
-	running, err := findDaemon(ctx, c.servers(to.server, cfg.Listen))
+	running, err := findDaemon(ctx, to, c.servers(to.server, cfg.Listen))
 	if err != nil {
 		return err
 	}
@@ -102,16 +102,15 @@ func (c *doctorCmd) servers(named, configured string) []string {
 }
 
 // findDaemon returns the status of the first server that answers, or nil.
-func findDaemon(ctx context.Context, servers []string) (*status.Status, error) {
+func findDaemon(ctx context.Context, to *daemons, servers []string) (*status.Status, error) {
 	for _, server := range servers {
-		daemon, err := connect(server, "")
+		daemon, err := to.connect(server, "")
 		if err != nil {
 			return nil, err
 		}
 		asking, stop := context.WithTimeout(ctx, statusTime)
 		s, err := daemon.Status(asking)
 		stop()
-		daemon.Close()
 		if err == nil {
 			return &s, nil
 		}

@@ -26,12 +26,7 @@ type getCmd struct {
 	OnlyIfCached bool          `group:"Freshness" help:"Accept only this node's copy."`
 }
 
-func (c *getCmd) Run(ctx context.Context, con *console, to daemons) error {
-	node, err := to.reader()
-	if err != nil {
-		return err
-	}
-	defer node.Close()
+func (c *getCmd) Run(ctx context.Context, con *console, node *client.Client) error {
 	// Opening first finds a bad path before the mesh has carried anything.
 	out, err := openOutput(c.Output, con.out)
 	if err != nil {

@@ -35,7 +35,7 @@ type loadBounds struct {
 
 type loadFillCmd struct{ loadFlags }
 
-func (c *loadFillCmd) Run(ctx context.Context, con *console, to daemons) error {
+func (c *loadFillCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	return c.drive(con, to.writer, loadBounds{}, "write", func(p load.Plan, ap *client.Client) (load.Counts, error) { return p.Fill(ctx, ap) })
 }
 
@@ -44,7 +44,7 @@ type loadUpdatesCmd struct {
 	loadBounds
 }
 
-func (c *loadUpdatesCmd) Run(ctx context.Context, con *console, to daemons) error {
+func (c *loadUpdatesCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	return c.drive(con, to.writer, c.loadBounds, "write", func(p load.Plan, ap *client.Client) (load.Counts, error) { return p.Updates(ctx, ap) })
 }
 
@@ -54,7 +54,7 @@ type loadReadsCmd struct {
 	Node int `placeholder:"N" help:"Make the reads of the scenario's Nth node. Default: a number from this node's address."`
 }
 
-func (c *loadReadsCmd) Run(ctx context.Context, con *console, to daemons) error {
+func (c *loadReadsCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	if c.Node < 0 {
 		return usageError("--node counts from 1")
 	}
@@ -74,7 +74,6 @@ func (f loadFlags) drive(con *console, dial func() (*client.Client, error), b lo
 	if err != nil {
 		return err
 	}
-	defer daemon.Close()
 	counts, err := run(load.Plan{Scenario: s, Seed: b.Seed, Duration: b.Duration, Count: b.Count}, daemon)
 	if err != nil && counts.Requests == 0 {
 		return err

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -19,12 +20,7 @@ type lsCmd struct {
 // longRow has fixed columns, so that a listing of any length streams.
 const longRow = "%8v %9s %10s  %-24s %s\n"
 
-func (c *lsCmd) Run(ctx context.Context, con *console, to daemons) error {
-	node, err := to.reader()
-	if err != nil {
-		return err
-	}
-	defer node.Close()
+func (c *lsCmd) Run(ctx context.Context, con *console, node *client.Client) error {
 	out := bufio.NewWriter(con.out)
 	defer out.Flush()
 	first := true

@@ -21,12 +21,7 @@ type pinCmd struct {
 	JSON     bool          `name:"json" help:"Print one JSON object a pin."`
 }
 
-func (c *pinCmd) Run(ctx context.Context, con *console, to daemons) error {
-	node, err := to.reader()
-	if err != nil {
-		return err
-	}
-	defer node.Close()
+func (c *pinCmd) Run(ctx context.Context, con *console, node *client.Client) error {
 	if c.Prefix == nil {
 		pins, err := node.Pins(ctx)
 		if err != nil {
@@ -127,11 +122,6 @@ type unpinCmd struct {
 	Prefix string `arg:"" help:"The prefix, as it was pinned."`
 }
 
-func (c *unpinCmd) Run(ctx context.Context, to daemons) error {
-	node, err := to.reader()
-	if err != nil {
-		return err
-	}
-	defer node.Close()
+func (c *unpinCmd) Run(ctx context.Context, node *client.Client) error {
 	return node.Unpin(ctx, c.Prefix)
 }

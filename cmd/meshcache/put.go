@@ -23,7 +23,7 @@ type putCmd struct {
 
 const maxJobs = 64
 
-func (c *putCmd) Run(ctx context.Context, con *console, to daemons) error {
+func (c *putCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	if c.Jobs < 1 || c.Jobs > maxJobs {
 		return usageError(fmt.Sprintf("--jobs must be from 1 to %d", maxJobs))
 	}
@@ -31,7 +31,6 @@ func (c *putCmd) Run(ctx context.Context, con *console, to daemons) error {
 	if err != nil {
 		return err
 	}
-	defer ap.Close()
 	if c.Source == "-" {
 		return c.putOne(ctx, con, ap, con.in, -1)
 	}

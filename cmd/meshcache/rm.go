@@ -9,12 +9,11 @@ type rmCmd struct {
 	Key []string `arg:"" sep:"none" help:"The keys to delete."`
 }
 
-func (c *rmCmd) Run(ctx context.Context, con *console, to daemons) error {
+func (c *rmCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	ap, err := to.writer()
 	if err != nil {
 		return err
 	}
-	defer ap.Close()
 	// The error that is returned, and so sets the exit code, is an absence only
 	// if nothing worse happened. The others are printed here.
 	var worst error

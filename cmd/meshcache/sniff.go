@@ -16,7 +16,7 @@ type sniffCmd struct {
 	Count int    `short:"c" placeholder:"N" help:"Stop after so many frames."`
 }
 
-func (c *sniffCmd) Run(ctx context.Context, con *console, d daemons) error {
+func (c *sniffCmd) Run(ctx context.Context, con *console, d *daemons) error {
 	switch {
 	case (c.File == "") == (c.Iface == ""):
 		return usageError("name either a capture file or, with --iface, an interface")

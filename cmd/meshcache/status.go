@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -16,12 +17,7 @@ type statusCmd struct {
 	JSON bool `name:"json" help:"Print the daemon's own JSON."`
 }
 
-func (c *statusCmd) Run(ctx context.Context, con *console, to daemons) error {
-	node, err := to.reader()
-	if err != nil {
-		return err
-	}
-	defer node.Close()
+func (c *statusCmd) Run(ctx context.Context, con *console, node *client.Client) error {
 	if c.JSON {
 		text, err := node.RawStatus(ctx)
 		if err == nil {
