@@ -6,8 +6,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/daemon"
 	"github.com/meshcache/meshcache/internal/store"
@@ -78,5 +76,5 @@ func (c *restoreCmd) outwaitLeases(ctx context.Context, con *console) error {
 }
 
 func describeBackup(c store.Contents) string {
-	return fmt.Sprintf("%d items of %s, at revision %d", c.Items, humanize.IBytes(uint64(c.Bytes)), c.Revision)
+	return fmt.Sprintf("%d items of %s, at revision %d", c.Items, bytesText(c.Bytes), c.Revision)
 }

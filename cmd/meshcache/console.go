@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -68,4 +69,13 @@ func printableJSON(text []byte) string {
 		}
 	}
 	return b.String()
+}
+
+// printJSON prints v on a line of its own.
+func printJSON(w io.Writer, v any) error {
+	text, err := json.Marshal(v)
+	if err == nil {
+		_, err = fmt.Fprintln(w, printableJSON(text))
+	}
+	return err
 }

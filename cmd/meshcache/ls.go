@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"fmt"
 	"strings"
 
@@ -42,11 +41,7 @@ func (c *lsCmd) Run(ctx context.Context, con *console, node *client.Client) erro
 func (c *lsCmd) print(out *bufio.Writer, it status.Item) (err error) {
 	switch {
 	case c.JSON:
-		var text []byte
-		text, err = json.Marshal(it)
-		if err == nil {
-			_, err = fmt.Fprintln(out, printableJSON(text))
-		}
+		err = printJSON(out, it)
 	case c.Long:
 		age := "unknown"
 		if it.Age != nil {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"time"
@@ -86,17 +85,14 @@ func (c *pinCmd) await(ctx context.Context, con *console, node *client.Client) (
 	}
 }
 
-func (c *pinCmd) print(con *console, pins ...status.Pin) error {
+func (c *pinCmd) print(con *console, pins ...status.Pin) (err error) {
 	for _, p := range pins {
-		line := printable(p.Prefix + ": " + pinText(p))
 		if c.JSON {
-			text, err := json.Marshal(p)
-			if err != nil {
-				return err
-			}
-			line = printableJSON(text)
+			err = printJSON(con.out, p)
+		} else {
+			_, err = fmt.Fprintln(con.out, printable(p.Prefix+": "+pinText(p)))
 		}
-		if _, err := fmt.Fprintln(con.out, line); err != nil {
+		if err != nil {
 			return err
 		}
 	}

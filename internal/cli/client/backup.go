@@ -8,9 +8,7 @@ import (
 
 // Backup returns a copy of an AP's embedded database. The caller closes it.
 func (c *Client) Backup(ctx context.Context) (io.ReadCloser, error) {
-	req := c.request(ctx, http.MethodGet, "/backup", nil)
-	req.Header.Set("Authorization", "Bearer "+c.token)
-	resp, err := c.do(req)
+	resp, err := c.do(c.adminRequest(ctx, http.MethodGet, "/backup"))
 	if err != nil {
 		return nil, err
 	}

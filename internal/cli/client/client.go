@@ -74,6 +74,22 @@ func (c *Client) request(ctx context.Context, method, path string, query url.Val
 	return req.WithContext(ctx)
 }
 
+// adminRequest is a request that carries the token.
+func (c *Client) adminRequest(ctx context.Context, method, path string) *http.Request {
+	req := c.request(ctx, method, path, nil)
+	req.Header.Set("Authorization", "Bearer "+c.token)
+	return req
+}
+
+// send is do for a request whose answer says nothing more than that it succeeded.
+func (c *Client) send(req *http.Request) error {
+	resp, err := c.do(req)
+	if err != nil {
+		return err
+	}
+	return resp.Body.Close()
+}
+
 // do returns an answer that reports success, or else an error.
 func (c *Client) do(req *http.Request) (*http.Response, error) {
 	resp, err := c.http.Do(req)

@@ -94,8 +94,7 @@ func (c *Client) Put(ctx context.Context, key, contentType string, body io.Reade
 	if size > item.MaxBody {
 		return Stored{}, item.ErrTooLarge
 	}
-	req := c.request(ctx, http.MethodPut, "/items/"+key, nil)
-	req.Header.Set("Authorization", "Bearer "+c.token)
+	req := c.adminRequest(ctx, http.MethodPut, "/items/"+key)
 	if contentType != "" {
 		req.Header.Set("Content-Type", contentType)
 	}
@@ -119,13 +118,7 @@ func (c *Client) Delete(ctx context.Context, key string) error {
 	if err := item.CheckKey(key); err != nil {
 		return err
 	}
-	req := c.request(ctx, http.MethodDelete, "/items/"+key, nil)
-	req.Header.Set("Authorization", "Bearer "+c.token)
-	resp, err := c.do(req)
-	if err != nil {
-		return err
-	}
-	return resp.Body.Close()
+	return c.send(c.adminRequest(ctx, http.MethodDelete, "/items/"+key))
 }
 
 func (c *Client) version(resp *http.Response) (uint64, error) {

@@ -17,18 +17,10 @@ func (c *Client) Pins(ctx context.Context) ([]status.Pin, error) {
 
 // Pin has a node keep everything under prefix. It does not wait for the items.
 func (c *Client) Pin(ctx context.Context, prefix string) error {
-	return c.changePin(ctx, http.MethodPut, prefix)
+	return c.send(c.request(ctx, http.MethodPut, "/pins", url.Values{"prefix": {prefix}}))
 }
 
 // Unpin removes a pin.
 func (c *Client) Unpin(ctx context.Context, prefix string) error {
-	return c.changePin(ctx, http.MethodDelete, prefix)
-}
-
-func (c *Client) changePin(ctx context.Context, method, prefix string) error {
-	resp, err := c.do(c.request(ctx, method, "/pins", url.Values{"prefix": {prefix}}))
-	if err != nil {
-		return err
-	}
-	return resp.Body.Close()
+	return c.send(c.request(ctx, http.MethodDelete, "/pins", url.Values{"prefix": {prefix}}))
 }
