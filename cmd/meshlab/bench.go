@@ -17,7 +17,7 @@ type benchCommand struct {
 	JSON   bool     `help:"Print every figure, as JSON."`
 }
 
-func (c benchCommand) Run(ctx context.Context) (err error) {
+func (c benchCommand) Run(ctx context.Context) error {
 	if c.Rounds < 1 {
 		return fmt.Errorf("--rounds must be at least 1, not %d", c.Rounds)
 	}
@@ -25,24 +25,16 @@ func (c benchCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	cfg := bench.Config{Rounds: c.Rounds}
-	cfg.Tools, err = bench.FindTools(rows)
+	tools, err := bench.FindTools(rows)
 	if err != nil {
 		return err
 	}
-	if err := testbed.Enter(); err != nil {
-		return err
-	}
-	binaries, err := testbed.NewScratch()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, binaries.Close()) }()
-	cfg.Programs, err = testbed.FindPrograms(ctx, binaries)
-	if err != nil {
-		return err
-	}
+	return onTestbed(ctx, "", func(programs testbed.Programs) error {
+		return c.run(ctx, rows, bench.Config{Programs: programs, Tools: tools, Rounds: c.Rounds})
+	})
+}
 
+func (c benchCommand) run(ctx context.Context, rows []bench.Row, cfg bench.Config) error {
 	var results []bench.Result
 	for i, row := range rows {
 		fmt.Fprintf(os.Stderr, "%d/%d %s\n", i+1, len(rows), row.Title)

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 
 	"github.com/meshcache/meshcache/internal/lab/demo"
@@ -14,23 +13,11 @@ type demoCommand struct {
 	Keep bool `help:"Leave the mesh up afterwards, until Ctrl-C, and print the addresses of its status pages."`
 }
 
-func (c demoCommand) Run(ctx context.Context) (err error) {
-	if err := testbed.Enter(); err != nil {
-		return err
-	}
-	binaries, err := testbed.NewScratch()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, binaries.Close()) }()
-	if _, ok := testbed.Checkout(); ok {
-		fmt.Println("Building cached and apserver...")
-	}
-	programs, err := testbed.FindPrograms(ctx, binaries)
-	if err != nil {
-		return err
-	}
+func (c demoCommand) Run(ctx context.Context) error {
+	return onTestbed(ctx, "Building cached and apserver...\n", func(programs testbed.Programs) error { return c.run(ctx, programs) })
+}
 
+func (c demoCommand) run(ctx context.Context, programs testbed.Programs) (err error) {
 	d, err := demo.New(programs, os.Stdout)
 	if err != nil {
 		return err

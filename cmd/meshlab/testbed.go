@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 
 	"github.com/meshcache/meshcache/internal/lab/measure"
@@ -29,18 +30,10 @@ func (c testbedCommand) Run(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if err := testbed.Enter(); err != nil {
-		return err
-	}
-	binaries, err := testbed.NewScratch()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, binaries.Close()) }()
-	programs, err := testbed.FindPrograms(ctx, binaries)
-	if err != nil {
-		return err
-	}
+	return onTestbed(ctx, "", func(programs testbed.Programs) error { return c.run(ctx, programs, study) })
+}
+
+func (c testbedCommand) run(ctx context.Context, programs testbed.Programs, study sim.Study) error {
 	advance, finish := progress("running", study.Length())
 	results, err := study.RunWith(ctx, func(ctx context.Context, s *scenario.Scenario, seed uint64) (measure.Metrics, error) {
 		return trial.Run(ctx, programs, s, seed, advance)
@@ -50,4 +43,25 @@ func (c testbedCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	return c.print(os.Stdout, results)
+}
+
+// onTestbed enters the testbed and calls run with the daemons. If they must be
+// built, it first prints the notice.
+func onTestbed(ctx context.Context, notice string, run func(testbed.Programs) error) (err error) {
+	if err := testbed.Enter(); err != nil {
+		return err
+	}
+	binaries, err := testbed.NewScratch()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, binaries.Close()) }()
+	if _, ok := testbed.Checkout(); ok {
+		fmt.Print(notice)
+	}
+	programs, err := testbed.FindPrograms(ctx, binaries)
+	if err != nil {
+		return err
+	}
+	return run(programs)
 }
