@@ -86,12 +86,9 @@ func (f loadFlags) scenario() (*scenario.Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	settings := make([]scenario.Setting, len(f.Set))
-	for i, text := range f.Set {
-		settings[i], err = scenario.ParseSetting(text)
-		if err != nil {
-			return nil, fmt.Errorf("--set: %w", err)
-		}
+	settings, err := scenario.ParseSettings("--set", f.Set)
+	if err != nil {
+		return nil, err
 	}
 	return s.Driven(settings...)
 }

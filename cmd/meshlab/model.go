@@ -13,6 +13,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/chart"
 	"github.com/meshcache/meshcache/internal/lab/model"
 	"github.com/meshcache/meshcache/internal/lab/report"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
 )
 
@@ -88,7 +89,7 @@ func (c modelCommand) simulate(ctx context.Context, costs *report.Costs) error {
 		}
 		return nil
 	}
-	set, err := parseSettings("--set", c.Set)
+	set, err := scenario.ParseSettings("--set", c.Set)
 	if err != nil {
 		return err
 	}

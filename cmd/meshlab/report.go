@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/meshcache/meshcache/internal/lab/report"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
 )
 
 type reportCommand struct {
@@ -30,7 +31,7 @@ func (c reportCommand) plan() (*report.Plan, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--only: %w", err)
 	}
-	set, err := parseSettings("--set", c.Set)
+	set, err := scenario.ParseSettings("--set", c.Set)
 	if err != nil {
 		return nil, err
 	}

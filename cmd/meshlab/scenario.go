@@ -31,7 +31,7 @@ func (f scenarioFlags) cases() ([]scenario.Case, error) {
 	if err != nil {
 		return nil, err
 	}
-	fixed, err := parseSettings("--set", f.Set)
+	fixed, err := scenario.ParseSettings("--set", f.Set)
 	if err != nil {
 		return nil, err
 	}
@@ -43,7 +43,7 @@ func (f scenarioFlags) cases() ([]scenario.Case, error) {
 }
 
 func (f scenarioFlags) axes() ([]scenario.Axis, error) {
-	sweeps, err := parseSettings("--sweep", f.Sweep)
+	sweeps, err := scenario.ParseSettings("--sweep", f.Sweep)
 	if err != nil {
 		return nil, err
 	}
@@ -54,7 +54,7 @@ func (f scenarioFlags) axes() ([]scenario.Axis, error) {
 	if len(f.Case) > 0 {
 		axis := make(scenario.Axis, len(f.Case))
 		for i, text := range f.Case {
-			axis[i], err = parseSettings("--case", strings.Fields(text))
+			axis[i], err = scenario.ParseSettings("--case", strings.Fields(text))
 			if err != nil {
 				return nil, err
 			}
@@ -65,17 +65,6 @@ func (f scenarioFlags) axes() ([]scenario.Axis, error) {
 		axes = append(axes, scenario.Along(scenario.SchemeKey, f.Scheme...))
 	}
 	return axes, nil
-}
-
-func parseSettings(flag string, texts []string) (settings []scenario.Setting, err error) {
-	settings = make([]scenario.Setting, len(texts))
-	for i, text := range texts {
-		settings[i], err = scenario.ParseSetting(text)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", flag, err)
-		}
-	}
-	return settings, nil
 }
 
 func (f scenarioFlags) checkMetrics() error {

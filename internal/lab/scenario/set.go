@@ -23,6 +23,18 @@ func ParseSetting(text string) (Setting, error) {
 	return Setting{normal(key), strings.TrimSpace(value)}, nil
 }
 
+// ParseSettings reads several. An error starts with source, such as the flag that gave them.
+func ParseSettings(source string, texts []string) (settings []Setting, err error) {
+	settings = make([]Setting, len(texts))
+	for i, text := range texts {
+		settings[i], err = ParseSetting(text)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", source, err)
+		}
+	}
+	return settings, nil
+}
+
 // With returns a copy of s with some settings changed. A key of [nodes]
 // changes every group.
 func (s *Scenario) With(settings ...Setting) (*Scenario, error) {
