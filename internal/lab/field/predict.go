@@ -13,10 +13,6 @@ import (
 )
 
 const (
-	// horizon and lateBy are the simulator's, so that the figures compare.
-	horizon = time.Minute
-	lateBy  = time.Second
-
 	lookStep   = time.Second
 	maxSamples = 20_000
 )
@@ -30,8 +26,8 @@ type forecast struct {
 
 // forecasts is the routes that the tracks can judge.
 type forecasts struct {
-	held, broken, predicted int
-	ending                  []forecast
+	measure.Routes
+	ending []forecast
 }
 
 func (t *Trial) forecasts() (f forecasts) {
@@ -54,34 +50,13 @@ func (t *Trial) forecasts() (f forecasts) {
 }
 
 func (f *forecasts) add(h *host, r route, actual time.Duration) {
-	f.held++
-	if actual == 0 {
-		f.broken++
-	}
-	if actual == 0 || r.Blind {
-		return
-	}
-	predicted := horizon
+	predicted := measure.Horizon
 	if r.Ends != nil {
-		predicted = min(max(r.Ends.Sub(r.own), 0), horizon)
+		predicted = min(max(r.Ends.Sub(r.own), 0), measure.Horizon)
 	}
-	f.predicted++
-	if min(predicted, actual) < horizon {
+	if f.Add(actual, predicted, r.Blind) {
 		f.ending = append(f.ending, forecast{h, r.at, predicted, actual})
 	}
-}
-
-func (f forecasts) addTo(m measure.Metrics) {
-	var missedBy time.Duration
-	late := 0
-	for _, s := range f.ending {
-		missedBy += (s.predicted - s.actual).Abs()
-		if s.predicted > s.actual+lateBy {
-			late++
-		}
-	}
-	m["route_broken"], m["route_predicted"] = measure.Ratio(f.broken, f.held), measure.Ratio(f.predicted, f.held-f.broken)
-	m["prediction_error_s"], m["prediction_late"] = measure.Ratio(missedBy.Seconds(), len(f.ending)), measure.Ratio(late, len(f.ending))
 }
 
 // routeLife returns how long all links of h's route stayed in range, if the tracks go on long enough to tell.
@@ -96,7 +71,7 @@ func (t *Trial) routeLife(h *host, at clock.Time, reach float64) (time.Duration,
 		chain = append(chain, h)
 	}
 	var before float64
-	for d := time.Duration(0); d <= horizon; d += lookStep {
+	for d := time.Duration(0); d <= measure.Horizon; d += lookStep {
 		longest := 0.0
 		for i := range chain[1:] {
 			longest = max(longest, apart(chain[i], chain[i+1], at.Add(d)))
@@ -111,7 +86,7 @@ func (t *Trial) routeLife(h *host, at clock.Time, reach float64) (time.Duration,
 		}
 		before = longest
 	}
-	return horizon, true
+	return measure.Horizon, true
 }
 
 // apart returns the metres between two hosts, or NaN.

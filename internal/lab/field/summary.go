@@ -55,7 +55,7 @@ func (t *Trial) Report() *Report {
 	}}
 	m := t.readMetrics()
 	t.addTraffic(m)
-	r.forecasts.addTo(m)
+	r.forecasts.AddTo(m)
 	for name, x := range m {
 		if !math.IsNaN(x) {
 			r.Metrics[name] = x

@@ -11,20 +11,10 @@ import (
 
 const (
 	sampleEvery = 9973 * time.Millisecond // out of step with fixes, hellos and reports
-	horizon     = time.Minute             // an end that is further off counts as this far
 	finestStep  = 50 * time.Millisecond
-	lateBy      = time.Second
 )
 
-// routes sets what nodes believe of their routes against the true geometry.
-type routes struct {
-	tracks []mobility.Track // by host, for looking ahead
-
-	held, broken, predicted int
-	ending, late            int
-	missedBy                time.Duration
-}
-
+// sampleRoutes sets what nodes believe of their routes against the true geometry.
 func (r *run) sampleRoutes() {
 	if !r.measuring() {
 		return
@@ -39,7 +29,7 @@ func (r *run) sampleRoutes() {
 		if route, connected := h.Route(); connected && !h.AP {
 			parents[i] = r.Host(route.Via)
 			if parents[i].Engine != nil {
-				links[i] = r.linkLife(r.routes.tracks[i], r.routes.tracks[parents[i].Station.Index()])
+				links[i] = r.linkLife(r.tracks[i], r.tracks[parents[i].Station.Index()])
 			}
 		}
 	}
@@ -47,7 +37,7 @@ func (r *run) sampleRoutes() {
 		if parents[i] == nil {
 			continue
 		}
-		life := horizon
+		life := measure.Horizon
 		for hop, hops := h, 0; life > 0 && !hop.AP; hops++ {
 			if hops > wire.MaxHops { // a loop
 				life = 0
@@ -58,50 +48,24 @@ func (r *run) sampleRoutes() {
 			continue // recorded tracks stop there, which says nothing of the route
 		}
 		route, _ := h.Route()
-		r.routes.add(life, min(max(route.Expires.Sub(h.Clock()), 0), horizon), route.Blind)
+		r.routes.Add(life, min(max(route.Expires.Sub(h.Clock()), 0), measure.Horizon), route.Blind)
 	}
 }
 
 // linkLife returns how long two tracks will stay in range, up to the horizon.
 func (r *run) linkLife(a, b mobility.Track) time.Duration {
 	closing := a.MaxSpeed() + b.MaxSpeed()
-	for d := time.Duration(0); d < horizon; {
+	for d := time.Duration(0); d < measure.Horizon; {
 		here, _ := a.At(r.Now().Add(d))
 		there, _ := b.At(r.Now().Add(d))
 		slack := r.s.Radio.Range - r.s.Area.Between(here, there).Len()
 		if slack < 0 {
 			return d
 		}
-		if slack >= closing*horizon.Seconds() {
+		if slack >= closing*measure.Horizon.Seconds() {
 			break
 		}
 		d += max(time.Duration(slack/closing*float64(time.Second)), finestStep)
 	}
-	return horizon
-}
-
-func (r *routes) add(life, predicted time.Duration, blind bool) {
-	r.held++
-	if life == 0 {
-		r.broken++
-	}
-	if life == 0 || blind {
-		return
-	}
-	r.predicted++
-	if min(life, predicted) == horizon {
-		return
-	}
-	r.ending++
-	r.missedBy += (predicted - life).Abs()
-	if predicted > life+lateBy {
-		r.late++
-	}
-}
-
-func (r *routes) addTo(m measure.Metrics) {
-	m["route_broken"] = measure.Ratio(r.broken, r.held)
-	m["route_predicted"] = measure.Ratio(r.predicted, r.held-r.broken)
-	m["prediction_error_s"] = measure.Ratio(r.missedBy.Seconds(), r.ending)
-	m["prediction_late"] = measure.Ratio(r.late, r.ending)
+	return measure.Horizon
 }

@@ -18,7 +18,7 @@ func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
 	for _, c := range []struct {
 		from, speed float64
 		want        time.Duration
-	}{{100, 0, horizon}, {100, 1, horizon}, {100, 5, 30 * time.Second}, {100, -10, 35 * time.Second}, {251, -1, 0}} {
+	}{{100, 0, measure.Horizon}, {100, 1, measure.Horizon}, {100, 5, 30 * time.Second}, {100, -10, 35 * time.Second}, {251, -1, 0}} {
 		walk := mobility.Path([]mobility.Waypoint{
 			{Pos: geo.Vec{East: c.from}}, {At: clock.Time(100 * time.Second), Pos: geo.Vec{East: c.from + 100*c.speed}},
 		})
@@ -29,13 +29,13 @@ func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
 }
 
 func TestPredictionsAreJudgedOnlyNearAnEnd(t *testing.T) {
-	var r routes
-	r.add(0, horizon, false)
-	r.add(time.Second, horizon, true)
-	r.add(horizon, horizon, false)
-	r.add(10*time.Second, 14*time.Second, false)
-	r.add(10*time.Second, 8*time.Second, false)
+	var r measure.Routes
+	r.Add(0, measure.Horizon, false)
+	r.Add(time.Second, measure.Horizon, true)
+	r.Add(measure.Horizon, measure.Horizon, false)
+	r.Add(10*time.Second, 14*time.Second, false)
+	r.Add(10*time.Second, 8*time.Second, false)
 	m := measure.Metrics{}
-	r.addTo(m)
+	r.AddTo(m)
 	expect(t, m, measure.Metrics{"route_broken": 0.2, "route_predicted": 0.75, "prediction_error_s": 3, "prediction_late": 0.5})
 }

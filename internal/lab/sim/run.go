@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/lab/world"
@@ -33,12 +34,13 @@ type run struct {
 	*world.World
 	s        *scenario.Scenario
 	load     *workload.Workload
-	from, to clock.Time // what is measured
+	tracks   []mobility.Track // by host, for looking ahead
+	from, to clock.Time       // what is measured
 	trace    tracer
 
 	reads  reads
 	air    air
-	routes routes
+	routes measure.Routes
 	misses misses
 	wires  *wires // nil without a backhaul
 }
@@ -95,7 +97,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	r.fillFrom(s.Replay)
 	for i, spec := range hosts {
 		h := r.Add(spec.Spec)
-		r.routes.tracks = append(r.routes.tracks, twins[i].Track)
+		r.tracks = append(r.tracks, twins[i].Track)
 		if spec.Reads {
 			r.follow(r.load.Reads(i-s.APs.Count, twins[i].Track), r.to, func(keys []string) { r.read(h, keys, s.Reads.Want) })
 		}
@@ -136,7 +138,7 @@ func (r *run) unfinished() bool {
 func (r *run) metrics() measure.Metrics {
 	m := r.reads.metrics(r.s.Duration)
 	r.air.addTo(m, len(r.Hosts), r.s.Duration)
-	r.routes.addTo(m)
+	r.routes.AddTo(m)
 	if r.wires != nil {
 		r.addWires(m)
 	}
