@@ -99,7 +99,7 @@ func brief(x float64, unit string) string {
 	case x == math.Trunc(x):
 		return fixed(x, 0) + unit
 	}
-	return fixed(x, min(max(2-int(math.Floor(math.Log10(math.Abs(x)))), 0), 6)) + unit
+	return fixed(x, measure.Decimals(x, 6)) + unit
 }
 
 // spanText returns d in the unit that suits it.

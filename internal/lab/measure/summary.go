@@ -21,15 +21,20 @@ type Result struct {
 func Summarise(c scenario.Case, runs []Metrics) Result {
 	r := Result{Case: c, Runs: runs, Mean: Metrics{}, CI95: Metrics{}}
 	for _, name := range Names(runs...) {
-		var sample []float64
-		for _, run := range runs {
-			if x := run.Get(name); !math.IsNaN(x) {
-				sample = append(sample, x)
-			}
-		}
-		r.Mean[name], r.CI95[name] = Interval(sample)
+		r.Mean[name], r.CI95[name] = IntervalOf(runs, func(m Metrics) float64 { return m.Get(name) })
 	}
 	return r
+}
+
+// IntervalOf is Interval for a figure of each run, over the runs in which it is defined.
+func IntervalOf(runs []Metrics, figure func(Metrics) float64) (mean, half float64) {
+	var sample []float64
+	for _, run := range runs {
+		if x := figure(run); !math.IsNaN(x) {
+			sample = append(sample, x)
+		}
+	}
+	return Interval(sample)
 }
 
 // Interval returns a sample's mean, and the half-width of its 95% confidence

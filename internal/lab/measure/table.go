@@ -86,11 +86,16 @@ func (r Result) cell(name string) string {
 	if mean == 0 {
 		return "0"
 	}
-	places := min(max(2-int(math.Floor(math.Log10(math.Abs(mean)))), 0), 5)
+	places := Decimals(mean, 5)
 	if math.IsNaN(half) {
 		return fmt.Sprintf("%.*f", places, mean)
 	}
 	return fmt.Sprintf("%.*f ±%.*f", places, mean, places, half)
+}
+
+// Decimals returns how many decimal places show x to three figures, up to most.
+func Decimals(x float64, most int) int {
+	return min(max(2-int(math.Floor(math.Log10(math.Abs(x)))), 0), most)
 }
 
 func printable(text string) string {

@@ -65,13 +65,7 @@ func (c Claim) find(of, against []measure.Metrics) Finding {
 }
 
 func (q Quantity) interval(runs []measure.Metrics) (mean, half float64) {
-	var sample []float64
-	for _, run := range runs {
-		if x := q.Of(run); !math.IsNaN(x) {
-			sample = append(sample, x)
-		}
-	}
-	return measure.Interval(sample)
+	return measure.IntervalOf(runs, q.Of)
 }
 
 // Verdict judges the claim.
@@ -128,5 +122,5 @@ func short(x float64) string {
 	case x == 0:
 		return "0"
 	}
-	return fmt.Sprintf("%.*f", min(max(2-int(math.Floor(math.Log10(math.Abs(x)))), 0), 3), x)
+	return fmt.Sprintf("%.*f", measure.Decimals(x, 3), x)
 }
