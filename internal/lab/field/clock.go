@@ -54,23 +54,21 @@ func (t *Trial) makeClocks() {
 			r.clock.take(r)
 		}
 	}
-	for _, h := range t.hosts {
-		for _, r := range h.runs {
-			for _, e := range r.Entries {
-				a := e.Anchor
-				if a == nil {
-					continue
-				}
-				ap, known := epochs[a.Epoch]
-				stamp := stampError.shift(time.Duration(ap.zero) + a.Stamp)
-				if !known {
-					ap.clock = &hostClock{vouches: true, covers: stamp}
-					epochs[a.Epoch], t.clocks = ap, append(t.clocks, ap.clock)
-				}
-				trip := span{a.Sent, e.At}
-				r.clock.meetings = append(r.clock.meetings, meeting{ap.clock, trip, stamp})
-				ap.clock.meetings = append(ap.clock.meetings, meeting{r.clock, stamp, trip})
+	for _, r := range t.runs() {
+		for _, e := range r.Entries {
+			a := e.Anchor
+			if a == nil {
+				continue
 			}
+			ap, known := epochs[a.Epoch]
+			stamp := stampError.shift(time.Duration(ap.zero) + a.Stamp)
+			if !known {
+				ap.clock = &hostClock{vouches: true, covers: stamp}
+				epochs[a.Epoch], t.clocks = ap, append(t.clocks, ap.clock)
+			}
+			trip := span{a.Sent, e.At}
+			r.clock.meetings = append(r.clock.meetings, meeting{ap.clock, trip, stamp})
+			ap.clock.meetings = append(ap.clock.meetings, meeting{r.clock, stamp, trip})
 		}
 	}
 	for _, c := range t.clocks {

@@ -1,6 +1,7 @@
 package field
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -59,15 +60,13 @@ func (t *Trial) gather(dirs []string) error {
 // search reads the logs in and under dir, and reports whether there were any.
 func (g *gatherer) search(dir, name string, depth int) (found bool, err error) {
 	if record.Holds(dir) {
-		if name == "" {
-			name = baseName(dir)
-		}
+		name = cmp.Or(name, baseName(dir))
 		found, err = true, g.read(dir, printable(name))
 		if err != nil {
 			return true, err
 		}
-		name += "/"
-	} else if name != "" {
+	}
+	if name != "" {
 		name += "/"
 	}
 	files, err := os.ReadDir(dir)

@@ -118,12 +118,10 @@ func (e linkEnd) miss() time.Duration {
 }
 
 func (t *Trial) linkEnds() (ends []linkEnd) {
-	for _, h := range t.hosts {
-		for _, r := range h.runs {
-			for _, e := range r.Entries {
-				if e.LinkEnd != nil {
-					ends = append(ends, t.linkEnd(r, e))
-				}
+	for _, r := range t.runs() {
+		for _, e := range r.Entries {
+			if e.LinkEnd != nil {
+				ends = append(ends, t.linkEnd(r, e))
 			}
 		}
 	}

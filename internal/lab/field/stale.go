@@ -21,25 +21,27 @@ const (
 	stale     verdict = "stale"
 )
 
-// sighting says that a copy was current at some moment of a span.
-type sighting struct {
+// observation says that a copy was current at some moment of a span.
+type observation struct {
 	record.Copy
 	span
 }
 
 // after reports whether s is of a later state than o. Time comes first, since a
 // restored database uses its versions again.
-func (s sighting) after(o sighting) bool { return s.lo > o.hi || s.hi >= o.lo && s.Version > o.Version }
+func (s observation) after(o observation) bool {
+	return s.lo > o.hi || s.hi >= o.lo && s.Version > o.Version
+}
 
 // history is what the APs' logs show of one key.
 type history struct {
-	seen   []sighting            // by their ends
-	latest []sighting            // for each of those, the latest state so far
-	byHash map[string][]sighting // by their starts
+	seen   []observation            // by their ends
+	latest []observation            // for each of those, the latest state so far
+	byHash map[string][]observation // by their starts
 }
 
-// court judges reads on the clock of one boot of an AP.
-type court struct {
+// staleChecker judges reads on the clock of one boot of an AP.
+type staleChecker struct {
 	frame *frame
 	keys  map[string]*history
 	whole []span // in which that AP's log has every write
@@ -59,7 +61,7 @@ func (t *Trial) judge() {
 		if !root.vouches || root.host == nil {
 			continue
 		}
-		c := newCourt(solve(root, kept), root, databases)
+		c := newStaleChecker(solve(root, kept), root, databases)
 		for _, r := range t.reads {
 			if p := c.frame.placed[r.run.clock]; r.verdict == undecided && p != nil && p.basis != byGuess {
 				r.verdict, r.replaced = c.judge(r.Read, p.bounds(r.Began), p.bounds(r.ended).hi)
@@ -68,8 +70,8 @@ func (t *Trial) judge() {
 	}
 }
 
-func newCourt(f *frame, root *hostClock, databases []*run) *court {
-	c := &court{frame: f, keys: map[string]*history{}}
+func newStaleChecker(f *frame, root *hostClock, databases []*run) *staleChecker {
+	c := &staleChecker{frame: f, keys: map[string]*history{}}
 	alone := !slices.ContainsFunc(databases, func(r *run) bool { return r.host != root.host })
 	for _, r := range databases {
 		p := f.placed[r.clock]
@@ -81,8 +83,8 @@ func newCourt(f *frame, root *hostClock, databases []*run) *court {
 		}
 		for _, e := range r.Entries {
 			if s := cmp.Or(e.Write, e.Lookup); s != nil && !s.Failed {
-				h := cmp.Or(c.keys[s.Key], &history{byHash: map[string][]sighting{}})
-				c.keys[s.Key], h.seen = h, append(h.seen, sighting{s.Copy, p.over(span{s.Began, e.At})})
+				h := cmp.Or(c.keys[s.Key], &history{byHash: map[string][]observation{}})
+				c.keys[s.Key], h.seen = h, append(h.seen, observation{s.Copy, p.over(span{s.Began, e.At})})
 			}
 		}
 	}
@@ -104,7 +106,7 @@ func unbroken(entries []record.Entry) (spans []span) {
 }
 
 func (h *history) index() {
-	slices.SortStableFunc(h.seen, func(a, b sighting) int { return cmp.Compare(a.hi, b.hi) })
+	slices.SortStableFunc(h.seen, func(a, b observation) int { return cmp.Compare(a.hi, b.hi) })
 	for i, s := range h.seen {
 		h.byHash[s.Hash] = append(h.byHash[s.Hash], s)
 		if i > 0 && !s.after(h.latest[i-1]) {
@@ -113,24 +115,24 @@ func (h *history) index() {
 		h.latest = append(h.latest, s)
 	}
 	for _, same := range h.byHash {
-		slices.SortStableFunc(same, func(a, b sighting) int { return cmp.Compare(a.lo, b.lo) })
+		slices.SortStableFunc(same, func(a, b observation) int { return cmp.Compare(a.lo, b.lo) })
 	}
 }
 
-// before returns how many sightings had ended before t.
+// before returns how many observations had ended before t.
 func (h *history) before(t clock.Time) int {
 	return sort.Search(len(h.seen), func(i int) bool { return h.seen[i].hi >= t })
 }
 
 // judge also returns for at least how long a stale read's version had been replaced.
-func (c *court) judge(r *record.Read, began span, ended clock.Time) (verdict, time.Duration) {
+func (c *staleChecker) judge(r *record.Read, began span, ended clock.Time) (verdict, time.Duration) {
 	h := c.keys[r.Key]
 	if h == nil {
 		return undecided, 0
 	}
 	same := h.byHash[r.Hash]
 	from := func(t clock.Time) int { return sort.Search(len(same), func(i int) bool { return same[i].lo >= t }) }
-	replaces := func(s sighting) bool { return s.Hash != r.Hash && s.Version > r.Version }
+	replaces := func(s observation) bool { return s.Hash != r.Hash && s.Version > r.Version }
 
 	if n := h.before(began.lo); n > 0 && replaces(h.latest[n-1]) {
 		// A copy is valid by its hash, so the same body may have come back in time.

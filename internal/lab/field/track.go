@@ -20,8 +20,6 @@ type place struct {
 	fixed bool // it stayed until the next
 }
 
-func pointOf(f *record.Fix) geo.Point { return geo.Point{Lat: f.Lat, Lon: f.Lon} }
-
 // placeAt returns where h was, if its track shows that.
 func (h *host) placeAt(t clock.Time) (geo.Point, bool) {
 	next := sort.Search(len(h.track), func(i int) bool { return h.track[i].at > t })

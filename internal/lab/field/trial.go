@@ -11,6 +11,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
 // Trial is the logs of several hosts on one clock, which starts with the first of them.
@@ -140,7 +141,7 @@ func (t *Trial) unfold(h *host) {
 		for _, e := range r.Entries {
 			switch {
 			case e.Fix != nil:
-				h.track = append(h.track, place{at: t.when(r, e.At), Point: pointOf(e.Fix)})
+				h.track = append(h.track, place{at: t.when(r, e.At), Point: geo.Point{Lat: e.Fix.Lat, Lon: e.Fix.Lon}})
 			case e.Route != nil:
 				h.routes = append(h.routes, route{e.Route, t.when(r, e.At), e.At, r})
 			case e.Read != nil:
@@ -175,14 +176,15 @@ func (t *Trial) radioRange() float64 {
 	return r.Range
 }
 
-// databases returns the runs that vouched for items.
-func (t *Trial) databases() (runs []*run) {
+// runs returns those of every host.
+func (t *Trial) runs() (all []*run) {
 	for _, h := range t.hosts {
-		for _, r := range h.runs {
-			if r.Database != nil {
-				runs = append(runs, r)
-			}
-		}
+		all = append(all, h.runs...)
 	}
-	return runs
+	return all
+}
+
+// databases returns the runs that vouched for items.
+func (t *Trial) databases() []*run {
+	return slices.DeleteFunc(t.runs(), func(r *run) bool { return r.Database == nil })
 }
