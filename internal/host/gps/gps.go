@@ -12,6 +12,9 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
+// Rollover is when GPS's week number wraps, and an old receiver's date leaps back.
+const Rollover = 1024 * 7 * 24 * time.Hour
+
 // Reading is one fix.
 type Reading struct {
 	geo.Fix

@@ -1,6 +1,7 @@
 package gps
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -37,14 +38,7 @@ func gpsdAddress(path string) (string, error) {
 	if err != nil || u.Scheme != "" && strings.Trim(u.Path, "/") != "" {
 		return "", fmt.Errorf("%q is not a gpsd address: want gpsd://HOST:PORT", path)
 	}
-	host, port := u.Hostname(), u.Port()
-	if host == "" {
-		host = gpsdHost
-	}
-	if port == "" {
-		port = gpsdPort
-	}
-	return net.JoinHostPort(host, port), nil
+	return net.JoinHostPort(cmp.Or(u.Hostname(), gpsdHost), cmp.Or(u.Port(), gpsdPort)), nil
 }
 
 type gpsdConn struct{ net.Conn }
@@ -136,10 +130,7 @@ func (d *gpsdDecoder) take(tpv gpsdReport, emit func(Reading)) {
 	if tpv.Track != nil && within(*tpv.Track, 0, 360) {
 		r.Course, r.HasCourse = math.Mod(*tpv.Track, 360), true
 	}
-	bound := math.Hypot(tpv.Epx, tpv.Epy)
-	if bound == 0 {
-		bound = tpv.Eph
-	}
+	bound := cmp.Or(math.Hypot(tpv.Epx, tpv.Epy), tpv.Eph)
 	if within(bound, 0, maxError) {
 		r.Error = bound / 2 // gpsd aims at 95% confidence: about two deviations
 	}

@@ -12,10 +12,11 @@ import (
 )
 
 const (
-	knot = 1852.0 / 3600 // m/s
+	// Knot is NMEA's unit of speed, in m/s.
+	Knot = 1852.0 / 3600
 
-	// rangeError turns HDOP into metres, for a receiver without corrections.
-	rangeError = 4.0
+	// RangeError turns HDOP into metres, for a receiver without corrections.
+	RangeError = 4.0
 
 	maxSpeed = 600.0 // m/s: civil receivers stop reporting below this
 	maxError = 1e4   // metres
@@ -101,8 +102,8 @@ func parseFields(base nmea.BaseSentence) (nmea.Sentence, error) {
 	case rmc:
 		s.clock, s.date = p.Time(0, "time"), s.dateAt(8)
 		s.locate(p, 2, f[1] == "A" && f[11] != "N")
-		if knots, ok := s.number(6, 0, maxSpeed/knot); ok {
-			s.fix.Speed, s.fix.HasSpeed = knots*knot, true
+		if knots, ok := s.number(6, 0, maxSpeed/Knot); ok {
+			s.fix.Speed, s.fix.HasSpeed = knots*Knot, true
 		}
 		if course, ok := s.number(7, 0, 360); ok {
 			s.fix.Course, s.fix.HasCourse = math.Mod(course, 360), true
@@ -116,7 +117,7 @@ func parseFields(base nmea.BaseSentence) (nmea.Sentence, error) {
 		s.locate(p, 1, good)
 		satellites, _ := s.number(6, 0, 999)
 		hdop, _ := s.number(7, 0, 98) // 99 and over stand for "unknown"
-		s.satellites, s.fix.Error = int(satellites), hdop*rangeError
+		s.satellites, s.fix.Error = int(satellites), hdop*RangeError
 	case gll:
 		// The oldest form has neither time nor status.
 		s.clock = p.Time(4, "time")

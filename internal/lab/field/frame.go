@@ -5,12 +5,11 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/host/gps"
 	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
-	// rollover is how early an old receiver's date can be.
-	rollover = 1024 * 7 * 24 * time.Hour
 	// agreement is how near the times of two sound receivers are, with the delays of their lines.
 	agreement = 2 * time.Second
 	// gpsDoubt also allows for a receiver that has yet to learn the 18 leap seconds.
@@ -79,7 +78,7 @@ func (f *frame) rebase(c *hostClock, offset time.Duration) time.Duration {
 
 // unroll returns a GPS offset in the same 1,024 weeks as near.
 func unroll(offset, near time.Duration) time.Duration {
-	return offset - (offset - near).Round(rollover)
+	return offset - (offset - near).Round(gps.Rollover)
 }
 
 // date takes UTC from the receivers that most agree, or else from the wall clocks.

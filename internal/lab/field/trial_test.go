@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/daemon/record"
+	"github.com/meshcache/meshcache/internal/host/gps"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -27,9 +28,9 @@ func TestWrongClocksAndOtherTrials(t *testing.T) {
 		mesh      string
 	}{
 		{name: "sound", met: true, fix: true},
-		{name: "rolled", gps: -rollover, met: true, fix: true},
+		{name: "rolled", gps: -gps.Rollover, met: true, fix: true},
 		{name: "fast", gps: 3 * time.Hour, wall: time.Hour, met: true, fix: true},
-		{name: "alone", gps: -rollover, wall: -time.Hour, fix: true},
+		{name: "alone", gps: -gps.Rollover, wall: -time.Hour, fix: true},
 		{name: "blind", wall: -1000 * time.Hour},
 		{name: "last-week", gps: -7 * 24 * time.Hour, fix: true},
 		{name: "stranger", fix: true, mesh: "other"},

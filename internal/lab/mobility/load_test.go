@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/meshcache/meshcache/internal/host/gps"
 	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/model/geo"
 )
@@ -92,7 +93,7 @@ func TestGPX(t *testing.T) {
 }
 
 func TestNMEAAcrossMidnightAndAWeekRollover(t *testing.T) {
-	text := capture(midnight.Add(-time.Second), midnight, midnight.Add(time.Second-rollover), midnight.Add(2*time.Second-rollover))
+	text := capture(midnight.Add(-time.Second), midnight, midnight.Add(time.Second-gps.Rollover), midnight.Add(2*time.Second-gps.Rollover))
 	for _, text := range asSaved(t, text) {
 		passes(t, load(t, new(Loader), text, 1)[0], [][3]float64{{0, 0, 0}, {1.5, 1.5, 0}, {9, 3, 0}}...)
 	}

@@ -5,13 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/host/gps"
 )
-
-// rollover is when GPS's week number wraps, and an old receiver's date leaps back.
-const rollover = 1024 * 7 * 24 * time.Hour
 
 // parseNMEA reads a capture as the daemons would, so it skips damaged sentences.
 // It also skips fixes from before the receiver first gave the date.
@@ -37,7 +33,7 @@ func parseNMEA(text []byte) ([]recording, error) {
 		case len(r) == maxPoints:
 			return nil, errTooManyPoints
 		case len(r) > 0:
-			reading.Time = reading.Time.Add(-reading.Time.Sub(r[0].when).Round(rollover))
+			reading.Time = reading.Time.Add(-reading.Time.Sub(r[0].when).Round(gps.Rollover))
 		}
 		// A fix spans several sentences, and may not end until the next begins.
 		if err := r.add(reading.Time, reading.Point); err != nil {
