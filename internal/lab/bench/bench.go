@@ -79,22 +79,18 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 	defer func() { err = errors.Join(err, c.close()) }()
 
 	t := &trial{Row: r, chain: c, cfg: cfg}
-	var ours, nginx tally
+	sides := []*side{c.ours, c.nginx}
 	for round := range cfg.Rounds {
 		items, err := t.prepare(ctx, round)
 		// Turns alternate, so that whatever else the machine does falls on both sides.
-		turns := []func() error{
-			func() error { return t.turn(ctx, c.ours, items, &ours) },
-			func() error { return t.turn(ctx, c.nginx, items, &nginx) },
-		}
-		for i := 0; err == nil && i < len(turns); i++ {
-			err = turns[(round+i)%len(turns)]()
+		for i := 0; err == nil && i < len(sides); i++ {
+			err = t.turn(ctx, sides[(round+i)%len(sides)], items)
 		}
 		if err != nil {
 			return result, fmt.Errorf("%s: %w", r.Name, err)
 		}
 	}
-	return r.judge(ours.figures(r), nginx.figures(r)), nil
+	return r.judge(c.ours.total.figures(r), c.nginx.total.figures(r)), nil
 }
 
 // tally is what one side has done in a row.

@@ -25,6 +25,7 @@ type side struct {
 	hits      string            // and that under which a copy will do
 	statuses  map[holder]string // how Cache-Status must end, by who held the item
 	buffer    bytes.Buffer
+	total     tally
 }
 
 func meshcacheSide(n *testbed.Node) *side {

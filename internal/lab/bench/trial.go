@@ -61,10 +61,10 @@ func noise(size int) []byte {
 
 // turn has one side read docs. It is charged with all that it sends until the
 // links are quiet again, late receipts and hellos included.
-func (t *trial) turn(ctx context.Context, s *side, docs []document, total *tally) error {
+func (t *trial) turn(ctx context.Context, s *side, docs []document) error {
 	if t.wrk {
 		rate, err := t.load(ctx, s, docs[0])
-		total.rates = append(total.rates, rate)
+		s.total.rates = append(s.total.rates, rate)
 		return err
 	}
 	before, next := t.meter.sent(s.etherType), time.Now()
@@ -75,11 +75,11 @@ func (t *trial) turn(ctx context.Context, s *side, docs []document, total *tally
 		if err != nil {
 			return err
 		}
-		total.times = append(total.times, took)
+		s.total.times = append(s.total.times, took)
 	}
 	err := t.meter.settle(ctx)
 	after := t.meter.sent(s.etherType)
-	total.frames += after.frames - before.frames
-	total.bytes += after.bytes - before.bytes
+	s.total.frames += after.frames - before.frames
+	s.total.bytes += after.bytes - before.bytes
 	return err
 }

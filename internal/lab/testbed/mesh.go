@@ -9,10 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/meshcache/meshcache/internal/host/keys"
@@ -59,12 +57,11 @@ func New(cfg Config) (*Mesh, error) {
 	return m, nil
 }
 
-func (m *Mesh) makeKeys() error {
+func (m *Mesh) makeKeys() (err error) {
 	if err := keys.Generate(m.Keys()); err != nil {
 		return err
 	}
-	token, err := os.ReadFile(filepath.Join(m.Keys(), "admin.token"))
-	m.token = strings.TrimSpace(string(token))
+	m.token, err = keys.LoadToken(m.Keys())
 	return err
 }
 

@@ -42,12 +42,12 @@ type Spec struct {
 // Node is one machine of the mesh. Its state and its address on the host
 // outlast any one run of its daemon.
 type Node struct {
-	mesh  *Mesh
-	spec  Spec
-	addr  wire.Addr
-	dir   string
-	ns    *namespace
-	proxy *proxy
+	mesh *Mesh
+	spec Spec
+	addr wire.Addr
+	dir  string
+	ns   *namespace
+	port net.Listener // on the host's loopback; it leads to the daemon
 
 	tap      atomic.Pointer[os.File]  // nil while unplugged
 	daemon   atomic.Pointer[process]  // the latest run, or nil
@@ -93,15 +93,16 @@ func (n *Node) connect() error {
 	if err != nil {
 		return err
 	}
-	n.proxy, err = newProxy(n.dial)
-	if err != nil || n.spec.Unplugged {
+	n.port, err = net.Listen("tcp4", "127.0.0.1:0")
+	if err != nil {
 		return err
+	}
+	go proxy(n.port, func() (net.Conn, error) { return n.Dial(n.ListenAddress()) })
+	if n.spec.Unplugged {
+		return nil
 	}
 	return n.Plug()
 }
-
-// dial connects to the daemon's HTTP port.
-func (n *Node) dial() (net.Conn, error) { return n.Dial(n.ListenAddress()) }
 
 // ListenAddress returns where the daemon serves HTTP, as the node itself sees it.
 func (n *Node) ListenAddress() string {
@@ -118,7 +119,7 @@ func (n *Node) Name() string { return n.spec.Name }
 func (n *Node) Addr() wire.Addr { return n.addr }
 
 // URL returns where the host reaches the daemon, with no final slash.
-func (n *Node) URL() string { return "http://" + n.proxy.listener.Addr().String() }
+func (n *Node) URL() string { return "http://" + n.port.Addr().String() }
 
 // StateDir returns the daemon's --state directory.
 func (n *Node) StateDir() string { return filepath.Join(n.dir, "state") }
@@ -139,8 +140,8 @@ func (n *Node) Inside(f func() error) error { return n.ns.do(f) }
 
 func (n *Node) close() {
 	n.Kill()
-	if n.proxy != nil {
-		n.proxy.close()
+	if n.port != nil {
+		n.port.Close()
 	}
 	n.Unplug()
 	n.ns.close()

@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -90,13 +91,9 @@ func (n *Node) launch(flags []string) error {
 }
 
 func (n *Node) baseFlags() []string {
-	keys := n.spec.Keys
-	if keys == "" {
-		keys = n.mesh.Keys()
-	}
 	return []string{
 		"--iface=" + Interface,
-		"--keys=" + keys,
+		"--keys=" + cmp.Or(n.spec.Keys, n.mesh.Keys()),
 		"--state=" + n.StateDir(),
 		"--listen=" + n.ListenAddress(),
 		fmt.Sprintf("--range=%g", n.mesh.Range()),
@@ -135,15 +132,10 @@ func (n *Node) Kill() {
 	}
 }
 
-// Freeze stops the daemon in its tracks, as a suspend does, until Thaw.
-func (n *Node) Freeze() error { return n.signal(syscall.SIGSTOP) }
-
-// Thaw lets a frozen daemon go on.
-func (n *Node) Thaw() error { return n.signal(syscall.SIGCONT) }
-
-func (n *Node) signal(sig os.Signal) error {
+// Freeze stops the daemon in its tracks, as a suspend does.
+func (n *Node) Freeze() error {
 	if p := n.daemon.Load(); p.running() {
-		return p.cmd.Process.Signal(sig)
+		return p.cmd.Process.Signal(syscall.SIGSTOP)
 	}
 	return ErrNotRunning
 }

@@ -8,39 +8,24 @@ import (
 	"syscall"
 )
 
-// proxy carries connections from a port on the host's loopback into a namespace.
-type proxy struct {
-	listener net.Listener
-	dial     func() (net.Conn, error)
-}
-
-func newProxy(dial func() (net.Conn, error)) (*proxy, error) {
-	listener, err := net.Listen("tcp4", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	p := &proxy{listener, dial}
-	go p.serve()
-	return p, nil
-}
-
-func (p *proxy) serve() {
+// proxy joins each connection that listener accepts to one that dial makes, until listener is closed.
+func proxy(listener net.Listener, dial func() (net.Conn, error)) {
 	for {
-		client, err := p.listener.Accept()
+		client, err := listener.Accept()
 		if err != nil {
 			return
 		}
-		go p.carry(client)
+		go carry(client, dial)
 	}
 }
 
 // carry lasts as long as the daemon's side does, so no connection outlives it.
-func (p *proxy) carry(client net.Conn) {
+func carry(client net.Conn, dial func() (net.Conn, error)) {
 	defer client.Close()
-	daemon, err := p.dial()
+	daemon, err := dial()
 	if err != nil {
 		if !errors.Is(err, syscall.ECONNREFUSED) && !errors.Is(err, net.ErrClosed) {
-			slog.Warn("the testbed cannot reach a daemon", "port", p.listener.Addr(), "err", err)
+			slog.Warn("the testbed cannot reach a daemon", "port", client.LocalAddr(), "err", err)
 		}
 		return
 	}
@@ -51,5 +36,3 @@ func (p *proxy) carry(client net.Conn) {
 	}()
 	_, _ = io.Copy(client, daemon)
 }
-
-func (p *proxy) close() { p.listener.Close() }

@@ -20,14 +20,14 @@ func (n *Node) Forward(addr string) (io.Closer, error) {
 
 // listen joins each connection to addr inside n to one that dial makes.
 func (n *Node) listen(addr string, dial func() (net.Conn, error)) (string, io.Closer, error) {
-	p := &proxy{dial: dial}
+	var listener net.Listener
 	err := n.Inside(func() (err error) {
-		p.listener, err = net.Listen("tcp4", addr)
+		listener, err = net.Listen("tcp4", addr)
 		return err
 	})
 	if err != nil {
 		return "", nil, err
 	}
-	go p.serve()
-	return p.listener.Addr().String(), p.listener, nil
+	go proxy(listener, dial)
+	return listener.Addr().String(), listener, nil
 }

@@ -1,6 +1,7 @@
 package workload
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -49,9 +50,7 @@ func New(s *scenario.Scenario, seed uint64) *Workload {
 }
 
 // pad gives every number the same width, so that keys differ whatever their prefixes.
-func pad(n, most int) string {
-	return "0000000"[:len(strconv.Itoa(most))-len(strconv.Itoa(n))] + strconv.Itoa(n)
-}
+func pad(n, most int) string { return fmt.Sprintf("%0*d", len(strconv.Itoa(most)), n) }
 
 // Body returns a body unlike any before it. It must not be changed.
 func (w *Workload) Body() []byte { return w.BodyOf(int(w.s.Database.Size)) }
