@@ -34,8 +34,6 @@ type partial struct {
 	size    int
 }
 
-func newReassembler() reassembler { return reassembler{newLRU[messageID, *partial](maxPartial)} }
-
 // add returns the whole message if part completes it, or else nil.
 func (r reassembler) add(f Frame, run wire.Index, part *wire.Fragment) []byte {
 	id := messageID{f.From, f.To, run, part.ID, part.Count}

@@ -36,7 +36,7 @@ type Decoder struct {
 
 // NewDecoder returns a decoder for the mesh that has key.
 func NewDecoder(key seal.Key) *Decoder {
-	return &Decoder{key: key, stations: newLRU[wire.Addr, struct{}](maxStations), pieces: newReassembler()}
+	return &Decoder{key: key, stations: newLRU[wire.Addr, struct{}](maxStations), pieces: reassembler{newLRU[messageID, *partial](maxPartial)}}
 }
 
 func newLRU[K comparable, V any](size int) *simplelru.LRU[K, V] {

@@ -40,6 +40,9 @@ type Common struct {
 	LogLevel      slog.Level       `type:"level" placeholder:"LEVEL" default:"info" help:"One of debug, info, warn and error."`
 }
 
+// Level returns the least level that is logged.
+func (c Common) Level() slog.Level { return c.LogLevel }
+
 // Node holds the settings of cached.
 type Node struct {
 	Common

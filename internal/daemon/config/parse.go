@@ -53,7 +53,7 @@ func grammar[T any](p program, line *commandLine[T], extra ...kong.Option) (*kon
 		kong.Vars{"listen": p.listen, "version": p.name + " " + version.String()},
 		manual.Choices("log-level", levels...),
 		manual.Choices("scheme", schemes.Names()...),
-		kong.ValueFormatter(describe),
+		kong.ValueFormatter(manual.Describe),
 	)
 	k := kong.Must(line, append(options, extra...)...)
 	known := flags{}
@@ -63,16 +63,6 @@ func grammar[T any](p program, line *commandLine[T], extra ...kong.Option) (*kon
 		}
 	}
 	return k, known
-}
-
-func describe(v *kong.Value) string {
-	switch {
-	case v.Tag.Has("needed"):
-		return v.Help + " Required."
-	case v.HasDefault:
-		return v.Help + " Default: " + v.Default + "."
-	}
-	return v.Help
 }
 
 // parse leaves only the command line to kong, whose resolvers would let the file

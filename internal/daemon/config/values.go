@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"net"
 	"reflect"
 	"slices"
@@ -105,14 +104,6 @@ func parsePosition(s string) (*geo.Point, error) {
 	}
 	p, err := gps.ParsePosition(s)
 	return &p, err
-}
-
-func parseMetres(s string) (float64, error) {
-	m, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(s, "m")), 64)
-	if err != nil || math.IsNaN(m) || m < 1 || m > 100_000 {
-		return 0, errors.New("want a number of metres from 1 to 100000")
-	}
-	return m, nil
 }
 
 func durationWithin(least, most time.Duration) func(string) (time.Duration, error) {

@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"math"
 	"net"
 	"strconv"
 	"strings"
@@ -26,9 +27,9 @@ func parseRange(s string) (float64, error) {
 	if strings.EqualFold(s, "auto") {
 		return AutoRange, nil
 	}
-	m, err := parseMetres(s)
-	if err != nil {
-		return 0, errors.New(err.Error() + ", or auto")
+	m, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(s, "m")), 64)
+	if err != nil || math.IsNaN(m) || m < 1 || m > 100_000 {
+		return 0, errors.New("want a number of metres from 1 to 100000, or auto")
 	}
 	return m, nil
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"strings"
 
@@ -83,9 +82,6 @@ func (n Node) Save(dir string) (wrote bool, err error) {
 	}
 	if absent == nil {
 		return false, nil
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return false, err
 	}
 	err = createAll(dir, absent)
 	return err == nil, err

@@ -9,6 +9,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/meshcache/meshcache/internal/host/fsync"
 )
 
 type file struct {
@@ -39,9 +41,6 @@ func createNew(dir string, files []file) error {
 			return fmt.Errorf("%s: %w; keys are never overwritten, so choose another directory", path, fs.ErrExist)
 		}
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
 	return createAll(dir, files)
 }
 
@@ -51,6 +50,9 @@ func random() (key [keySize]byte) {
 }
 
 func createAll(dir string, files []file) (err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
 	var created []string
 	defer func() {
 		if err != nil {
@@ -70,10 +72,5 @@ func createAll(dir string, files []file) (err error) {
 			return err
 		}
 	}
-	d, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer d.Close()
-	return d.Sync()
+	return fsync.Path(dir)
 }

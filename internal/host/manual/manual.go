@@ -3,6 +3,7 @@
 package manual
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"reflect"
@@ -33,6 +34,17 @@ func Choices(flag string, words ...string) kong.Vars {
 	return kong.Vars{"choices_" + flag: strings.Join(words, " ")}
 }
 
+// Describe returns a flag's help, and says that it is required or what its default is.
+func Describe(v *kong.Value) string {
+	switch {
+	case v.Tag.Has("needed"):
+		return v.Help + " Required."
+	case v.HasDefault:
+		return v.Help + " Default: " + v.Default + "."
+	}
+	return v.Help
+}
+
 // option is a flag, as the writers need it.
 type option struct {
 	name, short string
@@ -55,23 +67,15 @@ func options(n *kong.Node) []option {
 		if f.Hidden {
 			continue
 		}
-		o := option{name: f.Name, help: f.Help, choices: n.Vars()["choices_"+f.Name]}
+		o := option{name: f.Name, help: Describe(f.Value), choices: n.Vars()["choices_"+f.Name]}
 		if f.Short != 0 {
 			o.short = string(f.Short)
 		}
 		if !f.IsBool() {
-			o.placeholder = f.PlaceHolder
-			if o.placeholder == "" {
-				o.placeholder = strings.ToUpper(f.Name)
-			}
+			o.placeholder = cmp.Or(f.PlaceHolder, strings.ToUpper(f.Name))
 		}
 		if f.Target.Type() == reflect.TypeFor[Flag]() {
 			o.choices = "man bash zsh fish"
-		}
-		if f.Tag.Has("needed") {
-			o.help += " Required."
-		} else if f.HasDefault {
-			o.help += " Default: " + f.Default + "."
 		}
 		all = append(all, o)
 	}
