@@ -5,8 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -18,7 +17,7 @@ const (
 
 // reassembler differs from a node's in that it hears every link, and every repeat.
 type reassembler struct {
-	partial *simplelru.LRU[messageID, *partial]
+	partial *lru.Table[messageID, *partial]
 }
 
 type messageID struct {

@@ -8,8 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 	"github.com/meshcache/meshcache/internal/wire/trace"
@@ -30,21 +29,13 @@ type Frame struct {
 // Decoder describes frames in the order in which they were captured.
 type Decoder struct {
 	key      seal.Key
-	stations *simplelru.LRU[wire.Addr, struct{}]
+	stations *lru.Table[wire.Addr, struct{}]
 	pieces   reassembler
 }
 
 // NewDecoder returns a decoder for the mesh that has key.
 func NewDecoder(key seal.Key) *Decoder {
-	return &Decoder{key: key, stations: newLRU[wire.Addr, struct{}](maxStations), pieces: reassembler{newLRU[messageID, *partial](maxPartial)}}
-}
-
-func newLRU[K comparable, V any](size int) *simplelru.LRU[K, V] {
-	lru, err := simplelru.NewLRU[K, V](size, nil)
-	if err != nil {
-		panic(err) // only for a size below 1
-	}
-	return lru
+	return &Decoder{key: key, stations: lru.New[wire.Addr, struct{}](maxStations, nil), pieces: reassembler{lru.New[messageID, *partial](maxPartial, nil)}}
 }
 
 // Meet notes a station that frames may be addressed to.

@@ -1,6 +1,10 @@
 package config
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
 
 // suggest returns a clause that offers the choice nearest to word, as spell
 // writes it, or "" if none is near.
@@ -8,7 +12,7 @@ func suggest(word string, choices []string, spell func(string) string) string {
 	word = word[:min(len(word), 64)]
 	best, least := "", max(2, len(word)/3)+1
 	for _, choice := range choices {
-		d := distance(word, choice)
+		d := levenshtein.ComputeDistance(word, choice)
 		if len(word) >= 3 && (strings.Contains(choice, word) || strings.Contains(word, choice) || abbreviates(choice, word)) {
 			d = min(d, 2)
 		}
@@ -33,23 +37,4 @@ func abbreviates(short, long string) bool {
 		}
 	}
 	return short == ""
-}
-
-// distance is the Levenshtein distance between a and b.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }
