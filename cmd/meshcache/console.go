@@ -51,13 +51,6 @@ func bytesText(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }
 
 func secondsText(s float64) string { return (time.Duration(s) * time.Second).String() }
 
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return strconv.Itoa(n) + " " + noun + "s"
-}
-
 // printableJSON escapes the controls that JSON allows bare inside a string.
 func printableJSON(text []byte) string {
 	var b strings.Builder

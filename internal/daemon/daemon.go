@@ -6,17 +6,21 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/hex"
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
 	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/host/gps"
 	"github.com/meshcache/meshcache/internal/host/radio"
 	"github.com/meshcache/meshcache/internal/host/version"
@@ -154,4 +158,17 @@ func (d *daemon) status(ctx context.Context) (status.Status, error) {
 		s.Counters.Drops["indirect"] = n
 	}
 	return s, nil
+}
+
+func now() clock.Time { return bootclock.Now() }
+
+// bootID names this boot. If the kernel will not say, every start counts as a
+// reboot, which only makes ages unknown.
+func bootID() (id cache.BootID) {
+	text, err := os.ReadFile("/proc/sys/kernel/random/boot_id")
+	raw, _ := hex.DecodeString(strings.ReplaceAll(strings.TrimSpace(string(text)), "-", ""))
+	if err != nil || copy(id[:], raw) != len(id) {
+		_, _ = rand.Read(id[:]) // it cannot fail
+	}
+	return id
 }

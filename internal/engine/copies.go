@@ -126,7 +126,7 @@ func (n *Node) dropAll(entries []*cache.Entry) {
 // dropBody forgets every item with a body that the store has lost.
 func (n *Node) dropBody(h item.Hash) {
 	if n.cache.Holds(h) {
-		n.net.count.drop("damaged")
+		n.net.count.drops["damaged"]++
 		n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Hash == h }))
 	}
 }

@@ -181,7 +181,7 @@ func (d *download) deliver() {
 func (d *download) failed(err error) {
 	n, corrupt := d.n, errors.Is(err, item.ErrDamaged)
 	if corrupt {
-		n.net.count.drop("hash")
+		n.net.count.drops["hash"]++
 		n.net.transfers.Purge(d.fetch.Hash)
 	}
 	for _, r := range d.close() {

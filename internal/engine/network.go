@@ -25,7 +25,7 @@ type network struct {
 	link           Link
 	tracker        geo.Tracker
 	rangeEstimator *gpsce.RangeEstimator // nil if the range is given
-	count          counters
+	count          *counters
 
 	guard     *seal.Guard
 	links     *link.Links
@@ -60,7 +60,7 @@ func (w wireless) Range() float64                 { return w.net.router.Range() 
 
 // newNetwork leaves transfers for the role to set.
 func newNetwork(core *Core, cfg Config, epoch wire.Epoch, r role) *network {
-	n := &network{Core: core, cfg: cfg, epoch: epoch, role: r}
+	n := &network{Core: core, cfg: cfg, epoch: epoch, role: r, count: newCounters()}
 	if cfg.LearnRange {
 		n.rangeEstimator = gpsce.NewRangeEstimator(cfg.Range)
 	}
@@ -74,7 +74,6 @@ func (n *network) build() {
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
 	n.links = link.New(n, &n.clock, n.link.MTU)
 	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
-	cfg.ParentSilent = n.parentSilent
 	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
 	if !n.link.Up {
 		n.router.Stop()
@@ -121,17 +120,17 @@ func (n *network) receive(f Frame) {
 	switch err := n.guard.Receive(f.From, f.Broadcast, f.Payload); {
 	case err == nil:
 	case errors.Is(err, seal.ErrForged):
-		n.count.drop("key")
+		n.count.drops["key"]++
 	case errors.Is(err, seal.ErrReplay):
-		n.count.drop("replay")
+		n.count.drops["replay"]++
 	case errors.Is(err, seal.ErrCrowded):
-		n.count.drop("crowded")
+		n.count.drops["crowded"]++
 	case errors.Is(err, wire.ErrVersion):
-		n.count.drop("version")
+		n.count.drops["version"]++
 	case errors.Is(err, wire.ErrTruncated):
-		n.count.drop("truncated")
+		n.count.drops["truncated"]++
 	default:
-		n.count.drop("malformed")
+		n.count.drops["malformed"]++
 	}
 }
 
@@ -150,7 +149,7 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 	}
 	kind, err := n.links.Receive(from, p)
 	if err != nil {
-		n.count.drop("malformed")
+		n.count.drops["malformed"]++
 		return
 	}
 	add(&n.count.received[kind], size)
@@ -179,7 +178,7 @@ func (n *network) Silent(neighbour wire.Addr) {
 }
 
 func (n *network) SendOnce(to wire.Addr, m wire.Message) {
-	if to == wire.Broadcast && m.Kind() == wire.KindLocUpdate {
+	if to == wire.Broadcast && wire.KindOf(m) == wire.KindLocUpdate {
 		if piggyback := n.role.piggyback(); piggyback != nil {
 			n.links.SendOnceWith(to, m, piggyback)
 			return
@@ -190,17 +189,61 @@ func (n *network) SendOnce(to wire.Addr, m wire.Message) {
 
 func (n *network) Send(to wire.Addr, m wire.Message) {
 	if !n.links.Send(to, m) {
-		n.count.drop("queue")
+		n.count.drops["queue"]++
 	}
 }
 
 func (n *network) Relays() bool { return n.role.relays() }
 
-func (n *network) parentSilent(parent *gpsce.Neighbour) { n.Emit(LinkEnded{parent.Addr, parent.Heard}) }
+func (n *network) ParentSilent(parent *gpsce.Neighbour) { n.Emit(LinkEnded{parent.Addr, parent.Heard}) }
 
 func (n *network) RouteChanged() {
 	route, connected := n.router.Route()
 	n.count.routeChanges++
 	n.Emit(RouteChanged{connected, route})
 	n.role.routeChanged()
+}
+
+// arrive records a routed message's last hop, and reports whether it may go on.
+func (n *network) arrive(from wire.Addr, m wire.Routed) bool {
+	return m.Track().Arrive(from, n.link.Addr)
+}
+
+// sendAlongTrail sends m to the next node of its trail, and reports false at the end of it.
+func (n *network) sendAlongTrail(m wire.Routed) bool {
+	t := m.Track()
+	if len(t.Ahead) == 0 {
+		return false
+	}
+	var next wire.Addr
+	next, t.Ahead = t.Ahead.Pop()
+	n.Send(next, m)
+	return true
+}
+
+// sendUpstream sends m one hop toward an AP, unless its trail leads elsewhere first.
+func (n *network) sendUpstream(m wire.Routed) {
+	if n.sendAlongTrail(m) {
+		return
+	}
+	behind := m.Track().Behind
+	parent, connected := n.router.Uplink()
+	switch {
+	case connected:
+		n.Send(parent, m)
+	case len(behind) > 0:
+		from, _ := behind.Pop()
+		n.count.drops["no_route"]++
+		n.router.RetractTo(from)
+	}
+}
+
+// push sends an ack on, and behind it the first pieces of its body: from our own
+// copy, or else from along path.
+func (n *network) push(ack *wire.Ack, path wire.Path) {
+	next, _ := ack.Ahead.Pop()
+	n.transfers.Push(next, transfer.BodyOf(ack.Proof.Meta), path, func(pushed bool) {
+		ack.Pushed = pushed
+		n.sendAlongTrail(ack)
+	})
 }

@@ -27,8 +27,8 @@ type NodeConfig struct {
 // Node reads for applications, and relays for other nodes.
 //
 // A read (read.go) that the cache cannot answer joins the query for its key
-// (query.go), which sends requests (request.go) until it has a proof. It then joins
-// the download of that body (download.go). Other nodes' requests pass through relay.go.
+// (query.go), which sends requests until it has a proof. It then joins the download
+// of that body (download.go). Other nodes' requests pass through relay.go.
 type Node struct {
 	wireless
 	core     *Core
@@ -98,7 +98,7 @@ func (n *Node) Handle(now clock.Time, event Event) {
 func (n *Node) revoked(name string) bool { return n.policy.settings.Revokes(name) }
 
 func (n *Node) noteForgery() {
-	n.net.count.drop("signature")
+	n.net.count.drops["signature"]++
 	n.lastForgery = n.clock.Now()
 }
 
@@ -121,7 +121,7 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 	}
 	if !n.net.arrive(from, routed) {
 		if req, ok := m.(*wire.Request); ok && req.Search == wire.Unicast {
-			n.net.count.drop("loop")
+			n.net.count.drops["loop"]++
 			n.net.router.Looped()
 		}
 		return

@@ -222,13 +222,13 @@ func (n *Node) serve(r *read, e *cache.Entry) {
 func (n *Node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {
 	result.Meta, result.Age = e.Meta, e.Age(n.clock.Now())
 	result.Validated, result.Stale = r.validated, !r.validated && !n.fresh(r, e)
-	n.net.count.read(result.Source)
+	n.net.count.reads[string(result.Source)]++
 	n.end(r)
 	n.core.Emit(Answer{ID: r.id, Result: result, Stage: stage})
 }
 
 func (n *Node) fail(r *read, f *fresh.Failure) {
-	n.net.count.failure(f.Cause)
+	n.net.count.failures[string(f.Cause)]++
 	n.end(r)
 	n.core.Emit(Answer{ID: r.id, Failure: f})
 }

@@ -16,12 +16,13 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // BlankStatus returns a status whose lists and counters are empty, not null.
 func BlankStatus() status.Status {
-	return status.Status{Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: new(counters).report()}
+	return status.Status{Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: newCounters().report()}
 }
 
 func (n *network) tables() []Table {
@@ -139,4 +140,36 @@ func motion(m geo.Motion, known bool) *status.Motion {
 	}
 	course := math.Mod(math.Atan2(m.Velocity.East, m.Velocity.North)*180/math.Pi+360, 360)
 	return &status.Motion{Lat: m.Lat, Lon: m.Lon, Speed: m.Velocity.Len(), Course: course, Error: m.Error}
+}
+
+type counters struct {
+	sent, received         [256]status.Traffic // by kind
+	reads, failures, drops map[string]uint64
+	routeChanges           uint64
+}
+
+func newCounters() *counters {
+	return &counters{reads: map[string]uint64{}, failures: map[string]uint64{}, drops: map[string]uint64{}}
+}
+
+func add(t *status.Traffic, size int) {
+	t.Frames++
+	t.Bytes += uint64(size)
+}
+
+func (c *counters) report() status.Counters {
+	return status.Counters{
+		Reads: maps.Clone(c.reads), Failures: maps.Clone(c.failures), Drops: maps.Clone(c.drops),
+		Sent: byName(&c.sent), Received: byName(&c.received), RouteChanges: c.routeChanges,
+	}
+}
+
+func byName(byKind *[256]status.Traffic) map[string]status.Traffic {
+	named := map[string]status.Traffic{}
+	for kind, t := range byKind {
+		if t.Frames > 0 {
+			named[wire.Kind(kind).String()] = t
+		}
+	}
+	return named
 }

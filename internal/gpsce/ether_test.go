@@ -123,7 +123,7 @@ func (n *node) wantNoRoute() {
 }
 
 func (n *node) SendOnce(to wire.Addr, m wire.Message) {
-	n.sent[m.Kind()]++
+	n.sent[wire.KindOf(m)]++
 	for _, other := range n.ether.nodes {
 		if (to == other.addr || to == wire.Broadcast) && n.ether.hears(n, other) && n.ether.rand.Float64() >= n.ether.loss {
 			n.ether.carry(n, other, m)
@@ -132,7 +132,7 @@ func (n *node) SendOnce(to wire.Addr, m wire.Message) {
 }
 
 func (n *node) Send(to wire.Addr, m wire.Message) {
-	n.sent[m.Kind()]++
+	n.sent[wire.KindOf(m)]++
 	e, other := n.ether, n.ether.nodes[to[1]]
 	if e.hears(n, other) {
 		e.carry(n, other, m)
@@ -143,6 +143,8 @@ func (n *node) Send(to wire.Addr, m wire.Message) {
 		e.clock.After(silenceTime, func() { n.Forget(to) })
 	}
 }
+
+func (n *node) ParentSilent(*Neighbour) {}
 
 func (n *node) Relays() bool { return true }
 

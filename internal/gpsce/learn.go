@@ -16,8 +16,8 @@ func (r *Router) Silent(addr wire.Addr) {
 	if s, ok := r.linkSample(n); ok {
 		r.cfg.RangeEstimator.lost(s, r.clock.Since(n.Heard))
 	}
-	if r.parent != nil && r.parent.Addr == addr && r.cfg.ParentSilent != nil {
-		r.cfg.ParentSilent(r.parent)
+	if r.parent != nil && r.parent.Addr == addr {
+		r.host.ParentSilent(r.parent)
 	}
 	r.Forget(addr)
 }

@@ -16,8 +16,6 @@ type Config struct {
 	Range          float64         // metres
 	RangeEstimator *RangeEstimator // if not nil, it learns the range in place of Range
 	HelloInterval  time.Duration   // between hellos where nothing can be predicted
-	// ParentSilent, if set, is told when the link to the next hop is found to have ended.
-	ParentSilent func(*Neighbour)
 }
 
 // Host is the node that a router serves.
@@ -27,6 +25,8 @@ type Host interface {
 	Send(to wire.Addr, m wire.Message)
 	// RouteChanged says that the route was found, was lost, or leads another way.
 	RouteChanged()
+	// ParentSilent says that the link to the next hop is found to have ended.
+	ParentSilent(*Neighbour)
 	// Relays reports whether others may route through this node.
 	Relays() bool
 }

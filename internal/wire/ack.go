@@ -39,9 +39,6 @@ func (m *Ack) OffersFromHere() bool {
 // canBeBrief reports whether m proves a body, and to the node that asked.
 func (m *Ack) canBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.Proof.Nonce == m.Nonce }
 
-// Kind implements Message.
-func (*Ack) Kind() Kind { return KindAck }
-
 func (m *Ack) fields(c *codec) {
 	refused, changes := m.Refusal != nil, m.Changes != nil
 	secondHand := !refused && m.Proof != nil && m.Proof.Nonce != m.Nonce

@@ -29,6 +29,17 @@ func (*Block) backhaulKind() byte    { return 6 }
 func (*Location) backhaulKind() byte { return 7 }
 func (*Notices) backhaulKind() byte  { return 8 }
 
+// BackhaulName names a message in counters and traces.
+func BackhaulName(msg BackhaulMessage) string {
+	if m, ok := msg.(*Tunnel); ok {
+		return m.Message.kind().String()
+	}
+	if m, ok := msg.(*Notices); ok && len(m.List) == 0 {
+		return "heartbeat"
+	}
+	return [...]string{1: "welcome", 2: "ping", 3: "pong", 5: "fetch", 6: "block", 7: "location", 8: "IR"}[msg.backhaulKind()]
+}
+
 // EncodeBackhaul writes m as its kind and its fields.
 func EncodeBackhaul(m BackhaulMessage) []byte { return encode([]byte{m.backhaulKind()}, m.fields) }
 

@@ -92,21 +92,6 @@ type SeqReply struct {
 	Sure bool
 }
 
-// Kind implements Message.
-func (*Hello) Kind() Kind { return KindHello }
-
-// Kind implements Message.
-func (*HelloAck) Kind() Kind { return KindHelloAck }
-
-// Kind implements Message.
-func (*LocUpdate) Kind() Kind { return KindLocUpdate }
-
-// Kind implements Message.
-func (*SeqRequest) Kind() Kind { return KindSeqRequest }
-
-// Kind implements Message.
-func (*SeqReply) Kind() Kind { return KindSeqReply }
-
 func (m *Hello) fields(c *codec) {
 	m.Beacon.fields(c)
 	c.flags(&m.Direct)

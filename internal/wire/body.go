@@ -50,15 +50,6 @@ type Gone struct {
 	Replaced bool // the AP no longer has this body; otherwise the path broke
 }
 
-// Kind implements Message.
-func (*Confirm) Kind() Kind { return KindConfirm }
-
-// Kind implements Message.
-func (*Reply) Kind() Kind { return KindReply }
-
-// Kind implements Message.
-func (*Gone) Kind() Kind { return KindGone }
-
 func (m *Confirm) fields(c *codec) {
 	c.flags(&m.OnlyAP)
 	m.Ahead.fields(c)

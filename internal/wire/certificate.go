@@ -71,10 +71,8 @@ func (ct *Certificate) fields(c *codec) {
 	c.fixed(ct.Sig[:])
 }
 
-func (*Certificate) label() string { return "certificate" }
-
-// Signature implements Signed.
-func (ct *Certificate) Signature() *Signature { return &ct.Sig }
+func (*Certificate) label() string            { return "certificate" }
+func (ct *Certificate) signature() *Signature { return &ct.Sig }
 
 // Append writes ct.
 func (ct *Certificate) Append(b []byte) []byte { return encode(b, ct.fields) }

@@ -33,12 +33,6 @@ type Holdings struct {
 	Marks []Mark
 }
 
-// Kind implements Message.
-func (*Announce) Kind() Kind { return KindAnnounce }
-
-// Kind implements Message.
-func (*Holdings) Kind() Kind { return KindHoldings }
-
 func (m *Announce) fields(c *codec) {
 	keyField(c, &m.Key)
 	c.duration(&m.TTL, time.Millisecond)

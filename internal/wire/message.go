@@ -43,9 +43,34 @@ const (
 
 // Message is anything that one node says to another.
 type Message interface {
-	Kind() Kind
+	kind() Kind
 	fields(*codec)
 }
+
+// KindOf returns the kind of m.
+func KindOf(m Message) Kind { return m.kind() }
+
+func (*Fragment) kind() Kind         { return KindFragment }
+func (*Hello) kind() Kind            { return KindHello }
+func (*HelloAck) kind() Kind         { return KindHelloAck }
+func (*LocUpdate) kind() Kind        { return KindLocUpdate }
+func (*SeqRequest) kind() Kind       { return KindSeqRequest }
+func (*SeqReply) kind() Kind         { return KindSeqReply }
+func (*PolicyRequest) kind() Kind    { return KindPolicyRequest }
+func (*Policy) kind() Kind           { return KindPolicy }
+func (*Request) kind() Kind          { return KindRequest }
+func (*Ack) kind() Kind              { return KindAck }
+func (*Confirm) kind() Kind          { return KindConfirm }
+func (*Reply) kind() Kind            { return KindReply }
+func (*Gone) kind() Kind             { return KindGone }
+func (*IR) kind() Kind               { return KindIR }
+func (*UIR) kind() Kind              { return KindUIR }
+func (*CacheUpdate) kind() Kind      { return KindCacheUpdate }
+func (*CacheUpdateReply) kind() Kind { return KindCacheUpdateReply }
+func (*Announce) kind() Kind         { return KindAnnounce }
+func (*Holdings) kind() Kind         { return KindHoldings }
+func (*Register) kind() Kind         { return KindRegister }
+func (*Registered) kind() Kind       { return KindRegistered }
 
 var kinds = [256]struct {
 	name  string
@@ -87,7 +112,7 @@ func (k Kind) String() string {
 // Append writes m as its kind, its length and its fields.
 func Append(b []byte, m Message) []byte {
 	// Room for a two-byte length spares pieces of bodies a move.
-	c := codec{buf: append(b, byte(m.Kind()), 0, 0)}
+	c := codec{buf: append(b, byte(m.kind()), 0, 0)}
 	start := len(c.buf)
 	m.fields(&c)
 	var length [binary.MaxVarintLen64]byte

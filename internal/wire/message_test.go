@@ -29,22 +29,22 @@ func wrap(kind Kind, fields []byte) []byte {
 func wantParse(t *testing.T, b []byte, want ...Message) {
 	t.Helper()
 	if got, err := Parse(b); err != nil || !reflect.DeepEqual(got, want) {
-		t.Errorf("%v: got %+v, %v; want %+v", want[0].Kind(), got, err, want[0])
+		t.Errorf("%v: got %+v, %v; want %+v", want[0].kind(), got, err, want[0])
 	}
 }
 
 // runsToEnd reports whether the last field of m takes all that follows.
-func runsToEnd(m Message) bool { return m.Kind() == KindReply || m.Kind() == KindFragment }
+func runsToEnd(m Message) bool { return m.kind() == KindReply || m.kind() == KindFragment }
 
 func TestEveryKindHasASample(t *testing.T) {
 	for k, entry := range kinds {
 		if entry.blank == nil {
 			continue
 		}
-		if got := entry.blank().Kind(); got != Kind(k) {
+		if got := entry.blank().kind(); got != Kind(k) {
 			t.Errorf("the table makes a %v for %v", got, Kind(k))
 		}
-		if !slices.ContainsFunc(samples(), func(m Message) bool { return m.Kind() == Kind(k) }) {
+		if !slices.ContainsFunc(samples(), func(m Message) bool { return m.kind() == Kind(k) }) {
 			t.Errorf("%v has no sample", Kind(k))
 		}
 	}
@@ -95,7 +95,7 @@ func TestLimitsAreRefused(t *testing.T) {
 		"many fragments":     &Fragment{Count: MaxFragments + 1, Data: []byte{0}},
 		"long message":       &Fragment{Count: 1, Data: make([]byte, MaxMessage)},
 	} {
-		if _, err := Parse(Append(nil, m)); !errors.Is(err, ErrMalformed) || !strings.Contains(err.Error(), m.Kind().String()) {
+		if _, err := Parse(Append(nil, m)); !errors.Is(err, ErrMalformed) || !strings.Contains(err.Error(), m.kind().String()) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
@@ -111,7 +111,7 @@ func TestTheFormatCanGrow(t *testing.T) {
 	for _, m := range samples() {
 		wantParse(t, slices.Concat(wrap(unknown, []byte{0xff}), Append(nil, m), wrap(KindProbe, nil)), m)
 		if !runsToEnd(m) {
-			wantParse(t, wrap(m.Kind(), append(fieldsOf(m), 0xff, 0xff)), m)
+			wantParse(t, wrap(m.kind(), append(fieldsOf(m), 0xff, 0xff)), m)
 		}
 	}
 	gone := &Gone{Tag: 5, Replaced: true}
@@ -126,12 +126,12 @@ func TestTruncationIsRefused(t *testing.T) {
 		whole, fields := Append(nil, m), fieldsOf(m)
 		for n := 1; n < len(whole); n++ {
 			if _, err := Parse(whole[:n]); !errors.Is(err, ErrMalformed) {
-				t.Fatalf("%v cut to %d bytes: got %v", m.Kind(), n, err)
+				t.Fatalf("%v cut to %d bytes: got %v", m.kind(), n, err)
 			}
 		}
 		for n := range fields {
-			if _, err := Parse(wrap(m.Kind(), fields[:n])); err == nil && !runsToEnd(m) {
-				t.Fatalf("%v passes with %d of %d bytes of fields", m.Kind(), n, len(fields))
+			if _, err := Parse(wrap(m.kind(), fields[:n])); err == nil && !runsToEnd(m) {
+				t.Fatalf("%v passes with %d of %d bytes of fields", m.kind(), n, len(fields))
 			}
 		}
 	}
@@ -204,7 +204,7 @@ func TestContradictionsAreRefused(t *testing.T) {
 		for i, b := range edits {
 			fields[i] = b
 		}
-		return wrap(m.Kind(), slices.Concat(fields...))
+		return wrap(m.kind(), slices.Concat(fields...))
 	}
 	// The fields of these acks: 0 flags, 1 and 2 trail, 3 nonce, and then the changes, if any, and the proof.
 	brief := &Ack{Brief: true, Proof: &Proof{}}

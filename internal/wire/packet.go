@@ -106,9 +106,6 @@ type Fragment struct {
 // FragmentLen is the most that a fragment adds to its data.
 const FragmentLen = 10
 
-// Kind implements Message.
-func (*Fragment) Kind() Kind { return KindFragment }
-
 func (f *Fragment) fields(c *codec) {
 	bigEndian(c, &f.ID, 2)
 	varint(c, &f.Index, MaxFragments-1)

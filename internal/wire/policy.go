@@ -19,12 +19,6 @@ type Policy struct {
 // MaxSettings bounds Policy.Settings.
 const MaxSettings = 8 << 10
 
-// Kind implements Message.
-func (*PolicyRequest) Kind() Kind { return KindPolicyRequest }
-
-// Kind implements Message.
-func (*Policy) Kind() Kind { return KindPolicy }
-
 func (m *PolicyRequest) fields(c *codec) {
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
@@ -42,7 +36,5 @@ func (m *Policy) fields(c *codec) {
 	c.fixed(m.Sig[:])
 }
 
-func (*Policy) label() string { return "policy" }
-
-// Signature implements Signed.
-func (m *Policy) Signature() *Signature { return &m.Sig }
+func (*Policy) label() string           { return "policy" }
+func (m *Policy) signature() *Signature { return &m.Sig }

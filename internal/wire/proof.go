@@ -77,10 +77,8 @@ func (p *Proof) fields(c *codec) {
 	c.fixed(p.Sig[:])
 }
 
-func (*Proof) label() string { return "proof" }
-
-// Signature implements Signed.
-func (p *Proof) Signature() *Signature { return &p.Sig }
+func (*Proof) label() string           { return "proof" }
+func (p *Proof) signature() *Signature { return &p.Sig }
 
 // Append writes p, as it is kept beside a cached body.
 func (p *Proof) Append(b []byte) []byte { return encode(b, p.fields) }

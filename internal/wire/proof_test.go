@@ -73,7 +73,7 @@ func TestStatementsCoverEveryField(t *testing.T) {
 				t.Errorf("%s is not signed", name)
 			}
 		})
-		s.Signature()[0]++
+		s.signature()[0]++
 		if !bytes.Equal(Statement(s), genuine) {
 			t.Errorf("the statement of a %v depends on its signature", v.Type())
 		}

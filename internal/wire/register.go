@@ -13,12 +13,6 @@ type Registered struct {
 	Home  bool // the region was new too, and the home agent has been told
 }
 
-// Kind implements Message.
-func (*Register) Kind() Kind { return KindRegister }
-
-// Kind implements Message.
-func (*Registered) Kind() Kind { return KindRegistered }
-
 func (m *Register) fields(c *codec) {
 	m.Trail.fields(c)
 	m.Nonce.fields(c)

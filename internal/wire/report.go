@@ -76,10 +76,8 @@ func (r *Report) fields(c *codec) {
 	c.fixed(r.Sig[:])
 }
 
-func (*Report) label() string { return "report" }
-
-// Signature implements Signed.
-func (r *Report) Signature() *Signature { return &r.Sig }
+func (*Report) label() string           { return "report" }
+func (r *Report) signature() *Signature { return &r.Sig }
 
 // Held is one copy in a cache_update.
 type Held struct {
@@ -143,19 +141,5 @@ func (m *CacheUpdateReply) signedFields(c *codec) {
 	heldFields(c, &m.Held)
 }
 
-func (*CacheUpdateReply) label() string { return "cache_update_reply" }
-
-// Signature implements Signed.
-func (m *CacheUpdateReply) Signature() *Signature { return &m.Sig }
-
-// Kind implements Message.
-func (*IR) Kind() Kind { return KindIR }
-
-// Kind implements Message.
-func (*UIR) Kind() Kind { return KindUIR }
-
-// Kind implements Message.
-func (*CacheUpdate) Kind() Kind { return KindCacheUpdate }
-
-// Kind implements Message.
-func (*CacheUpdateReply) Kind() Kind { return KindCacheUpdateReply }
+func (*CacheUpdateReply) label() string           { return "cache_update_reply" }
+func (m *CacheUpdateReply) signature() *Signature { return &m.Sig }

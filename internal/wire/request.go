@@ -92,9 +92,6 @@ func (m *Request) Names(meta item.Meta) bool {
 	return len(m.Copies) > 0 && !meta.Absent && m.Accept != Exact && m.Copies[0] == Copy{Version: meta.Version, Tag: TagOf(meta.Hash)}
 }
 
-// Kind implements Message.
-func (*Request) Kind() Kind { return KindRequest }
-
 func (m *Request) fields(c *codec) {
 	since := m.Since != nil
 	anyLag, someLag := m.MaxLag == Forever, m.MaxLag >= time.Millisecond && m.MaxLag < Forever

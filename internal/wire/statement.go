@@ -11,14 +11,16 @@ type Signature [64]byte
 // Signed is a statement that only the AP's key, or one that it has certified,
 // can make. As it comes off the wire it is a mere claim: see seal.Verify.
 type Signed interface {
-	Signature() *Signature
-
+	signature() *Signature
 	// label names the sort of statement, so that a signature over one sort can
 	// never pass for another.
 	label() string
 	// signedFields walks exactly what the signature covers.
 	signedFields(*codec)
 }
+
+// SignatureOf returns where s keeps its signature.
+func SignatureOf(s Signed) *Signature { return s.signature() }
 
 func preamble(label string) []byte {
 	return fmt.Appendf(make([]byte, 0, 192), "meshcache 1 %s\x00", label)

@@ -15,7 +15,7 @@ var update = flag.Bool("update", false, "rewrite testdata/vectors.txt")
 func TestVectors(t *testing.T) {
 	var b strings.Builder
 	for _, m := range samples() {
-		fmt.Fprintf(&b, "%v %s\n", m.Kind(), hex.EncodeToString(Append(nil, m)))
+		fmt.Fprintf(&b, "%v %s\n", m.kind(), hex.EncodeToString(Append(nil, m)))
 		if s, ok := m.(Signed); ok {
 			fmt.Fprintf(&b, "statement %s\n", hex.EncodeToString(Statement(s)))
 		}

@@ -81,7 +81,7 @@ func (n *node) send(messages ...wire.Message) {
 	n.air.t.Helper()
 	for _, m := range messages {
 		if !n.Send(n.other.addr, m) {
-			n.air.t.Fatalf("a %v is refused", m.Kind())
+			n.air.t.Fatalf("a %v is refused", wire.KindOf(m))
 		}
 	}
 }
@@ -97,7 +97,7 @@ func (n *node) want(messages ...wire.Message) {
 		key := string(wire.Append(nil, m))
 		due[key]--
 		if due[key] < 0 {
-			n.air.t.Fatalf("a %v came twice, or was never sent", m.Kind())
+			n.air.t.Fatalf("a %v came twice, or was never sent", wire.KindOf(m))
 		}
 	}
 	if len(n.got) != len(messages) {

@@ -59,7 +59,7 @@ func (l *Links) SetMTU(mtu int) { l.room = min(max(mtu, MinMTU), maxMTU) - wire.
 // SendOnce sends m now, to one neighbour or to wire.Broadcast, and never repeats it.
 func (l *Links) SendOnce(to wire.Addr, m wire.Message) {
 	for _, part := range l.encode(m) {
-		l.host.SendPacket(to, m.Kind(), &wire.Packet{Messages: part})
+		l.host.SendPacket(to, wire.KindOf(m), &wire.Packet{Messages: part})
 	}
 }
 
@@ -67,7 +67,7 @@ func (l *Links) SendOnce(to wire.Addr, m wire.Message) {
 // The piggyback is left out if it does not fit.
 func (l *Links) SendOnceWith(to wire.Addr, m, piggyback wire.Message) {
 	if both := wire.Append(wire.Append(nil, piggyback), m); len(both) <= l.room-wire.PacketLen {
-		l.host.SendPacket(to, m.Kind(), &wire.Packet{Messages: both})
+		l.host.SendPacket(to, wire.KindOf(m), &wire.Packet{Messages: both})
 	} else {
 		l.SendOnce(to, m)
 	}
@@ -106,7 +106,7 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 	}
 	kind := wire.KindReceipt
 	if len(messages) > 0 {
-		kind = messages[len(messages)-1].Kind()
+		kind = wire.KindOf(messages[len(messages)-1])
 	} else if p.AckNow {
 		kind = wire.KindProbe
 	}
@@ -138,7 +138,7 @@ func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
 			return err
 		}
 		for _, m := range whole {
-			if m.Kind() != wire.KindFragment {
+			if wire.KindOf(m) != wire.KindFragment {
 				l.host.Deliver(from, m)
 			}
 		}

@@ -104,7 +104,7 @@ func TestSmallMessagesOvertakeAndBodiesTakeTurns(t *testing.T) {
 	a.send(append(pieces(2, 10), small(1))...)
 	m.settle()
 	got := b.got[before:]
-	if i := slices.IndexFunc(got, func(m wire.Message) bool { return m.Kind() != wire.KindReply }); i < 0 || i > minWindow {
+	if i := slices.IndexFunc(got, func(m wire.Message) bool { return wire.KindOf(m) != wire.KindReply }); i < 0 || i > minWindow {
 		t.Errorf("the small message waited for %d pieces", i)
 	}
 	last := slices.IndexFunc(got, func(m wire.Message) bool { r, ok := m.(*wire.Reply); return ok && r.Tag == 2 && r.Index == 9 })

@@ -49,7 +49,7 @@ func (l *Links) enqueue(n *peer, m wire.Message) bool {
 		list, piece = &b.pieces, reply.Index
 	}
 	for _, data := range parts {
-		*list = append(*list, waiting{m.Kind(), piece, data})
+		*list = append(*list, waiting{wire.KindOf(m), piece, data})
 		q.bytes += len(data)
 		l.queued += len(data)
 	}

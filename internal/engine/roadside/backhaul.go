@@ -174,7 +174,7 @@ func (b *backhaul) send(to *peer, m wire.BackhaulMessage) {
 	if to == nil || b.peers[to.Conn] != to {
 		return
 	}
-	data, kind := wire.EncodeBackhaul(m), label(m)
+	data, kind := wire.EncodeBackhaul(m), wire.BackhaulName(m)
 	b.sent[kind] = status.Traffic{Frames: b.sent[kind].Frames + 1, Bytes: b.sent[kind].Bytes + uint64(len(data))}
 	b.Emit(engine.Transmit{Conn: to.Conn, Data: data})
 }

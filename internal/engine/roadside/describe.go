@@ -13,7 +13,7 @@ func Describe(data []byte, name trace.Namer) string {
 	if msg == nil {
 		return fmt.Sprint("unknown ", err)
 	}
-	text := label(msg)
+	text := wire.BackhaulName(msg)
 	switch m := msg.(type) {
 	case *wire.Tunnel:
 		if routed, ok := m.Message.(wire.Routed); ok {
@@ -37,29 +37,4 @@ func Describe(data []byte, name trace.Namer) string {
 		}
 	}
 	return text
-}
-
-// label names a message in counters.
-func label(msg wire.BackhaulMessage) string {
-	switch m := msg.(type) {
-	case *wire.Welcome:
-		return "welcome"
-	case *wire.Ping:
-		return "ping"
-	case *wire.Pong:
-		return "pong"
-	case *wire.Tunnel:
-		return m.Message.Kind().String()
-	case *wire.Fetch:
-		return "fetch"
-	case *wire.Block:
-		return "block"
-	case *wire.Location:
-		return "location"
-	case *wire.Notices:
-		if len(m.List) == 0 {
-			return "heartbeat"
-		}
-	}
-	return "IR"
 }

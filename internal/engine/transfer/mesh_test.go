@@ -114,7 +114,7 @@ func (n *node) wantBody(f *Fetch) {
 
 func (n *node) Send(to wire.Addr, msg wire.Message) {
 	m, data := n.mesh, wire.Append(nil, msg)
-	n.sent[msg.Kind()]++
+	n.sent[wire.KindOf(msg)]++
 	n.linkFree[to] = max(n.linkFree[to], m.clock.Now()).Add(time.Millisecond)
 	m.clock.Timer(func() {
 		messages, err := wire.Parse(data)

@@ -105,11 +105,10 @@ func TestOffIsDeafAndMute(t *testing.T) {
 		b.Send(a.Addr(), nil, 4)
 		r.run(time.Second)
 		a.SetOn(true)
-		a.SetAddr(addr(9))
 		a.Send(b.Addr(), nil, 5)
-		b.Send(addr(9), nil, 6)
+		b.Send(a.Addr(), nil, 6)
 		r.run(time.Second)
-		if got := fmt.Sprint(tags(r.got[a]), tags(r.got[b])); got != "[6] [5]" || r.got[b][0].From != addr(9) {
+		if got := fmt.Sprint(tags(r.got[a]), tags(r.got[b])); got != "[6] [5]" || r.got[b][0].From != a.Addr() {
 			t.Errorf("received %s", got)
 		}
 	})

@@ -79,9 +79,6 @@ func (s *Station) Index() int { return s.index }
 // Addr returns the station's address.
 func (s *Station) Addr() wire.Addr { return s.addr }
 
-// SetAddr changes the address. Frames already queued keep the old one.
-func (s *Station) SetAddr(addr wire.Addr) { s.addr = addr }
-
 // Track returns the station's movement.
 func (s *Station) Track() mobility.Track { return s.track }
 

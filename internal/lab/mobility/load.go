@@ -28,9 +28,6 @@ type Loader struct {
 	// Origin is the place on the globe that becomes (0, 0). If it is nil, Load
 	// sets it to the first position that it reads.
 	Origin *geo.Point
-	// Start is the moment that becomes time zero, for recordings that were made
-	// together. If it is zero, each track starts at its own first point.
-	Start time.Time
 }
 
 // Load returns the tracks in a file, whose format it tells from the contents:
@@ -68,13 +65,7 @@ func (l *Loader) lay(recordings []recording, err error) ([]Track, error) {
 	}
 	var tracks []Track
 	for _, r := range recordings {
-		start := l.Start
-		if start.IsZero() {
-			start = r[0].when
-		}
-		if r[0].when.Sub(start).Abs() > maxSpan {
-			return nil, fmt.Errorf("the track begins at %s, more than a year from the start, %s", stamp(r[0].when), stamp(start))
-		}
+		start := r[0].when
 		if l.Origin == nil {
 			l.Origin = new(r[0].place)
 		}

@@ -87,8 +87,8 @@ func TestGPX(t *testing.T) {
 		passes(t, tracks[0], [][3]float64{{0, 0, 0}, {10, 0, milli / 2}, {30, milli, milli}}...)
 		passes(t, tracks[1], [][3]float64{{0, 0, -milli}, {10, 0, 0}}...)
 	}
-	tracks := load(t, &Loader{Origin: &geo.Point{Lat: 59.999, Lon: 10}, Start: midnight}, text, 2)
-	passes(t, tracks[0], [3]float64{0, 0, 1.5 * milli})
+	tracks := load(t, &Loader{Origin: &geo.Point{Lat: 59.999, Lon: 10}}, text, 2)
+	passes(t, tracks[0], [3]float64{0, 0, milli})
 	passes(t, tracks[1], [3]float64{0, 0, 0})
 }
 

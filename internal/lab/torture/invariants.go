@@ -96,7 +96,7 @@ func (r *run) checkAges(h *world.Host) {
 	if h.AP || h.Engine == nil || h.Suspended() {
 		return
 	}
-	h.Wake()
+	h.Flush()
 	for _, held := range h.Node().List("", "", len(r.workload.keys)) {
 		versions := r.DB.History(held.Key)
 		i := slices.IndexFunc(versions, func(v world.Version) bool { return v.Hash.String() == held.Hash })

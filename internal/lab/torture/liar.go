@@ -55,12 +55,12 @@ func (l *liar) overhear(f medium.Frame) {
 }
 
 func (l *liar) remember(m wire.Message) {
-	old := l.heard[m.Kind()]
+	old := l.heard[wire.KindOf(m)]
 	if old == nil {
-		l.kinds = append(l.kinds, m.Kind())
+		l.kinds = append(l.kinds, wire.KindOf(m))
 	}
 	if len(old) < memory {
-		l.heard[m.Kind()] = append(old, wire.Append(nil, m))
+		l.heard[wire.KindOf(m)] = append(old, wire.Append(nil, m))
 	} else {
 		old[l.rng.IntN(memory)] = wire.Append(nil, m)
 	}

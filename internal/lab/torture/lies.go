@@ -18,7 +18,7 @@ func (l *liar) appendLie(b []byte, m wire.Message) []byte {
 		encoded[l.rng.IntN(len(encoded))] ^= 1 << l.rng.IntN(8)
 		return append(b, encoded...)
 	case 2, 3, 4:
-		if old := l.recall(m.Kind(), keyOf(m)); old != nil {
+		if old := l.recall(wire.KindOf(m), keyOf(m)); old != nil {
 			l.dress(old, m)
 			m = old
 		}

@@ -42,13 +42,13 @@ var plants = []plant{
 	},
 	{
 		"an unchecked signature", Forged,
-		[]patch{{"wire/seal/verify.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
+		[]patch{{"wire/seal/signature.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
 	},
 	{
 		"changes that the signature does not cover", AgeUnderstated,
 		[]patch{
 			{"wire/proof.go", "c.require(withChanges || !changes,", "c.require(true,"},
-			{"wire/seal/verify.go", "ack.Changes.Digest() != proof.value.Changes", "false"},
+			{"wire/seal/signature.go", "ack.Changes.Digest() != proof.value.Changes", "false"},
 		},
 	},
 	{

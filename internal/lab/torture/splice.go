@@ -24,7 +24,7 @@ func (f fields) encode(kind wire.Kind) []byte {
 func (l *liar) splice(m wire.Message, tries int) ([]byte, merit) {
 	genuine := wire.Append(nil, m)
 	stock := omissions(genuine)
-	if old := l.recall(m.Kind(), keyOf(m)); old != nil && l.rng.chance(0.3) {
+	if old := l.recall(wire.KindOf(m), keyOf(m)); old != nil && l.rng.chance(0.3) {
 		stock = append(stock, wire.Fields(old))
 	}
 	if len(l.kinds) > 0 && l.rng.chance(0.1) {
@@ -32,7 +32,7 @@ func (l *liar) splice(m wire.Message, tries int) ([]byte, merit) {
 	}
 	best, bestMerit := genuine, useless
 	for range tries {
-		forgery := l.mangle(pick(l.rng, stock...), pick(l.rng, stock...)).encode(m.Kind())
+		forgery := l.mangle(pick(l.rng, stock...), pick(l.rng, stock...)).encode(wire.KindOf(m))
 		if merit := meritOf(forgery, m); merit >= bestMerit {
 			best, bestMerit = forgery, merit
 		}
@@ -117,7 +117,7 @@ func meritOf(forgery []byte, genuine wire.Message) merit {
 	switch {
 	case forged == nil || signed == nil:
 		return decodes
-	case *forged.Signature() != *signed.Signature() || !bytes.Equal(wire.Statement(forged), wire.Statement(signed)):
+	case *wire.SignatureOf(forged) != *wire.SignatureOf(signed) || !bytes.Equal(wire.Statement(forged), wire.Statement(signed)):
 		return decodes
 	case reflect.DeepEqual(parse(wire.Append(nil, parsed[0])), parsed):
 		return verifies

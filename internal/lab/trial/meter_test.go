@@ -44,7 +44,7 @@ func (m *meter) count(f testbed.Frame) []testbed.Frame {
 	messages, _ := wire.Parse(packet.Messages) // a malformed packet shows as a missing one
 	messages = slices.DeleteFunc(messages, func(msg wire.Message) bool { return m.isRepeat(f.From, msg) })
 	if len(messages) > 0 {
-		kind := messages[len(messages)-1].Kind().String()
+		kind := wire.KindOf(messages[len(messages)-1]).String()
 		m.sent[kind] = status.Traffic{Frames: m.sent[kind].Frames + 1, Bytes: m.sent[kind].Bytes + uint64(header.Length)}
 	}
 	return pass

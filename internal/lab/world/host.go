@@ -119,7 +119,7 @@ func (h *Host) Start() {
 	case h.Role != 0:
 		h.Engine = h.newBox(cfg)
 		if !h.AP {
-			h.flush()
+			h.Flush()
 			return
 		}
 	case h.AP:
@@ -237,14 +237,12 @@ func (h *Host) Handle(event engine.Event) {
 		h.later(0, func() { h.Handle(event) })
 	default:
 		h.Engine.Handle(h.Clock(), event)
-		h.flush()
+		h.Flush()
 	}
 }
 
-// Wake brings the clock of a running engine up to date, before it is looked at.
-func (h *Host) Wake() { h.flush() }
-
-func (h *Host) flush() {
+// Flush carries out what is due in a running engine, and so brings its clock up to date.
+func (h *Host) Flush() {
 	for _, effect := range h.Engine.Flush(h.Clock()) {
 		if h.w.OnEffect != nil {
 			h.w.OnEffect(h, effect)
@@ -256,7 +254,7 @@ func (h *Host) flush() {
 		h.later(max(due.Sub(h.w.Now()), 0), func() {
 			if h.wake == due {
 				h.wake = clock.Never
-				h.flush()
+				h.Flush()
 			}
 		})
 	}

@@ -56,8 +56,8 @@ func (h *Host) Reconcile(l engine.Listing) (engine.Reconciliation, bool) {
 	if h.Engine == nil || h.Suspended() {
 		return engine.Reconciliation{}, false
 	}
-	h.Wake()
+	h.Flush()
 	stock := h.Node().Reconcile(l)
-	h.flush()
+	h.Flush()
 	return stock, true
 }

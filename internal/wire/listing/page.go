@@ -1,12 +1,12 @@
 package listing
 
 import (
-	"encoding/binary"
-	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 const (
@@ -25,43 +25,19 @@ type Page struct {
 	Next  string // the After of the next page; empty on the last
 }
 
-// Encode returns the format, Next, and then for each item its key, type,
-// version, size and hash. Numbers are varints. A string is the length that it
-// shares with the one in its place before, the length of the rest, and the rest.
-func (p Page) Encode() []byte {
-	b := appendText([]byte{format}, p.Next, p.Prefix)
-	last := item.Meta{Key: p.Prefix}
-	for _, m := range p.Items {
-		b = appendText(appendText(b, m.Key, last.Key), m.Type, last.Type)
-		b = binary.AppendUvarint(binary.AppendUvarint(b, m.Version), uint64(m.Size))
-		b, last = append(b, m.Hash[:]...), m
-	}
-	return b
-}
-
-func appendText(b []byte, s, before string) []byte {
-	n := 0
-	for n < min(len(s), len(before)) && s[n] == before[n] {
-		n++
-	}
-	return append(binary.AppendUvarint(binary.AppendUvarint(b, uint64(n)), uint64(len(s)-n)), s[n:]...)
-}
+// Encode returns the body of the page.
+func (p Page) Encode() []byte { return wire.AppendListing([]byte{format}, p.Prefix, p.Next, p.Items) }
 
 // Parse reads the body of the page at c.
 func Parse(c Cursor, body []byte) (Page, error) {
 	if len(body) == 0 || body[0] != format {
 		return Page{}, fmt.Errorf("the listing is not of format %d", format)
 	}
-	r := reader{rest: body[1:]}
-	p := Page{Cursor: c, Next: r.text(c.Prefix)}
-	for last := (item.Meta{Key: c.Prefix}); len(r.rest) > 0 && len(p.Items) <= MaxItems; {
-		last = item.Meta{Key: r.text(last.Key), Type: r.text(last.Type), Version: r.number(1<<64 - 1), Size: int64(r.number(1<<63 - 1))}
-		copy(last.Hash[:], r.take(uint64(len(last.Hash))))
-		p.Items = append(p.Items, last)
+	next, items, err := wire.ParseListing(body[1:], c.Prefix, MaxItems+1)
+	if err != nil {
+		return Page{}, fmt.Errorf("the listing is cut short or garbled: %w", err)
 	}
-	if r.bad {
-		return Page{}, errors.New("the listing is cut short or garbled")
-	}
+	p := Page{Cursor: c, Items: items, Next: next}
 	return p, p.check()
 }
 
@@ -86,32 +62,39 @@ func (p Page) holds(key string) bool {
 	return strings.HasPrefix(key, p.Prefix) && item.CheckKey(key) == nil && (p.Next == "" || key <= p.Next)
 }
 
-// reader yields zeros after its first fault.
-type reader struct {
-	rest []byte
-	bad  bool
-}
+const (
+	// meanItems is the mean length of a page. Longer pages take fewer validations,
+	// and more bytes to fetch again after a change.
+	meanItems = 512
+	batch     = 256
+)
 
-func (r *reader) take(n uint64) (b []byte) {
-	if n > uint64(len(r.rest)) {
-		*r = reader{bad: true}
-		return nil
+// Collect makes the page at c. list returns the next items under its prefix, in order.
+//
+// It ends a page at a key that is chosen by its hash, not by its position, so
+// that a new or deleted item leaves the other pages as they were.
+func Collect(c Cursor, list func(after string, limit int) ([]item.Meta, error)) (Page, error) {
+	p := Page{Cursor: c}
+	for after := c.After; ; {
+		metas, err := list(after, batch)
+		if err != nil {
+			return p, err
+		}
+		for _, m := range metas {
+			p.Items, after = append(p.Items, m), m.Key
+			if len(p.Items) == MaxItems || endsPage(m.Key) && m.Key != c.Prefix && len(m.Key) <= maxCursor {
+				p.Next = strings.ToValidUTF8(m.Key[:min(len(m.Key), maxCursor)], "")
+				p.Items = slices.DeleteFunc(p.Items, func(m item.Meta) bool { return m.Key > p.Next })
+				return p, p.check()
+			}
+		}
+		if len(metas) < batch {
+			return p, p.check()
+		}
 	}
-	b, r.rest = r.rest[:n], r.rest[n:]
-	return b
 }
 
-func (r *reader) number(limit uint64) uint64 {
-	v, n := binary.Uvarint(r.rest)
-	if n <= 0 || v > limit {
-		*r = reader{bad: true}
-		return 0
-	}
-	r.rest = r.rest[n:]
-	return v
-}
-
-func (r *reader) text(before string) string {
-	shared := r.number(uint64(len(before)))
-	return before[:shared] + string(r.take(r.number(item.MaxKey-shared)))
+func endsPage(key string) bool {
+	h := item.Sum([]byte(key))
+	return (int(h[0])<<8|int(h[1]))%meanItems == 0
 }

@@ -172,7 +172,7 @@ func crossovers(a, b wire.Message) (all [][]byte) {
 	for i := range first {
 		for j := range second {
 			body := bytes.Join(slices.Concat(first[:i], second[j:]), nil)
-			all = append(all, append(binary.AppendUvarint([]byte{byte(a.Kind())}, uint64(len(body))), body...))
+			all = append(all, append(binary.AppendUvarint([]byte{byte(wire.KindOf(a))}, uint64(len(body))), body...))
 		}
 	}
 	return all

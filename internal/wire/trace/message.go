@@ -9,7 +9,7 @@ import (
 // Message describes one message.
 func Message(m wire.Message, name Namer) string {
 	l := &line{name: name}
-	l.add(true, "%v", m.Kind())
+	l.add(true, "%v", wire.KindOf(m))
 	switch m := m.(type) {
 	case *wire.Fragment:
 		l.add(true, "%d/%d", m.Index+1, m.Count)

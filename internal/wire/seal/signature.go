@@ -36,13 +36,13 @@ type signed[T any] interface {
 // instead be signed by a GFA that the root key has certified.
 func Verify[T any, P signed[T]](v Verifier, claim P) (Verified[T], bool) {
 	var value T
-	statement, sig := wire.Statement(claim), claim.Signature()
+	statement, sig := wire.Statement(claim), wire.SignatureOf(claim)
 	key, ok := v.signerOf(claim)
 	if !ok || !ed25519.Verify(key, statement, sig[:]) || wire.ParseStatement(statement, P(&value)) != nil {
 		v.reject()
 		return Verified[T]{}, false
 	}
-	*P(&value).Signature() = *sig
+	*wire.SignatureOf(P(&value)) = *sig
 	return Verified[T]{value}, true
 }
 
@@ -112,4 +112,16 @@ func VerifyAck(v Verifier, ack *wire.Ack, own item.Meta) (Answer, bool) {
 		return Answer{}, false
 	}
 	return Answer{proof, &Changes{proof.value.Stamp, *ack.Changes}}, true
+}
+
+// Sign puts a signature on s.
+func Sign(key ed25519.PrivateKey, s wire.Signed) {
+	copy(wire.SignatureOf(s)[:], ed25519.Sign(key, wire.Statement(s)))
+}
+
+// Certify has the root key vouch for another key in a role.
+func Certify(root ed25519.PrivateKey, role wire.Role, name string, key ed25519.PublicKey) wire.Certificate {
+	c := wire.Certificate{Role: role, Name: name, Key: [32]byte(key)}
+	Sign(root, &c)
+	return c
 }
