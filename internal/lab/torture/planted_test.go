@@ -41,7 +41,7 @@ var plants = []plant{
 		[]patch{{"engine/download.go", "case err != nil:\n", "case err != nil && !errors.Is(err, item.ErrDamaged):\n"}},
 	},
 	{
-		"an unchecked signature", Forged,
+		"an unchecked signature", Stale,
 		[]patch{{"wire/seal/signature.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
 	},
 	{
