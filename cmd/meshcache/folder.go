@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
-
 	"golang.org/x/sync/errgroup"
 
 	"github.com/meshcache/meshcache/internal/cli/client"

@@ -7,9 +7,8 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

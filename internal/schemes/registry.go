@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/wire"
 )
 

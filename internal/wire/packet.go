@@ -1,8 +1,6 @@
 package wire
 
-import (
-	"time"
-)
+import "time"
 
 // Span is how far apart the oldest and newest unacknowledged packets of a link may be.
 const Span = 256

@@ -4,10 +4,9 @@ import (
 	"crypto/ed25519"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"

@@ -87,8 +87,8 @@ func (s *Server) receive(from *peer, msg wire.BackhaulMessage) {
 func (s *Server) ask(q wire.Routed) {
 	counter := "other_questions"
 	if req, ok := q.(*wire.Request); ok {
-		// Before the lookup, so that any change which that does not see is reported.
 		counter = "requests"
+		// Before the lookup, so that any change which that does not see is reported.
 		if s.reporter != nil {
 			s.registry.Add(wire.KeyTagOf(req.Key), req.Behind[0])
 		}
@@ -114,8 +114,8 @@ func (s *Server) sendTo(cell wire.Cell, m *wire.Tunnel) {
 
 // Answer implements engine.Downlink.
 func (s *Server) Answer(m wire.Routed) {
-	answer := func(opening []byte) {
-		s.sendTo(m.Track().Cell, &wire.Tunnel{Ticket: m.Track().Ticket, Message: m, FirstBlock: opening})
+	answer := func(first []byte) {
+		s.sendTo(m.Track().Cell, &wire.Tunnel{Ticket: m.Track().Ticket, Message: m, FirstBlock: first})
 	}
 	if ack, ok := m.(*wire.Ack); ok && ack.OffersFromHere() && ack.Proof.Size > 0 {
 		s.load(wire.FirstBlockOf(ack.Proof.Meta), answer)

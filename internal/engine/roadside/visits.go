@@ -1,8 +1,6 @@
 package roadside
 
-import (
-	"github.com/meshcache/meshcache/internal/wire"
-)
+import "github.com/meshcache/meshcache/internal/wire"
 
 // maxVisits bounds the vehicles in one region.
 const maxVisits = 1 << 14

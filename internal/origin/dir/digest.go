@@ -10,9 +10,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
 )
 

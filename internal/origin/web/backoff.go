@@ -6,9 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/lru"
 )
 
 const (

@@ -13,9 +13,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/meshcache/meshcache/internal/model/lru"
-
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
 )
 
