@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/dustin/go-humanize/english"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/meshcache/meshcache/internal/cli/client"
@@ -65,9 +64,9 @@ func (c *putCmd) putFolder(ctx context.Context, con *console, ap *client.Client)
 	}
 	err = errors.Join(group.Wait(), ctx.Err())
 	bar.stop()
-	fmt.Fprintf(con.out, "stored %d of %s (%d new), %s\n", stored, english.Plural(files, "file", ""), created, bytesText(sent))
+	fmt.Fprintf(con.out, "stored %d of %s (%d new), %s\n", stored, count(files, "file"), created, bytesText(sent))
 	if err == nil && failed > 0 {
-		err = fmt.Errorf("%s failed", english.Plural(failed, "file", ""))
+		err = fmt.Errorf("%s failed", count(failed, "file"))
 	}
 	return err
 }

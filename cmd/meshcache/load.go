@@ -10,8 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize/english"
-
 	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/lab/load"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
@@ -100,7 +98,7 @@ func (f loadFlags) print(con *console, c load.Counts, noun string) error {
 		return json.NewEncoder(con.out).Encode(c)
 	}
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s in %.1f s", english.Plural(c.Requests, noun, ""), c.Seconds)
+	fmt.Fprintf(&text, "%s in %.1f s", count(c.Requests, noun), c.Seconds)
 	if c.MeanDelay > 0 {
 		fmt.Fprintf(&text, "; a success took %.1f ms on average", c.MeanDelay)
 	}

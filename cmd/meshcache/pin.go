@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dustin/go-humanize/english"
-
 	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire/listing"
@@ -102,7 +100,7 @@ func (c *pinCmd) print(con *console, pins ...status.Pin) (err error) {
 }
 
 func pinProgress(p status.Pin) string {
-	return fmt.Sprintf("%d of %s, %s of %s", p.ItemsDone, english.Plural(p.Items, "item", ""), bytesText(p.BytesDone), bytesText(p.Bytes))
+	return fmt.Sprintf("%d of %s, %s of %s", p.ItemsDone, count(p.Items, "item"), bytesText(p.BytesDone), bytesText(p.Bytes))
 }
 
 func pinText(p status.Pin) string {

@@ -6,8 +6,6 @@ import (
 	"io"
 	"os"
 
-	"github.com/dustin/go-humanize/english"
-
 	"github.com/meshcache/meshcache/internal/cli/sniff"
 	"github.com/meshcache/meshcache/internal/host/keys"
 )
@@ -66,7 +64,7 @@ func (c *sniffCmd) listen(ctx context.Context, con *console, decoder *sniff.Deco
 	fmt.Fprintf(con.err, "listening on %s\n", printable(c.Iface))
 	err = c.print(ctx, con, decoder, tap.Frames(ctx))
 	if missed := tap.Close(); missed > 0 {
-		fmt.Fprintf(con.err, "%s came too fast to be shown\n", english.Plural(missed, "frame", ""))
+		fmt.Fprintf(con.err, "%s came too fast to be shown\n", count(missed, "frame"))
 	}
 	return err
 }
@@ -89,6 +87,6 @@ func (c *sniffCmd) print(ctx context.Context, con *console, decoder *sniff.Decod
 			break
 		}
 	}
-	fmt.Fprintf(con.err, "%s of the mesh's EtherType, %d unreadable\n", english.Plural(all, "frame", ""), unread)
+	fmt.Fprintf(con.err, "%s of the mesh's EtherType, %d unreadable\n", count(all, "frame"), unread)
 	return ctx.Err()
 }

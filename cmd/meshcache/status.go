@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dustin/go-humanize/english"
-
 	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -52,13 +50,13 @@ func statusText(s status.Status) string {
 	}
 	row("scheme", cmp.Or(s.Scheme, "not yet known"))
 	if w := s.Backhaul; w != nil {
-		row("backhaul", english.Plural(len(w.Peers), "peer", ""), w.Problem)
+		row("backhaul", count(len(w.Peers), "peer"), w.Problem)
 		for _, p := range w.Peers {
 			row("peer", p.Name, p.Role)
 		}
 		row("done", tally(w.Counts)...)
 		if s.Role != "ap" {
-			row("store", english.Plural(s.Store.Items, "item", ""), bytesText(s.Store.Bytes), s.Store.Problem)
+			row("store", count(s.Store.Items, "item"), bytesText(s.Store.Bytes), s.Store.Problem)
 			return b.String()
 		}
 	}
@@ -68,14 +66,14 @@ func statusText(s status.Status) string {
 	}
 	row("radio", s.Radio.Interface+link, s.Radio.Mode, s.Radio.Problem)
 	if s.Range.Auto {
-		row("range", fmt.Sprintf("%.0f m", s.Range.Metres), "learnt from "+english.Plural(s.Range.Links, "link", ""))
+		row("range", fmt.Sprintf("%.0f m", s.Range.Metres), "learnt from "+count(s.Range.Links, "link"))
 	}
 	row("gps", s.GPS.Source, motionText(s.GPS.Motion), s.GPS.Problem)
 	held := bytesText(s.Store.Bytes)
 	if s.Store.Limit > 0 {
 		held += " of " + bytesText(s.Store.Limit)
 	}
-	row("store", english.Plural(s.Store.Items, "item", ""), held, s.Store.Problem)
+	row("store", count(s.Store.Items, "item"), held, s.Store.Problem)
 	for _, p := range s.Pins {
 		row("pin", p.Prefix, pinText(p))
 	}
@@ -101,7 +99,7 @@ func hopsText(hops *int) string {
 	case *hops == 0:
 		return "the AP"
 	}
-	return english.Plural(*hops, "hop", "")
+	return count(*hops, "hop")
 }
 
 func breakText(in *float64) string {

@@ -3,6 +3,7 @@ package daemon
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
@@ -24,7 +25,7 @@ func (d *daemon) reportToSystemd(ctx context.Context) {
 func statusLine(s status.Status) string {
 	var parts []string
 	if w := s.Backhaul; w != nil {
-		wired := "backhaul: " + cmp.Or(w.Problem, english.Plural(len(w.Peers), "peer", ""))
+		wired := "backhaul: " + cmp.Or(w.Problem, count(len(w.Peers), "peer"))
 		if s.Role != "ap" { // the other boxes have no radio
 			return wired
 		}
@@ -38,11 +39,11 @@ func statusLine(s status.Status) string {
 	case s.Hops == nil:
 		parts = append(parts, "no AP in reach")
 	default:
-		parts = append(parts, english.Plural(*s.Hops, "hop", "")+" from the AP")
+		parts = append(parts, count(*s.Hops, "hop")+" from the AP")
 	}
-	parts = append(parts, english.Plural(len(s.Neighbours), "neighbour", ""))
+	parts = append(parts, count(len(s.Neighbours), "neighbour"))
 	if s.Role != "ap" {
-		parts = append(parts, english.Plural(s.Store.Items, "item", ""))
+		parts = append(parts, count(s.Store.Items, "item"))
 	}
 	switch {
 	case s.GPS.Problem != "":
@@ -54,3 +55,5 @@ func statusLine(s status.Status) string {
 	}
 	return strings.Join(parts, ", ")
 }
+
+func count(n int, noun string) string { return fmt.Sprint(n, " ", english.PluralWord(n, noun, "")) }

@@ -84,7 +84,8 @@ func (a *Authority) endWrite(e Wrote) {
 }
 
 func (a *Authority) changed(key string) {
-	if at := a.Stamp().At; key == "" {
+	at := a.Stamp().At
+	if key == "" {
 		a.log.Lose(at)
 	} else {
 		a.log.Add(key, at)

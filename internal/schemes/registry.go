@@ -40,7 +40,8 @@ func (r *Registry) Add(key wire.KeyTag, vehicle wire.Addr) {
 	set[vehicle] = struct{}{}
 	for r.pairs += len(set); r.pairs > r.Limit; {
 		oldest, _, _ := r.holders.GetOldest()
-		if vehicles := r.Take(oldest); r.evicted != nil {
+		vehicles := r.Take(oldest)
+		if r.evicted != nil {
 			r.evicted(oldest, vehicles)
 		}
 	}

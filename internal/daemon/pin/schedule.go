@@ -41,7 +41,8 @@ func (p *Pinner) Run(ctx context.Context) {
 		round, cancel := context.WithCancel(ctx)
 		if n, wait := p.take(cancel); n != nil {
 			began := p.Now()
-			if err := p.round(round, n); round.Err() == nil {
+			err := p.round(round, n)
+			if round.Err() == nil {
 				p.finish(n, began, err)
 			}
 		} else {

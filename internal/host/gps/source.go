@@ -65,7 +65,8 @@ func (s *Source) Run(ctx context.Context, deliver func(Reading)) {
 		return
 	}
 	for ctx.Err() == nil {
-		if err := s.follow(ctx, deliver, s.report); ctx.Err() == nil {
+		err := s.follow(ctx, deliver, s.report)
+		if ctx.Err() == nil {
 			s.report(err.Error())
 		}
 		select {

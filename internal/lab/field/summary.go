@@ -136,7 +136,8 @@ func (t *Trial) addTraffic(m measure.Metrics) {
 				counts = []count{{r.from, &record.Counters{}}}
 			}
 			for _, e := range r.Entries {
-				if at := t.when(r, e.At); e.Counters != nil {
+				at := t.when(r, e.At)
+				if e.Counters != nil {
 					counts = append(counts, count{at, e.Counters})
 				} else if e.Lookup != nil && at >= t.measured.lo && at <= t.measured.hi {
 					lookups++

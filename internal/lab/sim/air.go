@@ -77,7 +77,8 @@ func (a *air) addTo(m measure.Metrics, hosts int, span time.Duration) {
 	reads, sent := m["reads"], map[string]status.Traffic{}
 	var total time.Duration
 	for kind, d := range a.time {
-		if name := wire.Kind(kind).String(); d > 0 || a.sent[kind].Frames > 0 {
+		name := wire.Kind(kind).String()
+		if d > 0 || a.sent[kind].Frames > 0 {
 			sent[name], m[measure.AirtimeOf+name] = a.sent[kind], measure.Ratio(measure.Millis(d), reads)
 			total += d
 		}

@@ -86,7 +86,8 @@ func runInUserNamespace() (int, error) {
 			_ = cmd.Process.Signal(sig)
 		}
 	}()
-	if err := cmd.Wait(); cmd.ProcessState == nil {
+	err := cmd.Wait()
+	if cmd.ProcessState == nil {
 		return 0, err
 	}
 	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {

@@ -69,7 +69,8 @@ func (r *run) scheduleFaults() {
 		}
 	}
 	// A liar needs time to collect old answers, and readers to try them on.
-	if at := clock.Time(2 * time.Second); s.rng.chance(0.15) || r.cfg.Liar {
+	at := clock.Time(2 * time.Second)
+	if s.rng.chance(0.15) || r.cfg.Liar {
 		s.schedule(lyingMember, at, r.calm.Sub(at))
 	}
 }

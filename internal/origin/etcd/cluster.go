@@ -142,7 +142,8 @@ func (c *cluster) do(ctx context.Context, patience time.Duration, txn clientv3.O
 	for {
 		select {
 		case <-timer.C:
-			if i := next; unanswered < maxUnanswered {
+			i := next
+			if unanswered < maxUnanswered {
 				go func() { answers <- c.ask(ctx, i, txn) }()
 				next, unanswered = (next+1)%len(c.members), unanswered+1
 				timer.Reset(patience)

@@ -124,7 +124,8 @@ func (s *Store) List(_ context.Context, prefix, after string, limit int) ([]stat
 	defer s.mu.Unlock()
 	var list []status.Item
 	for _, key := range slices.Sorted(maps.Keys(s.items)) {
-		if m := s.items[key].meta; strings.HasPrefix(key, prefix) && key > after && len(list) < limit {
+		m := s.items[key].meta
+		if strings.HasPrefix(key, prefix) && key > after && len(list) < limit {
 			list = append(list, status.Item{Key: key, Version: m.Version, Size: m.Size, Type: m.Type, Hash: m.Hash.String()})
 		}
 	}
