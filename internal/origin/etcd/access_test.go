@@ -115,7 +115,14 @@ func TestTLSAndPasswords(t *testing.T) {
 	servertest.Put(t, db, "k", nil)
 	reports.Want("k")
 
-	// A restart forgets logins.
+	// Setting a password ends that user's logins.
+	root, err := clientv3.New(clientv3.Config{Endpoints: []string{members[0].Address}, TLS: config, Username: "root", Password: servertest.Password})
+	must(t, err)
+	ok(root.UserChangePassword(ctx, "ap", servertest.Password))
+	must(t, root.Close())
+	reports.Want()
+
+	// So may a restart.
 	members.Kill()
 	late := open(t, url(login, "ours"))
 	_, err = late.Stat(ctx, "k")

@@ -71,6 +71,10 @@ func newCluster(life context.Context, a address) *cluster {
 	return c
 }
 
+// errStaleToken is etcd 3.4 refusing a login for the old token that the client sends
+// with it. The client would log in again without end, so it must be replaced.
+var errStaleToken = errors.New("the login has expired")
+
 // failFast makes a call to a member that is down say why, rather than wait for
 // it. It also bounds the login, which the client makes with no deadline.
 func failFast(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
@@ -79,7 +83,11 @@ func failFast(ctx context.Context, method string, req, reply any, conn *grpc.Cli
 		ctx, cancel = context.WithTimeout(ctx, loginTimeout)
 		defer cancel()
 	}
-	return invoke(ctx, method, req, reply, conn, append(options, grpc.WaitForReady(false))...)
+	err := invoke(ctx, method, req, reply, conn, append(options, grpc.WaitForReady(false))...)
+	if strings.HasSuffix(method, "/Authenticate") && errors.Is(rpctypes.Error(err), rpctypes.ErrInvalidAuthToken) {
+		return errStaleToken
+	}
+	return err
 }
 
 // connect makes the client on first use, since making it logs in.
@@ -93,14 +101,12 @@ func (m *member) connect(ctx context.Context) (*clientv3.Client, error) {
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	if m.client.Load() == nil {
-		client, err := clientv3.New(m.config)
-		if err != nil {
-			return nil, err
-		}
-		m.client.Store(client)
+	if client := m.client.Load(); client != nil {
+		return client, nil
 	}
-	return m.client.Load(), nil
+	client, err := clientv3.New(m.config)
+	m.client.Store(client)
+	return client, err
 }
 
 // close follows the end of the context that newCluster was given.
@@ -126,6 +132,9 @@ func (c *cluster) ask(ctx context.Context, i int, txn clientv3.Op) answer {
 		return answer{member: i, err: err}
 	}
 	resp, err := client.Do(clientv3.WithRequireLeader(ctx), txn)
+	if errors.Is(err, errStaleToken) && c.members[i].client.CompareAndSwap(client, nil) {
+		client.Close()
+	}
 	return answer{i, resp.Txn(), err}
 }
 

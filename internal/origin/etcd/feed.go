@@ -60,7 +60,10 @@ func (db *DB) resume(ctx context.Context) error {
 // watch feeds from one member until that fails or stalls.
 func (db *DB) watch(ctx context.Context, lag time.Duration) (stalled bool) {
 	member := db.cluster.preferred.Load()
-	client := db.cluster.members[member].client.Load() // it has answered, so it has one
+	client := db.cluster.members[member].client.Load()
+	if client == nil {
+		return false // its login has just expired
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	verdict := make(chan bool, 1)
 	go func() {
