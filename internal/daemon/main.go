@@ -35,7 +35,7 @@ func Main[S Settings](name string, parse func([]string) (S, error), run func(con
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	go releaseIdleMemory(ctx)
+	go releaseIdleMemory(ctx, make([]byte, ballast)) // now, while fresh pages need no clearing
 	log := systemd.Logger(settings.Level())
 	systemd.Status("checking and opening its data")
 	if err := run(ctx, settings, log); err != nil {

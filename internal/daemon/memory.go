@@ -9,6 +9,10 @@ import (
 )
 
 const (
+	// ballast spaces out collections during a transfer, as no GOGC can without also
+	// multiplying a large heap. It is never touched, so never resident.
+	ballast = 8 << 20
+
 	releaseInterval = time.Second
 	// A daemon is idle if it allocates less than idleBytes in that time, and
 	// has memory worth releasing once it has allocated releaseAfterBytes.
@@ -20,7 +24,8 @@ const (
 
 // releaseIdleMemory hands the heap back to the system in the first lull after a
 // burst of work. Left alone, the runtime would keep it for minutes.
-func releaseIdleMemory(ctx context.Context) {
+func releaseIdleMemory(ctx context.Context, weight []byte) {
+	defer runtime.KeepAlive(weight)
 	ticker := time.NewTicker(releaseInterval)
 	defer ticker.Stop()
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}

@@ -44,7 +44,7 @@ type Downlink interface {
 // the schemes.APHost of its scheme.
 type Authority struct {
 	*Core
-	downlink Downlink
+	Downlink
 	key      ed25519.PrivateKey
 	settings schemes.Settings
 	scheme   schemes.AP
@@ -63,7 +63,7 @@ type Authority struct {
 // NewAuthority starts a new epoch.
 func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 	a := &Authority{
-		Core: core, downlink: downlink, key: cfg.Key, settings: cfg.Settings,
+		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings,
 		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg),
 	}
 	if cfg.Tracking >= schemes.TracksChanges {
@@ -111,12 +111,6 @@ func (a *Authority) Log() *schemes.ChangeLog { return a.log }
 // Sign implements schemes.APHost.
 func (a *Authority) Sign(s wire.Signed) { seal.Sign(a.key, s) }
 
-// Broadcast implements schemes.APHost.
-func (a *Authority) Broadcast(in wire.Cell, m wire.Message) { a.downlink.Broadcast(in, m) }
-
-// Answer implements schemes.APHost.
-func (a *Authority) Answer(m wire.Routed) { a.downlink.Answer(m) }
-
 // Stamp implements schemes.APHost.
 func (a *Authority) Stamp() wire.Stamp {
 	a.lastStamp = max(a.lastStamp+time.Microsecond, a.clock.Since(a.started).Truncate(time.Microsecond))
@@ -136,7 +130,7 @@ func (a *Authority) lookUp(key string, maxLag time.Duration, done func(LookedUp)
 	id := a.lookups.start(func(found LookedUp) {
 		done(found)
 		if found.Err != nil {
-			a.downlink.LookupFailed()
+			a.LookupFailed()
 		}
 	})
 	a.Emit(Lookup{id, key, maxLag})
