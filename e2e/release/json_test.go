@@ -43,6 +43,7 @@ func TestServedJSONRemains(t *testing.T) {
 		seen := map[string]surface{}
 		for _, h := range all {
 			seen[h.Name()+": /status"] = statusShape(t, h.page("/status"), declared)
+			seen[h.Name()+": range"] = surface{"metres": fmt.Sprint(h.status().Range.Metres)}
 		}
 		for _, h := range []*host{gateway, node} {
 			seen[h.Name()+": /list"] = shapeOf(t, h.page("/list?limit=1"), nil)

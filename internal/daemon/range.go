@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/daemon/config"
-	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/host/fsync"
 )
@@ -43,8 +42,7 @@ func (f rangeFile) write(metres float64) error {
 
 // keepRange saves the learnt range from time to time, and once the loop has stopped.
 func (d *daemon) keepRange(ctx context.Context) {
-	wireless, ok := d.engine.(engine.Wireless)
-	if !ok || d.cfg.Range != config.AutoRange {
+	if d.cfg.Range != config.AutoRange {
 		return
 	}
 	save := func(metres float64) {
@@ -55,10 +53,10 @@ func (d *daemon) keepRange(ctx context.Context) {
 	for {
 		select {
 		case <-d.stopped:
-			save(wireless.Range())
+			save(d.engine.Range())
 			return
 		case <-time.After(saveRangeEvery):
-			if metres, err := query(ctx, d.loop, wireless.Range); err == nil {
+			if metres, err := query(ctx, d.loop, d.engine.Range); err == nil {
 				save(metres)
 			}
 		}

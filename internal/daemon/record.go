@@ -40,7 +40,7 @@ func (d *daemon) startRecord(mesh seal.Key, run record.Run) (stop func(), err er
 	id, fingerprint := bootID(), sha256.Sum256(append([]byte("meshcache record\x00"), mesh[:]...))
 	run.ID, run.Boot, run.Mesh = rand.Text(), hex.EncodeToString(id[:]), hex.EncodeToString(fingerprint[:8])
 	run.Version, run.Role, run.Radio, run.Started = version.String(), d.engine.Status().Role, d.cfg.Iface != "", d.started
-	run.Range, run.HelloInterval, run.Position = d.engine.Status().Range.Metres, d.cfg.HelloInterval, d.cfg.Position
+	run.Range, run.HelloInterval, run.Position = d.engine.Range(), d.cfg.HelloInterval, d.cfg.Position
 	w, err := record.Open(d.cfg.Record, d.cfg.RecordSize, run, d.log)
 	if err != nil {
 		return nil, err
@@ -97,7 +97,7 @@ func unlessNever(t clock.Time) *clock.Time {
 func (d *daemon) recordCounters(final bool) {
 	s := d.engine.Status()
 	d.rec.Add(record.Entry{At: now(), Counters: &record.Counters{
-		Wall: time.Now().UTC(), Address: s.Address, Range: s.Range.Metres, Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
+		Wall: time.Now().UTC(), Address: s.Address, Range: d.engine.Range(), Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
 	}})
 }
 

@@ -33,6 +33,8 @@ type Engine interface {
 	Status() status.Status
 	// Tables returns every table that traffic can grow.
 	Tables() []Table
+	// Range returns the metres from which links are predicted.
+	Range() float64
 }
 
 // Wireless is an engine that has a radio. That is down until a Link event says otherwise.
@@ -42,8 +44,6 @@ type Wireless interface {
 	Route() (gpsce.Route, bool)
 	// ParentLink returns the prediction for the link to the next hop, if there is one.
 	ParentLink() (gpsce.Link, bool)
-	// Range returns the metres from which links are predicted.
-	Range() float64
 }
 
 // Authoritative is an engine that fronts the database.
@@ -70,8 +70,9 @@ type Table struct {
 	Transient   bool // it empties when there is no traffic
 }
 
-// Core is what the parts of one engine share: time, randomness, and the effects so far.
+// Core is what the parts of one engine share: its Config, time, randomness, and the effects so far.
 type Core struct {
+	cfg     Config
 	clock   clock.Clock
 	rand    *rand.Rand
 	effects []Effect
@@ -80,7 +81,7 @@ type Core struct {
 
 // NewCore returns a core whose clock shows cfg.Now.
 func NewCore(cfg Config) *Core {
-	c := &Core{rand: rand.New(rand.NewChaCha8(cfg.Seed))}
+	c := &Core{cfg: cfg, rand: rand.New(rand.NewChaCha8(cfg.Seed))}
 	c.clock.Set(cfg.Now)
 	return c
 }
@@ -90,6 +91,9 @@ func (c *Core) Clock() *clock.Clock { return &c.clock }
 
 // Emit adds an effect.
 func (c *Core) Emit(effect Effect) { c.effects = append(c.effects, effect) }
+
+// Range implements Engine for a role that has no radio, and so learns nothing.
+func (c *Core) Range() float64 { return c.cfg.Range }
 
 // Deadline implements Engine.
 func (c *Core) Deadline() clock.Time { return c.clock.Next() }

@@ -23,7 +23,7 @@ type Gateway struct {
 func NewGateway(cfg APConfig) *Gateway {
 	g, core := &Gateway{apRadio: apRadio{topology: newTopology()}}, NewCore(cfg.Config)
 	g.authority = NewAuthority(core, cfg, gatewayHost{g})
-	g.net = newNetwork(core, cfg.Config, g.authority.epoch, g)
+	g.net = newNetwork(core, g.authority.epoch, g)
 	g.net.transfers = transfer.New(gatewayHost{g}, &core.clock, true)
 	return g
 }

@@ -19,7 +19,6 @@ import (
 //	guard               sealed frames
 type network struct {
 	*Core
-	cfg            Config
 	role           role
 	epoch          wire.Epoch // not zero at an AP
 	link           Link
@@ -59,10 +58,10 @@ func (w wireless) ParentLink() (gpsce.Link, bool) { return w.net.router.ParentLi
 func (w wireless) Range() float64                 { return w.net.router.Range() }
 
 // newNetwork leaves transfers for the role to set.
-func newNetwork(core *Core, cfg Config, epoch wire.Epoch, r role) *network {
-	n := &network{Core: core, cfg: cfg, epoch: epoch, role: r, count: newCounters()}
-	if cfg.LearnRange {
-		n.rangeEstimator = gpsce.NewRangeEstimator(cfg.Range)
+func newNetwork(core *Core, epoch wire.Epoch, r role) *network {
+	n := &network{Core: core, epoch: epoch, role: r, count: newCounters()}
+	if core.cfg.LearnRange {
+		n.rangeEstimator = gpsce.NewRangeEstimator(core.cfg.Range)
 	}
 	n.build()
 	return n

@@ -64,7 +64,7 @@ func NewNode(cfg NodeConfig) *Node {
 		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{},
 	}
 	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
-	n.net = newNetwork(core, cfg.Config, 0, n)
+	n.net = newNetwork(core, 0, n)
 	n.net.transfers = transfer.New(transferHost{n}, n.clock, false)
 	n.restoreCache(cfg.Limits, cfg.Notes)
 	n.restoreState(cfg.State)

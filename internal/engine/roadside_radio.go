@@ -24,9 +24,9 @@ type RoadsideRadio struct {
 
 // NewRoadsideRadio returns a radio that is silent until Serve is called. It
 // passes questions, and confirms for pieces that it lacks, to sendUp.
-func NewRoadsideRadio(core *Core, cfg Config, sendUp func(wire.Message)) *RoadsideRadio {
+func NewRoadsideRadio(core *Core, sendUp func(wire.Message)) *RoadsideRadio {
 	r := &RoadsideRadio{apRadio: apRadio{topology: newTopology()}, sendUp: sendUp}
-	r.net = newNetwork(core, cfg, 0, r)
+	r.net = newNetwork(core, 0, r)
 	r.net.transfers = transfer.New(roadsideHost{r}, &core.clock, false)
 	return r
 }

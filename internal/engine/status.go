@@ -20,9 +20,12 @@ import (
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
-// BlankStatus returns a status whose lists and counters are empty, not null.
-func BlankStatus() status.Status {
-	return status.Status{Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: newCounters().report()}
+// BlankStatus returns a status whose lists and counters are empty, not null, with the configured range.
+func (c *Core) BlankStatus() status.Status {
+	return status.Status{
+		Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: newCounters().report(),
+		Range: status.Range{Metres: math.Round(c.cfg.Range), Auto: c.cfg.LearnRange},
+	}
 }
 
 func (n *network) tables() []Table {
@@ -40,7 +43,7 @@ func (n *network) tables() []Table {
 }
 
 func (n *network) status() status.Status {
-	now, s := n.clock.Now(), BlankStatus()
+	now, s := n.clock.Now(), n.BlankStatus()
 	s.Counters = n.count.report()
 	if addr := n.link.Addr; !addr.IsZero() {
 		s.Address = addr.String()
@@ -58,7 +61,6 @@ func (n *network) status() status.Status {
 	}
 	s.Range.Metres = math.Round(n.router.Range())
 	if g := n.rangeEstimator; g != nil {
-		s.Range.Auto = true
 		s.Range.Links, s.Range.Signal = g.Evidence()
 	}
 	s.GPS.Motion = motion(n.tracker.Motion(now))

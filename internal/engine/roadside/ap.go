@@ -21,7 +21,7 @@ type AP struct {
 // NewAP returns a roadside AP.
 func NewAP(cfg engine.Config) *AP {
 	a, core := &AP{fetching: map[wire.BlockID]bool{}}, engine.NewCore(cfg)
-	a.RoadsideRadio = engine.NewRoadsideRadio(core, cfg, a.sendUp)
+	a.RoadsideRadio = engine.NewRoadsideRadio(core, a.sendUp)
 	a.backhaul = newBackhaul(core, wire.Roadside, a)
 	return a
 }

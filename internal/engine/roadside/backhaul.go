@@ -196,7 +196,7 @@ func (b *backhaul) serve(m *wire.Welcome) {
 }
 
 // Status implements engine.Engine for a role that has no radio.
-func (b *backhaul) Status() status.Status { return b.describe(engine.BlankStatus()) }
+func (b *backhaul) Status() status.Status { return b.describe(b.BlankStatus()) }
 
 // describe adds the role, the scheme and the state of the connections to s.
 func (b *backhaul) describe(s status.Status) status.Status {
