@@ -51,8 +51,8 @@ func (n *Node) Reconcile(l Listing) (s Reconciliation) {
 			s.Unproven = true
 		}
 		for _, m := range p.Items {
-			if gap, ok := n.compare(m, proofs[i], l.Validated); ok {
-				s.Missing = append(s.Missing, gap)
+			if missing, ok := n.compare(m, proofs[i], l.Validated); ok {
+				s.Missing = append(s.Missing, missing)
 			}
 		}
 	}
@@ -68,13 +68,13 @@ func (n *Node) Holds(h item.Hash) bool { return n.cache.Holds(h) }
 
 func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Missing, bool) {
 	own := n.copyOf(m.Key)
-	gap := Missing{Meta: m, Growth: n.cache.SpaceOf(m)}
+	missing := Missing{Meta: m, Growth: n.cache.SpaceOf(m)}
 	if own == nil {
-		return gap, true
+		return missing, true
 	}
-	gap.Held = !own.Absent
-	if gap.Held {
-		gap.Growth = gap.Growth.Minus(n.cache.SpaceOf(own.Meta))
+	missing.Held = !own.Absent
+	if missing.Held {
+		missing.Growth = missing.Growth.Minus(n.cache.SpaceOf(own.Meta))
 	}
 	switch {
 	case own.Meta == m:
@@ -83,16 +83,16 @@ func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Missing,
 			own.AsOf, own.Through = max(own.AsOf, page.AsOf), page.Stamp
 		}
 	case page == nil || page.AsOf == cache.Undated:
-		return gap, true
+		return missing, true
 	case predates(own, page):
 		if validated && !own.Replaced {
 			own.Replaced = true
 			n.keep(own, 0)
 		}
-		return gap, true
+		return missing, true
 	}
-	gap.FearedReplaced = true
-	return gap, own.Replaced
+	missing.FearedReplaced = true
+	return missing, own.Replaced
 }
 
 // predates reports whether page, which may be nil, has later news than own.

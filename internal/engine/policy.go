@@ -111,7 +111,7 @@ type state struct {
 	Settings schemes.Settings `json:"settings"`
 	Boot     cache.BootID     `json:"boot"`
 	Anchors  cache.Anchors    `json:"anchors"`
-	Assumed  bool             `json:"assumed,omitempty"` // the AP's scheme is one that this release does not know
+	Assumed  bool             `json:"assumed,omitempty"` // no AP has named a scheme that this release knows
 }
 
 const stateFormat = 1

@@ -114,7 +114,7 @@ func (q *query) allowPeerCopies(req *wire.Request) {
 	}
 }
 
-// handleAnswer ends the reads that an answer meets. e is its proof, or nil for a refusal.
+// handleAnswer ends the reads that an answer satisfies. e is its proof, or nil for a refusal.
 func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 	n := q.n
 	if e == nil {

@@ -24,11 +24,11 @@ const (
 	// voteWindow is how long a neighbour's news replaces its vote rather than adds one.
 	voteWindow = 20 * time.Second
 
-	// An edge counts only if it is known to within vagueness of its distance,
+	// An edge counts only if it is known to within maxRelativeError of its distance,
 	maxRelativeError = 0.25
 	// and was crossed at edgeSpeed or more. A link that ends at rest says nothing of the range.
 	edgeSpeed = 0.3 // metres a second
-	// promptly is the longest silence through which a neighbour's course is trusted.
+	// maxCourseAge is the longest silence through which a neighbour's course is trusted.
 	maxCourseAge = 10 * time.Second
 )
 

@@ -160,9 +160,9 @@ func (r *Router) SearchNow() {
 }
 
 // SetOriginDown says whether an AP has lost its database. Nodes then prefer any other AP.
-func (r *Router) SetOriginDown(ailing bool) {
-	if r.connected && r.route.OriginDown != ailing {
-		r.route.OriginDown = ailing
+func (r *Router) SetOriginDown(down bool) {
+	if r.connected && r.route.OriginDown != down {
+		r.route.OriginDown = down
 		r.announceSoon()
 	}
 }

@@ -1,5 +1,5 @@
-// Package origin says what an AP needs from the database that it fronts. It holds only interfaces
-// and touches nothing. Every method is safe for concurrent use and may wait on a disk or a
+// Package origin says what an AP needs from the database that it fronts. It touches only the
+// database that it is given. Every method is safe for concurrent use and may wait on a disk or a
 // network.
 package origin
 

@@ -1,6 +1,6 @@
 // Package sim runs scenarios on the daemons' engine in virtual time, and measures them. It
-// only watches: no engine learns what a real node could not. It touches nothing outside
-// itself.
+// only watches: no engine learns what a real node could not. It touches only the track
+// files that a scenario names.
 package sim
 
 import (

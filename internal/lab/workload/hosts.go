@@ -1,5 +1,5 @@
 // Package workload turns a scenario and a seed into walks, reads and updates. It touches
-// nothing outside itself.
+// only the track files that the scenario names.
 //
 // Each has a random stream of its own and none depends on what the mesh does,
 // so under one seed every scheme meets the same, in the simulator and on the testbed.

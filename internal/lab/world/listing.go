@@ -57,7 +57,7 @@ func (h *Host) Reconcile(l engine.Listing) (engine.Reconciliation, bool) {
 		return engine.Reconciliation{}, false
 	}
 	h.Flush()
-	stock := h.Node().Reconcile(l)
+	result := h.Node().Reconcile(l)
 	h.Flush()
-	return stock, true
+	return result, true
 }
