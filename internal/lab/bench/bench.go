@@ -6,7 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os/exec"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -18,59 +18,57 @@ import (
 type Config struct {
 	Programs testbed.Programs
 	Tools    Tools
-	Rounds   int  // how many turns each side gets in a row
+	Rounds   int  // how many turns each side gets in a row; on ns-3, how long it is measured
 	Quick    bool // short turns and small large items: a check, not a measurement
+
+	// These are for the rows on ns-3.
+	Seed   uint64        // draws the layout and the fading
+	Stacks []Stack       // which sides run; none means all
+	WarmUp time.Duration // of reads that are not measured
+	Log    io.Writer     // if set, gets a line for each read and each change of route
 }
 
-// Tools are the paths of the other programs that a run needs.
-type Tools struct{ Nginx, Wrk string }
+// allNS3 selects every row on ns-3.
+const allNS3 = "ns3"
 
-// FindTools finds what rows need, or says what to install.
-func FindTools(rows []Row) (t Tools, err error) {
-	find := func(name, debian string) string {
-		// An ordinary user's PATH leaves out the directory that nginx is in.
-		for _, candidate := range []string{name, "/usr/sbin/" + name} {
-			if path, err := exec.LookPath(candidate); err == nil {
-				return path
-			}
-		}
-		err = errors.Join(err, fmt.Errorf("%s is not installed; on Debian: sudo apt install %s", name, debian))
-		return ""
-	}
-	t.Nginx = find("nginx", "nginx-light")
-	if slices.ContainsFunc(rows, func(r Row) bool { return r.wrk }) {
-		t.Wrk = find("wrk", "wrk")
-	}
-	return t, err
-}
-
-// Select returns the rows with these names, or all of them for no names.
+// Select returns the rows with these names. For no names, it returns all that do not need ns-3.
 func Select(names []string) ([]Row, error) {
 	for _, name := range names {
 		if !slices.Contains(Names(), name) {
 			return nil, fmt.Errorf("there is no row %q; there are %s", name, strings.Join(Names(), ", "))
 		}
 	}
-	return slices.DeleteFunc(slices.Clone(rows), func(r Row) bool {
-		return len(names) > 0 && !slices.Contains(names, r.Name)
+	if len(names) == 0 {
+		return slices.Clone(rows), nil
+	}
+	return slices.DeleteFunc(slices.Concat(rows, ns3Rows), func(r Row) bool {
+		wanted := slices.Contains(names, r.Name) || r.OnNS3() && slices.Contains(names, allNS3)
+		return !wanted
 	}), nil
 }
 
-// Names returns the names of all rows.
+// Names returns the names that Select takes.
 func Names() (names []string) {
-	for _, r := range rows {
+	for _, r := range slices.Concat(rows, ns3Rows) {
 		names = append(names, r.Name)
 	}
-	return names
+	return append(names, allNS3)
 }
 
-// Run measures the row on a chain of its own. Call testbed.Enter first.
+// Run measures the row on a mesh of its own. Call testbed.Enter first.
 func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 	if cfg.Rounds < 1 {
 		return result, fmt.Errorf("a row needs at least one round, not %d", cfg.Rounds)
 	}
 	if cfg.Quick {
 		r.reads, r.size = max(1, r.reads/5), min(r.size, 100<<10)
+	}
+	if r.OnNS3() {
+		result, err = r.runOnNS3(ctx, cfg)
+		if err != nil {
+			return result, fmt.Errorf("%s: %w", r.Name, err)
+		}
+		return result, nil
 	}
 	c, err := newChain(ctx, cfg, r.links)
 	if err != nil {
@@ -90,7 +88,7 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 			return result, fmt.Errorf("%s: %w", r.Name, err)
 		}
 	}
-	return r.judge(c.ours.total.figures(r), c.nginx.total.figures(r)), nil
+	return r.judge(Result{Ours: c.ours.total.figures(r), Nginx: c.nginx.total.figures(r)}), nil
 }
 
 // tally is what one side has done in a row.

@@ -30,7 +30,7 @@ func TestRowsCountSanely(t *testing.T) {
 			t.Parallel()
 			rows, err := Select([]string{name})
 			bedtest.Must(t, err)
-			tools, err := FindTools(rows)
+			tools, err := FindTools(t.Context(), rows, nil)
 			if err != nil {
 				testenv.Missing(t, err.Error())
 			}
@@ -58,9 +58,10 @@ func TestTableGivesVerdicts(t *testing.T) {
 		{Measure: Requests, Limit: 0.5, AtLeast: true},
 		{Measure: Throughput, Limit: 400, AtLeast: true, Absolute: true},
 	}}
-	result := row.judge(
-		Figures{Frames: 40, Time: 60, Requests: 4000, Throughput: 500},
-		Figures{Frames: 50, Time: 50, Requests: 10000, Throughput: 5000})
+	result := row.judge(Result{
+		Ours:  Figures{Frames: 40, Time: 60, Requests: 4000, Throughput: 500},
+		Nginx: Figures{Frames: 50, Time: 50, Requests: 10000, Throughput: 5000},
+	})
 	var table strings.Builder
 	bedtest.Must(t, WriteTable(&table, []Result{result}))
 	const want = `case  measure        meshcache  nginx   ratio  target                 verdict
@@ -79,7 +80,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		t.Errorf("an unknown row: %v", err)
 	}
 	t.Setenv("PATH", t.TempDir())
-	if _, err := FindTools(rows); err == nil || !strings.Contains(err.Error(), "apt install wrk") {
+	if _, err := FindTools(t.Context(), rows, nil); err == nil || !strings.Contains(err.Error(), "apt install wrk") {
 		t.Errorf("no wrk: %v", err)
 	}
 }

@@ -2,9 +2,8 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -32,7 +31,7 @@ type chain struct {
 	mesh    *testbed.Mesh
 	nodes   []*testbed.Node
 	meter   meter
-	servers []*server
+	servers servers
 
 	ours, nginx *side
 	beside      *side // meshcache, on the reader's neighbour
@@ -96,8 +95,10 @@ func (c *chain) start(ctx context.Context, tools Tools) error {
 			return err
 		}
 	}
-	if err := c.startNginx(ctx, tools.Nginx); err != nil {
-		return err
+	for _, n := range []*testbed.Node{c.gateway(), c.edge()} {
+		if err := c.servers.startNginx(ctx, tools.Nginx, n, n == c.gateway()); err != nil {
+			return err
+		}
 	}
 	c.ours, c.nginx, c.beside = meshcacheSide(c.edge()), nginxSide(c.edge()), meshcacheSide(c.nodes[len(c.nodes)-2])
 
@@ -114,20 +115,12 @@ func (c *chain) start(ctx context.Context, tools Tools) error {
 func (c *chain) gateway() *testbed.Node { return c.nodes[0] }
 func (c *chain) edge() *testbed.Node    { return c.nodes[len(c.nodes)-1] }
 
-// documents returns the directory that the gateway's nginx serves.
-func (c *chain) documents() string { return filepath.Join(c.gateway().Dir(), "items") }
-
 // publish gives an item to both servers on the gateway.
 func (c *chain) publish(ctx context.Context, doc document) error {
-	if err := os.WriteFile(filepath.Join(c.documents(), doc.key), doc.body, 0o600); err != nil {
-		return err
-	}
-	return c.gateway().Put(ctx, doc.key, doc.body, "Content-Type: application/octet-stream")
+	return errors.Join(doc.writeFile(c.gateway()), doc.put(ctx, c.gateway()))
 }
 
 func (c *chain) close() error {
-	for _, s := range c.servers {
-		s.stop()
-	}
+	c.servers.stop()
 	return c.mesh.Close()
 }

@@ -26,23 +26,32 @@ var sysctls = map[string]string{
 	"conf/" + testbed.Interface + "/send_redirects": "0",
 }
 
-// address returns the IP address of the chain's ith node.
+// address returns the IP address of the ith node.
 func address(i int) net.IP { return net.IPv4(192, 0, 2, byte(i+1)) }
 
-// configure gives the ith node its address, static routes and static ARP. It
-// runs in that node's namespace.
-func (c *chain) configure(i int, shaped bool) error {
+// makeRouter has the ith node forward IP, gives it its address, and returns its
+// interface. It runs in that node's namespace.
+func makeRouter(i int) (netlink.Link, error) {
 	for name, value := range sysctls {
 		if err := os.WriteFile("/proc/sys/net/ipv4/"+name, []byte(value), 0); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	link, err := netlink.LinkByName(testbed.Interface)
 	if err != nil {
+		return nil, err
+	}
+	return link, netlink.AddrAdd(link, &netlink.Addr{IPNet: netlink.NewIPNet(address(i))})
+}
+
+// configure gives the ith node its address, static routes and static ARP. It
+// runs in that node's namespace.
+func (c *chain) configure(i int, shaped bool) error {
+	link, err := makeRouter(i)
+	if err != nil {
 		return err
 	}
 	index := link.Attrs().Index
-	err = netlink.AddrAdd(link, &netlink.Addr{IPNet: netlink.NewIPNet(address(i))})
 	for j := range c.nodes {
 		if j == i {
 			continue

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"text/template"
 	"time"
@@ -20,40 +19,25 @@ const proxyAddress = "127.0.0.1:8080"
 //go:embed nginx.conf
 var nginxConf string
 
-// server is a running nginx.
-type server struct {
-	cmd   *exec.Cmd
-	log   bytes.Buffer // read it only after ended is closed
-	ended chan struct{}
-}
+// documents returns the directory that the gateway's nginx serves.
+func documents(gateway *testbed.Node) string { return filepath.Join(gateway.Dir(), "items") }
 
-func (c *chain) startNginx(ctx context.Context, program string) error {
-	if err := os.Mkdir(c.documents(), 0o700); err != nil {
-		return err
-	}
-	if err := c.addNginx(ctx, program, c.gateway()); err != nil {
-		return err
-	}
-	return c.addNginx(ctx, program, c.edge())
-}
-
-// addNginx starts an nginx on n, and waits until it listens. Those on the edge
+// startNginx starts an nginx on n, and waits until it listens. Those on one node
 // share their port, as workers do.
-func (c *chain) addNginx(ctx context.Context, program string, n *testbed.Node) error {
-	dir := filepath.Join(n.Dir(), fmt.Sprint("nginx", len(c.servers)))
-	if err := writeConf(dir, n == c.gateway()); err != nil {
+func (ss *servers) startNginx(ctx context.Context, program string, n *testbed.Node, gateway bool) error {
+	dir := filepath.Join(n.Dir(), fmt.Sprint("nginx", len(*ss)))
+	if err := writeConf(dir, gateway); err != nil {
 		return err
 	}
-	s := &server{cmd: exec.Command(program, "-p", dir, "-c", "nginx.conf"), ended: make(chan struct{})}
-	s.cmd.Stderr = &s.log
-	if err := n.Spawn(s.cmd); err != nil {
-		return fmt.Errorf("start nginx: %w", err)
+	if gateway {
+		if err := os.Mkdir(documents(n), 0o700); err != nil {
+			return err
+		}
 	}
-	c.servers = append(c.servers, s)
-	go func() {
-		_ = s.cmd.Wait() // its log says more
-		close(s.ended)
-	}()
+	s, err := ss.start(n, program, "-p", dir, "-c", "nginx.conf")
+	if err != nil {
+		return err
+	}
 	for {
 		// It writes this file once its sockets are open.
 		if _, err := os.Stat(filepath.Join(dir, "pid")); err == nil {
@@ -61,7 +45,7 @@ func (c *chain) addNginx(ctx context.Context, program string, n *testbed.Node) e
 		}
 		select {
 		case <-s.ended:
-			return fmt.Errorf("nginx did not start: %s", testbed.Tail(s.log.String(), 5))
+			return s.crashed()
 		case <-ctx.Done():
 			return fmt.Errorf("waiting for nginx: %w", ctx.Err())
 		case <-time.After(testbed.PollInterval):
@@ -82,9 +66,4 @@ func writeConf(dir string, gateway bool) error {
 		return err
 	}
 	return os.WriteFile(filepath.Join(dir, "nginx.conf"), conf.Bytes(), 0o600)
-}
-
-func (s *server) stop() {
-	_ = s.cmd.Process.Kill() // fails only if it has ended
-	<-s.ended
 }

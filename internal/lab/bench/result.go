@@ -1,12 +1,10 @@
 package bench
 
 import (
+	"cmp"
+	"encoding/json"
 	"fmt"
-	"io"
 	"math"
-	"text/tabwriter"
-
-	"github.com/dustin/go-humanize"
 )
 
 // Measure is a thing measured.
@@ -22,24 +20,68 @@ const (
 	Throughput Measure = "mbit_per_s"
 )
 
+// The measures of the rows on ns-3. There Time takes a failed read as endless.
+const (
+	Served       Measure = "share_served"
+	SlowTime     Measure = "p95_ms"
+	Airtime      Measure = "airtime_ms_per_read" // all that was sent, for each read that was served
+	QueueDrops   Measure = "queue_drops_per_read"
+	DroppedShare Measure = "share_dropped_in_queues"
+	RouteChanges Measure = "route_changes_per_minute"
+	Routed       Measure = "share_routed" // of the time, over all nodes
+	IdleAirtime  Measure = "idle_airtime_ms_per_s"
+	TimeBefore   Measure = "median_before_ms" // the link turned bad
+	Recovery     Measure = "recovery_s"
+	LagMedian    Measure = "lag_median_ms"
+	LagP99       Measure = "lag_p99_ms"
+)
+
 var units = map[Measure]string{
 	Frames: "frames a read", Bytes: "bytes a read", Time: "ms, median", MeanTime: "ms, mean",
 	Requests: "requests/s", Throughput: "Mbit/s",
+	Served: "share of reads served", SlowTime: "ms, 95th percentile", Airtime: "ms of airtime a read",
+	QueueDrops: "frames dropped in queues, a read", DroppedShare: "share of frames dropped in queues",
+	RouteChanges: "route changes a minute", Routed: "share of time with a route", IdleAirtime: "ms of airtime a second",
+	TimeBefore: "ms, median before", Recovery: "s until back to speed",
+	LagMedian: "ns-3's lag, ms, median", LagP99: "ns-3's lag, ms, 99th percentile",
 }
 
 // Figures are one side's measurements.
 type Figures map[Measure]float64
 
-// Target bounds the ratio of our figure to nginx's.
+// MarshalJSON writes null for a figure that is not finite.
+func (f Figures) MarshalJSON() ([]byte, error) {
+	numbers := map[Measure]Number{}
+	for measure, figure := range f {
+		numbers[measure] = Number(figure)
+	}
+	return json.Marshal(numbers)
+}
+
+// Number is null in JSON if it is not finite, like the time of a read that failed.
+type Number float64
+
+// MarshalJSON implements json.Marshaler.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if math.IsInf(float64(n), 0) || math.IsNaN(float64(n)) {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// Target bounds the ratio of our figure to a rival's.
 type Target struct {
 	Measure  Measure `json:"measure"`
 	Limit    float64 `json:"limit"`
-	AtLeast  bool    `json:"at_least"` // rather than at most
-	Absolute bool    `json:"absolute"` // it bounds our figure itself
+	AtLeast  bool    `json:"at_least"`        // rather than at most
+	Absolute bool    `json:"absolute"`        // it bounds our figure itself
+	Rival    Stack   `json:"rival,omitempty"` // nginx on static routes, if empty
 }
 
+func (t Target) rival() Stack { return cmp.Or(t.Rival, Nginx) }
+
 func (t Target) String() string {
-	bound, of := "at most", " of nginx"
+	bound, of := "at most", " of "+string(t.rival())
 	if t.AtLeast {
 		bound = "at least"
 	}
@@ -52,24 +94,42 @@ func (t Target) String() string {
 // Verdict is how a target fared.
 type Verdict struct {
 	Target
-	Ratio float64 `json:"ratio"`
-	Met   bool    `json:"met"`
+	Ratio Number `json:"ratio"`
+	Met   bool   `json:"met"`
 }
 
 // Result is a measured row.
 type Result struct {
 	Name     string    `json:"row"`
 	Title    string    `json:"title"`
-	Ours     Figures   `json:"meshcache"`
-	Nginx    Figures   `json:"nginx"`
+	Ours     Figures   `json:"meshcache,omitempty"`
+	Nginx    Figures   `json:"nginx,omitempty"`
+	Babeld   Figures   `json:"babeld,omitempty"`
 	Verdicts []Verdict `json:"targets"`
+	NS3      *NS3Run   `json:"ns3,omitempty"`
 }
 
-func (r Row) judge(ours, nginx Figures) Result {
-	result := Result{Name: r.Name, Title: r.Title, Ours: ours, Nginx: nginx}
+// figures returns where the result keeps a side's figures.
+func (r *Result) figures(s Stack) *Figures {
+	switch s {
+	case Nginx:
+		return &r.Nginx
+	case Babeld:
+		return &r.Babeld
+	}
+	return &r.Ours
+}
+
+// judge names a result, and adds a verdict for each target whose sides have run.
+func (r Row) judge(result Result) Result {
+	result.Name, result.Title, result.Verdicts = r.Name, r.Title, []Verdict{}
 	for _, t := range r.targets {
-		v := Verdict{Target: t, Ratio: ours[t.Measure] / nginx[t.Measure]}
-		figure := v.Ratio
+		ours, rival := result.Ours, *result.figures(t.rival())
+		if ours == nil || rival == nil && !t.Absolute {
+			continue
+		}
+		figure := ours[t.Measure] / rival[t.Measure]
+		v := Verdict{Target: t, Ratio: Number(figure)}
 		if t.Absolute {
 			figure = ours[t.Measure]
 		}
@@ -77,28 +137,4 @@ func (r Row) judge(ours, nginx Figures) Result {
 		result.Verdicts = append(result.Verdicts, v)
 	}
 	return result
-}
-
-// WriteTable writes a line for each target.
-func WriteTable(w io.Writer, results []Result) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "case\tmeasure\tmeshcache\tnginx\tratio\ttarget\tverdict")
-	for _, r := range results {
-		for _, v := range r.Verdicts {
-			verdict := "missed"
-			if v.Met {
-				verdict = "met"
-			}
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%.2f\t%s\t%s\n",
-				r.Title, units[v.Measure], number(r.Ours[v.Measure]), number(r.Nginx[v.Measure]), v.Ratio, v.Target, verdict)
-		}
-	}
-	return table.Flush()
-}
-
-func number(v float64) string {
-	if v >= 100 {
-		return humanize.Comma(int64(math.Round(v)))
-	}
-	return fmt.Sprintf("%#.3g", v)
 }

@@ -13,8 +13,12 @@ type Row struct {
 	reads   int           // in a turn
 	gap     time.Duration // between the starts of reads; zero is back to back
 	wrk     bool          // a turn is a run of wrk
+	scene   *scene        // set for a row on ns-3, which has no links, holder or wrk
 	targets []Target
 }
+
+// OnNS3 says whether the row runs on ns-3.
+func (r Row) OnNS3() bool { return r.scene != nil }
 
 // holder says who has an item, besides the gateway, before it is read.
 type holder int

@@ -3,6 +3,7 @@ package bench
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -14,6 +15,8 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/wire"
 )
+
+var errWrongBytes = errors.New("the wrong bytes")
 
 // side is an application that reads from the cache on its own node, over one
 // kept-alive connection.
@@ -53,19 +56,24 @@ func clientOn(n *testbed.Node) *http.Client {
 
 // read times a strong read. It fails unless the right bytes came from the right place.
 func (s *side) read(ctx context.Context, doc document, h holder) (time.Duration, error) {
+	return s.readInto(ctx, &s.buffer, doc, h)
+}
+
+// readInto is read for callers whose reads may overlap.
+func (s *side) readInto(ctx context.Context, buffer *bytes.Buffer, doc document, h holder) (time.Duration, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.strong+doc.key, nil)
 	if err != nil {
 		return 0, err
 	}
 	req.Header = http.Header{"Cache-Control": {"no-cache"}}
-	s.buffer.Reset()
-	s.buffer.Grow(len(doc.body) + bytes.MinRead)
+	buffer.Reset()
+	buffer.Grow(len(doc.body) + bytes.MinRead)
 
 	began := time.Now()
 	resp, err := s.client.Do(req)
 	if err == nil {
 		defer resp.Body.Close()
-		_, err = s.buffer.ReadFrom(resp.Body)
+		_, err = buffer.ReadFrom(resp.Body)
 	}
 	took := time.Since(began)
 
@@ -73,9 +81,9 @@ func (s *side) read(ctx context.Context, doc document, h holder) (time.Duration,
 	case err != nil:
 		return 0, fmt.Errorf("%s: %w", s.name, err)
 	case resp.StatusCode != http.StatusOK:
-		return 0, fmt.Errorf("%s answered %s: %.200q", s.name, resp.Status, s.buffer.Bytes())
-	case !bytes.Equal(s.buffer.Bytes(), doc.body):
-		return 0, fmt.Errorf("%s returned the wrong bytes for %s", s.name, doc.key)
+		return 0, fmt.Errorf("%s answered %s: %.200q", s.name, resp.Status, buffer.Bytes())
+	case !bytes.Equal(buffer.Bytes(), doc.body):
+		return 0, fmt.Errorf("%s returned %w for %s", s.name, errWrongBytes, doc.key)
 	case !strings.HasSuffix(resp.Header.Get("Cache-Status"), s.statuses[h]):
 		return 0, fmt.Errorf("%s answered with the status %q, where the row needs %q", s.name, resp.Header.Get("Cache-Status"), s.statuses[h])
 	}

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
 	"slices"
 	"time"
@@ -13,12 +12,6 @@ type trial struct {
 	Row
 	*chain
 	cfg Config
-}
-
-// document is an item, with the bytes that every read of it must return.
-type document struct {
-	key  string
-	body []byte
 }
 
 // prepare publishes a round's items, puts them where the row wants them, and
@@ -51,12 +44,6 @@ func (t *trial) prepare(ctx context.Context, round int) ([]document, error) {
 		docs = slices.Repeat(docs, max(1, t.reads))
 	}
 	return docs, t.meter.settle(ctx)
-}
-
-func noise(size int) []byte {
-	b := make([]byte, size)
-	_, _ = rand.Read(b) // it cannot fail
-	return b
 }
 
 // turn has one side read docs. It is charged with all that it sends until the

@@ -30,6 +30,16 @@ func (n *Node) Dial(address string) (conn net.Conn, err error) {
 	return conn, err
 }
 
+// ExternalTAP makes an unplugged node's interface for another program to serve,
+// in place of the medium. The interface lasts until every copy of the file is closed.
+func (n *Node) ExternalTAP() (tap *os.File, err error) {
+	err = n.ns.do(func() error {
+		tap, err = openTAP(n.addr)
+		return err
+	})
+	return tap, err
+}
+
 // Cable joins two unplugged nodes by a veth pair, which the medium never sees.
 func Cable(a, b *Node) error {
 	var far *os.File

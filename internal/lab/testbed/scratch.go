@@ -81,7 +81,7 @@ func NewScratch() (*Scratch, error) {
 // adopt makes cmd die with the thread that starts it, and makes the janitor wait
 // for that, so that nothing writes while it sweeps. Ctrl-C goes to us alone.
 func (s *Scratch) adopt(cmd *exec.Cmd) {
-	cmd.ExtraFiles = []*os.File{s.lease}
+	cmd.ExtraFiles = append(cmd.ExtraFiles, s.lease)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
 }
 
