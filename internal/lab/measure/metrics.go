@@ -50,6 +50,7 @@ var Catalogue = []Metric{
 	{"energy_ap_mj", "a read"},
 	{"energy_nodes_mj", "a read, all nodes together"},
 	{"control_rate", "routing frames a host and second"},
+	{"route_changes", "a minute, all nodes together"},
 	{"route_broken", "of routes held were in truth broken"},
 	{"route_predicted", "of sound routes had a predicted end"},
 	{"prediction_error_s", "mean, for ends within a minute"},

@@ -2,6 +2,7 @@ package medium
 
 import (
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -16,6 +17,11 @@ type exchange struct {
 	acked     bool
 	delivered bool // stands in for the receiver's cache of sequence numbers
 	abandoned bool // the station was switched off
+	ackTime   time.Duration
+
+	// For unicast on the fading radio:
+	rates *minstrel
+	chain chain
 }
 
 func (x *exchange) broadcast() bool { return x.frame.To == wire.Broadcast }
@@ -26,8 +32,23 @@ func (s *Station) nextFrame() {
 		s.exchange = exchange{}
 		return
 	}
-	s.exchange = exchange{open: true, frame: s.waiting.pop()}
+	m, x := s.medium, &s.exchange
+	*x = exchange{open: true, frame: s.waiting.next(m.agenda.Now())}
+	if m.cfg.fades() && !x.broadcast() {
+		x.rates = s.ratesTo(x.frame.To)
+		x.chain = x.rates.nextChain(m.agenda.Now(), m.rng)
+	}
 	s.tryToSend()
+}
+
+func (s *Station) ratesTo(neighbour wire.Addr) *minstrel {
+	if s.rates == nil {
+		s.rates = map[wire.Addr]*minstrel{}
+	}
+	if s.rates[neighbour] == nil {
+		s.rates[neighbour] = new(minstrel)
+	}
+	return s.rates[neighbour]
 }
 
 func (s *Station) tryToSend() {
@@ -42,19 +63,28 @@ func (s *Station) startData() {
 	m, x := s.medium, &s.exchange
 	x.attempts++
 	x.start = m.agenda.Now()
-	s.radiate()
-	m.agenda.After(m.timing.data(len(x.frame.Payload), x.broadcast()), s.events.endData)
+	data := signal{bytes: headerBytes + len(x.frame.Payload)}
+	var lasts time.Duration
+	if x.rates != nil {
+		data.rate = &gRates[x.chain.rateOf(x.attempts)]
+		lasts, x.ackTime = data.rate.duration(data.bytes), data.rate.ackRate().duration(ackBytes)
+	} else {
+		data.rate = m.basicRate
+		lasts, x.ackTime = m.timing.data(len(x.frame.Payload), x.broadcast()), m.timing.ack
+	}
+	s.radiate(data)
+	m.agenda.After(lasts, s.events.endData)
 }
 
 func (s *Station) endData() {
 	m, x := s.medium, &s.exchange
 	if x.broadcast() {
-		s.deliver(s.describe(s.fallSilent(m.cfg.Loss, 0)))
+		s.deliver(s.describe(s.fallSilent(0)))
 		s.conclude()
 		return
 	}
-	wait := m.timing.sifs + m.timing.ack
-	t := s.describe(s.fallSilent(m.cfg.Loss, wait))
+	wait := m.timing.sifs + x.ackTime
+	t := s.describe(s.fallSilent(wait))
 	if t.Addressee != nil {
 		t.Airtime += wait
 		t.Addressee.ackTo = s
@@ -67,23 +97,32 @@ func (s *Station) endData() {
 
 // startAck does not sense the channel: the data frame reserved it.
 func (s *Station) startAck() {
-	m := s.medium
+	m, lasts := s.medium, s.ackTo.exchange.ackTime
 	if !s.on {
-		m.agenda.After(m.timing.ack, s.ackTo.events.conclude)
+		m.agenda.After(lasts, s.ackTo.events.conclude)
 		return
 	}
-	s.radiate()
-	m.agenda.After(m.timing.ack, s.events.endAck)
+	ack := signal{ack: true, bytes: ackBytes}
+	if m.cfg.fades() {
+		ack.rate = s.ackTo.signal.rate.ackRate()
+	}
+	s.radiate(ack)
+	m.agenda.After(lasts, s.events.endAck)
 }
 
 func (s *Station) endAck() {
-	s.ackTo.exchange.acked = slices.Contains(s.fallSilent(0, 0), s.ackTo)
+	s.ackTo.exchange.acked = slices.Contains(s.fallSilent(0), s.ackTo)
 	s.ackTo.conclude()
 }
 
 // conclude follows every attempt, with another or with the next frame.
 func (s *Station) conclude() {
-	if x := &s.exchange; x.acked || x.abandoned || x.broadcast() || x.attempts >= s.medium.cfg.Retries {
+	x, limit := &s.exchange, s.medium.cfg.Retries
+	if x.rates != nil {
+		x.rates.record(x.chain.rateOf(x.attempts), x.acked)
+		limit = min(limit, x.chain.attempts())
+	}
+	if x.acked || x.abandoned || x.broadcast() || x.attempts >= limit {
 		s.nextFrame()
 		return
 	}
@@ -99,7 +138,7 @@ func (s *Station) sendIdeally() {
 		s.signal.links = m.linksFrom(s, m.cfg.Range, s.signal.links[:0])
 		m.decoded = m.decoded[:0]
 		for _, l := range s.signal.links {
-			if !m.chance(m.cfg.Loss) {
+			if !s.lostTo(l.to) {
 				m.decoded = append(m.decoded, l.to)
 			}
 		}
@@ -131,16 +170,16 @@ func (s *Station) deliver(t Transmission) {
 	switch x := &s.exchange; {
 	case x.broadcast():
 		for _, r := range t.Receivers {
-			r.handUp(t.Frame)
+			r.handUp(s, t.Frame)
 		}
 	case t.Addressee != nil && !x.delivered:
 		x.delivered = true
-		t.Addressee.handUp(t.Frame)
+		t.Addressee.handUp(s, t.Frame)
 	}
 }
 
-func (s *Station) handUp(f Frame) {
-	if m := s.medium; s.on && s.receive != nil && !m.chance(m.cfg.Drop) {
+func (s *Station) handUp(from *Station, f Frame) {
+	if s.on && s.receive != nil && !from.droppedBy(s, f) {
 		s.receive(f)
 	}
 }

@@ -1,10 +1,10 @@
 // Package medium is a shared 802.11 channel between moving stations. It touches nothing
 // outside itself.
 //
-// It models the distributed coordination function (DCF) without RTS/CTS;
-// docs/radio-model.md gives the rules. All its time comes from an agenda and all
-// its chance from one generator, so a seed replays exactly. The agenda's
-// goroutine owns the medium and its stations.
+// It models the distributed coordination function (DCF) without RTS/CTS, on a sharp
+// disc or on a fading radio; docs/radio-model.md gives the rules. All its time comes
+// from an agenda and all its chance from one generator, so a seed replays exactly.
+// The agenda's goroutine owns the medium and its stations.
 package medium
 
 import (
@@ -55,12 +55,21 @@ type Medium struct {
 	stations []*Station
 	grid     grid
 	decoded  []*Station // scratch for the signal that is ending
+
+	// On the fading radio:
+	basicRate *gRate
+	usableSNR float64
+	terrain   uint64 // seeds the shadowing
 }
 
 // New returns an empty channel.
 func New(cfg Config, a *agenda.Agenda, rng *rand.Rand) *Medium {
 	cfg = cfg.filled()
-	return &Medium{cfg: cfg, timing: cfg.timing(), agenda: a, rng: rng, grid: newGrid(cfg.Space, cfg.SenseRange)}
+	m := &Medium{cfg: cfg, timing: cfg.timing(), agenda: a, rng: rng, grid: newGrid(cfg.Space, cfg.SenseRange)}
+	if cfg.fades() {
+		m.basicRate, m.usableSNR, m.terrain = findGRate(cfg.BasicRate), cfg.usableSNR(), rng.Uint64()
+	}
+	return m
 }
 
 // Config returns the settings in force, with the defaults filled in.
@@ -75,23 +84,26 @@ func (m *Medium) SetDrop(p float64) { m.cfg.Drop = p }
 // Join adds a station, switched on. The agenda calls receive, never from within
 // Send, for each frame sent to addr or to all; receive may use the medium freely.
 func (m *Medium) Join(addr wire.Addr, track mobility.Track, receive func(Frame)) *Station {
-	s := &Station{medium: m, index: len(m.stations), addr: addr, receive: receive, on: true}
+	s := &Station{medium: m, index: len(m.stations), addr: addr, receive: receive, on: true, waiting: newBacklog(m.cfg.Discipline)}
 	s.bindEvents()
 	s.SetTrack(track)
 	m.stations = append(m.stations, s)
 	return s
 }
 
-// Neighbours returns the stations that could decode s now on a quiet channel, in
-// the order they joined: those in range, switched on, and let through by Filter.
+// Neighbours returns the stations that s could send to now on a quiet channel, in
+// the order they joined: those within UsableRange, switched on, and let through by Filter.
 // A station that is off has none.
 func (m *Medium) Neighbours(s *Station) []*Station {
 	if !s.on {
 		return nil
 	}
 	var found []*Station
-	for _, l := range m.linksFrom(s, m.cfg.Range, nil) {
-		found = append(found, l.to)
+	for _, l := range m.linksFrom(s, m.cfg.SenseRange, nil) {
+		usable := m.UsableRange(s, l.to)
+		if l.squared <= usable*usable {
+			found = append(found, l.to)
+		}
 	}
 	return found
 }
@@ -100,6 +112,10 @@ func (m *Medium) Neighbours(s *Station) []*Station {
 type link struct {
 	to      *Station
 	squared float64 // the distance, squared
+
+	// On the fading radio:
+	power  float64 // as a ratio to the noise
+	sensed bool    // it keeps the station off the channel
 }
 
 // linksFrom appends the links from s that are no longer than reach.
@@ -113,7 +129,7 @@ func (m *Medium) linksFrom(s *Station, reach float64, links []link) []link {
 		there, _ := to.track.At(now)
 		d := m.cfg.Space.Between(here, there)
 		if squared := d.Dot(d); squared <= reach*reach && m.passes(s, to) {
-			links = append(links, link{to, squared})
+			links = append(links, link{to: to, squared: squared})
 		}
 	}
 	return links

@@ -18,9 +18,12 @@ type Station struct {
 	backoff  backoff
 	signal   signal
 	exchange exchange
-	waiting  queue    // behind the frame in exchange
+	waiting  backlog  // behind the frame in exchange
 	ackTo    *Station // whose frame it last had to acknowledge
 	place    surveyed
+
+	rates       map[wire.Addr]*minstrel // by neighbour, on the fading radio
+	impairments map[*Station]Impairment // by receiver
 
 	// Method values allocate, so the agenda is given these instead.
 	events struct{ wake, endData, startAck, endAck, conclude, sendIdeally func() }
@@ -38,7 +41,7 @@ func (s *Station) Send(to wire.Addr, payload []byte, tag int) bool {
 	if !s.on || s.Queued() >= s.medium.cfg.Queue {
 		return false
 	}
-	s.waiting.push(Frame{From: s.addr, To: to, Payload: payload, Tag: tag})
+	s.waiting.add(Frame{From: s.addr, To: to, Payload: payload, Tag: tag}, s.medium.agenda.Now())
 	if !s.exchange.open {
 		s.nextFrame()
 	}
@@ -54,13 +57,13 @@ func (s *Station) Queued() int {
 }
 
 // SetOn switches the radio. Off, it is deaf and mute and its queue is emptied.
-// What it was sending at that instant ends as noise.
+// What it was sending at that instant ends as noise. It forgets the rates it had learnt.
 func (s *Station) SetOn(on bool) {
 	s.on = on
 	if on {
 		return
 	}
-	s.waiting = queue{}
+	s.waiting, s.rates = newBacklog(s.medium.cfg.Discipline), nil
 	s.carrier.decoding = nil
 	s.signal.cut = true
 	s.exchange.abandoned = true
@@ -86,25 +89,4 @@ func (s *Station) Track() mobility.Track { return s.track }
 func (s *Station) SetTrack(track mobility.Track) {
 	s.track = track
 	s.medium.grid.invalidate()
-}
-
-// A queue is first in, first out, and reuses its memory.
-type queue struct {
-	frames []Frame
-	head   int
-}
-
-func (q *queue) len() int { return len(q.frames) - q.head }
-
-func (q *queue) push(f Frame) { q.frames = append(q.frames, f) }
-
-func (q *queue) pop() Frame {
-	f := q.frames[q.head]
-	q.head++
-	if q.head >= q.len() {
-		n := copy(q.frames, q.frames[q.head:])
-		clear(q.frames[n:])
-		q.frames, q.head = q.frames[:n], 0
-	}
-	return f
 }

@@ -17,6 +17,8 @@ const (
 	ofdmPreamble  = 20 * time.Microsecond
 	ofdmSymbol    = 4 * time.Microsecond
 	ofdmExtraBits = 16 + 6 // service and tail
+	// On 2.4 GHz an OFDM frame ends in a pause, which makes up for the shorter SIFS.
+	signalExtension = 6 * time.Microsecond
 )
 
 // timing is what a Config's rates imply.
@@ -28,13 +30,17 @@ type timing struct {
 }
 
 type rate struct {
-	bits float64 // a second
-	ofdm bool
+	bits      float64 // a second
+	ofdm      bool
+	extension time.Duration // of an OFDM frame
 }
 
 func (c Config) timing() timing {
 	if c.ideal() {
 		return timing{}
+	}
+	if c.fades() {
+		return c.gTiming()
 	}
 	t := timing{
 		unicast: rate{bits: c.BitRate}, broadcast: rate{bits: c.BasicRate},
@@ -45,16 +51,33 @@ func (c Config) timing() timing {
 		t.slot, t.sifs, t.minWindow = 9*time.Microsecond, 16*time.Microsecond, 15
 		t.unicast.ofdm = true
 		t.broadcast.ofdm = c.BasicRate >= 6e6 && c.BasicRate != fastestDSSS
-		// An ack answers in kind, at the fastest mandatory rate not above the frame's.
-		ack = rate{bits: 6e6, ofdm: true}
-		for ack.bits < 24e6 && 2*ack.bits <= c.BitRate {
-			ack.bits *= 2
-		}
+		ack = rate{bits: ofdmAckRate(c.BitRate), ofdm: true}
 	}
 	t.ack = ack.duration(ackBytes)
 	t.difs = t.sifs + 2*t.slot
 	t.eifs = t.sifs + t.ack + t.difs
 	return t
+}
+
+// gTiming is 802.11g in an ad hoc cell, which has no AP to allow the short slot.
+// Its unicast rate and ack are the fastest; each attempt has its own.
+func (c Config) gTiming() timing {
+	t := timing{
+		unicast: fastestRate.rate, broadcast: findGRate(c.BasicRate).rate, ack: fastestRate.ackRate().duration(ackBytes),
+		slot: 20 * time.Microsecond, sifs: 10 * time.Microsecond, minWindow: 15,
+	}
+	t.difs = t.sifs + 2*t.slot
+	t.eifs = t.sifs + slowestDSSS.duration(ackBytes) + t.difs
+	return t
+}
+
+// ofdmAckRate returns the fastest mandatory rate that is not above a frame's.
+func ofdmAckRate(frame float64) float64 {
+	ack := 6e6
+	for ack < 24e6 && 2*ack <= frame {
+		ack *= 2
+	}
+	return ack
 }
 
 func (r rate) duration(bytes int) time.Duration {
@@ -64,7 +87,7 @@ func (r rate) duration(bytes int) time.Duration {
 		return 0
 	case r.ofdm:
 		perSymbol := r.bits * float64(ofdmSymbol) / float64(time.Second)
-		return ofdmPreamble + ofdmSymbol*time.Duration(math.Ceil((bits+ofdmExtraBits)/perSymbol))
+		return ofdmPreamble + ofdmSymbol*time.Duration(math.Ceil((bits+ofdmExtraBits)/perSymbol)) + r.extension
 	default:
 		return dsssPreamble + time.Microsecond*time.Duration(math.Ceil(bits*1e6/r.bits))
 	}
@@ -80,7 +103,8 @@ func (t *timing) data(payloadBytes int, broadcast bool) time.Duration {
 
 // Airtime returns what Observe reports for one clean attempt: the preamble,
 // headers and payload, and for unicast the SIFS and the ack. DIFS and backoff
-// are not airtime, since others may use them.
+// are not airtime, since others may use them. On the fading radio unicast is
+// taken to go at the fastest rate.
 func (c Config) Airtime(payloadBytes int, broadcast bool) time.Duration {
 	t := c.filled().timing()
 	if broadcast {

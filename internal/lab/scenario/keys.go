@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -47,6 +48,7 @@ func (s *Scenario) keys() keys {
 		"area.road":   into(&s.Area.Road, length),
 		"area.origin": into(&s.Area.Origin, latLon),
 
+		"radio.model":       into(&s.Radio.Model, oneOf(medium.Disc, medium.Fading)),
 		"radio.range":       into(&s.Radio.Range, number(1, 100_000)),
 		"radio.sense-range": into(&s.Radio.SenseRange, metres(0)),
 		"radio.bit-rate":    into(&s.Radio.BitRate, bitRate),
@@ -55,6 +57,12 @@ func (s *Scenario) keys() keys {
 		"radio.drop":        into(&s.Radio.Drop, chance),
 		"radio.retries":     into(&s.Radio.Retries, whole(1, 100)),
 		"radio.queue":       into(&s.Radio.Queue, whole(1, 10_000)),
+
+		"radio.queue-discipline":   into(&s.Radio.Discipline, oneOf(medium.FIFO, medium.CoDel)),
+		"radio.path-loss-exponent": into(&s.Radio.Propagation.Exponent, number(2, 6)),
+		"radio.nakagami-m":         into(&s.Radio.Propagation.Nakagami, number(0.5, 100)),
+		"radio.shadowing":          into(&s.Radio.Propagation.Shadowing, number(0, 20)),
+		"radio.gain":               into(&s.Radio.Propagation.Gain, number(-60, 60)),
 
 		"aps.count":  into(&s.APs.Count, whole(1, maxAPs)),
 		"aps.layout": into(&s.APs.Layout, oneOf(Grid, Roadside, AtPlaces)),

@@ -39,7 +39,7 @@ func number(least, most float64) func(string) (float64, error) {
 		if x, err := strconv.ParseFloat(text, 64); err == nil && x >= least && x <= most {
 			return x, nil
 		}
-		return 0, fmt.Errorf("want a number from %.0f to %.0f", least, most)
+		return 0, fmt.Errorf("want a number from %s to %s", humanize.Ftoa(least), humanize.Ftoa(most))
 	}
 }
 

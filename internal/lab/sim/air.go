@@ -45,6 +45,10 @@ func (r *run) onEffect(h *world.Host, effect engine.Effect) {
 		if r.measuring() {
 			r.air.lookups++
 		}
+	case engine.RouteChanged:
+		if r.measuring() {
+			r.routeChanges++
+		}
 	}
 }
 

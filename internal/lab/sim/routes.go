@@ -29,7 +29,8 @@ func (r *run) sampleRoutes() {
 		if route, connected := h.Route(); connected && !h.AP {
 			parents[i] = r.Host(route.Via)
 			if parents[i].Engine != nil {
-				links[i] = r.linkLife(r.tracks[i], r.tracks[parents[i].Station.Index()])
+				usable := r.Medium.UsableRange(h.Station, parents[i].Station)
+				links[i] = r.linkLife(r.tracks[i], r.tracks[parents[i].Station.Index()], usable)
 			}
 		}
 	}
@@ -52,13 +53,13 @@ func (r *run) sampleRoutes() {
 	}
 }
 
-// linkLife returns how long two tracks will stay in range, up to the horizon.
-func (r *run) linkLife(a, b mobility.Track) time.Duration {
+// linkLife returns how long two tracks will stay within so many metres, up to the horizon.
+func (r *run) linkLife(a, b mobility.Track, metres float64) time.Duration {
 	closing := a.MaxSpeed() + b.MaxSpeed()
 	for d := time.Duration(0); d < measure.Horizon; {
 		here, _ := a.At(r.Now().Add(d))
 		there, _ := b.At(r.Now().Add(d))
-		slack := r.s.Radio.Range - r.s.Area.Between(here, there).Len()
+		slack := metres - r.s.Area.Between(here, there).Len()
 		if slack < 0 {
 			return d
 		}

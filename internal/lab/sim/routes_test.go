@@ -22,7 +22,7 @@ func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
 		walk := mobility.Path([]mobility.Waypoint{
 			{Pos: geo.Vec{East: c.from}}, {At: clock.Time(100 * time.Second), Pos: geo.Vec{East: c.from + 100*c.speed}},
 		})
-		if got := r.linkLife(mobility.Static(geo.Vec{}), walk); (got - c.want).Abs() > finestStep {
+		if got := r.linkLife(mobility.Static(geo.Vec{}), walk, 250); (got - c.want).Abs() > finestStep {
 			t.Errorf("from %v m at %v m/s: %v, want %v", c.from, c.speed, got, c.want)
 		}
 	}

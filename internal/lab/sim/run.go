@@ -43,6 +43,8 @@ type run struct {
 	routes measure.Routes
 	misses misses
 	wires  *wires // nil without a backhaul
+
+	routeChanges int
 }
 
 // Run runs a scenario under one seed, which decides everything.
@@ -139,6 +141,7 @@ func (r *run) metrics() measure.Metrics {
 	m := r.reads.metrics(r.s.Duration)
 	r.air.addTo(m, len(r.Hosts), r.s.Duration)
 	r.routes.AddTo(m)
+	m["route_changes"] = measure.Ratio(r.routeChanges, r.s.Duration.Minutes())
 	if r.wires != nil {
 		r.addWires(m)
 	}

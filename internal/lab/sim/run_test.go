@@ -156,7 +156,11 @@ func TestMessagesAreTheFramesOfTheTrace(t *testing.T) {
 
 func TestEveryBuiltInRuns(t *testing.T) {
 	for _, name := range scenario.Names() {
-		m := runSeed(t, builtin(t, name, "warm-up=0s", "duration=20s", "reads.interval=10s", "nodes.count=10", "area.width=300", "area.height=300"), 1)
+		side := "300"
+		if builtin(t, name).Radio.Model == medium.Fading {
+			side = "80" // longer links are too slow for this many reads
+		}
+		m := runSeed(t, builtin(t, name, "warm-up=0s", "duration=20s", "reads.interval=10s", "nodes.count=10", "area.width="+side, "area.height="+side), 1)
 		if m["success"] < 0.9 || m["stale"] > 0 {
 			t.Errorf("%s: success %v, stale %v", name, m["success"], m["stale"])
 		}

@@ -93,6 +93,16 @@ func (m *Mesh) SetLoss(p float64) { m.air.do(func() { m.air.medium.SetLoss(p) })
 // SetDrop sets the chance that a frame is lost on a hop despite all retries.
 func (m *Mesh) SetDrop(p float64) { m.air.do(func() { m.air.medium.SetDrop(p) }) }
 
+// Impair makes the link from one node to another worse, in that direction only.
+// The zero Impairment mends it.
+func (m *Mesh) Impair(from, to *Node, how medium.Impairment) {
+	m.air.do(func() { m.air.medium.Impair(from.station, to.station, how) })
+}
+
+// Observe has the medium's goroutine call f as each attempt at a frame ends, or with
+// nil no longer. Like an Interceptor, f must be quick and must not call the mesh.
+func (m *Mesh) Observe(f func(medium.Transmission)) { m.air.do(func() { m.air.medium.Observe = f }) }
+
 // An Interceptor sees each frame as a node sends it, and returns the frames
 // that go on the air in its place. It runs on the medium's goroutine, so it must
 // be quick and must not call the mesh. It may keep frames, but not change their
@@ -103,7 +113,7 @@ type Interceptor func(Frame) []Frame
 // Interceptor is not running and is never called again.
 func (m *Mesh) Intercept(i Interceptor) { m.air.do(func() { m.air.intercept = i }) }
 
-// Range returns how many metres the radios reach.
+// Range returns how many metres the daemons are told that their radios reach.
 func (m *Mesh) Range() (metres float64) {
 	m.air.do(func() { metres = m.air.medium.Config().Range })
 	return metres

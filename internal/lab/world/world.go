@@ -95,6 +95,12 @@ func secret(rng *rand.Rand) (s [32]byte) {
 // Host returns the host with an address, or nil.
 func (w *World) Host(addr wire.Addr) *Host { return w.byAddr[addr] }
 
+// Impair makes the link from one host to another worse, in that direction only.
+// The zero Impairment mends it.
+func (w *World) Impair(from, to *Host, how medium.Impairment) {
+	w.Medium.Impair(from.Station, to.Station, how)
+}
+
 // Run lets d pass.
 func (w *World) Run(d time.Duration) { w.RunUntil(w.Now().Add(d)) }
 

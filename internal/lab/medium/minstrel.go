@@ -1,0 +1,131 @@
+package medium
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+)
+
+const (
+	statsInterval = 100 * time.Millisecond
+	// newWeight is the share of the latest interval in a rate's average.
+	newWeight = 0.25
+	// One frame in sampleEvery tries another rate.
+	sampleEvery = 10
+	// A rate that succeeds less often than this counts as having no throughput.
+	hopeless = 0.1
+	// A slow rate that has gone untried for this many intervals is sampled first in its chain, not second.
+	neglected = 20
+
+	chainStages = 4
+	maxAttempts = chainStages * 3 // no stage has more tries
+)
+
+// A chain is the rates that the attempts at one frame step through, as indexes of gRates.
+type chain [chainStages]uint8
+
+// rateOf returns the rate of an attempt, counted from 1.
+func (c chain) rateOf(attempt int) uint8 {
+	stage := 0
+	for attempt > gRates[c[stage]].tries {
+		attempt -= gRates[c[stage]].tries
+		stage++
+	}
+	return c[stage]
+}
+
+// attempts returns how many the chain allows.
+func (c chain) attempts() (n int) {
+	for _, index := range c {
+		n += gRates[index].tries
+	}
+	return n
+}
+
+// minstrel chooses the rates for one neighbour, as Linux's Minstrel does. It starts
+// at the slowest rate and learns of faster ones only by sampling, so a new
+// neighbour is slow for its first tens of frames.
+type minstrel struct {
+	stats                  [len(gRates)]rateStats
+	best, second, reliable uint8
+	nextUpdate             clock.Time
+	frames                 int
+	toSample               []int // what is left of a shuffle of all rates
+}
+
+type rateStats struct {
+	attempts, successes int     // in this interval
+	success             float64 // the moving average
+	worked              bool    // ever
+	untried             int     // intervals since the last attempt
+}
+
+// nextChain returns the rates for a new frame.
+func (r *minstrel) nextChain(now clock.Time, rng *rand.Rand) chain {
+	if now >= r.nextUpdate {
+		r.update()
+		r.nextUpdate = now.Add(statsInterval)
+	}
+	r.frames++
+	if r.frames%sampleEvery != 2 { // the first frame goes safely, and the second samples
+		return chain{r.best, r.second, r.reliable, 0}
+	}
+	if len(r.toSample) == 0 {
+		r.toSample = rng.Perm(len(gRates))
+	}
+	sample := uint8(r.toSample[0])
+	r.toSample = r.toSample[1:]
+	if sample < r.best && r.stats[sample].untried < neglected {
+		return chain{r.best, sample, r.reliable, 0}
+	}
+	return chain{sample, r.best, r.reliable, 0}
+}
+
+// record notes how an attempt went.
+func (r *minstrel) record(index uint8, acked bool) {
+	r.stats[index].attempts++
+	if acked {
+		r.stats[index].successes++
+	}
+}
+
+// update closes the interval, and ranks the rates anew.
+func (r *minstrel) update() {
+	r.best, r.second, r.reliable = 0, 0, 0
+	for i := range uint8(len(gRates)) {
+		r.stats[i].closeInterval()
+		switch {
+		case r.throughput(i) > r.throughput(r.best):
+			r.best, r.second = i, r.best
+		case r.throughput(i) > 0 && (r.second == r.best || r.throughput(i) > r.throughput(r.second)):
+			r.second = i
+		}
+		if r.stats[i].success > r.stats[r.reliable].success {
+			r.reliable = i
+		}
+	}
+}
+
+// throughput is in full frames a second.
+func (r *minstrel) throughput(index uint8) float64 {
+	success := r.stats[index].success
+	if success < hopeless {
+		return 0
+	}
+	return success / gRates[index].duration(fullPayload).Seconds()
+}
+
+func (s *rateStats) closeInterval() {
+	if s.attempts == 0 {
+		s.untried++
+		return
+	}
+	latest := float64(s.successes) / float64(s.attempts)
+	if s.worked {
+		s.success += newWeight * (latest - s.success)
+	} else {
+		s.success = latest
+	}
+	*s = rateStats{success: s.success, worked: s.worked || s.successes > 0}
+}
