@@ -47,6 +47,7 @@ poweroff -f
 
 func TestRadios(t *testing.T) {
 	if os.Getenv(inGuest) != "" {
+		t.Run("crowd", testCrowd) // first, since it ends by waiting for the kernel
 		t.Run("ibss", testIBSS)
 		t.Run("strays", testStrays)
 		t.Run("mesh", testMesh)
@@ -127,7 +128,7 @@ func buildInitrd(t *testing.T, kernel string) string {
 	for _, dir := range []string{"proc", "sys", "dev", "tmp"} {
 		must(t, os.Mkdir(filepath.Join(root, dir), 0o755))
 	}
-	write("init", fmt.Appendf(nil, initScript, radios))
+	write("init", fmt.Appendf(nil, initScript, radios+spareRadios))
 	write("pattern", []byte(flag.Lookup("test.run").Value.String()))
 
 	initrd := filepath.Join(t.TempDir(), "initrd")

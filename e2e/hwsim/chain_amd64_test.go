@@ -116,7 +116,12 @@ func testStrays(t *testing.T) {
 
 // testIBSS fixes the BSSID: without one, a chain that is cut in two may stay two cells.
 func testIBSS(t *testing.T) {
-	startChain(t, newField(t), "--wifi", "ibss", "--wifi-name", "chain", "--wifi-frequency", "2412", "--wifi-bssid", "02:00:00:00:aa:01").rejoins()
+	keyDir, air := newField(t), monitor(t)
+	startChain(t, keyDir, "--wifi", "ibss", "--wifi-name", "chain", "--wifi-frequency", "2412", "--wifi-bssid", "02:00:00:00:aa:01",
+		"--wifi-broadcast-rate", "5.5").rejoins()
+	for i := range radios {
+		air.expect(i, 55)
+	}
 
 	conn, err := wifi.Dial()
 	must(t, err)
@@ -134,9 +139,16 @@ func meshParams(t *testing.T, i int) string {
 	return sh(t, "echo $(iw dev wlan%d get mesh_param mesh_fwding) $(iw dev wlan%[1]d get mesh_param mesh_ttl)", i)
 }
 
+// testMesh gives each node its own broadcast rate, which must not keep them from peering.
 func testMesh(t *testing.T) {
-	startChain(t, newField(t), "--wifi", "mesh").rejoins()
-	for i := range radios {
+	c, air := chain{t: t, keys: newField(t)}, monitor(t)
+	for i, rate := range []string{"12", "24", "auto", "6"} {
+		c.nodes = append(c.nodes, start(t, i, c.keys, "--wifi", "mesh", "--wifi-broadcast-rate", rate))
+		c.nodes[i].awaitHops(i)
+	}
+	c.rejoins()
+	for i, rate := range []wifi.Rate{120, 240, 10, 60} {
+		air.expect(i, rate)
 		if got := meshParams(t, i); got != "0 1" {
 			t.Errorf("wlan%d: mesh_fwding and mesh_ttl are %s", i, got)
 		}

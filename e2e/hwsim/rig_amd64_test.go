@@ -23,8 +23,9 @@ import (
 // Everything from here on runs in the guest.
 
 const (
-	radios   = 4
-	patience = 90 * time.Second
+	radios      = 4
+	spareRadios = 2 // for testCrowd, out of the others' earshot
+	patience    = 90 * time.Second
 )
 
 func must(t *testing.T, err error) {
@@ -62,8 +63,12 @@ func sh(t *testing.T, format string, args ...any) string {
 // earshot sets who hears whom: two radios do if their masks share a bit.
 func earshot(t *testing.T, masks ...int) {
 	for i, mask := range masks {
-		sh(t, "echo %d >/sys/kernel/debug/ieee80211/phy%d/hwsim/group", mask, i)
+		setGroup(t, i, mask)
 	}
+}
+
+func setGroup(t *testing.T, i, mask int) {
+	sh(t, "echo %d >/sys/kernel/debug/ieee80211/phy%d/hwsim/group", mask, i)
 }
 
 // replug replaces a radio's interface with a new one, as a driver first makes it.
@@ -92,7 +97,7 @@ func newKeys(t *testing.T) string {
 	return dir
 }
 
-// node is a daemon on radio i. That on radio 0 is the AP.
+// node is a daemon on radio i. Those on radio 0 and on the first spare one are APs.
 type node struct {
 	*client.Client
 	t    *testing.T
@@ -104,7 +109,7 @@ func server(i int) string { return fmt.Sprint("127.0.0.1:", 7500+i) }
 
 func command(t *testing.T, i int, keyDir string, flags ...string) *exec.Cmd {
 	program := "cached"
-	if i == 0 {
+	if i == 0 || i == radios {
 		program = "apserver"
 	}
 	return exec.Command(program, append([]string{

@@ -24,6 +24,7 @@ type Common struct {
 	WiFiName      string           `type:"ssid" placeholder:"NAME" name:"wifi-name" default:"meshcache" help:"Name of that network."`
 	WiFiFrequency int              `type:"frequency" placeholder:"MHZ" name:"wifi-frequency" default:"2437" help:"Frequency of that network."`
 	WiFiBSSID     wire.Addr        `type:"bssid" placeholder:"MAC" name:"wifi-bssid" help:"Fixed BSSID of an IBSS; not for a Raspberry Pi's own radio."`
+	WiFiRate      wifi.Rate        `type:"bitrate" placeholder:"MBITS" name:"wifi-broadcast-rate" default:"auto" help:"Rate of broadcasts on that network in Mbit/s, such as 6 or 12; auto is the lowest."`
 	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen; under systemd, the unit's credentials."`
 	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent. Under systemd, the unit's own."`
 	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`

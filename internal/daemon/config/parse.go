@@ -92,6 +92,9 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 	}
 	known.takeFromSystemd(environ)
 	err = known.exclude(set["gps"], set["position"])
+	if common, ok := any(line.Settings).(interface{ checkRate() error }); ok {
+		err = errors.Join(err, common.checkRate())
+	}
 	var role Roadside
 	if ap, ok := any(&line.Settings).(*AP); ok {
 		role, err = ap.Roadside, errors.Join(err, ap.checkRole())

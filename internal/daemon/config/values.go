@@ -37,6 +37,7 @@ func valueTypes() []kong.Option {
 		valueType("ssid", parseSSID),
 		valueType("frequency", parseFrequency),
 		valueType("bssid", parseBSSID),
+		valueType("bitrate", parseBitRate),
 		valueType("period", durationWithin(10*time.Millisecond, time.Hour)),
 		valueType("directives", fresh.ParseStrict),
 		valueType("level", parseLevel),

@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"net"
 	"strconv"
@@ -20,8 +21,11 @@ const (
 
 // Network returns what the daemon is to join.
 func (c Common) Network() wifi.Network {
-	return wifi.Network{Mode: c.WiFi, Name: c.WiFiName, Frequency: c.WiFiFrequency, BSSID: c.WiFiBSSID}
+	return wifi.Network{Mode: c.WiFi, Name: c.WiFiName, Frequency: c.WiFiFrequency, BSSID: c.WiFiBSSID, BroadcastRate: c.WiFiRate}
 }
+
+// checkRate refuses a rate that no adapter has on the frequency.
+func (c Common) checkRate() error { return c.Network().CheckRate(wifi.BandRates(c.WiFiFrequency)) }
 
 func parseRange(s string) (float64, error) {
 	if strings.EqualFold(s, "auto") {
@@ -52,6 +56,20 @@ func parseFrequency(s string) (int, error) {
 		return 0, errors.New("want a frequency in MHz: channels 1, 6 and 11 are 2412, 2437 and 2462")
 	}
 	return n, nil
+}
+
+func parseBitRate(s string) (wifi.Rate, error) {
+	if strings.EqualFold(s, "auto") {
+		return 0, nil
+	}
+	rates := wifi.BandRates(2412) // that band has them all
+	mbits, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(strings.ToLower(s), "mbit/s")), 64)
+	for _, r := range rates {
+		if err == nil && float64(r) == 10*mbits {
+			return r, nil
+		}
+	}
+	return 0, fmt.Errorf("want auto, or a rate in Mbit/s: one of %v", rates)
 }
 
 func parseBSSID(s string) (wire.Addr, error) {

@@ -4,9 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	route "github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+)
+
+// By default 802.11s takes 32 peers, and one that has left holds its place for half an hour.
+const (
+	// maxPeers is the most that nl80211 allows.
+	maxPeers = 255
+	// peerTimeout is how long a peer may go unheard. Its beacons count, and come
+	// each second, so one that merely has nothing to send stays.
+	peerTimeout = 30 * time.Second
 )
 
 // ErrPrivilege is the lack of CAP_NET_ADMIN.
@@ -33,6 +43,9 @@ func (can Abilities) check(iface string, want Network) error {
 	case channel.Barred:
 		return fmt.Errorf("%s may not start a network on %d MHz: set the country with `iw reg set`, "+
 			"or choose 2412, 2437 or 2462", iface, want.Frequency)
+	}
+	if err := want.CheckRate(channel.Rates); err != nil {
+		return fmt.Errorf("%s %w", iface, err)
 	}
 	return nil
 }
@@ -72,6 +85,10 @@ func (c *Conn) join(i Interface, want Network) error {
 func (n Network) encode(e encoder) {
 	e.Uint32(unix.NL80211_ATTR_WIPHY_FREQ, uint32(n.Frequency))
 	e.Uint32(unix.NL80211_ATTR_WIPHY_CHANNEL_TYPE, unix.NL80211_CHAN_NO_HT)
+	// The basic rates stay as they are: 802.11s refuses a peer whose set differs.
+	if n.BroadcastRate != 0 {
+		e.Uint32(unix.NL80211_ATTR_MCAST_RATE, uint32(n.BroadcastRate))
+	}
 	if n.Mode == IBSS {
 		e.Bytes(unix.NL80211_ATTR_SSID, []byte(n.Name))
 		e.Flag(unix.NL80211_ATTR_FREQ_FIXED, true)
@@ -87,6 +104,8 @@ func (n Network) encode(e encoder) {
 		e.Uint8(unix.NL80211_MESHCONF_TTL, 1)
 		e.Uint8(unix.NL80211_MESHCONF_ELEMENT_TTL, 1)
 		e.Uint8(unix.NL80211_MESHCONF_NOLEARN, 1)
+		e.Uint16(unix.NL80211_MESHCONF_MAX_PEER_LINKS, maxPeers)
+		e.Uint32(unix.NL80211_MESHCONF_PLINK_TIMEOUT, uint32(peerTimeout/time.Second))
 		return nil
 	})
 }

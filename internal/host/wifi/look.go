@@ -70,18 +70,27 @@ func (c *Conn) Abilities(i Interface) (Abilities, error) {
 		e.Flag(unix.NL80211_ATTR_SPLIT_WIPHY_DUMP, true)
 	})
 	can := Abilities{Channels: map[int]Channel{}}
+	bands, rates := map[int]uint16{}, map[uint16]Rates{}
 	for _, part := range parts {
 		for iftype := range part.nested(unix.NL80211_ATTR_SUPPORTED_IFTYPES) {
 			can.Modes = append(can.Modes, modeOf(uint32(iftype)))
 		}
-		for _, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
+		for band, data := range part.nested(unix.NL80211_ATTR_WIPHY_BANDS) {
+			for _, data := range parse(data).nested(unix.NL80211_BAND_ATTR_RATES) {
+				rates[band] = append(rates[band], Rate(parse(data).number(unix.NL80211_BITRATE_ATTR_RATE)))
+			}
 			for _, data := range parse(data).nested(unix.NL80211_BAND_ATTR_FREQS) {
 				f := parse(data)
 				barred := f.has(unix.NL80211_FREQUENCY_ATTR_DISABLED) || f.has(unix.NL80211_FREQUENCY_ATTR_NO_IR) ||
 					f.has(unix.NL80211_FREQUENCY_ATTR_RADAR)
-				can.Channels[int(f.number(unix.NL80211_FREQUENCY_ATTR_FREQ))] = Channel{Barred: barred}
+				frequency := int(f.number(unix.NL80211_FREQUENCY_ATTR_FREQ))
+				can.Channels[frequency], bands[frequency] = Channel{Barred: barred}, band
 			}
 		}
+	}
+	for frequency, channel := range can.Channels {
+		channel.Rates = slices.Sorted(slices.Values(rates[bands[frequency]]))
+		can.Channels[frequency] = channel
 	}
 	slices.Sort(can.Modes)
 	can.Modes = slices.Compact(can.Modes)

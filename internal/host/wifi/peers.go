@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// The kernel keeps a peer established for half an hour after it has gone,
+	// The kernel keeps a peer established for minutes after it has gone,
 	// and meanwhile reaches it through others. Only its beacons show it is near.
 	missedBeacons = 4
 	leastPatience = 3 * time.Second

@@ -51,6 +51,8 @@ type Network struct {
 	Name      string
 	Frequency int       // MHz
 	BSSID     wire.Addr // of an IBSS; zero lets the radios choose
+
+	BroadcastRate Rate // zero leaves it to the driver, which takes the lowest
 }
 
 // Wanted reports whether there is anything to join.
@@ -86,7 +88,8 @@ type Abilities struct {
 
 // Channel is one frequency of an adapter.
 type Channel struct {
-	Barred bool // disabled, or no place to start a network
+	Barred bool  // disabled, or no place to start a network
+	Rates  Rates // of its band
 }
 
 // Relaying is how far an 802.11s interface lets frames travel.

@@ -50,7 +50,7 @@ func TestWhichPeersAreDirect(t *testing.T) {
 }
 
 func TestRefusalsNameTheirCure(t *testing.T) {
-	channels := map[int]Channel{2437: {}, 5260: {Barred: true}}
+	channels := map[int]Channel{2437: {Rates: Rates{10, 55}}, 5260: {Barred: true}}
 	pi := Abilities{[]Mode{Client, IBSS}, channels}
 	for want, err := range map[string]error{
 		"<nil>":           pi.check("wlan0", Network{Mode: IBSS, Frequency: 2437}),
@@ -58,6 +58,7 @@ func TestRefusalsNameTheirCure(t *testing.T) {
 		"no ibss mode":    Abilities{[]Mode{Client}, channels}.check("wlan0", Network{Mode: IBSS, Frequency: 2437}),
 		"no channel":      pi.check("wlan0", Network{Mode: IBSS, Frequency: 2438}),
 		"set the country": pi.check("wlan0", Network{Mode: IBSS, Frequency: 5260}),
+		"one of 1, 5.5":   pi.check("wlan0", Network{Mode: IBSS, Frequency: 2437, BroadcastRate: 120}),
 		"wpa_supplicant":  explain("wlan0", "join", unix.EBUSY),
 		"rfkill unblock":  explain("wlan0", "join", unix.ERFKILL),
 		"CAP_NET_ADMIN":   explain("wlan0", "join", unix.EPERM),
