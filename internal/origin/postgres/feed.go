@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/meshcache/meshcache/internal/origin/remote"
 )
@@ -14,10 +13,6 @@ const (
 	pollInterval  = time.Second // how late a change is reported if its notification is lost
 	retryInterval = 200 * time.Millisecond
 	maxChanges    = 10_000 // more than so many at once are reported as ""
-
-	pruneInterval = time.Minute
-	keepLog       = 10 * time.Minute // and replaced bodies
-	keepUploads   = time.Hour
 )
 
 // A commit's time serves only as its ID.
@@ -77,15 +72,13 @@ func (db *DB) step(ctx context.Context, prepare bool) error {
 	var keys []string
 	// The log is pruned from its old end. So if our last commit is still there,
 	// then all the later ones are, and the database has not been put back.
-	err := db.read(ctx, func(conn *pgxpool.Conn) error {
-		return conn.QueryRow(ctx, `
-			SELECT head.revision, head.id,
-				EXISTS (SELECT FROM meshcache.commits WHERE revision = $1 AND `+commitID+` = $2),
-				ARRAY(SELECT key FROM meshcache.commits JOIN meshcache.changes USING (batch)
-					WHERE revision > $1 AND $1 > 0 ORDER BY revision LIMIT $3)
-			FROM (`+selectHead+`) head`, pgx.QueryExecModeCacheDescribe, at.Revision, at.ID, maxChanges+1,
-		).Scan(&head.Revision, &head.ID, &unbroken, &keys)
-	})
+	err := db.read(ctx, query{replan: true, args: []any{at.Revision, at.ID, maxChanges + 1}, sql: `
+		SELECT head.revision, head.id,
+			EXISTS (SELECT FROM meshcache.commits WHERE revision = $1 AND ` + commitID + ` = $2),
+			ARRAY(SELECT key FROM meshcache.commits JOIN meshcache.changes USING (batch)
+				WHERE revision > $1 AND $1 > 0 ORDER BY revision LIMIT $3)
+		FROM (` + selectHead + `) head`,
+	}, into(&head.Revision, &head.ID, &unbroken, &keys))
 	switch {
 	case err != nil:
 		return err
@@ -107,34 +100,15 @@ func (db *DB) listen(ctx context.Context) {
 		if err != nil {
 			continue
 		}
+		if !isDirect(conn) {
+			// LISTEN would stay on a session that then goes to other clients.
+			conn.Close(ctx)
+			db.log.Info("PostgreSQL is behind a pooler, so its changes are polled for", "every", pollInterval)
+			return
+		}
 		for _, err = conn.Exec(ctx, `LISTEN meshcache`); err == nil; _, err = conn.WaitForNotification(ctx) {
 			db.hint()
 		}
 		conn.Close(ctx)
 	}
-}
-
-func (db *DB) pruneRegularly(ctx context.Context) {
-	for remote.Pause(ctx, pruneInterval) {
-		if err := db.prune(ctx, keepLog, keepUploads); err != nil && ctx.Err() == nil {
-			db.log.Warn("cannot prune PostgreSQL's log of changes", "err", err)
-		}
-	}
-}
-
-// prune keeps the last of the old commits, since that is where an AP that has
-// missed nothing stands. One AP prunes at a time.
-func (db *DB) prune(ctx context.Context, keepLog, keepUploads time.Duration) error {
-	ctx, cancel := context.WithTimeout(ctx, keepLog+writeTimeout)
-	defer cancel()
-	_, err := db.writes.Exec(ctx, `
-		WITH turn AS (SELECT pg_try_advisory_xact_lock(x'6d657368'::integer, 3) AS ours),
-		commits AS (DELETE FROM meshcache.commits USING turn WHERE ours
-			AND revision < (SELECT max(revision) FROM meshcache.commits WHERE at < now() - $1::interval) RETURNING batch),
-		changes AS (DELETE FROM meshcache.changes WHERE batch IN (SELECT batch FROM commits)),
-		retired AS (DELETE FROM meshcache.retired USING turn WHERE ours AND at < now() - $1::interval)
-		DELETE FROM meshcache.uploads USING turn WHERE ours
-			AND id IN (SELECT id FROM meshcache.uploads GROUP BY id HAVING max(at) < now() - $2::interval)`,
-		keepLog, keepUploads)
-	return err
 }

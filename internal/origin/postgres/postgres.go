@@ -5,10 +5,7 @@ package postgres
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,7 +14,6 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/remote"
 )
 
@@ -27,18 +23,6 @@ const (
 	connectTimeout   = 2 * time.Second
 	stepTimeout      = 5 * time.Second // for one step of background work
 )
-
-// SQLSTATE codes, and classes of them.
-const (
-	invalidAuthorization  = "28"
-	noSuchDatabase        = "3D000"
-	insufficientPrivilege = "42501"
-	duplicateTable        = "42P07"
-	diskFull              = "53100"
-	shuttingDown          = "57P"
-)
-
-var errStandby = errors.New("the server is a standby or read-only, so it cannot give strong reads: name the primary")
 
 // DB is an origin.Origin, an origin.Writer and an origin.Watcher.
 type DB struct {
@@ -62,11 +46,13 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{config: config.ConnConfig, bodies: remote.NewBodies(), hints: make(chan struct{}, 1), log: log}
+	db := &DB{config: config.ConnConfig.Copy(), bodies: remote.NewBodies(), hints: make(chan struct{}, 1), log: log}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	db.stop = stop
+	// Behind a pooler, another client's LISTEN may have stayed on a session. pgx would hoard what it brings.
+	config.ConnConfig.OnNotification = func(*pgconn.PgConn, *pgconn.Notification) {}
 	writes := config.Copy()
-	writes.MaxConns = writeConnections
+	writes.MaxConns = min(writeConnections, config.MaxConns)
 	// A read that finds its connection dead is repeated. A write cannot safely be.
 	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
 	writes.PingTimeout = connectTimeout
@@ -80,7 +66,7 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 		return nil, explain(err)
 	}
 	err = db.step(ctx, true)
-	if c := code(err); errors.Is(err, errUnusable) || strings.HasPrefix(c, invalidAuthorization) || c == noSuchDatabase {
+	if db.lasting(err) {
 		db.Close()
 		return nil, explain(err)
 	}
@@ -90,46 +76,6 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 	return db, nil
 }
 
-func configure(url string) (*pgxpool.Config, error) {
-	address, err := remote.ParseAddress(url)
-	if err != nil {
-		return nil, err
-	}
-	_, rest, _ := strings.Cut(url, "://")
-	config, err := pgxpool.ParseConfig("postgres://" + rest)
-	if err != nil {
-		// pgx quotes the URL, and masks its password only where it can find it.
-		text := err.Error()
-		if i := strings.LastIndex(text, "`: "); i >= 0 {
-			text = text[i+len("`: "):]
-		}
-		return nil, fmt.Errorf("the PostgreSQL URL is not valid: %s", text)
-	}
-	if !address.Query.Has("pool_max_conns") {
-		config.MaxConns = readConnections
-	}
-	conn := config.ConnConfig
-	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = connectTimeout
-	}
-	if conn.RuntimeParams["application_name"] == "" {
-		conn.RuntimeParams["application_name"] = "meshcache"
-	}
-	conn.RuntimeParams["client_encoding"] = "UTF8"
-	conn.RuntimeParams["default_transaction_isolation"] = "read committed"
-	conn.ValidateConnect = requirePrimary
-	return config, nil
-}
-
-// requirePrimary also makes pgx go on to the next host of the URL.
-func requirePrimary(ctx context.Context, conn *pgconn.PgConn) error {
-	result := conn.ExecParams(ctx, `SELECT current_setting('transaction_read_only')`, nil, nil, nil, nil).Read()
-	if result.Err == nil && string(result.Rows[0][0]) != "off" {
-		return errStandby
-	}
-	return result.Err
-}
-
 // Close implements origin.Origin.
 func (db *DB) Close() error {
 	db.stop()
@@ -137,51 +83,4 @@ func (db *DB) Close() error {
 	db.reads.Close()
 	db.writes.Close()
 	return nil
-}
-
-// read runs a query, and once more if its connection had died, as they all do
-// when the server restarts.
-func (db *DB) read(ctx context.Context, query func(*pgxpool.Conn) error) error {
-	for again := true; ; again = false {
-		conn, err := db.reads.Acquire(ctx)
-		if err != nil {
-			return err
-		}
-		err = query(conn)
-		dead := conn.Conn().IsClosed() || strings.HasPrefix(code(err), shuttingDown)
-		release(conn)
-		if err == nil || !dead || !again || ctx.Err() != nil {
-			return err
-		}
-		db.reads.Reset()
-	}
-}
-
-// release frees a dead connection's place at once. The pool would first spend
-// 15 s on asking a server that may be gone to cancel the query.
-func release(conn *pgxpool.Conn) {
-	if conn.Conn().IsClosed() {
-		conn.Hijack()
-	}
-	conn.Release()
-}
-
-func code(err error) string {
-	if e, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return e.Code
-	}
-	return ""
-}
-
-// explain prepares an error for a caller.
-func explain(err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case code(err) == diskFull:
-		return fmt.Errorf("PostgreSQL: %w: %w", item.ErrDiskFull, err)
-	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("PostgreSQL did not answer in time: %w", err)
-	}
-	return fmt.Errorf("PostgreSQL: %w", err)
 }

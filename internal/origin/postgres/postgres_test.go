@@ -33,6 +33,19 @@ func open(t testing.TB, url string) *DB {
 	return db
 }
 
+// refused wants the start to fail.
+func refused(t *testing.T, url, cause string) {
+	t.Helper()
+	db, err := Open(t.Context(), url, quiet)
+	if err == nil {
+		_, err = db.Stat(t.Context(), "k")
+		db.Close()
+		t.Errorf("it started, though a lookup gives %v; want a refusal that says %q", err, cause)
+		return
+	}
+	servertest.WantError(t, err, cause)
+}
+
 // program is someone else's connection.
 type program struct {
 	*pgx.Conn
@@ -89,11 +102,6 @@ func BenchmarkValidations(b *testing.B) { origintest.Bench(b, subjects(servertes
 
 func TestOpen(t *testing.T) {
 	server := servertest.StartPostgres(t)
-	refused := func(t *testing.T, url, cause string) {
-		t.Helper()
-		_, err := Open(t.Context(), url, quiet)
-		servertest.WantError(t, err, cause)
-	}
 	t.Run("Together", func(t *testing.T) {
 		url := server.URL(server.NewDatabase(t))
 		var aps sync.WaitGroup

@@ -7,7 +7,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/remote"
@@ -40,16 +39,14 @@ func (db *DB) Stat(ctx context.Context, key string) (item.Meta, error) {
 	var head remote.Mark
 	var hash []byte
 	var standby bool
-	err := db.read(ctx, func(conn *pgxpool.Conn) error {
-		return conn.QueryRow(ctx, `
-			SELECT pg_is_in_recovery(), head.revision, head.id,
-				coalesce(version, head.revision), coalesce(size, 0), coalesce(content_type, ''), hash
-			FROM (`+selectHead+`) head LEFT JOIN meshcache.items ON key = $1`, rowKey(key),
-		).Scan(&standby, &head.Revision, &head.ID, &m.Version, &m.Size, &m.Type, &hash)
-	})
+	err := db.read(ctx, selecting(`
+		SELECT pg_is_in_recovery(), head.revision, head.id,
+			coalesce(version, head.revision), coalesce(size, 0), coalesce(content_type, ''), hash
+		FROM (`+selectHead+`) head LEFT JOIN meshcache.items ON key = $1`, rowKey(key),
+	), into(&standby, &head.Revision, &head.ID, &m.Version, &m.Size, &m.Type, &hash))
 	switch {
 	case err != nil:
-	case standby: // a pooler has moved us since requirePrimary
+	case standby: // a pooler has moved us since setUpSession
 		err = errStandby
 	case before.Mark != head:
 		db.hint()
@@ -73,17 +70,13 @@ const held = ` FROM (
 func (db *DB) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
 	key = rowKey(key)
 	m := remote.Manifest{Hash: h}
-	err := db.read(ctx, func(conn *pgxpool.Conn) error {
-		return conn.QueryRow(ctx, `SELECT octet_length(body), sums`+held, key, h[:]).Scan(&m.Size, &m.Sums)
-	})
+	err := db.read(ctx, selecting(`SELECT octet_length(body), sums`+held, key, h[:]), into(&m.Size, &m.Sums))
 	if err != nil {
 		return nil, explainBody(err)
 	}
 	return db.bodies.Open(m, func(ctx context.Context, n int) (block []byte, err error) {
-		err = db.read(ctx, func(conn *pgxpool.Conn) error {
-			return conn.QueryRow(ctx, `SELECT substring(body FROM $3::integer FOR $4::integer)`+held,
-				key, h[:], n*remote.BlockSize+1, remote.BlockSize).Scan(&block)
-		})
+		err = db.read(ctx, selecting(`SELECT substring(body FROM $3::integer FOR $4::integer)`+held,
+			key, h[:], n*remote.BlockSize+1, remote.BlockSize), into(&block))
 		return block, explainBody(err)
 	})
 }
@@ -100,11 +93,11 @@ func explainBody(err error) error {
 func (db *DB) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
 	from := textPrefix(max(prefix, after))
 	to := textPrefix(prefix) + strings.Repeat(string(utf8.MaxRune), item.MaxKey/utf8.UTFMax)
-	err = db.read(ctx, func(conn *pgxpool.Conn) error {
-		rows, _ := conn.Query(ctx, `
-			SELECT key, version, size, content_type, hash FROM meshcache.items
-			WHERE key BETWEEN $1 AND $2 AND convert_to(key, 'UTF8') > $3 AND position($4 IN convert_to(key, 'UTF8')) = 1
-			ORDER BY key LIMIT $5`, from, to, []byte(after), []byte(prefix), max(limit, 0))
+	q := selecting(`
+		SELECT key, version, size, content_type, hash FROM meshcache.items
+		WHERE key BETWEEN $1 AND $2 AND convert_to(key, 'UTF8') > $3 AND position($4 IN convert_to(key, 'UTF8')) = 1
+		ORDER BY key LIMIT $5`, from, to, []byte(after), []byte(prefix), max(limit, 0))
+	err = db.read(ctx, q, func(rows pgx.Rows) (err error) {
 		list, err = pgx.CollectRows(rows, func(row pgx.CollectableRow) (m item.Meta, err error) {
 			var hash []byte
 			err = row.Scan(&m.Key, &m.Version, &m.Size, &m.Type, &hash)
@@ -126,16 +119,13 @@ type usage struct {
 // Usage implements origin.Origin.
 func (db *DB) Usage(ctx context.Context) (items int, bytes int64, err error) {
 	var u usage
-	err = db.read(ctx, func(conn *pgxpool.Conn) error {
-		if err := conn.QueryRow(ctx, selectHead).Scan(&u.at.Revision, &u.at.ID); err != nil {
-			return err
-		}
-		if last := db.usage.Load(); last != nil && last.at == u.at {
-			u = *last
-			return nil
-		}
-		return conn.QueryRow(ctx, `SELECT count(*), coalesce(sum(size), 0)::bigint FROM meshcache.items`).Scan(&u.items, &u.bytes)
-	})
+	if err := db.read(ctx, selecting(selectHead), into(&u.at.Revision, &u.at.ID)); err != nil {
+		return 0, 0, explain(err)
+	}
+	if last := db.usage.Load(); last != nil && last.at == u.at {
+		return last.items, last.bytes, nil
+	}
+	err = db.read(ctx, selecting(`SELECT count(*), coalesce(sum(size), 0)::bigint FROM meshcache.items`), into(&u.items, &u.bytes))
 	if err != nil {
 		return 0, 0, explain(err)
 	}

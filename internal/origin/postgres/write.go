@@ -28,8 +28,7 @@ func (db *DB) Upload(ctx context.Context, r io.Reader) (origin.Upload, error) {
 func (db uploader) Stage(ctx context.Context, u *remote.Upload, n int, block []byte) error {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	_, err := db.writes.Exec(ctx, `INSERT INTO meshcache.uploads VALUES ($1, $2, $3)`, u.ID, n, block)
-	return explain(err)
+	return explain(db.exec(ctx, `INSERT INTO meshcache.uploads VALUES ($1, $2, $3)`, u.ID, n, block))
 }
 
 func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentType string) (m item.Meta, created bool, err error) {
@@ -57,8 +56,7 @@ func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentTyp
 func (db uploader) Discard(u *remote.Upload) error {
 	ctx, cancel := context.WithTimeout(context.Background(), connectTimeout)
 	defer cancel()
-	_, err := db.writes.Exec(ctx, `DELETE FROM meshcache.uploads WHERE id = $1`, u.ID)
-	return explain(err)
+	return explain(db.exec(ctx, `DELETE FROM meshcache.uploads WHERE id = $1`, u.ID))
 }
 
 // Delete implements origin.Writer.
@@ -71,27 +69,18 @@ func (db *DB) Delete(ctx context.Context, key string) (m item.Meta, existed bool
 	return item.Meta{Key: key, Version: version, Absent: true}, existed, nil
 }
 
-// write commits a statement that returns one boolean. The transaction is sent
-// all at once, so that an AP that dies part of the way holds no lock.
+// write commits a statement that returns one boolean.
 func (db *DB) write(ctx context.Context, statement string, args ...any) (revision uint64, result bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	conn, err := db.writes.Acquire(ctx)
-	if err != nil {
-		return 0, false, err
-	}
-	defer release(conn) // which closes it, if a failure has left it in the transaction
-
-	var b pgx.Batch
-	b.Queue(`BEGIN`)
-	b.Queue(`SET LOCAL lock_timeout = '10s'`)
-	b.Queue(`SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`)
-	b.Queue(statement, args...).QueryRow(func(row pgx.Row) error { return row.Scan(&result) })
-	b.Queue(`SET CONSTRAINTS meshcache.stamp IMMEDIATE`)
-	b.Queue(`SELECT max(revision) FROM meshcache.commits`).QueryRow(func(row pgx.Row) error { return row.Scan(&revision) })
-	b.Queue(`COMMIT`)
-	err = conn.SendBatch(ctx, &b).Close()
-	if err != nil && conn.Conn().IsClosed() {
+	lost, err := db.transact(ctx, func(b *pgx.Batch) {
+		b.Queue(`SET LOCAL lock_timeout = '10s'`)
+		b.Queue(`SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`)
+		b.Queue(statement, args...).QueryRow(func(row pgx.Row) error { return row.Scan(&result) })
+		b.Queue(`SET CONSTRAINTS meshcache.stamp IMMEDIATE`)
+		b.Queue(`SELECT max(revision) FROM meshcache.commits`).QueryRow(func(row pgx.Row) error { return row.Scan(&revision) })
+	})
+	if lost {
 		err = fmt.Errorf("the write may or may not have been made: %w", err)
 	}
 	return revision, result, err
