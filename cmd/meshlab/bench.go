@@ -19,14 +19,14 @@ type benchCommand struct {
 
 	Seed    []uint64      `group:"Rows on ns-3" default:"1" placeholder:"N" help:"Draws the layout and the fading (${default}). A row runs once for each seed."`
 	Side    []bench.Stack `group:"Rows on ns-3" enum:"meshcache,nginx,babeld" placeholder:"SIDE" help:"Run only these: meshcache, nginx (on the best static routes) or babeld (under nginx)."`
-	WarmUp  time.Duration `group:"Rows on ns-3" default:"40s" placeholder:"TIME" help:"How long each side reads before it is measured (${default})."`
+	WarmUp  time.Duration `group:"Rows on ns-3" default:"70s" placeholder:"TIME" help:"How long each side reads before it is measured (${default}). babeld needs about a minute to settle."`
 	Verbose bool          `group:"Rows on ns-3" short:"v" help:"Print the layout, and each read's time and path, on standard error."`
 }
 
 // These bound the items that a row makes, which are all in memory.
 const (
-	maxNS3Rounds = 1000
-	maxWarmUp    = time.Hour
+	maxNS3Rounds = 100
+	maxWarmUp    = 10 * time.Minute
 )
 
 func (c benchCommand) Run(ctx context.Context) error {

@@ -15,6 +15,7 @@ func TestMain(m *testing.M) { bedtest.Main(m) }
 // misses frames. The upper ones leave room for a busy machine's repeats, and
 // catch a hop that sends everything twice.
 func TestRowsCountSanely(t *testing.T) {
+	t.Parallel()
 	type span struct{ low, high float64 }
 	positive := span{math.SmallestNonzeroFloat64, math.MaxFloat64}
 	for name, want := range map[string]map[Measure]span{

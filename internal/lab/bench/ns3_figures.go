@@ -24,7 +24,7 @@ func readFigures(readings []reading, radio ns3.Totals) Figures {
 	ms, reads := sortedTimes(readings), float64(len(readings))
 	served := servedShare(readings)
 	f := radioFigures(radio)
-	f[Served], f[Time], f[SlowTime] = served, median(ms), ms[(len(ms)-1)*95/100]
+	f[Served], f[Time], f[SlowTime] = served, median(ms), ms[len(ms)*95/100]
 	f[Airtime] = math.Inf(1)
 	if served > 0 {
 		f[Airtime] = radio.Airtime / (served * reads)

@@ -98,7 +98,7 @@ func (t *ns3Trial) atRest(ctx context.Context) (Figures, error) {
 // whichever parent it then has, and makes the rest.
 func (t *ns3Trial) badLink(ctx context.Context) (Figures, error) {
 	quarter := len(t.docs) / 4
-	before, err := t.readAll(ctx, t.began, t.docs[:quarter])
+	before, err := t.readOnTime(ctx, t.began, t.docs[:quarter])
 	if err != nil {
 		return nil, err
 	}
@@ -113,8 +113,7 @@ func (t *ns3Trial) badLink(ctx context.Context) (Figures, error) {
 	if parent == ns3.NoRoute {
 		return nil, errors.New("the reader has no route, so there is no link to turn bad; try a longer --warm-up")
 	}
-	// A parent beyond the good links is on a poor link already. It gets worse by
-	// as much as a good one would.
+	// A link that is poor already gets worse by as much as the longest good one would.
 	decibels := ns3.Attenuation(min(t.layout.Distance(reader, parent), ns3.GoodLink), badLinkMetres)
 	if err := t.air.Attenuate(reader, parent, decibels); err != nil {
 		return nil, err
@@ -122,7 +121,7 @@ func (t *ns3Trial) badLink(ctx context.Context) (Figures, error) {
 	turned := time.Now()
 	t.logf(turned, "the link from node %d to node %d loses %.1f dB", reader, parent, decibels)
 
-	after, err := t.readAll(ctx, turned, t.docs[quarter:])
+	after, err := t.readOnTime(ctx, turned, t.docs[quarter:])
 	if err != nil {
 		return nil, err
 	}

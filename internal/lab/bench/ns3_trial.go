@@ -20,7 +20,7 @@ type ns3Trial struct {
 	logger *log.Logger
 	epoch  time.Time // the warm-up begins a whole number of gaps after this
 
-	began  time.Time  // the measurement; it is in the future during the warm-up
+	began  time.Time  // of the measurement, so in the future during the warm-up
 	before ns3.Totals // at that time
 }
 
@@ -50,13 +50,8 @@ func (t *ns3Trial) run(ctx context.Context, cfg Config) (Figures, error) {
 // warm lets routes, bit rates and TCP's windows settle. A side whose reads overrun
 // gets fewer of them, and no more time than its last read needs.
 func (t *ns3Trial) warm(ctx context.Context, first time.Time) error {
-	for i, doc := range t.warmUp {
-		if time.Now().After(t.began) {
-			break
-		}
-		if _, err := t.read(ctx, first, i, doc); err != nil {
-			return err
-		}
+	if _, err := t.readOnTime(ctx, first, t.warmUp); err != nil {
+		return err
 	}
 	if overrun := time.Since(t.began); overrun > 0 {
 		t.began = t.began.Add(overrun.Truncate(t.gap) + t.gap)
@@ -76,6 +71,23 @@ func (t *ns3Trial) readAll(ctx context.Context, first time.Time, docs []document
 		readings[i], err = t.read(ctx, first, i, doc)
 		if err != nil {
 			return nil, err
+		}
+	}
+	return readings, nil
+}
+
+// readOnTime is readAll, but leaves out the reads that would begin after the
+// last one's gap. It always makes the first.
+func (t *ns3Trial) readOnTime(ctx context.Context, first time.Time, docs []document) (readings []reading, err error) {
+	end := first.Add(time.Duration(len(docs)) * t.gap)
+	for i, doc := range docs {
+		r, err := t.read(ctx, first, i, doc)
+		if err != nil {
+			return nil, err
+		}
+		readings = append(readings, r)
+		if time.Now().After(end) {
+			break
 		}
 	}
 	return readings, nil
@@ -101,7 +113,7 @@ func (t *ns3Trial) read(ctx context.Context, first time.Time, i int, doc documen
 	case errors.Is(err, errWrongBytes):
 		return r, err
 	case err != nil:
-		t.logf(r.began, "node %d     failed  %s: %v", reader, t.describe(path), err)
+		t.logf(r.began, "node %d     failed  %s: %.120s", reader, t.describe(path), err)
 	default:
 		r.ms = took.Seconds() * 1000
 		t.logf(r.began, "node %d %7.1f ms  %s", reader, r.ms, t.describe(path))
