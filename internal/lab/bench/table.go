@@ -39,7 +39,7 @@ func targetTable(results []Result) string {
 		for _, v := range r.Verdicts {
 			lines = append(lines, []string{
 				r.Title, units[v.Measure], number(r.Ours[v.Measure]), number(r.Nginx[v.Measure]),
-				fmt.Sprintf("%.2f", v.Ratio), v.Target.String(), v.word(),
+				fmt.Sprintf("%.2f", v.Ratio), v.String(), v.word(),
 			})
 		}
 	}
