@@ -18,30 +18,37 @@ const (
 	// A slow rate that has gone untried for this many intervals is sampled first in its chain, not second.
 	neglected = 20
 
-	chainStages = 4
-	maxAttempts = chainStages * 3 // no stage has more tries
+	// The attempts in a chain of the slowest rates, and in one of the fastest.
+	minAttempts = 4
+	maxAttempts = 10
 )
 
-// A chain is the rates that the attempts at one frame step through, as indexes of gRates.
-type chain [chainStages]uint8
+// A chain is the rates that the attempts at one frame step through.
+type chain [3]stage
+
+type stage struct {
+	rate  uint8 // an index of gRates
+	tries uint8
+}
+
+// newChain follows ns-3, where the second rate has an extra try. Linux spends
+// that on a fourth stage at the slowest rate.
+func newChain(first, second, last uint8) chain {
+	return chain{{first, gRates[first].tries}, {second, gRates[second].tries + 1}, {last, gRates[last].tries}}
+}
 
 // rateOf returns the rate of an attempt, counted from 1.
 func (c chain) rateOf(attempt int) uint8 {
-	stage := 0
-	for attempt > gRates[c[stage]].tries {
-		attempt -= gRates[c[stage]].tries
-		stage++
+	i := 0
+	for attempt > int(c[i].tries) {
+		attempt -= int(c[i].tries)
+		i++
 	}
-	return c[stage]
+	return c[i].rate
 }
 
 // attempts returns how many the chain allows.
-func (c chain) attempts() (n int) {
-	for _, index := range c {
-		n += gRates[index].tries
-	}
-	return n
-}
+func (c chain) attempts() int { return int(c[0].tries + c[1].tries + c[2].tries) }
 
 // minstrel chooses the rates for one neighbour, as Linux's Minstrel does. It starts
 // at the slowest rate and learns of faster ones only by sampling, so a new
@@ -69,7 +76,7 @@ func (r *minstrel) nextChain(now clock.Time, rng *rand.Rand) chain {
 	}
 	r.frames++
 	if r.frames%sampleEvery != 2 { // the first frame goes safely, and the second samples
-		return chain{r.best, r.second, r.reliable, 0}
+		return newChain(r.best, r.second, r.reliable)
 	}
 	if len(r.toSample) == 0 {
 		r.toSample = rng.Perm(len(gRates))
@@ -77,9 +84,9 @@ func (r *minstrel) nextChain(now clock.Time, rng *rand.Rand) chain {
 	sample := uint8(r.toSample[0])
 	r.toSample = r.toSample[1:]
 	if sample < r.best && r.stats[sample].untried < neglected {
-		return chain{r.best, sample, r.reliable, 0}
+		return newChain(r.best, sample, r.reliable)
 	}
-	return chain{sample, r.best, r.reliable, 0}
+	return newChain(sample, r.best, r.reliable)
 }
 
 // record notes how an attempt went.

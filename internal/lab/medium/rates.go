@@ -10,7 +10,7 @@ type gRate struct {
 	rate
 	// tries is how many attempts one stage of a retry chain makes at this rate:
 	// few enough that a stage, with its backoffs, lasts some milliseconds.
-	tries int
+	tries uint8
 	// The chance of a bit error is exp(offset - slope × SINR), with SINR as a ratio.
 	offset, slope float64
 }
@@ -54,7 +54,7 @@ var (
 
 // newGRate fits the bit error curve to two thresholds: the signal-to-noise ratios,
 // in dB, at which half of the long frames and half of the short ones arrive.
-func newGRate(mbit float64, isOFDM bool, tries int, long, short float64) gRate {
+func newGRate(mbit float64, isOFDM bool, tries uint8, long, short float64) gRate {
 	slope := math.Log(longFrameBits/shortFrameBits) / (fromDecibels(long) - fromDecibels(short))
 	offset := math.Log(math.Ln2/longFrameBits) + slope*fromDecibels(long)
 	return gRate{rate: rate{bits: mbit * 1e6, ofdm: isOFDM, extension: signalExtension}, tries: tries, offset: offset, slope: slope}
