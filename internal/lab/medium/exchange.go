@@ -63,7 +63,8 @@ func (s *Station) startData() {
 	m, x := s.medium, &s.exchange
 	x.attempts++
 	x.start = m.agenda.Now()
-	data := signal{bytes: headerBytes + len(x.frame.Payload)}
+	data := &s.signal
+	data.ack, data.bytes = false, headerBytes+len(x.frame.Payload)
 	var lasts time.Duration
 	if x.rates != nil {
 		data.rate = &gRates[x.chain.rateOf(x.attempts)]
@@ -72,7 +73,7 @@ func (s *Station) startData() {
 		data.rate = m.basicRate
 		lasts, x.ackTime = m.timing.data(len(x.frame.Payload), x.broadcast()), m.timing.ack
 	}
-	s.radiate(data)
+	s.radiate()
 	m.agenda.After(lasts, s.events.endData)
 }
 
@@ -102,11 +103,11 @@ func (s *Station) startAck() {
 		m.agenda.After(lasts, s.ackTo.events.conclude)
 		return
 	}
-	ack := signal{ack: true, bytes: ackBytes}
+	s.signal.ack, s.signal.bytes = true, ackBytes
 	if m.cfg.fades() {
-		ack.rate = s.ackTo.signal.rate.ackRate()
+		s.signal.rate = s.ackTo.signal.rate.ackRate()
 	}
-	s.radiate(ack)
+	s.radiate()
 	m.agenda.After(lasts, s.events.endAck)
 }
 

@@ -2,19 +2,25 @@ package medium
 
 import "time"
 
+// An arrival is a signal at a station that notices it.
+type arrival struct {
+	to     *Station
+	power  float64 // as a ratio to the noise
+	sensed bool    // it keeps the station off the channel
+}
+
 // beginFading starts the signal from s at each station that notices it. Each gets
 // it at a power of its own, which holds for the whole frame.
 func (s *Station) beginFading() {
 	m, p := s.medium, s.medium.cfg.Propagation
-	noticed := s.signal.links[:0]
+	s.signal.arrivals = s.signal.arrivals[:0]
 	for _, l := range s.signal.links {
-		l.power = p.meanSNR(l.squared, m.extraLoss(s, l.to)) * p.fade(m.rng)
-		if l.power >= sensitivity {
-			l.sensed = l.to.signalBegan(s, l.power)
-			noticed = append(noticed, l)
+		power := p.meanSNR(l.squared, m.extraLoss(s, l.to)) * p.fade(m.rng)
+		if power >= sensitivity {
+			sensed := l.to.signalBegan(s, power)
+			s.signal.arrivals = append(s.signal.arrivals, arrival{l.to, power, sensed})
 		}
 	}
-	s.signal.links = noticed
 }
 
 // signalBegan reports whether the signal keeps s off the channel. A station that
@@ -40,20 +46,20 @@ func (s *Station) signalBegan(from *Station, power float64) bool {
 // endFading ends the signal from s, and notes those that decoded it.
 func (s *Station) endFading(nav time.Duration) {
 	m := s.medium
-	for _, l := range s.signal.links {
-		c := &l.to.carrier
-		c.power = max(0, c.power-l.power)
+	for _, a := range s.signal.arrivals {
+		c := &a.to.carrier
+		c.power = max(0, c.power-a.power)
 		wait := m.timing.eifs
 		if c.decoding == s {
 			c.decoding = nil
 			intact := m.chance(s.signal.rate.survival(8*s.signal.bytes, c.wanted/(1+c.interference)))
-			if intact && !s.missedBy(l.to) {
-				m.decoded = append(m.decoded, l.to)
+			if intact && !s.missedBy(a.to) {
+				m.decoded = append(m.decoded, a.to)
 				wait = nav + m.timing.difs
 			}
 		}
-		if l.sensed {
-			l.to.signalEnded(wait)
+		if a.sensed {
+			a.to.signalEnded(wait)
 		}
 	}
 }

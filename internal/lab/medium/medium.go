@@ -98,8 +98,12 @@ func (m *Medium) Neighbours(s *Station) []*Station {
 	if !s.on {
 		return nil
 	}
+	reach := m.cfg.Range
+	if m.cfg.fades() {
+		reach = m.cfg.SenseRange
+	}
 	var found []*Station
-	for _, l := range m.linksFrom(s, m.cfg.SenseRange, nil) {
+	for _, l := range m.linksFrom(s, reach, nil) {
 		usable := m.UsableRange(s, l.to)
 		if l.squared <= usable*usable {
 			found = append(found, l.to)
@@ -112,10 +116,6 @@ func (m *Medium) Neighbours(s *Station) []*Station {
 type link struct {
 	to      *Station
 	squared float64 // the distance, squared
-
-	// On the fading radio:
-	power  float64 // as a ratio to the noise
-	sensed bool    // it keeps the station off the channel
 }
 
 // linksFrom appends the links from s that are no longer than reach.
@@ -129,7 +129,7 @@ func (m *Medium) linksFrom(s *Station, reach float64, links []link) []link {
 		there, _ := to.track.At(now)
 		d := m.cfg.Space.Between(here, there)
 		if squared := d.Dot(d); squared <= reach*reach && m.passes(s, to) {
-			links = append(links, link{to: to, squared: squared})
+			links = append(links, link{to, squared})
 		}
 	}
 	return links

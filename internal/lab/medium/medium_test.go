@@ -170,7 +170,7 @@ func storm(t *testing.T, cfg Config, seed uint64) string {
 	r.Observe = nil
 	r.run(time.Second)
 	for _, s := range r.stations {
-		if s.carrier.signals != 0 || s.exchange.open || s.backoff.pending {
+		if s.carrier.signals != 0 || s.carrier.power > 1e-6 || s.exchange.open || s.backoff.pending {
 			t.Fatalf("station %d is stuck: %+v", s.Index(), s)
 		}
 	}
@@ -178,19 +178,19 @@ func storm(t *testing.T, cfg Config, seed uint64) string {
 }
 
 func TestSameSeedSameTrace(t *testing.T) {
-	for _, cfg := range []Config{Defaults(), {BitRate: 54e6}, {}} {
+	for _, cfg := range []Config{Defaults(), {BitRate: 54e6}, {}, {Model: Fading, Propagation: Propagation{Shadowing: 4}}} {
 		first := storm(t, cfg, 1)
 		if storm(t, cfg, 1) != first {
-			t.Errorf("at %g bit/s, one seed gave two traces", cfg.BitRate)
+			t.Errorf("on %+v, one seed gave two traces", cfg)
 		}
 		if storm(t, cfg, 2) == first {
-			t.Errorf("at %g bit/s, two seeds gave one trace", cfg.BitRate)
+			t.Errorf("on %+v, two seeds gave one trace", cfg)
 		}
 	}
 }
 
 func TestValidate(t *testing.T) {
-	for _, cfg := range []Config{{}, Defaults()} {
+	for _, cfg := range []Config{{}, Defaults(), {Model: Fading, BasicRate: 5.5e6}} {
 		if err := cfg.Validate(); err != nil {
 			t.Error(err)
 		}
@@ -203,6 +203,12 @@ func TestValidate(t *testing.T) {
 		"drop is NaN":        {Drop: math.NaN()},
 		"queue is -1":        {Queue: -1},
 		"a torus needs":      {Space: mobility.Space{Torus: true}},
+
+		`the model is "cone"`:            {Model: "cone"},
+		`the queue discipline is "red"`:  {Discipline: "red"},
+		"basic rate is 3 Mbit/s":         {Model: Fading, BasicRate: 3e6},
+		"Nakagami m is 0.1":              {Model: Fading, Propagation: Propagation{Nakagami: 0.1}},
+		`needs the radio model "fading"`: {Propagation: Propagation{Shadowing: 4}},
 	} {
 		if err := cfg.Validate(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

@@ -16,6 +16,7 @@ const (
 )
 
 var (
+	plainSNRAtOneMetre = fromDecibels(transmitDBm - firstMetreLoss - noiseDBm)
 	// A signal weaker than sensitivity has no effect at all.
 	sensitivity = fromDecibels(-101 - noiseDBm)
 	// A signal stronger than busyLevel holds a station back even if it missed the header.
@@ -32,12 +33,19 @@ type Propagation struct {
 
 // snrAtOneMetre is the mean for a link with so many dB of loss besides its length.
 func (p Propagation) snrAtOneMetre(loss float64) float64 {
-	return fromDecibels(transmitDBm + p.Gain - firstMetreLoss - loss - noiseDBm)
+	if loss == p.Gain {
+		return plainSNRAtOneMetre
+	}
+	return plainSNRAtOneMetre * fromDecibels(p.Gain-loss)
 }
 
 // meanSNR returns the signal-to-noise ratio before fading, from the distance squared.
 func (p Propagation) meanSNR(squared, loss float64) float64 {
-	return p.snrAtOneMetre(loss) * math.Exp(-p.Exponent/2*math.Log(max(squared, 1)))
+	squared = max(squared, 1)
+	if p.Exponent == 3 { // the usual one, which needs no slow math.Pow
+		return p.snrAtOneMetre(loss) / (squared * math.Sqrt(squared))
+	}
+	return p.snrAtOneMetre(loss) / math.Pow(squared, p.Exponent/2)
 }
 
 // distance returns the metres at which the mean falls to snr.
@@ -83,8 +91,12 @@ func gamma(rng *rand.Rand, shape float64) float64 {
 	for {
 		x := rng.NormFloat64()
 		root := 1 + c*x
-		v := root * root * root
-		if v > 0 && math.Log(rng.Float64()) < x*x/2+d*(1-v+math.Log(v)) {
+		if root <= 0 {
+			continue
+		}
+		u, v := rng.Float64(), root*root*root
+		// The first test is a cheap bound, which spares most draws the logarithms.
+		if u < 1-0.0331*x*x*x*x || math.Log(u) < x*x/2+d*(1-v+math.Log(v)) {
 			return d * v
 		}
 	}

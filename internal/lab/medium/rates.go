@@ -71,7 +71,11 @@ func findGRate(bits float64) *gRate {
 
 // survival returns the chance that so many bits all arrive.
 func (r *gRate) survival(bits int, sinr float64) float64 {
-	return math.Exp(-float64(bits) * math.Exp(r.offset-r.slope*sinr))
+	logErrorRate := r.offset - r.slope*sinr
+	if logErrorRate < -30 { // most frames are far above their threshold
+		return 1
+	}
+	return math.Exp(-float64(bits) * math.Exp(logErrorRate))
 }
 
 // headerSurvival returns the chance that a receiver can read the PHY header of a frame at this rate.

@@ -8,13 +8,14 @@ import (
 
 // signal is what a station has on the air: a data frame or an ack.
 type signal struct {
-	links []link // to those that sense it, settled when it starts
+	links []link // to those within SenseRange, settled when it starts
 	cut   bool   // the sender was switched off
 	ack   bool
 
 	// On the fading radio:
-	rate  *gRate
-	bytes int
+	rate     *gRate
+	bytes    int
+	arrivals []arrival
 }
 
 // carrier is the channel as one station senses it.
@@ -31,11 +32,10 @@ type carrier struct {
 	interference float64 // the most that the others have come to during it
 }
 
-// radiate puts a signal from s on the air.
-func (s *Station) radiate(what signal) {
+// radiate puts the signal of s on the air.
+func (s *Station) radiate() {
 	m := s.medium
-	what.links = m.linksFrom(s, m.cfg.SenseRange, s.signal.links[:0])
-	s.signal = what
+	s.signal.links, s.signal.cut = m.linksFrom(s, m.cfg.SenseRange, s.signal.links[:0]), false
 	s.carrier.signals++
 	s.carrier.sending, s.carrier.decoding = true, nil // half duplex
 	s.freeze()

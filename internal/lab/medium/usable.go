@@ -26,7 +26,7 @@ func (c Config) usableSNR() float64 {
 	low, high := -30.0, 30.0 // dB
 	for high-low > 0.001 {
 		middle := (low + high) / 2
-		if c.Propagation.arrival(slowestDSSS, headerBytes+fullPayload, fromDecibels(middle)) < needed {
+		if c.Propagation.attemptSuccess(slowestDSSS, headerBytes+fullPayload, fromDecibels(middle)) < needed {
 			low = middle
 		} else {
 			high = middle
@@ -35,8 +35,8 @@ func (c Config) usableSNR() float64 {
 	return fromDecibels(high)
 }
 
-// arrival returns the chance that one attempt gets over a quiet link.
-func (p Propagation) arrival(r *gRate, bytes int, meanSNR float64) float64 {
+// attemptSuccess returns the chance that one attempt gets over a quiet link.
+func (p Propagation) attemptSuccess(r *gRate, bytes int, meanSNR float64) float64 {
 	return p.overFades(func(fade float64) float64 {
 		return r.headerSurvival(fade*meanSNR) * r.survival(8*bytes, fade*meanSNR)
 	})

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"encoding/binary"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -11,6 +12,7 @@ import (
 	"unicode"
 	"unicode/utf16"
 
+	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -41,6 +43,9 @@ func TestMistakesAreNamed(t *testing.T) {
 		"nodes.count = 99999999999":             "from 0 to 10000",
 		"radio.loss = nan":                      "from 0 to 1",
 		"radio.bit-rate = 2":                    "Mbit",
+		"radio.model = 'fadign'":                `did you mean "fading"?`,
+		"radio.nakagami-m = 0.2":                "from 0.5 to 100",
+		"radio.shadowing = 4":                   `needs the radio model "fading"`,
 		"database.size = '1,5MB'":               "want a size",
 		"database.size = '64MiB'":               "larger than 4 GiB",
 		"aps.at = [[1, 2], [3]]":                "place 2 is not two numbers",
@@ -59,6 +64,21 @@ func TestMistakesAreNamed(t *testing.T) {
 		if _, err := Parse("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.50q: got %v, want %s", text, err, want)
 		}
+	}
+}
+
+func TestFieldIsTilesOnTheFadingRadio(t *testing.T) {
+	field := mustLoad(t, "field")
+	want, err := mustLoad(t, "tiles").With(Setting{"reads.interval", "180s"}, Setting{"radio.model", "fading"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, s := range []*Scenario{field, want} {
+		s.Name, s.Description = "", ""
+		s.Radio = medium.New(s.Radio, nil, rand.New(rand.NewPCG(1, 0))).Config() // with the defaults filled in
+	}
+	if !reflect.DeepEqual(field, want) {
+		t.Errorf("got %+v\nwant %+v", field, want)
 	}
 }
 

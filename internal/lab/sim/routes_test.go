@@ -28,6 +28,17 @@ func TestLinkLifeFollowsTheTrueTracks(t *testing.T) {
 	}
 }
 
+func TestRouteChangesAreCountedWhileMeasuring(t *testing.T) {
+	r, err := newRun(parsed(t, chain, "duration=120s"), 1, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.Run(30 * time.Second) // the first routes were found in the warm-up
+	expect(t, r.metrics(), measure.Metrics{"route_changes": 0})
+	r.Hosts[3].SetLink(false)
+	expect(t, r.metrics(), measure.Metrics{"route_changes": 0.5})
+}
+
 func TestPredictionsAreJudgedOnlyNearAnEnd(t *testing.T) {
 	var r measure.Routes
 	r.Add(0, measure.Horizon, false)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"regexp"
 	"slices"
@@ -117,6 +118,13 @@ func TestTheFloorTakesTheBodyFromTheNearestCurrentCopy(t *testing.T) {
 	}
 	if _, err := r.DB.Put("item/1", r.load.Body()); err != nil || now() != floors[0] {
 		t.Errorf("after an update the floor is %v (%v), want %v", now(), err, floors[0])
+	}
+}
+
+func TestOnTheFadingRadioOnlyUsableLinksReach(t *testing.T) {
+	for metres, want := range map[int]float64{260: 1, 290: 0} {
+		s := parsed(t, chain, "radio.model=fading", "duration=20s", "nodes.relay.count=0", fmt.Sprintf("nodes.reader.at=%d 0", metres))
+		expect(t, runSeed(t, s, 1), measure.Metrics{"reachable": want})
 	}
 }
 

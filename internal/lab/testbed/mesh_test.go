@@ -71,6 +71,19 @@ func TestFramesReachOnlyNodesInRange(t *testing.T) {
 	far.expect("second")
 }
 
+func TestImpairLosesLongFramesOnTheFadingRadio(t *testing.T) {
+	m := bedtest.New(t, medium.Config{Model: medium.Fading})
+	a, b := m.Add(testbed.Spec{Name: "a"}), m.Add(testbed.Spec{Name: "b"})
+	from, to := listen(t, a), listen(t, b)
+	m.Impair(a.Node, b.Node, medium.Impairment{Drop: medium.LossByLength{Limit: 5, Long: 1}})
+	from.broadcast("too long")
+	from.broadcast("short")
+	to.expect("short")
+	m.Impair(a.Node, b.Node, medium.Impairment{})
+	from.broadcast("long again")
+	to.expect("long again")
+}
+
 func TestInterceptorDropsAltersAndAdds(t *testing.T) {
 	m := bedtest.New(t, medium.Config{})
 	from, to := listen(t, m.Add(testbed.Spec{Name: "from"})), listen(t, m.Add(testbed.Spec{Name: "to"}))
