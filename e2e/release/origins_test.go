@@ -50,6 +50,27 @@ func TestPostgreSQLLayoutOpens(t *testing.T) {
 	}
 }
 
+func TestTheReleaseOpensANewPostgreSQLLayout(t *testing.T) {
+	t.Parallel()
+	m, server := newMesh(t), servertest.StartPostgres(t)
+	database := server.NewDatabase(t)
+	server.Exec(t, database, "CREATE PUBLICATION everything FOR ALL TABLES")
+	first, second := m.add(hop("first", 0), "--origin="+server.URL(database)), m.add(hop("second", 0), "--origin="+server.URL(database))
+	runOnDatabase(m, first, current)
+	items := first.fill()
+	runOnDatabase(m, second, released)
+	second.read(items...)
+	change(second, "from the release", first)
+	change(first, "from the current build", second)
+}
+
+// runOnDatabase waits, since a gateway serves HTTP before it has reached its database.
+func runOnDatabase(m *mesh, g *host, b build) {
+	m.t.Helper()
+	g.run(b)
+	bedtest.Eventually(m.t, g.String()+" to reach the database", func() bool { return g.Get("none").Code == http.StatusNotFound })
+}
+
 func TestEtcdLayoutOpens(t *testing.T) {
 	t.Parallel()
 	m, cluster := newMesh(t), servertest.StartEtcd(t, 1, nil)
@@ -61,21 +82,16 @@ func TestEtcdLayoutOpens(t *testing.T) {
 func shareDatabase(m *mesh, url string, addrs ...string) []*host {
 	m.t.Helper()
 	gateways := []*host{m.add(hop("first", 0), "--origin="+url), m.add(hop("second", 0), "--origin="+url)}
-	run := func(g *host, b build) {
-		g.run(b)
-		// A gateway serves HTTP before it has reached its database.
-		bedtest.Eventually(m.t, g.String()+" to reach the database", func() bool { return g.Get("none").Code == http.StatusNotFound })
-	}
 	for _, g := range gateways {
 		for _, addr := range addrs {
 			g.forward(addr)
 		}
-		run(g, released)
+		runOnDatabase(m, g, released)
 	}
 	first, second := gateways[0], gateways[1]
 	items, rows := first.fill(), first.list()
 
-	run(first, current)
+	runOnDatabase(m, first, current)
 	first.wantDatabase(items, rows)
 	second.read(items...)
 	change(first, "from the current build", second)

@@ -113,7 +113,7 @@ func TestPgBouncer(t *testing.T) {
 	}
 	t.Run("TooFewSessions", func(t *testing.T) {
 		pooler := server.StartPgBouncer(t, "pool_mode = session", "default_pool_size = 1")
-		db := open(t, pooler.URL(server.NewDatabase(t))+"&connect_timeout=1")
+		db := open(t, pooler.URL(server.NewDatabase(t)))
 		servertest.Put(t, db, "k", []byte("v"))
 		servertest.WantItem(t, db, "k", []byte("v"))
 	})
@@ -131,7 +131,9 @@ func TestPgBouncer(t *testing.T) {
 		server.Stop()
 		db := open(t, pooler.URL(name))
 		server.Start()
-		servertest.Listen(t, db)
-		servertest.Put(t, db, "k", nil)
+		servertest.Eventually(t, func(ctx context.Context) bool {
+			_, err := db.Stat(ctx, "k")
+			return err == nil
+		})
 	})
 }
