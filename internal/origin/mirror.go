@@ -12,7 +12,8 @@ import (
 type Mirror interface {
 	// StatWithin is Stat, but may answer from a copy that is within both its
 	// lifetime and maxLag. The lag can exceed maxLag only if the authority, when
-	// asked, had nothing younger.
+	// asked, had nothing younger. If it keeps giving copies that are too old or expired, the
+	// last of them answers for a while, with its true lag.
 	StatWithin(ctx context.Context, key string, maxLag time.Duration) (Copy, error)
 	// Held returns the cached copy, however old, and sends no request.
 	Held(key string) (Copy, bool)

@@ -219,7 +219,13 @@ func FuzzFile(f *testing.F) {
 }
 
 func TestMistakesShowNoPassword(t *testing.T) {
-	const url = "postgres://u:hunter2@db.invalid/x"
+	checkHidden(t, "postgres://u:hunter2@db.invalid/x")
+	checkHidden(t, "https://site.invalid/#header=X-Auth:hunter2&contact=me@site.invalid")
+	checkHidden(t, "https://site.invalid/#contact=me@site.invalid&header=X-Auth:hunter2")
+}
+
+func checkHidden(t *testing.T, url string) {
+	t.Helper()
 	for _, in := range []input{{args: url}, {args: "--listen " + url}, {args: "--orign=" + url}, {file: "origin = " + url}, {file: `origin = "` + url}} {
 		in.args = needed + in.args
 		if _, err := load[AP](t, apserver, in); err == nil || strings.Contains(err.Error(), "hunter2") {

@@ -11,12 +11,14 @@ import (
 var (
 	userinfo  = regexp.MustCompile(`(://)[^\n]*@`)
 	parameter = regexp.MustCompile(`(?i)((?:password|secret|token|key)=)[^&\s"]+`)
+	header    = regexp.MustCompile(`([#&]header=)[^&\n]+`) // an option of a site, whose value may hold spaces
 )
 
-// Text hides the user and password of each URL in s, and parameters that are
+// Text hides the user and password of each URL in s, added headers, and parameters that are
 // named like secrets. It would rather hide too much.
 func Text(s string) string {
-	return parameter.ReplaceAllString(userinfo.ReplaceAllString(s, "${1}xxxxx@"), "${1}xxxxx")
+	s = userinfo.ReplaceAllString(header.ReplaceAllString(s, "${1}xxxxx"), "${1}xxxxx@")
+	return parameter.ReplaceAllString(s, "${1}xxxxx")
 }
 
 // Error returns err itself if it shows no secret, and otherwise only its cleaned text.

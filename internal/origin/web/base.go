@@ -1,10 +1,10 @@
 package web
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -14,21 +14,32 @@ import (
 type base struct {
 	url  url.URL
 	user *url.Userinfo // kept apart, so that no URL in an error can show it
+	options
+	variant string
 }
 
 // parseBase never quotes the address, which may hold a password.
 func parseBase(address string) (base, error) {
+	address, settings, _ := strings.Cut(address, "#")
 	u, err := url.Parse(address)
 	switch {
 	case err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https":
 		return base{}, errors.New("want a URL such as https://tiles.example/v1/, with any password percent-encoded")
-	case strings.Contains(address, "#") || strings.Contains(u.RawQuery, "@") || u.Port() != "" && strings.Contains(u.Path, "@") && u.User == nil:
-		return base{}, errors.New("the URL has a stray # or @; percent-encode them, and any / or ? in a password")
+	case strings.Contains(u.RawQuery, "@") || u.Port() != "" && strings.Contains(u.Path, "@") && u.User == nil:
+		return base{}, errors.New("the URL has a stray @; percent-encode it, and any / or ? in a password")
 	case strings.ContainsAny(u.Path, "{}"):
 		return base{}, errors.New("end the URL before {z}/{x}/{y}: each key is added to it")
 	}
 	b := base{url: *u, user: u.User}
-	b.url.User = nil
+	b.url.User, b.url.RawQuery = nil, escapeQuery(u.RawQuery)
+	b.options, err = parseOptions(settings)
+	if err != nil {
+		return base{}, err
+	}
+	b.variant = b.describeVariant()
+	if b.user != nil && b.header["Authorization"] != nil {
+		return base{}, errors.New("the URL has both a user and a header for Authorization; give one")
+	}
 	if !strings.HasSuffix(u.EscapedPath(), "/") {
 		b.url.Path, b.url.RawPath = u.Path+"/", u.EscapedPath()+"/"
 	}
@@ -39,17 +50,32 @@ func parseBase(address string) (base, error) {
 // is a decoded path, and then perhaps a query as it was sent.
 func (b base) resolve(key string) (*url.URL, bool) {
 	path, query, _ := strings.Cut(key, "?")
-	if item.CheckKey(key) != nil || strings.Contains(key, "\x00") || hasDotDot(path) {
+	if item.CheckKey(key) != nil || strings.Contains(key, "\x00") {
 		return nil, false
 	}
 	u := b.url
-	u.Path, u.RawPath = u.Path+path, u.EscapedPath()+(&url.URL{Path: path}).EscapedPath()
+	escaped := (&url.URL{Path: path}).EscapedPath()
+	if b.encodedKeys {
+		escaped = escapedTwice.ReplaceAllString(escaped, "%$1")
+		path, _ = url.PathUnescape(escaped) // each % now starts an escape
+	}
+	if strings.Contains(path, "\x00") || hasDotDot(path) {
+		return nil, false
+	}
+	u.Path, u.RawPath = u.Path+path, u.EscapedPath()+escaped
 	if query != "" && u.RawQuery != "" {
 		u.RawQuery += "&"
 	}
 	u.RawQuery += escapeQuery(query)
 	return &u, true
 }
+
+// recordName covers the whole URL and the options that bear on the answer, so that a new --origin inherits nothing.
+func (b base) recordName(u *url.URL) string {
+	return "k" + item.Sum([]byte(u.String()+b.variant)).String()
+}
+
+var escapedTwice = regexp.MustCompile(`%25([0-9A-Fa-f]{2})`)
 
 var separators = strings.NewReplacer("%2e", ".", "%2f", "/", "%5c", "/", `\`, "/", "%3b", ";")
 
@@ -78,27 +104,4 @@ func escapeQuery(query string) string {
 		}
 	}
 	return b.String()
-}
-
-// follow returns where a redirect leads, if that is the same server. The one
-// change allowed is from http to https, on the usual ports.
-func follow(from *url.URL, location string) (*url.URL, error) {
-	to, err := from.Parse(location)
-	if err != nil || location == "" {
-		return nil, errors.New("the upstream site sent a redirect with no valid Location")
-	}
-	same := to.Scheme == from.Scheme && port(to) == port(from)
-	upgrade := from.Scheme == "http" && to.Scheme == "https" && port(from) == "80" && port(to) == "443"
-	if !strings.EqualFold(to.Hostname(), from.Hostname()) || !same && !upgrade {
-		return nil, fmt.Errorf("the upstream site redirects to another host (%.60q), which is not followed", to.Scheme+"://"+to.Host)
-	}
-	to.User, to.Fragment = nil, ""
-	return to, nil
-}
-
-func port(u *url.URL) string {
-	if u.Scheme == "https" {
-		return cmp.Or(u.Port(), "443")
-	}
-	return cmp.Or(u.Port(), "80")
 }

@@ -2,6 +2,7 @@ package web
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,20 +15,35 @@ type cachePolicy struct {
 	lifetime time.Duration
 	stated   bool   // the header sets a lifetime, even one of 0
 	unshared string // the directive that forbids sharing, if any
+
+	mustRevalidate bool
 }
 
 // cachePolicyOf never guesses a lifetime. Of conflicting or garbled directives it
 // takes the strictest. It compares the site's dates only with each other,
 // since a gateway's clock may be years out.
-func cachePolicyOf(h http.Header) (t cachePolicy) {
+// The directives in overruled do not forbid sharing.
+func cachePolicyOf(h http.Header, overruled []string) (t cachePolicy) {
 	limits := map[string]time.Duration{}
+	control := strings.ToLower(strings.Join(h.Values("Cache-Control"), ","))
 	// A comma within quotes can only make a directive appear that is stricter, or garbled.
-	for directive := range strings.SplitSeq(strings.Join(h.Values("Cache-Control"), ","), ",") {
+	for directive := range strings.SplitSeq(control, ",") {
 		name, value, _ := strings.Cut(directive, "=")
-		name = strings.ToLower(strings.TrimSpace(name))
+		name = strings.TrimSpace(name)
+		// Such as private="Set-Cookie" covers only the fields that it names, and we pass on none but the type.
+		if (name == "private" || name == "no-cache") && strings.Trim(value, ` "`) != "" && !strings.Contains(control, "content-type") {
+			continue
+		}
 		switch name {
 		case "no-store", "private":
-			t.unshared = name
+			if !slices.Contains(overruled, name) {
+				t.unshared = name
+			}
+			if name == "no-store" {
+				limits["no-cache"] = 0
+			}
+		case "must-revalidate", "proxy-revalidate":
+			t.mustRevalidate = true
 		case "no-cache", "max-age", "s-maxage":
 			d := seconds(value)
 			if old, repeated := limits[name]; repeated {

@@ -9,11 +9,10 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/host/version"
-	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
@@ -34,19 +33,20 @@ var (
 	errSilent = fmt.Errorf("it was silent for %v", idleTimeout)
 )
 
-func newClient() *http.Client {
-	return &http.Client{
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
-			DialContext:            (&net.Dialer{Timeout: idleTimeout}).DialContext,
-			TLSHandshakeTimeout:    idleTimeout,
-			ForceAttemptHTTP2:      true,
-			HTTP2:                  &http.HTTP2Config{SendPingTimeout: idleTimeout}, // or a dead uplink would keep its connection
-			MaxIdleConnsPerHost:    maxRequests,
-			IdleConnTimeout:        time.Minute,
-			MaxResponseHeaderBytes: 64 << 10,
-		},
+// plainEncodings leave a body as it is. Most are mistakes, which browsers pass over.
+var plainEncodings = []string{"", "identity", "none", "binary", "8bit", "utf-8", "utf8", "aws-chunked"}
+
+// newTransport is used without an http.Client, whose errors quote URLs and so their secrets.
+func newTransport() *http.Transport {
+	return &http.Transport{
+		Proxy:                  http.ProxyFromEnvironment,
+		DialContext:            (&net.Dialer{Timeout: idleTimeout}).DialContext,
+		TLSHandshakeTimeout:    idleTimeout,
+		ForceAttemptHTTP2:      true,
+		HTTP2:                  &http.HTTP2Config{SendPingTimeout: idleTimeout}, // or a dead uplink would keep its connection
+		MaxIdleConnsPerHost:    maxRequests,
+		IdleConnTimeout:        time.Minute,
+		MaxResponseHeaderBytes: 64 << 10,
 	}
 }
 
@@ -68,7 +68,7 @@ func (s *Site) refresh(key string, target *url.URL, maxLag time.Duration) (*reco
 	defer cancel()
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	x := exchange{Site: s, key: key, name: recordName(target), maxLag: maxLag, watchdog: time.AfterFunc(idleTimeout, func() { abort(errSilent) })}
+	x := exchange{Site: s, key: key, name: s.base.recordName(target), maxLag: maxLag, watchdog: time.AfterFunc(idleTimeout, func() { abort(errSilent) })}
 	defer x.watchdog.Stop()
 	x.old = s.disk.record(x.name)
 	r, err := x.run(ctx, target)
@@ -95,25 +95,30 @@ type exchange struct {
 	watchdog  *time.Timer
 }
 
-// run gives a redirected item the shortest lifetime and the greatest age on its way.
+// run gives a redirected item the greatest age on its way. It expires with the first answer that does.
 func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
-	sent, age, lifetime := x.now(), time.Duration(0), fresh.Unknown
+	f := newFreshness(x.now(), x.maxLag)
 	for range maxRedirects + 1 {
 		resp, err := x.get(ctx, u)
 		if err != nil {
 			return nil, err
 		}
-		t := cachePolicyOf(resp.Header)
-		age = max(age, ageOf(resp.Header))
-		switch resp.StatusCode {
-		case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+		t, age := cachePolicyOf(resp.Header, x.base.share), ageOf(resp.Header)
+		if x.base.ignoreAge {
+			age = 0
+		}
+		f.age = max(f.age, age)
+		if t.mustRevalidate {
+			f.maxHold = 0
+		}
+		if isRedirect(resp.StatusCode) {
 			discard(resp)
-			u, err = follow(u, resp.Header.Get("Location"))
+			u, err = x.base.follow(u, resp.Header.Get("Location"))
 			if err != nil {
 				return nil, err
 			}
-			if permanent := resp.StatusCode == http.StatusMovedPermanently || resp.StatusCode == http.StatusPermanentRedirect; t.stated || !permanent {
-				lifetime = min(lifetime, t.lifetime)
+			if t.stated || !isPermanent(resp.StatusCode) {
+				f.limit(t.lifetime, age)
 			}
 			continue
 		}
@@ -122,10 +127,28 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.Source, r.ageKnown, r.sent, r.age, r.lifetime = recordName(u), true, sent, age, min(lifetime, r.Lifetime)
+		f.limit(r.Lifetime, age)
+		r.Source, r.ageKnown, r.freshness = x.base.recordName(u), true, x.settle(f, r.Absent)
 		return r, nil
 	}
 	return nil, fmt.Errorf("the upstream site redirects more than %d times", maxRedirects)
+}
+
+// settle applies the operator's lifetime, and counts the old answers.
+func (x exchange) settle(f freshness, absent bool) freshness {
+	switch set := x.base.lifetime; {
+	case set.Set && absent: // what is not there yet may be there soon
+		f.limit(set.Max, 0)
+	case set.Set:
+		f.remaining, f.maxHold = set.Max, set.Max
+	}
+	if f.cameOld() {
+		f.oldAnswers = 1
+		if x.old != nil {
+			f.oldAnswers += x.old.oldAnswers
+		}
+	}
+	return f
 }
 
 // discard reads a little, so that the connection can be used again.
@@ -135,29 +158,9 @@ func discard(resp *http.Response) {
 }
 
 func (x exchange) get(ctx context.Context, u *url.URL) (*http.Response, error) {
-	req := (&http.Request{Method: http.MethodGet, URL: u, Header: http.Header{}}).WithContext(ctx)
-	req.Header.Set("User-Agent", "meshcache/"+version.String()+" (+https://github.com/meshcache/meshcache)")
-	if user := x.base.user; user != nil {
-		password, _ := user.Password()
-		req.SetBasicAuth(user.Username(), password)
-	}
-	if x.maxLag == 0 {
-		req.Header.Set("Cache-Control", "no-cache")
-	} else if x.maxLag != fresh.Unknown {
-		req.Header.Set("Cache-Control", fmt.Sprint("max-age=", fresh.Seconds(x.maxLag)))
-	}
-	switch old := x.old; {
-	case old == nil || old.Source != recordName(u): // a validator means nothing at another URL
-	case old.ETag != "":
-		req.Header.Set("If-None-Match", old.ETag)
-	case old.Modified != "":
-		req.Header.Set("If-Modified-Since", old.Modified)
-	}
-	resp, err := x.client.Do(req)
+	req := &http.Request{Method: http.MethodGet, URL: u, Header: x.requestHeader(u)}
+	resp, err := x.transport.RoundTrip(req.WithContext(ctx))
 	if err != nil {
-		if wrapped, ok := errors.AsType[*url.Error](err); ok {
-			err = wrapped.Err // the URL's query may hold a secret
-		}
 		err = fmt.Errorf("cannot reach the upstream site: %w", cmp.Or(context.Cause(ctx), err))
 		x.setProblem(err)
 		return nil, err
@@ -183,7 +186,7 @@ func (x exchange) readResponse(resp *http.Response, t cachePolicy) (r *record, e
 		return nil, statusError(code)
 	case t.unshared != "":
 		x.disk.forget(x.name, x.old)
-		return nil, fmt.Errorf("the upstream site marks the item %s, so it cannot be shared", t.unshared)
+		return nil, fmt.Errorf("the upstream site marks the item %s, so it cannot be shared without the option share=%[1]s", t.unshared)
 	case code == http.StatusNotModified:
 		r = &record{stored: x.old.stored}
 		// An answer that is silent on the lifetime leaves max-age as it was, but not a date.
@@ -191,7 +194,7 @@ func (x exchange) readResponse(resp *http.Response, t cachePolicy) (r *record, e
 			r.Lifetime, r.Expires = t.lifetime, h["Expires"] != nil
 		}
 		return r, nil
-	case h.Get("Content-Encoding") != "" && !strings.EqualFold(h.Get("Content-Encoding"), "identity"):
+	case !slices.Contains(plainEncodings, strings.ToLower(h.Get("Content-Encoding"))):
 		return nil, fmt.Errorf("the upstream site used the encoding %.20q, which was not asked for", h.Get("Content-Encoding"))
 	case resp.ContentLength > item.MaxBody:
 		return nil, item.ErrTooLarge

@@ -87,6 +87,14 @@ func (r *rig) restart() {
 	r.now = func() clock.Time { return clock.Time(r.clock.Add(1)) }
 }
 
+// with restarts the Site with options in its URL.
+func (r *rig) with(options string) *rig {
+	address, _, _ := strings.Cut(r.url, "#")
+	r.url = address + "#" + options
+	r.restart()
+	return r
+}
+
 // answer serves one body with header lines, and 304 to a request that names its ETag.
 func answer(lines ...string) http.HandlerFunc {
 	return func(w http.ResponseWriter, req *http.Request) {

@@ -3,7 +3,6 @@ package web
 import (
 	"bytes"
 	"encoding/json"
-	"net/url"
 	"os"
 	"time"
 
@@ -19,11 +18,8 @@ const recordFormat = "meshcache-upstream-v1 "
 // record is the site's latest answer about a key. It never changes once it is cached.
 type record struct {
 	stored
-	// These are not kept across a restart, after which each item is revalidated.
-	ageKnown bool
-	sent     clock.Time    // when the request was sent
-	age      time.Duration // the answer's Age header
-	lifetime time.Duration // Lifetime, or less if it came through a redirect
+	freshness
+	ageKnown bool // false for one from an earlier run
 }
 
 type stored struct {
@@ -39,9 +35,6 @@ type stored struct {
 	ETag, Modified string
 }
 
-// recordName covers the whole URL, so that a new --origin inherits nothing.
-func recordName(u *url.URL) string { return "k" + item.Sum([]byte(u.String())).String() }
-
 func bodyName(h item.Hash) string { return "b" + h.String() }
 
 // copyAt returns the zero Copy for a nil record.
@@ -51,13 +44,19 @@ func (r *record) copyAt(key string, t clock.Time) origin.Copy {
 	}
 	c := origin.Copy{
 		Meta: item.Meta{Key: key, Version: r.Version, Absent: r.Absent, Size: r.Size, Type: r.Type, Hash: r.Hash},
-		Lag:  fresh.Unknown, Lifetime: r.lifetime,
+		Lag:  fresh.Unknown, Lifetime: r.lifetime(),
 	}
 	if r.ageKnown {
 		since := max(t.Sub(r.sent), 0)
 		c.Lag = r.age + since + cache.Slack(since)
 	}
 	return c
+}
+
+// answers reports whether a lookup at t can do without a request.
+func (r *record) answers(t clock.Time, maxLag time.Duration) bool {
+	c := r.copyAt("", t)
+	return c.Lag < c.Lifetime && c.Lag <= maxLag || r.held(t, c.Lag, maxLag)
 }
 
 // encode gives the format, the hash of the JSON, and the JSON.

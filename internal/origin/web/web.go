@@ -1,5 +1,6 @@
 // Package web is the origin that fronts an upstream site, as a shared cache of RFC 9111. It sends
-// GET requests to that site, by the environment's proxy if any, and writes to the state directory.
+// GET requests to that site and the hosts that it may redirect to, by the environment's proxy if any,
+// and writes to the state directory.
 package web
 
 import (
@@ -27,7 +28,7 @@ const maxFlights = 1024
 // Site is an origin whose keys are the paths and queries under a base URL.
 type Site struct {
 	base      base
-	client    *http.Client
+	transport *http.Transport
 	log       *slog.Logger
 	now       func() clock.Time
 	disk      *diskCache
@@ -57,7 +58,7 @@ func Open(address, state string, limit int64, log *slog.Logger) (*Site, error) {
 		return nil, err
 	}
 	s := &Site{
-		base: b, client: newClient(), log: cmp.Or(log, slog.Default()), now: bootclock.Now, backoff: newBackoff(),
+		base: b, transport: newTransport(), log: cmp.Or(log, slog.Default()), now: bootclock.Now, backoff: newBackoff(),
 		slots: make(chan struct{}, maxRequests), flights: map[string]*flight{},
 	}
 	s.revisions, err = revision.Open(state)
@@ -112,19 +113,17 @@ func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration)
 			return origin.Copy{}, f.err
 		}
 		c := f.result.copyAt(key, began)
-		if f.result.sent >= began && (c.Lag <= maxLag || f.maxLag <= maxLag) || reusable(c, maxLag) {
+		if f.result.sent >= began && (c.Lag <= maxLag || f.maxLag <= maxLag) || f.result.answers(began, maxLag) {
 			return c, nil
 		}
 	}
 }
 
-func reusable(c origin.Copy, maxLag time.Duration) bool { return c.Lag < c.Lifetime && c.Lag <= maxLag }
-
 // join returns a reusable record, or else a flight to wait for.
 func (s *Site) join(key string, target *url.URL, began clock.Time, maxLag time.Duration) (*flight, *record, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if r := s.disk.recordInMemory(recordName(target)); r != nil && reusable(r.copyAt(key, began), maxLag) {
+	if r := s.disk.recordInMemory(s.base.recordName(target)); r != nil && r.answers(began, maxLag) {
 		return nil, r, nil
 	}
 	if f := s.flights[key]; f != nil {
@@ -154,7 +153,7 @@ func (s *Site) Held(key string) (origin.Copy, bool) {
 	if !ok {
 		return origin.Copy{}, false
 	}
-	r := s.disk.record(recordName(target))
+	r := s.disk.record(s.base.recordName(target))
 	return r.copyAt(key, s.now()), r != nil
 }
 
@@ -195,6 +194,6 @@ func (s *Site) Close() error {
 	s.stop()
 	s.mu.Unlock()
 	s.running.Wait()
-	s.client.CloseIdleConnections()
+	s.transport.CloseIdleConnections()
 	return nil
 }

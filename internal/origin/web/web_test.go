@@ -30,6 +30,9 @@ func TestLifetimes(t *testing.T) {
 		"Cache-Control: max-age=60, s-maxage=10":                    10,
 		"Cache-Control: max-age=60|Cache-Control: max-age=10":       10,
 		"Cache-Control: max-age=60, no-cache":                       0,
+		`Cache-Control: max-age=60, no-cache="Set-Cookie"`:          60,
+		`Cache-Control: max-age=60, private="Set-Cookie, X-User"`:   60,
+		`Cache-Control: max-age=60, no-cache="Date, Content-Type"`:  0,
 		"Cache-Control: max-age=-1":                                 0,
 		"Cache-Control: max-age=60|Vary: *":                         0,
 		date + "|Expires: Mon, 01 Jan 2001 00:01:00 GMT":            60,
@@ -63,7 +66,7 @@ func TestAReadersLimitReachesTheSite(t *testing.T) {
 	if c := r.costs(0, "k?a=b c", time.Minute); c.Lag.Truncate(time.Second) != 15*time.Second || c.Lifetime != time.Hour {
 		t.Errorf("got %+v", c)
 	}
-	for limit, want := range map[time.Duration]string{4 * time.Second: "max-age=4", 0: "no-cache"} {
+	for limit, want := range map[time.Duration]string{4 * time.Second: "max-age=4", 0: "max-age=0"} {
 		if c := r.costs(1, "k?a=b c", limit); r.last().Get("Cache-Control") != want || c.Lag != 5*time.Second {
 			t.Errorf("within %v: sent %v, got %+v", limit, r.last(), c)
 		}
@@ -204,12 +207,14 @@ func TestKeysStayUnderTheBase(t *testing.T) {
 }
 
 func FuzzResolve(f *testing.F) {
-	for _, seed := range []string{"//other.invalid/x", "@other.invalid", "http://other.invalid/", "a?b#c\r\nd", "a/./b"} {
-		f.Add(seed)
+	for _, seed := range []string{"//other.invalid/x", "@other.invalid", "http://other.invalid/", "a?b#c\r\nd", "a/./b", "%2e%2e%2Fx", "a%2%46"} {
+		f.Add(seed, false)
+		f.Add(seed, true)
 	}
-	b, err := parseBase("https://site.invalid/base")
-	must(f, err)
-	f.Fuzz(func(t *testing.T, key string) {
+	f.Fuzz(func(t *testing.T, key string, encoded bool) {
+		b, err := parseBase("https://site.invalid/base")
+		must(t, err)
+		b.encodedKeys = encoded
 		if u, ok := b.resolve(key); ok {
 			sent, err := u.Parse(u.String())
 			if err != nil || sent.Host != "site.invalid" || !strings.HasPrefix(path.Clean(sent.Path)+"/", "/base/") || sent.Fragment != "" {
@@ -223,7 +228,7 @@ func FuzzTerms(f *testing.F) {
 	f.Add(`max-age="5", s-maxage=99999999999999999999, private="a,b"`, "7, 8")
 	f.Fuzz(func(t *testing.T, control, age string) {
 		h := http.Header{"Cache-Control": {control, "no-store"}, "Age": {age}}
-		if got := cachePolicyOf(h); got.lifetime < 0 || ageOf(h) < 0 || got.unshared == "" {
+		if got := cachePolicyOf(h, nil); got.lifetime < 0 || ageOf(h) < 0 || got.unshared == "" {
 			t.Errorf("got %+v and the age %v", got, ageOf(h))
 		}
 	})

@@ -1,0 +1,56 @@
+package web
+
+import (
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/host/version"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+)
+
+// requestHeader returns the header of a request for u.
+func (x exchange) requestHeader(u *url.URL) http.Header {
+	req := http.Request{Header: http.Header{"Accept": {"*/*"}, "User-Agent": {userAgent(x.base.contact)}}}
+	h := req.Header
+	if x.base.isHome(u) {
+		maps.Copy(h, x.base.header)
+		if user := x.base.user; user != nil {
+			password, _ := user.Password()
+			req.SetBasicAuth(user.Username(), password)
+		}
+	}
+	// A limit of 0 may be a browser's reload. max-age=0 has caches revalidate, whereas
+	// no-cache has some fetch the whole body again, and tile servers forbid it.
+	if x.maxLag == 0 && x.base.sendNoCache {
+		h.Set("Cache-Control", "no-cache")
+	} else if x.maxLag != fresh.Unknown {
+		h.Set("Cache-Control", fmt.Sprint("max-age=", fresh.Seconds(x.maxLag)))
+	}
+	switch old := x.old; {
+	case old == nil || old.Source != x.base.recordName(u): // a validator means nothing at another URL
+	case old.ETag != "":
+		h.Set("If-None-Match", matchingTags(old.ETag))
+	case old.Modified != "":
+		h.Set("If-Modified-Since", old.Modified)
+	}
+	return h
+}
+
+func userAgent(contact string) string {
+	about := "+https://github.com/meshcache/meshcache"
+	if contact != "" {
+		about += "; " + contact
+	}
+	return "meshcache/" + version.String() + " (" + about + ")"
+}
+
+// matchingTags allows for Apache, which adds -gzip to the tag of what it compresses, and then knows only the plain tag.
+func matchingTags(etag string) string {
+	if plain, found := strings.CutSuffix(etag, `-gzip"`); found {
+		return etag + ", " + plain + `"`
+	}
+	return etag
+}
