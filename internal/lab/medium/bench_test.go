@@ -12,12 +12,16 @@ import (
 
 // BenchmarkSecond simulates one second at the density of the imanet scenario. In
 // it each station broadcasts once, and sends once to whoever it last heard.
-func BenchmarkSecond(b *testing.B) {
+func BenchmarkSecond(b *testing.B) { benchmarkSecond(b, Defaults()) }
+
+func BenchmarkFadingSecond(b *testing.B) { benchmarkSecond(b, Config{Model: Fading}) }
+
+func benchmarkSecond(b *testing.B, cfg Config) {
 	for _, speed := range []float64{2, 20} {
 		for _, n := range []int{50, 500, 2500} {
 			b.Run(fmt.Sprintf("speed=%g/stations=%d", speed, n), func(b *testing.B) {
 				side := math.Sqrt(float64(n) / 50)
-				r := newRig(Defaults(), 1)
+				r := newRig(cfg, 1)
 				attempts := 0
 				r.Observe = func(Transmission) { attempts++ }
 				for i := range n {

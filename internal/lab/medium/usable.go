@@ -20,6 +20,7 @@ func (m *Medium) UsableRange(from, to *Station) float64 {
 
 // usableSNR returns the least mean signal-to-noise ratio of a usable link. On so
 // weak a link, every stage of the retry chain has fallen to the slowest rate.
+// If Retries cuts the chain short, faster rates linger, and the result is a little low.
 func (c Config) usableSNR() float64 {
 	attempts := float64(min(c.Retries, minAttempts))
 	needed := 1 - math.Pow(1-usableDelivery, 1/attempts)
