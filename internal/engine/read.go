@@ -74,6 +74,9 @@ func (r *read) tolerates(e *cache.Entry) bool {
 // answers, or later by the ledger or a lease (see Node.date).
 func (n *Node) fresh(r *read, e *cache.Entry) bool {
 	switch {
+	case e.AsOf >= r.began && e.Signer != nil && r.usesSchemeFreshness():
+		// A relay can alter a request so that a GFA answers it. Only the scheme may allow that.
+		return e.Lag <= n.policy.staleness
 	case e.AsOf >= r.began:
 		return e.Lag <= r.want.MaxLag()
 	case r.want.NoCache:
