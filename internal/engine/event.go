@@ -3,6 +3,7 @@ package engine
 import (
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -30,6 +31,7 @@ type Frame struct {
 	From      wire.Addr
 	Broadcast bool
 	Payload   []byte
+	At        clock.Time // when it arrived, if that is known to be earlier than now
 }
 
 // Fix is a position from the GPS receiver.

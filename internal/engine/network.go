@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/meshcache/meshcache/internal/engine/link"
@@ -25,6 +26,7 @@ type network struct {
 	tracker        geo.Tracker
 	rangeEstimator *gpsce.RangeEstimator // nil if the range is given
 	count          *counters
+	arrived        clock.Time // of the frame in hand
 
 	guard     *seal.Guard
 	links     *link.Links
@@ -116,6 +118,7 @@ func (n *network) receive(f Frame) {
 	if !n.link.Up {
 		return
 	}
+	n.arrived = cmp.Or(f.At, n.clock.Now())
 	switch err := n.guard.Receive(f.From, f.Broadcast, f.Payload); {
 	case err == nil:
 	case errors.Is(err, seal.ErrForged):
@@ -146,6 +149,9 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 		add(&n.count.received[wire.KindChallenge], size)
 		return
 	}
+	if p.Reliable || p.AckNow {
+		n.router.Meter().Heard(from, p.TxNum, size, n.arrived)
+	}
 	kind, err := n.links.Receive(from, p)
 	if err != nil {
 		n.count.drops["malformed"]++
@@ -168,7 +174,11 @@ func (n *network) Deliver(from wire.Addr, m wire.Message) { n.role.deliver(from,
 
 // dispatch passes m to the transfers or the router, and reports false if it is for neither.
 func (n *network) dispatch(from wire.Addr, m wire.Message) bool {
-	return n.transfers.Receive(from, m) || n.router.Receive(from, m)
+	return n.transfers.Receive(from, m) || n.router.Receive(from, m) || n.router.Meter().Receive(from, m, n.arrived)
+}
+
+func (n *network) Receipted(neighbour wire.Addr, arrived, lost int) {
+	n.router.Meter().Receipted(neighbour, arrived, lost)
 }
 
 func (n *network) Silent(neighbour wire.Addr) {
@@ -192,6 +202,8 @@ func (n *network) Send(to wire.Addr, m wire.Message) {
 	}
 }
 
+func (n *network) MTU() int { return n.links.InterfaceMTU() }
+
 func (n *network) Relays() bool { return n.role.relays() }
 
 func (n *network) ParentSilent(parent *gpsce.Neighbour) { n.Emit(LinkEnded{parent.Addr, parent.Heard}) }
@@ -205,6 +217,10 @@ func (n *network) RouteChanged() {
 
 // arrive records a routed message's last hop, and reports whether it may go on.
 func (n *network) arrive(from wire.Addr, m wire.Routed) bool {
+	req, ok := m.(*wire.Request)
+	if ok && (req.Search == wire.MSS || req.Search == wire.SS) && !n.router.WorthAnswering(from, req.Search == wire.MSS) {
+		return false
+	}
 	return m.Track().Arrive(from, n.link.Addr)
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -35,6 +36,7 @@ func (n *network) tables() []Table {
 		{"indexes", n.guard.Peers(), seal.MaxPeers, false},
 		{"links", peers, link.MaxPeers, false},
 		{"neighbours", len(n.router.Neighbours()), gpsce.MaxNeighbours, false},
+		{"metered links", n.router.Meter().Len(), airtime.MaxLinks, false},
 		{"queued bytes", queued, link.MaxQueued, true},
 		{"flows", flows, transfer.MaxFlows, true},
 		{"awaited pieces", waits, transfer.MaxWaits, true},
@@ -58,6 +60,9 @@ func (n *network) status() status.Status {
 		if !route.Via.IsZero() {
 			s.Via = route.Via.String()
 		}
+		if n.router.Meter().Calibrated() {
+			s.Cost = new(route.Cost.Seconds())
+		}
 	}
 	s.Range.Metres = math.Round(n.router.Range())
 	if g := n.rangeEstimator; g != nil {
@@ -69,15 +74,29 @@ func (n *network) status() status.Status {
 			Address: near.Addr.String(), HeardAgo: now.Sub(near.Heard).Seconds(),
 			ExpiresIn: secondsUntil(now, n.router.Link(near).Expires), Motion: motion(near.Motion(now)),
 		}
-		if near.Beacon.Route != nil {
-			row.Hops = new(near.Beacon.Route.Hops)
-			if parent := near.Beacon.Route.Parent; !parent.IsZero() {
-				row.Via = parent.String()
+		if theirs := near.Beacon.Route; theirs != nil {
+			row.Hops = new(theirs.Hops)
+			if !theirs.Parent.IsZero() {
+				row.Via = theirs.Parent.String()
 			}
+			if theirs.Cost > 0 || theirs.Hops == 0 {
+				row.RouteCost = new(theirs.Cost.Seconds())
+			}
+		}
+		if n.router.Meter().Calibrated() {
+			describeLink(&row, n.router.Cost(near))
 		}
 		s.Neighbours = append(s.Neighbours, row)
 	}
 	return s
+}
+
+func describeLink(row *status.Neighbour, e airtime.Estimate) {
+	row.Cost, row.Basis = new(e.Cost.Seconds()), e.Basis.String()
+	row.Rate = new(math.Round(8 * airtime.FullFrame / e.Airtime.Seconds()))
+	if e.Basis == airtime.Measured {
+		row.Loss = new(e.Loss)
+	}
 }
 
 // Tables implements Engine.

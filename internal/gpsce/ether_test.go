@@ -87,7 +87,9 @@ func (e *ether) carry(from, to *node, m wire.Message) {
 			e.t.Fatalf("%v", err)
 		}
 		to.Heard(from.addr)
-		to.Receive(from.addr, messages[0])
+		if !to.Meter().Receive(from.addr, messages[0], e.clock.Now()) {
+			to.Receive(from.addr, messages[0])
+		}
 	})
 }
 
@@ -145,6 +147,8 @@ func (n *node) Send(to wire.Addr, m wire.Message) {
 }
 
 func (n *node) ParentSilent(*Neighbour) {}
+
+func (n *node) MTU() int { return 1500 }
 
 func (n *node) Relays() bool { return true }
 

@@ -1,6 +1,12 @@
 package gpsce
 
-import "github.com/meshcache/meshcache/internal/wire"
+import (
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// fadingCost is how many times dearer than the best a link must be for its length to be the cause.
+const fadingCost = 3
 
 // Range returns the metres from which links are predicted.
 func (r *Router) Range() float64 {
@@ -19,6 +25,7 @@ func (r *Router) Silent(addr wire.Addr) {
 	if r.parent != nil && r.parent.Addr == addr {
 		r.host.ParentSilent(r.parent)
 	}
+	r.meter.Silent(addr)
 	r.Forget(addr)
 }
 
@@ -33,7 +40,8 @@ func (r *Router) Signal(addr wire.Addr, dBm int) {
 // learn takes the beacon that n has just sent, after a silence or not.
 func (r *Router) learn(n *Neighbour, wasSilent bool) {
 	s, ok := r.linkSample(n)
-	if !ok {
+	// Where links differ, a beacon is heard far beyond the last that is of use.
+	if !ok || r.meter.Varied() {
 		return
 	}
 	r.cfg.RangeEstimator.heard(s)
@@ -41,6 +49,20 @@ func (r *Router) learn(n *Neighbour, wasSilent bool) {
 	calling := !r.connected && r.clock.Since(max(r.started, r.repairEnds)) > 2*r.cfg.HelloInterval
 	if wasSilent && calling && len(r.neighbours) <= crowdSize {
 		r.cfg.RangeEstimator.made(s, r.cfg.HelloInterval)
+	}
+}
+
+// learnFromCost takes a new measurement of the link from n. One that has begun to
+// fade shows where it will end, and a good one that the range is at least that.
+func (r *Router) learnFromCost(n *Neighbour) {
+	s, ok := r.linkSample(n)
+	e := r.Cost(n)
+	switch {
+	case !ok || !r.meter.Varied() || e.Basis != airtime.Measured || !s.credible():
+	case e.Cost >= fadingCost*r.meter.Best() && e.Cost < airtime.MaxCost:
+		r.cfg.RangeEstimator.addVote(s, airtime.Edge(s.length(), e.Cost))
+	case e.Cost < airtime.EdgeCost:
+		r.cfg.RangeEstimator.heard(s)
 	}
 }
 

@@ -19,6 +19,7 @@ type Neighbour struct {
 	offerEnds   clock.Time // until then, its hello_ack shows that it hears us too
 	nextSolicit clock.Time
 	answering   bool
+	wanted      bool // it holds a copy, and its link is yet to be measured
 }
 
 // Motion returns where the neighbour should be by now.
@@ -72,11 +73,11 @@ func (r *Router) InReach(addr wire.Addr) bool {
 
 // offer returns the route that we would have through n.
 func (r *Router) offer(n *Neighbour) (Route, bool) {
-	theirs := n.Beacon.Route
-	if theirs == nil || theirs.Parent == r.cfg.Self || theirs.Hops >= wire.MaxHops-1 {
+	theirs, ok := r.RouteOf(n)
+	if !ok || theirs.Via == r.cfg.Self || theirs.Hops >= wire.MaxHops-1 {
 		return Route{}, false
 	}
-	return decodeRoute(n.BeaconAt, theirs).extend(n.Addr, r.Link(n)), true
+	return theirs.extend(n.Addr, r.Link(n), r.Cost(n).Cost), true
 }
 
 // HasChildren reports whether any neighbour routes through this node.
@@ -109,6 +110,7 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
 	}
 	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()
 	r.learn(n, wasSilent)
+	r.surveySoon()
 	return n
 }
 

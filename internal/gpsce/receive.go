@@ -12,7 +12,7 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	case *wire.Hello:
 		n := r.note(from, m.Beacon)
 		r.consider(n)
-		if r.canHelp(n) && (m.Direct || r.shouldAnswer(n)) {
+		if r.canHelp(n, m.Direct) && (m.Direct || r.shouldAnswer(n)) {
 			r.answer(n)
 		}
 	case *wire.HelloAck:
@@ -51,15 +51,17 @@ func (r *Router) answer(n *Neighbour) {
 	})
 }
 
-func (r *Router) canHelp(n *Neighbour) bool {
-	theirs := n.Beacon.Route
+// canHelp reports whether we have a route that n may want. One that asks us
+// directly has its reasons: only it knows what the link from us costs.
+func (r *Router) canHelp(n *Neighbour, direct bool) bool {
+	theirs, routed := r.RouteOf(n)
 	switch {
-	case theirs != nil && theirs.Parent == r.cfg.Self:
+	case routed && theirs.Via == r.cfg.Self:
 		return true
 	case !r.connected || n == r.parent || !r.host.Relays():
 		return false
 	}
-	return theirs == nil || r.route.extend(r.cfg.Self, r.Link(n)).beats(r.clock.Now(), decodeRoute(n.BeaconAt, theirs))
+	return !routed || direct && n.metered() || r.route.extend(r.cfg.Self, r.Link(n), r.Cost(n).Cost).beats(r.clock.Now(), theirs)
 }
 
 // shouldAnswer decides whether to answer a hello that others have heard too. In a

@@ -13,9 +13,10 @@ type Route struct {
 	Epoch      wire.Epoch
 	Seq        uint32
 	Hops       int
-	Expires    clock.Time // when its shortest-lived link is predicted to break
-	Blind      bool       // some link has no prediction
-	OriginDown bool       // the AP cannot reach its database
+	Cost       time.Duration // the airtime of a full frame over all its links
+	Expires    clock.Time    // when its shortest-lived link is predicted to break
+	Blind      bool          // some link has no prediction
+	OriginDown bool          // the AP cannot reach its database
 }
 
 // Link is the prediction for one hop.
@@ -25,16 +26,17 @@ type Link struct {
 }
 
 func decodeRoute(at clock.Time, r *wire.Route) Route {
-	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Expires: at.Add(r.Lifetime), Blind: r.Blind, OriginDown: r.OriginDown}
+	return Route{Via: r.Parent, Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Cost: r.Cost, Expires: at.Add(r.Lifetime), Blind: r.Blind, OriginDown: r.OriginDown}
 }
 
 func (r Route) encode(now clock.Time) *wire.Route {
-	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, OriginDown: r.OriginDown}
+	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, OriginDown: r.OriginDown, Metered: true, Cost: r.Cost}
 }
 
 // extend returns r as the node at the far end of a link to via would have it.
-func (r Route) extend(via wire.Addr, l Link) Route {
+func (r Route) extend(via wire.Addr, l Link, cost time.Duration) Route {
 	r.Via, r.Hops, r.Expires, r.Blind = via, r.Hops+1, min(r.Expires, l.Expires), r.Blind || l.Blind
+	r.Cost += cost
 	return r
 }
 
@@ -43,6 +45,12 @@ func (r Route) left(now clock.Time) time.Duration {
 		return wire.Forever
 	}
 	return max(r.Expires.Sub(now), 0)
+}
+
+// clearlyCheaper reports whether r saves a quarter of other's cost, or half of one of
+// its hops. Where all links cost the same, that is to have fewer hops.
+func (r Route) clearlyCheaper(other Route) bool {
+	return other.Cost-r.Cost > other.Cost/time.Duration(max(4, 2*other.Hops))
 }
 
 // beats reports whether a node should give up the route it has for r. Every
@@ -54,8 +62,10 @@ func (r Route) beats(now clock.Time, has Route) bool {
 		return has.OriginDown && ours > searchLead || theirs == 0 && ours > searchLead
 	case theirs <= searchLead && ours > theirs+searchLead/2:
 		return true
-	case r.Hops != has.Hops:
-		return r.Hops < has.Hops && (ours > minUsefulLife || ours >= theirs)
+	case r.clearlyCheaper(has):
+		return ours > minUsefulLife || ours >= theirs
+	case has.clearlyCheaper(r):
+		return false
 	case r.Blind != has.Blind:
 		return has.Blind && ours > minUsefulLife
 	}

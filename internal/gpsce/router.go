@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -27,6 +28,8 @@ type Host interface {
 	RouteChanged()
 	// ParentSilent says that the link to the next hop is found to have ended.
 	ParentSilent(*Neighbour)
+	// MTU returns that of the interface.
+	MTU() int
 	// Relays reports whether others may route through this node.
 	Relays() bool
 }
@@ -38,6 +41,7 @@ type Router struct {
 	clock   *clock.Clock
 	rand    *rand.Rand
 	tracker *geo.Tracker
+	meter   *airtime.Meter
 	started clock.Time
 
 	neighbours []*Neighbour
@@ -54,7 +58,7 @@ type Router struct {
 	searchedEarly        bool       // we have searched on account of a link further up
 	parentJumped         bool       // the parent has just gone out of range
 	holdSearch           clock.Time // a hello to one neighbour may yet be answered
-	repairing, improving backoff
+	repairing, improving clock.Backoff
 	nextSolicit          clock.Time
 	parentChangedAt      clock.Time // when we last changed parent
 	foundAt              clock.Time // when we last went from no route to one
@@ -62,13 +66,15 @@ type Router struct {
 	repairEnds           clock.Time
 	far                  bool // our positions say that the parent is out of range
 
-	beaconTimer, watchTimer, seqTimer *clock.Timer
+	beaconTimer, watchTimer, seqTimer, surveyTimer *clock.Timer
 }
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
 func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *rand.Rand) *Router {
 	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clk, rand: rng, retry: slowRetry, started: clk.Now()}
-	r.repairing, r.improving = backoff{least: answerTime, most: 2 * solicitGap}, backoff{least: solicitGap, most: 2 * slowHello}
+	r.repairing = clock.Backoff{Least: answerTime, Most: 2 * solicitGap}
+	r.improving = clock.Backoff{Least: solicitGap, Most: 2 * slowHello}
+	r.meter, r.surveyTimer = airtime.New(meterHost{r}, clk, rng), clk.Timer(r.survey)
 	r.beaconTimer, r.watchTimer, r.seqTimer = clk.Timer(r.announce), clk.Timer(r.watch), clk.Timer(r.askForSeq)
 	if r.isAP() {
 		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: clock.Never}, true
@@ -105,6 +111,9 @@ func (r *Router) ParentLink() (Link, bool) {
 // Moved takes account of a new fix.
 func (r *Router) Moved() {
 	r.review()
+	if r.meter.Varied() {
+		r.surveySoon()
+	}
 	now := r.clock.Now()
 	m, ok := r.tracker.Motion(now)
 	if !r.connected || !ok {
@@ -177,6 +186,8 @@ func (r *Router) Stop() {
 	r.beaconTimer.Stop()
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
+	r.surveyTimer.Stop()
+	r.meter.Stop()
 	r.parent, r.connected, r.neighbours = nil, false, nil
 }
 

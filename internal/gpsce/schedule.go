@@ -15,6 +15,9 @@ func (r *Router) beacon() wire.Beacon {
 	}
 	if r.connected && r.host.Relays() {
 		b.Route = r.route.encode(r.clock.Now())
+		if !r.meter.Calibrated() {
+			b.Route.Cost = 0
+		}
 	}
 	return b
 }
@@ -25,7 +28,10 @@ func (r *Router) announce() {
 	r.prune()
 	r.review()
 	r.broadcast(!r.connected)
-	if n := r.bestCandidate(); n != nil && r.parent != nil {
+	if r.parent == nil {
+		return
+	}
+	if n := r.bestCandidate(); n != nil {
 		r.solicit(n)
 	}
 }
@@ -153,23 +159,4 @@ func (r *Router) checkDue() clock.Time {
 		return last.Add(maxCourseAge / 2)
 	}
 	return last.Add(max(slowHello, r.cfg.HelloInterval) * 5 / 4)
-}
-
-// backoff spaces the attempts of a run ever wider. A quiet spell ends the run.
-type backoff struct {
-	least, most time.Duration
-
-	gap  time.Duration
-	last clock.Time
-}
-
-func (b *backoff) next() clock.Time { return b.last.Add(b.gap) }
-
-// use records an attempt, and reports whether it continues a run.
-func (b *backoff) use(now clock.Time) bool {
-	if now.Sub(b.last) > 2*b.gap+time.Second {
-		b.gap = 0
-	}
-	b.last, b.gap = now, min(max(2*b.gap, b.least), b.most)
-	return b.gap > b.least
 }

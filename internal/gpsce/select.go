@@ -3,6 +3,8 @@ package gpsce
 import (
 	"time"
 
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -18,19 +20,30 @@ func (r *Router) consider(n *Neighbour) {
 		r.follow(n, offer)
 	case n == r.parent:
 		r.lose()
-	case !ok || !r.wants(offer):
+	case !ok || !r.wants(n, offer):
 	case now >= n.offerEnds:
 		r.solicit(n)
 	case r.sources.feasible(now, n.Beacon.Route):
 		r.follow(n, offer)
 	default:
 		// Wait for the other answers: one of them may need no new number.
-		r.seqTimer.Within(max(gatherTime, r.seqPace().next().Sub(now)))
+		r.seqTimer.Within(max(gatherTime, r.seqPace().Next().Sub(now)))
 	}
 }
 
-func (r *Router) wants(offer Route) bool {
-	return !r.connected || r.clock.Since(r.parentChangedAt) >= r.holdDown() && offer.beats(r.clock.Now(), r.route)
+// wants reports whether to take the route that n offers. A link of known cost is
+// given up for a guess only if its route is about to end, or leads to no database.
+func (r *Router) wants(n *Neighbour, offer Route) bool {
+	now := r.clock.Now()
+	switch {
+	case !r.connected:
+		return true
+	case now.Sub(r.parentChangedAt) < r.holdDown() || !offer.beats(now, r.route):
+		return false
+	case r.route.left(now) <= searchLead || r.route.OriginDown:
+		return r.Cost(n).Cost <= r.Cost(r.parent).Cost+airtime.EdgeCost || r.route.OriginDown
+	}
+	return r.isKnown(n) || r.Cost(r.parent).Basis == airtime.Guessed
 }
 
 // holdDown is how long to stand by a choice. Noisy positions make routes look
@@ -70,7 +83,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 		r.beaconTimer.After(gatherTime + r.upTo(gatherTime))
 	case changed || old.Hops != route.Hops || old.OriginDown != route.OriginDown:
 		r.beaconTimer.Within(gatherTime + r.upTo(gatherTime))
-	case r.lifetimeOutdated():
+	case r.lifetimeOutdated() || r.costOutdated():
 		r.announceSoon()
 	}
 	if route.left(r.clock.Now()) > searchLead {
@@ -83,6 +96,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if changed {
 		r.parentChangedAt = r.clock.Now()
+		r.surveySoon()
 		r.host.RouteChanged()
 	}
 }
@@ -114,7 +128,7 @@ func (r *Router) bestOffer(eligible func(*Neighbour) bool) (through *Neighbour, 
 		if n == r.parent || !eligible(n) {
 			continue
 		}
-		if offer, ok := r.offer(n); ok && r.wants(offer) && (through == nil || offer.beats(r.clock.Now(), best)) {
+		if offer, ok := r.offer(n); ok && r.wants(n, offer) && (through == nil || offer.beats(r.clock.Now(), best)) {
 			through, best = n, offer
 		}
 	}
@@ -132,15 +146,15 @@ func (r *Router) askForSeq() {
 	// An offer that led back through us gets no answer. Try another next time.
 	through.offerEnds = now
 	// While there is still a route, the radio's own retries are enough for a first try.
-	sure := r.seqPace().use(now) || !r.connected
+	sure := r.seqPace().Use(now) || !r.connected
 	r.send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route), Sure: sure}, sure)
-	r.seqTimer.At(r.seqPace().next())
+	r.seqTimer.At(r.seqPace().Next())
 }
 
-// seqPace spaces seq_requests, each of which may cross the whole mesh. A mere
-// improvement can wait much longer than a repair.
-func (r *Router) seqPace() *backoff {
-	if r.connected && r.route.left(r.clock.Now()) > searchLead {
+// seqPace spaces seq_requests, each of which may cross the whole mesh. Where links
+// are alike, a mere improvement can wait much longer than a repair.
+func (r *Router) seqPace() *clock.Backoff {
+	if r.connected && r.route.left(r.clock.Now()) > searchLead && !r.meter.Varied() {
 		return &r.improving
 	}
 	return &r.repairing

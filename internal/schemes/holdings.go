@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
@@ -99,7 +100,7 @@ func (h *holdings) learn(from wire.Addr, m *wire.Holdings) {
 }
 
 // each yields the neighbours in reach that seem to hold key, with the first byte of their hash.
-func (h *holdings) each(key string, except wire.Path, yield func(wire.Addr, byte)) {
+func (h *holdings) each(key string, except wire.Path, yield func(*gpsce.Neighbour, byte)) {
 	mark, _ := wire.MarkOf(key, item.Hash{}).Split()
 	for _, n := range h.host.Router().Neighbours() {
 		s, ok := h.theirs.Peek(n.Addr)
@@ -111,26 +112,41 @@ func (h *holdings) each(key string, except wire.Path, yield func(wire.Addr, byte
 			first, ok = s.before[mark]
 		}
 		if ok && !slices.Contains(except, n.Addr) && h.inReach(n.Addr) {
-			yield(n.Addr, first)
+			yield(n, first)
 		}
 	}
 }
 
-// versions returns the first bytes of the hashes that neighbours hold for key.
-func (h *holdings) versions(key string, except wire.Path) (firsts []byte) {
-	h.each(key, except, func(_ wire.Addr, first byte) {
-		if !slices.Contains(firsts, first) {
-			firsts = append(firsts, first)
+// copies returns, for each version of key that neighbours hold, the copy that is cheapest
+// to fetch, unless the AP is cheaper still. depth is this node's.
+func (h *holdings) copies(key string, except wire.Path, depth int) (copies []wire.Copy) {
+	h.each(key, except, func(n *gpsce.Neighbour, first byte) {
+		c := wire.Copy{Depth: depth, Beside: true, Tag: wire.Tag(first) << 56, Saving: h.saving(n)}
+		i := slices.IndexFunc(copies, func(other wire.Copy) bool { return other.Tag == c.Tag })
+		switch {
+		case c.Saving < wire.CostUnit:
+		case i < 0:
+			copies = append(copies, c)
+		case c.Saving > copies[i].Saving:
+			copies[i] = c
 		}
 	})
-	return firsts
+	return copies
 }
 
-// holder returns a neighbour that seems to hold the body hash under key.
+// saving counts a neighbour's link a quarter dearer than it is, since its copy is only a hint.
+func (h *holdings) saving(n *gpsce.Neighbour) time.Duration {
+	router := h.host.Router()
+	route, _ := router.Route()
+	return route.Cost - router.CostOfCopy(n)*5/4
+}
+
+// holder returns the cheapest neighbour that seems to hold the body hash under key.
 func (h *holdings) holder(key string, hash item.Hash, except wire.Path) (holder wire.Addr, found bool) {
-	h.each(key, except, func(addr wire.Addr, first byte) {
-		if !found && first == hash[0] {
-			holder, found = addr, true
+	var most time.Duration
+	h.each(key, except, func(n *gpsce.Neighbour, first byte) {
+		if saving := h.saving(n); first == hash[0] && (!found || saving > most) {
+			holder, found, most = n.Addr, true, saving
 		}
 	})
 	return holder, found

@@ -12,7 +12,7 @@ import (
 // onetrip answers any read, strongly, in one unicast round trip.
 //
 // On the way up, each node notes the copy that it or a neighbour holds. The AP
-// picks the valid one nearest to the asker, and that node sends the body down
+// picks the valid one that costs least airtime, and that node sends the body down
 // behind the proof, unasked. The proof also lists what has changed since the
 // asker last heard, which makes its whole cache young again.
 type onetrip struct {
@@ -72,7 +72,7 @@ func (o *onetrip) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr 
 		req.Since = new(o.host.Ledger().Until())
 	}
 	if own != nil && !own.Absent {
-		req.Copies = append(req.Copies, own.Copy(0))
+		req.Copies = append(req.Copies, o.onPath(own, req))
 	}
 	o.noteNeighbours(req)
 	return wire.Addr{}
@@ -83,30 +83,47 @@ func (o *onetrip) RelayRequest(req *wire.Request, own *cache.Entry) {
 		return
 	}
 	if own != nil && !own.Absent {
-		note(req, own.Copy(len(req.Behind)))
+		note(req, o.onPath(own, req))
 	}
 	o.noteNeighbours(req)
 }
 
 func (o *onetrip) noteNeighbours(req *wire.Request) {
-	for _, first := range o.nearby.versions(req.Key, req.Behind) {
-		note(req, wire.Copy{Depth: len(req.Behind), Beside: true, Tag: wire.Tag(first) << 56})
+	for _, c := range o.nearby.copies(req.Key, req.Behind, len(req.Behind)) {
+		note(req, c)
 	}
 }
 
-// cost returns the hops that the body would travel from c to the asker.
-func cost(c wire.Copy) int {
-	if c.Beside {
-		return c.Depth + 1
-	}
-	return c.Depth
+// onPath names our own copy, which saves all of our route.
+func (o *onetrip) onPath(own *cache.Entry, req *wire.Request) wire.Copy {
+	route, _ := o.host.Router().Route()
+	c := own.Copy(len(req.Behind))
+	c.Saving = route.Cost
+	return c
 }
 
-// note adds c to a request, unless that names a nearer copy of the same body.
-// At the same distance a certain copy is worth noting after a hinted one.
+// cheaper reports whether a body costs less from a than from b.
+//
+// Savings are lost where no copy is beside the path, and at a relay that does not know
+// them. Then fewer hops win, and at the same distance a certain copy beats a hinted one.
+func cheaper(a, b wire.Copy) bool {
+	hops := func(c wire.Copy) int {
+		if c.Beside {
+			return c.Depth + 1
+		}
+		return c.Depth
+	}
+	if a.Saving > 0 && b.Saving > 0 && (a.Beside || b.Beside) {
+		return a.Saving > b.Saving
+	}
+	return hops(a) < hops(b) || hops(a) == hops(b) && !a.Beside && b.Beside
+}
+
+// note adds c to a request, unless that names a copy of the same body that is no dearer.
 func note(req *wire.Request, c wire.Copy) {
 	known := slices.ContainsFunc(req.Copies, func(o wire.Copy) bool {
-		return o.Tag>>56 == c.Tag>>56 && (c.Beside || o.Tag == c.Tag || o.Beside && cost(o) < cost(c))
+		same := o.Tag == c.Tag || (o.Beside || c.Beside) && o.Tag>>56 == c.Tag>>56
+		return same && !cheaper(c, o)
 	})
 	if !known && len(req.Copies) < wire.MaxCopies {
 		req.Copies = append(req.Copies, c)
@@ -176,7 +193,7 @@ func (a onetripAP) CompleteAck(req *wire.Request, ack *wire.Ack) {
 	}
 	best := wire.Copy{Depth: len(req.Behind)} // the AP's own
 	for _, c := range req.Copies {
-		if c.Matches(p.Hash) && (cost(c) < cost(best) || cost(c) == cost(best) && !c.Beside) {
+		if c.Matches(p.Hash) && cheaper(c, best) {
 			best = c
 		}
 	}

@@ -26,6 +26,25 @@ type Route struct {
 	Lifetime   time.Duration // of the shortest-lived link that has a prediction, or Forever
 	Blind      bool          // some link has no prediction
 	OriginDown bool          // the AP cannot reach its database
+
+	// Metered says that the sender measures its links, and sends a train if asked.
+	// Only then has the route a Cost, which is zero until the sender knows it.
+	Metered bool
+	Cost    time.Duration // the airtime of a full frame from the AP to the sender
+}
+
+// CostUnit is the step in which costs are sent, and MaxCost the most that one can be.
+const (
+	CostUnit = 100 * time.Microsecond
+	MaxCost  = time.Minute
+)
+
+func costField(c *codec, d *time.Duration) {
+	n := min(max(*d, 0), MaxCost) / CostUnit
+	varint(c, &n, uint64(MaxCost/CostUnit))
+	if c.reading {
+		*d = n * CostUnit
+	}
 }
 
 func (b *Beacon) fields(c *codec) {
@@ -35,8 +54,15 @@ func (b *Beacon) fields(c *codec) {
 	optional(c, route, &b.Route, (*Route).fields)
 }
 
+// trailer is the part of a beacon that ends its message, where a node that does not know it passes over it.
+func (b *Beacon) trailer(c *codec) {
+	if b.Route != nil && b.Route.Metered {
+		costField(c, &b.Route.Cost)
+	}
+}
+
 func (r *Route) fields(c *codec) {
-	c.flags(&r.Blind, &r.OriginDown)
+	c.flags(&r.Blind, &r.OriginDown, &r.Metered)
 	bigEndian(c, &r.Epoch, 8)
 	varint(c, &r.Seq, math.MaxUint32)
 	varint(c, &r.Hops, MaxHops)
@@ -95,6 +121,17 @@ type SeqReply struct {
 func (m *Hello) fields(c *codec) {
 	m.Beacon.fields(c)
 	c.flags(&m.Direct)
+	m.trailer(c)
+}
+
+func (m *HelloAck) fields(c *codec) {
+	m.Beacon.fields(c)
+	m.trailer(c)
+}
+
+func (m *LocUpdate) fields(c *codec) {
+	m.Beacon.fields(c)
+	m.trailer(c)
 }
 
 func (m *SeqRequest) fields(c *codec) {
@@ -108,4 +145,5 @@ func (m *SeqReply) fields(c *codec) {
 	c.flags(&m.Sure)
 	m.Trail.fields(c)
 	m.Beacon.fields(c)
+	m.trailer(c)
 }

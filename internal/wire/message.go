@@ -32,6 +32,9 @@ const (
 	KindHoldings         Kind = 19
 	KindRegister         Kind = 20
 	KindRegistered       Kind = 21
+	KindTrainRequest     Kind = 22
+	KindTrain            Kind = 23
+	KindPadding          Kind = 24
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -71,6 +74,9 @@ func (*Announce) kind() Kind         { return KindAnnounce }
 func (*Holdings) kind() Kind         { return KindHoldings }
 func (*Register) kind() Kind         { return KindRegister }
 func (*Registered) kind() Kind       { return KindRegistered }
+func (*TrainRequest) kind() Kind     { return KindTrainRequest }
+func (*Train) kind() Kind            { return KindTrain }
+func (*Padding) kind() Kind          { return KindPadding }
 
 var kinds = [256]struct {
 	name  string
@@ -97,6 +103,9 @@ var kinds = [256]struct {
 	KindHoldings:         {"holdings", func() Message { return new(Holdings) }},
 	KindRegister:         {"register", func() Message { return new(Register) }},
 	KindRegistered:       {"registered", func() Message { return new(Registered) }},
+	KindTrainRequest:     {"train_request", func() Message { return new(TrainRequest) }},
+	KindTrain:            {"train", func() Message { return new(Train) }},
+	KindPadding:          {"padding", func() Message { return new(Padding) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

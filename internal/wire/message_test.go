@@ -34,7 +34,9 @@ func wantParse(t *testing.T, b []byte, want ...Message) {
 }
 
 // runsToEnd reports whether the last field of m takes all that follows.
-func runsToEnd(m Message) bool { return m.kind() == KindReply || m.kind() == KindFragment }
+func runsToEnd(m Message) bool {
+	return slices.Contains([]Kind{KindReply, KindFragment, KindTrain, KindPadding}, m.kind())
+}
 
 func TestEveryKindHasASample(t *testing.T) {
 	for k, entry := range kinds {

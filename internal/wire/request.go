@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -43,12 +44,17 @@ type Copy struct {
 	Beside  bool // a neighbour of that node has it; only the top byte of Tag is known
 	Version uint64
 	Tag     Tag
+	// Saving is the airtime that each full frame from this copy takes less than one
+	// from the AP. It is zero if unknown.
+	Saving time.Duration
 }
 
 // Matches reports whether the copy seems to have the body h.
 func (cp Copy) Matches(h item.Hash) bool {
 	return cp.Tag == TagOf(h) || cp.Beside && byte(cp.Tag>>56) == h[0]
 }
+
+func (cp Copy) savesBeside() bool { return cp.Beside && cp.Saving >= CostUnit }
 
 func (cp *Copy) fields(c *codec) {
 	c.hopsAndBit(&cp.Depth, &cp.Beside)
@@ -89,13 +95,15 @@ func (m *Request) Holds(h item.Hash) bool {
 
 // Names reports whether the asker's own copy is of meta, so that a brief ack will do.
 func (m *Request) Names(meta item.Meta) bool {
-	return len(m.Copies) > 0 && !meta.Absent && m.Accept != Exact && m.Copies[0] == Copy{Version: meta.Version, Tag: TagOf(meta.Hash)}
+	return !meta.Absent && m.Accept != Exact && m.Holds(meta.Hash) && m.Copies[0].Version == meta.Version
 }
 
 func (m *Request) fields(c *codec) {
 	since := m.Since != nil
 	anyLag, someLag := m.MaxLag == Forever, m.MaxLag >= time.Millisecond && m.MaxLag < Forever
-	c.flags(&m.Push, &since, &anyLag, &someLag)
+	// Of copies on the path the nearest is the cheapest, so savings matter only beside it.
+	savings := slices.ContainsFunc(m.Copies, Copy.savesBeside)
+	c.flags(&m.Push, &since, &anyLag, &someLag, &savings)
 	c.require(!anyLag || !someLag, "a request has a limit on lag, and none")
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
@@ -114,5 +122,11 @@ func (m *Request) fields(c *codec) {
 		c.duration(&m.MaxLag, time.Millisecond)
 	} else if anyLag && c.reading {
 		m.MaxLag = Forever
+	}
+	if savings {
+		for i := range m.Copies {
+			costField(c, &m.Copies[i].Saving)
+		}
+		c.require(slices.ContainsFunc(m.Copies, Copy.savesBeside), "a request has savings, but none beside its path")
 	}
 }

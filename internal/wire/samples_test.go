@@ -31,6 +31,7 @@ func samples() []Message {
 	trail := Trail{Behind: Path{{1}, {2}}, Ahead: Path{{5: 3}}}
 	motion := &geo.Motion{Point: geo.Point{Lat: -33.8567844, Lon: 180}, Velocity: geo.Vec{East: -327, North: 1.25}, Error: 255}
 	route := &Route{Epoch: math.MaxUint64, Seq: math.MaxUint32, Hops: MaxHops, Parent: Addr{9}, Lifetime: 1500 * time.Millisecond, Blind: true}
+	metered := &Route{Epoch: 1, Hops: 2, Lifetime: Forever, Metered: true, Cost: 14 * time.Millisecond}
 	changes := Changes{Since: time.Second, List: []Change{{Key: math.MaxUint32, At: 2 * time.Second}}}
 	report := Report{Hops: 2, Stamp: Stamp{Epoch: 1, At: time.Minute}, Changes: changes, Sig: Signature{1}}
 	promised := sampleProof()
@@ -74,6 +75,15 @@ func samples() []Message {
 		&Request{Key: "k", Since: &report.Stamp, MaxLag: time.Minute},
 		&Ack{Proof: &Proof{Meta: item.Meta{Key: "k", Absent: true}, TTL: time.Minute, Lag: time.Second}},
 		&Ack{Refusal: &Refusal{Lagging: true, Reason: "too old"}},
+		&Hello{Beacon: Beacon{Route: metered}, Direct: true},
+		&HelloAck{Beacon: Beacon{Motion: motion, Route: metered}},
+		&LocUpdate{Beacon: Beacon{Route: metered}},
+		&SeqReply{Trail: trail, Beacon: Beacon{Route: metered}},
+		&Request{Key: "k", MaxLag: time.Minute, Copies: []Copy{{Depth: 1, Beside: true, Saving: CostUnit}, {Depth: 2, Saving: MaxCost}}},
+		&TrainRequest{ID: 255, Short: MaxTrain, Full: 6, MTU: 1500},
+		&Train{ID: 255, Index: 2*MaxTrain - 1, Padding: make([]byte, 3)},
+		&Train{ID: 1, Busy: true, Padding: []byte{}},
+		&Padding{Data: make([]byte, 3)},
 	}
 }
 

@@ -134,6 +134,8 @@ func (n *node) SendPacket(to wire.Addr, _ wire.Kind, p *wire.Packet) {
 
 func (n *node) Deliver(_ wire.Addr, m wire.Message) { n.got = append(n.got, m) }
 
+func (n *node) Receipted(wire.Addr, int, int) {}
+
 func (n *node) Silent(wire.Addr) { n.silent = append(n.silent, n.air.clock.Now()) }
 
 func small(id int) wire.Message { return &wire.PolicyRequest{Nonce: wire.Nonce(id)} }

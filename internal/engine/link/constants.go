@@ -23,7 +23,7 @@ const (
 
 // Tuning.
 const (
-	// maxMTU ignores jumbo frames, which the neighbour may not share.
+	// maxMTU ignores jumbo frames, which few neighbours would share.
 	maxMTU = 1500
 
 	// The window counts packets in flight. It is as small as keeps the radio
@@ -50,7 +50,7 @@ const (
 	jamProbes = 5
 	jamGap    = time.Second
 	jamMemory = 5 * time.Second
-	// maxTries gives up on a neighbour that hears probes but never a full frame.
+	// maxTries gives up on a neighbour that hears probes but not even a frame of MinMTU.
 	maxTries = 24
 
 	partsLife = 3 * time.Second

@@ -8,26 +8,71 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// encode returns m as one or more messages that each fit a packet, or none
-// if m is longer than a neighbour would read.
-func (l *Links) encode(m wire.Message) [][]byte {
-	size := 256
+// leastFirstPart is the least that is worth the header of a fragment.
+const leastFirstPart = 32
+
+// outgoing is an encoded message. It is split only as it leaves, since the
+// frames that a neighbour can take may shrink while it waits.
+type outgoing struct {
+	kind   wire.Kind
+	tag    wire.Tag // of a reply,
+	piece  int      // and its index
+	data   []byte
+	queued bool
+
+	attempt int           // counts the times that it has started again
+	next    wire.Fragment // the part that goes next; its Count is zero if the message is not split
+	rest    []byte        // what follows that part
+	partLen int
+}
+
+// encode returns nil if m is longer than a neighbour would read.
+func encode(m wire.Message) *outgoing {
+	w, size := &outgoing{kind: wire.KindOf(m)}, 256
 	if r, ok := m.(*wire.Reply); ok {
-		size = len(r.Data) + 16
+		w.tag, w.piece, size = r.Tag, r.Index, len(r.Data)+16
 	}
-	whole := wire.Append(make([]byte, 0, size), m)
-	if len(whole) <= l.room-wire.PacketLen {
-		return [][]byte{whole}
-	}
-	if len(whole) > wire.MaxMessage {
+	w.data = wire.Append(make([]byte, 0, size), m)
+	if len(w.data) > wire.MaxMessage {
 		return nil
 	}
-	l.nextID++
-	chunks := slices.Collect(slices.Chunk(whole, l.room-wire.PacketLen-wire.FragmentLen))
-	for i, data := range chunks {
-		chunks[i] = wire.Append(nil, &wire.Fragment{ID: l.nextID, Index: i, Count: len(chunks), Data: data})
+	return w
+}
+
+// restart disowns the parts that have gone.
+func (w *outgoing) restart() { w.attempt, w.next = w.attempt+1, wire.Fragment{} }
+
+// fill adds w, or its next part, to a packet of room bytes if that fits. It
+// reports whether all of w has now gone.
+func (l *Links) fill(p *sent, w *outgoing, room int) bool {
+	if w.next.Count > 0 && w.partLen > room-wire.FragmentLen {
+		w.restart()
 	}
-	return chunks
+	free := room - len(p.data)
+	if w.next.Count == 0 && len(w.data) <= room {
+		if len(w.data) > free {
+			return false
+		}
+		p.add(w, w.data)
+		return true
+	}
+	if w.next.Count == 0 {
+		// The first part fills the packet, so an MTU just short of a piece does not double the frames.
+		first := free - wire.FragmentLen
+		if first < leastFirstPart {
+			return false
+		}
+		l.nextID++
+		w.rest, w.partLen = w.data[first:], room-wire.FragmentLen
+		w.next = wire.Fragment{ID: l.nextID, Count: 1 + (len(w.rest)+w.partLen-1)/w.partLen, Data: w.data[:first]}
+	}
+	if len(w.next.Data)+wire.FragmentLen > free {
+		return false
+	}
+	p.add(w, wire.Append(nil, &w.next))
+	n := min(len(w.rest), w.partLen)
+	w.next.Index, w.next.Data, w.rest = w.next.Index+1, w.rest[:n], w.rest[n:]
+	return n == 0
 }
 
 // reassembler holds the messages of which some parts have come, oldest first.

@@ -17,6 +17,8 @@ type Host interface {
 	SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet)
 	// Deliver takes a message. Messages may overtake each other.
 	Deliver(from wire.Addr, m wire.Message)
+	// Receipted counts the packets to a neighbour that a receipt shows to have arrived, and to be lost.
+	Receipted(neighbour wire.Addr, arrived, lost int)
 	// Silent says that a neighbour no longer answers. What was queued for it is lost.
 	Silent(neighbour wire.Addr)
 }
@@ -25,7 +27,7 @@ type Host interface {
 type Links struct {
 	host  Host
 	clock *clock.Clock
-	room  int // for a packet, in a frame
+	mtu   int
 
 	peers        map[wire.Addr]*peer
 	dirty        []*peer // have something to send at the next Flush
@@ -42,6 +44,7 @@ type peer struct {
 	used  clock.Time
 	heard clock.Time
 	dirty bool
+	mtu   pathMTU
 	out   sender
 	in    receiver
 }
@@ -54,19 +57,32 @@ func New(host Host, clk *clock.Clock, mtu int) *Links {
 }
 
 // SetMTU changes the size of frames from now on.
-func (l *Links) SetMTU(mtu int) { l.room = min(max(mtu, MinMTU), maxMTU) - wire.Overhead }
+func (l *Links) SetMTU(mtu int) { l.mtu = min(max(mtu, MinMTU), maxMTU) }
 
 // SendOnce sends m now, to one neighbour or to wire.Broadcast, and never repeats it.
 func (l *Links) SendOnce(to wire.Addr, m wire.Message) {
-	for _, part := range l.encode(m) {
-		l.host.SendPacket(to, wire.KindOf(m), &wire.Packet{Messages: part})
+	w := encode(m)
+	if w == nil {
+		return
+	}
+	room := roomIn(l.mtu)
+	if to == wire.Broadcast && len(w.data) > roomIn(MinMTU) {
+		room = roomIn(l.MTU(to))
+	}
+	for done := false; !done; {
+		var p sent
+		done = l.fill(&p, w, room)
+		l.host.SendPacket(to, w.kind, &wire.Packet{Messages: p.data})
 	}
 }
+
+// InterfaceMTU returns the longest frame that is sent to anyone.
+func (l *Links) InterfaceMTU() int { return l.mtu }
 
 // SendOnceWith is SendOnce for a small message and a piggyback that shares its frame.
 // The piggyback is left out if it does not fit.
 func (l *Links) SendOnceWith(to wire.Addr, m, piggyback wire.Message) {
-	if both := wire.Append(wire.Append(nil, piggyback), m); len(both) <= l.room-wire.PacketLen {
+	if both := wire.Append(wire.Append(nil, piggyback), m); len(both) <= roomIn(l.MTU(to)) {
 		l.host.SendPacket(to, wire.KindOf(m), &wire.Packet{Messages: both})
 	} else {
 		l.SendOnce(to, m)
@@ -130,7 +146,9 @@ func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
 	for _, m := range messages {
 		f, ok := m.(*wire.Fragment)
 		if !ok {
-			l.host.Deliver(from, m)
+			if wire.KindOf(m) != wire.KindPadding {
+				l.host.Deliver(from, m)
+			}
 			continue
 		}
 		whole, err := wire.Parse(l.parts.add(l.clock.Now(), from, f))

@@ -162,12 +162,12 @@ func TestLossIsRarelyTakenForSilence(t *testing.T) {
 	}
 }
 
-func TestANeighbourThatHearsOnlyShortFramesIsGivenUp(t *testing.T) {
+func TestANeighbourThatHearsOnlyProbesIsGivenUp(t *testing.T) {
 	m, a, b := newAir(t, 1, 1500, 1500)
-	m.drop = func(_ *node, p *wire.Packet) bool { return len(p.Messages) > 1000 }
-	a.send(pieces(1, 3)...)
+	m.drop = func(_ *node, p *wire.Packet) bool { return len(p.Messages) > 100 }
+	a.send(long(1, 100))
 	m.settle()
-	if len(a.silent) != 1 || a.reliable > 3*maxTries {
+	if len(a.silent) != 1 || a.reliable > maxTries {
 		t.Errorf("silent at %v after %d packets", a.silent, a.reliable)
 	}
 	a.send(small(1))

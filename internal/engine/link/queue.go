@@ -9,51 +9,52 @@ import (
 // queue is what waits for one neighbour. Small messages go first; bodies then
 // take turns, so that a large one cannot starve a small one.
 type queue struct {
-	small  []waiting
+	small  []*outgoing
 	bodies []*body
 	bytes  int
 }
 
-type waiting struct {
-	kind  wire.Kind
-	piece int
-	data  []byte
-}
-
 type body struct {
 	tag    wire.Tag
-	pieces []waiting
+	pieces []*outgoing
 	holds  map[int]bool // a piece that is asked for again must not go twice
 }
 
 func (l *Links) enqueue(n *peer, m wire.Message) bool {
-	q := &n.out.queue
-	list, piece, limit := &q.small, 0, MaxQueued-wire.MaxMessage*2
-	reply, isPiece := m.(*wire.Reply)
-	if isPiece {
+	limit := MaxQueued - wire.MaxMessage*2
+	if wire.KindOf(m) == wire.KindReply {
 		limit = maxBodyQueued
 	}
 	if l.queued >= limit {
 		return false
 	}
-	parts := l.encode(m)
-	if parts == nil {
+	w := encode(m)
+	if w == nil {
 		return false
 	}
-	if isPiece {
-		b := q.body(reply.Tag)
-		if b.holds[reply.Index] {
-			return true
-		}
-		b.holds[reply.Index] = true
-		list, piece = &b.pieces, reply.Index
-	}
-	for _, data := range parts {
-		*list = append(*list, waiting{wire.KindOf(m), piece, data})
-		q.bytes += len(data)
-		l.queued += len(data)
-	}
+	l.queued += n.out.queue.add(w, false)
 	return true
+}
+
+// add puts w last in its list, or else first. It returns the bytes that it has added.
+func (q *queue) add(w *outgoing, first bool) int {
+	list := &q.small
+	if w.kind == wire.KindReply {
+		b := q.body(w.tag)
+		if b.holds[w.piece] {
+			return 0
+		}
+		b.holds[w.piece] = true
+		list = &b.pieces
+	}
+	at := len(*list)
+	if first {
+		at = 0
+	}
+	*list = slices.Insert(*list, at, w)
+	w.queued = true
+	q.bytes += len(w.data)
+	return len(w.data)
 }
 
 func (q *queue) body(tag wire.Tag) *body {
@@ -65,38 +66,34 @@ func (q *queue) body(tag wire.Tag) *body {
 	return b
 }
 
-// pack removes as many messages as fit in room, and returns them with the kind
-// of the last. Pieces of bodies are taken only if withBodies is set.
-func (q *queue) pack(room int, withBodies bool) (data []byte, kind wire.Kind) {
-	take := func(list *[]waiting) bool {
+// pack fills a packet with up to room bytes of messages, or returns nil if there are
+// none. Pieces of bodies are taken only if withBodies is set.
+func (l *Links) pack(q *queue, room int, withBodies bool) *sent {
+	var p sent
+	// take reports whether the first of list has now gone whole.
+	take := func(list *[]*outgoing) bool {
 		w := (*list)[0]
-		// The first always goes, even if the MTU has shrunk since it was queued.
-		if data != nil && len(data)+len(w.data) > room {
+		if !l.fill(&p, w, room) {
 			return false
 		}
-		if data == nil {
-			data = w.data
-		} else {
-			data = append(data, w.data...)
-		}
-		kind, q.bytes = w.kind, q.bytes-len(w.data)
-		(*list)[0] = waiting{}
+		w.queued = false
+		q.bytes -= len(w.data)
+		l.queued -= len(w.data)
+		(*list)[0] = nil
 		*list = (*list)[1:]
 		return true
 	}
 	for len(q.small) > 0 {
 		if !take(&q.small) {
-			return data, kind
+			return &p
 		}
 	}
 	for withBodies && len(q.bodies) > 0 {
+		// The parts of a piece stay together, so that few are unfinished at once.
 		b := q.bodies[0]
 		piece := b.pieces[0].piece
 		if !take(&b.pieces) {
 			break
-		}
-		if len(b.pieces) > 0 && b.pieces[0].piece == piece {
-			continue // the parts of a piece stay together, so that few are unfinished at once
 		}
 		delete(b.holds, piece)
 		q.bodies = slices.Delete(q.bodies, 0, 1)
@@ -104,5 +101,8 @@ func (q *queue) pack(room int, withBodies bool) (data []byte, kind wire.Kind) {
 			q.bodies = append(q.bodies, b)
 		}
 	}
-	return data, kind
+	if p.data == nil {
+		return nil
+	}
+	return &p
 }

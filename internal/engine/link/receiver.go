@@ -82,7 +82,7 @@ func (l *Links) attachReceipt(n *peer, p *wire.Packet) {
 	if !r.timer.Pending() {
 		return
 	}
-	if receipt := l.receipt(r); wire.PacketLen+wire.ReceiptLen+len(receipt.Bitmap)+len(p.Messages) <= l.room {
+	if receipt := l.receipt(r); wire.ReceiptLen+len(receipt.Bitmap)+len(p.Messages) <= roomIn(l.mtuTo(n)) {
 		p.HasReceipt, p.Receipt = true, receipt
 		r.urgent = false
 		r.timer.Stop()

@@ -40,40 +40,76 @@ type sent struct {
 	behind     int // large packets in flight when it went, itself included
 	tries      int
 	lost       bool
+	parts      []part
 }
+
+// part says whose bytes a packet carries.
+type part struct {
+	of      *outgoing
+	attempt int
+}
+
+func (p *sent) add(w *outgoing, data []byte) {
+	if p.data == nil {
+		p.data = data
+	} else {
+		p.data = append(p.data, data...)
+	}
+	p.kind, p.parts = w.kind, append(p.parts, part{w, w.attempt})
+}
+
+func (p *sent) frameLen() int { return wire.Overhead + wire.PacketLen + len(p.data) }
 
 // after compares numbers that wrap around.
 func after(a, b uint16) bool { return int16(a-b) > 0 }
 
 func (s *sender) nextTx(now clock.Time) { s.txNum, s.txAt = s.txNum+1, now }
 
+// hasNumbers reports whether a receipt could cover one more packet.
+func (s *sender) hasNumbers() bool {
+	return len(s.inFlight) == 0 || s.nextSeq-s.inFlight[0].seq < wire.Span-1
+}
+
 // transmit sends repairs, and then new packets while there is room.
 func (l *Links) transmit(n *peer) {
 	s := &n.out
 	for _, p := range s.inFlight {
 		if p.lost {
-			l.sendPacket(n, p, true)
+			l.repeat(n, p)
 		}
 	}
-	for s.queue.bytes > 0 && (len(s.inFlight) == 0 || s.nextSeq-s.inFlight[0].seq < wire.Span-1) {
-		before := s.queue.bytes
-		data, kind := s.queue.pack(l.room-wire.PacketLen, len(s.inFlight) < s.window)
-		if data == nil {
+	if s.queue.bytes > 0 {
+		l.searchMTU(n)
+	}
+	for s.queue.bytes > 0 && s.hasNumbers() {
+		p := l.pack(&s.queue, roomIn(l.mtuTo(n)), len(s.inFlight) < s.window)
+		if p == nil {
 			break
 		}
-		l.queued -= before - s.queue.bytes
-		if len(s.inFlight) == 0 {
-			s.progress, s.probes = l.clock.Now(), 0
-		}
-		p := &sent{seq: s.nextSeq, kind: kind, data: data}
-		s.nextSeq++
-		s.inFlight = append(s.inFlight, p)
-		s.sinceAckRequest++
-		if len(data) >= largePacket {
-			s.large++
-		}
-		l.sendPacket(n, p, s.sinceAckRequest >= max(s.window/2, minWindow*3/4))
+		l.sendNew(n, p)
 	}
+}
+
+func (l *Links) sendNew(n *peer, p *sent) {
+	s := &n.out
+	if len(s.inFlight) == 0 {
+		s.progress, s.probes = l.clock.Now(), 0
+	}
+	p.seq = s.nextSeq
+	s.nextSeq++
+	s.inFlight = append(s.inFlight, p)
+	s.sinceAckRequest++
+	if len(p.data) >= largePacket {
+		s.large++
+	}
+	l.sendPacket(n, p, p.kind == wire.KindPadding || s.sinceAckRequest >= max(s.window/2, minWindow*3/4))
+}
+
+func (l *Links) repeat(n *peer, p *sent) {
+	if p.kind == wire.KindPadding || p.frameLen() > l.mtuTo(n) {
+		l.unpack(n, p)
+	}
+	l.sendPacket(n, p, true)
 }
 
 func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
@@ -115,7 +151,7 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 	if len(s.inFlight) == 0 || after(r.TxNum, s.txNum) || after(r.Next, s.nextSeq) {
 		return
 	}
-	arrived, exhausted, news := 0, false, false
+	arrived, lost, exhausted, blackHole := 0, 0, false, false
 	var rtt time.Duration
 	var behind int
 	s.inFlight = slices.DeleteFunc(s.inFlight, func(p *sent) bool {
@@ -125,22 +161,29 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 				rtt = max(time.Microsecond, l.clock.Since(p.at)-time.Duration(r.Held)*time.Millisecond)
 			}
 			arrived++
+			n.mtu.arrived(p)
 			if len(p.data) >= largePacket {
 				s.large--
 			}
 			return true
 		}
-		if after(r.TxNum, p.txNum) {
-			p.lost, news, s.lossyUntil = true, true, l.clock.Now().Add(lossMemory)
+		if after(r.TxNum, p.txNum) && !p.lost {
+			p.lost, s.lossyUntil = true, l.clock.Now().Add(lossMemory)
+			lost++
+			blackHole = n.mtu.lost(p) || blackHole
 			exhausted = exhausted || p.tries >= maxTries
 		}
 		return false
 	})
+	l.host.Receipted(n.addr, arrived, lost)
+	if blackHole && n.mtu.run > 0 {
+		n.mtu = pathMTU{limit: MinMTU}
+	}
 	switch {
 	case exhausted:
 		l.giveUp(n)
 		return
-	case arrived == 0 && !news:
+	case arrived == 0 && lost == 0:
 		return
 	case rtt > 0:
 		s.measure(rtt, behind, arrived)
@@ -190,7 +233,7 @@ func (l *Links) probe(n *peer) {
 		return
 	}
 	s.probes++
-	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < l.room/4 {
+	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
 		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner
 	} else {
 		s.nextTx(l.clock.Now())

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -30,9 +31,10 @@ type Link struct {
 
 // Frame is a frame without its Ethernet header.
 type Frame struct {
-	Peer      wire.Addr // the sender on receipt, the destination on sending
-	Broadcast bool      // on receipt
-	Payload   []byte    // on receipt, the receiver's to keep; may end in the medium's padding
+	Peer      wire.Addr  // the sender on receipt, the destination on sending
+	Broadcast bool       // on receipt
+	Payload   []byte     // on receipt, the receiver's to keep; may end in the medium's padding
+	At        clock.Time // on receipt, when the kernel took it from the driver; zero if unknown
 }
 
 // Radio is one interface. Its methods are safe for concurrent use.

@@ -12,6 +12,7 @@ type Status struct {
 	Hops      *int     `json:"hops"`       // null when not connected
 	ExpiresIn *float64 `json:"expires_in"` // seconds; null if never or unknown
 	Via       string   `json:"via"`        // the next hop toward the AP, or empty
+	Cost      *float64 `json:"cost"`       // seconds of airtime for a full frame over the route; null if unknown
 	Scheme    string   `json:"scheme"`
 
 	Radio      Radio       `json:"radio"`
@@ -114,9 +115,16 @@ type Neighbour struct {
 	Address   string   `json:"address"`
 	Hops      *int     `json:"hops"`       // its own distance from an AP, or null
 	Via       string   `json:"via"`        // its own next hop, or empty
+	RouteCost *float64 `json:"route_cost"` // of its own route, in seconds; null if unknown
 	HeardAgo  float64  `json:"heard_ago"`  // seconds
 	ExpiresIn *float64 `json:"expires_in"` // of the link to it; null if never or unknown
 	Motion    *Motion  `json:"motion"`
+
+	// These describe the link from it, and are null until this machine has measured some link.
+	Cost  *float64 `json:"cost"`  // seconds of airtime for each full frame that gets through
+	Loss  *float64 `json:"loss"`  // the share of frames lost after the radio's retries; null unless measured
+	Rate  *float64 `json:"rate"`  // bit/s of full frames, back to back
+	Basis string   `json:"basis"` // measured, predicted or guessed; empty with no cost
 }
 
 // Transfer is a body on its way to this node.

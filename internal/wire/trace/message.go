@@ -48,6 +48,13 @@ func Message(m wire.Message, name Namer) string {
 		l.add(true, "marks=%d", len(m.Marks))
 	case *wire.Registered:
 		l.add(m.Home, "home")
+	case *wire.TrainRequest:
+		l.add(true, "short=%d full=%d", m.Short, m.Full)
+	case *wire.Train:
+		l.add(m.Busy, "busy")
+		l.add(!m.Busy, "frame %d (%d bytes)", m.Index, len(m.Padding))
+	case *wire.Padding:
+		l.add(true, "(%d bytes)", len(m.Data))
 	case *wire.Gone:
 		l.add(m.Replaced, "replaced")
 	}
@@ -62,6 +69,7 @@ func (l *line) beacon(b wire.Beacon) {
 	if r := b.Route; r != nil {
 		l.add(true, "hops=%d seq=%d", r.Hops, r.Seq)
 		l.add(r.Hops > 0, "via=%s lasts=%s", l.name(r.Parent), span(r.Lifetime))
+		l.add(r.Cost > 0, "cost=%v", r.Cost)
 		l.add(r.Blind, "blind")
 	} else {
 		l.add(true, "no-route")

@@ -1,0 +1,151 @@
+package airtime
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// Links differ once one costs variedCost times another, or loses variedLoss of its frames.
+	variedCost = 2
+	variedLoss = 0.15
+	// noise is the factor by which a survey may be off.
+	noise = 1.4
+	// A link that costs surprise times its prediction has something in its way, and so may others.
+	surprise = 3
+	// A measurement holds until the link's length has changed by this factor, and by more than GPS wanders.
+	sameLength = 1.15
+	wander     = 10 // metres
+	// Predictions are trusted this far beyond the lengths that have been measured,
+	extrapolation = 1.25
+	// and without lengths once this many links have proved alike.
+	enoughAlike = 3
+)
+
+// model predicts the links that have not been measured from those that have.
+//
+// On some radios every link costs the same, and nothing needs to be measured twice.
+// On the others the cost grows with the cube of the length, as the signal falls.
+type model struct {
+	adapts bool // the radio has been seen to start a link at its lowest rate
+
+	// These follow from the measurements.
+	measured  int
+	best      time.Duration // the least cost; zero if there is none
+	varied    bool
+	edge      float64 // the metres at which the most favourable measurement would reach EdgeCost
+	surprised bool
+
+	nearest, farthest float64 // metres between which predictions have held
+}
+
+// fit brings the model up to date with the measurements.
+func (m *Meter) fit() {
+	o := &m.model
+	o.measured, o.best, o.varied, o.edge, o.surprised = 0, 0, o.adapts, 0, false
+	for _, l := range m.links {
+		if s := l.last; s.airtime > 0 {
+			o.measured++
+			o.best = min(cmp.Or(o.best, MaxCost), s.cost())
+			o.edge = max(o.edge, Edge(s.metres, scale(s.cost(), noise)))
+		}
+	}
+	for _, l := range m.links {
+		if s := l.last; s.airtime > 0 {
+			o.varied = o.varied || s.cost() >= variedCost*o.best || s.loss >= variedLoss
+			o.surprised = o.surprised || s.metres > 0 && s.cost() > surprise*o.byLength(s.metres, m.host.Range(), o.best)
+		}
+	}
+}
+
+// cover extends the lengths over which predictions are trusted, if s bears them out.
+func (o *model) cover(s measurement, radioRange float64) {
+	if s.metres > 0 && s.cost() < variedCost*o.predict(s.metres, radioRange) {
+		o.nearest, o.farthest = min(cmp.Or(o.nearest, s.metres), s.metres), max(o.farthest, s.metres)
+	}
+}
+
+// Edge returns the length at which a link that costs this much would come to cost EdgeCost.
+func Edge(metres float64, cost time.Duration) float64 {
+	return metres * math.Cbrt(float64(EdgeCost)/float64(cost))
+}
+
+func (o *model) byLength(metres, radioRange float64, least time.Duration) time.Duration {
+	x := min(metres/max(radioRange, o.edge), 3)
+	return min(max(scale(EdgeCost, x*x*x), least, MinCost), MaxCost)
+}
+
+func (o *model) predict(metres, radioRange float64) time.Duration {
+	switch {
+	case !o.varied:
+		return max(o.best, MinCost)
+	case metres == 0:
+		return max(o.best, basicAirtime)
+	}
+	return o.byLength(metres, radioRange, o.best)
+}
+
+// trusts reports whether a prediction for a link of this length is as good as a survey.
+func (o *model) trusts(metres float64) bool {
+	switch {
+	case metres == 0:
+		return !o.varied && o.measured >= enoughAlike
+	case metres > o.farthest*extrapolation:
+		return false
+	}
+	// A shorter link can be no cheaper than MinCost.
+	return !o.varied || !o.surprised && (metres >= o.nearest/extrapolation || o.best <= scale(MinCost, noise))
+}
+
+// holds reports whether s still describes its link, which is now this long.
+func (s measurement) holds(metres float64) bool {
+	short, long := min(s.metres, metres), max(s.metres, metres)
+	return s.airtime > 0 && (short == 0 || long <= short*sameLength+wander)
+}
+
+// Calibrated reports whether costs mean anything yet. Until they do, every link costs MinCost.
+func (m *Meter) Calibrated() bool { return m.model.measured > 0 || m.model.adapts }
+
+// Varied reports whether links have been found to differ in cost.
+func (m *Meter) Varied() bool { return m.model.varied }
+
+// Best returns the cost of the cheapest link that has been measured, or zero.
+func (m *Meter) Best() time.Duration { return m.model.best }
+
+// Typical returns what to assume of a link about which nothing is known.
+func (m *Meter) Typical() time.Duration { return m.model.predict(0, 0) }
+
+// Hope returns the least that a link of this length may turn out to cost.
+func (m *Meter) Hope(metres float64) time.Duration {
+	if !m.Varied() {
+		return m.Typical()
+	}
+	return max(scale(m.model.byLength(metres, m.host.Range(), 0), 1/noise), MinCost)
+}
+
+// Estimate returns what the link from addr costs. metres is its length, or zero if that is unknown.
+func (m *Meter) Estimate(addr wire.Addr, metres float64) Estimate {
+	predicted := m.model.predict(metres, m.host.Range())
+	e := Estimate{Cost: predicted, Airtime: predicted}
+	l := m.find(addr)
+	switch {
+	case l != nil && l.doubted:
+		e.Cost = max(e.Cost, basicAirtime)
+	case l != nil && l.last.holds(metres):
+		e.Basis, e.Airtime, e.Loss = Measured, l.last.airtime, l.last.loss
+		if !m.Varied() {
+			break // what differences there are, are noise
+		}
+		e.Cost = l.last.cost()
+		if metres > 0 {
+			// The length has a say, but only within the noise of the measurement.
+			e.Cost = min(scale(e.Cost, min(max(math.Sqrt(float64(predicted)/float64(e.Cost)), 1/noise), noise)), MaxCost)
+		}
+	case m.model.trusts(metres):
+		e.Basis = Predicted
+	}
+	return e
+}

@@ -1,0 +1,151 @@
+package airtime
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// batchLen is how many gaps are judged together: those of a small item.
+	batchLen = 6
+	// A gap is timed before a frame of leastTimed bytes, unless it is so long that the sender must have paused.
+	leastTimed = FullFrame / 2
+	longestGap = MaxCost
+
+	// Traffic is suspect if it is slowdown times slower than the link should be, or loses extraLoss more.
+	slowdown  = 2.5
+	extraLoss = 0.2
+	leastLost = 3
+
+	// For each refreshAirtime of bodies, the oldest measurement is retired if it has reached leastAge.
+	// So surveys are repeated in proportion to what they can save, and never on an idle mesh.
+	refreshAirtime = 5 * time.Second
+	leastAge       = 10 * time.Second
+)
+
+// traffic is what the numbered packets from one neighbour show of its link.
+//
+// Their gaps include waiting for other stations, and for the hops further up. So they
+// can show that a link is better than was thought. That it is worse takes a survey to show.
+type traffic struct {
+	frames int
+	txNum  uint16
+	at     clock.Time
+
+	gaps    []time.Duration
+	lost    int           // since the last batch
+	pace    time.Duration // the batches' medians, smoothed
+	batches int
+}
+
+// Heard takes a numbered packet from a neighbour, which arrived at the given time in a frame of size bytes.
+func (m *Meter) Heard(from wire.Addr, txNum uint16, size int, at clock.Time) {
+	l := m.link(from)
+	t := &l.traffic
+	gap, lost := at.Sub(t.at), int(int16(txNum-t.txNum))-1
+	running := t.at != 0 && gap < time.Second && lost < wire.Span
+	if running && lost < 0 {
+		return // out of order
+	}
+	t.frames, t.txNum, t.at = t.frames+1, txNum, at
+	if !running {
+		return
+	}
+	l.down.add(1, lost)
+	t.lost += lost
+	if lost == 0 && size >= leastTimed && gap < longestGap {
+		t.gaps = append(t.gaps, perFullFrame(max(gap, 0), size))
+	}
+	if len(t.gaps) >= batchLen || t.lost >= batchLen {
+		m.judge(l)
+		t.gaps, t.lost = t.gaps[:0], 0
+	}
+}
+
+// Receipted takes the fate of packets that we sent to a neighbour.
+func (m *Meter) Receipted(to wire.Addr, arrived, lost int) {
+	l := m.link(to)
+	l.up.add(arrived, lost)
+	if lost > 0 && l.up.lost >= leastLost {
+		m.judge(l)
+	}
+}
+
+func (m *Meter) judge(l *link) {
+	if m.survey != nil && m.survey.link == l {
+		return // its trains are in the way
+	}
+	peer, t := m.host.Peer(l.addr), &l.traffic
+	e := m.Estimate(l.addr, peer.Metres)
+	slices.Sort(t.gaps)
+	whole := len(t.gaps) >= batchLen
+	lossy := l.down.lost+l.up.lost >= leastLost && l.loss() > e.Loss+extraLoss
+	slow := whole && m.Calibrated() && quantile(t.gaps, 0.25) > scale(max(e.Airtime, MinCost), slowdown)+peer.Cost
+	switch {
+	case (lossy || slow) && peer.Metered:
+		m.raiseAlarm(l)
+	case lossy:
+		m.record(l, e.Airtime, l.loss())
+		m.host.Measured(l.addr)
+	case slow:
+		m.record(l, quantile(t.gaps, 0.25)-peer.Cost, l.loss())
+		m.host.Measured(l.addr)
+	case whole && m.Calibrated():
+		m.learn(l, e)
+		m.carry(batchLen * e.Airtime)
+	}
+}
+
+func (m *Meter) raiseAlarm(l *link) {
+	if now := m.clock.Now(); now >= l.alarms.Next() {
+		l.alarms.Use(now)
+		l.suspect = true
+		m.host.Measured(l.addr)
+	}
+}
+
+// learn takes a batch that is no worse than the estimate e allows.
+func (m *Meter) learn(l *link, e Estimate) {
+	t := &l.traffic
+	median := max(quantile(t.gaps, 0.5), time.Microsecond)
+	t.batches++
+	t.pace = scale(median, math.Pow(float64(cmp.Or(t.pace, median))/float64(median), 1-1/float64(min(t.batches, 4))))
+	switch {
+	case !m.Varied():
+		if e.Basis != Measured && t.lost == 0 && quantile(t.gaps, 0.25) <= scale(e.Airtime, noise) {
+			m.record(l, e.Airtime, 0)
+		}
+	case t.batches < 3:
+	case e.Basis != Measured && t.pace <= scale(e.Airtime, noise):
+		m.record(l, t.pace, l.loss())
+		m.host.Measured(l.addr)
+	case e.Basis == Measured && (t.pace < e.Airtime || l.loss() < e.Loss/2):
+		m.record(l, min(t.pace, e.Airtime), min(l.loss(), e.Loss))
+		m.host.Measured(l.addr)
+	}
+}
+
+// carry counts the airtime of bodies, and retires a measurement when that is due.
+func (m *Meter) carry(airtime time.Duration) {
+	m.carried += airtime
+	if m.carried < refreshAirtime || !m.Varied() {
+		return
+	}
+	m.carried = 0
+	var oldest *link
+	for _, l := range m.links {
+		if l.last.airtime > 0 && m.clock.Since(l.last.at) > leastAge && (oldest == nil || l.last.at < oldest.last.at) {
+			oldest = l
+		}
+	}
+	if oldest != nil {
+		oldest.last = measurement{}
+		m.fit()
+		m.host.Measured(oldest.addr)
+	}
+}

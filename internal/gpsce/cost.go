@@ -1,0 +1,161 @@
+package gpsce
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// Meter returns the estimates of the links' costs. The host feeds it what the links see.
+func (r *Router) Meter() *airtime.Meter { return r.meter }
+
+// Cost estimates the link from n.
+func (r *Router) Cost(n *Neighbour) airtime.Estimate { return r.meter.Estimate(n.Addr, r.metresTo(n)) }
+
+// metresTo returns zero if either end has no position.
+func (r *Router) metresTo(n *Neighbour) float64 {
+	ours, haveOurs := r.tracker.Motion(r.clock.Now())
+	theirs, haveTheirs := n.Motion(r.clock.Now())
+	if !haveOurs || !haveTheirs {
+		return 0
+	}
+	return max(ours.To(theirs.Point).Len(), 1)
+}
+
+// RouteOf returns a neighbour's own route, if it has one. Where either of us does
+// not know its cost, each hop counts as a typical link.
+func (r *Router) RouteOf(n *Neighbour) (Route, bool) {
+	if n.Beacon.Route == nil {
+		return Route{}, false
+	}
+	route := decodeRoute(n.BeaconAt, n.Beacon.Route)
+	if route.Cost == 0 || !r.meter.Calibrated() {
+		route.Cost = time.Duration(route.Hops) * r.meter.Typical()
+	}
+	return route, true
+}
+
+// CostOfCopy returns the cost of the link from n, which holds a copy that is wanted.
+// If there is nothing to go by, the link is surveyed for next time.
+func (r *Router) CostOfCopy(n *Neighbour) time.Duration {
+	if r.meter.Varied() && r.metresTo(n) == 0 && !r.isKnown(n) && r.meter.Hope(0) < r.route.Cost {
+		n.wanted = true
+		r.surveySoon()
+	}
+	return r.Cost(n).Cost
+}
+
+// WorthAnswering reports whether to take part in a search that came from addr by
+// broadcast. A broadcast carries further than a body does, and the body would have to
+// go back over the same link. With toAP, the link is to be part of a path to the AP.
+func (r *Router) WorthAnswering(addr wire.Addr, toAP bool) bool {
+	n := r.find(addr)
+	if n == nil || !r.connected || !r.meter.Varied() {
+		return true
+	}
+	theirs, ok := r.RouteOf(n)
+	if !ok || theirs.Via == r.cfg.Self {
+		return true
+	}
+	cost := r.Cost(n).Cost
+	if toAP {
+		cost += r.route.Cost
+	}
+	return cost <= theirs.Cost+theirs.Cost/2
+}
+
+// isKnown reports whether the cost of the link from n is as well known as it need be, or can be.
+func (r *Router) isKnown(n *Neighbour) bool {
+	return !n.metered() || r.Cost(n).Basis != airtime.Guessed
+}
+
+func (n *Neighbour) metered() bool { return n.Beacon.Route != nil && n.Beacon.Route.Metered }
+
+// surveySoon has the links looked over. In a crowd that starts together, the first surveys spread out.
+func (r *Router) surveySoon() {
+	if r.parent == nil || r.surveyTimer.Pending() || r.meter.Busy() {
+		return
+	}
+	spread := surveySpread
+	if !r.meter.Calibrated() {
+		spread *= time.Duration(1 + len(r.neighbours))
+	}
+	r.surveyTimer.After(gatherTime + r.upTo(spread))
+}
+
+// survey measures the link that most needs it, if any does.
+func (r *Router) survey() {
+	if r.parent == nil || r.meter.Busy() {
+		return
+	}
+	if n := r.nextToSurvey(); n != nil {
+		n.wanted = false
+		r.meter.Survey(n.Addr)
+	} else if n := r.bestCandidate(); n != nil && r.meter.Varied() {
+		r.solicit(n)
+	}
+}
+
+// nextToSurvey returns a link that carries traffic badly; or else the unknown link that
+// could give the best route; or else one that could supply a copy.
+func (r *Router) nextToSurvey() *Neighbour {
+	var promising, wanted *Neighbour
+	var best Route
+	for _, n := range r.neighbours {
+		switch {
+		case !n.metered():
+			continue
+		case r.meter.Suspect(n.Addr):
+			return n
+		case r.isKnown(n) || !r.meter.MaySurvey(n.Addr) || n != r.parent && (!r.meter.Calibrated() || !r.InReach(n.Addr)):
+			continue
+		case n.wanted:
+			wanted = n
+		}
+		hoped, ok := r.offer(n)
+		hoped.Cost += r.meter.Hope(r.metresTo(n)) - r.Cost(n).Cost
+		if ok && (n == r.parent || hoped.beats(r.clock.Now(), r.route)) && (promising == nil || hoped.Cost < best.Cost) {
+			promising, best = n, hoped
+		}
+	}
+	return cmp.Or(promising, wanted)
+}
+
+// costOutdated reports whether the cost that the neighbours know is wrong enough to mislead them.
+func (r *Router) costOutdated() bool {
+	if r.advertised.Route == nil || !r.meter.Calibrated() {
+		return false
+	}
+	told, cost := r.advertised.Route.Cost, r.route.Cost
+	return max(told, cost)-min(told, cost) > max(min(told, cost)/3, airtime.MinCost/2)
+}
+
+// meterHost is a router as its meter sees it.
+type meterHost struct{ *Router }
+
+func (h meterHost) SendOnce(to wire.Addr, m wire.Message) { h.host.SendOnce(to, m) }
+func (h meterHost) MTU() int                              { return h.host.MTU() }
+
+func (h meterHost) Peer(addr wire.Addr) airtime.Peer {
+	n := h.find(addr)
+	if n == nil {
+		return airtime.Peer{}
+	}
+	route, _ := h.RouteOf(n)
+	return airtime.Peer{Metres: h.metresTo(n), Cost: route.Cost, Metered: n.metered()}
+}
+
+func (h meterHost) Measured(addr wire.Addr) {
+	h.review()
+	if n := h.find(addr); n != nil {
+		h.learnFromCost(n)
+		n.nextSolicit = 0
+		h.consider(n)
+	}
+	if h.meter.Suspect(addr) {
+		h.survey()
+	}
+	h.surveySoon()
+}
