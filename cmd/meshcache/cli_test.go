@@ -129,3 +129,15 @@ func TestGPS(t *testing.T) {
 	dir := folder(t, map[string]string{"walk.nmea": "$GPRMC,120000,A,3354.000,S,15112.000,E,0.0,,010126,,*2E\r\n"})
 	contains(t, newRig(t, &apitest.Store{}).ok("gps", "--json", filepath.Join(dir, "walk.nmea")), `"lat":-33.9`, `"course":null`)
 }
+
+func TestStatusShowsLinks(t *testing.T) {
+	r := newRig(t, &apitest.Store{State: status.Status{
+		Role: "node", Connected: true, Hops: new(2), Via: "02:01", Cost: new(.0071),
+		Neighbours: []status.Neighbour{
+			{Address: "02:01", Hops: new(1), Cost: new(.005), Loss: new(.2), Rate: new(3e6), Basis: "measured"},
+			{Address: "02:03", Cost: new(.04), Rate: new(3e5), Basis: "predicted"},
+		},
+	}})
+	contains(t, r.ok("status"), "2 hops via 02:01, cost 7.1 ms\n",
+		"02:01, 1 hop, cost 5.0 ms (measured), loss 20%, 3.00 Mbit/s, heard", "02:03, no route, cost 40.0 ms (predicted), 0.30 Mbit/s, heard")
+}

@@ -44,7 +44,7 @@ func statusText(s status.Status) string {
 	switch {
 	case s.Role != "node":
 	case s.Connected:
-		row("route", hopsText(s.Hops)+" via "+s.Via, breakText(s.ExpiresIn))
+		row("route", hopsText(s.Hops)+" via "+s.Via, costText(s.Cost), breakText(s.ExpiresIn))
 	default:
 		row("route", "no AP in reach")
 	}
@@ -84,7 +84,7 @@ func statusText(s status.Status) string {
 		row("neighbour", "none heard")
 	}
 	for _, n := range s.Neighbours {
-		row("neighbour", n.Address, hopsText(n.Hops), "heard "+secondsText(n.HeardAgo)+" ago", breakText(n.ExpiresIn))
+		row("neighbour", n.Address, hopsText(n.Hops), linkText(n), "heard "+secondsText(n.HeardAgo)+" ago", breakText(n.ExpiresIn))
 	}
 	for _, t := range s.Transfers {
 		row("transfer", t.Key, bytesText(t.Received)+" of "+bytesText(t.Size))
@@ -100,6 +100,27 @@ func hopsText(hops *int) string {
 		return "the AP"
 	}
 	return count(*hops, "hop")
+}
+
+func costText(seconds *float64) string {
+	if seconds == nil {
+		return ""
+	}
+	return fmt.Sprintf("cost %.1f ms", *seconds*1000)
+}
+
+func linkText(n status.Neighbour) string {
+	if n.Cost == nil {
+		return ""
+	}
+	text := costText(n.Cost) + " (" + n.Basis + ")"
+	if n.Loss != nil {
+		text += fmt.Sprintf(", loss %.0f%%", *n.Loss*100)
+	}
+	if n.Rate != nil {
+		text += fmt.Sprintf(", %.2f Mbit/s", *n.Rate/1e6)
+	}
+	return text
 }
 
 func breakText(in *float64) string {

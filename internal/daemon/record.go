@@ -96,6 +96,9 @@ func unlessNever(t clock.Time) *clock.Time {
 
 func (d *daemon) recordCounters(final bool) {
 	s := d.engine.Status()
+	if links := record.LinksOf(s); links != nil {
+		d.rec.Add(record.Entry{At: now(), Links: links})
+	}
 	d.rec.Add(record.Entry{At: now(), Counters: &record.Counters{
 		Wall: time.Now().UTC(), Address: s.Address, Range: d.engine.Range(), Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
 	}})

@@ -18,6 +18,7 @@ func (h *handler) scrape(w http.ResponseWriter, r *http.Request) {
 	}
 	var e exposition
 	exposeState(&e, s)
+	exposeLinks(&e, s)
 	exposeCounters(&e, s.Counters)
 	if s.Backhaul != nil {
 		exposeBackhaul(&e, s.Backhaul)

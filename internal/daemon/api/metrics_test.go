@@ -24,6 +24,13 @@ func afterReads(t *testing.T) server {
 		return nil
 	}}
 	store.State.Origin = &status.Origin{Calls: 9, Failures: 2, Seconds: .5}
+	store.State.Cost = new(.0125)
+	store.State.Neighbours = []status.Neighbour{
+		{Address: "secret:far", Cost: new(.04), Rate: new(3e5), Basis: "predicted"},
+		{Address: store.State.Via, Cost: new(.005), Loss: new(.2), Rate: new(3e6), Basis: "measured"},
+		{Address: "secret:new"},
+		{Address: "secret:near", Cost: new(.001), Loss: new(0.0), Rate: new(12e6), Basis: "measured"},
+	}
 	store.Set("secret/here", "", []byte("body"))
 	s := startAP(t, store)
 	for _, key := range []string{"here", "none", "far"} {
@@ -40,11 +47,16 @@ func TestMetrics(t *testing.T) {
 		`reads_total{outcome="failed",source="none"} 1`, `reads_total{outcome="stale",source="peer"} 0`,
 		`read_failures_total{cause="no_route"} 1`, `read_duration_seconds_bucket{source="local",le="+Inf"} 2`,
 		`frame_bytes_total{direction="sent",kind="hello"} 700`, `frames_total{direction="received",kind="hello"} 8`,
+		`route_cost_seconds 0.0125`, `link_cost_seconds{link="parent"} 0.005`, `link_cost_seconds{link="1"} 0.001`, `link_cost_seconds{link="2"} 0.04`,
+		`link_loss_ratio{link="parent"} 0.2`, `link_loss_ratio{link="1"} 0`, `link_rate_bytes_per_second{link="parent"} 375000`,
 	} {
 		a.want(t, 200, "\nmeshcache_"+line+"\n")
 	}
 	if strings.Contains(a.body, "secret") {
-		t.Error("the metrics hold a key")
+		t.Error("the metrics hold a key or an address")
+	}
+	if strings.Contains(a.body, `link="3"`) || strings.Contains(a.body, `link_loss_ratio{link="2"}`) {
+		t.Error("the metrics give a figure that is not known")
 	}
 }
 

@@ -36,6 +36,7 @@ type Entry struct {
 	Anchor   *Anchor      `json:"anchor,omitempty"`
 	Route    *Route       `json:"route,omitempty"`
 	LinkEnd  *LinkEnd     `json:"link_end,omitempty"`
+	Links    *Links       `json:"links,omitempty"`
 	Counters *Counters    `json:"counters,omitempty"`
 }
 
@@ -155,6 +156,22 @@ type LinkEnd struct {
 	Peer      string      `json:"peer"`
 	Heard     clock.Time  `json:"heard"`
 	Predicted *clock.Time `json:"predicted,omitempty"` // the last end that was foreseen ahead of time, if any
+}
+
+// Links are the links from the neighbours, as far as their costs are known.
+type Links struct {
+	RouteCost  *time.Duration `json:"route_cost,omitempty"` // of this daemon's own route
+	Neighbours []Link         `json:"neighbours"`
+}
+
+// Link is the link from one neighbour. Its fields mean what those of status.Neighbour do.
+type Link struct {
+	Peer      string         `json:"peer"`
+	Cost      time.Duration  `json:"cost"`
+	Loss      *float64       `json:"loss,omitempty"`
+	Rate      *float64       `json:"rate,omitempty"`
+	Basis     string         `json:"basis"`
+	RouteCost *time.Duration `json:"route_cost,omitempty"` // of the neighbour's own route
 }
 
 // Counters count from the start of the run.

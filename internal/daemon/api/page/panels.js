@@ -8,7 +8,7 @@ function routeTiles(s, name) {
     const left = s.expires_in, parent = s.neighbours.find(n => n.address === s.via), first = parent?.expires_in ?? Infinity;
     const figure = !s.connected ? '–' : left !== null ? `in ${duration(left)}` : s.gps.motion && parent?.motion ? 'none' : 'unknown';
     return [
-      s.connected ? tile('route', 'Route to an AP', count(s.hops, 'hop'), 'good', `via ${name(s.via)}`)
+      s.connected ? tile('route', 'Route to an AP', count(s.hops, 'hop'), 'good', `via ${name(s.via)}`, s.cost !== null && `${delay(s.cost)} of airtime a frame`)
         : tile('route', 'Route to an AP', 'cut off', 'bad', 'no AP in reach'),
       tile('break', 'Predicted break', figure, urgency(left), s.connected && left !== null &&
         (first <= left + 1 ? `of the link to ${name(s.via)}` : 'of a link nearer the AP')),
@@ -64,11 +64,23 @@ function neighbourRow(s, n) {
   ];
 }
 
+// linkRow dims the figures of a link that has not been measured.
+function linkRow(s, n) {
+  const kind = n.basis === 'measured' ? '' : 'dim';
+  return [
+    [html('code', {class: n.address === s.via ? 'used' : ''}, n.address), kind && html('small', {}, n.basis)],
+    span(kind, delay(n.cost)), n.loss === null ? span('dim', '–') : percent(n.loss), span(kind, bitRate(n.rate)),
+    n.route_cost === null ? span('dim', '–') : span(kind, delay(n.cost + n.route_cost)),
+  ];
+}
+
 function drawMesh(s, name) {
   const radio = Boolean(s.radio.interface), {sent, received, drops} = s.counters;
   panel('map', radio);
   if (radio) drawMap(s, name);
   panel('neighbours', radio, () => table(['Address', 'Hops', 'Where', '~Moving', '~Heard', 'Ends'], s.neighbours.map(n => neighbourRow(s, n)), 'None heard.'));
+  const links = s.neighbours.filter(n => n.cost !== null);
+  panel('links', links.length, () => table(['From', 'Cost', 'Loss', 'Rate', '~Route by it'], links.map(n => linkRow(s, n))));
   panel('tree', radio && s.role !== 'node', () => table(['Node', 'Hops', 'Seen'], treeRows(s).map(m => [
     html('code', {}, span('dim', m.stem), m.address), m.hops, span(m.seen_ago > OLD ? 'dim' : '', `${duration(m.seen_ago)} ago`),
   ]), 'No node has been seen yet.'));

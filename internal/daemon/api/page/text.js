@@ -60,6 +60,7 @@ const metres = m => m < 1000 ? `${Math.round(m)} m` : `${+(m / 1000).toFixed(1)}
 const compass = degrees => ['N', 'NE', 'E', 'SE', 'S', 'SW', 'W', 'NW'][Math.round(degrees / 45 + 8) % 8];
 const pace = m => m.speed ? `${m.speed.toFixed(1)} m/s ${compass(m.course)}` : 'at rest';
 const delay = s => s < 0.0001 ? '< 0.1 ms' : s < 1 ? `${(s * 1000).toFixed(s < 0.01 ? 1 : 0)} ms` : `${s.toFixed(1)} s`;
+const bitRate = r => r < 1e6 ? `${Math.round(r / 1e3)} kbit/s` : `${(r / 1e6).toFixed(r < 1e7 ? 1 : 0)} Mbit/s`;
 const urgency = seconds => seconds === null ? 'dim' : seconds < 10 ? 'bad' : seconds < 60 ? 'warn' : '';
 
 function bytes(n) {
