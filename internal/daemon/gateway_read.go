@@ -110,3 +110,14 @@ func (g *gateway) open(ctx context.Context, m item.Meta) (item.Body, error) {
 		return body, nil
 	}, func(late item.Body) { late.Close() })
 }
+
+// FromSite implements api.Upstream.
+func (g *gateway) FromSite(ctx context.Context, prefix string) (bool, error) {
+	_, err := callOrigin(ctx, &g.statusCalls, func(ctx context.Context) ([]item.Meta, error) {
+		return g.origin.List(ctx, prefix, "", 1)
+	}, nil)
+	if errors.Is(err, errors.ErrUnsupported) {
+		return true, nil
+	}
+	return false, err
+}

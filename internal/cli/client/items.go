@@ -9,6 +9,7 @@ import (
 	"hash"
 	"io"
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -32,12 +33,19 @@ type Item struct {
 	sum  hash.Hash
 }
 
+// plainQuery matches a query that can stand in a URL as it is.
+var plainQuery = regexp.MustCompile(`^[\w.~%!$&()*+,;=:@/?-]+$`)
+
 // Get reads an item. It returns once the daemon has the whole body.
 func (c *Client) Get(ctx context.Context, key string, d fresh.Directives) (*Item, error) {
 	if err := item.CheckKey(key); err != nil {
 		return nil, err
 	}
 	req := c.request(ctx, http.MethodGet, "/items/"+key, nil)
+	// Sent as %3F, the ? of a query could pass for part of the name of a site's page.
+	if path, query, _ := strings.Cut(key, "?"); plainQuery.MatchString(query) {
+		req.URL.Path, req.URL.RawQuery = c.base.Path+"/items/"+path, query
+	}
 	if d != (fresh.Directives{}) {
 		req.Header.Set("Cache-Control", d.String())
 	}

@@ -23,6 +23,8 @@ const (
 	APListen   = "127.0.0.1:7421"
 )
 
+const itemsRoute = "/items/"
+
 // Headers of our own.
 const (
 	VersionHeader = "Meshcache-Version" // the item's revision in the AP's database
@@ -83,7 +85,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if !h.checkHost(w, r) {
 		return
 	}
-	key, isItem := strings.CutPrefix(r.URL.Path, "/items/")
+	isItem := strings.HasPrefix(r.URL.Path, itemsRoute)
 	// Nothing else is shared with other origins: the status holds people's positions.
 	if isItem || r.URL.Path == "/list" {
 		if isPreflight(r) {
@@ -95,10 +97,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if isItem {
-		if r.URL.RawQuery != "" {
-			key += "?" + r.URL.RawQuery
-		}
-		h.item(w, r, key)
+		h.item(w, r, targetOf(r.URL, itemsRoute))
 		return
 	}
 	var serve http.HandlerFunc
@@ -131,11 +130,11 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	serve(w, r)
 }
 
-func (h *handler) item(w http.ResponseWriter, r *http.Request, key string) {
-	switch {
+func (h *handler) item(w http.ResponseWriter, r *http.Request, t target) {
+	switch key := t.key; {
 	case isRead(r):
 		if checkKey(w, key) {
-			h.read(w, r, key)
+			h.read(w, r, t)
 		}
 	case h.Admin == nil:
 		w.Header().Set("Allow", "GET, HEAD")

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"strconv"
 	"strings"
@@ -12,55 +13,77 @@ import (
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
-func (h *handler) read(w http.ResponseWriter, r *http.Request, key string) {
-	d, err := h.directives(r.Header)
-	if err != nil {
-		refuse(w, http.StatusBadRequest, "Cache-Control: "+err.Error())
+// reading is how the read of one key ended. If it found an item, its body must be closed.
+type reading struct {
+	key  string
+	want fresh.Directives
+	fresh.Result
+	body item.Body
+	err  error
+}
+
+func (r reading) found() bool { return r.err == nil && !r.Meta.Absent }
+
+func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directives) reading {
+	r := reading{key: key, want: cmp.Or(asked, h.Freshness)}
+	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want)
+	return r
+}
+
+// read answers a request for /items/KEY.
+func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
+	asked, ok := checkDirectives(w, r)
+	if !ok {
 		return
 	}
 	start := time.Now()
-	res, body, err := h.Backend.Read(r.Context(), key, d)
-	h.reads.add(key, start, &res, err)
-	if err != nil {
-		h.fail(w, r, err)
+	got := h.readTarget(r.Context(), t, asked)
+	if got.found() {
+		w.Header().Set("Content-Security-Policy", "sandbox") // an item that is a web page gets no scripts, and an origin of its own
+	}
+	h.answer(w, r, got, start)
+}
+
+// answer counts a read that began at start, sends it, and closes its body.
+func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, start time.Time) {
+	h.reads.add(got.key, start, &got.Result, got.err)
+	if got.err != nil {
+		h.fail(w, r, got.err)
 		return
 	}
 
 	header := w.Header()
-	header.Set("Age", strconv.FormatInt(fresh.Seconds(res.Age), 10))
-	header.Set("Cache-Status", cacheStatus(res, d))
+	header.Set("Age", strconv.FormatInt(fresh.Seconds(got.Age), 10))
+	header.Set("Cache-Status", cacheStatus(got.Result, got.want))
 	header.Set("Cache-Control", "no-cache") // a browser may keep a copy, but must ask us before each use
-	header.Set(VersionHeader, strconv.FormatUint(res.Meta.Version, 10))
-	if res.Meta.Absent {
-		absent(w, key)
+	header.Set(VersionHeader, strconv.FormatUint(got.Meta.Version, 10))
+	if got.Meta.Absent {
+		absent(w, got.key)
 		return
 	}
-	defer body.Close()
-	header.Set("Etag", etag(res.Meta.Hash))
-	header.Set("Content-Security-Policy", "sandbox") // an item that is a web page gets no scripts, and an origin of its own
+	defer got.body.Close()
+	header.Set("Etag", etag(got.Meta.Hash))
 	header.Set("Accept-Ranges", "bytes")
-	header.Set("Content-Type", cmp.Or(res.Meta.Type, mediatype.Binary))
-	h.send(w, r, body, res.Meta.Size)
+	header.Set("Content-Type", cmp.Or(got.Meta.Type, mediatype.Binary))
+	h.send(w, r, got.body, got.Meta.Size)
 }
 
-// directives returns what a request asks for, or else the operator's default.
-func (h *handler) directives(header http.Header) (fresh.Directives, error) {
-	lines := header["Cache-Control"]
+// checkDirectives returns the freshness that a request asks for.
+func checkDirectives(w http.ResponseWriter, r *http.Request) (fresh.Directives, bool) {
+	lines := r.Header["Cache-Control"]
 	d, err := fresh.Parse(lines...)
 	if err != nil {
-		return d, err
+		refuse(w, http.StatusBadRequest, "Cache-Control: "+err.Error())
+		return d, false
 	}
 	if len(lines) == 0 {
-		for _, line := range header["Pragma"] {
+		for _, line := range r.Header["Pragma"] {
 			for word := range strings.SplitSeq(line, ",") {
 				d.NoCache = d.NoCache || strings.EqualFold(strings.TrimSpace(word), "no-cache")
 			}
 		}
 	}
-	if d == (fresh.Directives{}) {
-		return h.Freshness, nil
-	}
-	return d, nil
+	return d, true
 }
 
 // cacheStatus follows RFC 9211, where a hit is an answer that asked nobody.
