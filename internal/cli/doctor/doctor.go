@@ -104,6 +104,7 @@ var checks = []struct {
 	{"key", key},
 	{"version", version},
 	{"route", route},
+	{"links", links},
 	{"gps", receiver},
 	{"disk", disk},
 }
