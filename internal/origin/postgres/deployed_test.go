@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"log/slog"
 	"strings"
 	"testing"
 
@@ -59,14 +60,16 @@ func TestAsDeployed(t *testing.T) {
 		admin.run("GRANT CONNECT ON DATABASE " + name + " TO guest")
 		refused(t, url, "USAGE")
 		admin.run("GRANT USAGE ON SCHEMA meshcache TO guest; GRANT SELECT ON meshcache.format, meshcache.items, meshcache.commits TO guest")
-		refused(t, url, "lacks SELECT on meshcache.changes, meshcache.retired")
-		admin.run("GRANT SELECT ON ALL TABLES IN SCHEMA meshcache TO guest; ALTER TABLE meshcache.items ENABLE ROW LEVEL SECURITY")
-		refused(t, url, "hides every row of meshcache.items")
-		admin.run("CREATE POLICY everyone ON meshcache.items USING (true)")
+		servertest.WantError(t, open(t, url).step(t.Context(), false), "permission denied for table changes")
 
+		admin.run("GRANT SELECT ON ALL TABLES IN SCHEMA meshcache TO guest; ALTER TABLE meshcache.items ENABLE ROW LEVEL SECURITY")
 		reader := open(t, url)
+		_, err := reader.Stat(t.Context(), "k")
+		servertest.WantError(t, err, "hides every row of meshcache.items")
+		admin.run("CREATE POLICY everyone ON meshcache.items USING (true)")
+		must(t, reader.prepare(t.Context()))
 		servertest.WantItem(t, reader, "k", []byte("v"))
-		_, err := servertest.Write(t, reader, "k", nil)
+		_, err = servertest.Write(t, reader, "k", nil)
 		servertest.WantError(t, err, "permission denied")
 		admin.run(grant)
 		servertest.Put(t, reader, "k", nil)
@@ -75,6 +78,39 @@ func TestAsDeployed(t *testing.T) {
 		name := server.NewDatabase(t)
 		open(t, server.URL(name))
 		server.Exec(t, name, "ALTER TABLE meshcache.items DISABLE TRIGGER log_row; DROP TRIGGER stamp ON meshcache.commits")
-		refused(t, server.URL(name), "missing or disabled: log_row, stamp")
+		db := open(t, server.URL(name))
+		if got := db.currentFaults().triggers; got != "log_row, stamp" {
+			t.Errorf("found %q", got)
+		}
+		changes := make(chan string, 8)
+		go db.Watch(t.Context(), func(key string) { changes <- key })
+		<-changes
+		server.Exec(t, name, "INSERT INTO meshcache.items (key, body) VALUES ('k', 'unlogged')")
+		servertest.WantItem(t, db, "k", []byte("unlogged"))
+		if len(changes) == 0 || <-changes != "" {
+			t.Error("a lookup did not say that changes may have been missed")
+		}
 	})
+	t.Run("OneOfSeveralHostsRefuses", func(t *testing.T) {
+		port, _ := server.ServeTLS("db.invalid")
+		open(t, "postgres://ap@/any?sslmode=verify-full&port="+port+"&host=127.0.0.1,"+t.TempDir())
+	})
+}
+
+func TestVariablesForOtherProgramsChangeNothing(t *testing.T) {
+	for name, value := range map[string]string{
+		"PGHOSTADDR": "127.0.0.2", "PGGSSENCMODE": "require", "PGSSLCRL": "crl.pem", "PGREQUIREPEER": "postgres", "PGSSLMAXPROTOCOLVERSION": "TLSv1",
+	} {
+		t.Setenv(name, value)
+	}
+	config, err := configure("postgres://ap@db.invalid/field")
+	must(t, err)
+	if host := config.ConnConfig.Host; host != "db.invalid" {
+		t.Errorf("it would dial %s", host)
+	}
+	var logged strings.Builder
+	warnOfVariables(slog.New(slog.NewTextHandler(&logged, nil)))
+	if !strings.Contains(logged.String(), "variable=PGSSLCRL option=sslcrl") {
+		t.Errorf("logged %s", &logged)
+	}
 }

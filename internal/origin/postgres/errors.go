@@ -37,7 +37,7 @@ var (
 )
 
 var (
-	lastingCodes = []string{featureNotSupported, invalidValue, invalidAuthorization, noSuchDatabase, syntaxOrAccessRule, fixedSetting}
+	lastingCodes = []string{featureNotSupported, invalidValue, syntaxOrAccessRule, fixedSetting}
 	// PgBouncer gives one code to all its errors, also to those of a server that is merely down.
 	lastingPoolerErrors = []string{
 		"authentication failed", "no such user", "no such database", "does not exist", "login rejected", "SSL required",
@@ -55,19 +55,26 @@ func code(err error) string {
 }
 
 // lasting reports whether an error at the start is one of settings, which no waiting will cure.
-// An expired certificate is not: the gateway's clock may yet be set.
 func (db *DB) lasting(err error) bool {
-	if err == nil {
-		return false
+	if errors.Is(err, errUnusable) || strings.HasPrefix(code(err), invalidAuthorization) || code(err) == noSuchDatabase {
+		return true
 	}
-	says := func(words string) bool { return strings.Contains(err.Error(), words) }
+	// Of several hosts, one that is down now may take the settings that another refuses.
 	ways := attempts(&db.config.Config)
-	return errors.Is(err, errUnusable) ||
-		slices.ContainsFunc(lastingCodes, func(class string) bool { return strings.HasPrefix(code(err), class) }) ||
+	severalHosts := slices.ContainsFunc(ways, func(w *pgconn.FallbackConfig) bool { return w.Host != ways[0].Host || w.Port != ways[0].Port })
+	return err != nil && !severalHosts && refusesSettings(err, countTLS(ways) == len(ways))
+}
+
+// refusesSettings leaves out an expired certificate, since the gateway's clock may yet be set, and
+// a query that fails, since a restore or a GRANT may be under way.
+func refusesSettings(err error, needsTLS bool) bool {
+	says := func(words string) bool { return strings.Contains(err.Error(), words) }
+	atLogin := errors.As(err, new(*pgconn.ConnectError))
+	return atLogin && slices.ContainsFunc(lastingCodes, func(class string) bool { return strings.HasPrefix(code(err), class) }) ||
 		code(err) == protocolViolation && slices.ContainsFunc(lastingPoolerErrors, says) ||
 		slices.ContainsFunc(lastingClientErrors, says) ||
 		errors.As(err, new(x509.UnknownAuthorityError)) || errors.As(err, new(x509.HostnameError)) ||
-		countTLS(ways) == len(ways) && (says("server refused TLS") || says("protocol version not supported"))
+		needsTLS && (says("server refused TLS") || says("protocol version not supported"))
 }
 
 // explain prepares an error for a caller.

@@ -34,7 +34,7 @@ func (db *DB) hint() {
 
 // follow reads the log whenever it may have grown. The step before it ended in err.
 func (db *DB) follow(ctx context.Context, err error) {
-	for down := false; ctx.Err() == nil; err = db.step(ctx, down) {
+	for down := false; ctx.Err() == nil; err = db.step(ctx, down || db.currentFaults().any()) {
 		if err != nil && !down {
 			db.log.Warn("PostgreSQL cannot be used; strong reads fail until it can", "err", err)
 			// If the server has fallen silent, each of these would cost a caller its timeout.

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"os"
 	"slices"
@@ -52,15 +53,21 @@ var unsupported = []struct {
 // takeOptions removes libpq's options from the settings for the server.
 func takeOptions(settings map[string]string) libpqOptions {
 	o := libpqOptions{}
-	for name, variable := range libpqVariables {
-		value, given := settings[name]
-		if !given {
-			value = os.Getenv(variable)
-		}
-		o[name] = value
+	for name := range libpqVariables {
+		o[name] = settings[name]
 		delete(settings, name)
 	}
 	return o
+}
+
+// warnOfVariables names the variables that libpq would act on. They may be set for other
+// programs, and an AP that has always ignored them must not now stop, or dial another server.
+func warnOfVariables(log *slog.Logger) {
+	for name, variable := range libpqVariables {
+		if os.Getenv(variable) != "" {
+			log.Warn("a variable for PostgreSQL is ignored; only the option in the URL counts", "variable", variable, "option", name)
+		}
+	}
 }
 
 // apply returns errors that begin with the option's name.

@@ -33,6 +33,7 @@ type DB struct {
 	feed          remote.Feed
 	hints         chan struct{} // the log may have grown
 	usage         atomic.Pointer[usage]
+	faults        atomic.Pointer[faults]
 	log           *slog.Logger
 
 	stop    context.CancelFunc
@@ -47,6 +48,8 @@ func Open(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 		return nil, err
 	}
 	db := &DB{config: config.ConnConfig.Copy(), bodies: remote.NewBodies(), hints: make(chan struct{}, 1), log: log}
+	db.faults.Store(&faults{})
+	warnOfVariables(log)
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	db.stop = stop
 	// Behind a pooler, another client's LISTEN may have stayed on a session. pgx would hoard what it brings.

@@ -34,7 +34,10 @@ func rowKey(key string) string {
 
 // Stat implements origin.Origin. One snapshot gives the item and the end of the log.
 func (db *DB) Stat(ctx context.Context, key string) (item.Meta, error) {
-	before := db.feed.Position()
+	before, faults := db.feed.Position(), db.currentFaults()
+	if err := faults.refusal(); err != nil {
+		return item.Meta{}, explain(err)
+	}
 	m := item.Meta{Key: key}
 	var head remote.Mark
 	var hash []byte
@@ -54,6 +57,9 @@ func (db *DB) Stat(ctx context.Context, key string) (item.Meta, error) {
 	}
 	if err != nil {
 		return item.Meta{}, explain(err)
+	}
+	if faults.any() {
+		db.feed.Report("") // the log cannot be trusted
 	}
 	m.Absent = hash == nil
 	copy(m.Hash[:], hash)
@@ -91,6 +97,9 @@ func explainBody(err error) error {
 // List implements origin.Origin. Its arguments need not be text, so the index
 // gets the nearest bounds that are, and bytes decide.
 func (db *DB) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
+	if err := db.currentFaults().refusal(); err != nil {
+		return nil, explain(err)
+	}
 	from := textPrefix(max(prefix, after))
 	to := textPrefix(prefix) + strings.Repeat(string(utf8.MaxRune), item.MaxKey/utf8.UTFMax)
 	q := selecting(`
@@ -118,6 +127,9 @@ type usage struct {
 
 // Usage implements origin.Origin.
 func (db *DB) Usage(ctx context.Context) (items int, bytes int64, err error) {
+	if err := db.currentFaults().refusal(); err != nil {
+		return 0, 0, explain(err)
+	}
 	var u usage
 	if err := db.read(ctx, selecting(selectHead), into(&u.at.Revision, &u.at.ID)); err != nil {
 		return 0, 0, explain(err)
