@@ -14,6 +14,9 @@ type Mirror interface {
 	// lifetime and maxLag. The lag can exceed maxLag only if the authority, when
 	// asked, had nothing younger. If it keeps giving copies that are too old or expired, the
 	// last of them answers for a while, with its true lag.
+	//
+	// A maxLag of 0 is a strong read, which the authority hears as no-cache. Any other that
+	// is under a second also has it asked, but with max-age=0.
 	StatWithin(ctx context.Context, key string, maxLag time.Duration) (Copy, error)
 	// Held returns the cached copy, however old, and sends no request.
 	Held(key string) (Copy, bool)

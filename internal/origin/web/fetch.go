@@ -103,10 +103,7 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		if err != nil {
 			return nil, err
 		}
-		t, age := cachePolicyOf(resp.Header, x.base.share), ageOf(resp.Header)
-		if x.base.ignoreAge {
-			age = 0
-		}
+		t, age := cachePolicyOf(resp.Header, x.base.share), x.ageOf(resp.Header)
 		f.age = max(f.age, age)
 		if t.mustRevalidate {
 			f.maxHold = 0
@@ -132,6 +129,17 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		return r, nil
 	}
 	return nil, fmt.Errorf("the upstream site redirects more than %d times", maxRedirects)
+}
+
+// ageOf never takes a cache's copy for current when the read is strong.
+func (x exchange) ageOf(h http.Header) time.Duration {
+	switch {
+	case x.maxLag > 0 && x.base.ignoreAge:
+		return 0
+	case x.maxLag == 0 && x.base.avoidNoCache && h["Age"] != nil:
+		return max(ageOf(h), time.Second) // max-age=0 admits a copy whose age rounds down to 0
+	}
+	return ageOf(h)
 }
 
 // settle applies the operator's lifetime, and counts the old answers.

@@ -44,7 +44,7 @@ func (f freshness) cameOld() bool { return f.age > 0 && (f.remaining <= 0 || f.a
 // held reports whether asking again is pointless for now, because a cache before the site keeps
 // giving an old copy. The copy keeps its true age, so a reader's limit may still refuse it.
 func (f freshness) held(now clock.Time, lag, maxLag time.Duration) bool {
-	if f.oldAnswers < oldAnswersBeforeHold || maxLag == 0 {
+	if f.oldAnswers < oldAnswersBeforeHold {
 		return false
 	}
 	hold := firstHold << min(f.oldAnswers-oldAnswersBeforeHold, maxHoldDoublings)

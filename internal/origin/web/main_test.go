@@ -17,7 +17,10 @@ import (
 	"github.com/meshcache/meshcache/internal/origin/web/nginxtest"
 )
 
-const anyLag = fresh.Unknown
+const (
+	anyLag = fresh.Unknown
+	reload = time.Millisecond // max-age=0, as apart from no-cache
+)
 
 func must(t testing.TB, err error) {
 	t.Helper()

@@ -19,18 +19,18 @@ const maxLifetime = 365 * 24 * time.Hour
 // options are the operator's settings for one site. They follow a # in its URL, a part that no
 // site is ever sent. So one string says all about an origin, wherever it is given.
 type options struct {
-	redirects   []hostPattern // other hosts that a redirect may lead to
-	share       []string      // of private and no-store, the directives to overrule
-	lifetime    fresh.Limit   // replaces the site's
-	header      http.Header   // may hold secrets
-	contact     string
-	ignoreAge   bool
-	sendNoCache bool
-	encodedKeys bool
+	redirects    []hostPattern // other hosts that a redirect may lead to
+	share        []string      // of private and no-store, the directives to overrule
+	lifetime     fresh.Limit   // replaces the site's
+	header       http.Header   // may hold secrets
+	contact      string
+	ignoreAge    bool
+	avoidNoCache bool
+	encodedKeys  bool
 }
 
-var errUnknownOption = errors.New("an option after # is unknown: there are contact, encoded-keys, header, ignore-age, lifetime, " +
-	"redirect, send-no-cache and share; percent-encode a # in a password, and an & in a value")
+var errUnknownOption = errors.New("an option after # is unknown: there are avoid-no-cache, contact, encoded-keys, header, ignore-age, lifetime, " +
+	"redirect and share; percent-encode a # in a password, and an & in a value")
 
 // parseOptions quotes nothing but the names that it knows, since any other text may be a secret.
 func parseOptions(text string) (options, error) {
@@ -54,7 +54,7 @@ func parseOptions(text string) (options, error) {
 func (o *options) set(name, escaped string) error {
 	set, known := map[string]func(string) error{
 		"redirect": o.addRedirects, "share": o.addShares, "lifetime": o.setLifetime, "header": o.addHeader, "contact": o.setContact,
-		"ignore-age": switchOn(&o.ignoreAge), "send-no-cache": switchOn(&o.sendNoCache), "encoded-keys": switchOn(&o.encodedKeys),
+		"ignore-age": switchOn(&o.ignoreAge), "avoid-no-cache": switchOn(&o.avoidNoCache), "encoded-keys": switchOn(&o.encodedKeys),
 	}[name]
 	if !known {
 		return errUnknownOption

@@ -61,21 +61,34 @@ func TestTheOperatorsLifetime(t *testing.T) {
 
 func TestIgnoringAge(t *testing.T) {
 	r := newRig(t, answer("Cache-Control: max-age=60", "Age: 7200")).with("ignore-age")
-	if c := r.costs(1, "k", 0); c.Lag != 0 {
+	if c := r.costs(1, "k", reload); c.Lag != 0 {
 		t.Errorf("the age is %v", c.Lag)
 	}
 	r.pass(59 * time.Second)
 	r.costs(0, "k", anyLag)
 	r.pass(time.Second)
 	r.costs(1, "k", anyLag)
+	if c := r.costs(1, "k", 0); c.Lag != 2*time.Hour {
+		t.Errorf("a strong read was told the age %v", c.Lag)
+	}
 }
 
-func TestNoCacheGoesUpstreamOnlyIfAskedFor(t *testing.T) {
-	r := newRig(t, answer())
-	for options, want := range map[string]string{"": "max-age=0", "send-no-cache": "no-cache"} {
-		r.with(options).costs(1, "k", 0)
-		if got := r.last().Get("Cache-Control"); got != want {
-			t.Errorf("%q: sent %q", options, got)
+func TestNoCacheGoesUpstreamOnlyForAStrongRead(t *testing.T) {
+	r := newRig(t, answer("Cache-Control: max-age=60", "Age: 0"))
+	for _, c := range []struct {
+		options     string
+		maxLag, lag time.Duration
+		sent        string
+	}{
+		{"", 0, 0, "no-cache"},
+		{"", reload, 0, "max-age=0"},
+		{"avoid-no-cache", 0, time.Second, "max-age=0"},
+		{"avoid-no-cache", reload, 0, "max-age=0"},
+	} {
+		r.with(c.options).costs(1, "k", c.maxLag)
+		lag := r.costs(1, "k", c.maxLag).Lag
+		if sent := r.last().Get("Cache-Control"); sent != c.sent || lag != c.lag {
+			t.Errorf("%+v: sent %q, and the lag is %v", c, sent, lag)
 		}
 	}
 }

@@ -55,6 +55,9 @@ func (r *record) copyAt(key string, t clock.Time) origin.Copy {
 
 // answers reports whether a lookup at t can do without a request.
 func (r *record) answers(t clock.Time, maxLag time.Duration) bool {
+	if maxLag < time.Second {
+		return false // no-cache and max-age=0 are for the site to answer
+	}
 	c := r.copyAt("", t)
 	return c.Lag < c.Lifetime && c.Lag <= maxLag || r.held(t, c.Lag, maxLag)
 }

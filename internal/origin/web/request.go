@@ -22,9 +22,8 @@ func (x exchange) requestHeader(u *url.URL) http.Header {
 			req.SetBasicAuth(user.Username(), password)
 		}
 	}
-	// A limit of 0 may be a browser's reload. max-age=0 has caches revalidate, whereas
-	// no-cache has some fetch the whole body again, and tile servers forbid it.
-	if x.maxLag == 0 && x.base.sendNoCache {
+	// Only no-cache makes sure of a strong read: many caches heed nothing else, and some send no Age to show it.
+	if x.maxLag == 0 && !x.base.avoidNoCache {
 		h.Set("Cache-Control", "no-cache")
 	} else if x.maxLag != fresh.Unknown {
 		h.Set("Cache-Control", fmt.Sprint("max-age=", fresh.Seconds(x.maxLag)))

@@ -113,7 +113,7 @@ func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration)
 			return origin.Copy{}, f.err
 		}
 		c := f.result.copyAt(key, began)
-		if f.result.sent >= began && (c.Lag <= maxLag || f.maxLag <= maxLag) || f.result.answers(began, maxLag) {
+		if f.result.sent >= began && f.maxLag <= maxLag || f.result.answers(began, maxLag) {
 			return c, nil
 		}
 	}

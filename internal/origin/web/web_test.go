@@ -66,7 +66,7 @@ func TestAReadersLimitReachesTheSite(t *testing.T) {
 	if c := r.costs(0, "k?a=b c", time.Minute); c.Lag.Truncate(time.Second) != 15*time.Second || c.Lifetime != time.Hour {
 		t.Errorf("got %+v", c)
 	}
-	for limit, want := range map[time.Duration]string{4 * time.Second: "max-age=4", 0: "max-age=0"} {
+	for limit, want := range map[time.Duration]string{4 * time.Second: "max-age=4", 0: "no-cache"} {
 		if c := r.costs(1, "k?a=b c", limit); r.last().Get("Cache-Control") != want || c.Lag != 5*time.Second {
 			t.Errorf("within %v: sent %v, got %+v", limit, r.last(), c)
 		}
