@@ -2,6 +2,7 @@ package gpsce
 
 import (
 	"cmp"
+	"math"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/gpsce/airtime"
@@ -40,7 +41,7 @@ func (r *Router) RouteOf(n *Neighbour) (Route, bool) {
 // CostOfCopy returns the cost of the link from n, which holds a copy that is wanted.
 // If there is nothing to go by, the link is surveyed for next time.
 func (r *Router) CostOfCopy(n *Neighbour) time.Duration {
-	if r.meter.Varied() && r.metresTo(n) == 0 && !r.isKnown(n) && r.meter.Hope(0) < r.route.Cost {
+	if r.meter.Varied() && r.metresTo(n) == 0 && !r.isKnown(n) && r.meter.Hope(n.Addr, 0) < r.route.Cost {
 		n.wanted = true
 		r.surveySoon()
 	}
@@ -73,7 +74,8 @@ func (r *Router) isKnown(n *Neighbour) bool {
 
 func (n *Neighbour) metered() bool { return n.Beacon.Route != nil && n.Beacon.Route.Metered }
 
-// surveySoon has the links looked over. In a crowd that starts together, the first surveys spread out.
+// surveySoon has the links looked over. Surveys that overlap spoil each other,
+// so the more neighbours there are, the further they spread out.
 func (r *Router) surveySoon() {
 	if r.parent == nil || r.surveyTimer.Pending() || r.meter.Busy() {
 		return
@@ -81,6 +83,8 @@ func (r *Router) surveySoon() {
 	spread := surveySpread
 	if !r.meter.Calibrated() {
 		spread *= time.Duration(1 + len(r.neighbours))
+	} else if r.meter.Varied() {
+		spread += r.meter.LastSpent() * time.Duration(len(r.neighbours))
 	}
 	r.surveyTimer.After(gatherTime + r.upTo(spread))
 }
@@ -93,39 +97,60 @@ func (r *Router) survey() {
 	if n := r.nextToSurvey(); n != nil {
 		n.wanted = false
 		r.meter.Survey(n.Addr)
-	} else if n := r.bestCandidate(); n != nil && r.meter.Varied() {
+		return
+	}
+	if !r.meter.Varied() {
+		return
+	}
+	if n := r.bestCandidate(); n != nil {
 		r.solicit(n)
+	} else if r.route.Cost > 2*r.costAtSearch && r.route.Cost > 2*airtime.MinCost {
+		// A better parent may be one whose rare beacons we have missed.
+		r.costAtSearch = r.route.Cost
+		r.broadcast(true)
 	}
 }
 
-// nextToSurvey returns a link that carries traffic badly; or else the unknown link that
-// could give the best route; or else one that could supply a copy.
+// nextToSurvey returns the parent if it carries traffic badly; or else the uncertain link
+// that could give the best route; or else one that could supply a copy.
 func (r *Router) nextToSurvey() *Neighbour {
+	if r.parent.metered() && r.meter.Suspect(r.parent.Addr) {
+		return r.parent
+	}
 	var promising, wanted *Neighbour
-	var best Route
+	best, waiting := time.Duration(math.MaxInt64), time.Duration(math.MaxInt64)
 	for _, n := range r.neighbours {
-		switch {
-		case !n.metered():
+		if !n.metered() || n != r.parent && (!r.meter.Calibrated() || !r.InReach(n.Addr)) {
 			continue
-		case r.meter.Suspect(n.Addr):
-			return n
-		case r.isKnown(n) || !r.meter.MaySurvey(n.Addr) || n != r.parent && (!r.meter.Calibrated() || !r.InReach(n.Addr)):
-			continue
-		case n.wanted:
+		}
+		cost, ok := r.promise(n)
+		switch may := r.meter.MaySurvey(n.Addr); {
+		case ok && !may:
+			waiting = min(waiting, cost)
+		case ok && cost < best:
+			promising, best = n, cost
+		case may && n.wanted && !r.isKnown(n):
 			wanted = n
 		}
-		hoped, ok := r.offer(n)
-		hoped.Cost += r.meter.Hope(r.metresTo(n)) - r.Cost(n).Cost
-		if ok && (n == r.parent || hoped.beats(r.clock.Now(), r.route)) && (promising == nil || hoped.Cost < best.Cost) {
-			promising, best = n, hoped
-		}
+	}
+	// Poor links take long to survey, and a far better one may soon make that needless.
+	if best/2 > waiting {
+		return wanted
 	}
 	return cmp.Or(promising, wanted)
 }
 
+// promise returns the least that the route through n may turn out to cost, and whether a survey could matter.
+func (r *Router) promise(n *Neighbour) (time.Duration, bool) {
+	hoped, ok := r.offer(n)
+	gain, known := r.Cost(n).Cost-r.meter.Hope(n.Addr, r.metresTo(n)), r.isKnown(n)
+	hoped.Cost -= gain
+	return hoped.Cost, ok && (n == r.parent && !known || (gain > 0 || !known) && hoped.beats(r.clock.Now(), r.route))
+}
+
 // costOutdated reports whether the cost that the neighbours know is wrong enough to mislead them.
 func (r *Router) costOutdated() bool {
-	if r.advertised.Route == nil || !r.meter.Calibrated() {
+	if r.advertised.Route == nil || !r.meter.Calibrated() || r.meter.InDoubt(r.parent.Addr) {
 		return false
 	}
 	told, cost := r.advertised.Route.Cost, r.route.Cost
@@ -154,8 +179,21 @@ func (h meterHost) Measured(addr wire.Addr) {
 		n.nextSolicit = 0
 		h.consider(n)
 	}
-	if h.meter.Suspect(addr) {
+	if h.parent == nil || h.parent.Addr != addr {
+		h.surveySoon()
+		return
+	}
+	// The parent's link may have turned bad. Another parent makes a survey of it needless.
+	n := h.bestCandidate()
+	if n != nil && h.meter.Varied() {
+		h.solicit(n)
+	}
+	switch {
+	case !h.meter.Suspect(addr):
+		h.surveySoon()
+	case n != nil:
+		h.surveyTimer.After(2 * answerTime)
+	default:
 		h.survey()
 	}
-	h.surveySoon()
 }

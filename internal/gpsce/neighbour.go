@@ -97,7 +97,7 @@ func (r *Router) find(addr wire.Addr) *Neighbour {
 }
 
 // note stores a neighbour's beacon.
-func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
+func (r *Router) note(addr wire.Addr, b wire.Beacon, broadcast bool) *Neighbour {
 	n := r.find(addr)
 	// The frame that brought the beacon has been heard already.
 	wasSilent := n == nil || r.clock.Since(n.heardBefore) > 2*r.cfg.HelloInterval
@@ -109,6 +109,9 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon) *Neighbour {
 		r.neighbours = append(r.neighbours, n)
 	}
 	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()
+	if n.metered() {
+		r.meter.Beacon(addr, b.Route.Broadcasts, broadcast)
+	}
 	r.learn(n, wasSilent)
 	r.surveySoon()
 	return n

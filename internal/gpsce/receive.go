@@ -10,7 +10,7 @@ import (
 func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	switch m := m.(type) {
 	case *wire.Hello:
-		n := r.note(from, m.Beacon)
+		n := r.note(from, m.Beacon, !m.Direct)
 		r.consider(n)
 		if r.canHelp(n, m.Direct) && (m.Direct || r.shouldAnswer(n)) {
 			r.answer(n)
@@ -18,7 +18,7 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	case *wire.HelloAck:
 		r.handleOffer(from, m.Beacon)
 	case *wire.LocUpdate:
-		r.consider(r.note(from, m.Beacon))
+		r.consider(r.note(from, m.Beacon, true))
 	case *wire.SeqRequest:
 		if m.Arrive(from, r.cfg.Self) {
 			r.handleSeqRequest(m)
@@ -33,7 +33,7 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 }
 
 func (r *Router) handleOffer(from wire.Addr, b wire.Beacon) {
-	n := r.note(from, b)
+	n := r.note(from, b, false)
 	n.offerEnds = r.clock.Now().Add(offerLife)
 	r.consider(n)
 }

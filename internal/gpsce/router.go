@@ -52,7 +52,9 @@ type Router struct {
 
 	advertised           wire.Beacon // what we last broadcast,
 	advertisedAt         clock.Time  // and when
+	broadcasts           uint8       // of beacons with a route
 	searchedAt           clock.Time
+	costAtSearch         time.Duration // of the route, when its cost last made us ask for a better one
 	checkedAt            clock.Time
 	retry                time.Duration
 	searchedEarly        bool       // we have searched on account of a link further up

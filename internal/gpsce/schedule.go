@@ -15,6 +15,7 @@ func (r *Router) beacon() wire.Beacon {
 	}
 	if r.connected && r.host.Relays() {
 		b.Route = r.route.encode(r.clock.Now())
+		b.Route.Broadcasts = r.broadcasts
 		if !r.meter.Calibrated() {
 			b.Route.Cost = 0
 		}
@@ -44,6 +45,10 @@ func (r *Router) bestCandidate() *Neighbour {
 
 func (r *Router) broadcast(hello bool) {
 	r.advertised, r.advertisedAt = r.beacon(), r.clock.Now()
+	if r.advertised.Route != nil {
+		r.broadcasts++
+		r.advertised.Route.Broadcasts = r.broadcasts
+	}
 	if hello {
 		r.host.SendOnce(wire.Broadcast, &wire.Hello{Beacon: r.advertised})
 	} else {

@@ -31,8 +31,8 @@ func (r *Router) consider(n *Neighbour) {
 	}
 }
 
-// wants reports whether to take the route that n offers. A link of known cost is
-// given up for a guess only if its route is about to end, or leads to no database.
+// wants reports whether to take the route that n offers. A link of known cost is given up for a
+// guess only if lengths promise a far cheaper route, or ours is about to end or leads to no database.
 func (r *Router) wants(n *Neighbour, offer Route) bool {
 	now := r.clock.Now()
 	switch {
@@ -43,7 +43,8 @@ func (r *Router) wants(n *Neighbour, offer Route) bool {
 	case r.route.left(now) <= searchLead || r.route.OriginDown:
 		return r.Cost(n).Cost <= r.Cost(r.parent).Cost+airtime.EdgeCost || r.route.OriginDown
 	}
-	return r.isKnown(n) || r.Cost(r.parent).Basis == airtime.Guessed
+	farCheaper := r.meter.Varied() && r.metresTo(n) > 0 && 2*offer.Cost < r.route.Cost
+	return r.isKnown(n) || farCheaper || r.Cost(r.parent).Basis == airtime.Guessed
 }
 
 // holdDown is how long to stand by a choice. Noisy positions make routes look
@@ -76,6 +77,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	old, was := r.route, r.connected
 	r.sources.use(r.clock.Now(), n.Beacon.Route)
 	r.parent, r.route, r.connected = n, route, true
+	r.costAtSearch = min(r.costAtSearch, route.Cost)
 	changed := !was || old.Via != route.Via || old.Epoch != route.Epoch
 	switch {
 	case !was:

@@ -28,9 +28,10 @@ type Route struct {
 	OriginDown bool          // the AP cannot reach its database
 
 	// Metered says that the sender measures its links, and sends a train if asked.
-	// Only then has the route a Cost, which is zero until the sender knows it.
-	Metered bool
-	Cost    time.Duration // the airtime of a full frame from the AP to the sender
+	// Only then do the fields after it count.
+	Metered    bool
+	Cost       time.Duration // the airtime of a full frame from the AP to the sender; zero until it knows
+	Broadcasts uint8         // of beacons with a route so far, this one included; it wraps around
 }
 
 // CostUnit is the step in which costs are sent, and MaxCost the most that one can be.
@@ -58,6 +59,7 @@ func (b *Beacon) fields(c *codec) {
 func (b *Beacon) trailer(c *codec) {
 	if b.Route != nil && b.Route.Metered {
 		costField(c, &b.Route.Cost)
+		bigEndian(c, &b.Route.Broadcasts, 1)
 	}
 }
 

@@ -31,7 +31,7 @@ func samples() []Message {
 	trail := Trail{Behind: Path{{1}, {2}}, Ahead: Path{{5: 3}}}
 	motion := &geo.Motion{Point: geo.Point{Lat: -33.8567844, Lon: 180}, Velocity: geo.Vec{East: -327, North: 1.25}, Error: 255}
 	route := &Route{Epoch: math.MaxUint64, Seq: math.MaxUint32, Hops: MaxHops, Parent: Addr{9}, Lifetime: 1500 * time.Millisecond, Blind: true}
-	metered := &Route{Epoch: 1, Hops: 2, Lifetime: Forever, Metered: true, Cost: 14 * time.Millisecond}
+	metered := &Route{Epoch: 1, Hops: 2, Lifetime: Forever, Metered: true, Cost: 14 * time.Millisecond, Broadcasts: 7}
 	changes := Changes{Since: time.Second, List: []Change{{Key: math.MaxUint32, At: 2 * time.Second}}}
 	report := Report{Hops: 2, Stamp: Stamp{Epoch: 1, At: time.Minute}, Changes: changes, Sig: Signature{1}}
 	promised := sampleProof()

@@ -16,7 +16,7 @@ type TrainRequest struct {
 type Train struct {
 	ID      uint8
 	Busy    bool // no train follows: ask again later
-	Index   int  // from 0, the short frames first
+	Index   int  // from 0: the short frames, the full ones, and one short one to end it
 	Padding []byte
 }
 
@@ -36,7 +36,7 @@ func (m *TrainRequest) fields(c *codec) {
 func (m *Train) fields(c *codec) {
 	c.flags(&m.Busy)
 	bigEndian(c, &m.ID, 1)
-	varint(c, &m.Index, 2*MaxTrain-1)
+	varint(c, &m.Index, 2*MaxTrain)
 	c.rest(&m.Padding)
 }
 

@@ -28,6 +28,7 @@ const (
 	MaxCost = 250 * time.Millisecond
 	// basicAirtime is a full frame at 1 Mbit/s, where rate control starts with a new neighbour.
 	basicAirtime = 13 * time.Millisecond
+	nearlyBasic  = basicAirtime * 7 / 8
 
 	// MaxLinks bounds the links that are remembered.
 	MaxLinks = 256
@@ -85,7 +86,8 @@ type Meter struct {
 	survey      *survey // nil if none is under way
 	timer       *clock.Timer
 	trainID     uint8
-	paidUntil   clock.Time    // when the airtime that surveys have used will have been earned
+	paidUntil   clock.Time // when the airtime that surveys have used will have been earned
+	lastSpent   time.Duration
 	nextTrainAt clock.Time    // when we will again send a train to another node
 	carried     time.Duration // the airtime of bodies since a measurement was last retired
 }
@@ -98,11 +100,16 @@ type link struct {
 	down    lossRate
 	up      lossRate
 	traffic traffic
+	beacons beacons
 
-	suspect bool // its traffic is worse than its estimate
-	doubted bool // it fell silent, so that its estimate no longer holds
-	alarms  clock.Backoff
-	retries clock.Backoff // of surveys that got no answer
+	// suspicion is how many times worse than its estimate its traffic has been, until a survey
+	// has judged that; otherwise zero. lastAlarm is what it was at the latest alarm.
+	suspicion, lastAlarm float64
+
+	doubted    bool // it fell silent, so that its estimate no longer holds
+	nextSurvey clock.Time
+	alarms     clock.Backoff
+	retries    clock.Backoff // of surveys that got no answer
 }
 
 type measurement struct {
@@ -110,6 +117,7 @@ type measurement struct {
 	loss    float64
 	metres  float64 // zero if unknown
 	at      clock.Time
+	surveys int // that it rests on; traffic counts as enoughSurveys
 }
 
 // cost counts a loss twice: its repair takes a probe and a receipt as well as the frame.
@@ -140,7 +148,7 @@ func (m *Meter) Len() int { return len(m.links) }
 func (m *Meter) Silent(addr wire.Addr) {
 	if m.Varied() {
 		l := m.link(addr)
-		l.doubted, l.last = true, measurement{}
+		l.doubted, l.suspicion, l.last, l.nextSurvey = true, 0, measurement{}, 0
 		m.fit()
 	}
 }
@@ -164,7 +172,7 @@ func (m *Meter) link(addr wire.Addr) *link {
 		}
 		l = &link{
 			addr:    addr,
-			alarms:  clock.Backoff{Least: time.Second, Most: 5 * time.Minute, Quiet: time.Minute},
+			alarms:  clock.Backoff{Least: time.Second, Most: time.Minute, Quiet: 10 * time.Second},
 			retries: clock.Backoff{Least: 2 * time.Second, Most: 10 * time.Minute, Quiet: 2 * time.Minute},
 		}
 		m.links = append(m.links, l)
@@ -175,8 +183,8 @@ func (m *Meter) link(addr wire.Addr) *link {
 
 // record makes a measurement of l, at its present length.
 func (m *Meter) record(l *link, airtime time.Duration, loss float64) {
-	l.last = measurement{max(airtime, time.Microsecond), loss, m.host.Peer(l.addr).Metres, m.clock.Now()}
-	l.doubted = false
+	l.last = measurement{airtime: max(airtime, time.Microsecond), loss: loss, metres: m.host.Peer(l.addr).Metres, at: m.clock.Now(), surveys: enoughSurveys}
+	l.doubted, l.suspicion = false, 0
 	m.fit()
 	m.model.cover(l.last, m.host.Range())
 }

@@ -23,6 +23,10 @@ const (
 	extrapolation = 1.25
 	// and without lengths once this many links have proved alike.
 	enoughAlike = 3
+	// maxSuspicion bounds how much traffic alone can raise a cost.
+	maxSuspicion = 4
+	// A link that has looked poor in this many surveys is poor.
+	enoughSurveys = 3
 )
 
 // model predicts the links that have not been measured from those that have.
@@ -30,7 +34,8 @@ const (
 // On some radios every link costs the same, and nothing needs to be measured twice.
 // On the others the cost grows with the cube of the length, as the signal falls.
 type model struct {
-	adapts bool // the radio has been seen to start a link at its lowest rate
+	adapts  bool          // the radio has been seen to start a link at its lowest rate
+	fastest time.Duration // the least that a survey has seen a full frame take
 
 	// These follow from the measurements.
 	measured  int
@@ -39,7 +44,7 @@ type model struct {
 	edge      float64 // the metres at which the most favourable measurement would reach EdgeCost
 	surprised bool
 
-	nearest, farthest float64 // metres between which predictions have held
+	farthest float64 // metres up to which predictions have held
 }
 
 // fit brings the model up to date with the measurements.
@@ -55,8 +60,8 @@ func (m *Meter) fit() {
 	}
 	for _, l := range m.links {
 		if s := l.last; s.airtime > 0 {
-			o.varied = o.varied || s.cost() >= variedCost*o.best || s.loss >= variedLoss
-			o.surprised = o.surprised || s.metres > 0 && s.cost() > surprise*o.byLength(s.metres, m.host.Range(), o.best)
+			o.varied = o.varied || s.cost() >= variedCost*o.best || s.loss >= variedLoss || s.airtime > nearlyBasic
+			o.surprised = o.surprised || s.metres > 0 && s.surveys > 1 && s.cost() > surprise*o.byLength(s.metres, m.host.Range(), o.floor())
 		}
 	}
 }
@@ -64,7 +69,7 @@ func (m *Meter) fit() {
 // cover extends the lengths over which predictions are trusted, if s bears them out.
 func (o *model) cover(s measurement, radioRange float64) {
 	if s.metres > 0 && s.cost() < variedCost*o.predict(s.metres, radioRange) {
-		o.nearest, o.farthest = min(cmp.Or(o.nearest, s.metres), s.metres), max(o.farthest, s.metres)
+		o.farthest = max(o.farthest, s.metres)
 	}
 }
 
@@ -83,9 +88,17 @@ func (o *model) predict(metres, radioRange float64) time.Duration {
 	case !o.varied:
 		return max(o.best, MinCost)
 	case metres == 0:
-		return max(o.best, basicAirtime)
+		return max(o.floor(), basicAirtime)
 	}
-	return o.byLength(metres, radioRange, o.best)
+	return o.byLength(metres, radioRange, o.floor())
+}
+
+// floor returns what the shortest link would cost: a radio with one rate is no faster for being near.
+func (o *model) floor() time.Duration {
+	if o.adapts {
+		return MinCost
+	}
+	return o.fastest
 }
 
 // trusts reports whether a prediction for a link of this length is as good as a survey.
@@ -96,8 +109,7 @@ func (o *model) trusts(metres float64) bool {
 	case metres > o.farthest*extrapolation:
 		return false
 	}
-	// A shorter link can be no cheaper than MinCost.
-	return !o.varied || !o.surprised && (metres >= o.nearest/extrapolation || o.best <= scale(MinCost, noise))
+	return !o.varied || !o.surprised
 }
 
 // holds reports whether s still describes its link, which is now this long.
@@ -118,12 +130,30 @@ func (m *Meter) Best() time.Duration { return m.model.best }
 // Typical returns what to assume of a link about which nothing is known.
 func (m *Meter) Typical() time.Duration { return m.model.predict(0, 0) }
 
-// Hope returns the least that a link of this length may turn out to cost.
-func (m *Meter) Hope(metres float64) time.Duration {
-	if !m.Varied() {
-		return m.Typical()
+// Hope returns the least that a survey may yet show the link from addr to cost.
+//
+// A busy channel, or rate control that has not found its rate, makes a link look worse
+// than it is. So a poor result leaves room for hope until three surveys have agreed.
+func (m *Meter) Hope(addr wire.Addr, metres float64) time.Duration {
+	e := m.Estimate(addr, metres)
+	if !m.Varied() || e.Basis == Predicted {
+		return e.Cost
 	}
-	return max(scale(m.model.byLength(metres, m.host.Range(), 0), 1/noise), MinCost)
+	least := max(scale(m.model.byLength(metres, m.host.Range(), 0), 1/noise), MinCost)
+	l := m.find(addr)
+	if l != nil && metres == 0 {
+		least = l.beacons.hope()
+	}
+	if e.Basis == Guessed {
+		return least
+	}
+	switch surveys := l.last.surveys; {
+	case surveys >= enoughSurveys || e.Cost <= variedCost*least:
+		return e.Cost
+	case surveys == 2:
+		return max(least, e.Cost/4)
+	}
+	return max(least, e.Cost/16)
 }
 
 // Estimate returns what the link from addr costs. metres is its length, or zero if that is unknown.
@@ -136,16 +166,30 @@ func (m *Meter) Estimate(addr wire.Addr, metres float64) Estimate {
 		e.Cost = max(e.Cost, basicAirtime)
 	case l != nil && l.last.holds(metres):
 		e.Basis, e.Airtime, e.Loss = Measured, l.last.airtime, l.last.loss
-		if !m.Varied() {
-			break // what differences there are, are noise
-		}
-		e.Cost = l.last.cost()
-		if metres > 0 {
-			// The length has a say, but only within the noise of the measurement.
-			e.Cost = min(scale(e.Cost, min(max(math.Sqrt(float64(predicted)/float64(e.Cost)), 1/noise), noise)), MaxCost)
+		if m.Varied() { // otherwise what differences there are, are noise
+			e.Cost = l.last.weigh(predicted, metres)
 		}
 	case m.model.trusts(metres):
 		e.Basis = Predicted
+	case l != nil && metres == 0 && m.Varied():
+		e.Cost += 2 * (l.beacons.hope() - MinCost)
+	}
+	if l != nil && l.suspicion > 0 && m.Varied() {
+		// Enough to move to a route that is nearly as good, which costs little if the alarm is false.
+		e.Basis, e.Cost = Guessed, min(scale(e.Cost, min(l.suspicion, maxSuspicion)), MaxCost)
 	}
 	return e
+}
+
+// weigh returns the cost of a link, given also what its length predicts.
+func (s measurement) weigh(predicted time.Duration, metres float64) time.Duration {
+	if metres == 0 {
+		return s.cost()
+	}
+	// The length has a say within the noise of the measurement, and outweighs a single bad survey.
+	s.airtime = scale(s.airtime, min(max(math.Sqrt(float64(predicted)/float64(s.airtime)), 1/noise), noise))
+	if s.surveys == 1 {
+		s.airtime = min(s.airtime, surprise*predicted)
+	}
+	return s.cost()
 }

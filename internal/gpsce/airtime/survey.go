@@ -16,6 +16,9 @@ const (
 	firstWait = 400 * time.Millisecond
 	nextWait  = 200 * time.Millisecond
 
+	// queuePatience is how long CoDel lets a queue stand before it drops a frame.
+	queuePatience = 120 * time.Millisecond
+
 	// A survey ends after maxRounds trains, or sooner once they have taken enoughAirtime.
 	maxRounds     = 3
 	enoughAirtime = 120 * time.Millisecond
@@ -23,8 +26,16 @@ const (
 	maxRefusals   = 8
 
 	// Surveys may take one part in budgetShare of the time, and budgetBurst at once.
-	budgetShare = 500
-	budgetBurst = 2 * time.Second
+	// Bodies earn them one part in trafficShare of their own airtime besides.
+	trafficShare = 10
+	budgetShare  = 500
+	budgetBurst  = 3 * time.Second
+
+	// mostRetries is how many times its quickest frames a link's typical frame is believed to take.
+	mostRetries = 2.5
+	// These are the least waits before a poor result is checked.
+	secondLook = 2 * time.Second
+	thirdLook  = 10 * time.Second
 
 	// trainPace spaces the trains that we send, for each full frame in one.
 	trainPace = 10 * time.Millisecond
@@ -34,7 +45,7 @@ const (
 var (
 	glanceTrain = wire.TrainRequest{Short: 1, Full: 4} // while links seem alike
 	warmUpTrain = wire.TrainRequest{Short: 24}
-	timedTrain  = wire.TrainRequest{Short: 10, Full: 6}
+	timedTrain  = wire.TrainRequest{Short: 20, Full: 5}
 )
 
 // survey measures one link by a few trains.
@@ -55,6 +66,8 @@ type survey struct {
 type round struct {
 	gaps    []time.Duration // before each, as if it were a FullFrame; sorted once the train is over
 	arrived int
+	took    time.Duration // from the train's first frame to its last
+	ended   bool          // its last frame came, so no more were on their way
 }
 
 func quantile(sorted []time.Duration, q float64) time.Duration {
@@ -63,33 +76,32 @@ func quantile(sorted []time.Duration, q float64) time.Duration {
 	return low + scale(high-low, at-float64(int(at)))
 }
 
-func (r round) median() time.Duration {
-	if len(r.gaps) == 0 {
-		return MaxCost
-	}
-	return quantile(r.gaps, 0.5)
-}
-
 // Busy reports whether a survey is under way.
 func (m *Meter) Busy() bool { return m.survey != nil }
+
+// InDoubt reports whether the traffic from addr has lately been worse than its link should be.
+func (m *Meter) InDoubt(addr wire.Addr) bool {
+	l := m.find(addr)
+	return l != nil && l.suspicion > 0
+}
 
 // Suspect reports whether the traffic from addr calls for a survey.
 func (m *Meter) Suspect(addr wire.Addr) bool {
 	l := m.find(addr)
-	return l != nil && l.suspect
+	return l != nil && l.suspicion > 0 && l.traffic.badBatches > 1 && m.clock.Now() >= l.retries.Next()
 }
 
-// MaySurvey reports whether the budget allows a survey of addr, and its last one is not too recently unanswered.
+// MaySurvey reports whether the budget allows a survey of addr, and its last one is long enough ago.
 func (m *Meter) MaySurvey(addr wire.Addr) bool {
 	l, now := m.find(addr), m.clock.Now()
-	return m.paidUntil.Sub(now) < budgetBurst*budgetShare && (l == nil || now >= l.retries.Next())
+	return m.paidUntil.Sub(now) < budgetBurst*budgetShare && (l == nil || now >= max(l.retries.Next(), l.nextSurvey))
 }
 
 // Survey starts to measure the link from addr. Host.Measured tells of the end.
 func (m *Meter) Survey(addr wire.Addr) {
 	l := m.link(addr)
 	m.survey = &survey{link: l, warm: l.traffic.frames >= warmUpTrain.Short}
-	l.down, l.suspect = lossRate{}, false
+	l.down = lossRate{}
 	m.step()
 }
 
@@ -119,9 +131,9 @@ func (m *Meter) sendTrain(to wire.Addr, req *wire.TrainRequest) {
 	}
 	m.nextTrainAt = m.clock.Now().Add(trainPace * time.Duration(req.Full+1+req.Short/8))
 	padding := make([]byte, max(min(req.MTU, m.host.MTU())-trainOverhead, 0))
-	for i := range req.Short + req.Full {
+	for i := range req.Short + req.Full + 1 {
 		frame := &wire.Train{ID: req.ID, Index: i}
-		if i >= req.Short {
+		if i >= req.Short && i < req.Short+req.Full {
 			frame.Padding = padding
 		}
 		m.host.SendOnce(to, frame)
@@ -135,23 +147,24 @@ func (m *Meter) takeFrame(s *survey, frame *wire.Train, at clock.Time) {
 		m.timer.After(m.upTo(time.Duration(s.refusals) * 2 * roundGap))
 		return
 	}
-	last := s.asked.Short + s.asked.Full - 1
+	last := s.asked.Short + s.asked.Full
 	if frame.Index < s.next || frame.Index > last {
 		return
 	}
-	if frame.Index >= s.asked.Short {
-		s.current.arrived++
-	}
+	r := &s.current
 	if s.next > 0 {
-		gap := max(at.Sub(s.lastAt), 0)
-		s.spent += gap
-		// A frame that was lost in between took its share of the time.
-		if sent := frame.Index + 1 - max(s.next, s.asked.Short); sent > 0 {
-			s.current.gaps = append(s.current.gaps, perFullFrame(gap/time.Duration(sent), len(frame.Padding)+trainOverhead))
+		r.took += max(at.Sub(s.lastAt), 0)
+	}
+	if frame.Index >= s.asked.Short && frame.Index < last {
+		r.arrived++
+		if s.next > 0 {
+			// The gap includes any frame that was lost in between, as the cost should.
+			r.gaps = append(r.gaps, perFullFrame(max(at.Sub(s.lastAt), 0), len(frame.Padding)+trainOverhead))
 		}
 	}
 	s.next, s.lastAt = frame.Index+1, at
 	if frame.Index == last {
+		r.ended = true
 		m.step()
 	} else {
 		m.timer.After(nextWait)
@@ -198,18 +211,26 @@ func (m *Meter) endRound(s *survey) bool {
 	asked, r := s.asked, s.current
 	s.asked = nil
 	if s.next == 0 {
-		s.link.up.add(0, 1)
 		s.unanswered++
 		return s.unanswered >= maxUnanswered
 	}
-	s.link.up.add(1, 0)
+	s.spent += r.took
 	if asked.Full == 0 {
 		s.warm = true
 		return false
 	}
-	s.link.down.add(r.arrived, asked.Full-r.arrived)
+	// A driver drops frames that wait too long, which is no fault of the link.
+	if r.ended && r.took < queuePatience {
+		s.link.down.add(r.arrived, asked.Full-r.arrived)
+	} else if len(r.gaps) == 0 {
+		s.unanswered++
+		return s.unanswered >= maxUnanswered
+	}
 	slices.Sort(r.gaps)
-	if !m.model.adapts && !s.warm && len(r.gaps) > 1 && r.gaps[0] > basicAirtime*7/8 {
+	if len(r.gaps) > 0 {
+		m.model.fastest = min(cmp.Or(m.model.fastest, MaxCost), quantile(r.gaps, 0.25))
+	}
+	if !m.model.adapts && !s.warm && len(r.gaps) > 1 && r.gaps[0] > nearlyBasic {
 		// This says nothing of the link yet, but much about which one to survey first.
 		m.model.adapts, s.rounds = true, nil
 		m.fit()
@@ -232,42 +253,67 @@ func (m *Meter) likeTheOthers(r round, asked int) bool {
 
 func (m *Meter) finish(s *survey) {
 	m.Stop()
-	m.paidUntil = max(m.paidUntil, m.clock.Now()).Add(s.spent * budgetShare)
+	now, l := m.clock.Now(), s.link
 	if len(s.rounds) > 0 {
 		m.conclude(s)
+		// Time spent waiting for other stations is not ours to pay for.
+		s.spent = min(s.spent, time.Duration(2*len(s.rounds)*timedTrain.Full)*max(l.last.airtime, MinCost))
 	} else if s.unanswered >= maxUnanswered || s.refusals >= maxRefusals {
-		s.link.retries.Use(m.clock.Now())
+		l.retries.Use(now)
 	}
-	m.host.Measured(s.link.addr)
+	if len(s.rounds) == 0 && s.unanswered >= maxUnanswered && m.Varied() {
+		m.record(l, min(max(l.last.airtime, 2*EdgeCost), MaxCost), 0)
+		l.last.surveys = 1
+	}
+	m.paidUntil = max(m.paidUntil, now).Add(s.spent * budgetShare)
+	m.lastSpent = s.spent
+	m.host.Measured(l.addr)
 }
 
-// conclude turns the trains into a measurement. Other traffic can only widen their
-// gaps, so it leaves out the slowest train, and believes in a rise only if most gaps show it.
+// LastSpent returns the airtime of the latest survey.
+func (m *Meter) LastSpent() time.Duration { return m.lastSpent }
+
+// conclude turns the trains into a measurement.
 func (m *Meter) conclude(s *survey) {
 	l := s.link
-	slices.SortFunc(s.rounds, func(a, b round) int { return cmp.Compare(a.median(), b.median()) })
 	var gaps []time.Duration
-	for _, r := range s.rounds[:max(len(s.rounds)-1, 1)] {
+	for _, r := range s.rounds {
 		gaps = append(gaps, r.gaps...)
 	}
-	if len(gaps) == 0 {
-		m.record(l, MaxCost, 1)
-		return
-	}
 	slices.Sort(gaps)
-	before := m.Estimate(l.addr, m.host.Peer(l.addr).Metres)
-	airtime, quickest := quantile(gaps, 0.5), quantile(gaps, 0.25)
-	if !m.Varied() {
-		airtime = quickest
+	before, again := l.last, l.last.holds(m.host.Peer(l.addr).Metres)
+	airtime, loss, surveys := m.airtimeOf(gaps), l.loss(), 1
+	changed := l.suspicion > 0 && measurement{airtime: airtime, loss: loss}.cost() > scale(before.cost(), slowdown)
+	switch {
+	case changed:
+		surveys = 2 // traffic has said the same
+	case again:
+		// Both were of the same link, and errors only ever make it look worse.
+		airtime, loss, surveys = min(airtime, before.airtime), min(loss, before.loss), before.surveys+1
 	}
-	if before.Basis == Measured && quickest <= scale(max(before.Airtime, MinCost), noise) {
-		airtime = min(airtime, before.Airtime)
+	m.record(l, airtime, loss)
+	l.last.surveys = surveys
+	wait := secondLook
+	if surveys > 1 {
+		wait = thirdLook
 	}
-	m.record(l, airtime, l.loss())
+	l.nextSurvey = m.clock.Now().Add(wait + m.upTo(wait))
 	l.traffic = traffic{frames: l.traffic.frames}
-	if before.Basis != Guessed && l.last.cost() > variedCost*before.Cost {
+	if changed && again {
 		m.forgetUnplaced()
 	}
+}
+
+// airtimeOf returns what a full frame takes, from the sorted gaps of a survey. Other
+// stations' frames widen many gaps, but the narrowest still show the link's own rate.
+func (m *Meter) airtimeOf(gaps []time.Duration) time.Duration {
+	switch {
+	case len(gaps) == 0:
+		return MaxCost
+	case !m.Varied():
+		return quantile(gaps, 0.25)
+	}
+	return min(quantile(gaps, 0.5), scale(quantile(gaps, 0.1), mostRetries))
 }
 
 // forgetUnplaced drops the older measurements of poor links whose length is unknown.

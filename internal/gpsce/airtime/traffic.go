@@ -18,9 +18,10 @@ const (
 	longestGap = MaxCost
 
 	// Traffic is suspect if it is slowdown times slower than the link should be, or loses extraLoss more.
-	slowdown  = 2.5
-	extraLoss = 0.2
-	leastLost = 3
+	slowdown      = 2.5
+	leastSlowdown = 4 * time.Millisecond
+	extraLoss     = 0.2
+	leastLost     = 3
 
 	// For each refreshAirtime of bodies, the oldest measurement is retired if it has reached leastAge.
 	// So surveys are repeated in proportion to what they can save, and never on an idle mesh.
@@ -37,10 +38,11 @@ type traffic struct {
 	txNum  uint16
 	at     clock.Time
 
-	gaps    []time.Duration
-	lost    int           // since the last batch
-	pace    time.Duration // the batches' medians, smoothed
-	batches int
+	gaps          []time.Duration
+	arrived, lost int           // since the last batch
+	pace          time.Duration // the batches' medians, smoothed
+	batches       int
+	badBatches    int // in a row
 }
 
 // Heard takes a numbered packet from a neighbour, which arrived at the given time in a frame of size bytes.
@@ -58,12 +60,14 @@ func (m *Meter) Heard(from wire.Addr, txNum uint16, size int, at clock.Time) {
 	}
 	l.down.add(1, lost)
 	t.lost += lost
-	if lost == 0 && size >= leastTimed && gap < longestGap {
+	t.arrived++
+	if size >= leastTimed && gap < longestGap {
 		t.gaps = append(t.gaps, perFullFrame(max(gap, 0), size))
+		slices.Sort(t.gaps)
 	}
-	if len(t.gaps) >= batchLen || t.lost >= batchLen {
+	if len(t.gaps) >= batchLen || t.lost >= leastLost || len(t.gaps) >= batchLen/2 && t.gaps[0] >= EdgeCost {
 		m.judge(l)
-		t.gaps, t.lost = t.gaps[:0], 0
+		t.gaps, t.arrived, t.lost = t.gaps[:0], 0, 0
 	}
 }
 
@@ -82,31 +86,44 @@ func (m *Meter) judge(l *link) {
 	}
 	peer, t := m.host.Peer(l.addr), &l.traffic
 	e := m.Estimate(l.addr, peer.Metres)
-	slices.Sort(t.gaps)
-	whole := len(t.gaps) >= batchLen
-	lossy := l.down.lost+l.up.lost >= leastLost && l.loss() > e.Loss+extraLoss
-	slow := whole && m.Calibrated() && quantile(t.gaps, 0.25) > scale(max(e.Airtime, MinCost), slowdown)+peer.Cost
+	seen := measurement{airtime: e.Airtime, loss: l.loss()}
+	if t.lost >= leastLost && t.lost >= t.arrived {
+		seen.loss = max(seen.loss, 0.5)
+	}
+	lossy := l.down.lost+l.up.lost >= leastLost && seen.loss > e.Loss+extraLoss
+	if len(t.gaps) >= batchLen/2 && m.Calibrated() {
+		seen.airtime = max(seen.airtime, t.gaps[0]-peer.Cost) // what the link itself must have taken
+	}
+	slow := seen.airtime > max(scale(e.Airtime, slowdown), e.Airtime+leastSlowdown)
 	switch {
 	case (lossy || slow) && peer.Metered:
-		m.raiseAlarm(l)
-	case lossy:
-		m.record(l, e.Airtime, l.loss())
+		m.raiseAlarm(l, float64(seen.cost())/float64(measurement{airtime: e.Airtime, loss: e.Loss}.cost()))
+	case lossy || slow:
+		m.record(l, seen.airtime, seen.loss)
 		m.host.Measured(l.addr)
-	case slow:
-		m.record(l, quantile(t.gaps, 0.25)-peer.Cost, l.loss())
-		m.host.Measured(l.addr)
-	case whole && m.Calibrated():
-		m.learn(l, e)
+	case len(t.gaps) >= batchLen && m.Calibrated():
+		t.badBatches, l.suspicion = 0, 0
+		m.learn(l, m.Estimate(l.addr, peer.Metres))
 		m.carry(batchLen * e.Airtime)
 	}
 }
 
-func (m *Meter) raiseAlarm(l *link) {
-	if now := m.clock.Now(); now >= l.alarms.Next() {
+// raiseAlarm puts a link in doubt. The next batch ends that, or else a survey does. A busy
+// channel sets off false alarms, so they come ever more seldom, unless things are getting worse.
+func (m *Meter) raiseAlarm(l *link, worse float64) {
+	now := m.clock.Now()
+	switch {
+	case l.suspicion > 0:
+		l.nextSurvey = 0
+	case now < l.alarms.Next() && worse < noise*l.lastAlarm:
+		return
+	default:
 		l.alarms.Use(now)
-		l.suspect = true
-		m.host.Measured(l.addr)
+		l.traffic.badBatches, l.nextSurvey = 0, now.Add(secondLook)
 	}
+	l.traffic.badBatches++
+	l.suspicion, l.lastAlarm = max(l.suspicion, worse), worse
+	m.host.Measured(l.addr)
 }
 
 // learn takes a batch that is no worse than the estimate e allows.
@@ -133,6 +150,7 @@ func (m *Meter) learn(l *link, e Estimate) {
 // carry counts the airtime of bodies, and retires a measurement when that is due.
 func (m *Meter) carry(airtime time.Duration) {
 	m.carried += airtime
+	m.paidUntil = m.paidUntil.Add(-airtime * budgetShare / trafficShare)
 	if m.carried < refreshAirtime || !m.Varied() {
 		return
 	}
