@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -43,10 +44,13 @@ func (c *pinCmd) Run(ctx context.Context, con *console, node *client.Client) err
 		return err
 	case p.State == status.PinRefused:
 		return fmt.Errorf("%q is not pinned: %s", p.Prefix, p.Problem)
+	case p.State == status.PinEmpty, p.State == status.PinComplete && p.Items == 0: // as a released node has it
+		return fmt.Errorf("%q stays pinned, but %s", p.Prefix, cmp.Or(p.Problem, "the AP has no key that starts with it"))
 	case p.State != status.PinComplete:
 		return fmt.Errorf("%q stays pinned, but stands at %s: %s", p.Prefix, pinProgress(p), p.Problem)
-	case p.Items == 0:
-		return fmt.Errorf("%q stays pinned, but the AP has no key that starts with it", p.Prefix)
+	}
+	if refusal := offlineText(p); refusal != "" {
+		fmt.Fprintf(con.err, "meshcache: note: %s, unless a request allows more; see --offline serve and --freshness-for of cached\n", refusal)
 	}
 	return c.print(con, p)
 }
@@ -112,6 +116,17 @@ func pinText(p status.Pin) string {
 		text += ", " + p.Problem
 	}
 	return text
+}
+
+// offlineText says when the node would refuse the items of p, if it ever would.
+func offlineText(p status.Pin) string {
+	switch {
+	case p.OfflineLimit == nil:
+		return ""
+	case *p.OfflineLimit == 0:
+		return "out of coverage this node will refuse these items"
+	}
+	return "out of coverage this node will refuse these items once they are " + secondsText(*p.OfflineLimit) + " old, or after a reboot"
 }
 
 type unpinCmd struct {

@@ -70,7 +70,8 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		return err
 	}
 	defer stop()
-	return n.serve(ctx, api.Options{Backend: n.backend(), Pinner: n.pinner}, n.pinner.Run)
+	options := api.Options{Backend: n.backend(), Pinner: n.pinner, FreshnessRules: cfg.FreshnessFor, ServeOffline: cfg.Offline == config.OfflineServe}
+	return n.serve(ctx, options, n.pinner.Run)
 }
 
 func stored(m item.Meta, note []byte) store.Record {

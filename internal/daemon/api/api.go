@@ -53,15 +53,17 @@ type Admin interface {
 
 // Options configure the interface.
 type Options struct {
-	Backend   Backend
-	Admin     Admin            // nil on a node
-	Pinner    Pinner           // nil on an AP
-	Backups   Backups          // nil unless the database is the embedded one
-	Token     string           // authorizes writes; if empty, all are refused
-	Freshness fresh.Directives // for requests that bring no directive
-	Hosts     []string         // names to answer to, in lower case, besides localhost and addresses
-	Origins   []string         // of the web pages that may read items
-	Log       *slog.Logger     // nil discards
+	Backend        Backend
+	Admin          Admin            // nil on a node
+	Pinner         Pinner           // nil on an AP
+	Backups        Backups          // nil unless the database is the embedded one
+	Token          string           // authorizes writes; if empty, all are refused
+	Freshness      fresh.Directives // for requests that bring no directive
+	FreshnessRules []FreshnessRule  // in place of Freshness, under their prefixes
+	ServeOffline   bool             // with no current copy, a request that sets no limit gets the newest there is
+	Hosts          []string         // names to answer to, in lower case, besides localhost and addresses
+	Origins        []string         // of the web pages that may read items
+	Log            *slog.Logger     // nil discards
 }
 
 type handler struct {

@@ -27,7 +27,7 @@ func (h *handler) status(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.Neighbours, s.Transfers = neverNull(s.Neighbours), neverNull(s.Transfers)
-	s.Pins = neverNull(s.Pins)
+	s.Pins = h.withOfflineLimits(s.Pins)
 	h.sendJSON(w, r, s)
 }
 

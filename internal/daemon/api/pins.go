@@ -28,7 +28,7 @@ func (h *handler) pins(w http.ResponseWriter, r *http.Request) {
 	case h.Pinner == nil:
 		refuse(w, http.StatusNotFound, "an AP holds every item already; pins are for cached on a node (port 7420 by default)")
 	case isRead(r):
-		h.sendJSON(w, r, PinList{neverNull(h.Pinner.Pins())})
+		h.sendJSON(w, r, PinList{h.withOfflineLimits(h.Pinner.Pins())})
 	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
 		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
 		refuse(w, http.StatusMethodNotAllowed, "pins take GET, HEAD, PUT and DELETE")

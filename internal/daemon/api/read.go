@@ -25,7 +25,7 @@ type reading struct {
 func (r reading) found() bool { return r.err == nil && !r.Meta.Absent }
 
 func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directives) reading {
-	r := reading{key: key, want: cmp.Or(asked, h.Freshness)}
+	r := reading{key: key, want: h.directives(key, asked)}
 	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want)
 	return r
 }

@@ -52,6 +52,7 @@ func grammar[T any](p program, line *commandLine[T], extra ...kong.Option) (*kon
 			"of the --config file. A flag beats a variable, and a variable beats the file."),
 		kong.Vars{"listen": p.listen, "version": p.name + " " + version.String()},
 		manual.Choices("log-level", levels...),
+		manual.Choices("offline", offlineChoices...),
 		manual.Choices("scheme", schemes.Names()...),
 		kong.ValueFormatter(manual.Describe),
 	)

@@ -40,6 +40,8 @@ func valueTypes() []kong.Option {
 		valueType("bitrate", parseBitRate),
 		valueType("period", durationWithin(10*time.Millisecond, time.Hour)),
 		valueType("directives", fresh.ParseStrict),
+		valueType("offline", parseOffline),
+		rulesType(),
 		valueType("level", parseLevel),
 		valueType("count", parseCount),
 		valueType("size", parseSize),

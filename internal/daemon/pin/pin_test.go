@@ -23,11 +23,12 @@ import (
 	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
-// fakeNode has an AP with an empty listing.
+// fakeNode has an AP that lists one item.
 type fakeNode struct {
 	rounds     atomic.Int32
 	cutOff     atomic.Bool
 	unlistable bool
+	empty      bool
 	result     engine.Reconciliation
 	disk       string
 }
@@ -47,7 +48,11 @@ func (n *fakeNode) Read(_ context.Context, key string, want fresh.Directives) (f
 	case n.unlistable:
 		return fresh.Result{Meta: item.Meta{Absent: true}}, nil, nil
 	}
-	body := listing.Page{}.Encode()
+	page := listing.Page{Cursor: listing.Cursor{Prefix: "t/"}}
+	if !n.empty {
+		page.Items = []item.Meta{{Key: "t/a", Version: 1}}
+	}
+	body := page.Encode()
 	return fresh.Result{Meta: item.Meta{Size: int64(len(body))}}, fakeBody{strings.NewReader(string(body))}, nil
 }
 
@@ -117,6 +122,7 @@ func TestProblemsAreNamed(t *testing.T) {
 		state status.PinState
 	}{
 		"cannot list":         {&fakeNode{unlistable: true}, status.PinUnlistable},
+		"no key that starts":  {&fakeNode{empty: true}, status.PinEmpty},
 		"the disk is full":    {&fakeNode{disk: "the disk is full"}, status.PinWaiting},
 		"did not keep":        {&fakeNode{result: gap(400)}, status.PinWaiting},
 		"1001 B of the 1000 ": {&fakeNode{result: gap(401)}, status.PinRefused},

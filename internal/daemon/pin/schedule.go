@@ -130,6 +130,8 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 		switch state {
 		case status.PinComplete:
 			n.completed, n.backoff = &began, 0
+		case status.PinEmpty:
+			n.completed, n.backoff = nil, 0
 		case status.PinSyncing:
 			n.due = time.Now()
 		case status.PinWaiting:

@@ -8,6 +8,7 @@ const (
 	PinSyncing    PinState = "syncing"    // listing or fetching
 	PinComplete   PinState = "complete"   // the last round left nothing to fetch
 	PinWaiting    PinState = "waiting"    // the last round failed, and another will follow
+	PinEmpty      PinState = "empty"      // the AP has no item that it covers
 	PinUnlistable PinState = "unlistable" // the AP cannot list its items
 	PinOutgrown   PinState = "outgrown"   // it no longer fits; what is held stays
 	PinRefused    PinState = "refused"    // it never fitted, and is not in force
@@ -23,4 +24,8 @@ type Pin struct {
 	BytesDone    int64    `json:"bytes_done"`
 	CompletedAgo *float64 `json:"completed_ago"` // seconds since the last complete round began; null if none since the start
 	Problem      string   `json:"problem,omitempty"`
+
+	// OfflineLimit is the age in seconds past which, with no AP in reach, a request with no
+	// directive is refused. It is null if any age is served.
+	OfflineLimit *float64 `json:"offline_limit"`
 }

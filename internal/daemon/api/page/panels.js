@@ -98,6 +98,9 @@ function readRow(r) {
   return [keyText(r.key), [remark, from], r.hops || '', delay(r.took), span('dim', duration(r.ago))];
 }
 
+const offlineNote = ({offline_limit: limit}) => limit !== null &&
+  html('small', {class: 'warn'}, `refused out of coverage${limit ? ` once ${duration(limit)} old` : ''}`);
+
 function drawReads(s, {sources, failures, recent}) {
   const parts = [['local', 'local', sources.local], ['peer', 'peer', sources.peer], ['ap', 'AP', sources.ap], ['failed', 'failed', sum(Object.values(failures))]];
   const total = sum(parts.map(([, , n]) => n));
@@ -109,7 +112,8 @@ function drawReads(s, {sources, failures, recent}) {
   panel('transfers', s.transfers.length, () => table(['Key', 'Arrived'], s.transfers.map(t =>
     [[keyText(t.key), bar(['used', t.received / t.size])], `${bytes(t.received)} of ${bytes(t.size)}`])));
   panel('pins', s.pins.length, () => table(['Prefix', 'Items', '~Size', 'State'], s.pins.map(p => [
-    [keyText(p.prefix || '(everything)'), p.problem && html('small', {class: 'key'}, p.problem), p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
+    [keyText(p.prefix || '(everything)'), p.problem && html('small', {class: 'key'}, p.problem), offlineNote(p),
+      p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
     `${number(p.items_done)} of ${number(p.items)}`, bytes(p.bytes),
     [span(p.problem ? 'warn' : 'good', p.state), p.completed_ago !== null && html('small', {}, `${duration(p.completed_ago)} ago`)],
   ])));
