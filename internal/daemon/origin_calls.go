@@ -10,12 +10,14 @@ import (
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 const (
-	// originTimeout ends a call to the database well before the node that waits
-	// gives up, so that the node learns the cause.
+	// originTimeout ends a call to the database that shows no progress.
 	originTimeout = 4 * time.Second
+	// lookupTimeout ends a node's lookup before the node gives up, so that it learns the cause.
+	lookupTimeout = 7 * time.Second
 	// lastChance lets a call that heeds its deadline give its own account.
 	lastChance = 250 * time.Millisecond
 	// maxStuck bounds the calls that have outlived their deadline. Each may hold a thread.
@@ -47,12 +49,27 @@ func (c *originCalls) report() *status.Origin {
 	}
 }
 
-// callOrigin calls the database, and returns in time even if that is deaf to its
-// context, as a hung disk is. A result that comes too late goes to discard, if
-// that is not nil. The error shows no password.
-func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (none T, failure error) {
+// callOrigin calls the database, and waits for as long as that says that the answer is on its way.
+// A result that comes too late goes to discard, if that is not nil. The error shows no password.
+func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (result T, err error) {
 	began := time.Now()
-	defer func() { calls.end(began, failure) }()
+	defer func() { calls.end(began, err) }()
+	if ctx.Done() == nil { // a node's lookup, which nobody can call off
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, lookupTimeout)
+		defer cancel()
+	}
+	ctx = origin.WithStart(ctx, now())
+	for {
+		result, err = callOnce(ctx, calls, ask, discard)
+		if !errors.Is(err, origin.ErrPending) || ctx.Err() != nil {
+			return result, redact.Error(err)
+		}
+	}
+}
+
+// callOnce returns in time even if the database is deaf to its context, as a hung disk is.
+func callOnce[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (none T, _ error) {
 	if calls.stuck.Load() >= maxStuck {
 		return none, errStuck
 	}
@@ -84,5 +101,5 @@ func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context
 	if errors.Is(err, context.DeadlineExceeded) {
 		err = fmt.Errorf("the database did not answer in time: %w", err)
 	}
-	return result, redact.Error(err)
+	return result, err
 }

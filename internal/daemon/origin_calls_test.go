@@ -7,6 +7,9 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 func TestADeafDatabaseIsLeftBehind(t *testing.T) {
@@ -48,4 +51,38 @@ func TestADatabasesErrorShowsNoPassword(t *testing.T) {
 	if err == nil || strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), "refused") {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestACallWaitsWhileItsAnswerIsOnItsWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var calls originCalls
+		ask := func(ctx context.Context, takes time.Duration) (time.Duration, error) {
+			began, ready, starts := time.Now(), time.After(takes), map[clock.Time]bool{}
+			_, err := callOrigin(ctx, &calls, func(ctx context.Context) (int, error) {
+				starts[origin.Start(ctx, 0)] = true
+				select {
+				case <-ready:
+					return 1, nil
+				case <-ctx.Done():
+					return 0, origin.ErrPending
+				}
+			}, nil)
+			if len(starts) != 1 || starts[0] {
+				t.Errorf("one lookup began at %v", starts)
+			}
+			return time.Since(began), err
+		}
+		if took, err := ask(t.Context(), 61*time.Second); err != nil || took != 61*time.Second {
+			t.Errorf("a client got %v after %v", err, took)
+		}
+		if took, err := ask(context.Background(), 5*time.Second); err != nil || took != 5*time.Second {
+			t.Errorf("a node got %v after %v", err, took)
+		}
+		if took, err := ask(context.Background(), time.Minute); !errors.Is(err, origin.ErrPending) || took != lookupTimeout {
+			t.Errorf("a node that cannot wait got %v after %v", err, took)
+		}
+		if got := calls.report(); got.Calls != 3 || got.Failures != 1 {
+			t.Errorf("the counts are %+v", got)
+		}
+	})
 }

@@ -15,6 +15,9 @@ type Mirror interface {
 	// asked, had nothing younger. If it keeps giving copies that are too old or expired, the
 	// last of them answers for a while, with its true lag.
 	//
+	// If the authority fails or is slow, an expired copy answers for it, provided that maxLag is
+	// a limit and the copy is within it. A call that runs out of time may give ErrPending.
+	//
 	// A maxLag of 0 is a strong read, which the authority hears as no-cache. Any other that
 	// is under a second also has it asked, but with max-age=0.
 	StatWithin(ctx context.Context, key string, maxLag time.Duration) (Copy, error)

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"sync"
@@ -11,75 +12,129 @@ import (
 )
 
 const (
-	firstPause    = time.Second
-	maxPause      = time.Minute
+	firstPause = time.Second
+	maxPause   = time.Minute
+	// maxDialPause is short, since an uplink may return at any moment and an attempt costs the site nothing.
+	maxDialPause  = 8 * time.Second
 	maxRetryAfter = time.Hour // of a Retry-After
-	// siteFailureThreshold is how many failures in a row show that the fault is the site's, not a key's.
+
+	// So many keys failing in a row show that the fault is the site's. Refusals take more,
+	// since object stores give 403 for each tile that they lack.
 	siteFailureThreshold = 5
+	siteRefusalThreshold = 50
 )
 
-// backoff holds requests back from a site that is overloaded or broken. One
-// broken key does not keep the others from being fetched.
+// fault says what a failure shows about the rest of the site.
+type fault uint8
+
+const (
+	itemFault   fault = iota // nothing
+	refused                  // 401 or 403
+	broken                   // 5xx, or an answer that stopped
+	overloaded               // it asks to be left alone
+	unreachable              // there was no connection
+)
+
+// failure is an error with its fault. Any other error is an itemFault.
+type failure struct {
+	error
+	fault      fault
+	retryAfter time.Duration
+}
+
+func (f failure) Unwrap() error { return f.error }
+
+func failureOf(err error) failure {
+	f, _ := errors.AsType[failure](err)
+	f.error = err
+	return f
+}
+
+// statusFailure leaves out the site's own words, which nobody has vetted.
+func statusFailure(resp *http.Response) failure {
+	code := resp.StatusCode
+	f := failure{error: fmt.Errorf("the upstream site answered %d %s", code, http.StatusText(code)), retryAfter: retryAfter(resp.Header)}
+	switch {
+	case code == http.StatusTooManyRequests || code == http.StatusServiceUnavailable || f.retryAfter > 0:
+		f.fault = overloaded
+	case code >= http.StatusInternalServerError:
+		f.fault = broken
+	case code == http.StatusUnauthorized || code == http.StatusForbidden:
+		f.fault = refused
+	}
+	return f
+}
+
+// backoff holds requests back from a site that fails. One broken key does not keep the others from being fetched.
 type backoff struct {
-	mu       sync.Mutex
-	site     pause
-	keys     *lru.Table[string, pause]
-	failures int
+	mu                 sync.Mutex
+	site               pause
+	keys               *lru.Table[string, pause]
+	failures, refusals int // keys in a row
 }
 
 type pause struct {
-	status int
+	cause  error
 	length time.Duration
 	until  clock.Time
 }
 
 func newBackoff() *backoff { return &backoff{keys: lru.New[string, pause](maxFlights, nil)} }
 
-func (b *backoff) check(key string, now clock.Time) error {
+// check returns how long key must yet be left alone, and an error that says why.
+func (b *backoff) check(key string, now clock.Time) (time.Duration, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	p, _ := b.keys.Peek(key)
 	if b.site.until > p.until {
 		p = b.site
 	}
-	if now < p.until {
-		return fmt.Errorf("%w; it is left alone for %v more", statusError(p.status), p.until.Sub(now).Truncate(time.Second)+time.Second)
+	if now >= p.until {
+		return 0, nil
 	}
-	return nil
+	left := p.until.Sub(now)
+	return left, fmt.Errorf("%w; it is left alone for %v more", p.cause, left.Truncate(time.Second)+time.Second)
 }
 
-// observe takes the status of an answer, and reports whether it is a failure of the site.
-func (b *backoff) observe(key string, status int, retryAfter time.Duration, now clock.Time) bool {
+func (b *backoff) succeeded(key string, now clock.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if status != http.StatusTooManyRequests && status < http.StatusInternalServerError {
-		b.keys.Remove(key)
-		b.failures = 0
-		if now >= b.site.until {
-			b.site = pause{}
-		}
-		return false
+	b.keys.Remove(key)
+	b.failures, b.refusals = 0, 0
+	if now >= b.site.until {
+		b.site = pause{}
+	}
+}
+
+// failed reports whether the fault is the site's or the uplink's.
+func (b *backoff) failed(key string, f failure, now clock.Time) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if f.fault == unreachable {
+		b.site = b.site.extend(f, maxDialPause, now)
+		return true
 	}
 	p, again := b.keys.Peek(key)
-	b.keys.Add(key, p.extend(status, retryAfter, now))
-	if !again {
+	b.keys.Add(key, p.extend(f, maxPause, now))
+	switch {
+	case f.fault == itemFault:
+		b.failures, b.refusals = 0, 0
+	case f.fault == refused && !again:
+		b.failures, b.refusals = 0, b.refusals+1
+	case !again:
 		b.failures++
 	}
-	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable || retryAfter > 0 || b.failures >= siteFailureThreshold {
-		b.site = b.site.extend(status, retryAfter, now)
+	wholeSite := f.fault == overloaded || b.failures >= siteFailureThreshold || b.refusals >= siteRefusalThreshold
+	if wholeSite {
+		b.site = b.site.extend(f, maxPause, now)
 	}
-	return true
+	return wholeSite || f.fault == broken
 }
 
 // extend doubles a pause that has run out. Requests that fail side by side count once.
-func (p pause) extend(status int, retryAfter time.Duration, now clock.Time) pause {
+func (p pause) extend(f failure, longest time.Duration, now clock.Time) pause {
 	if now >= p.until {
-		p.length = min(max(2*p.length, firstPause), maxPause)
+		p.length = min(max(2*p.length, firstPause), longest)
 	}
-	return pause{status, p.length, max(p.until, now.Add(max(p.length, min(retryAfter, maxRetryAfter))))}
-}
-
-// statusError leaves out the site's own words, which nobody has vetted.
-func statusError(status int) error {
-	return fmt.Errorf("the upstream site answered %d %s", status, http.StatusText(status))
+	return pause{f.error, p.length, max(p.until, now.Add(max(p.length, min(f.retryAfter, maxRetryAfter))))}
 }

@@ -1,10 +1,8 @@
 package web
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"math"
 	"os"
@@ -38,9 +36,10 @@ type diskCache struct {
 
 // cachedFile is an index entry. One from an earlier run has neither record nor digest until it is read.
 type cachedFile struct {
-	size   int64
-	record *record
-	digest *filebody.Digest
+	size    int64
+	record  *record
+	digest  *filebody.Digest
+	partial *partial
 }
 
 func diskUsage(size int64) int64 { return (size/diskBlock + 1) * diskBlock }
@@ -57,8 +56,8 @@ func openDiskCache(dir string, limit int64) (*diskCache, error) {
 	}
 	var found []fs.FileInfo
 	for _, e := range entries {
-		if strings.HasPrefix(e.Name(), "partial") {
-			_ = os.Remove(s.path(e.Name())) // left by a crash
+		if strings.HasPrefix(e.Name(), partialName("")) {
+			_ = os.Remove(s.path(e.Name())) // it has no hash to show that it reached the disk whole
 		} else if info, err := e.Info(); err == nil && len(e.Name()) == len(bodyName(item.Hash{})) {
 			found = append(found, info)
 		}
@@ -141,7 +140,7 @@ func (s *diskCache) record(name string) *record {
 func (s *diskCache) putRecord(name string, r, old *record) error {
 	text := r.encode()
 	if old == nil || old.stored != r.stored {
-		if err := os.WriteFile(s.path(name), text, 0o600); err != nil {
+		if err := s.withRoom(func() error { return os.WriteFile(s.path(name), text, 0o600) }); err != nil {
 			return fmt.Errorf("keep the upstream site's answer: %w", err)
 		}
 	}
@@ -151,31 +150,10 @@ func (s *diskCache) putRecord(name string, r, old *record) error {
 
 // forget removes a record and its body.
 func (s *diskCache) forget(name string, r *record) {
-	s.remove(name)
+	s.remove(name, partialName(name))
 	if r != nil {
 		s.remove(bodyName(r.Hash))
 	}
-}
-
-func (s *diskCache) putBody(r io.Reader) (d filebody.Digest, err error) {
-	temp, err := os.CreateTemp(s.dir, "partial")
-	if err != nil {
-		return d, err
-	}
-	d, err = filebody.Sum(io.TeeReader(r, temp))
-	err = cmp.Or(err, temp.Close())
-	if err == nil && diskUsage(d.Size)+diskBlock > s.limit {
-		err = fmt.Errorf("its %d bytes do not fit in --origin-cache", d.Size)
-	}
-	if err == nil {
-		err = os.Rename(temp.Name(), s.path(bodyName(d.Hash)))
-	}
-	if err != nil {
-		_ = os.Remove(temp.Name())
-		return d, err
-	}
-	s.remove(s.insert(bodyName(d.Hash), &cachedFile{size: d.Size, digest: &d})...)
-	return d, nil
 }
 
 func (s *diskCache) open(h item.Hash) (item.Body, error) {

@@ -8,9 +8,11 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptrace"
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -18,20 +20,14 @@ import (
 )
 
 const (
-	maxRequests  = 6 // at a time, as a browser has it
-	maxRedirects = 5
-	maxValidator = 256
-	// queueWait is longer than any caller waits.
-	queueWait = 10 * time.Second
-	// idleTimeout ends a request that makes no progress, and fetchTimeout one that makes too little.
-	idleTimeout  = 15 * time.Second
-	fetchTimeout = 30 * time.Minute
+	maxRedirects   = 5
+	maxValidator   = 256
+	connectTimeout = 15 * time.Second
+	// idleTimeout ends a request that makes no progress. It allows for a site that renders what it is asked for.
+	idleTimeout = time.Minute
 )
 
-var (
-	errQueue  = errors.New("too many requests are waiting for the upstream site")
-	errSilent = fmt.Errorf("it was silent for %v", idleTimeout)
-)
+var errSilent = errors.New("it fell silent")
 
 // plainEncodings leave a body as it is. Most are mistakes, which browsers pass over.
 var plainEncodings = []string{"", "identity", "none", "binary", "8bit", "utf-8", "utf8", "aws-chunked"}
@@ -40,64 +36,53 @@ var plainEncodings = []string{"", "identity", "none", "binary", "8bit", "utf-8",
 func newTransport() *http.Transport {
 	return &http.Transport{
 		Proxy:                  http.ProxyFromEnvironment,
-		DialContext:            (&net.Dialer{Timeout: idleTimeout}).DialContext,
-		TLSHandshakeTimeout:    idleTimeout,
+		DialContext:            (&net.Dialer{Timeout: connectTimeout}).DialContext,
+		TLSHandshakeTimeout:    connectTimeout,
 		ForceAttemptHTTP2:      true,
-		HTTP2:                  &http.HTTP2Config{SendPingTimeout: idleTimeout}, // or a dead uplink would keep its connection
-		MaxIdleConnsPerHost:    maxRequests,
+		HTTP2:                  &http.HTTP2Config{SendPingTimeout: connectTimeout}, // or a dead uplink would keep its connection
+		MaxIdleConnsPerHost:    maxQuick,
 		IdleConnTimeout:        time.Minute,
 		MaxResponseHeaderBytes: 64 << 10,
 	}
 }
 
-// refresh asks the site about key, and caches the answer.
-func (s *Site) refresh(key string, target *url.URL, maxLag time.Duration) (*record, error) {
-	if err := s.backoff.check(key, s.now()); err != nil {
-		return nil, err
+// refresh asks the site, and caches the answer.
+func (x exchange) refresh(ctx context.Context) (*record, error) {
+	r, err := x.run(ctx, x.flight.target)
+	if errors.Is(err, errBadRange) {
+		x.disk.remove(partialName(x.name))
+		r, err = x.run(ctx, x.flight.target)
 	}
-	select {
-	case s.slots <- struct{}{}:
-		defer func() { <-s.slots }()
-	case <-time.After(queueWait):
-		return nil, errQueue
-	}
-	if err := s.backoff.check(key, s.now()); err != nil { // it may have begun meanwhile
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(s.life, fetchTimeout)
-	defer cancel()
-	ctx, abort := context.WithCancelCause(ctx)
-	defer abort(nil)
-	x := exchange{Site: s, key: key, name: s.base.recordName(target), maxLag: maxLag, watchdog: time.AfterFunc(idleTimeout, func() { abort(errSilent) })}
-	defer x.watchdog.Stop()
-	x.old = s.disk.record(x.name)
-	r, err := x.run(ctx, target)
 	if err != nil {
 		return nil, err
 	}
 	if x.old != nil && x.old.Absent == r.Absent && x.old.Hash == r.Hash && x.old.Type == r.Type {
 		r.Version = x.old.Version
 	} else {
-		r.Version, err = s.revisions.Next()
+		r.Version, err = x.revisions.Next()
 	}
 	if err != nil {
 		return nil, err
 	}
-	return r, s.disk.putRecord(x.name, r, x.old)
+	if x.disk.partial(x.name) != nil { // the answer had no body
+		x.disk.remove(partialName(x.name))
+	}
+	return r, x.disk.putRecord(x.name, r, x.old)
 }
 
 // exchange is one request for a key, with its redirects.
 type exchange struct {
 	*Site
-	key, name string
-	maxLag    time.Duration
-	old       *record
-	watchdog  *time.Timer
+	flight   *flight
+	turn     *turn
+	name     string
+	old      *record
+	watchdog *time.Timer
 }
 
 // run gives a redirected item the greatest age on its way. It expires with the first answer that does.
 func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
-	f := newFreshness(x.now(), x.maxLag)
+	f := newFreshness(x.now(), x.flight.maxLag)
 	for range maxRedirects + 1 {
 		resp, err := x.get(ctx, u)
 		if err != nil {
@@ -119,7 +104,8 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 			}
 			continue
 		}
-		r, err := x.readResponse(resp, t)
+		f.delay = x.now().Sub(f.sent)
+		r, err := x.readResponse(ctx, resp, t)
 		discard(resp)
 		if err != nil {
 			return nil, err
@@ -134,9 +120,9 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 // ageOf never takes a cache's copy for current when the read is strong.
 func (x exchange) ageOf(h http.Header) time.Duration {
 	switch {
-	case x.maxLag > 0 && x.base.ignoreAge:
+	case x.flight.maxLag > 0 && x.base.ignoreAge:
 		return 0
-	case x.maxLag == 0 && x.base.avoidNoCache && h["Age"] != nil:
+	case x.flight.maxLag == 0 && x.base.avoidNoCache && h["Age"] != nil:
 		return max(ageOf(h), time.Second) // max-age=0 admits a copy whose age rounds down to 0
 	}
 	return ageOf(h)
@@ -166,73 +152,85 @@ func discard(resp *http.Response) {
 }
 
 func (x exchange) get(ctx context.Context, u *url.URL) (*http.Response, error) {
+	var connected atomic.Bool
+	trace := &httptrace.ClientTrace{
+		GetConn: func(string) { connected.Store(false) }, // the transport tries again if a kept connection has died
+		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+	}
 	req := &http.Request{Method: http.MethodGet, URL: u, Header: x.requestHeader(u)}
-	resp, err := x.transport.RoundTrip(req.WithContext(ctx))
+	x.watchdog.Reset(idleTimeout)
+	resp, err := x.transport.RoundTrip(req.WithContext(httptrace.WithClientTrace(ctx, trace)))
 	if err != nil {
-		err = fmt.Errorf("cannot reach the upstream site: %w", cmp.Or(context.Cause(ctx), err))
-		x.setProblem(err)
-		return nil, err
+		f := failure{error: fmt.Errorf("cannot reach the upstream site: %w", cmp.Or(context.Cause(ctx), err)), fault: broken}
+		if !connected.Load() && x.base.isHome(u) {
+			f.fault = unreachable
+		}
+		return nil, f
 	}
-	if x.backoff.observe(x.key, resp.StatusCode, retryAfter(resp.Header), x.now()) {
-		err = statusError(resp.StatusCode)
-		discard(resp)
-	}
-	x.setProblem(err)
-	return resp, err
+	x.flight.heard(0)
+	x.turn.heard(0)
+	return resp, nil
 }
 
-func (x exchange) readResponse(resp *http.Response, t cachePolicy) (r *record, err error) {
-	h := resp.Header
-	conditional := resp.Request.Header["If-None-Match"] != nil || resp.Request.Header["If-Modified-Since"] != nil
-	switch code := resp.StatusCode; {
+func (x exchange) readResponse(ctx context.Context, resp *http.Response, t cachePolicy) (*record, error) {
+	h, asked, code := resp.Header, resp.Request.Header, resp.StatusCode
+	unchanged := code == http.StatusNotModified && (asked["If-None-Match"] != nil || asked["If-Modified-Since"] != nil)
+	continued := code == http.StatusPartialContent && asked["Range"] != nil
+	whole := code == http.StatusOK || code == http.StatusNonAuthoritativeInfo || code == http.StatusNoContent
+	switch {
 	case code == http.StatusNotFound || code == http.StatusGone:
 		if t.unshared != "" {
 			t.lifetime = 0 // an absence gives nothing away
 		}
 		return &record{stored: stored{Absent: true, Lifetime: t.lifetime}}, nil
-	case code != http.StatusOK && code != http.StatusNonAuthoritativeInfo && code != http.StatusNoContent && (code != http.StatusNotModified || !conditional):
-		return nil, statusError(code)
+	case asked["Range"] != nil && slices.Contains(rangeRefusals, code):
+		return nil, errBadRange
+	case !whole && !unchanged && !continued:
+		return nil, statusFailure(resp)
 	case t.unshared != "":
 		x.disk.forget(x.name, x.old)
 		return nil, fmt.Errorf("the upstream site marks the item %s, so it cannot be shared without the option share=%[1]s", t.unshared)
-	case code == http.StatusNotModified:
-		r = &record{stored: x.old.stored}
-		// An answer that is silent on the lifetime leaves max-age as it was, but not a date.
-		if t.stated || r.Expires {
-			r.Lifetime, r.Expires = t.lifetime, h["Expires"] != nil
-		}
-		return r, nil
+	case unchanged:
+		return &record{stored: x.old.renewed(h, t)}, nil
 	case !slices.Contains(plainEncodings, strings.ToLower(h.Get("Content-Encoding"))):
 		return nil, fmt.Errorf("the upstream site used the encoding %.20q, which was not asked for", h.Get("Content-Encoding"))
-	case resp.ContentLength > item.MaxBody:
-		return nil, item.ErrTooLarge
+	case whole:
+		return x.download(ctx, resp, partial{stored: x.describe(resp, t), source: resumeSource(resp.Request.URL)})
 	}
-	r = &record{stored: stored{Type: h.Get("Content-Type"), Lifetime: t.lifetime, Expires: h["Expires"] != nil}}
-	if r.Type == "" || item.CheckType(r.Type) != nil {
-		r.Type = cmp.Or(mediatype.ByName(x.key), mediatype.Binary)
+	started := x.disk.partial(x.name)
+	if started == nil { // it was evicted meanwhile
+		return nil, errBadRange
+	}
+	start, size, ok := started.continuedBy(h)
+	if !ok {
+		return nil, errBadRange
+	}
+	rest := partial{stored: started.renewed(h, t), have: start, source: started.source}
+	rest.Size = size
+	return x.download(ctx, resp, rest)
+}
+
+// renewed takes the lifetime from an answer that confirms s. One that is silent on it leaves max-age as it was, but not a date.
+func (s stored) renewed(h http.Header, t cachePolicy) stored {
+	if t.stated || s.Expires {
+		s.Lifetime, s.Expires = t.lifetime, h["Expires"] != nil
+	}
+	return s
+}
+
+// describe returns what the header of a whole answer says of its body.
+func (x exchange) describe(resp *http.Response, t cachePolicy) stored {
+	h := resp.Header
+	s := stored{Size: resp.ContentLength, Type: h.Get("Content-Type"), Lifetime: t.lifetime, Expires: h["Expires"] != nil}
+	if s.Type == "" || item.CheckType(s.Type) != nil {
+		s.Type = cmp.Or(mediatype.ByName(x.flight.key), mediatype.Binary)
 	}
 	if etag := h.Get("ETag"); len(etag) <= maxValidator {
-		r.ETag = etag
+		s.ETag = etag
 	}
 	// Within the second of its last change, an item could change again under the same date.
 	if modified := h.Get("Last-Modified"); len(modified) <= maxValidator && between(modified, h.Get("Date")) > 0 {
-		r.Modified = modified
+		s.Modified = modified
 	}
-	digest, err := x.disk.putBody(watchdogReader{resp.Body, x.watchdog})
-	if err != nil {
-		return nil, fmt.Errorf("fetch from the upstream site: %w", err)
-	}
-	r.Size, r.Hash = digest.Size, digest.Hash
-	return r, nil
-}
-
-// watchdogReader resets a watchdog timer at each read.
-type watchdogReader struct {
-	io.Reader
-	watchdog *time.Timer
-}
-
-func (l watchdogReader) Read(p []byte) (int, error) {
-	l.watchdog.Reset(idleTimeout)
-	return l.Reader.Read(p)
+	return s
 }

@@ -19,6 +19,7 @@ const (
 type freshness struct {
 	sent  clock.Time    // when the request was sent
 	asked time.Duration // the limit on age that it named
+	delay time.Duration // until the answer began
 
 	age       time.Duration // the greatest Age on the way
 	remaining time.Duration // from sent until the first of them expires; negative if one already had

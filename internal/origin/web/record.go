@@ -53,13 +53,17 @@ func (r *record) copyAt(key string, t clock.Time) origin.Copy {
 	return c
 }
 
-// answers reports whether a lookup at t can do without a request.
+// answers reports whether a lookup that began at t can do without another request.
 func (r *record) answers(t clock.Time, maxLag time.Duration) bool {
+	askedSince := r.ageKnown && r.sent >= t
+	if askedSince && r.asked <= maxLag {
+		return true // the site has nothing younger
+	}
 	if maxLag < time.Second {
 		return false // no-cache and max-age=0 are for the site to answer
 	}
 	c := r.copyAt("", t)
-	return c.Lag < c.Lifetime && c.Lag <= maxLag || r.held(t, c.Lag, maxLag)
+	return (askedSince || c.Lag < c.Lifetime) && c.Lag <= maxLag || r.held(t, c.Lag, maxLag)
 }
 
 // encode gives the format, the hash of the JSON, and the JSON.

@@ -83,13 +83,12 @@ func (b base) follow(from *url.URL, location string) (*url.URL, error) {
 // restoreQuery adds those of the operator's parameters that a redirect has dropped.
 // It leaves a signed URL alone, since an addition would spoil the signature.
 func restoreQuery(query, operators string) string {
+	if isSigned(query) {
+		return query
+	}
 	present := map[string]bool{}
 	for parameter := range strings.SplitSeq(query, "&") {
-		name := parameterName(parameter)
-		if lower := strings.ToLower(name); lower == "sig" || strings.HasSuffix(lower, "signature") {
-			return query
-		}
-		present[name] = true
+		present[parameterName(parameter)] = true
 	}
 	for parameter := range strings.SplitSeq(operators, "&") {
 		if parameter == "" || present[parameterName(parameter)] {
@@ -101,6 +100,13 @@ func restoreQuery(query, operators string) string {
 		query += parameter
 	}
 	return query
+}
+
+func isSigned(query string) bool {
+	return slices.ContainsFunc(strings.Split(query, "&"), func(parameter string) bool {
+		name := strings.ToLower(parameterName(parameter))
+		return name == "sig" || strings.HasSuffix(name, "signature")
+	})
 }
 
 func parameterName(parameter string) string {

@@ -23,12 +23,14 @@ func (x exchange) requestHeader(u *url.URL) http.Header {
 		}
 	}
 	// Only no-cache makes sure of a strong read: many caches heed nothing else, and some send no Age to show it.
-	if x.maxLag == 0 && !x.base.avoidNoCache {
+	if x.flight.maxLag == 0 && !x.base.avoidNoCache {
 		h.Set("Cache-Control", "no-cache")
-	} else if x.maxLag != fresh.Unknown {
-		h.Set("Cache-Control", fmt.Sprint("max-age=", fresh.Seconds(x.maxLag)))
+	} else if x.flight.maxLag != fresh.Unknown {
+		h.Set("Cache-Control", fmt.Sprint("max-age=", fresh.Seconds(x.flight.maxLag)))
 	}
-	switch old := x.old; {
+	switch old, started := x.old, x.disk.partial(x.name); {
+	case started != nil && started.source == resumeSource(u):
+		started.askForRest(h)
 	case old == nil || old.Source != x.base.recordName(u): // a validator means nothing at another URL
 	case old.ETag != "":
 		h.Set("If-None-Match", matchingTags(old.ETag))

@@ -10,10 +10,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"path/filepath"
 	"sync"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -21,9 +19,6 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/revision"
 )
-
-// maxFlights bounds the keys that are being fetched or are waiting to be.
-const maxFlights = 1024
 
 // Site is an origin whose keys are the paths and queries under a base URL.
 type Site struct {
@@ -34,7 +29,7 @@ type Site struct {
 	disk      *diskCache
 	revisions *revision.Counter
 	backoff   *backoff
-	slots     chan struct{} // one for each request under way
+	lanes     lanes
 
 	life    context.Context
 	stop    context.CancelFunc
@@ -59,7 +54,7 @@ func Open(address, state string, limit int64, log *slog.Logger) (*Site, error) {
 	}
 	s := &Site{
 		base: b, transport: newTransport(), log: cmp.Or(log, slog.Default()), now: bootclock.Now, backoff: newBackoff(),
-		slots: make(chan struct{}, maxRequests), flights: map[string]*flight{},
+		flights: map[string]*flight{},
 	}
 	s.revisions, err = revision.Open(state)
 	if err != nil {
@@ -80,71 +75,6 @@ func (s *Site) Stat(ctx context.Context, key string) (item.Meta, error) {
 		return item.Meta{}, fmt.Errorf("the upstream site has only a copy that is %v old", c.Lag)
 	}
 	return c.Meta, err
-}
-
-// flight is a request for one key, which goes on when its callers give up, so
-// that a large body on a slow uplink gets through in the end.
-type flight struct {
-	maxLag time.Duration
-	done   chan struct{}
-	result *record
-	err    error
-}
-
-// StatWithin implements origin.Mirror. A caller shares a flight's answer only
-// if the request was sent after the call began, or the answer may be reused.
-func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration) (origin.Copy, error) {
-	began := s.now()
-	target, ok := s.base.resolve(key)
-	if !ok {
-		return origin.Copy{Meta: item.Meta{Key: key, Absent: true}}, nil
-	}
-	for {
-		f, r, err := s.join(key, target, began, maxLag)
-		if f == nil {
-			return r.copyAt(key, began), err
-		}
-		select {
-		case <-f.done:
-		case <-ctx.Done():
-			return origin.Copy{}, fmt.Errorf("still waiting for the upstream site: %w", ctx.Err())
-		}
-		if f.err != nil {
-			return origin.Copy{}, f.err
-		}
-		c := f.result.copyAt(key, began)
-		if f.result.sent >= began && f.maxLag <= maxLag || f.result.answers(began, maxLag) {
-			return c, nil
-		}
-	}
-}
-
-// join returns a reusable record, or else a flight to wait for.
-func (s *Site) join(key string, target *url.URL, began clock.Time, maxLag time.Duration) (*flight, *record, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if r := s.disk.recordInMemory(s.base.recordName(target)); r != nil && r.answers(began, maxLag) {
-		return nil, r, nil
-	}
-	if f := s.flights[key]; f != nil {
-		return f, nil, nil
-	}
-	if err := s.life.Err(); err != nil {
-		return nil, nil, err
-	}
-	if len(s.flights) >= maxFlights {
-		return nil, nil, errQueue
-	}
-	f := &flight{maxLag: maxLag, done: make(chan struct{})}
-	s.flights[key] = f
-	s.running.Go(func() {
-		f.result, f.err = s.refresh(key, target, maxLag)
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		delete(s.flights, key)
-		close(f.done)
-	})
-	return f, nil, nil
 }
 
 // Held implements origin.Mirror.

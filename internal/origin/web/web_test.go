@@ -99,6 +99,7 @@ func TestWhatIsPrivateIsNeverShared(t *testing.T) {
 		c := r.costs(1, "k", anyLag)
 		header.Store("Cache-Control: max-age=60, " + strings.ToUpper(directive))
 		r.fails(1, "k", directive)
+		r.pass(firstPause)
 		r.fails(1, "k", directive)
 		if files, _ := os.ReadDir(r.disk.dir); len(files) > 0 {
 			t.Errorf("%s: kept %v", directive, files)
@@ -237,9 +238,9 @@ func FuzzTerms(f *testing.F) {
 func TestBadBodiesAreNotKept(t *testing.T) {
 	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
 		w.Header().Set("Content-Length", path.Base(req.URL.Path))
-		_, _ = w.Write(make([]byte, 2<<20))
+		_, _ = w.Write(make([]byte, 500_000))
 	})
-	r.fails(1, "3000000", "unexpected EOF")
+	r.fails(1, "600000", "unexpected EOF")
 	r.fails(1, "2097152", "--origin-cache")
 	r.fails(1, "99999999", "64 MiB")
 	if files, _ := os.ReadDir(r.disk.dir); len(files) > 0 {
