@@ -16,6 +16,9 @@ func folder(path string, o Options) (origin.Origin, error) {
 			return nil, fmt.Errorf("the folder %q holds %s, which every node could then read", path, flag)
 		}
 	}
+	if o.mountState != "" { // a disk that is away must not keep the other origins from starting
+		return dir.Expect(path, o.mountState, o.Log)
+	}
 	return dir.Open(path, o.State, o.Log)
 }
 

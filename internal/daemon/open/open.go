@@ -1,8 +1,9 @@
-// Package open maps the value of --origin to an origin. Only apserver links it. It is apart
+// Package open maps the values of --origin and --mount to an origin. Only apserver links it. It is apart
 // from package daemon so that cached links no database client.
 package open
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -20,15 +21,29 @@ import (
 
 // Options are what an origin may need besides its address.
 type Options struct {
-	State     string // the daemon's directory
-	Keys      string // the directory of its keys
-	CacheSize int64  // bounds what is kept there of an upstream site
+	State     string            // the daemon's directory
+	Keys      string            // the directory of its keys
+	CacheSize int64             // bounds what is kept there of an upstream site
+	Mounts    map[string]string // further origins, by the prefix of their keys
 	Log       *slog.Logger
+
+	mountState string // the directory of the mount that is being opened, if one is
 }
 
+// ownState returns the directory in which the origin keeps its files.
+func (o Options) ownState() string { return cmp.Or(o.mountState, o.State) }
+
 // Origin opens the origin that spec names, or the embedded database if spec is
-// empty. It also says how much an AP in front of it sees of its changes.
+// empty, with any mounts. It also says how much an AP in front of it sees of its changes.
 func Origin(ctx context.Context, spec string, o Options) (origin.Origin, schemes.Tracking, error) {
+	root, tracking, err := single(ctx, spec, o)
+	if err != nil || len(o.Mounts) == 0 {
+		return root, tracking, err
+	}
+	return withMounts(ctx, root, o)
+}
+
+func single(ctx context.Context, spec string, o Options) (origin.Origin, schemes.Tracking, error) {
 	if spec == "" {
 		db, err := store.OpenDatabase(o.State, o.Log)
 		if err != nil {
@@ -56,7 +71,7 @@ func external(ctx context.Context, spec string, o Options) (origin.Origin, error
 	case "dir":
 		return folder(rest, o)
 	case "http", "https":
-		return web.Open(spec, o.State, o.CacheSize, o.Log)
+		return web.Open(spec, o.ownState(), o.CacheSize, o.Log)
 	}
 	return nil, errors.New("want dir:PATH, or a URL that starts with http://, https://, postgres:// or etcd://")
 }

@@ -40,6 +40,15 @@ var (
 // Open serves the folder at path, and never writes to it. Its count of
 // revisions is kept in the directory state.
 func Open(path, state string, log *slog.Logger) (*Folder, error) {
+	return openFolder(path, state, log, true)
+}
+
+// Expect is Open, but takes a folder that is out of reach for an outage.
+func Expect(path, state string, log *slog.Logger) (*Folder, error) {
+	return openFolder(path, state, log, false)
+}
+
+func openFolder(path, state string, log *slog.Logger, needed bool) (*Folder, error) {
 	if path == "" {
 		return nil, errors.New("dir: needs the path of a folder, as in dir:/srv/maps")
 	}
@@ -50,10 +59,14 @@ func Open(path, state string, log *slog.Logger) (*Folder, error) {
 	f := &Folder{path: path, digests: newDigests()}
 	f.feed = &feed{path: path, log: cmp.Or(log, slog.Default()), touched: f.digests.invalidate}
 	root, err := f.root()
-	if err != nil {
+	switch {
+	case err == nil:
+		root.Close()
+	case needed:
 		return nil, err
+	default:
+		f.feed.log.Warn("reads of a folder will fail until it is there", "err", err)
 	}
-	root.Close()
 	f.revisions, err = revision.Open(state)
 	if err != nil {
 		return nil, err

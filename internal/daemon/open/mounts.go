@@ -1,0 +1,44 @@
+package open
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"path/filepath"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/host/redact"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/mount"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// withMounts joins root and the origins of o.Mounts. After an error all are closed.
+func withMounts(ctx context.Context, root origin.Origin, o Options) (origin.Origin, schemes.Tracking, error) {
+	opened := map[string]origin.Origin{}
+	for prefix, spec := range o.Mounts {
+		own := o
+		own.Log, own.mountState = o.Log.With("mount", prefix), filepath.Join(o.State, "mounts", stateName(prefix))
+		db, err := external(ctx, spec, own)
+		if err != nil {
+			_ = mount.New(root, opened).Close() // err says more
+			return nil, 0, fmt.Errorf("--mount %q: %w", prefix, redact.Error(err))
+		}
+		opened[prefix] = db
+		if !strings.HasSuffix(prefix, "/") {
+			own.Log.Warn("the prefix of a mount does not end in a slash, so its origin is asked for all that follows it, any slash included")
+		}
+	}
+	table := mount.New(root, opened)
+	if watched, ok := table.Watched(); ok {
+		return watched, schemes.TracksChanges, nil
+	}
+	return table, schemes.TracksNothing, nil
+}
+
+// stateName gives each prefix a directory that an operator can recognise. The hash keeps apart those that look alike.
+func stateName(prefix string) string {
+	readable := url.PathEscape(strings.Trim(prefix, "/."))
+	return readable[:min(len(readable), 40)] + "." + item.Sum([]byte(prefix)).String()[:12]
+}

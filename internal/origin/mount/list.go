@@ -1,0 +1,72 @@
+package mount
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/model/item"
+)
+
+// List implements origin.Origin. It passes over mirrors, which have no list. It fails if any
+// other origin under prefix does, since a list with a hole would have pins drop their items.
+func (t *Table) List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error) {
+	var all []item.Meta
+	owner, listable := t.owner(prefix), false
+	for _, m := range t.mounts {
+		if m.isMirror() || m != owner && !strings.HasPrefix(m.prefix, prefix) {
+			continue
+		}
+		listable = true
+		if after > m.prefix && !strings.HasPrefix(after, m.prefix) {
+			continue // all its keys come earlier
+		}
+		list, err := t.listMount(ctx, m, within(m, prefix), within(m, after), limit)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, list...)
+	}
+	if !listable {
+		return nil, fmt.Errorf("%w: an upstream site has no list", errors.ErrUnsupported)
+	}
+	slices.SortFunc(all, func(a, b item.Meta) int { return cmp.Compare(a.Key, b.Key) })
+	return all[:min(len(all), max(limit, 0))], nil
+}
+
+// within returns a bound as m's origin sees it. One that lies before all its keys becomes "".
+func within(m *mount, bound string) string {
+	inner, found := strings.CutPrefix(bound, m.prefix)
+	if !found {
+		return ""
+	}
+	return inner
+}
+
+// listMount leaves out the items that no key reaches: those under a longer prefix, or too long with this one.
+func (t *Table) listMount(ctx context.Context, m *mount, prefix, after string, limit int) ([]item.Meta, error) {
+	var list []item.Meta
+	for len(list) < limit {
+		from := after
+		page, err := call(ctx, m, func() ([]item.Meta, error) { return m.List(ctx, prefix, from, limit) }, nil)
+		if err != nil {
+			return nil, err
+		}
+		for _, meta := range page {
+			after, meta.Key = max(after, meta.Key), m.prefix+meta.Key
+			switch owner := t.owner(meta.Key); {
+			case owner != m:
+				after = max(after, within(m, owner.prefix)+"\xff") // no key has this byte
+			case len(meta.Key) <= item.MaxKey:
+				list = append(list, meta)
+			}
+		}
+		if len(page) < limit {
+			break
+		}
+	}
+	return list, nil
+}
