@@ -124,7 +124,7 @@ func (d *daemon) onLink(l radio.Link) {
 	}
 	d.post(func() {
 		d.link = l
-		d.handle(engine.Link{Up: l.Up, Addr: l.Addr, MTU: l.MTU})
+		d.tellLink()
 	})
 }
 

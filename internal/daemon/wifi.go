@@ -12,10 +12,25 @@ func (d *daemon) onWiFi(r wifi.Report) {
 	d.radio.Confine(r.Reach)
 	d.post(func() {
 		d.air = r
+		d.tellLink()
 		for _, s := range r.Heard {
 			d.handle(engine.Signal{From: s.Addr, DBm: s.Signal})
 		}
 	})
+}
+
+func (d *daemon) tellLink() {
+	d.handle(engine.Link{Up: d.link.Up, Addr: d.link.Addr, MTU: d.link.MTU, BroadcastRate: d.broadcastRate()})
+}
+
+// broadcastRate is zero where each broadcast is sent as unicasts. Unless the operator
+// has set one, the driver uses the lowest of its band.
+func (d *daemon) broadcastRate() float64 {
+	if reach := d.air.Reach; reach != nil && reach.Floods {
+		return 0
+	}
+	lowest := wifi.BandRates(cmp.Or(d.air.Frequency, d.cfg.WiFiFrequency))[0]
+	return cmp.Or(d.cfg.WiFiRate, lowest).BitsPerSecond()
 }
 
 // radioStatus runs on the loop.

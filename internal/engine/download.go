@@ -45,12 +45,18 @@ func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	}
 	switch {
 	case d == nil && r != nil:
-		n.giveUp(r, fresh.Overloaded, "too many bodies are on their way to this node already")
+		n.admission.free(r, usedSlot)
+		n.awaitingRoom, r.waitingOn = append(n.awaitingRoom, waiter{r, e}), roomWait{n}
+		if pushed {
+			source, _ := path.Pop()
+			n.net.transfers.Decline(source, transfer.BodyOf(e.Meta))
+		}
 		return
 	case d == nil:
 		return
 	case r != nil:
 		r.waitingOn = d
+		n.expectBody(r, d, pushed)
 	case slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil && w.entry.Key == e.Key }):
 		return
 	}
@@ -58,6 +64,7 @@ func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	d.timer.Stop()
 	// The AP finds a body by its key, and the key that began the download may have moved on.
 	d.fetch.Key = e.Key
+	d.fetch.Background = !slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil || !w.read.background })
 	if pushed {
 		d.fetch.Accept(path)
 	} else {
@@ -65,15 +72,60 @@ func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	}
 }
 
+// expectBody starts to time a body. A large one takes turns of another kind, and keeps its slot only for what is pushed.
+func (n *Node) expectBody(r *read, d *download, pushed bool) {
+	switch {
+	case !d.fetch.Large() && r.expected == 0:
+		r.expected = n.clock.Now()
+	case d.fetch.Large() && !pushed:
+		n.admission.free(r, usedSlot)
+	}
+}
+
+// roomWait is the wait of a read for another download to end.
+type roomWait struct{ n *Node }
+
+func (w roomWait) release(r *read) {
+	w.n.awaitingRoom = slices.DeleteFunc(w.n.awaitingRoom, func(other waiter) bool { return other.read == r })
+}
+
+// useRoom starts the downloads that there was no room for.
+func (n *Node) useRoom() {
+	for len(n.awaitingRoom) > 0 {
+		w := n.awaitingRoom[0]
+		if !n.cache.Holds(w.entry.Hash) && n.downloads[w.entry.Hash] == nil && !n.makeRoom(w.entry.Size) {
+			return
+		}
+		w.read.stopWaiting()
+		w.read.progress = max(w.read.progress, n.progressAt())
+		n.fetchBody(w.read, w.entry, nil, false)
+	}
+}
+
+// downloadOfKey returns a download of some version of key, running or paused, or nil.
+func (n *Node) downloadOfKey(key string) (latest *download) {
+	for _, d := range n.downloads {
+		if d.fetch.Key == key && (latest == nil || d.stage > latest.stage) {
+			latest = d
+		}
+	}
+	return latest
+}
+
+func (n *Node) fetchingKey(key string) bool {
+	d := n.downloadOfKey(key)
+	return d != nil && d.fetch.Running()
+}
+
 func (n *Node) fetching(h item.Hash) bool {
 	d := n.downloads[h]
 	return d != nil && d.fetch.Running()
 }
 
-// newDownload returns nil if there is no room, even without the idle ones.
-func (n *Node) newDownload(b transfer.Body) *download {
+// makeRoom closes idle downloads until there is room for another, and reports false if there is still none.
+func (n *Node) makeRoom(size int64) bool {
 	for {
-		staged := b.Size
+		staged := size
 		var idlest *download
 		for _, d := range n.downloads {
 			staged += d.fetch.Size
@@ -82,12 +134,19 @@ func (n *Node) newDownload(b transfer.Body) *download {
 			}
 		}
 		if len(n.downloads) < maxDownloads && staged <= maxStaged {
-			break
+			return true
 		}
 		if idlest == nil {
-			return nil
+			return false
 		}
 		idlest.close()
+	}
+}
+
+// newDownload returns nil if there is no room.
+func (n *Node) newDownload(b transfer.Body) *download {
+	if !n.makeRoom(b.Size) {
+		return nil
 	}
 	n.lastStage++
 	d := &download{n: n, stage: n.lastStage}
@@ -115,6 +174,7 @@ func (d *download) suspend() {
 	d.fetch.Pause()
 	d.idle = d.n.clock.Now()
 	d.timer.After(pausedLife)
+	d.n.roomTimer.Within(0)
 }
 
 // takeWaiters empties the download of those who wait on it.
@@ -136,8 +196,9 @@ func (d *download) close() (reads []*read) {
 			reads = append(reads, w.read)
 		}
 	}
-	d.fetch.Pause()
+	d.fetch.Close()
 	d.timer.Stop()
+	d.n.roomTimer.Within(0)
 	delete(d.n.downloads, d.fetch.Hash)
 	d.n.core.Emit(Release{d.stage})
 	return reads
@@ -158,6 +219,11 @@ func (d *download) startDiskJob(then func()) JobID {
 
 // Store implements transfer.Sink.
 func (d *download) Store(offset int64, data []byte) {
+	for _, w := range d.waiters {
+		if w.read != nil && d.fetch.Large() {
+			d.n.admission.free(w.read, usedSlot)
+		}
+	}
 	d.n.core.Emit(Write{d.startDiskJob(d.fetch.Stored), d.stage, offset, data})
 }
 
@@ -200,7 +266,6 @@ func (d *download) failed(err error) {
 
 // Stalled implements transfer.Sink. It sends the reads back to ask where the body is now. What has come is kept.
 func (d *download) Stalled() {
-	d.fetch.Pause()
 	progressed := d.fetch.Received() > d.mark
 	waiters := d.takeWaiters()
 	d.suspend()
@@ -213,6 +278,7 @@ func (d *download) Stalled() {
 		if progressed {
 			r.progress, r.searches, r.stalls = d.n.clock.Now(), 0, 0
 		}
+		r.progress = max(r.progress, d.fetch.WaitedUntil())
 		r.stalls++
 		r.onlyAP, r.validated = true, false
 		d.n.advance(r)

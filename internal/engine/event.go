@@ -21,9 +21,10 @@ type JobID uint64
 
 // Link is a change of the radio interface.
 type Link struct {
-	Up   bool
-	Addr wire.Addr
-	MTU  int
+	Up            bool
+	Addr          wire.Addr
+	MTU           int
+	BroadcastRate float64 // bit/s; with zero, bodies are never broadcast
 }
 
 // Frame is a frame from the radio. The engine does not change Payload.
@@ -45,9 +46,10 @@ type Signal struct {
 
 // Read is an application asking a node for an item. One Answer ends it.
 type Read struct {
-	ID   ReadID
-	Key  string
-	Want fresh.Directives
+	ID         ReadID
+	Key        string
+	Want       fresh.Directives
+	Background bool // no person waits for it, so it yields to other reads throughout the mesh
 }
 
 // Cancel ends a read without an Answer.

@@ -24,7 +24,7 @@ func NewGateway(cfg APConfig) *Gateway {
 	g, core := &Gateway{apRadio: apRadio{topology: newTopology()}}, NewCore(cfg.Config)
 	g.authority = NewAuthority(core, cfg, gatewayHost{g})
 	g.net = newNetwork(core, g.authority.epoch, g)
-	g.net.transfers = transfer.New(gatewayHost{g}, &core.clock, true)
+	g.net.transfers = transfer.New(gatewayHost{g}, bodyLinks{g.net}, &core.clock, true)
 	return g
 }
 

@@ -26,6 +26,7 @@ type network struct {
 	tracker        geo.Tracker
 	rangeEstimator *gpsce.RangeEstimator // nil if the range is given
 	count          *counters
+	parent         wire.Addr  // as of the last change of route
 	arrived        clock.Time // of the frame in hand
 
 	guard     *seal.Guard
@@ -74,6 +75,7 @@ func (n *network) build() {
 	addr := n.link.Addr
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
 	n.links = link.New(n, &n.clock, n.link.MTU)
+	n.links.SetBroadcastRate(n.link.BroadcastRate)
 	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
 	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
 	if !n.link.Up {
@@ -103,6 +105,7 @@ func (n *network) setLink(l Link) {
 	n.link = l
 	if l.Up == old.Up && l.Addr == old.Addr {
 		n.links.SetMTU(l.MTU)
+		n.links.SetBroadcastRate(l.BroadcastRate)
 		return
 	}
 	_, was := n.router.Uplink()
@@ -145,6 +148,7 @@ func (n *network) Transmit(to wire.Addr, kind wire.Kind, frame []byte) {
 
 func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 	n.router.Heard(from)
+	n.links.Heard(from)
 	if p.Challenge != nil {
 		add(&n.count.received[wire.KindChallenge], size)
 		return
@@ -181,6 +185,12 @@ func (n *network) Receipted(neighbour wire.Addr, arrived, lost int) {
 	n.router.Meter().Receipted(neighbour, arrived, lost)
 }
 
+func (n *network) Shared(neighbour wire.Addr, piece *wire.Reply) {
+	n.transfers.Shared(neighbour, piece)
+}
+func (n *network) Drained(neighbour wire.Addr, tag wire.Tag) { n.transfers.Tell(neighbour, tag) }
+func (n *network) Crowd() int                                { return len(n.router.Neighbours()) }
+
 func (n *network) Silent(neighbour wire.Addr) {
 	n.router.Silent(neighbour)
 	n.transfers.Silent(neighbour)
@@ -211,6 +221,10 @@ func (n *network) ParentSilent(parent *gpsce.Neighbour) { n.Emit(LinkEnded{paren
 func (n *network) RouteChanged() {
 	route, connected := n.router.Route()
 	n.count.routeChanges++
+	if connected && route.Via != n.parent && n.router.IsPoor(n.parent) {
+		n.transfers.Reroute(n.parent)
+	}
+	n.parent = route.Via
 	n.Emit(RouteChanged{connected, route})
 	n.role.routeChanged()
 }
@@ -261,4 +275,21 @@ func (n *network) push(ack *wire.Ack, path wire.Path) {
 		ack.Pushed = pushed
 		n.sendAlongTrail(ack)
 	})
+}
+
+// bodyLinks is the links as the transfers see them. A network's are replaced when its interface is.
+type bodyLinks struct{ n *network }
+
+func (b bodyLinks) SendPiece(to wire.Addr, piece *wire.Reply, class link.Class, repair bool) {
+	if !b.n.links.SendPiece(to, piece, class, repair) {
+		b.n.count.drops["queue"]++
+	}
+}
+
+func (b bodyLinks) Waiting(to wire.Addr, tag wire.Tag) bool { return b.n.links.Waiting(to, tag) }
+func (b bodyLinks) Withdraw(to wire.Addr, tag wire.Tag)     { b.n.links.Withdraw(to, tag) }
+func (b bodyLinks) UnicastsPerBroadcast() float64           { return b.n.links.UnicastsPerBroadcast() }
+
+func (b bodyLinks) Broadcast(m wire.Message, pacer wire.Addr, done func()) bool {
+	return b.n.links.Broadcast(m, pacer, done)
 }

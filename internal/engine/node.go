@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
@@ -26,9 +27,9 @@ type NodeConfig struct {
 
 // Node reads for applications, and relays for other nodes.
 //
-// A read (read.go) that the cache cannot answer joins the query for its key
-// (query.go), which sends requests until it has a proof. It then joins the download
-// of that body (download.go). Other nodes' requests pass through relay.go.
+// A read (read.go) that the cache cannot answer waits for its turn (admission.go) and joins
+// the query for its key (query.go), which sends requests until it has a proof. It then joins
+// the download of that body (download.go). Other nodes' requests pass through relay.go.
 type Node struct {
 	wireless
 	core     *Core
@@ -42,13 +43,17 @@ type Node struct {
 	anchors cache.Anchors
 	ledger  cache.Ledger
 
-	reads     map[ReadID]*read
-	queries   map[string]*query
-	requests  map[wire.Nonce]*pendingRequest
-	downloads map[item.Hash]*download
-	lastStage StageID
-	loads     jobs[Loaded]
-	diskJobs  jobs[error]
+	reads        map[ReadID]*read
+	admission    admission
+	answerTime   time.Duration // of requests to the AP, smoothed
+	awaitingRoom []waiter      // for a download, oldest first
+	roomTimer    *clock.Timer
+	queries      map[string]*query
+	requests     map[wire.Nonce]*pendingRequest
+	downloads    map[item.Hash]*download
+	lastStage    StageID
+	loads        jobs[Loaded]
+	diskJobs     jobs[error]
 
 	floods      duplicateFilter
 	leaving     bool       // the owner has been told that the route will soon end
@@ -63,9 +68,11 @@ func NewNode(cfg NodeConfig) *Node {
 		reads: map[ReadID]*read{}, queries: map[string]*query{},
 		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{},
 	}
+	n.admission = admission{slots: usualSlots, timer: n.clock.Timer(n.admitWaiting)}
+	n.roomTimer = n.clock.Timer(n.useRoom)
 	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
 	n.net = newNetwork(core, 0, n)
-	n.net.transfers = transfer.New(transferHost{n}, n.clock, false)
+	n.net.transfers = transfer.New(transferHost{n}, bodyLinks{n.net}, n.clock, false)
 	n.restoreCache(cfg.Limits, cfg.Notes)
 	n.restoreState(cfg.State)
 	return n
@@ -161,7 +168,7 @@ func (n *Node) routeChanged() {
 		n.scheme.HandedOff()
 	}
 	n.retryReads(func(r *read) bool {
-		return r.waitingOn == nil || r.waitingOn == n.queries[r.key] || r.waitsOnScheme()
+		return r.waitingOn == nil || r.waitingOn == n.queries[r.key] || r.waitingOn == &n.admission && !n.connected() || r.waitsOnScheme()
 	})
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -32,6 +33,11 @@ func (n *Node) joinQuery(r *read, own *cache.Entry) {
 	q := n.queries[r.key]
 	if q == nil && own != nil && r.deferrals < maxDeferrals && n.scheme.Defer(own) {
 		r.waitingOn = deferred{}
+		return
+	}
+	// Asking about a copy is cheap, and joining others costs nothing.
+	wantsBody := q == nil && (own == nil || own.Replaced) && !n.fetchingKey(r.key)
+	if wantsBody && r.slot == noSlot && !n.admission.admit(r) {
 		return
 	}
 	if q == nil {
@@ -74,8 +80,9 @@ func (q *query) send() {
 			req.Copies[i].Version = 0
 		}
 	}
-	if slices.ContainsFunc(q.reads, func(r *read) bool { return r.onlyAP }) {
-		req.Push = false
+	req.Push = req.Push && q.wantsPush()
+	if q.tries > 0 {
+		q.yieldSlots()
 	}
 	if len(q.nonces) >= maxAttempts {
 		n.forgetRequests(q.nonces[:1])
@@ -86,11 +93,34 @@ func (q *query) send() {
 	q.tries++
 }
 
+// wantsPush reports whether the body should follow the answer unasked.
+func (q *query) wantsPush() bool {
+	n, person, seated := q.n, false, false
+	for _, r := range q.reads {
+		if r.onlyAP {
+			return false
+		}
+		person, seated = person || !r.background, seated || r.slot == holdsSlot || r.slot == overdue
+	}
+	return person && (seated || len(n.queries) <= n.admission.slots) && n.downloadOfKey(q.key) == nil
+}
+
+// yieldSlots lets other reads go while an answer is late and the air is idle: the AP's origin must be slow.
+func (q *query) yieldSlots() {
+	a := &q.n.admission
+	for _, r := range q.reads {
+		if r.slot == holdsSlot && a.overdue < maxOverdue && q.n.clock.Since(q.n.net.transfers.ProgressAt()) > unicastWait/2 {
+			a.free(r, overdue)
+		}
+	}
+}
+
 // wait returns how long the request just sent has to be answered.
 func (q *query) wait(search wire.Search) time.Duration {
 	switch search {
 	case wire.Unicast:
-		return unicastWait + time.Duration(q.tries)*unicastWait/2
+		wait := min(max(unicastWait, 3*q.n.answerTime), readTimeout/4)
+		return wait + time.Duration(q.tries)*wait/2
 	case wire.Direct:
 		return directWait
 	}
@@ -231,6 +261,7 @@ func (n *Node) forgetRequests(nonces []wire.Nonce) {
 func (n *Node) handleAck(ack *wire.Ack) {
 	p := n.requests[ack.Nonce]
 	if p == nil {
+		n.decline(ack)
 		return
 	}
 	if ack.Proof == nil {
@@ -245,6 +276,9 @@ func (n *Node) handleAck(ack *wire.Ack) {
 	if e.Nonce == ack.Nonce {
 		// The AP saw our nonce, so it vouched after we sent it.
 		e.AsOf = p.sent
+		n.admission.progressAt = n.clock.Now()
+		// One slow lookup says little of the path.
+		n.answerTime += (min(n.clock.Since(p.sent), 2*n.answerTime+directWait) - n.answerTime) / 4
 		n.anchor(cache.Anchor{Stamp: e.Stamp, Sent: p.sent})
 		if e.Lease > 0 {
 			e.Leased = p.sent.Add(e.Lease - cache.Slack(e.Lease))
@@ -255,6 +289,14 @@ func (n *Node) handleAck(ack *wire.Ack) {
 	}
 	n.date(e)
 	p.answer(ack, e)
+}
+
+// decline stops a body that is pushed for a read that has ended.
+func (n *Node) decline(ack *wire.Ack) {
+	if ack.Pushed && ack.Proof != nil && n.queries[ack.Proof.Key] == nil && !n.fetching(ack.Proof.Hash) {
+		source, _ := ack.Behind.Pop()
+		n.net.transfers.Decline(source, transfer.BodyOf(ack.Proof.Meta))
+	}
 }
 
 func (n *Node) anchor(a cache.Anchor) {

@@ -17,10 +17,14 @@ import (
 // timer for a route. Whatever ends that wait calls stopWaiting, and then ends the
 // read or calls advance, which decides afresh from the cache and the route.
 type read struct {
-	id    ReadID
-	key   string
-	want  fresh.Directives
-	began clock.Time
+	id         ReadID
+	key        string
+	want       fresh.Directives
+	began      clock.Time
+	background bool
+
+	slot     slot
+	expected clock.Time // when its body, if that is not large, was first expected; or zero
 
 	waitingOn waitable     // what it waits on, if anything but a route
 	timer     *clock.Timer // for a route, or for progress
@@ -36,7 +40,7 @@ type read struct {
 	validated bool
 }
 
-// waitable is what a read can wait on: a query, a search, a download or its scheme.
+// waitable is what a read can wait on: a slot, a query, a search, a download or its scheme.
 type waitable interface{ release(*read) }
 
 func (r *read) stopWaiting() {
@@ -107,13 +111,14 @@ func (n *Node) satisfies(r *read, e *cache.Entry) bool {
 }
 
 func (n *Node) begin(ev Read) {
-	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, began: n.clock.Now(), progress: n.clock.Now()}
+	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, background: ev.Background, began: n.clock.Now(), progress: n.clock.Now()}
 	r.timer = n.clock.Timer(func() { n.expire(r) })
 	n.advance(r)
 }
 
 func (n *Node) cancel(id ReadID) {
 	if r := n.reads[id]; r != nil {
+		n.adaptSlots(r, false)
 		n.end(r)
 	}
 }
@@ -172,6 +177,10 @@ func (n *Node) expire(r *read) {
 	case r.waitingOn == reportWait{}:
 		r.stopWaiting()
 		n.advance(r)
+	case r.waitingOn == &n.admission && n.clock.Since(r.began) >= longestWait && !r.background:
+		n.giveUp(r, fresh.Overloaded, fmt.Sprintf("newer reads have had this node's share of the channel for %v", longestWait))
+	case r.waitingOn == &n.admission && n.clock.Since(n.progressAt()) < readTimeout:
+		r.timer.At(n.progressAt().Add(readTimeout))
 	case !n.net.link.Up:
 		n.giveUp(r, fresh.NoRoute, "no AP is in reach: the radio interface is down")
 	case !n.connected():
@@ -186,6 +195,7 @@ func (n *Node) expire(r *read) {
 // giveUp ends the hope of a current copy. A stale one may still do.
 func (n *Node) giveUp(r *read, cause fresh.Cause, detail string) {
 	r.stopWaiting()
+	n.admission.free(r, usedSlot)
 	r.failure = &fresh.Failure{Cause: cause, Detail: detail}
 	n.advance(r)
 }
@@ -226,6 +236,7 @@ func (n *Node) succeed(r *read, e *cache.Entry, result fresh.Result, stage Stage
 	result.Meta, result.Age = e.Meta, e.Age(n.clock.Now())
 	result.Validated, result.Stale = r.validated, !r.validated && !n.fresh(r, e)
 	n.net.count.reads[string(result.Source)]++
+	n.adaptSlots(r, true)
 	n.end(r)
 	n.core.Emit(Answer{ID: r.id, Result: result, Stage: stage})
 }
@@ -238,5 +249,6 @@ func (n *Node) fail(r *read, f *fresh.Failure) {
 
 func (n *Node) end(r *read) {
 	r.stopWaiting()
+	n.admission.free(r, usedSlot)
 	delete(n.reads, r.id)
 }

@@ -27,7 +27,7 @@ type RoadsideRadio struct {
 func NewRoadsideRadio(core *Core, sendUp func(wire.Message)) *RoadsideRadio {
 	r := &RoadsideRadio{apRadio: apRadio{topology: newTopology()}, sendUp: sendUp}
 	r.net = newNetwork(core, 0, r)
-	r.net.transfers = transfer.New(roadsideHost{r}, &core.clock, false)
+	r.net.transfers = transfer.New(roadsideHost{r}, bodyLinks{r.net}, &core.clock, false)
 	return r
 }
 
@@ -80,7 +80,7 @@ func (r *RoadsideRadio) Supply(h item.Hash, first int, data []byte) {
 
 func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 	switch m := m.(type) {
-	case *wire.Reply, *wire.Gone:
+	case *wire.Reply, *wire.Parity, *wire.Gone:
 		return // bodies come only from above
 	case *wire.Confirm:
 		m.Ahead = nil
@@ -95,10 +95,11 @@ func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 type roadsideHost struct{ r *RoadsideRadio }
 
 func (h roadsideHost) Send(to wire.Addr, m wire.Message) {
-	if to == backhaul {
-		h.r.sendUp(m)
-	} else {
+	// The backhaul is not what is scarce, so nothing on it is cancelled.
+	if to != backhaul {
 		h.r.net.Send(to, m)
+	} else if wire.KindOf(m) == wire.KindConfirm {
+		h.r.sendUp(m)
 	}
 }
 

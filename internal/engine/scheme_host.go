@@ -21,6 +21,7 @@ func (h schemeHost) Anchors() *cache.Anchors      { return &h.n.anchors }
 func (h schemeHost) Copy(key string) *cache.Entry { return h.n.copyOf(key) }
 func (h schemeHost) Verifier() seal.Verifier      { return h.n.verifier }
 func (h schemeHost) Nonce() wire.Nonce            { return h.n.core.nonce() }
+func (h schemeHost) AnswerTime() time.Duration    { return h.n.answerTime }
 func (h schemeHost) Broadcast(m wire.Message)     { h.n.broadcastSoon(m) }
 func (h schemeHost) SendUpstream(m wire.Routed)   { h.n.net.sendUpstream(m) }
 

@@ -41,6 +41,8 @@ func (n *network) tables() []Table {
 		{"flows", flows, transfer.MaxFlows, true},
 		{"awaited pieces", waits, transfer.MaxWaits, true},
 		{"kept pieces", recent, transfer.MaxRecent, true},
+		{"kept parity", n.transfers.Parity(), transfer.MaxParity, true},
+		{"paused blocks", n.transfers.PausedBlocks(), transfer.MaxPaused, false},
 	}
 }
 
@@ -104,6 +106,7 @@ func (n *Node) Tables() []Table {
 	return append(n.net.tables(),
 		Table{"loads", len(n.loads.pending), transfer.MaxLoads, true},
 		Table{"reads", len(n.reads), maxReads, true},
+		Table{"slots", len(n.admission.holders) + n.admission.overdue, 2*maxSlots + maxOverdue, true},
 		Table{"queries", len(n.queries), maxReads, true},
 		Table{"requests", len(n.requests), maxReads * maxAttempts, true},
 		Table{"downloads", len(n.downloads), maxDownloads, false},

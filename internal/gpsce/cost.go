@@ -67,6 +67,12 @@ func (r *Router) WorthAnswering(addr wire.Addr, toAP bool) bool {
 	return cost <= theirs.Cost+theirs.Cost/2
 }
 
+// IsPoor reports whether the link from addr is in doubt, or costs more than the whole of our route.
+func (r *Router) IsPoor(addr wire.Addr) bool {
+	n := r.find(addr)
+	return n != nil && r.meter.Varied() && (r.meter.InDoubt(addr) || r.Cost(n).Cost > r.route.Cost)
+}
+
 // isKnown reports whether the cost of the link from n is as well known as it need be, or can be.
 func (r *Router) isKnown(n *Neighbour) bool {
 	return !n.metered() || r.Cost(n).Basis != airtime.Guessed

@@ -1,8 +1,8 @@
 package schemes
 
 import (
-	"cmp"
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -22,8 +22,8 @@ type onetrip struct {
 
 	// One request at a time asks for the changes. Its answer renews every copy
 	// that the ledger covers, so reads of those wait for it and send nothing.
-	sharedKey string // empty if there is no such request
-	wake      *clock.Timer
+	sharedKey      string // empty if there is no such request
+	wake, patience *clock.Timer
 }
 
 // parts are the pieces of onetrip that are switched on.
@@ -40,8 +40,13 @@ func (s Settings) parts() parts {
 // maxAckChanges bounds the changes that come with an answer, to fit one frame.
 const maxAckChanges = 96
 
+// leastDeferral is how long reads wait for the answer about another key, where answers are quick.
+const leastDeferral = 150 * time.Millisecond
+
 func newOnetrip(base baseNode) Node {
-	return &onetrip{baseNode: base, parts: base.settings.parts(), nearby: newHoldings(base), wake: base.host.Clock().Timer(base.host.Wake)}
+	o := &onetrip{baseNode: base, parts: base.settings.parts(), nearby: newHoldings(base), wake: base.host.Clock().Timer(base.host.Wake)}
+	o.patience = base.host.Clock().Timer(func() { o.QueryEnded(o.sharedKey) })
+	return o
 }
 
 func (o *onetrip) Defer(own *cache.Entry) bool {
@@ -50,11 +55,18 @@ func (o *onetrip) Defer(own *cache.Entry) bool {
 	return o.parts.changes && o.sharedKey != "" && ledger.Until().Epoch == route.Epoch && ledger.Covers(own)
 }
 
-func (o *onetrip) QueryBegan(key string) { o.sharedKey = cmp.Or(o.sharedKey, key) }
+// QueryBegan has the others wait only so long, since the origin may be slow to look this one key up.
+func (o *onetrip) QueryBegan(key string) {
+	if o.sharedKey == "" {
+		o.sharedKey = key
+		o.patience.After(max(leastDeferral, 3*o.host.AnswerTime()))
+	}
+}
 
 func (o *onetrip) QueryEnded(key string) {
 	if key == o.sharedKey {
 		o.sharedKey = ""
+		o.patience.Stop()
 		o.wake.After(0)
 	}
 }

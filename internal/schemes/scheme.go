@@ -7,6 +7,8 @@
 package schemes
 
 import (
+	"time"
+
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -97,6 +99,8 @@ type NodeHost interface {
 	Request(req *wire.Request, answer func(*wire.Ack, *cache.Entry)) (cancel func())
 	// Wake has the waiting reads judged again.
 	Wake()
+	// AnswerTime returns how long the AP has lately taken to answer.
+	AnswerTime() time.Duration
 }
 
 // AP is the half of a scheme that runs in the AP.

@@ -7,6 +7,9 @@ import "github.com/meshcache/meshcache/internal/model/item"
 // reply with its receipt just fills a frame of 1,500 bytes.
 const PieceLen = 1440
 
+// ReplyLen is the most that a Reply message adds to its piece.
+const ReplyLen = 15
+
 // MaxAsk bounds the pieces that one confirm asks for.
 const MaxAsk = 1024
 
@@ -18,6 +21,9 @@ func Pieces(size int64) int { return int((size + PieceLen - 1) / PieceLen) }
 // Run is a range of pieces.
 type Run struct{ First, Count int }
 
+// Has reports whether piece i is in r.
+func (r Run) Has(i int) bool { return i >= r.First && i < r.First+r.Count }
+
 func (r *Run) fields(c *codec) {
 	varint(c, &r.First, maxPieces)
 	varint(c, &r.Count, MaxAsk)
@@ -26,13 +32,15 @@ func (r *Run) fields(c *codec) {
 // Confirm asks for pieces of a body. It follows Ahead and then the route, and
 // the first node that holds the body answers.
 type Confirm struct {
-	Ahead  Path
-	Hops   int  // travelled so far
-	OnlyAP bool // a copy from nearer by has failed its hash
-	Key    string
-	Hash   item.Hash
-	Size   int64
-	Runs   []Run
+	Ahead      Path
+	Hops       int  // travelled so far
+	OnlyAP     bool // a copy from nearer by has failed its hash
+	Background bool // no person waits for the body
+	Again      bool // the pieces were asked for before, and have not come
+	Key        string
+	Hash       item.Hash
+	Size       int64
+	Runs       []Run
 }
 
 // Reply is one piece of a body.
@@ -51,18 +59,23 @@ type Gone struct {
 }
 
 func (m *Confirm) fields(c *codec) {
-	c.flags(&m.OnlyAP)
+	c.flags(&m.OnlyAP, &m.Background, &m.Again)
 	m.Ahead.fields(c)
 	varint(c, &m.Hops, MaxHops)
 	keyField(c, &m.Key)
 	c.fixed(m.Hash[:])
 	varint(c, &m.Size, item.MaxBody)
-	list(c, &m.Runs, MaxAsk, (*Run).fields)
+	runsField(c, &m.Runs, Pieces(m.Size))
+}
+
+// runsField is up to MaxAsk of a body's pieces.
+func runsField(c *codec, runs *[]Run, pieces int) {
+	list(c, runs, MaxAsk, (*Run).fields)
 	total := 0
-	for _, r := range m.Runs {
+	for _, r := range *runs {
 		total += r.Count
-		if c.reading && (r.Count == 0 || r.First+r.Count > Pieces(m.Size) || total > MaxAsk) {
-			c.fail("%d pieces from %d cannot be asked of %d bytes", r.Count, r.First, m.Size)
+		if c.reading && (r.Count == 0 || r.First+r.Count > pieces || total > MaxAsk) {
+			c.fail("%d pieces from %d cannot be named of %d", r.Count, r.First, pieces)
 		}
 	}
 }
@@ -81,3 +94,12 @@ func (m *Gone) fields(c *codec) {
 	c.flags(&m.Replaced)
 	bigEndian(c, &m.Tag, 8)
 }
+
+// Cancel says that the sender no longer wants the pieces of a body that it has asked for, or was pushed.
+type Cancel struct{ Tag Tag }
+
+// Queued answers a confirm that asks Again: the pieces are not lost, but wait their turn.
+type Queued struct{ Tag Tag }
+
+func (m *Cancel) fields(c *codec) { bigEndian(c, &m.Tag, 8) }
+func (m *Queued) fields(c *codec) { bigEndian(c, &m.Tag, 8) }

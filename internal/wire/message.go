@@ -35,6 +35,11 @@ const (
 	KindTrainRequest     Kind = 22
 	KindTrain            Kind = 23
 	KindPadding          Kind = 24
+	KindCancel           Kind = 25
+	KindQueued           Kind = 26
+	KindShared           Kind = 27
+	KindMissed           Kind = 28
+	KindParity           Kind = 29
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -77,6 +82,11 @@ func (*Registered) kind() Kind       { return KindRegistered }
 func (*TrainRequest) kind() Kind     { return KindTrainRequest }
 func (*Train) kind() Kind            { return KindTrain }
 func (*Padding) kind() Kind          { return KindPadding }
+func (*Cancel) kind() Kind           { return KindCancel }
+func (*Queued) kind() Kind           { return KindQueued }
+func (*Shared) kind() Kind           { return KindShared }
+func (*Missed) kind() Kind           { return KindMissed }
+func (*Parity) kind() Kind           { return KindParity }
 
 var kinds = [256]struct {
 	name  string
@@ -106,6 +116,11 @@ var kinds = [256]struct {
 	KindTrainRequest:     {"train_request", func() Message { return new(TrainRequest) }},
 	KindTrain:            {"train", func() Message { return new(Train) }},
 	KindPadding:          {"padding", func() Message { return new(Padding) }},
+	KindCancel:           {"cancel", func() Message { return new(Cancel) }},
+	KindQueued:           {"queued", func() Message { return new(Queued) }},
+	KindShared:           {"shared", func() Message { return new(Shared) }},
+	KindMissed:           {"missed", func() Message { return new(Missed) }},
+	KindParity:           {"parity", func() Message { return new(Parity) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

@@ -10,6 +10,7 @@ const Span = 256
 type Packet struct {
 	Reliable bool   // the packet is numbered, and is sent until acknowledged
 	AckNow   bool   // the sender is waiting; without Reliable, this is a probe
+	Listens  bool   // the sender takes pieces by broadcast, and asks for those that it misses
 	TxNum    uint16 // numbers each transmission: reliable packets and probes, repeats included
 	Seq      uint16 // in a probe, the oldest number that the sender still cares about
 	Back     uint8  // Seq less the oldest number that the sender still cares about
@@ -53,7 +54,7 @@ func (ch *Challenge) fields(c *codec) {
 
 func (p *Packet) fields(c *codec) {
 	challenge := p.Challenge != nil
-	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge)
+	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &p.Listens)
 	if challenge {
 		c.require(!p.Reliable && !p.AckNow && !p.HasReceipt, "a challenge has the flags of a numbered packet")
 		optional(c, true, &p.Challenge, (*Challenge).fields)

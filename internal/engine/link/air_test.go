@@ -37,6 +37,8 @@ type node struct {
 	silent   []clock.Time
 	frames   int
 	reliable int
+	classes  map[wire.Tag]Class
+	crowd    int
 }
 
 func newAir(t fataler, seed uint64, mtuA, mtuB int) (m *air, a, b *node) {
@@ -80,10 +82,23 @@ func (n *node) restart() {
 func (n *node) send(messages ...wire.Message) {
 	n.air.t.Helper()
 	for _, m := range messages {
-		if !n.Send(n.other.addr, m) {
+		if !n.queue(n.other.addr, m) {
 			n.air.t.Fatalf("a %v is refused", wire.KindOf(m))
 		}
 	}
+}
+
+// queue sends a piece in the class that its tag has in classes, and any other message as it is.
+func (n *node) queue(to wire.Addr, m wire.Message) bool {
+	piece, ok := m.(*wire.Reply)
+	if !ok {
+		return n.Send(to, m)
+	}
+	class, ok := n.classes[piece.Tag]
+	if !ok {
+		class = Large
+	}
+	return n.SendPiece(to, piece, class, false)
 }
 
 // want checks that n got each of messages once, and nothing else.
@@ -135,6 +150,12 @@ func (n *node) SendPacket(to wire.Addr, _ wire.Kind, p *wire.Packet) {
 func (n *node) Deliver(_ wire.Addr, m wire.Message) { n.got = append(n.got, m) }
 
 func (n *node) Receipted(wire.Addr, int, int) {}
+
+func (n *node) Shared(wire.Addr, *wire.Reply) {}
+
+func (n *node) Drained(wire.Addr, wire.Tag) {}
+
+func (n *node) Crowd() int { return n.crowd }
 
 func (n *node) Silent(wire.Addr) { n.silent = append(n.silent, n.air.clock.Now()) }
 

@@ -26,16 +26,26 @@ const (
 	// maxMTU ignores jumbo frames, which few neighbours would share.
 	maxMTU = 1500
 
-	// The window counts packets in flight. It is as small as keeps the radio
-	// busy, because small messages queue behind it in the driver.
-	minWindow   = 16
-	maxWindow   = wire.Span - 32
-	targetDelay = 30 * time.Millisecond
+	// The window, in full frames. It starts with room for a small item.
+	minWindow   = 2
+	firstWindow = 10
+	maxWindow   = wire.Span/2 - 16
+	// urgentRoom is how far small messages and repairs may exceed it.
+	urgentRoom = 2
+	// The window aims at a queue of targetDelay, which is what CoDel allows. On a slow radio
+	// it accepts up to longestDelay so as to need only one receipt for leastBatch frames.
+	targetDelay  = 20 * time.Millisecond
+	longestDelay = 70 * time.Millisecond
+	leastBatch   = 3
+	// After idleTime without bodies, firstWindow frames may go at once.
+	idleTime = 250 * time.Millisecond
+	// turnLen is how many packets of one body go in a row.
+	turnLen = 4
 
-	firstPerPacket = 7 * time.Millisecond // until it is measured: a frame at 2 Mbit/s
-	minProbeGap    = 20 * time.Millisecond
-	maxProbeGap    = 60 * time.Millisecond
-	lossMemory     = 2 * time.Second // for which a loss makes probes come early
+	firstPerFrame = 7 * time.Millisecond // until it is measured: a frame at 2 Mbit/s
+	minProbeGap   = 20 * time.Millisecond
+	maxProbeGap   = 60 * time.Millisecond
+	lossMemory    = 2 * time.Second // for which a loss makes probes come early
 	// At 20% loss each way, ten probes all fail once in 27,000 times.
 	silentProbes = 10
 	minSilence   = 600 * time.Millisecond
@@ -43,13 +53,14 @@ const (
 	// lastProbeStart leaves time for all the probes, however traffic puts them off.
 	lastProbeStart = maxSilence - silentProbes*maxProbeGap
 	// The allowance of probes is enough to find two neighbours silent at once.
-	probeBurst     = 2*silentProbes + 4
-	probeRefill    = 2 * time.Second
-	longestSilence = 6 * time.Second // even without probes
-	// A receipt that comes jamProbes late slows all probes to jamGap, for jamMemory.
-	jamProbes = 5
-	jamGap    = time.Second
-	jamMemory = 5 * time.Second
+	probeBurst  = 2*silentProbes + 4
+	probeRefill = 2 * time.Second
+	// Silence must last delayMargin times the longest delay within delayMemory, and
+	// perNeighbour for each node that shares the channel, up to longestSilence.
+	delayMargin    = 6
+	delayMemory    = 10 * time.Second
+	perNeighbour   = 60 * time.Millisecond
+	longestSilence = 6 * time.Second
 	// maxTries gives up on a neighbour that hears probes but not even a frame of MinMTU.
 	maxTries = 24
 
@@ -61,6 +72,7 @@ const (
 	MaxPeers      = 256
 	MaxQueued     = 8 << 20 // bytes, for all neighbours
 	maxBodyQueued = 6 << 20 // the share that pieces of bodies may take
+	maxBroadcasts = 256
 
 	// A part that was acknowledged never comes again, so there must be room for
 	// an unfinished message in every packet that a few neighbours have in flight.

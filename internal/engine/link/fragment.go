@@ -15,10 +15,13 @@ const leastFirstPart = 32
 // frames that a neighbour can take may shrink while it waits.
 type outgoing struct {
 	kind   wire.Kind
-	tag    wire.Tag // of a reply,
-	piece  int      // and its index
-	data   []byte
+	data   []byte // of a piece, nil until it is needed: a broadcast may take its place
+	size   int    // of data, at most
 	queued bool
+
+	piece  *wire.Reply // nil for any other message
+	class  Class
+	repair bool // a broadcast of it has been missed
 
 	attempt int           // counts the times that it has started again
 	next    wire.Fragment // the part that goes next; its Count is zero if the message is not split
@@ -28,15 +31,11 @@ type outgoing struct {
 
 // encode returns nil if m is longer than a neighbour would read.
 func encode(m wire.Message) *outgoing {
-	w, size := &outgoing{kind: wire.KindOf(m)}, 256
-	if r, ok := m.(*wire.Reply); ok {
-		w.tag, w.piece, size = r.Tag, r.Index, len(r.Data)+16
-	}
-	w.data = wire.Append(make([]byte, 0, size), m)
-	if len(w.data) > wire.MaxMessage {
+	data := wire.Append(make([]byte, 0, 256), m)
+	if len(data) > wire.MaxMessage {
 		return nil
 	}
-	return w
+	return &outgoing{kind: wire.KindOf(m), data: data, size: len(data)}
 }
 
 // restart disowns the parts that have gone.
@@ -45,6 +44,9 @@ func (w *outgoing) restart() { w.attempt, w.next = w.attempt+1, wire.Fragment{} 
 // fill adds w, or its next part, to a packet of room bytes if that fits. It
 // reports whether all of w has now gone.
 func (l *Links) fill(p *sent, w *outgoing, room int) bool {
+	if w.data == nil {
+		w.data = wire.Append(make([]byte, 0, w.size), w.piece)
+	}
 	if w.next.Count > 0 && w.partLen > room-wire.FragmentLen {
 		w.restart()
 	}

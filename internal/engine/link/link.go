@@ -1,12 +1,15 @@
 // Package link carries messages over one hop. It touches nothing outside itself.
 //
-// It packs them into frames, splits those that are too long, repairs losses
-// where they happen, lets small messages overtake bodies, and notices when a
-// neighbour has stopped answering. A packet socket offers none of this: it
+// It packs them into frames, splits those that are too long, and repairs losses where
+// they happen (sender.go). It keeps the driver's queue short (window.go), decides what
+// goes next (queue.go), broadcasts what several neighbours want (share.go), and notices
+// when one has stopped answering (silence.go). A packet socket offers none of this: it
 // never says whether the radio got a frame through.
 package link
 
 import (
+	"time"
+
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -21,6 +24,12 @@ type Host interface {
 	Receipted(neighbour wire.Addr, arrived, lost int)
 	// Silent says that a neighbour no longer answers. What was queued for it is lost.
 	Silent(neighbour wire.Addr)
+	// Shared says that a piece for a neighbour went by broadcast, which it may have missed.
+	Shared(neighbour wire.Addr, piece *wire.Reply)
+	// Drained says that the last piece that waited for a neighbour has gone, of a body of which some were shared.
+	Drained(neighbour wire.Addr, tag wire.Tag)
+	// Crowd returns how many neighbours share the channel.
+	Crowd() int
 }
 
 // Links is a node's links to all its neighbours.
@@ -29,29 +38,39 @@ type Links struct {
 	clock *clock.Clock
 	mtu   int
 
-	peers        map[wire.Addr]*peer
-	dirty        []*peer // have something to send at the next Flush
-	queued       int     // bytes waiting for all peers
-	parts        reassembler
-	nextID       uint16
-	jammedUntil  clock.Time
+	peers  map[wire.Addr]*peer
+	owed   []*peer // a receipt, at the next Flush
+	ready  []*peer // have repairs or small messages waiting, in the order of their turns
+	bodies schedule
+	queued int // bytes waiting for all peers
+	parts  reassembler
+	nextID uint16
+
+	broadcasts    []pending
+	broadcastTime time.Duration // of a full frame
+
+	window       window
+	base         time.Duration // the least that any receipt has taken
+	peak         delayPeak
 	tokensFullAt clock.Time // when the allowance of probes will be whole again
 }
 
 // peer is both directions of one link.
 type peer struct {
-	addr  wire.Addr
-	used  clock.Time
-	heard clock.Time
-	dirty bool
-	mtu   pathMTU
-	out   sender
-	in    receiver
+	addr    wire.Addr
+	used    clock.Time
+	heard   clock.Time
+	ready   bool
+	listens bool // it takes pieces by broadcast
+	mtu     pathMTU
+	out     sender
+	in      receiver
 }
 
 // New returns the links of a node whose frames may be mtu bytes long.
 func New(host Host, clk *clock.Clock, mtu int) *Links {
 	l := &Links{host: host, clock: clk, peers: map[wire.Addr]*peer{}}
+	l.bodies.byTag, l.window.size = map[wire.Tag][]*body{}, firstWindow
 	l.SetMTU(mtu)
 	return l
 }
@@ -93,24 +112,69 @@ func (l *Links) SendOnceWith(to wire.Addr, m, piggyback wire.Message) {
 // reports false if there is no room, or m is past wire.MaxMessage.
 func (l *Links) Send(to wire.Addr, m wire.Message) bool {
 	n := l.peer(to)
-	if n == nil || !l.enqueue(n, m) {
+	if n == nil || l.queued >= MaxQueued-2*wire.MaxMessage {
 		return false
 	}
-	l.mark(n)
+	w := encode(m)
+	if w != nil {
+		l.enqueue(n, w, false)
+	}
+	return w != nil
+}
+
+// SendPiece is Send for a piece of a body, which must not change afterwards. Unless
+// it is a repair, it may go by broadcast: see Host.Shared.
+func (l *Links) SendPiece(to wire.Addr, piece *wire.Reply, class Class, repair bool) bool {
+	n := l.peer(to)
+	if n == nil || l.queued >= maxBodyQueued {
+		return false
+	}
+	l.enqueue(n, &outgoing{kind: wire.KindReply, size: len(piece.Data) + wire.ReplyLen, piece: piece, class: class, repair: repair}, false)
 	return true
 }
 
-// Flush transmits what the windows allow. Messages queued since the last
-// Flush share frames, and receipts ride on them.
-func (l *Links) Flush() {
-	for _, n := range l.dirty {
-		n.dirty = false
-		l.transmit(n)
-		if n.in.urgent {
-			l.sendReceipt(n)
-		}
+// Withdraw drops the pieces of a body that still wait for a neighbour.
+func (l *Links) Withdraw(to wire.Addr, tag wire.Tag) {
+	if b := l.bodies.find(l.peers[to], tag); b != nil {
+		l.dropBody(b)
 	}
-	l.dirty = l.dirty[:0]
+}
+
+// Waiting reports whether pieces of a body wait for their turn to go to a neighbour.
+func (l *Links) Waiting(to wire.Addr, tag wire.Tag) bool {
+	return l.bodies.find(l.peers[to], tag) != nil
+}
+
+// Heard notes that a frame of any kind came from a neighbour.
+func (l *Links) Heard(from wire.Addr) {
+	if n := l.peers[from]; n != nil {
+		n.heard = l.clock.Now()
+	}
+}
+
+// Flush transmits what the window allows: small messages, then receipts that have not
+// ridden on those, then bodies. Messages queued since the last Flush share frames.
+func (l *Links) Flush() {
+	for more := true; more; {
+		for len(l.ready) > 0 && l.window.open(urgentRoom) {
+			n := l.ready[0]
+			l.ready, n.ready = l.ready[1:], false
+			if l.sendUrgent(n) {
+				l.markReady(n)
+			}
+		}
+		for _, n := range l.owed {
+			if n.in.urgent {
+				l.sendReceipt(n)
+			}
+		}
+		l.owed = l.owed[:0]
+		if !l.bodies.waiting() && len(l.broadcasts) == 0 {
+			return
+		}
+		l.window.wake(l.clock.Now())
+		more = l.window.open(0) && l.sendBody()
+	}
 }
 
 // Receive takes a packet that the guard has let in, and returns the kind of its
@@ -131,7 +195,7 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 		if n == nil {
 			return kind, nil // the sender will find us silent
 		}
-		n.heard = l.clock.Now()
+		n.heard, n.listens = l.clock.Now(), n.listens || p.Listens
 		if p.HasReceipt {
 			l.handleReceipt(n, p.Receipt)
 		}
@@ -168,6 +232,7 @@ func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
 func (l *Links) Restarted(addr wire.Addr) {
 	if n := l.peers[addr]; n != nil {
 		n.in.forget()
+		n.listens = false
 	}
 	l.parts.drop(func(p *partial) bool { return p.from == addr })
 }
@@ -175,10 +240,10 @@ func (l *Links) Restarted(addr wire.Addr) {
 // Sizes returns the number of links, and the bytes queued on them.
 func (l *Links) Sizes() (peers, queued int) { return len(l.peers), l.queued }
 
-func (l *Links) mark(n *peer) {
-	if !n.dirty {
-		n.dirty = true
-		l.dirty = append(l.dirty, n)
+func (l *Links) markReady(n *peer) {
+	if !n.ready {
+		n.ready = true
+		l.ready = append(l.ready, n)
 	}
 }
 
@@ -192,7 +257,7 @@ func (l *Links) peer(addr wire.Addr) *peer {
 		if len(l.peers) >= MaxPeers {
 			return nil
 		}
-		n = &peer{addr: addr, out: sender{window: minWindow}}
+		n = &peer{addr: addr}
 		n.out.timer = l.clock.Timer(func() { l.probe(n) })
 		n.in.timer = l.clock.Timer(func() { l.sendReceipt(n) })
 		l.peers[addr] = n
@@ -203,7 +268,7 @@ func (l *Links) peer(addr wire.Addr) *peer {
 
 func (l *Links) dropIdle() {
 	for addr, n := range l.peers {
-		if l.clock.Since(n.used) > senderMemory && !n.out.timer.Pending() {
+		if l.clock.Since(n.used) > senderMemory && !n.out.timer.Pending() && !n.ready && len(n.out.bodies) == 0 {
 			delete(l.peers, addr)
 		}
 	}
@@ -216,5 +281,6 @@ func (l *Links) Stop() {
 		n.out.timer.Stop()
 	}
 	clear(l.peers)
-	l.dirty, l.queued = nil, 0
+	l.owed, l.ready, l.broadcasts, l.queued = nil, nil, nil, 0
+	l.bodies = schedule{byTag: map[wire.Tag][]*body{}}
 }

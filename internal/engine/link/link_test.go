@@ -104,11 +104,11 @@ func TestSmallMessagesOvertakeAndBodiesTakeTurns(t *testing.T) {
 	a.send(append(pieces(2, 10), small(1))...)
 	m.settle()
 	got := b.got[before:]
-	if i := slices.IndexFunc(got, func(m wire.Message) bool { return wire.KindOf(m) != wire.KindReply }); i < 0 || i > minWindow {
+	if i := slices.IndexFunc(got, func(m wire.Message) bool { return wire.KindOf(m) != wire.KindReply }); i < 0 || i > 2*firstWindow {
 		t.Errorf("the small message waited for %d pieces", i)
 	}
 	last := slices.IndexFunc(got, func(m wire.Message) bool { r, ok := m.(*wire.Reply); return ok && r.Tag == 2 && r.Index == 9 })
-	if last < 0 || last > minWindow+21 {
+	if last < 0 || last > 2*firstWindow+21 {
 		t.Errorf("the small body ended after %d messages", last)
 	}
 }
@@ -223,7 +223,7 @@ func TestPeersAreBounded(t *testing.T) {
 func TestQueuesAreBounded(t *testing.T) {
 	m, a, b := newAir(t, 1, 1500, 1500)
 	for _, piece := range pieces(1, MaxQueued/wire.PieceLen) {
-		a.Send(b.addr, piece)
+		a.queue(b.addr, piece)
 	}
 	if _, queued := a.Sizes(); queued > maxBodyQueued+1500 || !a.Send(b.addr, small(1)) {
 		t.Errorf("%d bytes of bodies leave no room for small messages", queued)

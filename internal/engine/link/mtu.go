@@ -88,11 +88,11 @@ func (l *Links) MTU(to wire.Addr) int {
 // roomIn returns the bytes of messages that fit a frame.
 func roomIn(mtu int) int { return mtu - wire.Overhead - wire.PacketLen }
 
-// searchMTU tries the sizes above the limit, if that is due.
-func (l *Links) searchMTU(n *peer) {
+// searchMTU tries the sizes above the limit, if that is due. It reports whether a packet may follow.
+func (l *Links) searchMTU(n *peer) bool {
 	m := &n.mtu
 	if l.mtuTo(n) == l.mtu || l.clock.Now() < m.nextSearch {
-		return
+		return n.out.hasNumbers()
 	}
 	m.searchGap = min(max(2*m.searchGap, firstSearchGap), maxSearchGap)
 	m.nextSearch = l.clock.Now().Add(m.searchGap)
@@ -106,6 +106,7 @@ func (l *Links) searchMTU(n *peer) {
 			l.sendNew(n, &sent{kind: wire.KindPadding, data: wire.Append(nil, padding)})
 		}
 	}
+	return n.out.hasNumbers()
 }
 
 // unpack empties a lost packet that is too long to repeat, and queues its messages again.
@@ -115,12 +116,9 @@ func (l *Links) unpack(n *peer, p *sent) {
 		if w := part.of; w.attempt == part.attempt {
 			w.restart()
 			if !w.queued {
-				l.queued += n.out.queue.add(w, true)
+				l.enqueue(n, w, true)
 			}
 		}
-	}
-	if len(p.data) >= largePacket {
-		n.out.large--
 	}
 	p.kind, p.data, p.parts, p.tries = wire.KindProbe, nil, nil, 0
 }

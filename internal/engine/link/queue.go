@@ -6,103 +6,190 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// queue is what waits for one neighbour. Small messages go first; bodies then
-// take turns, so that a large one cannot starve a small one.
-type queue struct {
-	small  []*outgoing
-	bodies []*body
-	bytes  int
-}
+// Class says how urgent a body is. All other messages go before any of them.
+type Class uint8
 
+// The classes, most urgent first.
+const (
+	Small      Class = iota // bodies of this class and the next finish one after another
+	Medium                  //
+	Large                   // these take turns
+	Background              // as do those for which no person waits
+	classes
+)
+
+// overtakes is how many turns a class may lose to more urgent ones before it has one itself.
+var overtakes = [classes]int{Medium: 8, Large: 4, Background: 16}
+
+// body is the pieces of one body that wait for one neighbour.
 type body struct {
+	to     *peer
 	tag    wire.Tag
+	class  Class
+	shared bool // some of it has gone by broadcast
 	pieces []*outgoing
-	holds  map[int]bool // a piece that is asked for again must not go twice
+	holds  map[int]*outgoing // by index: a piece that is asked for again must not go twice
 }
 
-func (l *Links) enqueue(n *peer, m wire.Message) bool {
-	limit := MaxQueued - wire.MaxMessage*2
-	if wire.KindOf(m) == wire.KindReply {
-		limit = maxBodyQueued
-	}
-	if l.queued >= limit {
-		return false
-	}
-	w := encode(m)
-	if w == nil {
-		return false
-	}
-	l.queued += n.out.queue.add(w, false)
-	return true
+// schedule is all the bodies that wait, whichever neighbour they are for.
+type schedule struct {
+	lines   [classes][]*body
+	byTag   map[wire.Tag][]*body
+	skipped [classes]int
+	current *body // whose turn it is,
+	turn    int   // and for how many more packets
 }
 
-// add puts w last in its list, or else first. It returns the bytes that it has added.
-func (q *queue) add(w *outgoing, first bool) int {
-	list := &q.small
-	if w.kind == wire.KindReply {
-		b := q.body(w.tag)
-		if b.holds[w.piece] {
-			return 0
+func (s *schedule) waiting() bool { return len(s.byTag) > 0 }
+
+func (s *schedule) find(to *peer, tag wire.Tag) *body {
+	for _, b := range s.byTag[tag] {
+		if b.to == to {
+			return b
 		}
-		b.holds[w.piece] = true
-		list = &b.pieces
 	}
-	at := len(*list)
-	if first {
-		at = 0
-	}
-	*list = slices.Insert(*list, at, w)
-	w.queued = true
-	q.bytes += len(w.data)
-	return len(w.data)
+	return nil
 }
 
-func (q *queue) body(tag wire.Tag) *body {
-	if i := slices.IndexFunc(q.bodies, func(b *body) bool { return b.tag == tag }); i >= 0 {
-		return q.bodies[i]
+// body returns the body of tag for a neighbour, which is at least as urgent as class.
+func (s *schedule) body(to *peer, tag wire.Tag, class Class) *body {
+	b := s.find(to, tag)
+	switch {
+	case b == nil:
+		b = &body{to: to, tag: tag, holds: map[int]*outgoing{}}
+		s.byTag[tag] = append(s.byTag[tag], b)
+		to.out.bodies = append(to.out.bodies, b)
+	case class < b.class:
+		s.lines[b.class] = without(s.lines[b.class], b)
+	default:
+		return b
 	}
-	b := &body{tag: tag, holds: map[int]bool{}}
-	q.bodies = append(q.bodies, b)
+	b.class, s.lines[class] = class, append(s.lines[class], b)
 	return b
 }
 
-// pack fills a packet with up to room bytes of messages, or returns nil if there are
-// none. Pieces of bodies are taken only if withBodies is set.
-func (l *Links) pack(q *queue, room int, withBodies bool) *sent {
-	var p sent
-	// take reports whether the first of list has now gone whole.
-	take := func(list *[]*outgoing) bool {
-		w := (*list)[0]
-		if !l.fill(&p, w, room) {
-			return false
-		}
-		w.queued = false
-		q.bytes -= len(w.data)
-		l.queued -= len(w.data)
-		(*list)[0] = nil
-		*list = (*list)[1:]
-		return true
+func (s *schedule) remove(b *body) {
+	s.lines[b.class], b.to.out.bodies = without(s.lines[b.class], b), without(b.to.out.bodies, b)
+	s.byTag[b.tag] = without(s.byTag[b.tag], b)
+	if len(s.byTag[b.tag]) == 0 {
+		delete(s.byTag, b.tag)
 	}
-	for len(q.small) > 0 {
-		if !take(&q.small) {
-			return &p
+	if s.current == b {
+		s.current = nil
+	}
+}
+
+func without[T comparable](list []T, one T) []T {
+	if i := slices.Index(list, one); i >= 0 {
+		return slices.Delete(list, i, i+1)
+	}
+	return list
+}
+
+// next returns the body whose turn it is, or nil if no neighbour can take one.
+func (s *schedule) next(ready func(*peer) bool) *body {
+	if b := s.current; b != nil && s.turn > 0 && ready(b.to) && (b.class == Small || len(s.lines[Small]) == 0) {
+		s.turn--
+		return b
+	}
+	var chosen *body
+	overdue := false
+	for class, line := range s.lines {
+		i := slices.IndexFunc(line, func(b *body) bool { return ready(b.to) })
+		switch {
+		case i < 0:
+			s.skipped[class] = 0
+		case chosen == nil:
+			chosen = line[i]
+		case s.skipped[class] >= overtakes[class] && !overdue:
+			chosen, overdue = line[i], true
+		default:
+			s.skipped[class]++
 		}
 	}
-	for withBodies && len(q.bodies) > 0 {
-		// The parts of a piece stay together, so that few are unfinished at once.
-		b := q.bodies[0]
-		piece := b.pieces[0].piece
-		if !take(&b.pieces) {
-			break
-		}
-		delete(b.holds, piece)
-		q.bodies = slices.Delete(q.bodies, 0, 1)
-		if len(b.pieces) > 0 {
-			q.bodies = append(q.bodies, b)
-		}
-	}
-	if p.data == nil {
+	if chosen == nil {
 		return nil
 	}
-	return &p
+	s.skipped[chosen.class], s.current, s.turn = 0, chosen, turnLen-1
+	if chosen.class >= Large {
+		s.lines[chosen.class] = append(without(s.lines[chosen.class], chosen), chosen)
+	}
+	return chosen
+}
+
+// enqueue puts w last in its list for n, or else first.
+func (l *Links) enqueue(n *peer, w *outgoing, first bool) {
+	list := &n.out.small
+	if w.piece == nil {
+		l.markReady(n)
+	} else {
+		b := l.bodies.body(n, w.piece.Tag, w.class)
+		if b.holds[w.piece.Index] != nil {
+			return
+		}
+		b.holds[w.piece.Index], list = w, &b.pieces
+	}
+	if first {
+		*list = slices.Insert(*list, 0, w)
+	} else {
+		*list = append(*list, w)
+	}
+	w.queued = true
+	l.queued += w.size
+}
+
+// dequeue takes w, which has gone or need not, from its list.
+func (l *Links) dequeue(list *[]*outgoing, w *outgoing) {
+	if (*list)[0] == w {
+		(*list)[0], *list = nil, (*list)[1:]
+	} else {
+		*list = without(*list, w)
+	}
+	w.queued = false
+	l.queued -= w.size
+}
+
+func (l *Links) dequeuePiece(b *body, w *outgoing) {
+	l.dequeue(&b.pieces, w)
+	delete(b.holds, w.piece.Index)
+	if len(b.pieces) > 0 {
+		return
+	}
+	l.bodies.remove(b)
+	if b.shared {
+		l.host.Drained(b.to.addr, b.tag)
+	}
+}
+
+func (l *Links) dropBody(b *body) {
+	b.shared = false
+	for len(b.pieces) > 0 {
+		l.dequeuePiece(b, b.pieces[0])
+	}
+}
+
+// packSmall fills a packet with the messages that wait for n. A short piece may ride with them.
+func (l *Links) packSmall(n *peer) *sent {
+	p, s, room := new(sent), &n.out, roomIn(l.mtuTo(n))
+	for len(s.small) > 0 {
+		if !l.fill(p, s.small[0], room) {
+			return p
+		}
+		l.dequeue(&s.small, s.small[0])
+	}
+	for i := len(s.bodies) - 1; i >= 0; i-- {
+		if b, w := s.bodies[i], s.bodies[i].pieces[0]; w.size <= room-len(p.data) && l.fill(p, w, room) {
+			l.dequeuePiece(b, w)
+		}
+	}
+	return p
+}
+
+// packBody fills a packet with pieces of b.
+func (l *Links) packBody(b *body) *sent {
+	p, room := new(sent), roomIn(l.mtuTo(b.to))
+	for len(b.pieces) > 0 && l.fill(p, b.pieces[0], room) {
+		l.dequeuePiece(b, b.pieces[0])
+	}
+	return p
 }

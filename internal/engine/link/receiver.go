@@ -42,7 +42,7 @@ func (l *Links) recordPacket(n *peer, p wire.Packet) bool {
 	}
 	r.txAt = l.clock.Now()
 	if r.urgent {
-		l.mark(n)
+		l.owed = append(l.owed, n)
 	}
 	r.timer.After(holdTime(p.Messages))
 

@@ -2,6 +2,7 @@ package link
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -14,17 +15,17 @@ import (
 // A hop does not reorder, so a packet is lost exactly when the neighbour has
 // heard a later transmission without it. Nothing large is repeated on a timeout alone.
 type sender struct {
-	queue    queue
+	small  []*outgoing // messages that wait, other than pieces
+	bodies []*body
+
 	inFlight []*sent // by Seq
-	large    int     // how many of those are large
 	nextSeq  uint16
 	txNum    uint16
-	txAt     clock.Time
+	passages []passage // of the latest transmissions, up to txNum, that no receipt has named
+	mark     float64   // of the last of them in the window
 
-	window          int
 	sinceAckRequest int           // packets since a receipt was last asked for
 	rtt             time.Duration // of a packet that waits behind no others
-	perPacket       time.Duration // what each large packet ahead of it adds
 	progress        clock.Time    // when the neighbour was last known to hear us
 	probes          int           // since then
 	timer           *clock.Timer
@@ -36,8 +37,6 @@ type sent struct {
 	seq, txNum uint16
 	kind       wire.Kind
 	data       []byte
-	at         clock.Time
-	behind     int // large packets in flight when it went, itself included
 	tries      int
 	lost       bool
 	parts      []part
@@ -63,31 +62,51 @@ func (p *sent) frameLen() int { return wire.Overhead + wire.PacketLen + len(p.da
 // after compares numbers that wrap around.
 func after(a, b uint16) bool { return int16(a-b) > 0 }
 
-func (s *sender) nextTx(now clock.Time) { s.txNum, s.txAt = s.txNum+1, now }
+// number gives a transmission of so many bytes its number, and its place in the window.
+func (l *Links) number(n *peer, bytes int) {
+	s, p := &n.out, l.window.add(l.clock.Now(), bytes)
+	if len(s.passages) == 2*wire.Span {
+		s.passages = s.passages[1:]
+	}
+	s.txNum, s.passages, s.mark = s.txNum+1, append(s.passages, p), p.mark
+}
 
 // hasNumbers reports whether a receipt could cover one more packet.
 func (s *sender) hasNumbers() bool {
 	return len(s.inFlight) == 0 || s.nextSeq-s.inFlight[0].seq < wire.Span-1
 }
 
-// transmit sends repairs, and then new packets while there is room.
-func (l *Links) transmit(n *peer) {
+// sendUrgent sends n one repair, or else one packet of small messages. It reports false if it has neither.
+func (l *Links) sendUrgent(n *peer) bool {
 	s := &n.out
-	for _, p := range s.inFlight {
-		if p.lost {
-			l.repeat(n, p)
-		}
+	if i := slices.IndexFunc(s.inFlight, func(p *sent) bool { return p.lost }); i >= 0 {
+		l.repeat(n, s.inFlight[i])
+		return true
 	}
-	if s.queue.bytes > 0 {
-		l.searchMTU(n)
+	if len(s.small) == 0 || !l.searchMTU(n) {
+		return false
 	}
-	for s.queue.bytes > 0 && s.hasNumbers() {
-		p := l.pack(&s.queue, roomIn(l.mtuTo(n)), len(s.inFlight) < s.window)
-		if p == nil {
-			break
-		}
-		l.sendNew(n, p)
+	l.sendNew(n, l.packSmall(n))
+	return true
+}
+
+// sendBody sends the next packet of bodies, and reports false if there is none that may go.
+func (l *Links) sendBody() bool {
+	if len(l.broadcasts) > 0 {
+		l.sendPending()
+		return true
 	}
+	b := l.bodies.next(l.takesBodies)
+	if b != nil && !l.share(b) && l.searchMTU(b.to) {
+		l.sendNew(b.to, l.packBody(b))
+	}
+	return b != nil
+}
+
+// takesBodies holds back a neighbour that is late with its receipts, since a driver may queue for each apart.
+func (l *Links) takesBodies(n *peer) bool {
+	s := &n.out
+	return s.probes <= 1 && s.hasNumbers() && float64(len(s.inFlight)) < 2*max(l.window.size, firstWindow)
 }
 
 func (l *Links) sendNew(n *peer, p *sent) {
@@ -99,10 +118,8 @@ func (l *Links) sendNew(n *peer, p *sent) {
 	s.nextSeq++
 	s.inFlight = append(s.inFlight, p)
 	s.sinceAckRequest++
-	if len(p.data) >= largePacket {
-		s.large++
-	}
-	l.sendPacket(n, p, p.kind == wire.KindPadding || s.sinceAckRequest >= max(s.window/2, minWindow*3/4))
+	often := float64(s.sinceAckRequest) >= max(l.window.size/2, firstWindow)
+	l.sendPacket(n, p, p.kind == wire.KindPadding || p.kind == wire.KindProbe || often)
 }
 
 func (l *Links) repeat(n *peer, p *sent) {
@@ -114,57 +131,31 @@ func (l *Links) repeat(n *peer, p *sent) {
 
 func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
 	s := &n.out
-	s.nextTx(l.clock.Now())
-	p.txNum, p.at, p.lost = s.txNum, l.clock.Now(), false
-	p.tries, p.behind = p.tries+1, s.large
+	l.number(n, p.frameLen())
+	p.txNum, p.tries, p.lost = s.txNum, p.tries+1, false
+	ackNow = ackNow || l.window.wantsReceipt()
 	if ackNow {
-		s.sinceAckRequest = 0
+		s.sinceAckRequest, l.window.asked = 0, s.mark
 	}
-	packet := wire.Packet{Reliable: true, AckNow: ackNow, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
+	packet := wire.Packet{Reliable: true, AckNow: ackNow, Listens: true, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {
-		s.timer.At(min(l.clock.Now().Add(s.probeTimeout(l.clock.Now(), ackNow)), s.progress.Add(lastProbeStart)))
+		l.awaitReceipt(n, ackNow)
 	}
-}
-
-// expected returns how long the latest packet should take to be answered.
-func (s *sender) expected() time.Duration {
-	return s.rtt + time.Duration(s.large)*cmp.Or(s.perPacket, firstPerPacket)
-}
-
-// probeTimeout is how long a receipt may take before we ask for it.
-//
-// Nothing follows a last packet to show that it was lost. Where losses get past
-// the radio's retries, a probe costs less than sitting out a delayed receipt.
-func (s *sender) probeTimeout(now clock.Time, askedFor bool) time.Duration {
-	d := max(minProbeGap, s.expected()*3/2)
-	if !askedFor && now >= s.lossyUntil {
-		d += holdTime(s.inFlight[len(s.inFlight)-1].data)
-	}
-	return min(d, minSilence/2)
 }
 
 func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 	s := &n.out
-	l.refillProbeTokens(s, r)
-	if len(s.inFlight) == 0 || after(r.TxNum, s.txNum) || after(r.Next, s.nextSeq) {
+	if after(r.TxNum, s.txNum) || after(r.Next, s.nextSeq) {
 		return
 	}
+	l.timeReceipt(n, r)
 	arrived, lost, exhausted, blackHole := 0, 0, false, false
-	var rtt time.Duration
-	var behind int
 	s.inFlight = slices.DeleteFunc(s.inFlight, func(p *sent) bool {
 		if i := int(p.seq - r.Next - 1); after(r.Next, p.seq) || i/8 < len(r.Bitmap) && r.Bitmap[i/8]>>(i%8)&1 != 0 {
-			if p.txNum == r.TxNum {
-				behind = p.behind
-				rtt = max(time.Microsecond, l.clock.Since(p.at)-time.Duration(r.Held)*time.Millisecond)
-			}
 			arrived++
 			n.mtu.arrived(p)
-			if len(p.data) >= largePacket {
-				s.large--
-			}
 			return true
 		}
 		if after(r.TxNum, p.txNum) && !p.lost {
@@ -175,109 +166,51 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 		}
 		return false
 	})
-	l.host.Receipted(n.addr, arrived, lost)
-	if blackHole && n.mtu.run > 0 {
-		n.mtu = pathMTU{limit: MinMTU}
+	if arrived == 0 && lost == 0 {
+		return
 	}
-	switch {
-	case exhausted:
+	l.host.Receipted(n.addr, arrived, lost)
+	if exhausted {
 		l.giveUp(n)
 		return
-	case arrived == 0 && lost == 0:
-		return
-	case rtt > 0:
-		s.measure(rtt, behind, arrived)
+	}
+	if blackHole && n.mtu.run > 0 {
+		n.mtu = pathMTU{limit: MinMTU}
 	}
 	s.progress, s.probes = l.clock.Now(), 0
 	if len(s.inFlight) == 0 {
 		s.sinceAckRequest = 0
 		s.timer.Stop()
+		l.window.release(s.mark) // only probes can be left, and nothing may follow to show that they have gone
 	} else {
-		s.timer.After(s.probeTimeout(l.clock.Now(), false))
+		l.awaitReceipt(n, false)
 	}
-	l.mark(n)
-}
-
-// measure sizes the window by delay. Loss on a radio says nothing about queues.
-func (s *sender) measure(rtt time.Duration, behind, arrived int) {
-	estimate, sample := &s.rtt, rtt
-	if behind > 0 {
-		estimate, sample = &s.perPacket, rtt/time.Duration(behind)+1
-	}
-	// Rising fast and falling slowly keeps probes rare when bursts come and go.
-	*estimate = max(sample, *estimate-(*estimate-sample)/4)
-	switch {
-	case rtt > 2*targetDelay:
-		s.window = max(minWindow, s.window-arrived/2)
-	case rtt < targetDelay && len(s.queue.bodies) > 0:
-		s.window = min(maxWindow, s.window+arrived/2)
+	if lost > 0 || len(s.small) > 0 {
+		l.markReady(n)
 	}
 }
 
-// probe asks for a receipt that has not come, and in the end gives up.
-func (l *Links) probe(n *peer) {
-	s := &n.out
-	if s.probes >= silentProbes && l.clock.Since(s.progress) >= min(max(minSilence, 4*s.expected()), maxSilence) {
-		// A neighbour that is still heard is more likely busy than deaf.
-		if l.clock.Since(n.heard) >= minSilence || l.clock.Since(s.progress) >= 2*maxSilence {
-			l.giveUp(n)
-			return
-		}
-	}
-	if !l.takeProbeToken() {
-		if l.clock.Since(s.progress) < longestSilence {
-			s.timer.After(probeRefill)
-		} else {
-			l.giveUp(n)
-		}
+// timeReceipt learns from how long the transmission that r names took to be answered.
+func (l *Links) timeReceipt(n *peer, r wire.Receipt) {
+	s, now := &n.out, l.clock.Now()
+	later := int(s.txNum - r.TxNum)
+	if later >= len(s.passages) {
 		return
 	}
-	s.probes++
-	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
-		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner
-	} else {
-		s.nextTx(l.clock.Now())
-		probe := wire.Packet{AckNow: true, TxNum: s.txNum, Seq: s.inFlight[0].seq}
-		l.attachReceipt(n, &probe)
-		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
+	p := s.passages[len(s.passages)-1-later]
+	s.passages = s.passages[len(s.passages)-later:]
+	l.window.release(p.mark)
+	if r.Held == math.MaxUint8 {
+		return // it may have been held for any time
 	}
-	if l.clock.Now() < l.jammedUntil {
-		s.timer.After(jamGap)
-		return
+	rtt := max(now.Sub(p.at)-time.Duration(r.Held)*time.Millisecond, time.Microsecond)
+	if p.behind < minWindow {
+		s.rtt = follow(s.rtt, rtt)
 	}
-	s.timer.After(min(max(s.expected()/2, minProbeGap*time.Duration(s.probes)), maxProbeGap))
-}
-
-func (l *Links) giveUp(n *peer) {
-	s := &n.out
-	l.queued -= s.queue.bytes
-	s.timer.Stop()
-	*s = sender{nextSeq: s.nextSeq, txNum: s.txNum, window: minWindow, timer: s.timer}
-	l.host.Silent(n.addr)
-}
-
-// takeProbeToken takes one probe from the node's allowance, if there is one.
-//
-// Silence on a jammed channel looks like silence from a dead neighbour, and
-// probes would jam it further. So a node may probe fast only in a burst, or for
-// as long as answers show that the channel is clear.
-func (l *Links) takeProbeToken() bool {
-	now := l.clock.Now()
-	if l.tokensFullAt.Sub(now) > (probeBurst-1)*probeRefill {
-		return false
-	}
-	l.tokensFullAt = max(l.tokensFullAt, now).Add(probeRefill)
-	return true
-}
-
-// refillProbeTokens restores the allowance if r answers our latest transmission promptly. If it
-// answers one from several probes ago, those were sent into a jam.
-func (l *Links) refillProbeTokens(s *sender, r wire.Receipt) {
-	now := l.clock.Now()
-	switch late := int(int16(s.txNum - r.TxNum)); {
-	case late >= jamProbes && (s.probes >= late || len(s.inFlight) == 0):
-		l.jammedUntil = now.Add(jamMemory)
-	case late == 0 && now.Sub(s.txAt) <= maxProbeGap:
+	l.base = min(cmp.Or(l.base, rtt), rtt)
+	l.window.measure(p, rtt, l.base, l.bodies.waiting() || len(l.ready) > 0)
+	l.peak.note(now, rtt-l.base)
+	if later == 0 && rtt <= times(maxProbeGap, l.stretch()) {
 		l.tokensFullAt = 0
 	}
 }

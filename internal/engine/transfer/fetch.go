@@ -18,6 +18,8 @@ const (
 	stallTime = 450 * time.Millisecond
 	// maxRetries is how often we ask again, with nothing coming, before we pause.
 	maxRetries = 3
+	// longestQueue is how long we believe that pieces wait their turn, with none coming.
+	longestQueue = time.Minute
 	// maxStoring bounds the blocks that wait for a slow disk.
 	maxStoring = 16
 )
@@ -35,18 +37,22 @@ type Sink interface {
 // Fetch is a body on its way to this node. It keeps what it has when it pauses.
 type Fetch struct {
 	Body
-	FromAP bool // the latest piece came from an AP,
-	Hops   int  // over this many hops
+	Background bool // no person waits for it
+	FromAP     bool // the latest piece came from an AP,
+	Hops       int  // over this many hops
 
 	manager *Manager
 	sink    Sink
 	flow    *flow // nil while paused
 	timer   *clock.Timer
 
-	path       wire.Path
-	onlyAP     bool
-	retries    int
-	quietSince clock.Time
+	path        wire.Path
+	onlyAP      bool
+	retries     int
+	quietSince  clock.Time
+	waitedUntil clock.Time    // when it last waited its turn, here or upstream
+	queuedFor   time.Duration // since a piece last came, as far as it has been told
+	inLine      bool          // it waits its turn here
 
 	have    []bool
 	missing int
@@ -80,11 +86,14 @@ func (f *Fetch) Running() bool { return f.flow != nil || f.missing == 0 }
 // Received returns about how many bytes have come.
 func (f *Fetch) Received() int64 { return min(int64(len(f.have)-f.missing)*wire.PieceLen, f.Size) }
 
+// WaitedUntil returns when the fetch last waited its turn, which is no failure to make progress.
+func (f *Fetch) WaitedUntil() clock.Time { return f.waitedUntil }
+
 // Resume asks for the missing pieces along path, and beyond it along the route.
 // With onlyAP, no other holder may answer.
 func (f *Fetch) Resume(path wire.Path, onlyAP bool) {
 	if f.attach(path, onlyAP) {
-		f.askAgain()
+		f.askAfresh(false)
 	}
 }
 
@@ -115,7 +124,9 @@ func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
 		f.sink.Stalled()
 		return false
 	}
-	f.flow, fl.fetch = fl, f
+	m := f.manager
+	f.flow, fl.fetch, m.fetches = fl, f, append(m.fetches, f)
+	m.paused = slices.DeleteFunc(m.paused, func(other *Fetch) bool { return other == f })
 	f.path, f.onlyAP, f.retries = path, onlyAP, 0
 	return true
 }
@@ -126,9 +137,23 @@ func (f *Fetch) watch() {
 	f.timer.After(stallTime << f.retries)
 }
 
-// Pause stops asking. Whole blocks are kept, and the memory of the others is freed.
+// Pause stops asking, here and upstream. What has come is kept.
 func (f *Fetch) Pause() {
+	if f.flow != nil {
+		f.manager.withdraw(f.flow, self)
+	}
 	f.detach()
+	f.manager.holdPaused(f)
+}
+
+// Close is Pause for good.
+func (f *Fetch) Close() {
+	f.dropBlocks()
+	f.Pause()
+}
+
+// dropBlocks frees the memory of the blocks that are not whole.
+func (f *Fetch) dropBlocks() {
 	for index, b := range f.blocks {
 		pieces := f.blockPieces(index)
 		f.missing += pieces.Count - b.missing
@@ -141,7 +166,10 @@ func (f *Fetch) Pause() {
 func (f *Fetch) detach() {
 	f.timer.Stop()
 	if f.flow != nil {
-		f.flow.fetch, f.flow = nil, nil
+		m := f.manager
+		f.flow.fetch, f.flow, f.inLine = nil, nil, false
+		m.fetches = slices.DeleteFunc(m.fetches, func(other *Fetch) bool { return other == f })
+		m.turnTimer.Within(0)
 	}
 }
 
@@ -154,16 +182,30 @@ func (f *Fetch) Stored() {
 	f.fill()
 }
 
-func (f *Fetch) askAgain() {
+// askAfresh asks for what is missing as if nothing had been asked. again says that it was, and of the same source.
+func (f *Fetch) askAfresh(again bool) {
 	f.cursor, f.asked = f.first, 0
 	f.watch()
-	f.fill()
+	f.ask(again)
 }
 
-// fill asks for more once half of the window has come.
-func (f *Fetch) fill() {
-	if f.flow == nil || f.asked > f.window/2 || f.storing >= maxStoring {
+func (f *Fetch) fill() { f.ask(false) }
+
+// ask asks for more once half of the window has come, if it is this fetch's turn.
+func (f *Fetch) ask(again bool) {
+	if f.flow == nil || f.cursor == len(f.have) || f.asked > f.window/2 || f.storing >= maxStoring {
 		return
+	}
+	if !again && !f.manager.hasTurn(f) {
+		f.inLine = true
+		if f.asked == 0 {
+			f.timer.Stop()
+		}
+		return
+	}
+	if f.inLine {
+		f.inLine, f.waitedUntil = false, f.manager.clock.Now()
+		f.watch()
 	}
 	var runs []wire.Run
 	for ; f.cursor < len(f.have) && f.asked < f.window; f.cursor++ {
@@ -175,7 +217,7 @@ func (f *Fetch) fill() {
 	if len(runs) == 0 {
 		return
 	}
-	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
+	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.Background, Again: again, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
 	if !f.manager.ask(self, confirm) {
 		f.lostSource(false)
 	}
@@ -194,6 +236,7 @@ func (f *Fetch) take(piece *wire.Reply) {
 		return
 	}
 	f.have[i], f.FromAP, f.Hops, f.retries = true, piece.FromAP, piece.Hops, 0
+	f.manager.progressAt, f.queuedFor = f.manager.clock.Now(), 0
 	f.missing--
 	if i < f.cursor {
 		f.asked--
@@ -244,11 +287,39 @@ func (f *Fetch) stalled() {
 		f.timer.After(stallTime)
 		return
 	}
-	f.lostSource(false)
+	// The path is still worth a try if it has said that the pieces will come.
+	if f.queuedFor > 0 && f.retries < maxRetries && f.waitedUntil >= f.quietSince {
+		f.retries++
+		f.askAfresh(true)
+		return
+	}
+	f.turnToRoute(false, true)
 }
 
-// lostSource turns to the route, which may have changed, or else pauses.
-func (f *Fetch) lostSource(replaced bool) {
+// queued takes word that the pieces wait their turn upstream.
+func (f *Fetch) queued() {
+	f.queuedFor += stallTime << f.retries
+	if f.queuedFor < longestQueue {
+		now := f.manager.clock.Now()
+		f.retries, f.waitedUntil, f.manager.progressAt = min(f.retries, maxRetries-1), now, now
+	}
+}
+
+func (f *Fetch) lostSource(replaced bool) { f.turnToRoute(replaced, false) }
+
+// Reroute asks along the route for all that was to come to this node through a poor link.
+func (m *Manager) Reroute(poor wire.Addr) {
+	for _, f := range slices.Clone(m.fetches) {
+		if f.flow != nil && f.flow.waitsOn(poor) {
+			m.withdraw(f.flow, self)
+			f.path = nil
+			f.askAfresh(false)
+		}
+	}
+}
+
+// turnToRoute asks along the route, which may have changed, or else pauses.
+func (f *Fetch) turnToRoute(replaced, again bool) {
 	_, connected := f.manager.host.Uplink()
 	f.retries++
 	if replaced || f.retries > maxRetries || !connected && len(f.path) == 0 {
@@ -259,5 +330,5 @@ func (f *Fetch) lostSource(replaced bool) {
 	if connected {
 		f.path = nil
 	}
-	f.askAgain()
+	f.askAfresh(again)
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -43,6 +44,15 @@ type Host interface {
 	Load(b Body, offset int64, length int, done func([]byte, error))
 }
 
+// Links is what a Manager needs of link.Links.
+type Links interface {
+	SendPiece(to wire.Addr, piece *wire.Reply, class link.Class, repair bool)
+	Waiting(to wire.Addr, tag wire.Tag) bool
+	Withdraw(to wire.Addr, tag wire.Tag)
+	Broadcast(m wire.Message, pacer wire.Addr, done func()) bool
+	UnicastsPerBroadcast() float64
+}
+
 // pushLen is how many pieces follow an ack that says so. All nodes rely on it.
 const pushLen = 64
 
@@ -69,15 +79,22 @@ const (
 // Manager is one node's part in all transfers: as reader, relay or holder.
 type Manager struct {
 	host  Host
+	links Links
 	clock *clock.Clock
 	isAP  bool
 
 	flows  []*flow
 	waits  int
 	recent int
+	parity int
 	loads  int
 	sweep  *clock.Timer
 	busyAt clock.Time // when a piece of any body last came
+
+	fetches    []*Fetch // those that run, oldest first
+	paused     []*Fetch // those that keep unfinished blocks, longest paused first
+	progressAt clock.Time
+	turnTimer  *clock.Timer
 }
 
 // flow is one body, as it passes this node.
@@ -87,6 +104,9 @@ type flow struct {
 	recent  map[int]*wire.Reply
 	order   []int // of recent, oldest first
 	keptAt  clock.Time
+	groups  []*group
+	class   link.Class // the most urgent that any reader has asked for
+	sharing *sharing   // nil unless we have broadcast some of it
 	pushes  []push
 	fetch   *Fetch
 	touched clock.Time
@@ -102,9 +122,9 @@ type wait struct {
 var self wire.Addr
 
 // New returns a manager with nothing under way.
-func New(host Host, clk *clock.Clock, isAP bool) *Manager {
-	m := &Manager{host: host, clock: clk, isAP: isAP}
-	m.sweep = clk.Timer(m.dropIdle)
+func New(host Host, links Links, clk *clock.Clock, isAP bool) *Manager {
+	m := &Manager{host: host, links: links, clock: clk, isAP: isAP}
+	m.sweep, m.turnTimer = clk.Timer(m.dropIdle), clk.Timer(m.passTurn)
 	return m
 }
 
@@ -120,6 +140,16 @@ func (m *Manager) Receive(from wire.Addr, msg wire.Message) bool {
 		if fl := m.find(msg.Tag); fl != nil {
 			m.abandon(fl, from, msg.Replaced)
 		}
+	case *wire.Cancel:
+		m.handleCancel(from, msg.Tag)
+	case *wire.Queued:
+		m.handleQueued(from, msg.Tag)
+	case *wire.Shared:
+		m.handleShared(from, msg)
+	case *wire.Missed:
+		m.handleMissed(from, msg)
+	case *wire.Parity:
+		m.handleParity(msg)
 	default:
 		return false
 	}
@@ -135,6 +165,12 @@ func (m *Manager) Silent(neighbour wire.Addr) {
 
 // Sizes returns the number of flows, of pieces awaited and of pieces kept.
 func (m *Manager) Sizes() (flows, waits, recent int) { return len(m.flows), m.waits, m.recent }
+
+// Parity returns the frames of parity that wait to be decoded.
+func (m *Manager) Parity() int { return m.parity }
+
+// ProgressAt returns when any fetch last got further, or was told that its turn will come.
+func (m *Manager) ProgressAt() clock.Time { return m.progressAt }
 
 func (m *Manager) find(tag wire.Tag) *flow {
 	for _, fl := range m.flows {
@@ -152,7 +188,7 @@ func (m *Manager) flow(tag wire.Tag) *flow {
 		if len(m.flows) >= MaxFlows && !m.dropOldest() {
 			return nil
 		}
-		fl = &flow{tag: tag, waiting: map[int]*wait{}, recent: map[int]*wire.Reply{}}
+		fl = &flow{tag: tag, class: link.Background, waiting: map[int]*wait{}, recent: map[int]*wire.Reply{}}
 		m.flows = append(m.flows, fl)
 		m.sweep.Within(flowLife)
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -59,7 +60,7 @@ func chain(t *testing.T, count, size int) (*mesh, []*node, Body) {
 func (m *mesh) add(uplink *node) *node {
 	n := &node{mesh: m, addr: wire.Addr{2, byte(len(m.nodes))}, uplink: uplink, holds: map[item.Hash][]byte{}, sent: map[wire.Kind]int{}}
 	n.linkFree = map[wire.Addr]clock.Time{}
-	n.Manager = New(n, &m.clock, len(m.nodes) == 0)
+	n.Manager = New(n, n, &m.clock, len(m.nodes) == 0)
 	m.nodes = append(m.nodes, n)
 	return n
 }
@@ -127,6 +128,14 @@ func (n *node) Send(to wire.Addr, msg wire.Message) {
 		}
 	}).At(n.linkFree[to])
 }
+
+// These links have no queue that can be looked into, and never broadcast.
+
+func (n *node) SendPiece(to wire.Addr, piece *wire.Reply, _ link.Class, _ bool) { n.Send(to, piece) }
+func (*node) Waiting(wire.Addr, wire.Tag) bool                                  { return false }
+func (*node) Withdraw(wire.Addr, wire.Tag)                                      {}
+func (*node) Broadcast(wire.Message, wire.Addr, func()) bool                    { return false }
+func (*node) UnicastsPerBroadcast() float64                                     { return 0 }
 
 func (n *node) checkBounds() {
 	if flows, waits, recent := n.Sizes(); flows > MaxFlows || waits > MaxWaits || recent > MaxRecent || n.loads > MaxLoads {

@@ -8,16 +8,46 @@ import (
 )
 
 func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
-	if b := (Body{c.Key, c.Hash, c.Size}); m.isAP || !c.OnlyAP && m.host.Holds(b) {
+	b, tag := Body{c.Key, c.Hash, c.Size}, wire.TagOf(c.Hash)
+	switch {
+	case c.Again && m.links.Waiting(from, tag):
+		m.host.Send(from, &wire.Queued{Tag: tag})
+	case m.isAP || !c.OnlyAP && m.host.Holds(b):
 		for _, run := range c.Runs {
-			m.serve(from, b, run)
+			m.serve(from, b, run, b.class(c.Background))
 		}
+	default:
+		c.Hops++
+		if !m.ask(from, c) {
+			m.host.Send(from, &wire.Gone{Tag: tag})
+		}
+	}
+}
+
+// handleQueued tells those who wait for pieces from source that their turn will come.
+func (m *Manager) handleQueued(source wire.Addr, tag wire.Tag) {
+	fl := m.find(tag)
+	if fl == nil {
 		return
 	}
-	c.Hops++
-	if !m.ask(from, c) {
-		m.host.Send(from, &wire.Gone{Tag: wire.TagOf(c.Hash)})
+	for _, reader := range fl.readersOf(source) {
+		if reader != self {
+			m.host.Send(reader, &wire.Queued{Tag: tag})
+		} else if fl.fetch != nil {
+			fl.fetch.queued()
+		}
 	}
+}
+
+// readersOf returns those who wait for any piece from source.
+func (fl *flow) readersOf(source wire.Addr) (readers []wire.Addr) {
+	for _, w := range fl.waiting {
+		if w.askedOf == source {
+			readers = append(readers, w.readers...)
+		}
+	}
+	slices.SortFunc(readers, wire.Addr.Compare)
+	return slices.Compact(readers)
 }
 
 // ask gets reader the pieces that c names: from those that have just passed,
@@ -36,6 +66,7 @@ func (m *Manager) ask(reader wire.Addr, c *wire.Confirm) bool {
 	if c.OnlyAP {
 		m.forgetPieces(fl)
 	}
+	fl.class = min(fl.class, Body{Size: c.Size}.class(c.Background))
 	var ready []*wire.Reply
 	c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs)
 	if len(c.Runs) > 0 {
@@ -48,13 +79,11 @@ func (m *Manager) ask(reader wire.Addr, c *wire.Confirm) bool {
 // expect has reader wait for runs from source. It returns those that nobody
 // has asked for yet, and the pieces that are here already.
 func (m *Manager) expect(fl *flow, size int64, reader, source wire.Addr, runs []wire.Run) (unasked []wire.Run, ready []*wire.Reply) {
-	for _, run := range runs {
-		for i := run.First; i < run.First+run.Count; i++ {
-			if piece := m.kept(fl, size, i); piece != nil {
-				ready = append(ready, piece)
-			} else if m.await(fl, i, reader, source) {
-				unasked = addPiece(unasked, i)
-			}
+	for i := range piecesOf(runs) {
+		if piece := m.kept(fl, size, i); piece != nil {
+			ready = append(ready, piece)
+		} else if m.await(fl, i, reader, source) {
+			unasked = addPiece(unasked, i)
 		}
 	}
 	return unasked, ready
@@ -101,14 +130,6 @@ func (m *Manager) await(fl *flow, index int, reader, next wire.Addr) bool {
 	return true
 }
 
-func addPiece(runs []wire.Run, index int) []wire.Run {
-	if last := len(runs) - 1; last >= 0 && runs[last].First+runs[last].Count == index {
-		runs[last].Count++
-		return runs
-	}
-	return append(runs, wire.Run{First: index, Count: 1})
-}
-
 // Supply takes pieces from an AP's own source of bodies, as if that were a
 // neighbour no hops away. No data means that it no longer has the body.
 func (m *Manager) Supply(source wire.Addr, h item.Hash, first int, data []byte) {
@@ -134,11 +155,12 @@ func (m *Manager) handleReply(piece *wire.Reply) {
 			m.deliver(fl, reader, piece)
 		}
 	}
+	m.decode(fl, piece.Index)
 }
 
 func (m *Manager) deliver(fl *flow, reader wire.Addr, piece *wire.Reply) {
 	if reader != self {
-		m.host.Send(reader, piece)
+		m.links.SendPiece(reader, piece, fl.class, false)
 	} else if fl.fetch != nil {
 		fl.fetch.take(piece)
 	}
@@ -151,7 +173,7 @@ func (m *Manager) keep(fl *flow, piece *wire.Reply) {
 		fl.order = append(fl.order, piece.Index)
 		m.recent++
 	}
-	fl.recent[piece.Index], fl.keptAt = piece, m.clock.Now()
+	fl.recent[piece.Index], fl.keptAt = piece, max(fl.keptAt, m.clock.Now())
 	if m.recent > MaxRecent {
 		most := slices.MaxFunc(m.flows, func(a, b *flow) int { return len(a.order) - len(b.order) })
 		delete(most.recent, most.order[0])
@@ -170,21 +192,22 @@ func (m *Manager) Purge(h item.Hash) {
 func (m *Manager) forgetPieces(fl *flow) {
 	m.recent -= len(fl.order)
 	clear(fl.recent)
-	fl.order = nil
+	for _, g := range fl.groups {
+		m.parity -= len(g.parity)
+	}
+	fl.order, fl.groups = nil, nil
 }
 
 // abandon tells those who wait for pieces from source that they will not come.
 func (m *Manager) abandon(fl *flow, source wire.Addr, replaced bool) {
-	var readers []wire.Addr
+	readers := fl.readersOf(source)
 	for index, w := range fl.waiting {
 		if w.askedOf == source {
-			readers = append(readers, w.readers...)
 			delete(fl.waiting, index)
 			m.waits--
 		}
 	}
-	slices.SortFunc(readers, wire.Addr.Compare)
-	for _, reader := range slices.Compact(readers) {
+	for _, reader := range readers {
 		if reader != self {
 			m.host.Send(reader, &wire.Gone{Tag: fl.tag, Replaced: replaced})
 		} else if fl.fetch != nil {

@@ -3,13 +3,17 @@ package transfer
 import (
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // serve replies with a run of pieces from this node's own copy.
-func (m *Manager) serve(to wire.Addr, b Body, run wire.Run) {
+func (m *Manager) serve(to wire.Addr, b Body, run wire.Run, class link.Class) {
+	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
+		fl.class = min(fl.class, class)
+	}
 	// Past the bound the rest is left out; the reader will ask again.
 	for end := run.First + run.Count; run.First < end && m.loads < MaxLoads; run.First += run.Count {
 		run.Count = min(blockLen, end-run.First)
@@ -18,7 +22,7 @@ func (m *Manager) serve(to wire.Addr, b Body, run wire.Run) {
 				m.host.Send(to, &wire.Gone{Tag: wire.TagOf(b.Hash), Replaced: m.isAP})
 			}
 			for _, piece := range pieces {
-				m.host.Send(to, piece)
+				m.links.SendPiece(to, piece, class, false)
 			}
 		})
 	}
@@ -53,14 +57,15 @@ func (b Body) pushRun() wire.Run { return wire.Run{Count: min(wire.Pieces(b.Size
 // Push sends a neighbour the first pieces of a body unasked: our own copy, or else
 // one from along path. It calls announce just before, with whether it will.
 //
-// It will not if it has lately sent the same. The neighbour then has the pieces,
-// and a second reader's confirm gets them from there.
+// It will not if it has lately sent the same, to that neighbour or by broadcast. The
+// neighbour then has some of the pieces, and the reader's confirm gets them from there.
 func (m *Manager) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed bool)) {
 	fl := m.flow(wire.TagOf(b.Hash))
-	if fl == nil || b.Size == 0 || m.loads >= MaxLoads || !fl.firstPush(to, m.clock) {
+	if fl == nil || b.Size == 0 || m.loads >= MaxLoads || m.sharedLately(fl) || !fl.firstPush(to, m.clock) {
 		announce(false)
 		return
 	}
+	fl.class = min(fl.class, b.class(false))
 	send := func(pieces []*wire.Reply) {
 		announce(len(pieces) > 0)
 		// A short last piece goes first, to share a frame with the announcement.
@@ -102,6 +107,7 @@ type push struct {
 // Relay passes on to reader the first pieces of a body that source is pushing.
 func (m *Manager) Relay(source, reader wire.Addr, b Body) {
 	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
+		fl.class = min(fl.class, b.class(false))
 		_, ready := m.expect(fl, b.Size, reader, source, []wire.Run{b.pushRun()})
 		m.deliverAll(fl, reader, ready)
 	}

@@ -67,14 +67,14 @@ func TestResumeFromAnotherHolder(t *testing.T) {
 	m.runUntil(func() bool { return f.Received() > 10*blockBytes+5*wire.PieceLen })
 	f.Pause()
 	m.settle()
-	if f.Running() || f.Received() != 10*blockBytes || len(f.blocks) != 0 {
-		t.Fatalf("the pause kept %d bytes and %d blocks in memory", f.Received(), len(f.blocks))
+	if f.Running() || f.Received() != 10*blockBytes+6*wire.PieceLen {
+		t.Fatalf("the pause kept %d bytes", f.Received())
 	}
 	n[2].uplink = nil
 	f.Resume(wire.Path{holder.addr, between.addr}, false)
 	m.settle()
 	n[2].wantBody(f)
-	if holder.sent[wire.KindReply] != 20*blockLen+1 || f.FromAP || f.Hops != 2 {
+	if holder.sent[wire.KindReply] != 20*blockLen+1-6 || f.FromAP || f.Hops != 2 {
 		t.Errorf("the holder sent %v, over %d hops", holder.sent, f.Hops)
 	}
 }

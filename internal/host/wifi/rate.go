@@ -13,6 +13,9 @@ type Rate uint32
 // String gives the rate in Mbit/s.
 func (r Rate) String() string { return strconv.FormatFloat(float64(r)/10, 'f', -1, 64) }
 
+// BitsPerSecond converts r.
+func (r Rate) BitsPerSecond() float64 { return float64(r) * 100e3 }
+
 // Rates is a set of rates, in ascending order.
 type Rates []Rate
 

@@ -181,7 +181,7 @@ func (h *Host) SetLink(up bool) {
 		mtu = 1500
 	}
 	h.Station.SetOn(up && h.Engine != nil && h.w.Now() >= h.resumes)
-	h.Handle(engine.Link{Up: up, Addr: h.Addr, MTU: mtu})
+	h.Handle(engine.Link{Up: up, Addr: h.Addr, MTU: mtu, BroadcastRate: h.w.Medium.Config().BasicRate})
 }
 
 // Suspend freezes the machine for d. Its boot clock runs on.

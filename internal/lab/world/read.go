@@ -14,11 +14,14 @@ import (
 // ErrKilled ends what was asked of a daemon that is not running.
 var ErrKilled = errors.New("the daemon is not running")
 
+// ErrLeft ends a read whose reader has given up.
+var ErrLeft = errors.New("the reader has left")
+
 // Outcome is how a read ended. Its times are the world's.
 type Outcome struct {
 	fresh.Result
 	Body         []byte
-	Err          error // a *fresh.Failure, ErrKilled, or item.ErrGone if the disk has no such body
+	Err          error // a *fresh.Failure, ErrKilled, ErrLeft, or item.ErrGone if the disk has no such body
 	Began, Ended clock.Time
 }
 
@@ -29,14 +32,26 @@ type pendingRead struct {
 
 // Read asks a node for an item, and later calls done.
 func (h *Host) Read(key string, want fresh.Directives, done func(Outcome)) {
+	h.Begin(engine.Read{Key: key, Want: want}, done)
+}
+
+// Begin is Read for any kind of read, to which it gives an ID. If that has yet to end, leave ends it with ErrLeft.
+func (h *Host) Begin(read engine.Read, done func(Outcome)) (leave func()) {
 	r := pendingRead{h.w.Now(), done}
 	if h.Engine == nil {
 		h.finish(r, Outcome{Err: ErrKilled})
-		return
+		return func() {}
 	}
 	h.lastRead++
-	h.reads[h.lastRead] = r
-	h.Handle(engine.Read{ID: h.lastRead, Key: key, Want: want})
+	read.ID, h.reads[h.lastRead] = h.lastRead, r
+	h.Handle(read)
+	return func() {
+		if _, pending := h.reads[read.ID]; pending {
+			delete(h.reads, read.ID)
+			h.finish(r, Outcome{Err: ErrLeft})
+			h.Handle(engine.Cancel{ID: read.ID})
+		}
+	}
 }
 
 // Get is Read for scripts: it runs the world until the read has ended.
@@ -49,6 +64,9 @@ func (h *Host) Get(key string, want fresh.Directives) Outcome {
 }
 
 func (h *Host) answer(a engine.Answer) {
+	if _, pending := h.reads[a.ID]; !pending {
+		return // its reader left while the machine slept
+	}
 	o := Outcome{Result: a.Result}
 	switch {
 	case a.Failure != nil:

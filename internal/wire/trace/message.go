@@ -55,6 +55,15 @@ func Message(m wire.Message, name Namer) string {
 		l.add(!m.Busy, "frame %d (%d bytes)", m.Index, len(m.Padding))
 	case *wire.Padding:
 		l.add(true, "(%d bytes)", len(m.Data))
+	case *wire.Shared:
+		l.runs(m.Runs)
+		l.add(m.Parity, "after-parity")
+	case *wire.Missed:
+		l.runs(m.Runs)
+		l.add(m.Parity, "after-parity")
+	case *wire.Parity:
+		l.add(true, "%d of", m.Index)
+		l.runs([]wire.Run{m.Group})
 	case *wire.Gone:
 		l.add(m.Replaced, "replaced")
 	}
@@ -129,9 +138,15 @@ func (l *line) changes(ch *wire.Changes, until wire.Stamp) {
 
 func (l *line) confirm(m *wire.Confirm) {
 	l.add(true, "%q pieces", m.Key)
-	for _, r := range m.Runs {
+	l.runs(m.Runs)
+	l.add(m.OnlyAP, "only-ap")
+	l.add(m.Background, "background")
+	l.add(m.Again, "again")
+	l.path("to", m.Ahead)
+}
+
+func (l *line) runs(runs []wire.Run) {
+	for _, r := range runs {
 		l.add(true, "%d-%d", r.First, r.First+r.Count-1)
 	}
-	l.add(m.OnlyAP, "only-ap")
-	l.path("to", m.Ahead)
 }

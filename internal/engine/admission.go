@@ -1,0 +1,146 @@
+package engine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+)
+
+const (
+	// A node starts with usualSlots. They halve when a body takes slowBody to come, and
+	// grow by one when it takes under half of that.
+	usualSlots = 8
+	maxSlots   = 32
+	slowBody   = time.Second
+	// maxOverdue bounds the reads that have given up their slots while the AP looks their keys up.
+	maxOverdue = 32
+	// A read that has waited patientWait for a slot yields to newer ones. Its
+	// reader is the likeliest to have left, or to leave before its body has come.
+	patientWait = time.Second
+	// longestWait is for a slot, while other reads make progress.
+	longestWait = 2 * time.Minute
+)
+
+// admission limits the reads for which this node has asked the mesh for a body. The others
+// wait here, where they cost no air and can be cancelled for nothing.
+//
+// A read holds a slot from its first request until it ends, or its body proves to be large.
+type admission struct {
+	slots      int
+	holders    []*read
+	overdue    int
+	waiting    []*read // oldest first
+	shrunkAt   clock.Time
+	progressAt clock.Time // when any read last got further
+	timer      *clock.Timer
+}
+
+// slot is a read's standing with the admission.
+type slot uint8
+
+const (
+	noSlot slot = iota
+	holdsSlot
+	overdue  // it gave its slot up with its request unanswered
+	usedSlot // it needs none any more
+)
+
+func (a *admission) release(r *read) {
+	a.waiting = slices.DeleteFunc(a.waiting, func(other *read) bool { return other == r })
+}
+
+// admit gives r a slot, or else has it wait for one and reports false.
+func (a *admission) admit(r *read) bool {
+	if len(a.waiting) == 0 && a.hasRoom(r) {
+		a.seat(r)
+		return true
+	}
+	a.waiting, r.waitingOn = append(a.waiting, r), a
+	a.timer.Within(0)
+	return false
+}
+
+func (a *admission) seat(r *read) { a.holders, r.slot = append(a.holders, r), holdsSlot }
+
+// hasRoom reports whether r may have a slot. Reads in the background never keep a person
+// waiting, and have only one slot while any person does.
+func (a *admission) hasRoom(r *read) bool {
+	people := 0
+	for _, holder := range a.holders {
+		if !holder.background {
+			people++
+		}
+	}
+	switch {
+	case !r.background:
+		return people < a.slots
+	case people > 0:
+		return len(a.holders) == people
+	}
+	return len(a.holders) < a.slots
+}
+
+// next returns the read whose turn it is, or nil.
+func (a *admission) next(now clock.Time) *read {
+	var person, background *read
+	for _, r := range a.waiting {
+		switch {
+		case r.background && background == nil:
+			background = r
+		case !r.background && (person == nil || now.Sub(person.began) >= patientWait):
+			person = r
+		}
+	}
+	for _, r := range []*read{person, background} {
+		if r != nil && a.hasRoom(r) {
+			return r
+		}
+	}
+	return nil
+}
+
+// free takes back the slot of r, whose standing becomes then.
+func (a *admission) free(r *read, then slot) {
+	switch r.slot {
+	case holdsSlot:
+		a.holders = slices.DeleteFunc(a.holders, func(other *read) bool { return other == r })
+		if len(a.waiting) > 0 {
+			a.timer.Within(0)
+		}
+	case overdue:
+		a.overdue--
+	}
+	if then == overdue {
+		a.overdue++
+	}
+	r.slot = then
+}
+
+// adaptSlots learns from how long the body of a read has taken, whether it is complete or not.
+func (n *Node) adaptSlots(r *read, complete bool) {
+	a, since, now := &n.admission, r.expected, n.clock.Now()
+	switch took := now.Sub(since); {
+	case since == 0 || r.background:
+	case took > slowBody && since >= a.shrunkAt:
+		a.slots, a.shrunkAt = max(a.slots/2, 1), now
+	case complete && took < slowBody/2 && (a.slots < usualSlots || len(a.waiting) > 0):
+		a.slots = min(a.slots+1, maxSlots)
+	}
+}
+
+// admitWaiting starts the reads for which there are slots.
+func (n *Node) admitWaiting() {
+	a := &n.admission
+	for r := a.next(n.clock.Now()); r != nil; r = a.next(n.clock.Now()) {
+		r.stopWaiting()
+		a.seat(r)
+		r.progress = max(r.progress, n.progressAt())
+		n.advance(r)
+	}
+}
+
+// progressAt returns when the mesh last brought this node anything that a read wanted.
+func (n *Node) progressAt() clock.Time {
+	return max(n.admission.progressAt, n.net.transfers.ProgressAt())
+}

@@ -1,0 +1,62 @@
+package transfer
+
+import (
+	"slices"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// leastCancelled is the fewest pieces that are worth a cancel. Fewer are on the air already.
+const leastCancelled = 3
+
+// Decline stops the push of a body that nobody here wants any more.
+func (m *Manager) Decline(source wire.Addr, b Body) {
+	fl := m.find(wire.TagOf(b.Hash))
+	if wire.Pieces(b.Size) >= leastCancelled && (fl == nil || !fl.waitsOn(source)) {
+		m.host.Send(source, &wire.Cancel{Tag: wire.TagOf(b.Hash)})
+	}
+}
+
+func (m *Manager) handleCancel(from wire.Addr, tag wire.Tag) {
+	m.links.Withdraw(from, tag)
+	if fl := m.find(tag); fl != nil {
+		m.withdraw(fl, from)
+	}
+}
+
+// withdraw ends a reader's waits, and tells each source from which nothing more is then wanted.
+// The pieces that are here already are kept a while longer, since a reader that gives up often tries again.
+func (m *Manager) withdraw(fl *flow, reader wire.Addr) {
+	unwanted := map[wire.Addr]int{}
+	var sources []wire.Addr
+	for index, w := range fl.waiting {
+		w.readers = slices.DeleteFunc(w.readers, func(r wire.Addr) bool { return r == reader })
+		if len(w.readers) > 0 {
+			continue
+		}
+		delete(fl.waiting, index)
+		m.waits--
+		unwanted[w.askedOf]++
+		if unwanted[w.askedOf] == leastCancelled {
+			sources = append(sources, w.askedOf)
+		}
+	}
+	if m.clock.Since(fl.keptAt) <= keepTime {
+		fl.keptAt, fl.touched = m.clock.Now().Add(flowLife-keepTime), m.clock.Now()
+	}
+	slices.SortFunc(sources, wire.Addr.Compare)
+	for _, source := range sources {
+		if !fl.waitsOn(source) {
+			m.host.Send(source, &wire.Cancel{Tag: fl.tag})
+		}
+	}
+}
+
+func (fl *flow) waitsOn(source wire.Addr) bool {
+	for _, w := range fl.waiting {
+		if w.askedOf == source {
+			return true
+		}
+	}
+	return false
+}
