@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"reflect"
+	"sync"
 
 	"github.com/alecthomas/kong"
 
@@ -33,7 +34,7 @@ type cli struct {
 	Backup   backupCmd   `cmd:"" help:"Copy the embedded database of a running AP to a file."`
 	Restore  restoreCmd  `cmd:"" help:"Put a backup in the place of a stopped AP's database."`
 
-	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: ${node} for reads, ${ap} for writes."`
+	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: this machine's cached (${node}), or for writes and without one its apserver (${ap})."`
 	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm and backup; or of mesh.key, for sniff."`
 	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
 	Version  kong.VersionFlag `help:"Show the version."`
@@ -58,7 +59,7 @@ func (e usageError) Error() string { return string(e) }
 
 func run(ctx context.Context, args []string, con *console) int {
 	var c cli
-	var to daemons
+	to := daemons{local: sync.OnceValue(func() localDaemons { return findLocal(packagedConfig) })}
 	defer to.close()
 	parser := kong.Must(&c,
 		kong.Name("meshcache"),
@@ -84,11 +85,8 @@ func run(ctx context.Context, args []string, con *console) int {
 		return exitOK
 	case ctx.Err() != nil:
 		return exitInterrupted
-	case errors.Is(err, client.ErrUnreachable):
-		err = fmt.Errorf("%w; is it running? --server names it (by default cached is at %s and apserver at %s)",
-			err, api.NodeListen, api.APListen)
 	}
-	con.complain(err)
+	con.complain(to.explain(err))
 	return exitCode(err)
 }
 

@@ -1,10 +1,11 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/daemon/api"
@@ -14,14 +15,31 @@ import (
 // daemons says where reads and writes go, and owns the clients that it makes.
 type daemons struct {
 	server, keyDir string
+	local          func() localDaemons // asked only if no server is named
+	writing        bool
 	clients        []*client.Client
 }
 
+// choose returns the named server, or else the first that listens of those that pick returns.
+func (d *daemons) choose(pick func(localDaemons) []string) string {
+	if d.server != "" {
+		return d.server
+	}
+	return firstListening(pick(d.local()))
+}
+
+// reader returns a client of this machine's node, or failing that of its AP.
 func (d *daemons) reader() (*client.Client, error) {
-	return d.connect(cmp.Or(d.server, api.NodeListen), "")
+	return d.connect(d.choose(func(l localDaemons) []string { return slices.Concat(l.node, l.ap) }), "")
+}
+
+// node is reader for the commands that make no sense on an AP.
+func (d *daemons) node() (*client.Client, error) {
+	return d.connect(d.choose(func(l localDaemons) []string { return l.node }), "")
 }
 
 func (d *daemons) writer() (*client.Client, error) {
+	d.writing = true
 	if d.keyDir == "" {
 		return nil, usageError("this command needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
 	}
@@ -29,7 +47,23 @@ func (d *daemons) writer() (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return d.connect(cmp.Or(d.server, api.APListen), token)
+	return d.connect(d.choose(func(l localDaemons) []string { return l.ap }), token)
+}
+
+// explain adds to the error of a command where it should have gone, if that may be the cause.
+func (d *daemons) explain(err error) error {
+	switch {
+	case d.writing && d.server == "" && d.onlyNodeRuns():
+		return fmt.Errorf("%w; this machine runs a node, and only the gateway takes this command: run it there, or name the gateway with --server HOST:7421", err)
+	case errors.Is(err, client.ErrUnreachable):
+		return fmt.Errorf("%w; is it running? --server names it (by default cached is at %s and apserver at %s)", err, api.NodeListen, api.APListen)
+	}
+	return err
+}
+
+func (d *daemons) onlyNodeRuns() bool {
+	local := d.local()
+	return !slices.ContainsFunc(local.ap, listens) && slices.ContainsFunc(local.node, listens)
 }
 
 func (d *daemons) connect(server, token string) (*client.Client, error) {

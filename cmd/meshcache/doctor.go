@@ -91,9 +91,10 @@ func packagedFile() string {
 	return path
 }
 
-func (c *doctorCmd) servers(named, configured string) []string {
-	if strings.HasPrefix(configured, ":") {
-		configured = "localhost" + configured
+func (c *doctorCmd) servers(named string, listen []string) []string {
+	configured := ""
+	if len(listen) > 0 {
+		configured = dialAddress(listen[0])
 	}
 	if named != "" || c.Config != "" {
 		return []string{cmp.Or(named, configured)}

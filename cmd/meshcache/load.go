@@ -58,7 +58,7 @@ func (c *loadReadsCmd) Run(ctx context.Context, con *console, to *daemons) error
 	if c.Node < 0 {
 		return usageError("--node counts from 1")
 	}
-	return c.drive(con, to.reader, c.loadBounds, "read", func(p load.Plan, node *client.Client) (load.Counts, error) { return p.Reads(ctx, node, c.Node) })
+	return c.drive(con, to.node, c.loadBounds, "read", func(p load.Plan, node *client.Client) (load.Counts, error) { return p.Reads(ctx, node, c.Node) })
 }
 
 // drive prints the counts of a load, even of one that is cut short.

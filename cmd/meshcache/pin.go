@@ -21,7 +21,11 @@ type pinCmd struct {
 	JSON     bool          `name:"json" help:"Print one JSON object a pin."`
 }
 
-func (c *pinCmd) Run(ctx context.Context, con *console, node *client.Client) error {
+func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
+	node, err := to.node()
+	if err != nil {
+		return err
+	}
 	if c.Prefix == nil {
 		pins, err := node.Pins(ctx)
 		if err != nil {
@@ -133,6 +137,10 @@ type unpinCmd struct {
 	Prefix string `arg:"" help:"The prefix, as it was pinned."`
 }
 
-func (c *unpinCmd) Run(ctx context.Context, node *client.Client) error {
+func (c *unpinCmd) Run(ctx context.Context, to *daemons) error {
+	node, err := to.node()
+	if err != nil {
+		return err
+	}
 	return node.Unpin(ctx, c.Prefix)
 }

@@ -9,8 +9,8 @@ import (
 	"encoding/hex"
 	"fmt"
 	"log/slog"
-	"net"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -67,22 +67,21 @@ func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
 // serve runs until ctx ends or a part fails. The parts then stop from the top
 // down, so that the requests under way can still use the mesh.
 func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(context.Context)) error {
-	ln, err := net.Listen("tcp", d.cfg.Listen)
+	listeners, err := listenAll(ctx, d.cfg.Listen, d.log)
 	if err != nil {
 		close(d.stopped) // the loop will never run, so nothing may wait to post to it
 		return fmt.Errorf("cannot serve HTTP; is another daemon running, or does --listen need changing? %w", err)
 	}
-	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", ln.Addr().String())
+	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", addressesOf(listeners))
 	options.Freshness, options.Log = d.cfg.Freshness, d.log
-	listensAs, _, _ := net.SplitHostPort(strings.ToLower(d.cfg.Listen)) // Listen has taken it
-	options.Hosts, options.Origins = append([]string{listensAs}, d.cfg.AllowHosts...), d.cfg.AllowOrigins
+	options.Hosts, options.Origins = slices.Concat(options.Hosts, ownNames(), namesIn(d.cfg.Listen), d.cfg.AllowHosts), d.cfg.AllowOrigins
 
 	group, ctx := errgroup.WithContext(ctx)
 	looping, stopLoop := context.WithCancel(context.WithoutCancel(ctx))
 	sending, stopRadio := context.WithCancel(context.WithoutCancel(ctx))
 	group.Go(func() error {
 		defer stopLoop()
-		return api.Serve(ctx, ln, options)
+		return api.ServeAll(ctx, listeners, options)
 	})
 	group.Go(func() error {
 		d.run(looping)

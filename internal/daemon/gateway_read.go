@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/browse"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
@@ -38,13 +40,13 @@ func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c
 			return c, err
 		}
 	}
-	c.Meta, err = g.listed.Stat(ctx, key)
+	c.Meta, err = browse.Pages{Origin: g.listed}.Stat(ctx, key)
 	return c, err
 }
 
 func (g *gateway) load(e engine.Load) engine.Event {
 	loaded, err := callOrigin(context.Background(), &g.calls, func(ctx context.Context) (engine.Event, error) {
-		body, err := g.listed.Open(ctx, e.Key, e.Hash)
+		body, err := browse.Pages{Origin: g.listed}.Open(ctx, e.Key, e.Hash)
 		if err != nil {
 			return nil, err
 		}
@@ -120,4 +122,16 @@ func (g *gateway) FromSite(ctx context.Context, prefix string) (bool, error) {
 		return true, nil
 	}
 	return false, err
+}
+
+// Browse implements api.Browser.
+func (g *gateway) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
+	folder, err := callOrigin(ctx, &g.statusCalls, func(ctx context.Context) (status.Folder, error) {
+		return browse.Read(ctx, g.origin, at)
+	}, nil)
+	if err != nil && !errors.Is(err, errors.ErrUnsupported) {
+		err = &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot list its items: %v", err)}
+	}
+	folder.Age = new(0.0)
+	return folder, err
 }

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync/atomic"
 
@@ -71,6 +72,15 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	}
 	defer stop()
 	options := api.Options{Backend: n.backend(), Pinner: n.pinner, FreshnessRules: cfg.FreshnessFor, ServeOffline: cfg.Offline == config.OfflineServe}
+	if cfg.Site != "" {
+		listeners, err := listenAll(ctx, cfg.SiteListen, log)
+		if err != nil {
+			return fmt.Errorf("cannot serve the site; does --site-listen need changing? %w", err)
+		}
+		defer closeAll(listeners)
+		log.Info("serving a site", "prefix", cfg.Site, "address", addressesOf(listeners))
+		options.Site, options.Hosts = &api.Site{Prefix: cfg.Site, Listeners: listeners}, namesIn(cfg.SiteListen)
+	}
 	return n.serve(ctx, options, n.pinner.Run)
 }
 

@@ -57,6 +57,7 @@ type Options struct {
 	Admin          Admin            // nil on a node
 	Pinner         Pinner           // nil on an AP
 	Backups        Backups          // nil unless the database is the embedded one
+	Site           *Site            // nil without one
 	Token          string           // authorizes writes; if empty, all are refused
 	Freshness      fresh.Directives // for requests that bring no directive
 	FreshnessRules []FreshnessRule  // in place of Freshness, under their prefixes
@@ -112,6 +113,8 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		serve = h.status
 	case "/list":
 		serve = h.list
+	case "/browse":
+		serve = h.browse
 	case "/pins":
 		h.pins(w, r)
 		return
@@ -120,7 +123,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/metrics":
 		serve = h.scrape
 	default:
-		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /pins, /status, /reads, /metrics and /")
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /browse, /pins, /status, /reads, /metrics and /")
 		return
 	}
 	if !isRead(r) {

@@ -24,7 +24,7 @@ type server struct {
 }
 
 func start(t testing.TB, o Options, lim limits) server {
-	return server{t, apitest.Serve(t, func(ctx context.Context, ln net.Listener) error { return serve(ctx, ln, o, lim) })}
+	return server{t, apitest.Serve(t, func(ctx context.Context, ln net.Listener) error { return serve(ctx, []net.Listener{ln}, o, lim) })}
 }
 
 // startAP serves store, and checks at the end that every body was closed.

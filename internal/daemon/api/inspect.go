@@ -5,8 +5,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -28,21 +31,16 @@ func (h *handler) status(w http.ResponseWriter, r *http.Request) {
 	}
 	s.Neighbours, s.Transfers = neverNull(s.Neighbours), neverNull(s.Transfers)
 	s.Pins = h.withOfflineLimits(s.Pins)
+	s.Site = h.Site.status()
 	h.sendJSON(w, r, s)
 }
 
 func (h *handler) list(w http.ResponseWriter, r *http.Request) {
-	query, err := url.ParseQuery(r.URL.RawQuery)
-	if err != nil {
-		refuse(w, http.StatusBadRequest, "cannot read the query: "+err.Error())
+	query, ok := checkQuery(w, r, "prefix", "contains", "after", "limit")
+	if !ok {
 		return
 	}
-	for name := range query {
-		if name != "prefix" && name != "after" && name != "limit" && name != "contains" {
-			refuse(w, http.StatusBadRequest, fmt.Sprintf("unknown parameter %q; there are prefix, contains, after and limit", name))
-			return
-		}
-	}
+	var err error
 	limit := MaxPage
 	if text := query.Get("limit"); text != "" {
 		limit, err = strconv.Atoi(text)
@@ -58,6 +56,22 @@ func (h *handler) list(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	h.sendJSON(w, r, page)
+}
+
+// checkQuery returns the parameters of r, if all are among those known.
+func checkQuery(w http.ResponseWriter, r *http.Request, known ...string) (url.Values, bool) {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		refuse(w, http.StatusBadRequest, "cannot read the query: "+err.Error())
+		return nil, false
+	}
+	for name := range query {
+		if !slices.Contains(known, name) {
+			refuse(w, http.StatusBadRequest, fmt.Sprintf("unknown parameter %q; there are %s", name, english.WordSeries(known, "and")))
+			return nil, false
+		}
+	}
+	return query, true
 }
 
 func (h *handler) sendJSON(w http.ResponseWriter, r *http.Request, v any) {

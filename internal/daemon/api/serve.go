@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"sync"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 // limits bound what clients can hold. None limits the length of a transfer
@@ -27,17 +29,36 @@ const maxHeader = 32 << 10
 // Serve answers requests on ln until ctx ends, and closes ln. Requests under way
 // then get two seconds to finish, and Serve returns nil within four.
 func Serve(ctx context.Context, ln net.Listener, o Options) error {
-	return serve(ctx, ln, o, defaultLimits)
+	return ServeAll(ctx, []net.Listener{ln}, o)
 }
 
-func serve(ctx context.Context, ln net.Listener, o Options, lim limits) error {
-	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
-	defer cancelRequests()
+// ServeAll is Serve for several listeners, and for those of o.Site. If one fails, all stop.
+func ServeAll(ctx context.Context, listeners []net.Listener, o Options) error {
+	return serve(ctx, listeners, o, defaultLimits)
+}
+
+func serve(ctx context.Context, listeners []net.Listener, o Options, lim limits) error {
 	h := newHandler(o)
 	h.stall = lim.stall
+	group, ctx := errgroup.WithContext(ctx)
+	for _, ln := range listeners {
+		group.Go(func() error { return h.serveOn(ctx, ln, h, lim) })
+	}
+	if o.Site != nil {
+		for _, ln := range o.Site.Listeners {
+			group.Go(func() error { return h.serveOn(ctx, ln, http.HandlerFunc(h.serveSite), lim) })
+		}
+	}
+	return group.Wait()
+}
+
+// serveOn has its own count of connections, so that a crowd on one address cannot close another.
+func (h *handler) serveOn(ctx context.Context, ln net.Listener, routes http.Handler, lim limits) error {
+	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancelRequests()
 	var open sync.WaitGroup
 	srv := &http.Server{
-		Handler:           h,
+		Handler:           routes,
 		ReadHeaderTimeout: lim.header,
 		ReadTimeout:       lim.stall, // an upload renews it as it goes
 		IdleTimeout:       lim.stall,

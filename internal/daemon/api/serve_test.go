@@ -87,7 +87,9 @@ func (p *pipes) open(t *testing.T, request string) net.Conn {
 
 func servePipes(t *testing.T, store *apitest.Store, lim limits) *pipes {
 	p, done := &pipes{conns: make(chan net.Conn), closed: t.Context().Done()}, make(chan error)
-	go func() { done <- serve(t.Context(), p, Options{Backend: store, Admin: store, Token: token}, lim) }()
+	go func() {
+		done <- serve(t.Context(), []net.Listener{p}, Options{Backend: store, Admin: store, Token: token}, lim)
+	}()
 	t.Cleanup(func() {
 		if err := <-done; err != nil {
 			t.Error(err)

@@ -27,8 +27,8 @@ type Common struct {
 	WiFiRate      wifi.Rate        `type:"bitrate" placeholder:"MBITS" name:"wifi-broadcast-rate" default:"auto" help:"Rate of broadcasts on that network in Mbit/s, such as 6 or 12; auto is the lowest."`
 	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen; under systemd, the unit's credentials."`
 	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent. Under systemd, the unit's own."`
-	Listen        string           `type:"address" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface."`
-	AllowHosts    []string         `type:"hosts" placeholder:"LIST" help:"Names by which the HTTP interface may be reached, besides localhost and IP addresses."`
+	Listen        []string         `type:"listen" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface; or several, between commas."`
+	AllowHosts    []string         `type:"hosts" placeholder:"LIST" help:"Names by which the HTTP interface may be reached, besides localhost, its host name and IP addresses."`
 	AllowOrigins  []string         `type:"origins" placeholder:"LIST" help:"Origins of the web pages that may read items, such as http://localhost:8080; * for all."`
 	GPS           string           `type:"text" placeholder:"PATH" name:"gps" help:"Serial port of an NMEA receiver, gpsd, or gpsd://HOST:PORT."`
 	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`
@@ -53,6 +53,8 @@ type Node struct {
 
 	Offline      Offline             `type:"offline" placeholder:"WHAT" default:"refuse" help:"With no current copy to be had: refuse a request that sets no limit, or serve it the newest copy."`
 	FreshnessFor []api.FreshnessRule `type:"rules" placeholder:"PREFIX=LIST" help:"Directives in place of --freshness for the keys under a prefix, as in tiles/=max-age=86400. May be repeated."`
+	Site         string              `type:"folder" placeholder:"PREFIX" help:"Serve the keys under this prefix as a web site, on --site-listen."`
+	SiteListen   []string            `type:"addresses" placeholder:"ADDR" help:"Address of that site; or several, between commas."`
 }
 
 // AP holds the settings of apserver.

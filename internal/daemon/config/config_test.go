@@ -36,7 +36,7 @@ func load[T any](t *testing.T, p program, in input) (T, error) {
 }
 
 func defaults() Node {
-	return Node{Common: Common{Iface: "wlan0", Keys: "k", State: "s", Listen: "127.0.0.1:7420", Range: DefaultRange, WiFi: "off", WiFiName: "meshcache", WiFiFrequency: 2437, HelloInterval: 2 * time.Second, RecordSize: 256 << 20},
+	return Node{Common: Common{Iface: "wlan0", Keys: "k", State: "s", Listen: []string{"127.0.0.1:7420"}, Range: DefaultRange, WiFi: "off", WiFiName: "meshcache", WiFiFrequency: 2437, HelloInterval: 2 * time.Second, RecordSize: 256 << 20},
 		CacheSize: 256 << 20, PinInterval: time.Minute, Offline: OfflineRefuse}
 }
 
@@ -55,6 +55,10 @@ func TestSettings(t *testing.T) {
 		{args: "--gps /dev/g --gps-baud 4800"}: func(n *Node) { n.GPS, n.GPSBaud = "/dev/g", 4800 },
 		{file: "\ufeff# é\r\nrange = 80.5\r\nhello_interval = '500ms'\r\n"}: func(n *Node) { n.Range, n.HelloInterval = 80.5, time.Second/2 },
 		{file: "# caf\xe9\ngps =\u00a0'a\u00a0b'"}:                          func(n *Node) { n.GPS = "a\u00a0b" },
+
+		{args: "--listen :1 --listen :2"}:             func(n *Node) { n.Listen = []string{":2"} },
+		{file: "listen = ['[::1]:1', '10.42.0.1:1']"}: func(n *Node) { n.Listen = []string{"[::1]:1", "10.42.0.1:1"} },
+		{args: "--site app --site-listen :3"}:         func(n *Node) { n.Site, n.SiteListen = "app/", []string{":3"} },
 
 		// A flag beats a variable, even with the default value; a variable beats the file.
 		{args: "--range Auto"}:                                       func(n *Node) { n.Range = AutoRange },
@@ -94,6 +98,10 @@ func TestMistakesAreNamed(t *testing.T) {
 		{args: "--range -5"}:                                     `--range: bad value "-5"`,
 		{args: "--position 91,0"}:                                `--position: bad value "91,0"`,
 		{args: "--listen 7420"}:                                  "want HOST:PORT",
+		{args: "--listen ,"}:                                     "want HOST:PORT",
+		{args: "--listen :1,2"}:                                  "want HOST:PORT",
+		{args: "--site app/"}:                                    "--site needs --site-listen",
+		{args: "--site-listen :3"}:                               "--site-listen needs --site",
 		{args: "--listen :74200"}:                                "up to 65535",
 		{args: "--iface /dev/wlan0"}:                             "an interface's name",
 		{args: "--cache-size 256"}:                               "at least 1MiB",
@@ -141,7 +149,7 @@ func TestSchemes(t *testing.T) {
 	if _, err := load[AP](t, apserver, input{args: needed + "--scheme acdo"}); err == nil || !strings.Contains(err.Error(), `did you mean "acod"?`) {
 		t.Errorf("got %v", err)
 	}
-	if ap, err := load[AP](t, apserver, input{args: needed}); err != nil || ap.Scheme != schemes.Default || ap.Listen != "127.0.0.1:7421" {
+	if ap, err := load[AP](t, apserver, input{args: needed}); err != nil || ap.Scheme != schemes.Default || !slices.Equal(ap.Listen, []string{"127.0.0.1:7421"}) {
 		t.Errorf("by default: got %+v, %v", ap, err)
 	}
 }

@@ -96,6 +96,9 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 	if common, ok := any(line.Settings).(interface{ checkRate() error }); ok {
 		err = errors.Join(err, common.checkRate())
 	}
+	if node, ok := any(line.Settings).(Node); ok {
+		err = errors.Join(err, node.checkSite())
+	}
 	var role Roadside
 	if ap, ok := any(&line.Settings).(*AP); ok {
 		role, err = ap.Roadside, errors.Join(err, ap.checkRole())

@@ -25,8 +25,15 @@ type Status struct {
 	Counters   Counters    `json:"counters"`
 
 	Tree     []Member  `json:"tree,omitempty"`     // of an AP
+	Site     *Site     `json:"site,omitempty"`     // of a node that serves one
 	Origin   *Origin   `json:"origin,omitempty"`   // of an AP with a database
 	Backhaul *Backhaul `json:"backhaul,omitempty"` // of a box in a roadside network
+}
+
+// Site is a prefix that a node serves as a web site.
+type Site struct {
+	Prefix string   `json:"prefix"`
+	Listen []string `json:"listen"` // HOST:PORT
 }
 
 // Member is a node as an AP last saw it.

@@ -27,11 +27,6 @@ async function relist() {
   drawItems();
 }
 
-// itemLink escapes the slashes too, or a browser would resolve a/../b. Only the
-// keys "." and ".." are then beyond its reach.
-const itemLink = key => ['.', '..'].includes(key) ? keyText(key)
-  : html('a', {href: `items/${encodeURIComponent(key)}`, target: '_blank', rel: 'noopener'}, keyText(key));
-
 function drawItems() {
   const {items, starts, next, at, problem} = listing, first = (starts.length - 1) * PAGE;
   show('cache', table(['Key', '~Version', 'Size', 'Age'], items.map(it => [

@@ -12,6 +12,7 @@ function draw() {
   drawMesh(s, name);
   drawReads(s, reads);
   drawCache(s);
+  drawBrowse(s);
 }
 
 function setSilence(text) {

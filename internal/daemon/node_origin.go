@@ -2,10 +2,13 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/browse"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
@@ -27,4 +30,21 @@ func (n *node) FromSite(ctx context.Context, prefix string) (bool, error) {
 		body.Close()
 	}
 	return result.Meta.Absent, nil
+}
+
+// Browse implements api.Browser. With no AP in reach, a page that was seen before will do.
+func (n *node) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
+	result, body, err := n.Read(ctx, at.Key(), fresh.Directives{NoCache: true, StaleIfError: fresh.Within(fresh.Unknown)})
+	if err != nil {
+		return status.Folder{}, err
+	}
+	if result.Meta.Absent {
+		return status.Folder{}, errors.ErrUnsupported
+	}
+	defer body.Close()
+	folder, err := browse.Decode(body, result.Meta.Size)
+	if result.Age != fresh.Unknown {
+		folder.Age = new(result.Age.Seconds())
+	}
+	return folder, err
 }
