@@ -25,7 +25,7 @@ type cli struct {
 	Put      putCmd      `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
 	Rm       rmCmd       `cmd:"" help:"Delete items from the AP."`
 	Ls       lsCmd       `cmd:"" help:"List the items that a daemon holds."`
-	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix on this node, and current; or list the pins."`
+	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix, or an area of a map, on this node, and current; or list the pins."`
 	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
 	Status   statusCmd   `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
 	Sniff    sniffCmd    `cmd:"" help:"Decode the frames on an interface or in a capture file, one line each."`

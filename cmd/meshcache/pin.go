@@ -5,9 +5,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire/listing"
 )
@@ -19,6 +21,10 @@ type pinCmd struct {
 	NoWait   bool          `help:"Return at once; the node fetches in the background."`
 	Patience time.Duration `default:"15s" placeholder:"TIME" help:"How long to wait out a problem, such as having no AP in reach."`
 	JSON     bool          `name:"json" help:"Print one JSON object a pin."`
+
+	areaFlags
+	MaxSize  byteSize `group:"Area" placeholder:"SIZE" help:"Refuse an area that is estimated to be larger, and stop fetching at this size."`
+	Estimate bool     `group:"Area" help:"Only say how many tiles and bytes it would take."`
 }
 
 func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
@@ -26,7 +32,13 @@ func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	if err != nil {
 		return err
 	}
-	if c.Prefix == nil {
+	isArea := c.given() || c.MaxSize > 0 || c.Estimate
+	switch {
+	case isArea && c.Prefix == nil:
+		return usageError("an area needs a template, such as 'tiles/{z}/{x}/{y}.png'")
+	case isArea:
+		return c.runArea(ctx, con, node)
+	case c.Prefix == nil:
 		pins, err := node.Pins(ctx)
 		if err != nil {
 			return err
@@ -39,7 +51,12 @@ func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	if err := node.Pin(ctx, *c.Prefix); err != nil || c.NoWait {
 		return err
 	}
-	p, err := c.await(ctx, con, node)
+	return c.follow(ctx, con, node, area.Area{})
+}
+
+// follow waits for the pin, whose area is zero if it is a prefix, and says how it ended.
+func (c *pinCmd) follow(ctx context.Context, con *console, node *client.Client, a area.Area) error {
+	p, err := c.await(ctx, con, node, a)
 	switch {
 	case ctx.Err() != nil:
 		fmt.Fprintln(con.err, "meshcache: the node carries on; meshcache pin shows how far it is, and unpin stops it")
@@ -48,6 +65,8 @@ func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
 		return err
 	case p.State == status.PinRefused:
 		return fmt.Errorf("%q is not pinned: %s", p.Prefix, p.Problem)
+	case p.State != status.PinComplete && p.Items == 0 && p.Area == nil && strings.Contains(p.Prefix, "{z}"):
+		return fmt.Errorf("%q stays pinned as a plain prefix, and has no items; a template of tiles needs --bbox and --zoom", p.Prefix)
 	case p.State == status.PinEmpty, p.State == status.PinComplete && p.Items == 0: // as a released node has it
 		return fmt.Errorf("%q stays pinned, but %s", p.Prefix, cmp.Or(p.Problem, "the AP has no key that starts with it"))
 	case p.State != status.PinComplete:
@@ -60,7 +79,7 @@ func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
 }
 
 // await follows a pin until it is complete, or cannot be.
-func (c *pinCmd) await(ctx context.Context, con *console, node *client.Client) (status.Pin, error) {
+func (c *pinCmd) await(ctx context.Context, con *console, node *client.Client, a area.Area) (status.Pin, error) {
 	bar := startProgress(con.err, printable(*c.Prefix), 0, nil)
 	defer bar.stop()
 	var (
@@ -72,7 +91,7 @@ func (c *pinCmd) await(ctx context.Context, con *console, node *client.Client) (
 		if err != nil {
 			return status.Pin{}, err
 		}
-		i := slices.IndexFunc(pins, func(p status.Pin) bool { return p.Prefix == *c.Prefix })
+		i := slices.IndexFunc(pins, func(p status.Pin) bool { return p.Prefix == *c.Prefix && area.Of(p) == a })
 		if i < 0 {
 			return status.Pin{}, fmt.Errorf("%q is no longer pinned", *c.Prefix)
 		}
@@ -98,7 +117,7 @@ func (c *pinCmd) print(con *console, pins ...status.Pin) (err error) {
 		if c.JSON {
 			err = printJSON(con.out, p)
 		} else {
-			_, err = fmt.Fprintln(con.out, printable(p.Prefix+": "+pinText(p)))
+			_, err = fmt.Fprintln(con.out, printable(pinName(p)+": "+pinText(p)))
 		}
 		if err != nil {
 			return err
@@ -134,7 +153,8 @@ func offlineText(p status.Pin) string {
 }
 
 type unpinCmd struct {
-	Prefix string `arg:"" help:"The prefix, as it was pinned."`
+	Prefix string `arg:"" help:"The prefix or the template, as it was pinned. A template alone means all its areas."`
+	areaFlags
 }
 
 func (c *unpinCmd) Run(ctx context.Context, to *daemons) error {
@@ -142,5 +162,12 @@ func (c *unpinCmd) Run(ctx context.Context, to *daemons) error {
 	if err != nil {
 		return err
 	}
-	return node.Unpin(ctx, c.Prefix)
+	if !c.given() {
+		return node.Unpin(ctx, c.Prefix)
+	}
+	a, err := c.parse(c.Prefix)
+	if err != nil {
+		return err
+	}
+	return node.UnpinArea(ctx, a)
 }

@@ -78,7 +78,7 @@ func statusText(s status.Status) string {
 		row("site", s.Site.Prefix+" on "+strings.Join(s.Site.Listen, " and "))
 	}
 	for _, p := range s.Pins {
-		row("pin", p.Prefix, pinText(p))
+		row("pin", pinName(p), pinText(p))
 	}
 	row("reads", tally(s.Counters.Reads)...)
 	row("failures", tally(s.Counters.Failures)...)

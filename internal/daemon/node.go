@@ -2,15 +2,18 @@ package daemon
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/daemon/pin"
+	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/keys"
@@ -189,6 +192,27 @@ func (n *node) Reconcile(ctx context.Context, l engine.Listing) (engine.Reconcil
 		}
 		return n.engine.Reconcile(l)
 	})
+}
+
+// Survey implements pin.Node. Like Reconcile, it first looks for bodies that the store has lost.
+func (n *node) Survey(ctx context.Context, match func(string) bool) ([]status.Item, cache.Space, error) {
+	type survey struct {
+		copies []status.Item
+		pinned cache.Space
+	}
+	s, err := query(ctx, n.loop, func() survey {
+		copies := slices.DeleteFunc(n.engine.Search(match, area.MaxTiles), func(it status.Item) bool {
+			var hash item.Hash
+			_, _ = hex.Decode(hash[:], []byte(it.Hash)) // the engine has just encoded it
+			lost := !n.store.Holds(hash)
+			if lost {
+				n.handle(engine.Damaged{Hash: hash})
+			}
+			return lost
+		})
+		return survey{copies, n.engine.Reconcile(engine.Listing{}).Pinned}
+	})
+	return s.copies, s.pinned, err
 }
 
 // watchRoute has the pins refreshed when coverage comes back.

@@ -59,7 +59,11 @@ func (c *Client) List(ctx context.Context, prefix string) iter.Seq2[status.Item,
 func getJSON[T any](ctx context.Context, c *Client, path string, query url.Values) (v T, err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, jsonPatience, fmt.Errorf("%s gave no answer in %v", c.base.Host, jsonPatience))
 	defer cancel()
-	resp, err := c.do(c.request(ctx, http.MethodGet, path, query))
+	return askJSON[T](ctx, c, http.MethodGet, path, query)
+}
+
+func askJSON[T any](ctx context.Context, c *Client, method, path string, query url.Values) (v T, err error) {
+	resp, err := c.do(c.request(ctx, method, path, query))
 	if err != nil {
 		return v, err
 	}

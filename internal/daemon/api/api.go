@@ -115,7 +115,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		serve = h.list
 	case "/browse":
 		serve = h.browse
-	case "/pins":
+	case "/pins", estimateRoute:
 		h.pins(w, r)
 		return
 	case "/backup":

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -47,9 +48,9 @@ func (o *Options) directives(key string, asked fresh.Directives) fresh.Directive
 	return want
 }
 
-// offlineLimit returns the age in seconds up to which every key under prefix is served to a
+// offlineLimit returns the age in seconds up to which every key under the prefixes is served to a
 // request with no directive while no AP is in reach. It is nil if any age will do.
-func (o *Options) offlineLimit(prefix string) *float64 {
+func (o *Options) offlineLimit(prefixes []string) *float64 {
 	limitOf := func(key string) time.Duration {
 		want := o.directives(key, fresh.Directives{})
 		if want == (fresh.Directives{OnlyIfCached: true}) {
@@ -58,10 +59,13 @@ func (o *Options) offlineLimit(prefix string) *float64 {
 		limit, _ := want.Tolerance(true)
 		return limit
 	}
-	least := limitOf(prefix)
-	for _, rule := range o.FreshnessRules {
-		if strings.HasPrefix(rule.Prefix, prefix) {
-			least = min(least, limitOf(rule.Prefix))
+	least := fresh.Unknown
+	for _, prefix := range prefixes {
+		least = min(least, limitOf(prefix))
+		for _, rule := range o.FreshnessRules {
+			if strings.HasPrefix(rule.Prefix, prefix) {
+				least = min(least, limitOf(rule.Prefix))
+			}
 		}
 	}
 	if least == fresh.Unknown {
@@ -73,8 +77,12 @@ func (o *Options) offlineLimit(prefix string) *float64 {
 // withOfflineLimits returns pins as they are shown.
 func (o *Options) withOfflineLimits(pins []status.Pin) []status.Pin {
 	pins = slices.Clone(pins)
-	for i := range pins {
-		pins[i].OfflineLimit = o.offlineLimit(pins[i].Prefix)
+	for i, p := range pins {
+		prefixes := []string{p.Prefix}
+		if p.Area != nil {
+			prefixes = area.Of(p).Stems()
+		}
+		pins[i].OfflineLimit = o.offlineLimit(prefixes)
 	}
 	return neverNull(pins)
 }

@@ -57,8 +57,11 @@ func TestDefaultsByPrefixAndOffline(t *testing.T) {
 }
 
 func TestPinsSayWhatIsServedOffline(t *testing.T) {
-	store := &apitest.Store{State: status.Status{Pins: []status.Pin{{Prefix: "other"}, {Prefix: "tiles/12/"}, {Prefix: "tiles/"}, {Prefix: "o"}}}}
-	for serve, want := range map[bool]string{false: "0 86400 65 0 ", true: "null null 65 0 "} {
+	store := &apitest.Store{State: status.Status{Pins: []status.Pin{
+		{Prefix: "other"}, {Prefix: "tiles/12/"}, {Prefix: "tiles/"}, {Prefix: "o"},
+		{Prefix: "tiles/{z}/{x}/{y}", Area: &status.Area{Zoom: [2]int{1, 2}}},
+	}}}
+	for serve, want := range map[bool]string{false: "0 86400 65 0 86400 ", true: "null null 65 0 null "} {
 		var s struct {
 			Pins []struct {
 				Limit json.RawMessage `json:"offline_limit"`

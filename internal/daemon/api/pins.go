@@ -1,11 +1,14 @@
 package api
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strconv"
 
+	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire/listing"
 )
@@ -15,6 +18,9 @@ type Pinner interface {
 	Pins() []status.Pin
 	Pin(prefix string) error
 	Unpin(prefix string) (existed bool, err error)
+	PinArea(a area.Area, maxBytes int64) error
+	UnpinArea(a area.Area) (existed bool, err error)
+	Estimate(ctx context.Context, a area.Area) (status.Estimate, error)
 }
 
 // PinList is the body of GET /pins.
@@ -27,19 +33,26 @@ func (h *handler) pins(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case h.Pinner == nil:
 		refuse(w, http.StatusNotFound, "an AP holds every item already; pins are for cached on a node (port 7420 by default)")
+	case r.URL.Path == estimateRoute:
+		h.estimate(w, r)
 	case isRead(r):
 		h.sendJSON(w, r, PinList{h.withOfflineLimits(h.Pinner.Pins())})
 	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
 		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
 		refuse(w, http.StatusMethodNotAllowed, "pins take GET, HEAD, PUT and DELETE")
-	case checkLocal(w, r):
-		if prefix, ok := pinPrefix(w, r); ok {
-			h.changePin(w, r, prefix)
-		}
+	case !checkLocal(w, r):
+	case r.URL.Query().Has("template"):
+		h.changeArea(w, r)
+	default:
+		h.changePrefix(w, r)
 	}
 }
 
-func (h *handler) changePin(w http.ResponseWriter, r *http.Request, prefix string) {
+func (h *handler) changePrefix(w http.ResponseWriter, r *http.Request) {
+	prefix, ok := pinPrefix(w, r)
+	if !ok {
+		return
+	}
 	var (
 		existed bool
 		err     error
@@ -49,6 +62,11 @@ func (h *handler) changePin(w http.ResponseWriter, r *http.Request, prefix strin
 	} else {
 		existed, err = h.Pinner.Unpin(prefix)
 	}
+	answerChange(w, r, strconv.Quote(prefix), existed, err)
+}
+
+// answerChange answers a PUT or a DELETE of the pin with that name.
+func answerChange(w http.ResponseWriter, r *http.Request, name string, existed bool, err error) {
 	switch {
 	case err != nil: // there are too many pins, or the disk will not take them
 		refuse(w, http.StatusInsufficientStorage, err.Error())
@@ -58,7 +76,7 @@ func (h *handler) changePin(w http.ResponseWriter, r *http.Request, prefix strin
 		w.WriteHeader(http.StatusNoContent)
 	default:
 		w.Header().Set(CauseHeader, string(Absent))
-		refuse(w, http.StatusNotFound, fmt.Sprintf("%s: there is no pin %q", Absent, prefix))
+		refuse(w, http.StatusNotFound, fmt.Sprintf("%s: there is no pin %s", Absent, name))
 	}
 }
 

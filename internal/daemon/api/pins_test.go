@@ -1,24 +1,32 @@
 package api
 
 import (
+	"context"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
+	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // pinCounter counts the changes that get through.
 type pinCounter int
 
-func (c *pinCounter) Pins() []status.Pin         { return nil }
-func (c *pinCounter) Pin(string) error           { *c++; return nil }
-func (c *pinCounter) Unpin(string) (bool, error) { *c++; return true, nil }
+func (c *pinCounter) Pins() []status.Pin                { return nil }
+func (c *pinCounter) Pin(string) error                  { *c++; return nil }
+func (c *pinCounter) Unpin(string) (bool, error)        { *c++; return true, nil }
+func (c *pinCounter) PinArea(area.Area, int64) error    { *c++; return nil }
+func (c *pinCounter) UnpinArea(area.Area) (bool, error) { *c++; return true, nil }
+
+func (c *pinCounter) Estimate(context.Context, area.Area) (status.Estimate, error) {
+	return status.Estimate{}, nil
+}
 
 func TestOnlyLocalProgramsChangePins(t *testing.T) {
-	const local = "127.0.0.1:9"
+	const local, valley = "127.0.0.1:9", "?template={z}/{x}/{y}&bbox=7,46,8,47&zoom=5"
 	for _, c := range []struct {
 		request, from, header string
 		code                  int
@@ -32,6 +40,15 @@ func TestOnlyLocalProgramsChangePins(t *testing.T) {
 		{"DELETE /pins?prefix=t/", local, "Sec-Fetch-Site", 403},
 		{"POST /pins?prefix=t/", local, "", 405},
 		{"OPTIONS /pins?prefix=t/", local, "Origin", 405},
+		{"PUT /pins" + valley + "&max_bytes=9", local, "", 202},
+		{"DELETE /pins" + valley, local, "", 204},
+		{"PUT /pins" + valley, local, "Origin", 403},
+		{"PUT /pins" + valley + "&max_bytes=-1", local, "", 400},
+		{"PUT /pins" + valley + "&prefix=t/", local, "", 400},
+		{"PUT /pins?template={z}/{x}/{y}", local, "", 400},
+		{"POST /pins/estimate" + valley, local, "", 200},
+		{"POST /pins/estimate" + valley, "192.0.2.1:9", "", 403},
+		{"PUT /pins/estimate" + valley, local, "", 405},
 		{"PUT /pins", local, "", 400},
 		{"PUT /pins?prefix=", local, "", 400},
 		{"PUT /pins?prefix=a&prefix=b", local, "", 400},

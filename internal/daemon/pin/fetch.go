@@ -54,7 +54,7 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing) er
 				return
 			}
 			failures = append(failures, fmt.Errorf("cannot fetch %q: %w", g.Key, err))
-			if f, ok := errors.AsType[*fresh.Failure](err); ok && f.Cause == fresh.NoRoute || len(failures) >= maxFailures {
+			if isCutOff(err) || len(failures) >= maxFailures {
 				giveUp()
 			}
 		})
@@ -64,6 +64,11 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing) er
 		return failures[0]
 	}
 	return stopped
+}
+
+func isCutOff(err error) bool {
+	failure, ok := errors.AsType[*fresh.Failure](err)
+	return ok && failure.Cause == fresh.NoRoute
 }
 
 func (n *pin) fill(g engine.Missing) {

@@ -1,9 +1,10 @@
-// Package pin keeps everything under chosen prefixes on a node, and current. It writes
+// Package pin keeps chosen prefixes and areas of a map whole on a node, and current. It writes
 // pins.json, and reaches the cache and the mesh only through Node.
 //
 // A round reads the AP's listing of a prefix, has the engine compare it with the
 // cache, and fetches the difference. The cache is the only record of progress,
-// so a round that was interrupted in any way is resumed by the next.
+// so a round that was interrupted in any way is resumed by the next. An area needs no
+// listing: its rounds ask about each tile.
 package pin
 
 import (
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -33,6 +35,10 @@ var ErrTooMany = fmt.Errorf("a node takes at most %d pins; use a shorter prefix 
 type Node interface {
 	Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error)
 	Reconcile(ctx context.Context, l engine.Listing) (engine.Reconciliation, error)
+	// Survey returns the copies whose keys match, and the space that all pins hold.
+	Survey(ctx context.Context, match func(key string) bool) ([]status.Item, cache.Space, error)
+	// FromSite reports whether the keys under prefix come from an upstream site.
+	FromSite(ctx context.Context, prefix string) (bool, error)
 	// Protect sets the prefixes that are never evicted.
 	Protect(prefixes []string)
 	// DiskProblem says why what is cached may not last, if there is a reason.
@@ -53,13 +59,24 @@ type Pinner struct {
 	Config
 	node Node
 	wake chan struct{}
+	pace pacer
 
 	edits sync.Mutex // is held over the disk, which mu never is
 	mu    sync.Mutex
 	pins  []*pin
 }
 
+// id tells pins apart. Several areas may share a template.
+type id struct {
+	prefix string
+	area   area.Area // zero for a prefix
+}
+
 type pin struct {
+	id        id
+	protected []string // prefixes; never changed
+	sweep     *sweep   // of an area; only the rounds use it
+
 	status.Pin
 	fitted    bool
 	reserved  cache.Space // that it has yet to take
@@ -67,12 +84,20 @@ type pin struct {
 	began     time.Time
 	due       time.Time
 	backoff   time.Duration
+	rest      time.Duration // that an area takes between sweeps
 	completed *clock.Time
 	cancel    context.CancelFunc // ends its round
 }
 
 func newPin(r record) *pin {
-	return &pin{Pin: status.Pin{Prefix: r.Prefix, State: status.PinSyncing}, fitted: r.Fitted, cancel: func() {}}
+	n := &pin{id: r.id(), Pin: status.Pin{Prefix: r.Prefix, Area: r.Area, State: status.PinSyncing}, fitted: r.Fitted, cancel: func() {}}
+	if r.Area == nil {
+		n.protected = []string{r.Prefix, listing.Pages(r.Prefix)}
+		return n
+	}
+	n.Items = n.id.area.Len()
+	n.protected, n.sweep = n.id.area.Cover(maxCover), newSweep(n.Items)
+	return n
 }
 
 // Open loads the pins of earlier runs. It does not call node.
@@ -90,24 +115,30 @@ func Open(cfg Config, node Node) (*Pinner, error) {
 
 // Protected returns the prefixes that the cache must not evict.
 func (p *Pinner) Protected() (prefixes []string) {
-	for _, r := range p.records("") {
-		prefixes = append(prefixes, r.Prefix, listing.Pages(r.Prefix))
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, n := range p.pins {
+		if n.State != status.PinRefused {
+			prefixes = append(prefixes, n.protected...)
+		}
 	}
 	return prefixes
 }
 
-// records returns the pins in force, but for one.
-func (p *Pinner) records(except string) []record {
+// records returns the pins in force, but for those that except picks.
+func (p *Pinner) records(except func(*pin) bool) []record {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	records := []record{}
 	for _, n := range p.pins {
-		if n.State != status.PinRefused && n.Prefix != except {
-			records = append(records, record{n.Prefix, n.fitted})
+		if n.State != status.PinRefused && !except(n) {
+			records = append(records, record{n.Prefix, n.fitted, n.Area})
 		}
 	}
 	return records
 }
+
+func none(*pin) bool { return false }
 
 // Pins returns the pins, oldest first.
 func (p *Pinner) Pins() []status.Pin {
@@ -129,47 +160,78 @@ func (p *Pinner) Pin(prefix string) error {
 	if err := listing.CheckPrefix(prefix); err != nil {
 		return err
 	}
+	return p.add(record{Prefix: prefix})
+}
+
+// PinArea is Pin for an area. It fetches no more tiles once it holds maxBytes, unless that is 0.
+func (p *Pinner) PinArea(a area.Area, maxBytes int64) error {
+	if err := a.Check(); err != nil {
+		return err
+	}
+	return p.add(record{Prefix: a.Template, Area: &status.Area{BBox: a.BBox, Zoom: a.Zoom, MaxBytes: maxBytes}})
+}
+
+func (p *Pinner) add(r record) error {
 	p.edits.Lock()
 	defer p.edits.Unlock()
-	records := p.records("")
-	created := !slices.ContainsFunc(records, func(r record) bool { return r.Prefix == prefix })
-	if created {
-		if len(records) >= MaxPins {
-			return ErrTooMany
-		}
-		if err := save(p.Dir, append(records, record{Prefix: prefix})); err != nil {
+	records := p.records(none)
+	var created *pin
+	switch i := slices.IndexFunc(records, func(old record) bool { return old.id() == r.id() }); {
+	case i < 0 && len(records) >= MaxPins:
+		return ErrTooMany
+	case i < 0:
+		if err := save(p.Dir, append(records, r)); err != nil {
 			return err
 		}
-		p.node.Protect(append(p.Protected(), prefix, listing.Pages(prefix)))
+		created = newPin(r)
+		p.node.Protect(append(p.Protected(), created.protected...))
+	case r.Area != nil && *r.Area != *records[i].Area: // its bound has changed
+		records[i].Area = r.Area
+		if err := save(p.Dir, records); err != nil {
+			return err
+		}
 	}
 	p.locked(func() {
-		if created {
+		if created != nil {
 			// A refusal is shown only until the next new pin, which bounds them.
 			p.pins = slices.DeleteFunc(p.pins, func(n *pin) bool { return n.State == status.PinRefused })
-			p.pins = append(p.pins, newPin(record{Prefix: prefix}))
+			p.pins = append(p.pins, created)
 		}
-		n := p.pins[p.index(prefix)]
-		n.State, n.Problem, n.asked, n.due, n.backoff = status.PinSyncing, "", true, time.Now(), 0
+		n := p.pins[slices.IndexFunc(p.pins, func(n *pin) bool { return n.id == r.id() })]
+		n.Area, n.State, n.Problem, n.asked, n.due, n.backoff = r.Area, status.PinSyncing, "", true, time.Now(), 0
 	})
 	p.signal()
 	return nil
 }
 
-// Unpin durably removes a pin. Its items stay until they are evicted like any others.
+// Unpin durably removes the pin of a prefix, or all areas of a template. Their items stay until
+// they are evicted like any others.
 func (p *Pinner) Unpin(prefix string) (existed bool, err error) {
+	return p.remove(func(n *pin) bool { return n.id.prefix == prefix })
+}
+
+// UnpinArea is Unpin for one area.
+func (p *Pinner) UnpinArea(a area.Area) (existed bool, err error) {
+	return p.remove(func(n *pin) bool { return n.id == id{a.Template, a} })
+}
+
+func (p *Pinner) remove(picks func(*pin) bool) (existed bool, err error) {
 	p.edits.Lock()
 	defer p.edits.Unlock()
-	p.locked(func() { existed = p.index(prefix) >= 0 })
+	p.locked(func() { existed = slices.ContainsFunc(p.pins, picks) })
 	if !existed {
 		return false, nil
 	}
-	if err := save(p.Dir, p.records(prefix)); err != nil {
+	if err := save(p.Dir, p.records(picks)); err != nil {
 		return true, err
 	}
 	p.locked(func() {
-		i := p.index(prefix)
-		p.pins[i].cancel()
-		p.pins = slices.Delete(p.pins, i, i+1)
+		for _, n := range p.pins {
+			if picks(n) {
+				n.cancel()
+			}
+		}
+		p.pins = slices.DeleteFunc(p.pins, picks)
 	})
 	p.node.Protect(p.Protected())
 	return true, nil
@@ -180,14 +242,10 @@ func (p *Pinner) amend(change func()) {
 	p.edits.Lock()
 	defer p.edits.Unlock()
 	p.locked(change)
-	if err := save(p.Dir, p.records("")); err != nil {
+	if err := save(p.Dir, p.records(none)); err != nil {
 		p.Log.Warn("a pin will be judged again after a restart", "err", err)
 	}
 	p.node.Protect(p.Protected())
-}
-
-func (p *Pinner) index(prefix string) int {
-	return slices.IndexFunc(p.pins, func(n *pin) bool { return n.Prefix == prefix })
 }
 
 func (p *Pinner) locked(do func()) {

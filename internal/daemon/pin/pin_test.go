@@ -25,6 +25,7 @@ import (
 
 // fakeNode has an AP that lists one item.
 type fakeNode struct {
+	Node       // for what only areas ask
 	rounds     atomic.Int32
 	cutOff     atomic.Bool
 	unlistable bool
@@ -157,8 +158,9 @@ func TestPinsAreBoundedAndSurviveARestart(t *testing.T) {
 func TestFiles(t *testing.T) {
 	for text, problem := range map[string]string{
 		"\ufeff{\"format\": 1,\r\n\"pins\": [{\"prefix\": \"t/\"}]}": "",
-		`{"format": 2}`:             "format 2",
-		`{"format": 1, "pi`:         fileName,
+		`{"format": 2}`:     "format 2",
+		`{"format": 1, "pi`: fileName,
+		`{"format":1, "areas":[{"prefix": "{z}/{x}/{y}", "area": {"zoom": [0, 99]}}]}`: "zoom levels",
 		`{"format":1, "pins":[{}]}`: "the prefix is empty",
 	} {
 		dir := t.TempDir()

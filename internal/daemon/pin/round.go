@@ -17,12 +17,17 @@ import (
 // restore recovers a pin's progress, and the ages of its items, from the listing
 // that the cache holds: a daemon may start with no AP in reach.
 func (p *Pinner) restore(ctx context.Context, n *pin) {
-	if inv, err := p.list(ctx, n.Prefix, ownCopy); err == nil {
+	if n.sweep != nil {
+		_ = p.newAreaRound(n).survey(ctx) // it fails only if the daemon is stopping
+	} else if inv, err := p.list(ctx, n.Prefix, ownCopy); err == nil {
 		_, _ = p.reconcile(ctx, n, inv) // it fails only if the daemon is stopping
 	}
 }
 
 func (p *Pinner) round(ctx context.Context, n *pin) error {
+	if n.sweep != nil {
+		return p.newAreaRound(n).run(ctx)
+	}
 	inv, err := p.list(ctx, n.Prefix, current)
 	if err != nil {
 		return err
@@ -98,12 +103,13 @@ func growth(missing []engine.Missing) (sum cache.Space) {
 	return sum
 }
 
-// reservedByOthers returns the space that the pins which share no key with n have yet to take.
+// reservedByOthers returns the space that the other pins have yet to take, but for prefixes that overlap n.
 func (p *Pinner) reservedByOthers(n *pin) (sum cache.Space) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, other := range p.pins {
-		if other.fitted && !strings.HasPrefix(other.Prefix, n.Prefix) && !strings.HasPrefix(n.Prefix, other.Prefix) {
+		overlaps := n.Area == nil && other.Area == nil && (strings.HasPrefix(other.Prefix, n.Prefix) || strings.HasPrefix(n.Prefix, other.Prefix))
+		if other.fitted && !overlaps {
 			sum = sum.Plus(other.reserved)
 		}
 	}
@@ -122,12 +128,18 @@ func (p *Pinner) affordable(result engine.Reconciliation) (missing []engine.Miss
 }
 
 func (p *Pinner) tooLarge(inv fullListing, need cache.Space) string {
-	size := func(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }
 	atLeast := ""
 	if inv.cut {
 		atLeast = "at least "
 	}
-	text := fmt.Sprintf("it does not fit the cache: it has %s%d items of %s, and all pins together would take %s", atLeast, inv.items, size(inv.bytes), atLeast)
+	return p.noRoom(fmt.Sprintf("%s%d items of %s", atLeast, inv.items, size(inv.bytes)), atLeast, need)
+}
+
+func size(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }
+
+// noRoom says that a pin which has so much does not fit. The qualifier stands before need.
+func (p *Pinner) noRoom(has, qualifier string, need cache.Space) string {
+	text := fmt.Sprintf("it does not fit the cache: it has %s, and all pins together would take %s", has, qualifier)
 	if p.Limits.Items > 0 && need.Items >= p.Limits.Items {
 		return text + fmt.Sprintf("%d entries of the %d allowed; raise --cache-items, or pin less", need.Items, p.Limits.Items)
 	}

@@ -61,7 +61,7 @@ func (p *Pinner) Run(ctx context.Context) {
 func (p *Pinner) Hurry() {
 	p.locked(func() {
 		for _, n := range p.pins {
-			gap := hurryGap
+			gap := max(hurryGap, n.rest)
 			if n.State == status.PinWaiting {
 				gap, n.backoff = firstRetry, 0
 			}
@@ -99,6 +99,9 @@ func (p *Pinner) take(cancel context.CancelFunc) (*pin, time.Duration) {
 	if wait > 0 {
 		return nil, wait
 	}
+	if n.asked && n.sweep != nil {
+		n.sweep.begin(p.Now())
+	}
 	n.began, n.asked, n.cancel = time.Now(), false, cancel
 	n.due = n.began.Add(p.Interval)
 	return n, 0
@@ -127,6 +130,12 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 		update = p.amend
 	}
 	update(func() {
+		if n.sweep != nil {
+			began, n.rest = n.sweep.began, n.sweep.rest(p.Interval)
+		}
+		if n.rest > 0 && !n.asked && state != status.PinWaiting {
+			n.due = time.Now().Add(n.rest)
+		}
 		switch state {
 		case status.PinComplete:
 			n.completed, n.backoff = &began, 0

@@ -14,9 +14,11 @@ const (
 	PinRefused    PinState = "refused"    // it never fitted, and is not in force
 )
 
-// Pin is a prefix that a node keeps whole. The totals are those of the latest listing.
+// Pin is a prefix or an area that a node keeps whole. The totals of a prefix are those of its latest
+// listing. Those of an area leave out the tiles that are known to be absent, and estimate the size of any not yet held.
 type Pin struct {
-	Prefix       string   `json:"prefix"`
+	Prefix       string   `json:"prefix"` // of an area, its template
+	Area         *Area    `json:"area,omitempty"`
 	State        PinState `json:"state"`
 	Items        int      `json:"items"`
 	ItemsDone    int      `json:"items_done"`
@@ -28,4 +30,19 @@ type Pin struct {
 	// OfflineLimit is the age in seconds past which, with no AP in reach, a request with no
 	// directive is refused. It is null if any age is served.
 	OfflineLimit *float64 `json:"offline_limit"`
+}
+
+// Area says which tiles of its template a pin keeps.
+type Area struct {
+	BBox     [4]float64 `json:"bbox"`                // west, south, east and north, in degrees
+	Zoom     [2]int     `json:"zoom"`                // the first and the last level
+	MaxBytes int64      `json:"max_bytes,omitempty"` // 0 if only the cache bounds it
+}
+
+// Estimate is what pinning an area would take.
+type Estimate struct {
+	Tiles   int     `json:"tiles"`
+	Bytes   int64   `json:"bytes"`   // judged by the sample
+	Sampled int     `json:"sampled"` // tiles that were read to judge it
+	Seconds float64 `json:"seconds"` // the least that an upstream site's rate allows; 0 for other origins
 }

@@ -112,7 +112,8 @@ function drawReads(s, {sources, failures, recent}) {
   panel('transfers', s.transfers.length, () => table(['Key', 'Arrived'], s.transfers.map(t =>
     [[keyText(t.key), bar(['used', t.received / t.size])], `${bytes(t.received)} of ${bytes(t.size)}`])));
   panel('pins', s.pins.length, () => table(['Prefix', 'Items', '~Size', 'State'], s.pins.map(p => [
-    [keyText(p.prefix || '(everything)'), p.problem && html('small', {class: 'key'}, p.problem), offlineNote(p),
+    [keyText(p.prefix || '(everything)'), p.area && html('small', {}, `${p.area.bbox.join(', ')}; zoom ${[...new Set(p.area.zoom)].join('–')}`),
+      p.problem && html('small', {class: 'key'}, p.problem), offlineNote(p),
       p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
     `${number(p.items_done)} of ${number(p.items)}`, bytes(p.bytes),
     [span(p.problem ? 'warn' : 'good', p.state), p.completed_ago !== null && html('small', {}, `${duration(p.completed_ago)} ago`)],
