@@ -70,15 +70,16 @@ type Options struct {
 type handler struct {
 	Options
 	stall     time.Duration // how long an upload may go without a byte
+	gates     *gates
 	reads     *readLog
 	backingUp sync.Mutex
 }
 
-func newHandler(o Options) *handler {
+func newHandler(o Options, lim limits) *handler {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
 	}
-	return &handler{Options: o, reads: newReadLog()}
+	return &handler{Options: o, stall: lim.stall, gates: newGates(lim), reads: newReadLog()}
 }
 
 // ServeHTTP routes by hand, because http.ServeMux would redirect keys such as
@@ -104,6 +105,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	var serve http.HandlerFunc
+	gate := h.gates.reports
 	switch r.URL.Path {
 	case "/":
 		serve = page.Serve
@@ -112,14 +114,14 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/status":
 		serve = h.status
 	case "/list":
-		serve = h.list
+		serve, gate = h.list, h.gates.listings
 	case "/browse":
-		serve = h.browse
+		serve, gate = h.browse, h.gates.listings
 	case "/pins", estimateRoute:
 		h.pins(w, r)
 		return
 	case "/backup":
-		serve = h.backup
+		serve, gate = h.backup, h.gates.downloads
 	case "/metrics":
 		serve = h.scrape
 	default:
@@ -132,7 +134,10 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Cache-Control", "no-store")
-	serve(w, r)
+	if h.admit(w, r, gate) {
+		defer gate.leave()
+		serve(w, r)
+	}
 }
 
 func (h *handler) item(w http.ResponseWriter, r *http.Request, t target) {

@@ -1,40 +1,19 @@
 package api
 
 import (
+	"container/list"
 	"errors"
 	"net"
 	"os"
-	"sync"
 	"time"
 )
-
-// listener bounds the number of connections. The rest wait in the kernel's backlog.
-type listener struct {
-	net.Listener
-	stall  time.Duration
-	slots  chan struct{}
-	closed <-chan struct{}
-}
-
-func (l *listener) Accept() (net.Conn, error) {
-	select {
-	case l.slots <- struct{}{}:
-	case <-l.closed:
-		return nil, net.ErrClosed
-	}
-	c, err := l.Listener.Accept()
-	if err != nil {
-		<-l.slots
-		return nil, err
-	}
-	return &conn{Conn: c, stall: l.stall, release: sync.OnceFunc(func() { <-l.slots })}, nil
-}
 
 // conn drops a client that stops reading, but never one that is merely slow.
 type conn struct {
 	net.Conn
 	stall   time.Duration
 	release func()
+	idle    *list.Element // in its listener's list, while it is between requests
 }
 
 func (c *conn) Write(p []byte) (int, error) {

@@ -71,7 +71,7 @@ func TestListPages(t *testing.T) {
 }
 
 func TestSearchOfALargeDatabaseComesInTurns(t *testing.T) {
-	h := newHandler(Options{Backend: numbered{}})
+	h := newHandler(Options{Backend: numbered{}}, defaultLimits)
 	var found []string
 	turns := 0
 	for s := (selection{contains: "9999", limit: 50}); turns == 0 || s.after != ""; turns++ {

@@ -36,7 +36,10 @@ func (h *handler) pins(w http.ResponseWriter, r *http.Request) {
 	case r.URL.Path == estimateRoute:
 		h.estimate(w, r)
 	case isRead(r):
-		h.sendJSON(w, r, PinList{h.withOfflineLimits(h.Pinner.Pins())})
+		if h.admit(w, r, h.gates.reports) {
+			defer h.gates.reports.leave()
+			h.sendJSON(w, r, PinList{h.withOfflineLimits(h.Pinner.Pins())})
+		}
 	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
 		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
 		refuse(w, http.StatusMethodNotAllowed, "pins take GET, HEAD, PUT and DELETE")

@@ -39,9 +39,10 @@ func (h *handler) estimate(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	a, _, ok := checkArea(w, r)
-	if !ok {
+	if !ok || !h.admit(w, r, h.gates.listings) {
 		return
 	}
+	defer h.gates.listings.leave()
 	estimate, err := h.Pinner.Estimate(r.Context(), a)
 	if err != nil {
 		h.fail(w, r, err)

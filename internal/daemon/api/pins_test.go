@@ -62,7 +62,7 @@ func TestOnlyLocalProgramsChangePins(t *testing.T) {
 			r.Header.Set(c.header, "x")
 		}
 		var changes pinCounter
-		newHandler(Options{Pinner: &changes}).ServeHTTP(w, r)
+		newHandler(Options{Pinner: &changes}, defaultLimits).ServeHTTP(w, r)
 		if w.Code != c.code || (changes > 0) != (c.code == 202 || c.code == 204) {
 			t.Errorf("%+v: got %d %q and %d changes", c, w.Code, w.Body, changes)
 		}

@@ -26,6 +26,13 @@ func (r reading) found() bool { return r.err == nil && !r.Meta.Absent }
 
 func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directives) reading {
 	r := reading{key: key, want: h.directives(key, asked)}
+	if h.Admin != nil {
+		r.err = h.gates.lookups.enter(ctx)
+		if r.err != nil {
+			return r
+		}
+		defer h.gates.lookups.leave()
+	}
 	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want)
 	return r
 }
@@ -46,6 +53,15 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
 
 // answer counts a read that began at start, sends it, and closes its body.
 func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, start time.Time) {
+	if got.found() {
+		defer got.body.Close()
+	}
+	if got.found() && got.Meta.Size > pieceSize && r.Method != http.MethodHead {
+		got.err = h.gates.downloads.enter(r.Context())
+		if got.err == nil {
+			defer h.gates.downloads.leave()
+		}
+	}
 	h.reads.add(got.key, start, &got.Result, got.err)
 	if got.err != nil {
 		h.fail(w, r, got.err)
@@ -61,7 +77,6 @@ func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, st
 		absent(w, got.key)
 		return
 	}
-	defer got.body.Close()
 	header.Set("Etag", etag(got.Meta.Hash))
 	header.Set("Accept-Ranges", "bytes")
 	header.Set("Content-Type", cmp.Or(got.Meta.Type, mediatype.Binary))

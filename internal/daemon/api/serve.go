@@ -12,20 +12,6 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// limits bound what clients can hold. None limits the length of a transfer
-// that keeps moving, or of a read that waits for the mesh.
-type limits struct {
-	conns  int
-	header time.Duration // for a request's header to arrive
-	stall  time.Duration // without a byte, in a body or between requests
-	grace  time.Duration // for requests to finish at shutdown
-}
-
-var defaultLimits = limits{conns: 2048, header: 10 * time.Second, stall: time.Minute, grace: 2 * time.Second}
-
-// maxHeader holds the longest key, escaped, many times over.
-const maxHeader = 32 << 10
-
 // Serve answers requests on ln until ctx ends, and closes ln. Requests under way
 // then get two seconds to finish, and Serve returns nil within four.
 func Serve(ctx context.Context, ln net.Listener, o Options) error {
@@ -38,8 +24,7 @@ func ServeAll(ctx context.Context, listeners []net.Listener, o Options) error {
 }
 
 func serve(ctx context.Context, listeners []net.Listener, o Options, lim limits) error {
-	h := newHandler(o)
-	h.stall = lim.stall
+	h := newHandler(o, lim)
 	group, ctx := errgroup.WithContext(ctx)
 	for _, ln := range listeners {
 		group.Go(func() error { return h.serveOn(ctx, ln, h, lim) })
@@ -57,6 +42,7 @@ func (h *handler) serveOn(ctx context.Context, ln net.Listener, routes http.Hand
 	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancelRequests()
 	var open sync.WaitGroup
+	bounded := newListener(ln, lim)
 	srv := &http.Server{
 		Handler:           routes,
 		ReadHeaderTimeout: lim.header,
@@ -65,7 +51,8 @@ func (h *handler) serveOn(ctx context.Context, ln net.Listener, routes http.Hand
 		MaxHeaderBytes:    maxHeader,
 		ErrorLog:          slog.NewLogLogger(h.Log.Handler(), slog.LevelWarn),
 		BaseContext:       func(net.Listener) context.Context { return requests },
-		ConnState: func(_ net.Conn, state http.ConnState) {
+		ConnState: func(c net.Conn, state http.ConnState) {
+			bounded.setIdle(c.(*conn), state == http.StateIdle)
 			switch state {
 			case http.StateNew:
 				open.Add(1)
@@ -75,9 +62,7 @@ func (h *handler) serveOn(ctx context.Context, ln net.Listener, routes http.Hand
 		},
 	}
 	ended := make(chan error, 1)
-	go func() {
-		ended <- srv.Serve(&listener{Listener: ln, stall: lim.stall, slots: make(chan struct{}, lim.conns), closed: ctx.Done()})
-	}()
+	go func() { ended <- srv.Serve(bounded) }()
 	var err error
 	select {
 	case <-ctx.Done():

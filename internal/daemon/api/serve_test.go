@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"os"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -64,9 +63,13 @@ type pipes struct {
 	net.Listener
 	conns  chan net.Conn
 	closed <-chan struct{}
+	close  func()
 }
 
-func (p *pipes) Close() error { return nil }
+func (p *pipes) Close() error {
+	p.close()
+	return nil
+}
 
 func (p *pipes) Accept() (net.Conn, error) {
 	select {
@@ -86,7 +89,8 @@ func (p *pipes) open(t *testing.T, request string) net.Conn {
 }
 
 func servePipes(t *testing.T, store *apitest.Store, lim limits) *pipes {
-	p, done := &pipes{conns: make(chan net.Conn), closed: t.Context().Done()}, make(chan error)
+	open, closeListener := context.WithCancel(context.Background())
+	p, done := &pipes{conns: make(chan net.Conn), closed: open.Done(), close: closeListener}, make(chan error)
 	go func() {
 		done <- serve(t.Context(), []net.Listener{p}, Options{Backend: store, Admin: store, Token: token}, lim)
 	}()
@@ -140,24 +144,5 @@ func TestStalledClientsAreDropped(t *testing.T) {
 		if _, err := c.Read(make([]byte, 1)); !errors.Is(err, io.EOF) || store.Open.Load() != 0 {
 			t.Errorf("got %v with %d bodies open, want a closed connection", err, store.Open.Load())
 		}
-	})
-}
-
-func TestConnectionsAreBounded(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		lim := defaultLimits
-		lim.conns = 1
-		p := servePipes(t, &apitest.Store{}, lim)
-		first := p.open(t, "GET /status HTTP/1.1")
-		second, far := net.Pipe()
-		go func() { p.conns <- far }()
-		time.AfterFunc(time.Second, func() { second.SetWriteDeadline(time.Now()) }) //nolint:errcheck // the write shows it
-		if _, err := second.Write([]byte("G")); !errors.Is(err, os.ErrDeadlineExceeded) {
-			t.Errorf("a connection past the limit was served: %v", err)
-		}
-		first.Close()
-		second.Close()
-		synctest.Wait()
-		server{t: t}.receive(p.open(t, "GET /status HTTP/1.1"), "GET").want(t, 200, "")
 	})
 }

@@ -61,7 +61,12 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 		refuse(w, http.StatusBadRequest, err.Error())
 		return
 	}
-	body := &upload{body: http.MaxBytesReader(w, r.Body, item.MaxBody), conn: http.NewResponseController(w), stall: h.stall}
+	gate, senders := h.gates.forUpload(r.ContentLength)
+	if !h.admit(w, r, gate) {
+		return
+	}
+	defer gate.leave()
+	body := &upload{body: http.MaxBytesReader(w, r.Body, item.MaxBody), conn: http.NewResponseController(w), stall: h.stall, senders: senders}
 	m, created, err := h.Admin.Put(r.Context(), key, contentType, body)
 	switch {
 	case err == nil:
@@ -81,6 +86,10 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 }
 
 func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
+	if !h.admit(w, r, h.gates.writes) {
+		return
+	}
+	defer h.gates.writes.leave()
 	switch existed, err := h.Admin.Delete(r.Context(), key); {
 	case err != nil:
 		h.fail(w, r, err)
@@ -95,10 +104,11 @@ func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
 // upload is a request's body. It renews the deadline while bytes keep coming,
 // and remembers how it ended, to tell the client's faults from the database's.
 type upload struct {
-	body  io.Reader
-	conn  *http.ResponseController
-	stall time.Duration
-	err   error
+	body    io.Reader
+	conn    *http.ResponseController
+	stall   time.Duration
+	senders *senders
+	err     error
 }
 
 func (u *upload) Read(p []byte) (n int, err error) {
@@ -106,7 +116,10 @@ func (u *upload) Read(p []byte) (n int, err error) {
 		u.err = u.conn.SetReadDeadline(time.Now().Add(u.stall))
 	}
 	if u.err == nil {
+		u.senders.awaited.Add(1)
 		n, u.err = u.body.Read(p)
+		u.senders.awaited.Add(-1)
+		u.senders.received.Add(int64(n))
 	}
 	if _, ok := errors.AsType[*http.MaxBytesError](u.err); ok {
 		u.err = item.ErrTooLarge
