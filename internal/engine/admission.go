@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -8,15 +9,15 @@ import (
 )
 
 const (
-	// A node starts with usualSlots. They halve when a body takes slowBody to come, and
-	// grow by one when it takes under half of that.
-	usualSlots = 8
+	// A node has as many slots as its latest bodies' time goes into slotBudget, up to maxSlots.
+	// Nodes that share a queue see the same time, and so have equal shares of it.
+	slotBudget = 1500 * time.Millisecond
+	firstSlots = 8
 	maxSlots   = 32
-	slowBody   = time.Second
 	// maxOverdue bounds the reads that have given up their slots while the AP looks their keys up.
 	maxOverdue = 32
-	// A read that has waited patientWait for a slot yields to newer ones. Its
-	// reader is the likeliest to have left, or to leave before its body has come.
+	// Once a read has waited patientWait for a slot, the newest go first. The reader
+	// of an old one is the likeliest to leave before its body has come.
 	patientWait = time.Second
 	// longestWait is for a slot, while other reads make progress.
 	longestWait = 2 * time.Minute
@@ -27,13 +28,13 @@ const (
 //
 // A read holds a slot from its first request until it ends, or its body proves to be large.
 type admission struct {
-	slots      int
-	holders    []*read
-	overdue    int
-	waiting    []*read // oldest first
-	shrunkAt   clock.Time
-	progressAt clock.Time // when any read last got further
-	timer      *clock.Timer
+	bodyTime    time.Duration // smoothed
+	pausedUntil clock.Time
+	holders     []*read
+	overdue     int
+	waiting     []*read    // oldest first
+	progressAt  clock.Time // when any read last got further
+	timer       *clock.Timer
 }
 
 // slot is a read's standing with the admission.
@@ -45,6 +46,8 @@ const (
 	overdue  // it gave its slot up with its request unanswered
 	usedSlot // it needs none any more
 )
+
+func (a *admission) slots() int { return min(max(int(slotBudget/max(a.bodyTime, 1)), 1), maxSlots) }
 
 func (a *admission) release(r *read) {
 	a.waiting = slices.DeleteFunc(a.waiting, func(other *read) bool { return other == r })
@@ -74,23 +77,25 @@ func (a *admission) hasRoom(r *read) bool {
 	}
 	switch {
 	case !r.background:
-		return people < a.slots
+		return people < a.slots()
 	case people > 0:
 		return len(a.holders) == people
 	}
-	return len(a.holders) < a.slots
+	return len(a.holders) < a.slots()
 }
 
 // next returns the read whose turn it is, or nil.
 func (a *admission) next(now clock.Time) *read {
-	var person, background *read
+	var oldest, person, background *read
 	for _, r := range a.waiting {
-		switch {
-		case r.background && background == nil:
-			background = r
-		case !r.background && (person == nil || now.Sub(person.began) >= patientWait):
-			person = r
+		if r.background {
+			background = cmp.Or(background, r)
+		} else {
+			oldest, person = cmp.Or(oldest, r), r
 		}
+	}
+	if oldest != nil && now.Sub(oldest.began) < patientWait {
+		person = oldest
 	}
 	for _, r := range []*read{person, background} {
 		if r != nil && a.hasRoom(r) {
@@ -119,19 +124,27 @@ func (a *admission) free(r *read, then slot) {
 
 // adaptSlots learns from how long the body of a read has taken, whether it is complete or not.
 func (n *Node) adaptSlots(r *read, complete bool) {
-	a, since, now := &n.admission, r.expected, n.clock.Now()
-	switch took := now.Sub(since); {
-	case since == 0 || r.background:
-	case took > slowBody && since >= a.shrunkAt:
-		a.slots, a.shrunkAt = max(a.slots/2, 1), now
-	case complete && took < slowBody/2 && (a.slots < usualSlots || len(a.waiting) > 0):
-		a.slots = min(a.slots+1, maxSlots)
+	a, now := &n.admission, n.clock.Now()
+	took := now.Sub(r.expected)
+	if r.expected == 0 || r.background || !complete && took < a.bodyTime {
+		return
+	}
+	a.bodyTime += (took - a.bodyTime) / 3
+	// Less than one slot is one that is sometimes left empty. That helps only if the body was behind others.
+	if a.bodyTime > slotBudget && len(a.waiting) > 0 {
+		idle := time.Duration(float64(took) * float64(a.bodyTime-slotBudget) / float64(slotBudget))
+		queued := cmp.Or(r.bodyBegan, now).Sub(r.expected)
+		a.pausedUntil = now.Add(min(idle, 2*queued, readTimeout/2))
 	}
 }
 
 // admitWaiting starts the reads for which there are slots.
 func (n *Node) admitWaiting() {
 	a := &n.admission
+	if n.clock.Now() < a.pausedUntil {
+		a.timer.At(a.pausedUntil)
+		return
+	}
 	for r := a.next(n.clock.Now()); r != nil; r = a.next(n.clock.Now()) {
 		r.stopWaiting()
 		a.seat(r)

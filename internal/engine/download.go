@@ -77,6 +77,9 @@ func (n *Node) expectBody(r *read, d *download, pushed bool) {
 	switch {
 	case !d.fetch.Large() && r.expected == 0:
 		r.expected = n.clock.Now()
+		if d.fetch.Received() > 0 {
+			r.bodyBegan = r.expected
+		}
 	case d.fetch.Large() && !pushed:
 		n.admission.free(r, usedSlot)
 	}
@@ -215,6 +218,15 @@ func (d *download) startDiskJob(then func()) JobID {
 			then()
 		}
 	})
+}
+
+// Began implements transfer.Sink.
+func (d *download) Began() {
+	for _, w := range d.waiters {
+		if w.read != nil {
+			w.read.bodyBegan = d.n.clock.Now()
+		}
+	}
 }
 
 // Store implements transfer.Sink.

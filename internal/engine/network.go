@@ -154,7 +154,7 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 		return
 	}
 	if p.Reliable || p.AckNow {
-		n.router.Meter().Heard(from, p.TxNum, size, n.arrived)
+		n.router.Meter().Heard(from, &p, size, n.arrived)
 	}
 	kind, err := n.links.Receive(from, p)
 	if err != nil {

@@ -68,7 +68,7 @@ func NewNode(cfg NodeConfig) *Node {
 		reads: map[ReadID]*read{}, queries: map[string]*query{},
 		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{},
 	}
-	n.admission = admission{slots: usualSlots, timer: n.clock.Timer(n.admitWaiting)}
+	n.admission = admission{bodyTime: slotBudget / firstSlots, timer: n.clock.Timer(n.admitWaiting)}
 	n.roomTimer = n.clock.Timer(n.useRoom)
 	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
 	n.net = newNetwork(core, 0, n)

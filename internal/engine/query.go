@@ -102,7 +102,7 @@ func (q *query) wantsPush() bool {
 		}
 		person, seated = person || !r.background, seated || r.slot == holdsSlot || r.slot == overdue
 	}
-	return person && (seated || len(n.queries) <= n.admission.slots) && n.downloadOfKey(q.key) == nil
+	return person && (seated || len(n.queries) <= n.admission.slots()) && n.downloadOfKey(q.key) == nil
 }
 
 // yieldSlots lets other reads go while an answer is late and the air is idle: the AP's origin must be slow.

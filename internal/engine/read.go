@@ -23,8 +23,9 @@ type read struct {
 	began      clock.Time
 	background bool
 
-	slot     slot
-	expected clock.Time // when its body, if that is not large, was first expected; or zero
+	slot      slot
+	expected  clock.Time // when its body, if that is not large, was first expected; or zero
+	bodyBegan clock.Time // when that began to come
 
 	waitingOn waitable     // what it waits on, if anything but a route
 	timer     *clock.Timer // for a route, or for progress

@@ -5,12 +5,16 @@ import "time"
 // Span is how far apart the oldest and newest unacknowledged packets of a link may be.
 const Span = 256
 
+// FollowGap is the longest pause before a packet that Follows another. The receiver times its link by those.
+const FollowGap = 4 * time.Millisecond
+
 // Packet is the plaintext of a frame: what the two ends of a link tell each
 // other, followed by messages.
 type Packet struct {
 	Reliable bool   // the packet is numbered, and is sent until acknowledged
 	AckNow   bool   // the sender is waiting; without Reliable, this is a probe
 	Listens  bool   // the sender takes pieces by broadcast, and asks for those that it misses
+	Follows  bool   // the sender's last packet was to the same neighbour, and at most FollowGap before
 	TxNum    uint16 // numbers each transmission: reliable packets and probes, repeats included
 	Seq      uint16 // in a probe, the oldest number that the sender still cares about
 	Back     uint8  // Seq less the oldest number that the sender still cares about
@@ -54,7 +58,7 @@ func (ch *Challenge) fields(c *codec) {
 
 func (p *Packet) fields(c *codec) {
 	challenge := p.Challenge != nil
-	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &p.Listens)
+	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &p.Listens, &p.Follows)
 	if challenge {
 		c.require(!p.Reliable && !p.AckNow && !p.HasReceipt, "a challenge has the flags of a numbered packet")
 		optional(c, true, &p.Challenge, (*Challenge).fields)

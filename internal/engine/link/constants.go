@@ -36,7 +36,7 @@ const (
 	// it accepts up to longestDelay so as to need only one receipt for leastBatch frames.
 	targetDelay  = 20 * time.Millisecond
 	longestDelay = 70 * time.Millisecond
-	leastBatch   = 3
+	leastBatch   = 5
 	// After idleTime without bodies, firstWindow frames may go at once.
 	idleTime = 250 * time.Millisecond
 	// turnLen is how many packets of one body go in a row.
@@ -45,7 +45,10 @@ const (
 	firstPerFrame = 7 * time.Millisecond // until it is measured: a frame at 2 Mbit/s
 	minProbeGap   = 20 * time.Millisecond
 	maxProbeGap   = 60 * time.Millisecond
-	lossMemory    = 2 * time.Second // for which a loss makes probes come early
+	// In more than a smallCrowd, a receipt is given time for each neighbour to have its turn first.
+	smallCrowd = 10
+	perTurn    = 5 * time.Millisecond
+	lossMemory = 2 * time.Second // for which a loss makes probes come early
 	// At 20% loss each way, ten probes all fail once in 27,000 times.
 	silentProbes = 10
 	minSilence   = 600 * time.Millisecond
@@ -57,9 +60,11 @@ const (
 	probeRefill = 2 * time.Second
 	// Silence must last delayMargin times the longest delay within delayMemory, and
 	// perNeighbour for each node that shares the channel, up to longestSilence.
-	delayMargin    = 6
-	delayMemory    = 10 * time.Second
-	perNeighbour   = 60 * time.Millisecond
+	delayMargin  = 6
+	delayMemory  = 10 * time.Second
+	perNeighbour = 60 * time.Millisecond
+	// While bodies come in, the channel is busy, and a hidden sender can drown a neighbour's receipts for busySilence.
+	busySilence    = 3 * time.Second
 	longestSilence = 6 * time.Second
 	// maxTries gives up on a neighbour that hears probes but not even a frame of MinMTU.
 	maxTries = 24

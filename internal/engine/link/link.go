@@ -51,6 +51,8 @@ type Links struct {
 
 	window       window
 	base         time.Duration // the least that any receipt has taken
+	yield        yield
+	busyUntil    clock.Time // bodies have lately come in
 	peak         delayPeak
 	tokensFullAt clock.Time // when the allowance of probes will be whole again
 }
@@ -71,6 +73,7 @@ type peer struct {
 func New(host Host, clk *clock.Clock, mtu int) *Links {
 	l := &Links{host: host, clock: clk, peers: map[wire.Addr]*peer{}}
 	l.bodies.byTag, l.window.size = map[wire.Tag][]*body{}, firstWindow
+	l.yield.timer = clk.Timer(func() {})
 	l.SetMTU(mtu)
 	return l
 }
@@ -184,6 +187,9 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 	if err != nil {
 		return 0, err
 	}
+	if len(p.Messages) >= largePacket {
+		l.busyUntil = l.clock.Now().Add(idleTime)
+	}
 	kind := wire.KindReceipt
 	if len(messages) > 0 {
 		kind = wire.KindOf(messages[len(messages)-1])
@@ -280,6 +286,7 @@ func (l *Links) Stop() {
 		n.in.timer.Stop()
 		n.out.timer.Stop()
 	}
+	l.yield.timer.Stop()
 	clear(l.peers)
 	l.owed, l.ready, l.broadcasts, l.queued = nil, nil, nil, 0
 	l.bodies = schedule{byTag: map[wire.Tag][]*body{}}

@@ -11,10 +11,10 @@ type Class uint8
 
 // The classes, most urgent first.
 const (
-	Small      Class = iota // bodies of this class and the next finish one after another
-	Medium                  //
-	Large                   // these take turns
-	Background              // as do those for which no person waits
+	Small Class = iota // bodies of this class and the next finish one after another
+	Medium
+	Large      // these take turns
+	Background // as do those for which no person waits
 	classes
 )
 
@@ -86,15 +86,15 @@ func without[T comparable](list []T, one T) []T {
 	return list
 }
 
-// next returns the body whose turn it is, or nil if no neighbour can take one.
-func (s *schedule) next(ready func(*peer) bool) *body {
-	if b := s.current; b != nil && s.turn > 0 && ready(b.to) && (b.class == Small || len(s.lines[Small]) == 0) {
+// next returns the body whose turn it is among the classes up to one, or nil if no neighbour can take one.
+func (s *schedule) next(upTo Class, ready func(*peer) bool) *body {
+	if b := s.current; b != nil && s.turn > 0 && b.class <= upTo && ready(b.to) && (b.class == Small || len(s.lines[Small]) == 0) {
 		s.turn--
 		return b
 	}
 	var chosen *body
 	overdue := false
-	for class, line := range s.lines {
+	for class, line := range s.lines[:upTo+1] {
 		i := slices.IndexFunc(line, func(b *body) bool { return ready(b.to) })
 		switch {
 		case i < 0:

@@ -86,7 +86,9 @@ func (l *Links) sendUrgent(n *peer) bool {
 	if len(s.small) == 0 || !l.searchMTU(n) {
 		return false
 	}
-	l.sendNew(n, l.packSmall(n))
+	p := l.packSmall(n)
+	l.sendNew(n, p)
+	l.yieldTo(p.kind)
 	return true
 }
 
@@ -96,9 +98,12 @@ func (l *Links) sendBody() bool {
 		l.sendPending()
 		return true
 	}
-	b := l.bodies.next(l.takesBodies)
+	b := l.bodies.next(l.mostPatient(), l.takesBodies)
 	if b != nil && !l.share(b) && l.searchMTU(b.to) {
 		l.sendNew(b.to, l.packBody(b))
+	}
+	if b != nil && b.class == Small {
+		l.yieldTo(wire.KindReply)
 	}
 	return b != nil
 }
@@ -131,13 +136,14 @@ func (l *Links) repeat(n *peer, p *sent) {
 
 func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
 	s := &n.out
+	follows := s.mark == l.window.sent && l.clock.Since(l.window.sentAt) <= wire.FollowGap
 	l.number(n, p.frameLen())
 	p.txNum, p.tries, p.lost = s.txNum, p.tries+1, false
 	ackNow = ackNow || l.window.wantsReceipt()
 	if ackNow {
 		s.sinceAckRequest, l.window.asked = 0, s.mark
 	}
-	packet := wire.Packet{Reliable: true, AckNow: ackNow, Listens: true, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
+	packet := wire.Packet{Reliable: true, AckNow: ackNow, Listens: true, Follows: follows, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {

@@ -28,6 +28,9 @@ func (p *delayPeak) note(now clock.Time, delay time.Duration) {
 // busy channel looks like silence, and probes would add to it. A crowd can make one busy at any moment.
 func (l *Links) stretch() float64 {
 	wanted := max(delayMargin*l.peak.get(l.clock.Now()), time.Duration(l.host.Crowd())*perNeighbour)
+	if l.clock.Now() < l.busyUntil {
+		wanted = max(wanted, busySilence)
+	}
 	return float64(min(max(wanted, minSilence), longestSilence)) / float64(minSilence)
 }
 
@@ -42,7 +45,10 @@ func (l *Links) expected(n *peer) time.Duration { return n.out.rtt + l.window.dr
 // the radio's retries, a probe costs less than sitting out a delayed receipt.
 func (l *Links) awaitReceipt(n *peer, askedFor bool) {
 	s, now, stretch := &n.out, l.clock.Now(), l.stretch()
-	d := max(times(minProbeGap, stretch), l.expected(n)*3/2, l.peak.get(now))
+	d := max(minProbeGap, l.expected(n)*3/2, l.peak.get(now))
+	if crowd := l.host.Crowd(); crowd > smallCrowd {
+		d += time.Duration(crowd) * perTurn
+	}
 	if !askedFor && now >= s.lossyUntil {
 		d += holdTime(s.inFlight[len(s.inFlight)-1].data)
 	}

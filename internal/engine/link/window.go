@@ -21,6 +21,7 @@ type window struct {
 	asked      float64 // what sent was when a receipt was last asked for
 	burstEnd   float64 // until sent reaches this, the size does not count
 	broadcast  float64 // what sent was after the latest broadcast
+	sentAt     clock.Time
 	busyAt     clock.Time
 
 	perFrame time.Duration // the queue's pace for unicasts, smoothed; zero until it is measured
@@ -55,7 +56,7 @@ func (w *window) wake(now clock.Time) {
 
 // add counts a frame into the queue.
 func (w *window) add(now clock.Time, bytes int) passage {
-	w.sent += weigh(bytes)
+	w.sent, w.sentAt = w.sent+weigh(bytes), now
 	return passage{now, w.sent, w.sent - w.left, w.broadcast <= w.left}
 }
 

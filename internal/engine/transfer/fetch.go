@@ -28,6 +28,8 @@ const (
 type Sink interface {
 	// Store writes part of the body, and later calls Fetch.Stored.
 	Store(offset int64, data []byte)
+	// Began says that the first piece has come.
+	Began()
 	// Fetched says that all of the body has been stored. Its hash is yet to be checked.
 	Fetched()
 	// Stalled says that the fetch has paused for want of a source.
@@ -243,6 +245,9 @@ func (f *Fetch) take(piece *wire.Reply) {
 	}
 	for f.first < len(f.have) && f.have[f.first] {
 		f.first++
+	}
+	if i == 0 {
+		f.sink.Began()
 	}
 	f.pace()
 	f.watch()

@@ -177,6 +177,8 @@ func (n *sink) Store(offset int64, data []byte) {
 	})
 }
 
+func (*sink) Began() {}
+
 func (n *sink) Fetched() { n.fetched++ }
 
 func (n *sink) Stalled() { n.stalls++ }

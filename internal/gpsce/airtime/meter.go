@@ -96,11 +96,12 @@ type link struct {
 	addr wire.Addr
 	used clock.Time
 
-	last    measurement // its airtime is zero if there is none
-	down    lossRate
-	up      lossRate
-	traffic traffic
-	beacons beacons
+	last     measurement   // its airtime is zero if there is none
+	quickest time.Duration // the least that any survey has seen a full frame take
+	down     lossRate
+	up       lossRate
+	traffic  traffic
+	beacons  beacons
 
 	// suspicion is how many times worse than its estimate its traffic has been, until a survey
 	// has judged that; otherwise zero. lastAlarm is what it was at the latest alarm.
@@ -204,6 +205,7 @@ func (r *lossRate) add(arrived, lost int) {
 	}
 }
 
-func (r lossRate) share() float64 { return r.lost / max(r.frames, leastFrames) }
+// share leaves out one loss, which may be mere chance.
+func (r lossRate) share() float64 { return max(r.lost-1, 0) / max(r.frames, leastFrames) }
 
 func (l *link) loss() float64 { return 1 - (1-l.down.share())*(1-l.up.share()) }

@@ -11,9 +11,12 @@ import (
 const (
 	// Links differ once one costs variedCost times another, or loses variedLoss of its frames.
 	variedCost = 2
-	variedLoss = 0.15
+	variedLoss = 0.3
 	// noise is the factor by which a survey may be off.
 	noise = 1.4
+	// A radio that adapts its rate soon sends a frame in less than slowRate. Times within sameRate are of one rate.
+	slowRate = 3 * time.Millisecond
+	sameRate = 1.1
 	// A link that costs surprise times its prediction has something in its way, and so may others.
 	surprise = 3
 	// A measurement holds until the link's length has changed by this factor, and by more than GPS wanders.
@@ -34,10 +37,10 @@ const (
 // On some radios every link costs the same, and nothing needs to be measured twice.
 // On the others the cost grows with the cube of the length, as the signal falls.
 type model struct {
-	adapts  bool          // the radio has been seen to start a link at its lowest rate
-	fastest time.Duration // the least that a survey has seen a full frame take
+	adapts bool // the radio has been seen to start a link at its lowest rate
 
 	// These follow from the measurements.
+	oneRate   time.Duration // what a full frame takes, if the radio seems to have a single slow rate after all
 	measured  int
 	best      time.Duration // the least cost; zero if there is none
 	varied    bool
@@ -50,7 +53,8 @@ type model struct {
 // fit brings the model up to date with the measurements.
 func (m *Meter) fit() {
 	o := &m.model
-	o.measured, o.best, o.varied, o.edge, o.surprised = 0, 0, o.adapts, 0, false
+	o.oneRate = m.singleRate()
+	o.measured, o.best, o.varied, o.edge, o.surprised = 0, 0, o.adapts && o.oneRate == 0, 0, false
 	for _, l := range m.links {
 		if s := l.last; s.airtime > 0 {
 			o.measured++
@@ -60,8 +64,9 @@ func (m *Meter) fit() {
 	}
 	for _, l := range m.links {
 		if s := l.last; s.airtime > 0 {
-			o.varied = o.varied || s.cost() >= variedCost*o.best || s.loss >= variedLoss || s.airtime > nearlyBasic
-			o.surprised = o.surprised || s.metres > 0 && s.surveys > 1 && s.cost() > surprise*o.byLength(s.metres, m.host.Range(), o.floor())
+			slow := s.airtime >= variedCost*o.best || s.airtime > nearlyBasic
+			o.varied = o.varied || slow || s.loss >= variedLoss
+			o.surprised = o.surprised || s.metres > 0 && s.surveys > 1 && s.cost() > surprise*o.byLength(s.metres, m.host.Range())
 		}
 	}
 }
@@ -78,9 +83,12 @@ func Edge(metres float64, cost time.Duration) float64 {
 	return metres * math.Cbrt(float64(EdgeCost)/float64(cost))
 }
 
-func (o *model) byLength(metres, radioRange float64, least time.Duration) time.Duration {
+func (o *model) byLength(metres, radioRange float64) time.Duration {
+	if o.oneRate > 0 {
+		return o.oneRate // at one rate, a link is as fast as any until it fails
+	}
 	x := min(metres/max(radioRange, o.edge), 3)
-	return min(max(scale(EdgeCost, x*x*x), least, MinCost), MaxCost)
+	return min(max(scale(EdgeCost, x*x*x), MinCost), MaxCost)
 }
 
 func (o *model) predict(metres, radioRange float64) time.Duration {
@@ -88,17 +96,34 @@ func (o *model) predict(metres, radioRange float64) time.Duration {
 	case !o.varied:
 		return max(o.best, MinCost)
 	case metres == 0:
-		return max(o.floor(), basicAirtime)
+		return cmp.Or(o.oneRate, basicAirtime)
 	}
-	return o.byLength(metres, radioRange, o.floor())
+	return o.byLength(metres, radioRange)
 }
 
-// floor returns what the shortest link would cost: a radio with one rate is no faster for being near.
-func (o *model) floor() time.Duration {
-	if o.adapts {
-		return MinCost
+// singleRate returns what a full frame takes if the radio does not adapt its rate, or else zero.
+//
+// A busy channel can pass for a slow rate, but leaves the quickest frames alone. If those are
+// slow even on a short link, or alike on two, no link will be faster.
+func (m *Meter) singleRate() time.Duration {
+	var first, second *link
+	for _, l := range m.links {
+		switch {
+		case l.quickest == 0:
+		case first == nil || l.quickest < first.quickest:
+			first, second = l, first
+		case second == nil || l.quickest < second.quickest:
+			second = l
+		}
 	}
-	return o.fastest
+	if first == nil || first.quickest < slowRate || first.quickest > nearlyBasic {
+		return 0
+	}
+	short := first.last.metres > 0 && first.last.metres < m.host.Range()/2
+	if !m.model.adapts || short || second != nil && second.quickest < scale(first.quickest, sameRate) {
+		return first.quickest
+	}
+	return 0
 }
 
 // trusts reports whether a prediction for a link of this length is as good as a survey.
@@ -139,11 +164,12 @@ func (m *Meter) Hope(addr wire.Addr, metres float64) time.Duration {
 	if !m.Varied() || e.Basis == Predicted {
 		return e.Cost
 	}
-	least := max(scale(m.model.byLength(metres, m.host.Range(), 0), 1/noise), MinCost)
+	least := max(scale(m.model.byLength(metres, m.host.Range()), 1/noise), MinCost)
 	l := m.find(addr)
 	if l != nil && metres == 0 {
 		least = l.beacons.hope()
 	}
+	least = max(least, m.model.oneRate)
 	if e.Basis == Guessed {
 		return least
 	}

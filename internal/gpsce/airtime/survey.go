@@ -16,6 +16,8 @@ const (
 	firstWait = 400 * time.Millisecond
 	nextWait  = 200 * time.Millisecond
 
+	// shortGap is what a short frame takes at the lowest rate, with room for its backoff.
+	shortGap = 2200 * time.Microsecond
 	// queuePatience is how long CoDel lets a queue stand before it drops a frame.
 	queuePatience = 120 * time.Millisecond
 
@@ -43,7 +45,7 @@ const (
 
 // The trains of a survey. Short frames teach rate control as much as full ones, for a tenth of the airtime.
 var (
-	glanceTrain = wire.TrainRequest{Short: 1, Full: 4} // while links seem alike
+	glanceTrain = wire.TrainRequest{Short: 4, Full: 4} // while links seem alike
 	warmUpTrain = wire.TrainRequest{Short: 24}
 	timedTrain  = wire.TrainRequest{Short: 20, Full: 5}
 )
@@ -66,6 +68,7 @@ type survey struct {
 type round struct {
 	gaps    []time.Duration // before each, as if it were a FullFrame; sorted once the train is over
 	arrived int
+	delayed int           // short frames that came late, which shows a busy channel or a very poor link
 	took    time.Duration // from the train's first frame to its last
 	ended   bool          // its last frame came, so no more were on their way
 }
@@ -155,6 +158,9 @@ func (m *Meter) takeFrame(s *survey, frame *wire.Train, at clock.Time) {
 	if s.next > 0 {
 		r.took += max(at.Sub(s.lastAt), 0)
 	}
+	if len(frame.Padding) == 0 && s.next > 0 && at.Sub(s.lastAt) > shortGap {
+		r.delayed++
+	}
 	if frame.Index >= s.asked.Short && frame.Index < last {
 		r.arrived++
 		if s.next > 0 {
@@ -227,10 +233,7 @@ func (m *Meter) endRound(s *survey) bool {
 		return s.unanswered >= maxUnanswered
 	}
 	slices.Sort(r.gaps)
-	if len(r.gaps) > 0 {
-		m.model.fastest = min(cmp.Or(m.model.fastest, MaxCost), quantile(r.gaps, 0.25))
-	}
-	if !m.model.adapts && !s.warm && len(r.gaps) > 1 && r.gaps[0] > nearlyBasic {
+	if !m.model.adapts && !s.warm && r.delayed <= 1 && len(r.gaps) > 1 && r.gaps[0] > nearlyBasic {
 		// This says nothing of the link yet, but much about which one to survey first.
 		m.model.adapts, s.rounds = true, nil
 		m.fit()
@@ -246,9 +249,9 @@ func (m *Meter) likeTheOthers(r round, asked int) bool {
 		return false
 	}
 	if m.model.best > 0 {
-		return quantile(r.gaps, 0.25) <= scale(m.model.best, noise)
+		return r.gaps[0] <= scale(m.model.best, noise)
 	}
-	return r.gaps[len(r.gaps)-1] <= scale(max(r.gaps[0], MinCost), noise)
+	return r.gaps[0] < nearlyBasic && quantile(r.gaps, 0.5) <= scale(max(r.gaps[0], MinCost), noise)
 }
 
 func (m *Meter) finish(s *survey) {
@@ -281,6 +284,10 @@ func (m *Meter) conclude(s *survey) {
 		gaps = append(gaps, r.gaps...)
 	}
 	slices.Sort(gaps)
+	if len(gaps) > 0 {
+		l.quickest = min(cmp.Or(l.quickest, MaxCost), gaps[0])
+		m.fit()
+	}
 	before, again := l.last, l.last.holds(m.host.Peer(l.addr).Metres)
 	airtime, loss, surveys := m.airtimeOf(gaps), l.loss(), 1
 	changed := l.suspicion > 0 && measurement{airtime: airtime, loss: loss}.cost() > scale(before.cost(), slowdown)
@@ -310,8 +317,8 @@ func (m *Meter) airtimeOf(gaps []time.Duration) time.Duration {
 	switch {
 	case len(gaps) == 0:
 		return MaxCost
-	case !m.Varied():
-		return quantile(gaps, 0.25)
+	case !m.Varied() || m.model.oneRate > 0:
+		return quantile(gaps, 0.1)
 	}
 	return min(quantile(gaps, 0.5), scale(quantile(gaps, 0.1), mostRetries))
 }

@@ -34,6 +34,7 @@ const (
 // Their gaps include waiting for other stations, and for the hops further up. So they
 // can show that a link is better than was thought. That it is worse takes a survey to show.
 type traffic struct {
+	marked bool // the sender says which packets follow each other
 	frames int
 	txNum  uint16
 	at     clock.Time
@@ -46,9 +47,10 @@ type traffic struct {
 }
 
 // Heard takes a numbered packet from a neighbour, which arrived at the given time in a frame of size bytes.
-func (m *Meter) Heard(from wire.Addr, txNum uint16, size int, at clock.Time) {
+func (m *Meter) Heard(from wire.Addr, p *wire.Packet, size int, at clock.Time) {
 	l := m.link(from)
-	t := &l.traffic
+	t, txNum := &l.traffic, p.TxNum
+	t.marked = p.Listens
 	gap, lost := at.Sub(t.at), int(int16(txNum-t.txNum))-1
 	running := t.at != 0 && gap < time.Second && lost < wire.Span
 	if running && lost < 0 {
@@ -61,7 +63,7 @@ func (m *Meter) Heard(from wire.Addr, txNum uint16, size int, at clock.Time) {
 	l.down.add(1, lost)
 	t.lost += lost
 	t.arrived++
-	if size >= leastTimed && gap < longestGap {
+	if (p.Follows || !t.marked) && size >= leastTimed && gap < longestGap {
 		t.gaps = append(t.gaps, perFullFrame(max(gap, 0), size))
 		slices.Sort(t.gaps)
 	}
@@ -92,7 +94,11 @@ func (m *Meter) judge(l *link) {
 	}
 	lossy := l.down.lost+l.up.lost >= leastLost && seen.loss > e.Loss+extraLoss
 	if len(t.gaps) >= batchLen/2 && m.Calibrated() {
-		seen.airtime = max(seen.airtime, t.gaps[0]-peer.Cost) // what the link itself must have taken
+		pause := peer.Cost
+		if t.marked {
+			pause = min(pause, wire.FollowGap)
+		}
+		seen.airtime = max(seen.airtime, t.gaps[0]-pause) // what the link itself must have taken
 	}
 	slow := seen.airtime > max(scale(e.Airtime, slowdown), e.Airtime+leastSlowdown)
 	switch {

@@ -1,0 +1,53 @@
+package link
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// Large bodies pause for requestFrames' time after a request has left, which is about
+	// until its answer, and for answerFrames' after each frame of a small answer has.
+	requestFrames = 6
+	answerFrames  = 3
+	// They pause for half of the time at most, and for longestYield at once.
+	longestYield = 500 * time.Millisecond
+)
+
+// yield pauses large bodies while a small read passes. Going first in our own queue is
+// not enough for it: their frames would fill the queues ahead, and share the air with it.
+type yield struct {
+	until  clock.Time
+	paidAt clock.Time   // when bodies will have gone on for as long as they have paused
+	timer  *clock.Timer // only wakes the engine, whose Flush does the rest
+}
+
+// yieldTo takes the kind of a packet that has just gone, and is not of a large body.
+func (l *Links) yieldTo(kind wire.Kind) {
+	frames := float64(answerFrames)
+	switch {
+	case len(l.bodies.lines[Large])+len(l.bodies.lines[Background]) == 0 && l.clock.Since(l.window.busyAt) > idleTime:
+		return
+	case kind == wire.KindRequest:
+		frames = requestFrames
+	case kind != wire.KindAck && kind != wire.KindReply:
+		return
+	}
+	y, now := &l.yield, l.clock.Now()
+	until := now.Add(times(l.window.perFrame, l.window.sent-l.window.left+frames))
+	y.paidAt = max(y.paidAt, now)
+	from := max(y.until, now)
+	more := min(until.Sub(from), longestYield-y.paidAt.Sub(from)/2)
+	y.until, y.paidAt = from.Add(more), y.paidAt.Add(2*more)
+}
+
+// mostPatient returns the least urgent class that may go now.
+func (l *Links) mostPatient() Class {
+	if l.clock.Now() < l.yield.until {
+		l.yield.timer.At(l.yield.until)
+		return Medium
+	}
+	return Background
+}
