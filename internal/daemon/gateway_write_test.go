@@ -1,0 +1,36 @@
+package daemon
+
+import (
+	"errors"
+	"log/slog"
+	"strings"
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/mount"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/store"
+)
+
+func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
+	log := slog.New(slog.DiscardHandler)
+	db, err := store.OpenDatabase(t.TempDir(), log)
+	if err != nil {
+		t.Fatal(err)
+	}
+	table := mount.New(db, map[string]origin.Origin{"app/": readOnly{}})
+	defer db.Close()
+	g := &gateway{daemon: &daemon{}, origin: table, tracking: schemes.TracksNothing}
+
+	if _, created, err := g.Put(t.Context(), "orders", "", strings.NewReader("wait")); !created || err != nil {
+		t.Errorf("a write to the database: %v, %v", created, err)
+	}
+	if existed, err := g.Delete(t.Context(), "orders"); !existed || err != nil {
+		t.Errorf("a delete from the database: %v, %v", existed, err)
+	}
+	if _, _, err := g.Put(t.Context(), "app/index.html", "", strings.NewReader("")); !errors.Is(err, errors.ErrUnsupported) {
+		t.Errorf("a write to a read-only mount: %v", err)
+	}
+}
+
+type readOnly struct{ origin.Origin }
