@@ -25,7 +25,7 @@ const (
 
 	firstPolicyWait = time.Second
 	maxPolicyWait   = 30 * time.Second
-	policySpread    = 20 * time.Millisecond // times the square of the number of neighbours
+	policySpread    = 12 * time.Millisecond // times the hops, and the square of the nodes in earshot
 
 	islandRound  = 150 * time.Millisecond
 	islandRounds = 4

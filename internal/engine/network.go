@@ -148,7 +148,7 @@ func (n *network) Transmit(to wire.Addr, kind wire.Kind, frame []byte) {
 
 func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 	n.router.Heard(from)
-	n.links.Heard(from)
+	n.links.Heard(from, size)
 	if p.Challenge != nil {
 		add(&n.count.received[wire.KindChallenge], size)
 		return
@@ -162,6 +162,12 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 		return
 	}
 	add(&n.count.received[kind], size)
+}
+
+func (n *network) Overheard(from wire.Addr, p wire.Packet) bool {
+	n.links.Heard(wire.Addr{}, len(p.Messages)) // it may be a replay, and so shows only that the air is busy
+	messages, err := wire.Parse(p.Messages)
+	return err != nil || n.router.Overheard(from, messages)
 }
 
 func (n *network) Restarted(neighbour wire.Addr) {
@@ -189,7 +195,7 @@ func (n *network) Shared(neighbour wire.Addr, piece *wire.Reply) {
 	n.transfers.Shared(neighbour, piece)
 }
 func (n *network) Drained(neighbour wire.Addr, tag wire.Tag) { n.transfers.Tell(neighbour, tag) }
-func (n *network) Crowd() int                                { return len(n.router.Neighbours()) }
+func (n *network) Crowd() int                                { return n.guard.Crowd() }
 
 func (n *network) Silent(neighbour wire.Addr) {
 	n.router.Silent(neighbour)

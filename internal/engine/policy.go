@@ -40,9 +40,18 @@ func (n *Node) askPolicy() {
 		return
 	}
 	p.wait, p.sent, p.nonce = firstPolicyWait, n.clock.Now(), n.core.nonce()
-	// After an AP restarts, everyone asks. The larger the crowd, the more they spread out.
-	crowd := time.Duration(len(n.net.router.Neighbours()))
-	p.timer.After(time.Duration(n.core.rand.Int64N(int64(1 + min(crowd*crowd*policySpread, maxPolicyWait/2)))))
+	// After an AP restarts, everyone asks. The larger the crowd, and the further out, the more they spread.
+	route, _ := n.net.router.Route()
+	crowd := time.Duration(n.net.Crowd())
+	spread := min(crowd*crowd*time.Duration(route.Hops)*policySpread, maxPolicyWait)
+	p.timer.After(time.Duration(n.core.rand.Int64N(int64(1 + spread))))
+}
+
+// hurryPolicy ends the wait for our turn to ask, since a read has come.
+func (n *Node) hurryPolicy() {
+	if p := &n.policy; p.timer.Pending() && p.wait == firstPolicyWait {
+		p.timer.After(0)
+	}
 }
 
 func (n *Node) sendPolicyRequest() {
@@ -55,7 +64,7 @@ func (n *Node) sendPolicyRequest() {
 		p.sent = n.clock.Now()
 	}
 	n.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
-	p.timer.After(p.wait)
+	p.timer.After(p.wait + time.Duration(n.net.Crowd())*p.wait/8)
 	p.wait = min(2*p.wait, maxPolicyWait)
 }
 

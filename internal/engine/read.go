@@ -138,6 +138,7 @@ func (n *Node) advance(r *read) {
 		n.fallBack(r, own)
 	case n.connected():
 		r.hadRoute = true
+		n.hurryPolicy()
 		if until := n.judge(own, r.began).WaitUntil; r.usesSchemeFreshness() && until > n.clock.Now() {
 			r.waitingOn, r.progress = reportWait{}, until
 			r.timer.At(until)

@@ -88,8 +88,13 @@ func (r *Router) surveySoon() {
 	}
 	spread := surveySpread
 	if !r.meter.Calibrated() {
-		spread *= time.Duration(1 + len(r.neighbours))
-	} else if r.meter.Varied() {
+		// Until a body passes, there is no hurry.
+		crowd := time.Duration(r.host.Crowd())
+		spread = spread*(1+crowd) + min(crowd*crowd*firstSurveySpread, 2*slowHello)
+		r.surveyTimer.After(gatherTime + spread/4 + r.upTo(spread))
+		return
+	}
+	if r.meter.Varied() {
 		spread += r.meter.LastSpent() * time.Duration(len(r.neighbours))
 	}
 	r.surveyTimer.After(gatherTime + r.upTo(spread))
@@ -176,6 +181,12 @@ func (h meterHost) Peer(addr wire.Addr) airtime.Peer {
 	}
 	route, _ := h.RouteOf(n)
 	return airtime.Peer{Metres: h.metresTo(n), Cost: route.Cost, Metered: n.metered()}
+}
+
+func (h meterHost) Needed() {
+	if h.parent != nil {
+		h.surveyTimer.Within(answerTime + h.upTo(surveySpread*time.Duration(1+h.host.Crowd())))
+	}
 }
 
 func (h meterHost) Measured(addr wire.Addr) {

@@ -150,6 +150,8 @@ func (n *node) ParentSilent(*Neighbour) {}
 
 func (n *node) MTU() int { return 1500 }
 
+func (n *node) Crowd() int { return len(n.neighbours) }
+
 func (n *node) Relays() bool { return true }
 
 func (n *node) RouteChanged() {

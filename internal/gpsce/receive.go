@@ -18,7 +18,9 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	case *wire.HelloAck:
 		r.handleOffer(from, m.Beacon)
 	case *wire.LocUpdate:
-		r.consider(r.note(from, m.Beacon, true))
+		n := r.note(from, m.Beacon, true)
+		r.countInvitation(n)
+		r.consider(n)
 	case *wire.SeqRequest:
 		if m.Arrive(from, r.cfg.Self) {
 			r.handleSeqRequest(m)
@@ -26,6 +28,7 @@ func (r *Router) Receive(from wire.Addr, m wire.Message) bool {
 	case *wire.SeqReply:
 		r.handleOffer(from, m.Beacon)
 		r.sendSeqReply(m.Ahead, m.Sure)
+		r.answerHeld()
 	default:
 		return false
 	}
@@ -87,33 +90,4 @@ func (r *Router) shouldAnswer(asker *Neighbour) bool {
 	}
 	chance := enoughAnswers / (rivals + 1)
 	return r.isAP() || r.rand.Float64() < chance
-}
-
-func (r *Router) handleSeqRequest(m *wire.SeqRequest) {
-	behind := m.Epoch == r.route.Epoch && newer(m.Seq, r.route.Seq)
-	switch {
-	case !r.connected:
-	case behind && !r.isAP():
-		r.send(r.route.Via, m, m.Sure)
-	case behind:
-		r.route.Seq = m.Seq
-		fallthrough
-	default:
-		r.sendSeqReply(m.Behind, m.Sure)
-	}
-}
-
-func (r *Router) sendSeqReply(path wire.Path, sure bool) {
-	if len(path) > 0 && r.connected {
-		next, rest := path.Pop()
-		r.send(next, &wire.SeqReply{Trail: wire.Trail{Ahead: rest}, Beacon: r.beacon(), Sure: sure}, sure)
-	}
-}
-
-func (r *Router) send(to wire.Addr, m wire.Message, sure bool) {
-	if sure {
-		r.host.Send(to, m)
-	} else {
-		r.host.SendOnce(to, m)
-	}
 }

@@ -30,6 +30,8 @@ type Host interface {
 	ParentSilent(*Neighbour)
 	// MTU returns that of the interface.
 	MTU() int
+	// Crowd returns how many nodes have lately been heard, strangers included.
+	Crowd() int
 	// Relays reports whether others may route through this node.
 	Relays() bool
 }
@@ -45,7 +47,9 @@ type Router struct {
 	started clock.Time
 
 	neighbours []*Neighbour
+	relayed    relayedSeq
 	sources    sources
+	crowd      crowd
 	parent     *Neighbour // nil at an AP, and with no route
 	route      Route
 	connected  bool
@@ -78,6 +82,7 @@ func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *ran
 	r.improving = clock.Backoff{Least: solicitGap, Most: 2 * slowHello}
 	r.meter, r.surveyTimer = airtime.New(meterHost{r}, clk, rng), clk.Timer(r.survey)
 	r.beaconTimer, r.watchTimer, r.seqTimer = clk.Timer(r.announce), clk.Timer(r.watch), clk.Timer(r.askForSeq)
+	r.crowd = r.newCrowd()
 	if r.isAP() {
 		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: clock.Never}, true
 	}
@@ -189,6 +194,8 @@ func (r *Router) Stop() {
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
 	r.surveyTimer.Stop()
+	r.crowd.approach.Stop()
+	r.crowd.invite.Stop()
 	r.meter.Stop()
 	r.parent, r.connected, r.neighbours = nil, false, nil
 }

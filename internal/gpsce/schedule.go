@@ -28,6 +28,10 @@ func (r *Router) beacon() wire.Beacon {
 func (r *Router) announce() {
 	r.prune()
 	r.review()
+	if _, hopeful := r.prospectOf(r.crowd.prospect); hopeful && !r.connected && r.advertised.Route == nil {
+		r.beaconTimer.After(r.cfg.HelloInterval) // there is no need to ask, and nothing to retract
+		return
+	}
 	r.broadcast(!r.connected)
 	if r.parent == nil {
 		return
@@ -57,8 +61,13 @@ func (r *Router) broadcast(hello bool) {
 	gap := max(slowHello, r.cfg.HelloInterval)
 	switch {
 	case !r.connected:
-		gap = min(r.retry, r.cfg.HelloInterval*time.Duration(max(crowdSize, len(r.neighbours)))/crowdSize)
+		gap = min(r.retry, r.cfg.HelloInterval*time.Duration(max(crowdSize, r.host.Crowd()))/crowdSize)
 		r.retry = 2 * gap
+		if r.crowded() && !r.hurried() {
+			gap = max(gap, r.perNode(helloSpread))
+			r.beaconTimer.After(gap/2 + r.upTo(gap))
+			return
+		}
 	case r.advertised.Motion == nil:
 		gap = r.cfg.HelloInterval
 	}

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/gpsce/airtime"
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -56,6 +55,10 @@ func (r *Router) holdDown() time.Duration {
 
 // solicit finds out whether a neighbour that we overheard can hear us too.
 func (r *Router) solicit(n *Neighbour) {
+	if !r.connected && r.crowded() && !r.hurried() {
+		r.approachSoon(n)
+		return
+	}
 	now := r.clock.Now()
 	next, gap := &n.nextSolicit, solicitGap
 	if !r.connected {
@@ -66,7 +69,7 @@ func (r *Router) solicit(n *Neighbour) {
 	}
 	*next = now.Add(gap)
 	r.clock.After(r.upTo(gatherTime), func() { r.host.SendOnce(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true}) })
-	if !r.connected && len(r.neighbours) < crowdSize {
+	if !r.connected && !r.crowded() {
 		r.retry = min(r.retry, 2*slowRetry)
 		r.beaconTimer.Within(slowRetry)
 	}
@@ -82,7 +85,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	switch {
 	case !was:
 		r.foundAt = r.clock.Now()
-		r.beaconTimer.After(gatherTime + r.upTo(gatherTime))
+		r.beaconTimer.After(gatherTime + r.upTo(gatherTime+r.perNode(announceSpread)))
 	case changed || old.Hops != route.Hops || old.OriginDown != route.OriginDown:
 		r.beaconTimer.Within(gatherTime + r.upTo(gatherTime))
 	case r.lifetimeOutdated() || r.costOutdated():
@@ -135,29 +138,4 @@ func (r *Router) bestOffer(eligible func(*Neighbour) bool) (through *Neighbour, 
 		}
 	}
 	return through, best
-}
-
-// askForSeq has the best offer made feasible: no node below us can have a
-// sequence number that the AP has yet to issue.
-func (r *Router) askForSeq() {
-	now := r.clock.Now()
-	through, best := r.bestOffer(func(n *Neighbour) bool { return now < n.offerEnds })
-	if through == nil {
-		return
-	}
-	// An offer that led back through us gets no answer. Try another next time.
-	through.offerEnds = now
-	// While there is still a route, the radio's own retries are enough for a first try.
-	sure := r.seqPace().Use(now) || !r.connected
-	r.send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route), Sure: sure}, sure)
-	r.seqTimer.At(r.seqPace().Next())
-}
-
-// seqPace spaces seq_requests, each of which may cross the whole mesh. Where links
-// are alike, a mere improvement can wait much longer than a repair.
-func (r *Router) seqPace() *clock.Backoff {
-	if r.connected && r.route.left(r.clock.Now()) > searchLead && !r.meter.Varied() {
-		return &r.improving
-	}
-	return &r.repairing
 }

@@ -63,7 +63,9 @@ const (
 	delayMargin  = 6
 	delayMemory  = 10 * time.Second
 	perNeighbour = 60 * time.Millisecond
-	// While bodies come in, the channel is busy, and a hidden sender can drown a neighbour's receipts for busySilence.
+	// The channel is busy while bodies come in, or over busyFrames a second from more than
+	// a few nodes. A hidden sender can then drown a neighbour's receipts for busySilence.
+	busyFrames     = 12
 	busySilence    = 3 * time.Second
 	longestSilence = 6 * time.Second
 	// maxTries gives up on a neighbour that hears probes but not even a frame of MinMTU.
@@ -74,7 +76,7 @@ const (
 
 // Bounds.
 const (
-	MaxPeers      = 256
+	MaxPeers      = 1024
 	MaxQueued     = 8 << 20 // bytes, for all neighbours
 	maxBodyQueued = 6 << 20 // the share that pieces of bodies may take
 	maxBroadcasts = 256

@@ -52,7 +52,8 @@ type Links struct {
 	window       window
 	base         time.Duration // the least that any receipt has taken
 	yield        yield
-	busyUntil    clock.Time // bodies have lately come in
+	chatter      chatter
+	busyUntil    clock.Time // what has lately come in shows a busy channel
 	peak         delayPeak
 	tokensFullAt clock.Time // when the allowance of probes will be whole again
 }
@@ -148,13 +149,6 @@ func (l *Links) Waiting(to wire.Addr, tag wire.Tag) bool {
 	return l.bodies.find(l.peers[to], tag) != nil
 }
 
-// Heard notes that a frame of any kind came from a neighbour.
-func (l *Links) Heard(from wire.Addr) {
-	if n := l.peers[from]; n != nil {
-		n.heard = l.clock.Now()
-	}
-}
-
 // Flush transmits what the window allows: small messages, then receipts that have not
 // ridden on those, then bodies. Messages queued since the last Flush share frames.
 func (l *Links) Flush() {
@@ -186,9 +180,6 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 	messages, err := wire.Parse(p.Messages)
 	if err != nil {
 		return 0, err
-	}
-	if len(p.Messages) >= largePacket {
-		l.busyUntil = l.clock.Now().Add(idleTime)
 	}
 	kind := wire.KindReceipt
 	if len(messages) > 0 {

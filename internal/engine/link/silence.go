@@ -116,3 +116,27 @@ func (l *Links) takeProbeToken() bool {
 	l.tokensFullAt = max(l.tokensFullAt, now).Add(probeRefill)
 	return true
 }
+
+// chatter counts the frames that are heard in one second.
+type chatter struct {
+	frames int
+	until  clock.Time
+}
+
+// Heard notes a genuine frame of any kind, from a neighbour or else the zero address.
+func (l *Links) Heard(from wire.Addr, size int) {
+	now, c := l.clock.Now(), &l.chatter
+	if n := l.peers[from]; n != nil {
+		n.heard = now
+	}
+	if size >= largePacket {
+		l.busyUntil = max(l.busyUntil, now.Add(idleTime))
+	}
+	if now >= c.until {
+		*c = chatter{until: now.Add(time.Second)}
+	}
+	c.frames++
+	if c.frames > busyFrames && l.host.Crowd() > smallCrowd/2 {
+		l.busyUntil = now.Add(2 * time.Second)
+	}
+}

@@ -43,6 +43,8 @@ type Host interface {
 	Range() float64
 	// Peer describes a neighbour.
 	Peer(wire.Addr) Peer
+	// Needed says that bodies are coming, while no link has been measured.
+	Needed()
 	// Measured says that an estimate has changed, or that a link wants a survey, or that one has ended.
 	Measured(wire.Addr)
 }

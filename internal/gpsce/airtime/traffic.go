@@ -111,6 +111,8 @@ func (m *Meter) judge(l *link) {
 		t.badBatches, l.suspicion = 0, 0
 		m.learn(l, m.Estimate(l.addr, peer.Metres))
 		m.carry(batchLen * e.Airtime)
+	case len(t.gaps) >= batchLen && !m.Busy():
+		m.host.Needed()
 	}
 }
 

@@ -111,4 +111,6 @@ func (s *station) Accept(_ wire.Addr, p wire.Packet, _ int) {
 	}
 }
 
+func (*station) Overheard(wire.Addr, wire.Packet) bool { return true }
+
 func (s *station) Restarted(wire.Addr) { s.restarts++ }

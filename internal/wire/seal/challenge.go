@@ -31,6 +31,7 @@ type peer struct {
 	cipher             *Cipher // nil until a challenge is met
 	unicast, broadcast window
 	heard              clock.Time
+	counted            int64 // the census that last counted it
 
 	nonce               wire.Nonce
 	drawn               clock.Time
@@ -74,7 +75,7 @@ func (g *Guard) addPeer(addr wire.Addr) *peer {
 // handleUnknownIndex takes a genuine frame under an index that may be long dead.
 func (g *Guard) handleUnknownIndex(n *peer, cipher *Cipher, a arrival) {
 	ch := a.packet.Challenge
-	if a.broadcast && !g.mayChallenge(n) {
+	if a.broadcast && (!g.host.Overheard(n.addr, a.packet) || !g.mayChallenge(n)) {
 		return
 	}
 	if ch == nil {
@@ -102,7 +103,7 @@ func (g *Guard) handleUnknownIndex(n *peer, cipher *Cipher, a arrival) {
 }
 
 // mayChallenge reports whether to challenge a stranger whose broadcast we overheard.
-// When a crowd starts at once all are strangers, so only a few are met at a time.
+// Only a few are met at a time.
 func (g *Guard) mayChallenge(n *peer) bool {
 	g.challenging = slices.DeleteFunc(g.challenging, func(m *peer) bool { return m.nonce == 0 || g.clock.Since(m.drawn) > challengeLife/2 })
 	if slices.Contains(g.challenging, n) {

@@ -22,6 +22,8 @@ type Host interface {
 	Transmit(to wire.Addr, kind wire.Kind, frame []byte)
 	// Accept takes a packet that is genuine, new, and size bytes long as a frame.
 	Accept(from wire.Addr, p wire.Packet, size int)
+	// Overheard takes a stranger's broadcast, which is genuine but may be old, and reports whether to challenge it.
+	Overheard(from wire.Addr, p wire.Packet) bool
 	// Restarted says that a neighbour has lost all that it knew.
 	Restarted(neighbour wire.Addr)
 }
@@ -40,6 +42,7 @@ type Guard struct {
 	sentAt      [64]clock.Time // of the latest frames, indexed by the counter
 	started     clock.Time
 	challenging []*peer
+	census      census
 	peers       map[wire.Addr]*peer
 }
 
@@ -97,6 +100,7 @@ func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
 			return ErrCrowded
 		}
 	}
+	g.census.count(n, g.clock.Now())
 	a := arrival{header: h, broadcast: broadcast, packet: p}
 	if known {
 		return g.admit(n, a)
@@ -125,3 +129,6 @@ func (g *Guard) admit(n *peer, a arrival) error {
 
 // Peers returns how many neighbours the guard remembers.
 func (g *Guard) Peers() int { return len(g.peers) }
+
+// Crowd returns how many members have lately been heard, strangers included.
+func (g *Guard) Crowd() int { return g.census.size(g.clock.Now()) }
