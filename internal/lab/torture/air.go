@@ -6,6 +6,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // tableGap is the frames between looks at a receiver's tables, besides those of watch.
@@ -48,6 +49,12 @@ func (a *air) cut(from, to *world.Host, n int) {
 
 func (a *air) send(h *world.Host, s engine.Send) {
 	a.r.tally.Frames++
+	switch s.Kind {
+	case wire.KindParity:
+		a.r.tally.Parity++
+	case wire.KindCancel:
+		a.r.tally.Cancels++
+	}
 	if a.r.tracing() {
 		a.r.log("  %s", a.r.Describe(h, s))
 	}

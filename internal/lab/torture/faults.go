@@ -1,10 +1,14 @@
 package torture
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/link"
+	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -38,6 +42,30 @@ func (s *saboteur) oneWay(time.Duration) (string, func()) {
 	}
 	s.air.cut(from, to, 1)
 	return to.Name + " cannot hear " + from.Name, func() { s.air.cut(from, to, -1) }
+}
+
+// greyLink makes the link to a node's parent lose more long frames than short ones.
+func (s *saboteur) greyLink(time.Duration) (string, func()) {
+	loss := medium.LossByLength{Limit: 400, Short: pick(s.rng, 0, 0.3), Long: pick(s.rng, 0.5, 0.9)}
+	return s.impairUplink(pick(s.rng, medium.Impairment{Loss: loss}, medium.Impairment{Drop: loss}, medium.Impairment{Attenuation: 10, Loss: loss}))
+}
+
+// mtuHole makes it silently drop every frame above some length.
+func (s *saboteur) mtuHole(time.Duration) (string, func()) {
+	return s.impairUplink(medium.Impairment{Drop: medium.LossByLength{Limit: pick(s.rng, link.MinMTU, 576, 1400), Long: 1}})
+}
+
+func (s *saboteur) impairUplink(how medium.Impairment) (string, func()) {
+	child := pick(s.rng, s.nodes...)
+	parent, both := cmp.Or(s.parent(child), s.aps[0]), s.rng.chance(0.7)
+	set := func(how medium.Impairment) {
+		s.Impair(parent, child, how)
+		if both {
+			s.Impair(child, parent, how)
+		}
+	}
+	set(how)
+	return fmt.Sprintf("%s to %s, both ways %t: %+v", parent.Name, child.Name, both, how), func() { set(medium.Impairment{}) }
 }
 
 func (s *saboteur) partition(time.Duration) (string, func()) {
@@ -110,7 +138,7 @@ func (s *saboteur) restore(d time.Duration) (string, func()) {
 		s.After(max(s.policy.lease-d, 0), func() {
 			s.log("the database goes back to its backup")
 			s.DB.Restore(s.backup)
-			for _, key := range s.workload.keys {
+			for _, key := range slices.Sorted(maps.Keys(s.workload.everyKey)) {
 				s.history.write(key, valueOf(s.DB.Current(key)), s.Now(), s.Now(), true)
 			}
 			start()

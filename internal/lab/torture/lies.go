@@ -89,6 +89,8 @@ func (l *liar) falsify(m wire.Message) {
 	switch m := m.(type) {
 	case *wire.Reply:
 		m.Data[l.rng.IntN(len(m.Data))] ^= 0xff
+	case *wire.Parity:
+		m.Data[l.rng.IntN(len(m.Data))] ^= 0xff
 	case *wire.Ack:
 		if old, ok := l.recall(wire.KindAck, keyOf(m)).(*wire.Ack); ok && old.Proof != nil && m.Proof != nil {
 			m.Proof.Meta, m.Brief = old.Proof.Meta, old.Brief
@@ -125,5 +127,6 @@ func (l *liar) boast(b *wire.Beacon) {
 		b.Route = &wire.Route{Epoch: wire.Epoch(l.rng.Uint64() | 1)}
 	}
 	b.Route.Hops, b.Route.Lifetime, b.Route.Blind = l.rng.IntN(2), wire.Forever, false
+	b.Route.Cost = pick(l.rng, 0, wire.CostUnit, wire.MaxCost)
 	b.Route.Seq += pick[uint32](l.rng, 0, 1, 1000, 1<<31-1, 1<<31)
 }

@@ -66,7 +66,7 @@ var plants = []plant{
 	{
 		"a route taken from anyone", Loop,
 		[]patch{{"gpsce/select.go", "case n == r.parent:\n\t\tr.lose()",
-			"case n == r.parent:\n\tcase !r.connected && n.Beacon.Route != nil:\n\t\tr.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n)))"}},
+			"case n == r.parent:\n\tcase !r.connected && n.Beacon.Route != nil:\n\t\tr.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n), 0))"}},
 	},
 	{
 		"a read that is never forgotten", Leak,

@@ -68,6 +68,8 @@ type Tally struct {
 	Offline   int // reads of pinned items out of coverage
 	Writes    int
 	Frames    int
+	Parity    int // frames of it
+	Cancels   int
 	Lies      int            // frames that a member altered or dropped
 	Faults    map[string]int // by name
 	Loop      time.Duration  // the longest that a routing loop lasted
@@ -83,6 +85,8 @@ func (t *Tally) add(u Tally) {
 	t.Vouched += u.Vouched
 	t.Listings += u.Listings
 	t.Offline += u.Offline
+	t.Parity += u.Parity
+	t.Cancels += u.Cancels
 	t.Writes += u.Writes
 	t.Frames += u.Frames
 	t.Lies += u.Lies

@@ -27,6 +27,11 @@ type mesh struct {
 func chooseMedium(rng dice) medium.Config {
 	cfg := medium.Defaults()
 	cfg.BitRate = pick(rng, 0, 0, 2e6, 2e6, 11e6, 54e6)
+	if rng.chance(0.15) {
+		cfg = medium.Config{Model: medium.Fading, BasicRate: pick(rng, 1e6, 1e6, 6e6)}
+	} else if cfg.BitRate > 0 && rng.chance(0.3) {
+		cfg.Discipline = medium.CoDel
+	}
 	return cfg
 }
 
@@ -38,9 +43,20 @@ func (r *run) populate(rng dice) {
 	if r.roadside {
 		aps = 2 + rng.IntN(3)
 	}
+	// A crowd is packed so that all hear each other, and a fading radio's good links are shorter than the disc's.
+	shrink := 1.0
+	if r.Medium.Config().Model == medium.Fading {
+		shrink = 0.65
+	}
+	if !r.roadside && rng.chance(0.08) {
+		nodes, shrink = pick(rng, 6, 8, 16, 20), 0.15
+	}
 	r.homes = layOut(rng, aps+nodes)
 	if r.policy.first.SingleHop {
 		r.layOutRoad(rng, aps)
+	}
+	for i, home := range r.homes {
+		r.homes[i] = r.homes[0].Add(home.Sub(r.homes[0]).Scale(shrink))
 	}
 	moving, blind, small := pick(rng, 0, 0, 0.3, 1), pick(rng, 0, 0, 0.3, 1), pick(rng, 0, 0, 0.3, 1)
 	mtu := pick(rng, 1500, 1500, 1500, 1500, 1500, 1280, 576, link.MinMTU)

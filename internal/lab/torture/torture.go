@@ -82,7 +82,9 @@ func (r *run) build() {
 	r.DB.Shared = shared
 	r.OnEffect = r.observe
 	r.air = newAir(r)
-	r.log("seed %d: %.0f s of faults, %g Mbit/s (0 is ideal), shared database %t", r.cfg.Seed, r.calm.Seconds(), r.Medium.Config().BitRate/1e6, shared)
+	radio := r.Medium.Config()
+	r.log("seed %d: %.0f s of faults, a %s radio with a %s queue at up to %g Mbit/s (0 is ideal), shared database %t",
+		r.cfg.Seed, r.calm.Seconds(), radio.Model, radio.Discipline, radio.BitRate/1e6, shared)
 	r.log("settings %+v", r.Settings)
 	r.populate(rng)
 	r.fronts = r.aps

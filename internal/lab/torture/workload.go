@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -19,14 +20,15 @@ const flood = 1100
 
 // workload reads and writes a few keys, so that operations meet often.
 type workload struct {
-	r       *run
-	rng     dice
-	keys    []string
-	largest int
-	bodies  map[item.Hash][]byte
-	written [][]byte // the same, in order
-	reading map[int]*read
-	writing int
+	r        *run
+	rng      dice
+	keys     []string
+	everyKey map[string]bool // that has been written, extra items included
+	largest  int
+	bodies   map[item.Hash][]byte
+	written  [][]byte // the same, in order
+	reading  map[int]*read
+	writing  int
 }
 
 // read is one request of an application.
@@ -46,7 +48,7 @@ func (rd *read) String() string {
 func short(key string) string { return key[:min(len(key), 12)] }
 
 func newWorkload(r *run) *workload {
-	w := &workload{r: r, rng: r.dice("workload"), bodies: map[item.Hash][]byte{}, reading: map[int]*read{}}
+	w := &workload{r: r, rng: r.dice("workload"), bodies: map[item.Hash][]byte{}, reading: map[int]*read{}, everyKey: map[string]bool{}}
 	// A page of a listing ends at the second key, by its hash.
 	w.keys = []string{"a", "short/b240", "c", "short/d", strings.Repeat("e", item.MaxKey)}[:1+w.rng.IntN(5)]
 	w.largest = pick(w.rng, 100, 100, 3000, 3000, 3000, 20_000, 20_000, 300_000)
@@ -115,13 +117,18 @@ func (w *workload) directives() fresh.Directives {
 
 // read checks the outcome, and then passes it to done if that is not nil.
 func (w *workload) read(h *world.Host, key string, want fresh.Directives, done func(*read, world.Outcome)) {
+	w.begin(h, engine.Read{Key: key, Want: want}, done)
+}
+
+// begin is read for any kind of read. Its reader can leave.
+func (w *workload) begin(h *world.Host, request engine.Read, done func(*read, world.Outcome)) (leave func()) {
 	r := w.r
 	r.tally.Reads++
-	rd := &read{id: r.tally.Reads, host: h, key: key, want: want}
+	rd := &read{id: r.tally.Reads, host: h, key: request.Key, want: request.Want}
 	rd.noteScheme()
 	r.log("%v", rd)
 	w.reading[rd.id] = rd
-	h.Read(key, want, func(o world.Outcome) {
+	return h.Begin(request, func(o world.Outcome) {
 		delete(w.reading, rd.id)
 		rd.noteScheme()
 		r.checkRead(rd, o)
@@ -137,13 +144,24 @@ func (rd *read) noteScheme() {
 	}
 }
 
-func (w *workload) write(key string) {
-	r, body, v := w.r, w.body(), value{absent: true}
+func (w *workload) write(key string) { w.put(key, w.body()) }
+
+// extraItem writes size bytes under a key that the other operations leave alone.
+func (w *workload) extraItem(size int) (key string) {
+	key = fmt.Sprint("x", w.r.tally.Writes)
+	w.put(key, w.noise(size))
+	return key
+}
+
+// put deletes the key if body is nil.
+func (w *workload) put(key string, body []byte) {
+	r, v := w.r, value{absent: true}
 	if body != nil {
 		v = value{hash: item.Sum(body)}
 		w.bodies[v.hash], w.written = body, append(w.written, body)
 	}
 	r.tally.Writes++
+	w.everyKey[key] = true
 	w.writing++
 	id, began := r.tally.Writes, r.Now()
 	r.log("write %d of %s: %v, %d bytes", id, short(key), v, len(body))
@@ -172,6 +190,10 @@ func (w *workload) body() []byte {
 	if w.rng.chance(0.15) {
 		size = pick(w.rng, 0, 0, wire.PieceLen-1, wire.PieceLen, wire.PieceLen+1, 2*wire.PieceLen)
 	}
+	return w.noise(size)
+}
+
+func (w *workload) noise(size int) []byte {
 	body := make([]byte, 0, size+8)
 	for len(body) < size {
 		body = binary.LittleEndian.AppendUint64(body, w.rng.Uint64())
