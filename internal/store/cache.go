@@ -27,7 +27,10 @@ type Cache struct {
 	log        *slog.Logger
 	lock       *os.File
 	stageBytes atomic.Int64              // bytes of stages in memory
+	spareBytes atomic.Int64              // bytes of spools in memory
 	txStarted  atomic.Pointer[time.Time] // nil between write transactions
+
+	cramped int // halvings of the size of a batch; only the writer uses it
 
 	wake, flushNow chan struct{}
 	stop           chan struct{}

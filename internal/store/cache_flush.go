@@ -59,7 +59,7 @@ func (c *Cache) writeRecords() error {
 func (c *Cache) planRecords(dirty []*entry, room bool) (batch []change, rest []*entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for ; len(dirty) > 0 && len(batch) < c.txEntries; dirty = dirty[1:] {
+	for ; len(dirty) > 0 && len(batch) < c.batchSize(c.txEntries); dirty = dirty[1:] {
 		e := dirty[0]
 		if !room || e.body != nil && e.body.removed {
 			c.drop(e)
@@ -131,7 +131,8 @@ func (c *Cache) deleteGarbage() error {
 	c.mu.Unlock()
 	slices.SortFunc(dead, func(a, b *body) int { return cmp.Compare(a.id, b.id) })
 	for len(dead) > 0 {
-		gone, room := 0, maxDeleteChunks
+		most := c.batchSize(maxDeleteChunks)
+		gone, room := 0, most
 		err := c.update(func(tx *bolt.Tx) error {
 			chunks := packedBucket(tx, chunksBucket)
 			for ; gone < min(len(dead), c.txEntries); gone++ {
@@ -146,7 +147,7 @@ func (c *Cache) deleteGarbage() error {
 		if err != nil {
 			return err
 		}
-		c.file.countMapped((maxDeleteChunks - room) * entrySize)
+		c.file.countMapped((most - room) * entrySize)
 		c.mu.Lock()
 		for _, b := range dead[:gone] {
 			delete(c.garbage, b)

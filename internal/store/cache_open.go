@@ -55,6 +55,7 @@ func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, err
 	}
 	c.file = f
 	records := c.index(found)
+	c.fitDisk(records)
 	c.closeOnce = sync.OnceValue(func() error {
 		close(c.stop)
 		return errors.Join(<-c.done, c.lock.Close())

@@ -107,8 +107,7 @@ func (c *Cache) spoolFailed(err error) error {
 func (c *Cache) flush() error {
 	err := c.replaceBrokenFile()
 	for more := true; more && err == nil; {
-		// Even if writing records fails, deleting garbage may make room for the next try.
-		err = errors.Join(c.writeRecords(), c.deleteGarbage())
+		err = c.writeIndex()
 		if err == nil {
 			more, err = c.writeBodies()
 		}
@@ -195,5 +194,9 @@ func (c *Cache) update(fn func(*bolt.Tx) error) error {
 	c.txStarted.Store(&now)
 	defer c.txStarted.Store(nil)
 	defer c.file.countMapped(int(c.txBytes))
-	return c.file.update(fn)
+	err := c.file.update(fn)
+	if err == nil {
+		c.cramped = max(c.cramped-1, 0)
+	}
+	return err
 }

@@ -163,10 +163,14 @@ func TestCacheOnAFullDisk(t *testing.T) {
 	free = fill(t, dir)
 	lost := keep(t, c, "lost", content(2, 200<<10))
 	eventually(t, "the unwritten body is forgotten", func() bool { return !held(c, lost.Hash) && c.Problem() != "" })
-	s := c.Stage(1 << 20)
-	_, err := s.WriteAt(make([]byte, 1<<20), 0)
+	// One body of any size can still be staged, in memory.
+	large, another := c.Stage(item.MaxBody), c.Stage(1<<20)
+	_, err := large.WriteAt(make([]byte, 1<<20), 0)
+	must(t, err)
+	_, err = another.WriteAt(make([]byte, 1<<20), 0)
 	wantErr(t, err, item.ErrDiskFull)
-	s.Release()
+	large.Release()
+	another.Release()
 	wantBody(t, opened(t, c, old.Hash), content(1, 5000))
 
 	free()

@@ -7,7 +7,6 @@ import (
 	"hash"
 	"hash/crc32"
 	"io"
-	"os"
 	"sync"
 	"sync/atomic"
 
@@ -34,7 +33,7 @@ type Stage struct {
 
 	mu         sync.Mutex // held during I/O, so only WriteAt and Finish take it
 	mem        []byte
-	spool      *os.File
+	spool      spool
 	digest     hash.Hash
 	hashed     int64           // digest and sums cover this many leading bytes
 	sums       []uint32        // of each block of the spool
@@ -77,8 +76,8 @@ func (s *Stage) WriteAt(p []byte, off int64) (int, error) {
 	}
 	if s.inMemory {
 		copy(s.mem[off:], p)
-	} else if n, err := s.spool.WriteAt(p, off); err != nil {
-		return n, s.cache.spoolFailed(err)
+	} else if err := s.writeSpool(p, off); err != nil {
+		return 0, err
 	}
 	if off == s.hashed {
 		s.hashNext(p)
@@ -89,6 +88,18 @@ func (s *Stage) WriteAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
+func (s *Stage) writeSpool(p []byte, off int64) error {
+	_, err := s.spool.WriteAt(p, off)
+	if err == nil {
+		return nil
+	}
+	if err := s.spoolInMemory(err); err != nil {
+		return err
+	}
+	_, err = s.spool.WriteAt(p, off)
+	return err
+}
+
 // hashOutOfOrder hashes earlier writes that now follow the hashed bytes, to save Finish the work.
 func (s *Stage) hashOutOfOrder() {
 	for end, ok := s.outOfOrder[s.hashed]; ok; end, ok = s.outOfOrder[s.hashed] {
@@ -97,28 +108,20 @@ func (s *Stage) hashOutOfOrder() {
 	}
 }
 
-func (s *Stage) allocate() (err error) {
+func (s *Stage) allocate() error {
 	switch {
 	case s.size < 0 || s.size > item.MaxBody:
 		return fmt.Errorf("stage of %d bytes: %w", s.size, item.ErrTooLarge)
 	case s.inMemory && s.mem == nil:
 		s.mem = make([]byte, s.size)
 	case !s.inMemory && s.spool == nil:
-		s.spool, err = newSpool(s.cache.dir)
+		file, err := newSpool(s.cache.dir)
 		if err != nil {
-			return s.cache.spoolFailed(err)
+			return s.spoolInMemory(err)
 		}
+		s.spool = file
 	}
 	return nil
-}
-
-// newSpool returns a file with no name, which a crash cannot leave behind.
-func newSpool(dir string) (*os.File, error) {
-	f, err := os.CreateTemp(dir, spoolPrefix)
-	if err == nil {
-		_ = os.Remove(f.Name()) // or else the next start does
-	}
-	return f, err
 }
 
 func (s *Stage) restartHash() {
