@@ -80,6 +80,7 @@ type gpsdDecoder struct {
 	receiving bool // gpsd has reported from a receiver
 	device    string
 	others    int // fixes from other devices since the last from ours
+	fixes     gpsdMerger
 }
 
 type gpsdReport struct {
@@ -137,10 +138,10 @@ func (d *gpsdDecoder) take(tpv gpsdReport, emit func(Reading)) {
 	if t, err := time.Parse(time.RFC3339, tpv.Time); err == nil {
 		r.Time = t.UTC()
 	}
-	emit(r)
+	d.fixes.add(r, emit)
 }
 
-func (d *gpsdDecoder) pause(func(Reading)) {}
+func (d *gpsdDecoder) pause(emit func(Reading)) { d.fixes.pause(emit) }
 
 func (d *gpsdDecoder) messages() uint64 { return d.good }
 

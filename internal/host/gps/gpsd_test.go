@@ -2,6 +2,7 @@ package gps
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"net"
 	"strings"
@@ -42,13 +43,37 @@ func TestGPSDStaysWithOneReceiver(t *testing.T) {
 	var got []Reading
 	keep := func(r Reading) { got = append(got, r) }
 	other := `{"class":"TPV","device":"b","mode":2,"lat":1,"lon":1}` + "\n"
-	d.feed([]byte(strings.Repeat(tpv+other, 30)), keep)
+	for i := range 30 {
+		d.feed([]byte(strings.Replace(tpv, ":00.000Z", fmt.Sprintf(":%02dZ", i), 1)+other), keep)
+	}
 	if len(got) != 30 {
 		t.Errorf("%d readings from two receivers, want the first's 30", len(got))
 	}
 	d.feed([]byte(strings.Repeat(other, deviceLoyalty)), keep)
 	if last := got[len(got)-1]; last.Lat != 1 || last.HasSpeed || last.HasCourse {
 		t.Errorf("after the first fell silent: %+v", last)
+	}
+}
+
+func TestGPSDsRepeatedReportsAreOneFix(t *testing.T) {
+	var d gpsdDecoder
+	var got []Reading
+	keep := func(r Reading) { got = append(got, r) }
+	const velocity, quality = `,"speed":2,"track":90`, `,"eph":10`
+	for second, reports := range [][]string{{"", velocity, quality}, {"", velocity, velocity + quality}, {velocity, velocity}, {""}, {"", ""}, {velocity}, {`,"speed":0`}} {
+		for _, fields := range reports {
+			d.feed(fmt.Appendf(nil, `{"class":"TPV","mode":3,"time":"2026-12-31T12:00:%02dZ","lat":1,"lon":1%s}`+"\n", second, fields), keep)
+			d.pause(keep)
+		}
+	}
+	if len(got) != 7 {
+		t.Fatalf("7 fixes gave %s", describe(got))
+	}
+	for second, r := range got {
+		moving := second == 1 || second == 2 || second == 5
+		if r.Time.Second() != second || r.HasSpeed != (moving || second == 6) || r.HasCourse != moving || second == 1 && r.Error != 5 {
+			t.Errorf("fix %d is %+v", second, r)
+		}
 	}
 }
 

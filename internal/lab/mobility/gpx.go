@@ -2,6 +2,7 @@ package mobility
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -16,7 +17,7 @@ import (
 )
 
 // parseGPX returns a recording for each <trk> that has points, its segments joined.
-func parseGPX(text []byte) ([]recording, error) {
+func parseGPX(text []byte) (logbook, error) {
 	d := xml.NewDecoder(bytes.NewReader(text))
 	d.CharsetReader = func(label string, r io.Reader) (io.Reader, error) {
 		// Text that was UTF-16 is UTF-8 by now, whatever it declares.
@@ -35,30 +36,37 @@ func parseGPX(text []byte) ([]recording, error) {
 		if errors.Is(err, io.EOF) {
 			break
 		}
+		// A logger whose battery runs out leaves its file unfinished.
+		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok && syntax.Msg == "unexpected EOF" && g.points > 0 {
+			g.cutShort = err
+			break
+		}
 		if err != nil {
-			return nil, err // it names the line
+			return logbook{}, err // it names the line
 		}
+		g.line, _ = d.InputPos()
 		if err := g.take(token); err != nil {
-			line, _ := d.InputPos()
-			return nil, fmt.Errorf("line %d: %w", line, err)
+			return logbook{}, fmt.Errorf("line %d: %w", g.line, err)
 		}
 	}
-	if len(g.tracks) == 0 {
-		return nil, errors.New("no <trkpt> elements: a GPX file needs a recorded track, since routes and waypoints have no times")
+	if g.points == 0 {
+		return logbook{}, errors.New("no <trkpt> elements: a GPX file needs a recorded track, since routes and waypoints have no times")
 	}
-	return g.tracks, nil
+	return g.logbook, nil
 }
 
 // maxDepth is far more than GPX and its extensions nest.
 const maxDepth = 64
 
 type gpxReader struct {
-	tracks  []recording
-	points  int
-	open    []string // the names of the enclosing elements
-	started bool     // the open <trk> is the last of tracks
-	place   geo.Point
-	clock   []byte
+	logbook
+	line     int
+	points   int
+	open     []string // the names of the enclosing elements
+	started  bool     // the open <trk> is the last of the recordings
+	place    geo.Point
+	badPlace error
+	clock    []byte
 }
 
 func (g *gpxReader) take(token xml.Token) error {
@@ -69,7 +77,7 @@ func (g *gpxReader) take(token xml.Token) error {
 			return fmt.Errorf("elements nest more than %d deep", maxDepth)
 		}
 		if g.within("trkseg", "trkpt") {
-			return g.startPoint(t)
+			g.startPoint(t)
 		}
 	case xml.CharData:
 		if g.within("trkpt", "time") {
@@ -91,7 +99,7 @@ func (g *gpxReader) within(parent, child string) bool {
 	return n >= 2 && g.open[n-2] == parent && g.open[n-1] == child
 }
 
-func (g *gpxReader) startPoint(e xml.StartElement) error {
+func (g *gpxReader) startPoint(e xml.StartElement) {
 	var lat, lon string
 	for _, a := range e.Attr {
 		switch strings.ToLower(a.Name.Local) {
@@ -103,26 +111,28 @@ func (g *gpxReader) startPoint(e xml.StartElement) error {
 	}
 	var n numbers
 	g.place = geo.Point{Lat: n.parse("lat", lat, -90, 90), Lon: n.parse("lon", lon, -180, 180)}
-	g.clock = g.clock[:0]
-	return n.err
+	g.clock, g.badPlace = g.clock[:0], n.err
 }
 
 func (g *gpxReader) endPoint() error {
-	when, err := parseGPXTime(strings.TrimSpace(string(g.clock)))
-	if err != nil {
-		return err
-	}
 	g.points++
 	if g.points > maxPoints {
 		return errTooManyPoints
 	}
+	when, badTime := parseGPXTime(strings.TrimSpace(string(g.clock)))
+	if fault := cmp.Or(g.badPlace, badTime); fault != nil {
+		g.skip(g.line, fault)
+		return nil
+	}
 	if !g.started {
-		if len(g.tracks) == maxTracks {
+		if len(g.recordings) == maxTracks {
 			return fmt.Errorf("more than the limit of %d tracks", maxTracks)
 		}
-		g.tracks, g.started = append(g.tracks, nil), true
+		g.recordings, g.started = append(g.recordings, nil), true
 	}
-	return g.tracks[len(g.tracks)-1].add(when, g.place)
+	last := &g.recordings[len(g.recordings)-1]
+	*last = append(*last, sample{when, g.place, g.line})
+	return nil
 }
 
 // parseGPXTime reads a time with no zone as UTC, which GPX prescribes.

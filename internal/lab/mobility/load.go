@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/host/textfile"
@@ -32,39 +34,53 @@ type Loader struct {
 
 // Load returns the tracks in a file, whose format it tells from the contents:
 // one for an NMEA capture, one for each <trk> of a GPX file, and one for each
-// node of an ns-2 movement file, in the order of their numbers.
+// node of an ns-2 movement file, in the order of their numbers. It passes over
+// the bad points of a recording, and logs a warning.
 func (l *Loader) Load(path string) ([]Track, error) {
 	text, err := textfile.Read(path, maxFileBytes)
 	if err != nil {
 		return nil, err
 	}
-	tracks, err := l.parse(text)
+	tracks, warnings, err := l.parse(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	for _, warning := range warnings {
+		if _, repeated := warned.LoadOrStore(path+warning, true); !repeated {
+			slog.Warn("using the rest of a recording", "file", path, "problem", warning)
+		}
 	}
 	return tracks, nil
 }
 
-func (l *Loader) parse(text []byte) ([]Track, error) {
+// warned holds the warnings that have been logged, since each run of a sweep loads its files anew.
+var warned sync.Map
+
+func (l *Loader) parse(text []byte) (tracks []Track, warnings []string, err error) {
 	lower := bytes.ToLower(text)
 	switch {
 	case len(bytes.TrimSpace(text)) == 0:
-		return nil, errors.New("the file is empty")
+		return nil, nil, errors.New("the file is empty")
 	case bytes.Contains(lower, []byte("<gpx")):
 		return l.lay(parseGPX(text))
 	case bytes.Contains(lower, []byte("$node")):
-		return parseNS2(string(text))
+		tracks, err = parseNS2(string(text))
+		return tracks, nil, err
 	default:
 		return l.lay(parseNMEA(text))
 	}
 }
 
-func (l *Loader) lay(recordings []recording, err error) ([]Track, error) {
+func (l *Loader) lay(b logbook, err error) ([]Track, []string, error) {
 	if err != nil {
-		return nil, err
+		return nil, nil, err
+	}
+	warnings, err := b.clean()
+	if err != nil {
+		return nil, nil, err
 	}
 	var tracks []Track
-	for _, r := range recordings {
+	for _, r := range b.recordings {
 		start := r[0].when
 		if l.Origin == nil {
 			l.Origin = new(r[0].place)
@@ -75,32 +91,5 @@ func (l *Loader) lay(recordings []recording, err error) ([]Track, error) {
 		}
 		tracks = append(tracks, Path(points))
 	}
-	return tracks, nil
+	return tracks, warnings, nil
 }
-
-// A recording is one receiver's positions, at strictly increasing times.
-type recording []sample
-
-type sample struct {
-	when  time.Time
-	place geo.Point
-}
-
-// add keeps the first of two positions for one time, as loggers that round
-// their times to the second write.
-func (r *recording) add(when time.Time, place geo.Point) error {
-	if n := len(*r); n > 0 {
-		switch first, last := (*r)[0].when, (*r)[n-1].when; {
-		case when.Equal(last):
-			return nil
-		case when.Before(last):
-			return fmt.Errorf("time goes back from %s to %s", stamp(last), stamp(when))
-		case when.Sub(first) > maxSpan:
-			return fmt.Errorf("%s is more than a year after the track began, at %s", stamp(when), stamp(first))
-		}
-	}
-	*r = append(*r, sample{when, place})
-	return nil
-}
-
-func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -126,7 +127,6 @@ func TestBadFilesNameTheCause(t *testing.T) {
 		"empty":                          " \n",
 		"found no NMEA fix":              "x,y\n1,2\n",
 		"needs RMC":                      strings.ReplaceAll(capture(midnight, midnight.Add(time.Second)), "$GPRMC", ""),
-		"line 6: time goes back":         capture(midnight, midnight.Add(time.Hour), midnight.Add(time.Minute)),
 		`line 3: coordinate "40,5"`:      edit(ns2, "40.5", "40,5"),
 		`line 8: speed "nan"`:            edit(ns2, "4.0", "NaN"),
 		`line 9: time "-5.0"`:            edit(ns2, "at 5.0", "at -5.0"),
@@ -134,20 +134,60 @@ func TestBadFilesNameTheCause(t *testing.T) {
 		`line 2: "$node_(10000)" is not`: edit(ns2, "(1)", "(10000)"),
 		"line 5: node 0 needs both":      edit(ns2, "$node_(0) set Y_", "#"),
 		"line 1: longer than":            strings.Repeat("x", 5000) + ns2,
-		`line 7: lat "91"`:               edit(gpx, "60.000", "91"),
-		`line 7: lon ""`:                 edit(gpx, ` lon="10.000"`, ""),
-		"line 8: a <trkpt> has no":       edit(gpx, "<time>2024-06-01T00:00:10Z</time>", ""),
-		`line 7: time "31/05/2024`:       edit(gpx, "2024-05-31", "31/05/2024"),
-		"line 8: time goes back":         edit(gpx, "2024-05-31", "2024-06-30"),
-		"more than a year after":         edit(gpx, "2024-05-31", "1970-01-01"),
-		"line 9: unexpected EOF":         gpx[:strings.Index(gpx, "</trkseg>")],
+		"line 7: a <trkpt> has no":       strings.ReplaceAll(gpx, "time>", "when>"),
+		"unexpected EOF":                 gpx[:strings.Index(gpx, "<trkpt")],
 		"no <trkpt>":                     strings.ReplaceAll(gpx, "trkpt", "rtept"),
 		"nest more than":                 strings.Repeat("<gpx>", 100),
 		"limit of 10000 tracks": "<gpx>" + strings.Repeat(
 			`<trk><trkseg><trkpt lat="0" lon="0"><time>2024-06-01T00:00:00</time></trkpt></trkseg></trk>`, maxTracks+1),
 	} {
-		if _, err := new(Loader).parse([]byte(text)); !strings.Contains(fmt.Sprint(err), want) {
+		if _, _, err := new(Loader).parse([]byte(text)); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestOneBadPointIsPassedOver(t *testing.T) {
+	const points = 20
+	good := func(i int) string {
+		return fmt.Sprintf(`<trkpt lat="%.9f" lon="0"><time>2024-06-01T00:00:%02dZ</time></trkpt>`, geo.Point{}.Move(vec(0, float64(i))).Lat, i)
+	}
+	at := func(when string) string { return `<trkpt lat="1" lon="1">` + when + `</trkpt>` }
+	for _, c := range []struct {
+		before    int
+		bad, says string
+	}{
+		{0, at("<time>1970-01-01T00:00:00Z</time>"), "more than a year"},
+		{9, at("<time>0000-06-01T00:00:09Z</time>"), "more than a year"},
+		{1, at("<time>2024-06-01T01:00:00Z</time>"), "out of order"},
+		{9, at("<time>2024-05-31T23:00:00Z</time>"), "out of order"},
+		{9, at(""), "no <time>"},
+		{9, at("<time>31/05/2024</time>"), "is not like"},
+		{9, strings.Replace(good(9), `lon="0"`, `lon="NaN"`, 1), `lon "NaN"`},
+	} {
+		var lines []string
+		for i := range points {
+			lines = append(lines, good(i))
+		}
+		text := "<gpx><trk><trkseg>" + strings.Join(slices.Insert(lines, c.before, c.bad), "\n") + "</trkseg></trk></gpx>"
+		tracks, warnings, err := new(Loader).parse([]byte(text))
+		where := fmt.Sprintf("1 of 21 points are unusable; the first is at line %d", c.before+1)
+		if err != nil || len(warnings) != 1 || !strings.Contains(warnings[0], c.says) || !strings.Contains(warnings[0], where) {
+			t.Fatalf("%s: got %q, %v", c.bad, warnings, err)
+		}
+		passes(t, tracks[0], [][3]float64{{0, 0, 0}, {8.5, 0, 8.5}, {19, 0, 19}}...)
+	}
+}
+
+func TestDamagedRecordingsAreUsedWithAWarning(t *testing.T) {
+	gpx := sampleFile(t, "two.gpx")
+	for want, text := range map[string]string{
+		"cut short":    gpx[:strings.Index(gpx, "</trkseg>")+3],
+		"out of order": capture(midnight, midnight.Add(time.Hour), midnight.Add(time.Minute), midnight.Add(2*time.Minute)),
+	} {
+		tracks, warnings, err := new(Loader).parse([]byte(text))
+		if len(tracks) != 1 || !strings.Contains(fmt.Sprint(warnings), want) {
+			t.Errorf("got %d tracks, %q and %v; want %q", len(tracks), warnings, err, want)
 		}
 	}
 }
@@ -174,10 +214,15 @@ func FuzzNS2(f *testing.F) {
 	fuzz(f, sampleFile(f, "two.ns_movements"), func(b []byte) ([]Track, error) { return parseNS2(string(b)) })
 }
 
+func laid(b logbook, err error) ([]Track, error) {
+	tracks, _, err := new(Loader).lay(b, err)
+	return tracks, err
+}
+
 func FuzzGPX(f *testing.F) {
-	fuzz(f, sampleFile(f, "two.gpx"), func(b []byte) ([]Track, error) { return new(Loader).lay(parseGPX(b)) })
+	fuzz(f, sampleFile(f, "two.gpx"), func(b []byte) ([]Track, error) { return laid(parseGPX(b)) })
 }
 
 func FuzzNMEA(f *testing.F) {
-	fuzz(f, capture(midnight, midnight.Add(time.Minute)), func(b []byte) ([]Track, error) { return new(Loader).lay(parseNMEA(b)) })
+	fuzz(f, capture(midnight, midnight.Add(time.Minute)), func(b []byte) ([]Track, error) { return laid(parseNMEA(b)) })
 }

@@ -11,7 +11,7 @@ import (
 
 // parseNMEA reads a capture as the daemons would, so it skips damaged sentences.
 // It also skips fixes from before the receiver first gave the date.
-func parseNMEA(text []byte) ([]recording, error) {
+func parseNMEA(text []byte) (logbook, error) {
 	lines := &lineReader{text: text}
 	scanner := gps.NewScanner(lines)
 	var r recording
@@ -20,37 +20,39 @@ func parseNMEA(text []byte) ([]recording, error) {
 		reading, err := scanner.Next()
 		switch {
 		case errors.Is(err, io.EOF) && len(r) > 0:
-			return []recording{r}, nil
+			return logbook{recordings: []recording{r}}, nil
 		case errors.Is(err, io.EOF) && undated > 0:
-			return nil, fmt.Errorf("none of the %d fixes has a date: the capture needs RMC sentences", undated)
+			return logbook{}, fmt.Errorf("none of the %d fixes has a date: the capture needs RMC sentences", undated)
 		case errors.Is(err, io.EOF):
-			return nil, errors.New("found no NMEA fix, no GPX track and no ns-2 movement")
+			return logbook{}, errors.New("found no NMEA fix, no GPX track and no ns-2 movement")
 		case err != nil:
-			return nil, err
+			return logbook{}, err
 		case reading.Time.IsZero():
 			undated++
 			continue
 		case len(r) == maxPoints:
-			return nil, errTooManyPoints
+			return logbook{}, errTooManyPoints
 		case len(r) > 0:
 			reading.Time = reading.Time.Add(-reading.Time.Sub(r[0].when).Round(gps.Rollover))
 		}
 		// A fix spans several sentences, and may not end until the next begins.
-		if err := r.add(reading.Time, reading.Point); err != nil {
-			return nil, fmt.Errorf("at or just before line %d: %w", lines.number(), err)
-		}
+		r = append(r, sample{reading.Time, reading.Point, lines.number})
 	}
 }
 
 // A lineReader gives at most a line at a time, so that an error can be placed.
 type lineReader struct {
-	text []byte
-	read int
+	text   []byte
+	read   int
+	number int // of the line last read
 }
 
 func (l *lineReader) Read(p []byte) (int, error) {
 	if l.read == len(l.text) {
 		return 0, io.EOF
+	}
+	if l.read == 0 || l.text[l.read-1] == '\n' {
+		l.number++
 	}
 	n := copy(p, l.text[l.read:])
 	if i := bytes.IndexByte(p[:n], '\n'); i >= 0 {
@@ -59,6 +61,3 @@ func (l *lineReader) Read(p []byte) (int, error) {
 	l.read += n
 	return n, nil
 }
-
-// number returns the number of the line last read.
-func (l *lineReader) number() int { return 1 + bytes.Count(l.text[:max(0, l.read-1)], []byte("\n")) }

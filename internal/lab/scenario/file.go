@@ -10,6 +10,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/meshcache/meshcache/internal/host/textfile"
 )
 
 const (
@@ -26,7 +28,7 @@ type entry struct {
 
 // Parse reads the decoded text of a scenario file. Errors start with name.
 func Parse(name string, text []byte) (*Scenario, error) {
-	entries, err := scan(text)
+	entries, err := scan(textfile.TidyTOML(text))
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", name, err)
 	}
