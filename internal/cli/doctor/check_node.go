@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 // Free space below these is a failure, and a warning.
@@ -69,12 +71,19 @@ func frames(f Facts) Finding {
 		return ok(fmt.Sprintf("members heard: %d", a.Members))
 	case a.OtherKey+a.OtherVersion > 0:
 		return fail("frames are heard, but none of this mesh", "see the key and version checks")
+	case a.Listened < beaconTime:
+		return fail(fmt.Sprintf("no other node is heard yet (after %v); one with another mesh.key would not answer", a.Listened),
+			fmt.Sprintf("run the doctor again after %v; or bring a running node near, with the same wifi, wifi-name, wifi-frequency and wifi-bssid", beaconTime))
 	}
 	return fail(fmt.Sprintf("no other node is heard (after %v)", f.Air.Listened),
 		"bring a running node near, and give both the same wifi, wifi-name, wifi-frequency and wifi-bssid")
 }
 
 func key(f Facts) Finding {
+	if d := f.Daemon; d != nil && d.Counters.Drops["signature"] > 0 && d.Counters.Reads[string(fresh.AP)] == 0 {
+		return warn(fmt.Sprintf("answers without the AP's signature: %d, and no item has come from an AP", d.Counters.Drops["signature"]),
+			"this node's ap.pub is probably not the AP's: delete its keys, `meshcache enrol` it again, and restart the daemon")
+	}
 	return strangers(f.Air, f.Air.OtherKey, "under another key",
 		"if those nodes are yours, give all the same mesh.key with `meshcache enrol`; if not, choose another wifi-name")
 }

@@ -48,7 +48,8 @@ func rfkill(_ Facts, w *WiFi) Finding {
 	case w.HardBlock:
 		return fail("a switch blocks the radio", "turn on the Wi-Fi switch or key, or enable Wi-Fi in the firmware's settings")
 	case w.SoftBlock:
-		return fail("software blocks the radio", "run `sudo rfkill unblock wifi`; a Raspberry Pi also needs a country")
+		return fail("software blocks the radio",
+			"run `sudo rfkill unblock wifi`, and under NetworkManager `sudo nmcli radio wifi on`, or it is blocked again at boot; a Raspberry Pi also needs a country")
 	}
 	return ok("the radio is not blocked")
 }

@@ -41,51 +41,55 @@ func TestEachFaultIsNamedAndNoOther(t *testing.T) {
 		spoil      func(*Facts)
 		want, says string
 	}{
-		"healthy":            {func(*Facts) {}, "", ""},
-		"not yet started":    {func(f *Facts) { f.Daemon, f.Up, f.NetRaw, f.NetAdmin = nil, false, true, true }, "daemon:warn", "journalctl"},
-		"no CAP_NET_RAW":     {func(f *Facts) { f.Daemon = nil }, "daemon:warn capabilities:fail", "CAP_NET_RAW"},
-		"no CAP_NET_ADMIN":   {func(f *Facts) { f.Daemon, f.NetRaw = nil, true }, "daemon:warn capabilities:fail", "CAP_NET_ADMIN"},
-		"none needed":        {func(f *Facts) { f.Daemon, f.NetRaw, f.Want.Mode = nil, true, wifi.Off }, "daemon:warn", ""},
-		"no modes":           {func(f *Facts) { f.WiFi.Modes = nil }, "modes:fail", "another adapter"},
-		"no mesh mode":       {func(f *Facts) { f.WiFi.Modes, f.Want.Mode = f.WiFi.Modes[:1], wifi.Mesh }, "modes:fail", `"ibss"`},
-		"no IBSS mode":       {func(f *Facts) { f.WiFi.Modes = f.WiFi.Modes[1:] }, "modes:fail", `"mesh"`},
-		"soft block":         {func(f *Facts) { f.WiFi.SoftBlock = true }, "rfkill:fail", "rfkill unblock"},
-		"hard block":         {func(f *Facts) { f.WiFi.HardBlock = true }, "rfkill:fail", "switch"},
-		"no country":         {func(f *Facts) { f.WiFi.Country = "00" }, "country:warn", "iw reg set"},
-		"barred channel":     {func(f *Facts) { f.Want.Frequency = 5260 }, "country:fail", "5260"},
-		"no such channel":    {func(f *Facts) { f.Want.Frequency = 2438 }, "country:fail", "iw phy"},
-		"NetworkManager":     {func(f *Facts) { f.NetworkManager = true }, "managers:fail", "nmcli device set wlan0"},
-		"wpa_supplicant":     {func(f *Facts) { f.Supplicant = true }, "managers:fail", "wpa_supplicant@wlan0"},
-		"a welcome manager":  {func(f *Facts) { f.Supplicant, f.Want.Mode = true, wifi.Off }, "", ""},
-		"unplugged":          {func(f *Facts) { f.Exists, f.WiFi = false, nil }, "interface:fail", "plug"},
-		"not Wi-Fi":          {func(f *Facts) { f.WiFi = nil }, "interface:fail", "iw dev"},
-		"Ethernet":           {func(f *Facts) { f.WiFi, f.Want.Mode = nil, wifi.Off }, "", ""},
-		"another machine":    {func(f *Facts) { f.Elsewhere, f.Exists, f.WiFi = true, false, nil }, "", ""},
-		"cannot join":        {func(f *Facts) { f.Daemon.Radio.Problem = "busy" }, "interface:fail", "busy"},
-		"nobody joins":       {func(f *Facts) { f.Up, f.Want.Mode = false, wifi.Off }, "interface:fail", "set wifi"},
-		"a client":           {func(f *Facts) { f.WiFi.Mode, f.Want.Mode = wifi.Client, wifi.Off }, "interface:warn", "access point"},
-		"forwarding":         {mesh(wifi.Relaying{Forwards: true, TTL: 31}), "forwarding:warn", "mesh_fwding=0"},
-		"others may forward": {mesh(wifi.Relaying{TTL: 31}), "forwarding:warn", "mesh_ttl=1"},
-		"no forwarding":      {mesh(wifi.Relaying{TTL: 1}), "", ""},
-		"split cell":         {hears("team", time.Second), "cell:fail", "06:00:00:00:00:00"},
-		"merged since":       {hears("team", time.Minute), "", ""},
-		"another network":    {hears("other", time.Second), "", ""},
-		"BSSID on a Pi":      {func(f *Facts) { f.WiFi.Driver, f.Want.BSSID = "brcmfmac", wire.Addr{2} }, "cell:warn", "remove wifi-bssid"},
-		"silence":            {func(f *Facts) { f.Air = Air{} }, "frames:fail", "wifi-name"},
-		"wrong key":          {func(f *Facts) { f.Air = Air{OtherKey: 3} }, "frames:fail key:fail", "enrol"},
-		"another team":       {func(f *Facts) { f.Air.OtherKey = 3 }, "key:warn", "enrol"},
-		"wrong version":      {func(f *Facts) { f.Air = Air{OtherVersion: 3} }, "frames:fail version:fail", "same release"},
-		"an island":          {func(f *Facts) { f.Daemon.Connected = false }, "route:warn", "apserver"},
-		"busy port":          {func(f *Facts) { f.GPS.Holders = []string{"gpsd"} }, "gps:fail", "held by gpsd"},
-		"silent port":        {func(f *Facts) { f.GPS.Problem = "the receiver is silent" }, "gps:fail", "silent"},
-		"no fix":             {func(f *Facts) { f.GPS.Problem = "the receiver has no fix" }, "gps:warn", "outdoors"},
-		"no receiver":        {func(f *Facts) { f.GPS.Source = "none" }, "gps:warn", "position"},
-		"full disk":          {func(f *Facts) { f.Disk.Free = 0 }, "disk:fail", "free some space"},
-		"low disk":           {func(f *Facts) { f.Disk.Free = 10 << 20 }, "disk:warn", "10 MiB"},
-		"cache too large":    {func(f *Facts) { f.Daemon.Store.Limit = 2 << 30 }, "disk:warn", "cache-size"},
-		"no inodes":          {func(f *Facts) { f.Disk.NoInodes = true }, "disk:fail", "inodes"},
-		"read-only disk":     {func(f *Facts) { f.Disk.ReadOnly = true }, "disk:fail", "dmesg"},
-		"stalled disk":       {func(f *Facts) { f.Daemon.Store.Problem = "not responding" }, "disk:fail", "not responding"},
+		"healthy":              {func(*Facts) {}, "", ""},
+		"not yet started":      {func(f *Facts) { f.Daemon, f.Up, f.NetRaw, f.NetAdmin = nil, false, true, true }, "daemon:warn", "journalctl"},
+		"no CAP_NET_RAW":       {func(f *Facts) { f.Daemon = nil }, "daemon:warn capabilities:fail", "CAP_NET_RAW"},
+		"no CAP_NET_ADMIN":     {func(f *Facts) { f.Daemon, f.NetRaw = nil, true }, "daemon:warn capabilities:fail", "CAP_NET_ADMIN"},
+		"none needed":          {func(f *Facts) { f.Daemon, f.NetRaw, f.Want.Mode = nil, true, wifi.Off }, "daemon:warn", ""},
+		"no modes":             {func(f *Facts) { f.WiFi.Modes = nil }, "modes:fail", "another adapter"},
+		"no mesh mode":         {func(f *Facts) { f.WiFi.Modes, f.Want.Mode = f.WiFi.Modes[:1], wifi.Mesh }, "modes:fail", `"ibss"`},
+		"no IBSS mode":         {func(f *Facts) { f.WiFi.Modes = f.WiFi.Modes[1:] }, "modes:fail", `"mesh"`},
+		"soft block":           {func(f *Facts) { f.WiFi.SoftBlock = true }, "rfkill:fail", "rfkill unblock"},
+		"blocked at each boot": {func(f *Facts) { f.WiFi.SoftBlock = true }, "rfkill:fail", "nmcli radio wifi on"},
+		"hard block":           {func(f *Facts) { f.WiFi.HardBlock = true }, "rfkill:fail", "switch"},
+		"no country":           {func(f *Facts) { f.WiFi.Country = "00" }, "country:warn", "iw reg set"},
+		"barred channel":       {func(f *Facts) { f.Want.Frequency = 5260 }, "country:fail", "5260"},
+		"no such channel":      {func(f *Facts) { f.Want.Frequency = 2438 }, "country:fail", "iw phy"},
+		"NetworkManager":       {func(f *Facts) { f.NetworkManager = true }, "managers:fail", "nmcli device set wlan0"},
+		"wpa_supplicant":       {func(f *Facts) { f.Supplicant = true }, "managers:fail", "wpa_supplicant@wlan0"},
+		"a welcome manager":    {func(f *Facts) { f.Supplicant, f.Want.Mode = true, wifi.Off }, "", ""},
+		"unplugged":            {func(f *Facts) { f.Exists, f.WiFi = false, nil }, "interface:fail", "plug"},
+		"not Wi-Fi":            {func(f *Facts) { f.WiFi = nil }, "interface:fail", "iw dev"},
+		"Ethernet":             {func(f *Facts) { f.WiFi, f.Want.Mode = nil, wifi.Off }, "", ""},
+		"another machine":      {func(f *Facts) { f.Elsewhere, f.Exists, f.WiFi = true, false, nil }, "", ""},
+		"cannot join":          {func(f *Facts) { f.Daemon.Radio.Problem = "busy" }, "interface:fail", "busy"},
+		"nobody joins":         {func(f *Facts) { f.Up, f.Want.Mode = false, wifi.Off }, "interface:fail", "set wifi"},
+		"a client":             {func(f *Facts) { f.WiFi.Mode, f.Want.Mode = wifi.Client, wifi.Off }, "interface:warn", "access point"},
+		"forwarding":           {mesh(wifi.Relaying{Forwards: true, TTL: 31}), "forwarding:warn", "mesh_fwding=0"},
+		"others may forward":   {mesh(wifi.Relaying{TTL: 31}), "forwarding:warn", "mesh_ttl=1"},
+		"no forwarding":        {mesh(wifi.Relaying{TTL: 1}), "", ""},
+		"split cell":           {hears("team", time.Second), "cell:fail", "06:00:00:00:00:00"},
+		"merged since":         {hears("team", time.Minute), "", ""},
+		"another network":      {hears("other", time.Second), "", ""},
+		"BSSID on a Pi":        {func(f *Facts) { f.WiFi.Driver, f.Want.BSSID = "brcmfmac", wire.Addr{2} }, "cell:warn", "remove wifi-bssid"},
+		"silence":              {func(f *Facts) { f.Air = Air{} }, "frames:fail", "wifi-name"},
+		"too soon to tell":     {func(f *Facts) { f.Air = Air{Listened: 5 * time.Second} }, "frames:fail", "another mesh.key"},
+		"long silence":         {func(f *Facts) { f.Air = Air{Listened: time.Minute} }, "frames:fail", "is heard (after 1m0s)"},
+		"wrong ap.pub":         {func(f *Facts) { f.Daemon.Counters.Drops = map[string]uint64{"signature": 2} }, "key:warn", "ap.pub"},
+		"wrong key":            {func(f *Facts) { f.Air = Air{OtherKey: 3} }, "frames:fail key:fail", "enrol"},
+		"another team":         {func(f *Facts) { f.Air.OtherKey = 3 }, "key:warn", "enrol"},
+		"wrong version":        {func(f *Facts) { f.Air = Air{OtherVersion: 3} }, "frames:fail version:fail", "same release"},
+		"an island":            {func(f *Facts) { f.Daemon.Connected = false }, "route:warn", "apserver"},
+		"busy port":            {func(f *Facts) { f.GPS.Holders = []string{"gpsd"} }, "gps:fail", "held by gpsd"},
+		"silent port":          {func(f *Facts) { f.GPS.Problem = "the receiver is silent" }, "gps:fail", "silent"},
+		"no fix":               {func(f *Facts) { f.GPS.Problem = "the receiver has no fix" }, "gps:warn", "outdoors"},
+		"no receiver":          {func(f *Facts) { f.GPS.Source = "none" }, "gps:warn", "position"},
+		"full disk":            {func(f *Facts) { f.Disk.Free = 0 }, "disk:fail", "free some space"},
+		"low disk":             {func(f *Facts) { f.Disk.Free = 10 << 20 }, "disk:warn", "10 MiB"},
+		"cache too large":      {func(f *Facts) { f.Daemon.Store.Limit = 2 << 30 }, "disk:warn", "cache-size"},
+		"no inodes":            {func(f *Facts) { f.Disk.NoInodes = true }, "disk:fail", "inodes"},
+		"read-only disk":       {func(f *Facts) { f.Disk.ReadOnly = true }, "disk:fail", "dmesg"},
+		"stalled disk":         {func(f *Facts) { f.Daemon.Store.Problem = "not responding" }, "disk:fail", "not responding"},
 	} {
 		f := healthy()
 		c.spoil(&f)
@@ -126,6 +130,22 @@ func TestFramesAreSorted(t *testing.T) {
 		got.note(ours, self, c.frame)
 		if got != c.want {
 			t.Errorf("%x: got %+v, want %+v", c.frame.Payload, got, c.want)
+		}
+	}
+}
+
+func TestItListensBesideADaemonThatHasJustStarted(t *testing.T) {
+	stranger := func(rest time.Duration) Air { return Air{Listened: rest, OtherKey: 1} }
+	young := Air{Listened: 5 * time.Second}
+	if got := young.completed(stranger); got != (Air{Listened: beaconTime, OtherKey: 1}) {
+		t.Errorf("got %+v", got)
+	}
+	if got := young.completed(func(time.Duration) Air { return Air{Deaf: "no privilege"} }); got != young {
+		t.Errorf("unable to listen, got %+v", got)
+	}
+	for _, enough := range []Air{{Listened: time.Minute}, {Members: 1}, {OtherVersion: 1}, {Deaf: linkDown}} {
+		if got := enough.completed(stranger); got != enough {
+			t.Errorf("%+v became %+v", enough, got)
 		}
 	}
 }

@@ -17,7 +17,8 @@ import (
 
 // Gather collects the facts about the daemon that has, or would have, these
 // settings. If it runs, its own word beats them. If not, Gather listens to the
-// radio and the GPS receiver itself, for at most wait.
+// radio and the GPS receiver itself, for at most wait. It also listens beside a
+// daemon that has heard nothing in the short time since its start.
 func Gather(ctx context.Context, cfg config.Common, running *status.Status, wait time.Duration) Facts {
 	f := Facts{Iface: cfg.Iface, Want: cfg.Network(), Daemon: running}
 	if running != nil {
@@ -52,6 +53,8 @@ func Gather(ctx context.Context, cfg config.Common, running *status.Status, wait
 			f.GPS.Source, f.GPS.Problem = awaitFix(ctx, cfg, wait)
 		}
 		both.Wait()
+	} else {
+		f.Air = f.Air.completed(func(rest time.Duration) Air { return listen(ctx, f.Iface, cfg.Keys, min(wait, rest)) })
 	}
 	return f
 }

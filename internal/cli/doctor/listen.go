@@ -16,6 +16,8 @@ import (
 
 const (
 	linkDown = "the interface is not up"
+	// beaconTime is enough to hear an idle node.
+	beaconTime = 35 * time.Second
 	// gpsTime is enough to try every baud rate.
 	gpsTime = 15 * time.Second
 )
@@ -55,6 +57,20 @@ func listen(ctx context.Context, iface, keyDir string, wait time.Duration) (air 
 	}
 	air.Listened = time.Since(began).Round(time.Second)
 	return air
+}
+
+// completed listens on, if a daemon has heard nothing but has not run for long. Nodes under
+// another key do not answer it, so only their next beacon can show them.
+func (a Air) completed(listen func(rest time.Duration) Air) Air {
+	if a != (Air{Listened: a.Listened}) || a.Listened >= beaconTime {
+		return a
+	}
+	heard := listen(beaconTime - a.Listened)
+	if heard.Deaf != "" {
+		return a
+	}
+	heard.Listened += a.Listened
+	return heard
 }
 
 func (a *Air) note(mesh seal.Key, to wire.Addr, f radio.Frame) {

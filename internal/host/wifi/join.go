@@ -126,7 +126,7 @@ func explain(iface, step string, err error) error {
 	case errors.Is(err, unix.EPERM):
 		return ErrPrivilege
 	case errors.Is(err, unix.ERFKILL):
-		cure = "rfkill blocks it: run `rfkill unblock wifi`, and check its switch; a Raspberry Pi also needs a Wi-Fi country"
+		cure = "rfkill blocks it: run `rfkill unblock wifi` (under NetworkManager, `nmcli radio wifi on`, which lasts), and check its switch; a Raspberry Pi also needs a Wi-Fi country"
 	case errors.Is(err, unix.EBUSY), errors.Is(err, unix.EALREADY):
 		cure = "it is busy: wpa_supplicant or NetworkManager holds it, or another interface uses the same adapter (`iw dev` lists them)"
 	case errors.Is(err, unix.EOPNOTSUPP):
