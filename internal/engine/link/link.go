@@ -73,7 +73,8 @@ type peer struct {
 // New returns the links of a node whose frames may be mtu bytes long.
 func New(host Host, clk *clock.Clock, mtu int) *Links {
 	l := &Links{host: host, clock: clk, peers: map[wire.Addr]*peer{}}
-	l.bodies.byTag, l.window.size = map[wire.Tag][]*body{}, firstWindow
+	l.bodies.byTag = map[wire.Tag][]*body{}
+	l.window = window{size: firstWindow, timer: clk.Timer(func() { l.window.release(l.window.sent) })}
 	l.yield.timer = clk.Timer(func() {})
 	l.SetMTU(mtu)
 	return l
@@ -167,11 +168,12 @@ func (l *Links) Flush() {
 		}
 		l.owed = l.owed[:0]
 		if !l.bodies.waiting() && len(l.broadcasts) == 0 {
-			return
+			break
 		}
 		l.window.wake(l.clock.Now())
 		more = l.window.open(0) && l.sendBody()
 	}
+	l.window.watch()
 }
 
 // Receive takes a packet that the guard has let in, and returns the kind of its
@@ -278,6 +280,7 @@ func (l *Links) Stop() {
 		n.out.timer.Stop()
 	}
 	l.yield.timer.Stop()
+	l.window.timer.Stop()
 	clear(l.peers)
 	l.owed, l.ready, l.broadcasts, l.queued = nil, nil, nil, 0
 	l.bodies = schedule{byTag: map[wire.Tag][]*body{}}

@@ -22,6 +22,7 @@ type window struct {
 	burstEnd   float64 // until sent reaches this, the size does not count
 	broadcast  float64 // what sent was after the latest broadcast
 	sentAt     clock.Time
+	timer      *clock.Timer // empties it
 	busyAt     clock.Time
 
 	perFrame time.Duration // the queue's pace for unicasts, smoothed; zero until it is measured
@@ -67,6 +68,15 @@ func (w *window) wantsReceipt() bool {
 	}
 	batch := max(w.size/2, min(w.size, leastBatch))
 	return w.sent-max(w.asked, w.left) > batch-0.5 && w.sent > w.burstEnd-0.5
+}
+
+// watch has a full window empty in time if no receipt has been asked for, as after the last of some broadcasts.
+func (w *window) watch() {
+	if w.open(0) || w.asked > w.left {
+		w.timer.Stop()
+	} else {
+		w.timer.At(w.sentAt.Add(bulkDelay + 2*w.drainTime()))
+	}
 }
 
 // release notes that the frames up to mark have left the queue.
