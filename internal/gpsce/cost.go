@@ -94,6 +94,9 @@ func (r *Router) surveySoon() {
 		r.surveyTimer.After(gatherTime + spread/4 + r.upTo(spread))
 		return
 	}
+	if r.meter.WantsSecond() {
+		spread += r.perNode(4 * surveySpread)
+	}
 	if r.meter.Varied() {
 		spread += r.meter.LastSpent() * time.Duration(len(r.neighbours))
 	}
@@ -123,7 +126,7 @@ func (r *Router) survey() {
 }
 
 // nextToSurvey returns the parent if it carries traffic badly; or else the uncertain link
-// that could give the best route; or else one that could supply a copy.
+// that could give the best route; or else one that could supply a copy, or tell what kind of radio this is.
 func (r *Router) nextToSurvey() *Neighbour {
 	if r.parent.metered() && r.meter.Suspect(r.parent.Addr) {
 		return r.parent
@@ -142,6 +145,8 @@ func (r *Router) nextToSurvey() *Neighbour {
 			promising, best = n, cost
 		case may && n.wanted && !r.isKnown(n):
 			wanted = n
+		case may && r.meter.WantsSecond() && !r.meter.Surveyed(n.Addr) && (wanted == nil || r.metresTo(n) < r.metresTo(wanted)):
+			wanted = n
 		}
 	}
 	// Poor links take long to survey, and a far better one may soon make that needless.
@@ -159,12 +164,23 @@ func (r *Router) promise(n *Neighbour) (time.Duration, bool) {
 	return hoped.Cost, ok && (n == r.parent && !known || (gain > 0 || !known) && hoped.beats(r.clock.Now(), r.route))
 }
 
+// costToTell returns the cost of the route for beacons, which leave doubts out: most pass within a second.
+func (r *Router) costToTell() time.Duration {
+	switch {
+	case !r.meter.Calibrated():
+		return 0
+	case r.parent == nil:
+		return r.route.Cost
+	}
+	return max(r.route.Cost-r.Cost(r.parent).Doubt, airtime.MinCost)
+}
+
 // costOutdated reports whether the cost that the neighbours know is wrong enough to mislead them.
 func (r *Router) costOutdated() bool {
-	if r.advertised.Route == nil || !r.meter.Calibrated() || r.meter.InDoubt(r.parent.Addr) {
+	if r.advertised.Route == nil || !r.meter.Calibrated() {
 		return false
 	}
-	told, cost := r.advertised.Route.Cost, r.route.Cost
+	told, cost := r.advertised.Route.Cost, r.costToTell()
 	return max(told, cost)-min(told, cost) > max(min(told, cost)/3, airtime.MinCost/2)
 }
 

@@ -18,6 +18,7 @@ type Neighbour struct {
 	heardBefore clock.Time // when the frame before that came
 	offerEnds   clock.Time // until then, its hello_ack shows that it hears us too
 	nextSolicit clock.Time
+	solicits    clock.Backoff
 	answering   bool
 	wanted      bool // it holds a copy, and its link is yet to be measured
 }
@@ -105,7 +106,7 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon, broadcast bool) *Neighbour 
 		if len(r.neighbours) == MaxNeighbours {
 			r.dropQuietest()
 		}
-		n = &Neighbour{Addr: addr}
+		n = &Neighbour{Addr: addr, solicits: clock.Backoff{Least: 2 * answerTime, Most: slowHello}}
 		r.neighbours = append(r.neighbours, n)
 	}
 	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()

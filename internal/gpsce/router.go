@@ -72,7 +72,7 @@ type Router struct {
 	repairEnds           clock.Time
 	far                  bool // our positions say that the parent is out of range
 
-	beaconTimer, watchTimer, seqTimer, surveyTimer *clock.Timer
+	beaconTimer, watchTimer, seqTimer, surveyTimer, solicitTimer *clock.Timer
 }
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
@@ -82,7 +82,7 @@ func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *ran
 	r.improving = clock.Backoff{Least: solicitGap, Most: 2 * slowHello}
 	r.meter, r.surveyTimer = airtime.New(meterHost{r}, clk, rng), clk.Timer(r.survey)
 	r.beaconTimer, r.watchTimer, r.seqTimer = clk.Timer(r.announce), clk.Timer(r.watch), clk.Timer(r.askForSeq)
-	r.crowd = r.newCrowd()
+	r.crowd, r.solicitTimer = r.newCrowd(), clk.Timer(r.solicitBest)
 	if r.isAP() {
 		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: clock.Never}, true
 	}
@@ -194,6 +194,7 @@ func (r *Router) Stop() {
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
 	r.surveyTimer.Stop()
+	r.solicitTimer.Stop()
 	r.crowd.approach.Stop()
 	r.crowd.invite.Stop()
 	r.meter.Stop()

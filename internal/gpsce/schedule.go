@@ -15,10 +15,7 @@ func (r *Router) beacon() wire.Beacon {
 	}
 	if r.connected && r.host.Relays() {
 		b.Route = r.route.encode(r.clock.Now())
-		b.Route.Broadcasts = r.broadcasts
-		if !r.meter.Calibrated() {
-			b.Route.Cost = 0
-		}
+		b.Route.Cost, b.Route.Broadcasts = r.costToTell(), r.broadcasts
 	}
 	return b
 }
@@ -33,12 +30,7 @@ func (r *Router) announce() {
 		return
 	}
 	r.broadcast(!r.connected)
-	if r.parent == nil {
-		return
-	}
-	if n := r.bestCandidate(); n != nil {
-		r.solicit(n)
-	}
+	r.solicitBest()
 }
 
 // bestCandidate returns the neighbour whose last beacon most beats our route, or nil.

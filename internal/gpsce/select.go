@@ -67,11 +67,27 @@ func (r *Router) solicit(n *Neighbour) {
 	if now < *next {
 		return
 	}
+	if r.connected && r.meter.Varied() {
+		// Traffic over a poor route drowns many frames, and is the very reason to hurry.
+		n.solicits.Use(now)
+		gap = n.solicits.Next().Sub(now)
+		r.solicitTimer.Within(gap)
+	}
 	*next = now.Add(gap)
 	r.clock.After(r.upTo(gatherTime), func() { r.host.SendOnce(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true}) })
 	if !r.connected && !r.crowded() {
 		r.retry = min(r.retry, 2*slowRetry)
 		r.beaconTimer.Within(slowRetry)
+	}
+}
+
+// solicitBest asks the neighbour whose last beacon most beats our route, if any does.
+func (r *Router) solicitBest() {
+	if r.parent == nil {
+		return
+	}
+	if n := r.bestCandidate(); n != nil {
+		r.solicit(n)
 	}
 }
 

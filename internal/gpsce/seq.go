@@ -92,8 +92,8 @@ func (r *Router) askForSeq() {
 	}
 	// An offer that led back through us gets no answer. Try another next time.
 	through.offerEnds = now
-	// While there is still a route, the radio's own retries are enough for a first try.
-	sure := r.seqPace().Use(now) || !r.connected
+	// While there is still a route, and links are alike, the radio's own retries are enough for a first try.
+	sure := r.seqPace().Use(now) || !r.connected || r.meter.Varied()
 	r.send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route), Sure: sure}, sure)
 	r.seqTimer.At(r.seqPace().Next())
 }

@@ -28,7 +28,7 @@ const (
 	MaxCost = 250 * time.Millisecond
 	// basicAirtime is a full frame at 1 Mbit/s, where rate control starts with a new neighbour.
 	basicAirtime = 13 * time.Millisecond
-	nearlyBasic  = basicAirtime * 7 / 8
+	nearlyBasic  = basicAirtime * 3 / 4
 
 	// MaxLinks bounds the links that are remembered.
 	MaxLinks = 256
@@ -74,6 +74,7 @@ type Estimate struct {
 	Airtime time.Duration // of a full frame, with the radio's retries
 	Loss    float64       // the share of frames lost after those retries, in either direction
 	Basis   Basis
+	Doubt   time.Duration // the part of Cost that rests only on an alarm
 }
 
 // Meter keeps the estimates of one node's links.

@@ -41,6 +41,7 @@ type model struct {
 
 	// These follow from the measurements.
 	oneRate   time.Duration // what a full frame takes, if the radio seems to have a single slow rate after all
+	undecided bool          // one link has been surveyed, and is slow
 	measured  int
 	best      time.Duration // the least cost; zero if there is none
 	varied    bool
@@ -53,8 +54,12 @@ type model struct {
 // fit brings the model up to date with the measurements.
 func (m *Meter) fit() {
 	o := &m.model
-	o.oneRate = m.singleRate()
-	o.measured, o.best, o.varied, o.edge, o.surprised = 0, 0, o.adapts && o.oneRate == 0, 0, false
+	first, second := m.quickest()
+	o.oneRate = m.singleRate(first, second)
+	slow := first != nil && first.quickest >= slowRate && o.oneRate == 0
+	o.undecided = slow && second == nil
+	o.measured, o.best, o.edge, o.surprised = 0, 0, 0, false
+	o.varied = o.adapts && o.oneRate == 0 || slow && second != nil
 	for _, l := range m.links {
 		if s := l.last; s.airtime > 0 {
 			o.measured++
@@ -101,12 +106,8 @@ func (o *model) predict(metres, radioRange float64) time.Duration {
 	return o.byLength(metres, radioRange)
 }
 
-// singleRate returns what a full frame takes if the radio does not adapt its rate, or else zero.
-//
-// A busy channel can pass for a slow rate, but leaves the quickest frames alone. If those are
-// slow even on a short link, or alike on two, no link will be faster.
-func (m *Meter) singleRate() time.Duration {
-	var first, second *link
+// quickest returns the two surveyed links on which frames have been quickest, or nil.
+func (m *Meter) quickest() (first, second *link) {
 	for _, l := range m.links {
 		switch {
 		case l.quickest == 0:
@@ -116,11 +117,19 @@ func (m *Meter) singleRate() time.Duration {
 			second = l
 		}
 	}
+	return first, second
+}
+
+// singleRate returns what a full frame takes if the radio does not adapt its rate, or else zero.
+//
+// A busy channel can pass for a slow rate, but leaves the quickest frames alone. If those are
+// slow even on a short link, or alike on two, no link will be faster.
+func (m *Meter) singleRate(first, second *link) time.Duration {
 	if first == nil || first.quickest < slowRate || first.quickest > nearlyBasic {
 		return 0
 	}
-	short := first.last.metres > 0 && first.last.metres < m.host.Range()/2
-	if !m.model.adapts || short || second != nil && second.quickest < scale(first.quickest, sameRate) {
+	short := first.last.metres > 0 && first.last.metres < m.host.Range()/3
+	if short || second != nil && second.quickest < scale(first.quickest, sameRate) {
 		return first.quickest
 	}
 	return 0
@@ -148,6 +157,10 @@ func (m *Meter) Calibrated() bool { return m.model.measured > 0 || m.model.adapt
 
 // Varied reports whether links have been found to differ in cost.
 func (m *Meter) Varied() bool { return m.model.varied }
+
+// WantsSecond reports whether only one link has been surveyed, and is slow. Whether that
+// is the link or the radio takes a second one to tell.
+func (m *Meter) WantsSecond() bool { return !m.Varied() && m.model.undecided }
 
 // Best returns the cost of the cheapest link that has been measured, or zero.
 func (m *Meter) Best() time.Duration { return m.model.best }
@@ -200,9 +213,10 @@ func (m *Meter) Estimate(addr wire.Addr, metres float64) Estimate {
 	case l != nil && metres == 0 && m.Varied():
 		e.Cost += 2 * (l.beacons.hope() - MinCost)
 	}
-	if l != nil && l.suspicion > 0 && m.Varied() {
+	if l != nil && m.Varied() && (l.suspicion > maxSuspicion || l.suspicion > 0 && l.traffic.badBatches > 1) {
 		// Enough to move to a route that is nearly as good, which costs little if the alarm is false.
-		e.Basis, e.Cost = Guessed, min(scale(e.Cost, min(l.suspicion, maxSuspicion)), MaxCost)
+		e.Basis, e.Doubt = Guessed, scale(e.Cost, min(l.suspicion, maxSuspicion)-1)
+		e.Cost += e.Doubt
 	}
 	return e
 }

@@ -73,6 +73,10 @@ type round struct {
 	ended   bool          // its last frame came, so no more were on their way
 }
 
+// quick returns the second least of sorted gaps. The least may be a fluke: of rate
+// control trying its luck, of a shaper's burst, or of a late timestamp before it.
+func quick(sorted []time.Duration) time.Duration { return sorted[min(1, len(sorted)-1)] }
+
 func quantile(sorted []time.Duration, q float64) time.Duration {
 	at := q * float64(len(sorted)-1)
 	low, high := sorted[int(at)], sorted[min(int(at)+1, len(sorted)-1)]
@@ -88,10 +92,16 @@ func (m *Meter) InDoubt(addr wire.Addr) bool {
 	return l != nil && l.suspicion > 0
 }
 
+// Surveyed reports whether any train has come from addr.
+func (m *Meter) Surveyed(addr wire.Addr) bool {
+	l := m.find(addr)
+	return l != nil && l.quickest > 0
+}
+
 // Suspect reports whether the traffic from addr calls for a survey.
 func (m *Meter) Suspect(addr wire.Addr) bool {
 	l := m.find(addr)
-	return l != nil && l.suspicion > 0 && l.traffic.badBatches > 1 && m.clock.Now() >= l.retries.Next()
+	return l != nil && l.suspicion > 0 && m.clock.Now() >= max(l.nextSurvey, l.retries.Next())
 }
 
 // MaySurvey reports whether the budget allows a survey of addr, and its last one is long enough ago.
@@ -233,7 +243,7 @@ func (m *Meter) endRound(s *survey) bool {
 		return s.unanswered >= maxUnanswered
 	}
 	slices.Sort(r.gaps)
-	if !m.model.adapts && !s.warm && r.delayed <= 1 && len(r.gaps) > 1 && r.gaps[0] > nearlyBasic {
+	if !m.model.adapts && !s.warm && r.delayed <= 1 && len(r.gaps) > 1 && quick(r.gaps) > nearlyBasic {
 		// This says nothing of the link yet, but much about which one to survey first.
 		m.model.adapts, s.rounds = true, nil
 		m.fit()
@@ -249,9 +259,9 @@ func (m *Meter) likeTheOthers(r round, asked int) bool {
 		return false
 	}
 	if m.model.best > 0 {
-		return r.gaps[0] <= scale(m.model.best, noise)
+		return quick(r.gaps) <= scale(m.model.best, sameRate)
 	}
-	return r.gaps[0] < nearlyBasic && quantile(r.gaps, 0.5) <= scale(max(r.gaps[0], MinCost), noise)
+	return quick(r.gaps) < nearlyBasic && r.gaps[len(r.gaps)-1] <= scale(max(quick(r.gaps), MinCost), noise)
 }
 
 func (m *Meter) finish(s *survey) {
@@ -264,7 +274,7 @@ func (m *Meter) finish(s *survey) {
 	} else if s.unanswered >= maxUnanswered || s.refusals >= maxRefusals {
 		l.retries.Use(now)
 	}
-	if len(s.rounds) == 0 && s.unanswered >= maxUnanswered && m.Varied() {
+	if len(s.rounds) == 0 && s.unanswered >= maxUnanswered && (m.Varied() || !m.Calibrated()) {
 		m.record(l, min(max(l.last.airtime, 2*EdgeCost), MaxCost), 0)
 		l.last.surveys = 1
 	}
@@ -285,7 +295,7 @@ func (m *Meter) conclude(s *survey) {
 	}
 	slices.Sort(gaps)
 	if len(gaps) > 0 {
-		l.quickest = min(cmp.Or(l.quickest, MaxCost), gaps[0])
+		l.quickest = min(cmp.Or(l.quickest, MaxCost), quick(gaps))
 		m.fit()
 	}
 	before, again := l.last, l.last.holds(m.host.Peer(l.addr).Metres)
@@ -318,7 +328,7 @@ func (m *Meter) airtimeOf(gaps []time.Duration) time.Duration {
 	case len(gaps) == 0:
 		return MaxCost
 	case !m.Varied() || m.model.oneRate > 0:
-		return quantile(gaps, 0.1)
+		return quick(gaps)
 	}
 	return min(quantile(gaps, 0.5), scale(quantile(gaps, 0.1), mostRetries))
 }

@@ -122,7 +122,7 @@ func (m *Meter) raiseAlarm(l *link, worse float64) {
 	now := m.clock.Now()
 	switch {
 	case l.suspicion > 0:
-		l.nextSurvey = 0
+		l.nextSurvey = now
 	case now < l.alarms.Next() && worse < noise*l.lastAlarm:
 		return
 	default:
@@ -144,6 +144,7 @@ func (m *Meter) learn(l *link, e Estimate) {
 	case !m.Varied():
 		if e.Basis != Measured && t.lost == 0 && quantile(t.gaps, 0.25) <= scale(e.Airtime, noise) {
 			m.record(l, e.Airtime, 0)
+			l.last.surveys = 1
 		}
 	case t.batches < 3:
 	case e.Basis != Measured && t.pace <= scale(e.Airtime, noise):
