@@ -28,9 +28,13 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	db, tracking, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Log: log})
+	if cfg.OriginRepeated {
+		log.Warn("only the last --origin counts; to front several at once, give the others as --mount PREFIX=ORIGIN")
+	}
+	db, tracking, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Mounts: cfg.Mount, Log: log})
 	// A remote origin that is down opens all the same. A disk may yet be mounted.
-	if _, disk := errors.AsType[syscall.Errno](err); err != nil && cfg.Origin != "" && !disk && ctx.Err() == nil {
+	named := cfg.Origin != "" || errors.Is(err, open.ErrMount)
+	if _, disk := errors.AsType[syscall.Errno](err); err != nil && named && !disk && ctx.Err() == nil {
 		return daemon.BadSettings{Err: err}
 	} else if err != nil {
 		return err

@@ -43,7 +43,11 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 		return BadSettings{err}
 	}
 	if err := settings.CheckTracking(tracking); err != nil {
-		return BadSettings{fmt.Errorf("--origin does not suit the other settings: %w", err)}
+		flag := "--origin"
+		if len(cfg.Mount) > 0 {
+			flag = "--mount"
+		}
+		return BadSettings{fmt.Errorf("%s does not suit the other settings: %w", flag, err)}
 	}
 	if err := os.MkdirAll(cfg.State, 0o700); err != nil {
 		return err

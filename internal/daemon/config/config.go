@@ -61,10 +61,13 @@ type Node struct {
 type AP struct {
 	Common
 	Origin      string `type:"text" placeholder:"WHERE" help:"Database to front: dir:PATH, or an http, https, postgres or etcd URL. Default: the embedded one."`
-	OriginCache int64  `type:"size" placeholder:"SIZE" default:"1GiB" help:"Most that is kept of an http or https origin."`
+	Mount       Mounts `type:"mounts" placeholder:"PREFIX=WHERE" help:"Keys under PREFIX come from this origin, less the prefix; repeatable. The longest prefix wins."`
+	OriginCache int64  `type:"size" placeholder:"SIZE" default:"1GiB" help:"Most that is kept of each http or https origin."`
 	Scheme      string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
 	Params
 	Roadside
+
+	OriginRepeated bool `kong:"-"` // on the command line, where the last one counts
 }
 
 var (

@@ -67,7 +67,11 @@ func decodeFile(path string, text []byte, known flags) ([]setting, error) {
 		if expr.Kind != unstable.KeyValue || !parts.IsLast() {
 			return settings, errors.Join(append(errs, fmt.Errorf("%s: %q is a table, but settings stand at the top level", at, key))...)
 		}
-		value, ok := flagText(values[key])
+		separator := ","
+		if name == "mount" { // an origin may hold commas
+			separator = "\n"
+		}
+		value, ok := flagText(values[key], separator)
 		switch {
 		case name == "config":
 			errs = append(errs, fmt.Errorf("%s: one configuration file cannot name another", at))
@@ -94,7 +98,7 @@ func decodeFile(path string, text []byte, known flags) ([]setting, error) {
 const maxErrors = 10
 
 // flagText returns a TOML value as it would be typed after a flag.
-func flagText(v any) (string, bool) {
+func flagText(v any, separator string) (string, bool) {
 	switch v := v.(type) {
 	case string:
 		return v, true
@@ -108,12 +112,12 @@ func flagText(v any) (string, bool) {
 		parts := make([]string, len(v))
 		for i, element := range v {
 			var ok bool
-			parts[i], ok = flagText(element)
+			parts[i], ok = flagText(element, separator)
 			if !ok {
 				return "", false
 			}
 		}
-		return strings.Join(parts, ","), true
+		return strings.Join(parts, separator), true
 	}
 	return "", false
 }

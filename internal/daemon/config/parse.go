@@ -102,6 +102,7 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 	var role Roadside
 	if ap, ok := any(&line.Settings).(*AP); ok {
 		role, err = ap.Roadside, errors.Join(err, ap.checkRole())
+		ap.OriginRepeated = timesGiven(ctx, "origin") > 1
 	}
 	if err := errors.Join(err, checkNeeded(k.Model.Flags, role)); err != nil {
 		return settings, err

@@ -75,8 +75,8 @@ func (ap *AP) checkRole() error {
 			errs = append(errs, fmt.Errorf("--role %v needs --to-%v", ap.Role, to))
 		}
 	}
-	if s, _ := ap.Settings(); !ap.HasDatabase() && (s != schemes.Defaults() || ap.Origin != "") {
-		errs = append(errs, fmt.Errorf("--role %v learns the scheme and its parameters from the server: set them, and --origin, there", ap.Role))
+	if s, _ := ap.Settings(); !ap.HasDatabase() && (s != schemes.Defaults() || ap.Origin != "" || len(ap.Mount) > 0) {
+		errs = append(errs, fmt.Errorf("--role %v learns the scheme and its parameters from the server: set them, --origin and --mount there", ap.Role))
 	}
 	if !ap.hasRadio() {
 		ap.Iface, ap.GPS, ap.Position = "", "", nil // so that one file can serve all the boxes

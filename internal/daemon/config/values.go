@@ -45,6 +45,7 @@ func valueTypes() []kong.Option {
 		valueType("directives", fresh.ParseStrict),
 		valueType("offline", parseOffline),
 		rulesType(),
+		mountsType(),
 		valueType("level", parseLevel),
 		valueType("count", parseCount),
 		valueType("size", parseSize),

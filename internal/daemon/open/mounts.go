@@ -2,6 +2,7 @@ package open
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/url"
 	"path/filepath"
@@ -14,6 +15,9 @@ import (
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
+// ErrMount marks the failure to open a mount.
+var ErrMount = errors.New("--mount")
+
 // withMounts joins root and the origins of o.Mounts. After an error all are closed.
 func withMounts(ctx context.Context, root origin.Origin, o Options) (origin.Origin, schemes.Tracking, error) {
 	opened := map[string]origin.Origin{}
@@ -23,7 +27,7 @@ func withMounts(ctx context.Context, root origin.Origin, o Options) (origin.Orig
 		db, err := external(ctx, spec, own)
 		if err != nil {
 			_ = mount.New(root, opened).Close() // err says more
-			return nil, 0, fmt.Errorf("--mount %q: %w", prefix, redact.Error(err))
+			return nil, 0, fmt.Errorf("%w %q: %w", ErrMount, prefix, redact.Error(err))
 		}
 		opened[prefix] = db
 		if !strings.HasSuffix(prefix, "/") {
