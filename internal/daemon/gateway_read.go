@@ -78,7 +78,7 @@ func (g *gateway) Read(ctx context.Context, key string, want fresh.Directives) (
 
 func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives) (fresh.Result, error) {
 	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
-		return g.stat(ctx, key, want.MaxLag())
+		return g.stat(ctx, key, want.AskedLag())
 	}, nil)
 	if err == nil && c.Lag > want.MaxLag() {
 		err = fmt.Errorf("it has only a copy that is %v old", c.Lag.Round(time.Second))

@@ -65,10 +65,10 @@ func (q *query) release(r *read) {
 func (q *query) send() {
 	n := q.n
 	q.maxLag = wire.Forever
+	req := &wire.Request{Key: q.key, MaxLag: wire.Forever}
 	for _, r := range q.reads {
-		q.maxLag = min(q.maxLag, r.want.MaxLag())
+		q.maxLag, req.MaxLag = min(q.maxLag, r.want.MaxLag()), min(req.MaxLag, r.want.AskedLag())
 	}
-	req := &wire.Request{Key: q.key, MaxLag: q.maxLag}
 	if q.tries == 0 {
 		q.allowPeerCopies(req)
 	}

@@ -40,3 +40,15 @@ func (d Directives) MaxLag() time.Duration {
 	}
 	return Unknown
 }
+
+// ReloadLag stands for max-age=0 in a request, so that an upstream site is not told no-cache,
+// which tile servers forbid. It is the least that the wire can tell from zero.
+const ReloadLag = time.Millisecond
+
+// AskedLag returns MaxLag as it is put to an origin. Only no-cache gives zero.
+func (d Directives) AskedLag() time.Duration {
+	if d.NoCache {
+		return 0
+	}
+	return max(d.MaxLag(), ReloadLag)
+}

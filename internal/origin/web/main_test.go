@@ -19,7 +19,7 @@ import (
 
 const (
 	anyLag = fresh.Unknown
-	reload = time.Millisecond // max-age=0, as apart from no-cache
+	reload = fresh.ReloadLag
 )
 
 func must(t testing.TB, err error) {
