@@ -85,7 +85,7 @@ func testDoctor(t *testing.T) {
 	defer sh(t, "umount %s", disk)
 
 	n := start(t, 1, keyDir, fixedCell(1)...)
-	diagnose(t, 1, []string{"--state", disk}, "daemon:ok", "modes:ok", "country:warn", "interface:ok", "cell:ok", "frames:fail", "key:ok", "disk:fail")
+	diagnose(t, 1, []string{"--state", disk}, "daemon:ok", "modes:ok", "country:warn", "interface:ok", "cell:ok", "frames:fail", "key:skip", "disk:fail")
 
 	stranger := start(t, 2, newKeys(t), fixedCell(1)...)
 	diagnose(t, 1, nil, "key:fail", "version:ok")

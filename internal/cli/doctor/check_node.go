@@ -98,6 +98,8 @@ func strangers(a Air, n uint64, what, cure string) Finding {
 	switch {
 	case a.Deaf != "":
 		return skip(a.Deaf)
+	case a == Air{Listened: a.Listened}:
+		return skip("no frames are heard")
 	case n == 0:
 		return ok("no frames " + what)
 	case a.Members > 0:

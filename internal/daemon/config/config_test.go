@@ -218,7 +218,7 @@ func FuzzFile(f *testing.F) {
 	f.Add("\"\" = 1\ncache_size = '1GB'")
 	_, known := grammar(cached, new(commandLine[Node]))
 	f.Fuzz(func(t *testing.T, text string) {
-		settings, err := decodeFile("c.toml", tidy([]byte(text)), known)
+		settings, err := decodeFile("c.toml", []byte(text), known)
 		for _, err := range []error{err, known.apply(settings, map[string]setting{})} {
 			if err != nil && !strings.HasPrefix(err.Error(), "c.toml:") {
 				t.Errorf("the error does not say where: %v", err)

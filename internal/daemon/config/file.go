@@ -23,26 +23,7 @@ func readFile(path string, known flags) ([]setting, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the configuration: %w", err)
 	}
-	return decodeFile(path, tidy(text), known)
-}
-
-// tidy mends what TOML forbids but no value depends on: a comment line in a
-// legacy code page, and no-break spaces pasted from a web page. It leaves each
-// line alone from its first quote on.
-func tidy(text []byte) []byte {
-	var out []byte
-	for line := range bytes.Lines(text) {
-		if bytes.HasPrefix(bytes.TrimSpace(line), []byte("#")) {
-			line = bytes.ToValidUTF8(line, nil)
-		}
-		quote := bytes.IndexAny(line, `"'`)
-		if quote < 0 {
-			quote = len(line)
-		}
-		out = append(out, bytes.ReplaceAll(line[:quote], []byte("\u00a0"), []byte(" "))...)
-		out = append(out, line[quote:]...)
-	}
-	return out
+	return decodeFile(path, textfile.TidyTOML(text), known)
 }
 
 // decodeFile returns the good keys of a file, and an error for each bad one.
