@@ -29,6 +29,9 @@ func (c testbedCommand) Run(ctx context.Context) (err error) {
 		if err := trial.Check(one.Scenario); err != nil {
 			return err
 		}
+		if one.Reads.Patience != scenario.Never {
+			return scenario.ErrPatience
+		}
 	}
 	return onTestbed(ctx, "", func(programs testbed.Programs) error { return c.run(ctx, programs, study) })
 }

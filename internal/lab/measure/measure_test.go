@@ -41,6 +41,17 @@ func TestReadsAndBursts(t *testing.T) {
 	}
 }
 
+func TestJain(t *testing.T) {
+	for want, shares := range map[float64][]float64{1: {3, 3, 3}, 0.25: {0, 7, 0, 0}, 0.8: {1, 3}} {
+		if got := Jain(shares); got != want {
+			t.Errorf("Jain(%v) = %v, want %v", shares, got, want)
+		}
+	}
+	if got := Jain([]float64{0, 0}); !math.IsNaN(got) {
+		t.Errorf("with nothing to share: %v", got)
+	}
+}
+
 func TestSheets(t *testing.T) {
 	result := func(value string, runs ...Metrics) Result {
 		s := &scenario.Scenario{Name: "=a\x1b.toml", Scheme: schemes.Settings{Scheme: "acod"}}

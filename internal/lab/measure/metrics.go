@@ -68,6 +68,10 @@ var Catalogue = []Metric{
 	{"transmissions", "requests, answers and reports a read, on each wire and in each cell"},
 	{"regional_rate", "registrations a second that a GFA settled alone"},
 	{"home_rate", "registrations a second at the home agent"},
+	{"goodput", "bytes a second of bodies, to readers who still waited"},
+	{"fairness", "Jain's index of that, over the reading nodes"},
+	{"wasted_airtime", "of all airtime carried pieces that nobody needed"},
+	{"routes_lost", "times that a node was left with no route"},
 }
 
 // The families of metrics that a run has only if it met that kind of frame or
@@ -127,7 +131,7 @@ func Known() []string {
 		names = append(names, AirtimeOf+wire.Kind(kind).String(), MessagesOf+wire.Kind(kind).String())
 	}
 	for _, cause := range []fresh.Cause{
-		fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded, Unanswered,
+		fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded, Unanswered, Abandoned,
 	} {
 		names = append(names, FailedBy+string(cause))
 	}

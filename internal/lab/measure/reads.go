@@ -11,6 +11,9 @@ import (
 // Unanswered is the cause of failure of a read that never ended.
 const Unanswered = "unanswered"
 
+// Abandoned is the cause of failure of a read whose reader gave up.
+const Abandoned = "abandoned"
+
 // Read is how one read ended, as its application saw it.
 type Read struct {
 	Failure string // its cause, or "" for a success

@@ -3,10 +3,14 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"math"
 )
 
 // maxReads bounds a run's memory, since the delay of every read is kept.
 const maxReads = 50e6
+
+// ErrPatience refuses to run on real daemons a scenario whose readers give up.
+var ErrPatience = errors.New("only the simulator's readers give up; try --set reads.patience=forever")
 
 // check finds the settings that are each valid but do not fit together.
 func (s *Scenario) check() error {
@@ -43,13 +47,22 @@ func (s *Scenario) check() error {
 	need(s.Updates.MaxBatch <= db.Items, "updates.batch is larger than the %d items", db.Items)
 	need(reads.Pattern != HotCold || (reads.Hot.Items > 0 && reads.Hot.Items < db.Items),
 		`pattern = "hot-cold" needs reads.hot-items from 1 to %d`, db.Items-1)
+	if reads.Pattern == Unique {
+		// Six deviations above its mean, a Poisson count is as good as never reached.
+		mean := (s.WarmUp + s.Duration).Seconds() / reads.Gap().Seconds()
+		least := float64(s.Nodes()) * math.Ceil(mean+6*math.Sqrt(mean)+1)
+		need(float64(db.Items) >= least, `pattern = "unique" needs %.0f items for so many reads, but database.items is %d`, least, db.Items)
+	}
+	if s.driven && reads.Patience != Never {
+		errs = append(errs, ErrPatience)
+	}
 	perBurst := 1
 	if reads.Pattern == Map {
 		perBurst = reads.View.Columns * reads.View.Rows
 		need(reads.Map.Columns*reads.Map.Rows == db.Items, "reads.map has %d tiles, but database.items is %d", reads.Map.Columns*reads.Map.Rows, db.Items)
 		need(reads.View.Columns <= reads.Map.Columns && reads.View.Rows <= reads.Map.Rows, "reads.view does not fit in reads.map")
 	}
-	expected := float64(s.Nodes()*perBurst) * s.Duration.Seconds() / reads.Interval.Seconds()
+	expected := float64(s.Nodes()*perBurst) * s.Duration.Seconds() / reads.Gap().Seconds()
 	need(expected <= maxReads || s.driven, "a run would make about %.0f reads; the limit is %.0f", expected, maxReads)
 	return errors.Join(append(errs, s.Medium().Validate(), s.Scheme.Check())...)
 }

@@ -21,7 +21,8 @@ const (
 	maxMetres   = 1e6
 	maxSpeed    = 1000
 	maxTime     = 1000 * time.Hour
-	minBody     = 16 // so that random bodies all differ
+	maxPatience = 10 * time.Minute // a run waits no longer for its last reads
+	minBody     = 16               // so that random bodies all differ
 )
 
 // keys holds, for each key, a function that reads a value and stores it.
@@ -83,7 +84,9 @@ func (s *Scenario) keys() keys {
 		"database.classes": into(&s.Database.Classes, classes),
 
 		"reads.interval":      into(&s.Reads.Interval, orNever(span(time.Millisecond, maxTime))),
-		"reads.pattern":       into(&s.Reads.Pattern, oneOf(Zipf, Uniform, HotCold, Map)),
+		"reads.pattern":       into(&s.Reads.Pattern, oneOf(Zipf, Uniform, HotCold, Map, Unique)),
+		"reads.load":          into(&s.Reads.Load, number(0.01, 1000)),
+		"reads.patience":      into(&s.Reads.Patience, orNever(span(time.Millisecond, maxPatience))),
 		"reads.theta":         into(&s.Reads.Theta, number(0, 10)),
 		"reads.hot-items":     into(&s.Reads.Hot.Items, items),
 		"reads.hot-share":     into(&s.Reads.Hot.Share, chance),

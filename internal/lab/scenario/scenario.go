@@ -121,6 +121,7 @@ const (
 	Uniform Pattern = "uniform"
 	HotCold Pattern = "hot-cold"
 	Map     Pattern = "map"
+	Unique  Pattern = "unique" // no item is read twice
 )
 
 // Heat sends a share of all choices to the first items.
@@ -134,7 +135,9 @@ type Tiles struct{ Columns, Rows int }
 
 // Reads is what each node asks for.
 type Reads struct {
-	Interval time.Duration // mean, between one node's reads or bursts
+	Interval time.Duration // mean, between one node's reads or bursts, at a Load of 1
+	Load     float64       // multiplies the rate of reads
+	Patience time.Duration // after which a reader gives up; or Never
 	Pattern  Pattern
 	Theta    float64
 	Hot      Heat
@@ -142,6 +145,14 @@ type Reads struct {
 
 	Map, View  Tiles
 	LookAround float64 // how far from the reader a view's centre may be
+}
+
+// Gap returns the mean time between one node's reads or bursts, or Never.
+func (r Reads) Gap() time.Duration {
+	if r.Interval == Never {
+		return Never
+	}
+	return time.Duration(float64(r.Interval) / r.Load)
 }
 
 // Updates is how the database changes.
@@ -160,7 +171,7 @@ func defaults() *Scenario {
 		Backhaul: world.DefaultBackhaul(),
 		Database: Database{Items: 1000, Size: 10 << 10, Prefix: "item/"},
 		Reads: Reads{
-			Interval: 100 * time.Second, Pattern: Zipf, Theta: 0.9, Hot: Heat{Share: 0.8},
+			Interval: 100 * time.Second, Load: 1, Patience: Never, Pattern: Zipf, Theta: 0.9, Hot: Heat{Share: 0.8},
 			Map: Tiles{40, 25}, View: Tiles{5, 4},
 		},
 		Updates: Updates{Interval: Never, Hot: Heat{Share: 0.8}, MinBatch: 1, MaxBatch: 1},

@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"encoding/binary"
+	"errors"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -55,6 +56,9 @@ func TestMistakesAreNamed(t *testing.T) {
 		"updates.batch = '9-3'":                 "rising range",
 		"reads.pattern = 'hot-cold'":            "needs reads.hot-items",
 		"reads = {pattern='map', map='9x9'}":    "reads.map has 81 tiles",
+		"reads={pattern='unique', load=10}":     "needs 3220 items",
+		"reads.load = 0":                        "from 0.01 to 1000",
+		"reads.patience = '1h'":                 "from 1ms to 10m0s",
 		"reads.cache-control = 'max-stael'":     "max-stael",
 		"[[nodes]]\ncount = 1":                  "f:1: tables take single brackets",
 		"nodes.n1.count = 1":                    "cannot name a group",
@@ -79,6 +83,22 @@ func TestFieldIsTilesOnTheFadingRadio(t *testing.T) {
 	}
 	if !reflect.DeepEqual(field, want) {
 		t.Errorf("got %+v\nwant %+v", field, want)
+	}
+}
+
+func TestOverloadHasTheRadioOfField(t *testing.T) {
+	if got, want := mustLoad(t, "overload").Radio, mustLoad(t, "field").Radio; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v\nwant %+v", got, want)
+	}
+}
+
+func TestRealDaemonsRefusePatience(t *testing.T) {
+	s := mustLoad(t, "overload")
+	if _, err := s.Driven(); !errors.Is(err, ErrPatience) {
+		t.Errorf("with patience: %v", err)
+	}
+	if _, err := s.Driven(Setting{"reads.patience", "forever"}); err != nil {
+		t.Errorf("without: %v", err)
 	}
 }
 

@@ -48,14 +48,34 @@ func (r *run) onEffect(h *world.Host, effect engine.Effect) {
 	case engine.RouteChanged:
 		if r.measuring() {
 			r.routeChanges++
+			if !e.Connected {
+				r.routesLost++
+			}
+		}
+	case engine.Keep:
+		if e.Stage != 0 {
+			r.waste.complete(r.Now(), h.Addr, e.Meta)
+		}
+	case engine.Answer:
+		if e.Stage != 0 {
+			r.waste.complete(r.Now(), h.Addr, e.Result.Meta)
 		}
 	}
 }
 
+func (r *run) onArrival(h *world.Host, f medium.Frame) {
+	r.waste.arrive(r.Now(), f.From, h)
+	h.Receive(f)
+}
+
 func (r *run) onAttempt(t medium.Transmission) {
+	if t.Attempt == 1 {
+		r.waste.begin(r.Now(), t.From, t.To, portions(r.Mesh, t.Frame))
+	}
 	if !r.measuring() {
 		return
 	}
+	r.waste.charge(t.From, t.Airtime)
 	r.air.time[t.Tag] += t.Airtime
 	spend := func(s *medium.Station, c cost) {
 		account := &r.air.nodeEnergy
@@ -77,18 +97,23 @@ func (r *run) onAttempt(t medium.Transmission) {
 	}
 }
 
+func (a *air) total() (sum time.Duration) {
+	for _, d := range a.time {
+		sum += d
+	}
+	return sum
+}
+
 func (a *air) addTo(m measure.Metrics, hosts int, span time.Duration) {
 	reads, sent := m["reads"], map[string]status.Traffic{}
-	var total time.Duration
 	for kind, d := range a.time {
 		name := wire.Kind(kind).String()
 		if d > 0 || a.sent[kind].Frames > 0 {
 			sent[name], m[measure.AirtimeOf+name] = a.sent[kind], measure.Ratio(measure.Millis(d), reads)
-			total += d
 		}
 	}
 	m.AddFrames(sent, hosts, span)
-	m["airtime_ms"] = measure.Ratio(measure.Millis(total), reads)
+	m["airtime_ms"] = measure.Ratio(measure.Millis(a.total()), reads)
 	m["uplink"] = measure.Ratio(a.lookups, reads)
 	m["energy_ap_mj"] = measure.Ratio(a.apEnergy, reads*1e6)
 	m["energy_nodes_mj"] = measure.Ratio(a.nodeEnergy, reads*1e6)

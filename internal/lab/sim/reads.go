@@ -4,7 +4,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -26,6 +28,7 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	for i, key := range keys {
 		current[i] = r.DB.Current(key)
 	}
+	r.goodput.join(h)
 	var end func(measure.Read)
 	if r.measuring() {
 		end = r.reads.Begin(len(keys))
@@ -42,9 +45,13 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	}
 	for _, truth := range current {
 		r.trace.begin(h, truth.Key)
-		h.Read(truth.Key, want, func(o world.Outcome) {
+		leave := h.Begin(engine.Read{Key: truth.Key, Want: want}, func(o world.Outcome) {
 			read := judge(o, truth)
 			r.trace.end(h, truth.Key, o, read)
+			// By when it ends: the reads that outlast the run have the channel to themselves.
+			if r.measuring() {
+				r.goodput[h] += int64(len(o.Body))
+			}
 			if end != nil {
 				end(read)
 				r.reads.countHops(h, o)
@@ -53,6 +60,9 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 				}
 			}
 		})
+		if r.s.Reads.Patience != scenario.Never {
+			r.After(r.s.Reads.Patience, leave)
+		}
 	}
 }
 
@@ -63,6 +73,9 @@ func judge(o world.Outcome, truth item.Meta) measure.Read {
 	}
 	if errors.Is(o.Err, world.ErrKilled) {
 		return measure.Read{Failure: measure.Unanswered}
+	}
+	if errors.Is(o.Err, world.ErrLeft) {
+		return measure.Read{Failure: measure.Abandoned}
 	}
 	if o.Err != nil {
 		return measure.Read{Failure: string(fresh.Storage)}

@@ -44,7 +44,10 @@ type run struct {
 	misses misses
 	wires  *wires // nil without a backhaul
 
-	routeChanges int
+	goodput goodput
+	waste   *waste
+
+	routeChanges, routesLost int
 }
 
 // Run runs a scenario under one seed, which decides everything.
@@ -89,9 +92,10 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	r := &run{
 		World: world.New(world.Config{Seed: seed, Medium: s.Medium(), Settings: s.Scheme, HelloInterval: s.HelloInterval}),
 		s:     s, load: workload.New(s, seed), from: clock.Time(s.WarmUp), to: clock.Time(s.WarmUp + s.Duration),
+		goodput: goodput{}, waste: newWaste(),
 	}
 	r.trace = tracer{w: r.World, out: trace}
-	r.OnEffect, r.Medium.Observe = r.onEffect, r.onAttempt
+	r.OnEffect, r.Medium.Observe, r.Inbound = r.onEffect, r.onAttempt, r.onArrival
 	r.DB.Shared = s.APs.Count > 1 && s.Backhaul.GFAs == 0
 	for _, key := range r.load.Keys {
 		r.DB.Write(key, r.load.Body(), nil)
@@ -142,6 +146,9 @@ func (r *run) metrics() measure.Metrics {
 	r.air.addTo(m, len(r.Hosts), r.s.Duration)
 	r.routes.AddTo(m)
 	m["route_changes"] = measure.Ratio(r.routeChanges, r.s.Duration.Minutes())
+	m["routes_lost"] = float64(r.routesLost)
+	m["wasted_airtime"] = measure.Ratio(r.waste.wasted(), r.air.total())
+	r.goodput.addTo(m, r.s.Duration)
 	if r.wires != nil {
 		r.addWires(m)
 	}

@@ -168,7 +168,11 @@ func TestEveryBuiltInRuns(t *testing.T) {
 		if builtin(t, name).Radio.Model == medium.Fading {
 			side = "80" // longer links are too slow for this many reads
 		}
-		m := runSeed(t, builtin(t, name, "warm-up=0s", "duration=20s", "reads.interval=10s", "nodes.count=10", "area.width="+side, "area.height="+side), 1)
+		settings := []string{"warm-up=0s", "duration=20s", "reads.interval=10s", "nodes.count=10", "area.width=" + side, "area.height=" + side}
+		if builtin(t, name).Groups()[0].Mobility == scenario.Placed {
+			settings = []string{"duration=20s", "reads.interval=10s", "database.items=1000"}
+		}
+		m := runSeed(t, builtin(t, name, settings...), 1)
 		if m["success"] < 0.9 || m["stale"] > 0 {
 			t.Errorf("%s: success %v, stale %v", name, m["success"], m["stale"])
 		}

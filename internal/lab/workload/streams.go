@@ -44,12 +44,16 @@ func (s *Stream) Keys() []string { return s.choose() }
 // Reads returns the reads of the n-th node. It looks ahead on the node's track.
 func (w *Workload) Reads(n int, track mobility.Track) *Stream {
 	reads, rng := w.s.Reads, world.Rand(w.seed, "reads", n)
-	s := &Stream{mean: reads.Interval, rng: rng}
+	s := &Stream{mean: reads.Gap(), rng: rng}
+	made := 0
 	s.choose = func() []string {
 		switch reads.Pattern {
 		case scenario.Map:
 			pos, _ := track.At(s.at)
 			return w.view(pos, rng)
+		case scenario.Unique:
+			made++
+			return []string{w.unique(n, made-1)}
 		case scenario.Zipf:
 			return []string{w.Keys[w.zipf(rng)]}
 		case scenario.HotCold:
@@ -58,6 +62,12 @@ func (w *Workload) Reads(n int, track mobility.Track) *Stream {
 		return []string{w.Keys[rng.IntN(len(w.Keys))]}
 	}
 	return s
+}
+
+// unique returns the key of the n-th node's k-th read. The items are dealt to the nodes in turn.
+func (w *Workload) unique(n, k int) string {
+	nodes := w.s.Nodes()
+	return w.Keys[k%(len(w.Keys)/nodes)*nodes+n%nodes]
 }
 
 // view returns the tiles of a map view whose middle is somewhere near pos.

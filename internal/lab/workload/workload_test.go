@@ -171,3 +171,20 @@ func TestRecordedTracksAreFoundBesideTheScenario(t *testing.T) {
 		t.Errorf("two nodes on one track: %v", err)
 	}
 }
+
+func TestUniqueReadsComeAtTheLoadAndNeverRepeat(t *testing.T) {
+	s := load("overload", "reads.load=10")
+	w, end, seen := New(s, 1), clock.Time(s.WarmUp+s.Duration), map[string]bool{}
+	for node := range s.Nodes() {
+		stream := w.Reads(node, nil)
+		for at, keys := stream.Next(); at < end; at, keys = stream.Next() {
+			if seen[keys[0]] {
+				t.Fatalf("%s is read twice", keys[0])
+			}
+			seen[keys[0]] = true
+		}
+	}
+	if want := 10 * float64(s.Nodes()) * end.Seconds() / s.Reads.Interval.Seconds(); math.Abs(float64(len(seen))/want-1) > 0.03 {
+		t.Errorf("%d reads, want about %.0f", len(seen), want)
+	}
+}
