@@ -13,8 +13,8 @@ import (
 )
 
 type benchCommand struct {
-	Rows   []string `arg:"" optional:"" name:"row" help:"Which rows to run: ${rows}. The last means all on ns-3; the default is all the others."`
-	Rounds int      `default:"5" placeholder:"N" help:"How many turns each side gets in each row (${default}). On ns-3 it sets the length of a row."`
+	Rows   []string `arg:"" optional:"" name:"row" help:"Which rows to run: ${rows}. The last means all on ns-3; the default is all the others but overload and busy."`
+	Rounds int      `default:"5" placeholder:"N" help:"How many turns each side gets in each row (${default}). Under load and on ns-3 it sets the length of a row."`
 	JSON   bool     `help:"Print every figure, as JSON."`
 
 	Seed    []uint64      `group:"Rows on ns-3" default:"1" placeholder:"N" help:"Draws the layout and the fading (${default}). A row runs once for each seed."`

@@ -18,7 +18,7 @@ import (
 type Config struct {
 	Programs testbed.Programs
 	Tools    Tools
-	Rounds   int  // how many turns each side gets in a row; on ns-3, how long it is measured
+	Rounds   int  // how many turns each side gets in a row; under load or on ns-3, how long it is measured
 	Quick    bool // short turns and small large items: a check, not a measurement
 
 	// These are for the rows on ns-3.
@@ -31,7 +31,7 @@ type Config struct {
 // allNS3 selects every row on ns-3.
 const allNS3 = "ns3"
 
-// Select returns the rows with these names. For no names, it returns all that do not need ns-3.
+// Select returns the rows with these names. For no names, it returns those that are quick: none under load, or on ns-3.
 func Select(names []string) ([]Row, error) {
 	for _, name := range names {
 		if !slices.Contains(Names(), name) {
@@ -41,7 +41,7 @@ func Select(names []string) ([]Row, error) {
 	if len(names) == 0 {
 		return slices.Clone(rows), nil
 	}
-	return slices.DeleteFunc(slices.Concat(rows, ns3Rows), func(r Row) bool {
+	return slices.DeleteFunc(slices.Concat(rows, loadRows, ns3Rows), func(r Row) bool {
 		wanted := slices.Contains(names, r.Name) || r.OnNS3() && slices.Contains(names, allNS3)
 		return !wanted
 	}), nil
@@ -49,7 +49,7 @@ func Select(names []string) ([]Row, error) {
 
 // Names returns the names that Select takes.
 func Names() (names []string) {
-	for _, r := range slices.Concat(rows, ns3Rows) {
+	for _, r := range slices.Concat(rows, loadRows, ns3Rows) {
 		names = append(names, r.Name)
 	}
 	return append(names, allNS3)
@@ -63,16 +63,24 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 	if cfg.Quick {
 		r.reads, r.size = max(1, r.reads/5), min(r.size, 100<<10)
 	}
-	if r.OnNS3() {
+	switch {
+	case r.OnNS3():
 		result, err = r.runOnNS3(ctx, cfg)
-		if err != nil {
-			return result, fmt.Errorf("%s: %w", r.Name, err)
-		}
-		return result, nil
+	case r.loaded != nil:
+		result, err = r.runLoaded(ctx, cfg)
+	default:
+		result, err = r.runInTurns(ctx, cfg)
 	}
-	c, err := newChain(ctx, cfg, r.links)
 	if err != nil {
 		return result, fmt.Errorf("%s: %w", r.Name, err)
+	}
+	return result, nil
+}
+
+func (r Row) runInTurns(ctx context.Context, cfg Config) (result Result, err error) {
+	c, err := newChain(ctx, cfg, r.links)
+	if err != nil {
+		return result, err
 	}
 	defer func() { err = errors.Join(err, c.close()) }()
 
@@ -85,7 +93,7 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 			err = t.turn(ctx, sides[(round+i)%len(sides)], items)
 		}
 		if err != nil {
-			return result, fmt.Errorf("%s: %w", r.Name, err)
+			return result, err
 		}
 	}
 	return r.judge(Result{Ours: c.ours.total.figures(r), Nginx: c.nginx.total.figures(r)}), nil

@@ -22,12 +22,15 @@ type links struct {
 	loss    float64 // of any frame, on each hop
 	cable   bool    // one unshaped veth pair, whose frames are not counted
 	apFlags []string
+
+	moreReaders int // nodes that stand beside the last, and are its equals
 }
 
 // chain is a line of nodes that carries both sides. The first node is the
 // gateway, with apserver and an nginx that serves files. The last is the
 // reader's, with cached and a caching nginx. The rest run cached, and route IP.
 type chain struct {
+	hops    int
 	mesh    *testbed.Mesh
 	nodes   []*testbed.Node
 	meter   meter
@@ -43,7 +46,7 @@ func newChain(ctx context.Context, cfg Config, l links) (*chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &chain{mesh: mesh, meter: meter{counts: map[uint16]traffic{}}}
+	c := &chain{hops: l.hops, mesh: mesh, meter: meter{counts: map[uint16]traffic{}}}
 	mesh.Intercept(c.meter.count)
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -60,8 +63,8 @@ func newChain(ctx context.Context, cfg Config, l links) (*chain, error) {
 }
 
 func (c *chain) lay(l links) error {
-	for i := range l.hops + 1 {
-		spec := testbed.Spec{Name: fmt.Sprint("node", i), At: geo.Vec{East: float64(i) * spacing}, GPS: testbed.Fixed, Unplugged: l.cable}
+	for i := range l.hops + 1 + l.moreReaders {
+		spec := testbed.Spec{Name: fmt.Sprint("node", i), At: geo.Vec{East: float64(c.depth(i)) * spacing}, GPS: testbed.Fixed, Unplugged: l.cable}
 		if i == 0 {
 			spec.AP, spec.Flags = true, l.apFlags
 		}
@@ -86,21 +89,21 @@ func (c *chain) lay(l links) error {
 
 // start runs both sides, and warms up their connections.
 func (c *chain) start(ctx context.Context, tools Tools) error {
-	for hops, n := range c.nodes {
+	for i, n := range c.nodes {
 		if err := n.Start(ctx); err != nil {
 			return err
 		}
-		ready := func(s status.Status) bool { return s.Connected && s.Scheme != "" && testbed.Hops(hops)(s) }
+		ready := func(s status.Status) bool { return s.Connected && s.Scheme != "" && testbed.Hops(c.depth(i))(s) }
 		if _, err := n.Await(ctx, ready); err != nil {
 			return err
 		}
 	}
-	for _, n := range []*testbed.Node{c.gateway(), c.edge()} {
+	for _, n := range append([]*testbed.Node{c.gateway()}, c.readerNodes()...) {
 		if err := c.servers.startNginx(ctx, tools.Nginx, n, n == c.gateway()); err != nil {
 			return err
 		}
 	}
-	c.ours, c.nginx, c.beside = meshcacheSide(c.edge()), nginxSide(c.edge()), meshcacheSide(c.nodes[len(c.nodes)-2])
+	c.ours, c.nginx, c.beside = meshcacheSide(c.edge()), nginxSide(c.edge()), meshcacheSide(c.nodes[c.hops-1])
 
 	warm := document{"warm", noise(warmUp)}
 	err := c.publish(ctx, warm)
@@ -113,7 +116,23 @@ func (c *chain) start(ctx context.Context, tools Tools) error {
 }
 
 func (c *chain) gateway() *testbed.Node { return c.nodes[0] }
-func (c *chain) edge() *testbed.Node    { return c.nodes[len(c.nodes)-1] }
+func (c *chain) edge() *testbed.Node    { return c.nodes[c.hops] }
+
+func (c *chain) readerNodes() []*testbed.Node { return c.nodes[c.hops:] }
+
+// depth returns the hops from the gateway to the ith node.
+func (c *chain) depth(i int) int { return min(i, c.hops) }
+
+// nextHop returns the neighbour by which the ith node reaches the jth.
+func (c *chain) nextHop(i, j int) *testbed.Node {
+	switch from, to := c.depth(i), c.depth(j); {
+	case to > from+1:
+		return c.nodes[from+1]
+	case to < from-1:
+		return c.nodes[from-1]
+	}
+	return c.nodes[j]
+}
 
 // publish gives an item to both servers on the gateway.
 func (c *chain) publish(ctx context.Context, doc document) error {

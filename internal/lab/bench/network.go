@@ -57,7 +57,7 @@ func (c *chain) configure(i int, shaped bool) error {
 			continue
 		}
 		// Every node is on the link, at the MAC address of the next hop toward it.
-		next := c.nodes[i+max(-1, min(1, j-i))].Addr()
+		next := c.nextHop(i, j).Addr()
 		err = errors.Join(err,
 			netlink.RouteAdd(&netlink.Route{LinkIndex: index, Scope: netlink.SCOPE_LINK, Dst: netlink.NewIPNet(address(j))}),
 			netlink.NeighAdd(&netlink.Neigh{LinkIndex: index, State: netlink.NUD_PERMANENT, IP: address(j), HardwareAddr: next[:]}))

@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"context"
 	_ "embed" // for the configuration
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"path/filepath"
 	"text/template"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 )
@@ -38,6 +41,9 @@ func (ss *servers) startNginx(ctx context.Context, program string, n *testbed.No
 	if err != nil {
 		return err
 	}
+	if err := raiseFileLimit(s.cmd.Process.Pid); err != nil {
+		return errors.Join(fmt.Errorf("let nginx open more files: %w", err), s.crashed())
+	}
 	for {
 		// It writes this file once its sockets are open.
 		if _, err := os.Stat(filepath.Join(dir, "pid")); err == nil {
@@ -51,6 +57,16 @@ func (ss *servers) startNginx(ctx context.Context, program string, n *testbed.No
 		case <-time.After(testbed.PollInterval):
 		}
 	}
+}
+
+// raiseFileLimit does the work of worker_rlimit_nofile, which an nginx with no master ignores.
+func raiseFileLimit(pid int) error {
+	var limit unix.Rlimit
+	if err := unix.Prlimit(pid, unix.RLIMIT_NOFILE, nil, &limit); err != nil {
+		return err
+	}
+	limit.Cur = limit.Max
+	return unix.Prlimit(pid, unix.RLIMIT_NOFILE, &limit, nil)
 }
 
 func writeConf(dir string, gateway bool) error {

@@ -26,7 +26,7 @@ var (
 // Stacks returns the row's sides that are wanted, or all of them if none is named.
 func (r Row) Stacks(wanted []Stack) []Stack {
 	if !r.OnNS3() {
-		return []Stack{Meshcache, Nginx} // they share one chain
+		return []Stack{Meshcache, Nginx}
 	}
 	return slices.DeleteFunc(slices.Clone(r.scene.stacks), func(s Stack) bool {
 		return len(wanted) > 0 && !slices.Contains(wanted, s)

@@ -36,6 +36,18 @@ const (
 	LagP99       Measure = "lag_p99_ms"
 )
 
+// The measures of the rows under load. There too Time takes a failed read as endless.
+const (
+	Goodput1    Measure = "goodput_1x_mbit_per_s"
+	Goodput2    Measure = "goodput_2x_mbit_per_s"
+	Goodput4    Measure = "goodput_4x_mbit_per_s"
+	Goodput10   Measure = "goodput_10x_mbit_per_s"
+	GoodputKept Measure = "least_share_of_peak_goodput"
+	Fairness    Measure = "least_fairness"
+	IdleTime    Measure = "median_idle_ms"
+	AddedTime   Measure = "median_added_ms"
+)
+
 var units = map[Measure]string{
 	Frames: "frames a read", Bytes: "bytes a read", Time: "ms, median", MeanTime: "ms, mean",
 	Requests: "requests/s", Throughput: "Mbit/s",
@@ -44,6 +56,10 @@ var units = map[Measure]string{
 	RouteChanges: "route changes a minute", Routed: "share of time with a route", IdleAirtime: "ms of airtime a second",
 	TimeBefore: "ms, median before", Recovery: "s until back to speed",
 	LagMedian: "ns-3's lag, ms, median", LagP99: "ns-3's lag, ms, 99th percentile",
+	Goodput1: "Mbit/s of goodput at load 1", Goodput2: "Mbit/s of goodput at load 2",
+	Goodput4: "Mbit/s of goodput at load 4", Goodput10: "Mbit/s of goodput at load 10",
+	GoodputKept: "least goodput, of the peak", Fairness: "least Jain's index",
+	IdleTime: "ms, median when idle", AddedTime: "ms more than when idle",
 }
 
 // Figures are one side's measurements.
@@ -107,6 +123,8 @@ type Result struct {
 	Babeld   Figures   `json:"babeld,omitempty"`
 	Verdicts []Verdict `json:"targets"`
 	NS3      *NS3Run   `json:"ns3,omitempty"`
+
+	shown []Measure // the lines of its own table, for a row under load
 }
 
 // figures returns where the result keeps a side's figures.

@@ -14,6 +14,7 @@ type Row struct {
 	gap     time.Duration // between the starts of reads; zero is back to back
 	wrk     bool          // a turn is a run of wrk
 	scene   *scene        // set for a row on ns-3, which has no links, holder or wrk
+	loaded  *loadRow      // set for a row under load, which has no holder, reads or wrk
 	targets []Target
 }
 

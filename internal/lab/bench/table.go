@@ -17,16 +17,19 @@ var ns3Measures = []Measure{
 	RouteChanges, Routed, IdleAirtime, LagMedian, LagP99,
 }
 
-// WriteTable writes a line for each target, and then a table for each row on ns-3.
+// WriteTable writes a line for each target, and then a table for each row under load or on ns-3.
 func WriteTable(w io.Writer, results []Result) error {
 	var tables []string
-	plain := slices.DeleteFunc(slices.Clone(results), func(r Result) bool { return r.NS3 != nil })
+	plain := slices.DeleteFunc(slices.Clone(results), func(r Result) bool { return r.NS3 != nil || r.shown != nil })
 	if len(plain) > 0 {
 		tables = append(tables, targetTable(plain))
 	}
 	for _, r := range results {
-		if r.NS3 != nil {
+		switch {
+		case r.NS3 != nil:
 			tables = append(tables, ns3Table(r))
+		case r.shown != nil:
+			tables = append(tables, r.Title+"\n"+figureTable(r, r.shown))
 		}
 	}
 	_, err := io.WriteString(w, strings.Join(tables, "\n"))
@@ -46,14 +49,15 @@ func targetTable(results []Result) string {
 	return align(lines)
 }
 
-func ns3Table(r Result) string {
+// figureTable has a line for each of the measures that a result has, and a column for each side.
+func figureTable(r Result, measures []Measure) string {
 	ran := slices.DeleteFunc(slices.Clone(stacks), func(s Stack) bool { return *r.figures(s) == nil })
 	head := []string{"measure"}
 	for _, s := range ran {
 		head = append(head, string(s))
 	}
 	lines := [][]string{append(head, "targets")}
-	for _, m := range ns3Measures {
+	for _, m := range measures {
 		line := []string{units[m]}
 		for _, s := range ran {
 			if figure, ok := (*r.figures(s))[m]; ok {
@@ -64,7 +68,11 @@ func ns3Table(r Result) string {
 			lines = append(lines, append(line, verdicts(r, m)))
 		}
 	}
-	table := fmt.Sprintf("%s, seed %d\n%s", r.Title, r.NS3.Seed, align(lines))
+	return align(lines)
+}
+
+func ns3Table(r Result) string {
+	table := fmt.Sprintf("%s, seed %d\n%s", r.Title, r.NS3.Seed, figureTable(r, ns3Measures))
 	for _, s := range r.NS3.Lagged {
 		table += fmt.Sprintf("Do not trust this run: ns-3 fell behind the clock under %s. Use an idle machine, or one --side at a time.\n", s)
 	}
@@ -111,6 +119,8 @@ func number(v float64) string {
 	switch {
 	case math.IsInf(v, 1):
 		return "endless"
+	case math.IsNaN(v):
+		return "-"
 	case v >= 100:
 		return humanize.Comma(int64(math.Round(v)))
 	}
