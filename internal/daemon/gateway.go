@@ -17,7 +17,6 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/origin/mount"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -74,7 +73,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 	if w, ok := db.(origin.Watcher); ok {
 		defer g.watch(w)()
 	}
-	backups, _ := mount.Root(db).(api.Backups)
+	backups, _ := origin.Root(db).(api.Backups)
 	return g.serve(ctx, api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token})
 }
 

@@ -17,7 +17,9 @@ import (
 
 func (g *gateway) lookUp(e engine.Lookup) engine.Event {
 	began := now()
-	c, err := callOrigin(context.Background(), &g.calls, func(ctx context.Context) (origin.Copy, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), e.Patience)
+	defer cancel()
+	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
 		return g.stat(ctx, e.Key, e.MaxLag)
 	}, nil)
 	if err == nil {

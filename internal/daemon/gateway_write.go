@@ -10,7 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/origin/mount"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -18,7 +18,7 @@ var errReadOnly = fmt.Errorf("%w: this AP only reads the --origin or --mount of 
 
 // Put implements api.Admin.
 func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error) {
-	w, ok := mount.WriterFor(g.origin, key)
+	w, ok := origin.WriterFor(g.origin, key)
 	if !ok {
 		return m, false, errReadOnly
 	}
@@ -38,7 +38,7 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 
 // Delete implements api.Admin.
 func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err error) {
-	w, ok := mount.WriterFor(g.origin, key)
+	w, ok := origin.WriterFor(g.origin, key)
 	if !ok {
 		return false, errReadOnly
 	}

@@ -59,7 +59,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	}
 	n.perform = n.performEffect
 	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost}
-	n.pinner, err = pin.Open(pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}, n)
+	n.pinner, err = pin.Open(pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}, backgroundNode{n})
 	if err != nil {
 		return err
 	}

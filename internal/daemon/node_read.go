@@ -24,9 +24,21 @@ type answer struct {
 
 // Read implements api.Backend.
 func (n *node) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
+	return n.read(ctx, engine.Read{Key: key, Want: want})
+}
+
+// backgroundNode is a node as its pins see it. Their reads yield to those for which a person waits.
+type backgroundNode struct{ *node }
+
+// Read implements pin.Node.
+func (b backgroundNode) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
+	return b.read(ctx, engine.Read{Key: key, Want: want, Background: true})
+}
+
+func (n *node) read(ctx context.Context, request engine.Read) (fresh.Result, item.Body, error) {
 	var a answer
 	for range maxRereads {
-		a = n.readOnce(ctx, key, want)
+		a = n.readOnce(ctx, request)
 		if a.body != nil {
 			a.err = a.body.Verify()
 			if a.err != nil {
@@ -39,18 +51,19 @@ func (n *node) Read(ctx context.Context, key string, want fresh.Directives) (fre
 		case !errors.Is(a.err, item.ErrDamaged) && !errors.Is(a.err, item.ErrGone):
 			return a.result, nil, a.err
 		}
-		n.log.Warn("dropping a cached copy", "key", key, "err", a.err)
+		n.log.Warn("dropping a cached copy", "key", request.Key, "err", a.err)
 		n.submit(engine.Damaged{Hash: a.result.Meta.Hash})
 	}
 	return a.result, nil, &fresh.Failure{Cause: fresh.Storage, Detail: fmt.Sprintf("this node's disk keeps losing the body: %v", a.err)}
 }
 
-func (n *node) readOnce(ctx context.Context, key string, want fresh.Directives) answer {
+func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 	id := engine.ReadID(n.lastRead.Add(1))
+	request.ID = id
 	answered := make(chan answer, 1)
 	n.post(func() {
 		n.readers[id] = answered
-		n.handle(engine.Read{ID: id, Key: key, Want: want})
+		n.handle(request)
 	})
 	select {
 	case a := <-answered:

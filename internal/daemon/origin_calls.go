@@ -16,8 +16,6 @@ import (
 const (
 	// originTimeout ends a call to the database that shows no progress.
 	originTimeout = 4 * time.Second
-	// lookupTimeout ends a node's lookup before the node gives up, so that it learns the cause.
-	lookupTimeout = 7 * time.Second
 	// lastChance lets a call that heeds its deadline give its own account.
 	lastChance = 250 * time.Millisecond
 	// maxStuck bounds the calls that have outlived their deadline. Each may hold a thread.
@@ -54,11 +52,6 @@ func (c *originCalls) report() *status.Origin {
 func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (result T, err error) {
 	began := time.Now()
 	defer func() { calls.end(began, err) }()
-	if ctx.Done() == nil { // a node's lookup, which nobody can call off
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, lookupTimeout)
-		defer cancel()
-	}
 	ctx = origin.WithStart(ctx, now())
 	for {
 		result, err = callOnce(ctx, calls, ask, discard)

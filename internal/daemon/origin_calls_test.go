@@ -75,13 +75,12 @@ func TestACallWaitsWhileItsAnswerIsOnItsWay(t *testing.T) {
 		if took, err := ask(t.Context(), 61*time.Second); err != nil || took != 61*time.Second {
 			t.Errorf("a client got %v after %v", err, took)
 		}
-		if took, err := ask(context.Background(), 5*time.Second); err != nil || took != 5*time.Second {
-			t.Errorf("a node got %v after %v", err, took)
+		soon, cancel := context.WithTimeout(t.Context(), 7*time.Second)
+		defer cancel()
+		if took, err := ask(soon, time.Minute); !errors.Is(err, origin.ErrPending) || took != 7*time.Second {
+			t.Errorf("one that cannot wait got %v after %v", err, took)
 		}
-		if took, err := ask(context.Background(), time.Minute); !errors.Is(err, origin.ErrPending) || took != lookupTimeout {
-			t.Errorf("a node that cannot wait got %v after %v", err, took)
-		}
-		if got := calls.report(); got.Calls != 3 || got.Failures != 1 {
+		if got := calls.report(); got.Calls != 2 || got.Failures != 1 {
 			t.Errorf("the counts are %+v", got)
 		}
 	})

@@ -19,8 +19,6 @@ const (
 	// Once a read has waited patientWait for a slot, the newest go first. The reader
 	// of an old one is the likeliest to leave before its body has come.
 	patientWait = time.Second
-	// longestWait is for a slot, while other reads make progress.
-	longestWait = 2 * time.Minute
 )
 
 // admission limits the reads for which this node has asked the mesh for a body. The others

@@ -119,21 +119,21 @@ func (a *Authority) Stamp() wire.Stamp {
 
 // Lookup implements schemes.APHost.
 func (a *Authority) Lookup(key string, done func(item.Meta, error)) {
-	a.lookUp(key, 0, func(found LookedUp) { done(found.Meta, found.Err) })
+	a.lookUp(Lookup{Key: key, Patience: shortLookup}, func(found LookedUp) { done(found.Meta, found.Err) })
 }
 
-func (a *Authority) lookUp(key string, maxLag time.Duration, done func(LookedUp)) {
+func (a *Authority) lookUp(l Lookup, done func(LookedUp)) {
 	if len(a.lookups.pending) >= maxLookups {
 		done(LookedUp{Err: errBusy})
 		return
 	}
-	id := a.lookups.start(func(found LookedUp) {
+	l.ID = a.lookups.start(func(found LookedUp) {
 		done(found)
 		if found.Err != nil {
 			a.LookupFailed()
 		}
 	})
-	a.Emit(Lookup{id, key, maxLag})
+	a.Emit(l)
 }
 
 // Load reads part of a body from the database.
@@ -173,7 +173,12 @@ func (a *Authority) answerPolicy(req *wire.PolicyRequest) {
 // is asked, so a slow database makes a proof look older than it is, never younger.
 func (a *Authority) validate(req *wire.Request) {
 	stamp, lease := a.Stamp(), a.leases.grant(req.Key, a.clock.Now())
-	a.lookUp(req.Key, req.MaxLag, func(found LookedUp) {
+	lookup, stop := Lookup{Key: req.Key, MaxLag: req.MaxLag, Patience: shortLookup}, func() {}
+	if req.Patient {
+		lookup.Patience, stop = longestWait-readTimeout, a.keepWaiting(req)
+	}
+	a.lookUp(lookup, func(found LookedUp) {
+		stop()
 		m, err := found.Meta, found.Err
 		lag := (found.Lag + time.Millisecond - 1).Truncate(time.Millisecond) // the wire would round it down
 		lagging := err == nil && lag > req.MaxLag
@@ -199,4 +204,15 @@ func (a *Authority) validate(req *wire.Request) {
 		ack.Brief = req.Names(m)
 		a.Answer(ack)
 	})
+}
+
+// keepWaiting tells the asker now and then that its answer will come, so that it neither asks again nor gives up.
+func (a *Authority) keepWaiting(req *wire.Request) (stop func()) {
+	var timer *clock.Timer
+	timer = a.clock.Timer(func() {
+		a.Answer(&wire.Pending{Trail: req.Back(), Nonce: req.Nonce})
+		timer.After(wire.PendingGap)
+	})
+	timer.After(unicastWait * 2 / 3)
+	return timer.Stop
 }

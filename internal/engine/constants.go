@@ -10,6 +10,10 @@ const (
 	repairGrace = 2 * time.Second
 	// readTimeout is for any progress at all.
 	readTimeout = 8 * time.Second
+	// longestWait is for a slot while other reads make progress, and for a lookup that the AP says is pending.
+	longestWait = 2 * time.Minute
+	// shortLookup ends a lookup before an asker that is not patient gives up, so that it learns the cause.
+	shortLookup = readTimeout - time.Second
 )
 
 // How requests are repeated.

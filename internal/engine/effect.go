@@ -81,9 +81,10 @@ type Save struct{ State []byte }
 
 // Lookup asks an AP's database what is current.
 type Lookup struct {
-	ID     JobID
-	Key    string
-	MaxLag time.Duration // how old an answer may be, if the database keeps copies of another's items
+	ID       JobID
+	Key      string
+	MaxLag   time.Duration // how old an answer may be, if the database keeps copies of another's items
+	Patience time.Duration // after which to give up even on one that is on its way
 }
 
 // Proceed lets a write go ahead.

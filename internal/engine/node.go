@@ -144,6 +144,10 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 		}
 	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:
 		n.net.sendUpstream(routed)
+	case *wire.Pending:
+		if !n.net.sendAlongTrail(m) {
+			n.handlePending(m)
+		}
 	case *wire.Policy:
 		if !n.net.sendAlongTrail(m) {
 			n.handlePolicy(m)

@@ -81,6 +81,7 @@ func (q *query) send() {
 		}
 	}
 	req.Push = req.Push && q.wantsPush()
+	req.Patient = !slices.ContainsFunc(q.reads, n.hasFallback)
 	if q.tries > 0 {
 		q.yieldSlots()
 	}
@@ -113,6 +114,30 @@ func (q *query) yieldSlots() {
 			a.free(r, overdue)
 		}
 	}
+}
+
+// hasFallback reports whether r would be served our own copy if the AP did not answer.
+func (n *Node) hasFallback(r *read) bool {
+	own := n.copyOf(r.key)
+	limit, tolerant := r.want.Tolerance(true)
+	return own != nil && tolerant && own.Age(n.clock.Now()) <= limit
+}
+
+// handlePending has the reads of a query go on waiting, since the AP's origin is slow but at work.
+func (n *Node) handlePending(m *wire.Pending) {
+	p, now := n.requests[m.Nonce], n.clock.Now()
+	if p == nil || n.queries[p.key] == nil {
+		return
+	}
+	q := n.queries[p.key]
+	for _, r := range q.reads {
+		if now.Sub(r.began) < longestWait && !n.hasFallback(r) {
+			r.progress, n.admission.progressAt = now, now
+			r.timer.After(readTimeout)
+		}
+	}
+	q.yieldSlots()
+	q.timer.After(wire.PendingGap + q.wait(wire.Unicast))
 }
 
 // wait returns how long the request just sent has to be answered.
@@ -163,6 +188,10 @@ func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 	n.applyProof(e)
 	n.scheme.QueryEnded(q.key)
 	for _, r := range slices.Clone(q.reads) {
+		// For a reader that names an age, a site's copy may stand in though it has expired.
+		if validated && e.Lag > 0 && q.maxLag < r.want.MaxLag() && r.want.MaxLag() == fresh.Unknown {
+			continue
+		}
 		if n.satisfies(r, e) {
 			r.stopWaiting()
 			r.validated = validated

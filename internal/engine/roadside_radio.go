@@ -84,6 +84,8 @@ func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 		return // bodies come only from above
 	case *wire.Confirm:
 		m.Ahead = nil
+	case *wire.Request:
+		m.Patient = false // a box on the way may be of a release that knows no pending
 	}
 	switch question := r.receive(from, m); question.(type) {
 	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:

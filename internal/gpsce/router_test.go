@@ -1,6 +1,7 @@
 package gpsce
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -233,6 +234,7 @@ func TestChurnMakesNoLoopAndHeals(t *testing.T) {
 			e.run(time.Duration(e.rand.ExpFloat64() * float64(300*time.Millisecond)))
 		}
 
+		lossy := slices.ContainsFunc(e.nodes, func(n *node) bool { return n.meter.Varied() })
 		e.loss = 0
 		clear(e.deaf)
 		for _, n := range e.nodes {
@@ -249,7 +251,8 @@ func TestChurnMakesNoLoopAndHeals(t *testing.T) {
 		}
 		for _, n := range e.nodes {
 			want, reachable := hops[n]
-			if r, ok := n.Route(); ok != reachable || r.Hops != want {
+			// Where links have been lossy, a longer route may have been measured to cost less.
+			if r, ok := n.Route(); ok != reachable || r.Hops < want || r.Hops > want && !lossy {
 				t.Fatalf("%v has %+v (%v), want %d hops (%v)", n.addr, r, ok, want, reachable)
 			}
 		}

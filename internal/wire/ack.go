@@ -1,5 +1,7 @@
 package wire
 
+import "time"
+
 // Ack answers a request with a proof, or with the reason why there is none.
 type Ack struct {
 	Trail
@@ -76,4 +78,18 @@ func (m *Ack) fields(c *codec) {
 func (r *Refusal) fields(c *codec) {
 	c.flags(&r.Busy, &r.Lagging)
 	c.text(&r.Reason, MaxReason)
+}
+
+// Pending tells a Patient asker that the AP's origin is still at work on its request. Nobody signs it.
+type Pending struct {
+	Trail
+	Nonce Nonce
+}
+
+// PendingGap is the time from one Pending to the next.
+const PendingGap = 3 * time.Second
+
+func (m *Pending) fields(c *codec) {
+	m.Trail.fields(c)
+	m.Nonce.fields(c)
 }

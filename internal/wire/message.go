@@ -40,6 +40,7 @@ const (
 	KindShared           Kind = 27
 	KindMissed           Kind = 28
 	KindParity           Kind = 29
+	KindPending          Kind = 30
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -87,6 +88,7 @@ func (*Queued) kind() Kind           { return KindQueued }
 func (*Shared) kind() Kind           { return KindShared }
 func (*Missed) kind() Kind           { return KindMissed }
 func (*Parity) kind() Kind           { return KindParity }
+func (*Pending) kind() Kind          { return KindPending }
 
 var kinds = [256]struct {
 	name  string
@@ -121,6 +123,7 @@ var kinds = [256]struct {
 	KindShared:           {"shared", func() Message { return new(Shared) }},
 	KindMissed:           {"missed", func() Message { return new(Missed) }},
 	KindParity:           {"parity", func() Message { return new(Parity) }},
+	KindPending:          {"pending", func() Message { return new(Pending) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

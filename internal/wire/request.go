@@ -76,16 +76,17 @@ const MaxCopies = MaxHops + 1
 // Request asks which version of an item is current.
 type Request struct {
 	Trail
-	Nonce  Nonce
-	Key    string
-	Search Search
-	Reach  int // MSS: the sender's hops to an AP. SS: the hops that it may still travel
-	Accept Accept
-	MaxAge time.Duration // with Recent and Newest; Forever admits a copy of unknown age
-	Copies []Copy
-	Push   bool          // the asker wants the body without a confirm
-	Since  *Stamp        // to an AP: tell what has changed since. To a peer: see Trusted
-	MaxLag time.Duration // the most that the proof's Lag may be, or Forever
+	Nonce   Nonce
+	Key     string
+	Search  Search
+	Reach   int // MSS: the sender's hops to an AP. SS: the hops that it may still travel
+	Accept  Accept
+	MaxAge  time.Duration // with Recent and Newest; Forever admits a copy of unknown age
+	Copies  []Copy
+	Push    bool          // the asker wants the body without a confirm
+	Since   *Stamp        // to an AP: tell what has changed since. To a peer: see Trusted
+	MaxLag  time.Duration // the most that the proof's Lag may be, or Forever
+	Patient bool          // the asker waits for as long as it is sent Pending
 }
 
 // Holds reports whether the asker's own copy seems to have the body h.
@@ -103,7 +104,7 @@ func (m *Request) fields(c *codec) {
 	anyLag, someLag := m.MaxLag == Forever, m.MaxLag >= time.Millisecond && m.MaxLag < Forever
 	// Of copies on the path the nearest is the cheapest, so savings matter only beside it.
 	savings := slices.ContainsFunc(m.Copies, Copy.savesBeside)
-	c.flags(&m.Push, &since, &anyLag, &someLag, &savings)
+	c.flags(&m.Push, &since, &anyLag, &someLag, &savings, &m.Patient)
 	c.require(!anyLag || !someLag, "a request has a limit on lag, and none")
 	m.Trail.fields(c)
 	m.Nonce.fields(c)

@@ -70,6 +70,8 @@ func samples() []Message {
 		&Gone{Tag: math.MaxUint64, Replaced: true},
 		&Confirm{Background: true, Again: true, Key: "k", Size: 1, Runs: []Run{{0, 1}}},
 		&Cancel{Tag: 1},
+		&Request{Key: "k", Patient: true},
+		&Pending{Trail: trail, Nonce: 1},
 		&Queued{Tag: 2},
 		&Shared{Tag: 3, Runs: []Run{{0, 64}, {70, 1}}},
 		&Missed{Tag: 3, Parity: true, Runs: []Run{{5, 2}}},

@@ -13,7 +13,6 @@ import (
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/origin/mount"
 	"github.com/meshcache/meshcache/internal/origin/origintest"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/store"
@@ -49,7 +48,7 @@ func TestAFolderAndTheDatabaseConformAsOne(t *testing.T) {
 		return origintest.Subject{
 			Origin: db, Paths: true,
 			Put: func(key, contentType string, body []byte) error {
-				w, ok := mount.WriterFor(db, key)
+				w, ok := origin.WriterFor(db, key)
 				if !ok {
 					return os.WriteFile(filepath.Join(folder, key[len("d1/"):]), body, 0o600)
 				}
@@ -61,7 +60,7 @@ func TestAFolderAndTheDatabaseConformAsOne(t *testing.T) {
 				return errors.Join(err, upload.Close())
 			},
 			Delete: func(key string) error {
-				w, ok := mount.WriterFor(db, key)
+				w, ok := origin.WriterFor(db, key)
 				if !ok {
 					return os.Remove(filepath.Join(folder, key[len("d1/"):]))
 				}

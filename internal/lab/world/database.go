@@ -38,6 +38,7 @@ type Database struct {
 	// Lag and Lifetime are what lookups report, as those of an upstream site do.
 	Lag      time.Duration
 	Lifetime fresh.Limit
+	Slow     map[string]time.Duration // what the lookups of some keys take
 
 	w         *World
 	fronts    []*Host
@@ -165,6 +166,10 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 	}
 	switch e := effect.(type) {
 	case engine.Lookup:
+		if slow := db.Slow[e.Key]; slow > 0 {
+			db.lookUpSlowly(h, e, slow)
+			return
+		}
 		work(func() func() {
 			m, err := db.stat(e.Key)
 			found := engine.LookedUp{ID: e.ID, Meta: m, Err: err, Lag: db.Lag, Lifetime: db.Lifetime}
@@ -192,6 +197,14 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 			}
 		})
 	}
+}
+
+func (db *Database) lookUpSlowly(h *Host, e engine.Lookup, takes time.Duration) {
+	m, err := db.stat(e.Key)
+	if takes > e.Patience {
+		err = ErrDown
+	}
+	h.later(min(takes, e.Patience), func() { h.Handle(engine.LookedUp{ID: e.ID, Meta: m, Err: err}) })
 }
 
 func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {

@@ -234,10 +234,10 @@ func TestWritesGoToTheOwner(t *testing.T) {
 				t.Errorf("a lookup during the write did not report it: %v", err)
 			}
 		}
-		if _, ok := WriterFor(table, "k"); ok {
+		if _, ok := origin.WriterFor(table, "k"); ok {
 			t.Error("the root is writable")
 		}
-		w, _ := WriterFor(table, "db/k")
+		w, _ := origin.WriterFor(table, "db/k")
 		if m, existed, err := w.Delete(t.Context(), "db/k"); m.Key != "db/k" || !existed || err != nil || !slices.Equal(heard(), []string{"db/k"}) {
 			t.Errorf("got %+v, %v, %v", m, existed, err)
 		}

@@ -9,35 +9,17 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
-// WriterFor returns the writer of the origin in db that has key, unless that is read-only.
-// db may be a table or any other origin. The writer is good for that key alone.
-func WriterFor(db origin.Origin, key string) (origin.Writer, bool) {
-	t := tableOf(db)
-	if t == nil {
-		w, ok := db.(origin.Writer)
-		return w, ok
-	}
+var _ origin.Joined = (*Table)(nil)
+
+// WriterFor implements origin.Joined.
+func (t *Table) WriterFor(key string) (origin.Writer, bool) {
 	m := t.owner(key)
 	w, ok := m.Origin.(origin.Writer)
 	return writer{t, m, w}, ok
 }
 
-// Root returns the origin in db that has no prefix, which is db itself unless that is a table.
-func Root(db origin.Origin) origin.Origin {
-	t := tableOf(db)
-	if t == nil {
-		return db
-	}
-	return t.mounts[len(t.mounts)-1].Origin
-}
-
-func tableOf(db origin.Origin) *Table {
-	if w, ok := db.(Watched); ok {
-		return w.Table
-	}
-	t, _ := db.(*Table)
-	return t
-}
+// Root implements origin.Joined.
+func (t *Table) Root() origin.Origin { return t.mounts[len(t.mounts)-1].Origin }
 
 type writer struct {
 	table *Table

@@ -55,10 +55,12 @@ func (b base) resolve(key string) (*url.URL, bool) {
 	}
 	u := b.url
 	escaped := (&url.URL{Path: path}).EscapedPath()
+	kept := delimiterEscapedTwice
 	if b.encodedKeys {
-		escaped = escapedTwice.ReplaceAllString(escaped, "%$1")
-		path, _ = url.PathUnescape(escaped) // each % now starts an escape
+		kept = escapedTwice
 	}
+	escaped = kept.ReplaceAllString(escaped, "%$1")
+	path, _ = url.PathUnescape(escaped) // each % now starts an escape
 	if strings.Contains(path, "\x00") || hasDotDot(path) {
 		return nil, false
 	}
@@ -76,6 +78,9 @@ func (b base) recordName(u *url.URL) string {
 }
 
 var escapedTwice = regexp.MustCompile(`%25([0-9A-Fa-f]{2})`)
+
+// A daemon keeps %2F and %3F in the key of a site's page, and they reach the site as they are.
+var delimiterEscapedTwice = regexp.MustCompile(`%25([23]F)`)
 
 var separators = strings.NewReplacer("%2e", ".", "%2f", "/", "%5c", "/", `\`, "/", "%3b", ";")
 

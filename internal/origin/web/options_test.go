@@ -96,7 +96,7 @@ func TestNoCacheGoesUpstreamOnlyForAStrongRead(t *testing.T) {
 func TestEncodedKeys(t *testing.T) {
 	r := newRig(t, answer())
 	for options, paths := range map[string]map[string]string{
-		"": {"AC%2FDC": "AC%252FDC"},
+		"": {"AC%2FDC": "AC%2FDC", "Why%3F_not": "Why%3F_not", "a%2Bb": "a%252Bb"},
 		"encoded-keys": {
 			"AC%2FDC": "AC%2FDC", "Why%3f_not": "Why%3f_not", "a%2Bb c": "a%2Bb%20c", "100%": "100%25", "a%252Fb": "a%252Fb", "é/%zz": "%C3%A9/%25zz",
 		},

@@ -1,0 +1,146 @@
+package engine_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
+	"github.com/meshcache/meshcache/internal/lab/ns3"
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+func TestAChainKeepsToItsShortLinks(t *testing.T) {
+	for i, scheme := range schemes.Names() {
+		metres, gps := []float64{125, 150}[i%2], i%4 < 2
+		o := newOutdoors(t, 101+uint64(i), ns3.Chain(5, metres), scheme, gps)
+		o.readInTurn(30, o.Hosts[4])
+		if got, want := o.routes(), o.layout.BestRoutes(); !slices.Equal(got, want) {
+			t.Errorf("%s at %g m, GPS %t: the routes are %v, want %v", scheme, metres, gps, got, want)
+		}
+	}
+}
+
+func TestAFieldFindsCheapRoutesAndThenRests(t *testing.T) {
+	for gps, allowed := range map[bool]float64{true: 1.15, false: 1.35} {
+		var cost, best float64
+		var changes uint64
+		const seeds = 5
+		for seed := range uint64(seeds) {
+			o := newOutdoors(t, 101+seed, ns3.Field(101+seed), "onetrip", gps)
+			o.readInTurn(70, o.Hosts[1:]...)
+			cost, best = cost+o.cost(o.routes()), best+o.cost(o.layout.BestRoutes())
+			before := o.routeChanges()
+			o.Run(time.Minute)
+			changes += o.routeChanges() - before
+		}
+		if cost > allowed*best || changes > seeds {
+			t.Errorf("GPS %t: the routes cost %.2f of the best, and changed %d times in %d minutes at rest", gps, cost/best, changes, seeds)
+		}
+	}
+}
+
+func TestALinkThatTurnsBadIsLeft(t *testing.T) {
+	for name, how := range map[string]medium.Impairment{
+		"a weak signal":    {Attenuation: ns3.Attenuation(125, 300)},
+		"long frames lost": {Drop: medium.LossByLength{Limit: 400, Long: 0.9}},
+		"a hole":           {Drop: medium.LossByLength{Limit: 500, Long: 1}},
+	} {
+		var took []time.Duration
+		for seed := range uint64(5) {
+			o := newOutdoors(t, 101+seed, ns3.Diamond(101+seed), "onetrip", true)
+			reader := o.Hosts[4]
+			o.readInTurn(20, reader)
+			parent, turned := o.routes()[4], o.Now()
+			o.Impair(o.Hosts[parent], reader, how) // the way that bodies travel is enough
+			for o.routes()[4] == parent && o.Since(turned) < time.Minute {
+				if outcome := o.fetch(reader, 200*time.Millisecond); outcome.Err != nil {
+					t.Errorf("%s: %v", name, outcome.Err)
+				}
+			}
+			took = append(took, o.Since(turned))
+		}
+		slices.Sort(took)
+		if took[2] > 3*time.Second || took[4] >= time.Minute {
+			t.Errorf("%s: the reader left after %v", name, took)
+		}
+	}
+}
+
+func TestAMovingReaderIsServed(t *testing.T) {
+	o := newOutdoors(t, 101, ns3.Field(101), "onetrip", true)
+	tour, at := o.layout.Tour(101, 500), 10*time.Second
+	path := []mobility.Waypoint{{Pos: tour[0]}, {At: clock.Time(at), Pos: tour[0]}}
+	for i, corner := range tour[1:] {
+		at += time.Duration(corner.Sub(tour[i]).Len() / 5 * float64(time.Second))
+		path = append(path, mobility.Waypoint{At: clock.Time(at), Pos: corner})
+	}
+	walker := o.Add(world.Spec{Name: "walker", Track: mobility.Path(path)})
+	o.readInTurn(10, walker)
+	if outcomes := o.readInTurn(100, walker); failures(outcomes) > 0 || medianTime(outcomes) > 150*time.Millisecond {
+		t.Errorf("%d reads failed, and the median took %v", failures(outcomes), medianTime(outcomes))
+	}
+}
+
+// The reader is two good hops from the AP, and hears a holder that is either near or far.
+func TestACopyComesFromTheCheapestHolder(t *testing.T) {
+	for north, want := range map[float64]fresh.Source{40: fresh.Peer, 230: fresh.AP} {
+		o := newOutdoors(t, 101, ns3.Layout{{}, {East: 125}, {East: 250}, {East: 250, North: north}, {East: 140, North: 125}}, "onetrip", true)
+		reader, holder := o.Hosts[2], o.Hosts[3]
+		o.readInTurn(20, reader, holder)
+		body := o.put("k", 10<<10)
+		o.check(holder.Get("k", strong), body, "")
+		o.Run(3 * time.Minute) // for the holder's digest to be heard
+		o.check(reader.Get("k", strong), body, want)
+	}
+}
+
+func TestAPathThatDropsLongFramesStillDelivers(t *testing.T) {
+	for _, limit := range []int{1400, 576, 300} {
+		r := newRig(t, 1, "onetrip")
+		n := r.chain(2)
+		r.Impair(n[0], n[1], medium.Impairment{Drop: medium.LossByLength{Limit: limit, Long: 1}})
+		for _, key := range []string{"first", "second"} {
+			body := r.put(key, 20_000)
+			r.check(n[1].Get(key, strong), body, fresh.AP)
+		}
+	}
+}
+
+func TestTheStatusGivesEachLinksCost(t *testing.T) {
+	o := newOutdoors(t, 101, ns3.Chain(3, 125), "onetrip", true)
+	o.readInTurn(20, o.Hosts[2])
+	s := o.Hosts[2].Engine.Status()
+	links := map[string]status.Neighbour{}
+	for _, n := range s.Neighbours {
+		links[n.Address] = n
+	}
+	parent, ap := links[o.Hosts[1].Addr.String()], links[o.ap.Addr.String()]
+	if parent.Basis != "measured" || *parent.Cost > 0.005 || *parent.Loss > 0.1 || *parent.Rate < 2e6 || *ap.Cost < 0.008 {
+		t.Errorf("the parent's link is %+v, and the AP's %+v", parent, ap)
+	}
+	if sum := *parent.Cost + *parent.RouteCost; *s.Cost < sum*0.7 || *s.Cost > sum*1.3 {
+		t.Errorf("the route costs %g s, and its parts %g s", *s.Cost, sum)
+	}
+}
+
+func TestOnTheDiscSurveysEndAndHopsDecide(t *testing.T) {
+	b := newBusy(t, 101, medium.Defaults(), onetrip)
+	nodes := append(b.ring(4, 240), b.ring(4, 120)...)
+	b.quiet(nodes...)
+	b.offer(nodes, 5, 10<<10, 0, time.Minute)
+	for _, h := range nodes {
+		if route, _ := h.Route(); route.Hops != 1 {
+			t.Errorf("%s is %d hops out", h.Name, route.Hops)
+		}
+	}
+	if b.sent[wire.KindTrainRequest] > 2 {
+		t.Errorf("%d more trains were asked for", b.sent[wire.KindTrainRequest])
+	}
+}
