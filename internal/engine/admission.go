@@ -13,7 +13,7 @@ const (
 	// Nodes that share a queue see the same time, and so have equal shares of it.
 	slotBudget = 1500 * time.Millisecond
 	firstSlots = 8
-	maxSlots   = 32
+	maxSlots   = 16
 	// maxOverdue bounds the reads that have given up their slots while the AP looks their keys up.
 	maxOverdue = 32
 	// Once a read has waited patientWait for a slot, the newest go first. The reader
@@ -28,6 +28,7 @@ const (
 type admission struct {
 	bodyTime    time.Duration // smoothed
 	pausedUntil clock.Time
+	dither      float64 // from 0 to 1, so that a part of a slot is a whole one for that part of the time
 	holders     []*read
 	overdue     int
 	waiting     []*read    // oldest first
@@ -45,7 +46,9 @@ const (
 	usedSlot // it needs none any more
 )
 
-func (a *admission) slots() int { return min(max(int(slotBudget/max(a.bodyTime, 1)), 1), maxSlots) }
+func (a *admission) slots() int {
+	return int(min(max(float64(slotBudget)/float64(max(a.bodyTime, 1))+a.dither, 1), maxSlots))
+}
 
 func (a *admission) release(r *read) {
 	a.waiting = slices.DeleteFunc(a.waiting, func(other *read) bool { return other == r })
@@ -127,7 +130,7 @@ func (n *Node) adaptSlots(r *read, complete bool) {
 	if r.expected == 0 || r.background || !complete && took < a.bodyTime {
 		return
 	}
-	a.bodyTime += (took - a.bodyTime) / 3
+	a.bodyTime, a.dither = a.bodyTime+(took-a.bodyTime)/3, n.core.rand.Float64()
 	// Less than one slot is one that is sometimes left empty. That helps only if the body was behind others.
 	if a.bodyTime > slotBudget && len(a.waiting) > 0 {
 		idle := time.Duration(float64(took) * float64(a.bodyTime-slotBudget) / float64(slotBudget))

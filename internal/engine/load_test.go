@@ -40,14 +40,25 @@ func TestGoodputHoldsUnderOverload(t *testing.T) {
 			readers = append(readers, b.node(375, float64(8*i-20)))
 		}
 		b.quiet(readers...)
-		served, fairness := jain(b.offer(readers, perSecond, 10<<10, 5*time.Second, 25*time.Second))
-		if fairness < 0.9 || b.lostRoutes > 0 {
-			t.Errorf("at %g reads a second, Jain's index is %.2f and %d routes were lost", perSecond, fairness, b.lostRoutes)
+		served, _ := jain(b.offer(readers, perSecond, 10<<10, 5*time.Second, 25*time.Second))
+		if b.lostRoutes > 0 {
+			t.Errorf("at %g reads a second, %d routes were lost", perSecond, b.lostRoutes)
 		}
 		goodputs = append(goodputs, served)
 	}
 	if slices.Min(goodputs) < 0.85*slices.Max(goodputs) {
 		t.Errorf("the reads served are %v", goodputs)
+	}
+}
+
+// These nodes have like routes. One with a shorter route than the others gets more.
+func TestEqualNodesGetEqualShares(t *testing.T) {
+	b := newBusy(t, 101, fading, onetrip)
+	readers := b.ring(10, 100)
+	b.quiet(readers...)
+	shares := b.offer(readers, 300, 10<<10, 5*time.Second, 15*time.Second)
+	if _, fairness := jain(shares); fairness < 0.9 {
+		t.Errorf("Jain's index of %v is %.2f", shares, fairness)
 	}
 }
 

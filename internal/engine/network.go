@@ -194,6 +194,7 @@ func (n *network) Receipted(neighbour wire.Addr, arrived, lost int) {
 func (n *network) Shared(neighbour wire.Addr, piece *wire.Reply) {
 	n.transfers.Shared(neighbour, piece)
 }
+func (n *network) Troubled(neighbour wire.Addr)              { n.router.Meter().Troubled(neighbour) }
 func (n *network) Drained(neighbour wire.Addr, tag wire.Tag) { n.transfers.Tell(neighbour, tag) }
 func (n *network) Crowd() int                                { return n.guard.Crowd() }
 
@@ -293,6 +294,7 @@ func (b bodyLinks) SendPiece(to wire.Addr, piece *wire.Reply, class link.Class, 
 }
 
 func (b bodyLinks) Waiting(to wire.Addr, tag wire.Tag) bool { return b.n.links.Waiting(to, tag) }
+func (b bodyLinks) Exclude(neighbour wire.Addr)             { b.n.links.Exclude(neighbour) }
 func (b bodyLinks) Withdraw(to wire.Addr, tag wire.Tag)     { b.n.links.Withdraw(to, tag) }
 func (b bodyLinks) UnicastsPerBroadcast() float64           { return b.n.links.UnicastsPerBroadcast() }
 

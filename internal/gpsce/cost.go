@@ -70,7 +70,12 @@ func (r *Router) WorthAnswering(addr wire.Addr, toAP bool) bool {
 // IsPoor reports whether the link from addr is in doubt, or costs more than the whole of our route.
 func (r *Router) IsPoor(addr wire.Addr) bool {
 	n := r.find(addr)
-	return n != nil && r.meter.Varied() && (r.meter.InDoubt(addr) || r.Cost(n).Cost > r.route.Cost)
+	return n != nil && (r.Cost(n).Doubt > 0 || r.meter.Varied() && r.Cost(n).Cost > r.route.Cost)
+}
+
+// pressed reports whether a better route may be far better, and so is worth hurrying for.
+func (r *Router) pressed() bool {
+	return r.parent != nil && (r.meter.Varied() || r.Cost(r.parent).Doubt > 0)
 }
 
 // isKnown reports whether the cost of the link from n is as well known as it need be, or can be.
@@ -218,7 +223,7 @@ func (h meterHost) Measured(addr wire.Addr) {
 	}
 	// The parent's link may have turned bad. Another parent makes a survey of it needless.
 	n := h.bestCandidate()
-	if n != nil && h.meter.Varied() {
+	if n != nil && h.pressed() {
 		h.solicit(n)
 	}
 	switch {

@@ -3,6 +3,7 @@ package gpsce
 import (
 	"time"
 
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -47,10 +48,15 @@ func (r Route) left(now clock.Time) time.Duration {
 	return max(r.Expires.Sub(now), 0)
 }
 
-// clearlyCheaper reports whether r saves a quarter of other's cost, or half of one of
-// its hops. Where all links cost the same, that is to have fewer hops.
+// clearlyCheaper reports whether r saves enough of other's cost not to be noise. With fewer
+// hops, about the least that a link can cost is enough: otherwise long routes would only grow.
+// Where all links cost the same, that is to have fewer hops.
 func (r Route) clearlyCheaper(other Route) bool {
-	return other.Cost-r.Cost > other.Cost/time.Duration(max(4, 2*other.Hops))
+	saved := other.Cost - r.Cost
+	if r.Hops < other.Hops && saved > airtime.MinCost*3/4 {
+		return true
+	}
+	return saved > other.Cost/time.Duration(min(max(4, 2*other.Hops), 8))
 }
 
 // beats reports whether a node should give up the route it has for r. Every
@@ -64,7 +70,7 @@ func (r Route) beats(now clock.Time, has Route) bool {
 		return true
 	case r.clearlyCheaper(has):
 		return ours > minUsefulLife || ours >= theirs
-	case has.clearlyCheaper(r):
+	case r.Hops > has.Hops || r.Cost > has.Cost+has.Cost/8:
 		return false
 	case r.Blind != has.Blind:
 		return has.Blind && ours > minUsefulLife

@@ -61,9 +61,10 @@ type Router struct {
 	costAtSearch         time.Duration // of the route, when its cost last made us ask for a better one
 	checkedAt            clock.Time
 	retry                time.Duration
-	searchedEarly        bool       // we have searched on account of a link further up
-	parentJumped         bool       // the parent has just gone out of range
-	holdSearch           clock.Time // a hello to one neighbour may yet be answered
+	searchedEarly        bool          // we have searched on account of a link further up
+	parentJumped         bool          // the parent has just gone out of range
+	holdSearch           clock.Time    // a hello to one neighbour may yet be answered
+	changes              clock.Backoff // of parent
 	repairing, improving clock.Backoff
 	nextSolicit          clock.Time
 	parentChangedAt      clock.Time // when we last changed parent
@@ -79,6 +80,7 @@ type Router struct {
 func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *rand.Rand) *Router {
 	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clk, rand: rng, retry: slowRetry, started: clk.Now()}
 	r.repairing = clock.Backoff{Least: answerTime, Most: 2 * solicitGap}
+	r.changes = clock.Backoff{Least: time.Second, Most: slowHello, Quiet: minUsefulLife}
 	r.improving = clock.Backoff{Least: solicitGap, Most: 2 * slowHello}
 	r.meter, r.surveyTimer = airtime.New(meterHost{r}, clk, rng), clk.Timer(r.survey)
 	r.beaconTimer, r.watchTimer, r.seqTimer = clk.Timer(r.announce), clk.Timer(r.watch), clk.Timer(r.askForSeq)

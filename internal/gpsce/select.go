@@ -42,6 +42,11 @@ func (r *Router) wants(n *Neighbour, offer Route) bool {
 	case r.route.left(now) <= searchLead || r.route.OriginDown:
 		return r.Cost(n).Cost <= r.Cost(r.parent).Cost+airtime.EdgeCost || r.route.OriginDown
 	}
+	// Where links differ, a new one starts at the lowest rate. So a longer life is not worth a
+	// change, and after one change a modest saving is worth another only in time.
+	if r.meter.Varied() && (!offer.clearlyCheaper(r.route) || now < r.changes.Next() && 3*offer.Cost > 2*r.route.Cost && !r.meter.InDoubt(r.parent.Addr)) {
+		return false
+	}
 	farCheaper := r.meter.Varied() && r.metresTo(n) > 0 && 2*offer.Cost < r.route.Cost
 	return r.isKnown(n) || farCheaper || r.Cost(r.parent).Basis == airtime.Guessed
 }
@@ -67,7 +72,7 @@ func (r *Router) solicit(n *Neighbour) {
 	if now < *next {
 		return
 	}
-	if r.connected && r.meter.Varied() {
+	if r.pressed() {
 		// Traffic over a poor route drowns many frames, and is the very reason to hurry.
 		n.solicits.Use(now)
 		gap = n.solicits.Next().Sub(now)
@@ -117,6 +122,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if changed {
 		r.parentChangedAt = r.clock.Now()
+		r.changes.Use(r.parentChangedAt)
 		r.surveySoon()
 		r.host.RouteChanged()
 	}

@@ -14,7 +14,7 @@ type Packet struct {
 	Reliable bool   // the packet is numbered, and is sent until acknowledged
 	AckNow   bool   // the sender is waiting; without Reliable, this is a probe
 	Listens  bool   // the sender takes pieces by broadcast, and asks for those that it misses
-	Follows  bool   // the sender's last packet was to the same neighbour, and at most FollowGap before
+	Follows  bool   // the sender's last packet went at most FollowGap before, and its queue has none for others
 	TxNum    uint16 // numbers each transmission: reliable packets and probes, repeats included
 	Seq      uint16 // in a probe, the oldest number that the sender still cares about
 	Back     uint8  // Seq less the oldest number that the sender still cares about

@@ -151,6 +151,8 @@ func (n *node) Deliver(_ wire.Addr, m wire.Message) { n.got = append(n.got, m) }
 
 func (n *node) Receipted(wire.Addr, int, int) {}
 
+func (n *node) Troubled(wire.Addr) {}
+
 func (n *node) Shared(wire.Addr, *wire.Reply) {}
 
 func (n *node) Drained(wire.Addr, wire.Tag) {}

@@ -46,9 +46,10 @@ const (
 	minProbeGap   = 20 * time.Millisecond
 	maxProbeGap   = 60 * time.Millisecond
 	// In more than a smallCrowd, a receipt is given time for each neighbour to have its turn first.
-	smallCrowd = 10
-	perTurn    = 5 * time.Millisecond
-	lossMemory = 2 * time.Second // for which a loss makes probes come early
+	smallCrowd    = 10
+	perTurn       = 5 * time.Millisecond
+	lossMemory    = 2 * time.Second // for which a loss makes probes come early
+	troubleProbes = 4
 	// At 20% loss each way, ten probes all fail once in 27,000 times.
 	silentProbes = 10
 	minSilence   = 600 * time.Millisecond

@@ -22,6 +22,8 @@ type Host interface {
 	Deliver(from wire.Addr, m wire.Message)
 	// Receipted counts the packets to a neighbour that a receipt shows to have arrived, and to be lost.
 	Receipted(neighbour wire.Addr, arrived, lost int)
+	// Troubled says that a neighbour has left a few probes unanswered.
+	Troubled(neighbour wire.Addr)
 	// Silent says that a neighbour no longer answers. What was queued for it is lost.
 	Silent(neighbour wire.Addr)
 	// Shared says that a piece for a neighbour went by broadcast, which it may have missed.
@@ -60,14 +62,15 @@ type Links struct {
 
 // peer is both directions of one link.
 type peer struct {
-	addr    wire.Addr
-	used    clock.Time
-	heard   clock.Time
-	ready   bool
-	listens bool // it takes pieces by broadcast
-	mtu     pathMTU
-	out     sender
-	in      receiver
+	addr          wire.Addr
+	used          clock.Time
+	heard         clock.Time
+	ready         bool
+	listens       bool       // it takes pieces by broadcast
+	excludedUntil clock.Time // from those
+	mtu           pathMTU
+	out           sender
+	in            receiver
 }
 
 // New returns the links of a node whose frames may be mtu bytes long.

@@ -211,6 +211,7 @@ func TestPeersAreBounded(t *testing.T) {
 			t.Fatalf("Send to stranger %d says %v", i, ok)
 		}
 	}
+	m.settle()
 	m.run(senderMemory + time.Second)
 	if !a.Send(wire.Addr{8}, small(0)) || a.peers[b.addr] != nil {
 		t.Fatal("idle links make no room")

@@ -18,11 +18,12 @@ type sender struct {
 	small  []*outgoing // messages that wait, other than pieces
 	bodies []*body
 
-	inFlight []*sent // by Seq
-	nextSeq  uint16
-	txNum    uint16
-	passages []passage // of the latest transmissions, up to txNum, that no receipt has named
-	mark     float64   // of the last of them in the window
+	inFlight   []*sent // by Seq
+	nextSeq    uint16
+	txNum      uint16
+	passages   []passage // of the latest transmissions, up to txNum, that no receipt has named
+	mark       float64   // of the last of them in the window,
+	othersMark float64   // and of the last before it that was for another neighbour
 
 	sinceAckRequest int           // packets since a receipt was last asked for
 	rtt             time.Duration // of a packet that waits behind no others
@@ -64,7 +65,11 @@ func after(a, b uint16) bool { return int16(a-b) > 0 }
 
 // number gives a transmission of so many bytes its number, and its place in the window.
 func (l *Links) number(n *peer, bytes int) {
-	s, p := &n.out, l.window.add(l.clock.Now(), bytes)
+	s := &n.out
+	if s.mark != l.window.sent && l.window.sent-l.window.left >= 1 {
+		s.othersMark = l.window.sent
+	}
+	p := l.window.add(l.clock.Now(), bytes)
 	if len(s.passages) == 2*wire.Span {
 		s.passages = s.passages[1:]
 	}
@@ -136,7 +141,8 @@ func (l *Links) repeat(n *peer, p *sent) {
 
 func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
 	s := &n.out
-	follows := s.mark == l.window.sent && l.clock.Since(l.window.sentAt) <= wire.FollowGap
+	// A driver takes turns among neighbours, so frames for another may come between ours.
+	follows := s.mark == l.window.sent && s.othersMark <= l.window.left && l.clock.Since(l.window.sentAt) <= wire.FollowGap
 	l.number(n, p.frameLen())
 	p.txNum, p.tries, p.lost = s.txNum, p.tries+1, false
 	ackNow = ackNow || l.window.wantsReceipt()

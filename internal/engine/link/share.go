@@ -13,6 +13,8 @@ const (
 	shareGain     = 1.5
 )
 
+const excludeTime = 2 * time.Minute
+
 // pending is a broadcast that waits for room in the window.
 type pending struct {
 	message wire.Message
@@ -44,6 +46,13 @@ func (l *Links) Broadcast(m wire.Message, pacer wire.Addr, done func()) bool {
 	}
 	l.broadcasts = append(l.broadcasts, pending{m, pacer, done})
 	return true
+}
+
+// Exclude leaves a neighbour out of broadcasts for a while, since it misses most of them.
+func (l *Links) Exclude(neighbour wire.Addr) {
+	if n := l.peers[neighbour]; n != nil {
+		n.excludedUntil = l.clock.Now().Add(excludeTime)
+	}
 }
 
 func (l *Links) sendPending() {
@@ -81,7 +90,7 @@ func (l *Links) share(b *body) bool {
 }
 
 func (l *Links) canShare(b *body, w *outgoing) bool {
-	return w != nil && !w.repair && w.next.Count == 0 && b.to.listens && l.mtuTo(b.to) == maxMTU
+	return w != nil && !w.repair && w.next.Count == 0 && b.to.listens && l.clock.Now() >= b.to.excludedUntil && l.mtuTo(b.to) == maxMTU
 }
 
 // broadcast sends m now. Nothing acknowledges it, so an empty packet follows now and then to get a receipt.

@@ -80,6 +80,9 @@ func (l *Links) probe(n *peer) {
 		}
 		return
 	}
+	if s.probes == troubleProbes && stretch < 2 {
+		l.host.Troubled(n.addr)
+	}
 	s.probes++
 	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
 		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner

@@ -19,7 +19,9 @@ const (
 	// maxRetries is how often we ask again, with nothing coming, before we pause.
 	maxRetries = 3
 	// longestQueue is how long we believe that pieces wait their turn, with none coming.
-	longestQueue = time.Minute
+	longestQueue = 2 * time.Minute
+	// queuedTime is how long word that one body is queued keeps all from asking again.
+	queuedTime = 3 * time.Second
 	// maxStoring bounds the blocks that wait for a slow disk.
 	maxStoring = 16
 )
@@ -288,7 +290,7 @@ func (f *Fetch) gather(i int, data []byte) {
 func (f *Fetch) stalled() {
 	// The path is not at fault while the disk is behind, or other bodies have their turn.
 	clk := f.manager.clock
-	if f.storing >= maxStoring || clk.Since(f.manager.busyAt) < stallTime && clk.Since(f.quietSince) < flowLife/2 {
+	if f.storing >= maxStoring || clk.Now() < f.manager.busyUntil && clk.Since(f.quietSince) < flowLife/2 {
 		f.timer.After(stallTime)
 		return
 	}
@@ -303,10 +305,12 @@ func (f *Fetch) stalled() {
 
 // queued takes word that the pieces wait their turn upstream.
 func (f *Fetch) queued() {
-	f.queuedFor += stallTime << f.retries
+	f.queuedFor += flowLife / 2 // the most that it waits before it asks again
 	if f.queuedFor < longestQueue {
 		now := f.manager.clock.Now()
 		f.retries, f.waitedUntil, f.manager.progressAt = min(f.retries, maxRetries-1), now, now
+		f.manager.noteBusy(queuedTime)
+		f.quietSince = now
 	}
 }
 

@@ -50,6 +50,7 @@ type Links interface {
 	Waiting(to wire.Addr, tag wire.Tag) bool
 	Withdraw(to wire.Addr, tag wire.Tag)
 	Broadcast(m wire.Message, pacer wire.Addr, done func()) bool
+	Exclude(neighbour wire.Addr)
 	UnicastsPerBroadcast() float64
 }
 
@@ -83,13 +84,13 @@ type Manager struct {
 	clock *clock.Clock
 	isAP  bool
 
-	flows  []*flow
-	waits  int
-	recent int
-	parity int
-	loads  int
-	sweep  *clock.Timer
-	busyAt clock.Time // when a piece of any body last came
+	flows     []*flow
+	waits     int
+	recent    int
+	parity    int
+	loads     int
+	sweep     *clock.Timer
+	busyUntil clock.Time // other bodies are known to be having their turn
 
 	fetches    []*Fetch // those that run, oldest first
 	paused     []*Fetch // those that keep unfinished blocks, longest paused first
@@ -171,6 +172,8 @@ func (m *Manager) Parity() int { return m.parity }
 
 // ProgressAt returns when any fetch last got further, or was told that its turn will come.
 func (m *Manager) ProgressAt() clock.Time { return m.progressAt }
+
+func (m *Manager) noteBusy(d time.Duration) { m.busyUntil = max(m.busyUntil, m.clock.Now().Add(d)) }
 
 func (m *Manager) find(tag wire.Tag) *flow {
 	for _, fl := range m.flows {

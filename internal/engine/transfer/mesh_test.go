@@ -133,6 +133,7 @@ func (n *node) Send(to wire.Addr, msg wire.Message) {
 
 func (n *node) SendPiece(to wire.Addr, piece *wire.Reply, _ link.Class, _ bool) { n.Send(to, piece) }
 func (*node) Waiting(wire.Addr, wire.Tag) bool                                  { return false }
+func (*node) Exclude(wire.Addr)                                                 {}
 func (*node) Withdraw(wire.Addr, wire.Tag)                                      {}
 func (*node) Broadcast(wire.Message, wire.Addr, func()) bool                    { return false }
 func (*node) UnicastsPerBroadcast() float64                                     { return 0 }

@@ -92,7 +92,7 @@ func (m *Manager) handleParity(p *wire.Parity) {
 	}
 	fl.groups[i].parity, fl.keptAt = append(fl.groups[i].parity, p), max(fl.keptAt, m.clock.Now())
 	m.parity++
-	m.busyAt = m.clock.Now()
+	m.noteBusy(stallTime)
 	m.decode(fl, p.Group.First)
 }
 

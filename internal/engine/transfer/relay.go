@@ -146,7 +146,7 @@ func (m *Manager) handleReply(piece *wire.Reply) {
 	if fl == nil {
 		return
 	}
-	m.busyAt = m.clock.Now()
+	m.noteBusy(stallTime)
 	m.keep(fl, piece)
 	if w := fl.waiting[piece.Index]; w != nil {
 		delete(fl.waiting, piece.Index)

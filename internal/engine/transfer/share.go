@@ -28,6 +28,7 @@ const (
 type sharing struct {
 	at       clock.Time
 	untold   map[wire.Addr][]int // pieces of which a listener has yet to be told
+	told     map[wire.Addr]int   // how many it was last told of
 	missed   map[wire.Addr][]int
 	parity   map[wire.Run]int // how much has gone for each group
 	repairAt clock.Time
@@ -41,7 +42,7 @@ func (m *Manager) Shared(listener wire.Addr, piece *wire.Reply) {
 		return // if it was missed, it will be asked for again
 	}
 	if fl.sharing == nil {
-		fl.sharing = &sharing{untold: map[wire.Addr][]int{}, missed: map[wire.Addr][]int{}, parity: map[wire.Run]int{}}
+		fl.sharing = &sharing{untold: map[wire.Addr][]int{}, told: map[wire.Addr]int{}, missed: map[wire.Addr][]int{}, parity: map[wire.Run]int{}}
 		fl.sharing.timer = m.clock.Timer(func() { m.repair(fl) })
 	}
 	s := fl.sharing
@@ -58,6 +59,7 @@ func (m *Manager) Shared(listener wire.Addr, piece *wire.Reply) {
 func (m *Manager) Tell(listener wire.Addr, tag wire.Tag) {
 	if fl := m.find(tag); fl != nil && fl.sharing != nil && len(fl.sharing.untold[listener]) > 0 {
 		m.host.Send(listener, &wire.Shared{Tag: tag, Runs: runsOf(fl.sharing.untold[listener])})
+		fl.sharing.told[listener] = len(fl.sharing.untold[listener])
 		delete(fl.sharing.untold, listener)
 	}
 }
@@ -99,7 +101,11 @@ func (m *Manager) handleMissed(from wire.Addr, report *wire.Missed) {
 		return
 	}
 	s, missed := fl.sharing, slices.Collect(piecesOf(report.Runs))
-	if report.Parity || len(missed) == 0 || len(s.missed) >= link.MaxPeers || len(s.missed[from]) >= wire.MaxAsk {
+	deaf := !report.Parity && len(missed) > max(s.told[from]*4/5, smallLen-1)
+	if deaf {
+		m.links.Exclude(from)
+	}
+	if deaf || report.Parity || len(missed) == 0 || len(s.missed) >= link.MaxPeers || len(s.missed[from]) >= wire.MaxAsk {
 		m.repairByUnicast(fl, from, missed)
 		return
 	}

@@ -54,12 +54,10 @@ type model struct {
 // fit brings the model up to date with the measurements.
 func (m *Meter) fit() {
 	o := &m.model
-	first, second := m.quickest()
-	o.oneRate = m.singleRate(first, second)
-	slow := first != nil && first.quickest >= slowRate && o.oneRate == 0
-	o.undecided = slow && second == nil
+	rate, surveyed, quickest := m.singleRate()
+	slow := quickest >= slowRate && rate == 0
+	o.oneRate, o.undecided, o.varied = rate, slow && surveyed == 1, o.adapts && rate == 0 || slow && surveyed > 1
 	o.measured, o.best, o.edge, o.surprised = 0, 0, 0, false
-	o.varied = o.adapts && o.oneRate == 0 || slow && second != nil
 	for _, l := range m.links {
 		if s := l.last; s.airtime > 0 {
 			o.measured++
@@ -106,33 +104,32 @@ func (o *model) predict(metres, radioRange float64) time.Duration {
 	return o.byLength(metres, radioRange)
 }
 
-// quickest returns the two surveyed links on which frames have been quickest, or nil.
-func (m *Meter) quickest() (first, second *link) {
+// singleRate returns what a full frame takes if the radio does not adapt its rate, or else zero.
+// It also returns how many links have been surveyed, and the least time that any showed.
+//
+// A busy channel can pass for a slow rate, but leaves the quickest frames alone. If those are slow
+// on a short link, or alike on several, no link will be faster. Rate control can linger at one slow
+// rate by chance, so it takes more evidence once there has been a sign of it.
+func (m *Meter) singleRate() (rate time.Duration, surveyed int, quickest time.Duration) {
 	for _, l := range m.links {
-		switch {
-		case l.quickest == 0:
-		case first == nil || l.quickest < first.quickest:
-			first, second = l, first
-		case second == nil || l.quickest < second.quickest:
-			second = l
+		if l.quickest > 0 {
+			surveyed, quickest = surveyed+1, min(cmp.Or(quickest, MaxCost), l.quickest)
 		}
 	}
-	return first, second
-}
-
-// singleRate returns what a full frame takes if the radio does not adapt its rate, or else zero.
-//
-// A busy channel can pass for a slow rate, but leaves the quickest frames alone. If those are
-// slow even on a short link, or alike on two, no link will be faster.
-func (m *Meter) singleRate(first, second *link) time.Duration {
-	if first == nil || first.quickest < slowRate || first.quickest > nearlyBasic {
-		return 0
+	alike, short, needed := 0, false, 2
+	for _, l := range m.links {
+		if l.quickest > 0 && l.quickest < scale(quickest, sameRate) {
+			alike++
+			short = short || l.last.surveys > 1 && l.last.metres > 0 && l.last.metres < m.host.Range()/3
+		}
 	}
-	short := first.last.metres > 0 && first.last.metres < m.host.Range()/3
-	if short || second != nil && second.quickest < scale(first.quickest, sameRate) {
-		return first.quickest
+	if m.model.adapts || surveyed > alike {
+		needed++
 	}
-	return 0
+	if quickest >= slowRate && quickest <= nearlyBasic && (short || alike >= needed) {
+		rate = quickest
+	}
+	return rate, surveyed, quickest
 }
 
 // trusts reports whether a prediction for a link of this length is as good as a survey.
@@ -157,6 +154,9 @@ func (m *Meter) Calibrated() bool { return m.model.measured > 0 || m.model.adapt
 
 // Varied reports whether links have been found to differ in cost.
 func (m *Meter) Varied() bool { return m.model.varied }
+
+// mayFade reports whether a link can turn slow. On a radio of one slow rate it can only end.
+func (m *Meter) mayFade() bool { return m.Varied() || m.Calibrated() && m.model.best < slowRate }
 
 // WantsSecond reports whether only one link has been surveyed, and is slow. Whether that
 // is the link or the radio takes a second one to tell.
@@ -213,7 +213,7 @@ func (m *Meter) Estimate(addr wire.Addr, metres float64) Estimate {
 	case l != nil && metres == 0 && m.Varied():
 		e.Cost += 2 * (l.beacons.hope() - MinCost)
 	}
-	if l != nil && m.Varied() && (l.suspicion > maxSuspicion || l.suspicion > 0 && l.traffic.badBatches > 1) {
+	if l != nil && m.mayFade() && (l.suspicion > maxSuspicion || l.suspicion > 0 && l.traffic.badBatches > 1) {
 		// Enough to move to a route that is nearly as good, which costs little if the alarm is false.
 		e.Basis, e.Doubt = Guessed, scale(e.Cost, min(l.suspicion, maxSuspicion)-1)
 		e.Cost += e.Doubt

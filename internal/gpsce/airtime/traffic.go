@@ -19,7 +19,7 @@ const (
 
 	// Traffic is suspect if it is slowdown times slower than the link should be, or loses extraLoss more.
 	slowdown      = 2.5
-	leastSlowdown = 4 * time.Millisecond
+	leastSlowdown = 6 * time.Millisecond
 	extraLoss     = 0.2
 	leastLost     = 3
 
@@ -82,6 +82,14 @@ func (m *Meter) Receipted(to wire.Addr, arrived, lost int) {
 	}
 }
 
+// Troubled takes word that a neighbour is late with its receipts. Rate control may
+// need seconds to follow a sudden fade, and meanwhile no frame comes to be timed.
+func (m *Meter) Troubled(addr wire.Addr) {
+	if m.mayFade() && m.host.Peer(addr).Metered {
+		m.raiseAlarm(m.link(addr), 2*maxSuspicion)
+	}
+}
+
 func (m *Meter) judge(l *link) {
 	if m.survey != nil && m.survey.link == l {
 		return // its trains are in the way
@@ -141,6 +149,10 @@ func (m *Meter) learn(l *link, e Estimate) {
 	t.batches++
 	t.pace = scale(median, math.Pow(float64(cmp.Or(t.pace, median))/float64(median), 1-1/float64(min(t.batches, 4))))
 	switch {
+	case m.model.oneRate > 0 && scale(t.pace, noise) < m.model.oneRate && t.batches > 1:
+		l.quickest = t.pace // the radio has another rate after all
+		m.record(l, t.pace, l.loss())
+		m.host.Measured(l.addr)
 	case !m.Varied():
 		if e.Basis != Measured && t.lost == 0 && quantile(t.gaps, 0.25) <= scale(e.Airtime, noise) {
 			m.record(l, e.Airtime, 0)
