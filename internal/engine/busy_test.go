@@ -22,7 +22,7 @@ type busy struct {
 	items      int
 }
 
-func newBusy(t *testing.T, seed uint64, radio medium.Config, s schemes.Settings) *busy {
+func newBusy(t testing.TB, seed uint64, radio medium.Config, s schemes.Settings) *busy {
 	b := &busy{rig: &rig{World: world.New(world.Config{Seed: seed, Medium: radio, Settings: s}), t: t, sent: map[wire.Kind]int{}}}
 	b.Medium.Observe = func(tx medium.Transmission) { b.airtime += tx.Airtime }
 	b.OnEffect = func(_ *world.Host, e engine.Effect) {

@@ -64,7 +64,7 @@ func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	d.timer.Stop()
 	// The AP finds a body by its key, and the key that began the download may have moved on.
 	d.fetch.Key = e.Key
-	d.fetch.Background = !slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil || !w.read.background })
+	d.fetch.SetBackground(!slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil || !w.read.background }))
 	if pushed {
 		d.fetch.Accept(path)
 	} else {

@@ -91,17 +91,8 @@ func TestACrowdSharesOneTransmission(t *testing.T) {
 	for _, scheme := range []string{"onetrip", "per"} {
 		for _, drop := range []float64{0, 0.1} {
 			b := newBusy(t, 101, medium.Defaults(), schemes.Settings{Scheme: scheme})
-			crowd := b.ring(30, 80)
-			b.quiet(crowd...)
-			key, body := b.newItem(100_000)
-			b.check(crowd[0].Get(key, byScheme), body, fresh.AP)
-			one := b.airtime
-			b.quiet(crowd...)
-			b.Medium.SetDrop(drop)
-			key, body = b.newItem(100_000)
-			b.readTogether(crowd, key, body)
-			if b.airtime > 5*one || b.lostRoutes > 0 || drop > 0 && b.sent[wire.KindParity] == 0 {
-				t.Errorf("%s at a loss of %g: %v of air, and %v for one copy; %d routes lost; sent %v", scheme, drop, b.airtime, one, b.lostRoutes, b.sent)
+			if copies := b.crowdCopies(drop); copies > 5 || b.lostRoutes > 0 || drop > 0 && b.sent[wire.KindParity] == 0 {
+				t.Errorf("%s at a loss of %g: the air of %.1f copies; %d routes lost; sent %v", scheme, drop, copies, b.lostRoutes, b.sent)
 			}
 		}
 	}
@@ -242,10 +233,7 @@ func TestAColdStartDoesNotJam(t *testing.T) {
 		b := newBusy(t, 101, medium.Defaults(), onetrip)
 		nodes := b.scatter(c.nodes, c.metres)
 		b.Run(c.within)
-		routeless, frames := len(slices.DeleteFunc(nodes, connected)), 0
-		for _, n := range b.sent {
-			frames += n
-		}
+		routeless, frames := len(slices.DeleteFunc(nodes, connected)), b.frames()
 		if routeless > 0 || frames > 100*c.nodes {
 			t.Errorf("%+v: %d have no route, after %d frames", c, routeless, frames)
 		}

@@ -25,7 +25,7 @@ var (
 // rig is an AP at the origin and the nodes that a test adds.
 type rig struct {
 	*world.World
-	t    *testing.T
+	t    testing.TB
 	ap   *world.Host
 	sent map[wire.Kind]int
 }

@@ -41,9 +41,8 @@ type Sink interface {
 // Fetch is a body on its way to this node. It keeps what it has when it pauses.
 type Fetch struct {
 	Body
-	Background bool // no person waits for it
-	FromAP     bool // the latest piece came from an AP,
-	Hops       int  // over this many hops
+	FromAP bool // the latest piece came from an AP,
+	Hops   int  // over this many hops
 
 	manager *Manager
 	sink    Sink
@@ -51,6 +50,7 @@ type Fetch struct {
 	timer   *clock.Timer
 
 	path        wire.Path
+	background  bool
 	onlyAP      bool
 	retries     int
 	quietSince  clock.Time
@@ -89,6 +89,14 @@ func (f *Fetch) Running() bool { return f.flow != nil || f.missing == 0 }
 
 // Received returns about how many bytes have come.
 func (f *Fetch) Received() int64 { return min(int64(len(f.have)-f.missing)*wire.PieceLen, f.Size) }
+
+// SetBackground says whether no person waits for the body. One who begins to may give it its turn.
+func (f *Fetch) SetBackground(background bool) {
+	f.background = background
+	if f.inLine {
+		f.fill()
+	}
+}
 
 // WaitedUntil returns when the fetch last waited its turn, which is no failure to make progress.
 func (f *Fetch) WaitedUntil() clock.Time { return f.waitedUntil }
@@ -221,7 +229,7 @@ func (f *Fetch) ask(again bool) {
 	if len(runs) == 0 {
 		return
 	}
-	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.Background, Again: again, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
+	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.background, Again: again, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
 	if !f.manager.ask(self, confirm) {
 		f.lostSource(false)
 	}

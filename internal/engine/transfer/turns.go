@@ -42,8 +42,8 @@ func (m *Manager) hasTurn(f *Fetch) bool {
 		switch {
 		case other == f:
 			earlier = false
-		case other.Background != f.Background:
-			yields = f.Background
+		case other.background != f.background:
+			yields = f.background
 		case other.Large() != f.Large():
 		case earlier:
 			first, shortest, asked = false, shortest && f.missing < other.missing, asked+max(other.asked, 1)
