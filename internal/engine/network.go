@@ -223,6 +223,8 @@ func (n *network) MTU() int { return n.links.InterfaceMTU() }
 
 func (n *network) Relays() bool { return n.role.relays() }
 
+func (n *network) PoorLink(neighbour wire.Addr) { n.transfers.Reroute(neighbour) }
+
 func (n *network) ParentSilent(parent *gpsce.Neighbour) { n.Emit(LinkEnded{parent.Addr, parent.Heard}) }
 
 func (n *network) RouteChanged() {

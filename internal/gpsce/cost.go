@@ -216,6 +216,9 @@ func (h meterHost) Measured(addr wire.Addr) {
 		h.learnFromCost(n)
 		n.nextSolicit = 0
 		h.consider(n)
+		if h.parent != nil && n != h.parent && h.meter.Varied() && h.Cost(n).Cost > h.route.Cost {
+			h.host.PoorLink(addr)
+		}
 	}
 	if h.parent == nil || h.parent.Addr != addr {
 		h.surveySoon()

@@ -148,6 +148,8 @@ func (n *node) Send(to wire.Addr, m wire.Message) {
 
 func (n *node) ParentSilent(*Neighbour) {}
 
+func (n *node) PoorLink(wire.Addr) {}
+
 func (n *node) MTU() int { return 1500 }
 
 func (n *node) Crowd() int { return len(n.neighbours) }

@@ -28,6 +28,8 @@ type Host interface {
 	RouteChanged()
 	// ParentSilent says that the link to the next hop is found to have ended.
 	ParentSilent(*Neighbour)
+	// PoorLink says that the link from a neighbour other than the parent costs more than the whole route.
+	PoorLink(wire.Addr)
 	// MTU returns that of the interface.
 	MTU() int
 	// Crowd returns how many nodes have lately been heard, strangers included.
@@ -59,6 +61,8 @@ type Router struct {
 	broadcasts           uint8       // of beacons with a route
 	searchedAt           clock.Time
 	costAtSearch         time.Duration // of the route, when its cost last made us ask for a better one
+	retractedTo          wire.Addr
+	retractedAt          clock.Time
 	checkedAt            clock.Time
 	retry                time.Duration
 	searchedEarly        bool          // we have searched on account of a link further up
@@ -165,8 +169,12 @@ func (r *Router) Looped() {
 	}
 }
 
-// RetractTo tells a neighbour that took us for a relay that we have no route.
+// RetractTo tells a neighbour that took us for a relay that we have no route. Once is enough for a burst of its messages.
 func (r *Router) RetractTo(addr wire.Addr) {
+	if addr == r.retractedTo && r.clock.Since(r.retractedAt) < gatherTime {
+		return
+	}
+	r.retractedTo, r.retractedAt = addr, r.clock.Now()
 	r.host.SendOnce(addr, &wire.LocUpdate{Beacon: r.beacon()})
 }
 

@@ -14,6 +14,9 @@ func (r *Router) consider(n *Neighbour) {
 	}
 	now := r.clock.Now()
 	offer, ok := r.offer(n)
+	if !ok {
+		n.offerEnds = 0 // a route that has been retracted must be offered again
+	}
 	switch {
 	case n == r.parent && ok && r.sources.feasible(now, n.Beacon.Route):
 		r.follow(n, offer)
