@@ -55,9 +55,9 @@ func (a *admission) release(r *read) {
 }
 
 // admit gives r a slot, or else has it wait for one and reports false.
-func (a *admission) admit(r *read) bool {
+func (a *admission) admit(r *read, now clock.Time) bool {
 	if len(a.waiting) == 0 && a.hasRoom(r) {
-		a.seat(r)
+		a.seat(r, now)
 		return true
 	}
 	a.waiting, r.waitingOn = append(a.waiting, r), a
@@ -65,7 +65,9 @@ func (a *admission) admit(r *read) bool {
 	return false
 }
 
-func (a *admission) seat(r *read) { a.holders, r.slot = append(a.holders, r), holdsSlot }
+func (a *admission) seat(r *read, now clock.Time) {
+	a.holders, r.slot, r.seated = append(a.holders, r), holdsSlot, now
+}
 
 // hasRoom reports whether r may have a slot. Reads in the background never keep a person
 // waiting, and have only one slot while any person does.
@@ -126,15 +128,20 @@ func (a *admission) free(r *read, then slot) {
 // adaptSlots learns from how long the body of a read has taken, whether it is complete or not.
 func (n *Node) adaptSlots(r *read, complete bool) {
 	a, now := &n.admission, n.clock.Now()
-	took := now.Sub(r.expected)
-	if r.expected == 0 || r.background || !complete && took < a.bodyTime {
+	// An answer that is very late, with no word of a slow origin, has been in a queue too.
+	since := r.expected
+	if r.slot == holdsSlot && cmp.Or(r.expected, now).Sub(r.seated) > unicastWait && (r.expected != 0 || r.waitingOn == n.queries[r.key]) {
+		since = r.seated
+	}
+	took := now.Sub(since)
+	if since == 0 || r.background || !complete && took < a.bodyTime {
 		return
 	}
 	a.bodyTime, a.dither = a.bodyTime+(took-a.bodyTime)/3, n.core.rand.Float64()
 	// Less than one slot is one that is sometimes left empty. That helps only if the body was behind others.
 	if a.bodyTime > slotBudget && len(a.waiting) > 0 {
 		idle := time.Duration(float64(took) * float64(a.bodyTime-slotBudget) / float64(slotBudget))
-		queued := cmp.Or(r.bodyBegan, now).Sub(r.expected)
+		queued := cmp.Or(r.bodyBegan, now).Sub(since)
 		a.pausedUntil = now.Add(min(idle, 2*queued, readTimeout/2))
 	}
 }
@@ -148,7 +155,7 @@ func (n *Node) admitWaiting() {
 	}
 	for r := a.next(n.clock.Now()); r != nil; r = a.next(n.clock.Now()) {
 		r.stopWaiting()
-		a.seat(r)
+		a.seat(r, n.clock.Now())
 		r.progress = max(r.progress, n.progressAt())
 		n.advance(r)
 	}

@@ -37,7 +37,7 @@ func (n *Node) joinQuery(r *read, own *cache.Entry) {
 	}
 	// Asking about a copy is cheap, and joining others costs nothing.
 	wantsBody := q == nil && (own == nil || own.Replaced) && !n.fetchingKey(r.key)
-	if wantsBody && r.slot == noSlot && !n.admission.admit(r) {
+	if wantsBody && r.slot == noSlot && !n.admission.admit(r, n.clock.Now()) {
 		return
 	}
 	if q == nil {
@@ -82,9 +82,6 @@ func (q *query) send() {
 	}
 	req.Push = req.Push && q.wantsPush()
 	req.Patient = !slices.ContainsFunc(q.reads, n.hasFallback)
-	if q.tries > 0 {
-		q.yieldSlots()
-	}
 	if len(q.nonces) >= maxAttempts {
 		n.forgetRequests(q.nonces[:1])
 		q.nonces = q.nonces[1:]
@@ -106,11 +103,11 @@ func (q *query) wantsPush() bool {
 	return person && (seated || len(n.queries) <= n.admission.slots()) && n.downloadOfKey(q.key) == nil
 }
 
-// yieldSlots lets other reads go while an answer is late and the air is idle: the AP's origin must be slow.
+// yieldSlots lets other reads go while the AP's origin is slow, which takes no air.
 func (q *query) yieldSlots() {
 	a := &q.n.admission
 	for _, r := range q.reads {
-		if r.slot == holdsSlot && a.overdue < maxOverdue && q.n.clock.Since(q.n.net.transfers.ProgressAt()) > unicastWait/2 {
+		if r.slot == holdsSlot && a.overdue < maxOverdue {
 			a.free(r, overdue)
 		}
 	}

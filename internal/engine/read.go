@@ -24,6 +24,7 @@ type read struct {
 	background bool
 
 	slot      slot
+	seated    clock.Time // when it got that
 	expected  clock.Time // when its body, if that is not large, was first expected; or zero
 	bodyBegan clock.Time // when that began to come
 
@@ -196,6 +197,9 @@ func (n *Node) expire(r *read) {
 
 // giveUp ends the hope of a current copy. A stale one may still do.
 func (n *Node) giveUp(r *read, cause fresh.Cause, detail string) {
+	if cause == fresh.Timeout {
+		n.adaptSlots(r, false)
+	}
 	r.stopWaiting()
 	n.admission.free(r, usedSlot)
 	r.failure = &fresh.Failure{Cause: cause, Detail: detail}

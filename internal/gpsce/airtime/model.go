@@ -226,10 +226,10 @@ func (s measurement) weigh(predicted time.Duration, metres float64) time.Duratio
 	if metres == 0 {
 		return s.cost()
 	}
-	// The length has a say within the noise of the measurement, and outweighs a single bad survey.
+	// The length has a say within the noise of the measurement, and bounds what a jammed channel may have spoiled.
 	s.airtime = scale(s.airtime, min(max(math.Sqrt(float64(predicted)/float64(s.airtime)), 1/noise), noise))
-	if s.surveys == 1 {
-		s.airtime = min(s.airtime, surprise*predicted)
+	if s.surveys < enoughSurveys {
+		return min(s.cost(), time.Duration(surprise+s.surveys-1)*predicted)
 	}
 	return s.cost()
 }
