@@ -41,7 +41,7 @@ func decodeRecord(b []byte) (r storedRecord, ok bool) {
 		return r, false
 	}
 	keyLen, noteLen, rest := int(be.Uint16(b[56:])), int(be.Uint16(b[58:])), b[recordHeader:]
-	if len(rest) != keyLen+noteLen || be.Uint64(b[16:]) > item.MaxBody {
+	if len(rest) != keyLen+noteLen || be.Uint64(b[16:]) > item.MaxWhole {
 		return r, false
 	}
 	r.seq = be.Uint64(b)

@@ -10,7 +10,7 @@ import (
 )
 
 // spareMemory bounds the spools that a full disk has forced into memory. Any one body fits.
-const spareMemory = item.MaxBody
+const spareMemory = item.MaxWhole
 
 // spool holds a body that is too large to stage in memory.
 type spool interface {

@@ -110,7 +110,7 @@ func (s *Stage) hashOutOfOrder() {
 
 func (s *Stage) allocate() error {
 	switch {
-	case s.size < 0 || s.size > item.MaxBody:
+	case s.size < 0 || s.size > item.MaxWhole:
 		return fmt.Errorf("stage of %d bytes: %w", s.size, item.ErrTooLarge)
 	case s.inMemory && s.mem == nil:
 		s.mem = make([]byte, s.size)

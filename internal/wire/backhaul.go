@@ -177,8 +177,8 @@ func (id BlockID) Span() (offset int64, length int) {
 func (id *BlockID) fields(c *codec) {
 	keyField(c, &id.Key)
 	c.fixed(id.Hash[:])
-	varint(c, &id.Size, item.MaxBody)
-	varint(c, &id.Index, item.MaxBody/BlockLen)
+	varint(c, &id.Size, item.MaxWhole)
+	varint(c, &id.Index, item.MaxWhole/BlockLen)
 	_, length := id.Span()
 	c.require(length > 0, "no body has such a block")
 }

@@ -13,7 +13,7 @@ const ReplyLen = 15
 // MaxAsk bounds the pieces that one confirm asks for.
 const MaxAsk = 1024
 
-const maxPieces = (item.MaxBody + PieceLen - 1) / PieceLen
+const maxPieces = (item.MaxWhole + PieceLen - 1) / PieceLen
 
 // Pieces returns how many pieces a body of size bytes has.
 func Pieces(size int64) int { return int((size + PieceLen - 1) / PieceLen) }
@@ -64,7 +64,7 @@ func (m *Confirm) fields(c *codec) {
 	varint(c, &m.Hops, MaxHops)
 	keyField(c, &m.Key)
 	c.fixed(m.Hash[:])
-	varint(c, &m.Size, item.MaxBody)
+	varint(c, &m.Size, item.MaxWhole)
 	runsField(c, &m.Runs, Pieces(m.Size))
 }
 

@@ -79,7 +79,7 @@ func (s *Scenario) keys() keys {
 		"backhaul.home-server": into(&s.Backhaul.HomeToServer, hops),
 
 		"database.items":   into(&s.Database.Items, whole(1, maxItems)),
-		"database.size":    into(&s.Database.Size, size(minBody, item.MaxBody)),
+		"database.size":    into(&s.Database.Size, size(minBody, item.MaxWhole)),
 		"database.prefix":  into(&s.Database.Prefix, prefix),
 		"database.classes": into(&s.Database.Classes, classes),
 

@@ -41,7 +41,7 @@ func (db *Database) page(key string, hash item.Hash) ([]byte, bool) {
 		return nil, false
 	}
 	defer body.Close()
-	data, err := io.ReadAll(io.NewSectionReader(body, 0, item.MaxBody))
+	data, err := io.ReadAll(io.NewSectionReader(body, 0, item.MaxWhole))
 	return data, err == nil
 }
 

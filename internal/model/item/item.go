@@ -16,6 +16,8 @@ const (
 	MaxKey  = 1024
 	MaxType = 255
 	MaxBody = 64 << 20
+	// MaxWhole bounds a body that travels and is cached in one piece. Released nodes know no other kind.
+	MaxWhole = 64 << 20
 )
 
 // Errors that every holder of bodies reports in the same way.
