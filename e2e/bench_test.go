@@ -116,7 +116,7 @@ func BenchmarkMemoryFetching64MiB(b *testing.B) {
 	var peaks []float64
 	var fetching time.Duration
 	for b.Loop() {
-		key, body := fmt.Sprint("large/", len(peaks)), noise(byte(len(peaks)), item.MaxBody)
+		key, body := fmt.Sprint("large/", len(peaks)), noise(byte(len(peaks)), item.MaxWhole)
 		ap.Put(key, body)
 		stop := watchPeak(node.PID(), "RssAnon")
 		a := node.Get(key)
@@ -127,7 +127,7 @@ func BenchmarkMemoryFetching64MiB(b *testing.B) {
 		peaks, fetching = append(peaks, peak), fetching+a.Took
 	}
 	report(b, peaks, "MiB")
-	b.ReportMetric(float64(len(peaks))*item.MaxBody*8/1e6/fetching.Seconds(), "Mbit/s")
+	b.ReportMetric(float64(len(peaks))*item.MaxWhole*8/1e6/fetching.Seconds(), "Mbit/s")
 }
 
 // watchPeak samples a memory figure every 2 ms, until stop returns its peak in MiB.

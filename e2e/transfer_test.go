@@ -17,7 +17,7 @@ import (
 func TestBodySizes(t *testing.T) {
 	t.Parallel()
 	_, nodes := chain(t, ideal, 2)
-	for _, size := range []int{0, 1, wire.PieceLen, wire.PieceLen + 1, item.MaxBody} {
+	for _, size := range []int{0, 1, wire.PieceLen, wire.PieceLen + 1, item.MaxWhole} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			ap, reader := nodes[0].In(t), nodes[2].In(t)
 			key, body := fmt.Sprint("size/", size), noise(1, size)

@@ -24,7 +24,7 @@ func TestPutFile(t *testing.T) {
 	}
 	contains(t, r.ok("put", "k", file, "--type", "a/b"), "replaced k: version 2")
 	must(t, os.Truncate(file, item.MaxBody+1))
-	r.fails(exitFailure, "64 MiB", "put", "k", file)
+	r.fails(exitFailure, "16 GiB", "put", "k", file)
 	if m, body := store.Get("k"); m.Type != "a/b" || string(body) != "{}" {
 		t.Errorf("got %+v", m)
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 func largestEntry() *Entry {
-	meta := item.Meta{Key: strings.Repeat("k", item.MaxKey), Version: math.MaxUint64, Size: item.MaxBody, Type: strings.Repeat("t", item.MaxType), Hash: item.Hash{1}}
+	meta := item.Meta{Key: strings.Repeat("k", item.MaxKey), Version: math.MaxUint64, Size: item.MaxWhole, Type: strings.Repeat("t", item.MaxType), Hash: item.Hash{1}}
 	stamp := wire.Stamp{Epoch: 2, At: 400_000 * time.Hour}
 	return &Entry{proof: wire.Proof{Meta: meta, Stamp: stamp, Nonce: 3, Sig: wire.Signature{63: 4}}, AsOf: -5, Replaced: true, used: 6}
 }

@@ -30,7 +30,7 @@ type Origin interface {
 // has two steps, so that a slow sender does not delay other writes.
 type Writer interface {
 	// Upload receives a body, which no reader sees until it is committed. It
-	// fails with item.ErrTooLarge past item.MaxBody.
+	// fails with item.ErrTooLarge past the origin's limit, which is item.MaxBody at most.
 	Upload(ctx context.Context, r io.Reader) (Upload, error)
 	// Delete durably removes key and returns the Meta of its absence.
 	Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error)

@@ -38,7 +38,7 @@ func BenchmarkLocalHit(b *testing.B) {
 func BenchmarkLargeBody(b *testing.B) {
 	frame := content(1, 1400)
 	feed := func(w io.Writer) {
-		for left := item.MaxBody; left > 0; left -= len(frame) {
+		for left := item.MaxWhole; left > 0; left -= len(frame) {
 			if _, err := w.Write(frame[:min(left, len(frame))]); err != nil {
 				b.Error(err)
 				return
@@ -50,7 +50,7 @@ func BenchmarkLargeBody(b *testing.B) {
 		feed(h)
 		return item.Hash(h.Sum(nil))
 	}
-	r := Record{Key: "large", Hash: sum(), Size: item.MaxBody, HasBody: true}
+	r := Record{Key: "large", Hash: sum(), Size: item.MaxWhole, HasBody: true}
 	c, _ := openCache(b, b.TempDir(), 256<<20)
 	stage := func(then func(*Stage)) {
 		s := c.Stage(r.Size)

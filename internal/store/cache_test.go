@@ -156,7 +156,7 @@ func TestChurnStaysWithinTheLimit(t *testing.T) {
 			}
 			c, _ := openCache(t, t.TempDir(), tc.limit)
 			rng := rand.New(rand.NewPCG(1, uint64(tc.limit)))
-			largest := int(min(item.MaxBody, c.Budget()*9/10))
+			largest := int(min(item.MaxWhole, c.Budget()*9/10))
 			noise := content(0, largest)
 			var live []Record
 			var cost int64

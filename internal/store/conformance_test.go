@@ -10,7 +10,8 @@ func subject(t testing.TB) origintest.Subject {
 	db, err := OpenDatabase(t.TempDir(), quiet)
 	must(t, err)
 	t.Cleanup(func() { must(t, db.Close()) })
-	return origintest.Subject{Origin: db}
+	db.maxBody = 8 << 20
+	return origintest.Subject{Origin: db, MaxUpload: db.maxBody}
 }
 
 func TestConformance(t *testing.T) { origintest.Run(t, subject) }

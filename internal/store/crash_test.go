@@ -164,7 +164,7 @@ func TestCacheOnAFullDisk(t *testing.T) {
 	lost := keep(t, c, "lost", content(2, 200<<10))
 	eventually(t, "the unwritten body is forgotten", func() bool { return !held(c, lost.Hash) && c.Problem() != "" })
 	// One body of any size can still be staged, in memory.
-	large, another := c.Stage(item.MaxBody), c.Stage(1<<20)
+	large, another := c.Stage(item.MaxWhole), c.Stage(1<<20)
 	_, err := large.WriteAt(make([]byte, 1<<20), 0)
 	must(t, err)
 	_, err = another.WriteAt(make([]byte, 1<<20), 0)

@@ -24,6 +24,7 @@ type Database struct {
 	file     *file
 	log      *slog.Logger
 	maxUsed  int64 // bytes in use at which puts are refused
+	maxBody  int64 // the size of the largest item that a put may bring
 	lastID   atomic.Uint64
 	replaced *replacedBodies
 	hashOK   [1024]atomic.Uint64 // IDs of verified bodies, in a direct-mapped cache
@@ -51,9 +52,10 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 		path: databaseKind.path(dir), log: cmp.Or(log, slog.Default()), replaced: newReplacedBodies(),
 		writes: make(chan *write), stop: make(chan struct{}), done: make(chan struct{}),
 	}
-	d.maxUsed = math.MaxInt64
+	d.maxUsed, d.maxBody = math.MaxInt64, item.MaxBody
 	if math.MaxInt == math.MaxInt32 {
 		d.maxUsed = 900 << 20 // past 1 GiB bbolt would lose its mapping, and fail reads too
+		d.maxBody = d.maxUsed
 	}
 	if err := d.load(); err != nil {
 		lock.Close()

@@ -85,6 +85,7 @@ func TestList(t *testing.T) {
 
 func TestFailedUploadsLeaveNothing(t *testing.T) {
 	d, ctx := openDatabase(t, t.TempDir()), t.Context()
+	d.maxBody = 4 * segmentSize
 	_, err := d.Upload(ctx, rand.NewChaCha8([32]byte{}))
 	wantErr(t, err, item.ErrTooLarge)
 	data := content(1, 2*segmentSize)
@@ -133,7 +134,7 @@ func TestGraceRunsFromLastUseAndIsBounded(t *testing.T) {
 	}
 	r = newReplacedBodies()
 	for i := range 5 {
-		r.add(blob{id: blobID(i), size: item.MaxBody}, start.Add(time.Duration(i)))
+		r.add(blob{id: blobID(i), size: item.MaxWhole}, start.Add(time.Duration(i)))
 	}
 	if due := r.due(start); !r.overLimit() || !slices.Equal(due, []blobID{0, 1}) {
 		t.Fatalf("due when crowded: %v", due)

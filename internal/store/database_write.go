@@ -46,8 +46,8 @@ func (u *upload) receive(ctx context.Context, r io.Reader) error {
 			return fmt.Errorf("receive the body: %w", err)
 		}
 		u.size += n
-		if u.size > item.MaxBody {
-			return item.ErrTooLarge
+		if u.size > u.db.maxBody {
+			return item.TooLargeError(u.db.maxBody)
 		}
 		digest.Write(u.tail.Bytes())
 		if n < segmentSize {

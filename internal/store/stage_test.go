@@ -40,7 +40,7 @@ func TestStageTakesPiecesInAnyOrder(t *testing.T) {
 	if n := c.stageBytes.Load(); n != 0 {
 		t.Fatalf("%d bytes are still counted as staged", n)
 	}
-	wantErr(t, c.Stage(item.MaxBody+1).Finish(item.Hash{}), item.ErrTooLarge)
+	wantErr(t, c.Stage(item.MaxWhole+1).Finish(item.Hash{}), item.ErrTooLarge)
 }
 
 func TestStageMemoryIsBounded(t *testing.T) {

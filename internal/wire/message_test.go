@@ -88,7 +88,7 @@ func TestLimitsAreRefused(t *testing.T) {
 		"large body":         proof(item.Meta{Key: "k", Size: item.MaxBody + 1}),
 		"empty run":          ask(1, Run{}),
 		"run past the body":  ask(PieceLen, Run{First: 1, Count: 1}),
-		"too much asked":     ask(item.MaxBody, Run{Count: MaxAsk}, Run{Count: 1}),
+		"too much asked":     ask(item.MaxWhole, Run{Count: MaxAsk}, Run{Count: 1}),
 		"empty piece":        &Reply{},
 		"long piece":         &Reply{Data: make([]byte, PieceLen+1)},
 		"piece past any end": &Reply{Index: maxPieces, Data: []byte{0}},

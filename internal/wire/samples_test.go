@@ -11,7 +11,7 @@ import (
 
 func sampleProof() *Proof {
 	return &Proof{
-		Meta:  item.Meta{Key: "tiles/é?z=3", Version: math.MaxUint64, Size: item.MaxBody, Type: "image/png", Hash: item.Sum([]byte("tile"))},
+		Meta:  item.Meta{Key: "tiles/é?z=3", Version: math.MaxUint64, Size: item.MaxWhole, Type: "image/png", Hash: item.Sum([]byte("tile"))},
 		Stamp: Stamp{Epoch: 7, At: 90*time.Hour + time.Microsecond},
 		Nonce: math.MaxUint64,
 		Sig:   Signature{0: 1, 63: 2},
@@ -63,7 +63,7 @@ func samples() []Message {
 		&Ack{Trail: trail, Nonce: 5, Proof: sampleProof(), Holder: 2},
 		&Ack{Proof: &Proof{Meta: item.Meta{Key: "k", Version: 4, Absent: true}}},
 		&Ack{Refusal: &Refusal{Busy: true, Reason: "too many reads"}},
-		&Confirm{Ahead: trail.Behind, Hops: 2, OnlyAP: true, Key: "k", Hash: item.Hash{31: 1}, Size: item.MaxBody,
+		&Confirm{Ahead: trail.Behind, Hops: 2, OnlyAP: true, Key: "k", Hash: item.Hash{31: 1}, Size: item.MaxWhole,
 			Runs: []Run{{First: 0, Count: MaxAsk - 1}, {First: maxPieces - 1, Count: 1}}},
 		&Reply{Tag: 1, Index: maxPieces - 1, FromAP: true, Hops: MaxHops, Data: bytes.Repeat([]byte{7}, PieceLen)},
 		&Reply{Data: []byte{0}},

@@ -3,6 +3,8 @@ package api
 import (
 	"sync/atomic"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // limits bound what clients can hold. None limits the length of a transfer
@@ -13,6 +15,8 @@ type limits struct {
 	stall    time.Duration // without a byte, in a body or between requests
 	grace    time.Duration // for requests to finish at shutdown
 	patience time.Duration // for a place under a quota
+
+	body int64 // bytes of an upload
 
 	uploads   quota // of large or unknown size; each has megabytes of buffers in the database
 	writes    quota // small uploads, and deletes
@@ -25,6 +29,7 @@ type limits struct {
 // The uploads that may wait are as many as meshcache put can send at once.
 var defaultLimits = limits{
 	conns: 2048, header: 10 * time.Second, stall: time.Minute, grace: 2 * time.Second, patience: 5 * time.Second,
+	body:    item.MaxBody,
 	uploads: quota{16, 64}, writes: quota{256, 512}, downloads: quota{256, 768}, lookups: quota{1024, 0},
 	listings: quota{16, 256}, reports: quota{32, 256},
 }
@@ -37,10 +42,12 @@ type gates struct {
 	uploads, writes, downloads, lookups, listings, reports *gate
 
 	largeSenders, smallSenders senders
+	maxBody                    int64
 }
 
 func newGates(lim limits) *gates {
 	g := &gates{
+		maxBody:   lim.body,
 		uploads:   newGate("large uploads", lim.uploads, lim.patience),
 		writes:    newGate("writes", lim.writes, lim.patience),
 		downloads: newGate("large downloads", lim.downloads, lim.patience),

@@ -49,7 +49,7 @@ func checkWrite(w http.ResponseWriter, r *http.Request) bool {
 }
 
 func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
-	if r.ContentLength > item.MaxBody {
+	if r.ContentLength > h.gates.maxBody {
 		h.fail(w, r, item.ErrTooLarge)
 		return
 	}
@@ -66,7 +66,7 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 		return
 	}
 	defer gate.leave()
-	body := &upload{body: http.MaxBytesReader(w, r.Body, item.MaxBody), conn: http.NewResponseController(w), stall: h.stall, senders: senders}
+	body := &upload{body: http.MaxBytesReader(w, r.Body, h.gates.maxBody), conn: http.NewResponseController(w), stall: h.stall, senders: senders}
 	m, created, err := h.Admin.Put(r.Context(), key, contentType, body)
 	switch {
 	case err == nil:

@@ -54,7 +54,7 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 	s.put("k", "x", bearer, "Content-Range: bytes 0-0/9").want(t, 400, "Content-Range")
 	s.put("k", "x", bearer, "Content-Encoding: gzip").want(t, 415, "Content-Encoding")
 	// No byte of this body is ever sent.
-	s.do("PUT /items/k", bearer, fmt.Sprint("Content-Length: ", item.MaxBody+1)).want(t, 413, "64 MiB")
+	s.do("PUT /items/k", bearer, fmt.Sprint("Content-Length: ", int64(item.MaxBody+1))).want(t, 413, "16 GiB")
 
 	c := s.open("PUT /items/k", bearer, "Content-Length: 9")
 	s.write(c, "half")
@@ -79,11 +79,13 @@ func (sink) Put(_ context.Context, _, _ string, body io.Reader) (item.Meta, bool
 }
 
 func TestLimitOfABodyOfUnknownLength(t *testing.T) {
-	s := start(t, Options{Admin: sink{}, Token: token}, defaultLimits)
+	lim := defaultLimits
+	lim.body = 2 << 20
+	s := start(t, Options{Admin: sink{}, Token: token}, lim)
 	mebibyte := "100000\r\n" + strings.Repeat("x", 1<<20) + "\r\n"
 	for tail, code := range map[string]int{"": 201, "1\r\nx\r\n": 413} {
 		c := s.open("PUT /items/k", bearer, "Transfer-Encoding: chunked")
-		for range item.MaxBody >> 20 {
+		for range lim.body >> 20 {
 			s.write(c, mebibyte)
 		}
 		s.write(c, tail+"0\r\n\r\n")

@@ -249,7 +249,7 @@ func TestFloodsStayWithinBounds(t *testing.T) {
 	n[0].diskTime = 10 * time.Millisecond
 	for i := range 2 * MaxFlows {
 		hash := item.Hash{byte(i >> 8), byte(i)}
-		n[2].Send(n[1].addr, &wire.Confirm{Key: "k", Hash: hash, Size: item.MaxBody, Runs: []wire.Run{{Count: wire.MaxAsk}}})
+		n[2].Send(n[1].addr, &wire.Confirm{Key: "k", Hash: hash, Size: item.MaxWhole, Runs: []wire.Run{{Count: wire.MaxAsk}}})
 	}
 	for i := range 2 * MaxRecent {
 		n[2].Send(n[1].addr, &wire.Reply{Tag: wire.Tag(i % (2 * MaxFlows) / (1 + i/1000)), Index: i, Data: []byte{1}})

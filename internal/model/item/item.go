@@ -15,18 +15,31 @@ import (
 const (
 	MaxKey  = 1024
 	MaxType = 255
-	MaxBody = 64 << 20
+	MaxBody = 16 << 30 // too large for an int on 32-bit systems
 	// MaxWhole bounds a body that travels and is cached in one piece. Released nodes know no other kind.
 	MaxWhole = 64 << 20
 )
 
 // Errors that every holder of bodies reports in the same way.
 var (
-	ErrTooLarge = errors.New("the body is larger than 64 MiB")
+	ErrTooLarge = error(TooLargeError(MaxBody))
 	ErrDamaged  = errors.New("the body does not match its hash")
 	ErrGone     = errors.New("the body is no longer held")
 	ErrDiskFull = errors.New("the disk is full")
 )
+
+// TooLargeError refuses a body for passing that many bytes. It matches ErrTooLarge whatever the limit.
+type TooLargeError int64
+
+func (e TooLargeError) Error() string {
+	if e >= 1<<30 {
+		return fmt.Sprintf("the body is larger than %.4g GiB", float64(e)/(1<<30))
+	}
+	return fmt.Sprintf("the body is larger than %.4g MiB", float64(e)/(1<<20))
+}
+
+// Is serves errors.Is.
+func (TooLargeError) Is(target error) bool { return target == ErrTooLarge }
 
 // ErrUnstorable says that a key or a type is valid, but that this database cannot hold it.
 var ErrUnstorable = errors.New("the database cannot store this item")

@@ -53,7 +53,7 @@ func FuzzStoredValues(f *testing.F) {
 		if h, err := decodeHead(kv); err == nil && (h.Format != format || h.revision != 7) {
 			t.Fatalf("accepted %+v", h)
 		}
-		if r, err := decodeRecord(kv); err == nil && r.meta("k").Size > item.MaxBody {
+		if r, err := decodeRecord(kv); err == nil && r.meta("k").Size > item.MaxWhole {
 			t.Fatalf("accepted %+v", r)
 		}
 	})

@@ -79,7 +79,7 @@ func decodeRecord(kv *mvccpb.KeyValue) (record, error) {
 	}
 	r := record{revision: kv.ModRevision}
 	err := json.Unmarshal(kv.Value, &r)
-	if err != nil || len(r.Hash) != len(item.Hash{}) || r.Size < 0 || r.Size > item.MaxBody || item.CheckType(string(r.Type)) != nil {
+	if err != nil || len(r.Hash) != len(item.Hash{}) || r.Size < 0 || r.Size > remote.MaxBody || item.CheckType(string(r.Type)) != nil {
 		return record{revision: kv.ModRevision}, fmt.Errorf("etcd: meshcache did not write %q; PUT or DELETE the item through an AP", kv.Key)
 	}
 	return r, nil

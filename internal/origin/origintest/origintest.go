@@ -32,6 +32,8 @@ type Subject struct {
 	Paths bool
 	// Unlisted says that List fails with errors.ErrUnsupported.
 	Unlisted bool
+	// MaxUpload is the largest body that the Writer takes, if not item.MaxWhole. A test sends one byte more.
+	MaxUpload int64
 }
 
 // New makes a Subject, and closes it in the test's cleanup.

@@ -1,6 +1,7 @@
 package origintest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -49,7 +50,7 @@ func (zeros) Read(p []byte) (int, error) {
 
 func badUploads(r rig) {
 	w := r.writer()
-	if _, err := w.Upload(r.Context(), io.LimitReader(zeros{}, item.MaxBody+1)); !errors.Is(err, item.ErrTooLarge) {
+	if _, err := w.Upload(r.Context(), io.LimitReader(zeros{}, cmp.Or(r.s.MaxUpload, item.MaxWhole)+1)); !errors.Is(err, item.ErrTooLarge) {
 		r.Errorf("a body past the limit: got %v", err)
 	}
 	cut := io.MultiReader(strings.NewReader("half"), iotest.ErrReader(io.ErrUnexpectedEOF))

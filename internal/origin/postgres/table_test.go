@@ -218,7 +218,7 @@ func keysThatAreNotText(t table) {
 }
 
 func largestBody(t table) {
-	body := servertest.Noise(item.MaxBody)
+	body := servertest.Noise(item.MaxWhole)
 	servertest.Put(t, t.db, "k", body)
 	servertest.WantItem(t, t.db, "k", body)
 	if t.sql.count("uploads") != 0 {

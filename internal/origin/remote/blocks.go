@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"crypto/sha256"
+	"fmt"
 	"io"
 	"io/fs"
 	"time"
@@ -15,6 +16,11 @@ import (
 // BlockSize is part of both stored layouts. It is well under the 1.5 MiB to
 // which etcd limits a request.
 const BlockSize = 256 << 10
+
+// MaxBody is also part of both layouts, which keep the hashes of all of a body's blocks in one record.
+const MaxBody = 64 << 20
+
+var errTooLarge = fmt.Errorf("%w, the limit in PostgreSQL and etcd; a folder or the embedded database holds more", item.TooLargeError(MaxBody))
 
 const (
 	cachedBlocks   = 64
@@ -43,8 +49,8 @@ func split(r io.Reader, store func(n int, block []byte) error) (m Manifest, tail
 			return m, nil, err
 		}
 		m.Size += int64(len(block))
-		if m.Size > item.MaxBody {
-			return m, nil, item.ErrTooLarge
+		if m.Size > MaxBody {
+			return m, nil, errTooLarge
 		}
 		if len(block) > 0 {
 			sum := item.Sum(block)
@@ -80,7 +86,7 @@ func NewBodies() Bodies {
 
 // Open returns a body that checks each block against m before it hands out a byte.
 func (c Bodies) Open(m Manifest, fetch Fetch) (item.Body, error) {
-	if m.Size < 0 || m.Size > item.MaxBody || len(m.Sums) != m.Blocks()*sha256.Size {
+	if m.Size < 0 || m.Size > MaxBody || len(m.Sums) != m.Blocks()*sha256.Size {
 		return nil, item.ErrDamaged
 	}
 	return body{c, m, fetch}, nil

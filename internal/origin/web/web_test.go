@@ -242,7 +242,7 @@ func TestBadBodiesAreNotKept(t *testing.T) {
 	})
 	r.fails(1, "600000", "unexpected EOF")
 	r.fails(1, "2097152", "--origin-cache")
-	r.fails(1, "99999999", "64 MiB")
+	r.fails(1, "99999999999", "16 GiB")
 	if files, _ := os.ReadDir(r.disk.dir); len(files) > 0 {
 		t.Errorf("kept %v", files)
 	}
