@@ -16,6 +16,7 @@ import (
 type getCmd struct {
 	Key     string        `arg:"" help:"The item's key."`
 	Output  string        `short:"o" placeholder:"FILE" help:"Write to FILE, which changes only once the body is whole."`
+	Follow  bool          `short:"f" help:"Go on to print each new version, until Ctrl-C or --timeout."`
 	Verbose bool          `short:"v" help:"Print the copy's version, age and source on stderr."`
 	Timeout time.Duration `placeholder:"TIME" help:"Give up after this long, such as 30s."`
 
@@ -27,6 +28,9 @@ type getCmd struct {
 }
 
 func (c *getCmd) Run(ctx context.Context, con *console, node *client.Client) error {
+	if c.Follow {
+		return c.follow(ctx, con, node)
+	}
 	// Opening first finds a bad path before the mesh has carried anything.
 	out, err := openOutput(c.Output, con.out)
 	if err != nil {
@@ -56,15 +60,20 @@ func (c *getCmd) Run(ctx context.Context, con *console, node *client.Client) err
 	if err := out.commit(); err != nil {
 		return err
 	}
-	if c.Verbose {
-		age := it.Age.String()
-		if it.Age == fresh.Unknown {
-			age = "unknown"
-		}
-		fmt.Fprintln(con.err, printable(fmt.Sprintf("%s: version %d, %s, %s, age %s, source %s",
-			c.Key, it.Version, bytesText(it.Size), it.Type, age, it.Source)))
-	}
+	c.describe(con, it)
 	return nil
+}
+
+func (c *getCmd) describe(con *console, it *client.Item) {
+	if !c.Verbose {
+		return
+	}
+	age := it.Age.String()
+	if it.Age == fresh.Unknown {
+		age = "unknown"
+	}
+	fmt.Fprintln(con.err, printable(fmt.Sprintf("%s: version %d, %s, %s, age %s, source %s",
+		c.Key, it.Version, bytesText(it.Size), it.Type, age, it.Source)))
 }
 
 // fetch waits for the answer, which starts only when the node has the whole
@@ -82,13 +91,17 @@ func (c *getCmd) fetch(ctx context.Context, con *console, node *client.Client) (
 	})
 	defer bar.stop()
 	defer cancel()
-	return node.Get(ctx, c.Key, fresh.Directives{
+	return node.Get(ctx, c.Key, c.directives())
+}
+
+func (c *getCmd) directives() fresh.Directives {
+	return fresh.Directives{
 		NoCache:      c.NoCache,
 		OnlyIfCached: c.OnlyIfCached,
 		MaxAge:       fresh.Limit(c.MaxAge),
 		MaxStale:     fresh.Limit(c.MaxStale),
 		StaleIfError: fresh.Limit(c.StaleIfError),
-	})
+	}
 }
 
 // limit is a flag that takes seconds, or a time with its unit.

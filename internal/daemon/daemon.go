@@ -40,6 +40,7 @@ type daemon struct {
 	gps     *gps.Source
 	wifi    *wifi.Keeper
 	started clock.Time
+	polls   polls       // of the keys that requests wait on
 	rec     *recorder   // nil without --record
 	link    radio.Link  // owned by the loop
 	air     wifi.Report // likewise

@@ -82,7 +82,12 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 func (g *gateway) watch(w origin.Watcher) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var watching sync.WaitGroup
-	watching.Go(func() { w.Watch(ctx, func(key string) { g.submit(engine.Changed{Key: key}) }) })
+	watching.Go(func() {
+		w.Watch(ctx, func(key string) {
+			g.submit(engine.Changed{Key: key})
+			g.polls.wake(key)
+		})
+	})
 	return func() {
 		cancel()
 		watching.Wait()

@@ -68,6 +68,7 @@ func (g *gateway) originError(err error) error {
 
 // write calls commit once the engine has waited out the leases on key.
 func (g *gateway) write(ctx context.Context, key string, commit func(context.Context) error) error {
+	defer g.polls.wake(key)
 	if g.tracking < schemes.TracksWrites {
 		// There are no leases, and the origin's own feed reports the change.
 		return commit(ctx)

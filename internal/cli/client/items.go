@@ -38,6 +38,14 @@ var plainQuery = regexp.MustCompile(`^[\w.~%!$&()*+,;=:@/?-]+$`)
 
 // Get reads an item. It returns once the daemon has the whole body.
 func (c *Client) Get(ctx context.Context, key string, d fresh.Directives) (*Item, error) {
+	req, err := c.readRequest(ctx, key, d)
+	if err != nil {
+		return nil, err
+	}
+	return c.read(req)
+}
+
+func (c *Client) readRequest(ctx context.Context, key string, d fresh.Directives) (*http.Request, error) {
 	if err := item.CheckKey(key); err != nil {
 		return nil, err
 	}
@@ -49,6 +57,10 @@ func (c *Client) Get(ctx context.Context, key string, d fresh.Directives) (*Item
 	if d != (fresh.Directives{}) {
 		req.Header.Set("Cache-Control", d.String())
 	}
+	return req, nil
+}
+
+func (c *Client) read(req *http.Request) (*Item, error) {
 	resp, err := c.do(req) //nolint:bodyclose // Item.Close does
 	if err != nil {
 		return nil, err

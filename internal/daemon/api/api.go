@@ -69,7 +69,9 @@ type Options struct {
 
 type handler struct {
 	Options
-	stall     time.Duration // how long an upload may go without a byte
+	stall     time.Duration   // how long an upload may go without a byte
+	retry     time.Duration   // between the reads of a waiter that has no current copy
+	serving   context.Context // ends as shutdown begins
 	gates     *gates
 	reads     *readLog
 	backingUp sync.Mutex
@@ -79,7 +81,7 @@ func newHandler(o Options, lim limits) *handler {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
 	}
-	return &handler{Options: o, stall: lim.stall, gates: newGates(lim), reads: newReadLog()}
+	return &handler{Options: o, stall: lim.stall, retry: lim.retry, serving: context.Background(), gates: newGates(lim), reads: newReadLog()}
 }
 
 // ServeHTTP routes by hand, because http.ServeMux would redirect keys such as

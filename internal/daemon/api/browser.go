@@ -12,8 +12,8 @@ import (
 const Any = "*"
 
 const (
-	exposedHeaders = "Accept-Ranges, Age, Cache-Status, Content-Range, ETag, Retry-After, " + CauseHeader + ", " + VersionHeader
-	readHeaders    = "Cache-Control, If-Match, If-None-Match, If-Range, Pragma, Range"
+	exposedHeaders = "Accept-Ranges, Age, Cache-Status, Content-Range, ETag, Preference-Applied, Retry-After, " + CauseHeader + ", " + VersionHeader
+	readHeaders    = "Cache-Control, If-Match, If-None-Match, If-Range, Pragma, Prefer, Range"
 )
 
 // checkHost defeats DNS rebinding. A foreign page can point its own name at

@@ -15,6 +15,7 @@ type limits struct {
 	stall    time.Duration // without a byte, in a body or between requests
 	grace    time.Duration // for requests to finish at shutdown
 	patience time.Duration // for a place under a quota
+	retry    time.Duration // between the reads of a waiter that has no current copy
 
 	body int64 // bytes of an upload
 
@@ -24,14 +25,15 @@ type limits struct {
 	lookups   quota // an AP's reads of its database; a node's engine bounds its own
 	listings  quota // each may build a megabyte of JSON
 	reports   quota // the status and its like, which a crowd of listings must not shut out
+	waiters   quota // for a change; few enough to leave most connections and reads to others
 }
 
 // The uploads that may wait are as many as meshcache put can send at once.
 var defaultLimits = limits{
-	conns: 2048, header: 10 * time.Second, stall: time.Minute, grace: 2 * time.Second, patience: 5 * time.Second,
+	conns: 2048, header: 10 * time.Second, stall: time.Minute, grace: 2 * time.Second, patience: 5 * time.Second, retry: time.Second,
 	body:    item.MaxBody,
 	uploads: quota{16, 64}, writes: quota{256, 512}, downloads: quota{256, 768}, lookups: quota{1024, 0},
-	listings: quota{16, 256}, reports: quota{32, 256},
+	listings: quota{16, 256}, reports: quota{32, 256}, waiters: quota{512, 0},
 }
 
 // maxHeader holds the longest key, escaped, many times over.
@@ -39,7 +41,7 @@ const maxHeader = 32 << 10
 
 // gates hold all addresses of a daemon to the quotas together.
 type gates struct {
-	uploads, writes, downloads, lookups, listings, reports *gate
+	uploads, writes, downloads, lookups, listings, reports, waiters *gate
 
 	largeSenders, smallSenders senders
 	maxBody                    int64
@@ -54,6 +56,7 @@ func newGates(lim limits) *gates {
 		lookups:   newGate("reads", lim.lookups, lim.patience),
 		listings:  newGate("listings", lim.listings, lim.patience),
 		reports:   newGate("requests for the status", lim.reports, lim.patience),
+		waiters:   newGate("waits for a change", lim.waiters, lim.patience),
 	}
 	g.uploads.watch, g.writes.watch = g.largeSenders.watch(g.uploads), g.smallSenders.watch(g.writes)
 	return g

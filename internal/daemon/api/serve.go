@@ -26,6 +26,7 @@ func ServeAll(ctx context.Context, listeners []net.Listener, o Options) error {
 func serve(ctx context.Context, listeners []net.Listener, o Options, lim limits) error {
 	h := newHandler(o, lim)
 	group, ctx := errgroup.WithContext(ctx)
+	h.serving = ctx
 	for _, ln := range listeners {
 		group.Go(func() error { return h.serveOn(ctx, ln, h, lim) })
 	}

@@ -71,6 +71,7 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
+	got, start = h.awaitChange(w, r, got, asked, start)
 	h.answer(w, r, got, start)
 }
 

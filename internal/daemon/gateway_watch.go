@@ -1,0 +1,42 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/schemes"
+)
+
+// How often a key that requests wait on is looked up, besides when a write or the feed names it.
+const (
+	feedPoll     = 30 * time.Second       // only finds that the database has gone
+	databasePoll = 500 * time.Millisecond // with no feed, as beside a mounted site
+	sitePoll     = 5 * time.Second        // for a page that the site gives no lifetime
+	minSitePoll  = time.Second
+)
+
+// Watch implements api.Watcher.
+func (g *gateway) Watch(ctx context.Context, key string, known item.Meta) error {
+	return g.polls.wait(ctx, key, known, g.look)
+}
+
+// look is a lookFunc. It asks a site only once the lifetime of its last answer is over.
+func (g *gateway) look(ctx context.Context, key string) (item.Meta, time.Duration, error) {
+	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
+		return g.stat(ctx, key, fresh.Unknown)
+	}, nil)
+	_, isMirror := g.origin.(origin.Mirror)
+	switch {
+	case err != nil || g.tracking >= schemes.TracksChanges:
+		return c.Meta, feedPoll, err
+	case !isMirror || c.Lifetime == fresh.Unknown:
+		return c.Meta, databasePoll, nil
+	case c.Lifetime <= c.Lag:
+		return c.Meta, sitePoll, nil
+	}
+	// Another reader may have the page fetched sooner, and until it expires a look costs the site nothing.
+	return c.Meta, min(max(c.Lifetime-c.Lag, minSitePoll), sitePoll), nil
+}
