@@ -56,8 +56,9 @@ func TestPageFollowsTheMesh(t *testing.T) {
 	must(t, err)
 
 	b.open(ap.URL())
-	b.await("#tree", "└ "+far.Addr().String()+"3")
-	b.await("#tree", "└ "+walker.Addr().String()+"2")
+	b.await("#tree", far.Addr().String()+"3")
+	b.await("#tree", walker.Addr().String()+"2")
+	b.await("#tree", "└ ")
 	b.await("#map .guessed", far.Addr().String())
 	b.look("ap")
 

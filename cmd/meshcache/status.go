@@ -40,11 +40,11 @@ func statusText(s status.Status) string {
 			fmt.Fprintf(&b, "%-10s %s\n", printable(name), printable(strings.Join(parts, ", ")))
 		}
 	}
-	row(s.Role, s.Address, "version "+s.Version, "up "+secondsText(s.Uptime))
+	row(s.Role, s.Name, s.Address, "version "+s.Version, "up "+secondsText(s.Uptime))
 	switch {
 	case s.Role != "node":
 	case s.Connected:
-		row("route", hopsText(s.Hops)+" via "+s.Via, costText(s.Cost), breakText(s.ExpiresIn))
+		row("route", hopsText(s.Hops)+" via "+s.Label(s.Via), costText(s.Cost), breakText(s.ExpiresIn))
 	default:
 		row("route", "no AP in reach")
 	}
@@ -87,7 +87,12 @@ func statusText(s status.Status) string {
 		row("neighbour", "none heard")
 	}
 	for _, n := range s.Neighbours {
-		row("neighbour", n.Address, hopsText(n.Hops), linkText(n), "heard "+secondsText(n.HeardAgo)+" ago", breakText(n.ExpiresIn))
+		row("neighbour", n.Name, n.Address, hopsText(n.Hops), linkText(n), "heard "+secondsText(n.HeardAgo)+" ago", breakText(n.ExpiresIn))
+	}
+	for _, m := range s.Tree {
+		if m.Hops > 1 { // the others are neighbours
+			row("member", m.Name, m.Address, count(m.Hops, "hop")+" via "+s.Label(m.Via), "seen "+secondsText(m.SeenAgo)+" ago")
+		}
 	}
 	for _, t := range s.Transfers {
 		row("transfer", t.Key, bytesText(t.Received)+" of "+bytesText(t.Size))

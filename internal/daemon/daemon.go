@@ -26,6 +26,7 @@ import (
 	"github.com/meshcache/meshcache/internal/host/version"
 	"github.com/meshcache/meshcache/internal/host/wifi"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/nodename"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
@@ -37,6 +38,7 @@ const goodbyeTime = 20 * time.Millisecond
 type daemon struct {
 	*loop
 	cfg     config.Common
+	name    string
 	gps     *gps.Source
 	wifi    *wifi.Keeper
 	started clock.Time
@@ -49,8 +51,11 @@ type daemon struct {
 func newDaemon(cfg config.Common, log *slog.Logger) *daemon {
 	d := &daemon{
 		loop: &loop{radio: radio.New(cfg.Iface, log), log: log, inbox: make(chan func(), inboxLen), stopped: make(chan struct{})},
-		cfg:  cfg, started: now(),
+		cfg:  cfg, name: cfg.OwnName(), started: now(),
 		gps: gps.New(gps.Config{Path: cfg.GPS, Baud: cfg.GPSBaud, Position: cfg.Position}, log),
+	}
+	if len(cfg.Name) > nodename.Max {
+		log.Warn("--name is too long, and has been cut", "name", d.name, "max_bytes", nodename.Max)
 	}
 	d.wifi = wifi.NewKeeper(cfg.Iface, cfg.Network(), log, d.onWiFi)
 	return d
@@ -73,7 +78,7 @@ func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(c
 		close(d.stopped) // the loop will never run, so nothing may wait to post to it
 		return fmt.Errorf("cannot serve HTTP; is another daemon running, or does --listen need changing? %w", err)
 	}
-	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", addressesOf(listeners))
+	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", addressesOf(listeners), "name", d.name)
 	options.Freshness, options.Log = d.cfg.Freshness, d.log
 	options.Hosts, options.Origins = slices.Concat(options.Hosts, ownNames(), namesIn(d.cfg.Listen), d.cfg.AllowHosts), d.cfg.AllowOrigins
 
@@ -146,7 +151,7 @@ func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	if err != nil {
 		return s, err
 	}
-	s.Version, s.Uptime = version.String(), now().Sub(d.started).Seconds()
+	s.Name, s.Version, s.Uptime = d.name, version.String(), now().Sub(d.started).Seconds()
 	s.GPS.Source, s.GPS.Problem = d.gps.State()
 	if d.backhaul != nil {
 		s.Backhaul.Problem = cmp.Or(d.backhaul.Problem(), s.Backhaul.Problem)

@@ -51,8 +51,8 @@ func links(f Facts) Finding {
 	}
 	parent, found := neighbour(d, d.Via)
 	if found && hasPoorRoute(parent) {
-		return warn(fmt.Sprintf("a link beyond %s is poor: its route costs %s, with hops: %d", parent.Address, millis(seconds(*parent.RouteCost)), *parent.Hops),
-			"run the doctor on "+parent.Address+", which can tell where a relay would help")
+		return warn(fmt.Sprintf("a link beyond %s is poor: its route costs %s, with hops: %d", d.Label(parent.Address), millis(seconds(*parent.RouteCost)), *parent.Hops),
+			"run the doctor on "+d.Label(parent.Address)+", which can tell where a relay would help")
 	}
 	if len(hops) == 0 {
 		return skip("no link in use has been measured")
@@ -69,9 +69,9 @@ func hopsInUse(d *status.Status) []hop {
 	here := station{"this machine", d.GPS.Motion}
 	var hops []hop
 	for _, n := range d.Neighbours {
-		there := station{n.Address, n.Motion}
+		there := station{d.Label(n.Address), n.Motion}
 		parent, isNear := neighbour(d, n.Via)
-		above := station{n.Via, parent.Motion}
+		above := station{d.Label(n.Via), parent.Motion}
 		if n.Via == d.Address {
 			parent, isNear, above = self, true, here
 		}

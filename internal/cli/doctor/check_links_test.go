@@ -28,6 +28,8 @@ func TestPoorLinksAreNamed(t *testing.T) {
 		return near{Address: name, Via: "self", Hops: &hops, RouteCost: ms(routeCost)}
 	}
 	other := func(cost float64) near { return near{Address: "other", Cost: ms(cost), Basis: "measured"} }
+	named := node(gateway(24, "measured"))
+	named.Neighbours[0].Name = "ridge"
 	lossy := gateway(3, "measured")
 	lossy.Loss = new(0.3)
 
@@ -47,6 +49,7 @@ func TestPoorLinksAreNamed(t *testing.T) {
 		"a long, good route":   {node(relay(10, 40)), OK, nil},
 		"worse than the radio": {node(gateway(12, "measured"), other(2)), Warn, []string{"12.0 ms"}},
 		"no positions":         {node(gateway(17, "predicted")), Warn, []string{"17.0 ms a frame (predicted)", "halfway between this machine and parent"}},
+		"a name":               {named, Warn, []string{"from this machine to ridge is"}},
 		"loss":                 {node(lossy), Warn, []string{"30% lost"}},
 		"positions": {placed(status.Motion{Lat: -33.9, Lon: 151.2}, status.Motion{Lat: -33.902, Lon: 151.2}), Warn,
 			[]string{"over 222 m", "near -33.90100,151.20000 (111 m from this machine toward parent)"}},

@@ -19,7 +19,7 @@ func daemon(f Facts) Finding {
 	if f.Daemon == nil {
 		return warn("no daemon answers", "start cached or apserver (`journalctl -u cached` says why it stopped), or name it with --server")
 	}
-	return ok(f.Daemon.Role + ", version " + f.Daemon.Version)
+	return ok(strings.TrimSpace(f.Daemon.Role+" "+f.Daemon.Name) + ", version " + f.Daemon.Version)
 }
 
 func capabilities(f Facts) Finding {
@@ -112,6 +112,8 @@ func route(f Facts) Finding {
 	switch d := f.Daemon; {
 	case d == nil:
 		return skip("no daemon answers")
+	case d.Connected && d.Hops != nil && d.Via != "":
+		return ok(fmt.Sprintf("hops to an AP: %d, via %s", *d.Hops, d.Label(d.Via)))
 	case d.Connected && d.Hops != nil:
 		return ok(fmt.Sprintf("hops to an AP: %d", *d.Hops))
 	}

@@ -20,6 +20,7 @@ import (
 // Common holds the settings of both daemons.
 type Common struct {
 	Iface         string           `type:"iface" placeholder:"IF" needed:"" help:"Mesh interface; any Ethernet-like one will do."`
+	Name          string           `type:"name" placeholder:"NAME" help:"What this machine is called on status pages, here and on other nodes; cut to 32 bytes. Default: its host name."`
 	WiFi          wifi.Mode        `type:"wifi" placeholder:"MODE" name:"wifi" default:"off" help:"Network to set up on the interface: ibss, mesh (802.11s), or off to change nothing on it."`
 	WiFiName      string           `type:"ssid" placeholder:"NAME" name:"wifi-name" default:"meshcache" help:"Name of that network."`
 	WiFiFrequency int              `type:"frequency" placeholder:"MHZ" name:"wifi-frequency" default:"2437" help:"Frequency of that network."`

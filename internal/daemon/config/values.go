@@ -27,6 +27,7 @@ func valueTypes() []kong.Option {
 	return []kong.Option{
 		valueType("text", func(s string) (string, error) { return s, nil }),
 		valueType("iface", parseIface),
+		valueType("name", parseName),
 		valueType("address", parseAddress),
 		valueType("addresses", parseAddresses),
 		valueType("listen", parseListen),

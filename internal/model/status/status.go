@@ -7,12 +7,14 @@ type Status struct {
 	Role      string   `json:"role"` // "node" or "ap"; or in a roadside network "server", "home-agent" or "gfa"
 	Version   string   `json:"version"`
 	Address   string   `json:"address"` // MAC address; empty until the interface exists
+	Name      string   `json:"name"`    // from --name; not unique, and empty if unknown, as are the other names
 	Uptime    float64  `json:"uptime"`  // seconds
 	Connected bool     `json:"connected"`
 	Hops      *int     `json:"hops"`       // null when not connected
 	ExpiresIn *float64 `json:"expires_in"` // seconds; null if never or unknown
 	Via       string   `json:"via"`        // the next hop toward the AP, or empty
-	Cost      *float64 `json:"cost"`       // seconds of airtime for a full frame over the route; null if unknown
+	ViaName   string   `json:"via_name"`
+	Cost      *float64 `json:"cost"` // seconds of airtime for a full frame over the route; null if unknown
 	Scheme    string   `json:"scheme"`
 
 	Radio      Radio       `json:"radio"`
@@ -39,6 +41,7 @@ type Site struct {
 // Member is a node as an AP last saw it.
 type Member struct {
 	Address string  `json:"address"`
+	Name    string  `json:"name"`
 	Via     string  `json:"via"` // its next hop toward the AP
 	Hops    int     `json:"hops"`
 	SeenAgo float64 `json:"seen_ago"` // seconds
@@ -120,6 +123,7 @@ type Store struct {
 // Neighbour is a node heard directly.
 type Neighbour struct {
 	Address   string   `json:"address"`
+	Name      string   `json:"name"`
 	Hops      *int     `json:"hops"`       // its own distance from an AP, or null
 	Via       string   `json:"via"`        // its own next hop, or empty
 	RouteCost *float64 `json:"route_cost"` // of its own route, in seconds; null if unknown

@@ -2,6 +2,7 @@
 
 const LOOK_AHEAD = [60, 30, 10, 5, 2, 1]; // seconds of travel that an arrow may show
 const CROWD = 40; // more nodes than this go without labels
+const LABEL = 14; // characters of a name that the map shows
 const OLD = 90; // seconds after which a node is drawn faint
 
 const line = (kind, a, b) => svg('line', {class: kind, x1: a.x, y1: a.y, x2: b.x, y2: b.y});
@@ -85,15 +86,15 @@ function labelSpot(n, nodes, view, text) {
 
 function caption(n, s, name) {
   if (n.self) return n.hops === 0 ? 'this AP' : 'this node';
-  if (n.hops === 0) return `AP ${name(n.address)}`;
-  return name(n.address) + (n.parent && n.parent === s.via ? `, ${count(n.hops, 'hop')} to go` : '');
+  if (n.hops === 0) return `AP ${name(n.address, LABEL)}`;
+  return name(n.address, LABEL) + (n.parent && n.parent === s.via ? `, ${count(n.hops, 'hop')} to go` : '');
 }
 
 function marker(n, nodes, view, text) {
   const at = view.place(n.at), root = n.hops === 0;
   const kinds = ['node', n.self && 'self', root ? 'ap' : n.self && 'used', n.guessed && 'guessed', n.ago > OLD && 'old'];
   return svg('g', {class: kinds.filter(Boolean).join(' '), 'data-address': n.address},
-    svg('title', {}, n.address),
+    svg('title', {}, n.name && `${spelt(n.name)} `, n.address),
     n.motion && disc('error', at, n.motion.error * view.scale),
     n.motion?.speed > 0 && arrow('velocity', at, view.place(along(n.at, velocity(n), view.lookAhead))),
     root ? svg('rect', {class: 'dot', x: at.x - 8, y: at.y - 8, width: 16, height: 16, rx: 3}) : disc('dot', at, n.self ? 8 : 6),

@@ -33,6 +33,7 @@ function drawSummary(s, name) {
   const role = s.role === 'ap' ? 'AP' : s.role, {items, bytes: held, limit} = s.store;
   document.title = `${s.role === 'node' && !s.connected ? 'cut off · ' : ''}${role} ${name(s.address)} · meshcache`;
   show('role', role);
+  show('name', spelt(s.name));
   show('address', s.address);
   show('build', [s.scheme, s.radio.interface, `up ${duration(s.uptime)}`, s.version].filter(Boolean).join(' · '));
   const problems = {
@@ -56,7 +57,7 @@ function panel(id, wanted, content) {
 function neighbourRow(s, n) {
   const where = s.gps.motion && n.motion && offset(s.gps.motion, n.motion);
   return [
-    html('code', {class: n.address === s.via ? 'used' : ''}, n.address),
+    nodeText(n, n.address === s.via ? 'used' : ''),
     n.hops === 0 ? span('ap', 'AP') : n.hops ?? span('dim', 'none'),
     where ? `${metres(norm(where))} ${compass(bearing(where) * 180 / Math.PI)}` : '–',
     n.motion ? pace(n.motion) : 'no fix', duration(n.heard_ago),
@@ -68,7 +69,7 @@ function neighbourRow(s, n) {
 function linkRow(s, n) {
   const kind = n.basis === 'measured' ? '' : 'dim';
   return [
-    [html('code', {class: n.address === s.via ? 'used' : ''}, n.address), kind && html('small', {}, n.basis)],
+    [nodeText(n, n.address === s.via ? 'used' : ''), kind && html('small', {}, n.basis)],
     span(kind, delay(n.cost)), n.loss === null ? span('dim', '–') : percent(n.loss), span(kind, bitRate(n.rate)),
     n.route_cost === null ? span('dim', '–') : span(kind, delay(n.cost + n.route_cost)),
   ];
@@ -78,11 +79,11 @@ function drawMesh(s, name) {
   const radio = Boolean(s.radio.interface), {sent, received, drops} = s.counters;
   panel('map', radio);
   if (radio) drawMap(s, name);
-  panel('neighbours', radio, () => table(['Address', 'Hops', 'Where', '~Moving', '~Heard', 'Ends'], s.neighbours.map(n => neighbourRow(s, n)), 'None heard.'));
+  panel('neighbours', radio, () => table(['Node', 'Hops', 'Where', '~Moving', '~Heard', 'Ends'], s.neighbours.map(n => neighbourRow(s, n)), 'None heard.'));
   const links = s.neighbours.filter(n => n.cost !== null);
   panel('links', links.length, () => table(['From', 'Cost', 'Loss', 'Rate', '~Route by it'], links.map(n => linkRow(s, n))));
   panel('tree', radio && s.role !== 'node', () => table(['Node', 'Hops', 'Seen'], treeRows(s).map(m => [
-    html('code', {}, span('dim', m.stem), m.address), m.hops, span(m.seen_ago > OLD ? 'dim' : '', `${duration(m.seen_ago)} ago`),
+    [html('code', {class: 'dim stem'}, m.stem), nodeText(m)], m.hops, span(m.seen_ago > OLD ? 'dim' : '', `${duration(m.seen_ago)} ago`),
   ]), 'No node has been seen yet.'));
   panel('wires', s.backhaul, () => table(['Name', 'Role'], (s.backhaul.peers ?? []).map(p => [keyText(p.name), p.role]), 'None connected.'));
   const traffic = t => t ? [number(t.frames), span('dim', bytes(t.bytes))] : ['', ''];

@@ -45,12 +45,16 @@ function bar(...parts) {
   }));
 }
 
-// keyText spells out the characters that would hide or reorder their neighbours,
-// and lets a line break after a slash.
-function keyText(key) {
-  const spelt = key.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, c => '\\u' + c.codePointAt(0).toString(16).padStart(4, '0'));
-  return span('key', spelt.split('/').map((part, i) => [i > 0 && ['/', html('wbr', {})], part]));
-}
+// spelt spells out the characters that would hide or reorder their neighbours.
+const spelt = text => text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, c => '\\u' + c.codePointAt(0).toString(16).padStart(4, '0'));
+
+// keyText lets a line break after a slash.
+const keyText = key => span('key', spelt(key).split('/').map((part, i) => [i > 0 && ['/', html('wbr', {})], part]));
+
+// nodeText shows a node in a table: by its name, with the address after it, or by the address alone.
+const nodeText = (n, kind = '') => n.name
+  ? [html('bdi', {class: `name ${kind}`}, spelt(n.name)), ' ', html('code', {class: 'dim address'}, n.address)]
+  : html('code', {class: kind}, n.address);
 
 const sum = numbers => numbers.reduce((a, b) => a + b, 0);
 const number = n => n.toLocaleString('en');
@@ -75,12 +79,20 @@ function duration(seconds) {
   return s < 172800 ? `${Math.floor(s / 3600)} h` : `${Math.floor(s / 86400)} d`;
 }
 
-// namer shortens addresses to as few last bytes as tell those in a status apart.
+// namer returns what to call each address in a status: its name, cut to so many characters if
+// need be. With no name, or one that two share, as few last bytes as tell the addresses apart do that.
 function namer(s) {
-  const all = new Set([s, ...s.neighbours, ...s.tree ?? []].flatMap(n => [n.address, n.via]).filter(Boolean));
+  const nodes = [...s.tree ?? [], ...s.neighbours, {address: s.via, name: s.via_name}, s];
+  const all = new Set(nodes.flatMap(n => [n.address, n.via]).filter(Boolean));
   let length = 5;
   while (new Set([...all].map(a => a.slice(-length))).size < all.size) length += 3;
-  return address => address.slice(-length);
+  const names = new Map(nodes.filter(n => n.name).map(n => [n.address, [...spelt(n.name)]]));
+  return (address, most = Infinity) => {
+    if (!names.has(address)) return address.slice(-length);
+    const cut = name => name.length > most ? name.slice(0, most - 1).join('') + '…' : name.join('');
+    const text = cut(names.get(address));
+    return [...names].some(([other, name]) => other !== address && cut(name) === text) ? `${text} ${address.slice(-length)}` : text;
+  };
 }
 
 async function ask(path, signal) {
