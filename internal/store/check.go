@@ -101,8 +101,8 @@ func (k kind) inspect(path string) (int, error) {
 	switch version, err := k.version(tx); {
 	case err != nil:
 		return exitDamaged, err
-	case version > formatVersion:
-		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, formatVersion)
+	case version > k.newestFormat():
+		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, k.newestFormat())
 	case size < tx.Size():
 		return exitDamaged, fmt.Errorf("it is cut short at %d of %d bytes", size, tx.Size())
 	case !validMeta(metaPages) || !validMeta(metaPages[pageSize:]):
@@ -137,7 +137,7 @@ func readMetaPages(path string) (metaPages []byte, size int64, err error) {
 func (k kind) version(tx *bolt.Tx) (uint32, error) {
 	if meta := tx.Bucket(metaBucket); meta != nil {
 		if v, ok := stripChecksum(formatKey, meta.Get(formatKey)); ok && len(v) >= 4 {
-			if version := be.Uint32(v); version > formatVersion || kind(v[4:]) == k {
+			if version := be.Uint32(v); version > k.newestFormat() || kind(v[4:]) == k {
 				return version, nil
 			}
 		}

@@ -140,7 +140,19 @@ func (d *Database) Open(ctx context.Context, key string, h item.Hash) (item.Body
 		}
 	}
 	d.replaced.ref(b.id)
-	return &blobReader{blob: b, file: d.file, chunk: databaseChunk, owner: &databaseRef{d, key, b.id}}, nil
+	body := &blobReader{blob: b, file: d.file, chunk: databaseChunk, owner: &databaseRef{d, key, b.id}}
+	if b.size > item.MaxWhole {
+		return largeBody{body}, nil
+	}
+	return body, nil
+}
+
+// largeBody is too large to hash before its first byte is sent. ReadAt checks each chunk's checksum.
+type largeBody struct{ *blobReader }
+
+func (b largeBody) Verify() error {
+	_, err := b.ReadAt(make([]byte, 1), 0)
+	return err
 }
 
 // List returns up to limit items under prefix whose keys sort after the key after.

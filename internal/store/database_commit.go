@@ -48,15 +48,25 @@ func (d *Database) commitLoop() {
 	defer close(d.done)
 	ticker := time.NewTicker(maintainEvery)
 	defer ticker.Stop()
+	// Sweeping takes turns with writes, since a large body takes many transactions to delete.
+	ready := make(chan struct{})
+	close(ready)
+	var due []blobID
 	for {
+		var sweeping <-chan struct{}
+		if len(due) > 0 {
+			sweeping = ready
+		}
 		select {
 		case w := <-d.writes:
 			d.commitGroup(d.gather(w))
 			if d.replaced.overLimit() {
-				d.sweep(time.Now())
+				due, _ = d.sweepSome(d.replaced.due(time.Now()))
 			}
+		case <-sweeping:
+			due, _ = d.sweepSome(due)
 		case now := <-ticker.C:
-			d.sweep(now)
+			due = d.replaced.due(now)
 			d.file.releasePages()
 		case <-d.stop:
 			return
@@ -120,34 +130,46 @@ func (d *Database) update(fn func(*bolt.Tx) error) error {
 	return err
 }
 
-// sweep deletes the replaced bodies that are due at now, and reports whether it deleted any. After
-// a failure the next tick tries again.
+// sweep deletes all the replaced bodies that are due at now, and reports whether it deleted any.
 func (d *Database) sweep(now time.Time) (freed bool) {
 	for due := d.replaced.due(now); len(due) > 0; freed = true {
-		gone := 0
-		err := d.update(func(tx *bolt.Tx) error {
-			chunks, loose, room := packedBucket(tx, chunksBucket), tx.Bucket(looseBucket), maxSweepChunks
-			for ; gone < min(len(due), groupWrites); gone++ {
-				id := due[gone]
-				if loose.Get(id.key()) == nil {
-					continue // the write that replaced it failed, so it is still current
-				}
-				n, err := deleteChunks(chunks, id, room)
-				room -= n
-				if err != nil || room == 0 {
-					return err
-				}
-				if err := loose.Delete(id.key()); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-		if err != nil {
+		var ok bool
+		due, ok = d.sweepSome(due)
+		if !ok {
 			break
 		}
-		d.replaced.markDeleted(due[:gone])
-		due = due[gone:]
 	}
 	return freed
+}
+
+// sweepSome spends one transaction on due, and returns what is left. After a failure
+// that is nothing, and the next tick tries again.
+func (d *Database) sweepSome(due []blobID) (left []blobID, ok bool) {
+	if len(due) == 0 {
+		return nil, true
+	}
+	gone := 0
+	err := d.update(func(tx *bolt.Tx) error {
+		chunks, loose, room := packedBucket(tx, chunksBucket), tx.Bucket(looseBucket), maxSweepChunks
+		for ; gone < min(len(due), groupWrites); gone++ {
+			id := due[gone]
+			if loose.Get(id.key()) == nil {
+				continue // the write that replaced it failed, so it is still current
+			}
+			n, err := deleteChunks(chunks, id, room)
+			room -= n
+			if err != nil || room == 0 {
+				return err
+			}
+			if err := loose.Delete(id.key()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, false
+	}
+	d.replaced.markDeleted(due[:gone])
+	return due[gone:], true
 }

@@ -11,6 +11,14 @@ import (
 // databaseChunk makes two chunks, the usual leaf, fill eight pages exactly.
 const databaseChunk = (8*pageSize-boltHeader)/2 - entryExtra
 
+// largeItemsFormat marks a database that has held an item past item.MaxWhole. Its layout is that of
+// format 1, but a release that knows only format 1 would take such an item's row for damage.
+const largeItemsFormat = 2
+
+func markLargeItems(tx *bolt.Tx) error {
+	return put(tx.Bucket(metaBucket), formatKey, append(be.AppendUint32(nil, largeItemsFormat), databaseKind...))
+}
+
 // row is the current version of an item.
 type row struct {
 	item.Meta

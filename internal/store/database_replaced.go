@@ -36,6 +36,10 @@ type replacedBody struct {
 	used time.Time // zero if it may be deleted at once
 }
 
+// weight is what a body counts towards maxReplacedBytes. It is capped, or a large
+// body would be deleted at once, though its readers are the slowest to finish.
+func (e *replacedBody) weight() int64 { return min(e.size, item.MaxWhole) }
+
 func newReplacedBodies() *replacedBodies {
 	return &replacedBodies{readers: map[blobID]int{}, bodies: map[blobID]*replacedBody{}, byHash: map[item.Hash]*replacedBody{}}
 }
@@ -46,7 +50,7 @@ func (r *replacedBodies) add(b blob, now time.Time) {
 	r.remove(b.id)
 	e := &replacedBody{b, now}
 	r.bodies[b.id], r.byHash[b.hash] = e, e
-	r.bytes += b.size
+	r.bytes += e.weight()
 }
 
 // abandon queues for deletion the chunks of a body that can no longer be opened.
@@ -108,7 +112,7 @@ func (r *replacedBodies) due(now time.Time) (ids []blobID) {
 		}
 		if r.readers[e.id] == 0 {
 			r.hide(e)
-			ids, count, size = append(ids, e.id), count-1, size-e.size
+			ids, count, size = append(ids, e.id), count-1, size-e.weight()
 		}
 	}
 	slices.Sort(ids)
@@ -133,7 +137,7 @@ func (r *replacedBodies) markDeleted(ids []blobID) {
 func (r *replacedBodies) remove(id blobID) {
 	if e := r.bodies[id]; e != nil {
 		r.hide(e)
-		r.bytes -= e.size
+		r.bytes -= e.weight()
 		delete(r.bodies, id)
 	}
 }

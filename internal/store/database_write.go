@@ -148,6 +148,11 @@ func (d *Database) replace(tx *bolt.Tx, old row, r *row) error {
 		// Before the commit, so that Open finds the body at every moment.
 		d.replaced.add(old.blob(), time.Now())
 	}
+	if r.Size > item.MaxWhole {
+		if err := markLargeItems(tx); err != nil {
+			return err
+		}
+	}
 	if !old.Absent {
 		t.items--
 	}

@@ -48,6 +48,14 @@ const (
 
 func (k kind) path(dir string) string { return filepath.Join(dir, string(k)+".db") }
 
+// newestFormat returns the highest version that this build reads.
+func (k kind) newestFormat() uint32 {
+	if k == databaseKind {
+		return largeItemsFormat
+	}
+	return formatVersion
+}
+
 func (k kind) buckets() [][]byte {
 	if k == cacheKind {
 		return [][]byte{metaBucket, chunksBucket, recordsBucket}
