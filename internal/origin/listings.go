@@ -67,6 +67,8 @@ func (o *Listings) render(ctx context.Context, key string) (item.Meta, []byte, e
 	if !ok {
 		return absent, nil, nil
 	}
+	omissions := &firstOmissions{after: c.After}
+	ctx = WithOmissions(ctx, omissions.add)
 	p, err := listing.Collect(c, func(after string, limit int) ([]item.Meta, error) { return o.List(ctx, c.Prefix, after, limit) })
 	if errors.Is(err, errors.ErrUnsupported) {
 		return absent, nil, nil
@@ -75,7 +77,7 @@ func (o *Listings) render(ctx context.Context, key string) (item.Meta, []byte, e
 		return item.Meta{}, nil, fmt.Errorf("list the database: %w", err)
 	}
 	body := p.Encode()
-	m := item.Meta{Key: key, Version: 1, Size: int64(len(body)), Hash: item.Sum(body)}
+	m := listing.Describe(key, body, omissions.upTo(p.Next))
 	return m, o.recall(m.Hash, body), nil
 }
 

@@ -16,16 +16,20 @@ import (
 // table is a database that can only list.
 type table struct {
 	Origin
-	keys []string
-	err  error
+	keys    []string
+	err     error
+	omitted []string
 }
 
 func metaOf(key string) item.Meta {
 	return item.Meta{Key: key, Version: 7, Size: int64(len(key)), Type: "image/png", Hash: item.Sum([]byte(key))}
 }
 
-func (t *table) List(_ context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
+func (t *table) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
 	slices.Sort(t.keys)
+	for _, name := range t.omitted {
+		Omit(ctx, Omission{name, "why"})
+	}
 	for _, key := range t.keys {
 		if strings.HasPrefix(key, prefix) && key > after && len(list) < limit {
 			list = append(list, metaOf(key))
@@ -92,6 +96,19 @@ func TestANewKeyChangesOnePage(t *testing.T) {
 	_, after := walk(t, db, "t/")
 	if len(before) < 4 || before[0] == after[0] || !slices.Equal(before[1:], after[1:]) {
 		t.Errorf("the pages went from %v to %v", before, after)
+	}
+}
+
+func TestEachOmissionIsOnItsOwnPage(t *testing.T) {
+	db := &table{keys: numbered("t/%05d", 5000)}
+	_, whole := walk(t, db, "t/")
+	db.omitted = []string{"t/z", "t/00000b", "t/00000a"}
+	_, pages := walk(t, db, "t/")
+	want := map[int]string{0: `"t/00000a" (why) and more`, len(pages) - 1: `"t/z" (why)`}
+	for i, m := range pages {
+		if listing.Omitted(m) != want[i] || m.Hash != whole[i].Hash {
+			t.Errorf("page %d is %+v, and was %+v", i, m, whole[i])
+		}
 	}
 }
 

@@ -15,11 +15,12 @@ type Origin interface {
 	// Stat is linearizable: it reflects every write acknowledged before the
 	// call. A missing key is no error; its Meta has Absent set.
 	Stat(ctx context.Context, key string) (item.Meta, error)
-	// Open returns the body that Stat described, or item.ErrGone if it has been
-	// replaced and is no longer held. The body outlives ctx.
+	// Open returns the body that Stat described. One that has been replaced or
+	// deleted is held for about a minute after its last use, within the origin's
+	// bounds; then Open fails with item.ErrGone. The body outlives ctx.
 	Open(ctx context.Context, key string, h item.Hash) (item.Body, error)
 	// List returns, in byte order, up to limit items whose keys start with
-	// prefix and sort after the key after.
+	// prefix and sort after the key after. It gives what it passes over to Omit.
 	List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error)
 	// Usage counts the current items and the bytes of their bodies.
 	Usage(ctx context.Context) (items int, bytes int64, err error)

@@ -29,6 +29,10 @@ func (d Directives) Tolerance(failed bool) (time.Duration, bool) {
 	return limit.Max, limit.Set
 }
 
+// AnyKnownLag is the limit of a reader who takes a copy of any age. An origin must be able to tell
+// that from Unknown, which names no limit and so allows no copy that has expired.
+const AnyKnownLag = 10 * 365 * 24 * time.Hour
+
 // MaxLag returns how far behind its own source an AP may be when it vouches.
 // Unknown leaves that to the source.
 func (d Directives) MaxLag() time.Duration {
@@ -37,6 +41,8 @@ func (d Directives) MaxLag() time.Duration {
 		return 0
 	case d.MaxAge.Set:
 		return d.MaxAge.Max
+	case d.MaxStale == Within(Unknown):
+		return AnyKnownLag
 	}
 	return Unknown
 }

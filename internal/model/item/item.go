@@ -69,7 +69,8 @@ type Body interface {
 	io.ReaderAt
 	io.Closer
 	// Verify checks the whole body against its hash, so that damage is found
-	// before the first byte is handed out. Success may be remembered.
+	// before the first byte is handed out. Success may be remembered. A body of
+	// many megabytes may check only its start, and leave the rest to ReadAt.
 	Verify() error
 }
 

@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
@@ -38,61 +39,54 @@ func fileStatOf(info fs.FileInfo, err error) (fileStat, error) {
 	return fileStat{s.Dev, s.Ino, s.Size, s.Mtim.Nano(), s.Ctim.Nano()}, nil
 }
 
-// digest is a file as it was last read.
+func (s fileStat) isLarge() bool { return s.size > filebody.Large }
+
+func (s fileStat) isSmall() bool { return !s.isLarge() }
+
+func (s fileStat) sameFile(other fileStat) bool {
+	return s.device == other.device && s.inode == other.inode
+}
+
+// checkUnwritten fails with errChanging if file has been written since it had this fileStat.
+func (s fileStat) checkUnwritten(file *os.File) error {
+	now, err := fileStatOf(file.Stat())
+	// Not ctime, which moves when the file is replaced by a rename that leaves its bytes alone.
+	if err == nil && (now.mtime != s.mtime || now.size != s.size) {
+		return errChanging
+	}
+	return err
+}
+
+// digest is a file as it was last read. It never changes once it is in the table.
 //
 // Two writes within timeResolution may leave the same fileStat. So an unchanged fileStat proves
 // unchanged bytes only once the digest is settled: hashed at least that long after the fileStat
 // was first seen. This compares no clocks, which a Pi or a file server may have wrong.
 type digest struct {
 	filebody.Digest
-	version uint64
-	stat    fileStat
-	seen    time.Time
-	settled bool
+	version   uint64
+	stat      fileStat
+	seen      time.Time
+	settled   bool
+	rewritten time.Time  // when the file was last found with other bytes in the same inode
+	current   clock.Time // of a large file: it answers the lookups that had begun by then
 }
 
-// digest returns what the file at key is now, or nil if there is none. The caller holds the key's lock.
-func (f *Folder) digest(root *os.Root, key string) (*digest, error) {
-	old := f.digests.get(key)
-	if old != nil && old.settled {
-		if m, err := statFile(root, key); err == nil && m == old.stat {
-			return old, nil
-		}
+// follow gives d the version of old if their bytes are the same, and reports whether they are.
+func (d *digest) follow(old *digest) (same bool) {
+	switch {
+	case old == nil:
+	case old.Hash == d.Hash:
+		d.version, d.rewritten = old.version, old.rewritten
+		return true
+	case old.stat.sameFile(d.stat):
+		d.rewritten = time.Now()
 	}
-	file, m, err := openFile(root, key)
-	if file == nil {
-		f.digests.set(key, nil)
-		return nil, err
-	}
-	defer file.Close()
-	if m.size > item.MaxBody {
-		return nil, item.ErrTooLarge
-	}
-	d := &digest{stat: m, seen: time.Now()}
-	if old != nil && old.stat == m {
-		d.seen, d.settled = old.seen, time.Since(old.seen) > timeResolution
-	}
-	d.Digest, err = filebody.Sum(file)
-	if err != nil {
-		return nil, err
-	}
-	// Not ctime, which moves when the file is replaced by a rename that leaves its bytes alone.
-	if after, err := fileStatOf(file.Stat()); err != nil {
-		return nil, err
-	} else if after.mtime != m.mtime || after.size != m.size {
-		return nil, errChanging
-	}
-	if old != nil && old.Hash == d.Hash {
-		d.version = old.version
-	} else {
-		d.version, err = f.revisions.Next()
-	}
-	if err != nil {
-		return nil, err
-	}
-	f.digests.set(key, d)
-	return d, nil
+	return false
 }
+
+// proves reports whether a file that has this fileStat need not be read again.
+func (d *digest) proves(stat fileStat) bool { return d != nil && d.settled && d.stat == stat }
 
 // digests remembers the files that were used most recently.
 type digests struct {
@@ -109,7 +103,7 @@ func newDigests() *digests {
 }
 
 func memoryCost(key string, d *digest) int64 {
-	return int64(288 + len(key) + len(item.Hash{})*cap(d.Blocks))
+	return int64(320 + len(key) + len(item.Hash{})*cap(d.Blocks))
 }
 
 func (ds *digests) lock(key string) (unlock func()) {
@@ -135,13 +129,13 @@ func (ds *digests) set(key string, d *digest) {
 	}
 }
 
-// invalidate has the file at key read again, even if its fileStat is unchanged.
-func (ds *digests) invalidate(key string) {
+// invalidate has the file at key read again even if its fileStat is unchanged, provided that it is of that kind.
+func (ds *digests) invalidate(key string, kind func(fileStat) bool) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
-	if d, ok := ds.recent.Peek(key); ok {
+	if d, ok := ds.recent.Peek(key); ok && kind(d.stat) {
 		stale := *d
-		stale.seen, stale.settled = time.Now(), false
+		stale.seen, stale.settled, stale.current = time.Now(), false, 0
 		ds.recent.Add(key, &stale)
 	}
 }

@@ -1,7 +1,7 @@
 // Package dir is the origin that serves a folder which others write to.
 //
 // Each lookup looks at the file itself, so no answer depends on a notification.
-// Notifications only feed Watch. The package reads the folder, and writes only the revision counter.
+// Notifications only feed Watch. The package reads the folder, and writes only to the state directory.
 package dir
 
 import (
@@ -17,19 +17,22 @@ import (
 	"syscall"
 
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/model/mediatype"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/origin/filebody"
 	"github.com/meshcache/meshcache/internal/origin/revision"
 )
 
 // Folder is an origin whose keys are the paths of the regular files under it.
 type Folder struct {
-	path       string
-	revisions  *revision.Counter
-	digests    *digests
-	feed       *feed
-	usageCount usageCount
+	path, state string
+	log         *slog.Logger
+	revisions   *revision.Counter
+	digests     *digests
+	saved       *savedDigests
+	hashing     *hashing
+	held        *heldVersions
+	feed        *feed
+	omitted     omissionLog
+	usageCount  usageCount
 }
 
 var (
@@ -37,8 +40,8 @@ var (
 	_ origin.Watcher = (*Folder)(nil)
 )
 
-// Open serves the folder at path, and never writes to it. Its count of
-// revisions is kept in the directory state.
+// Open serves the folder at path, and never writes to it. Its count of revisions,
+// and the digests of large files, are kept in the directory state.
 func Open(path, state string, log *slog.Logger) (*Folder, error) {
 	return openFolder(path, state, log, true)
 }
@@ -56,8 +59,8 @@ func openFolder(path, state string, log *slog.Logger, needed bool) (*Folder, err
 	if err != nil {
 		return nil, err
 	}
-	f := &Folder{path: path, digests: newDigests()}
-	f.feed = &feed{path: path, log: cmp.Or(log, slog.Default()), touched: f.digests.invalidate}
+	f := &Folder{path: path, state: state, log: cmp.Or(log, slog.Default()), digests: newDigests(), hashing: newHashing(), held: newHeldVersions()}
+	f.feed = &feed{path: path, log: f.log, touched: f.touched, written: f.written}
 	root, err := f.root()
 	switch {
 	case err == nil:
@@ -65,9 +68,13 @@ func openFolder(path, state string, log *slog.Logger, needed bool) (*Folder, err
 	case needed:
 		return nil, err
 	default:
-		f.feed.log.Warn("reads of a folder will fail until it is there", "err", err)
+		f.log.Warn("reads of a folder will fail until it is there", "err", err)
 	}
 	f.revisions, err = revision.Open(state)
+	if err != nil {
+		return nil, err
+	}
+	f.saved, err = openSavedDigests(filepath.Join(state, "digests"))
 	if err != nil {
 		return nil, err
 	}
@@ -90,70 +97,36 @@ func isName(key string) bool {
 	return fs.ValidPath(key) && key != "." && len(key) <= item.MaxKey && !strings.Contains(key, "\x00")
 }
 
-// Stat implements origin.Origin.
+// Stat implements origin.Origin. While a large file is being hashed it may give origin.ErrPending.
 func (f *Folder) Stat(ctx context.Context, key string) (item.Meta, error) {
 	root, err := f.root()
 	if err != nil {
 		return item.Meta{}, err
 	}
 	defer root.Close()
-	for {
-		if err := f.feed.await(ctx, key); err != nil {
-			return item.Meta{}, err
-		}
-		m, err := f.describe(root, key)
-		if !errors.Is(err, errChanging) || ctx.Err() != nil {
-			return m, err
-		}
-	}
+	return f.stat(ctx, newLookup(ctx, root, key, true))
 }
 
-func (f *Folder) describe(root *os.Root, key string) (item.Meta, error) {
-	defer f.digests.lock(key)()
-	d, err := f.digest(root, key)
-	switch {
-	case err != nil:
-		return item.Meta{}, err
-	case d == nil:
-		return item.Meta{Key: key, Version: f.revisions.Last(), Absent: true}, nil
+// Open implements origin.Origin. The body outlasts a rename or a removal. After an edit in
+// place it fails, rather than return other bytes, unless it is a private copy.
+func (f *Folder) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
+	id := versionID{key, h}
+	if body, ok := f.held.open(id); ok {
+		return body, nil
 	}
-	return item.Meta{Key: key, Version: d.version, Size: d.Size, Hash: d.Hash, Type: cmp.Or(mediatype.ByName(key), mediatype.Binary)}, nil
-}
-
-// Open implements origin.Origin. The body outlasts a rename or a removal. After
-// an edit in place it fails, rather than return other bytes.
-func (f *Folder) Open(_ context.Context, key string, h item.Hash) (item.Body, error) {
 	root, err := f.root()
 	if err != nil {
 		return nil, err
 	}
 	defer root.Close()
-	defer f.digests.lock(key)()
-	d := f.digests.get(key)
-	if d == nil {
-		d, err = f.digest(root, key)
-		if err != nil {
-			return nil, err
-		}
-	}
-	if d == nil || d.Hash != h {
-		return nil, item.ErrGone
-	}
-	file, stat, err := openFile(root, key)
-	if err != nil {
+	_, err = f.describe(ctx, newLookup(ctx, root, key, true))
+	if err != nil && !errors.Is(err, errChanging) {
 		return nil, err
 	}
-	if file == nil {
-		return nil, item.ErrGone
+	if body, ok := f.held.open(id); ok {
+		return body, nil
 	}
-	body := &filebody.Body{File: file, Digest: d.Digest, Differs: func() { f.digests.invalidate(key) }}
-	if stat != d.stat {
-		if err := body.Verify(); err != nil {
-			body.Close()
-			return nil, err
-		}
-	}
-	return body, nil
+	return nil, item.ErrGone
 }
 
 // Watch implements origin.Watcher.
@@ -162,6 +135,8 @@ func (f *Folder) Watch(ctx context.Context, changed func(key string)) { f.feed.r
 // Close implements origin.Origin.
 func (f *Folder) Close() error {
 	f.usageCount.stop.Store(true)
+	f.hashing.close()
+	f.held.close()
 	return nil
 }
 

@@ -222,7 +222,7 @@ func TestDigestsAreBounded(t *testing.T) {
 	ds := newDigests()
 	for i := range 200_000 {
 		ds.set(strconv.Itoa(i), &digest{})
-		ds.invalidate(strconv.Itoa(i))
+		ds.invalidate(strconv.Itoa(i), fileStat.isSmall)
 	}
 	if n := ds.recent.Len(); ds.recent.Bytes > digestMemory || n > 120_000 || n < 100_000 {
 		t.Errorf("%d digests of %d bytes are kept", n, ds.recent.Bytes)

@@ -76,6 +76,9 @@ func (t *tree) fileChanged(key string, mask uint32) {
 	case mask&unix.IN_ATTRIB == 0:
 		delete(t.writing, key)
 	}
+	if mask&(unix.IN_MODIFY|unix.IN_CLOSE_WRITE) != 0 {
+		t.written(key)
+	}
 	if mask&(unix.IN_CREATE|unix.IN_MOVED_TO) != 0 {
 		if info, err := os.Lstat(t.path + key); err == nil && isLink(info) {
 			t.report("") // any key may lie behind it, or share its file

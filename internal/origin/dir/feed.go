@@ -27,6 +27,7 @@ type feed struct {
 	path    string
 	log     *slog.Logger
 	touched func(key string)
+	written func(key string)
 
 	mu      sync.Mutex
 	changed func(key string) // nil while nobody watches
@@ -43,7 +44,7 @@ func (f *feed) run(ctx context.Context, changed func(key string)) {
 	for ctx.Err() == nil {
 		if !f.poll() && time.Now().After(retry) {
 			// Without the lock: lookups go on while a large folder is walked.
-			t, err := watchTree(ctx, f.path, f.report)
+			t, err := watchTree(ctx, f.path, f.report, f.written)
 			switch {
 			case err == nil:
 				problem = ""

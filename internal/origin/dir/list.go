@@ -3,30 +3,40 @@ package dir
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 // maxNames bounds the names of one directory that a walk holds at a time.
 const maxNames = 4096
+
+var errUnreadable = errors.New("the folder cannot be read")
+
+// eachReadable is eachEntry, but takes a subdirectory that cannot be read for an empty one.
+func eachReadable(root *os.Root, dir string, visit func(fs.DirEntry) error) error {
+	err := eachEntry(root, dir, visit)
+	if errors.Is(err, errUnreadable) {
+		return nil
+	}
+	return err
+}
 
 // eachEntry visits the directory dir, which is empty or ends in a slash, in no order.
 func eachEntry(root *os.Root, dir string, visit func(fs.DirEntry) error) error {
 	d, err := root.OpenFile(dir+".", os.O_RDONLY|syscall.O_DIRECTORY, 0)
 	if err != nil {
 		if dir != "" && errors.Is(err, fs.ErrPermission) {
-			return nil // such as lost+found
+			return errUnreadable
 		}
 		return unlessMissing(err)
 	}
@@ -53,61 +63,95 @@ func eachEntry(root *os.Root, dir string, visit func(fs.DirEntry) error) error {
 	}
 }
 
-// List implements origin.Origin. It does not follow links to directories, and
-// passes over files that cannot be items.
-func (f *Folder) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
+// List implements origin.Origin. It does not follow links to directories.
+func (f *Folder) List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error) {
 	root, err := f.root()
 	if err != nil {
 		return nil, err
 	}
 	defer root.Close()
-	err = walk(ctx, root, "", prefix, after, func(key string) error {
-		if len(list) >= limit {
-			return fs.SkipAll
-		}
-		m, err := f.Stat(ctx, key)
-		if errors.Is(err, item.ErrTooLarge) || errors.Is(err, fs.ErrPermission) {
-			return nil
-		}
-		if err == nil && !m.Absent {
-			list = append(list, m)
-		}
-		return err
-	})
-	if errors.Is(err, fs.SkipAll) {
-		err = nil
+	list, err := f.list(ctx, root, prefix, after, limit)
+	if errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, errChanging) && f.hashing.sinceProgress() < lookupGap {
+		return nil, fmt.Errorf("hashing large files took the listing's time; %w", origin.ErrPending)
 	}
 	return list, err
 }
 
-// walk visits in byte order the keys in dir that start with prefix and sort after after.
-func walk(ctx context.Context, root *os.Root, dir, prefix, after string, visit func(key string) error) error {
+func (f *Folder) list(ctx context.Context, root *os.Root, prefix, after string, limit int) (list []item.Meta, err error) {
+	for len(list) < limit {
+		var keys []string
+		w := walker{root: root, prefix: prefix, after: after, omit: func(name string, why error) { f.omit(ctx, name, why) }}
+		w.visit = func(key string) error {
+			keys = append(keys, key)
+			if len(list)+len(keys) == limit {
+				return fs.SkipAll
+			}
+			return nil
+		}
+		err = w.walk(ctx, "")
+		more := errors.Is(err, fs.SkipAll)
+		if err != nil && !more {
+			return nil, err
+		}
+		list, err = f.appendItems(ctx, root, list, keys)
+		if err != nil || !more {
+			return list, err
+		}
+		after = keys[len(keys)-1]
+	}
+	return list, nil
+}
+
+func (f *Folder) appendItems(ctx context.Context, root *os.Root, list []item.Meta, keys []string) ([]item.Meta, error) {
+	// Large files settle side by side, and not each in its turn. Half the jobs are left to readers.
+	for _, key := range keys {
+		if stat, _ := statFile(root, key); stat.isLarge() && f.hashing.count() < maxJobs/2 {
+			_, _, _ = f.examine(newLookup(ctx, root, key, false)) // the loop below gets the outcome
+		}
+	}
+	for _, key := range keys {
+		switch m, err := f.stat(ctx, newLookup(ctx, root, key, false)); {
+		case errors.Is(err, item.ErrTooLarge):
+			f.omit(ctx, key, err)
+		case errors.Is(err, fs.ErrPermission):
+			f.omit(ctx, key, errUnreadableFile)
+		case err != nil:
+			return nil, err
+		case m.Absent:
+			f.omit(ctx, key, whyAbsent(root, key))
+		default:
+			list = append(list, m)
+		}
+	}
+	return list, nil
+}
+
+// walker visits in byte order the keys that start with prefix and sort after after.
+type walker struct {
+	root          *os.Root
+	prefix, after string
+	visit         func(key string) error
+	omit          func(name string, why error)
+}
+
+func (w walker) walk(ctx context.Context, dir string) error {
 	for past := ""; ; {
-		var names []string // a directory's with its slash, which makes it sort as its keys do
-		err := eachEntry(root, dir, func(e fs.DirEntry) error {
-			name := dir + e.Name()
-			if e.IsDir() {
-				name += "/"
-			}
-			leadsTo := func(key string) bool { return e.IsDir() && strings.HasPrefix(key, name) }
-			if name > past && len(name) <= item.MaxKey && (strings.HasPrefix(name, prefix) || leadsTo(prefix)) && (name > after || leadsTo(after)) {
-				names = append(names, name)
-				if len(names) == 2*maxNames {
-					names = firstOf(names)
-				}
-			}
-			return ctx.Err()
-		})
-		if err != nil {
+		names, err := w.namesPast(ctx, dir, past)
+		if errors.Is(err, errUnreadable) {
+			w.omit(dir, err)
+			return nil
+		} else if err != nil {
 			return err
 		}
-		names = firstOf(names)
 		for _, name := range names {
 			past = name
-			if strings.HasSuffix(name, "/") {
-				err = walk(ctx, root, name, prefix, after, visit)
-			} else {
-				err = visit(name)
+			switch fault := item.CheckKey(name); {
+			case fault != nil:
+				w.omit(name, fault)
+			case strings.HasSuffix(name, "/"):
+				err = w.walk(ctx, name)
+			default:
+				err = w.visit(name)
 			}
 			if err != nil {
 				return err
@@ -119,84 +163,28 @@ func walk(ctx context.Context, root *os.Root, dir, prefix, after string, visit f
 	}
 }
 
+// namesPast returns the next names of dir in order. A directory's has its slash, which makes it sort as its keys do.
+func (w walker) namesPast(ctx context.Context, dir, past string) (names []string, err error) {
+	err = eachEntry(w.root, dir, func(e fs.DirEntry) error {
+		name := dir + e.Name()
+		if e.IsDir() {
+			name += "/"
+		} else if e.Type() == fs.ModeSymlink && strings.HasPrefix(w.prefix, name+"/") {
+			w.omit(name, whyAbsent(w.root, name))
+		}
+		leadsTo := func(key string) bool { return e.IsDir() && strings.HasPrefix(key, name) }
+		if name > past && (strings.HasPrefix(name, w.prefix) || leadsTo(w.prefix)) && (name > w.after || leadsTo(w.after)) {
+			names = append(names, name)
+			if len(names) == 2*maxNames {
+				names = firstOf(names)
+			}
+		}
+		return ctx.Err()
+	})
+	return firstOf(names), err
+}
+
 func firstOf(names []string) []string {
 	slices.Sort(names)
 	return names[:min(len(names), maxNames)]
-}
-
-// usageCount is the latest count of the folder. Counting a large one is slow, so it runs in the
-// background, for at most a fiftieth of the time.
-type usageCount struct {
-	stop atomic.Bool
-
-	mu       sync.Mutex
-	items    int
-	bytes    int64
-	counting bool
-	next     time.Time
-}
-
-// Usage implements origin.Origin. Its figures are those of the last count.
-func (f *Folder) Usage(ctx context.Context) (items int, bytes int64, err error) {
-	root, err := f.root()
-	if err != nil {
-		return 0, 0, err
-	}
-	root.Close()
-	c := &f.usageCount
-	c.mu.Lock()
-	due := !c.counting && time.Now().After(c.next)
-	c.counting = c.counting || due
-	c.mu.Unlock()
-	if due {
-		counted := make(chan struct{})
-		go func() {
-			defer close(counted)
-			f.recount()
-		}()
-		select {
-		case <-counted:
-		case <-ctx.Done():
-		case <-time.After(50 * time.Millisecond):
-		}
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.items, c.bytes, nil
-}
-
-func (f *Folder) recount() {
-	start := time.Now()
-	var items int
-	var bytes int64
-	root, err := f.root()
-	if err == nil {
-		defer root.Close()
-		err = f.count(root, "", &items, &bytes)
-	}
-	c := &f.usageCount
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.counting, c.next = false, start.Add(50*time.Since(start))
-	if err == nil {
-		c.items, c.bytes = items, bytes
-	}
-}
-
-func (f *Folder) count(root *os.Root, dir string, items *int, bytes *int64) error {
-	return eachEntry(root, dir, func(e fs.DirEntry) error {
-		key := dir + e.Name()
-		switch {
-		case f.usageCount.stop.Load():
-			return fs.ErrClosed
-		case !isName(key):
-		case e.IsDir():
-			return f.count(root, key+"/", items, bytes)
-		default:
-			if m, _ := statFile(root, key); m != (fileStat{}) && m.size <= item.MaxBody {
-				*items, *bytes = *items+1, *bytes+m.size
-			}
-		}
-		return nil
-	})
 }

@@ -33,11 +33,12 @@ var addWatch = unix.InotifyAddWatch
 
 // tree is an inotify watch on every directory of a folder. After an error it is of no more use.
 type tree struct {
-	path   string
-	top    fs.FileInfo
-	fd     int
-	report func(key string)
-	buf    [16 << 10]byte
+	path    string
+	top     fs.FileInfo
+	fd      int
+	report  func(key string)
+	written func(key string) // told before report, if the event is a write
+	buf     [16 << 10]byte
 
 	dirs    map[int]string       // by watch: empty, or a path with a final slash
 	files   map[int]bool         // watches on files with several names
@@ -45,7 +46,7 @@ type tree struct {
 	writing map[string]time.Time // when each file that is still open was last written
 }
 
-func watchTree(ctx context.Context, path string, report func(key string)) (*tree, error) {
+func watchTree(ctx context.Context, path string, report, written func(key string)) (*tree, error) {
 	top, err := os.Stat(path)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", errMoved, err)
@@ -55,7 +56,7 @@ func watchTree(ctx context.Context, path string, report func(key string)) (*tree
 		return nil, fmt.Errorf("start inotify: %w", err)
 	}
 	t := &tree{
-		path: path + "/", top: top, fd: fd, report: report,
+		path: path + "/", top: top, fd: fd, report: report, written: written,
 		dirs: map[int]string{}, files: map[int]bool{}, aliases: map[string]bool{}, writing: map[string]time.Time{},
 	}
 	if err := t.add("", func(string) error { return ctx.Err() }); err != nil {
@@ -99,7 +100,7 @@ func (t *tree) addUnder(root *os.Root, dir string, found func(key string) error)
 	if err := checkLocal(t.path + dir); err != nil {
 		return err
 	}
-	return eachEntry(root, dir, func(e fs.DirEntry) error {
+	return eachReadable(root, dir, func(e fs.DirEntry) error {
 		switch {
 		case e.IsDir():
 			return t.addUnder(root, dir+e.Name()+"/", found)

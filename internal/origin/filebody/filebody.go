@@ -1,5 +1,5 @@
 // Package filebody serves a body from a file that may change or be corrupted while it is open.
-// It only reads the files that it is given.
+// It touches only the files that it is given.
 //
 // Invariant: every byte that a Body returns is from a block that had the same
 // hash when the whole file was hashed.
@@ -10,63 +10,49 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"sync"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-const blockSize = 64 << 10
+const (
+	blockSize = 64 << 10
+	// Large is the size past which reading a whole file takes too long for a request to wait on it.
+	Large = 8 << 20
+)
 
 var buffers = sync.Pool{New: func() any { return new([blockSize]byte) }}
 
-// Digest is what a body was.
-type Digest struct {
-	Size   int64
-	Hash   item.Hash
-	Blocks []item.Hash // nil if there is only one, whose hash is Hash
-}
-
-// Sum reads r to its end. It fails with item.ErrTooLarge past item.MaxBody.
-func Sum(r io.Reader) (d Digest, err error) {
-	buf := buffers.Get().(*[blockSize]byte)
-	defer buffers.Put(buf)
-	whole := sha256.New()
-	for err == nil {
-		var n int
-		n, err = fill(r, buf[:])
-		if err != nil && !errors.Is(err, io.EOF) {
-			return Digest{}, err
-		}
-		d.Size += int64(n)
-		if d.Size > item.MaxBody {
-			return Digest{}, item.ErrTooLarge
-		}
-		whole.Write(buf[:n])
-		if n > 0 && d.Size >= blockSize {
-			d.Blocks = append(d.Blocks, item.Sum(buf[:n]))
-		}
-	}
-	d.Hash = item.Hash(whole.Sum(nil))
-	return d, nil
-}
-
-// fill differs from io.ReadFull in keeping a short last block apart from a
-// reader that fails with io.ErrUnexpectedEOF.
-func fill(r io.Reader, p []byte) (n int, err error) {
-	for n < len(p) && err == nil {
-		var more int
-		more, err = r.Read(p[n:])
-		n += more
-	}
-	return n, err
-}
-
-// Body implements item.Body. It owns its file.
+// Body implements item.Body.
 type Body struct {
-	File    *os.File
-	Digest  Digest
-	Differs func() // told that the file no longer matches
+	file    *os.File
+	saved   *os.File // the blocks' hashes, if the digest does not hold them
+	digest  Digest
+	differs func()
+}
+
+// Open returns the body that d describes, which then owns file. It fails with item.ErrGone if
+// d was saved and has been lost. differs is told when the file is found not to match.
+func Open(file *os.File, d Digest, differs func()) (*Body, error) {
+	b := &Body{file: file, digest: d, differs: differs}
+	if d.Path == "" {
+		return b, nil
+	}
+	saved, found, err := openSaved(d.Path)
+	if err == nil && (found.Hash != d.Hash || found.Size != d.Size) {
+		saved.Close()
+		err = errBadDigest
+	}
+	if errors.Is(err, errBadDigest) || errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w: %w", item.ErrGone, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	b.saved = saved
+	return b, nil
 }
 
 // ReadAt fails with an error that is both item.ErrDamaged and item.ErrGone if the file differs.
@@ -78,7 +64,7 @@ func (b *Body) ReadAt(p []byte, off int64) (n int, err error) {
 	defer buffers.Put(buf)
 	for n < len(p) {
 		at := off + int64(n)
-		if at >= b.Digest.Size {
+		if at >= b.digest.Size {
 			return n, io.EOF
 		}
 		block, err := b.block(at/blockSize, buf)
@@ -90,27 +76,42 @@ func (b *Body) ReadAt(p []byte, off int64) (n int, err error) {
 	return n, nil
 }
 
-func (b *Body) block(i int64, buf *[blockSize]byte) ([]byte, error) {
-	want := b.Digest.Hash
-	if b.Digest.Blocks != nil {
-		want = b.Digest.Blocks[i]
+func (b *Body) blockHash(i int64) (h item.Hash, err error) {
+	switch {
+	case b.saved != nil:
+		_, err = b.saved.ReadAt(h[:], int64(headerSize)+i*sha256.Size)
+		return h, err
+	case b.digest.Blocks != nil:
+		return b.digest.Blocks[i], nil
 	}
-	n, err := b.File.ReadAt(buf[:min(b.Digest.Size-i*blockSize, blockSize)], i*blockSize)
+	return b.digest.Hash, nil
+}
+
+func (b *Body) block(i int64, buf *[blockSize]byte) ([]byte, error) {
+	want, err := b.blockHash(i)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	n, err := b.file.ReadAt(buf[:min(b.digest.Size-i*blockSize, blockSize)], i*blockSize)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	if item.Sum(buf[:n]) != want {
-		b.Differs()
+		b.differs()
 		return nil, fmt.Errorf("%w: %w", item.ErrGone, item.ErrDamaged)
 	}
 	return buf[:n], nil
 }
 
-// Verify implements item.Body.
+// Verify implements item.Body. Of a Large body it checks the first block, and leaves the rest to ReadAt.
 func (b *Body) Verify() error {
+	blocks := blockCount(b.digest.Size)
+	if b.digest.Size > Large {
+		blocks = 1
+	}
 	buf := buffers.Get().(*[blockSize]byte)
 	defer buffers.Put(buf)
-	for i := int64(0); i*blockSize < b.Digest.Size; i++ {
+	for i := range blocks {
 		if _, err := b.block(i, buf); err != nil {
 			return err
 		}
@@ -119,4 +120,9 @@ func (b *Body) Verify() error {
 }
 
 // Close implements item.Body.
-func (b *Body) Close() error { return b.File.Close() }
+func (b *Body) Close() error {
+	if b.saved != nil {
+		b.saved.Close() // it was only read
+	}
+	return b.file.Close()
+}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 // List implements origin.Origin. It passes over mirrors, which have no list. It fails if any
@@ -49,9 +50,15 @@ func within(m *mount, bound string) string {
 // listMount leaves out the items that no key reaches: those under a longer prefix, or too long with this one.
 func (t *Table) listMount(ctx context.Context, m *mount, prefix, after string, limit int) ([]item.Meta, error) {
 	var list []item.Meta
+	inner := origin.WithOmissions(ctx, func(o origin.Omission) {
+		o.Name = m.prefix + o.Name
+		if t.owner(o.Name) == m {
+			origin.Omit(ctx, o)
+		}
+	})
 	for len(list) < limit {
 		from := after
-		page, err := call(ctx, m, func() ([]item.Meta, error) { return m.List(ctx, prefix, from, limit) }, nil)
+		page, err := call(ctx, m, func() ([]item.Meta, error) { return m.List(inner, prefix, from, limit) }, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -62,6 +69,8 @@ func (t *Table) listMount(ctx context.Context, m *mount, prefix, after string, l
 				after = max(after, within(m, owner.prefix)+"\xff") // no key has this byte
 			case len(meta.Key) <= item.MaxKey:
 				list = append(list, meta)
+			default:
+				origin.Omit(ctx, origin.Omission{Name: meta.Key, Reason: "with its mount's prefix, the key is too long"})
 			}
 		}
 		if len(page) < limit {

@@ -47,7 +47,8 @@ func Run(t *testing.T, subject New) {
 		check func(rig)
 	}{
 		{"Lifecycle", lifecycle}, {"Sizes", sizes}, {"Keys", keys}, {"ReservedKeys", reservedKeys},
-		{"OpenBodyOutlivesItsItem", openBody}, {"Listing", listing}, {"ReadsAreCurrent", readsAreCurrent},
+		{"OpenBodyOutlivesItsItem", openBody}, {"ReplacedBodiesAreHeld", replacedBodies},
+		{"Listing", listing}, {"ReadsAreCurrent", readsAreCurrent},
 		{"Outage", outage}, {"Writer", writer}, {"BadUploads", badUploads}, {"Watcher", watcher},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.check(rig{t, subject(t)}) })

@@ -93,8 +93,22 @@ func openBody(r rig) {
 	if got, err := readAll(body, m.Size); err != nil || !bytes.Equal(got, old) {
 		r.Fatalf("an open body changed: %d bytes, %v", len(got), err)
 	}
-	if got, err := r.read(m); !errors.Is(err, item.ErrGone) && !bytes.Equal(got, old) {
-		r.Fatalf("a replaced body is neither itself nor gone: %d bytes, %v", len(got), err)
+}
+
+// replacedBodies are opened only after the item has moved on, as for a reader on a slow link.
+func replacedBodies(r rig) {
+	const key = "a.txt"
+	var described []item.Meta
+	for i := range 3 {
+		r.put(key, noise(300_000+i))
+		described = append(described, r.stat(key))
+	}
+	r.remove(key)
+	r.wantAbsent(key)
+	for _, m := range slices.Concat(described, described) {
+		if got, err := r.read(m); err != nil || item.Sum(got) != m.Hash {
+			r.Errorf("version %d has not been held: %d bytes, %v", m.Version, len(got), err)
+		}
 	}
 }
 

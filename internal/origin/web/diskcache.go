@@ -23,7 +23,7 @@ const (
 )
 
 // diskCache is a directory of records and bodies, with LRU eviction. Nothing is synced, because
-// each file is verified before its first use.
+// each record and each block of a body is verified before it is used.
 type diskCache struct {
 	dir   string
 	limit int64
@@ -42,7 +42,15 @@ type cachedFile struct {
 	partial *partial
 }
 
-func diskUsage(size int64) int64 { return (size/diskBlock + 1) * diskBlock }
+// digestSuffix names the saved digest of a large body, which comes and goes with that body.
+const digestSuffix = ".digest"
+
+func diskUsage(size int64) int64 {
+	if size > filebody.Large {
+		size += filebody.SavedSize(size) + diskBlock
+	}
+	return (size/diskBlock + 1) * diskBlock
+}
 
 func openDiskCache(dir string, limit int64) (*diskCache, error) {
 	s := &diskCache{dir: dir, limit: limit}
@@ -56,8 +64,8 @@ func openDiskCache(dir string, limit int64) (*diskCache, error) {
 	}
 	var found []fs.FileInfo
 	for _, e := range entries {
-		if strings.HasPrefix(e.Name(), partialName("")) {
-			_ = os.Remove(s.path(e.Name())) // it has no hash to show that it reached the disk whole
+		if s.isLeftover(e.Name()) {
+			_ = os.Remove(s.path(e.Name()))
 		} else if info, err := e.Info(); err == nil && len(e.Name()) == len(bodyName(item.Hash{})) {
 			found = append(found, info)
 		}
@@ -67,6 +75,17 @@ func openDiskCache(dir string, limit int64) (*diskCache, error) {
 		s.remove(s.insert(info.Name(), &cachedFile{size: info.Size()})...)
 	}
 	return s, nil
+}
+
+// isLeftover spots a download that has no hash to show that it reached the disk whole,
+// and a digest that is unfinished or has lost its body.
+func (s *diskCache) isLeftover(name string) bool {
+	body, unfinished, isDigest := strings.Cut(name, digestSuffix)
+	if !isDigest {
+		return strings.HasPrefix(name, partialName(""))
+	}
+	_, err := os.Stat(s.path(body))
+	return err != nil || unfinished != ""
 }
 
 func (s *diskCache) path(name string) string { return filepath.Join(s.dir, name) }
@@ -98,6 +117,7 @@ func (s *diskCache) remove(names ...string) {
 		s.files.Remove(name)
 		s.mu.Unlock()
 		_ = os.Remove(s.path(name))
+		_ = os.Remove(s.path(name + digestSuffix))
 	}
 }
 
@@ -170,7 +190,7 @@ func (s *diskCache) open(h item.Hash) (item.Body, error) {
 		return nil, err
 	}
 	if f.digest == nil {
-		d, err := filebody.Sum(file)
+		d, err := s.recoverDigest(name, file, f.size)
 		if err != nil || d.Hash != h {
 			file.Close()
 			s.remove(name)
@@ -179,7 +199,27 @@ func (s *diskCache) open(h item.Hash) (item.Body, error) {
 		f = &cachedFile{size: d.Size, digest: &d}
 		s.remove(s.insert(name, f)...)
 	}
-	return &filebody.Body{File: file, Digest: *f.digest, Differs: func() { s.remove(name) }}, nil
+	body, err := filebody.Open(file, *f.digest, func() { s.remove(name) })
+	if err != nil {
+		file.Close()
+		if errors.Is(err, item.ErrGone) {
+			s.remove(name)
+		}
+		return nil, err
+	}
+	return body, nil
+}
+
+// recoverDigest returns the digest of a body from an earlier run.
+func (s *diskCache) recoverDigest(name string, file *os.File, size int64) (filebody.Digest, error) {
+	d, err := filebody.Load(s.path(name + digestSuffix))
+	switch {
+	case err == nil && d.Size == size:
+		return d, nil
+	case size > item.MaxWhole: // hashing it would outlast the lookup
+		return d, item.ErrGone
+	}
+	return filebody.Sum(file)
 }
 
 func (s *diskCache) usage() (items int, bytes int64) {

@@ -15,10 +15,10 @@ const roomStep = 1 << 20
 
 func partialName(record string) string { return "partial" + record }
 
-// putBody stores a body whose first bytes, up to offset, are in the record's partial file, and whose
-// others rest gives. After an error that file is the caller's to keep or remove.
-func (s *diskCache) putBody(record string, offset int64, rest io.Reader) (d filebody.Digest, err error) {
-	name := partialName(record)
+// putBody stores a body whose first bytes are in the record's partial file and have passed through
+// hasher, and whose others rest gives. After an error that file is the caller's to keep or remove.
+func (s *diskCache) putBody(record string, hasher *filebody.Hasher, rest io.Reader) (d filebody.Digest, err error) {
+	name, offset := partialName(record), hasher.Size()
 	s.mu.Lock()
 	s.files.Remove(name) // so that it is not evicted while it grows
 	s.mu.Unlock()
@@ -30,16 +30,20 @@ func (s *diskCache) putBody(record string, offset int64, rest io.Reader) (d file
 	if err != nil {
 		return d, err
 	}
-	tail := roomyWriter{s, io.NewOffsetWriter(file, offset)}
-	d, err = filebody.Sum(io.MultiReader(io.NewSectionReader(file, 0, offset), io.TeeReader(rest, tail)))
-	err = cmp.Or(err, file.Close())
-	if err == nil {
-		err = os.Rename(file.Name(), s.path(bodyName(d.Hash)))
+	_, err = hasher.ReadFrom(io.TeeReader(rest, roomyWriter{s, io.NewOffsetWriter(file, offset)}))
+	if err := cmp.Or(err, file.Close()); err != nil {
+		return d, err
 	}
-	if err == nil {
-		s.remove(s.insert(bodyName(d.Hash), &cachedFile{size: d.Size, digest: &d})...)
+	d = hasher.Digest()
+	name = bodyName(d.Hash)
+	if err := os.Rename(file.Name(), s.path(name)); err != nil {
+		return d, err
 	}
-	return d, err
+	if d.Size > filebody.Large {
+		_ = s.withRoom(func() error { return d.Save(s.path(name + digestSuffix)) }) // failing that, it stays in memory
+	}
+	s.remove(s.insert(name, &cachedFile{size: d.Size, digest: &d})...)
+	return d, nil
 }
 
 // openPartial returns a file of exactly size bytes, none of which it has made up.
@@ -64,7 +68,7 @@ func openPartial(path string, size int64) (*os.File, error) {
 
 // keepPartial puts what putBody left into the index, where it ages out like any other file.
 func (s *diskCache) keepPartial(record string, p *partial) {
-	s.remove(s.insert(partialName(record), &cachedFile{size: p.have, partial: p})...)
+	s.remove(s.insert(partialName(record), &cachedFile{size: p.have(), partial: p})...)
 }
 
 // partial returns the broken download of a record, or nil.
@@ -81,7 +85,7 @@ func (s *diskCache) partialSize(record string) int64 {
 	if p == nil {
 		return 0
 	}
-	return p.have
+	return p.have()
 }
 
 // withRoom repeats write, and evicts the oldest files, for as long as the disk is full.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin/filebody"
 )
 
 const (
@@ -19,26 +20,29 @@ const (
 	oversizePause = 10 * time.Minute
 )
 
-// download stores the body of resp, which continues p from p.have. If it breaks off, what came is kept.
-func (x exchange) download(ctx context.Context, resp *http.Response, p partial) (*record, error) {
+// download stores the body of resp, which begins at start and continues p. If it breaks off, what came is kept.
+func (x exchange) download(ctx context.Context, resp *http.Response, p partial, start int64) (*record, error) {
 	if err := x.disk.checkFits(p.Size); err != nil {
 		x.disk.remove(partialName(x.name))
 		return nil, err
 	}
 	resumable := p.canResume(resp)
-	body := &bodyReader{x: x, body: resp.Body, at: p.have, size: p.Size, timeout: idleTimeout}
+	body := &bodyReader{x: x, body: resp.Body, at: start, size: p.Size, timeout: idleTimeout}
 	if resumable {
 		body.timeout = resumeTimeout
 	}
-	x.turn.heard(p.Size - p.have)
-	digest, err := x.disk.putBody(x.name, p.have, body)
-	p.have = body.at
+	x.turn.heard(p.Size - start)
+	var digest filebody.Digest
+	_, err := io.CopyN(io.Discard, body, p.have()-start) // a range may start early
+	if err == nil {
+		digest, err = x.disk.putBody(x.name, p.hasher, body)
+	}
 	switch {
 	case err == nil:
 		r := &record{stored: p.stored}
 		r.Size, r.Hash = digest.Size, digest.Hash
 		return r, nil
-	case body.broken && resumable && p.have > 0 && p.have != p.Size:
+	case body.broken && resumable && p.have() > 0 && p.have() != p.Size:
 		x.disk.keepPartial(x.name, &p)
 	default:
 		x.disk.remove(partialName(x.name))
@@ -66,6 +70,9 @@ type bodyReader struct {
 func (r *bodyReader) Read(p []byte) (int, error) {
 	r.x.watchdog.Reset(r.timeout)
 	n, err := r.body.Read(p)
+	if (r.at+int64(n))/attemptBytes > r.at/attemptBytes {
+		r.x.deadline.Reset(attemptTimeout)
+	}
 	r.at += int64(n)
 	if n > 0 {
 		r.x.flight.heard(r.at)

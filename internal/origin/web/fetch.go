@@ -11,12 +11,12 @@ import (
 	"net/http/httptrace"
 	"net/url"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/mediatype"
+	"github.com/meshcache/meshcache/internal/origin/filebody"
 )
 
 const (
@@ -28,9 +28,6 @@ const (
 )
 
 var errSilent = errors.New("it fell silent")
-
-// plainEncodings leave a body as it is. Most are mistakes, which browsers pass over.
-var plainEncodings = []string{"", "identity", "none", "binary", "8bit", "utf-8", "utf8", "aws-chunked"}
 
 // newTransport is used without an http.Client, whose errors quote URLs and so their secrets.
 func newTransport() *http.Transport {
@@ -77,7 +74,8 @@ type exchange struct {
 	turn     *turn
 	name     string
 	old      *record
-	watchdog *time.Timer
+	watchdog *time.Timer // against silence
+	deadline *time.Timer // against an answer that has no end
 }
 
 // run gives a redirected item the greatest age on its way. It expires with the first answer that does.
@@ -192,10 +190,12 @@ func (x exchange) readResponse(ctx context.Context, resp *http.Response, t cache
 		return nil, fmt.Errorf("the upstream site marks the item %s, so it cannot be shared without the option share=%[1]s", t.unshared)
 	case unchanged:
 		return &record{stored: x.old.renewed(h, t)}, nil
-	case !slices.Contains(plainEncodings, strings.ToLower(h.Get("Content-Encoding"))):
-		return nil, fmt.Errorf("the upstream site used the encoding %.20q, which was not asked for", h.Get("Content-Encoding"))
-	case whole:
-		return x.download(ctx, resp, partial{stored: x.describe(resp, t), source: resumeSource(resp.Request.URL)})
+	}
+	if err := unpack(resp); err != nil {
+		return nil, err
+	}
+	if whole {
+		return x.download(ctx, resp, partial{stored: x.describe(resp, t), source: resumeSource(resp.Request.URL), hasher: filebody.NewHasher(0)}, 0)
 	}
 	started := x.disk.partial(x.name)
 	if started == nil { // it was evicted meanwhile
@@ -205,9 +205,9 @@ func (x exchange) readResponse(ctx context.Context, resp *http.Response, t cache
 	if !ok {
 		return nil, errBadRange
 	}
-	rest := partial{stored: started.renewed(h, t), have: start, source: started.source}
+	rest := partial{stored: started.renewed(h, t), source: started.source, hasher: started.hasher}
 	rest.Size = size
-	return x.download(ctx, resp, rest)
+	return x.download(ctx, resp, rest, start)
 }
 
 // renewed takes the lifetime from an answer that confirms s. One that is silent on it leaves max-age as it was, but not a date.

@@ -12,8 +12,9 @@ import (
 const (
 	// queueGrace keeps a request's place in the queue for a reader who tries again.
 	queueGrace = 10 * time.Second
-	// attemptTimeout ends an answer that has no end.
+	// attemptTimeout ends an answer that has no end. It starts again after each attemptBytes.
 	attemptTimeout = 30 * time.Minute
+	attemptBytes   = 64 << 20
 
 	// A broken download is resumed until maxFruitless attempts in a row have each added less than leastGain.
 	maxFruitless = 4
@@ -121,11 +122,11 @@ func (s *Site) attempt(f *flight, name string) (*record, error) {
 	if _, err := s.backoff.check(f.key, s.now()); err != nil { // it may have begun meanwhile
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, attemptTimeout, errEndless)
-	defer cancel()
 	x := exchange{Site: s, flight: f, turn: turn, name: name, old: s.disk.record(name)}
 	x.watchdog = time.AfterFunc(idleTimeout, func() { abort(errSilent) })
 	defer x.watchdog.Stop()
+	x.deadline = time.AfterFunc(attemptTimeout, func() { abort(errEndless) })
+	defer x.deadline.Stop()
 
 	before := s.disk.partialSize(name)
 	r, err := x.refresh(ctx)

@@ -22,10 +22,13 @@ func (x exchange) requestHeader(u *url.URL) http.Header {
 			req.SetBasicAuth(user.Username(), password)
 		}
 	}
+	if namesGzipFile(u) {
+		h.Set("Accept-Encoding", "identity") // or the transport would unpack the file: see unpack
+	}
 	// Only no-cache makes sure of a strong read: many caches heed nothing else, and some send no Age to show it.
 	if x.flight.maxLag == 0 && !x.base.avoidNoCache {
 		h.Set("Cache-Control", "no-cache")
-	} else if x.flight.maxLag != fresh.Unknown {
+	} else if x.flight.maxLag < fresh.AnyKnownLag {
 		h.Set("Cache-Control", fmt.Sprint("max-age=", fresh.Seconds(x.flight.maxLag)))
 	}
 	switch old, started := x.old, x.disk.partial(x.name); {

@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/meshcache/meshcache/internal/origin/filebody"
 )
 
 var errBadRange = errors.New("the upstream site sent a range that does not continue the download")
@@ -17,10 +19,13 @@ var rangeRefusals = []int{http.StatusRequestedRangeNotSatisfiable, http.StatusPr
 
 // partial describes the start of a body, and what shows that another answer has the rest of the same one.
 type partial struct {
-	stored       // of the first answer; its Size is -1 if that gave none
-	have   int64 // bytes
+	stored // of the first answer; its Size is -1 if that gave none
 	source string
+	hasher *filebody.Hasher // has seen all that has come, so that resuming need not read it again
 }
+
+// have returns how many bytes have come.
+func (p *partial) have() int64 { return p.hasher.Size() }
 
 // ifRange returns a validator that promises the same bytes, or "" if there is none.
 func (p *partial) ifRange() string {
@@ -50,7 +55,7 @@ func resumeSource(u *url.URL) string {
 }
 
 func (p *partial) askForRest(h http.Header) {
-	h.Set("Range", fmt.Sprintf("bytes=%d-", p.have))
+	h.Set("Range", fmt.Sprintf("bytes=%d-", p.have()))
 	h.Set("If-Range", p.ifRange())
 }
 
@@ -60,7 +65,7 @@ func (p *partial) continuedBy(h http.Header) (start, size int64, ok bool) {
 	start, size, ok = parseContentRange(h.Get("Content-Range"))
 	modified := h.Get("Last-Modified")
 	same := h.Get("ETag") == p.ETag && (p.ETag != "" || modified == "" || modified == p.Modified)
-	return start, size, ok && same && start <= p.have && (p.Size < 0 || size == p.Size)
+	return start, size, ok && same && start <= p.have() && (p.Size < 0 || size == p.Size)
 }
 
 var contentRange = regexp.MustCompile(`^bytes (\d{1,18})-(\d{1,18})/(\d{1,18})$`)

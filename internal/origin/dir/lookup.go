@@ -1,0 +1,225 @@
+package dir
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/host/bootclock"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/filebody"
+)
+
+// lookup is a question about one key.
+type lookup struct {
+	root  *os.Root
+	key   string
+	start clock.Time
+	hold  bool // the body may be opened next, so its version must be held
+}
+
+func newLookup(ctx context.Context, root *os.Root, key string, hold bool) lookup {
+	return lookup{root: root, key: key, start: origin.Start(ctx, bootclock.Now()), hold: hold}
+}
+
+// stat looks until it finds the file at rest.
+func (f *Folder) stat(ctx context.Context, l lookup) (item.Meta, error) {
+	for {
+		if err := f.feed.await(ctx, l.key); err != nil {
+			return item.Meta{}, err
+		}
+		m, err := f.describe(ctx, l)
+		if !errors.Is(err, errChanging) || ctx.Err() != nil {
+			return m, err
+		}
+	}
+}
+
+// describe waits for a large file to be hashed, and holds no lock meanwhile.
+func (f *Folder) describe(ctx context.Context, l lookup) (item.Meta, error) {
+	for {
+		m, job, err := f.examine(l)
+		if job == nil {
+			return m, err
+		}
+		if err := f.hashing.await(ctx, job, l); err != nil {
+			return item.Meta{}, err
+		}
+	}
+}
+
+// examine returns what the key is, or a job after which to ask again.
+func (f *Folder) examine(l lookup) (item.Meta, *hashJob, error) {
+	defer f.digests.lock(l.key)()
+	d, job, err := f.digest(l)
+	switch {
+	case job != nil || err != nil:
+		return item.Meta{}, job, err
+	case d == nil:
+		return item.Meta{Key: l.key, Version: f.revisions.Last(), Absent: true}, nil, nil
+	}
+	return item.Meta{Key: l.key, Version: d.version, Size: d.Size, Hash: d.Hash, Type: cmp.Or(mediatype.ByName(l.key), mediatype.Binary)}, nil, nil
+}
+
+// digest returns nothing at all if there is no such file. The caller holds the key's lock.
+func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
+	old := f.digests.get(l.key)
+	if f.stillAnswers(l, old) {
+		return old, nil, nil
+	}
+	if job := f.hashing.awaitedBy(l); job != nil {
+		return nil, job, nil
+	}
+	looked := bootclock.Now()
+	file, stat, err := openFile(l.root, l.key)
+	if file == nil {
+		f.digests.set(l.key, nil)
+		return nil, nil, err
+	}
+	defer file.Close()
+	switch {
+	case stat.size > item.MaxBody:
+		return nil, nil, item.ErrTooLarge
+	case stat.isLarge():
+		return f.digestLarge(l, old, file, stat, looked)
+	}
+	d := old
+	if !old.proves(stat) {
+		d, err = f.digestSmall(old, file, stat)
+		if err != nil {
+			return nil, nil, err
+		}
+		f.digests.set(l.key, d)
+	}
+	if l.hold {
+		err = f.hold(l.key, d, file, true)
+	}
+	return d, nil, err
+}
+
+// stillAnswers reports whether d will do for l without opening the file.
+func (f *Folder) stillAnswers(l lookup, d *digest) bool {
+	if d == nil {
+		return false
+	}
+	if l.start > d.current {
+		stat, err := statFile(l.root, l.key)
+		if err != nil || !d.proves(stat) {
+			return false
+		}
+	}
+	return !l.hold || f.held.renew(l.key, d)
+}
+
+func (f *Folder) digestSmall(old *digest, file *os.File, stat fileStat) (d *digest, err error) {
+	d = &digest{stat: stat, seen: time.Now()}
+	if old != nil && old.stat == stat {
+		d.seen, d.settled = old.seen, time.Since(old.seen) > timeResolution
+	}
+	d.Digest, err = filebody.Sum(file)
+	if err := cmp.Or(err, stat.checkUnwritten(file)); err != nil {
+		return nil, err
+	}
+	if !d.follow(old) {
+		d.version, err = f.revisions.Next()
+	}
+	return d, err
+}
+
+// digestLarge returns the digest from memory or from the state directory, or else the job that makes it.
+// The file was the key's at the time looked.
+func (f *Folder) digestLarge(l lookup, old *digest, file *os.File, stat fileStat, looked clock.Time) (d *digest, job *hashJob, err error) {
+	d = old
+	if !old.proves(stat) {
+		d, err = f.recall(l.key, old, stat)
+	}
+	if d != nil && l.hold {
+		err = f.hold(l.key, d, file, false)
+	}
+	switch {
+	case errors.Is(err, item.ErrGone): // its saved digest has been lost
+	case d != nil || err != nil:
+		return d, nil, err
+	}
+	job, err = f.hashing.join(l.key, file, stat, looked, f.hashLarge)
+	return nil, job, err
+}
+
+// recall returns the saved digest of a large file, or nil.
+func (f *Folder) recall(key string, old *digest, stat fileStat) (d *digest, err error) {
+	saved, ok := f.saved.load(key, stat)
+	if !ok {
+		return nil, nil
+	}
+	d = &digest{Digest: saved, stat: stat, settled: true}
+	if !d.follow(old) {
+		d.version, err = f.revisions.Next()
+	}
+	if err != nil {
+		return nil, err
+	}
+	f.digests.set(key, d)
+	return d, nil
+}
+
+// hashLarge is the work of a job.
+func (f *Folder) hashLarge(job *hashJob) error {
+	// The number is drawn first, so that it is below that of any file which replaces this one meanwhile.
+	version, err := f.revisions.Next()
+	if err != nil {
+		return err
+	}
+	d := &digest{stat: job.stat, version: version}
+	d.Digest, err = f.hashing.read(job)
+	if err != nil {
+		return err
+	}
+	if err := f.saved.save(job.key, job.stat, &d.Digest); err != nil {
+		f.log.Warn("the digest of a large file stays in memory, and will be made again after a restart", "key", job.key, "err", err)
+	}
+	old := f.digests.get(job.key)
+	d.follow(old)
+	if old != nil && old.stat.isLarge() && savedName(job.key, old.stat) != savedName(job.key, job.stat) {
+		f.saved.forget(job.key, old.stat) // a version that is held has it open
+	}
+	err = f.hold(job.key, d, job.file, true)
+
+	defer f.digests.lock(job.key)()
+	f.hashing.conclude(job, func(current clock.Time, written bool) {
+		d.current, d.settled = current, !written
+		if written || err != nil {
+			f.saved.forget(job.key, job.stat)
+		} else if d.Path != "" {
+			f.saved.trust(job.key, job.stat)
+		}
+		if err == nil {
+			f.digests.set(job.key, d)
+		}
+	})
+	return err
+}
+
+// touched is told of any sign that a file may have changed. That is not enough to hash a large one again:
+// a link, for one, is touched by each event in the folder.
+func (f *Folder) touched(key string) { f.digests.invalidate(key, fileStat.isSmall) }
+
+// written is told that the file at key has been written, which its fileStat may not show.
+func (f *Folder) written(key string) {
+	f.hashing.noteWrite(key)
+	if d := f.digests.get(key); d != nil && d.stat.isLarge() {
+		f.distrust(key, d.stat)
+	}
+}
+
+// distrust has the file that had this fileStat read again.
+func (f *Folder) distrust(key string, stat fileStat) {
+	if stat.isLarge() {
+		f.saved.forget(key, stat)
+	}
+	f.digests.invalidate(key, func(s fileStat) bool { return s == stat })
+}

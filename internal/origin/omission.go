@@ -1,0 +1,60 @@
+package origin
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/meshcache/meshcache/internal/wire/listing"
+)
+
+// Omission is a file or a folder that List passes over, because it cannot be served.
+type Omission struct {
+	Name   string // where it would sort among the keys; it need not be a valid one
+	Reason string
+}
+
+type omissionsKey struct{}
+
+// WithOmissions has the calls of List under ctx tell found of what they pass over. They may tell of one
+// twice, of some past the last item that they return, and from a goroutine that outlives the call.
+func WithOmissions(ctx context.Context, found func(Omission)) context.Context {
+	return context.WithValue(ctx, omissionsKey{}, found)
+}
+
+// Omit tells the caller of List, if it has asked to know.
+func Omit(ctx context.Context, o Omission) {
+	if found, ok := ctx.Value(omissionsKey{}).(func(Omission)); ok {
+		found(o)
+	}
+}
+
+// firstOmissions keeps the two that sort first past after, which is all that a page tells of.
+type firstOmissions struct {
+	after string
+
+	mu    sync.Mutex
+	first []Omission
+}
+
+func (f *firstOmissions) add(o Omission) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	i, known := slices.BinarySearchFunc(f.first, o, func(a, b Omission) int { return strings.Compare(a.Name, b.Name) })
+	if o.Name > f.after && !known {
+		f.first = slices.Insert(f.first, i, o)
+		f.first = f.first[:min(len(f.first), 2)]
+	}
+}
+
+// upTo returns the omission of a page that ends at next, or nil. The last page's next is empty.
+func (f *firstOmissions) upTo(next string) *listing.Omission {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	onPage := func(i int) bool { return i < len(f.first) && (next == "" || f.first[i].Name <= next) }
+	if !onPage(0) {
+		return nil
+	}
+	return &listing.Omission{Name: f.first[0].Name, Reason: f.first[0].Reason, More: onPage(1)}
+}

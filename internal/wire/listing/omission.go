@@ -1,0 +1,67 @@
+package listing
+
+import (
+	"encoding/binary"
+	"strconv"
+	"strings"
+
+	"github.com/meshcache/meshcache/internal/model/item"
+)
+
+// A page that has passed over a file says so in its content type. That is signed with the page, so
+// the two cannot disagree, and it costs no request. Released nodes never look at it.
+const omissionType = "omitted; "
+
+// Bounds on the parts of a note, so that it fits in a content type.
+const (
+	maxNameText   = 140
+	maxReasonText = 80
+)
+
+// Omission is the first thing that a page has passed over.
+type Omission struct {
+	Name, Reason string
+	More         bool // the page has passed over others too
+}
+
+// Describe returns the Meta of a page. omitted is nil if the page has passed over nothing.
+func Describe(key string, body []byte, omitted *Omission) item.Meta {
+	m := item.Meta{Key: key, Version: 1, Size: int64(len(body)), Hash: item.Sum(body)}
+	if omitted == nil {
+		return m
+	}
+	m.Type = omissionType + quoteEnd(omitted.Name) + " (" + plainStart(omitted.Reason) + ")"
+	if omitted.More {
+		m.Type += " and more"
+	}
+	// A brief ack takes the same version and hash for the same type.
+	sum := item.Sum([]byte(m.Type))
+	m.Version = 2 + uint64(binary.BigEndian.Uint32(sum[:]))
+	return m
+}
+
+// Omitted returns, in words, what the page that m describes has passed over, or "".
+func Omitted(m item.Meta) string {
+	note, found := strings.CutPrefix(m.Type, omissionType)
+	if !found {
+		return ""
+	}
+	return note
+}
+
+// quoteEnd keeps the end of a long name, which tells the most.
+func quoteEnd(name string) string {
+	quoted := strconv.Quote(name)
+	for i := range name {
+		if len(quoted) <= maxNameText {
+			break
+		}
+		quoted = strconv.Quote("..." + name[i:])
+	}
+	return quoted
+}
+
+func plainStart(text string) string {
+	quoted := strconv.QuoteToASCII(text)
+	return quoted[1:min(len(quoted)-1, 1+maxReasonText)]
+}
