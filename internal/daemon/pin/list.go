@@ -21,13 +21,16 @@ var (
 	errUnlistable = &permanentError{status.PinUnlistable, "the AP cannot list its items: its origin has no listing, or apserver needs an upgrade"}
 )
 
+const maxOmitted = 4
+
 // fullListing is a listing with its totals.
 type fullListing struct {
 	engine.Listing
-	items int
-	bytes int64
-	space cache.Space // that the items and the pages take in the cache
-	cut   bool        // it was given up, at twice what the cache could hold
+	items   int
+	bytes   int64
+	space   cache.Space // that the items and the pages take in the cache
+	omitted []string    // what the first few pages that have passed over a file say of it
+	cut     bool        // it was given up, at twice what the cache could hold
 }
 
 func (p *Pinner) list(ctx context.Context, prefix string, want fresh.Directives) (fullListing, error) {
@@ -38,6 +41,9 @@ func (p *Pinner) list(ctx context.Context, prefix string, want fresh.Directives)
 			return inv, err
 		}
 		inv.Pages = append(inv.Pages, engine.ListedPage{Page: page, Hash: m.Hash})
+		if note := listing.Omitted(m); note != "" && len(inv.omitted) < maxOmitted {
+			inv.omitted = append(inv.omitted, note)
+		}
 		inv.space = inv.space.Plus(cache.Space{Bytes: p.Limits.Cost(m), Items: 1 + len(page.Items)})
 		for _, m := range page.Items {
 			inv.items++

@@ -30,6 +30,7 @@ type fakeNode struct {
 	cutOff     atomic.Bool
 	unlistable bool
 	empty      bool
+	omitted    *listing.Omission
 	result     engine.Reconciliation
 	disk       string
 }
@@ -54,7 +55,7 @@ func (n *fakeNode) Read(_ context.Context, key string, want fresh.Directives) (f
 		page.Items = []item.Meta{{Key: "t/a", Version: 1}}
 	}
 	body := page.Encode()
-	return fresh.Result{Meta: item.Meta{Size: int64(len(body))}}, fakeBody{strings.NewReader(string(body))}, nil
+	return fresh.Result{Meta: listing.Describe(key, body, n.omitted)}, fakeBody{strings.NewReader(string(body))}, nil
 }
 
 func (n *fakeNode) Reconcile(context.Context, engine.Listing) (engine.Reconciliation, error) {
@@ -124,6 +125,8 @@ func TestProblemsAreNamed(t *testing.T) {
 	}{
 		"cannot list":         {&fakeNode{unlistable: true}, status.PinUnlistable},
 		"no key that starts":  {&fakeNode{empty: true}, status.PinEmpty},
+		`over "t/big" (why)`:  {&fakeNode{omitted: &listing.Omission{Name: "t/big", Reason: "why"}}, status.PinIncomplete},
+		`over "t/only"`:       {&fakeNode{empty: true, omitted: &listing.Omission{Name: "t/only"}}, status.PinIncomplete},
 		"the disk is full":    {&fakeNode{disk: "the disk is full"}, status.PinWaiting},
 		"did not keep":        {&fakeNode{result: gap(400)}, status.PinWaiting},
 		"1001 B of the 1000 ": {&fakeNode{result: gap(401)}, status.PinRefused},

@@ -72,6 +72,9 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 	if i := slices.IndexFunc(result.Missing, func(g engine.Missing) bool { return !g.FearedReplaced }); i >= 0 {
 		return fmt.Errorf("%q was fetched, but the cache did not keep it", result.Missing[i].Key)
 	}
+	if len(inv.omitted) > 0 {
+		return &permanentError{status.PinIncomplete, "the AP has passed over " + strings.Join(inv.omitted, ", ") + "; its log has the names"}
+	}
 	if inv.items == 0 {
 		return errNoMatch
 	}

@@ -139,7 +139,7 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 		switch state {
 		case status.PinComplete:
 			n.completed, n.backoff = &began, 0
-		case status.PinEmpty:
+		case status.PinEmpty, status.PinIncomplete:
 			n.completed, n.backoff = nil, 0
 		case status.PinSyncing:
 			n.due = time.Now()

@@ -8,6 +8,7 @@ const (
 	PinSyncing    PinState = "syncing"    // listing or fetching
 	PinComplete   PinState = "complete"   // the last round left nothing to fetch
 	PinWaiting    PinState = "waiting"    // the last round failed, and another will follow
+	PinIncomplete PinState = "incomplete" // all that the AP lists is held, but it has passed over a file
 	PinEmpty      PinState = "empty"      // the AP has no item that it covers
 	PinUnlistable PinState = "unlistable" // the AP cannot list its items
 	PinOutgrown   PinState = "outgrown"   // it no longer fits; what is held stays
