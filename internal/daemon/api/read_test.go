@@ -155,6 +155,7 @@ func TestABodyThatCannotBeReadNeverPassesForWhole(t *testing.T) {
 	late.Set("k", "", noise(3*pieceSize))
 	startAP(t, early).do("GET /items/k").want(t, 507, "does not match", "ETag: ")
 	s := startAP(t, late)
+	s.do("GET /items/k", fmt.Sprint("Range: bytes=", 2*pieceSize, "-")).want(t, 507, "does not match", "ETag: ", "Content-Range: ")
 	for _, header := range []string{"Accept: */*", "Range: bytes=1-"} {
 		if a := s.do("GET /items/k", header); !errors.Is(a.err, io.ErrUnexpectedEOF) {
 			t.Errorf("%s: got %d bytes and %v, want a broken connection", header, len(a.body), a.err)

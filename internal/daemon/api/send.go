@@ -17,15 +17,20 @@ const pieceSize = 64 << 10
 
 var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
 
-// send answers with body, or with the part of it that the request selects. A whole body does not
-// go through http.ServeContent, which would send 200 before a first read that may fail.
+// send answers with an item's body. Its type and tag are in the header already.
 func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, size int64) {
+	if mayBeGzippedTile(r.URL.Path, w.Header().Get("Content-Type"), size) {
+		h.sendTile(w, r, body, size)
+		return
+	}
+	h.sendBytes(w, r, body, size)
+}
+
+// sendBytes answers with body, or with the part of it that the request selects. A whole body does not
+// go through http.ServeContent, which reads in smaller pieces.
+func (h *handler) sendBytes(w http.ResponseWriter, r *http.Request, body io.ReaderAt, size int64) {
 	if isRangeOrConditional(r.Header) {
-		reader := &guardedReader{body: body}
-		http.ServeContent(w, r, "", time.Time{}, io.NewSectionReader(reader, 0, size))
-		if err := reader.detach(); err != nil {
-			h.abort(r, err)
-		}
+		h.sendSelected(w, r, body, size)
 		return
 	}
 	w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
@@ -40,15 +45,64 @@ func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, s
 			if off > 0 {
 				h.abort(r, err)
 			}
-			clear(w.Header())
-			h.allowOrigin(w, r)
-			h.fail(w, r, &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()})
+			h.failRead(w, r, err)
 			return
 		}
 		if _, err := w.Write(piece); err != nil {
 			return // the client has gone
 		}
 	}
+}
+
+// sendSelected answers a request that has a range or a condition.
+func (h *handler) sendSelected(w http.ResponseWriter, r *http.Request, body io.ReaderAt, size int64) {
+	reader, late := &guardedReader{body: body}, &lateStatus{ResponseWriter: w, code: http.StatusOK}
+	http.ServeContent(late, r, "", time.Time{}, io.NewSectionReader(reader, 0, size))
+	switch err := reader.detach(); {
+	case err == nil:
+		late.send()
+	case late.sent:
+		h.abort(r, err)
+	default:
+		h.failRead(w, r, err)
+	}
+}
+
+// lateStatus holds the status back until the first byte of the body, so that a
+// range which cannot be read gets an error and not a broken connection.
+type lateStatus struct {
+	http.ResponseWriter
+	code int
+	sent bool
+}
+
+func (w *lateStatus) WriteHeader(code int) { w.code = code }
+
+func (w *lateStatus) Write(p []byte) (int, error) {
+	w.send()
+	return w.ResponseWriter.Write(p)
+}
+
+func (w *lateStatus) send() {
+	if !w.sent {
+		w.sent = true
+		w.ResponseWriter.WriteHeader(w.code)
+	}
+}
+
+// failRead answers for a body that could not be read, before any of it has been sent.
+func (h *handler) failRead(w http.ResponseWriter, r *http.Request, err error) {
+	h.resetHeader(w, r)
+	if _, hasCause := errors.AsType[*fresh.Failure](err); !hasCause {
+		err = &fresh.Failure{Cause: fresh.Storage, Detail: "cannot read the stored body: " + err.Error()}
+	}
+	h.fail(w, r, err)
+}
+
+// resetHeader takes back what has been said of an item.
+func (h *handler) resetHeader(w http.ResponseWriter, r *http.Request) {
+	clear(w.Header())
+	h.allowOrigin(w, r)
 }
 
 // isRangeOrConditional ignores conditions on dates, because items have none.

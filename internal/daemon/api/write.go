@@ -34,14 +34,14 @@ func (h *handler) authorize(w http.ResponseWriter, r *http.Request) bool {
 
 // checkWrite refuses headers that would lose data if they were ignored.
 func checkWrite(w http.ResponseWriter, r *http.Request) bool {
-	switch coding := r.Header.Get("Content-Encoding"); {
+	switch coding := strings.Join(r.Header["Content-Encoding"], ","); {
 	case r.Header["If-Match"] != nil || r.Header["If-None-Match"] != nil:
 		refuse(w, http.StatusNotImplemented, "writes cannot be conditional: leave out If-Match and If-None-Match")
 	case r.Header["Content-Range"] != nil:
 		refuse(w, http.StatusBadRequest, "an item is written whole: leave out Content-Range")
-	case coding != "" && !strings.EqualFold(coding, "identity"):
-		w.Header().Set("Accept-Encoding", "identity")
-		refuse(w, http.StatusUnsupportedMediaType, "an item keeps no Content-Encoding: send the body as readers should get it")
+	case coding != "" && !strings.EqualFold(coding, "identity") && !isGzip(coding):
+		w.Header().Set("Accept-Encoding", "gzip, identity")
+		refuse(w, http.StatusUnsupportedMediaType, "the only Content-Encoding that a write may have is gzip")
 	default:
 		return true
 	}
@@ -61,13 +61,21 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 		refuse(w, http.StatusBadRequest, err.Error())
 		return
 	}
-	gate, senders := h.gates.forUpload(r.ContentLength)
+	gzipped, length := isGzip(r.Header.Get("Content-Encoding")), r.ContentLength
+	if gzipped {
+		length = -1 // a small one may unpack to any size
+	}
+	gate, senders := h.gates.forUpload(length)
 	if !h.admit(w, r, gate) {
 		return
 	}
 	defer gate.leave()
 	body := &upload{body: http.MaxBytesReader(w, r.Body, h.gates.maxBody), conn: http.NewResponseController(w), stall: h.stall, senders: senders}
-	m, created, err := h.Admin.Put(r.Context(), key, contentType, body)
+	plain, unpacking := io.Reader(body), &gzipUpload{packed: body, limit: h.gates.maxBody}
+	if gzipped {
+		plain = unpacking
+	}
+	m, created, err := h.Admin.Put(r.Context(), key, contentType, plain)
 	switch {
 	case err == nil:
 		h.Log.Debug("stored", "key", key, "version", m.Version, "size", m.Size)
@@ -76,6 +84,8 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 		if created {
 			w.WriteHeader(http.StatusCreated)
 		}
+	case unpacking.isMalformed():
+		refuse(w, http.StatusBadRequest, fmt.Sprintf("the body is not whole and valid gzip (%v); nothing was stored", unpacking.err))
 	case errors.Is(body.err, os.ErrDeadlineExceeded):
 		refuse(w, http.StatusRequestTimeout, "the body stopped arriving; nothing was stored")
 	case body.err == nil, errors.Is(body.err, io.EOF), errors.Is(body.err, item.ErrTooLarge):
@@ -104,11 +114,12 @@ func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
 // upload is a request's body. It renews the deadline while bytes keep coming,
 // and remembers how it ended, to tell the client's faults from the database's.
 type upload struct {
-	body    io.Reader
-	conn    *http.ResponseController
-	stall   time.Duration
-	senders *senders
-	err     error
+	body     io.Reader
+	conn     *http.ResponseController
+	stall    time.Duration
+	senders  *senders
+	received int64
+	err      error
 }
 
 func (u *upload) Read(p []byte) (n int, err error) {
@@ -120,6 +131,7 @@ func (u *upload) Read(p []byte) (n int, err error) {
 		n, u.err = u.body.Read(p)
 		u.senders.awaited.Add(-1)
 		u.senders.received.Add(int64(n))
+		u.received += int64(n)
 	}
 	if _, ok := errors.AsType[*http.MaxBytesError](u.err); ok {
 		u.err = item.ErrTooLarge

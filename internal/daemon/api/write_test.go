@@ -52,7 +52,8 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 	s.put("k", "x", bearer, "If-None-Match: *").want(t, 501, "conditional")
 	s.do("DELETE /items/k", bearer, `If-Match: "old"`).want(t, 501, "conditional")
 	s.put("k", "x", bearer, "Content-Range: bytes 0-0/9").want(t, 400, "Content-Range")
-	s.put("k", "x", bearer, "Content-Encoding: gzip").want(t, 415, "Content-Encoding")
+	s.put("k", "x", bearer, "Content-Encoding: br").want(t, 415, "Content-Encoding", "Accept-Encoding: gzip, identity")
+	s.put("k", "x", bearer, "Content-Encoding: gzip", "Content-Encoding: gzip").want(t, 415, "Content-Encoding")
 	// No byte of this body is ever sent.
 	s.do("PUT /items/k", bearer, fmt.Sprint("Content-Length: ", int64(item.MaxBody+1))).want(t, 413, "16 GiB")
 
