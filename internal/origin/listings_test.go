@@ -45,10 +45,10 @@ func numbered(format string, n int) (keys []string) {
 	return keys
 }
 
-// walk reads a listing as a node does. It opens each page at an AP that has not kept it.
-func walk(t *testing.T, db *table, prefix string) (keys []string, pages []item.Meta) {
+// walk reads the listing of t/ as a node does. It opens each page at an AP that has not kept it.
+func walk(t *testing.T, db *table) (keys []string, pages []item.Meta) {
 	t.Helper()
-	for at := (listing.Cursor{Prefix: prefix}); ; {
+	for at := (listing.Cursor{Prefix: "t/"}); ; {
 		m, err := WithListings(db).Stat(t.Context(), at.Key())
 		err = errors.Join(err, item.CheckKey(at.Key()))
 		if err != nil {
@@ -83,7 +83,7 @@ func TestPagesHoldEveryKeyOnce(t *testing.T) {
 		"many":         numbered("t/%05d", 5000),
 		"longest keys": numbered("t/%05d."+strings.Repeat("é", 508), 2500),
 	} {
-		if got, _ := walk(t, &table{keys: append([]string{"s", "t", "t0"}, keys...)}, "t/"); !slices.Equal(got, keys) {
+		if got, _ := walk(t, &table{keys: append([]string{"s", "t", "t0"}, keys...)}); !slices.Equal(got, keys) {
 			t.Errorf("%s: listed %d keys of %d", name, len(got), len(keys))
 		}
 	}
@@ -91,9 +91,9 @@ func TestPagesHoldEveryKeyOnce(t *testing.T) {
 
 func TestANewKeyChangesOnePage(t *testing.T) {
 	db := &table{keys: numbered("t/%05d", 5000)}
-	_, before := walk(t, db, "t/")
+	_, before := walk(t, db)
 	db.keys = append(db.keys, "t/00000a")
-	_, after := walk(t, db, "t/")
+	_, after := walk(t, db)
 	if len(before) < 4 || before[0] == after[0] || !slices.Equal(before[1:], after[1:]) {
 		t.Errorf("the pages went from %v to %v", before, after)
 	}
@@ -101,9 +101,9 @@ func TestANewKeyChangesOnePage(t *testing.T) {
 
 func TestEachOmissionIsOnItsOwnPage(t *testing.T) {
 	db := &table{keys: numbered("t/%05d", 5000)}
-	_, whole := walk(t, db, "t/")
+	_, whole := walk(t, db)
 	db.omitted = []string{"t/z", "t/00000b", "t/00000a"}
-	_, pages := walk(t, db, "t/")
+	_, pages := walk(t, db)
 	want := map[int]string{0: `"t/00000a" (why) and more`, len(pages) - 1: `"t/z" (why)`}
 	for i, m := range pages {
 		if listing.Omitted(m) != want[i] || m.Hash != whole[i].Hash {

@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
@@ -22,6 +24,9 @@ const (
 	maxJobs = 256
 	// hashStep is how much is read between two looks at whether the work is still of use.
 	hashStep = 1 << 20
+	// A file past maxCachedFile leaves the page cache as it is hashed, or it would push all others out.
+	maxCachedFile = 1 << 30
+	dropStep      = 8 * hashStep
 	// fineResolution is ample for a file system that counts in less than 10 ms, whose times move with the kernel's tick.
 	fineResolution = 100 * time.Millisecond
 	// stallTimeout is how long the disk may give nothing before lookups stop waiting for it.
@@ -209,6 +214,9 @@ func (h *hashing) read(job *hashJob) (filebody.Digest, error) {
 		_, err := hasher.ReadFrom(io.NewSectionReader(job.file, off, hashStep))
 		if err := cmp.Or(err, job.stat.checkUnwritten(job.file), context.Cause(job.ctx)); err != nil {
 			return filebody.Digest{}, err
+		}
+		if job.stat.size > maxCachedFile && hasher.Size()%dropStep == 0 {
+			_ = unix.Fadvise(int(job.file.Fd()), hasher.Size()-dropStep, dropStep, unix.FADV_DONTNEED) // only advice
 		}
 		job.hashed.Store(hasher.Size())
 		h.progress.Store(new(time.Now()))

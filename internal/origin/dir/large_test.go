@@ -53,8 +53,9 @@ func (r *rig) wantHash(key string, want item.Hash) {
 	}
 }
 
-func (r *rig) lastByte(key string, h item.Hash, size int64) (byte, error) {
-	body, err := r.Open(r.t.Context(), key, h)
+// lastByte reads from a version of the key k.
+func (r *rig) lastByte(h item.Hash, size int64) (byte, error) {
+	body, err := r.Open(r.t.Context(), "k", h)
 	if err != nil {
 		return 0, err
 	}
@@ -103,7 +104,7 @@ func TestALargeFileIsHashedOnce(t *testing.T) {
 		r.restart()
 		resume := r.stallHashing()
 		r.wantHash("k", want)
-		if last, err := r.lastByte("k", want, largeSize); err != nil || last != 1 {
+		if last, err := r.lastByte(want, largeSize); err != nil || last != 1 {
 			r.t.Errorf("after a restart: read %d, %v", last, err)
 		}
 		resume()
@@ -124,7 +125,7 @@ func TestAWriteThatTheTimesDoNotShowYieldsNoWrongByte(t *testing.T) {
 	for name, notice := range map[string]func(*rig, item.Hash){
 		"inotify tells": func(r *rig, _ item.Hash) { r.written("k") },
 		"a read finds it": func(r *rig, stale item.Hash) {
-			if last, err := r.lastByte("k", stale, largeSize); !errors.Is(err, item.ErrGone) {
+			if last, err := r.lastByte(stale, largeSize); !errors.Is(err, item.ErrGone) {
 				r.t.Errorf("read %d, %v", last, err)
 			}
 		},
@@ -162,7 +163,7 @@ func TestALookupOutlastsTheReplacingOfALargeFile(t *testing.T) {
 			r.t.Fatalf("the lookup that began first: %+v, %v", m, err)
 		}
 		r.wantHash("k", latest)
-		if last, err := r.lastByte("k", first, largeSize); err != nil || last != 1 {
+		if last, err := r.lastByte(first, largeSize); err != nil || last != 1 {
 			r.t.Errorf("the first version: read %d, %v", last, err)
 		}
 	})
@@ -175,11 +176,11 @@ func TestAVersionIsHeldForAMinuteAfterItsLastUse(t *testing.T) {
 		must(r.t, os.Remove(r.at("k")))
 		for range 3 {
 			time.Sleep(gracePeriod - time.Second)
-			_, err := r.lastByte("k", m.Hash, m.Size)
+			_, err := r.lastByte(m.Hash, m.Size)
 			must(r.t, err)
 		}
 		time.Sleep(gracePeriod + 10*time.Second)
-		if _, err := r.lastByte("k", m.Hash, m.Size); !errors.Is(err, item.ErrGone) {
+		if _, err := r.lastByte(m.Hash, m.Size); !errors.Is(err, item.ErrGone) {
 			r.t.Errorf("after the minute: %v", err)
 		}
 	})
@@ -201,7 +202,7 @@ func TestAFileThatIsRewrittenInPlaceIsCopied(t *testing.T) {
 			}
 			for i, m := range described {
 				// Nothing had shown that the first would be rewritten.
-				if last, err := r.lastByte("k", m.Hash, size); i == 0 && !errors.Is(err, item.ErrGone) || i > 0 && (err != nil || int(last) != i) {
+				if last, err := r.lastByte(m.Hash, size); i == 0 && !errors.Is(err, item.ErrGone) || i > 0 && (err != nil || int(last) != i) {
 					r.t.Errorf("version %d of %d bytes: read %d, %v", i, size, last, err)
 				}
 			}
