@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 )
 
 func TestDemoTellsItsStoryAndKeepsTheMesh(t *testing.T) {
@@ -32,6 +34,19 @@ func TestDemoTellsItsStoryAndKeepsTheMesh(t *testing.T) {
 	if pages := regexp.MustCompile(`http://127\.0\.0\.1:\d+/ `).FindAllString(lab.output(), -1); len(pages) != 5 {
 		t.Errorf("the addresses of the pages are %q", pages)
 	}
+	site := regexp.MustCompile(`map +(http://127\.0\.0\.1:\d+/)`).FindStringSubmatch(lab.output())
+	if site == nil {
+		t.Fatal("the address of the map was not printed")
+	}
+	b := newBrowser(t)
+	b.open(site[1])
+	b.awaitImages("img", 4)
+	first := b.eval(`fetch('/items/notice.txt').then(r => r.text())`)
+	bedtest.Eventually(t, "the notice to change", func() bool {
+		shown := b.eval(`document.getElementById('notice').textContent`)
+		return shown != first && strings.HasSuffix(shown, ".")
+	})
+	b.look("demo")
 	if code := lab.endWith(syscall.SIGINT); code != 0 {
 		t.Errorf("Ctrl-C after the story gave exit code %d", code)
 	}

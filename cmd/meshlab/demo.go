@@ -10,7 +10,7 @@ import (
 )
 
 type demoCommand struct {
-	Keep bool `help:"Leave the mesh up afterwards, until Ctrl-C, and print the addresses of its status pages."`
+	Keep bool `help:"Leave the mesh up afterwards, until Ctrl-C, with a map page to open and a status page for each daemon."`
 }
 
 func (c demoCommand) Run(ctx context.Context) error {
@@ -30,8 +30,7 @@ func (c demoCommand) run(ctx context.Context, programs testbed.Programs) (err er
 		return err
 	}
 	if c.Keep {
-		d.Invite()
-		<-ctx.Done()
+		return d.Keep(ctx)
 	}
 	return nil
 }

@@ -24,6 +24,7 @@ type commands struct {
 
 	Bench   benchCommand   `cmd:"" help:"Measure real daemons against a real nginx on the same links."`
 	Demo    demoCommand    `cmd:"" help:"Watch five real daemons share a file, lose a link and recover, in about a minute."`
+	Sample  sampleCommand  `cmd:"" help:"Write a small web map of an invented valley, for the tutorial: a viewer and its tiles."`
 	Sim     simCommand     `cmd:"" help:"Run a scenario on the daemons' engine in virtual time, and measure it."`
 	Report  reportCommand  `cmd:"" help:"Merge the logs of a field trial into a page; or plot the papers' figures and judge their claims."`
 	Model   modelCommand   `cmd:"" help:"Work out the vehicular paper's cost model for cci and ecci, and set it beside the simulator."`

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/medium"
+	"github.com/meshcache/meshcache/internal/lab/samplemap"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -25,7 +26,7 @@ var (
 		{Name: "ridge", At: geo.Vec{East: 200}},
 		{Name: "bridge", At: geo.Vec{East: 400}},
 		{Name: "camp", At: geo.Vec{East: 600}},
-		{Name: "walker", At: geo.Vec{East: 800}},
+		{Name: "walker", At: geo.Vec{East: 800}, Flags: []string{"--site=app/", "--site-listen=" + siteAddress}},
 	}
 )
 
@@ -46,6 +47,7 @@ func New(programs testbed.Programs, out io.Writer) (*Demo, error) {
 		return nil, err
 	}
 	for _, spec := range cast {
+		spec.Flags = append([]string{"--name=" + spec.Name}, spec.Flags...)
 		if _, err := mesh.Add(spec); err != nil {
 			mesh.Close()
 			return nil, err
@@ -92,18 +94,19 @@ func (d *Demo) PrintLogs(w io.Writer) {
 	}
 }
 
-// Invite says how to reach the mesh from the host.
-func (d *Demo) Invite() {
-	fmt.Fprint(d.out, "\nThe mesh stays up until Ctrl-C. Each daemon has a status page to open in a browser:\n\n")
+// invite says how to reach the mesh from the host.
+func (d *Demo) invite(site string) {
+	fmt.Fprint(d.out, "\nThe mesh stays up until Ctrl-C. Open this map in a browser. It comes from the gateway\n")
+	fmt.Fprint(d.out, "to walker, four hops out, and its notice follows the gateway's as that changes:\n\n")
+	d.say("map      %s/", site)
+	fmt.Fprint(d.out, "\nEach daemon has a status page:\n\n")
 	for _, n := range d.mesh.Nodes() {
 		d.say("%-8s %s/   radio: %s   log: %s", n.Name(), n.URL(), n.Addr(), n.LogFile())
 	}
 	fmt.Fprint(d.out, "\nTry these in another terminal:\n\n")
-	forecast := testbed.ItemPath(forecastKey)
-	d.say("curl -i %s%s", d.walker.URL(), forecast)
+	d.say("curl -i %s%s", d.walker.URL(), testbed.ItemPath(forecastKey))
 	d.say("curl -X PUT -H 'Authorization: Bearer %s' -H 'Content-Type: text/plain' -d 'Snow by dusk.' %s%s",
-		d.mesh.Token(), d.gateway.URL(), forecast)
-	d.say("curl -i -H 'Cache-Control: no-cache' %s%s", d.walker.URL(), forecast)
+		d.mesh.Token(), d.gateway.URL(), testbed.ItemPath(samplemap.NoticeKey))
 	d.say("curl %s/status", d.walker.URL())
 }
 

@@ -49,6 +49,8 @@ type Node struct {
 	ns   *namespace
 	port net.Listener // on the host's loopback; it leads to the daemon
 
+	exposed []net.Listener // further such ports; the mesh's lock guards it
+
 	tap      atomic.Pointer[os.File]  // nil while unplugged
 	daemon   atomic.Pointer[process]  // the latest run, or nil
 	programs atomic.Pointer[Programs] // for the next run
@@ -121,6 +123,19 @@ func (n *Node) Addr() wire.Addr { return n.addr }
 // URL returns where the host reaches the daemon, with no final slash.
 func (n *Node) URL() string { return "http://" + n.port.Addr().String() }
 
+// Expose is URL for another address that the node listens on, such as its site's.
+func (n *Node) Expose(address string) (url string, err error) {
+	port, err := net.Listen("tcp4", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	n.mesh.mu.Lock()
+	defer n.mesh.mu.Unlock()
+	n.exposed = append(n.exposed, port)
+	go proxy(port, func() (net.Conn, error) { return n.Dial(address) })
+	return "http://" + port.Addr().String(), nil
+}
+
 // StateDir returns the daemon's --state directory.
 func (n *Node) StateDir() string { return filepath.Join(n.dir, "state") }
 
@@ -142,6 +157,9 @@ func (n *Node) close() {
 	n.Kill()
 	if n.port != nil {
 		n.port.Close()
+	}
+	for _, port := range n.exposed {
+		port.Close()
 	}
 	n.Unplug()
 	n.ns.close()
