@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/samplemap"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
@@ -119,6 +121,11 @@ func TestAptUpdatesFromAPinnedRepositoryInADeadZone(t *testing.T) {
 	o.node.Place(hop(5))
 	cutOff(t, o.node)
 
+	t.Log("the pin's listing shows what is absent, but only to a read that allows its age")
+	wantCode(t, o.node.Get("debian/dists/field/InRelease"), http.StatusNotFound)
+	wantRefusal(t, o.node.Get("debian/dists/field/InRelease", noCache), fresh.NoRoute)
+	wantRefusal(t, o.node.Get("debian/mirror/InRelease"), fresh.NoRoute) // that folder could be a mounted site
+
 	// With its own Dir, apt reads and writes nothing of the machine's.
 	write(root, "etc/apt/sources.list", "deb [trusted=yes arch=all] "+o.node.URL()+"/items/debian field main\n")
 	write(root, "var/lib/dpkg/status", "")
@@ -131,17 +138,18 @@ func TestAptUpdatesFromAPinnedRepositoryInADeadZone(t *testing.T) {
 		if err != nil {
 			t.Fatalf("%s %v: %v\n%s", program, args, err, out)
 		}
-		t.Log(string(out))
 		return string(out)
 	}
 	for range 2 {
 		must(t, os.RemoveAll(filepath.Join(root, "var/lib/apt")))
-		must(t, os.MkdirAll(filepath.Join(root, "var/lib/apt/lists/partial"), 0o700))
-		must(t, os.MkdirAll(filepath.Join(root, "var/cache/apt/archives/partial"), 0o700))
+		for _, dir := range []string{"etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial", "var/cache/apt/archives/partial"} {
+			must(t, os.MkdirAll(filepath.Join(root, dir), 0o700))
+		}
 		apt("apt-get", "update", "--error-on=any")
 		if out := apt("apt-cache", "show", "compass"); !strings.Contains(out, "points north") {
 			t.Errorf("apt knows only this: %s", out)
 		}
 		o.reboot()
 	}
+	wantRefusal(t, o.node.Get("debian/dists/field/InRelease", "Cache-Control: max-stale=3600"), fresh.NoRoute)
 }

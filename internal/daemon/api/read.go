@@ -34,7 +34,7 @@ func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directive
 		defer h.gates.lookups.leave()
 	}
 	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want)
-	return r
+	return h.orUnlisted(ctx, r)
 }
 
 // read answers a request for /items/KEY.

@@ -72,8 +72,7 @@ func (wt *waiter) hasNoNews() bool {
 	if wt.got.err == nil {
 		return wt.known.matches(wt.got.Meta)
 	}
-	cause := causeOf(wt.got.err)
-	return cause == fresh.NoRoute || cause == fresh.Timeout || cause == fresh.Origin
+	return isOutOfReach(wt.got.err)
 }
 
 // wait leaves the answer in wt.got. The deadline ends no read: a new body is worth its time.
