@@ -100,16 +100,16 @@ func (f *follower) ask(ctx context.Context) (*client.Item, error) {
 
 // print takes in the whole body first, so that a daemon which stops leaves no half version in a pipe.
 func (f *follower) print(it *client.Item) error {
+	if old, err := os.Stat(f.Output); err == nil && old.Mode().IsRegular() && !leadsTo(f.Output, f.con.out) {
+		return f.replace(it)
+	}
 	spool, err := os.CreateTemp("", "meshcache-")
 	if err != nil {
 		return outputError{err}
 	}
 	os.Remove(spool.Name())
 	defer spool.Close()
-	size, err := io.Copy(spool, it)
-	if _, local := errors.AsType[*os.PathError](err); local {
-		return outputError{err}
-	}
+	size, err := receive(spool, it)
 	if err != nil {
 		return err
 	}
@@ -117,6 +117,31 @@ func (f *follower) print(it *client.Item) error {
 		return outputError{err}
 	}
 	return nil
+}
+
+// replace needs no spool, since a file changes only when it is committed.
+func (f *follower) replace(it *client.Item) error {
+	out, err := openOutput(f.Output, f.con.out)
+	if err != nil {
+		return outputError{err}
+	}
+	defer out.discard()
+	if _, err := receive(out, it); err != nil {
+		return err
+	}
+	if err := out.commit(); err != nil {
+		return outputError{err}
+	}
+	return nil
+}
+
+// receive copies a body to a file, and tells the file's errors from the daemon's.
+func receive(file io.Writer, it *client.Item) (int64, error) {
+	size, err := io.Copy(file, it)
+	if _, local := errors.AsType[*os.PathError](err); local {
+		err = outputError{err}
+	}
+	return size, err
 }
 
 // write ends each version on standard output with a newline, so that the next starts a line.
