@@ -90,6 +90,7 @@ func (b browser) look(name string) {
 		must(b.t, err)
 		act(b, chromedp.EmulateViewport(view.width, 800))
 		b.eval(`new Promise(requestAnimationFrame)`)
+		b.eval(`Promise.allSettled([...document.images].map(image => image.decode()))`)
 		b.want("", `[...document.querySelectorAll('html, section, .scroll')].filter(e => e.scrollWidth > e.clientWidth).map(e => e.id || e.tagName)`)
 		if dir := os.Getenv("MESHCACHE_TEST_SCREENSHOTS"); dir != "" {
 			must(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, view.width)), act(b, chromedp.FullScreenshot(100)), 0o600))
