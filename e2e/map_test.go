@@ -31,13 +31,17 @@ type outing struct {
 
 func newOuting(t *testing.T, mounts map[string]string, nodeFlags ...string) outing {
 	m, o := bedtest.New(t, ideal), outing{t: t}
+	wrapper := append(newBootID, filepath.Join(t.TempDir(), "boot"))
+	if out, err := exec.Command(wrapper[0], append(wrapper[1:], "true")...).CombinedOutput(); err != nil {
+		testenv.Missing(t, fmt.Sprintf("cannot play a reboot: %v: %s", err, out))
+	}
 	var flags []string
 	for prefix, dir := range mounts {
 		flags = append(flags, "--mount="+prefix+"=dir:"+dir)
 	}
 	o.ap = m.Start(testbed.Spec{Name: "ap", AP: true, GPS: testbed.Fixed, Flags: flags})
 	o.node = m.Start(testbed.Spec{
-		Name: "node", At: hop(1), Flags: append(nodeFlags, "--offline=serve"), Wrapper: append(newBootID, filepath.Join(t.TempDir(), "boot")),
+		Name: "node", At: hop(1), Flags: append(nodeFlags, "--offline=serve"), Wrapper: wrapper,
 	})
 	o.node.Await(ready(1))
 	return o

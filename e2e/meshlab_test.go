@@ -38,15 +38,17 @@ func TestDemoTellsItsStoryAndKeepsTheMesh(t *testing.T) {
 	if site == nil {
 		t.Fatal("the address of the map was not printed")
 	}
-	b := newBrowser(t)
-	b.open(site[1])
-	b.awaitImages("img", 4)
-	first := b.eval(`fetch('/items/notice.txt').then(r => r.text())`)
-	bedtest.Eventually(t, "the notice to change", func() bool {
-		shown := b.eval(`document.getElementById('notice').textContent`)
-		return shown != first && strings.HasSuffix(shown, ".")
+	t.Run("in a browser", func(t *testing.T) {
+		b := newBrowser(t)
+		b.open(site[1])
+		b.awaitImages("img", 4)
+		first := b.eval(`fetch('/items/notice.txt').then(r => r.text())`)
+		bedtest.Eventually(t, "the notice to change", func() bool {
+			shown := b.eval(`document.getElementById('notice').textContent`)
+			return shown != first && strings.HasSuffix(shown, ".")
+		})
+		b.look("demo")
 	})
-	b.look("demo")
 	if code := lab.endWith(syscall.SIGINT); code != 0 {
 		t.Errorf("Ctrl-C after the story gave exit code %d", code)
 	}

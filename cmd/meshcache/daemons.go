@@ -17,6 +17,7 @@ type daemons struct {
 	server, keyDir string
 	local          func() localDaemons // asked only if no server is named
 	writing        bool
+	needsNode      bool
 	clients        []*client.Client
 }
 
@@ -35,6 +36,7 @@ func (d *daemons) reader() (*client.Client, error) {
 
 // node is reader for the commands that make no sense on an AP.
 func (d *daemons) node() (*client.Client, error) {
+	d.needsNode = true
 	return d.connect(d.choose(func(l localDaemons) []string { return l.node }), "")
 }
 
@@ -55,6 +57,8 @@ func (d *daemons) explain(err error) error {
 	switch {
 	case d.writing && d.server == "" && d.onlyNodeRuns():
 		return fmt.Errorf("%w; this machine runs a node, and only the gateway takes this command: run it there, or name the gateway with --server HOST:7421", err)
+	case d.needsNode && d.server == "" && errors.Is(err, client.ErrUnreachable) && slices.ContainsFunc(d.local().ap, listens):
+		return fmt.Errorf("%w; this machine runs the gateway, and only a node takes this command: run it there", err)
 	case errors.Is(err, client.ErrUnreachable):
 		return fmt.Errorf("%w; is it running? --server names it (by default cached is at %s and apserver at %s)", err, api.NodeListen, api.APListen)
 	}

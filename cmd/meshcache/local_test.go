@@ -49,5 +49,11 @@ func TestCommandsFindTheDaemonThatRuns(t *testing.T) {
 		if redirected := strings.Contains(err.Error(), "only the gateway"); exitCode(err) != c.writeExit || redirected != (c.writeExit == exitUnreachable) {
 			t.Errorf("%+v: a write gave %v", c, err)
 		}
+		pinner, err := to.node()
+		must(t, err)
+		_, err = pinner.Status(t.Context())
+		if c.reads == "ap" {
+			contains(t, to.explain(err).Error(), "only a node")
+		}
 	}
 }
