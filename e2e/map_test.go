@@ -60,11 +60,11 @@ func (o outing) reboot() {
 	o.node.Start()
 }
 
-// awaitImages waits until so many images match selector, and wants them all to have been drawn.
-func (b browser) awaitImages(selector string, least int) {
+// awaitImages waits until a screenful of images match selector, and wants them all to have been drawn.
+func (b browser) awaitImages(selector string) {
 	b.t.Helper()
 	bedtest.Eventually(b.t, "the tiles to load", func() bool {
-		return b.eval(`(all => all.length >= %d && all.every(i => i.complete))([...document.querySelectorAll(%q)])`, least, selector) == "true"
+		return b.eval(`(all => all.length >= 4 && all.every(i => i.complete))([...document.querySelectorAll(%q)])`, selector) == "true"
 	})
 	b.want("", `[...document.querySelectorAll(%q)].filter(i => !i.naturalWidth).map(i => i.src)`, selector)
 }
@@ -79,7 +79,7 @@ func TestAPinnedMapDrawsInADeadZone(t *testing.T) {
 	must(t, err)
 
 	b.open(site)
-	b.awaitImages("img", 4)
+	b.awaitImages("img")
 	b.await("#notice", "There is none")
 	for _, notice := range []string{"<b>Wait", "Storm by six: come down."} {
 		o.ap.Put(samplemap.NoticeKey, []byte(notice))
@@ -92,12 +92,12 @@ func TestAPinnedMapDrawsInADeadZone(t *testing.T) {
 	t.Log("out of coverage: tiles that were never shown, a reload, and a reboot")
 	o.node.Place(hop(5))
 	act(b, chromedp.Click("#out"))
-	b.awaitImages("img[src*='/14/']", 4)
+	b.awaitImages("img[src*='/14/']")
 	act(b, chromedp.Reload())
-	b.awaitImages("img", 4)
+	b.awaitImages("img")
 	o.reboot()
 	act(b, chromedp.Reload())
-	b.awaitImages("img", 4)
+	b.awaitImages("img")
 	b.await("#notice", "Storm")
 	b.await("#doubt", "may be old")
 

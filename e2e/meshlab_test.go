@@ -41,7 +41,7 @@ func TestDemoTellsItsStoryAndKeepsTheMesh(t *testing.T) {
 	t.Run("in a browser", func(t *testing.T) {
 		b := newBrowser(t)
 		b.open(site[1])
-		b.awaitImages("img", 4)
+		b.awaitImages("img")
 		first := b.eval(`fetch('/items/notice.txt').then(r => r.text())`)
 		bedtest.Eventually(t, "the notice to change", func() bool {
 			shown := b.eval(`document.getElementById('notice').textContent`)

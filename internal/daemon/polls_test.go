@@ -24,7 +24,7 @@ func TestWaitersShareAPoll(t *testing.T) {
 			if m := current.Load(); m != nil {
 				return *m, time.Hour, nil
 			}
-			return item.Meta{}, time.Hour, errors.New("down")
+			return item.Meta{}, 0, errors.New("down")
 		}
 		wait := func(known item.Meta) {
 			go func() {

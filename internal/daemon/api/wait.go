@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/schemes"
 )
 
 // Watcher is a Backend that can wait for a change. With any other, Prefer: wait is ignored.
@@ -38,19 +40,48 @@ type waiter struct {
 	current bool       // it gave a copy that was current, and no fallback
 }
 
+// waitOf returns how long a request is to wait for a change, or 0.
+func waitOf(r *http.Request, asked fresh.Directives) time.Duration {
+	if r.Header["If-None-Match"] == nil || asked.OnlyIfCached {
+		return 0
+	}
+	return preferredWait(r.Header["Prefer"])
+}
+
+// firstRead returns what a request's first read asks for. Some schemes hold a plain read until the
+// AP's next report, which would blind a waiter for that long, so there it asks the AP itself.
+// Other schemes are left to decide: they may front a site, which would be asked for every wait.
+func (h *handler) firstRead(r *http.Request, key string, asked fresh.Directives) fresh.Directives {
+	if waitOf(r, asked) == 0 || h.Admin != nil {
+		return asked
+	}
+	want := h.directives(key, asked)
+	if want != (fresh.Directives{StaleIfError: want.StaleIfError}) {
+		return asked
+	}
+	s, err := h.Backend.Status(r.Context())
+	if err != nil || mayFrontSite(s.Scheme) {
+		return asked
+	}
+	want.MaxAge = reload.MaxAge
+	return want
+}
+
+// mayFrontSite holds for a scheme that needs no word of changes, and for one that is not known.
+func mayFrontSite(scheme string) bool {
+	return !slices.Contains(schemes.Names(), scheme) || schemes.Settings{Scheme: scheme}.CheckTracking(schemes.TracksNothing) == nil
+}
+
 // awaitChange holds a request with Prefer: wait for as long as its client would learn nothing new.
 // It takes the request's first read, which began at start, and returns the one to answer with.
 func (h *handler) awaitChange(w http.ResponseWriter, r *http.Request, got reading, asked fresh.Directives, start time.Time) (reading, time.Time) {
-	if r.Header["Prefer"] == nil || asked.OnlyIfCached {
-		return got, start
-	}
 	watcher, canWatch := h.Backend.(Watcher)
-	limit, known := preferredWait(r.Header["Prefer"]), parseTags(r.Header["If-None-Match"])
-	if !canWatch || limit == 0 || len(known) == 0 {
+	limit := waitOf(r, asked)
+	if !canWatch || limit == 0 {
 		return got, start
 	}
 	wt := waiter{
-		h: h, watcher: watcher, asked: asked, known: known,
+		h: h, watcher: watcher, asked: asked, known: parseTags(r.Header["If-None-Match"]),
 		got: got, began: start, beganAt: bootclock.Now().Add(-time.Since(start)), current: got.isCurrent(),
 	}
 	if wt.hasNoNews() {

@@ -44,6 +44,17 @@ func (s watchedStore) Watch(ctx context.Context, _ string, _ item.Meta) error {
 	}
 }
 
+func (s watchedStore) nextWatch(t *testing.T) chan struct{} {
+	t.Helper()
+	select {
+	case woken := <-s.watches:
+		return woken
+	case <-time.After(time.Minute):
+		t.Fatal("no request began to wait")
+		return nil
+	}
+}
+
 func knowing(body string) string { return "If-None-Match: " + etag(item.Sum([]byte(body))) }
 
 func TestAWaitEndsWithNews(t *testing.T) {
@@ -57,8 +68,8 @@ func TestAWaitEndsWithNews(t *testing.T) {
 	s.do("GET /items/orders", knowing("wait"), longWait, "Cache-Control: only-if-cached").want(t, 304, "", "Preference-Applied: ")
 
 	c := s.open("GET /items/orders", knowing("wait"), "Prefer: respond-async, wait=99999", "Origin: http://map.test")
-	close(<-store.watches) // a false alarm
-	woken := <-store.watches
+	close(store.nextWatch(t)) // a false alarm
+	woken := store.nextWatch(t)
 	if store.Open.Load() != 0 {
 		t.Error("a waiter holds its body open")
 	}
@@ -71,16 +82,27 @@ func TestAWaitEndsWithNews(t *testing.T) {
 	}
 
 	c = s.open("GET /items/orders", "If-None-Match: *", longWait)
-	woken = <-store.watches
+	woken = store.nextWatch(t)
 	_, _ = store.Delete(t.Context(), "orders")
 	close(woken)
 	s.receive(c, "GET").want(t, 404, "absent")
 
 	c = s.open("GET /items/orders", "If-None-Match: "+AbsentTag, longWait)
-	woken = <-store.watches
+	woken = store.nextWatch(t)
 	store.Set("orders", "text/plain", []byte("back"))
 	close(woken)
 	s.receive(c, "GET").want(t, 200, "back")
+}
+
+func TestAWaitDoesNotBeginByAwaitingAReport(t *testing.T) {
+	for scheme, want := range map[string]fresh.Directives{"mts": reload, "ets": reload, "onetrip": {}, "": {}} {
+		store := newWatchedStore(t)
+		store.State.Scheme = scheme
+		start(t, Options{Backend: store}, defaultLimits).do("GET /items/orders", knowing("older"), longWait).want(t, 200, "wait")
+		if store.Asked() != want {
+			t.Errorf("under %q the first read asked for %q", scheme, store.Asked())
+		}
+	}
 }
 
 func TestAWaitOutlastsTheTimeoutOfItsConnection(t *testing.T) {
@@ -110,7 +132,7 @@ func TestAWaitOutOfCoverage(t *testing.T) {
 	s := start(t, Options{Backend: store}, lim)
 
 	c := s.open("GET /items/orders", knowing("wait"), longWait)
-	woken := <-store.watches
+	woken := store.nextWatch(t)
 	cutOff.Store(true)
 	close(woken)
 	s.do("GET /items/orders", knowing("wait"), "Prefer: wait=1").want(t, 504, "no_route", "Preference-Applied: wait=1")
@@ -137,9 +159,9 @@ func TestWaitersAreBoundedAndEndAtShutdown(t *testing.T) {
 	site := server{t, siteListener.Addr().String()}
 
 	first := site.open("GET /", knowing("page"), longWait)
-	<-store.watches
+	store.nextWatch(t)
 	second := site.open("GET /items/orders", knowing("wait"), longWait)
-	<-store.watches
+	store.nextWatch(t)
 	s.do("GET /items/orders", knowing("wait"), longWait).want(t, 503, "2 waits for a change", "Retry-After: 1")
 	s.do("GET /items/orders", knowing("older"), longWait).want(t, 200, "wait")
 	shutDown()

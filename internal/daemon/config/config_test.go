@@ -84,7 +84,7 @@ func TestSettings(t *testing.T) {
 
 func TestMistakesAreNamed(t *testing.T) {
 	for in, want := range map[input]string{
-		{args: "--rangee 5"}:                                      `--rangee, did you mean "--range"`,
+		{args: "--rangee 5"}:                                     `--rangee, did you mean "--range"`,
 		{args: "--range"}:                                        "--range: needs a value",
 		{args: "--gps --range 5"}:                                "--gps: needs a value",
 		{args: "--range 0"}:                                      "or auto",
