@@ -2,7 +2,9 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net/http"
 	"os"
@@ -117,10 +119,17 @@ func TestSIGTERMStopsCleanlyAndKeepsEverything(t *testing.T) {
 	node.Start()
 	wantFrom(t, readOnceHealed(t, node, "item", v1), v1, fresh.Local)
 
-	answer := startRead(t, node, "large")
+	// An answer that has begun is cut short of its length.
+	cut := make(chan error, 1)
+	go func() {
+		_, err := node.Node.Get(bedtest.Context(t), "large", noCache)
+		cut <- err
+	}()
 	node.Await(received(1))
 	node.Stop()
-	wantCode(t, answer(), http.StatusServiceUnavailable)
+	if err := <-cut; !errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("the read that was under way ended with %v", err)
+	}
 
 	ap.Stop()
 	ap.Start()

@@ -26,6 +26,8 @@ type proof = wire.Proof
 // Entry is a copy of an item, or the knowledge that there is no such item.
 type Entry struct {
 	proof
+	layout *wire.Layout // nil if its body is kept whole
+
 	AsOf     clock.Time // when it was last known to be current, but for its Lag
 	Replaced bool       // a later version is known, or feared, to exist
 	Saved    clock.Time // when its note was last stored
@@ -43,6 +45,25 @@ type Entry struct {
 
 // NewEntry returns an entry of unknown age.
 func NewEntry(p seal.Verified[wire.Proof]) *Entry { return &Entry{proof: p.Value(), AsOf: Undated} }
+
+// FromAnswer returns the entry that an ack proves, of unknown age.
+func FromAnswer(a seal.Answer) *Entry {
+	e := NewEntry(a.Proof)
+	if a.Layout != nil {
+		e.layout = new(a.Layout.Value())
+	}
+	return e
+}
+
+// Layout returns the signed root of the body's tree, or nil if the body is kept whole.
+func (e *Entry) Layout() *wire.Layout { return e.layout }
+
+// ShareLayout gives e the layout of another entry, if that has the same body.
+func (e *Entry) ShareLayout(other *Entry) {
+	if e.SameBody(other) {
+		e.layout = other.layout
+	}
+}
 
 // Proof returns the proof, to be shown to another node.
 func (e *Entry) Proof() *wire.Proof { return &e.proof }
@@ -67,7 +88,15 @@ func (e *Entry) Age(t clock.Time) time.Duration {
 // BootID names one boot of a machine. A clock.Time means nothing under another.
 type BootID [16]byte
 
-const noteVersion = 1
+// The first byte of a note. A release that meets one which it does not know drops the record.
+const (
+	noteVersion = 1
+	chunkedNote = 2 // a layout follows the proof
+	partNote    = 3
+)
+
+// layoutLen bounds what a layout adds to a note.
+const layoutLen = 100
 
 // noteHead is the part of a note before the proof.
 type noteHead struct {
@@ -86,7 +115,13 @@ var noteHeader = binary.Size(noteHead{})
 // Note returns what must be stored beside the body to bring the entry back.
 func (e *Entry) Note(id BootID) []byte {
 	head := noteHead{noteVersion, e.Replaced, uint8(e.Distance), id, e.AsOf, e.Measured, e.used, e.Through}
+	if e.layout != nil {
+		head.Version = chunkedNote
+	}
 	b, _ := binary.Append(make([]byte, 0, 320), binary.BigEndian, &head) // its size is fixed, so it cannot fail
+	if e.layout != nil {
+		return wire.AppendProven(b, &e.proof, e.layout)
+	}
 	return e.Append(b)
 }
 
@@ -97,14 +132,20 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 	if _, err := binary.Decode(note, binary.BigEndian, &head); err != nil {
 		return nil, errors.New("the note is cut short")
 	}
-	if head.Version != noteVersion {
-		return nil, fmt.Errorf("the note is of format %d, not %d", head.Version, noteVersion)
+	e := &Entry{AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance), used: head.Used}
+	var err error
+	switch head.Version {
+	case noteVersion:
+		e.proof, err = wire.ParseProof(note[noteHeader:])
+	case chunkedNote:
+		e.layout = new(wire.Layout)
+		e.proof, *e.layout, err = wire.ParseProven(note[noteHeader:])
+	default:
+		err = fmt.Errorf("the note is of format %d, not %d or %d", head.Version, noteVersion, chunkedNote)
 	}
-	p, err := wire.ParseProof(note[noteHeader:])
 	if err != nil {
 		return nil, err
 	}
-	e := &Entry{proof: p, AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance), used: head.Used}
 	if head.Boot == id {
 		e.AsOf, e.Measured = head.AsOf, head.Measured
 	}

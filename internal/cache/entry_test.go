@@ -42,7 +42,7 @@ func TestBadNotesAreRefused(t *testing.T) {
 			t.Fatalf("a note passes with %d of %d bytes", n, len(note))
 		}
 	}
-	note[0]++
+	note[0] = partNote + 1
 	if _, err := ParseNote(note, BootID{}); err == nil || !strings.Contains(err.Error(), "format") {
 		t.Errorf("a later format: got %v", err)
 	}
@@ -65,6 +65,7 @@ func TestSupersedes(t *testing.T) {
 
 func FuzzParseNote(f *testing.F) {
 	f.Add(entryOf("k", 1, 1).Note(BootID{}))
+	f.Add(chunkedEntry("k", 1, newForest().roots[2]).Note(BootID{}))
 	f.Fuzz(func(t *testing.T, note []byte) {
 		e, err := ParseNote(note, BootID{})
 		if err != nil {

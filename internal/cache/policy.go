@@ -68,12 +68,13 @@ func (x *Index) Lend(e *Entry, hops int, now clock.Time) {
 
 // Pin sets the prefixes of the keys that are never evicted.
 func (x *Index) Pin(prefixes []string) {
-	for _, e := range x.entries {
-		x.dequeue(e)
-	}
 	x.pins = prefixes
-	for _, e := range x.entries {
+	// In order, since that decides the order in which parts are evicted.
+	for _, e := range x.Sorted(func(e *Entry) bool { return e.pinned != (!e.Absent && x.Pinned(e.Key)) }) {
+		x.dequeue(e)
+		x.pinTree(e, false)
 		x.enqueue(e)
+		x.pinTree(e, true)
 	}
 }
 
@@ -115,7 +116,7 @@ func (x *Index) enqueue(e *Entry) {
 	// An absence is not what anyone pinned, and there is no end to them.
 	e.pinned = !e.Absent && x.Pinned(e.Key)
 	if e.pinned {
-		x.pinnedBytes += x.limits.Cost(e.Meta)
+		x.pinnedBytes += x.costOf(e)
 		x.pinnedItems++
 		return
 	}
@@ -125,7 +126,7 @@ func (x *Index) enqueue(e *Entry) {
 
 func (x *Index) dequeue(e *Entry) {
 	if e.pinned {
-		x.pinnedBytes -= x.limits.Cost(e.Meta)
+		x.pinnedBytes -= x.costOf(e)
 		x.pinnedItems--
 		return
 	}

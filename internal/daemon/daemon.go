@@ -42,7 +42,6 @@ type daemon struct {
 	gps     *gps.Source
 	wifi    *wifi.Keeper
 	started clock.Time
-	polls   polls       // of the keys that requests wait on
 	rec     *recorder   // nil without --record
 	link    radio.Link  // owned by the loop
 	air     wifi.Report // likewise
@@ -62,7 +61,7 @@ func newDaemon(cfg config.Common, log *slog.Logger) *daemon {
 }
 
 func (d *daemon) engineConfig(mesh seal.Key) engine.Config {
-	cfg := engine.Config{Now: now(), Mesh: mesh, Range: d.cfg.Range, HelloInterval: d.cfg.HelloInterval}
+	cfg := engine.Config{Name: d.name, Now: now(), Mesh: mesh, Range: d.cfg.Range, HelloInterval: d.cfg.HelloInterval}
 	if d.cfg.Range == config.AutoRange {
 		cfg.Range, cfg.LearnRange = rangeFileIn(d.cfg.State).read(), true
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/chunked"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -28,11 +30,14 @@ type gateway struct {
 	*daemon
 	origin      origin.Origin
 	listed      *origin.Listings // origin as the mesh sees it
+	trees       *chunked.Trees
 	tracking    schemes.Tracking
 	calls       originCalls
 	statusCalls originCalls // for status and lists, apart so that watching the counts does not raise them
 	lastWrite   atomic.Uint64
 	writers     map[engine.WriteID]chan<- struct{} // owned by the loop
+	followed    map[string]context.CancelFunc      // likewise
+	polls       polls                              // of the keys that requests or nodes wait on
 }
 
 // RunAP runs apserver in front of db until ctx ends.
@@ -60,6 +65,9 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 	defer lower.Stop()
 
 	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, tracking: tracking, listed: origin.WithListings(db), writers: map[engine.WriteID]chan<- struct{}{}}
+	g.followed = map[string]context.CancelFunc{}
+	defer g.stopFollowing()
+	g.trees = chunked.New(bodySource{g}, filepath.Join(cfg.State, "trees"))
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: tracking, LastLease: lastLease,
@@ -102,6 +110,10 @@ func (g *gateway) performEffect(effect engine.Effect) {
 		}
 	case engine.Lookup:
 		g.background(func() engine.Event { return g.lookUp(e) })
+	case engine.Follow:
+		g.follow(e)
+	case engine.LayOut:
+		g.background(func() engine.Event { return g.layOut(e) })
 	case engine.Load:
 		g.background(func() engine.Event { return g.load(e) })
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/daemon/browse"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -46,9 +47,28 @@ func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c
 	return c, err
 }
 
+// bodySource is the origin as the mesh sees it, for cutting its bodies into chunks.
+type bodySource struct{ g *gateway }
+
+func (s bodySource) Stat(ctx context.Context, key string) (item.Meta, error) {
+	c, err := s.g.stat(ctx, key, fresh.Unknown)
+	return c.Meta, err
+}
+
+func (s bodySource) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
+	return browse.Pages{Origin: s.g.listed}.Open(ctx, key, h)
+}
+
+func (g *gateway) layOut(e engine.LayOut) engine.Event {
+	ctx, cancel := context.WithTimeout(context.Background(), e.Patience)
+	defer cancel()
+	root, err := g.trees.Root(ctx, e.Meta)
+	return engine.LaidOut{ID: e.ID, Root: root, Err: redact.Error(err)}
+}
+
 func (g *gateway) load(e engine.Load) engine.Event {
 	loaded, err := callOrigin(context.Background(), &g.calls, func(ctx context.Context) (engine.Event, error) {
-		body, err := browse.Pages{Origin: g.listed}.Open(ctx, e.Key, e.Hash)
+		body, err := g.trees.Open(ctx, e.Key, e.Hash)
 		if err != nil {
 			return nil, err
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
@@ -21,6 +22,40 @@ const (
 // Watch implements api.Watcher.
 func (g *gateway) Watch(ctx context.Context, key string, known item.Meta) error {
 	return g.polls.wait(ctx, key, known, g.look)
+}
+
+// follow looks for the changes to a key that nodes wait on, once for them all.
+func (g *gateway) follow(e engine.Follow) {
+	if stop := g.followed[e.Key]; stop != nil {
+		stop()
+		delete(g.followed, e.Key)
+	}
+	if !e.On {
+		return
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g.followed[e.Key] = stop
+	go func() {
+		for ctx.Err() == nil {
+			m, _, err := g.look(ctx, e.Key)
+			if err == nil {
+				g.submit(engine.Differs{Key: e.Key})
+				_ = g.polls.wait(ctx, e.Key, m, g.look) // it fails only with ctx
+				continue
+			}
+			select {
+			case <-ctx.Done():
+			case <-time.After(sitePoll):
+			}
+		}
+	}()
+}
+
+// stopFollowing is for when the loop has stopped.
+func (g *gateway) stopFollowing() {
+	for _, stop := range g.followed {
+		stop()
+	}
 }
 
 // look is a lookFunc. It asks a site only once the lifetime of its last answer is over.

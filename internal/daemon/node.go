@@ -34,6 +34,8 @@ type node struct {
 	// Owned by the loop.
 	stages    map[engine.StageID]*store.Stage
 	readers   map[engine.ReadID]chan<- answer
+	pullers   map[engine.ReadID]chan<- batch
+	watchers  map[engine.ReadID]chan<- struct{}
 	connected bool
 }
 
@@ -56,9 +58,10 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	n := &node{
 		daemon: newDaemon(cfg.Common, log), store: disk, limit: cfg.CacheSize,
 		stages: map[engine.StageID]*store.Stage{}, readers: map[engine.ReadID]chan<- answer{},
+		pullers: map[engine.ReadID]chan<- batch{}, watchers: map[engine.ReadID]chan<- struct{}{},
 	}
 	n.perform = n.performEffect
-	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost}
+	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: cost, PartCost: partCost}
 	n.pinner, err = pin.Open(pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}, backgroundNode{n})
 	if err != nil {
 		return err
@@ -96,6 +99,14 @@ var noteSpace [store.MaxNote]byte
 
 func cost(m item.Meta) int64 { return store.Cost(stored(m, noteSpace[:cache.NoteLen(m)])) }
 
+func partCost(p *cache.Part) int64 {
+	r := store.Record{Key: partKey, Note: noteSpace[:p.NoteLen()], Size: int64(p.Size), HasBody: p.Manifest == nil}
+	return store.ChunkCost(r)
+}
+
+// partKey lends its length to partCost.
+var partKey = new(cache.Part).Key()
+
 func (n *node) performEffect(effect engine.Effect) {
 	switch e := effect.(type) {
 	case engine.Answer:
@@ -117,7 +128,24 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.stages[e.Stage].Release()
 		delete(n.stages, e.Stage)
 	case engine.Keep:
-		n.store.Keep(stored(e.Meta, e.Note), n.stages[e.Stage])
+		record := stored(e.Meta, e.Note)
+		if e.Chunked {
+			record = store.Record{Key: record.Key, Note: record.Note}
+		}
+		n.store.Keep(record, n.stages[e.Stage])
+	case engine.KeepPart:
+		n.store.KeepChecked(store.Record{Key: e.Key, Hash: e.Hash, Size: int64(len(e.Data)), HasBody: e.Data != nil, Note: e.Note}, e.Data)
+	case engine.Sync:
+		n.background(func() engine.Event {
+			n.store.AwaitRoom()
+			return engine.Done{ID: e.ID}
+		})
+	case engine.Watched:
+		n.endWatch(e)
+	case engine.Chunks:
+		n.handOver(e)
+	case engine.LoadChunks:
+		n.loadChunks(e)
 	case engine.Drop:
 		n.store.Drop(e.Key)
 	case engine.Save:
@@ -185,9 +213,7 @@ func (n *node) Reconcile(ctx context.Context, l engine.Listing) (engine.Reconcil
 	return query(ctx, n.loop, func() engine.Reconciliation {
 		for _, page := range l.Pages {
 			for _, m := range page.Items {
-				if n.engine.Holds(m.Hash) && !n.store.Holds(m.Hash) {
-					n.handle(engine.Damaged{Hash: m.Hash})
-				}
+				n.dropLost(m.Hash)
 			}
 		}
 		return n.engine.Reconcile(l)
@@ -204,15 +230,25 @@ func (n *node) Survey(ctx context.Context, match func(string) bool) ([]status.It
 		copies := slices.DeleteFunc(n.engine.Search(match, area.MaxTiles), func(it status.Item) bool {
 			var hash item.Hash
 			_, _ = hex.Decode(hash[:], []byte(it.Hash)) // the engine has just encoded it
-			lost := !n.store.Holds(hash)
-			if lost {
-				n.handle(engine.Damaged{Hash: hash})
-			}
-			return lost
+			return n.dropLost(hash)
 		})
 		return survey{copies, n.engine.Reconcile(engine.Listing{}).Pinned}
 	})
 	return s.copies, s.pinned, err
+}
+
+// dropLost tells the engine what the store has lost of a body, and reports whether there was any.
+func (n *node) dropLost(body item.Hash) bool {
+	var lost []item.Hash
+	for h := range n.engine.Stored(body) {
+		if !n.store.Holds(h) {
+			lost = append(lost, h)
+		}
+	}
+	for _, h := range lost {
+		n.handle(engine.Damaged{Hash: h})
+	}
+	return len(lost) > 0
 }
 
 // watchRoute has the pins refreshed when coverage comes back.

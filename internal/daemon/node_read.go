@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -24,7 +25,11 @@ type answer struct {
 
 // Read implements api.Backend.
 func (n *node) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
-	return n.read(ctx, engine.Read{Key: key, Want: want})
+	request := engine.Read{Key: key, Want: want}
+	if ranges := api.Ranges(ctx); len(ranges) > 0 {
+		request.Range = ranges[0]
+	}
+	return n.read(ctx, request)
 }
 
 // backgroundNode is a node as its pins see it. Their reads yield to those for which a person waits.
@@ -67,6 +72,9 @@ func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 	})
 	select {
 	case a := <-answered:
+		if body, ok := a.body.(*chunkedBody); ok {
+			body.ctx, body.ranges = ctx, api.Ranges(ctx)
+		}
 		return a
 	case <-n.stopped:
 		return answer{err: errStopping}
@@ -96,6 +104,8 @@ func (n *node) answer(e engine.Answer) {
 	switch {
 	case e.Failure != nil:
 		a.err = e.Failure
+	case e.Chunked:
+		a.body = &chunkedBody{n: n, id: e.ID, size: e.Result.Meta.Size, more: e.More, chunks: n.openChunks(e.Chunks), pulled: make(chan batch, 1)}
 	case e.Stage != 0:
 		a.body = n.stages[e.Stage].Open()
 	case !e.Result.Meta.Absent:

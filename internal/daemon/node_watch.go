@@ -4,23 +4,43 @@ import (
 	"context"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-const meshPoll = 500 * time.Millisecond
+// How often an item is read again where the mesh brings no news of it. Each read of a site's page reaches the site.
+const (
+	meshPoll     = time.Second
+	meshSitePoll = time.Minute
+)
 
 // Watch implements api.Watcher.
 func (n *node) Watch(ctx context.Context, key string, known item.Meta) error {
-	return n.polls.wait(ctx, key, known, func(ctx context.Context, key string) (item.Meta, time.Duration, error) {
-		want, again := fresh.Directives{NoCache: true}, meshPoll
-		if site, _ := n.FromSite(ctx, key); site { // the read reports whatever is wrong
-			want, again = fresh.Directives{}, sitePoll // which leaves the site alone for its lifetime
-		}
-		result, body, err := n.Read(ctx, key, want)
-		if body != nil {
-			body.Close()
-		}
-		return result.Meta, again, err
+	watch := engine.Watch{ID: engine.ReadID(n.lastRead.Add(1)), Known: known, Poll: meshPoll}
+	watch.Known.Key = key
+	if site, _ := n.FromSite(ctx, key); site { // the next read reports whatever is wrong
+		watch.Poll = meshSitePoll
+	}
+	ended := make(chan struct{})
+	n.post(func() {
+		n.watchers[watch.ID] = ended
+		n.handle(watch)
 	})
+	select {
+	case <-ended:
+	case <-n.stopped:
+	case <-ctx.Done():
+		n.post(func() {
+			delete(n.watchers, watch.ID)
+			n.handle(engine.Cancel{ID: watch.ID})
+		})
+	}
+	return ctx.Err()
+}
+
+func (n *node) endWatch(e engine.Watched) {
+	if ended := n.watchers[e.ID]; ended != nil {
+		delete(n.watchers, e.ID)
+		close(ended)
+	}
 }

@@ -61,6 +61,7 @@ type topology struct {
 func newTopology() topology { return topology{branches: lru.New[wire.Addr, branch](maxTopology, nil)} }
 
 type branch struct {
+	name string
 	via  wire.Addr
 	hops int
 	seen clock.Time
@@ -79,11 +80,15 @@ func (t *topology) note(now clock.Time, self, from wire.Addr, m wire.Routed) {
 		}
 		t.lastSearch = r.Nonce
 	}
-	t.branches.Add(from, branch{self, 1, now})
-	via := from
-	for i, addr := range slices.Backward(behind) {
-		t.branches.Add(addr, branch{via, len(behind) - i + 1, now})
-		via = addr
+	via, hops := self, 1
+	for _, addr := range slices.Backward(append(slices.Clip(behind), from)) {
+		old, _ := t.branches.Peek(addr)
+		b := branch{old.name, via, hops, now}
+		if sender, ok := m.(*wire.Introduction); ok && hops == len(behind)+1 {
+			b.name = sender.Name
+		}
+		t.branches.Add(addr, b)
+		via, hops = addr, hops+1
 	}
 }
 
@@ -112,14 +117,14 @@ func (t *topology) members(n *network) []status.Member {
 			delete(known, near.Addr)
 			continue
 		}
-		b.seen = max(b.seen, near.Heard)
+		b.name, b.seen = near.Beacon.Name, max(b.seen, near.Heard)
 		known[near.Addr] = b
 	}
 	var members []status.Member
 	for _, addr := range slices.SortedFunc(maps.Keys(known), wire.Addr.Compare) {
 		b := known[addr]
 		members = append(members, status.Member{
-			Address: addr.String(), Via: b.via.String(), Hops: b.hops, SeenAgo: n.clock.Since(b.seen).Seconds(),
+			Address: addr.String(), Name: b.name, Via: b.via.String(), Hops: b.hops, SeenAgo: n.clock.Since(b.seen).Seconds(),
 		})
 	}
 	return members

@@ -15,7 +15,7 @@ func TestTreeFollowsTrails(t *testing.T) {
 	tr.note(2, ap, b, &wire.Request{Search: wire.SS, Nonce: 7})
 	tr.note(3, ap, a, &wire.Request{Search: wire.SS, Nonce: 7, Trail: wire.Trail{Behind: wire.Path{b}}})
 	tr.note(4, ap, c, &wire.Request{Trail: wire.Trail{Behind: wire.Path{ap}}})
-	if want := map[wire.Addr]branch{a: {ap, 1, 1}, b: {ap, 1, 2}, c: {b, 3, 1}}; !maps.Equal(tr.all(), want) {
+	if want := map[wire.Addr]branch{a: {"", ap, 1, 1}, b: {"", ap, 1, 2}, c: {"", b, 3, 1}}; !maps.Equal(tr.all(), want) {
 		t.Errorf("got %v, want %v", tr.all(), want)
 	}
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -34,8 +35,8 @@ type Downlink interface {
 	Answer(m wire.Routed)
 	// Broadcast sends m to every node of a cell, or of wire.AllCells.
 	Broadcast(in wire.Cell, m wire.Message)
-	// Changed says that the log has a new change.
-	Changed()
+	// Changed says that the log has a new change: of key, or of any if that is empty.
+	Changed(key string)
 	// LookupFailed says that the database could not answer.
 	LookupFailed()
 }
@@ -58,13 +59,14 @@ type Authority struct {
 	floods  duplicateFilter
 	lookups jobs[LookedUp]
 	loads   jobs[Loaded]
+	layouts layouts
 }
 
 // NewAuthority starts a new epoch.
 func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 	a := &Authority{
 		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings,
-		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg),
+		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg), layouts: newLayouts(),
 	}
 	if cfg.Tracking >= schemes.TracksChanges {
 		a.log = schemes.NewChangeLog()
@@ -84,6 +86,8 @@ func (a *Authority) Handle(event Event) {
 		a.changed(e.Key)
 	case LookedUp:
 		a.lookups.finish(e.ID, e)
+	case LaidOut:
+		a.layouts.jobs.finish(e.ID, e)
 	case Loaded:
 		a.loads.finish(e.ID, e)
 	}
@@ -93,6 +97,8 @@ func (a *Authority) Handle(event Event) {
 func (a *Authority) Tables() []Table {
 	tables := []Table{
 		{"lookups", len(a.lookups.pending), maxLookups, true},
+		{"layouts under way", len(a.layouts.jobs.pending), maxLookups, true},
+		{"layouts", a.layouts.signed.Len(), maxLayouts, false},
 		{"loads", len(a.loads.pending), transfer.MaxLoads, true},
 		{"leases", len(a.leases.until), maxLeases, false},
 	}
@@ -177,33 +183,46 @@ func (a *Authority) validate(req *wire.Request) {
 	if req.Patient {
 		lookup.Patience, stop = longestWait-readTimeout, a.keepWaiting(req)
 	}
-	a.lookUp(lookup, func(found LookedUp) {
+	ack, until := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce}, a.clock.Now().Add(lookup.Patience)
+	refuse := func(err error, lagging bool) {
 		stop()
-		m, err := found.Meta, found.Err
-		lag := (found.Lag + time.Millisecond - 1).Truncate(time.Millisecond) // the wire would round it down
-		lagging := err == nil && lag > req.MaxLag
-		if lagging {
-			err = fmt.Errorf("its origin has only a copy that is %v old", lag.Round(time.Second))
-		}
-		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce}
-		if err != nil {
-			reason := err.Error()
-			ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Lagging: lagging, Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
-			a.Answer(ack)
-			return
-		}
-		ack.Proof = &wire.Proof{Meta: m, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}
-		a.scheme.CompleteAck(req, ack)
-		if ack.Changes != nil {
-			ack.Proof.Changes = ack.Changes.Digest()
-		}
-		if found.Lifetime.Set {
-			ack.Proof.TTL = min(ack.Proof.TTL, found.Lifetime.Max)
-		}
-		a.Sign(ack.Proof)
-		ack.Brief = req.Names(m)
+		reason := err.Error()
+		ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Lagging: lagging, Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
 		a.Answer(ack)
+	}
+	a.lookUp(lookup, func(found LookedUp) {
+		lag := (found.Lag + time.Millisecond - 1).Truncate(time.Millisecond) // the wire would round it down
+		switch {
+		case found.Err != nil:
+			refuse(found.Err, false)
+		case lag > req.MaxLag:
+			refuse(fmt.Errorf("its origin has only a copy that is %v old", lag.Round(time.Second)), true)
+		default:
+			a.layOut(req, found.Meta, until, func(layout *wire.Layout, err error) {
+				if err != nil {
+					refuse(err, false)
+					return
+				}
+				stop()
+				ack.Proof, ack.Layout = &wire.Proof{Meta: found.Meta, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}, layout
+				a.vouch(req, ack, found.Lifetime)
+			})
+		}
 	})
+}
+
+// vouch completes an ack that has its proof, signs that, and sends it.
+func (a *Authority) vouch(req *wire.Request, ack *wire.Ack, lifetime fresh.Limit) {
+	a.scheme.CompleteAck(req, ack)
+	if ack.Changes != nil {
+		ack.Proof.Changes = ack.Changes.Digest()
+	}
+	if lifetime.Set {
+		ack.Proof.TTL = min(ack.Proof.TTL, lifetime.Max)
+	}
+	a.Sign(ack.Proof)
+	ack.Brief = req.Names(ack.Proof.Meta)
+	a.Answer(ack)
 }
 
 // keepWaiting tells the asker now and then that its answer will come, so that it neither asks again nor gives up.

@@ -1,27 +1,27 @@
 package engine
 
 import (
-	"errors"
 	"maps"
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/wire"
 )
 
 func (n *Node) restoreCache(limits cache.Limits, notes map[string][]byte) {
 	var entries []*cache.Entry
+	var parts []*cache.Part
 	for _, key := range slices.Sorted(maps.Keys(notes)) {
-		if e, err := cache.ParseNote(notes[key], n.bootID); err == nil && e.Key == key {
+		if p, err := cache.ParsePart(key, notes[key]); err == nil {
+			parts = append(parts, p)
+		} else if e, err := cache.ParseNote(notes[key], n.bootID); err == nil && e.Key == key {
 			entries = append(entries, e)
 		} else {
 			n.core.Emit(Drop{key})
 		}
 	}
 	var evicted []*cache.Entry
-	n.cache, evicted = cache.New(limits, entries)
+	n.cache, evicted = cache.New(limits, entries, parts...)
 	n.dropAll(evicted)
 }
 
@@ -57,7 +57,7 @@ func replaces(e, own *cache.Entry) bool {
 func (n *Node) applyProof(e *cache.Entry) {
 	own := n.copyOf(e.Key)
 	switch {
-	case e.Absent || n.cache.Holds(e.Hash):
+	case own != nil && own.SameBody(e) && own.Layout() != nil && e.Layout() != nil, n.cache.HoldsRange(e, item.Range{}):
 		n.admit(e, 0, 0)
 	case own != nil && !own.Replaced && replaces(e, own):
 		own.Replaced = true
@@ -66,7 +66,7 @@ func (n *Node) applyProof(e *cache.Entry) {
 }
 
 // admit caches e, unless the node has a later version or its policy is against
-// it. The body came over hops into stage, or else is held already.
+// it. The body came over hops into stage, or else is held already or in chunks.
 func (n *Node) admit(e *cache.Entry, stage StageID, hops int) {
 	own := n.copyOf(e.Key)
 	if own != nil && !replaces(e, own) {
@@ -105,7 +105,7 @@ func (n *Node) admit(e *cache.Entry, stage StageID, hops int) {
 // keep stores e's note, and its body if that is in a stage.
 func (n *Node) keep(e *cache.Entry, stage StageID) {
 	e.Saved = n.clock.Now()
-	n.core.Emit(Keep{e.Meta, e.Note(n.bootID), stage})
+	n.core.Emit(Keep{e.Meta, e.Note(n.bootID), stage, e.Layout() != nil})
 }
 
 // touch marks e as used. The disk hears of that only now and then.
@@ -116,41 +116,34 @@ func (n *Node) touch(e *cache.Entry) {
 	}
 }
 
+// dropAll drops entries, and any parts that have been evicted.
 func (n *Node) dropAll(entries []*cache.Entry) {
 	for _, e := range entries {
 		n.cache.Remove(e.Key)
 		n.core.Emit(Drop{e.Key})
 	}
+	for _, p := range n.cache.TakeRemovedParts() {
+		n.core.Emit(Drop{p.Key()})
+	}
 }
 
-// dropBody forgets every item with a body that the store has lost.
+// dropBody forgets a chunk that the store has lost, or every item with such a body.
 func (n *Node) dropBody(h item.Hash) {
-	if n.cache.Holds(h) {
+	part := n.cache.Part(h)
+	if part != nil {
+		n.cache.RemovePart(part)
+	}
+	if part != nil || n.cache.HoldsWhole(h) {
 		n.net.count.drops["damaged"]++
-		n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Hash == h }))
 	}
+	var lost []*cache.Entry
+	if n.cache.HoldsWhole(h) {
+		lost = n.cache.Sorted(func(e *cache.Entry) bool { return e.Hash == h && e.Layout() == nil })
+	}
+	n.dropAll(lost)
 }
 
-// noteServed notes that another node is starting to fetch our copy.
-func (n *Node) noteServed(c *wire.Confirm) {
-	if own := n.cache.Get(c.Key); own != nil && own.Hash == c.Hash && len(c.Runs) > 0 && c.Runs[0].First == 0 {
-		n.cache.Lend(own, c.Hops+1, n.clock.Now())
-	}
-}
-
-// transferHost is a node as the transfer.Host of the bodies that it holds or relays.
-type transferHost struct{ n *Node }
-
-func (h transferHost) Send(to wire.Addr, m wire.Message) { h.n.net.Send(to, m) }
-func (h transferHost) Uplink() (wire.Addr, bool)         { return h.n.net.router.Uplink() }
-func (h transferHost) Holds(b transfer.Body) bool        { return h.n.cache.Holds(b.Hash) }
-
-func (h transferHost) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
-	id := h.n.loads.start(func(l Loaded) {
-		if errors.Is(l.Err, item.ErrDamaged) || errors.Is(l.Err, item.ErrGone) {
-			h.n.dropBody(b.Hash)
-		}
-		done(l.Data, l.Err)
-	})
-	h.n.core.Emit(Load{id, b.Key, b.Hash, offset, length})
+// has reports whether own is a copy that has all the bytes which r wants.
+func (n *Node) has(r *read, own *cache.Entry) bool {
+	return own != nil && n.cache.HoldsRange(own, r.span)
 }

@@ -33,7 +33,11 @@ type waiter struct {
 // fetchBody ends r with the body that e proves, from along path unless it is here.
 // pushed says that its first pieces are on their way unasked.
 func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
-	if e.Absent || n.cache.Holds(e.Hash) {
+	if e.Layout() != nil {
+		n.openStream(r, e, path, pushed)
+		return
+	}
+	if e.Absent || n.cache.HoldsWhole(e.Hash) {
 		if r != nil {
 			n.serve(r, e)
 		}
@@ -65,10 +69,13 @@ func (n *Node) fetchBody(r *read, e *cache.Entry, path wire.Path, pushed bool) {
 	// The AP finds a body by its key, and the key that began the download may have moved on.
 	d.fetch.Key = e.Key
 	d.fetch.SetBackground(!slices.ContainsFunc(d.waiters, func(w waiter) bool { return w.read == nil || !w.read.background }))
-	if pushed {
+	switch {
+	case pushed:
 		d.fetch.Accept(path)
-	} else {
-		d.fetch.Resume(path, r != nil && r.corrupt > 0 && n.connected())
+	case r != nil && r.corrupt > 0 && n.connected():
+		d.fetch.Resume(n.wayRound(path, r.corrupt), true)
+	default:
+		d.fetch.Resume(path, false)
 	}
 }
 
@@ -96,7 +103,7 @@ func (w roomWait) release(r *read) {
 func (n *Node) useRoom() {
 	for len(n.awaitingRoom) > 0 {
 		w := n.awaitingRoom[0]
-		if !n.cache.Holds(w.entry.Hash) && n.downloads[w.entry.Hash] == nil && !n.makeRoom(w.entry.Size) {
+		if !n.cache.HoldsWhole(w.entry.Hash) && n.downloads[w.entry.Hash] == nil && !n.makeRoom(w.entry.Size) {
 			return
 		}
 		w.read.stopWaiting()
@@ -117,12 +124,12 @@ func (n *Node) downloadOfKey(key string) (latest *download) {
 
 func (n *Node) fetchingKey(key string) bool {
 	d := n.downloadOfKey(key)
-	return d != nil && d.fetch.Running()
+	return d != nil && d.fetch.Running() || n.streamingKey(key)
 }
 
 func (n *Node) fetching(h item.Hash) bool {
-	d := n.downloads[h]
-	return d != nil && d.fetch.Running()
+	d, p := n.downloads[h], n.partFetches[h]
+	return d != nil && d.fetch.Running() || p != nil && p.fetch.Running()
 }
 
 // makeRoom closes idle downloads until there is room for another, and reports false if there is still none.
@@ -154,6 +161,7 @@ func (n *Node) newDownload(b transfer.Body) *download {
 	n.lastStage++
 	d := &download{n: n, stage: n.lastStage}
 	d.fetch = n.net.transfers.NewFetch(b, d)
+	d.fetch.Want(b.Blocks())
 	d.timer = n.clock.Timer(func() { d.close() })
 	n.downloads[b.Hash] = d
 	n.core.Emit(Stage{d.stage, b.Size})
@@ -250,7 +258,7 @@ func (d *download) deliver() {
 	for _, w := range d.takeWaiters() {
 		d.n.admit(w.entry, d.stage, d.fetch.Hops)
 		if w.read != nil {
-			d.n.succeed(w.read, w.entry, result, d.stage)
+			d.n.succeed(w.read, w.entry, Answer{Result: result, Stage: d.stage})
 		}
 	}
 	d.close()
@@ -278,21 +286,16 @@ func (d *download) failed(err error) {
 
 // Stalled implements transfer.Sink. It sends the reads back to ask where the body is now. What has come is kept.
 func (d *download) Stalled() {
-	progressed := d.fetch.Received() > d.mark
+	progressed, progressAt := d.fetch.Received() > d.mark, d.fetch.WaitedUntil()
+	if progressed {
+		progressAt = d.n.clock.Now()
+	}
 	waiters := d.takeWaiters()
 	d.suspend()
 	d.mark = d.fetch.Received()
 	for _, w := range waiters {
-		r := w.read
-		if r == nil {
-			continue
+		if w.read != nil {
+			d.n.restart(w.read, progressed, progressAt)
 		}
-		if progressed {
-			r.progress, r.searches, r.stalls = d.n.clock.Now(), 0, 0
-		}
-		r.progress = max(r.progress, d.fetch.WaitedUntil())
-		r.stalls++
-		r.onlyAP, r.validated = true, false
-		d.n.advance(r)
 	}
 }

@@ -25,13 +25,55 @@ type Send struct {
 	Frame []byte
 }
 
-// Answer ends a read. The body is in Stage if that is set, and else in the cache.
+// Answer ends a read. The body is in Stage if that is set, and else in the cache, unless it is Chunked.
 type Answer struct {
 	ID      ReadID
 	Result  fresh.Result
 	Stage   StageID
 	Failure *fresh.Failure
+
+	Chunked bool
+	Chunks  []Chunk // the first of the read's range
+	More    bool    // they are not all of the body. The read then takes Pull events until its Cancel
 }
+
+// Chunk is a checked part of a body, and its offset in that. It is in the cache unless Data is set.
+type Chunk struct {
+	wire.Ref
+	Offset int64
+	Data   []byte
+}
+
+// End returns the offset that follows c.
+func (c Chunk) End() int64 { return c.Offset + c.Span }
+
+// Chunks answers a Pull with one or more, in order. A Failure ends the read.
+type Chunks struct {
+	ID      ReadID
+	List    []Chunk
+	Failure *fresh.Failure
+}
+
+// LoadChunks reads chunks from the cache, end to end, and ends in Loaded. One that is lost is reported as Damaged.
+type LoadChunks struct {
+	ID      JobID
+	Chunks  []wire.Ref
+	Inflate bool
+}
+
+// KeepPart puts a part in the cache, until a Drop of its key. A manifest has no Data.
+type KeepPart struct {
+	Key  string
+	Hash item.Hash
+	Note []byte
+	Data []byte
+}
+
+// Sync ends in Done once little is waiting to be written to the cache.
+type Sync struct{ ID JobID }
+
+// Watched ends a Watch: the item may have changed, and should be read again.
+type Watched struct{ ID ReadID }
 
 // Load reads part of a body from the cache or, on an AP, from the database.
 type Load struct {
@@ -66,11 +108,12 @@ type Check struct {
 // Release is the last use of a stage.
 type Release struct{ Stage StageID }
 
-// Keep puts an item in the cache. Its body is in Stage, or is held already.
+// Keep puts an item in the cache. Its body is in Stage, or is held already, or is Chunked and so kept apart.
 type Keep struct {
-	Meta  item.Meta
-	Note  []byte
-	Stage StageID
+	Meta    item.Meta
+	Note    []byte
+	Stage   StageID
+	Chunked bool
 }
 
 // Drop takes an item out of the cache.
@@ -85,6 +128,19 @@ type Lookup struct {
 	Key      string
 	MaxLag   time.Duration // how old an answer may be, if the database keeps copies of another's items
 	Patience time.Duration // after which to give up even on one that is on its way
+}
+
+// LayOut asks for the root of the tree of a body in an AP's database. Loads may then name its parts.
+type LayOut struct {
+	ID       JobID
+	Meta     item.Meta
+	Patience time.Duration
+}
+
+// Follow starts or stops the looking for changes to a key, in a database that reports none.
+type Follow struct {
+	Key string
+	On  bool
 }
 
 // Proceed lets a write go ahead.
@@ -146,3 +202,10 @@ func (Leaving) effect()       {}
 func (Lookup) effect()        {}
 func (RouteChanged) effect()  {}
 func (SchemeChanged) effect() {}
+func (Chunks) effect()        {}
+func (LoadChunks) effect()    {}
+func (KeepPart) effect()      {}
+func (Sync) effect()          {}
+func (LayOut) effect()        {}
+func (Watched) effect()       {}
+func (Follow) effect()        {}

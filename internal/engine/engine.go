@@ -55,6 +55,7 @@ type Authoritative interface {
 
 // Config is what all roles have in common.
 type Config struct {
+	Name          string // for people
 	Now           clock.Time
 	Seed          [32]byte // must be unpredictable, and new at each start: nonces come from it
 	Mesh          seal.Key

@@ -49,10 +49,26 @@ type Read struct {
 	ID         ReadID
 	Key        string
 	Want       fresh.Directives
-	Background bool // no person waits for it, so it yields to other reads throughout the mesh
+	Range      item.Range // the bytes that it is going to read, at first
+	Background bool       // no person waits for it, so it yields to other reads throughout the mesh
 }
 
-// Cancel ends a read without an Answer.
+// Pull asks for the chunks from Offset on, of a read that was answered with More. Its reader means
+// to go on to End. One Chunks answers it, and there is one at a time.
+type Pull struct {
+	ID          ReadID
+	Offset, End int64
+}
+
+// Watch waits for an item to differ from what a read has just given. One Watched ends it. Where no news
+// of changes comes, as through a released relay, that is after Poll. The engine's owner bounds their number.
+type Watch struct {
+	ID    ReadID
+	Known item.Meta
+	Poll  time.Duration
+}
+
+// Cancel ends a Watch, a read without an Answer, or one that was answered with More.
 type Cancel struct{ ID ReadID }
 
 // Loaded ends a Load.
@@ -62,7 +78,7 @@ type Loaded struct {
 	Err  error
 }
 
-// Done ends a Write or a Check.
+// Done ends a Write, a Check or a Sync.
 type Done struct {
 	ID  JobID
 	Err error
@@ -75,6 +91,13 @@ type LookedUp struct {
 	Lag      time.Duration // Meta was current this long before the Lookup
 	Lifetime fresh.Limit   // the age past which the database forbids reuse
 	Err      error
+}
+
+// LaidOut ends a LayOut. Root is zero if the body had best travel whole.
+type LaidOut struct {
+	ID   JobID
+	Root wire.Ref
+	Err  error
 }
 
 // WriteID names a write through an AP. The engine's owner chooses it.
@@ -93,10 +116,13 @@ type Wrote struct{ ID WriteID }
 // key means that changes may have been missed.
 type Changed struct{ Key string }
 
+// Differs answers a Follow, first when the item has been looked at, and then at each change.
+type Differs struct{ Key string }
+
 // Pin sets the prefixes of the keys that a node never evicts.
 type Pin struct{ Prefixes []string }
 
-// Damaged says that the store has lost a body that the engine had it keep.
+// Damaged says that the store has lost a body or a chunk that the engine had it keep.
 type Damaged struct{ Hash item.Hash }
 
 // Leave says that the daemon is about to stop.
@@ -140,3 +166,7 @@ func (LookedUp) event() {}
 func (Joined) event()   {}
 func (Received) event() {}
 func (Left) event()     {}
+func (Pull) event()     {}
+func (LaidOut) event()  {}
+func (Watch) event()    {}
+func (Differs) event()  {}

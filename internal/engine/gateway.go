@@ -16,6 +16,7 @@ import (
 type Gateway struct {
 	apRadio
 	authority *Authority
+	news      *newsTable
 	checking  bool // whether the database is down
 }
 
@@ -25,6 +26,7 @@ func NewGateway(cfg APConfig) *Gateway {
 	g.authority = NewAuthority(core, cfg, gatewayHost{g})
 	g.net = newNetwork(core, g.authority.epoch, g)
 	g.net.transfers = transfer.New(gatewayHost{g}, bodyLinks{g.net}, &core.clock, true)
+	g.news = newNewsTable(g.net, databaseNews{g})
 	return g
 }
 
@@ -33,6 +35,9 @@ func (g *Gateway) Handle(now clock.Time, event Event) {
 	g.net.clock.Set(now)
 	g.net.handle(event)
 	g.authority.Handle(event)
+	if e, ok := event.(Differs); ok {
+		databaseNews{g}.changed(e.Key)
+	}
 }
 
 // Epoch implements Authoritative.
@@ -47,11 +52,13 @@ func (g *Gateway) Status() status.Status {
 
 // Tables implements Engine.
 func (g *Gateway) Tables() []Table {
-	return slices.Concat(g.net.tables(), g.authority.Tables(), g.topology.tables())
+	return slices.Concat(g.net.tables(), g.authority.Tables(), g.topology.tables(), []Table{g.news.table()})
 }
 
 func (g *Gateway) deliver(from wire.Addr, m wire.Message) {
-	if question := g.receive(from, m); question != nil {
+	if watch, ok := m.(*wire.Watch); ok {
+		g.news.handleWatch(from, watch)
+	} else if question := g.receive(from, m); question != nil {
 		g.authority.Receive(question)
 	}
 }
@@ -74,7 +81,7 @@ type gatewayHost struct{ g *Gateway }
 
 func (h gatewayHost) Answer(m wire.Routed)                  { h.g.answer(m, nil) }
 func (h gatewayHost) Broadcast(_ wire.Cell, m wire.Message) { h.g.net.SendOnce(wire.Broadcast, m) }
-func (gatewayHost) Changed()                                {}
+func (h gatewayHost) Changed(key string)                    { databaseNews(h).changed(key) }
 
 func (h gatewayHost) LookupFailed() {
 	if !h.g.checking {
@@ -82,9 +89,9 @@ func (h gatewayHost) LookupFailed() {
 	}
 }
 
-func (h gatewayHost) Send(to wire.Addr, m wire.Message) { h.g.net.Send(to, m) }
-func (gatewayHost) Uplink() (wire.Addr, bool)           { return wire.Addr{}, false }
-func (gatewayHost) Holds(transfer.Body) bool            { return true }
+func (h gatewayHost) Send(to wire.Addr, m wire.Message)    { h.g.net.Send(to, m) }
+func (gatewayHost) Uplink() (wire.Addr, bool)              { return wire.Addr{}, false }
+func (gatewayHost) Held(b transfer.Body) []transfer.Extent { return b.Whole() }
 
 func (h gatewayHost) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
 	h.g.authority.Load(b, offset, length, done)

@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -42,7 +43,7 @@ func (s *islandSearch) round() {
 		return
 	}
 	limit, _ := s.read.tolerance()
-	req := &wire.Request{Key: s.read.key, Search: wire.SS, Accept: wire.Newest, MaxAge: limit, MaxLag: limit}
+	req := &wire.Request{Key: s.read.key, Search: wire.SS, Accept: wire.Newest, MaxAge: limit, MaxLag: min(limit, fresh.AnyKnownLag), Range: s.read.span}
 	if s.best != nil {
 		req.Copies = []wire.Copy{s.best.Copy(0)}
 	}

@@ -91,5 +91,5 @@ func (a *Authority) changed(key string) {
 		a.log.Add(key, at)
 	}
 	a.scheme.Changed()
-	a.Changed()
+	a.Changed(key)
 }

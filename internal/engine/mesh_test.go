@@ -13,6 +13,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 var (
@@ -127,4 +128,34 @@ func (m *mesh) restartAP(s schemes.Settings) {
 	m.ap.Kill()
 	m.Settings = s
 	m.ap.Start()
+}
+
+// rewrite has change see each message that a host sends, as a member with the mesh key could. It returns nil to drop one.
+func (r *rig) rewrite(change func(from *world.Host, to wire.Addr, m wire.Message) wire.Message) {
+	r.Outbound = func(h *world.Host, s engine.Send) {
+		header, p, err := seal.Peek(r.Mesh, h.Addr, s.To, s.Frame)
+		if messages, _ := wire.Parse(p.Messages); err == nil && len(messages) > 0 {
+			p.Messages = nil
+			for _, m := range messages {
+				if changed := change(h, s.To, m); changed != nil {
+					p.Messages = wire.Append(p.Messages, changed)
+				}
+			}
+			if p.Messages == nil {
+				p.Messages = wire.Append(nil, &wire.Padding{})
+			}
+			s.Frame = seal.NewCipher(r.Mesh, h.Addr, header.Index).Seal(s.To, header.Counter, &p)
+		}
+		h.Transmit(s)
+	}
+}
+
+// dropOnArrival has h give receipts for the messages of a kind, and do nothing else with them.
+func (r *rig) dropOnArrival(h *world.Host, kind wire.Kind) {
+	r.rewrite(func(_ *world.Host, to wire.Addr, m wire.Message) wire.Message {
+		if to == h.Addr && wire.KindOf(m) == kind {
+			return nil
+		}
+		return m
+	})
 }

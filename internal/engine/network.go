@@ -76,7 +76,7 @@ func (n *network) build() {
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
 	n.links = link.New(n, &n.clock, n.link.MTU)
 	n.links.SetBroadcastRate(n.link.BroadcastRate)
-	cfg := gpsce.Config{Self: addr, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
+	cfg := gpsce.Config{Self: addr, Name: n.cfg.Name, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
 	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
 	if !n.link.Up {
 		n.router.Stop()
@@ -280,7 +280,7 @@ func (n *network) sendUpstream(m wire.Routed) {
 // copy, or else from along path.
 func (n *network) push(ack *wire.Ack, path wire.Path) {
 	next, _ := ack.Ahead.Pop()
-	n.transfers.Push(next, transfer.BodyOf(ack.Proof.Meta), path, func(pushed bool) {
+	n.transfers.Push(next, transfer.PushedBy(ack), path, func(pushed bool) {
 		ack.Pushed = pushed
 		n.sendAlongTrail(ack)
 	})

@@ -29,7 +29,8 @@ type NodeConfig struct {
 //
 // A read (read.go) that the cache cannot answer waits for its turn (admission.go) and joins
 // the query for its key (query.go), which sends requests until it has a proof. It then joins
-// the download of that body (download.go). Other nodes' requests pass through relay.go.
+// the download of that body (download.go), or if that travels in chunks, opens a stream
+// (stream.go). Other nodes' requests pass through relay.go, and holder.go gives them bodies.
 type Node struct {
 	wireless
 	core     *Core
@@ -55,6 +56,14 @@ type Node struct {
 	loads        jobs[Loaded]
 	diskJobs     jobs[error]
 
+	streams      []*stream
+	partFetches  map[item.Hash]*partFetch
+	idleParts    []*partFetch // longest idle first
+	arrivedBytes int          // of chunks that streams hold
+	unsynced     int          // bytes of chunks that may still wait for the disk
+	syncing      bool
+
+	watches     *watches
 	floods      duplicateFilter
 	leaving     bool       // the owner has been told that the route will soon end
 	lastForgery clock.Time // when a signature last failed
@@ -66,13 +75,14 @@ func NewNode(cfg NodeConfig) *Node {
 	n := &Node{
 		core: core, clock: &core.clock, bootID: cfg.Boot,
 		reads: map[ReadID]*read{}, queries: map[string]*query{},
-		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{},
+		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{}, partFetches: map[item.Hash]*partFetch{},
 	}
 	n.admission = admission{bodyTime: slotBudget / firstSlots, timer: n.clock.Timer(n.admitWaiting)}
 	n.roomTimer = n.clock.Timer(n.useRoom)
 	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
 	n.net = newNetwork(core, 0, n)
 	n.net.transfers = transfer.New(transferHost{n}, bodyLinks{n.net}, n.clock, false)
+	n.watches = newWatches(n)
 	n.restoreCache(cfg.Limits, cfg.Notes)
 	n.restoreState(cfg.State)
 	return n
@@ -84,8 +94,13 @@ func (n *Node) Handle(now clock.Time, event Event) {
 	switch e := event.(type) {
 	case Read:
 		n.begin(e)
+	case Pull:
+		n.pull(e)
 	case Cancel:
 		n.cancel(e.ID)
+		n.watches.cancel(e.ID)
+	case Watch:
+		n.watches.begin(e)
 	case Loaded:
 		n.loads.finish(e.ID, e)
 	case Done:
@@ -115,8 +130,15 @@ func (n *Node) connected() bool {
 }
 
 func (n *Node) deliver(from wire.Addr, m wire.Message) {
-	if c, ok := m.(*wire.Confirm); ok {
-		n.noteServed(c)
+	switch m := m.(type) {
+	case *wire.Confirm:
+		n.noteServed(m)
+	case *wire.Watch:
+		n.watches.news.handleWatch(from, m)
+		return
+	case *wire.News:
+		n.watches.handleNews(from, m)
+		return
 	}
 	if n.net.dispatch(from, m) {
 		return
@@ -142,7 +164,7 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 		} else {
 			n.handleAck(m)
 		}
-	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:
+	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Introduction:
 		n.net.sendUpstream(routed)
 	case *wire.Pending:
 		if !n.net.sendAlongTrail(m) {
@@ -168,6 +190,7 @@ func (n *Node) routeChanged() {
 	wasLive := n.policy.live
 	n.askPolicy()
 	n.notifyScheme()
+	n.watches.routeChanged()
 	if wasLive && n.policy.live {
 		n.scheme.HandedOff()
 	}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"iter"
 	"slices"
 	"sort"
 	"strings"
@@ -63,8 +64,8 @@ func (n *Node) Reconcile(l Listing) (s Reconciliation) {
 	return s
 }
 
-// Holds reports whether a node counts on its store for the body h.
-func (n *Node) Holds(h item.Hash) bool { return n.cache.Holds(h) }
+// Stored yields the bodies or chunks for which a node counts on its store, to have the body h.
+func (n *Node) Stored(h item.Hash) iter.Seq[item.Hash] { return n.cache.Stored(h) }
 
 func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Missing, bool) {
 	own := n.copyOf(m.Key)
@@ -72,11 +73,13 @@ func (n *Node) compare(m item.Meta, page *cache.Entry, validated bool) (Missing,
 	if own == nil {
 		return missing, true
 	}
-	missing.Held = !own.Absent
-	if missing.Held {
-		missing.Growth = missing.Growth.Minus(n.cache.SpaceOf(own.Meta))
+	missing.Held = !own.Absent && n.cache.Holds(own.Hash)
+	if !own.Absent {
+		missing.Growth = missing.Growth.Minus(n.cache.SpaceTaken(own))
 	}
 	switch {
+	case !own.Absent && !missing.Held:
+		return missing, true
 	case own.Meta == m:
 		if !own.Replaced && predates(own, page) {
 			// The note is not stored again: the page's own brings this back after a restart.

@@ -64,6 +64,9 @@ func (n *Node) sendPolicyRequest() {
 		p.sent = n.clock.Now()
 	}
 	n.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
+	if name := n.core.cfg.Name; name != "" {
+		n.net.sendUpstream(&wire.Introduction{Name: name})
+	}
 	p.timer.After(p.wait + time.Duration(n.net.Crowd())*p.wait/8)
 	p.wait = min(2*p.wait, maxPolicyWait)
 }

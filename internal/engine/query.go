@@ -72,10 +72,15 @@ func (q *query) send() {
 	if q.tries == 0 {
 		q.allowPeerCopies(req)
 	}
+	if req.Accept != wire.OnlyAP {
+		req.Range = q.reads[0].span
+	}
 	neighbour := n.scheme.PrepareRequest(req, n.copyOf(q.key))
 	if q.tries > 0 {
 		req.Search = wire.Unicast
-		// A zero version gets a whole ack. A brief one may have failed: see seal.VerifyAck.
+	}
+	// A zero version gets a whole ack. A brief one may have failed (see seal.VerifyAck), or our layout may be another AP's.
+	if q.tries > 0 || slices.ContainsFunc(q.reads, func(r *read) bool { return r.stalls > 0 }) {
 		for i := range req.Copies {
 			req.Copies[i].Version = 0
 		}
@@ -100,7 +105,12 @@ func (q *query) wantsPush() bool {
 		}
 		person, seated = person || !r.background, seated || r.slot == holdsSlot || r.slot == overdue
 	}
-	return person && (seated || len(n.queries) <= n.admission.slots()) && n.downloadOfKey(q.key) == nil
+	return person && (seated || len(n.queries) <= n.admission.slots()) && n.downloadOfKey(q.key) == nil && !n.hasBegun(q.key)
+}
+
+// hasBegun reports whether a part of some version of key is on its way, or has half come.
+func (n *Node) hasBegun(key string) bool {
+	return n.streamingKey(key) || slices.ContainsFunc(n.idleParts, func(p *partFetch) bool { return p.fetch.Key == key })
 }
 
 // yieldSlots lets other reads go while the AP's origin is slow, which takes no air.
@@ -117,7 +127,7 @@ func (q *query) yieldSlots() {
 func (n *Node) hasFallback(r *read) bool {
 	own := n.copyOf(r.key)
 	limit, tolerant := r.want.Tolerance(true)
-	return own != nil && tolerant && own.Age(n.clock.Now()) <= limit
+	return own != nil && tolerant && own.Age(n.clock.Now()) <= limit && n.has(r, own)
 }
 
 // handlePending has the reads of a query go on waiting, since the AP's origin is slow but at work.
@@ -210,12 +220,13 @@ func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 
 // locate ends r with the body that e proves, from where the scheme says it is.
 func (n *Node) locate(r *read, e *cache.Entry, ack *wire.Ack) {
-	from := n.scheme.Locate(ack, e)
+	from, root := n.scheme.Locate(ack, e), wire.RootOf(e.Meta, e.Layout()).Hash
+	pushed := ack.Pushed && ack.Pushable().Hash == root
 	switch {
 	case r.onlyAP || !r.validated:
-		n.fetchBody(r, e, ack.Behind, ack.Pushed && r.corrupt == 0)
-	case from.Search == nil || e.Size == 0 || n.cache.Holds(e.Hash) || n.fetching(e.Hash):
-		n.fetchBody(r, e, from.Path, ack.Pushed)
+		n.fetchBody(r, e, ack.Behind, pushed && r.corrupt == 0)
+	case from.Search == nil || e.Size == 0 || n.has(r, e) || n.fetching(root):
+		n.fetchBody(r, e, from.Path, pushed)
 	default:
 		r.waitingOn = &bodySearch{from.Search(func(path wire.Path) {
 			r.stopWaiting()
@@ -246,7 +257,7 @@ func (q *query) refused(ack *wire.Ack) {
 type pendingRequest struct {
 	key  string
 	sent clock.Time
-	own  item.Meta // of the copy that the request named, which a brief answer leaves out
+	own  *cache.Entry // the copy that the request named, which a brief answer leaves out; or nil
 	// answer takes an ack. e is its proof, genuine and dated, or nil for a refusal.
 	answer func(ack *wire.Ack, e *cache.Entry)
 }
@@ -254,11 +265,8 @@ type pendingRequest struct {
 // sendRequest sends req under a new nonce; a Direct one goes to neighbour. The caller
 // forgets the request when it no longer wants an answer.
 func (n *Node) sendRequest(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
-	req.Nonce = n.core.nonce()
-	p := &pendingRequest{key: req.Key, sent: n.clock.Now(), answer: answer}
-	if own := n.cache.Get(req.Key); own != nil {
-		p.own = own.Meta
-	}
+	req.Nonce, req.Chunks = n.core.nonce(), true
+	p := &pendingRequest{key: req.Key, sent: n.clock.Now(), own: n.cache.Get(req.Key), answer: answer}
 	n.requests[req.Nonce] = p
 	route, _ := n.net.router.Route()
 	switch {
@@ -294,9 +302,8 @@ func (n *Node) handleAck(ack *wire.Ack) {
 		p.answer(ack, nil)
 		return
 	}
-	answer, ok := seal.VerifyAck(n.verifier, ack, p.own)
-	e := cache.NewEntry(answer.Proof)
-	if !ok || e.Key != p.key {
+	answer, e := n.verify(ack, p.own)
+	if e == nil || e.Key != p.key {
 		return
 	}
 	if e.Nonce == ack.Nonce {
@@ -317,11 +324,32 @@ func (n *Node) handleAck(ack *wire.Ack) {
 	p.answer(ack, e)
 }
 
+// verify returns what an ack proves, or no entry if it is not genuine or its body could not be fetched.
+func (n *Node) verify(ack *wire.Ack, own *cache.Entry) (seal.Answer, *cache.Entry) {
+	var named item.Meta
+	if own != nil {
+		named = own.Meta
+	}
+	answer, ok := seal.VerifyAck(n.verifier, ack, named)
+	if !ok {
+		return answer, nil
+	}
+	e := cache.FromAnswer(answer)
+	if ack.Brief && own != nil {
+		e.ShareLayout(own)
+	}
+	n.cache.Conform(e)
+	if e.Size > item.MaxWhole && e.Layout() == nil {
+		return answer, nil
+	}
+	return answer, e
+}
+
 // decline stops a body that is pushed for a read that has ended.
 func (n *Node) decline(ack *wire.Ack) {
-	if ack.Pushed && ack.Proof != nil && n.queries[ack.Proof.Key] == nil && !n.fetching(ack.Proof.Hash) {
+	if ack.Pushed && ack.Proof != nil && n.queries[ack.Proof.Key] == nil && !n.fetching(ack.Pushable().Hash) {
 		source, _ := ack.Behind.Pop()
-		n.net.transfers.Decline(source, transfer.BodyOf(ack.Proof.Meta))
+		n.net.transfers.Decline(source, transfer.PushedBy(ack))
 	}
 }
 

@@ -20,6 +20,7 @@ type read struct {
 	id         ReadID
 	key        string
 	want       fresh.Directives
+	span       item.Range
 	began      clock.Time
 	background bool
 
@@ -42,7 +43,7 @@ type read struct {
 	validated bool
 }
 
-// waitable is what a read can wait on: a slot, a query, a search, a download or its scheme.
+// waitable is what a read can wait on: a slot, a query, a search, a download, a stream or its scheme.
 type waitable interface{ release(*read) }
 
 func (r *read) stopWaiting() {
@@ -113,7 +114,7 @@ func (n *Node) satisfies(r *read, e *cache.Entry) bool {
 }
 
 func (n *Node) begin(ev Read) {
-	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, background: ev.Background, began: n.clock.Now(), progress: n.clock.Now()}
+	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, span: ev.Range, background: ev.Background, began: n.clock.Now(), progress: n.clock.Now()}
 	r.timer = n.clock.Timer(func() { n.expire(r) })
 	n.advance(r)
 }
@@ -122,6 +123,8 @@ func (n *Node) cancel(id ReadID) {
 	if r := n.reads[id]; r != nil {
 		n.adaptSlots(r, false)
 		n.end(r)
+	} else if s := n.answeredStream(id); s != nil {
+		s.close()
 	}
 }
 
@@ -131,7 +134,7 @@ func (n *Node) advance(r *read) {
 	switch {
 	case r.want.OnlyIfCached:
 		n.answerFromCache(r, own)
-	case n.satisfies(r, own):
+	case n.satisfies(r, own) && (n.has(r, own) || n.connected() && r.stalls == 0 && r.failure == nil):
 		n.serve(r, own)
 	case !n.track(r):
 		n.fail(r, &fresh.Failure{Cause: fresh.Overloaded, Detail: fmt.Sprintf("%d reads are under way already", maxReads)})
@@ -168,7 +171,7 @@ func (n *Node) track(r *read) bool {
 func (n *Node) answerFromCache(r *read, own *cache.Entry) {
 	anyAge := r.want == fresh.Directives{OnlyIfCached: true}
 	r.failure = &fresh.Failure{Cause: fresh.NotCached, Detail: "this node has no copy that meets the request, and only-if-cached forbids asking for one"}
-	if own != nil && !own.Absent && (anyAge || n.fresh(r, own) || r.tolerates(own)) {
+	if n.has(r, own) && !own.Absent && (anyAge || n.fresh(r, own) || r.tolerates(own)) {
 		n.serve(r, own)
 	} else {
 		n.fail(r, r.failure)
@@ -210,7 +213,7 @@ func (n *Node) giveUp(r *read, cause fresh.Cause, detail string) {
 func (n *Node) fallBack(r *read, own *cache.Entry) {
 	// The copy has aged while the read waited, and its Age must still be within the limit.
 	limit, tolerant := r.tolerance()
-	if own != nil && (!tolerant || own.Age(n.clock.Now()) > limit) {
+	if own != nil && (!tolerant || own.Age(n.clock.Now()) > limit || !n.has(r, own)) {
 		own = nil
 	}
 	worthSearching := n.net.link.Up && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
@@ -227,7 +230,22 @@ func (n *Node) fallBack(r *read, own *cache.Entry) {
 	}
 }
 
+// restart sends a read whose body does not come back to ask where that is now.
+func (n *Node) restart(r *read, progressed bool, progressAt clock.Time) {
+	if progressed {
+		r.searches, r.stalls = 0, 0
+	}
+	r.progress = max(r.progress, progressAt)
+	r.stalls++
+	r.onlyAP, r.validated = true, false
+	n.advance(r)
+}
+
 func (n *Node) serve(r *read, e *cache.Entry) {
+	if e.Layout() != nil {
+		n.openStream(r, e, nil, false)
+		return
+	}
 	if own := n.cache.Get(e.Key); own != nil {
 		n.touch(own)
 	}
@@ -235,16 +253,19 @@ func (n *Node) serve(r *read, e *cache.Entry) {
 	if e.Absent && r.validated {
 		result.Source = fresh.AP
 	}
-	n.succeed(r, e, result, 0)
+	n.succeed(r, e, Answer{Result: result})
 }
 
-func (n *Node) succeed(r *read, e *cache.Entry, result fresh.Result, stage StageID) {
+func (n *Node) succeed(r *read, e *cache.Entry, a Answer) {
+	a.ID = r.id
+	result := &a.Result
 	result.Meta, result.Age = e.Meta, e.Age(n.clock.Now())
 	result.Validated, result.Stale = r.validated, !r.validated && !n.fresh(r, e)
 	n.net.count.reads[string(result.Source)]++
 	n.adaptSlots(r, true)
+	n.watches.noteRead(e)
 	n.end(r)
-	n.core.Emit(Answer{ID: r.id, Result: result, Stage: stage})
+	n.core.Emit(a)
 }
 
 func (n *Node) fail(r *read, f *fresh.Failure) {

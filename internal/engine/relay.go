@@ -5,8 +5,8 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
-	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // relayRequest answers another node's request from our copy, passes it on, or both.
@@ -21,7 +21,11 @@ func (n *Node) relayRequest(req *wire.Request) {
 	own := n.copyOf(req.Key)
 	answers := n.canAnswer(req, own)
 	if answers {
-		n.net.sendAlongTrail(&wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof()})
+		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof()}
+		if req.Chunks {
+			ack.Layout = own.Layout()
+		}
+		n.net.sendAlongTrail(ack)
 	}
 	switch {
 	case req.Accept != wire.Newest && answers:
@@ -49,7 +53,10 @@ func (n *Node) relayRequest(req *wire.Request) {
 }
 
 func (n *Node) canAnswer(req *wire.Request, own *cache.Entry) bool {
-	if own == nil || own.Lag > 0 && req.MaxLag == 0 {
+	if own == nil || own.Lag > 0 && req.MaxLag == 0 || req.Accept == wire.OnlyAP {
+		return false
+	}
+	if own.Size > item.MaxWhole && !req.Chunks || !n.cache.HoldsRange(own, req.Range) {
 		return false
 	}
 	now := n.clock.Now()
@@ -70,7 +77,7 @@ func (n *Node) canAnswer(req *wire.Request, own *cache.Entry) bool {
 
 // relayAck passes an ack on, and does for its body what the scheme says.
 func (n *Node) relayAck(ack *wire.Ack) {
-	if ack.Proof == nil || ack.Brief {
+	if ack.Proof == nil || ack.Brief || ack.Pushable().Size > item.MaxWhole {
 		n.net.sendAlongTrail(ack)
 		return
 	}
@@ -87,21 +94,20 @@ func (n *Node) relayAck(ack *wire.Ack) {
 	} else {
 		n.net.sendAlongTrail(ack)
 		if pushed {
-			n.net.transfers.Relay(source, next, transfer.BodyOf(ack.Proof.Meta))
+			n.net.transfers.Relay(source, next, transfer.PushedBy(ack))
 		}
 	}
 	if !part.Refresh {
 		return
 	}
-	proof, ok := seal.Verify(n.verifier, ack.Proof)
-	if !ok {
+	_, e := n.verify(ack, nil)
+	if e == nil {
 		return
 	}
-	e := cache.NewEntry(proof)
 	n.date(e)
 	if own == nil || e.Supersedes(own) {
 		n.applyProof(e)
-		n.fetchBody(nil, e, ack.Behind, pushed)
+		n.fetchBody(nil, e, ack.Behind, pushed && ack.Pushable() == wire.RootOf(e.Meta, e.Layout()))
 	}
 }
 

@@ -105,8 +105,8 @@ func (h roadsideHost) Send(to wire.Addr, m wire.Message) {
 	}
 }
 
-func (roadsideHost) Uplink() (wire.Addr, bool) { return backhaul, true }
-func (roadsideHost) Holds(transfer.Body) bool  { return false }
+func (roadsideHost) Uplink() (wire.Addr, bool)            { return backhaul, true }
+func (roadsideHost) Held(transfer.Body) []transfer.Extent { return nil }
 
 func (roadsideHost) Load(_ transfer.Body, _ int64, _ int, done func([]byte, error)) {
 	done(nil, item.ErrGone)

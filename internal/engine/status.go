@@ -73,8 +73,11 @@ func (n *network) status() status.Status {
 	s.GPS.Motion = motion(n.tracker.Motion(now))
 	for _, near := range n.router.Neighbours() {
 		row := status.Neighbour{
-			Address: near.Addr.String(), HeardAgo: now.Sub(near.Heard).Seconds(),
+			Address: near.Addr.String(), Name: near.Beacon.Name, HeardAgo: now.Sub(near.Heard).Seconds(),
 			ExpiresIn: secondsUntil(now, n.router.Link(near).Expires), Motion: motion(near.Motion(now)),
+		}
+		if row.Address == s.Via {
+			s.ViaName = row.Name
 		}
 		if theirs := near.Beacon.Route; theirs != nil {
 			row.Hops = new(theirs.Hops)
@@ -110,6 +113,10 @@ func (n *Node) Tables() []Table {
 		Table{"queries", len(n.queries), maxReads, true},
 		Table{"requests", len(n.requests), maxReads * maxAttempts, true},
 		Table{"downloads", len(n.downloads), maxDownloads, false},
+		Table{"streams", len(n.streams), maxStreams, true},
+		Table{"part fetches", len(n.partFetches), maxStreams*streamFetches + maxIdleParts, false},
+		Table{"arrived bytes", n.arrivedBytes, maxArrived + maxStreams*(mostAhead/2), true},
+		n.watches.news.table(),
 		Table{"ledger", n.ledger.Len(), cache.MaxLedger, false},
 		Table{"anchors", len(n.anchors), cache.MaxAnchors, false},
 	)
@@ -128,6 +135,11 @@ func (n *Node) Status() status.Status {
 			s.Transfers = append(s.Transfers, status.Transfer{Key: d.waiters[0].entry.Key, Size: d.fetch.Size, Received: d.fetch.Received()})
 		}
 	}
+	for _, stream := range n.streams {
+		if len(stream.fetches) > 0 {
+			s.Transfers = append(s.Transfers, status.Transfer{Key: stream.entry.Key, Size: stream.end - stream.from, Received: stream.at - stream.from})
+		}
+	}
 	slices.SortFunc(s.Transfers, func(a, b status.Transfer) int { return cmp.Compare(a.Key, b.Key) })
 	return s
 }
@@ -137,9 +149,11 @@ func (n *Node) List(prefix, after string, limit int) []status.Item {
 	return n.Search(func(key string) bool { return key > after && strings.HasPrefix(key, prefix) }, limit)
 }
 
-// Search returns the first limit of a node's copies whose keys match.
+// Search returns the first limit of a node's complete copies whose keys match.
 func (n *Node) Search(match func(key string) bool, limit int) []status.Item {
-	found := n.cache.First(limit, func(c *cache.Entry) bool { return !c.Absent && !item.IsReserved(c.Key) && match(c.Key) })
+	found := n.cache.First(limit, func(c *cache.Entry) bool {
+		return !c.Absent && !item.IsReserved(c.Key) && match(c.Key) && n.cache.Holds(c.Hash)
+	})
 	items := make([]status.Item, len(found))
 	for i := range items {
 		c := n.copyOf(found[i])

@@ -13,6 +13,7 @@ import (
 // Config describes a node to its router.
 type Config struct {
 	Self           wire.Addr
+	Name           string
 	Epoch          wire.Epoch      // not zero at an AP
 	Range          float64         // metres
 	RangeEstimator *RangeEstimator // if not nil, it learns the range in place of Range

@@ -9,7 +9,7 @@ import (
 )
 
 func (r *Router) beacon() wire.Beacon {
-	var b wire.Beacon
+	b := wire.Beacon{Name: r.cfg.Name}
 	if m, ok := r.tracker.Motion(r.clock.Now()); ok {
 		b.Motion = &m
 	}

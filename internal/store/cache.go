@@ -45,9 +45,10 @@ type Cache struct {
 	backlog     map[*body]struct{}  // bodies not yet wholly in the file
 	garbage     map[*body]struct{}  // removed bodies that still have chunks in the file
 	backlogSize struct {
-		bytes  int64
-		spools int
+		bytes, memory int64
+		spools        int
 	}
+	drained        chan struct{} // closed, and replaced, when some of the backlog has been written
 	lastID         blobID
 	seq            uint64 // of the latest Keep
 	state          []byte
@@ -151,7 +152,9 @@ func (c *Cache) enqueue(r Record, s *Stage) *body {
 	b.hashOK.Store(true)
 	c.bodies[b.hash] = b
 	c.backlog[b] = struct{}{}
-	if !s.inMemory {
+	if s.inMemory {
+		c.backlogSize.memory += s.size
+	} else {
 		c.backlogSize.spools++
 	}
 	c.backlogSize.bytes += s.size
@@ -167,7 +170,9 @@ func (c *Cache) dequeue(b *body) {
 	}
 	delete(c.backlog, b)
 	c.backlogSize.bytes -= b.size
-	if !b.stage.inMemory {
+	if b.stage.inMemory {
+		c.backlogSize.memory -= b.size
+	} else if !b.stage.spilled {
 		c.backlogSize.spools--
 	}
 	b.stage.unref()

@@ -13,6 +13,8 @@ import (
 // maxDeleteChunks bounds the chunks deleted in a transaction.
 const maxDeleteChunks = 8192
 
+const smallBody = 32 << 10
+
 // change is one record on its way to the file. A nil record deletes.
 type change struct {
 	entry  *entry
@@ -189,6 +191,8 @@ func (c *Cache) writeBodies() (bool, error) {
 	})
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	close(c.drained)
+	c.drained = make(chan struct{})
 	for _, p := range pieces {
 		p.stage.unref()
 		if err != nil {
@@ -211,7 +215,8 @@ func (c *Cache) planBodies(room int64) ([]piece, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	backlog := slices.SortedFunc(maps.Keys(c.backlog), func(a, b *body) int {
-		return cmp.Or(cmp.Compare(a.size-a.copied, b.size-b.copied), cmp.Compare(a.id, b.id))
+		// Among the small ones, the order of IDs fills pages one after another.
+		return cmp.Or(cmp.Compare(max(a.size-a.copied, smallBody), max(b.size-b.copied, smallBody)), cmp.Compare(a.id, b.id))
 	})
 	var pieces []piece
 	left := c.txBytes

@@ -35,7 +35,7 @@ func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, err
 	c := &Cache{
 		limits: l, dir: dir, log: cmp.Or(log, slog.Default()), lock: lock,
 		wake: make(chan struct{}, 1), flushNow: make(chan struct{}, 1),
-		stop: make(chan struct{}), done: make(chan error, 1),
+		stop: make(chan struct{}), done: make(chan error, 1), drained: make(chan struct{}),
 		entries: map[string]*entry{}, bodies: map[item.Hash]*body{},
 		dirty: map[*entry]struct{}{}, backlog: map[*body]struct{}{}, garbage: map[*body]struct{}{},
 	}

@@ -27,6 +27,7 @@ type Stage struct {
 	cache    *Cache
 	size     int64
 	inMemory bool
+	spilled  bool // its spool is shared, and not an open file of its own
 	refs     atomic.Int32
 	released atomic.Bool
 	finished atomic.Bool // once set, the fields below no longer change
@@ -111,7 +112,7 @@ func (s *Stage) hashOutOfOrder() {
 func (s *Stage) allocate() error {
 	switch {
 	case s.size < 0 || s.size > item.MaxWhole:
-		return fmt.Errorf("stage of %d bytes: %w", s.size, item.ErrTooLarge)
+		return fmt.Errorf("stage of %d bytes: %w", s.size, item.TooLargeError(item.MaxWhole))
 	case s.inMemory && s.mem == nil:
 		s.mem = make([]byte, s.size)
 	case !s.inMemory && s.spool == nil:

@@ -13,6 +13,7 @@ type Ack struct {
 	// that the asker named.
 	Brief   bool
 	Changes *Changes // up to the proof's stamp; the proof signs their digest
+	Layout  *Layout  // if the body travels in chunks; only for a request that takes them
 
 	// The rest are hints about the body, which nobody signs.
 	Holder   int  // the depth of the node that the AP names to supply it
@@ -38,18 +39,21 @@ func (m *Ack) OffersFromHere() bool {
 	return m.Proof != nil && m.Offer && m.Holder == len(m.Ahead) && len(m.Ahead) > 0
 }
 
+// Pushable returns what is pushed behind m: the body, or the root of its tree.
+func (m *Ack) Pushable() BlockID { return RootOf(m.Proof.Meta, m.Layout) }
+
 // canBeBrief reports whether m proves a body, and to the node that asked.
 func (m *Ack) canBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.Proof.Nonce == m.Nonce }
 
 func (m *Ack) fields(c *codec) {
 	refused, changes := m.Refusal != nil, m.Changes != nil
 	secondHand := !refused && m.Proof != nil && m.Proof.Nonce != m.Nonce
-	distant := m.Distance > 0
-	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant)
+	distant, layout := m.Distance > 0, m.Layout != nil && !m.Brief
+	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant, &layout)
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	if refused {
-		c.require(!m.Brief && !changes && !secondHand && !m.Offer && !m.Pushed && !distant, "a refusal has the flags of a proof")
+		c.require(!m.Brief && !changes && !secondHand && !m.Offer && !m.Pushed && !distant && !layout, "a refusal has the flags of a proof")
 		optional(c, true, &m.Refusal, (*Refusal).fields)
 		return
 	}
@@ -73,6 +77,8 @@ func (m *Ack) fields(c *codec) {
 		m.Detour.fields(c)
 		c.require(m.Distance > 0, "a distant copy is no hops away")
 	}
+	c.require(!layout || !m.Brief, "a brief ack has a layout")
+	optional(c, layout, &m.Layout, func(l *Layout, c *codec) { l.fieldsAfter(m.Proof, c) })
 }
 
 func (r *Refusal) fields(c *codec) {

@@ -145,10 +145,10 @@ func (m *Tunnel) Question() Routed {
 // Block returns the block that comes with an ack, or nil.
 func (m *Tunnel) Block() *Block {
 	ack, ok := m.Message.(*Ack)
-	if !ok || ack.Proof == nil || len(m.FirstBlock) == 0 || int64(len(m.FirstBlock)) != min(ack.Proof.Size, BlockLen) {
+	if !ok || ack.Proof == nil || len(m.FirstBlock) == 0 || int64(len(m.FirstBlock)) != min(ack.Pushable().Size, BlockLen) {
 		return nil
 	}
-	return &Block{FirstBlockOf(ack.Proof.Meta), m.FirstBlock}
+	return &Block{ack.Pushable(), m.FirstBlock}
 }
 
 // Bodies cross the backhaul in blocks. A block is as much as an AP pushes unasked.
@@ -165,8 +165,13 @@ type BlockID struct {
 	Index int
 }
 
-// FirstBlockOf names the first block of an item's body.
-func FirstBlockOf(m item.Meta) BlockID { return BlockID{Key: m.Key, Hash: m.Hash, Size: m.Size} }
+// RootOf names the first block of what is fetched first of an item: its body, or the root of its layout if it has one.
+func RootOf(m item.Meta, l *Layout) BlockID {
+	if l != nil {
+		return BlockID{Key: m.Key, Hash: l.Root.Hash, Size: int64(l.Root.Size)}
+	}
+	return BlockID{Key: m.Key, Hash: m.Hash, Size: m.Size}
+}
 
 // Span returns where the block lies in its body.
 func (id BlockID) Span() (offset int64, length int) {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/nodename"
 )
 
 // Epoch names one run of one AP. It is random and never zero.
@@ -15,6 +16,7 @@ type Epoch uint64
 type Beacon struct {
 	Motion *geo.Motion // nil without a fix
 	Route  *Route      // nil when no AP is in reach
+	Name   string      // for people; it may be empty
 }
 
 // Route is the sender's way to an AP.
@@ -48,18 +50,32 @@ func costField(c *codec, d *time.Duration) {
 	}
 }
 
-func (b *Beacon) fields(c *codec) {
+// head is the part of a beacon that every release knows.
+func (b *Beacon) head(c *codec) (named bool) {
 	motion, route := b.Motion != nil, b.Route != nil
-	c.flags(&motion, &route)
+	named = b.Name != ""
+	c.flags(&motion, &route, &named)
 	optional(c, motion, &b.Motion, motionFields)
 	optional(c, route, &b.Route, (*Route).fields)
+	return named
 }
 
 // trailer is the part of a beacon that ends its message, where a node that does not know it passes over it.
-func (b *Beacon) trailer(c *codec) {
+func (b *Beacon) trailer(c *codec, named bool) {
 	if b.Route != nil && b.Route.Metered {
 		costField(c, &b.Route.Cost)
 		bigEndian(c, &b.Route.Broadcasts, 1)
+	}
+	if named {
+		nameField(c, &b.Name)
+	}
+}
+
+// nameField drops what is not printable.
+func nameField(c *codec, name *string) {
+	c.text(name, nodename.Max)
+	if c.reading {
+		*name = nodename.Clean(*name)
 	}
 }
 
@@ -93,6 +109,17 @@ func scaled[T integer](c *codec, v *float64, size int, scale, limit float64) {
 	}
 }
 
+// Introduction tells the AP what a node is called, so that it can show that.
+type Introduction struct {
+	Trail
+	Name string
+}
+
+func (m *Introduction) fields(c *codec) {
+	m.Trail.fields(c)
+	nameField(c, &m.Name)
+}
+
 // Hello asks neighbours for their routes.
 type Hello struct {
 	Beacon
@@ -121,19 +148,19 @@ type SeqReply struct {
 }
 
 func (m *Hello) fields(c *codec) {
-	m.Beacon.fields(c)
+	named := m.head(c)
 	c.flags(&m.Direct)
-	m.trailer(c)
+	m.trailer(c, named)
 }
 
 func (m *HelloAck) fields(c *codec) {
-	m.Beacon.fields(c)
-	m.trailer(c)
+	named := m.head(c)
+	m.trailer(c, named)
 }
 
 func (m *LocUpdate) fields(c *codec) {
-	m.Beacon.fields(c)
-	m.trailer(c)
+	named := m.head(c)
+	m.trailer(c, named)
 }
 
 func (m *SeqRequest) fields(c *codec) {
@@ -146,6 +173,6 @@ func (m *SeqRequest) fields(c *codec) {
 func (m *SeqReply) fields(c *codec) {
 	c.flags(&m.Sure)
 	m.Trail.fields(c)
-	m.Beacon.fields(c)
-	m.trailer(c)
+	named := m.head(c)
+	m.trailer(c, named)
 }

@@ -37,6 +37,7 @@ type Confirm struct {
 	OnlyAP     bool // a copy from nearer by has failed its hash
 	Background bool // no person waits for the body
 	Again      bool // the pieces were asked for before, and have not come
+	Short      bool // the reader wants little of the body, however large that is
 	Key        string
 	Hash       item.Hash
 	Size       int64
@@ -59,7 +60,7 @@ type Gone struct {
 }
 
 func (m *Confirm) fields(c *codec) {
-	c.flags(&m.OnlyAP, &m.Background, &m.Again)
+	c.flags(&m.OnlyAP, &m.Background, &m.Again, &m.Short)
 	m.Ahead.fields(c)
 	varint(c, &m.Hops, MaxHops)
 	keyField(c, &m.Key)

@@ -41,6 +41,9 @@ const (
 	KindMissed           Kind = 28
 	KindParity           Kind = 29
 	KindPending          Kind = 30
+	KindWatch            Kind = 31
+	KindNews             Kind = 32
+	KindIntroduction     Kind = 33
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -89,6 +92,9 @@ func (*Shared) kind() Kind           { return KindShared }
 func (*Missed) kind() Kind           { return KindMissed }
 func (*Parity) kind() Kind           { return KindParity }
 func (*Pending) kind() Kind          { return KindPending }
+func (*Watch) kind() Kind            { return KindWatch }
+func (*News) kind() Kind             { return KindNews }
+func (*Introduction) kind() Kind     { return KindIntroduction }
 
 var kinds = [256]struct {
 	name  string
@@ -124,6 +130,9 @@ var kinds = [256]struct {
 	KindMissed:           {"missed", func() Message { return new(Missed) }},
 	KindParity:           {"parity", func() Message { return new(Parity) }},
 	KindPending:          {"pending", func() Message { return new(Pending) }},
+	KindWatch:            {"watch", func() Message { return new(Watch) }},
+	KindNews:             {"news", func() Message { return new(News) }},
+	KindIntroduction:     {"introduction", func() Message { return new(Introduction) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

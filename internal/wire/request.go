@@ -87,6 +87,8 @@ type Request struct {
 	Since   *Stamp        // to an AP: tell what has changed since. To a peer: see Trusted
 	MaxLag  time.Duration // the most that the proof's Lag may be, or Forever
 	Patient bool          // the asker waits for as long as it is sent Pending
+	Chunks  bool          // the asker and each relay so far know layouts: an older one drops the flag
+	Range   item.Range    // what a node must hold of the body to answer for the AP
 }
 
 // Holds reports whether the asker's own copy seems to have the body h.
@@ -104,7 +106,8 @@ func (m *Request) fields(c *codec) {
 	anyLag, someLag := m.MaxLag == Forever, m.MaxLag >= time.Millisecond && m.MaxLag < Forever
 	// Of copies on the path the nearest is the cheapest, so savings matter only beside it.
 	savings := slices.ContainsFunc(m.Copies, Copy.savesBeside)
-	c.flags(&m.Push, &since, &anyLag, &someLag, &savings, &m.Patient)
+	ranged, suffix := m.Range != item.Range{}, m.Range.Offset < 0
+	c.flags(&m.Push, &since, &anyLag, &someLag, &savings, &m.Patient, &m.Chunks, &ranged, &suffix)
 	c.require(!anyLag || !someLag, "a request has a limit on lag, and none")
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
@@ -129,5 +132,22 @@ func (m *Request) fields(c *codec) {
 			costField(c, &m.Copies[i].Saving)
 		}
 		c.require(slices.ContainsFunc(m.Copies, Copy.savesBeside), "a request has savings, but none beside its path")
+	}
+	if ranged {
+		rangeField(c, &m.Range, suffix)
+	}
+	c.require(ranged == (m.Range != item.Range{}) && suffix == (m.Range.Offset < 0), "a request's range is not what its flags say")
+}
+
+func rangeField(c *codec, r *item.Range, suffix bool) {
+	distance, length := min(max(r.Offset, -r.Offset), item.MaxBody), min(r.Length, item.MaxBody)
+	varint(c, &distance, item.MaxBody)
+	varint(c, &length, item.MaxBody)
+	if !c.reading {
+		return
+	}
+	*r = item.Range{Offset: distance, Length: length}
+	if suffix {
+		r.Offset = -distance
 	}
 }

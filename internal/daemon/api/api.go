@@ -34,7 +34,8 @@ const (
 // Backend answers reads. Its methods are called concurrently.
 type Backend interface {
 	// Read fails with a *fresh.Failure or with ctx's error. The body is nil if
-	// the item is absent. Otherwise it is already verified, and the caller closes it.
+	// the item is absent. Otherwise it returns only verified bytes, for which it may wait
+	// while ctx lasts, and the caller closes it.
 	Read(ctx context.Context, key string, d fresh.Directives) (fresh.Result, item.Body, error)
 	Status(ctx context.Context) (status.Status, error)
 	// List returns the first limit items, in byte order, whose keys start with

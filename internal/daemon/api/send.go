@@ -112,7 +112,13 @@ func isRangeOrConditional(h http.Header) bool {
 
 // abort breaks the connection, so that half a body cannot pass for a whole one.
 func (h *handler) abort(r *http.Request, err error) {
-	h.Log.Error("cannot read a stored body", "path", r.URL.Path, "err", err)
+	switch _, fromMesh := errors.AsType[*fresh.Failure](err); {
+	case r.Context().Err() != nil: // the client has left, or the daemon is stopping
+	case fromMesh:
+		h.Log.Warn("an answer was cut short", "path", r.URL.Path, "err", err)
+	default:
+		h.Log.Error("cannot read a stored body", "path", r.URL.Path, "err", err)
+	}
 	panic(http.ErrAbortHandler)
 }
 

@@ -53,7 +53,7 @@ func (p *Pinner) estimate(ctx context.Context, source tileSource, keys []string)
 		}
 		read++
 		if !m.Absent {
-			bytes, space = bytes+m.Size, space.Plus(cache.Space{Bytes: p.Limits.Cost(m), Items: 1})
+			bytes, space = bytes+m.Size, space.Plus(cache.Space{Bytes: p.Limits.Expected(m), Items: 1})
 		}
 	}
 	if read == 0 {

@@ -124,7 +124,7 @@ func (r *areaRound) survey(ctx context.Context) error {
 }
 
 func (r *areaRound) hold(m item.Meta) {
-	cost := r.p.Limits.Cost(m)
+	cost := r.p.Limits.Expected(m)
 	r.held[m.Key], r.bytes, r.cost = m, r.bytes+m.Size, r.cost+cost
 	r.pinned = r.pinned.Plus(cache.Space{Bytes: cost, Items: 1})
 }
@@ -135,7 +135,7 @@ func (r *areaRound) forget(key string) {
 		return
 	}
 	delete(r.held, key)
-	cost := r.p.Limits.Cost(m)
+	cost := r.p.Limits.Expected(m)
 	r.bytes, r.cost = r.bytes-m.Size, r.cost-cost
 	r.pinned = r.pinned.Minus(cache.Space{Bytes: cost, Items: 1})
 }

@@ -44,11 +44,11 @@ func (p *Pinner) list(ctx context.Context, prefix string, want fresh.Directives)
 		if note := listing.Omitted(m); note != "" && len(inv.omitted) < maxOmitted {
 			inv.omitted = append(inv.omitted, note)
 		}
-		inv.space = inv.space.Plus(cache.Space{Bytes: p.Limits.Cost(m), Items: 1 + len(page.Items)})
+		inv.space = inv.space.Plus(cache.Space{Bytes: p.Limits.Expected(m), Items: 1 + len(page.Items)})
 		for _, m := range page.Items {
 			inv.items++
 			inv.bytes += m.Size
-			inv.space.Bytes += p.Limits.Cost(m)
+			inv.space.Bytes += p.Limits.Expected(m)
 		}
 		at.After = page.Next
 		inv.cut = page.Next != "" && !p.Limits.Fits(cache.Space{Bytes: inv.space.Bytes / 2, Items: inv.space.Items / 2})

@@ -1,6 +1,7 @@
 package roadside
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -36,6 +37,7 @@ type follower struct {
 
 type followed struct {
 	meta     item.Meta
+	layout   *wire.Layout  // if an answer has had it
 	since    time.Duration // the stamp of the server's proof
 	sponsors []*visit
 	asked    []request // a notice may overtake their answers, and then voids them too
@@ -82,7 +84,8 @@ func (f *follower) asking(req *wire.Request, by *visit) uint64 {
 }
 
 // answered takes the server's answer to the request with a ticket.
-func (f *follower) answered(p *wire.Proof, ticket uint64) {
+func (f *follower) answered(ack *wire.Ack, ticket uint64) {
+	p := ack.Proof
 	it, ok := f.items.Peek(wire.KeyTagOf(p.Key))
 	if !ok {
 		return
@@ -95,18 +98,19 @@ func (f *follower) answered(p *wire.Proof, ticket uint64) {
 	it.asked = slices.Delete(it.asked, i, i+1)
 	if it.meta != p.Meta {
 		// Answers come in any order, so a sponsor stands only for the version that it was told.
-		it.meta, it.since, it.sponsors = p.Meta, p.Stamp.At, nil
+		it.meta, it.layout, it.since, it.sponsors = p.Meta, nil, p.Stamp.At, nil
 	}
+	it.layout = cmp.Or(ack.Layout, it.layout)
 	it.sponsors = latest(slices.DeleteFunc(it.sponsors, func(v *visit) bool { return v == by || !v.confirmed }), by)
 }
 
 // current returns what key is, and a moment on the server's clock at which it still was.
-func (f *follower) current(key string) (item.Meta, wire.Stamp, bool) {
+func (f *follower) current(key string) (*followed, wire.Stamp, bool) {
 	it, ok := f.items.Get(wire.KeyTagOf(key))
 	if !ok || it.meta.Key != key || !slices.ContainsFunc(it.sponsors, func(v *visit) bool { return v.confirmed }) {
-		return item.Meta{}, wire.Stamp{}, false
+		return nil, wire.Stamp{}, false
 	}
-	return it.meta, wire.Stamp{Epoch: f.stamp.Epoch, At: max(f.stamp.At, it.since)}, true
+	return it, wire.Stamp{Epoch: f.stamp.Epoch, At: max(f.stamp.At, it.since)}, true
 }
 
 func latest[T any](s []T, v T) []T {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -124,7 +125,7 @@ func (g *GFA) fromServer(msg wire.BackhaulMessage) {
 		g.takeBlock(m)
 	case *wire.Tunnel:
 		if ack, ok := m.Message.(*wire.Ack); ok && ack.Proof != nil {
-			g.follower.answered(ack.Proof, m.Ticket)
+			g.follower.answered(ack, m.Ticket)
 		}
 		if first := m.Block(); first != nil {
 			g.takeBlock(first)
@@ -142,10 +143,19 @@ func (g *GFA) fromServer(msg wire.BackhaulMessage) {
 
 // vouch answers req in the server's stead, if it can.
 func (g *GFA) vouch(cell *peer, req *wire.Request) bool {
-	meta, asOf, ok := g.follower.current(req.Key)
-	dated := g.anchors.Date(asOf)
+	it, asOf, ok := g.follower.current(req.Key)
+	if !ok {
+		return false
+	}
+	meta, layout, dated := it.meta, it.layout, g.anchors.Date(asOf)
+	if !req.Chunks {
+		layout = nil
+	}
+	if layout == nil && meta.Size > item.MaxWhole {
+		return false
+	}
 	// A vehicle with a later version has news that is still on its way here.
-	if !ok || meta.Absent || dated == cache.Undated || len(req.Copies) > 0 && req.Copies[0].Version > meta.Version {
+	if meta.Absent || dated == cache.Undated || len(req.Copies) > 0 && req.Copies[0].Version > meta.Version {
 		return false
 	}
 	lag := max(g.Clock().Since(dated), 0)
@@ -155,11 +165,11 @@ func (g *GFA) vouch(cell *peer, req *wire.Request) bool {
 	}
 	// By now the server's clock has reached this at most, so the stamp is a sound anchor.
 	asOf.At += lag
-	ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Brief: req.Names(meta)}
+	ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Brief: req.Names(meta), Layout: layout}
 	ack.Proof = &wire.Proof{Meta: meta, Stamp: asOf, Nonce: req.Nonce, Lag: lag, Signer: &g.cfg.Certificate}
 	answer, counter := &wire.Tunnel{Message: ack}, "validated"
 	if !req.Holds(meta.Hash) {
-		answer.FirstBlock, counter = g.cached(wire.FirstBlockOf(meta)), "supplied"
+		answer.FirstBlock, counter = g.cached(ack.Pushable()), "supplied"
 		if answer.FirstBlock == nil {
 			return false
 		}

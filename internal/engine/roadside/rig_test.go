@@ -3,6 +3,7 @@ package roadside_test
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -60,8 +62,8 @@ func (r *road) drive(h *world.Host, to int) time.Duration {
 
 func (r *road) put(key string, size int) []byte {
 	r.t.Helper()
-	body := bytes.Repeat(fmt.Appendln(nil, key, r.Now()), size)[:size:size]
-	copy(body, fmt.Sprint(int64(r.Now())))
+	body := make([]byte, size)
+	_, _ = rand.NewChaCha8(item.Sum(fmt.Appendln(nil, key, r.Now()))).Read(body)
 	if _, err := r.DB.Put(key, body); err != nil {
 		r.t.Fatal(err)
 	}

@@ -118,7 +118,7 @@ func (s *Server) Answer(m wire.Routed) {
 		s.sendTo(m.Track().Cell, &wire.Tunnel{Ticket: m.Track().Ticket, Message: m, FirstBlock: first})
 	}
 	if ack, ok := m.(*wire.Ack); ok && ack.OffersFromHere() && ack.Proof.Size > 0 {
-		s.load(wire.FirstBlockOf(ack.Proof.Meta), answer)
+		s.load(ack.Pushable(), answer)
 	} else {
 		answer(nil)
 	}
@@ -139,7 +139,7 @@ func (s *Server) Broadcast(in wire.Cell, m wire.Message) {
 func (*Server) LookupFailed() {}
 
 // Changed implements engine.Downlink.
-func (s *Server) Changed() {
+func (s *Server) Changed(string) {
 	if s.reporter != nil {
 		s.reporter.Changed()
 	}

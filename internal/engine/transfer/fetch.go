@@ -22,23 +22,23 @@ const (
 	longestQueue = 2 * time.Minute
 	// queuedTime is how long word that one body is queued keeps all from asking again.
 	queuedTime = 3 * time.Second
-	// maxStoring bounds the blocks that wait for a slow disk.
+	// maxStoring bounds the extents that wait for a slow disk.
 	maxStoring = 16
 )
 
 // Sink is where a Fetch puts its body.
 type Sink interface {
-	// Store writes part of the body, and later calls Fetch.Stored.
+	// Store takes an extent that has come, and then or later calls Fetch.Stored.
 	Store(offset int64, data []byte)
 	// Began says that the first piece has come.
 	Began()
-	// Fetched says that all of the body has been stored. Its hash is yet to be checked.
+	// Fetched says that all that is wanted has been stored. Its hash is yet to be checked.
 	Fetched()
 	// Stalled says that the fetch has paused for want of a source.
 	Stalled()
 }
 
-// Fetch is a body on its way to this node. It keeps what it has when it pauses.
+// Fetch is a body, or some extents of one, on its way to this node. It keeps what it has when it pauses.
 type Fetch struct {
 	Body
 	FromAP bool // the latest piece came from an AP,
@@ -51,35 +51,31 @@ type Fetch struct {
 
 	path        wire.Path
 	background  bool
+	rest        int64 // what its readers have yet to get, if that is more than this body, or else zero
+	short       bool  // they want little of it
 	onlyAP      bool
 	retries     int
 	quietSince  clock.Time
+	takenAt     clock.Time    // when a piece last came
 	waitedUntil clock.Time    // when it last waited its turn, here or upstream
 	queuedFor   time.Duration // since a piece last came, as far as it has been told
 	inLine      bool          // it waits its turn here
 
-	have    []bool
-	missing int
-	first   int // no piece before this one is missing
-	cursor  int // no piece from this one on has been asked for
+	buffers []*buffer // of the extents that are wanted and unfinished, in order
+	pieces  []piece
+	missing int // pieces that some buffer lacks
+	cursor  int // each missing piece before this one has been asked for
 	asked   int // and not yet come
-	blocks  map[int]*block
+	began   bool
 	storing int
 
 	window, arrived int
 	periodEnds      clock.Time
 }
 
-// block gathers pieces, so that the disk sees few and large writes.
-type block struct {
-	data    []byte
-	missing int
-}
-
-// NewFetch returns a paused fetch of b.
+// NewFetch returns a paused fetch that wants nothing yet.
 func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
-	n := wire.Pieces(b.Size)
-	f := &Fetch{Body: b, manager: m, sink: sink, have: make([]bool, n), missing: n, blocks: map[int]*block{}, window: minWindow}
+	f := &Fetch{Body: b, manager: m, sink: sink, pieces: make([]piece, wire.Pieces(b.Size)), window: minWindow}
 	f.timer = m.clock.Timer(f.stalled)
 	return f
 }
@@ -87,8 +83,8 @@ func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
 // Running reports whether the fetch is asking for pieces, or has them all.
 func (f *Fetch) Running() bool { return f.flow != nil || f.missing == 0 }
 
-// Received returns about how many bytes have come.
-func (f *Fetch) Received() int64 { return min(int64(len(f.have)-f.missing)*wire.PieceLen, f.Size) }
+// Received returns about how many bytes have come, if all are wanted.
+func (f *Fetch) Received() int64 { return min(int64(len(f.pieces)-f.missing)*wire.PieceLen, f.Size) }
 
 // SetBackground says whether no person waits for the body. One who begins to may give it its turn.
 func (f *Fetch) SetBackground(background bool) {
@@ -97,6 +93,19 @@ func (f *Fetch) SetBackground(background bool) {
 		f.fill()
 	}
 }
+
+// SetDemand says how many bytes the reader wants in all, of the item that this body is part of, and how
+// many of them are yet to come. The fetch then takes its turns as that item would.
+func (f *Fetch) SetDemand(all, rest int64) { f.short, f.rest = !(Body{Size: all}).Large(), rest }
+
+// Path returns the way by which it now asks, before the route.
+func (f *Fetch) Path() wire.Path { return f.path }
+
+// TakenAt returns when a piece last came.
+func (f *Fetch) TakenAt() clock.Time { return f.takenAt }
+
+// Unfinished reports whether some extent has come in part.
+func (f *Fetch) Unfinished() bool { return f.begun() > 0 }
 
 // WaitedUntil returns when the fetch last waited its turn, which is no failure to make progress.
 func (f *Fetch) WaitedUntil() clock.Time { return f.waitedUntil }
@@ -115,12 +124,9 @@ func (f *Fetch) Accept(path wire.Path) {
 		return
 	}
 	source, _ := path.Pop()
-	pushRun := f.pushRun()
-	f.cursor, f.asked = pushRun.Count, 0
-	for _, have := range f.have[:pushRun.Count] {
-		if !have {
-			f.asked++
-		}
+	f.forgetAsked()
+	for i := range f.pushRun().Count {
+		f.markAsked(i)
 	}
 	f.watch()
 	f.manager.Relay(source, self, f.Body)
@@ -140,6 +146,10 @@ func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
 	f.flow, fl.fetch, m.fetches = fl, f, append(m.fetches, f)
 	m.paused = slices.DeleteFunc(m.paused, func(other *Fetch) bool { return other == f })
 	f.path, f.onlyAP, f.retries = path, onlyAP, 0
+	// The bundles of one item follow each other, and need not each find the rate anew.
+	if f.rest > 0 && m.clock.Now() < m.pacedUntil {
+		f.window, f.arrived, f.periodEnds = m.window, m.arrived, m.pacedUntil
+	}
 	return true
 }
 
@@ -160,19 +170,8 @@ func (f *Fetch) Pause() {
 
 // Close is Pause for good.
 func (f *Fetch) Close() {
-	f.dropBlocks()
+	f.dropBuffers()
 	f.Pause()
-}
-
-// dropBlocks frees the memory of the blocks that are not whole.
-func (f *Fetch) dropBlocks() {
-	for index, b := range f.blocks {
-		pieces := f.blockPieces(index)
-		f.missing += pieces.Count - b.missing
-		clear(f.have[pieces.First : pieces.First+pieces.Count])
-		f.first = min(f.first, pieces.First)
-	}
-	clear(f.blocks)
 }
 
 func (f *Fetch) detach() {
@@ -185,7 +184,7 @@ func (f *Fetch) detach() {
 	}
 }
 
-// Stored says that one block has been written.
+// Stored says that one extent has been written.
 func (f *Fetch) Stored() {
 	f.storing--
 	if f.missing == 0 && f.storing == 0 {
@@ -196,7 +195,7 @@ func (f *Fetch) Stored() {
 
 // askAfresh asks for what is missing as if nothing had been asked. again says that it was, and of the same source.
 func (f *Fetch) askAfresh(again bool) {
-	f.cursor, f.asked = f.first, 0
+	f.forgetAsked()
 	f.watch()
 	f.ask(again)
 }
@@ -205,7 +204,7 @@ func (f *Fetch) fill() { f.ask(false) }
 
 // ask asks for more once half of the window has come, if it is this fetch's turn.
 func (f *Fetch) ask(again bool) {
-	if f.flow == nil || f.cursor == len(f.have) || f.asked > f.window/2 || f.storing >= maxStoring {
+	if f.flow == nil || f.asked == f.missing || f.asked > f.window/2 || f.storing >= maxStoring {
 		return
 	}
 	if !again && !f.manager.hasTurn(f) {
@@ -220,51 +219,48 @@ func (f *Fetch) ask(again bool) {
 		f.watch()
 	}
 	var runs []wire.Run
-	for ; f.cursor < len(f.have) && f.asked < f.window; f.cursor++ {
-		if !f.have[f.cursor] {
+	for ; f.cursor < len(f.pieces) && f.asked < f.window; f.cursor++ {
+		if f.markAsked(f.cursor) {
 			runs = addPiece(runs, f.cursor)
-			f.asked++
 		}
 	}
-	if len(runs) == 0 {
-		return
+	confirm := &wire.Confirm{
+		Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.background, Again: again, Short: f.short && f.Body.Large(),
+		Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs,
 	}
-	confirm := &wire.Confirm{Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.background, Again: again, Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs}
 	if !f.manager.ask(self, confirm) {
 		f.lostSource(false)
 	}
 }
 
-func (f *Fetch) blockPieces(index int) wire.Run {
-	return wire.Run{First: index * blockLen, Count: min(blockLen, len(f.have)-index*blockLen)}
-}
-
 func (f *Fetch) take(piece *wire.Reply) {
 	i := piece.Index
-	if i >= len(f.have) || f.have[i] {
+	if i >= len(f.pieces) || f.pieces[i].lackers == 0 {
 		return
 	}
 	if _, length := f.span(wire.Run{First: i, Count: 1}); len(piece.Data) != length {
 		return
 	}
-	f.have[i], f.FromAP, f.Hops, f.retries = true, piece.FromAP, piece.Hops, 0
+	f.FromAP, f.Hops, f.retries = piece.FromAP, piece.Hops, 0
 	f.manager.progressAt, f.queuedFor = f.manager.clock.Now(), 0
-	f.missing--
-	if i < f.cursor {
-		f.asked--
-	}
-	for f.first < len(f.have) && f.have[f.first] {
-		f.first++
-	}
-	if i == 0 {
+	f.takenAt = f.manager.clock.Now()
+	if !f.began && i == f.buffers[0].run().First {
+		f.began = true
 		f.sink.Began()
 	}
+	finished := f.gather(i, piece.Data)
 	f.pace()
 	f.watch()
 	if f.missing == 0 {
 		f.detach()
 	}
-	f.gather(i, piece.Data)
+	f.storing += len(finished)
+	for _, b := range finished {
+		f.sink.Store(b.Offset, b.data)
+	}
+	if f.ending() && len(f.manager.fetches) > 1 {
+		f.manager.turnTimer.Within(0)
+	}
 	f.fill()
 }
 
@@ -275,24 +271,7 @@ func (f *Fetch) pace() {
 	}
 	f.arrived = min(f.arrived+1, maxWindow)
 	f.window = max(f.window, f.arrived)
-}
-
-func (f *Fetch) gather(i int, data []byte) {
-	index := i / blockLen
-	pieces := f.blockPieces(index)
-	offset, length := f.span(pieces)
-	b := f.blocks[index]
-	if b == nil {
-		b = &block{data: make([]byte, length), missing: pieces.Count}
-		f.blocks[index] = b
-	}
-	copy(b.data[i%blockLen*wire.PieceLen:], data)
-	b.missing--
-	if b.missing == 0 {
-		delete(f.blocks, index)
-		f.storing++
-		f.sink.Store(offset, b.data)
-	}
+	f.manager.window, f.manager.arrived, f.manager.pacedUntil = f.window, f.arrived, f.periodEnds
 }
 
 func (f *Fetch) stalled() {

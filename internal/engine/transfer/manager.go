@@ -26,6 +26,15 @@ type Body struct {
 // BodyOf returns the body of the item that m describes.
 func BodyOf(m item.Meta) Body { return Body{m.Key, m.Hash, m.Size} }
 
+// PushedBy returns what follows an ack that says so: the body, or the root of its tree.
+func PushedBy(ack *wire.Ack) Body {
+	id := ack.Pushable()
+	return Body{id.Key, id.Hash, id.Size}
+}
+
+// Whole returns the one extent that is all of b.
+func (b Body) Whole() []Extent { return []Extent{{Length: int(b.Size)}} }
+
 // span returns where the pieces of run lie in the body.
 func (b Body) span(run wire.Run) (offset int64, length int) {
 	offset = int64(run.First) * wire.PieceLen
@@ -38,8 +47,8 @@ type Host interface {
 	Send(to wire.Addr, m wire.Message)
 	// Uplink returns the next hop toward an AP.
 	Uplink() (wire.Addr, bool)
-	// Holds reports whether this node can supply a body.
-	Holds(b Body) bool
+	// Held returns the extents of a body that this node can supply.
+	Held(b Body) []Extent
 	// Load reads part of a body that it holds, and later calls done.
 	Load(b Body, offset int64, length int, done func([]byte, error))
 }
@@ -96,6 +105,9 @@ type Manager struct {
 	paused     []*Fetch // those that keep unfinished blocks, longest paused first
 	progressAt clock.Time
 	turnTimer  *clock.Timer
+
+	window, arrived int        // of the fetch that last got a piece,
+	pacedUntil      clock.Time // and the end of its period
 }
 
 // flow is one body, as it passes this node.

@@ -12,8 +12,6 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-const blockBytes = blockLen * wire.PieceLen
-
 // mesh joins movers by reliable links that carry a message a millisecond.
 type mesh struct {
 	t     *testing.T
@@ -103,6 +101,7 @@ type sink struct {
 func (n *node) newFetch(b Body) *Fetch {
 	s := &sink{node: n}
 	s.f = n.NewFetch(b, s)
+	s.f.Want(b.Blocks())
 	return s.f
 }
 
@@ -151,7 +150,12 @@ func (n *node) Uplink() (wire.Addr, bool) {
 	return n.uplink.addr, true
 }
 
-func (n *node) Holds(b Body) bool { return n.holds[b.Hash] != nil }
+func (n *node) Held(b Body) []Extent {
+	if n.isAP || n.holds[b.Hash] != nil {
+		return b.Whole()
+	}
+	return nil
+}
 
 func (n *node) onDisk(work func()) {
 	n.diskFree = max(n.diskFree, n.mesh.clock.Now()).Add(n.diskTime)
@@ -160,7 +164,7 @@ func (n *node) onDisk(work func()) {
 
 func (n *node) Load(b Body, offset int64, length int, done func([]byte, error)) {
 	n.onDisk(func() {
-		if n.Holds(b) {
+		if n.holds[b.Hash] != nil {
 			done(bytes.Clone(n.holds[b.Hash][offset:][:length]), nil)
 		} else {
 			done(nil, item.ErrGone)

@@ -9,18 +9,20 @@ import (
 
 func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
 	b, tag := Body{c.Key, c.Hash, c.Size}, wire.TagOf(c.Hash)
-	switch {
-	case c.Again && m.links.Waiting(from, tag):
+	if c.Again && m.links.Waiting(from, tag) {
 		m.host.Send(from, &wire.Queued{Tag: tag})
-	case m.isAP || !c.OnlyAP && m.host.Holds(b):
-		for _, run := range c.Runs {
-			m.serve(from, b, run, b.class(c.Background))
-		}
-	default:
-		c.Hops++
-		if !m.ask(from, c) {
-			m.host.Send(from, &wire.Gone{Tag: tag})
-		}
+		return
+	}
+	var held []wire.Run
+	if m.isAP || !c.OnlyAP {
+		held, c.Runs = b.divide(c.Runs, m.host.Held(b))
+	}
+	for _, run := range held {
+		m.serve(from, b, run, classOf(c))
+	}
+	c.Hops++
+	if len(c.Runs) > 0 && !m.ask(from, c) {
+		m.host.Send(from, &wire.Gone{Tag: tag})
 	}
 }
 
@@ -66,7 +68,7 @@ func (m *Manager) ask(reader wire.Addr, c *wire.Confirm) bool {
 	if c.OnlyAP {
 		m.forgetPieces(fl)
 	}
-	fl.class = min(fl.class, Body{Size: c.Size}.class(c.Background))
+	fl.class = min(fl.class, classOf(c))
 	var ready []*wire.Reply
 	c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs)
 	if len(c.Runs) > 0 {

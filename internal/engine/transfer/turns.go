@@ -19,6 +19,28 @@ const (
 // Large reports whether b takes turns with other large bodies, and yields to the rest.
 func (b Body) Large() bool { return wire.Pieces(b.Size) > pushLen }
 
+// Large is false too if the reader wants little of the body.
+func (f *Fetch) Large() bool { return !f.short && (f.rest > 0 || f.Body.Large()) }
+
+// left returns the pieces that the reader has yet to get.
+func (f *Fetch) left() int {
+	if f.rest > 0 {
+		return wire.Pieces(f.rest)
+	}
+	return f.missing
+}
+
+// ending reports whether f has asked for the last of a bundle, and the next may be asked for behind it.
+func (f *Fetch) ending() bool { return f.rest > 0 && f.asked == f.missing && f.asked <= f.window/2 }
+
+func classOf(c *wire.Confirm) link.Class {
+	class := Body{Size: c.Size}.class(c.Background)
+	if c.Short && class == link.Large {
+		return link.Medium
+	}
+	return class
+}
+
 func (b Body) class(background bool) link.Class {
 	switch {
 	case background:
@@ -44,11 +66,11 @@ func (m *Manager) hasTurn(f *Fetch) bool {
 			earlier = false
 		case other.background != f.background:
 			yields = f.background
-		case other.Large() != f.Large():
+		case other.Large() != f.Large(), f.Large() && other.ending():
 		case earlier:
-			first, shortest, asked = false, shortest && f.missing < other.missing, asked+max(other.asked, 1)
+			first, shortest, asked = false, shortest && f.left() < other.left(), asked+max(other.asked, 1)
 		default:
-			shortest = shortest && f.missing <= other.missing
+			shortest = shortest && f.left() <= other.left()
 		}
 	}
 	return first || !yields && (f.Large() && shortest || !f.Large() && asked < askBudget)
@@ -66,11 +88,11 @@ func (m *Manager) passTurn() {
 // holdPaused keeps the unfinished blocks of f, at the cost of those that have been paused longest.
 func (m *Manager) holdPaused(f *Fetch) {
 	m.paused = slices.DeleteFunc(m.paused, func(other *Fetch) bool { return other == f })
-	if len(f.blocks) > 0 {
+	if f.begun() > 0 {
 		m.paused = append(m.paused, f)
 	}
 	for m.PausedBlocks() > MaxPaused {
-		m.paused[0].dropBlocks()
+		m.paused[0].dropBuffers()
 		m.paused = slices.Delete(m.paused, 0, 1)
 	}
 }
@@ -78,7 +100,7 @@ func (m *Manager) holdPaused(f *Fetch) {
 // PausedBlocks returns the number of unfinished blocks that paused fetches keep.
 func (m *Manager) PausedBlocks() (n int) {
 	for _, f := range m.paused {
-		n += len(f.blocks)
+		n += f.begun()
 	}
 	return n
 }

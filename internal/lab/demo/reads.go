@@ -56,10 +56,10 @@ func (d *Demo) readFar(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if sent < len(d.file.body) {
+	if sent <= len(d.file.body)/10 {
 		return fmt.Errorf("the body is said to come from the gateway, which sent only %s", size(sent))
 	}
-	d.say("It arrived byte for byte. The gateway's radio sent %s.", size(sent))
+	d.say("It arrived byte for byte. The gateway's radio sent %s, compressed where that pays.", size(sent))
 	return nil
 }
 

@@ -78,10 +78,11 @@ func (s *Scenario) keys() keys {
 		"backhaul.gfa-server":  into(&s.Backhaul.GFAToServer, hops),
 		"backhaul.home-server": into(&s.Backhaul.HomeToServer, hops),
 
-		"database.items":   into(&s.Database.Items, whole(1, maxItems)),
-		"database.size":    into(&s.Database.Size, size(minBody, item.MaxWhole)),
-		"database.prefix":  into(&s.Database.Prefix, prefix),
-		"database.classes": into(&s.Database.Classes, classes),
+		"database.items":        into(&s.Database.Items, whole(1, maxItems)),
+		"database.size":         into(&s.Database.Size, size(minBody, item.MaxWhole)),
+		"database.compressible": into(&s.Database.Compressible, number(0, 0.9)),
+		"database.prefix":       into(&s.Database.Prefix, prefix),
+		"database.classes":      into(&s.Database.Classes, classes),
 
 		"reads.interval":      into(&s.Reads.Interval, orNever(span(time.Millisecond, maxTime))),
 		"reads.pattern":       into(&s.Reads.Pattern, oneOf(Zipf, Uniform, HotCold, Map, Unique)),
@@ -96,6 +97,7 @@ func (s *Scenario) keys() keys {
 		"reads.look-around":   into(&s.Reads.LookAround, metres(0)),
 
 		"updates.interval":  into(&s.Updates.Interval, orNever(span(time.Millisecond, maxTime))),
+		"updates.changed":   into(&s.Updates.Changed, number(0, 1)),
 		"updates.hot-items": into(&s.Updates.Hot.Items, items),
 		"updates.hot-share": into(&s.Updates.Hot.Share, chance),
 		"updates.batch": func(text string) (err error) {

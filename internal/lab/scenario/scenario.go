@@ -100,11 +100,16 @@ type Group struct {
 
 // Database is the items, which are numbered from 0.
 type Database struct {
-	Items   int
-	Size    int64
-	Classes []Class // of the first items
-	Prefix  string  // of the rest
+	Items        int
+	Size         int64
+	Classes      []Class // of the first items
+	Prefix       string  // of the rest
+	Compressible float64 // the share of a body that compression removes
 }
+
+// ModelsContent reports whether bodies compress, or change in part. If not, the simulator sends each
+// whole, as the papers do.
+func (s *Scenario) ModelsContent() bool { return s.Database.Compressible > 0 || s.Updates.Changed < 1 }
 
 // Class is a run of items whose keys share a prefix.
 type Class struct {
@@ -160,6 +165,7 @@ type Updates struct {
 	Interval           time.Duration // mean, between batches
 	Hot                Heat
 	MinBatch, MaxBatch int
+	Changed            float64 // the share of a body that an update replaces
 }
 
 func defaults() *Scenario {
@@ -174,7 +180,7 @@ func defaults() *Scenario {
 			Interval: 100 * time.Second, Load: 1, Patience: Never, Pattern: Zipf, Theta: 0.9, Hot: Heat{Share: 0.8},
 			Map: Tiles{40, 25}, View: Tiles{5, 4},
 		},
-		Updates: Updates{Interval: Never, Hot: Heat{Share: 0.8}, MinBatch: 1, MaxBatch: 1},
+		Updates: Updates{Interval: Never, Hot: Heat{Share: 0.8}, MinBatch: 1, MaxBatch: 1, Changed: 1},
 		Scheme:  schemes.Defaults(),
 		common: Group{
 			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,

@@ -97,8 +97,9 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	r.trace = tracer{w: r.World, out: trace}
 	r.OnEffect, r.Medium.Observe, r.Inbound = r.onEffect, r.onAttempt, r.onArrival
 	r.DB.Shared = s.APs.Count > 1 && s.Backhaul.GFAs == 0
+	r.DB.WholeBodies = !s.ModelsContent()
 	for _, key := range r.load.Keys {
-		r.DB.Write(key, r.load.Body(), nil)
+		r.DB.Write(key, r.load.Body(key), nil)
 	}
 	r.fillFrom(s.Replay)
 	for i, spec := range hosts {
@@ -131,7 +132,7 @@ func (r *run) follow(stream *workload.Stream, end clock.Time, do func(keys []str
 func (r *run) update(keys []string) {
 	for _, key := range keys {
 		r.trace.update(key)
-		r.DB.Write(key, r.load.Body(), nil)
+		r.DB.Write(key, r.load.Body(key), nil)
 	}
 }
 
@@ -148,6 +149,11 @@ func (r *run) metrics() measure.Metrics {
 	m["route_changes"] = measure.Ratio(r.routeChanges, r.s.Duration.Minutes())
 	m["routes_lost"] = float64(r.routesLost)
 	m["wasted_airtime"] = measure.Ratio(r.waste.wasted(), r.air.total())
+	if r.s.ModelsContent() {
+		// These two count whole bodies.
+		delete(m, "wasted_airtime")
+		delete(m, "floor_airtime_ms")
+	}
 	r.goodput.addTo(m, r.s.Duration)
 	if r.wires != nil {
 		r.addWires(m)

@@ -116,7 +116,7 @@ func TestTheFloorTakesTheBodyFromTheNearestCurrentCopy(t *testing.T) {
 	if hop := floors[0] - floors[1]; hop < 12*time.Millisecond || floors[1]-floors[2] != hop || floors[2]-floors[3] != hop {
 		t.Errorf("floors are %v; want equal steps of 3,000 bytes at 2 Mbit/s", floors)
 	}
-	if _, err := r.DB.Put("item/1", r.load.Body()); err != nil || now() != floors[0] {
+	if _, err := r.DB.Put("item/1", r.load.Body("item/1")); err != nil || now() != floors[0] {
 		t.Errorf("after an update the floor is %v (%v), want %v", now(), err, floors[0])
 	}
 }

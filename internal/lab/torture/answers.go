@@ -29,16 +29,17 @@ func (r *run) checkRead(rd *read, o world.Outcome) {
 	versions := r.DB.History(rd.key)
 	until, existed := lastCurrent(versions, v)
 	limit := r.allowance(rd, o)
-	took := o.Ended.Sub(o.Began)
+	took := o.Answered.Sub(o.Began)
+	from, to := rd.span.Within(int64(len(r.workload.bodies[v.hash])))
 	switch {
 	case o.Meta.Key != rd.key || !existed || !v.absent && !slices.ContainsFunc(versions, func(w world.Version) bool { return w.Meta == o.Meta }):
 		r.fail(Forged, "%v returned %+v, which the database never held under that key", rd, o.Meta)
-	case !bytes.Equal(o.Body, r.workload.bodies[v.hash]):
+	case !bytes.Equal(o.Body, r.workload.bodies[v.hash][from:to]):
 		r.fail(Forged, "%v returned %d bytes that are not those of %v", rd, len(o.Body), v)
 	case limit == 0 && until < o.Began:
 		r.fail(Stale, "%v returned %v, replaced %v before it began", rd, v, o.Began.Sub(until))
-	case o.Ended.Sub(until) > o.Age:
-		r.fail(AgeUnderstated, "%v gave an age of %v for %v, replaced %v ago", rd, o.Age, v, o.Ended.Sub(until))
+	case o.Answered.Sub(until) > o.Age:
+		r.fail(AgeUnderstated, "%v gave an age of %v for %v, replaced %v ago", rd, o.Age, v, o.Answered.Sub(until))
 	case o.Began.Sub(until) > limit:
 		r.fail(TooOld, "%v allows %v, but returned %v, replaced %v before it began", rd, limit, v, o.Began.Sub(until))
 	case limit != fresh.Unknown && o.Age > limit+took+took/500+time.Microsecond:
@@ -49,7 +50,7 @@ func (r *run) checkRead(rd *read, o world.Outcome) {
 	}
 	if limit == 0 {
 		r.tally.Strong++
-		r.history.read(rd.key, v, o.Began, o.Ended)
+		r.history.read(rd.key, v, o.Began, o.Answered)
 	}
 	if until < o.Began {
 		r.tally.Old++

@@ -47,6 +47,7 @@ func (r *run) heal() {
 			r.fail(WrongScheme, "%s still runs %s, and the AP %s", h.Name, scheme, r.Settings.Scheme)
 		}
 	}
+	r.checkFollowers()
 	if len(r.pinners) > 0 && r.failure == nil {
 		pick(rng, r.pinners...).walkOut()
 	}

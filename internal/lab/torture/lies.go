@@ -93,7 +93,12 @@ func (l *liar) falsify(m wire.Message) {
 		m.Data[l.rng.IntN(len(m.Data))] ^= 0xff
 	case *wire.Ack:
 		if old, ok := l.recall(wire.KindAck, keyOf(m)).(*wire.Ack); ok && old.Proof != nil && m.Proof != nil {
-			m.Proof.Meta, m.Brief = old.Proof.Meta, old.Brief
+			// Either the proof or the layout is of another version.
+			if m.Layout == nil || l.rng.chance(0.5) {
+				m.Proof.Meta, m.Brief = old.Proof.Meta, old.Brief
+			} else {
+				m.Layout = old.Layout
+			}
 		}
 		if m.Changes != nil {
 			m.Changes.List = nil

@@ -41,6 +41,10 @@ var plants = []plant{
 		[]patch{{"engine/download.go", "case err != nil:\n", "case err != nil && !errors.Is(err, item.ErrDamaged):\n"}},
 	},
 	{
+		"an unchecked chunk", Forged,
+		[]patch{{"engine/parts.go", "ref.Height == 0 && item.Sum(data) == ref.Hash", "ref.Height == 0"}},
+	},
+	{
 		"an unchecked signature", Stale,
 		[]patch{{"wire/seal/signature.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
 	},

@@ -76,7 +76,7 @@ func (r *run) populate(rng dice) {
 			spec.Track = mobility.RandomWaypoint(roaming, rng.Rand)
 		}
 		if !spec.AP && rng.chance(small) {
-			spec.CacheItems, spec.CacheBytes = rng.IntN(3), pick[int64](rng, -1, 0, 0, 3000, 40_000)
+			spec.CacheItems, spec.CacheBytes = rng.IntN(3), pick[int64](rng, -1, 0, 0, 3000, 40_000, 250_000)
 		}
 		r.add(spec)
 	}

@@ -39,12 +39,13 @@ type run struct {
 	calm    clock.Time // when the storm ends
 
 	mesh
-	policy   policy
-	air      *air
-	workload *workload
-	history  history
-	pinners  []*pinner
-	loops    map[*world.Host]clock.Time // since when each host has been on a loop
+	policy    policy
+	air       *air
+	workload  *workload
+	history   history
+	pinners   []*pinner
+	followers []*follower
+	loops     map[*world.Host]clock.Time // since when each host has been on a loop
 }
 
 // Run plays one seed. It stops at the first check that fails, and returns that.
@@ -98,6 +99,7 @@ func (r *run) storm() {
 	r.watch()
 	r.workload.start()
 	r.schedulePins()
+	r.scheduleFollowers()
 	r.scheduleFaults()
 	r.await(time.Duration(r.calm), func() bool { return false })
 }

@@ -1,7 +1,6 @@
 package torture
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
@@ -12,7 +11,6 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // flood is more reads than a node takes at once.
@@ -25,6 +23,7 @@ type workload struct {
 	keys     []string
 	everyKey map[string]bool // that has been written, extra items included
 	largest  int
+	wordy    float64 // the share of new bodies that compress
 	bodies   map[item.Hash][]byte
 	written  [][]byte // the same, in order
 	reading  map[int]*read
@@ -37,11 +36,16 @@ type read struct {
 	host    *world.Host
 	key     string
 	want    fresh.Directives
+	span    item.Range
 	schemes []string // that its node ran when it began and ended
 }
 
 func (rd *read) String() string {
-	return fmt.Sprintf("read %d of %s on %s [%v]", rd.id, short(rd.key), rd.host.Name, rd.want)
+	text := fmt.Sprintf("read %d of %s on %s [%v]", rd.id, short(rd.key), rd.host.Name, rd.want)
+	if rd.span != (item.Range{}) {
+		text += fmt.Sprintf(" range %d+%d", rd.span.Offset, rd.span.Length)
+	}
+	return text
 }
 
 // short keeps the longest key from swamping a trace.
@@ -52,6 +56,7 @@ func newWorkload(r *run) *workload {
 	// A page of a listing ends at the second key, by its hash.
 	w.keys = []string{"a", "short/b240", "c", "short/d", strings.Repeat("e", item.MaxKey)}[:1+w.rng.IntN(5)]
 	w.largest = pick(w.rng, 100, 100, 3000, 3000, 3000, 20_000, 20_000, 300_000)
+	w.wordy = pick(w.rng, 0, 0, 0.5, 1)
 	return w
 }
 
@@ -86,9 +91,9 @@ func (w *workload) burst() {
 			case w.rng.chance(0.2):
 				w.write(key)
 			case w.rng.chance(0.6):
-				w.read(favourite, key, w.directives(), nil)
+				w.begin(favourite, engine.Read{Key: key, Want: w.directives(), Range: w.span()}, nil)
 			default:
-				w.read(pick(w.rng, w.r.nodes...), pick(w.rng, key, pick(w.rng, w.keys...)), w.directives(), nil)
+				w.begin(pick(w.rng, w.r.nodes...), engine.Read{Key: pick(w.rng, key, pick(w.rng, w.keys...)), Want: w.directives(), Range: w.span()}, nil)
 			}
 		})
 	}
@@ -124,7 +129,7 @@ func (w *workload) read(h *world.Host, key string, want fresh.Directives, done f
 func (w *workload) begin(h *world.Host, request engine.Read, done func(*read, world.Outcome)) (leave func()) {
 	r := w.r
 	r.tally.Reads++
-	rd := &read{id: r.tally.Reads, host: h, key: request.Key, want: request.Want}
+	rd := &read{id: r.tally.Reads, host: h, key: request.Key, want: request.Want, span: request.Range}
 	rd.noteScheme()
 	r.log("%v", rd)
 	w.reading[rd.id] = rd
@@ -176,27 +181,4 @@ func (w *workload) put(key string, body []byte) {
 			r.history.write(key, v, began, r.Now(), err == nil)
 		}
 	})
-}
-
-// body returns nil to delete, a body that some key has had before, or a new one.
-func (w *workload) body() []byte {
-	switch {
-	case w.rng.chance(0.12):
-		return nil
-	case len(w.written) > 0 && w.rng.chance(0.2):
-		return pick(w.rng, w.written...)
-	}
-	size := pick(w.rng, 1+w.rng.IntN(100), w.rng.IntN(min(w.largest, 5000)), w.rng.IntN(w.largest))
-	if w.rng.chance(0.15) {
-		size = pick(w.rng, 0, 0, wire.PieceLen-1, wire.PieceLen, wire.PieceLen+1, 2*wire.PieceLen)
-	}
-	return w.noise(size)
-}
-
-func (w *workload) noise(size int) []byte {
-	body := make([]byte, 0, size+8)
-	for len(body) < size {
-		body = binary.LittleEndian.AppendUint64(body, w.rng.Uint64())
-	}
-	return body[:size]
 }

@@ -33,7 +33,7 @@ type versions struct {
 // take the same writes in the same order.
 func (t *trial) write(ctx context.Context, keys []string) error {
 	for _, key := range keys {
-		body := t.load.Body()
+		body := t.load.Content(key)
 		t.mu.Lock()
 		v := cmp.Or(t.versions[key], new(versions))
 		t.versions[key], v.hashes = v, append(v.hashes, item.Sum(body))

@@ -15,6 +15,11 @@ import (
 // overlap, so a large database takes little memory.
 const bodiesInPool = 4096
 
+const (
+	lineLen     = 200
+	leastChange = 8 // bytes, so that no version repeats
+)
+
 // Workload is the reads and updates of one run. Readers may be used from
 // goroutines of their own; Body and Updates belong to one.
 type Workload struct {
@@ -25,6 +30,7 @@ type Workload struct {
 	ranks  []float64 // Zipf's cumulative weights
 	bodies *rand.Rand
 	pool   []byte
+	latest map[string][]byte // if updates change only part of a body
 }
 
 // New returns the workload that a seed gives.
@@ -52,10 +58,48 @@ func New(s *scenario.Scenario, seed uint64) *Workload {
 // pad gives every number the same width, so that keys differ whatever their prefixes.
 func pad(n, most int) string { return fmt.Sprintf("%0*d", len(strconv.Itoa(most)), n) }
 
-// Body returns a body unlike any before it. It must not be changed.
-func (w *Workload) Body() []byte { return w.BodyOf(int(w.s.Database.Size)) }
+// Body returns the next version of an item, for a mesh that sends bodies whole unless the
+// scenario models their content. It must not be changed.
+func (w *Workload) Body(key string) []byte {
+	if w.s.ModelsContent() {
+		return w.Content(key)
+	}
+	return w.BodyOf(int(w.s.Database.Size))
+}
 
-// BodyOf is Body at any size. Very short ones may repeat.
+// Content is Body for a mesh that looks into bodies. They have in common only what the scenario says.
+func (w *Workload) Content(key string) []byte {
+	size, old := int(w.s.Database.Size), w.latest[key]
+	body, changed := make([]byte, size), size
+	if old != nil {
+		copy(body, old)
+		changed = max(int(w.s.Updates.Changed*float64(size)), min(leastChange, size))
+	}
+	w.compose(body[w.bodies.IntN(size-changed+1):][:changed])
+	if w.s.Updates.Changed < 1 {
+		if w.latest == nil {
+			w.latest = map[string][]byte{}
+		}
+		w.latest[key] = body
+	}
+	return body
+}
+
+// compose fills b with lines that are random up to a point, and then blank. A compressor takes about two bytes to say so.
+func (w *Workload) compose(b []byte) {
+	random := lineLen
+	if share := w.s.Database.Compressible; share > 0 {
+		random = int(math.Round((1-share)*lineLen)) - 2
+	}
+	for line := range slices.Chunk(b, lineLen) {
+		clear(line)
+		for i := range min(random, len(line)) {
+			line[i] = byte(w.bodies.Uint32())
+		}
+	}
+}
+
+// BodyOf returns a body unlike any before it, though it overlaps them. Very short ones may repeat.
 func (w *Workload) BodyOf(size int) []byte {
 	if len(w.pool) < max(size, 1) {
 		w.pool = make([]byte, size+bodiesInPool-1)

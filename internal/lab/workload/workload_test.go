@@ -1,6 +1,8 @@
 package workload
 
 import (
+	"bytes"
+	"compress/gzip"
 	"math"
 	"os"
 	"path/filepath"
@@ -93,7 +95,7 @@ func TestAViewIsTheTilesAroundTheReader(t *testing.T) {
 func TestBodiesAllDiffer(t *testing.T) {
 	w, seen := New(load("imanet", "database.size=16"), 1), map[item.Hash]bool{}
 	for i := range 3 * bodiesInPool {
-		body := w.Body()
+		body := w.Body("k")
 		seen[item.Sum(body)] = true
 		if len(seen) != i+1 || len(body) != 16 {
 			t.Fatalf("body %d is a repeat, or has %d bytes", i, len(body))
@@ -186,5 +188,26 @@ func TestUniqueReadsComeAtTheLoadAndNeverRepeat(t *testing.T) {
 	}
 	if want := 10 * float64(s.Nodes()) * end.Seconds() / s.Reads.Interval.Seconds(); math.Abs(float64(len(seen))/want-1) > 0.03 {
 		t.Errorf("%d reads, want about %.0f", len(seen), want)
+	}
+}
+
+func TestContentCompressesAndChangesAsTheScenarioSays(t *testing.T) {
+	w := New(load("imanet", "database.size=100KB", "database.compressible=0.75", "updates.changed=0.02"), 1)
+	first, other, second := w.Body("a"), w.Body("b"), w.Body("a")
+	var packed bytes.Buffer
+	z := gzip.NewWriter(&packed)
+	if _, err := z.Write(first); err != nil || z.Close() != nil {
+		t.Fatal(err)
+	}
+	if share := 1 - float64(packed.Len())/float64(len(first)); share < 0.72 || share > 0.78 {
+		t.Errorf("compression removes %.2f", share)
+	}
+	from, to := 0, len(first)
+	for ; first[from] == second[from]; from++ { //nolint:revive // the header does the work
+	}
+	for ; first[to-1] == second[to-1]; to-- { //nolint:revive // likewise
+	}
+	if to-from < 1800 || to-from > 2000 || bytes.Contains(other, first[:32]) {
+		t.Errorf("an update changed bytes %d to %d, or two items are alike", from, to)
 	}
 }

@@ -1,6 +1,7 @@
 package world
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"slices"
@@ -35,6 +36,8 @@ type Database struct {
 	// embedded in the AP, and writes go through that.
 	Shared bool
 	Down   bool // lookups fail
+	// WholeBodies has no body cut or compressed, as under a released AP.
+	WholeBodies bool
 	// Lag and Lifetime are what lookups report, as those of an upstream site do.
 	Lag      time.Duration
 	Lifetime fresh.Limit
@@ -180,9 +183,15 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 		})
 	case engine.Load:
 		work(func() func() {
-			data, held := db.body(e.Key, e.Hash)
-			return func() { h.Handle(loaded(e, data, held)) }
+			loaded := h.load(e)
+			return func() { h.Handle(loaded) }
 		})
+	case engine.LayOut:
+		laidOut := engine.LaidOut{ID: e.ID}
+		if !db.WholeBodies {
+			laidOut.Root, laidOut.Err = h.trees.Root(context.Background(), e.Meta)
+		}
+		h.later(0, func() { h.Handle(laidOut) })
 	case engine.Proceed:
 		wr := db.writes[e.ID]
 		work(func() func() {

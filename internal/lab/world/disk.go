@@ -26,7 +26,7 @@ type Disk struct {
 }
 
 type record struct {
-	meta item.Meta
+	meta item.Meta // Absent if the record has no body
 	note []byte
 	data []byte
 }
@@ -113,7 +113,18 @@ func (d *Disk) perform(h *Host, effect engine.Effect) {
 		if original, ok := h.w.DB.body(e.Meta.Key, e.Meta.Hash); ok && bytes.Equal(original, data) {
 			data = original
 		}
-		d.change(now, e.Meta.Key, record{e.Meta, e.Note, data}, held || e.Meta.Absent)
+		kept := e.Meta
+		kept.Absent = kept.Absent || e.Chunked
+		d.change(now, e.Meta.Key, record{kept, e.Note, data}, held || kept.Absent)
+	case engine.KeepPart:
+		if !d.Full || e.Data == nil {
+			d.change(now, e.Key, record{item.Meta{Hash: e.Hash, Absent: e.Data == nil}, e.Note, e.Data}, true)
+		}
+	case engine.LoadChunks:
+		data, err := h.readChunks(e.Chunks, e.Inflate)
+		finish(func() engine.Event { return engine.Loaded{ID: e.ID, Data: data, Err: err} })
+	case engine.Sync:
+		finish(func() engine.Event { return engine.Done{ID: e.ID} })
 	case engine.Drop:
 		d.change(now, e.Key, record{}, false)
 	case engine.Save:

@@ -14,12 +14,14 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin/chunked"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Spec describes a host.
 type Spec struct {
 	Name       string
+	Announced  bool // its name goes on the air, as a daemon's does
 	AP         bool
 	Track      mobility.Track
 	NoGPS      bool
@@ -53,11 +55,13 @@ type Host struct {
 	wake     clock.Time // the earliest flush on the agenda, in the world's time
 	resumes  clock.Time // from a suspend
 
+	trees *chunked.Trees // of an AP
 	pins  []string
 	conns map[engine.ConnID]*end
 
 	lastRead engine.ReadID
-	reads    map[engine.ReadID]pendingRead
+	reads    map[engine.ReadID]*pendingRead
+	watches  map[engine.ReadID]func()
 }
 
 // Add boots a host and starts its daemon.
@@ -110,8 +114,15 @@ func (h *Host) Start() {
 	}
 	w := h.w
 	h.run++
-	h.wake, h.resumes, h.reads = clock.Never, 0, map[engine.ReadID]pendingRead{}
+	h.wake, h.resumes, h.reads = clock.Never, 0, map[engine.ReadID]*pendingRead{}
+	h.watches = map[engine.ReadID]func(){}
+	if h.fronts() {
+		h.trees = chunked.New(source{w.DB}, "")
+	}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
+	if h.Announced {
+		cfg.Name = h.Name
+	}
 	if h.LearnFrom != 0 {
 		cfg.Range, cfg.LearnRange = h.LearnFrom, true
 	}
@@ -151,6 +162,7 @@ func (h *Host) fronts() bool { return h.Role == wire.Server || h.AP && h.Role ==
 
 func (h *Host) limits() cache.Limits {
 	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Pins: h.pins, Cost: func(m item.Meta) int64 { return max(m.Size, 1) }}
+	limits.PartCost = func(p *cache.Part) int64 { return int64(p.Size) }
 	if limits.Bytes == 0 {
 		limits.Bytes = 256 << 20
 	}
@@ -272,6 +284,10 @@ func (h *Host) perform(effect engine.Effect) {
 		}
 	case engine.Answer:
 		h.answer(e)
+	case engine.Watched:
+		h.endWatch(e)
+	case engine.Chunks:
+		h.answerPull(e)
 	case engine.Transmit:
 		h.conns[e.Conn].transmit(e.Data)
 	case engine.HangUp:

@@ -16,6 +16,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/chunk"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
@@ -53,6 +54,7 @@ type World struct {
 	key    ed25519.PrivateKey
 	byAddr map[wire.Addr]*Host
 
+	inflater     chunk.Inflater
 	lastConn     engine.ConnID
 	longestLease time.Duration // that an AP has granted
 }

@@ -89,7 +89,8 @@ func ReplyChanges(r Verified[wire.CacheUpdateReply]) Changes {
 // Answer is the part of an ack that a signature covers.
 type Answer struct {
 	Proof   Verified[wire.Proof]
-	Changes *Changes // nil if none came
+	Changes *Changes               // nil if none came
+	Layout  *Verified[wire.Layout] // likewise
 }
 
 // VerifyAck checks an ack that has a proof. own is the copy that the request
@@ -104,14 +105,26 @@ func VerifyAck(v Verifier, ack *wire.Ack, own item.Meta) (Answer, bool) {
 		claim.Meta = own
 	}
 	proof, ok := Verify(v, &claim)
-	if !ok || ack.Changes == nil {
-		return Answer{Proof: proof}, ok
-	}
-	if ack.Changes.Digest() != proof.value.Changes {
-		v.reject()
+	if !ok {
 		return Answer{}, false
 	}
-	return Answer{proof, &Changes{proof.value.Stamp, *ack.Changes}}, true
+	answer := Answer{Proof: proof}
+	if ack.Changes != nil {
+		if ack.Changes.Digest() != proof.value.Changes {
+			v.reject()
+			return Answer{}, false
+		}
+		answer.Changes = &Changes{proof.value.Stamp, *ack.Changes}
+	}
+	if ack.Layout == nil {
+		return answer, true
+	}
+	layout, ok := Verify(v, ack.Layout)
+	if !ok || layout.value.Body != proof.value.Hash {
+		return Answer{}, false
+	}
+	answer.Layout = &layout
+	return answer, true
 }
 
 // Sign puts a signature on s.

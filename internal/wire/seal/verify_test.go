@@ -27,6 +27,7 @@ type corpus struct {
 	held    []wire.Held
 	proofs  []wire.Proof
 	changes []Changes
+	layout  wire.Layout
 	policy  wire.Policy
 	reply   wire.CacheUpdateReply
 }
@@ -56,6 +57,9 @@ func newCorpus() *corpus {
 		}
 		c.proofs, c.messages = append(c.proofs, p), append(c.messages, firstHand, &wire.Ack{Trail: trail, Nonce: 6, Proof: &p})
 	}
+	c.layout = wire.Layout{Body: c.own.Hash, Root: wire.Ref{Hash: item.Hash{1}, Size: 2, Span: c.own.Size}}
+	Sign(root, &c.layout)
+	c.messages = append(c.messages, &wire.Ack{Trail: trail, Nonce: 5, Proof: &c.proofs[1], Layout: &c.layout})
 	report := wire.Report{Hops: 3, Stamp: wire.Stamp{Epoch: 7, At: time.Hour}, Changes: wire.Changes{List: changes.List[:1]}}
 	c.policy = wire.Policy{Nonce: 8, Stamp: stamp, Settings: []byte(`{"scheme":"acod"}`)}
 	c.reply = wire.CacheUpdateReply{Nonce: 9, Stamp: stamp, Changes: changes, Valid: 1, Held: c.held}
@@ -94,6 +98,10 @@ func (c *corpus) check(t *testing.T, m wire.Message) (verified bool) {
 		answer, ok := VerifyAck(c.verifier, m, c.own)
 		if ok {
 			among(t, answer.Proof.Value(), c.proofs...)
+		}
+		if answer.Layout != nil {
+			among(t, answer.Layout.Value(), c.layout)
+			among(t, answer.Proof.Value().Hash, c.layout.Body)
 		}
 		if answer.Changes != nil {
 			among(t, *answer.Changes, c.changes...)

@@ -3,6 +3,7 @@ package trace
 import (
 	"math/bits"
 
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -64,6 +65,13 @@ func Message(m wire.Message, name Namer) string {
 	case *wire.Parity:
 		l.add(true, "%d of", m.Index)
 		l.runs([]wire.Run{m.Group})
+	case *wire.Introduction:
+		l.add(true, "%q", m.Name)
+	case *wire.Watch:
+		l.add(true, "%q", m.Key)
+	case *wire.News:
+		l.add(true, "%q", m.Key)
+		l.add(m.Serial == 0, "lost")
 	case *wire.Gone:
 		l.add(m.Replaced, "replaced")
 	}
@@ -100,6 +108,7 @@ func (l *line) request(m *wire.Request) {
 	l.add(m.Accept == wire.Exact, "exact")
 	l.add(m.Search == wire.Direct, "direct")
 	l.add(m.Push, "push")
+	l.add(m.Range != item.Range{}, "range=%d+%d", m.Range.Offset, m.Range.Length)
 	for _, c := range m.Copies {
 		l.add(c.Beside, "copy-beside@%d", c.Depth)
 		l.add(!c.Beside, "copy=v%d@%d", c.Version, c.Depth)
@@ -115,6 +124,11 @@ func (l *line) ack(m *wire.Ack) {
 	l.add(m.Brief, "unchanged")
 	l.add(!m.Brief && p.Absent, "%q absent", p.Key)
 	l.add(!m.Brief && !p.Absent, "%q v%d", p.Key, p.Version)
+	if m.Layout != nil {
+		root := m.Layout.Root
+		l.add(root.Height == 0, "compressed=%d", root.Size)
+		l.add(root.Height > 0, "height=%d", root.Height)
+	}
 	l.add(p.Nonce != m.Nonce, "second-hand")
 	if p.Signer != nil {
 		l.add(true, "by=%q", p.Signer.Name)
@@ -142,6 +156,7 @@ func (l *line) confirm(m *wire.Confirm) {
 	l.add(m.OnlyAP, "only-ap")
 	l.add(m.Background, "background")
 	l.add(m.Again, "again")
+	l.add(m.Short, "short")
 	l.path("to", m.Ahead)
 }
 

@@ -1,0 +1,156 @@
+package engine
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/engine/link"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	maxTopics = 1024
+	// renewalGap is the time between the renewals of a watch, each of which costs two frames on one hop.
+	renewalGap = 2 * time.Minute
+	// newsGap spaces the news of a key that keeps changing.
+	newsGap = 100 * time.Millisecond
+)
+
+// newsTable passes word of changes down the tree of routes. Each host knows only which of its
+// children watch a key, and watches that at its own parent. So a change crosses each hop once,
+// and a relay that takes another parent mends the tree for all below it.
+type newsTable struct {
+	net    *network
+	source newsSource
+	topics map[string]*topic
+	timer  *clock.Timer // for renewals and expiry
+}
+
+// newsSource is where a host's news comes from: its parent, or its database.
+type newsSource interface {
+	// subscribe starts or renews the watch of a topic.
+	subscribe(t *topic)
+	unsubscribe(t *topic)
+}
+
+// topic is a key that is watched here or below.
+type topic struct {
+	key      string
+	children []watcher
+	ownUntil clock.Time // how long it is kept for this host's own sake
+	serial   uint32     // of the last news; zero while there is no source of any
+	heard    uint32     // the parent's serial for that news
+	newsAt   clock.Time
+	timer    *clock.Timer // the source's own
+}
+
+type watcher struct {
+	addr  wire.Addr
+	until clock.Time
+}
+
+func newNewsTable(net *network, source newsSource) *newsTable {
+	nt := &newsTable{net: net, source: source, topics: map[string]*topic{}}
+	nt.timer = net.clock.Timer(nt.renew)
+	return nt
+}
+
+func (nt *newsTable) table() Table { return Table{"watched keys", len(nt.topics), maxTopics, false} }
+
+func (nt *newsTable) sorted() []*topic {
+	topics := make([]*topic, 0, len(nt.topics))
+	for _, key := range slices.Sorted(maps.Keys(nt.topics)) {
+		topics = append(topics, nt.topics[key])
+	}
+	return topics
+}
+
+// open returns the topic of key, or nil if there can be none.
+func (nt *newsTable) open(key string) *topic {
+	t := nt.topics[key]
+	if t == nil && len(nt.topics) < maxTopics && !item.IsReserved(key) {
+		t = &topic{key: key}
+		nt.topics[key] = t
+		nt.timer.Within(renewalGap)
+		nt.source.subscribe(t)
+	}
+	return t
+}
+
+// handleWatch tells a child the latest news unless it has had that. A new one so learns that news will come.
+func (nt *newsTable) handleWatch(from wire.Addr, m *wire.Watch) {
+	t := nt.open(m.Key)
+	if t == nil {
+		return
+	}
+	t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return w.addr == from })
+	if len(t.children) < link.MaxPeers {
+		t.children = append(t.children, watcher{from, nt.net.clock.Now().Add(wire.WatchLife)})
+		if m.Seen != t.serial {
+			nt.net.Send(from, &wire.News{Key: t.key, Serial: t.serial})
+		}
+	}
+}
+
+// publish tells the children of a change or, unless live, that no more will be told.
+func (nt *newsTable) publish(t *topic, live bool, hops int) {
+	t.serial, t.newsAt = 0, nt.net.clock.Now()
+	if live {
+		t.serial = nt.net.rand.Uint32() | 1
+	}
+	for _, child := range t.children {
+		nt.net.Send(child.addr, &wire.News{Key: t.key, Serial: t.serial, Hops: hops})
+	}
+}
+
+func (nt *newsTable) renew() {
+	now := nt.net.clock.Now()
+	for _, t := range nt.sorted() {
+		t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return w.until < now })
+		if len(t.children) > 0 || t.ownUntil > now {
+			nt.source.subscribe(t)
+			nt.timer.After(renewalGap)
+			continue
+		}
+		delete(nt.topics, t.key)
+		t.timer.Stop()
+		nt.source.unsubscribe(t)
+	}
+}
+
+// databaseNews is a gateway's source of news. If its database reports no changes, its owner looks for them.
+type databaseNews struct{ g *Gateway }
+
+func (d databaseNews) subscribe(t *topic) {
+	if t.timer != nil {
+		return
+	}
+	t.timer = d.g.net.clock.Timer(func() { d.g.news.publish(t, true, 0) })
+	if d.g.authority.log != nil {
+		d.g.news.publish(t, true, 0)
+	} else {
+		d.g.net.Emit(Follow{t.key, true})
+	}
+}
+
+func (d databaseNews) unsubscribe(t *topic) {
+	if d.g.authority.log == nil {
+		d.g.net.Emit(Follow{t.key, false})
+	}
+}
+
+// changed takes a key, or "" if any may have changed.
+func (d databaseNews) changed(key string) {
+	var topics []*topic
+	if t := d.g.news.topics[key]; t != nil {
+		topics = append(topics, t)
+	} else if key == "" {
+		topics = d.g.news.sorted()
+	}
+	for _, t := range topics {
+		t.timer.At(max(t.newsAt.Add(newsGap), d.g.net.clock.Now()))
+	}
+}

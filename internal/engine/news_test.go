@@ -1,0 +1,148 @@
+package engine_test
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+// following has nodes follow a key, and returns a check that all of them have read body.
+func (r *rig) following(key string, nodes ...*world.Host) (allHave func(body []byte) bool) {
+	latest := make([][]byte, len(nodes))
+	for i, h := range nodes {
+		h.Follow(key, func(o world.Outcome) { latest[i] = o.Body })
+	}
+	return func(body []byte) bool {
+		return !slices.ContainsFunc(latest, func(got []byte) bool { return !bytes.Equal(got, body) })
+	}
+}
+
+func (r *rig) wantNews(allHave func([]byte) bool, key string, within time.Duration) {
+	r.t.Helper()
+	body := r.put(key, 200)
+	if !r.Await(within, func() bool { return allHave(body) }) {
+		r.t.Fatalf("a change did not reach all who wait within %v", within)
+	}
+}
+
+func (r *rig) frames() (n int) {
+	for _, count := range r.sent {
+		n += count
+	}
+	return n
+}
+
+func TestAChangeReachesThirtyWaitingNodesAndWaitingIsQuiet(t *testing.T) {
+	r := newRig(t, 201, schemes.Default)
+	var nodes []*world.Host
+	for i := range 30 {
+		out, angle := 200*float64(1+i%4), float64(i/4)*math.Pi/4
+		nodes = append(nodes, r.node(out*math.Cos(angle), out*math.Sin(angle)))
+	}
+	r.settle(nodes...)
+	r.put("notice", 200)
+	const span = 10 * time.Minute
+	quiet := func() int {
+		r.Run(time.Minute)
+		before := r.frames()
+		r.Run(span)
+		return r.frames() - before
+	}
+	idle := quiet()
+	allHave := r.following("notice", nodes...)
+	rate := float64(quiet()-idle) / span.Seconds() / float64(len(nodes))
+	began := r.Now()
+	r.wantNews(allHave, "notice", time.Second)
+	t.Logf("waiting adds %.3f frames a second a node, and a change takes %v", rate, r.Since(began))
+	if rate >= 0.05 {
+		t.Errorf("waiting adds %.3f frames a second a node", rate)
+	}
+}
+
+func TestEverySchemePushesNews(t *testing.T) {
+	everyScheme(t, func(r *rig) {
+		hops := 2
+		if r.Settings.SingleHop {
+			hops = 1
+		}
+		nodes := r.chain(hops)
+		r.put("notice", 200)
+		allHave := r.following("notice", nodes[hops-1])
+		r.Run(10 * time.Second)
+		requests := r.sent[wire.KindRequest]
+		r.Run(time.Minute)
+		if polls := r.sent[wire.KindRequest] - requests; polls > 0 {
+			r.t.Errorf("%d requests were sent while nothing changed", polls)
+		}
+		r.wantNews(allHave, "notice", 500*time.Millisecond)
+	})
+}
+
+func TestNewsOutlastsARelayAndTheAP(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	a, b, middle, far := r.node(180, 60), r.node(180, -60), r.node(360, 0), r.node(560, 0)
+	r.settle(a, b, middle, far)
+	r.put("notice", 200)
+	allHave := r.following("notice", far)
+	r.Run(5 * time.Second)
+
+	route, _ := middle.Route()
+	r.Host(route.Via).Kill()
+	r.wantNews(allHave, "notice", 45*time.Second) // an idle node takes this long to miss its parent
+	r.wantNews(allHave, "notice", 300*time.Millisecond)
+
+	r.ap.Kill()
+	r.ap.Start()
+	r.wantNews(allHave, "notice", 10*time.Second)
+	r.Run(5 * time.Second)
+	r.wantNews(allHave, "notice", 300*time.Millisecond)
+}
+
+func TestWithoutNewsANodePolls(t *testing.T) {
+	m := newMesh(t, schemes.Settings{Scheme: schemes.Default})
+	nodes := m.chain(2)
+	m.put("notice", 200)
+	m.dropOnArrival(m.ap, wire.KindWatch) // as a released AP does
+	allHave := m.following("notice", nodes[1])
+	m.Run(10 * time.Second)
+	m.wantNews(allHave, "notice", 1200*time.Millisecond)
+}
+
+func TestNewsThatWasLostIsFoundAtTheRenewal(t *testing.T) {
+	m := newMesh(t, schemes.Settings{Scheme: schemes.Default})
+	nodes := m.chain(2)
+	m.put("notice", 200)
+	allHave := m.following("notice", nodes[1])
+	m.Run(10 * time.Second)
+	m.dropOnArrival(nodes[0], wire.KindNews)
+	body := m.put("notice", 200)
+	m.Run(5 * time.Second)
+	if allHave(body) {
+		t.Fatal("the news was not lost")
+	}
+	m.Outbound = nil
+	if !m.Await(2*time.Minute, func() bool { return allHave(body) }) {
+		t.Error("the change was never noticed")
+	}
+}
+
+func TestNamesAreShown(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	near := r.Add(world.Spec{Name: "hut", Announced: true, Track: at(200, 0)})
+	far := r.Add(world.Spec{Name: "ridge\x1b[2J", Announced: true, Track: at(400, 0)})
+	r.settle(near, far)
+	if s := far.Engine.Status(); s.ViaName != "hut" || s.Neighbours[0].Name != "hut" {
+		t.Errorf("the parent is shown as %q and %q", s.ViaName, s.Neighbours[0].Name)
+	}
+	r.put("k", 10)
+	far.Get("k", strong)
+	if tree := r.ap.Engine.Status().Tree; len(tree) != 2 || tree[0].Name != "hut" || tree[1].Name != "ridge[2J" {
+		t.Errorf("the AP shows %+v", tree)
+	}
+}

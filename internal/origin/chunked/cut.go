@@ -1,0 +1,129 @@
+package chunked
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+	"sync"
+
+	"github.com/klauspost/compress"
+	"github.com/klauspost/compress/flate"
+	"github.com/restic/chunker"
+
+	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/chunk"
+)
+
+// Chunks end where the content says, so an edit changes only those that it touches. Longer
+// ones compress better and cost less to keep; shorter ones make edits and ranges cheaper.
+// APs that differ in these values serve the same bodies, but share no chunks.
+const (
+	polynomial = chunker.Pol(0x3DA3358B4DC173)
+	minChunk   = 8 << 10
+	meanBits   = 12 // a chunk goes on past minChunk for 4 KiB, on average
+	maxChunk   = 32 << 10
+	level      = 7
+)
+
+// Manifests end likewise, at a part that is chosen by its hash.
+const (
+	minRefs  = 16
+	meanRefs = 48 // beyond minRefs
+)
+
+var (
+	chunkers  = sync.Pool{New: func() any { return chunker.New(nil, polynomial) }}
+	deflaters = sync.Pool{New: func() any {
+		w, _ := flate.NewWriter(nil, level) // only a wrong level fails
+		return w
+	}}
+)
+
+// pack returns raw as it travels: compressed if that saves a sixteenth.
+func pack(raw []byte) []byte {
+	// Most bytes are of pictures and archives, and this passes over them quickly.
+	if compress.ShannonEntropyBits(raw) > len(raw)*8*31/32 {
+		return raw
+	}
+	w, packed := deflaters.Get().(*flate.Writer), bytes.Buffer{}
+	defer deflaters.Put(w)
+	w.Reset(&packed)
+	_, _ = w.Write(raw) // a buffer takes all
+	_ = w.Close()
+	if packed.Len() >= len(raw)-len(raw)/16 {
+		return raw
+	}
+	return packed.Bytes()
+}
+
+func refOf(packed, raw []byte) wire.Ref {
+	return wire.Ref{Hash: item.Sum(packed), Size: len(packed), Span: int64(len(raw))}
+}
+
+// cut reads a body that is longer than one chunk, and passes each manifest to emit, the root last.
+func cut(body io.Reader, emit func(*chunk.Manifest, []byte) error) error {
+	c := chunkers.Get().(*chunker.Chunker)
+	defer chunkers.Put(c)
+	c.ResetWithBoundaries(body, polynomial, minChunk, maxChunk)
+	c.SetAverageBits(meanBits)
+	lowest := &tier{emit: emit}
+	for buf := make([]byte, maxChunk); ; {
+		next, err := c.Next(buf)
+		if errors.Is(err, io.EOF) {
+			return lowest.finish()
+		}
+		if err == nil {
+			err = lowest.add(refOf(pack(next.Data), next.Data))
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// tier gathers the parts of one height into manifests.
+type tier struct {
+	emit    func(*chunk.Manifest, []byte) error
+	pending []wire.Ref
+	above   *tier // nil while one manifest can hold them all
+}
+
+func (t *tier) add(ref wire.Ref) error {
+	t.pending = append(t.pending, ref)
+	if len(t.pending) <= wire.MaxRefs {
+		return nil
+	}
+	if t.above == nil {
+		t.above = &tier{emit: t.emit}
+	}
+	return t.closeManifest()
+}
+
+func (t *tier) closeManifest() error {
+	n := min(len(t.pending), wire.MaxRefs)
+	for i := minRefs; i < n; i++ {
+		if wire.TagOf(t.pending[i-1].Hash)%meanRefs == 0 {
+			n = i
+		}
+	}
+	m, data := chunk.NewManifest(slices.Clone(t.pending[:n]))
+	t.pending = slices.Delete(t.pending, 0, n)
+	if err := t.emit(m, data); err != nil {
+		return err
+	}
+	return t.above.add(m.Ref)
+}
+
+func (t *tier) finish() error {
+	if t.above == nil {
+		return t.emit(chunk.NewManifest(t.pending))
+	}
+	for len(t.pending) > 0 {
+		if err := t.closeManifest(); err != nil {
+			return err
+		}
+	}
+	return t.above.finish()
+}
