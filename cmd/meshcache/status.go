@@ -74,6 +74,9 @@ func statusText(s status.Status) string {
 		held += " of " + bytesText(s.Store.Limit)
 	}
 	row("store", count(s.Store.Items, "item"), held, s.Store.Problem)
+	if s.Conflict != "" {
+		row("conflict", s.Conflict)
+	}
 	if s.Site != nil {
 		row("site", s.Site.Prefix+" on "+strings.Join(s.Site.Listen, " and "))
 	}

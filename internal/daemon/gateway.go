@@ -71,6 +71,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: tracking, LastLease: lastLease,
+		Database: databaseName(db, cfg.State),
 	})
 	g.engine = authority
 	stop, err := g.startRecord(k.Mesh, g.describe(authority, settings))

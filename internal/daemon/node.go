@@ -154,6 +154,8 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.pinner.Hurry()
 	case engine.RouteChanged:
 		n.watchRoute(e)
+	case engine.Conflict:
+		n.log.Warn("the APs disagree; unless one has been replaced, give them the same --origin and scheme", "how", e.Text)
 	case engine.SchemeChanged:
 		if e.Err != nil {
 			n.log.Warn("cannot run the AP's scheme; upgrade this node", "using", e.Scheme, "err", e.Err)

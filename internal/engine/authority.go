@@ -24,6 +24,8 @@ type APConfig struct {
 	Key      ed25519.PrivateKey
 	Settings schemes.Settings // must have been checked
 	Tracking schemes.Tracking // Writing events need TracksWrites, and Changed events TracksChanges
+	// Database names what it fronts, so that a node can tell if another AP has other items. It may be empty.
+	Database string
 	// LastLease is the longest lease that an earlier run may have left open.
 	LastLease time.Duration
 }
@@ -48,6 +50,7 @@ type Authority struct {
 	Downlink
 	key      ed25519.PrivateKey
 	settings schemes.Settings
+	policy   []byte // the settings, as nodes are told them
 	scheme   schemes.AP
 
 	epoch     wire.Epoch
@@ -65,7 +68,7 @@ type Authority struct {
 // NewAuthority starts a new epoch.
 func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 	a := &Authority{
-		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings,
+		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings, policy: withDatabase(cfg.Settings, cfg.Database),
 		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg), layouts: newLayouts(),
 	}
 	if cfg.Tracking >= schemes.TracksChanges {
@@ -170,7 +173,7 @@ func (a *Authority) Receive(question wire.Routed) {
 }
 
 func (a *Authority) answerPolicy(req *wire.PolicyRequest) {
-	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.Stamp(), Settings: a.settings.Encode()}
+	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.Stamp(), Settings: a.policy}
 	a.Sign(policy)
 	a.Answer(policy)
 }

@@ -162,6 +162,9 @@ type SchemeChanged struct {
 	Err    error
 }
 
+// Conflict is news for the log: two APs disagree.
+type Conflict struct{ Text string }
+
 // Anchored is news for a trial's log: an AP has answered a nonce of ours.
 type Anchored struct{ cache.Anchor }
 
@@ -209,3 +212,4 @@ func (Sync) effect()          {}
 func (LayOut) effect()        {}
 func (Watched) effect()       {}
 func (Follow) effect()        {}
+func (Conflict) effect()      {}

@@ -65,7 +65,8 @@ type Node struct {
 
 	watches     *watches
 	floods      duplicateFilter
-	leaving     bool       // the owner has been told that the route will soon end
+	leaving     bool // the owner has been told that the route will soon end
+	conflict    conflict
 	lastForgery clock.Time // when a signature last failed
 }
 

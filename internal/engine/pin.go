@@ -57,7 +57,8 @@ func (n *Node) Reconcile(l Listing) (s Reconciliation) {
 			}
 		}
 	}
-	if l.Validated {
+	// Until the policy has come, it is not known which database the AP has.
+	if l.Validated && n.policyCurrent() {
 		n.dropUnlisted(l.Pages, proofs)
 	}
 	s.Pinned = n.cache.PinnedSpace()
@@ -126,6 +127,7 @@ func (n *Node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
 			return false
 		}
 		_, listed := slices.BinarySearchFunc(pages[i].Items, own.Key, func(m item.Meta, key string) int { return strings.Compare(m.Key, key) })
-		return !listed && predates(own, proofs[i])
+		// That one database lacks an item is no reason to lose what another has given.
+		return !listed && predates(own, proofs[i]) && !n.fromOtherDatabases(own, proofs[i])
 	}))
 }

@@ -17,6 +17,7 @@ type policy struct {
 	learned   bool // the settings are an AP's, and not the safe ones assumed meanwhile
 	staleness time.Duration
 	epoch     wire.Epoch // of the AP that told us
+	aps       []knownAP  // the latest last
 	live      bool       // the scheme has been told that this AP is in reach
 
 	nonce wire.Nonce
@@ -83,6 +84,7 @@ func (n *Node) handlePolicy(claim *wire.Policy) {
 	m := verified.Value()
 	n.anchor(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
 	settings, err := schemes.ParseSettings(m.Settings)
+	n.meetAP(m, settings)
 	if err != nil || settings != p.settings || !p.learned {
 		n.core.Emit(SchemeChanged{settings.Scheme, err})
 	}
@@ -124,12 +126,13 @@ type state struct {
 	Boot     cache.BootID     `json:"boot"`
 	Anchors  cache.Anchors    `json:"anchors"`
 	Assumed  bool             `json:"assumed,omitempty"` // no AP has named a scheme that this release knows
+	APs      []knownAP        `json:"aps,omitempty"`
 }
 
 const stateFormat = 1
 
 func (n *Node) saveState() {
-	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.bootID, n.anchors, !n.policy.learned})
+	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.bootID, n.anchors, !n.policy.learned, n.policy.aps})
 	if err != nil {
 		panic(err) // plain data always encodes
 	}
@@ -148,5 +151,5 @@ func (n *Node) restoreState(b []byte) {
 		n.anchors = s.Anchors
 	}
 	n.adopt(s.Settings)
-	n.policy.learned = !s.Assumed
+	n.policy.learned, n.policy.aps = !s.Assumed, s.APs
 }

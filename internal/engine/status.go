@@ -129,6 +129,9 @@ func (n *Node) Status() status.Status {
 	if n.policy.learned {
 		s.Scheme = n.policy.settings.Scheme
 	}
+	if n.clock.Since(n.conflict.at) < conflictLife {
+		s.Conflict = n.conflict.text
+	}
 	s.Store = status.Store{Items: n.cache.Len(), Bytes: n.cache.Bytes()}
 	for d := range maps.Values(n.downloads) {
 		if len(d.waiters) > 0 {

@@ -22,6 +22,16 @@ func daemon(f Facts) Finding {
 	return ok(strings.TrimSpace(f.Daemon.Role+" "+f.Daemon.Name) + ", version " + f.Daemon.Version)
 }
 
+func gateways(f Facts) Finding {
+	switch {
+	case f.Daemon == nil || f.Daemon.Role != "node":
+		return skip("only a running node can compare them")
+	case f.Daemon.Conflict != "":
+		return warn(f.Daemon.Conflict, "give all gateways the same --origin and scheme; if one has only been replaced, restart cached to clear this")
+	}
+	return ok("those that this node has met agree")
+}
+
 func capabilities(f Facts) Finding {
 	const cure = "run the daemon by its systemd unit or as root, or run `sudo setcap cap_net_raw,cap_net_admin+ep` on its program"
 	switch {

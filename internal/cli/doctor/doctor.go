@@ -105,6 +105,7 @@ var checks = []struct {
 	{"version", version},
 	{"route", route},
 	{"links", links},
+	{"gateways", gateways},
 	{"gps", receiver},
 	{"disk", disk},
 }

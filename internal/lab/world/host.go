@@ -148,7 +148,7 @@ func (h *Host) Start() {
 func (w *World) apConfig(cfg engine.Config) engine.APConfig {
 	last := w.longestLease
 	w.longestLease = max(last, w.Settings.Lease)
-	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Tracking: w.DB.tracking(), LastLease: last}
+	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Tracking: w.DB.tracking(), LastLease: last, Database: w.DatabaseName}
 }
 
 // Node returns the engine of a node that is running.

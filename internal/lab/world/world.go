@@ -35,13 +35,14 @@ type Config struct {
 // World is some hosts, the air between them and the database behind the APs.
 type World struct {
 	agenda.Agenda
-	Medium   *medium.Medium
-	DB       *Database
-	Hosts    []*Host // those with a radio
-	Boxes    []*Host // those of a roadside network that have only wires
-	Wires    []*Wire
-	Mesh     seal.Key
-	Settings schemes.Settings // what an AP takes when it starts
+	Medium       *medium.Medium
+	DB           *Database
+	Hosts        []*Host // those with a radio
+	Boxes        []*Host // those of a roadside network that have only wires
+	Wires        []*Wire
+	Mesh         seal.Key
+	Settings     schemes.Settings // what an AP takes when it starts
+	DatabaseName string           // likewise
 
 	// OnEffect, if set, sees every effect before it is carried out.
 	OnEffect func(*Host, engine.Effect)

@@ -38,7 +38,7 @@ function drawSummary(s, name) {
   show('build', [s.scheme, s.radio.interface, `up ${duration(s.uptime)}`, s.version].filter(Boolean).join(' · '));
   const problems = {
     Radio: s.radio.interface && (s.radio.problem || !s.radio.up && 'down'),
-    GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Wires: s.backhaul?.problem,
+    GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Gateways: s.conflict, Wires: s.backhaul?.problem,
   };
   show('problems', Object.entries(problems).map(([part, text]) => text && html('li', {}, html('b', {}, part), ': ', text)));
   show('tiles', routeTiles(s, name), s.radio.interface && gpsTile(s.gps), holdsItems(s) &&
