@@ -33,6 +33,9 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 		g.recordWrite(key, began, m, err)
 		return err
 	})
+	if err == nil {
+		g.trees.Prepare(m)
+	}
 	return m, created, g.originError(err)
 }
 

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
@@ -48,7 +50,7 @@ func closeChunks(chunks []openChunk) {
 }
 
 // packed returns the chunk as it travels. One that the store has lost is reported to the engine.
-func (n *node) packed(c *openChunk) ([]byte, error) {
+func (n *node) packed(c openChunk) ([]byte, error) {
 	if c.Data != nil {
 		return c.Data, nil
 	}
@@ -63,14 +65,13 @@ func (n *node) packed(c *openChunk) ([]byte, error) {
 		n.submit(engine.Damaged{Hash: c.Hash})
 		return nil, err
 	}
-	c.Data = data
 	return data, nil
 }
 
-func inflate(b []byte, c engine.Chunk) ([]byte, error) {
+func inflate(b []byte, ref wire.Ref, data []byte) ([]byte, error) {
 	z := inflaters.Get().(*chunk.Inflater)
 	defer inflaters.Put(z)
-	return z.Append(b, c.Ref, c.Data)
+	return z.Append(b, ref, data)
 }
 
 func (n *node) loadChunks(e engine.LoadChunks) {
@@ -83,9 +84,9 @@ func (n *node) loadChunks(e engine.LoadChunks) {
 		defer closeChunks(open)
 		var all []byte
 		for _, c := range open {
-			data, err := n.packed(&c)
+			data, err := n.packed(c)
 			if err == nil && e.Inflate {
-				all, err = inflate(all, c.Chunk)
+				all, err = inflate(all, c.Ref, data)
 			} else {
 				all = append(all, data...)
 			}
@@ -151,7 +152,7 @@ func (b *chunkedBody) seek(at int64) (err error) {
 	for range maxRereads + 1 {
 		i := slices.IndexFunc(b.chunks, func(c openChunk) bool { return c.Offset <= at && at < c.End() })
 		if i >= 0 {
-			err = b.unpack(&b.chunks[i])
+			err = b.unpack(b.chunks[i])
 		}
 		if i >= 0 && !errors.Is(err, item.ErrGone) && !errors.Is(err, item.ErrDamaged) {
 			return err
@@ -163,10 +164,10 @@ func (b *chunkedBody) seek(at int64) (err error) {
 	return fmt.Errorf("this node's disk keeps losing a chunk: %w", err)
 }
 
-func (b *chunkedBody) unpack(c *openChunk) (err error) {
+func (b *chunkedBody) unpack(c openChunk) (err error) {
 	b.plain, err = b.n.packed(c)
 	if err == nil && c.Compressed() {
-		b.spare, err = inflate(b.spare[:0], c.Chunk)
+		b.spare, err = inflate(b.spare[:0], c.Ref, b.plain)
 		b.plain = b.spare
 	}
 	if err == nil {
@@ -208,9 +209,12 @@ func (b *chunkedBody) pull(at int64) error {
 func (b *chunkedBody) Verify() (err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for i := range b.chunks {
-		if _, lost := b.n.packed(&b.chunks[i]); lost != nil {
-			err = lost
+	for i, c := range b.chunks {
+		data, lost := b.n.packed(c)
+		err = cmp.Or(lost, err)
+		// Only the first stays in memory, since many answers may wait on slow clients.
+		if i == 0 {
+			b.chunks[0].Data = data
 		}
 	}
 	return err

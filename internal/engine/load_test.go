@@ -63,15 +63,37 @@ func TestEqualNodesGetEqualShares(t *testing.T) {
 }
 
 func TestASmallReadPassesLargeOnes(t *testing.T) {
-	b := newBusy(t, 101, fading, onetrip)
-	far := b.line(3, 125)[2]
-	b.smallReads(far, 5, 10<<10)
-	idle := b.smallReads(far, 9, 1000)
-	finished := b.saturate(far, false, 1, 4<<20)
-	b.saturate(far, false, 1, 4<<20)
-	b.Run(3 * time.Second)
-	if loaded := b.smallReads(far, 15, 1000); loaded > idle+100*time.Millisecond || *finished > 0 {
-		t.Errorf("it took %v, and %v when idle; %d large reads ended too soon", loaded, idle, *finished)
+	var delays []time.Duration
+	for seed := range uint64(3) {
+		b := newBusy(t, 101+seed, fading, onetrip)
+		far := b.line(3, 125)[2]
+		b.smallReads(far, 5, 10<<10)
+		idle := b.smallReads(far, 9, 1000)
+		finished := b.saturate(far, false, 1, 4<<20)
+		b.saturate(far, false, 1, 4<<20)
+		b.Run(3 * time.Second)
+		delays = append(delays, b.smallReads(far, 15, 1000)-idle)
+		if *finished > 0 {
+			t.Fatal("a large read ended too soon to be in the way")
+		}
+	}
+	// Fading moves each figure by a third either way, so the median counts.
+	slices.Sort(delays)
+	if delays[1] > 100*time.Millisecond {
+		t.Errorf("small reads took %v longer than when idle", delays)
+	}
+}
+
+func TestAQueuedConfirmHidesNoNewPieces(t *testing.T) {
+	for seed := range uint64(8) {
+		b := newBusy(t, 101+seed, medium.Defaults(), onetrip)
+		far := b.line(3, 200)[2]
+		b.smallReads(far, 5, 10<<10)
+		key, body := b.newItem(100 << 10)
+		// The three hops take 1.6 s, and a confirm that is lost 3 s more.
+		if o := b.check(far.Get(key, strong), body, ""); took(o) > 2500*time.Millisecond {
+			t.Errorf("seed %d: it took %v", 101+seed, took(o))
+		}
 	}
 }
 

@@ -97,7 +97,8 @@ func (n *Node) relayAck(ack *wire.Ack) {
 			n.net.transfers.Relay(source, next, transfer.PushedBy(ack))
 		}
 	}
-	if !part.Refresh {
+	// Of an item that is held in part, nobody here has wanted the rest.
+	if !part.Refresh || own != nil && !n.cache.HoldsRange(own, item.Range{}) {
 		return
 	}
 	_, e := n.verify(ack, nil)

@@ -15,10 +15,9 @@ import (
 
 const (
 	maxStreams = 2 * maxReads
-	// A read is answered once firstBytes of it have come, and is handed batchBytes at a time.
+	// A read is answered once firstBytes of it have come.
 	firstBytes = wire.MaxChunk
-	batchBytes = 256 << 10
-	// A stream fetches this far ahead of its reader. Many share allAhead between them.
+	// A stream fetches this far ahead of its reader, and hands over a quarter of that at a time. Many share allAhead.
 	mostAhead  = 1 << 20
 	leastAhead = 128 << 10
 	allAhead   = 8 << 20
@@ -107,6 +106,8 @@ func (s *stream) serve(r *read) bool {
 
 func (s *stream) large() bool { return s.end-s.from > firstBytes }
 
+func (s *stream) ahead() int64 { return int64(min(max(allAhead/len(s.n.streams), leastAhead), mostAhead)) }
+
 // step hands over what the reader is due, and asks for what lies ahead.
 func (s *stream) step() {
 	if s.spoiled && !s.avoidSource() || s.stalled && !s.recover() {
@@ -154,8 +155,7 @@ func (s *stream) survey() (ready, lacking []chunk.Place) {
 		}
 		return m
 	}
-	ahead := int64(min(max(allAhead/len(s.n.streams), leastAhead), mostAhead))
-	to := min(s.end, s.at+ahead)
+	to := min(s.end, s.at+s.ahead())
 	places, readyLen := make([]chunk.Place, 0, (to-s.at)>>13+2), 0
 	for at := range chunk.Walk(s.entry.Layout().Root, s.at, to, find) {
 		x.TouchPart(at.Hash)
@@ -197,7 +197,7 @@ func (s *stream) forget(h item.Hash) {
 
 func (s *stream) handOver(ready []chunk.Place) (batch []Chunk) {
 	for _, at := range ready {
-		if at.Offset >= s.at+batchBytes {
+		if at.Offset >= s.at+s.ahead()/4 {
 			break
 		}
 		batch = append(batch, Chunk{at.Ref, at.Offset, s.arrived[at.Hash]})

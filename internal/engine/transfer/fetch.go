@@ -195,19 +195,28 @@ func (f *Fetch) Stored() {
 
 // askAfresh asks for what is missing as if nothing had been asked. again says that it was, and of the same source.
 func (f *Fetch) askAfresh(again bool) {
-	f.forgetAsked()
 	f.watch()
-	f.ask(again)
+	if !again || f.asked == 0 {
+		f.forgetAsked()
+		f.fill()
+		return
+	}
+	// No new piece goes with them, since word that some are queued would be taken for all.
+	var asked []int
+	for i, p := range f.pieces {
+		if p.asked {
+			asked = append(asked, i)
+		}
+	}
+	f.confirm(runsOf(asked), true)
 }
 
-func (f *Fetch) fill() { f.ask(false) }
-
-// ask asks for more once half of the window has come, if it is this fetch's turn.
-func (f *Fetch) ask(again bool) {
+// fill asks for more once half of the window has come, if it is this fetch's turn.
+func (f *Fetch) fill() {
 	if f.flow == nil || f.asked == f.missing || f.asked > f.window/2 || f.storing >= maxStoring {
 		return
 	}
-	if !again && !f.manager.hasTurn(f) {
+	if !f.manager.hasTurn(f) {
 		f.inLine = true
 		if f.asked == 0 {
 			f.timer.Stop()
@@ -224,6 +233,10 @@ func (f *Fetch) ask(again bool) {
 			runs = addPiece(runs, f.cursor)
 		}
 	}
+	f.confirm(runs, false)
+}
+
+func (f *Fetch) confirm(runs []wire.Run, again bool) {
 	confirm := &wire.Confirm{
 		Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.background, Again: again, Short: f.short && f.Body.Large(),
 		Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs,

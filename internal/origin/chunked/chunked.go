@@ -72,6 +72,13 @@ func (o *Trees) Root(ctx context.Context, m item.Meta) (wire.Ref, error) {
 	return t.root, nil
 }
 
+// Prepare starts to cut a body that would otherwise keep its first reader waiting.
+func (o *Trees) Prepare(m item.Meta) {
+	if m.Size > quickBytes {
+		o.begin(m)
+	}
+}
+
 func (o *Trees) treeOf(ctx context.Context, m item.Meta) (*tree, error) {
 	if m.Size <= wire.LeastSaving || item.IsReserved(m.Key) {
 		return nil, nil
