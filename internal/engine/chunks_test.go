@@ -59,9 +59,9 @@ func gzipped(body []byte) int {
 	return b.Len()
 }
 
-func (r *rig) checkRange(h *world.Host, key string, want fresh.Directives, body []byte, offset, length int64) world.Outcome {
+func (r *rig) checkRange(h *world.Host, key string, want fresh.Directives, body []byte, offset, length int64) {
 	r.t.Helper()
-	return r.check(h.GetRange(key, want, item.Range{Offset: offset, Length: length}), body[offset:][:length], "")
+	r.check(h.GetRange(key, want, item.Range{Offset: offset, Length: length}), body[offset:][:length], "")
 }
 
 func TestTextTravelsCompressedInOneRoundTripIfItIsSmall(t *testing.T) {

@@ -12,20 +12,20 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// following has nodes follow a key, and returns a check that all of them have read body.
-func (r *rig) following(key string, nodes ...*world.Host) (allHave func(body []byte) bool) {
+// following has nodes follow the notice, and returns a check that all of them have read body.
+func (r *rig) following(nodes ...*world.Host) (allHave func(body []byte) bool) {
 	latest := make([][]byte, len(nodes))
 	for i, h := range nodes {
-		h.Follow(key, func(o world.Outcome) { latest[i] = o.Body })
+		h.Follow("notice", func(o world.Outcome) { latest[i] = o.Body })
 	}
 	return func(body []byte) bool {
 		return !slices.ContainsFunc(latest, func(got []byte) bool { return !bytes.Equal(got, body) })
 	}
 }
 
-func (r *rig) wantNews(allHave func([]byte) bool, key string, within time.Duration) {
+func (r *rig) wantNews(allHave func([]byte) bool, within time.Duration) {
 	r.t.Helper()
-	body := r.put(key, 200)
+	body := r.put("notice", 200)
 	if !r.Await(within, func() bool { return allHave(body) }) {
 		r.t.Fatalf("a change did not reach all who wait within %v", within)
 	}
@@ -55,10 +55,10 @@ func TestAChangeReachesThirtyWaitingNodesAndWaitingIsQuiet(t *testing.T) {
 		return r.frames() - before
 	}
 	idle := quiet()
-	allHave := r.following("notice", nodes...)
+	allHave := r.following(nodes...)
 	rate := float64(quiet()-idle) / span.Seconds() / float64(len(nodes))
 	began := r.Now()
-	r.wantNews(allHave, "notice", time.Second)
+	r.wantNews(allHave, time.Second)
 	t.Logf("waiting adds %.3f frames a second a node, and a change takes %v", rate, r.Since(began))
 	if rate >= 0.05 {
 		t.Errorf("waiting adds %.3f frames a second a node", rate)
@@ -73,14 +73,14 @@ func TestEverySchemePushesNews(t *testing.T) {
 		}
 		nodes := r.chain(hops)
 		r.put("notice", 200)
-		allHave := r.following("notice", nodes[hops-1])
+		allHave := r.following(nodes[hops-1])
 		r.Run(10 * time.Second)
 		requests := r.sent[wire.KindRequest]
 		r.Run(time.Minute)
 		if polls := r.sent[wire.KindRequest] - requests; polls > 0 {
 			r.t.Errorf("%d requests were sent while nothing changed", polls)
 		}
-		r.wantNews(allHave, "notice", 500*time.Millisecond)
+		r.wantNews(allHave, 500*time.Millisecond)
 	})
 }
 
@@ -89,19 +89,19 @@ func TestNewsOutlastsARelayAndTheAP(t *testing.T) {
 	a, b, middle, far := r.node(180, 60), r.node(180, -60), r.node(360, 0), r.node(560, 0)
 	r.settle(a, b, middle, far)
 	r.put("notice", 200)
-	allHave := r.following("notice", far)
+	allHave := r.following(far)
 	r.Run(5 * time.Second)
 
 	route, _ := middle.Route()
 	r.Host(route.Via).Kill()
-	r.wantNews(allHave, "notice", 45*time.Second) // an idle node takes this long to miss its parent
-	r.wantNews(allHave, "notice", 300*time.Millisecond)
+	r.wantNews(allHave, 45*time.Second) // an idle node takes this long to miss its parent
+	r.wantNews(allHave, 300*time.Millisecond)
 
 	r.ap.Kill()
 	r.ap.Start()
-	r.wantNews(allHave, "notice", 10*time.Second)
+	r.wantNews(allHave, 10*time.Second)
 	r.Run(5 * time.Second)
-	r.wantNews(allHave, "notice", 300*time.Millisecond)
+	r.wantNews(allHave, 300*time.Millisecond)
 }
 
 func TestWithoutNewsANodePolls(t *testing.T) {
@@ -109,16 +109,16 @@ func TestWithoutNewsANodePolls(t *testing.T) {
 	nodes := m.chain(2)
 	m.put("notice", 200)
 	m.dropOnArrival(m.ap, wire.KindWatch) // as a released AP does
-	allHave := m.following("notice", nodes[1])
+	allHave := m.following(nodes[1])
 	m.Run(10 * time.Second)
-	m.wantNews(allHave, "notice", 1200*time.Millisecond)
+	m.wantNews(allHave, 1200*time.Millisecond)
 }
 
 func TestNewsThatWasLostIsFoundAtTheRenewal(t *testing.T) {
 	m := newMesh(t, schemes.Settings{Scheme: schemes.Default})
 	nodes := m.chain(2)
 	m.put("notice", 200)
-	allHave := m.following("notice", nodes[1])
+	allHave := m.following(nodes[1])
 	m.Run(10 * time.Second)
 	m.dropOnArrival(nodes[0], wire.KindNews)
 	body := m.put("notice", 200)

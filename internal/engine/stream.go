@@ -106,7 +106,9 @@ func (s *stream) serve(r *read) bool {
 
 func (s *stream) large() bool { return s.end-s.from > firstBytes }
 
-func (s *stream) ahead() int64 { return int64(min(max(allAhead/len(s.n.streams), leastAhead), mostAhead)) }
+func (s *stream) ahead() int64 {
+	return int64(min(max(allAhead/len(s.n.streams), leastAhead), mostAhead))
+}
 
 // step hands over what the reader is due, and asks for what lies ahead.
 func (s *stream) step() {

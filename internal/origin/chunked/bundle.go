@@ -20,7 +20,8 @@ type bundle struct {
 func (b *bundle) ReadAt(p []byte, off int64) (n int, err error) {
 	places := slices.Collect(b.manifest.InBundle(off, off+int64(len(p))))
 	for len(places) > 0 && n < len(p) && err == nil {
-		first, more := places[0], 0
+		var more int
+		first := places[0]
 		skip := off + int64(n) - first.Within
 		if first.Compressed() {
 			more, err = b.readCompressed(p[n:], first, skip)
