@@ -39,9 +39,9 @@ func Select(names []string) ([]Row, error) {
 		}
 	}
 	if len(names) == 0 {
-		return slices.Clone(rows), nil
+		return slices.Concat(rows, partialRows), nil
 	}
-	return slices.DeleteFunc(slices.Concat(rows, loadRows, ns3Rows), func(r Row) bool {
+	return slices.DeleteFunc(slices.Concat(rows, partialRows, loadRows, ns3Rows), func(r Row) bool {
 		wanted := slices.Contains(names, r.Name) || r.OnNS3() && slices.Contains(names, allNS3)
 		return !wanted
 	}), nil
@@ -49,7 +49,7 @@ func Select(names []string) ([]Row, error) {
 
 // Names returns the names that Select takes.
 func Names() (names []string) {
-	for _, r := range slices.Concat(rows, loadRows, ns3Rows) {
+	for _, r := range slices.Concat(rows, partialRows, loadRows, ns3Rows) {
 		names = append(names, r.Name)
 	}
 	return append(names, allNS3)
@@ -68,6 +68,8 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 		result, err = r.runOnNS3(ctx, cfg)
 	case r.loaded != nil:
 		result, err = r.runLoaded(ctx, cfg)
+	case r.partial != nil:
+		result, err = r.runPartial(ctx, cfg)
 	default:
 		result, err = r.runInTurns(ctx, cfg)
 	}

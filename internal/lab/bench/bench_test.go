@@ -26,6 +26,10 @@ func TestRowsCountSanely(t *testing.T) {
 		"lease":        {Frames: {0, 3 * 4}},
 		"hits":         {Requests: positive},
 		"throughput":   {Throughput: positive},
+		"text":         {OfGzip: {0.7, 2}},
+		"edit":         {OfItem: {0.001, 0.5}},
+		"edit-noise":   {OfItem: {0.001, 2}},
+		"ranges":       {OfRange: {1, 3}, FirstTime: positive},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -44,6 +48,9 @@ func TestRowsCountSanely(t *testing.T) {
 						t.Errorf("%s: %g %s, want %g to %g", side, got, measure, s.low, s.high)
 					}
 				}
+			}
+			if name == "edit-noise" && result.Ours[OfItem] > 0.7 {
+				t.Errorf("%g of the item crossed a hop: the reader's copy was not used", result.Ours[OfItem])
 			}
 			if name == "neighbour" && result.Ours[Bytes] > 2*small {
 				t.Errorf("%g bytes a read: the body crossed more than one hop", result.Ours[Bytes])

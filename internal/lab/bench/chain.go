@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -21,6 +23,7 @@ type links struct {
 	hops    int
 	loss    float64 // of any frame, on each hop
 	cable   bool    // one unshaped veth pair, whose frames are not counted
+	folder  bool    // both servers on the gateway also serve one folder
 	apFlags []string
 
 	moreReaders int // nodes that stand beside the last, and are its equals
@@ -31,6 +34,7 @@ type links struct {
 // reader's, with cached and a caching nginx. The rest run cached, and route IP.
 type chain struct {
 	hops    int
+	folder  bool
 	mesh    *testbed.Mesh
 	nodes   []*testbed.Node
 	meter   meter
@@ -46,7 +50,7 @@ func newChain(ctx context.Context, cfg Config, l links) (*chain, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &chain{hops: l.hops, mesh: mesh, meter: meter{counts: map[uint16]traffic{}}}
+	c := &chain{hops: l.hops, folder: l.folder, mesh: mesh, meter: meter{counts: map[uint16]traffic{}}}
 	mesh.Intercept(c.meter.count)
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
@@ -90,7 +94,14 @@ func (c *chain) lay(l links) error {
 // start runs both sides, and warms up their connections.
 func (c *chain) start(ctx context.Context, tools Tools) error {
 	for i, n := range c.nodes {
-		if err := n.Start(ctx); err != nil {
+		var flags []string
+		if c.folder && n == c.gateway() {
+			if err := os.Mkdir(c.path(""), 0o700); err != nil {
+				return err
+			}
+			flags = []string{"--mount=" + folderPrefix + "=dir:" + c.path("")}
+		}
+		if err := n.Start(ctx, flags...); err != nil {
 			return err
 		}
 		ready := func(s status.Status) bool { return s.Connected && s.Scheme != "" && testbed.Hops(c.depth(i))(s) }
@@ -99,7 +110,7 @@ func (c *chain) start(ctx context.Context, tools Tools) error {
 		}
 	}
 	for _, n := range append([]*testbed.Node{c.gateway()}, c.readerNodes()...) {
-		if err := c.servers.startNginx(ctx, tools.Nginx, n, n == c.gateway()); err != nil {
+		if err := c.servers.startNginx(ctx, tools.Nginx, n, nginxRole{Gateway: n == c.gateway(), Folder: c.folder}); err != nil {
 			return err
 		}
 	}
@@ -117,6 +128,9 @@ func (c *chain) start(ctx context.Context, tools Tools) error {
 
 func (c *chain) gateway() *testbed.Node { return c.nodes[0] }
 func (c *chain) edge() *testbed.Node    { return c.nodes[c.hops] }
+
+// path returns where a file of the shared folder is.
+func (c *chain) path(name string) string { return filepath.Join(c.gateway().Dir(), folderPrefix, name) }
 
 func (c *chain) readerNodes() []*testbed.Node { return c.nodes[c.hops:] }
 

@@ -25,14 +25,20 @@ var nginxConf string
 // documents returns the directory that the gateway's nginx serves.
 func documents(gateway *testbed.Node) string { return filepath.Join(gateway.Dir(), "items") }
 
+// nginxRole chooses among the parts of nginx.conf.
+type nginxRole struct {
+	Gateway bool // it serves files, rather than caching them
+	Folder  bool // it also has the shared folder, with gzip and slices
+}
+
 // startNginx starts an nginx on n, and waits until it listens. Those on one node
 // share their port, as workers do.
-func (ss *servers) startNginx(ctx context.Context, program string, n *testbed.Node, gateway bool) error {
+func (ss *servers) startNginx(ctx context.Context, program string, n *testbed.Node, role nginxRole) error {
 	dir := filepath.Join(n.Dir(), fmt.Sprint("nginx", len(*ss)))
-	if err := writeConf(dir, gateway); err != nil {
+	if err := writeConf(dir, role); err != nil {
 		return err
 	}
-	if gateway {
+	if role.Gateway {
 		if err := os.Mkdir(documents(n), 0o700); err != nil {
 			return err
 		}
@@ -69,12 +75,12 @@ func raiseFileLimit(pid int) error {
 	return unix.Prlimit(pid, unix.RLIMIT_NOFILE, &limit, nil)
 }
 
-func writeConf(dir string, gateway bool) error {
+func writeConf(dir string, role nginxRole) error {
 	var conf bytes.Buffer
 	err := template.Must(template.New("").Parse(nginxConf)).Execute(&conf, struct {
-		Gateway       bool
+		nginxRole
 		Origin, Proxy string
-	}{gateway, net.JoinHostPort(address(0).String(), "80"), proxyAddress})
+	}{role, net.JoinHostPort(address(0).String(), "80"), proxyAddress})
 	if err != nil {
 		return err
 	}

@@ -81,7 +81,7 @@ func (m *ns3Mesh) startNginx(ctx context.Context, tools Tools, p plan) error {
 		return err
 	}
 	gateway := m.nodes[0]
-	if err := m.servers.startNginx(ctx, tools.Nginx, gateway, true); err != nil {
+	if err := m.servers.startNginx(ctx, tools.Nginx, gateway, nginxRole{Gateway: true}); err != nil {
 		return err
 	}
 	for _, doc := range slices.Concat(p.warmUp, p.docs) {
@@ -90,7 +90,7 @@ func (m *ns3Mesh) startNginx(ctx context.Context, tools Tools, p plan) error {
 		}
 	}
 	for _, i := range p.readers {
-		if err := m.servers.startNginx(ctx, tools.Nginx, m.nodes[i], false); err != nil {
+		if err := m.servers.startNginx(ctx, tools.Nginx, m.nodes[i], nginxRole{}); err != nil {
 			return err
 		}
 		m.clients[i] = nginxSide(m.nodes[i])

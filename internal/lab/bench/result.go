@@ -48,6 +48,15 @@ const (
 	AddedTime   Measure = "median_added_ms"
 )
 
+// The measures of the rows whose bodies need not travel whole.
+const (
+	HopBytes  Measure = "bytes_per_read_and_hop"
+	OfGzip    Measure = "hop_bytes_over_gzip_size"
+	OfItem    Measure = "hop_bytes_over_item_size"
+	OfRange   Measure = "hop_bytes_over_range_size"
+	FirstTime Measure = "first_read_ms" // of a file that the gateway has never seen
+)
+
 var units = map[Measure]string{
 	Frames: "frames a read", Bytes: "bytes a read", Time: "ms, median", MeanTime: "ms, mean",
 	Requests: "requests/s", Throughput: "Mbit/s",
@@ -60,6 +69,8 @@ var units = map[Measure]string{
 	Goodput4: "Mbit/s of goodput at load 4", Goodput10: "Mbit/s of goodput at load 10",
 	GoodputKept: "least goodput, of the peak", Fairness: "least Jain's index",
 	IdleTime: "ms, median when idle", AddedTime: "ms more than when idle",
+	HopBytes: "bytes a read and hop", OfGzip: "times the gzip size", OfItem: "share of the item's size",
+	OfRange: "times the range's size", FirstTime: "ms, first read of the file",
 }
 
 // Figures are one side's measurements.
@@ -124,7 +135,7 @@ type Result struct {
 	Verdicts []Verdict `json:"targets"`
 	NS3      *NS3Run   `json:"ns3,omitempty"`
 
-	shown []Measure // the lines of its own table, for a row under load
+	shown []Measure // the lines of its own table, if it has one
 }
 
 // figures returns where the result keeps a side's figures.

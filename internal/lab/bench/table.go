@@ -17,7 +17,7 @@ var ns3Measures = []Measure{
 	RouteChanges, Routed, IdleAirtime, LagMedian, LagP99,
 }
 
-// WriteTable writes a line for each target, and then a table for each row under load or on ns-3.
+// WriteTable writes a line for each target, and then a table for each row that has its own.
 func WriteTable(w io.Writer, results []Result) error {
 	var tables []string
 	plain := slices.DeleteFunc(slices.Clone(results), func(r Result) bool { return r.NS3 != nil || r.shown != nil })

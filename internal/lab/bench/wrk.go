@@ -19,7 +19,7 @@ import (
 func (t *trial) load(ctx context.Context, s *side, doc document) (float64, error) {
 	// cached uses every core, so nginx gets a process on each, beside the gateway's.
 	for len(t.servers) <= runtime.GOMAXPROCS(0) {
-		if err := t.servers.startNginx(ctx, t.cfg.Tools.Nginx, t.edge(), false); err != nil {
+		if err := t.servers.startNginx(ctx, t.cfg.Tools.Nginx, t.edge(), nginxRole{}); err != nil {
 			return 0, err
 		}
 	}
