@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire/listing"
@@ -22,7 +23,7 @@ func (n *node) Unlisted(ctx context.Context, key string) (absence fresh.Result, 
 		if !ok || found && held.Age >= absence.Age {
 			continue
 		}
-		found, absent = true, showsAbsent(page, key)
+		found, absent = true, showsAbsent(page, held.Meta, key)
 		absence = fresh.Result{Meta: item.Meta{Key: key, Version: held.Meta.Version, Absent: true}, Age: held.Age, Source: fresh.Local, Stale: true}
 	}
 	return absence, absent
@@ -48,11 +49,11 @@ func (n *node) heldPageFor(ctx context.Context, prefix, key string) (listing.Pag
 	}
 }
 
-// showsAbsent wants another item in the key's folder. A listing leaves out any site that is
-// mounted under its prefix, so a folder with no items may be one.
-func showsAbsent(page listing.Page, key string) bool {
+// showsAbsent takes the page on which key would be, and the Meta that came with it. It also wants
+// another item in the key's folder: an empty one could be a site that an older AP has not told of.
+func showsAbsent(page listing.Page, m item.Meta, key string) bool {
 	folder := key[:strings.LastIndexByte(key, '/')+1]
-	if slices.ContainsFunc(page.Items, func(m item.Meta) bool { return m.Key == key }) {
+	if engine.PassedOver(m, key) || slices.ContainsFunc(page.Items, func(m item.Meta) bool { return m.Key == key }) {
 		return false
 	}
 	return page.After != "" && strings.HasPrefix(page.After, folder) ||

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 	"sort"
+	"strconv"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -15,6 +16,7 @@ import (
 type Listing struct {
 	Pages     []ListedPage // at least one
 	Validated bool         // just now; if not, they can only show copies to be younger
+	Limits    cache.Limits // of the node's cache
 }
 
 // ListedPage is a page, with the hash of the body that it was parsed from.
@@ -41,7 +43,7 @@ type Missing struct {
 // Reconcile applies a listing to a node's cache. Call Flush after it.
 //
 // The proof of a page vouches for each item on it, and for the absence of the
-// keys between them. So a copy that matches becomes as young as the page, and
+// keys between them that it has not passed over. So a copy that matches becomes as young as the page, and
 // an older one that does not is known to be replaced or deleted.
 func (n *Node) Reconcile(l Listing) (s Reconciliation) {
 	proofs := make([]*cache.Entry, len(l.Pages))
@@ -59,7 +61,7 @@ func (n *Node) Reconcile(l Listing) (s Reconciliation) {
 	}
 	// Until the policy has come, it is not known which database the AP has.
 	if l.Validated && n.policyCurrent() {
-		n.dropUnlisted(l.Pages, proofs)
+		n.dropUnlisted(l, proofs)
 	}
 	s.Pinned = n.cache.PinnedSpace()
 	return s
@@ -111,9 +113,15 @@ func predates(own, page *cache.Entry) bool {
 }
 
 // dropUnlisted drops deleted items, and pages that the listing no longer has.
-func (n *Node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
+//
+// It spares what a page has passed over, such as a site's items. But those are pinned by their
+// prefix and have no end, so they go too once the pins leave little room for anything else.
+func (n *Node) dropUnlisted(l Listing, proofs []*cache.Entry) {
+	pages := l.Pages
 	prefix := pages[0].Prefix
 	pageKeys := listing.Pages(prefix)
+	pinned := n.cache.PinnedSpace()
+	roomy := l.Limits.Fits(pinned.Plus(cache.Space{Bytes: pinned.Bytes / 8, Items: pinned.Items / 8}))
 	n.dropAll(n.cache.Sorted(func(own *cache.Entry) bool {
 		if strings.HasPrefix(own.Key, pageKeys) {
 			_, listed := sort.Find(len(pages), func(i int) int { return strings.Compare(own.Key, pages[i].Key()) })
@@ -127,7 +135,28 @@ func (n *Node) dropUnlisted(pages []ListedPage, proofs []*cache.Entry) {
 			return false
 		}
 		_, listed := slices.BinarySearchFunc(pages[i].Items, own.Key, func(m item.Meta, key string) int { return strings.Compare(m.Key, key) })
+		if listed || !predates(own, proofs[i]) || roomy && PassedOver(proofs[i].Meta, own.Key) {
+			return false
+		}
 		// That one database lacks an item is no reason to lose what another has given.
-		return !listed && predates(own, proofs[i]) && !n.fromOtherDatabases(own, proofs[i])
+		return !n.fromOtherDatabases(own, proofs[i])
 	}))
+}
+
+// PassedOver reports whether key may exist although the page that m describes does not list it.
+// A page's note names only the first thing that it has passed over, and a long name only by its end.
+func PassedOver(m item.Meta, key string) bool {
+	note := listing.Omitted(m)
+	if note == "" {
+		return false
+	}
+	quoted, _ := strconv.QuotedPrefix(note) // if it fails, so does Unquote
+	name, err := strconv.Unquote(quoted)
+	switch {
+	case err != nil || strings.HasPrefix(name, "..."):
+		return true
+	case strings.HasSuffix(note, ")"): // it is the only one
+		return strings.HasPrefix(key, name)
+	}
+	return key >= name
 }

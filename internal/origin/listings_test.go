@@ -28,7 +28,7 @@ func metaOf(key string) item.Meta {
 func (t *table) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
 	slices.Sort(t.keys)
 	for _, name := range t.omitted {
-		Omit(ctx, Omission{name, "why"})
+		Omit(ctx, Omission{Name: name, Reason: "why"})
 	}
 	for _, key := range t.keys {
 		if strings.HasPrefix(key, prefix) && key > after && len(list) < limit {

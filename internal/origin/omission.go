@@ -9,10 +9,11 @@ import (
 	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
-// Omission is a file or a folder that List passes over, because it cannot be served.
+// Omission is a file, folder or site that List passes over, because it cannot be served or listed.
 type Omission struct {
-	Name   string // where it would sort among the keys; it need not be a valid one
-	Reason string
+	Name     string // where it would sort among the keys; it need not be a valid one
+	Reason   string
+	IsPrefix bool // it stands for the keys that start with Name, which may lie on several pages
 }
 
 type omissionsKey struct{}
@@ -30,7 +31,7 @@ func Omit(ctx context.Context, o Omission) {
 	}
 }
 
-// firstOmissions keeps the two that sort first past after, which is all that a page tells of.
+// firstOmissions keeps the two that sort first among those that reach past after, which is all that a page tells of.
 type firstOmissions struct {
 	after string
 
@@ -42,7 +43,8 @@ func (f *firstOmissions) add(o Omission) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	i, known := slices.BinarySearchFunc(f.first, o, func(a, b Omission) int { return strings.Compare(a.Name, b.Name) })
-	if o.Name > f.after && !known {
+	reaches := o.Name > f.after || o.IsPrefix && strings.HasPrefix(f.after, o.Name)
+	if reaches && !known {
 		f.first = slices.Insert(f.first, i, o)
 		f.first = f.first[:min(len(f.first), 2)]
 	}

@@ -73,7 +73,7 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 		return fmt.Errorf("%q was fetched, but the cache did not keep it", result.Missing[i].Key)
 	}
 	if len(inv.omitted) > 0 {
-		return &permanentError{status.PinIncomplete, "the AP has passed over " + strings.Join(inv.omitted, ", ") + "; its log has the names"}
+		return &permanentError{status.PinIncomplete, "the AP has passed over " + strings.Join(inv.omitted, ", ") + "; its log names any files"}
 	}
 	if inv.items == 0 {
 		return errNoMatch

@@ -12,13 +12,17 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
-// List implements origin.Origin. It passes over mirrors, which have no list. It fails if any
+// List implements origin.Origin. It passes over mirrors, which have no list, and says so. It fails if any
 // other origin under prefix does, since a list with a hole would have pins drop their items.
 func (t *Table) List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error) {
 	var all []item.Meta
 	owner, listable := t.owner(prefix), false
 	for _, m := range t.mounts {
-		if m.isMirror() || m != owner && !strings.HasPrefix(m.prefix, prefix) {
+		if m != owner && !strings.HasPrefix(m.prefix, prefix) {
+			continue
+		}
+		if m.isMirror() {
+			origin.Omit(ctx, origin.Omission{Name: max(m.prefix, prefix), Reason: "an upstream site, which has no list", IsPrefix: true})
 			continue
 		}
 		listable = true
