@@ -153,7 +153,10 @@ func (x exchange) get(ctx context.Context, u *url.URL) (*http.Response, error) {
 	var connected atomic.Bool
 	trace := &httptrace.ClientTrace{
 		GetConn: func(string) { connected.Store(false) }, // the transport tries again if a kept connection has died
-		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+		GotConn: func(httptrace.GotConnInfo) {
+			connected.Store(true)
+			x.turn.reached()
+		},
 	}
 	req := &http.Request{Method: http.MethodGet, URL: u, Header: x.requestHeader(u)}
 	x.watchdog.Reset(idleTimeout)

@@ -41,6 +41,7 @@ type turn struct {
 
 	// These are guarded by lanes.mu.
 	since       time.Time
+	connected   bool
 	large, slow bool
 }
 
@@ -70,6 +71,13 @@ func (t *turn) leave() {
 		l.slow--
 	}
 	l.admit()
+}
+
+// reached notes that the request has a connection.
+func (t *turn) reached() {
+	t.lanes.mu.Lock()
+	defer t.lanes.mu.Unlock()
+	t.connected = true
 }
 
 // heard notes that some of an answer has come, and that its body has at least size bytes.
@@ -120,11 +128,17 @@ func (l *lanes) moveAside() bool {
 		}
 		return false
 	}
-	limit := slowAfter
-	if time.Since(l.lastByte) >= idleAfter {
-		limit = idleAfter
-	}
-	i := slices.IndexFunc(l.quick, func(t *turn) bool { return t.large || time.Since(t.since) >= limit })
+	idle := time.Since(l.lastByte) >= idleAfter
+	i := slices.IndexFunc(l.quick, func(t *turn) bool {
+		limit := slowAfter
+		switch {
+		case !t.connected: // the uplink may be out, and a crowd let in now would swamp it on its return
+			limit = connectTimeout
+		case idle:
+			limit = idleAfter
+		}
+		return t.large || time.Since(t.since) >= limit
+	})
 	if i < 0 {
 		return false
 	}

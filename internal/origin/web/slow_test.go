@@ -2,7 +2,9 @@ package web
 
 import (
 	"bytes"
+	"context"
 	"fmt"
+	"net"
 	"net/http"
 	"strings"
 	"sync"
@@ -89,6 +91,28 @@ func TestTilesPassSlowRequests(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAnOutageLetsNoCrowdIn(t *testing.T) {
+	onUplink(t, slowSite, func(u *uplink) {
+		restored := make(chan struct{})
+		var dialling atomic.Int32
+		u.transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+			dialling.Add(1)
+			<-restored
+			return u.dial(ctx, network, address)
+		}
+		var reading sync.WaitGroup
+		for i := range 5 * maxQuick {
+			reading.Go(func() { u.wantBody(fmt.Sprint("tile/", i), tile) })
+		}
+		time.Sleep(8 * time.Second)
+		if dialling.Load() != maxQuick {
+			u.t.Errorf("%d requests wait for the uplink", dialling.Load())
+		}
+		close(restored)
+		reading.Wait()
+	})
 }
 
 func TestDownloadsCannotTakeEveryPlace(t *testing.T) {
