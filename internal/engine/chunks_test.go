@@ -199,6 +199,22 @@ func TestACompleteCopyOutlivesHalfOfTheNext(t *testing.T) {
 	r.check(h.Get("map", fresh.Directives{StaleIfError: fresh.Within(time.Hour)}), old, fresh.Local)
 }
 
+func TestManyReadersOfASmallCacheAllGetTheirBodies(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	h := r.Add(world.Spec{Name: "n1", Track: at(200, 0), CacheBytes: 40_000})
+	r.settle(h)
+	body, left := r.put("map", 300_000), 300
+	for range left {
+		h.Read("map", strong, func(o world.Outcome) {
+			r.check(o, body, "")
+			left--
+		})
+	}
+	if !r.Await(time.Minute, func() bool { return left == 0 }) {
+		t.Errorf("%d reads never ended", left)
+	}
+}
+
 func TestPinnedChunksAreNotEvicted(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	h := r.Add(world.Spec{Name: "n1", Track: at(200, 0), CacheBytes: 1 << 20})

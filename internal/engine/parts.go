@@ -47,7 +47,7 @@ func (s *stream) request(lacking []chunk.Place) {
 	}
 	if s.stalled {
 		lacking = nil
-	} else if len(lacking) > 0 && s.large() && s.n.unsynced > maxUnsynced {
+	} else if len(lacking) > 0 && (s.large() && s.n.unsynced > maxUnsynced || s.reliesOnCache()) {
 		return
 	}
 	var bodies []transfer.Body
@@ -259,7 +259,7 @@ func (s *stream) take(from *transfer.Fetch, part *cache.Part, data []byte, kept 
 		return
 	}
 	s.fruitless, s.taken = 0, s.taken+int64(part.Size)
-	if s.arrived[part.Hash] != nil || kept && s.n.arrivedBytes > maxArrived && s.answered && !s.pulled {
+	if s.arrived[part.Hash] != nil || kept && s.reliesOnCache() {
 		return
 	}
 	if s.arrived == nil {
@@ -267,6 +267,12 @@ func (s *stream) take(from *transfer.Fetch, part *cache.Part, data []byte, kept 
 	}
 	s.arrived[part.Hash] = data
 	s.n.arrivedBytes += len(data)
+}
+
+// reliesOnCache reports whether chunks that come for s are left to the cache. It then asks for no more
+// until its reader does: in a small cache each could evict the last, without end.
+func (s *stream) reliesOnCache() bool {
+	return s.n.arrivedBytes > maxArrived && s.answered && !s.pulled
 }
 
 // keepPart reports whether the cache has taken the part, or had it.

@@ -48,8 +48,10 @@ type Links struct {
 	parts  reassembler
 	nextID uint16
 
-	broadcasts    []pending
-	broadcastTime time.Duration // of a full frame
+	broadcasts     []pending
+	broadcastTime  time.Duration // of a full frame
+	broadcastsEnd  clock.Time    // when those that have been sent can have left
+	broadcastTimer *clock.Timer  // only wakes the engine
 
 	window       window
 	base         time.Duration // the least that any receipt has taken
@@ -78,7 +80,7 @@ func New(host Host, clk *clock.Clock, mtu int) *Links {
 	l := &Links{host: host, clock: clk, peers: map[wire.Addr]*peer{}}
 	l.bodies.byTag = map[wire.Tag][]*body{}
 	l.window = window{size: firstWindow, timer: clk.Timer(func() { l.window.release(l.window.sent) })}
-	l.yield.timer = clk.Timer(func() {})
+	l.yield.timer, l.broadcastTimer = clk.Timer(func() {}), clk.Timer(func() {})
 	l.SetMTU(mtu)
 	return l
 }
@@ -174,7 +176,7 @@ func (l *Links) Flush() {
 			break
 		}
 		l.window.wake(l.clock.Now())
-		more = l.window.open(0) && l.sendBody()
+		more = l.window.open(0) && !l.broadcastsWait() && l.sendBody()
 	}
 	l.window.watch()
 }
@@ -283,6 +285,7 @@ func (l *Links) Stop() {
 		n.out.timer.Stop()
 	}
 	l.yield.timer.Stop()
+	l.broadcastTimer.Stop()
 	l.window.timer.Stop()
 	clear(l.peers)
 	l.owed, l.ready, l.broadcasts, l.queued = nil, nil, nil, 0

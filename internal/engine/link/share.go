@@ -15,6 +15,22 @@ const (
 
 const excludeTime = 2 * time.Minute
 
+// A driver may queue broadcasts apart from unicasts, so receipts cannot show that they have left. They
+// go no faster than the air could take them, each with its preamble and backoff, but for broadcastAhead.
+const (
+	broadcastOverhead = 500 * time.Microsecond
+	broadcastAhead    = 15 * time.Millisecond
+)
+
+// broadcastsWait reports whether enough broadcasts must still be in the driver's queue.
+func (l *Links) broadcastsWait() bool {
+	due := l.broadcastsEnd.Add(-broadcastAhead)
+	if l.clock.Now() < due {
+		l.broadcastTimer.At(due)
+	}
+	return l.clock.Now() < due
+}
+
 // pending is a broadcast that waits for room in the window.
 type pending struct {
 	message wire.Message
@@ -97,6 +113,7 @@ func (l *Links) canShare(b *body, w *outgoing) bool {
 func (l *Links) broadcast(m wire.Message, pacer *peer) {
 	data := wire.Append(nil, m)
 	l.host.SendPacket(wire.Broadcast, wire.KindOf(m), &wire.Packet{Messages: data})
+	l.broadcastsEnd = max(l.broadcastsEnd, l.clock.Now()).Add(l.broadcastTime + broadcastOverhead)
 	if pacer == nil || !pacer.out.hasNumbers() {
 		return
 	}

@@ -112,17 +112,19 @@ type Manager struct {
 
 // flow is one body, as it passes this node.
 type flow struct {
-	tag     wire.Tag
-	waiting map[int]*wait
-	recent  map[int]*wire.Reply
-	order   []int // of recent, oldest first
-	keptAt  clock.Time
-	groups  []*group
-	class   link.Class // the most urgent that any reader has asked for
-	sharing *sharing   // nil unless we have broadcast some of it
-	pushes  []push
-	fetch   *Fetch
-	touched clock.Time
+	tag         wire.Tag
+	waiting     map[int]*wait
+	recent      map[int]*wire.Reply
+	order       []int // of recent, oldest first
+	keptAt      clock.Time
+	groups      []*group
+	class       link.Class // the most urgent that any reader has asked for
+	sharing     *sharing   // nil unless we have broadcast some of it
+	notices     []notice
+	noticeTimer *clock.Timer // nil until there has been one
+	pushes      []push
+	fetch       *Fetch
+	touched     clock.Time
 }
 
 // wait is a piece that has been asked of a neighbour.

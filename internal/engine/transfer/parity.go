@@ -94,6 +94,7 @@ func (m *Manager) handleParity(p *wire.Parity) {
 	m.parity++
 	m.noteBusy(stallTime)
 	m.decode(fl, p.Group.First)
+	m.answerNotices(fl, false)
 }
 
 func (fl *flow) waitsFor(run wire.Run) bool {

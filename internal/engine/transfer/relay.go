@@ -158,6 +158,7 @@ func (m *Manager) handleReply(piece *wire.Reply) {
 		}
 	}
 	m.decode(fl, piece.Index)
+	m.answerNotices(fl, false)
 }
 
 func (m *Manager) deliver(fl *flow, reader wire.Addr, piece *wire.Reply) {

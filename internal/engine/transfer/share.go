@@ -20,6 +20,10 @@ const (
 	// gatherMore how long each further one extends that.
 	gatherTime = 60 * time.Millisecond
 	gatherMore = 15 * time.Millisecond
+	// A driver keeps a queue for each station, so word of broadcasts can overtake them. A listener
+	// believes that the last of them is lost only when none has come for straggleTime.
+	straggleTime = 80 * time.Millisecond
+	maxNotices   = 8
 	// parityHeard is the share of parity that a listener is expected to get.
 	parityHeard = 0.85
 )
@@ -69,12 +73,44 @@ func (m *Manager) sharedLately(fl *flow) bool {
 	return fl.sharing != nil && m.clock.Since(fl.sharing.at) < keepTime
 }
 
-// handleShared asks for what we missed, less what the parity in hand will then give us.
-func (m *Manager) handleShared(from wire.Addr, notice *wire.Shared) {
-	fl := m.find(notice.Tag)
-	if fl == nil {
+// notice is word of broadcasts that a listener has yet to answer.
+type notice struct {
+	*wire.Shared
+	from wire.Addr
+}
+
+func (m *Manager) handleShared(from wire.Addr, shared *wire.Shared) {
+	fl := m.find(shared.Tag)
+	if fl == nil || len(shared.Runs) == 0 {
 		return
 	}
+	if fl.noticeTimer == nil {
+		fl.noticeTimer = m.clock.Timer(func() { m.answerNotices(fl, true) })
+	}
+	fl.notices = append(fl.notices, notice{shared, from})
+	m.answerNotices(fl, len(fl.notices) > maxNotices)
+}
+
+// answerNotices answers those whose broadcasts have ended, or all. The rest wait a while longer.
+func (m *Manager) answerNotices(fl *flow, all bool) {
+	if len(fl.notices) == 0 {
+		return
+	}
+	fl.notices = slices.DeleteFunc(fl.notices, func(n notice) bool {
+		last := n.Runs[len(n.Runs)-1]
+		ended := all || !n.Parity && fl.waiting[last.First+last.Count-1] == nil
+		if ended {
+			m.reportMissed(fl, n.from, n.Shared)
+		}
+		return ended
+	})
+	if len(fl.notices) > 0 {
+		fl.noticeTimer.After(straggleTime)
+	}
+}
+
+// reportMissed asks for what we missed, less what the parity in hand will then give us.
+func (m *Manager) reportMissed(fl *flow, from wire.Addr, notice *wire.Shared) {
 	var missed []int
 	for i := range piecesOf(notice.Runs) {
 		if w := fl.waiting[i]; w != nil && w.askedOf == from {

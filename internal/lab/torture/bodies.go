@@ -48,8 +48,8 @@ func (w *workload) noise(size int) []byte {
 // text returns bytes that compress to about a third.
 func (w *workload) text(size int) []byte {
 	body := w.noise(size)
-	for i := range body {
-		body[i] = "acgt"[body[i]%4]
+	for line := range slices.Chunk(body, 120) {
+		clear(line[len(line)/3:])
 	}
 	return body
 }
