@@ -10,19 +10,23 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/engine/roadside"
 	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/chunked"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // front returns how the database is served: by this machine's radio, or through a roadside network.
 func front(cfg config.AP, k keys.AP, log *slog.Logger) (daemon.Front, error) {
 	if cfg.Role != wire.Server {
-		return daemon.Front{Build: func(c engine.APConfig) engine.Authoritative { return engine.NewGateway(c) }}, nil
+		return daemon.Front{Trees: trees, Build: func(c engine.APConfig) engine.Authoritative { return engine.NewGateway(c) }}, nil
 	}
 	network, err := backhaul.New(k.Certify(wire.Server, "server"), cfg.Listens(), nil, log)
-	return daemon.Front{Backhaul: network, Build: func(c engine.APConfig) engine.Authoritative {
+	return daemon.Front{Trees: trees, Backhaul: network, Build: func(c engine.APConfig) engine.Authoritative {
 		return roadside.NewServer(roadside.ServerConfig{APConfig: c})
 	}}, err
 }
+
+func trees(bodies origin.Bodies, dir string) origin.Trees { return chunked.New(bodies, dir) }
 
 // runBox runs a role that has no database.
 func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {

@@ -11,6 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
@@ -26,6 +27,7 @@ type Backhaul interface {
 // Front is what stands between a database and the nodes.
 type Front struct {
 	Build    func(engine.APConfig) engine.Authoritative
+	Trees    func(bodies origin.Bodies, dir string) origin.Trees
 	Backhaul Backhaul // nil for a gateway with a radio of its own
 }
 

@@ -18,7 +18,6 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/origin/chunked"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -30,7 +29,7 @@ type gateway struct {
 	*daemon
 	origin      origin.Origin
 	listed      *origin.Listings // origin as the mesh sees it
-	trees       *chunked.Trees
+	trees       origin.Trees
 	tracking    schemes.Tracking
 	calls       originCalls
 	statusCalls originCalls // for status and lists, apart so that watching the counts does not raise them
@@ -67,7 +66,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, tracking: tracking, listed: origin.WithListings(db), writers: map[engine.WriteID]chan<- struct{}{}}
 	g.followed = map[string]context.CancelFunc{}
 	defer g.stopFollowing()
-	g.trees = chunked.New(bodySource{g}, filepath.Join(cfg.State, "trees"))
+	g.trees = front.Trees(bodySource{g}, filepath.Join(cfg.State, "trees"))
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: tracking, LastLease: lastLease,

@@ -94,7 +94,7 @@ Do not trust this run: ns-3 fell behind the clock under babeld. Use an idle mach
 func TestNS3RowsRunOnlyWhenNamed(t *testing.T) {
 	usual, err := Select(nil)
 	bedtest.Must(t, err)
-	if len(usual) != len(rows) || slices.ContainsFunc(usual, Row.OnNS3) {
+	if len(usual) != len(rows)+len(partialRows) || slices.ContainsFunc(usual, Row.OnNS3) {
 		t.Errorf("the default is %v", usual)
 	}
 	named, err := Select([]string{"ns3", "miss", "ns3-rest"})

@@ -45,7 +45,7 @@ func TestCheckRead(t *testing.T) {
 			r.DB.Write("k", []byte("new"), nil)
 			r.Run(10 * time.Second)
 
-			o := world.Outcome{Result: fresh.Result{Meta: old, Age: 10 * time.Second, Source: fresh.Local}, Body: body, Began: r.Now(), Ended: r.Now()}
+			o := world.Outcome{Result: fresh.Result{Meta: old, Age: 10 * time.Second, Source: fresh.Local}, Body: body, Began: r.Now(), Answered: r.Now(), Ended: r.Now()}
 			if c.alter != nil {
 				c.alter(&o)
 			}

@@ -28,15 +28,9 @@ const (
 	slowLanes  = 1
 )
 
-// Source is as much of an origin as has bodies.
-type Source interface {
-	Stat(ctx context.Context, key string) (item.Meta, error)
-	Open(ctx context.Context, key string, h item.Hash) (item.Body, error)
-}
-
 // Trees has the trees of a source's bodies. It is safe for concurrent use.
 type Trees struct {
-	source      Source
+	source      origin.Bodies
 	folder      folder
 	quick, slow chan struct{}
 
@@ -54,7 +48,7 @@ type build struct {
 }
 
 // New returns the trees of source. Those of large bodies are kept in dir, or in memory if that is "".
-func New(source Source, dir string) *Trees {
+func New(source origin.Bodies, dir string) *Trees {
 	return &Trees{
 		source: source, folder: folder(dir), quick: make(chan struct{}, quickLanes), slow: make(chan struct{}, slowLanes),
 		trees:    lru.NewSized(maxTrees, maxMemory, func(_ item.Hash, t *tree) int64 { return t.memory() }),
@@ -62,8 +56,7 @@ func New(source Source, dir string) *Trees {
 	}
 }
 
-// Root returns the root of the tree of m's body, or the zero Ref if the body had best travel whole.
-// If ctx ends first, it fails with origin.ErrPending and the work goes on.
+// Root implements origin.Trees.
 func (o *Trees) Root(ctx context.Context, m item.Meta) (wire.Ref, error) {
 	t, err := o.treeOf(ctx, m)
 	if t == nil {
@@ -72,7 +65,7 @@ func (o *Trees) Root(ctx context.Context, m item.Meta) (wire.Ref, error) {
 	return t.root, nil
 }
 
-// Prepare starts to cut a body that would otherwise keep its first reader waiting.
+// Prepare implements origin.Trees.
 func (o *Trees) Prepare(m item.Meta) {
 	if m.Size > quickBytes {
 		o.begin(m)
@@ -151,7 +144,7 @@ func (o *Trees) build(m item.Meta) (*tree, error) {
 	}
 }
 
-// Open is the source's, but h may also name a manifest, a bundle or a root of the item's tree.
+// Open implements origin.Trees.
 func (o *Trees) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
 	for _, t := range o.treesWith(key, h) {
 		if body, err := o.openPart(ctx, t, key, h); !errors.Is(err, item.ErrGone) {
