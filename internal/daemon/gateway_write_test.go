@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/chunked"
 	"github.com/meshcache/meshcache/internal/origin/mount"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/store"
@@ -20,7 +21,7 @@ func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
 	}
 	table := mount.New(db, map[string]origin.Origin{"app/": readOnly{}})
 	defer db.Close()
-	g := &gateway{daemon: &daemon{}, origin: table, tracking: schemes.TracksNothing}
+	g := &gateway{trees: chunked.New(nil, ""), daemon: &daemon{}, origin: table, tracking: schemes.TracksNothing}
 
 	if _, created, err := g.Put(t.Context(), "orders", "", strings.NewReader("wait")); !created || err != nil {
 		t.Errorf("a write to the database: %v, %v", created, err)

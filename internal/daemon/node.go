@@ -33,7 +33,7 @@ type node struct {
 
 	// Owned by the loop.
 	stages    map[engine.StageID]*store.Stage
-	readers   map[engine.ReadID]chan<- answer
+	readers   map[engine.ReadID]reader
 	pullers   map[engine.ReadID]chan<- batch
 	watchers  map[engine.ReadID]chan<- struct{}
 	connected bool
@@ -57,7 +57,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	}
 	n := &node{
 		daemon: newDaemon(cfg.Common, log), store: disk, limit: cfg.CacheSize,
-		stages: map[engine.StageID]*store.Stage{}, readers: map[engine.ReadID]chan<- answer{},
+		stages: map[engine.StageID]*store.Stage{}, readers: map[engine.ReadID]reader{},
 		pullers: map[engine.ReadID]chan<- batch{}, watchers: map[engine.ReadID]chan<- struct{}{},
 	}
 	n.perform = n.performEffect
@@ -111,6 +111,11 @@ func (n *node) performEffect(effect engine.Effect) {
 	switch e := effect.(type) {
 	case engine.Answer:
 		n.answer(e)
+	case engine.Pending:
+		select {
+		case n.readers[e.ID].pending <- struct{}{}:
+		default: // it has gone, or is still passing on the last
+		}
 	case engine.Load:
 		n.load(e)
 	case engine.Stage:

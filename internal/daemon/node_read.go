@@ -62,31 +62,41 @@ func (n *node) read(ctx context.Context, request engine.Read) (fresh.Result, ite
 	return a.result, nil, &fresh.Failure{Cause: fresh.Storage, Detail: fmt.Sprintf("this node's disk keeps losing the body: %v", a.err)}
 }
 
+// reader is a goroutine that waits for a read.
+type reader struct {
+	answered chan answer
+	pending  chan struct{}
+}
+
 func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 	id := engine.ReadID(n.lastRead.Add(1))
 	request.ID = id
-	answered := make(chan answer, 1)
+	r := reader{answered: make(chan answer, 1), pending: make(chan struct{})}
 	n.post(func() {
-		n.readers[id] = answered
+		n.readers[id] = r
 		n.handle(request)
 	})
-	select {
-	case a := <-answered:
-		if body, ok := a.body.(*chunkedBody); ok {
-			body.ctx, body.ranges = ctx, api.Ranges(ctx)
+	for ctx.Err() == nil {
+		select {
+		case a := <-r.answered:
+			if body, ok := a.body.(*chunkedBody); ok {
+				body.ctx, body.ranges = ctx, api.Ranges(ctx)
+			}
+			return a
+		case <-r.pending:
+			api.Pending(ctx)
+		case <-n.stopped:
+			return answer{err: errStopping}
+		case <-ctx.Done():
 		}
-		return a
-	case <-n.stopped:
-		return answer{err: errStopping}
-	case <-ctx.Done():
 	}
 	n.post(func() {
 		delete(n.readers, id)
 		n.handle(engine.Cancel{ID: id})
-		if len(answered) == 0 {
+		if len(r.answered) == 0 {
 			return
 		}
-		if a := <-answered; a.body != nil {
+		if a := <-r.answered; a.body != nil {
 			a.body.Close()
 		}
 	})
@@ -95,8 +105,8 @@ func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 
 // answer hands the engine's Answer to the reader, if it is still there.
 func (n *node) answer(e engine.Answer) {
-	reader := n.readers[e.ID]
-	if reader == nil {
+	r, waiting := n.readers[e.ID]
+	if !waiting {
 		return
 	}
 	delete(n.readers, e.ID)
@@ -115,5 +125,5 @@ func (n *node) answer(e engine.Answer) {
 			a.err = item.ErrGone
 		}
 	}
-	reader <- a
+	r.answered <- a
 }

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -58,6 +59,7 @@ func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context
 		if !errors.Is(err, origin.ErrPending) || ctx.Err() != nil {
 			return result, redact.Error(err)
 		}
+		api.Pending(ctx)
 	}
 }
 

@@ -37,6 +37,9 @@ type Answer struct {
 	More    bool    // they are not all of the body. The read then takes Pull events until its Cancel
 }
 
+// Pending says that a read goes on waiting, because the AP's origin is slow but at work.
+type Pending struct{ ID ReadID }
+
 // Chunk is a checked part of a body, and its offset in that. It is in the cache unless Data is set.
 type Chunk struct {
 	wire.Ref
@@ -192,6 +195,7 @@ func (Transmit) effect()      {}
 func (HangUp) effect()        {}
 func (Send) effect()          {}
 func (Answer) effect()        {}
+func (Pending) effect()       {}
 func (Load) effect()          {}
 func (Stage) effect()         {}
 func (Write) effect()         {}

@@ -141,6 +141,7 @@ func (n *Node) handlePending(m *wire.Pending) {
 		if now.Sub(r.began) < longestWait && !n.hasFallback(r) {
 			r.progress, n.admission.progressAt = now, now
 			r.timer.After(readTimeout)
+			n.core.Emit(Pending{ID: r.id})
 		}
 	}
 	q.yieldSlots()

@@ -72,6 +72,7 @@ type handler struct {
 	Options
 	stall     time.Duration   // how long an upload may go without a byte
 	retry     time.Duration   // between the reads of a waiter that has no current copy
+	silence   time.Duration   // before an interim answer
 	serving   context.Context // ends as shutdown begins
 	gates     *gates
 	reads     *readLog
@@ -82,7 +83,7 @@ func newHandler(o Options, lim limits) *handler {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
 	}
-	return &handler{Options: o, stall: lim.stall, retry: lim.retry, serving: context.Background(), gates: newGates(lim), reads: newReadLog()}
+	return &handler{Options: o, stall: lim.stall, retry: lim.retry, silence: lim.silence, serving: context.Background(), gates: newGates(lim), reads: newReadLog()}
 }
 
 // ServeHTTP routes by hand, because http.ServeMux would redirect keys such as

@@ -16,6 +16,7 @@ type limits struct {
 	grace    time.Duration // for requests to finish at shutdown
 	patience time.Duration // for a place under a quota
 	retry    time.Duration // between the reads of a waiter that has no current copy
+	silence  time.Duration // after which a client that waits for a slow origin is sent an interim answer
 
 	body int64 // bytes of an upload
 
@@ -31,6 +32,7 @@ type limits struct {
 // The uploads that may wait are as many as meshcache put can send at once.
 var defaultLimits = limits{
 	conns: 2048, header: 10 * time.Second, stall: time.Minute, grace: 2 * time.Second, patience: 5 * time.Second, retry: time.Second,
+	silence: 10 * time.Second,
 	body:    item.MaxBody,
 	uploads: quota{16, 64}, writes: quota{256, 512}, downloads: quota{256, 768}, lookups: quota{1024, 0},
 	listings: quota{16, 256}, reports: quota{32, 256}, waiters: quota{512, 0},

@@ -44,7 +44,7 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
 		return
 	}
 	start := time.Now()
-	got := h.readTarget(withRanges(r), t, h.firstRead(r, t.key, asked))
+	got := h.readTarget(h.readContext(w, r), t, h.firstRead(r, t.key, asked))
 	got, start = h.awaitChange(w, r, got, asked, start)
 	if got.found() {
 		w.Header().Set("Content-Security-Policy", "sandbox") // an item that is a web page gets no scripts, and an origin of its own

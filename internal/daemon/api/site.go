@@ -63,7 +63,7 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	start := time.Now()
-	got := h.readKey(withRanges(r), key, h.firstRead(r, key, asked))
+	got := h.readKey(h.readContext(w, r), key, h.firstRead(r, key, asked))
 	if !isFolder && mayBeFolder(got) {
 		if index := h.readKey(r.Context(), key+"/"+siteIndex, asked); index.found() {
 			index.body.Close()

@@ -284,6 +284,7 @@ func (h *Host) perform(effect engine.Effect) {
 		}
 	case engine.Answer:
 		h.answer(e)
+	case engine.Pending: // a modelled reader has no connection to keep alive
 	case engine.Watched:
 		h.endWatch(e)
 	case engine.Chunks:
