@@ -215,6 +215,26 @@ func TestManyReadersOfASmallCacheAllGetTheirBodies(t *testing.T) {
 	}
 }
 
+func TestAFullDiskThatLosesEveryChunkFailsNoRead(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	near := r.chain(1)[0]
+	near.Disk.Full = true
+	for _, size := range []int{100_000, 1_000_000} {
+		body := r.store("log", r.stations(size))
+		ended := 0
+		for range 20 {
+			near.Read("log", byScheme, func(o world.Outcome) {
+				ended++
+				r.check(o, body, "")
+			})
+			r.Run(30 * time.Millisecond)
+		}
+		if !r.Await(10*time.Minute, func() bool { return ended == 20 }) {
+			t.Fatalf("only %d reads of %d bytes ended", ended, size)
+		}
+	}
+}
+
 func TestPinnedChunksAreNotEvicted(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	h := r.Add(world.Spec{Name: "n1", Track: at(200, 0), CacheBytes: 1 << 20})

@@ -51,6 +51,8 @@ type Read struct {
 	Want       fresh.Directives
 	Range      item.Range // the bytes that it is going to read, at first
 	Background bool       // no person waits for it, so it yields to other reads throughout the mesh
+	// KeepOpen has an answer in chunks take Pull even if it has them all, so that one which the disk has lost can be had again.
+	KeepOpen bool
 }
 
 // Pull asks for the chunks from Offset on, of a read that was answered with More. Its reader means

@@ -23,6 +23,7 @@ type read struct {
 	span       item.Range
 	began      clock.Time
 	background bool
+	keepOpen   bool
 
 	slot      slot
 	seated    clock.Time // when it got that
@@ -114,7 +115,7 @@ func (n *Node) satisfies(r *read, e *cache.Entry) bool {
 }
 
 func (n *Node) begin(ev Read) {
-	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, span: ev.Range, background: ev.Background, began: n.clock.Now(), progress: n.clock.Now()}
+	r := &read{id: ev.ID, key: ev.Key, want: ev.Want, span: ev.Range, background: ev.Background, keepOpen: ev.KeepOpen, began: n.clock.Now(), progress: n.clock.Now()}
 	r.timer = n.clock.Timer(func() { n.expire(r) })
 	n.advance(r)
 }

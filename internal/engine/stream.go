@@ -233,7 +233,7 @@ func (s *stream) answer(ready []chunk.Place) bool {
 	if s.at < s.end {
 		s.commit(false)
 	}
-	more := len(batch) == 0 || batch[0].Offset > 0 || batch[len(batch)-1].End() < s.entry.Size
+	more := r.keepOpen || len(batch) == 0 || batch[0].Offset > 0 || batch[len(batch)-1].End() < s.entry.Size
 	s.n.succeed(r, s.entry, Answer{Result: fresh.Result{Source: s.source, Hops: s.hops}, Chunked: true, Chunks: batch, More: more})
 	if !more {
 		s.close()

@@ -77,11 +77,13 @@ func (h *Host) takeChunks(id engine.ReadID, chunks []engine.Chunk) {
 	r := h.reads[id]
 	o := &r.outcome
 	from, end := r.request.Range.Within(o.Meta.Size)
+	lost := false
 	for _, c := range chunks {
 		at := from + int64(len(o.Body))
 		data, err := h.appendChunk(nil, c)
-		if errors.Is(err, item.ErrGone) {
-			break
+		lost = lost || errors.Is(err, item.ErrGone) // as the daemon does, it goes on to report them all
+		if lost {
+			continue
 		}
 		if err != nil || c.Offset > at || c.End() <= at {
 			end = at // the reader is left with a body that is cut short, which no check lets pass
@@ -97,7 +99,7 @@ func (h *Host) takeChunks(id engine.ReadID, chunks []engine.Chunk) {
 	case r.more:
 		h.later(0, func() { h.handleIfReading(id, engine.Pull{ID: id, Offset: at, End: end}) })
 	default: // as the daemon does, it starts over
-		r.outcome = Outcome{}
+		r.outcome, r.request.KeepOpen = Outcome{}, true
 		h.later(0, func() { h.handleIfReading(id, r.request) })
 	}
 }
