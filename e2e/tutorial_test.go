@@ -84,7 +84,7 @@ func TestTheTutorialRunsAsWritten(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil {
 		testenv.Missing(t, "curl is not installed")
 	}
-	text, err := os.ReadFile("../docs/tutorial.md")
+	text, err := os.ReadFile("../docs/guide/tutorial.md")
 	must(t, err)
 	m, path := bedtest.New(t, ideal), tutorialPath(t)
 	machines := map[string]bedtest.Node{}

@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-// rows is the layout of docs/architecture.md, from the bottom up.
+// rows is the layout of docs/design/architecture.md, from the bottom up.
 var rows = [][]string{
 	{"model"}, {"wire"}, {"gpsce", "cache"}, {"schemes"}, {"engine"},
 	{"host"}, {"origin"}, {"store"}, {"daemon"}, {"cli"}, {"lab"},

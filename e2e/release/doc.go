@@ -1,3 +1,3 @@
 // Package release tests the checkout against programs built from a released
-// commit. docs/compatibility.md states the promises that it holds.
+// commit. docs/reference/compatibility.md states the promises that it holds.
 package release

@@ -100,7 +100,7 @@ func TestStatedGuarantees(t *testing.T) {
 	for _, name := range Names() {
 		bound, stated := want[name]
 		if got := (Settings{Scheme: name}).Staleness(); !stated || got != bound {
-			t.Errorf("%s guarantees %v; state that here and in docs/schemes.md", name, got)
+			t.Errorf("%s guarantees %v; state that here and in docs/design/schemes.md", name, got)
 		}
 	}
 }

@@ -1,5 +1,5 @@
 // Package store keeps items in bbolt: a node's bounded, disposable Cache and the AP's durable
-// Database. docs/storage.md describes both formats. It touches only the state directory and the
+// Database. docs/reference/storage.md describes both formats. It touches only the state directory and the
 // backup files that it is given, and opens no sockets.
 //
 // It runs the program's own executable to check a file, so main must call MaybeCheck first.

@@ -1,4 +1,4 @@
-// Package wire turns messages into bytes and back. docs/wire.md specifies the same formats in
+// Package wire turns messages into bytes and back. docs/reference/wire.md specifies the same formats in
 // prose. It touches nothing outside itself.
 package wire
 

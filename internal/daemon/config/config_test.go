@@ -179,7 +179,7 @@ func checkReference[T any](t *testing.T, p program) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	manual, err := os.ReadFile("../../../docs/configuration.md")
+	manual, err := os.ReadFile("../../../docs/reference/configuration.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -188,7 +188,7 @@ func checkReference[T any](t *testing.T, p program) {
 			t.Errorf("%s lacks %s", path, name)
 		}
 		if !strings.Contains(string(manual), "| `--"+name+" ") && !strings.Contains(string(manual), "| `--"+name+"`") {
-			t.Errorf("docs/configuration.md lacks --%s", name)
+			t.Errorf("docs/reference/configuration.md lacks --%s", name)
 		}
 	}
 	got, err := load[T](t, p, input{args: needed + "--config " + path})

@@ -2,7 +2,7 @@
 // outside itself.
 //
 // It models the distributed coordination function (DCF) without RTS/CTS, on a sharp
-// disc or on a fading radio; docs/radio-model.md gives the rules. All its time comes
+// disc or on a fading radio; docs/research/radio-model.md gives the rules. All its time comes
 // from an agenda and all its chance from one generator, so a seed replays exactly.
 // The agenda's goroutine owns the medium and its stations.
 package medium

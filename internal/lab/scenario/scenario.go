@@ -1,5 +1,5 @@
 // Package scenario describes an experiment: the ground, the radios, who moves how, and what is
-// read and updated. The simulator and the testbed run the same descriptions. docs/scenarios.md
+// read and updated. The simulator and the testbed run the same descriptions. docs/research/scenarios.md
 // lists the keys. It reads a scenario's file, and those that it names.
 package scenario
 

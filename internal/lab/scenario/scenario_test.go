@@ -165,7 +165,7 @@ func TestSweepGivesEveryCombination(t *testing.T) {
 }
 
 func TestTheManualListsEveryKey(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/scenarios.md")
+	manual, err := os.ReadFile("../../../docs/research/scenarios.md")
 	if err != nil {
 		t.Fatal(err)
 	}

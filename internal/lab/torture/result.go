@@ -10,7 +10,7 @@ import (
 // Check names a way in which a run can fail.
 type Check string
 
-// The checks. docs/torture.md defines each.
+// The checks. docs/research/torture.md defines each.
 const (
 	Stale           Check = "stale"
 	NotLinearizable Check = "not-linearizable"

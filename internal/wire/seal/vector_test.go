@@ -10,7 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// The vector was sealed with OpenSSL, from the words of docs/wire.md.
+// The vector was sealed with OpenSSL, from the words of docs/reference/wire.md.
 func TestAFrameSealedByAnotherImplementation(t *testing.T) {
 	text, err := os.ReadFile("testdata/frame.txt")
 	if err != nil {
