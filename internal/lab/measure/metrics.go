@@ -46,7 +46,7 @@ var Catalogue = []Metric{
 	{"bytes", "a read"},
 	{"uplink", "requests a read that an AP looked up"},
 	{"airtime_ms", "a read, with hellos and retries"},
-	{"floor_airtime_ms", "a read, for an all-knowing scheme"},
+	{"floor_airtime_ms", "a read, that no scheme with strong reads can go below"},
 	{"energy_ap_mj", "a read"},
 	{"energy_nodes_mj", "a read, all nodes together"},
 	{"control_rate", "routing frames a host and second"},

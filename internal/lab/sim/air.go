@@ -53,6 +53,7 @@ func (r *run) onEffect(h *world.Host, effect engine.Effect) {
 			}
 		}
 	case engine.Keep:
+		r.floor.mayFetch(e.Meta.Key, r.Now())
 		if e.Stage != 0 {
 			r.waste.complete(r.Now(), h.Addr, e.Meta)
 		}

@@ -18,7 +18,6 @@ type reads struct {
 	reachable            int
 	hops, validationHops int
 	floorHops            int
-	floor                time.Duration
 	staleBy              time.Duration // the most, of any read
 }
 
@@ -27,6 +26,7 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	current := make([]item.Meta, len(keys))
 	for i, key := range keys {
 		current[i] = r.DB.Current(key)
+		r.floor.mayFetch(key, r.Now())
 	}
 	r.goodput.join(h)
 	var end func(measure.Read)
@@ -38,7 +38,6 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 		if rings := ringsToAP(r.World, h); rings != nil {
 			r.reads.reachable += len(keys)
 			for _, m := range current {
-				r.reads.floor += floor(r.Medium.Config(), rings, m)
 				r.reads.floorHops += nearest(rings, m)
 			}
 		}
@@ -55,6 +54,10 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 			if end != nil {
 				end(read)
 				r.reads.countHops(h, o)
+				// Frames sent after the measurement are not in its airtime.
+				if o.Err == nil && r.measuring() {
+					r.floor.answer(h.Station.Index(), truth)
+				}
 				if read.Stale {
 					r.reads.staleBy = max(r.reads.staleBy, r.replacedFor(o))
 				}
@@ -111,7 +114,6 @@ func (r *reads) metrics(span time.Duration) measure.Metrics {
 	m := r.Metrics(span)
 	m["stale_window_ms"] = measure.Millis(r.staleBy)
 	m["reachable"] = measure.Ratio(r.reachable, r.Begun)
-	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor), r.Begun)
 	m["hops"] = measure.Ratio(r.hops, r.Successes())
 	m["floor_hops"] = measure.Ratio(r.floorHops, r.reachable)
 	m["validation_hops"] = measure.Ratio(r.validationHops, r.Successes())

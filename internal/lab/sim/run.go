@@ -46,6 +46,7 @@ type run struct {
 
 	goodput goodput
 	waste   *waste
+	floor   *floor
 
 	routeChanges, routesLost int
 }
@@ -109,6 +110,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 			r.follow(r.load.Reads(i-s.APs.Count, twins[i].Track), r.to, func(keys []string) { r.read(h, keys, s.Reads.Want) })
 		}
 	}
+	r.floor = r.newFloor()
 	if s.Backhaul.GFAs > 0 {
 		r.AddBackhaul(s.Backhaul)
 		r.watchWires()
@@ -149,6 +151,7 @@ func (r *run) metrics() measure.Metrics {
 	m["route_changes"] = measure.Ratio(r.routeChanges, r.s.Duration.Minutes())
 	m["routes_lost"] = float64(r.routesLost)
 	m["wasted_airtime"] = measure.Ratio(r.waste.wasted(), r.air.total())
+	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor.airtime()), r.reads.Begun)
 	if r.s.ModelsContent() {
 		// These two count whole bodies.
 		delete(m, "wasted_airtime")

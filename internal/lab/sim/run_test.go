@@ -75,49 +75,26 @@ func TestAStudyGivesTheSameBytesOnAnyNumberOfCores(t *testing.T) {
 }
 
 func TestMetricsOfAChain(t *testing.T) {
-	air := func(bytes int) float64 { return measure.Millis(medium.Defaults().Airtime(bytes, false)) }
-	trip := air(31+8+len("item/1")) + air(31+32+64)
-	body := 2*air(1500) + air(31+3000-2*1469)
 	for name, c := range map[string]struct {
 		settings []string
 		want     measure.Metrics
 	}{
 		"own copy": {nil, measure.Metrics{
 			"success": 1, "reachable": 1, "stale": 0, "hit_local": 1, "hit_remote": 0, "hops": 0, "validation_hops": 3,
-			"floor_hops": 0, "floor_airtime_ms": 3 * trip, "route_broken": 0, "route_predicted": 1,
+			"floor_hops": 0, "route_broken": 0, "route_predicted": 1,
 		}},
-		"no cache": {[]string{"nodes.cache=false"}, measure.Metrics{"success": 1, "hit": 0, "hops": 3, "floor_hops": 3, "floor_airtime_ms": 3 * (trip + body)}},
+		"no cache": {[]string{"nodes.cache=false"}, measure.Metrics{"success": 1, "hit": 0, "hops": 3, "floor_hops": 3}},
 		"cut off": {
 			[]string{"nodes.reader.at=651 0"},
 			measure.Metrics{"success": 0, "reachable": 0, "floor_airtime_ms": 0, "failed_no_route": 1, "uplink": 0},
 		},
 		"second AP": {
 			[]string{"aps.count=2", "aps.at=0 0;800 0", "nodes.cache=false"},
-			measure.Metrics{"success": 1, "hops": 1, "floor_airtime_ms": trip + body},
+			measure.Metrics{"success": 1, "hops": 1, "floor_hops": 1},
 		},
-		"across a torus": {[]string{"area.width=800", "area.torus=true"}, measure.Metrics{"validation_hops": 1, "floor_airtime_ms": trip}},
+		"across a torus": {[]string{"area.width=800", "area.torus=true"}, measure.Metrics{"validation_hops": 1}},
 	} {
 		t.Run(name, func(t *testing.T) { expect(t, runSeed(t, parsed(t, chain, c.settings...), 1), c.want) })
-	}
-}
-
-func TestTheFloorTakesTheBodyFromTheNearestCurrentCopy(t *testing.T) {
-	r, err := newRun(parsed(t, chain, "reads.interval=never"), 1, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	r.Run(10 * time.Second)
-	now := func() time.Duration { return floor(r.s.Radio, ringsToAP(r.World, r.Hosts[3]), r.DB.Current("item/1")) }
-	floors := []time.Duration{now()} // with the body 3, 2, 1 and 0 hops away
-	for _, h := range r.Hosts[1:] {
-		h.Get("item/1", r.s.Reads.Want)
-		floors = append(floors, now())
-	}
-	if hop := floors[0] - floors[1]; hop < 12*time.Millisecond || floors[1]-floors[2] != hop || floors[2]-floors[3] != hop {
-		t.Errorf("floors are %v; want equal steps of 3,000 bytes at 2 Mbit/s", floors)
-	}
-	if _, err := r.DB.Put("item/1", r.load.Body("item/1")); err != nil || now() != floors[0] {
-		t.Errorf("after an update the floor is %v (%v), want %v", now(), err, floors[0])
 	}
 }
 
