@@ -85,6 +85,8 @@ func (s Series) fine() Series {
 var (
 	onetrip = scheme("onetrip", "onetrip", 0)
 	acod    = scheme("ACOD", "acod", 1)
+	// Plain polling is the strongest simple rival, so it stands wherever onetrip does.
+	per = scheme("PER", "per", 6)
 )
 
 // Panel is one plot of a figure.

@@ -5,7 +5,7 @@ func invalidation() Paper {
 		mts     = scheme("MTS", "mts", 2)
 		uir     = scheme("MTS+UIR", "mts-uir", 3)
 		async   = scheme("ASYNC", "async", 4)
-		usual   = []Series{acod, mts, uir, onetrip}
+		usual   = []Series{acod, mts, uir, per, onetrip}
 		three   = panels(success, delay, hops)
 		updates = sweep("mean update interval (s)", "updates.interval", "10s? 20s 50s? 100s 200s? 500s? 1000s")
 	)
@@ -35,11 +35,11 @@ func invalidation() Paper {
 				{localHit, "caches of 100", large}, {remoteHit, "caches of 100", large},
 			}},
 			{
-				Name: "16", Title: "SS against MSS; onetrip uses neither", Set: searching, Series: usual,
+				Name: "16", Title: "SS against MSS; PER and onetrip use neither", Set: searching, Series: usual,
 				X: sweep("search", "scheme.search", "ss mss"), Panels: panels(messages, success, delay),
 			},
 			{
-				Name: "17", Title: "Messages", X: updates, Series: []Series{acod, mts, uir, async, onetrip},
+				Name: "17", Title: "Messages", X: updates, Series: []Series{acod, mts, uir, async, per, onetrip},
 				Panels: []Panel{{messages, "caches of 10", small}, {messages, "caches of 100", large}},
 			},
 		},

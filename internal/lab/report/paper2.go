@@ -27,12 +27,12 @@ func aggregate() Paper {
 		Number: 2, Title: "Lim, Lee, Cao and Das: the aggregate cache", Scenario: "aggregate",
 		Figures: []Figure{
 			{
-				Name: "5", Title: "Pauses", Series: []Series{none, lru, admitting(tdsD), admitting(tdsT), caching, onetrip},
+				Name: "5", Title: "Pauses", Series: []Series{none, lru, admitting(tdsD), admitting(tdsT), caching, per, onetrip},
 				X:      sweep("longest pause (s)", "nodes.pause", "0s? 100s 200s? 400s? 800s? 1600s? forever"),
 				Panels: panels(success, hops, hit),
 			},
 			{
-				Name: "5-aps", Title: "The number of APs", Series: []Series{none, lru, caching, onetrip},
+				Name: "5-aps", Title: "The number of APs", Series: []Series{none, lru, caching, per, onetrip},
 				X: sweep("APs", "aps.count", "1 4 16"), Panels: panels(success, hops, reachable),
 			},
 			{

@@ -9,8 +9,8 @@ func ncis() Paper {
 	var (
 		plain    = scheme("NCIS", "ncis", 2)
 		withPath = Series{Label: "NCIS with CachePath", Set: plain.Set.and("scheme.cachepath=true"), Style: chart.Style{Look: 3}}
-		rivals   = []Series{acod, plain, onetrip}
-		variants = []Series{plain, withPath, onetrip}
+		rivals   = []Series{acod, plain, per, onetrip}
+		variants = []Series{plain, withPath, per, onetrip}
 		// The paper's axis is the update rate, which is 800 s over this interval.
 		updates = sweep("mean update interval (s)", "updates.interval", "0.1s? 1s 5s? 20s 80s? 200s")
 

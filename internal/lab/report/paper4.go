@@ -8,7 +8,7 @@ func extendedTTL() Paper {
 	var (
 		adaptive = scheme("adaptive TTL", "adaptive-ttl", 1)
 		extended = scheme("Ex-ATTL", "ex-attl", 2)
-		usual    = []Series{scheme("fixed TTL", "fixed-ttl", 3).fine(), adaptive, extended, onetrip}
+		usual    = []Series{scheme("fixed TTL", "fixed-ttl", 3).fine(), adaptive, extended, per, onetrip}
 		updates  = sweep("mean update interval (s)", "updates.interval", "1s 10s 100s? 1000s? 10000s")
 	)
 	const rare Settings = "updates.interval=10000s"
@@ -27,7 +27,7 @@ func extendedTTL() Paper {
 			{Name: "5", Title: "Hits by the size of caches", X: updates, Panels: panels(hit), Series: []Series{
 				sized(adaptive, "50", 2).fine(), sized(adaptive, "100", 0), sized(adaptive, "300", 1).fine(),
 				sized(extended, "50", 2).fine(), sized(extended, "100", 0), sized(extended, "300", 1).fine(),
-				sized(onetrip, "100", 0),
+				sized(per, "100", 0), sized(onetrip, "100", 0),
 			}},
 			{Name: "6", Title: "Uplink requests, and the stale reads that pay for them", X: updates, Series: usual, Panels: panels(uplink, stale)},
 		},

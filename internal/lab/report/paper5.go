@@ -42,11 +42,11 @@ func driving(kmh string) Settings {
 
 func vehicular() Paper {
 	var (
-		nc, per, eas = scheme("NC", "nc", 6), scheme("PER", "per", 1), scheme("EAS", "eas", 2)
-		cci, ecci    = scheme("CCI", "cci", 3), scheme("ECCI", "ecci", 4)
-		ets          = scheme("ETS", "ets", 5)
-		cached       = []Series{per, eas, cci, ecci, onetrip}
-		usual        = append([]Series{nc}, cached...)
+		nc, eas   = scheme("NC", "nc", 1), scheme("EAS", "eas", 2)
+		cci, ecci = scheme("CCI", "cci", 3), scheme("ECCI", "ecci", 4)
+		ets       = scheme("ETS", "ets", 5)
+		cached    = []Series{per, eas, cci, ecci, onetrip}
+		usual     = append([]Series{nc}, cached...)
 
 		updates = sweep("mean update interval (s)", "updates.interval", "10s 20s? 50s? 100s 200s? 1000s?")
 		reads   = sweep("mean query interval (s)", "reads.interval", "5s? 10s 20s? 50s? 100s")
@@ -81,7 +81,7 @@ func vehicular() Paper {
 		Number: 5, Title: "Lim, Yu and Das: cooperative cache invalidation for vehicles", Scenario: "ivanet",
 		Figures: []Figure{
 			{Name: "1a", Title: "Reports missed by leaving a cell", Set: fiveCells, X: speeds, Series: []Series{every("10", 1), every("20", 0)}, Panels: panels(irMiss)},
-			{Name: "1b", Title: "Report traffic; onetrip sends no reports", Set: fiveCells, X: speeds, Series: []Series{every("20", 0), eas, onetrip.fine()}, Panels: byUpdates(reportRate)},
+			{Name: "1b", Title: "Report traffic; PER and onetrip send no reports", Set: fiveCells, X: speeds, Series: []Series{every("20", 0), eas, per.fine(), onetrip.fine()}, Panels: byUpdates(reportRate)},
 			{Name: "5", Title: "Delay by the update interval", X: updates, Series: usual, Panels: byReads(delay)},
 			{Name: "6", Title: "Hits by the update interval", X: updates, Series: cached, Panels: byReads(roadHit)},
 			{Name: "7", Title: "Delay by the query interval", X: reads, Series: usual, Panels: byUpdates(delay)},

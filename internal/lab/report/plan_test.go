@@ -2,6 +2,7 @@ package report
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -37,9 +38,9 @@ func TestEveryKindOfReportJudgesEveryClaim(t *testing.T) {
 }
 
 func TestFiguresShareCases(t *testing.T) {
-	// Each has four schemes. 12 and 13 have three values and 14 has two; all meet at the scenario's own.
+	// Each has five schemes. 12 and 13 have three values and 14 has two; all meet at the scenario's own.
 	p := planOf(t, Options{Seeds: 1, Scale: 0.5, Coarse: true}, "1.12", "1.13", "1.14")
-	if got, want := len(p.Study.Cases), 4*(1+2+2+1); got != want {
+	if got, want := len(p.Study.Cases), 5*(1+2+2+1); got != want {
 		t.Errorf("got %d cases, want %d", got, want)
 	}
 	if got := p.Study.Cases[0].Duration; got != 5000*time.Second {
@@ -48,6 +49,26 @@ func TestFiguresShareCases(t *testing.T) {
 	for _, c := range p.sections[0].Claims {
 		if strings.Contains(c.Text, "ASYNC") {
 			t.Errorf("%q is judged without its runs", c.Text)
+		}
+	}
+}
+
+func TestPollingStandsWhereverOnetripDoes(t *testing.T) {
+	for _, coarse := range []bool{false, true} {
+		for _, s := range planOf(t, Options{Seeds: 1, Scale: 1, Coarse: coarse}).sections {
+			for _, f := range s.Figures {
+				var drawn []string
+				for _, set := range f.points() {
+					c, _, err := s.at(set)
+					if err != nil {
+						t.Fatal(err)
+					}
+					drawn = append(drawn, c.Scheme.Scheme)
+				}
+				if slices.Contains(drawn, "onetrip") && !slices.Contains(drawn, "per") {
+					t.Errorf("coarse=%t: figure %s has onetrip without per", coarse, s.ID(f))
+				}
+			}
 		}
 	}
 }

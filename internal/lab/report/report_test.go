@@ -19,7 +19,7 @@ var tiny = Options{FirstSeed: 1, Seeds: 2, Scale: 0.01, Coarse: true, Set: []sce
 	{Key: "description", Value: "<script>"},
 }}
 
-// save makes a report of one figure, which has nine cases.
+// save makes a report of one figure, which has twelve cases.
 func save(t *testing.T, dir string, resume bool) *Report {
 	t.Helper()
 	journal, err := OpenJournal(dir, resume)
@@ -64,7 +64,7 @@ func TestReportShowsWhatTheSimulatorMeasures(t *testing.T) {
 	}
 	mean := alone[0].Mean["delay_ms"]
 	rows, err := csv.NewReader(bytes.NewReader(read(t, dir, "figures.csv"))).ReadAll()
-	if err != nil || len(rows) != 10 {
+	if err != nil || len(rows) != 13 {
 		t.Fatalf("got %d rows, %v", len(rows), err)
 	}
 	want := fmt.Sprintf("3,7,,delay_ms,NCIS,updates.interval,200s,%.6g,%.6g,2,", mean, alone[0].CI95["delay_ms"])
@@ -100,7 +100,7 @@ func TestResumeRunsOnlyWhatIsMissing(t *testing.T) {
 	for _, step := range []struct {
 		resume bool
 		lines  int
-	}{{true, 18 + 1}, {true, 18 + 1}, {false, 18 + 1 + 18}} {
+	}{{true, 24 + 1}, {true, 24 + 1}, {false, 24 + 1 + 24}} {
 		save(t, dir, step.resume)
 		if got := bytes.Count(read(t, dir, "runs.jsonl"), []byte("\n")); got != step.lines {
 			t.Errorf("resume=%t: %d runs so far, want %d", step.resume, got, step.lines)
