@@ -23,7 +23,7 @@ type reportCommand struct {
 	Claims bool     `help:"Run only what the claims need, and plot nothing."`
 	Set    []string `sep:"none" placeholder:"KEY=VALUE" help:"Change a key of the scenarios, unless a figure sets it. May be repeated."`
 	Jobs   int      `placeholder:"N" help:"How many runs at once. The default is one a core."`
-	Resume bool     `help:"Reuse the runs that the folder holds. They must be from this build."`
+	Resume bool     `help:"Reuse the runs in the folder that this build made of the same scenarios."`
 }
 
 func (c reportCommand) plan() (*report.Plan, error) {
@@ -49,13 +49,21 @@ func (c reportCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	journal, err := report.OpenJournal(c.Out, c.Resume)
+	build, err := report.ThisBuild()
+	if err != nil {
+		return fmt.Errorf("identifying this build: %w", err)
+	}
+	journal, err := report.OpenJournal(c.Out, build, c.Resume)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, journal.Close()) }()
 
-	fmt.Fprintf(os.Stderr, "%d runs, %.0f simulated seconds. If interrupted, go on with --resume.\n", len(plan.Study.Cases)*c.Seeds, plan.Study.Length())
+	runs, finished := plan.Runs(journal)
+	fmt.Fprintf(os.Stderr, "%d runs, %.0f simulated seconds. If interrupted, go on with --resume.\n", runs, plan.Study.Length())
+	if c.Resume {
+		fmt.Fprintf(os.Stderr, "Reusing %d finished runs, and ignoring %d from other builds.\n", finished, journal.OtherBuilds)
+	}
 	var finish func()
 	plan.Study.Watch.Progress, finish = progress("simulating", plan.Study.Length())
 	done, err := plan.Run(ctx, journal)

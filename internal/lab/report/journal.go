@@ -14,7 +14,11 @@ import (
 
 // Journal keeps each run as it ends, since a report takes hours and may be interrupted.
 type Journal struct {
+	// OtherBuilds counts the runs that a resumed journal ignores, because another build made them.
+	OtherBuilds int
+
 	file    *os.File
+	build   Build
 	earlier map[runID]measure.Metrics
 }
 
@@ -24,13 +28,14 @@ type runID struct {
 }
 
 type entry struct {
+	Build Build `json:"build"`
 	runID
 	Metrics measure.Metrics `json:"metrics"`
 }
 
-// OpenJournal opens the journal of a folder, and makes both if need be. Its runs
-// are used only to resume, since they may be an older build's. Of two alike, the later counts.
-func OpenJournal(dir string, resume bool) (*Journal, error) {
+// OpenJournal opens the journal of a folder, and makes both if need be. To resume,
+// it takes up the runs that the same build made. It never removes any.
+func OpenJournal(dir string, build Build, resume bool) (*Journal, error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, err
 	}
@@ -38,11 +43,15 @@ func OpenJournal(dir string, resume bool) (*Journal, error) {
 	if err != nil {
 		return nil, err
 	}
-	j := &Journal{file: file, earlier: map[runID]measure.Metrics{}}
+	j := &Journal{file: file, build: build, earlier: map[runID]measure.Metrics{}}
 	lines := bufio.NewScanner(file)
 	for resume && lines.Scan() {
-		// A line that a crash cut short only costs its run again.
-		if e := (entry{}); json.Unmarshal(lines.Bytes(), &e) == nil && e.Metrics != nil {
+		var e entry
+		switch err := json.Unmarshal(lines.Bytes(), &e); {
+		case err != nil || e.Metrics == nil: // a line that a crash cut short only costs its run again
+		case e.Build != build:
+			j.OtherBuilds++
+		default:
 			j.earlier[e.runID] = e.Metrics
 		}
 	}
@@ -57,12 +66,15 @@ func OpenJournal(dir string, resume bool) (*Journal, error) {
 func (j *Journal) add(id runID, m measure.Metrics) error {
 	m = maps.Clone(m)
 	maps.DeleteFunc(m, func(_ string, x float64) bool { return math.IsNaN(x) })
-	line, err := json.Marshal(entry{id, m})
-	if err == nil {
-		// The newline comes first, to end a line that was cut short.
-		_, err = j.file.Write(append([]byte{'\n'}, line...))
+	line, err := json.Marshal(entry{j.build, id, m})
+	if err != nil {
+		return err
 	}
-	return err
+	// The newline comes first, to end a line that was cut short.
+	if _, err := j.file.Write(append([]byte{'\n'}, line...)); err != nil {
+		return err
+	}
+	return j.file.Sync()
 }
 
 // Close ends the journal.

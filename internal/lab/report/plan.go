@@ -3,8 +3,6 @@ package report
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -149,13 +147,16 @@ func (s section) at(set Settings) (c scenario.Case, id string, err error) {
 	return c, id, err
 }
 
-// fingerprint is the same for scenarios that are the same, by whatever settings they were reached.
-func fingerprint(s *scenario.Scenario) (string, error) {
-	text, err := json.Marshal(struct {
-		Scenario *scenario.Scenario
-		Groups   []scenario.Group
-	}{s, s.Groups()})
-	return fmt.Sprintf("%.12x", sha256.Sum256(text)), err
+// Runs returns how many runs the plan needs, and how many of those the journal holds.
+func (p *Plan) Runs(journal *Journal) (all, finished int) {
+	for id := range p.index {
+		for i := range uint64(p.Study.Seeds) {
+			if _, done := journal.earlier[runID{id, p.Study.FirstSeed + i}]; done {
+				finished++
+			}
+		}
+	}
+	return len(p.Study.Cases) * p.Study.Seeds, finished
 }
 
 // Run runs what the journal does not already hold, and adds it there.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -22,7 +23,7 @@ var tiny = Options{FirstSeed: 1, Seeds: 2, Scale: 0.01, Coarse: true, Set: []sce
 // save makes a report of one figure, which has twelve cases.
 func save(t *testing.T, dir string, resume bool) *Report {
 	t.Helper()
-	journal, err := OpenJournal(dir, resume)
+	journal, err := OpenJournal(dir, "a build", resume)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -93,7 +94,7 @@ func TestReportShowsWhatTheSimulatorMeasures(t *testing.T) {
 func TestResumeRunsOnlyWhatIsMissing(t *testing.T) {
 	dir := t.TempDir()
 	save(t, dir, false)
-	page, journal := read(t, dir, Page), read(t, dir, "runs.jsonl")
+	page, cases, journal := read(t, dir, Page), read(t, dir, "cases.csv"), read(t, dir, "runs.jsonl")
 	if err := os.Truncate(filepath.Join(dir, "runs.jsonl"), int64(len(journal)-10)); err != nil {
 		t.Fatal(err)
 	}
@@ -105,8 +106,58 @@ func TestResumeRunsOnlyWhatIsMissing(t *testing.T) {
 		if got := bytes.Count(read(t, dir, "runs.jsonl"), []byte("\n")); got != step.lines {
 			t.Errorf("resume=%t: %d runs so far, want %d", step.resume, got, step.lines)
 		}
-		if !bytes.Equal(read(t, dir, Page), page) {
-			t.Errorf("resume=%t: the page changed", step.resume)
+		if !bytes.Equal(read(t, dir, Page), page) || !bytes.Equal(read(t, dir, "cases.csv"), cases) {
+			t.Errorf("resume=%t: the page or the cases changed", step.resume)
 		}
+	}
+}
+
+func TestResumeTakesOnlyTheSameRuns(t *testing.T) {
+	dir := t.TempDir()
+	save(t, dir, false)
+	longer, moreSeeds, changed := tiny, tiny, tiny
+	longer.Scale *= 2
+	moreSeeds.Seeds++
+	changed.Set = append(slices.Clone(tiny.Set), scenario.Setting{Key: "radio.range", Value: "249"})
+	for name, c := range map[string]struct {
+		options         Options
+		build           Build
+		reused, ignored int
+	}{
+		"the same":         {tiny, "a build", 24, 0},
+		"more seeds":       {moreSeeds, "a build", 24, 0},
+		"another build":    {tiny, "another", 0, 24},
+		"another length":   {longer, "a build", 0, 0},
+		"another scenario": {changed, "a build", 0, 0},
+	} {
+		journal, err := OpenJournal(dir, c.build, true)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, reused := planOf(t, c.options, "3.7").Runs(journal); reused != c.reused || journal.OtherBuilds != c.ignored {
+			t.Errorf("%s: %d runs are reused and %d ignored, want %d and %d", name, reused, journal.OtherBuilds, c.reused, c.ignored)
+		}
+		journal.Close()
+	}
+}
+
+func TestAChangedTrackMakesAnotherCase(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "walk.ns2")
+	s, err := Options{Scale: 1, Set: []scenario.Setting{{Key: "nodes.mobility", Value: "recorded"}, {Key: "nodes.tracks", Value: path}}}.load("ncis")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var ids [2]string
+	for i := range ids {
+		if err := os.WriteFile(path, fmt.Appendf(nil, "$node_(0) set X_ %d\n", i), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		ids[i], err = fingerprint(s)
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	if ids[0] == ids[1] {
+		t.Errorf("both have the fingerprint %s", ids[0])
 	}
 }
