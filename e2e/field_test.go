@@ -187,6 +187,8 @@ func TestFieldTrial(t *testing.T) {
 		t.Errorf("the prediction error is %v", miss)
 	}
 
+	t.Run("in a browser", func(t *testing.T) { newBrowser(t).readReport("trial", filepath.Join(out, field.Page)) })
+
 	text, err = f.command(meshlab, "sim", f.dir, "--scheme=onetrip,mts", "--set=scheme.ir-interval=2s", "--seeds=1", "--json")
 	must(t, err)
 	t.Logf("trial: %v %v\nreplays: %s", report.Metrics, report.Verdicts, text)

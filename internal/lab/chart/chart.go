@@ -12,7 +12,6 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
-	"gonum.org/v1/plot/vg/vgsvg"
 )
 
 // Figure is some panels that share a horizontal axis and a legend.
@@ -54,17 +53,6 @@ const (
 	// dodge is the share of the axis between neighbouring series, so that their intervals do not hide each other.
 	dodge = 0.028
 )
-
-// SVG returns the figure as one svg element.
-func (f Figure) SVG() ([]byte, error) {
-	canvas := vgsvg.New(f.size())
-	f.draw(draw.New(canvas))
-	var out bytes.Buffer
-	if _, err := canvas.WriteTo(&out); err != nil {
-		return nil, err
-	}
-	return out.Bytes()[bytes.Index(out.Bytes(), []byte("<svg")):], nil
-}
 
 // PNG returns the figure as a picture.
 func (f Figure) PNG() ([]byte, error) {

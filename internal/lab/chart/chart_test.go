@@ -29,6 +29,10 @@ func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
 	if err := xml.Unmarshal(svg, &parsed); err != nil || !slices.Contains(parsed.Text, "<b>&") || bytes.Contains(svg, []byte("NaN")) {
 		t.Errorf("%v in\n%s", err, svg)
 	}
+	parts, err := f.Parts()
+	if err != nil || len(parts.Keys) != 1 || len(parts.Panels) != 2 || !strings.Contains(parts.Panels[1], "Γ") {
+		t.Errorf("the parts are %q, %v", parts, err)
+	}
 	picture, err := f.PNG()
 	if err == nil {
 		_, err = png.Decode(bytes.NewReader(picture))

@@ -25,7 +25,15 @@ var looks = []draw.GlyphStyle{
 	{Color: color.RGBA{0x00, 0x9e, 0x73, 0xff}, Shape: draw.RingGlyph{}},
 	{Color: color.RGBA{0xcc, 0x79, 0xa7, 0xff}, Shape: draw.SquareGlyph{}},
 	{Color: color.RGBA{0xe6, 0x9f, 0x00, 0xff}, Shape: draw.TriangleGlyph{}},
-	{Color: color.RGBA{0x56, 0xb4, 0xe9, 0xff}, Shape: draw.CrossGlyph{}},
+	{Color: color.RGBA{0x56, 0xb4, 0xe9, 0xff}, Shape: diamondGlyph{}},
+}
+
+// diamondGlyph is solid, since an outline in the palest colour is hard to see.
+type diamondGlyph struct{}
+
+func (diamondGlyph) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	r := 1.25 * style.Radius
+	c.FillPolygon(style.Color, []vg.Point{{X: at.X - r, Y: at.Y}, {X: at.X, Y: at.Y + r}, {X: at.X + r, Y: at.Y}, {X: at.X, Y: at.Y - r}})
 }
 
 var dashes = [][]vg.Length{nil, {5, 3}, {1.5, 2}}
@@ -65,8 +73,12 @@ func (f Figure) legend(width vg.Length) (places []vg.Point, height vg.Length) {
 	return places, legendRow - at.Y
 }
 
+func (s Style) drawSample(c draw.Canvas, at vg.Point) {
+	c.StrokeLine2(s.line(), at.X, at.Y, at.X+keyWidth, at.Y)
+	c.DrawGlyph(s.marker(), at.Add(vg.Point{X: keyWidth / 2}))
+}
+
 func (s Series) drawKey(c draw.Canvas, at vg.Point) {
-	c.StrokeLine2(s.Style.line(), at.X, at.Y, at.X+keyWidth, at.Y)
-	c.DrawGlyph(s.Style.marker(), at.Add(vg.Point{X: keyWidth / 2}))
+	s.Style.drawSample(c, at)
 	c.FillText(legendText(), at.Add(vg.Point{X: keyWidth + 4, Y: 1}), s.Label)
 }

@@ -14,16 +14,27 @@ import (
 // The figures are laid out here, in pixels, and drawn by the page's template,
 // which keeps names as text.
 const (
-	figureWidth = 900
-	mapHeight   = 560
-	mapMargin   = 45
-
-	namesWidth = 120
-	rowHeight  = 32
+	mapHeight = 560
+	mapMargin = 45
 
 	scatterSide = 320
 	maxDots     = 2000
 )
+
+// layout suits the map and the timeline to a screen. The page has both
+// layouts and shows one, since a figure that is only shrunk cannot be read.
+type layout struct {
+	Class      string
+	Width      float64
+	namesWidth float64 // of the timeline's column of names; with none, each stands above its bar
+	rowHeight  float64
+	mostTicks  int
+}
+
+var layouts = []layout{
+	{Class: "desktop", Width: 900, namesWidth: 120, rowHeight: 32, mostTicks: 12},
+	{Class: "phone", Width: 328, rowHeight: 42, mostTicks: 5},
+}
 
 // swatch is a colour of the tracks. The blues differ in lightness and the
 // orange is Okabe and Ito's, so that neither grey print nor colour blindness merges them.
@@ -42,13 +53,14 @@ type mark struct {
 func tenth(x float64) float64 { return math.Round(x*10) / 10 }
 
 type trackMap struct {
+	layout
 	Height     float64
 	Lines      []mark // Text holds the points
 	APs, Nodes []mark // Size is the range of an AP, and where a node has its name
 	Scale      mark
 }
 
-func (t *Trial) trackMap() *trackMap {
+func (t *Trial) trackMap(screen layout) *trackMap {
 	origin, ok := t.origin()
 	if !ok {
 		return nil
@@ -67,11 +79,11 @@ func (t *Trial) trackMap() *trackMap {
 		}
 	}
 	size, centre := most.Sub(least), most.Add(least).Scale(0.5)
-	scale := min((figureWidth-2*mapMargin)/max(size.East, 10), (mapHeight-2*mapMargin)/max(size.North, 10))
-	m := &trackMap{Height: math.Ceil(size.North*scale + 2*mapMargin)}
+	scale := min((screen.Width-2*mapMargin)/max(size.East, 10), (mapHeight-2*mapMargin)/max(size.North, 10))
+	m := &trackMap{layout: screen, Height: math.Ceil(size.North*scale + 2*mapMargin)}
 	project := func(p geo.Point) mark {
 		v := origin.To(p).Sub(centre).Scale(scale)
-		return mark{X: tenth(figureWidth/2 + v.East), Y: tenth(m.Height/2 - v.North)}
+		return mark{X: tenth(screen.Width/2 + v.East), Y: tenth(m.Height/2 - v.North)}
 	}
 	for _, h := range t.hosts {
 		if len(h.track) == 0 {
@@ -98,7 +110,7 @@ func (t *Trial) trackMap() *trackMap {
 			m.APs = append(m.APs, end)
 		}
 	}
-	metres := roundStep(150 / scale)
+	metres := roundStep(screen.Width / 6 / scale)
 	m.Scale = mark{X: 20, Y: m.Height - 16, Size: tenth(metres * scale), Text: fmt.Sprintf("%g m", metres)}
 	return m
 }
@@ -128,20 +140,27 @@ func roundStep(x float64) float64 {
 }
 
 type timeline struct {
+	layout
 	Height, Axis                      float64
 	Names, Bars, Failed, Stale, Ticks []mark
 }
 
-func (t *Trial) timeline() timeline {
-	var l timeline
+func (t *Trial) timeline(screen layout) timeline {
+	const margin = 25 // for half of a tick's label
+	l, left := timeline{layout: screen}, max(screen.namesWidth, margin)
 	x := func(at clock.Time) float64 {
-		return tenth(namesWidth + (figureWidth-namesWidth-25)*float64(at)/float64(max(t.end, 1)))
+		return tenth(left + (screen.Width-left-margin)*float64(at)/float64(max(t.end, 1)))
 	}
 	rows := map[*host]float64{}
 	for _, h := range t.hosts {
-		y := l.Axis + 10
-		rows[h], l.Axis = y, l.Axis+rowHeight
-		l.Names = append(l.Names, mark{X: namesWidth - 8, Y: y, Text: h.name})
+		l.Axis += screen.rowHeight
+		y := l.Axis - 22
+		name := mark{X: left - 8, Y: y, Text: h.name}
+		if screen.namesWidth == 0 {
+			y = l.Axis - 16
+			name.X, name.Y = left, y-21
+		}
+		rows[h], l.Names = y, append(l.Names, name)
 		bar := func(s span, colour string) {
 			l.Bars = append(l.Bars, mark{X: x(s.lo), Y: y, Size: tenth(max(x(s.hi)-x(s.lo), 0.5)), Colour: colour})
 		}
@@ -165,8 +184,10 @@ func (t *Trial) timeline() timeline {
 		drawn[m] = true
 	}
 	steps := []time.Duration{1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600}
-	step := time.Duration(t.end/10).Truncate(24*time.Hour) + 24*time.Hour
-	if i := slices.IndexFunc(steps, func(s time.Duration) bool { return 12*s*time.Second >= time.Duration(t.end) }); i >= 0 {
+	step := (time.Duration(t.end) / time.Duration(screen.mostTicks)).Truncate(24*time.Hour) + 24*time.Hour
+	if i := slices.IndexFunc(steps, func(s time.Duration) bool {
+		return time.Duration(screen.mostTicks)*s*time.Second >= time.Duration(t.end)
+	}); i >= 0 {
 		step = steps[i] * time.Second
 	}
 	for at := clock.Time(0); at <= t.end; at = at.Add(step) {

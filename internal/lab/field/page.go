@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/host/version"
+	"github.com/meshcache/meshcache/internal/lab/chart"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/model/clock"
 )
@@ -22,7 +23,7 @@ const maxRows = 10
 var (
 	//go:embed page.html
 	pageText string
-	page     = template.Must(template.New("page").Parse(pageText))
+	page     = template.Must(template.New("page").Funcs(template.FuncMap{"numbers": chart.KeepNumbersWhole}).Parse(pageText))
 )
 
 // figure is a value in words.
@@ -46,19 +47,27 @@ func (g grid) cut() grid {
 
 func (r *Report) writePage(w io.Writer) error {
 	t := r.trial
+	var maps []*trackMap
+	var timelines []timeline
+	for _, screen := range layouts {
+		timelines = append(timelines, t.timeline(screen))
+		if m := t.trackMap(screen); m != nil {
+			maps = append(maps, m)
+		}
+	}
 	return page.Execute(w, struct {
 		Summary
 		Version, Outline, Range        string
 		Headlines, Figures             []figure
 		Swatches                       []swatch
-		Map                            *trackMap
-		Timeline                       timeline
+		Maps                           []*trackMap
+		Timelines                      []timeline
 		Scatter                        *scatter
 		Samples                        int
 		Nodes, Stale, LinkEnds, Clocks grid
 	}{
 		r.Summary, version.String(), r.outline(), fixed(t.radioRange(), 0), r.headlines(), r.figures(), swatches,
-		t.trackMap(), t.timeline(), r.forecasts.scatter(), len(r.forecasts.ending), r.nodeGrid(), r.staleGrid(), r.linkEndGrid(), t.clockGrid(),
+		maps, timelines, r.forecasts.scatter(), len(r.forecasts.ending), r.nodeGrid(), r.staleGrid(), r.linkEndGrid(), t.clockGrid(),
 	})
 }
 

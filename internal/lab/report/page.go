@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/meshcache/meshcache/internal/host/version"
+	"github.com/meshcache/meshcache/internal/lab/chart"
 )
 
 //go:embed page.html
@@ -26,11 +27,17 @@ type paperView struct {
 type figureView struct {
 	ID, Name, Title string
 	Set             Settings
-	SVG             template.HTML
+	Keys            []keyView
+	Panels          []template.HTML
+}
+
+type keyView struct {
+	Sample template.HTML
+	Label  string
 }
 
 func (r *Report) writePage(w io.Writer) error {
-	page, err := template.New(Page).Parse(pageText)
+	page, err := template.New(Page).Funcs(template.FuncMap{"numbers": chart.KeepNumbersWhole}).Parse(pageText)
 	if err != nil {
 		return err
 	}
@@ -38,13 +45,28 @@ func (r *Report) writePage(w io.Writer) error {
 	for _, s := range r.plan.sections {
 		paper := paperView{Number: s.Number, Title: s.Title, Method: r.method(s), Findings: r.findings(s)}
 		for _, f := range s.Figures {
-			svg, err := r.chart(s, f).SVG() // which escapes its text
+			figure, err := r.figureView(s, f)
 			if err != nil {
 				return err
 			}
-			paper.Figures = append(paper.Figures, figureView{s.ID(f), f.Name, f.Title, f.Set, template.HTML(svg)})
+			paper.Figures = append(paper.Figures, figure)
 		}
 		view.Papers = append(view.Papers, paper)
 	}
 	return page.Execute(w, view)
+}
+
+func (r *Report) figureView(s section, f Figure) (figureView, error) {
+	parts, err := r.chart(s, f).Parts() // which escapes its text
+	if err != nil {
+		return figureView{}, err
+	}
+	view := figureView{ID: s.ID(f), Name: f.Name, Title: f.Title, Set: f.Set}
+	for i, sample := range parts.Keys {
+		view.Keys = append(view.Keys, keyView{template.HTML(sample), f.Series[i].Label})
+	}
+	for _, panel := range parts.Panels {
+		view.Panels = append(view.Panels, template.HTML(panel))
+	}
+	return view, nil
 }

@@ -81,8 +81,8 @@ func TestReportShowsWhatTheSimulatorMeasures(t *testing.T) {
 	if !strings.Contains(claims.String(), means) || !strings.Contains(page, means) {
 		t.Errorf("%q is not both in the page and in\n%s", means, &claims)
 	}
-	if n := strings.Count(page, "<svg"); n != 1 {
-		t.Errorf("the page has %d plots", n)
+	if n := strings.Count(page, "<svg"); n != 4+1 {
+		t.Errorf("the page has %d pictures, want four keys and a plot", n)
 	}
 	for _, foreign := range []string{"<script", "src=", "<link", "url(", "<?xml"} {
 		if strings.Contains(page, foreign) {
