@@ -24,6 +24,8 @@ const (
 	hopWait       = 30 * time.Millisecond
 	// Hops repair a unicast themselves; it fails only if the route does.
 	unicastWait = 500 * time.Millisecond
+	// On poor links an answer may also wait for the airtime of queuedFrames over the route.
+	queuedFrames = 60
 	// relayJitter keeps nodes that heard one broadcast from repeating it in step.
 	relayJitter = 2 * time.Millisecond
 

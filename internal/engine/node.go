@@ -195,6 +195,10 @@ func (n *Node) routeChanged() {
 	if wasLive && n.policy.live {
 		n.scheme.HandedOff()
 	}
+	// A read that waits for a slot has not stalled while others progress, so it too gets time for a repair.
+	for _, r := range n.admission.waiting {
+		r.progress = max(r.progress, n.progressAt())
+	}
 	n.retryReads(func(r *read) bool {
 		return r.waitingOn == nil || r.waitingOn == n.queries[r.key] || r.waitingOn == &n.admission && !n.connected() || r.waitsOnScheme()
 	})

@@ -152,7 +152,7 @@ func (n *Node) handlePending(m *wire.Pending) {
 func (q *query) wait(search wire.Search) time.Duration {
 	switch search {
 	case wire.Unicast:
-		wait := min(max(unicastWait, 3*q.n.answerTime), readTimeout/4)
+		wait := min(max(unicastWait, 3*q.n.answerTime, queuedFrames*q.n.net.router.VariedCost()), readTimeout/3)
 		return wait + time.Duration(q.tries)*wait/2
 	case wire.Direct:
 		return directWait

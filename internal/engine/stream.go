@@ -76,7 +76,7 @@ func (n *Node) openStream(r *read, e *cache.Entry, path wire.Path, pushed bool) 
 		return
 	case r == nil:
 	case full || !s.serve(r):
-		n.fail(r, &fresh.Failure{Cause: fresh.Overloaded, Detail: fmt.Sprintf("%d reads are under way already", maxReads)})
+		n.fail(r, &fresh.Failure{Cause: fresh.Overloaded, Detail: fmt.Sprintf("%d reads are under way already", max(len(n.streams), len(n.reads)))})
 		return
 	}
 	n.streams = append(n.streams, s)

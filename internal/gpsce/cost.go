@@ -67,6 +67,14 @@ func (r *Router) WorthAnswering(addr wire.Addr, toAP bool) bool {
 	return cost <= theirs.Cost+theirs.Cost/2
 }
 
+// VariedCost returns the cost of the route, or zero on a radio whose links are all alike.
+func (r *Router) VariedCost() time.Duration {
+	if !r.meter.Varied() {
+		return 0
+	}
+	return r.route.Cost
+}
+
 // IsPoor reports whether the link from addr is in doubt, or costs more than the whole of our route.
 func (r *Router) IsPoor(addr wire.Addr) bool {
 	n := r.find(addr)

@@ -33,7 +33,9 @@ const (
 	digestGap = 40 * time.Second
 	digestLen = 64 // marks
 	// burstLen is how many new copies are worth a frame of their own.
-	burstLen    = 8
+	burstLen = 8
+	// Fewer are, once the cost of the route for each adds up to dearNews.
+	dearNews    = 20 * time.Millisecond
 	maxMarkSets = 64
 	markSetLen  = 2048
 )
@@ -45,7 +47,8 @@ func newHoldings(base baseNode) *holdings {
 // gained notes a new copy, to be told with the next digest or, after a run of them, at once.
 func (h *holdings) gained(e *cache.Entry) {
 	h.news = append(h.news, wire.MarkOf(e.Key, e.Hash))
-	if len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
+	dear := time.Duration(len(h.news))*h.host.Router().VariedCost() >= dearNews
+	if dear || len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
 		h.host.Broadcast(&wire.Holdings{Marks: h.news})
 		h.news = nil
 	} else if len(h.news) > digestLen {

@@ -37,8 +37,9 @@ const (
 	targetDelay  = 20 * time.Millisecond
 	longestDelay = 70 * time.Millisecond
 	leastBatch   = 5
-	// After idleTime without bodies, firstWindow frames may go at once.
-	idleTime = 250 * time.Millisecond
+	// After idleTime without bodies, firstWindow frames may go at once, if they take at most longestBurst.
+	idleTime     = 250 * time.Millisecond
+	longestBurst = 100 * time.Millisecond
 	// turnLen is how many packets of one body go in a row.
 	turnLen = 4
 

@@ -50,7 +50,7 @@ func (w *window) open(extra float64) bool {
 // wake allows a burst if bodies have paused, so that a small one needs no receipt on its way.
 func (w *window) wake(now clock.Time) {
 	if now.Sub(w.busyAt) > idleTime && w.sent-w.left < minWindow {
-		w.burstEnd = w.sent + firstWindow
+		w.burstEnd = w.sent + min(firstWindow, float64(longestBurst)/float64(max(w.perFrame, 1)))
 	}
 	w.busyAt = now
 }

@@ -18,6 +18,8 @@ const (
 	stallTime = 450 * time.Millisecond
 	// maxRetries is how often we ask again, with nothing coming, before we pause.
 	maxRetries = 3
+	// pathRetries of those go along the path that the fetch began with, and the rest along the route.
+	pathRetries = 2
 	// longestQueue is how long we believe that pieces wait their turn, with none coming.
 	longestQueue = 2 * time.Minute
 	// queuedTime is how long word that one body is queued keeps all from asking again.
@@ -294,13 +296,19 @@ func (f *Fetch) stalled() {
 		f.timer.After(stallTime)
 		return
 	}
-	// The path is still worth a try if it has said that the pieces will come.
-	if f.queuedFor > 0 && f.retries < maxRetries && f.waitedUntil >= f.quietSince {
+	// On a busy channel a slow path is likelier than a broken one, and another would carry the same pieces
+	// again. Asking tries each hop, and one that is dead says so within a second.
+	promised := f.queuedFor > 0 && f.retries < maxRetries && f.waitedUntil >= f.quietSince
+	switch {
+	case promised || len(f.path) > 0 && f.retries < pathRetries:
 		f.retries++
 		f.askAfresh(true)
-		return
+	case len(f.path) > 0:
+		f.manager.withdraw(f.flow, self)
+		f.turnToRoute(false, false)
+	default:
+		f.turnToRoute(false, true)
 	}
-	f.turnToRoute(false, true)
 }
 
 // queued takes word that the pieces wait their turn upstream.

@@ -29,7 +29,7 @@ const (
 
 	// Surveys may take one part in budgetShare of the time, and budgetBurst at once.
 	// Bodies earn them one part in trafficShare of their own airtime besides.
-	trafficShare = 10
+	trafficShare = 40
 	budgetShare  = 500
 	budgetBurst  = 3 * time.Second
 
