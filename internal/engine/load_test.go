@@ -184,6 +184,24 @@ func TestABurstOfReadsAllArrive(t *testing.T) {
 	}
 }
 
+func TestReadsThatHaveQueuedForLongOutlastARepair(t *testing.T) {
+	b := newBusy(t, 101, medium.Defaults(), onetrip)
+	relay, far := b.node(200, 0), b.node(400, 0)
+	b.settle(relay, far)
+	b.settle(b.node(200, 50))
+	var outcomes []world.Outcome
+	for range 200 {
+		key, _ := b.newItem(15_000)
+		far.Read(key, byScheme, func(o world.Outcome) { outcomes = append(outcomes, o) })
+	}
+	b.Run(12 * time.Second)
+	relay.Kill()
+	b.Await(3*time.Minute, func() bool { return len(outcomes) == 200 })
+	if len(outcomes) < 200 || failures(outcomes) > 0 {
+		t.Errorf("%d reads ended, and %d failed", len(outcomes), failures(outcomes))
+	}
+}
+
 func TestAPinYieldsToAPersonOnAnotherNode(t *testing.T) {
 	b := newBusy(t, 101, coDel, onetrip)
 	pinner, person := b.node(100, 0), b.node(-100, 0)

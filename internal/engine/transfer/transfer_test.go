@@ -102,6 +102,24 @@ func TestARelayDies(t *testing.T) {
 	}
 }
 
+func TestAQuietPathIsTriedAgainBeforeItIsLeft(t *testing.T) {
+	for _, c := range []struct {
+		quiet  time.Duration
+		fromAP bool
+	}{{time.Second, false}, {time.Minute, true}} {
+		m, n, b := chain(t, 2, 10*wire.PieceLen)
+		holder := m.add(nil)
+		holder.holds = n[0].holds
+		m.meddle = func(from *node, _ wire.Message) bool { return from != holder || m.clock.Now() > clock.Time(c.quiet) }
+		f := n[1].fetch(b, holder.addr)
+		m.settle()
+		n[1].wantBody(f)
+		if f.FromAP != c.fromAP || (n[0].sent[wire.KindReply] > 0) != c.fromAP || (n[1].sent[wire.KindCancel] > 0) != c.fromAP {
+			t.Errorf("%+v: the AP sent %v, and the reader %v", c, n[0].sent, n[1].sent)
+		}
+	}
+}
+
 func TestTwoReadersShareTheUpstream(t *testing.T) {
 	for _, lag := range []int64{0, 5 * blockBytes} {
 		m, n, b := chain(t, 3, 20*blockBytes)

@@ -26,6 +26,7 @@ var Catalogue = []Metric{
 	{"reads", "begun while measuring"},
 	{"success", "of reads"},
 	{"reachable", "of reads had a radio path to an AP"},
+	{"success_reachable", "of those succeeded"},
 	{"stale", "reads returned a version already replaced"},
 	{"stale_window_ms", "the longest that such a version had been replaced"},
 	{"throughput", "successful reads a second"},

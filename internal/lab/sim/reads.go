@@ -15,7 +15,7 @@ import (
 // reads adds to the outside view of reads what only the simulator knows.
 type reads struct {
 	measure.Reads
-	reachable            int
+	reachable, reached   int // reads that had a path to an AP, and those of them that succeeded
 	hops, validationHops int
 	floorHops            int
 	staleBy              time.Duration // the most, of any read
@@ -30,12 +30,14 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	}
 	r.goodput.join(h)
 	var end func(measure.Read)
+	reachable := false
 	if r.measuring() {
 		end = r.reads.Begin(len(keys))
 		if r.wires != nil {
 			r.misses.await(h)
 		}
 		if rings := ringsToAP(r.World, h); rings != nil {
+			reachable = true
 			r.reads.reachable += len(keys)
 			for _, m := range current {
 				r.reads.floorHops += nearest(rings, m)
@@ -54,6 +56,9 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 			if end != nil {
 				end(read)
 				r.reads.countHops(h, o)
+				if reachable && o.Err == nil {
+					r.reads.reached++
+				}
 				// Frames sent after the measurement are not in its airtime.
 				if o.Err == nil && r.measuring() {
 					r.floor.answer(h.Station.Index(), truth)
@@ -114,6 +119,7 @@ func (r *reads) metrics(span time.Duration) measure.Metrics {
 	m := r.Metrics(span)
 	m["stale_window_ms"] = measure.Millis(r.staleBy)
 	m["reachable"] = measure.Ratio(r.reachable, r.Begun)
+	m["success_reachable"] = measure.Ratio(r.reached, r.reachable)
 	m["hops"] = measure.Ratio(r.hops, r.Successes())
 	m["floor_hops"] = measure.Ratio(r.floorHops, r.reachable)
 	m["validation_hops"] = measure.Ratio(r.validationHops, r.Successes())

@@ -80,7 +80,7 @@ func TestMetricsOfAChain(t *testing.T) {
 		want     measure.Metrics
 	}{
 		"own copy": {nil, measure.Metrics{
-			"success": 1, "reachable": 1, "stale": 0, "hit_local": 1, "hit_remote": 0, "hops": 0, "validation_hops": 3,
+			"success": 1, "reachable": 1, "success_reachable": 1, "stale": 0, "hit_local": 1, "hit_remote": 0, "hops": 0, "validation_hops": 3,
 			"floor_hops": 0, "route_broken": 0, "route_predicted": 1,
 		}},
 		"no cache": {[]string{"nodes.cache=false"}, measure.Metrics{"success": 1, "hit": 0, "hops": 3, "floor_hops": 3}},
