@@ -293,6 +293,19 @@ func TestWithOnlyALiarTheReadFails(t *testing.T) {
 	r.refused(nodes[1].Get("map", strong), fresh.Corrupt)
 }
 
+func TestAFallbackAfterSpoiledChunksIsCalledStale(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	nodes := r.chain(2)
+	old := r.put("map", 300_000)
+	r.check(nodes[1].Get("map", strong), old, fresh.AP)
+	r.put("map", 300_000)
+	r.spoil(nodes[0], 1)
+	o := r.check(nodes[1].Get("map", fresh.Directives{StaleIfError: fresh.Within(time.Hour)}), old, fresh.Local)
+	if !o.Stale || o.Validated {
+		t.Errorf("the old copy came as %+v", o.Result)
+	}
+}
+
 func TestALayoutOfAnotherBodyIsRefused(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	nodes := r.chain(2)

@@ -207,6 +207,7 @@ func (n *Node) giveUp(r *read, cause fresh.Cause, detail string) {
 	r.stopWaiting()
 	n.admission.free(r, usedSlot)
 	r.failure = &fresh.Failure{Cause: cause, Detail: detail}
+	r.validated = false // any proof that it had was of another copy than it now falls back on
 	n.advance(r)
 }
 
