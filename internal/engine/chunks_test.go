@@ -188,6 +188,29 @@ func TestAnItemThatKeepsChangingArrivesInOneVersion(t *testing.T) {
 	r.check(far.Get("radar", strong), first, fresh.AP)
 }
 
+func TestAnAnswerWhoseVersionHasGoneEnds(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	near := r.chain(1)[0]
+	r.put("radar", 8<<20)
+	pieces := 0
+	r.rewrite(func(_ *world.Host, _ wire.Addr, m wire.Message) wire.Message {
+		piece, ok := m.(*wire.Reply)
+		if ok {
+			pieces++
+		}
+		if ok && pieces > 1000 {
+			return &wire.Gone{Tag: piece.Tag, Replaced: true}
+		}
+		return m
+	})
+	var outcome *world.Outcome
+	near.Read("radar", strong, func(o world.Outcome) { outcome = &o })
+	if !r.Await(time.Minute, func() bool { return outcome != nil }) {
+		t.Fatal("the read still asks for chunks")
+	}
+	r.refused(*outcome, fresh.Timeout)
+}
+
 func TestACompleteCopyOutlivesHalfOfTheNext(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	h := r.chain(1)[0]

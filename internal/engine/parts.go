@@ -258,7 +258,7 @@ func (s *stream) take(from *transfer.Fetch, part *cache.Part, data []byte, kept 
 		s.noteManifest(part.Manifest)
 		return
 	}
-	s.fruitless, s.taken = 0, s.taken+int64(part.Size)
+	s.fruitless, s.retries, s.taken = 0, 0, s.taken+int64(part.Size)
 	if s.arrived[part.Hash] != nil || kept && s.reliesOnCache() {
 		return
 	}
