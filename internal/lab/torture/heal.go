@@ -8,6 +8,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 const (
@@ -58,16 +59,18 @@ func (r *run) heal() {
 	}
 }
 
-func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) {
+func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) (got item.Meta) {
 	if r.failure != nil {
-		return
+		return got
 	}
 	r.workload.read(h, key, want, func(rd *read, o world.Outcome) {
+		got = o.Meta
 		if o.Err != nil {
 			r.fail(NotHealed, "%v failed %v after the last fault: %v", rd, r.Since(r.calm).Round(time.Second), o.Err)
 		}
 	})
 	r.finishOperations()
+	return got
 }
 
 func (r *run) finishOperations() {

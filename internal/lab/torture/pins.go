@@ -129,14 +129,18 @@ func (p *pinner) walkOut() {
 		}
 		return
 	}
+	// In a small cache, these reads compete with the pin. A scheme that allows staleness may also
+	// answer one with a peer's copy of an item that was just deleted, which stays until the next round.
+	revived := map[string]bool{}
 	for _, key := range r.workload.keys {
-		r.mustRead(h, key, fresh.Directives{}) // in a small cache, these compete with the pin
+		got := r.mustRead(h, key, fresh.Directives{})
+		revived[key] = !got.Absent && r.DB.Current(key).Absent
 	}
 	r.log("%s leaves coverage", h.Name)
 	r.walk(h, wilderness, 10*time.Second)
 	r.await(10*time.Second, func() bool { return false })
 	for _, key := range r.workload.keys {
-		if strings.HasPrefix(key, pinned) {
+		if strings.HasPrefix(key, pinned) && !revived[key] {
 			p.checkOffline(key)
 		}
 	}
