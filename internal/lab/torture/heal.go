@@ -8,7 +8,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 const (
@@ -59,12 +58,12 @@ func (r *run) heal() {
 	}
 }
 
-func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) (got item.Meta) {
+func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) (got fresh.Result) {
 	if r.failure != nil {
 		return got
 	}
 	r.workload.read(h, key, want, func(rd *read, o world.Outcome) {
-		got = o.Meta
+		got = o.Result
 		if o.Err != nil {
 			r.fail(NotHealed, "%v failed %v after the last fault: %v", rd, r.Since(r.calm).Round(time.Second), o.Err)
 		}

@@ -134,7 +134,7 @@ func (p *pinner) walkOut() {
 	revived := map[string]bool{}
 	for _, key := range r.workload.keys {
 		got := r.mustRead(h, key, fresh.Directives{})
-		revived[key] = !got.Absent && r.DB.Current(key).Absent
+		revived[key] = got.Source == fresh.Peer && !got.Meta.Absent && r.DB.Current(key).Absent
 	}
 	r.log("%s leaves coverage", h.Name)
 	r.walk(h, wilderness, 10*time.Second)
