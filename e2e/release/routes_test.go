@@ -48,8 +48,9 @@ func TestRoutesRemain(t *testing.T) {
 		}
 		for _, h := range []*host{node, gateway} {
 			for _, route := range routes {
-				ask(h, http.MethodGet, route, m.token)
+				// HEAD goes first: a GET of /backup still holds its lock for a moment after the last byte.
 				ask(h, http.MethodHead, route, m.token)
+				ask(h, http.MethodGet, route, m.token)
 			}
 			for _, header := range []string{
 				"Range: bytes=0-9", "Range: bytes=200-", "If-None-Match: " + etag, `If-Match: "other"`,
