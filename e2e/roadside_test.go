@@ -77,8 +77,8 @@ func (r *road) vehicle(name string, cell int, scheme string) bedtest.Node {
 
 func deeds(box bedtest.Node, deed string) uint64 { return box.Status().Backhaul.Counts[deed] }
 
+// It runs alone: the vehicles drive on in real time, so a daemon that is short of CPU misses its handoff.
 func TestVehiclesReadAcrossHandoffs(t *testing.T) {
-	t.Parallel()
 	r := newRoad(t, "--scheme=ecci")
 	reader, loader := r.vehicle("reader", 0, "ecci"), r.vehicle("loader", 3, "ecci")
 	large := noise(9, 2<<20)
