@@ -91,6 +91,11 @@ func (r *Router) isKnown(n *Neighbour) bool {
 	return !n.metered() || r.Cost(n).Basis != airtime.Guessed
 }
 
+// isSettled reports whether the link from n is known to be like all the others, so that no survey could matter.
+func (r *Router) isSettled(n *Neighbour) bool {
+	return !r.meter.Varied() && !r.meter.WantsSecond() && r.isKnown(n)
+}
+
 func (n *Neighbour) metered() bool { return n.Beacon.Route != nil && n.Beacon.Route.Metered }
 
 // surveySoon has the links looked over. Surveys that overlap spoil each other,
@@ -147,7 +152,7 @@ func (r *Router) nextToSurvey() *Neighbour {
 	var promising, wanted *Neighbour
 	best, waiting := time.Duration(math.MaxInt64), time.Duration(math.MaxInt64)
 	for _, n := range r.neighbours {
-		if !n.metered() || n != r.parent && (!r.meter.Calibrated() || !r.InReach(n.Addr)) {
+		if !n.metered() || n != r.parent && (!r.meter.Calibrated() || r.isSettled(n) || !r.InReach(n.Addr)) {
 			continue
 		}
 		cost, ok := r.promise(n)
@@ -172,7 +177,9 @@ func (r *Router) nextToSurvey() *Neighbour {
 // promise returns the least that the route through n may turn out to cost, and whether a survey could matter.
 func (r *Router) promise(n *Neighbour) (time.Duration, bool) {
 	hoped, ok := r.offer(n)
-	gain, known := r.Cost(n).Cost-r.meter.Hope(n.Addr, r.metresTo(n)), r.isKnown(n)
+	metres := r.metresTo(n)
+	link := r.meter.Estimate(n.Addr, metres)
+	gain, known := link.Cost-r.meter.Hope(n.Addr, metres), link.Basis != airtime.Guessed
 	hoped.Cost -= gain
 	return hoped.Cost, ok && (n == r.parent && !known || (gain > 0 || !known) && hoped.beats(r.clock.Now(), r.route))
 }

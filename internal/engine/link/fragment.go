@@ -31,7 +31,7 @@ type outgoing struct {
 
 // encode returns nil if m is longer than a neighbour would read.
 func encode(m wire.Message) *outgoing {
-	data := wire.Append(make([]byte, 0, 256), m)
+	data := wire.Append(make([]byte, 0, 128), m)
 	if len(data) > wire.MaxMessage {
 		return nil
 	}

@@ -71,7 +71,7 @@ func (r *run) onArrival(h *world.Host, f medium.Frame) {
 
 func (r *run) onAttempt(t medium.Transmission) {
 	if t.Attempt == 1 {
-		r.waste.begin(r.Now(), t.From, t.To, portions(r.Mesh, t.Frame))
+		r.waste.begin(r.Now(), t.From, t.To, r.listener.portions(t.Frame))
 	}
 	if !r.measuring() {
 		return

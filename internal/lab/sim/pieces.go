@@ -14,12 +14,37 @@ type portion struct {
 	share   float64
 }
 
+// listener opens the frames of a mesh. It keeps their ciphers, which take longer to derive than to use.
+type listener struct {
+	mesh    seal.Key
+	ciphers map[sender]*seal.Cipher
+}
+
+type sender struct {
+	addr  wire.Addr
+	index wire.Index
+}
+
+func newListener(mesh seal.Key) listener { return listener{mesh, map[sender]*seal.Cipher{}} }
+
+func (l listener) open(f medium.Frame) (wire.Packet, error) {
+	h, err := wire.ParseHeader(f.Payload)
+	if err != nil {
+		return wire.Packet{}, err
+	}
+	from := sender{f.From, h.Index}
+	if l.ciphers[from] == nil {
+		l.ciphers[from] = seal.NewCipher(l.mesh, f.From, h.Index)
+	}
+	return l.ciphers[from].Open(f.To, h, f.Payload)
+}
+
 // portions opens a frame that has any of a body in it, and divides it among its messages by their lengths.
-func portions(mesh seal.Key, f medium.Frame) []portion {
+func (l listener) portions(f medium.Frame) []portion {
 	if kind := wire.Kind(f.Tag); kind != wire.KindReply && kind != wire.KindParity {
 		return nil
 	}
-	_, packet, err := seal.Peek(mesh, f.From, f.To, f.Payload)
+	packet, err := l.open(f)
 	if err != nil {
 		return nil
 	}

@@ -44,9 +44,10 @@ type run struct {
 	misses misses
 	wires  *wires // nil without a backhaul
 
-	goodput goodput
-	waste   *waste
-	floor   *floor
+	goodput  goodput
+	waste    *waste
+	listener listener
+	floor    *floor
 
 	routeChanges, routesLost int
 }
@@ -95,7 +96,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 		s:     s, load: workload.New(s, seed), from: clock.Time(s.WarmUp), to: clock.Time(s.WarmUp + s.Duration),
 		goodput: goodput{}, waste: newWaste(),
 	}
-	r.trace = tracer{w: r.World, out: trace}
+	r.trace, r.listener = tracer{w: r.World, out: trace}, newListener(r.Mesh)
 	r.OnEffect, r.Medium.Observe, r.Inbound = r.onEffect, r.onAttempt, r.onArrival
 	r.DB.Shared = s.APs.Count > 1 && s.Backhaul.GFAs == 0
 	r.DB.WholeBodies = !s.ModelsContent()

@@ -47,6 +47,15 @@ type Tracker struct {
 	doubt int // consecutive fixes whose speed contradicts the gait
 	drift Vec // mean velocity of late
 	hold  hold
+
+	latest extrapolation
+}
+
+// extrapolation is what Motion last returned. A router asks once for each of its neighbours.
+type extrapolation struct {
+	valid  bool
+	at     clock.Time
+	motion Motion
 }
 
 // hold gathers the evidence against the position that is held at rest.
@@ -72,7 +81,7 @@ func (t *Tracker) Observe(now clock.Time, f Fix) {
 	}
 	gap := now.Sub(t.at)
 	first := !t.filter.started || gap > maxLifetime
-	t.at, t.interval = now, gap
+	t.at, t.interval, t.latest = now, gap, extrapolation{}
 	// Fixes that were queued arrive together, and must not divide by zero.
 	dt := max(gap.Seconds(), 1e-3)
 	if first {
@@ -182,7 +191,10 @@ func (t *Tracker) Motion(now clock.Time) (Motion, bool) {
 	if !t.seen || age > min(max(minLifetime, t.interval*5/2), maxLifetime) {
 		return Motion{}, false
 	}
-	return t.motion.After(max(age, 0)), true
+	if !t.latest.valid || t.latest.at != now {
+		t.latest = extrapolation{true, now, t.motion.After(max(age, 0))}
+	}
+	return t.latest.motion, true
 }
 
 // Strays reports whether m has departed far enough from the motion last
