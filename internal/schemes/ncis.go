@@ -37,6 +37,14 @@ const (
 
 func newNCIS(base baseNode) Node { return &ncis{base, lru.New[string, cachedPath](maxPaths, nil)} }
 
+// PrepareRequest names our copy, so that the ack is brief if that is valid. CachePath learns from whole acks.
+func (n *ncis) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr {
+	if own != nil && !own.Absent && !own.Replaced && !n.settings.CachePath {
+		req.Copies = []wire.Copy{own.Copy(0)}
+	}
+	return wire.Addr{}
+}
+
 func (n *ncis) RelayAck(ack *wire.Ack, own *cache.Entry) RelayAction {
 	ack.Distance = min(ack.Distance+1, wire.MaxHops)
 	if valid(own, ack.Proof) {
