@@ -13,7 +13,7 @@ import (
 // scenarioFlags say what to run and how to print it, for the simulator and the testbed alike.
 type scenarioFlags struct {
 	Scenario string   `arg:"" help:"One of ${scenarios}, or a TOML file; for sim, also the folder of a recorded trial."`
-	Scheme   []string `placeholder:"NAME" help:"The scheme, or several to compare. The default is the scenario's."`
+	Scheme   []string `placeholder:"NAME" help:"The scheme, or several to compare with the first. The default is the scenario's."`
 	Set      []string `sep:"none" placeholder:"KEY=VALUE" help:"Change a key of the scenario, as in nodes.count=100. May be repeated."`
 	Sweep    []string `sep:"none" placeholder:"KEY=V1,V2" help:"Try each value of a key. Several sweeps give every combination."`
 	Case     []string `sep:"none" placeholder:"'KEY=VALUE ...'" help:"Try these settings together. The cases form one more sweep."`
@@ -67,6 +67,17 @@ func (f scenarioFlags) axes() ([]scenario.Axis, error) {
 	return axes, nil
 }
 
+// alternatives returns the length of the last axis that offers a choice. It changes fastest, so each
+// run of that many cases differs in nothing else, and a ratio within the run has a single cause.
+func alternatives(axes []scenario.Axis) int {
+	for _, axis := range slices.Backward(axes) {
+		if len(axis) > 1 {
+			return len(axis)
+		}
+	}
+	return 0
+}
+
 func (f scenarioFlags) checkMetrics() error {
 	known := measure.Known()
 	for _, name := range f.Metrics {
@@ -78,7 +89,11 @@ func (f scenarioFlags) checkMetrics() error {
 }
 
 func (f scenarioFlags) print(w io.Writer, results []measure.Result) error {
-	sheet := measure.Sheet{Results: results, Only: f.Metrics}
+	axes, err := f.axes()
+	if err != nil {
+		return err
+	}
+	sheet := measure.Sheet{Results: results, Only: f.Metrics, Group: alternatives(axes)}
 	switch {
 	case f.JSON:
 		return sheet.WriteJSON(w)

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/sim"
 )
 
@@ -59,6 +60,42 @@ func TestMistakenFlagsAreNamed(t *testing.T) {
 	} {
 		if _, err := flags.cases(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func TestTheTableComparesAlongTheLastChoice(t *testing.T) {
+	for name, c := range map[string]struct {
+		flags scenarioFlags
+		want  string // the last cell of each row of ratios
+	}{
+		"schemes":               {scenarioFlags{Scheme: []string{"acod", "ncis", "onetrip"}}, "reference 2.00 3.00"},
+		"schemes at each speed": {scenarioFlags{Scheme: []string{"acod", "ncis"}, Sweep: []string{"nodes.speed=2,20"}}, "reference 2.00 reference 1.33"},
+		"one scheme":            {scenarioFlags{Scheme: []string{"acod"}, Sweep: []string{"nodes.speed=2,5,20"}}, "reference 2.00 3.00"},
+		"two sweeps":            {scenarioFlags{Sweep: []string{"nodes.count=10,20", "nodes.speed=2,20"}}, "reference 2.00 reference 1.33"},
+		"one case":              {scenarioFlags{}, ""},
+	} {
+		c.flags.Scenario = "imanet"
+		cases, err := c.flags.cases()
+		if err != nil {
+			t.Fatal(err)
+		}
+		var results []measure.Result
+		for i, one := range cases {
+			results = append(results, measure.Summarise(one, []measure.Metrics{{"delay_ms": float64(i + 1)}}))
+		}
+		var out strings.Builder
+		if err := c.flags.print(&out, results); err != nil {
+			t.Fatal(err)
+		}
+		_, ratios, _ := strings.Cut(out.String(), "ratios")
+		_, rows, _ := strings.Cut(ratios, "delay_ms\n")
+		var cells []string
+		for row := range strings.Lines(rows) {
+			cells = append(cells, strings.TrimSpace(row[strings.LastIndexByte(row, ' '):]))
+		}
+		if strings.Join(cells, " ") != c.want {
+			t.Errorf("%s: want the ratios %q in\n%s", name, c.want, &out)
 		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 type Sheet struct {
 	Results []Result
 	Only    []string // the metrics to print; nil for the usual ones
+	Group   int      // a table compares each run of this many results with the first of them; 0 for no comparison
 }
 
 func (s Sheet) names() []string {

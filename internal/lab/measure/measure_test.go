@@ -82,3 +82,33 @@ acod    20           0             -
 		t.Errorf("got\n%s\nwant\n%s", &out, want)
 	}
 }
+
+func TestRatiosArePairedBySeed(t *testing.T) {
+	result := func(scheme string, delays, stale [3]float64) Result {
+		var runs []Metrics
+		for i := range delays {
+			runs = append(runs, Metrics{"delay_ms": delays[i], "stale": stale[i], "hops": 0})
+		}
+		return Summarise(scenario.Case{Scenario: &scenario.Scenario{Scheme: schemes.Settings{Scheme: scheme}}}, runs)
+	}
+	sheet := Sheet{Group: 3, Only: []string{"delay_ms", "stale", "hops"}, Results: []Result{
+		result("acod", [3]float64{10, 100, 1000}, [3]float64{4, 4, 4}),
+		result("onetrip", [3]float64{5, 50, 500}, [3]float64{0, 4, 4}),
+		result("ncis", [3]float64{10, 100, 1000}, [3]float64{1, 2, 4}),
+	}}
+	var out strings.Builder
+	if err := sheet.WriteTable(&out); err != nil {
+		t.Fatal(err)
+	}
+	want := `
+ratios to the reference above, paired by seed (95% confidence); * if that leaves out 1
+
+scheme   delay_ms                 stale
+acod     reference
+onetrip  0.500 (0.500 to 0.500)*  -
+ncis     1.00 (1.00 to 1.00)      0.500 (0.089 to 2.797)
+`
+	if !strings.HasSuffix(out.String(), want) {
+		t.Errorf("got\n%s\nwant it to end in\n%s", &out, want)
+	}
+}

@@ -18,31 +18,38 @@ var headline = []string{
 }
 
 // WriteTable prints for people: a row for each metric of a lone result, or else
-// a row for each result.
+// a row for each result and then their ratios.
 func (s Sheet) WriteTable(w io.Writer) error {
-	var aligned, out bytes.Buffer
-	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
-	rows := s.byCase()
-	if len(s.Results) == 1 {
-		rows = s.byMetric()
-	}
-	for _, row := range rows {
-		fmt.Fprintln(table, strings.Join(row, "\t"))
-	}
-	if err := table.Flush(); err != nil {
-		return err
-	}
+	var out bytes.Buffer
 	first := s.Results[0]
 	if n := len(first.Runs); n == 1 {
 		fmt.Fprintf(&out, "%s: one seed\n\n", printable(first.Name))
 	} else {
 		fmt.Fprintf(&out, "%s: means of %d seeds ± 95%% confidence\n\n", printable(first.Name), n)
 	}
-	for line := range strings.Lines(aligned.String()) {
-		fmt.Fprintln(&out, strings.TrimRight(line, " \n"))
+	if len(s.Results) == 1 {
+		align(&out, s.byMetric())
+	} else {
+		align(&out, s.byCase())
+	}
+	if rows := s.ratios(); rows != nil {
+		fmt.Fprintf(&out, "\n%s\n\n", s.ratiosTitle())
+		align(&out, rows)
 	}
 	_, err := out.WriteTo(w)
 	return err
+}
+
+func align(out *bytes.Buffer, rows [][]string) {
+	var aligned bytes.Buffer
+	table := tabwriter.NewWriter(&aligned, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		fmt.Fprintln(table, strings.Join(row, "\t"))
+	}
+	_ = table.Flush() // a buffer takes every write
+	for line := range strings.Lines(aligned.String()) {
+		fmt.Fprintln(out, strings.TrimRight(line, " \n"))
+	}
 }
 
 func (s Sheet) byMetric() [][]string {
@@ -59,22 +66,33 @@ func (s Sheet) byMetric() [][]string {
 }
 
 func (s Sheet) byCase() [][]string {
-	names, varied := s.names(), s.varied()
-	if s.Only == nil {
-		names = slices.DeleteFunc(names, func(name string) bool { return !slices.Contains(headline, name) })
-	}
+	names, varied := s.columns(headline), s.varied()
 	rows := [][]string{slices.Concat([]string{"scheme"}, varied, names)}
 	for _, r := range s.Results {
-		row := []string{r.Scheme.Scheme}
-		for _, key := range varied {
-			row = append(row, printable(r.Value(key)))
-		}
+		row := r.labels(varied)
 		for _, name := range names {
 			row = append(row, r.cell(name))
 		}
 		rows = append(rows, row)
 	}
 	return rows
+}
+
+// columns returns the metrics that were asked for, or else those of the usual ones that the results have.
+func (s Sheet) columns(usual []string) []string {
+	if s.Only != nil {
+		return s.Only
+	}
+	return slices.DeleteFunc(s.names(), func(name string) bool { return !slices.Contains(usual, name) })
+}
+
+// labels returns the cells that say which case a row is.
+func (r Result) labels(varied []string) []string {
+	row := []string{r.Scheme.Scheme}
+	for _, key := range varied {
+		row = append(row, printable(r.Value(key)))
+	}
+	return row
 }
 
 // cell shows a mean to three figures or its whole part, and its interval to as many places.

@@ -38,9 +38,7 @@ type Finding struct {
 	Estimate, Low, High float64 // of what the claim bounds
 }
 
-// find pairs the runs by seed. A seed gives both cases the same walks and reads,
-// so their ratio varies far less than either. Ratios are averaged as logarithms,
-// so that it does not matter which case is on top.
+// find takes the runs of both cases in the order of their seeds.
 func (c Claim) find(of, against []measure.Metrics) Finding {
 	f := Finding{Claim: c}
 	mean, half := c.Quantity.interval(of)
@@ -53,14 +51,8 @@ func (c Claim) find(of, against []measure.Metrics) Finding {
 		return f
 	}
 	f.MeanAgainst, _ = c.Quantity.interval(against)
-	var logs []float64
-	for i := range of {
-		if a, b := c.Quantity.Of(of[i]), c.Quantity.Of(against[i]); a > 0 && b > 0 {
-			logs = append(logs, math.Log(a/b))
-		}
-	}
-	mean, half = measure.Interval(logs)
-	f.Estimate, f.Low, f.High = math.Exp(mean), math.Exp(mean-half), math.Exp(mean+half)
+	paired := measure.Pair(of, against, c.Quantity.Of)
+	f.Estimate, f.Low, f.High = paired.Ratio, paired.Low, paired.High
 	return f
 }
 
