@@ -32,11 +32,10 @@ type node struct {
 	lastRead atomic.Uint64
 
 	// Owned by the loop.
-	stages    map[engine.StageID]*store.Stage
-	readers   map[engine.ReadID]reader
-	pullers   map[engine.ReadID]chan<- batch
-	watchers  map[engine.ReadID]chan<- struct{}
-	connected bool
+	stages   map[engine.StageID]*store.Stage
+	readers  map[engine.ReadID]reader
+	pullers  map[engine.ReadID]chan<- batch
+	watchers map[engine.ReadID]chan<- struct{}
 }
 
 // RunNode runs cached until ctx ends.
@@ -158,7 +157,7 @@ func (n *node) performEffect(effect engine.Effect) {
 	case engine.Leaving:
 		n.pinner.Hurry()
 	case engine.RouteChanged:
-		n.watchRoute(e)
+		n.pinner.RouteChanged(e.Connected)
 	case engine.Conflict:
 		n.log.Warn("the APs disagree; unless one has been replaced, give them the same --origin and scheme", "how", e.Text)
 	case engine.SchemeChanged:
@@ -256,12 +255,4 @@ func (n *node) dropLost(body item.Hash) bool {
 		n.handle(engine.Damaged{Hash: h})
 	}
 	return len(lost) > 0
-}
-
-// watchRoute has the pins refreshed when coverage comes back.
-func (n *node) watchRoute(e engine.RouteChanged) {
-	if e.Connected && !n.connected {
-		n.pinner.Hurry()
-	}
-	n.connected = e.Connected
 }

@@ -3,6 +3,7 @@ package pin
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -23,7 +24,7 @@ func (p *Pinner) Estimate(ctx context.Context, a area.Area) (status.Estimate, er
 	keys := a.Keys()
 	source, err := p.sourceOf(ctx, keys[0])
 	if err != nil {
-		return status.Estimate{}, err
+		return status.Estimate{}, fmt.Errorf("cannot ask for the tiles: %w", err)
 	}
 	estimate, _, err := p.estimate(ctx, source, keys)
 	return estimate, err
@@ -45,6 +46,7 @@ func (p *Pinner) estimate(ctx context.Context, source tileSource, keys []string)
 	for _, key := range sample {
 		m, err := heldOrRead(ctx, source, key, held)
 		if err != nil {
+			err = fmt.Errorf("cannot fetch %q: %w", key, err)
 			failure = cmp.Or(failure, err)
 			if ctx.Err() != nil || isCutOff(err) {
 				return status.Estimate{}, cache.Space{}, err

@@ -3,11 +3,13 @@ package pin
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
@@ -32,18 +34,19 @@ func (r *areaRound) fetch(ctx context.Context, source tileSource, tiles []int, s
 			if !r.checkRoom(i) {
 				return nil
 			}
+			askedAt := r.p.Now()
 			m, err := source.read(ctx, r.keys[i])
 			r.p.mu.Lock()
 			defer r.p.mu.Unlock()
 			switch {
 			case err == nil:
-				r.fetched(i, m)
+				r.fetched(i, m, askedAt)
 			case ctx.Err() != nil: // the round is over, through no fault of this tile
 			case isCutOff(err):
-				failures = append(failures, err)
+				failures = append(failures, r.failure(i, err))
 				giveUp()
 			default:
-				r.pin.sweep.states[i], failures = failed, append(failures, err)
+				r.pin.sweep.states[i], failures = failed, append(failures, r.failure(i, err))
 				if len(failures) >= maxFailures {
 					giveUp()
 				}
@@ -75,8 +78,16 @@ func (r *areaRound) checkRoom(i int) bool {
 	return false
 }
 
+// failure words a failed read, so that a tile which is held does not seem to be missing. It needs Pinner.mu.
+func (r *areaRound) failure(i int, err error) error {
+	if _, held := r.held[r.keys[i]]; held || r.pin.sweep.absent[i] {
+		return fmt.Errorf("cannot check %q: %w", r.keys[i], err)
+	}
+	return fmt.Errorf("cannot fetch %q: %w", r.keys[i], err)
+}
+
 // fetched needs Pinner.mu.
-func (r *areaRound) fetched(i int, m item.Meta) {
+func (r *areaRound) fetched(i int, m item.Meta, askedAt clock.Time) {
 	sweep := r.pin.sweep
 	if sweep.absent[i] {
 		r.absent--
@@ -87,7 +98,7 @@ func (r *areaRound) fetched(i int, m item.Meta) {
 	} else {
 		r.hold(m)
 	}
-	sweep.states[i], sweep.absent[i] = checked, m.Absent
+	sweep.states[i], sweep.absent[i], sweep.askedAt[i] = checked, m.Absent, askedAt
 	sweep.asked++
 	r.showProgress()
 }

@@ -1,12 +1,14 @@
 package pin
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -40,9 +42,10 @@ func (r *areaRound) run(ctx context.Context) error {
 	start, sweep := time.Now(), r.pin.sweep
 	source, err := r.p.sourceOf(ctx, r.keys[0])
 	if err != nil {
-		return err
+		return r.cannotAsk(err)
 	}
-	if sweep.over(r.p.Now(), r.p.Interval) {
+	reopened := r.p.reopenAfterReturn(r.pin)
+	if !reopened && sweep.over(r.p.Now(), r.p.Interval) {
 		sweep.begin(r.p.Now())
 	}
 	if !r.pin.fitted {
@@ -67,6 +70,16 @@ func (r *areaRound) run(ctx context.Context) error {
 		return err
 	}
 	return r.conclude(ctx)
+}
+
+// cannotAsk words the failure of a round that did not get as far as a tile.
+func (r *areaRound) cannotAsk(err error) error {
+	r.p.mu.Lock()
+	defer r.p.mu.Unlock()
+	if r.pin.ItemsDone > 0 && r.pin.ItemsDone == r.pin.Items {
+		return fmt.Errorf("cannot check the tiles: %w", err)
+	}
+	return fmt.Errorf("cannot ask for the tiles: %w", err)
 }
 
 // admit refuses a new area that is estimated to pass its bound, or not to fit.
@@ -97,7 +110,8 @@ func (r *areaRound) survey(ctx context.Context) error {
 		index[key] = i
 	}
 	sweep := r.pin.sweep
-	elapsed := r.p.Now().Sub(sweep.began).Seconds()
+	now := r.p.Now()
+	elapsed := now.Sub(sweep.began).Seconds()
 	copies, pinned, err := r.p.node.Survey(ctx, func(key string) bool {
 		_, ours := index[key]
 		return ours
@@ -119,8 +133,31 @@ func (r *areaRound) survey(ctx context.Context) error {
 			r.absent++
 		}
 	}
-	r.p.locked(r.showProgress)
+	r.p.locked(func() {
+		r.showProgress()
+		if len(r.held) > 0 && len(r.held)+r.absent == len(r.keys) {
+			r.pin.completed = r.currentAt(now, copies)
+		}
+	})
 	return nil
+}
+
+// currentAt returns when the oldest of the area's tiles and absences was current, or nil if a tile's
+// age is unknown. The ages were taken after now, so it errs on the old side.
+func (r *areaRound) currentAt(now clock.Time, copies []status.Item) *clock.Time {
+	oldest := now
+	for _, it := range copies {
+		if it.Age == nil {
+			return nil
+		}
+		oldest = min(oldest, now.Add(-time.Duration(*it.Age*float64(time.Second))))
+	}
+	for i, absent := range r.pin.sweep.absent {
+		if absent {
+			oldest = min(oldest, r.pin.sweep.askedAt[i])
+		}
+	}
+	return &oldest
 }
 
 func (r *areaRound) hold(m item.Meta) {
@@ -166,6 +203,9 @@ func (r *areaRound) due() []int {
 			missing = append(missing, i)
 		}
 	}
+	// Oldest first, or visits too short for a whole sweep would all check the same tiles.
+	askedAt := r.pin.sweep.askedAt
+	slices.SortStableFunc(known, func(a, b int) int { return cmp.Compare(askedAt[a], askedAt[b]) })
 	return slices.Concat(missing, known, again)
 }
 

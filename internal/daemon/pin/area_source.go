@@ -2,7 +2,6 @@ package pin
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"time"
 
@@ -45,7 +44,7 @@ func (p *Pinner) sourceOf(ctx context.Context, key string) (tileSource, error) {
 	site, err := p.node.FromSite(ctx, key)
 	switch {
 	case err != nil:
-		return tileSource{}, fmt.Errorf("cannot ask for the tiles: %w", err)
+		return tileSource{}, err
 	case site:
 		return tileSource{p.node, &p.pace}, nil
 	}
@@ -73,7 +72,7 @@ func (s tileSource) read(ctx context.Context, key string) (item.Meta, error) {
 	}
 	result, body, err := s.node.Read(ctx, key, want)
 	if err != nil {
-		return item.Meta{}, fmt.Errorf("cannot fetch %q: %w", key, err)
+		return item.Meta{}, err
 	}
 	if body != nil {
 		body.Close()

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
@@ -26,17 +27,40 @@ type sweep struct {
 	began  clock.Time
 	asked  int // tiles that the AP has answered for
 	states []tileState
-	absent []bool // as last heard, so it outlasts the sweep
+
+	// These outlast the sweep.
+	absent  []bool       // as last heard
+	askedAt []clock.Time // when the last read that was answered began; cache.Undated if none was
 }
 
 // newSweep returns one that is over, so that the first round begins its own.
 func newSweep(tiles int) *sweep {
-	return &sweep{states: slices.Repeat([]tileState{checked}, tiles), absent: make([]bool, tiles)}
+	return &sweep{
+		states:  slices.Repeat([]tileState{checked}, tiles),
+		absent:  make([]bool, tiles),
+		askedAt: slices.Repeat([]clock.Time{cache.Undated}, tiles),
+	}
 }
 
 func (s *sweep) begin(now clock.Time) {
 	s.began, s.asked = now, 0
 	clear(s.states)
+}
+
+// reopen makes the sweep one that began at since, and keeps what it has done from then on.
+// It reports whether any tile that it had asked about is to be asked about again.
+func (s *sweep) reopen(since clock.Time) (repeats bool) {
+	before := s.asked
+	s.began, s.asked = max(s.began, since), 0
+	for i, at := range s.askedAt {
+		switch {
+		case at >= s.began:
+			s.asked++
+		case s.states[i] != failed:
+			s.states[i] = unchecked
+		}
+	}
+	return s.asked < before
 }
 
 func (s *sweep) has(state tileState) bool { return slices.Contains(s.states, state) }
@@ -48,6 +72,8 @@ func (s *sweep) over(now clock.Time, interval time.Duration) bool {
 }
 
 // rest returns how long to wait after the sweep, so that a large area does not fill the air.
-func (s *sweep) rest(interval time.Duration) time.Duration {
-	return interval * time.Duration(s.asked/tilesPerInterval)
+func (s *sweep) rest(interval time.Duration) time.Duration { return restAfter(s.asked, interval) }
+
+func restAfter(tiles int, interval time.Duration) time.Duration {
+	return interval * time.Duration(tiles/tilesPerInterval)
 }

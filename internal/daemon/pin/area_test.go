@@ -24,8 +24,10 @@ var world = area.Area{Template: "t/{z}/{x}/{y}", BBox: [4]float64{-180, -85, 180
 // tileNode is a node whose AP has tiles of 10 bytes, unless answer says otherwise.
 type tileNode struct {
 	Node
-	site   bool
-	forget bool // the cache keeps nothing
+	site    bool
+	forget  bool          // the cache keeps nothing
+	undated bool          // as after a reboot
+	lag     time.Duration // the age of a tile as it arrives
 
 	mu     sync.Mutex
 	answer func(key string) (size int64, err error) // 0 for an absence
@@ -54,7 +56,7 @@ func (n *tileNode) Read(_ context.Context, key string, want fresh.Directives) (f
 	}
 	delete(n.held, key)
 	if size > 0 && !n.forget {
-		n.held[key] = heldTile{size, time.Now()}
+		n.held[key] = heldTile{size, time.Now().Add(-n.lag)}
 	}
 	return fresh.Result{Meta: item.Meta{Key: key, Size: size, Absent: size == 0}}, nil, nil
 }
@@ -65,7 +67,11 @@ func (n *tileNode) Survey(_ context.Context, match func(string) bool) (copies []
 	for key, tile := range n.held {
 		pinned = pinned.Plus(cache.Space{Bytes: tile.size, Items: 1})
 		if match(key) {
-			copies = append(copies, status.Item{Key: key, Size: tile.size, Age: new(time.Since(tile.current).Seconds())})
+			it := status.Item{Key: key, Size: tile.size}
+			if !n.undated {
+				it.Age = new(time.Since(tile.current).Seconds())
+			}
+			copies = append(copies, it)
 		}
 	}
 	return copies, pinned, nil
@@ -94,25 +100,33 @@ func (n *tileNode) after(d time.Duration) (asked []time.Time) {
 func pinWorld(t *testing.T, n *tileNode, maxBytes int64) *Pinner {
 	t.Helper()
 	n.held = map[string]heldTile{}
+	p, _ := runPinner(t, n, t.TempDir())
+	if err := p.PinArea(world, maxBytes); err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+// runPinner runs the pins in dir until the test ends, or stop is called.
+func runPinner(t *testing.T, n *tileNode, dir string) (_ *Pinner, stop func()) {
+	t.Helper()
 	boot := time.Now()
 	p, err := Open(Config{
-		Dir: t.TempDir(), Interval: time.Minute, Now: func() clock.Time { return clock.Time(time.Since(boot)) }, Log: slog.New(slog.DiscardHandler),
+		Dir: dir, Interval: time.Minute, Now: func() clock.Time { return clock.Time(time.Since(boot)) }, Log: slog.New(slog.DiscardHandler),
 		Limits: cache.Limits{Bytes: 5000, Cost: func(m item.Meta) int64 { return m.Size }},
 	}, n)
 	if err != nil {
 		t.Fatal(err)
 	}
-	ctx, stop := context.WithCancel(t.Context())
+	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { p.Run(ctx) })
-	t.Cleanup(func() {
-		stop()
+	stop = func() {
+		cancel()
 		running.Wait()
-	})
-	if err := p.PinArea(world, maxBytes); err != nil {
-		t.Fatal(err)
 	}
-	return p
+	t.Cleanup(stop)
+	return p, stop
 }
 
 func wantPin(t *testing.T, p *Pinner, state status.PinState, problem string) status.Pin {

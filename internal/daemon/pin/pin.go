@@ -64,6 +64,9 @@ type Pinner struct {
 	edits sync.Mutex // is held over the disk, which mu never is
 	mu    sync.Mutex
 	pins  []*pin
+
+	connected    bool
+	routeChanged clock.Time // when connected last changed
 }
 
 // id tells pins apart. Several areas may share a template.
@@ -84,8 +87,9 @@ type pin struct {
 	began     time.Time
 	due       time.Time
 	backoff   time.Duration
-	rest      time.Duration // that an area takes between sweeps
-	completed *clock.Time
+	rest      time.Duration      // that an area takes between sweeps
+	recheck   recheck            // of an area
+	completed *clock.Time        // when all of it was last known to be current
 	cancel    context.CancelFunc // ends its round
 }
 
@@ -147,9 +151,14 @@ func (p *Pinner) Pins() []status.Pin {
 	rows := make([]status.Pin, len(p.pins))
 	for i, n := range p.pins {
 		rows[i] = n.Pin
-		if n.completed != nil {
-			rows[i].CompletedAgo = new(p.Now().Sub(*n.completed).Seconds())
+		if n.completed == nil {
+			continue
 		}
+		age := p.Now().Sub(*n.completed)
+		if n.Area != nil {
+			age += cache.Slack(age) // as its tiles' ages grow, so that it never seems the younger
+		}
+		rows[i].CompletedAgo = new(age.Seconds())
 	}
 	return rows
 }

@@ -62,6 +62,9 @@ func (p *Pinner) Hurry() {
 	p.locked(func() {
 		for _, n := range p.pins {
 			gap := max(hurryGap, n.rest)
+			if n.recheck.wanted {
+				gap = hurryGap
+			}
 			if n.State == status.PinWaiting {
 				gap, n.backoff = firstRetry, 0
 			}
@@ -131,14 +134,17 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 	}
 	update(func() {
 		if n.sweep != nil {
-			began, n.rest = n.sweep.began, n.sweep.rest(p.Interval)
+			n.rest = n.sweep.rest(p.Interval)
 		}
-		if n.rest > 0 && !n.asked && state != status.PinWaiting {
+		if n.rest > 0 && !n.asked && !n.recheck.wanted && state != status.PinWaiting {
 			n.due = time.Now().Add(n.rest)
 		}
 		switch state {
 		case status.PinComplete:
-			n.completed, n.backoff = &began, 0
+			n.backoff = 0
+			if n.sweep == nil { // an area is dated by its tiles
+				n.completed = &began
+			}
 		case status.PinEmpty, status.PinIncomplete:
 			n.completed, n.backoff = nil, 0
 		case status.PinSyncing:

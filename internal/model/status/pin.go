@@ -25,7 +25,7 @@ type Pin struct {
 	ItemsDone    int      `json:"items_done"`
 	Bytes        int64    `json:"bytes"`
 	BytesDone    int64    `json:"bytes_done"`
-	CompletedAgo *float64 `json:"completed_ago"` // seconds since the last complete round began; null if none since the start
+	CompletedAgo *float64 `json:"completed_ago"` // seconds since the last complete round began, or the age of an area's oldest tile; null if unknown
 	Problem      string   `json:"problem,omitempty"`
 
 	// OfflineLimit is the age in seconds past which, with no AP in reach, a request with no
