@@ -141,3 +141,15 @@ func TestStatusShowsLinks(t *testing.T) {
 	contains(t, r.ok("status"), "2 hops via 02:01, cost 7.1 ms\n",
 		"02:01, 1 hop, cost 5.0 ms (measured), loss 20%, 3.00 Mbit/s, heard", "02:03, no route, cost 40.0 ms (predicted), 0.30 Mbit/s, heard")
 }
+
+func TestStatusWordsWhatIsMissing(t *testing.T) {
+	for want, s := range map[string]status.Status{
+		"gps        /dev/ttyUSB0 does not exist\n":       {GPS: status.GPS{Source: "/dev/ttyUSB0", Problem: "/dev/ttyUSB0 does not exist"}},
+		"gps        /dev/ttyUSB0, no fix\n":              {GPS: status.GPS{Source: "/dev/ttyUSB0", Problem: "no fix"}},
+		"radio      down, wlan0 does not exist\n":        {Radio: status.Radio{Interface: "wlan0", Problem: "wlan0 does not exist"}},
+		"range      250 m, auto, no link observed yet\n": {Range: status.Range{Metres: 250, Auto: true}},
+		"range      180 m, learnt from 3 links\n":        {Range: status.Range{Metres: 180, Auto: true, Links: 3}},
+	} {
+		contains(t, statusText(s), want)
+	}
+}

@@ -45,7 +45,7 @@ func (c *getCmd) Run(ctx context.Context, con *console, node *client.Client) err
 
 	it, err := c.fetch(ctx, con, node)
 	if err != nil {
-		return err
+		return c.explain(ctx, node, err)
 	}
 	defer it.Close()
 	bar := startProgress(con.err, "saving", it.Size, nil)

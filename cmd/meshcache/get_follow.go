@@ -53,7 +53,7 @@ func (c *getCmd) follow(ctx context.Context, con *console, node *client.Client) 
 			return err
 		}
 		f.reached = true
-		f.report(err)
+		f.report(running, err)
 		if f.tag == before {
 			select {
 			case <-gap:
@@ -176,14 +176,17 @@ func (f *follower) mayPass(err error) bool {
 }
 
 // report says when trouble begins, changes and ends.
-func (f *follower) report(err error) {
+func (f *follower) report(ctx context.Context, err error) {
 	switch {
 	case err == nil && f.trouble != "":
 		f.trouble = ""
 		f.say("following again")
 	case err != nil && err.Error() != f.trouble:
 		f.trouble = err.Error()
-		f.say(f.trouble + "; still trying")
+		if f.tag == "" { // an old copy is news only before the first version
+			err = f.explain(ctx, f.node, err)
+		}
+		f.say(err.Error() + "; still trying")
 	}
 }
 

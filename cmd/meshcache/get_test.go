@@ -109,3 +109,23 @@ func TestOnATerminal(t *testing.T) {
 		t.Errorf("exit %d", got)
 	}
 }
+
+func TestARefusalOutOfCoverageTellsOfAHeldCopy(t *testing.T) {
+	store := &apitest.Store{Before: func(context.Context, string) error {
+		return &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach"}
+	}}
+	store.Set("held", "", []byte("old"))
+	r := newRig(t, store)
+	const hint = "this node holds a copy of unknown age, which a bare --max-stale would serve"
+	for args, want := range map[string]bool{
+		"held":               true,
+		"held --max-stale=1": true,
+		"held --no-cache":    false,
+		"hel":                false,
+	} {
+		_, stderr := r.run(exitNoCopy, strings.Fields("get "+args)...)
+		if !strings.Contains(stderr, "no_route: no AP is in reach") || strings.Contains(stderr, hint) != want {
+			t.Errorf("get %s: %s", args, stderr)
+		}
+	}
+}

@@ -60,15 +60,15 @@ func statusText(s status.Status) string {
 			return b.String()
 		}
 	}
-	link := " down"
+	link := "down"
 	if s.Radio.Up {
-		link = " up"
+		link = "up"
 	}
-	row("radio", s.Radio.Interface+link, s.Radio.Mode, s.Radio.Problem)
+	row("radio", strings.TrimSpace(unlessNamed(s.Radio.Interface, s.Radio.Problem)+" "+link), s.Radio.Mode, s.Radio.Problem)
 	if s.Range.Auto {
-		row("range", fmt.Sprintf("%.0f m", s.Range.Metres), "learnt from "+count(s.Range.Links, "link"))
+		row("range", fmt.Sprintf("%.0f m", s.Range.Metres), learntText(s.Range.Links))
 	}
-	row("gps", s.GPS.Source, motionText(s.GPS.Motion), s.GPS.Problem)
+	row("gps", unlessNamed(s.GPS.Source, s.GPS.Problem), motionText(s.GPS.Motion), s.GPS.Problem)
 	held := bytesText(s.Store.Bytes)
 	if s.Store.Limit > 0 {
 		held += " of " + bytesText(s.Store.Limit)
@@ -101,6 +101,23 @@ func statusText(s status.Status) string {
 		row("transfer", t.Key, bytesText(t.Received)+" of "+bytesText(t.Size))
 	}
 	return b.String()
+}
+
+// unlessNamed returns the name of a device, or "" if its problem gives that already.
+func unlessNamed(device, problem string) string {
+	for word := range strings.FieldsSeq(problem) {
+		if strings.TrimRight(word, ":,") == device {
+			return ""
+		}
+	}
+	return device
+}
+
+func learntText(links int) string {
+	if links == 0 {
+		return "auto, no link observed yet"
+	}
+	return "learnt from " + count(links, "link")
 }
 
 func hopsText(hops *int) string {

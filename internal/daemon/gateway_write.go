@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -91,7 +92,7 @@ func (g *gateway) write(ctx context.Context, key string, commit func(context.Con
 		// A commit that outlived its caller would take effect after Wrote.
 		return commit(context.WithoutCancel(ctx))
 	case <-g.stopped:
-		return errStopping
+		return api.ErrStopping
 	case <-ctx.Done():
 		return ctx.Err()
 	}

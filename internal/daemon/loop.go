@@ -5,9 +5,9 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/radio"
-	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
 const (
@@ -17,8 +17,6 @@ const (
 	// maxSleep bounds how late we notice a suspend, through which Go's timers stand still.
 	maxSleep = 2 * time.Second
 )
-
-var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is stopping"}
 
 // loop owns the engine. Everything else reaches it by handing over a function.
 type loop struct {
@@ -119,7 +117,7 @@ func query[T any](ctx context.Context, l *loop, ask func() T) (T, error) {
 	case v := <-answer:
 		return v, nil
 	case <-l.stopped:
-		return none, errStopping
+		return none, api.ErrStopping
 	case <-ctx.Done():
 		return none, ctx.Err()
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -198,7 +199,7 @@ func (b *chunkedBody) pull(at int64) error {
 		b.chunks = got.chunks
 		return got.err
 	case <-b.n.stopped:
-		return errStopping
+		return api.ErrStopping
 	case <-b.ctx.Done():
 		b.cancel()
 		return b.ctx.Err()

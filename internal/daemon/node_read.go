@@ -91,7 +91,7 @@ func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 		case <-r.pending:
 			api.Pending(ctx)
 		case <-n.stopped:
-			return answer{err: errStopping}
+			return answer{err: api.ErrStopping}
 		case <-ctx.Done():
 		}
 	}

@@ -19,6 +19,10 @@ func refuse(w http.ResponseWriter, code int, cause string) {
 // Absent is the cause of a 404 that is about an item, and not about a route.
 const Absent fresh.Cause = "absent"
 
+// ErrStopping ends a request because the daemon is shutting down. Its cause has programs try again,
+// but would mislead a person, so the text of the answer leaves it out.
+var ErrStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is stopping"}
+
 func absent(w http.ResponseWriter, key string) {
 	w.Header().Set(CauseHeader, string(Absent))
 	http.Error(w, fmt.Sprintf("%s: the AP has no item %q", Absent, key), http.StatusNotFound)
@@ -49,6 +53,8 @@ func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 	}
 	if cause != "" {
 		w.Header().Set(CauseHeader, string(cause))
+	}
+	if cause != "" && !errors.Is(err, ErrStopping) {
 		text = string(cause) + ": " + text
 	}
 	if code == http.StatusServiceUnavailable {

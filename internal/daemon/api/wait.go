@@ -25,8 +25,6 @@ type Watcher interface {
 // ageSlack covers the rounding of ages, and their allowance for the drift of clocks over MaxWait.
 const ageSlack = time.Second
 
-var errStopping = &fresh.Failure{Cause: fresh.Overloaded, Detail: "the daemon is stopping"}
-
 // waiter is a request that is held until its item changes.
 type waiter struct {
 	h       *handler
@@ -118,7 +116,7 @@ func (wt *waiter) wait(ctx context.Context, deadline time.Time) {
 		case ctx.Err() != nil:
 			wt.fail(ctx.Err())
 		case wt.h.serving.Err() != nil:
-			wt.fail(errStopping)
+			wt.fail(ErrStopping)
 		case err != nil:
 			wt.readAtDeadline(ctx)
 			return

@@ -166,7 +166,11 @@ func TestWaitersAreBoundedAndEndAtShutdown(t *testing.T) {
 	s.do("GET /items/orders", knowing("older"), longWait).want(t, 200, "wait")
 	shutDown()
 	for _, c := range []net.Conn{first, second} {
-		site.receive(c, http.MethodGet).want(t, 503, "stopping")
+		got := site.receive(c, http.MethodGet)
+		got.want(t, 503, "stopping", CauseHeader+": overloaded")
+		if got.body != "the daemon is stopping\n" {
+			t.Errorf("a person is told %q", got.body)
+		}
 	}
 }
 

@@ -108,7 +108,7 @@ function drawMap(s, name) {
   const view = fit(all, here ? s.range.metres : 0.7 * s.range.metres, width, height), centre = view.place({x: 0, y: 0});
   show('map',
     here && [ground(view, here), disc('reach', centre, s.range.metres * view.scale),
-      label('used', along(centre, {x: 0, y: -s.range.metres * view.scale - 10}), `${s.range.auto ? 'learnt ' : ''}range ${metres(s.range.metres)}`)],
+      label('used', along(centre, {x: 0, y: -s.range.metres * view.scale - 10}), `${s.range.auto && s.range.links ? 'learnt ' : ''}range ${metres(s.range.metres)}`)],
     links(s, nodes, view), breaks(s, nodes, view),
     all.reverse().map(n => marker(n, all, view, caption(n, s, name))));
   show('look-ahead', `the next ${view.lookAhead} s`);
