@@ -10,8 +10,8 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-// Origin is the authority on which version of each item is current.
-type Origin interface {
+// Bodies is the part of an Origin that reads single items.
+type Bodies interface {
 	// Stat is linearizable: it reflects every write acknowledged before the
 	// call. A missing key is no error; its Meta has Absent set.
 	Stat(ctx context.Context, key string) (item.Meta, error)
@@ -19,6 +19,11 @@ type Origin interface {
 	// deleted is held for about a minute after its last use, within the origin's
 	// bounds; then Open fails with item.ErrGone. The body outlives ctx.
 	Open(ctx context.Context, key string, h item.Hash) (item.Body, error)
+}
+
+// Origin is the authority on which version of each item is current.
+type Origin interface {
+	Bodies
 	// List returns, in byte order, up to limit items whose keys start with
 	// prefix and sort after the key after. It gives what it passes over to Omit.
 	List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error)

@@ -7,12 +7,6 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// Bodies is as much of an Origin as has bodies.
-type Bodies interface {
-	Stat(ctx context.Context, key string) (item.Meta, error)
-	Open(ctx context.Context, key string, h item.Hash) (item.Body, error)
-}
-
 // Trees serves Bodies as trees of chunks.
 type Trees interface {
 	// Root returns the root of the tree of m's body, or the zero Ref if the body had best travel whole.
