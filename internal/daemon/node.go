@@ -111,10 +111,7 @@ func (n *node) performEffect(effect engine.Effect) {
 	case engine.Answer:
 		n.answer(e)
 	case engine.Pending:
-		select {
-		case n.readers[e.ID].pending <- struct{}{}:
-		default: // it has gone, or is still passing on the last
-		}
+		n.readers[e.ID].tellPending()
 	case engine.Load:
 		n.load(e)
 	case engine.Stage:

@@ -21,6 +21,8 @@ type answer struct {
 	result fresh.Result
 	body   item.Body
 	err    error
+
+	pending bool // this is no end: the origin is slow but at work
 }
 
 // Read implements api.Backend.
@@ -67,29 +69,44 @@ func (n *node) read(ctx context.Context, request engine.Read) (fresh.Result, ite
 	return a.result, nil, &fresh.Failure{Cause: fresh.Storage, Detail: fmt.Sprintf("this node's disk keeps losing the body: %v", a.err)}
 }
 
-// reader is a goroutine that waits for a read.
-type reader struct {
-	answered chan answer
-	pending  chan struct{}
+// reader leads to a goroutine that waits for a read. It has room for one answer, and only the loop sends.
+type reader chan answer
+
+func (r reader) tellPending() {
+	select {
+	case r <- answer{pending: true}:
+	default: // the reader has gone, or has yet to take the last
+	}
+}
+
+// finish never blocks, since it first takes back any word of pending.
+func (r reader) finish(a answer) {
+	select {
+	case <-r:
+	default:
+	}
+	r <- a
 }
 
 func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 	id := engine.ReadID(n.lastRead.Add(1))
 	request.ID = id
-	r := reader{answered: make(chan answer, 1), pending: make(chan struct{})}
+	r := make(reader, 1)
 	n.post(func() {
 		n.readers[id] = r
 		n.handle(request)
 	})
 	for ctx.Err() == nil {
 		select {
-		case a := <-r.answered:
+		case a := <-r:
+			if a.pending {
+				api.Pending(ctx)
+				continue
+			}
 			if body, ok := a.body.(*chunkedBody); ok {
 				body.ctx, body.ranges = ctx, api.Ranges(ctx)
 			}
 			return a
-		case <-r.pending:
-			api.Pending(ctx)
 		case <-n.stopped:
 			return answer{err: api.ErrStopping}
 		case <-ctx.Done():
@@ -98,10 +115,10 @@ func (n *node) readOnce(ctx context.Context, request engine.Read) answer {
 	n.post(func() {
 		delete(n.readers, id)
 		n.handle(engine.Cancel{ID: id})
-		if len(r.answered) == 0 {
+		if len(r) == 0 {
 			return
 		}
-		if a := <-r.answered; a.body != nil {
+		if a := <-r; a.body != nil {
 			a.body.Close()
 		}
 	})
@@ -130,5 +147,5 @@ func (n *node) answer(e engine.Answer) {
 			a.err = item.ErrGone
 		}
 	}
-	r.answered <- a
+	r.finish(a)
 }

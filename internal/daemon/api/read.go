@@ -44,7 +44,9 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
 		return
 	}
 	start := time.Now()
-	got := h.readTarget(h.readContext(w, r), t, h.firstRead(r, t.key, asked))
+	allowInterim(w, r)
+	got := h.readTarget(withRanges(r), t, h.firstRead(r, t.key, asked))
+	forbidInterim(r)
 	got, start = h.awaitChange(w, r, got, asked, start)
 	if got.found() {
 		w.Header().Set("Content-Security-Policy", "sandbox") // an item that is a web page gets no scripts, and an origin of its own

@@ -63,7 +63,9 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	start := time.Now()
-	got := h.readKey(h.readContext(w, r), key, h.firstRead(r, key, asked))
+	allowInterim(w, r)
+	got := h.readKey(withRanges(r), key, h.firstRead(r, key, asked))
+	forbidInterim(r)
 	if !isFolder && mayBeFolder(got) {
 		if index := h.readKey(r.Context(), key+"/"+siteIndex, asked); index.found() {
 			index.body.Close()
