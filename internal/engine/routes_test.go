@@ -31,7 +31,7 @@ func TestAFieldFindsCheapRoutesAndThenRests(t *testing.T) {
 	for gps, allowed := range map[bool]float64{true: 1.2, false: 1.5} {
 		var cost, best float64
 		var changes uint64
-		const seeds = 5
+		const seeds = 10
 		for seed := range uint64(seeds) {
 			o := newOutdoors(t, 101+seed, ns3.Field(101+seed), "onetrip", gps)
 			o.readInTurn(70, o.Hosts[1:]...)

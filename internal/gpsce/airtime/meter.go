@@ -4,7 +4,8 @@
 // A packet socket hides the radio's rate and retries, and many drivers report neither.
 // Both show in the spacing of frames that were sent back to back. So a node asks a
 // neighbour for a few such trains (survey.go), watches the bodies that come anyway
-// (traffic.go), and predicts the other links from their length (model.go).
+// (traffic.go), and predicts the other links from their length (model.go) where the
+// terrain allows (terrain.go).
 package airtime
 
 import (
@@ -83,8 +84,10 @@ type Meter struct {
 	clock *clock.Clock
 	rand  *rand.Rand
 
-	links []*link // outlive their neighbours, so that a bad link is not tried again at each hello
-	model model
+	links   []*link // outlive their neighbours, so that a bad link is not tried again at each hello
+	model   model
+	terrain terrain
+	alarms  clock.Backoff // of all links together, in the open
 
 	survey      *survey // nil if none is under way
 	timer       *clock.Timer
@@ -135,6 +138,7 @@ func scale(d time.Duration, by float64) time.Duration { return time.Duration(flo
 // New returns a meter that knows nothing.
 func New(host Host, clk *clock.Clock, rng *rand.Rand) *Meter {
 	m := &Meter{host: host, clock: clk, rand: rng}
+	m.alarms = clock.Backoff{Least: time.Minute, Most: 2 * time.Minute, Quiet: 2 * time.Minute}
 	m.timer = clk.Timer(m.step)
 	return m
 }

@@ -17,8 +17,6 @@ const (
 	// A radio that adapts its rate soon sends a frame in less than slowRate. Times within sameRate are of one rate.
 	slowRate = 3 * time.Millisecond
 	sameRate = 1.1
-	// A link that costs surprise times its prediction has something in its way, and so may others.
-	surprise = 3
 	// A measurement holds until the link's length has changed by this factor, and by more than GPS wanders.
 	sameLength = 1.15
 	wander     = 10 // metres
@@ -46,7 +44,6 @@ type model struct {
 	best      time.Duration // the least cost; zero if there is none
 	varied    bool
 	edge      float64 // the metres at which the most favourable measurement would reach EdgeCost
-	surprised bool
 
 	farthest float64 // metres up to which predictions have held
 }
@@ -57,7 +54,7 @@ func (m *Meter) fit() {
 	rate, surveyed, quickest := m.singleRate()
 	slow := quickest >= slowRate && rate == 0
 	o.oneRate, o.undecided, o.varied = rate, slow && surveyed == 1, o.adapts && rate == 0 || slow && surveyed > 1
-	o.measured, o.best, o.edge, o.surprised = 0, 0, 0, false
+	o.measured, o.best, o.edge = 0, 0, 0
 	for _, l := range m.links {
 		if s := l.last; s.airtime > 0 {
 			o.measured++
@@ -69,7 +66,6 @@ func (m *Meter) fit() {
 		if s := l.last; s.airtime > 0 {
 			slow := s.airtime >= variedCost*o.best || s.airtime > nearlyBasic
 			o.varied = o.varied || slow || s.loss >= variedLoss
-			o.surprised = o.surprised || s.metres > 0 && s.surveys > 1 && s.cost() > surprise*o.byLength(s.metres, m.host.Range())
 		}
 	}
 }
@@ -90,7 +86,12 @@ func (o *model) byLength(metres, radioRange float64) time.Duration {
 	if o.oneRate > 0 {
 		return o.oneRate // at one rate, a link is as fast as any until it fails
 	}
-	x := min(metres/max(radioRange, o.edge), 3)
+	return cubeLaw(metres, max(radioRange, o.edge))
+}
+
+// cubeLaw returns the cost of a link of this length, if one of edge metres costs EdgeCost.
+func cubeLaw(metres, edge float64) time.Duration {
+	x := min(metres/edge, 3)
 	return min(max(scale(EdgeCost, x*x*x), MinCost), MaxCost)
 }
 
@@ -132,15 +133,12 @@ func (m *Meter) singleRate() (rate time.Duration, surveyed int, quickest time.Du
 	return rate, surveyed, quickest
 }
 
-// trusts reports whether a prediction for a link of this length is as good as a survey.
+// trusts reports whether a link of this length can be taken to be like all the others, without a survey.
 func (o *model) trusts(metres float64) bool {
-	switch {
-	case metres == 0:
+	if metres == 0 {
 		return !o.varied && o.measured >= enoughAlike
-	case metres > o.farthest*extrapolation:
-		return false
 	}
-	return !o.varied || !o.surprised
+	return (!o.varied || o.oneRate > 0) && metres <= o.farthest*extrapolation
 }
 
 // holds reports whether s still describes its link, which is now this long.
@@ -200,10 +198,13 @@ func (m *Meter) Estimate(addr wire.Addr, metres float64) Estimate {
 	predicted := m.model.predict(metres, m.host.Range())
 	e := Estimate{Cost: predicted, Airtime: predicted}
 	l := m.find(addr)
-	switch {
+	measured := l != nil && l.last.holds(metres)
+	switch plain := cubeLaw(metres, m.host.Range()); {
 	case l != nil && l.doubted:
 		e.Cost = max(e.Cost, basicAirtime)
-	case l != nil && l.last.holds(metres):
+	case m.inTheOpen(metres) && (!measured || l.last.cost() <= surprise*plain):
+		e = Estimate{Cost: plain, Airtime: plain, Basis: Predicted}
+	case measured:
 		e.Basis, e.Airtime, e.Loss = Measured, l.last.airtime, l.last.loss
 		if m.Varied() { // otherwise what differences there are, are noise
 			e.Cost = l.last.weigh(predicted, metres)
@@ -229,7 +230,7 @@ func (s measurement) weigh(predicted time.Duration, metres float64) time.Duratio
 	// The length has a say within the noise of the measurement, and bounds what a jammed channel may have spoiled.
 	s.airtime = scale(s.airtime, min(max(math.Sqrt(float64(predicted)/float64(s.airtime)), 1/noise), noise))
 	if s.surveys < enoughSurveys {
-		return min(s.cost(), time.Duration(surprise+s.surveys-1)*predicted)
+		return min(s.cost(), time.Duration(surprise+s.surveys-2)*predicted)
 	}
 	return s.cost()
 }

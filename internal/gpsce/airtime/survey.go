@@ -298,9 +298,14 @@ func (m *Meter) conclude(s *survey) {
 		l.quickest = min(cmp.Or(l.quickest, MaxCost), quick(gaps))
 		m.fit()
 	}
-	before, again := l.last, l.last.holds(m.host.Peer(l.addr).Metres)
+	metres := m.host.Peer(l.addr).Metres
+	before, again := l.last, l.last.holds(metres)
 	airtime, loss, surveys := m.airtimeOf(gaps), l.loss(), 1
-	changed := l.suspicion > 0 && measurement{airtime: airtime, loss: loss}.cost() > scale(before.cost(), slowdown)
+	cost := measurement{airtime: airtime, loss: loss}.cost()
+	if metres > 0 && m.Varied() {
+		m.terrain.add(cost, cubeLaw(metres, m.host.Range()))
+	}
+	changed := l.suspicion > 0 && cost > scale(before.cost(), slowdown)
 	switch {
 	case changed:
 		surveys = 2 // traffic has said the same

@@ -126,14 +126,18 @@ func (m *Meter) judge(l *link) {
 
 // raiseAlarm puts a link in doubt. The next batch ends that, or else a survey does. A busy
 // channel sets off false alarms, so they come ever more seldom, unless things are getting worse.
+// In the open nearly all are false, and come from every link alike, so there the links share one allowance.
 func (m *Meter) raiseAlarm(l *link, worse float64) {
-	now := m.clock.Now()
+	now, open := m.clock.Now(), m.inTheOpen(m.host.Peer(l.addr).Metres)
 	switch {
 	case l.suspicion > 0:
 		l.nextSurvey = now
-	case now < l.alarms.Next() && worse < noise*l.lastAlarm:
+	case now < l.alarms.Next() && worse < noise*l.lastAlarm, open && now < m.alarms.Next():
 		return
 	default:
+		if open {
+			m.alarms.Use(now)
+		}
 		l.alarms.Use(now)
 		l.traffic.badBatches, l.nextSurvey = 0, now.Add(secondLook)
 	}
