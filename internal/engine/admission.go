@@ -14,6 +14,10 @@ const (
 	slotBudget = 1500 * time.Millisecond
 	firstSlots = 8
 	maxSlots   = 16
+	// sideSlots more are for bodies that a neighbour holds. Those need not queue for a
+	// full route, since only their proofs cross it. The newest sideSearch reads are looked at.
+	sideSlots  = 4
+	sideSearch = 64
 	// maxOverdue bounds the reads that have given up their slots while the AP looks their keys up.
 	maxOverdue = 32
 	// Once a read has waited patientWait for a slot, the newest go first. The reader
@@ -30,6 +34,7 @@ type admission struct {
 	pausedUntil clock.Time
 	dither      float64 // from 0 to 1, so that a part of a slot is a whole one for that part of the time
 	holders     []*read
+	aside       int
 	overdue     int
 	waiting     []*read    // oldest first
 	progressAt  clock.Time // when any read last got further
@@ -42,9 +47,12 @@ type slot uint8
 const (
 	noSlot slot = iota
 	holdsSlot
+	holdsSideSlot
 	overdue  // it gave its slot up with its request unanswered
 	usedSlot // it needs none any more
 )
+
+func (s slot) held() bool { return s == holdsSlot || s == holdsSideSlot }
 
 func (a *admission) slots() int {
 	return int(min(max(float64(slotBudget)/float64(max(a.bodyTime, 1))+a.dither, 1), maxSlots))
@@ -63,6 +71,16 @@ func (a *admission) admit(r *read, now clock.Time) bool {
 	a.waiting, r.waitingOn = append(a.waiting, r), a
 	a.timer.Within(0)
 	return false
+}
+
+// seatAside gives r a side slot if a neighbour seems to hold its body, and reports whether it did.
+func (n *Node) seatAside(r *read) bool {
+	a := &n.admission
+	if a.aside == sideSlots || r.background || r.onlyAP || !n.scheme.HeldNearby(r.key) {
+		return false
+	}
+	a.aside, r.slot = a.aside+1, holdsSideSlot
+	return true
 }
 
 func (a *admission) seat(r *read, now clock.Time) {
@@ -113,11 +131,13 @@ func (a *admission) free(r *read, then slot) {
 	switch r.slot {
 	case holdsSlot:
 		a.holders = slices.DeleteFunc(a.holders, func(other *read) bool { return other == r })
-		if len(a.waiting) > 0 {
-			a.timer.Within(0)
-		}
+	case holdsSideSlot:
+		a.aside--
 	case overdue:
 		a.overdue--
+	}
+	if r.slot.held() && len(a.waiting) > 0 {
+		a.timer.Within(0)
 	}
 	if then == overdue {
 		a.overdue++
@@ -134,7 +154,7 @@ func (n *Node) adaptSlots(r *read, complete bool) {
 		since = r.seated
 	}
 	took := now.Sub(since)
-	if since == 0 || r.background || !complete && took < a.bodyTime {
+	if since == 0 || r.background || r.slot == holdsSideSlot || !complete && took < a.bodyTime {
 		return
 	}
 	a.bodyTime, a.dither = a.bodyTime+(took-a.bodyTime)/3, n.core.rand.Float64()
@@ -149,16 +169,25 @@ func (n *Node) adaptSlots(r *read, complete bool) {
 // admitWaiting starts the reads for which there are slots.
 func (n *Node) admitWaiting() {
 	a := &n.admission
+	for _, r := range slices.Clone(a.waiting[max(len(a.waiting)-sideSearch, 0):]) {
+		if r.waitingOn == a && n.seatAside(r) {
+			n.startSeated(r)
+		}
+	}
 	if n.clock.Now() < a.pausedUntil {
 		a.timer.At(a.pausedUntil)
 		return
 	}
 	for r := a.next(n.clock.Now()); r != nil; r = a.next(n.clock.Now()) {
-		r.stopWaiting()
 		a.seat(r, n.clock.Now())
-		r.progress = max(r.progress, n.progressAt())
-		n.advance(r)
+		n.startSeated(r)
 	}
+}
+
+func (n *Node) startSeated(r *read) {
+	r.stopWaiting()
+	r.progress = max(r.progress, n.progressAt())
+	n.advance(r)
 }
 
 // progressAt returns when the mesh last brought this node anything that a read wanted.

@@ -37,7 +37,7 @@ func (n *Node) joinQuery(r *read, own *cache.Entry) {
 	}
 	// Asking about a copy is cheap, and joining others costs nothing.
 	wantsBody := q == nil && (own == nil || own.Replaced) && !n.fetchingKey(r.key)
-	if wantsBody && r.slot == noSlot && !n.admission.admit(r, n.clock.Now()) {
+	if wantsBody && r.slot == noSlot && !n.seatAside(r) && !n.admission.admit(r, n.clock.Now()) {
 		return
 	}
 	if q == nil {
@@ -103,7 +103,7 @@ func (q *query) wantsPush() bool {
 		if r.onlyAP {
 			return false
 		}
-		person, seated = person || !r.background, seated || r.slot == holdsSlot || r.slot == overdue
+		person, seated = person || !r.background, seated || r.slot.held() || r.slot == overdue
 	}
 	return person && (seated || len(n.queries) <= n.admission.slots()) && n.downloadOfKey(q.key) == nil && !n.hasBegun(q.key)
 }
@@ -117,7 +117,7 @@ func (n *Node) hasBegun(key string) bool {
 func (q *query) yieldSlots() {
 	a := &q.n.admission
 	for _, r := range q.reads {
-		if r.slot == holdsSlot && a.overdue < maxOverdue {
+		if r.slot.held() && a.overdue < maxOverdue {
 			a.free(r, overdue)
 		}
 	}

@@ -109,7 +109,7 @@ func (n *Node) Tables() []Table {
 	return append(n.net.tables(),
 		Table{"loads", len(n.loads.pending), transfer.MaxLoads, true},
 		Table{"reads", len(n.reads), maxReads, true},
-		Table{"slots", len(n.admission.holders) + n.admission.overdue, 2*maxSlots + maxOverdue, true},
+		Table{"slots", len(n.admission.holders) + n.admission.aside + n.admission.overdue, 2*maxSlots + sideSlots + maxOverdue, true},
 		Table{"queries", len(n.queries), maxReads, true},
 		Table{"requests", len(n.requests), maxReads * maxAttempts, true},
 		Table{"downloads", len(n.downloads), maxDownloads, false},

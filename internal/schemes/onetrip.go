@@ -55,6 +55,12 @@ func (o *onetrip) Defer(own *cache.Entry) bool {
 	return o.parts.changes && o.sharedKey != "" && ledger.Until().Epoch == route.Epoch && ledger.Covers(own)
 }
 
+// HeldNearby is never true where all links cost the same: a neighbour then saves too little.
+func (o *onetrip) HeldNearby(key string) bool {
+	cost := o.host.Router().VariedCost()
+	return cost > 0 && slices.ContainsFunc(o.nearby.copies(key, nil, 0), func(c wire.Copy) bool { return c.Saving > cost*3/4 })
+}
+
 // QueryBegan has the others wait only so long, since the origin may be slow to look this one key up.
 func (o *onetrip) QueryBegan(key string) {
 	if o.sharedKey == "" {

@@ -26,6 +26,8 @@ type Node interface {
 	// Defer reports whether a read that must ask can wait instead for an answer
 	// about another key, which will renew own too. The scheme then calls NodeHost.Wake.
 	Defer(own *cache.Entry) bool
+	// HeldNearby reports whether a neighbour seems able to supply key, for far less airtime than the AP.
+	HeldNearby(key string) bool
 	// QueryBegan says that a read now waits for an answer about key.
 	QueryBegan(key string)
 	// QueryEnded says that an answer about key has come, or that nobody waits for one.
@@ -151,6 +153,7 @@ func (baseNode) Judge(*cache.Entry, clock.Time) Verdict               { return V
 func (baseNode) PrepareRequest(*wire.Request, *cache.Entry) wire.Addr { return wire.Addr{} }
 func (baseNode) Locate(ack *wire.Ack, _ *cache.Entry) Source          { return Source{Path: ack.Behind} }
 func (baseNode) Defer(*cache.Entry) bool                              { return false }
+func (baseNode) HeldNearby(string) bool                               { return false }
 func (baseNode) QueryBegan(string)                                    {}
 func (baseNode) QueryEnded(string)                                    {}
 func (baseNode) RelayRequest(*wire.Request, *cache.Entry)             {}
