@@ -18,7 +18,7 @@ type reportCommand struct {
 	Out    string   `placeholder:"DIR" help:"The folder to write to (report, or for a trial trial-report)."`
 	Seeds  int      `default:"5" placeholder:"N" help:"How many seeds to run each case under (${default})."`
 	Seed   uint64   `default:"1" placeholder:"FIRST" help:"The first seed (${default})."`
-	Scale  float64  `default:"1" placeholder:"X" help:"Multiply each scenario's warm-up and duration by this."`
+	Scale  float64  `default:"1" placeholder:"X" help:"Multiply each case's warm-up and duration by this."`
 	Coarse bool     `help:"Plot two or three points a line, and only the main lines. Every claim is still judged."`
 	Claims bool     `help:"Run only what the claims need, and plot nothing."`
 	Set    []string `sep:"none" placeholder:"KEY=VALUE" help:"Change a key of the scenarios, unless a figure sets it. May be repeated."`
@@ -66,6 +66,7 @@ func (c reportCommand) Run(ctx context.Context) (err error) {
 	}
 	var finish func()
 	plan.Study.Watch.Progress, finish = progress("simulating", plan.Study.Length())
+	collectSeldom()
 	done, err := plan.Run(ctx, journal)
 	finish()
 	if err != nil {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -31,8 +30,7 @@ type tortureCommand struct {
 }
 
 func (c tortureCommand) Run(ctx context.Context) error {
-	// A run keeps only a few megabytes, so the collector would hardly ever rest.
-	debug.SetGCPercent(800)
+	collectSeldom()
 	return c.run(ctx, os.Stdout, os.Stderr)
 }
 

@@ -43,6 +43,7 @@ var Catalogue = []Metric{
 	{"hit", "of successful reads had their body from a cache"},
 	{"hit_local", "from the reader's own"},
 	{"hit_remote", "from another node's"},
+	{"cache_fill", "of the reader's cache was in use, as a read began"},
 	{"messages", "frames a read"},
 	{"bytes", "a read"},
 	{"uplink", "requests a read that an AP looked up"},

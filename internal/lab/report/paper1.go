@@ -7,7 +7,7 @@ func invalidation() Paper {
 		async   = scheme("ASYNC", "async", 4)
 		usual   = []Series{acod, mts, uir, per, onetrip}
 		three   = panels(success, delay, hops)
-		updates = sweep("mean update interval (s)", "updates.interval", "10s? 20s 50s? 100s 200s? 500s? 1000s")
+		updates = sweep("mean update interval (s)", "updates.interval", "10s? 20s 100s 200s? 1000s")
 	)
 	const (
 		small, large Settings = "nodes.cache-items=10", "nodes.cache-items=100"
@@ -28,7 +28,7 @@ func invalidation() Paper {
 			{Name: "13", Title: "The update interval", X: updates, Series: usual, Panels: three},
 			{
 				Name: "14", Title: "The size of caches", Series: usual, Panels: three,
-				X: sweep("cache size (items)", "nodes.cache-items", "10 25? 50? 75? 100"),
+				X: sweep("cache size (items)", "nodes.cache-items", "10 25? 50? 100"),
 			},
 			{Name: "15", Title: "Cache hits", X: updates, Series: usual, Panels: []Panel{
 				{localHit, "caches of 10", small}, {remoteHit, "caches of 10", small},

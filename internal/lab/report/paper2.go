@@ -28,7 +28,7 @@ func aggregate() Paper {
 		Figures: []Figure{
 			{
 				Name: "5", Title: "Pauses", Series: []Series{none, lru, admitting(tdsD), admitting(tdsT), caching, per, onetrip},
-				X:      sweep("longest pause (s)", "nodes.pause", "0s? 100s 200s? 400s? 800s? 1600s? forever"),
+				X:      sweep("longest pause (s)", "nodes.pause", "100s 1600s? forever"),
 				Panels: panels(success, hops, hit),
 			},
 			{
@@ -37,7 +37,7 @@ func aggregate() Paper {
 			},
 			{
 				Name: "5-gamma", Title: "Admission", Series: []Series{lru, tdsD, tdsT, tdsN},
-				X: sweep("Γ (hops)", "scheme.admission", "0 2 3? 4 6? 8?"), Panels: panels(success, hops, hit),
+				X: sweep("Γ (hops)", "scheme.admission", "0 2 4 8?"), Panels: panels(success, hops, hit),
 			},
 		},
 		Claims: []Claim{

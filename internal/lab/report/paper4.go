@@ -6,10 +6,11 @@ func extendedTTL() Paper {
 		return s
 	}
 	var (
-		adaptive = scheme("adaptive TTL", "adaptive-ttl", 1)
-		extended = scheme("Ex-ATTL", "ex-attl", 2)
-		usual    = []Series{scheme("fixed TTL", "fixed-ttl", 3).fine(), adaptive, extended, per, onetrip}
-		updates  = sweep("mean update interval (s)", "updates.interval", "1s 10s 100s? 1000s? 10000s")
+		adaptive   = scheme("adaptive TTL", "adaptive-ttl", 1)
+		extended   = scheme("Ex-ATTL", "ex-attl", 2)
+		usual      = []Series{scheme("fixed TTL", "fixed-ttl", 3).fine(), adaptive, extended, per, onetrip}
+		updates    = sweep("mean update interval (s)", "updates.interval", "1s 10s 100s? 10000s")
+		fewUpdates = sweep(updates.Label, updates.Key, "1s 100s? 10000s")
 	)
 	const rare Settings = "updates.interval=10000s"
 	return Paper{
@@ -17,14 +18,14 @@ func extendedTTL() Paper {
 		Figures: []Figure{
 			{
 				Name: "2", Title: "Delay by the query interval", Series: usual, Panels: panels(delay),
-				X: sweep("mean query interval (s)", "reads.interval", "30s? 60s? 100s 200s? 300s"),
+				X: sweep("mean query interval (s)", "reads.interval", "30s? 100s 300s"),
 			},
 			{Name: "3", Title: "Delay by the update interval", X: updates, Series: usual, Panels: panels(delay)},
 			{
 				Name: "4", Title: "Hits by the number of clients", Series: usual, Panels: panels(hit, success),
-				X: sweep("clients", "nodes.count", "1? 20 40? 60? 80? 100"),
+				X: sweep("clients", "nodes.count", "1? 20 60? 100"),
 			},
-			{Name: "5", Title: "Hits by the size of caches", X: updates, Panels: panels(hit), Series: []Series{
+			{Name: "5", Title: "Hits by the size of caches", X: fewUpdates, Panels: panels(hit), Series: []Series{
 				sized(adaptive, "50", 2).fine(), sized(adaptive, "100", 0), sized(adaptive, "300", 1).fine(),
 				sized(extended, "50", 2).fine(), sized(extended, "100", 0), sized(extended, "300", 1).fine(),
 				sized(per, "100", 0), sized(onetrip, "100", 0),

@@ -42,21 +42,26 @@ func driving(kmh string) Settings {
 
 func vehicular() Paper {
 	var (
-		nc, eas   = scheme("NC", "nc", 1), scheme("EAS", "eas", 2)
+		nc        = Series{Label: "NC", Set: "scheme.name=nc warm-up=30s", Style: chart.Style{Look: 1}} // it has no cache to fill
+		eas       = scheme("EAS", "eas", 2)
 		cci, ecci = scheme("CCI", "cci", 3), scheme("ECCI", "ecci", 4)
 		ets       = scheme("ETS", "ets", 5)
 		cached    = []Series{per, eas, cci, ecci, onetrip}
 		usual     = append([]Series{nc}, cached...)
 
-		updates = sweep("mean update interval (s)", "updates.interval", "10s 20s? 50s? 100s 200s? 1000s?")
-		reads   = sweep("mean query interval (s)", "reads.interval", "5s? 10s 20s? 50s? 100s")
+		updates = sweep("mean update interval (s)", "updates.interval", "10s 30s? 100s 1000s?")
+		reads   = sweep("mean query interval (s)", "reads.interval", "5s? 10s 30s? 100s")
 		pairs   = sweep("mean query/update interval (s)", "reads.interval/updates.interval", "10/100 100/10").by(intervals)
 		speeds  = sweep("speed (km/h)", "km/h", "30 60? 90? 120").by(driving)
 
 		calm, churn = intervals("10/100"), intervals("100/10")
 	)
-	// The paper's experiment of section 3.2.
-	const fiveCells Settings = "nodes.count=50 aps.count=5 backhaul.gfas=1 area.road=3770 reads.interval=50s"
+	// The road's five regions are alike, so the long sweeps take fewer. Two still have handoffs between GFAs.
+	const (
+		oneRegion  Settings = "nodes.count=50 aps.count=5 backhaul.gfas=1 area.road=3770"
+		twoRegions Settings = "nodes.count=100 aps.count=10 backhaul.gfas=2 area.road=7540"
+		fiveCells           = oneRegion + " reads.interval=50s" // the paper's experiment of section 3.2
+	)
 	byReads := func(q Quantity) []Panel {
 		return []Panel{{q, "a read every 10 s", "reads.interval=10s"}, {q, "a read every 100 s", "reads.interval=100s"}}
 	}
@@ -82,13 +87,13 @@ func vehicular() Paper {
 		Figures: []Figure{
 			{Name: "1a", Title: "Reports missed by leaving a cell", Set: fiveCells, X: speeds, Series: []Series{every("10", 1), every("20", 0)}, Panels: panels(irMiss)},
 			{Name: "1b", Title: "Report traffic; PER and onetrip send no reports", Set: fiveCells, X: speeds, Series: []Series{every("20", 0), eas, per.fine(), onetrip.fine()}, Panels: byUpdates(reportRate)},
-			{Name: "5", Title: "Delay by the update interval", X: updates, Series: usual, Panels: byReads(delay)},
-			{Name: "6", Title: "Hits by the update interval", X: updates, Series: cached, Panels: byReads(roadHit)},
-			{Name: "7", Title: "Delay by the query interval", X: reads, Series: usual, Panels: byUpdates(delay)},
-			{Name: "8", Title: "Hits by the query interval", X: reads, Series: cached, Panels: byUpdates(roadHit)},
+			{Name: "5", Title: "Delay by the update interval", Set: twoRegions, X: updates, Series: usual, Panels: byReads(delay)},
+			{Name: "6", Title: "Hits by the update interval", Set: twoRegions, X: updates, Series: cached, Panels: byReads(roadHit)},
+			{Name: "7", Title: "Delay by the query interval", Set: twoRegions, X: reads, Series: usual, Panels: byUpdates(delay)},
+			{Name: "8", Title: "Hits by the query interval", Set: twoRegions, X: reads, Series: cached, Panels: byUpdates(roadHit)},
 			{Name: "9a", Title: "Where hits happen", X: pairs, Series: cached, Panels: panels(roadHit, ownHit, gfaHit)},
 			{
-				Name: "9b", Title: "The size of items", Set: intervals("10/50"), Series: usual, Panels: panels(delay, success),
+				Name: "9b", Title: "The size of items", Set: oneRegion.and(intervals("10/50")), Series: usual, Panels: panels(delay, success),
 				X: sweep("item size (KiB)", "database.size", "1 10? 100 500?").by(func(kib string) Settings { return Settings("database.size=" + kib + "KiB") }),
 			},
 			{Name: "10", Title: "Transmissions", X: pairs, Series: []Series{nc, per, ets, eas, cci, ecci, onetrip}, Panels: panels(transmissions)},

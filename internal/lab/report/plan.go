@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
@@ -17,7 +16,7 @@ import (
 type Options struct {
 	FirstSeed  uint64
 	Seeds      int
-	Scale      float64 // of each scenario's warm-up and duration
+	Scale      float64 // of each case's warm-up and duration
 	Coarse     bool
 	ClaimsOnly bool               // and no figures
 	Set        []scenario.Setting // applied first, so that a figure's own settings win
@@ -36,8 +35,9 @@ type Plan struct {
 // section is a paper, and which cases stand behind its points.
 type section struct {
 	Paper
-	base   *scenario.Scenario
-	points map[Settings]int
+	options Options
+	base    *scenario.Scenario
+	points  map[Settings]int
 }
 
 // NewPlan works out what to run.
@@ -58,7 +58,7 @@ func NewPlan(papers []Paper, o Options) (*Plan, error) {
 }
 
 func (p *Plan) add(paper Paper) (err error) {
-	s := section{Paper: paper, points: map[Settings]int{}}
+	s := section{Paper: paper, options: p.options, points: map[Settings]int{}}
 	s.base, err = p.options.load(paper.Scenario)
 	if err != nil {
 		return err
@@ -104,16 +104,10 @@ func (p *Plan) has(s section, set Settings) (planned bool) {
 
 func (o Options) load(name string) (*scenario.Scenario, error) {
 	s, err := scenario.Load(name)
-	if err == nil {
-		s, err = s.With(o.Set...)
-	}
 	if err != nil {
 		return nil, err
 	}
-	scaled := func(key string, d time.Duration) scenario.Setting {
-		return scenario.Setting{Key: key, Value: time.Duration(float64(d) * o.Scale).Round(time.Second).String()}
-	}
-	return s.With(scaled("warm-up", s.WarmUp), scaled("duration", s.Duration))
+	return s.With(o.Set...)
 }
 
 func (f Figure) point(panel Panel, series Series, x string) Settings {
@@ -138,6 +132,16 @@ func (s section) at(set Settings) (c scenario.Case, id string, err error) {
 			return c, "", err
 		}
 		c.Varied = append(c.Varied, setting)
+	}
+	c.Scenario, err = s.base.With(c.Varied...)
+	if err != nil {
+		return c, "", err
+	}
+	// A figure may know that it needs no warm-up.
+	for _, length := range s.options.lengths(c.Scenario) {
+		if !slices.ContainsFunc(c.Varied, func(v scenario.Setting) bool { return v.Is(length.Key) }) {
+			c.Varied = append(c.Varied, length)
+		}
 	}
 	c.Scenario, err = s.base.With(c.Varied...)
 	if err != nil {

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/lab/scenario"
 )
 
 func planOf(t *testing.T, o Options, names ...string) *Plan {
@@ -43,12 +45,32 @@ func TestFiguresShareCases(t *testing.T) {
 	if got, want := len(p.Study.Cases), 5*(1+2+2+1); got != want {
 		t.Errorf("got %d cases, want %d", got, want)
 	}
-	if got := p.Study.Cases[0].Duration; got != 5000*time.Second {
-		t.Errorf("half the duration is %v", got)
-	}
 	for _, c := range p.sections[0].Claims {
 		if strings.Contains(c.Text, "ASYNC") {
 			t.Errorf("%q is judged without its runs", c.Text)
+		}
+	}
+}
+
+func TestEachCaseHasItsOwnLength(t *testing.T) {
+	brief := []scenario.Setting{{Key: "Warm_Up", Value: "10s"}}
+	for _, c := range []struct {
+		options          Options
+		set              Settings
+		warmUp, duration time.Duration // in seconds
+	}{
+		{Options{Scale: 1}, "", 1100, 5000},
+		{Options{Scale: 1}, "scheme.name=acod nodes.cache=false", 1100, 5000},
+		{Options{Scale: 1}, "reads.interval=200s nodes.count=100", 2200, 5000},
+		{Options{Scale: 1}, "reads.interval=5s", 300, 300},
+		{Options{Scale: 1}, "warm-up=30s", 30, 5000},
+		{Options{Scale: 0.5}, "", 550, 2500},
+		{Options{Scale: 0.5, Set: brief}, "", 5, 2500},
+	} {
+		c.options.Seeds = 1
+		got, _, err := planOf(t, c.options, "1.12").sections[0].at(c.set)
+		if err != nil || got.WarmUp != c.warmUp*time.Second || got.Duration != c.duration*time.Second {
+			t.Errorf("%+v: got %v and %v, %v", c, got.WarmUp, got.Duration, err)
 		}
 	}
 }

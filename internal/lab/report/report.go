@@ -62,10 +62,19 @@ func (r *Report) chart(s section, f Figure) chart.Figure {
 // method says how a paper's runs were made.
 func (r *Report) method(s section) string {
 	o := r.plan.options
-	text := fmt.Sprintf("Scenario %s, seeds %d to %d, %.0f s measured after %.0f s of warm-up",
-		s.Scenario, o.FirstSeed, o.FirstSeed+uint64(o.Seeds)-1, s.base.Duration.Seconds(), s.base.WarmUp.Seconds())
+	text := fmt.Sprintf("Scenario %s, seeds %d to %d", s.Scenario, o.FirstSeed, o.FirstSeed+uint64(o.Seeds)-1)
 	for _, setting := range o.Set {
 		text += ", " + setting.Key + "=" + setting.Value
+	}
+	switch {
+	case o.sets("warm-up") || o.sets("duration"):
+	case o.Scale >= 1:
+		text += fmt.Sprintf("; each run fills its caches, and then measures about %.0f reads or more", measuredReads*o.Scale)
+	default:
+		text += "; caches are not full"
+	}
+	if o.Scale != 1 {
+		text += fmt.Sprintf(", at %g of the full length", o.Scale)
 	}
 	return text + "."
 }
@@ -99,6 +108,8 @@ func (r *Report) writePoints(w io.Writer) error {
 					for _, x := range f.X.Values {
 						set := f.point(panel, series, x)
 						mean, half := panel.interval(r.runs(s, set))
+						c := r.plan.Study.Cases[s.points[set]]
+						set = set.and(Settings(fmt.Sprintf("warm-up=%.0fs duration=%.0fs", c.WarmUp.Seconds(), c.Duration.Seconds())))
 						rows = append(rows, []string{
 							strconv.Itoa(s.Number), f.Name, panel.Title, panel.Name, series.Label, f.X.Key, x,
 							number(mean), number(half), strconv.Itoa(r.plan.options.Seeds), strings.Join(strings.Fields(string(set)), " "),

@@ -55,7 +55,7 @@ func TestReportShowsWhatTheSimulatorMeasures(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	cases, err := s.Sweep(nil, scenario.Along(scenario.SchemeKey, "ncis"), scenario.Along("updates.interval", "200s"))
+	cases, err := s.Sweep(tiny.lengths(s), scenario.Along(scenario.SchemeKey, "ncis"), scenario.Along("updates.interval", "200s"))
 	if err != nil {
 		t.Fatal(err)
 	}

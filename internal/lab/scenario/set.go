@@ -35,6 +35,9 @@ func ParseSettings(source string, texts []string) (settings []Setting, err error
 	return settings, nil
 }
 
+// Is reports whether the setting is of key, however it is spelt.
+func (s Setting) Is(key string) bool { return normal(s.Key) == key }
+
 // With returns a copy of s with some settings changed. A key of [nodes]
 // changes every group.
 func (s *Scenario) With(settings ...Setting) (*Scenario, error) {

@@ -7,6 +7,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -18,6 +19,7 @@ type reads struct {
 	reachable, reached   int // reads that had a path to an AP, and those of them that succeeded
 	hops, validationHops int
 	floorHops            int
+	fill                 float64       // the sum of the shares of their readers' caches that were in use
 	staleBy              time.Duration // the most, of any read
 }
 
@@ -33,6 +35,7 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	reachable := false
 	if r.measuring() {
 		end = r.reads.Begin(len(keys))
+		r.reads.fill += float64(len(keys)) * measure.Ratio(h.Disk.Records(), workload.Capacity(r.s.Database, h.CacheBytes, h.CacheItems))
 		if r.wires != nil {
 			r.misses.await(h)
 		}
@@ -120,6 +123,7 @@ func (r *reads) metrics(span time.Duration) measure.Metrics {
 	m["stale_window_ms"] = measure.Millis(r.staleBy)
 	m["reachable"] = measure.Ratio(r.reachable, r.Begun)
 	m["success_reachable"] = measure.Ratio(r.reached, r.reachable)
+	m["cache_fill"] = measure.Ratio(r.fill, r.Begun)
 	m["hops"] = measure.Ratio(r.hops, r.Successes())
 	m["floor_hops"] = measure.Ratio(r.floorHops, r.reachable)
 	m["validation_hops"] = measure.Ratio(r.validationHops, r.Successes())

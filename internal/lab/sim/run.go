@@ -154,9 +154,13 @@ func (r *run) metrics() measure.Metrics {
 	m["wasted_airtime"] = measure.Ratio(r.waste.wasted(), r.air.total())
 	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor.airtime()), r.reads.Begun)
 	if r.s.ModelsContent() {
-		// These two count whole bodies.
+		// These count whole bodies.
+		delete(m, "cache_fill")
 		delete(m, "wasted_airtime")
 		delete(m, "floor_airtime_ms")
+	}
+	if r.s.Replay != nil {
+		delete(m, "cache_fill") // its items have no one size
 	}
 	r.goodput.addTo(m, r.s.Duration)
 	if r.wires != nil {

@@ -81,9 +81,9 @@ func TestMetricsOfAChain(t *testing.T) {
 	}{
 		"own copy": {nil, measure.Metrics{
 			"success": 1, "reachable": 1, "success_reachable": 1, "stale": 0, "hit_local": 1, "hit_remote": 0, "hops": 0, "validation_hops": 3,
-			"floor_hops": 0, "route_broken": 0, "route_predicted": 1,
+			"cache_fill": 1, "floor_hops": 0, "route_broken": 0, "route_predicted": 1,
 		}},
-		"no cache": {[]string{"nodes.cache=false"}, measure.Metrics{"success": 1, "hit": 0, "hops": 3, "floor_hops": 3}},
+		"no cache": {[]string{"nodes.cache=false"}, measure.Metrics{"success": 1, "hit": 0, "cache_fill": 0, "hops": 3, "floor_hops": 3}},
 		"cut off": {
 			[]string{"nodes.reader.at=651 0"},
 			measure.Metrics{"success": 0, "reachable": 0, "floor_airtime_ms": 0, "failed_no_route": 1, "uplink": 0},

@@ -69,6 +69,9 @@ func (d *Disk) crash(now clock.Time) {
 // Holds reports whether the cache has the body h.
 func (d *Disk) Holds(h item.Hash) bool { return d.bodies[h] != nil }
 
+// Records returns how many items and chunks the cache has.
+func (d *Disk) Records() int { return len(d.records) }
+
 func (d *Disk) body(h item.Hash) ([]byte, bool) {
 	if b := d.bodies[h]; b != nil {
 		return b.data, true
