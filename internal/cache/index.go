@@ -89,8 +89,8 @@ func (x *Index) Len() int { return len(x.entries) }
 // Bytes returns what the entries and parts cost.
 func (x *Index) Bytes() int64 { return x.bytes }
 
-// Limit returns the most that they may.
-func (x *Index) Limit() int64 { return x.limits.Bytes }
+// Limits returns the bounds that the index keeps to.
+func (x *Index) Limits() Limits { return x.limits }
 
 // All yields the entries in no particular order.
 func (x *Index) All() iter.Seq[*Entry] { return maps.Values(x.entries) }

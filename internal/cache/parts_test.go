@@ -116,7 +116,7 @@ func checkParts(x *Index, f *forest) error {
 			pinned += int64(p.Size)
 		}
 	}
-	if x.Bytes() != all || all > x.Limit() || x.PinnedSpace().Bytes != pinned {
+	if x.Bytes() != all || all > x.Limits().Bytes || x.PinnedSpace().Bytes != pinned {
 		return fmt.Errorf("it counts %d bytes and %d pinned, but has %d and %d", x.Bytes(), x.PinnedSpace().Bytes, all, pinned)
 	}
 	return nil

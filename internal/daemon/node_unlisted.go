@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire/listing"
@@ -53,7 +52,7 @@ func (n *node) heldPageFor(ctx context.Context, prefix, key string) (listing.Pag
 // another item in the key's folder: an empty one could be a site that an older AP has not told of.
 func showsAbsent(page listing.Page, m item.Meta, key string) bool {
 	folder := key[:strings.LastIndexByte(key, '/')+1]
-	if engine.PassedOver(m, key) || slices.ContainsFunc(page.Items, func(m item.Meta) bool { return m.Key == key }) {
+	if listing.PassedOver(m, key) || slices.ContainsFunc(page.Items, func(m item.Meta) bool { return m.Key == key }) {
 		return false
 	}
 	return page.After != "" && strings.HasPrefix(page.After, folder) ||

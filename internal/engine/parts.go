@@ -229,8 +229,8 @@ func (p *partFetch) Store(offset int64, data []byte) {
 // admits reports whether the cache should take a part that has come for s. A read that is longer
 // than the cache would push out all else, and then its own beginning. So it fills only a quarter.
 func (s *stream) admits(part *cache.Part, hops int) bool {
-	x := s.n.cache
-	return x.Admits(s.entry.Key, hops) && (part.Manifest != nil || s.end-s.from <= x.Limit() || s.taken < x.Limit()/4)
+	room := s.n.cache.Limits().Bytes
+	return s.n.cache.Admits(s.entry.Key, hops) && (part.Manifest != nil || s.end-s.from <= room || s.taken < room/4)
 }
 
 // check returns the part that data is, or nil if that is not the one that ref names.
@@ -258,7 +258,7 @@ func (s *stream) take(from *transfer.Fetch, part *cache.Part, data []byte, kept 
 		s.noteManifest(part.Manifest)
 		return
 	}
-	s.fruitless, s.retries, s.taken = 0, 0, s.taken+int64(part.Size)
+	s.fruitless, s.taken = 0, s.taken+int64(part.Size)
 	if s.arrived[part.Hash] != nil || kept && s.reliesOnCache() {
 		return
 	}

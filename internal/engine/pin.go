@@ -4,7 +4,6 @@ import (
 	"iter"
 	"slices"
 	"sort"
-	"strconv"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -16,7 +15,6 @@ import (
 type Listing struct {
 	Pages     []ListedPage // at least one
 	Validated bool         // just now; if not, they can only show copies to be younger
-	Limits    cache.Limits // of the node's cache
 }
 
 // ListedPage is a page, with the hash of the body that it was parsed from.
@@ -121,7 +119,7 @@ func (n *Node) dropUnlisted(l Listing, proofs []*cache.Entry) {
 	prefix := pages[0].Prefix
 	pageKeys := listing.Pages(prefix)
 	pinned := n.cache.PinnedSpace()
-	roomy := l.Limits.Fits(pinned.Plus(cache.Space{Bytes: pinned.Bytes / 8, Items: pinned.Items / 8}))
+	roomy := n.cache.Limits().Fits(pinned.Plus(cache.Space{Bytes: pinned.Bytes / 8, Items: pinned.Items / 8}))
 	n.dropAll(n.cache.Sorted(func(own *cache.Entry) bool {
 		if strings.HasPrefix(own.Key, pageKeys) {
 			_, listed := sort.Find(len(pages), func(i int) int { return strings.Compare(own.Key, pages[i].Key()) })
@@ -135,28 +133,10 @@ func (n *Node) dropUnlisted(l Listing, proofs []*cache.Entry) {
 			return false
 		}
 		_, listed := slices.BinarySearchFunc(pages[i].Items, own.Key, func(m item.Meta, key string) int { return strings.Compare(m.Key, key) })
-		if listed || !predates(own, proofs[i]) || roomy && PassedOver(proofs[i].Meta, own.Key) {
+		if listed || !predates(own, proofs[i]) || roomy && listing.PassedOver(proofs[i].Meta, own.Key) {
 			return false
 		}
 		// That one database lacks an item is no reason to lose what another has given.
 		return !n.fromOtherDatabases(own, proofs[i])
 	}))
-}
-
-// PassedOver reports whether key may exist although the page that m describes does not list it.
-// A page's note names only the first thing that it has passed over, and a long name only by its end.
-func PassedOver(m item.Meta, key string) bool {
-	note := listing.Omitted(m)
-	if note == "" {
-		return false
-	}
-	quoted, _ := strconv.QuotedPrefix(note) // if it fails, so does Unquote
-	name, err := strconv.Unquote(quoted)
-	switch {
-	case err != nil || strings.HasPrefix(name, "..."):
-		return true
-	case strings.HasSuffix(note, ")"): // it is the only one
-		return strings.HasPrefix(key, name)
-	}
-	return key >= name
 }

@@ -226,7 +226,7 @@ func (n *Node) fallBack(r *read, own *cache.Entry) {
 	case own != nil:
 		n.serve(r, own)
 	case tolerant:
-		n.fail(r, &fresh.Failure{Cause: r.failure.Cause, Detail: r.failure.Detail + "; no copy here or nearby is young enough"})
+		n.fail(r, &fresh.Failure{Cause: r.failure.Cause, Detail: r.failure.Detail + "; there is no copy here or nearby, or none that is young enough"})
 	default:
 		n.fail(r, r.failure)
 	}

@@ -23,8 +23,6 @@ const (
 	allAhead   = 8 << 20
 	// streamPause is the wait before an answered read asks again for chunks that do not come.
 	streamPause = 250 * time.Millisecond
-	// streamRetries bounds that too, since fetches that fail by turns each seem to have waited for the other.
-	streamRetries = int(readTimeout / streamPause)
 )
 
 // stream takes a read through a body that travels in chunks. It walks the tree a little ahead of the
@@ -63,7 +61,6 @@ type supply struct {
 	taken      int64 // bytes of chunks
 	progressAt clock.Time
 	stalled    bool
-	retries    int  // since a chunk came
 	spoiled    bool // a part has just failed its hash
 	corrupt    int  // times that this has happened,
 	fruitless  int  // and since a good part came
@@ -320,8 +317,7 @@ func (s *stream) recover() bool {
 	case r != nil:
 		r.stopWaiting()
 		n.restart(r, s.progressAt > r.progress, s.progressAt)
-	case s.answered && n.clock.Since(s.progressAt) < readTimeout && s.retries < streamRetries:
-		s.retries++
+	case s.answered && n.clock.Since(s.progressAt) < readTimeout:
 		if n.connected() {
 			s.path, s.oneByOne = nil, false
 		}

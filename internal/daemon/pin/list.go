@@ -34,7 +34,7 @@ type fullListing struct {
 }
 
 func (p *Pinner) list(ctx context.Context, prefix string, want fresh.Directives) (fullListing, error) {
-	inv := fullListing{Listing: engine.Listing{Validated: want.NoCache, Limits: p.Limits}}
+	inv := fullListing{Listing: engine.Listing{Validated: want.NoCache}}
 	for at := (listing.Cursor{Prefix: prefix}); ; {
 		m, page, err := p.readPage(ctx, at, want)
 		if err != nil {

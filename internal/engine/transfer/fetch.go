@@ -226,7 +226,8 @@ func (f *Fetch) fill() {
 		return
 	}
 	if f.inLine {
-		f.inLine, f.waitedUntil = false, f.manager.clock.Now()
+		// A wait behind fetches that got nowhere is no progress either.
+		f.inLine, f.waitedUntil = false, max(f.waitedUntil, f.manager.progressAt)
 		f.watch()
 	}
 	var runs []wire.Run

@@ -49,6 +49,24 @@ func Omitted(m item.Meta) string {
 	return note
 }
 
+// PassedOver reports whether key may exist although the page that m describes does not list it.
+// A page's note names only the first thing that it has passed over, and a long name only by its end.
+func PassedOver(m item.Meta, key string) bool {
+	note := Omitted(m)
+	if note == "" {
+		return false
+	}
+	quoted, _ := strconv.QuotedPrefix(note) // if it fails, so does Unquote
+	name, err := strconv.Unquote(quoted)
+	switch {
+	case err != nil || strings.HasPrefix(name, "..."):
+		return true
+	case strings.HasSuffix(note, ")"): // it is the only one
+		return strings.HasPrefix(key, name)
+	}
+	return key >= name
+}
+
 // quoteEnd keeps the end of a long name, which tells the most.
 func quoteEnd(name string) string {
 	quoted := strconv.Quote(name)
