@@ -211,6 +211,34 @@ func TestAnAnswerWhoseVersionHasGoneEnds(t *testing.T) {
 	r.refused(*outcome, fresh.Timeout)
 }
 
+// Past what streams may keep in memory, chunks are left to the cache. Where a pin has
+// most of that, each would evict the last.
+func TestReadersThatStallStopTheirTraffic(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	h := r.Add(world.Spec{Name: "n1", Track: at(200, 0), CacheBytes: 1_200_000})
+	r.settle(h)
+	h.Pin("map")
+	body := r.put("map", 800_000)
+	r.check(h.Get("map", strong), body, fresh.AP)
+	for i := range 10 {
+		key := fmt.Sprint("film", i)
+		r.put(key, 1<<20)
+		h.Handle(engine.Read{ID: engine.ReadID(1000 + i), Key: key, Want: strong}) // and nobody ever pulls
+	}
+	r.Run(2 * time.Minute)
+	pieces := 0
+	r.rewrite(func(_ *world.Host, _ wire.Addr, m wire.Message) wire.Message {
+		if _, ok := m.(*wire.Reply); ok {
+			pieces++
+		}
+		return m
+	})
+	r.Run(10 * time.Second)
+	if pieces > 0 {
+		t.Errorf("%d pieces were sent to readers that stalled two minutes ago", pieces)
+	}
+}
+
 func TestACompleteCopyOutlivesHalfOfTheNext(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	h := r.chain(1)[0]

@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -99,6 +100,32 @@ func TestACopyComesFromTheCheapestHolder(t *testing.T) {
 		o.Run(3 * time.Minute) // for the holder's digest to be heard
 		o.check(reader.Get("k", strong), body, want)
 	}
+}
+
+// Both stand behind one slow link, which the reader has filled with reads of its own.
+func TestANeighboursCopyPassesAFullRoute(t *testing.T) {
+	o := newOutdoors(t, 101, ns3.Layout{{}, {East: 260}, {East: 270, North: 20}}, "onetrip", true)
+	reader, holder := o.Hosts[1], o.Hosts[2]
+	o.readInTurn(20, reader, holder)
+	body := o.put("k", 10<<10)
+	o.check(holder.Get("k", strong), body, "")
+	o.Run(3 * time.Minute) // for the holder's digest to be heard
+	ended := 0
+	read := func(first, n int) {
+		for i := range n {
+			key := fmt.Sprint("far", first+i)
+			o.put(key, 10<<10)
+			reader.Read(key, strong, func(world.Outcome) { ended++ })
+		}
+	}
+	read(0, 30)
+	var got *world.Outcome
+	reader.Read("k", strong, func(outcome world.Outcome) { got = &outcome })
+	read(30, 30)
+	if !o.Await(time.Minute, func() bool { return got != nil }) || ended > 10 {
+		t.Fatalf("it waited for %d of the 60 others", ended)
+	}
+	o.check(*got, body, fresh.Peer)
 }
 
 func TestAPathThatDropsLongFramesStillDelivers(t *testing.T) {

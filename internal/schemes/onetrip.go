@@ -209,9 +209,11 @@ func (a onetripAP) CompleteAck(req *wire.Request, ack *wire.Ack) {
 		}
 		ack.Changes = log.Since(since, p.Stamp.At, maxAckChanges)
 	}
-	best := wire.Copy{Depth: len(req.Behind)} // the AP's own
+	own := wire.Copy{Depth: len(req.Behind)}
+	best := own
 	for _, c := range req.Copies {
-		if c.Matches(p.Hash) && cheaper(c, best) {
+		// A saving is counted from our own copy, so any beats that, even at as many hops.
+		if c.Matches(p.Hash) && (cheaper(c, best) || best == own && c.Saving > 0) {
 			best = c
 		}
 	}
