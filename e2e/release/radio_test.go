@@ -67,7 +67,7 @@ func runScheme(c chain, scheme string) {
 	for _, n := range nodes {
 		n.awaitScheme(scheme)
 	}
-	if scheme == "per" {
+	if scheme == "cci" {
 		// Before any read, since a shared frame is counted under its last message.
 		c.gateway.awaitReceived("register")
 		c.reader.awaitReceived("registered")

@@ -168,8 +168,18 @@ func TestMoreChangesThanAProofListsHideNone(t *testing.T) {
 		m.put(fmt.Sprint(i), 1)
 	}
 	m.Run(time.Second)
+	listed := 0
+	m.rig.rewrite(func(_ *world.Host, _ wire.Addr, msg wire.Message) wire.Message {
+		if ack, ok := msg.(*wire.Ack); ok && ack.Changes != nil {
+			listed += len(ack.Changes.List)
+		}
+		return msg
+	})
 	for i, o := range m.readAll(n, keys, 0) {
 		m.check(o, bodies[i], "")
+	}
+	if listed > 0 {
+		t.Errorf("%d of the changes were listed, though no part of them can renew a copy", listed)
 	}
 }
 

@@ -174,3 +174,16 @@ func TestOnTheDiscSurveysEndAndHopsDecide(t *testing.T) {
 		t.Errorf("%d more trains were asked for", b.sent[wire.KindTrainRequest])
 	}
 }
+
+func TestPollingRegistersOnlyInCells(t *testing.T) {
+	for _, cells := range []bool{false, true} {
+		b := newBusy(t, 1, medium.Defaults(), schemes.Settings{Scheme: "per", SingleHop: cells})
+		n := b.node(100, 0)
+		b.settle(n)
+		body := b.put("k", 100)
+		b.check(n.Get("k", strong), body, fresh.AP)
+		if registered := b.sent[wire.KindRegister] > 0; registered != cells {
+			t.Errorf("with single-hop %t, %d registrations were sent", cells, b.sent[wire.KindRegister])
+		}
+	}
+}

@@ -208,6 +208,10 @@ func (a onetripAP) CompleteAck(req *wire.Request, ack *wire.Ack) {
 			since = req.Since.At
 		}
 		ack.Changes = log.Since(since, p.Stamp.At, maxAckChanges)
+		if ch := ack.Changes; ch != nil && ch.Since > since && len(ch.List) == maxAckChanges {
+			// The list was cut short, and so renews no copy. An empty one starts the ledger afresh as well.
+			ack.Changes = log.Since(p.Stamp.At, p.Stamp.At, maxAckChanges)
+		}
 	}
 	own := wire.Copy{Depth: len(req.Behind)}
 	best := own

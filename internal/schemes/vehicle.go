@@ -33,6 +33,11 @@ func newVehicle(base baseNode, inner Node) *vehicle {
 }
 
 func (v *vehicle) PrepareRequest(req *wire.Request, own *cache.Entry) wire.Addr {
+	return poll(req, own)
+}
+
+// poll makes req the paper's request: to the network alone, which sends the body unless own is valid.
+func poll(req *wire.Request, own *cache.Entry) wire.Addr {
 	req.Push = true
 	if req.Accept == wire.Trusted {
 		req.Accept = wire.OnlyAP
