@@ -97,7 +97,7 @@ type Manager struct {
 	waits     int
 	recent    int
 	parity    int
-	loads     int
+	loads     []load
 	sweep     *clock.Timer
 	busyUntil clock.Time // other bodies are known to be having their turn
 

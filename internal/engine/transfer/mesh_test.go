@@ -79,8 +79,8 @@ func (m *mesh) settle() {
 	m.t.Helper()
 	m.runUntil(func() bool { return m.clock.Next() == clock.Never })
 	for i, n := range m.nodes {
-		if flows, waits, recent := n.Sizes(); flows != 0 || waits != 0 || recent != 0 || n.loads != 0 {
-			m.t.Errorf("node %d keeps %d flows, %d waits, %d pieces and %d loads", i, flows, waits, recent, n.loads)
+		if flows, waits, recent := n.Sizes(); flows != 0 || waits != 0 || recent != 0 || len(n.loads) != 0 {
+			m.t.Errorf("node %d keeps %d flows, %d waits, %d pieces and %d loads", i, flows, waits, recent, len(n.loads))
 		}
 	}
 }
@@ -138,8 +138,8 @@ func (*node) Broadcast(wire.Message, wire.Addr, func()) bool                    
 func (*node) UnicastsPerBroadcast() float64                                     { return 0 }
 
 func (n *node) checkBounds() {
-	if flows, waits, recent := n.Sizes(); flows > MaxFlows || waits > MaxWaits || recent > MaxRecent || n.loads > MaxLoads {
-		n.mesh.t.Fatalf("%d flows, %d waits, %d pieces and %d loads", flows, waits, recent, n.loads)
+	if flows, waits, recent := n.Sizes(); flows > MaxFlows || waits > MaxWaits || recent > MaxRecent || len(n.loads) > MaxLoads {
+		n.mesh.t.Fatalf("%d flows, %d waits, %d pieces and %d loads", flows, waits, recent, len(n.loads))
 	}
 }
 

@@ -17,7 +17,7 @@ func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
 	if m.isAP || !c.OnlyAP {
 		held, c.Runs = b.divide(c.Runs, m.host.Held(b))
 	}
-	for _, run := range held {
+	for _, run := range m.notLoading(from, tag, held) {
 		m.serve(from, b, run, classOf(c))
 	}
 	c.Hops++

@@ -25,6 +25,20 @@ func runsOf(pieces []int) (runs []wire.Run) {
 	return runs
 }
 
+// without returns the parts of runs that lie before or after cut.
+func without(runs []wire.Run, cut wire.Run) (rest []wire.Run) {
+	for _, run := range runs {
+		end := run.First + run.Count
+		if before := min(end, cut.First) - run.First; before > 0 {
+			rest = append(rest, wire.Run{First: run.First, Count: before})
+		}
+		if after := max(run.First, cut.First+cut.Count); after < end {
+			rest = append(rest, wire.Run{First: after, Count: end - after})
+		}
+	}
+	return rest
+}
+
 func piecesOf(runs []wire.Run) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for _, run := range runs {

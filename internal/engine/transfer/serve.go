@@ -15,9 +15,9 @@ func (m *Manager) serve(to wire.Addr, b Body, run wire.Run, class link.Class) {
 		fl.class = min(fl.class, class)
 	}
 	// Past the bound the rest is left out; the reader will ask again.
-	for end := run.First + run.Count; run.First < end && m.loads < MaxLoads; run.First += run.Count {
+	for end := run.First + run.Count; run.First < end && len(m.loads) < MaxLoads; run.First += run.Count {
 		run.Count = min(blockLen, end-run.First)
-		m.load(b, run, func(pieces []*wire.Reply) {
+		m.load(to, b, run, func(pieces []*wire.Reply) {
 			if len(pieces) == 0 {
 				m.host.Send(to, &wire.Gone{Tag: wire.TagOf(b.Hash), Replaced: m.isAP})
 			}
@@ -28,12 +28,32 @@ func (m *Manager) serve(to wire.Addr, b Body, run wire.Run, class link.Class) {
 	}
 }
 
+// load is a run of pieces that is being read from the disk for a neighbour.
+type load struct {
+	to  wire.Addr
+	tag wire.Tag
+	run wire.Run
+}
+
+// notLoading returns runs less the pieces that are being read for a neighbour. A reader
+// that asks again while a slow disk is at work would otherwise get them twice.
+func (m *Manager) notLoading(to wire.Addr, tag wire.Tag, runs []wire.Run) []wire.Run {
+	for _, l := range m.loads {
+		if l.to == to && l.tag == tag {
+			runs = without(runs, l.run)
+		}
+	}
+	return runs
+}
+
 // load reads a run from the disk, and calls done with no pieces if it cannot.
-func (m *Manager) load(b Body, run wire.Run, done func([]*wire.Reply)) {
+func (m *Manager) load(to wire.Addr, b Body, run wire.Run, done func([]*wire.Reply)) {
 	offset, length := b.span(run)
-	m.loads++
+	l := load{to, wire.TagOf(b.Hash), run}
+	m.loads = append(m.loads, l)
 	m.host.Load(b, offset, length, func(data []byte, err error) {
-		m.loads--
+		i := slices.Index(m.loads, l)
+		m.loads = slices.Delete(m.loads, i, i+1)
 		if err != nil {
 			done(nil)
 			return
@@ -61,7 +81,7 @@ func (b Body) pushRun() wire.Run { return wire.Run{Count: min(wire.Pieces(b.Size
 // neighbour then has some of the pieces, and the reader's confirm gets them from there.
 func (m *Manager) Push(to wire.Addr, b Body, path wire.Path, announce func(pushed bool)) {
 	fl := m.flow(wire.TagOf(b.Hash))
-	if fl == nil || b.Size == 0 || m.loads >= MaxLoads || m.sharedLately(fl) || !fl.firstPush(to, m.clock) {
+	if fl == nil || b.Size == 0 || len(m.loads) >= MaxLoads || m.sharedLately(fl) || !fl.firstPush(to, m.clock) {
 		announce(false)
 		return
 	}
@@ -75,7 +95,7 @@ func (m *Manager) Push(to wire.Addr, b Body, path wire.Path, announce func(pushe
 		m.deliverAll(fl, to, pieces)
 	}
 	if len(path) == 0 {
-		m.load(b, b.pushRun(), send)
+		m.load(to, b, b.pushRun(), send)
 		return
 	}
 	kept := make([]*wire.Reply, b.pushRun().Count)

@@ -2,6 +2,7 @@ package transfer
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -188,13 +189,40 @@ func TestASlowDiskHoldsBackTheNetwork(t *testing.T) {
 }
 
 func TestASlowSourceIsNotAskedToRepeatItself(t *testing.T) {
-	m, n, b := chain(t, 3, 20*blockBytes)
-	n[0].diskTime = 400 * time.Millisecond
-	f := n[2].fetch(b)
+	for _, diskTime := range []time.Duration{400 * time.Millisecond, 600 * time.Millisecond, 1500 * time.Millisecond, 4 * time.Second} {
+		m, n, b := chain(t, 3, 20*blockBytes)
+		n[0].diskTime = diskTime
+		f := n[2].fetch(b)
+		m.settle()
+		n[2].wantBody(f)
+		if n[0].sent[wire.KindReply] != 20*blockLen {
+			t.Errorf("with a disk that takes %v, the AP sent %v", diskTime, n[0].sent)
+		}
+	}
+}
+
+func TestPiecesBeingReadForOneNeighbourStillGoToAnother(t *testing.T) {
+	m, n, b := chain(t, 2, blockBytes)
+	other := m.add(n[0])
+	n[0].diskTime = 100 * time.Millisecond
+	first, second := n[1].fetch(b), other.fetch(b)
 	m.settle()
-	n[2].wantBody(f)
-	if n[0].sent[wire.KindReply] != 20*blockLen {
-		t.Errorf("the AP sent %v", n[0].sent)
+	n[1].wantBody(first)
+	other.wantBody(second)
+	if other.sent[wire.KindConfirm] != 1 {
+		t.Errorf("the second reader sent %v", other.sent)
+	}
+}
+
+func TestWithoutLeavesEveryOtherPiece(t *testing.T) {
+	runs := []wire.Run{{First: 1, Count: 3}, {First: 6, Count: 2}}
+	for first := range 10 {
+		for count := 1; count < 10; count++ {
+			want := slices.DeleteFunc(slices.Collect(piecesOf(runs)), func(i int) bool { return first <= i && i < first+count })
+			if got := without(runs, wire.Run{First: first, Count: count}); !slices.Equal(slices.Collect(piecesOf(got)), want) {
+				t.Errorf("without %d from %d, %v are left, want %v", count, first, got, want)
+			}
+		}
 	}
 }
 
