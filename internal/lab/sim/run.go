@@ -155,12 +155,11 @@ func (r *run) metrics() measure.Metrics {
 	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor.airtime()), r.reads.Begun)
 	if r.s.ModelsContent() {
 		// These count whole bodies.
-		delete(m, "cache_fill")
 		delete(m, "wasted_airtime")
 		delete(m, "floor_airtime_ms")
 	}
-	if r.s.Replay != nil {
-		delete(m, "cache_fill") // its items have no one size
+	if r.s.ModelsContent() || r.s.Replay != nil {
+		delete(m, "cache_fill") // their items have no one size
 	}
 	r.goodput.addTo(m, r.s.Duration)
 	if r.wires != nil {

@@ -56,7 +56,7 @@ func readChances(s *scenario.Scenario) []float64 {
 		case reads.Pattern == scenario.Map || reads.Pattern == scenario.Unique:
 			return nil
 		case reads.Pattern == scenario.Zipf:
-			chances[i] = math.Pow(float64(i+1), -reads.Theta)
+			chances[i] = zipfWeight(i, reads.Theta)
 		case reads.Pattern != scenario.HotCold || reads.Hot.Items == 0:
 			chances[i] = 1
 		case i < reads.Hot.Items:

@@ -48,12 +48,15 @@ func New(s *scenario.Scenario, seed uint64) *Workload {
 	if s.Reads.Pattern == scenario.Zipf {
 		sum := 0.0
 		for rank := range db.Items {
-			sum += math.Pow(float64(rank+1), -s.Reads.Theta)
+			sum += zipfWeight(rank, s.Reads.Theta)
 			w.ranks = append(w.ranks, sum)
 		}
 	}
 	return w
 }
+
+// zipfWeight returns how often the item of a rank is read, beside that of rank 0.
+func zipfWeight(rank int, theta float64) float64 { return math.Pow(float64(rank+1), -theta) }
 
 // pad gives every number the same width, so that keys differ whatever their prefixes.
 func pad(n, most int) string { return fmt.Sprintf("%0*d", len(strconv.Itoa(most)), n) }
