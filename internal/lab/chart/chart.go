@@ -5,7 +5,6 @@ package chart
 import (
 	"bytes"
 	"image/color"
-	"math"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -39,6 +38,7 @@ type Panel struct {
 	Title, YLabel string
 	Points        [][]Point // by series, then by tick
 	Ceiling       float64   // that no value can pass, such as 100%; 0 for none
+	MayBeLog      bool      // its means get a logarithmic axis if they lie far apart
 }
 
 // Point is a mean and half the width of its interval. Either may be NaN, and is then not drawn.
@@ -111,7 +111,7 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 	}
 	margin := apart*float64(len(f.Series))/2 + span*dodge
 	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, first-margin, last+margin
-	p.Y.Tick.Marker, p.Y.Min, p.Y.Max = f.alike(panel).scale()
+	f.alike(panel).setScale(&p.Y)
 
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
@@ -131,28 +131,4 @@ func (f Figure) alike(panel Panel) Panel {
 		}
 	}
 	return panel
-}
-
-// scale starts at zero, so that heights compare. It does not let one wide
-// interval flatten all the means: such a one runs off the top, without a cap.
-func (p Panel) scale() (ticks plot.ConstantTicks, least, most float64) {
-	var means, tops float64
-	for _, series := range p.Points {
-		for _, point := range series {
-			if !math.IsNaN(point.Mean) {
-				means = max(means, point.Mean)
-			}
-			if top := point.Mean + point.Half; !math.IsNaN(top) {
-				tops = max(tops, top)
-			}
-		}
-	}
-	most = min(max(means, tops), 1.5*means)
-	if p.Ceiling > 0 {
-		most = min(most, p.Ceiling)
-	}
-	if most == 0 {
-		most = 1
-	}
-	return roundTicks(most * 1.04), 0, most * 1.04
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/plot"
 )
 
 func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
@@ -17,6 +19,7 @@ func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
 		Panels: []Panel{
 			{Points: [][]Point{{{1, nan}, {nan, nan}, {2, 50}}}},
 			{Points: [][]Point{{{nan, nan}, {nan, nan}, {nan, nan}}}},
+			{YLabel: "wide", MayBeLog: true, Points: [][]Point{{{1, 5}, {nan, nan}, {900, 1000}}}},
 		},
 	}
 	svg, err := f.SVG()
@@ -30,7 +33,7 @@ func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
 		t.Errorf("%v in\n%s", err, svg)
 	}
 	parts, err := f.Parts()
-	if err != nil || len(parts.Keys) != 1 || len(parts.Panels) != 2 || !strings.Contains(parts.Panels[1], "Γ") {
+	if err != nil || len(parts.Keys) != 1 || len(parts.Panels) != 3 || !strings.Contains(parts.Panels[1], "Γ") {
 		t.Errorf("the parts are %q, %v", parts, err)
 	}
 	picture, err := f.PNG()
@@ -48,10 +51,14 @@ func TestScale(t *testing.T) {
 		"0 5 10 15":               {Points: [][]Point{{{10, 1000}}}},
 		"0.00 0.02 0.04 0.06":     {Points: [][]Point{{{0.05, 0.01}}}},
 		"0.0 0.2 0.4 0.6 0.8 1.0": {Points: [][]Point{{{0, 0}}}},
+		"0.1 0.3 1 3 10 30":       {Points: [][]Point{{{0.2, 0}, {40, 5}}}, MayBeLog: true},
+		"0 10 20 30 40":           {Points: [][]Point{{{0, 0}, {40, 5}}}, MayBeLog: true},
+		"0 20 40 60":              {Points: [][]Point{{{10, 0}, {60, 5}}}, MayBeLog: true},
 	} {
-		ticks, _, _ := p.scale()
+		var axis plot.Axis
+		p.setScale(&axis)
 		var labels []string
-		for _, tick := range ticks {
+		for _, tick := range axis.Tick.Marker.Ticks(axis.Min, axis.Max) {
 			labels = append(labels, tick.Label)
 		}
 		if got := strings.Join(labels, " "); got != want {

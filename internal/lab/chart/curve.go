@@ -2,7 +2,6 @@ package chart
 
 import (
 	"math"
-	"strconv"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -41,21 +40,4 @@ func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
 		}
 		c.DrawGlyph(l.style.marker(), here)
 	}
-}
-
-// roundTicks returns from three to six ticks from zero, a round step apart.
-func roundTicks(most float64) (ticks plot.ConstantTicks) {
-	power := math.Floor(math.Log10(most / 6))
-	var step float64
-	for _, factor := range []float64{1, 2, 5, 10} {
-		step = factor * math.Pow(10, power)
-		if most/step < 6 {
-			break
-		}
-	}
-	places := max(0, -int(math.Floor(math.Log10(step)+1e-9)))
-	for i := 0.0; i*step <= most; i++ {
-		ticks = append(ticks, plot.Tick{Value: i * step, Label: strconv.FormatFloat(i*step, 'f', places, 64)})
-	}
-	return ticks
 }

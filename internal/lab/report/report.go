@@ -48,6 +48,7 @@ func (r *Report) chart(s section, f Figure) chart.Figure {
 		if panel.Percent {
 			drawn.Ceiling = 100
 		}
+		drawn.MayBeLog = panel.Name == delay.Name // one overloaded case can be a hundred times the rest
 		for i, series := range f.Series {
 			for _, x := range f.X.Values {
 				mean, half := panel.interval(r.runs(s, f.point(panel, series, x)))
