@@ -30,7 +30,11 @@ func newBrowser(t *testing.T) browser {
 	if err != nil {
 		testenv.Missing(t, "chromium is not installed")
 	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU,
+	// A killed Chromium leaves its socket's folder behind. The path of t.TempDir is too long for a socket.
+	tmp, err := os.MkdirTemp("", "e2e-")
+	must(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(tmp) }) // its last children may still be writing
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.Env("TMPDIR="+tmp),
 		chromedp.StartTimeout(bedtest.Patience), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("host-resolver-rules", "MAP "+rebound+" 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
 	for _, flag := range []string{"disable-quic", "disable-background-networking", "disable-component-update", "disable-sync", "no-proxy-server"} {
