@@ -111,13 +111,13 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 	}
 	margin := apart*float64(len(f.Series))/2 + span*dodge
 	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, first-margin, last+margin
-	f.alike(panel).setScale(&p.Y)
+	height := f.alike(panel).setScale(&p.Y)
 
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
 	p.Add(grid)
 	for i, s := range f.Series {
-		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * apart})
+		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * apart, height})
 	}
 	return p
 }

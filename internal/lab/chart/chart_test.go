@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
 )
 
 func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
@@ -42,6 +44,18 @@ func TestUndefinedPointsAndOddLabelsAreDrawn(t *testing.T) {
 	}
 	if err != nil {
 		t.Error(err)
+	}
+}
+
+func TestALogarithmicPanelIsAsTallAsALinearOne(t *testing.T) {
+	height := func(mayBeLog bool) float64 {
+		panel := Panel{YLabel: "mean delay (ms)", MayBeLog: mayBeLog, Points: [][]Point{{{150, 0}, {19000, 2000}}}}
+		f := Figure{Ticks: []Tick{{0, "a"}, {1, "b"}}, Series: []Series{{}}, Panels: []Panel{panel}}
+		area := f.plot(panel).DataCanvas(draw.New(vgimg.New(panelWidth, panelHeight)))
+		return area.Size().Y.Points()
+	}
+	if log, even := height(true), height(false); log < 0.95*even {
+		t.Errorf("the logarithmic panel is %.0f points tall, and the linear one %.0f", log, even)
 	}
 }
 

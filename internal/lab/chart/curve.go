@@ -14,13 +14,16 @@ type curve struct {
 	ticks  []Tick
 	points []Point
 	shift  float64
+	height scale
 }
 
 func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
 	const halfCap = 2
 	toX, toY := p.Transforms(&c)
 	line, bar := l.style.line(), draw.LineStyle{Color: l.style.line().Color, Width: 0.6}
-	at := func(i int) vg.Point { return vg.Point{X: toX(l.ticks[i].At + l.shift), Y: toY(l.points[i].Mean)} }
+	at := func(i int) vg.Point {
+		return vg.Point{X: toX(l.ticks[i].At + l.shift), Y: toY(l.height(l.points[i].Mean))}
+	}
 	for i, point := range l.points {
 		if math.IsNaN(point.Mean) {
 			continue
@@ -30,7 +33,7 @@ func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
 			c.StrokeLines(line, []vg.Point{at(i - 1), here})
 		}
 		if point.Half > 0 {
-			for _, end := range []float64{point.Mean - point.Half, point.Mean + point.Half} {
+			for _, end := range []float64{l.height(point.Mean - point.Half), l.height(point.Mean + point.Half)} {
 				shown := min(max(end, p.Y.Min), p.Y.Max)
 				c.StrokeLine2(bar, here.X, here.Y, here.X, toY(shown))
 				if shown == end {

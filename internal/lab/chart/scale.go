@@ -10,14 +10,23 @@ import (
 // widestSpread is the most that one mean may be of another before a linear axis flattens the smaller.
 const widestSpread = 20
 
+// scale gives a value's height on the vertical axis. gonum's own logarithmic scale misplaces the
+// axis's label, and shortens the plot to make room for it.
+type scale func(value float64) float64
+
+func linear(value float64) float64 { return value }
+
+// logarithmic puts the end of an interval that reaches zero below every axis.
+func logarithmic(value float64) float64 { return math.Log10(max(value, 0)) }
+
 // setScale gives a plot the vertical axis that suits the panel's points.
-func (p Panel) setScale(axis *plot.Axis) {
+func (p Panel) setScale(axis *plot.Axis) scale {
 	least, most, top := p.extremes()
 	if p.MayBeLog && least > 0 && most > widestSpread*least {
-		axis.Scale, axis.Label.Text = plot.LogScale{}, axis.Label.Text+", log scale"
-		axis.Min, axis.Max = math.Pow(10, math.Floor(math.Log10(least))), top*1.2
-		axis.Tick.Marker = logTicks(axis.Min, axis.Max)
-		return
+		axis.Label.Text += ", log scale"
+		axis.Min, axis.Max = math.Floor(logarithmic(least)), logarithmic(top*1.2)
+		axis.Tick.Marker = logTicks(math.Pow(10, axis.Min), top*1.2)
+		return logarithmic
 	}
 	if p.Ceiling > 0 {
 		top = min(top, p.Ceiling)
@@ -28,6 +37,7 @@ func (p Panel) setScale(axis *plot.Axis) {
 	// It starts at zero, so that heights compare.
 	axis.Min, axis.Max = 0, top*1.04
 	axis.Tick.Marker = roundTicks(axis.Max)
+	return linear
 }
 
 // extremes returns the least and greatest means, and the top of the intervals. It does not let
@@ -69,7 +79,7 @@ func logTicks(least, most float64) (ticks plot.ConstantTicks) {
 	for power := least; power <= most; power *= 10 {
 		for _, at := range []float64{power, 3 * power} {
 			if at <= most {
-				ticks = append(ticks, plot.Tick{Value: at, Label: strconv.FormatFloat(at, 'f', -1, 32)})
+				ticks = append(ticks, plot.Tick{Value: logarithmic(at), Label: strconv.FormatFloat(at, 'f', -1, 32)})
 			}
 		}
 	}
