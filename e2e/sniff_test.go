@@ -63,7 +63,10 @@ func TestSniff(t *testing.T) {
 	meshcache := bedtest.Command(t, "meshcache")
 	live := listenOn(t, node, meshcache, "sniff", "--keys", m.Keys(), "--iface", testbed.Interface)
 	tcpdump := func(args ...string) string {
-		return listenOn(t, node, "tcpdump", append(args, "-Z", "root", "--immediate-mode", "-U", "-w", "-")...)
+		// In immediate mode each frame takes a slot of the snap length. By default
+		// "any" has eight slots, and a tcpdump that is kept waiting drops frames.
+		common := []string{"-Z", "root", "--immediate-mode", "-s", "2048", "-B", "32768", "-U", "-w", "-"}
+		return listenOn(t, node, "tcpdump", append(common, args...)...)
 	}
 	ethernet, snipped := tcpdump("-i", testbed.Interface), tcpdump("-i", testbed.Interface, "-s", "64")
 	cooked, cooked2 := tcpdump("-i", "any", "-y", "LINUX_SLL"), tcpdump("-i", "any", "-y", "LINUX_SLL2")

@@ -8,14 +8,22 @@ import (
 
 // The counters do not say to whom a message went. So one box at a time runs
 // another build than all the rest, and whatever it sends has crossed.
+// Each kind is waited for, since some go by the clock and a quick run would end first.
 func TestEveryBackhaulMessageCrosses(t *testing.T) {
 	t.Parallel()
-	crossed, kinds := newCrossings(), backhaulKinds(t)
-	t.Cleanup(func() { crossed.want(t, kinds) })
-
-	for _, c := range []struct{ scheme, odd string }{
-		{"ecci", "server"}, {"ecci", "home-agent"}, {"ecci", "gfa"}, {"ecci", "ap"}, {"eas", "gfa"}, {"onetrip", "ap"},
+	var awaited []string
+	for _, c := range []struct {
+		scheme, odd string
+		sends       []string
+	}{
+		{"ecci", "server", []string{"welcome", "pong", "policy", "ack", "block", "heartbeat", "IR"}},
+		{"ecci", "home-agent", []string{"welcome", "ping", "location", "heartbeat", "IR"}},
+		{"ecci", "gfa", []string{"welcome", "ping", "location", "request", "ack", "fetch", "block"}},
+		{"ecci", "ap", []string{"ping", "policy_request", "register", "request", "fetch"}},
+		{"eas", "gfa", []string{"registered", "cache_update", "cache_update_reply", "IR"}},
+		{"onetrip", "ap", []string{"request", "fetch"}},
 	} {
+		awaited = append(awaited, c.sends...)
 		for _, b := range builds {
 			t.Run(fmt.Sprintf("%s/%s %s", c.scheme, b, c.odd), func(t *testing.T) {
 				t.Parallel()
@@ -26,16 +34,18 @@ func TestEveryBackhaulMessageCrosses(t *testing.T) {
 					return b.other()
 				})
 				change(r.server, "item", r.vehicle)
-				switch c.scheme {
-				case "ecci":
+				if c.scheme == "ecci" {
 					r.reportChange()
-				case "eas":
-					r.gfa.awaitSent("registered", "cache_update_reply", "IR")
 				}
+				r.named(c.odd).awaitSent(c.sends...)
 				r.vehicle.wantAllUnderstood()
 				r.ap.wantAllUnderstood()
-				crossed.add(b, r.named(c.odd).status().Backhaul.Sent)
 			})
+		}
+	}
+	for _, kind := range backhaulKinds(t) {
+		if !slices.Contains(awaited, kind) {
+			t.Errorf("no case sends %s", kind)
 		}
 	}
 }
