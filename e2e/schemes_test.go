@@ -82,7 +82,11 @@ func TestEveryScheme(t *testing.T) {
 			wantBody(t, reader.Get("item", noCache), v2)
 			wantBody(t, relay.Get("item", noCache), v2)
 			if kind := marks[scheme]; kind != "" {
-				relay.Await(func(s status.Status) bool { return s.Counters.Sent[kind].Frames > 0 })
+				// An adaptive TTL starts at zero, so a copy that was fetched right after a write is never announced.
+				bedtest.Eventually(t, "the relay to send "+kind, func() bool {
+					wantBody(t, relay.Get("item", noCache), v2)
+					return relay.Status().Counters.Sent[kind].Frames > 0
+				})
 			}
 		})
 	}
