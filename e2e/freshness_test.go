@@ -105,8 +105,9 @@ func TestDefaultDirectivesFromAFlag(t *testing.T) {
 	wantFrom(t, reader.Get("item", noCache), v2, fresh.AP)
 }
 
+// This runs alone. Once a search has one answer it waits only 150 ms for a newer copy,
+// and on a busy machine six hops between daemons can take longer.
 func TestIslandServesItsNewestCopyWithItsTrueAge(t *testing.T) {
-	t.Parallel()
 	_, nodes := chain(t, ideal, 4)
 	ap, newest, outdated, reader := nodes[0], nodes[1], nodes[3], nodes[4]
 	ap.Put("item", v1)

@@ -66,7 +66,7 @@ func Checkout() (root string, ok bool) {
 func build(ctx context.Context, s *Scratch, root string, names []string) ([]string, error) {
 	// Stamping needs git, which refuses a checkout that another user owns.
 	args := []string{"build", "-buildvcs=false", "-o", s.Dir + "/"}
-	if raceDetector() { // so that go test -race covers the daemons too
+	if RaceDetector() { // so that go test -race covers the daemons too
 		args = append(args, "-race")
 	}
 	var paths []string

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// raceDetector reports whether this program was built with -race.
-func raceDetector() bool {
+// RaceDetector reports whether this program was built with -race.
+func RaceDetector() bool {
 	info, ok := debug.ReadBuildInfo()
 	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

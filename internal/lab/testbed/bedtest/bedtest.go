@@ -20,9 +20,15 @@ import (
 // It leaves room for the race detector on a busy machine.
 const Patience = 3 * time.Minute
 
-// parallel is the default of -test.parallel. Meshes mostly wait on protocol
-// timers, so the number of cores is too low a limit.
-const parallel = "8"
+// parallel returns the default of -test.parallel. Meshes mostly wait on protocol timers, so the
+// number of cores is too low a limit. Under the race detector four keep two cores busy, and more
+// would only make daemons miss those timers.
+func parallel() string {
+	if testbed.RaceDetector() {
+		return "4"
+	}
+	return "8"
+}
 
 var (
 	unavailable error
@@ -46,7 +52,7 @@ func Main(m *testing.M) {
 }
 
 func run(m *testing.M) error {
-	err := flag.Set("test.parallel", parallel) // m.Run parses the command line later
+	err := flag.Set("test.parallel", parallel()) // m.Run parses the command line later
 	if err != nil {
 		return err
 	}
