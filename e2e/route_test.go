@@ -11,17 +11,18 @@ import (
 
 func TestRelayDiesSilently(t *testing.T) {
 	t.Parallel()
-	for name, silence := range map[string]func(bedtest.Node) error{
-		"killed": func(n bedtest.Node) error { n.Kill(); return nil },
-		"frozen": bedtest.Node.Freeze,
-	} {
-		t.Run(name, func(t *testing.T) {
+	for _, fate := range []string{"killed", "frozen"} {
+		t.Run(fate, func(t *testing.T) {
 			t.Parallel()
 			d := newDiamond(t, wifi)
 			d.ap.Put("item", v1)
 			wantBody(t, d.reader.Get("item"), v1)
 			used, spare := d.roles()
-			must(t, silence(used))
+			if fate == "killed" {
+				used.Kill()
+			} else {
+				must(t, used.Freeze())
+			}
 
 			d.ap.Put("item", v2)
 			readOnceHealed(t, d.reader, "item", v2)
