@@ -66,7 +66,8 @@ func Checkout() (root string, ok bool) {
 func build(ctx context.Context, s *Scratch, root string, names []string) ([]string, error) {
 	// Stamping needs git, which refuses a checkout that another user owns.
 	args := []string{"build", "-buildvcs=false", "-o", s.Dir + "/"}
-	if RaceDetector() { // so that go test -race covers the daemons too
+	// So go test -race covers the daemons too. With meshlab it would spend minutes on plots and simulations.
+	if RaceDetector() && !slices.Contains(names, "meshlab") {
 		args = append(args, "-race")
 	}
 	var paths []string
