@@ -77,13 +77,18 @@ func runScheme(c chain, scheme string) {
 	before := c.gateway.put(noise("plain", 1000))
 	c.holder.read(before)
 	c.reader.check(c.reader.answer("plain"), before)
-	c.reader.awaitChange(before, c.gateway.put(noise("plain", 1001)))
+	after := c.gateway.put(noise("plain", 1001))
+	c.reader.awaitChange(before, after)
 
 	switch scheme {
 	case "mts-uir":
 		c.reader.awaitReceived("IR", "UIR")
 	case "ex-attl":
-		c.holder.awaitReceived("announce")
+		// An adaptive TTL starts at zero, so a copy is announced only once the item has aged.
+		bedtest.Eventually(c.t, c.holder.String()+" to receive announce", func() bool {
+			c.reader.read(after)
+			return c.holder.status().Counters.Received["announce"].Frames > 0
+		})
 	case "async":
 		// After a restart the reader lists its copies, and these keys do not fit one frame.
 		for _, letter := range []string{"a", "b"} {
