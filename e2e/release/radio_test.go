@@ -85,9 +85,9 @@ func runScheme(c chain, scheme string) {
 		c.reader.awaitReceived("IR", "UIR")
 	case "ex-attl":
 		// An adaptive TTL starts at zero, so a copy is announced only once the item has aged.
-		bedtest.Eventually(c.t, c.holder.String()+" to receive announce", func() bool {
+		c.holder.await("receive announce", func(s status) bool {
 			c.reader.read(after)
-			return c.holder.status().Counters.Received["announce"].Frames > 0
+			return s.Counters.Received["announce"].Frames > 0
 		})
 	case "async":
 		// After a restart the reader lists its copies, and these keys do not fit one frame.
