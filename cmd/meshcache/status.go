@@ -77,6 +77,12 @@ func statusText(s status.Status) string {
 	if s.Conflict != "" {
 		row("conflict", s.Conflict)
 	}
+	for _, address := range s.DuplicateAddresses {
+		row("problem", status.DescribeDuplicate(address, s.Address))
+	}
+	for _, f := range s.OtherVersions {
+		row("problem", f.Describe(s.Protocol))
+	}
 	if s.Site != nil {
 		row("site", s.Site.Prefix+" on "+strings.Join(s.Site.Listen, " and "))
 	}

@@ -8,6 +8,8 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 const (
@@ -69,6 +71,11 @@ func (l *loop) flush() {
 		case engine.RouteChanged:
 			l.logRoute(e)
 			l.perform(e)
+		case engine.DuplicateAddress:
+			l.log.Warn(status.DescribeDuplicate(e.Addr.String(), l.engine.Status().Address), "cure", status.DuplicateCure)
+		case engine.OtherVersion:
+			f := status.Foreigner{Address: e.Addr.String(), Protocol: e.Version}
+			l.log.Warn(f.Describe(wire.Version), "cure", status.VersionCure)
 		default:
 			l.perform(effect)
 		}

@@ -42,6 +42,12 @@ func statusLine(s status.Status) string {
 		parts = append(parts, count(*s.Hops, "hop")+" from the AP")
 	}
 	parts = append(parts, count(len(s.Neighbours), "neighbour"))
+	if n := len(s.OtherVersions); n > 0 {
+		parts = append(parts, fmt.Sprint(n, " of another version"))
+	}
+	if len(s.DuplicateAddresses) > 0 {
+		parts = append(parts, "duplicate MAC address")
+	}
 	if s.Role != "ap" {
 		parts = append(parts, count(s.Store.Items, "item"))
 	}

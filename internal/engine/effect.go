@@ -168,6 +168,15 @@ type SchemeChanged struct {
 // Conflict is news for the log: two APs disagree.
 type Conflict struct{ Text string }
 
+// DuplicateAddress is news for the log: two radios have Addr, and ours may be one of them.
+type DuplicateAddress struct{ Addr wire.Addr }
+
+// OtherVersion is news for the log: a radio in range sends frames of another version.
+type OtherVersion struct {
+	Addr    wire.Addr
+	Version int
+}
+
 // Anchored is news for a trial's log: an AP has answered a nonce of ours.
 type Anchored struct{ cache.Anchor }
 
@@ -217,3 +226,6 @@ func (LayOut) effect()        {}
 func (Watched) effect()       {}
 func (Follow) effect()        {}
 func (Conflict) effect()      {}
+
+func (DuplicateAddress) effect() {}
+func (OtherVersion) effect()     {}

@@ -128,6 +128,8 @@ func (n *network) receive(f Frame) {
 		n.count.drops["key"]++
 	case errors.Is(err, seal.ErrReplay):
 		n.count.drops["replay"]++
+	case errors.Is(err, seal.ErrOwnAddress):
+		n.count.drops["own_address"]++
 	case errors.Is(err, seal.ErrCrowded):
 		n.count.drops["crowded"]++
 	case errors.Is(err, wire.ErrVersion):
@@ -175,6 +177,9 @@ func (n *network) Restarted(neighbour wire.Addr) {
 	n.router.Forget(neighbour)
 	n.transfers.Silent(neighbour)
 }
+
+func (n *network) DuplicateAddress(addr wire.Addr) { n.Emit(DuplicateAddress{addr}) }
+func (n *network) OtherVersion(f seal.Foreigner)   { n.Emit(OtherVersion{f.Addr, f.Version}) }
 
 func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 	n.guard.Send(to, kind, p)

@@ -25,6 +25,7 @@ import (
 func (c *Core) BlankStatus() status.Status {
 	return status.Status{
 		Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: newCounters().report(),
+		Protocol: wire.Version, OtherVersions: []status.Foreigner{}, DuplicateAddresses: []string{},
 		Range: status.Range{Metres: math.Round(c.cfg.Range), Auto: c.cfg.LearnRange},
 	}
 }
@@ -51,6 +52,12 @@ func (n *network) status() status.Status {
 	s.Counters = n.count.report()
 	if addr := n.link.Addr; !addr.IsZero() {
 		s.Address = addr.String()
+	}
+	for _, addr := range n.guard.DuplicateAddresses() {
+		s.DuplicateAddresses = append(s.DuplicateAddresses, addr.String())
+	}
+	for _, f := range n.guard.Foreigners() {
+		s.OtherVersions = append(s.OtherVersions, status.Foreigner{Address: f.Addr.String(), Protocol: f.Version})
 	}
 	route, ok := n.router.Route()
 	if lost, hope := n.router.Repairing(); hope > 0 {

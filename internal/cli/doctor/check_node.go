@@ -6,7 +6,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // Free space below these is a failure, and a warning.
@@ -73,49 +73,18 @@ func link(f Facts) Finding {
 	return ok(fmt.Sprintf("%s is in %s mode on %d MHz", f.Iface, w.Mode, w.Frequency))
 }
 
-func frames(f Facts) Finding {
-	switch a := f.Air; {
-	case a.Deaf != "":
-		return skip(a.Deaf)
-	case a.Members > 0:
-		return ok(fmt.Sprintf("members heard: %d", a.Members))
-	case a.OtherKey+a.OtherVersion > 0:
-		return fail("frames are heard, but none of this mesh", "see the key and version checks")
-	case a.Listened < beaconTime:
-		return fail(fmt.Sprintf("no other node is heard yet (after %v); one with another mesh.key would not answer", a.Listened),
-			fmt.Sprintf("run the doctor again after %v; or bring a running node near, with the same wifi, wifi-name, wifi-frequency and wifi-bssid", beaconTime))
+func backhaul(f Facts) Finding {
+	if f.Daemon == nil || f.Daemon.Backhaul == nil {
+		return skip("no box of a roadside network answers")
 	}
-	return fail(fmt.Sprintf("no other node is heard (after %v)", f.Air.Listened),
-		"bring a running node near, and give both the same wifi, wifi-name, wifi-frequency and wifi-bssid")
-}
-
-func key(f Facts) Finding {
-	if d := f.Daemon; d != nil && d.Counters.Drops["signature"] > 0 && d.Counters.Reads[string(fresh.AP)] == 0 {
-		return warn(fmt.Sprintf("answers without the AP's signature: %d, and no item has come from an AP", d.Counters.Drops["signature"]),
-			"this node's ap.pub is probably not the AP's: delete its keys, `meshcache enrol` it again, and restart the daemon")
+	switch w := f.Daemon.Backhaul; {
+	case strings.Contains(w.Problem, status.AnotherVersion):
+		return fail(w.Problem, status.VersionCure)
+	case w.Problem != "":
+		return warn(w.Problem, "check that box's daemon, its address here, the wire between, and that neither is revoked")
+	default:
+		return ok(fmt.Sprintf("boxes connected: %d", len(w.Peers)))
 	}
-	return strangers(f.Air, f.Air.OtherKey, "under another key",
-		"if those nodes are yours, give all the same mesh.key with `meshcache enrol`; if not, choose another wifi-name")
-}
-
-func version(f Facts) Finding {
-	return strangers(f.Air, f.Air.OtherVersion, "of another protocol version", "install the same release on every node")
-}
-
-// strangers fails only where they are all that is heard: another team may be near.
-func strangers(a Air, n uint64, what, cure string) Finding {
-	found := fmt.Sprintf("frames %s: %d in %v", what, n, a.Listened)
-	switch {
-	case a.Deaf != "":
-		return skip(a.Deaf)
-	case a == Air{Listened: a.Listened}:
-		return skip("no frames are heard")
-	case n == 0:
-		return ok("no frames " + what)
-	case a.Members > 0:
-		return warn(found, cure)
-	}
-	return fail(found, cure)
 }
 
 func route(f Facts) Finding {

@@ -48,11 +48,14 @@ type GPS struct {
 
 // Air is what was heard, by the daemon or else by the doctor.
 type Air struct {
-	Deaf                   string // why nobody could listen
-	Listened               time.Duration
-	Members                int // stations that have the mesh key
-	OtherKey, OtherVersion uint64
+	Deaf          string // why nobody could listen
+	Listened      time.Duration
+	Members       int    // stations that have the mesh key
+	OtherKey      uint64 // frames
+	OtherVersions []status.Foreigner
 }
+
+func (a Air) silent() bool { return a.Members == 0 && a.OtherKey == 0 && len(a.OtherVersions) == 0 }
 
 // Disk is the file system of the state directory.
 type Disk struct {
@@ -100,9 +103,11 @@ var checks = []struct {
 	{"interface", link},
 	{"forwarding", onWiFi(forwarding)},
 	{"cell", onWiFi(cell)},
+	{"address", address},
 	{"frames", frames},
 	{"key", key},
 	{"version", version},
+	{"backhaul", backhaul},
 	{"route", route},
 	{"links", links},
 	{"gateways", gateways},

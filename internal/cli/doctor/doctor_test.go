@@ -3,6 +3,7 @@ package doctor
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -14,6 +15,8 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
+
+var newer = []status.Foreigner{{Address: "02:02:00:00:00:00", Protocol: wire.Version + 1}}
 
 func healthy() Facts {
 	return Facts{
@@ -78,7 +81,12 @@ func TestEachFaultIsNamedAndNoOther(t *testing.T) {
 		"wrong ap.pub":         {func(f *Facts) { f.Daemon.Counters.Drops = map[string]uint64{"signature": 2} }, "key:warn", "ap.pub"},
 		"wrong key":            {func(f *Facts) { f.Air = Air{OtherKey: 3} }, "frames:fail key:fail", "enrol"},
 		"another team":         {func(f *Facts) { f.Air.OtherKey = 3 }, "key:warn", "enrol"},
-		"wrong version":        {func(f *Facts) { f.Air = Air{OtherVersion: 3} }, "frames:fail version:fail", "same release"},
+		"wrong version":        {func(f *Facts) { f.Air = Air{OtherVersions: newer} }, "frames:fail version:fail", "same release"},
+		"one left behind":      {func(f *Facts) { f.Air.OtherVersions = newer }, "version:warn", "02:02:00:00:00:00 speaks a newer"},
+		"a twin":               {func(f *Facts) { f.Daemon.Address, f.Daemon.DuplicateAddresses = "x", []string{"x"} }, "address:fail", "own address, x"},
+		"twins in range":       {func(f *Facts) { f.Daemon.DuplicateAddresses = []string{"x"} }, "address:fail", "same address, x"},
+		"a box is down":        {func(f *Facts) { f.Daemon.Backhaul = &status.Backhaul{Problem: "refused"} }, "backhaul:warn", "refused"},
+		"an old box":           {func(f *Facts) { f.Daemon.Backhaul = &status.Backhaul{Problem: status.AnotherVersion} }, "backhaul:fail", "same release"},
 		"an island":            {func(f *Facts) { f.Daemon.Connected = false }, "route:warn", "apserver"},
 		"busy port":            {func(f *Facts) { f.GPS.Holders = []string{"gpsd"} }, "gps:fail", "held by gpsd"},
 		"silent port":          {func(f *Facts) { f.GPS.Problem = "the receiver is silent" }, "gps:fail", "silent"},
@@ -122,13 +130,14 @@ func TestFramesAreSorted(t *testing.T) {
 		{radio.Frame{Payload: sealed(ours, self)}, Air{Members: 1}},
 		{radio.Frame{Payload: sealed(ours, wire.Broadcast), Broadcast: true}, Air{Members: 1}},
 		{radio.Frame{Payload: sealed(seal.Key{2}, self)}, Air{OtherKey: 1}},
-		{radio.Frame{Payload: []byte{wire.Version + 1}}, Air{OtherVersion: 1}},
+		{radio.Frame{Payload: []byte{wire.Version + 1}}, Air{OtherVersions: newer}},
+		{radio.Frame{Payload: []byte{wire.FannedOut + 1}}, Air{OtherVersions: newer}},
 		{radio.Frame{Payload: []byte{wire.Version}}, Air{}},
 	} {
 		var got Air
 		c.frame.Peer = peer
 		got.note(ours, self, c.frame)
-		if got != c.want {
+		if !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%x: got %+v, want %+v", c.frame.Payload, got, c.want)
 		}
 	}
@@ -137,14 +146,14 @@ func TestFramesAreSorted(t *testing.T) {
 func TestItListensBesideADaemonThatHasJustStarted(t *testing.T) {
 	stranger := func(rest time.Duration) Air { return Air{Listened: rest, OtherKey: 1} }
 	young := Air{Listened: 5 * time.Second}
-	if got := young.completed(stranger); got != (Air{Listened: beaconTime, OtherKey: 1}) {
+	if got := young.completed(stranger); !reflect.DeepEqual(got, Air{Listened: beaconTime, OtherKey: 1}) {
 		t.Errorf("got %+v", got)
 	}
-	if got := young.completed(func(time.Duration) Air { return Air{Deaf: "no privilege"} }); got != young {
+	if got := young.completed(func(time.Duration) Air { return Air{Deaf: "no privilege"} }); !reflect.DeepEqual(got, young) {
 		t.Errorf("unable to listen, got %+v", got)
 	}
-	for _, enough := range []Air{{Listened: time.Minute}, {Members: 1}, {OtherVersion: 1}, {Deaf: linkDown}} {
-		if got := enough.completed(stranger); got != enough {
+	for _, enough := range []Air{{Listened: time.Minute}, {Members: 1}, {OtherVersions: newer}, {Deaf: linkDown}} {
+		if got := enough.completed(stranger); !reflect.DeepEqual(got, enough) {
 			t.Errorf("%+v became %+v", enough, got)
 		}
 	}

@@ -67,7 +67,7 @@ func (f *Facts) believe(s *status.Status) {
 	f.GPS = GPS{Source: s.GPS.Source, Problem: s.GPS.Problem}
 	f.Air = Air{
 		Listened: time.Duration(s.Uptime) * time.Second, Members: len(s.Neighbours),
-		OtherKey: s.Counters.Drops["key"], OtherVersion: s.Counters.Drops["version"],
+		OtherKey: s.Counters.Drops["key"], OtherVersions: s.OtherVersions,
 	}
 	if !s.Radio.Up {
 		f.Air.Deaf = linkDown

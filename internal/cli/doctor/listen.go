@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/host/gps"
 	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
@@ -20,6 +22,8 @@ const (
 	beaconTime = 35 * time.Second
 	// gpsTime is enough to try every baud rate.
 	gpsTime = 15 * time.Second
+	// maxForeigners bounds the radios of another version that are named.
+	maxForeigners = 16
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -62,7 +66,7 @@ func listen(ctx context.Context, iface, keyDir string, wait time.Duration) (air 
 // completed listens on, if a daemon has heard nothing but has not run for long. Nodes under
 // another key do not answer it, so only their next beacon can show them.
 func (a Air) completed(listen func(rest time.Duration) Air) Air {
-	if a != (Air{Listened: a.Listened}) || a.Listened >= beaconTime {
+	if a.Deaf != "" || !a.silent() || a.Listened >= beaconTime {
 		return a
 	}
 	heard := listen(beaconTime - a.Listened)
@@ -73,7 +77,11 @@ func (a Air) completed(listen func(rest time.Duration) Air) Air {
 	return heard
 }
 
-func (a *Air) note(mesh seal.Key, to wire.Addr, f radio.Frame) {
+func (a *Air) note(mesh seal.Key, self wire.Addr, f radio.Frame) {
+	if f.Peer == self {
+		return // only a daemon's challenge can tell another radio with this address from a recording
+	}
+	to := self
 	if f.Broadcast {
 		to = wire.Broadcast
 	}
@@ -83,7 +91,10 @@ func (a *Air) note(mesh seal.Key, to wire.Addr, f radio.Frame) {
 	case errors.Is(err, seal.ErrForged):
 		a.OtherKey++
 	case errors.Is(err, wire.ErrVersion):
-		a.OtherVersion++
+		from := status.Foreigner{Address: f.Peer.String(), Protocol: seal.VersionOf(f.Payload)}
+		if len(a.OtherVersions) < maxForeigners && !slices.Contains(a.OtherVersions, from) {
+			a.OtherVersions = append(a.OtherVersions, from)
+		}
 	}
 }
 

@@ -90,7 +90,7 @@ func (d *Decoder) open(f *Frame) (wire.Header, wire.Packet, error) {
 func explain(f Frame, err error) string {
 	switch {
 	case errors.Is(err, wire.ErrVersion):
-		return fmt.Sprintf("another version: %d, and this program reads %d", f.Payload[0], wire.Version)
+		return fmt.Sprintf("another version: %d, and this program reads %d", seal.VersionOf(f.Payload), wire.Version)
 	case errors.Is(err, wire.ErrTruncated) && f.Snipped > 0:
 		return fmt.Sprintf("truncated by the capture, which kept %d bytes; use tcpdump -s 0", len(f.Payload))
 	case errors.Is(err, wire.ErrTruncated):

@@ -75,12 +75,13 @@ func TestOnlyOthersFramesForUsArrive(t *testing.T) {
 	}
 	inject(wire.Addr{2, 0, 0, 0, 0, 9}, addrA, wire.EtherType, "for another host")
 	inject(wire.Addr{3, 0, 0, 0, 0, 9}, addrA, wire.EtherType, "multicast")
-	inject(wire.Broadcast, addrB, wire.EtherType, "our own, reflected")
 	inject(addrB, wire.Broadcast, wire.EtherType, "from everyone")
 	inject(addrB, wire.Addr{}, wire.EtherType, "from no one")
 	inject(addrB, addrA, wire.EtherType+1, "another protocol")
 	inject(addrB, addrA, wire.EtherType, "padded\x00\x00")
 	b.hear(addrA, false, "padded\x00\x00")
+	inject(wire.Broadcast, addrB, wire.EtherType, "from a twin")
+	b.hear(addrB, true, "from a twin")
 
 	a.say(wire.Broadcast, "ping")
 	b.hear(addrA, true, "ping")

@@ -52,12 +52,12 @@ func (r *Radio) receive(sock *socket, dev device, onFrames func([]Frame)) error 
 	}
 }
 
-// accepts reports whether a frame is for us and from another station. The
-// socket also hears other hosts' frames in promiscuous mode, those of a VLAN
-// on top of the interface, and our own if the medium reflects them.
+// accepts reports whether a frame is for us and from a station. The socket also hears other hosts'
+// frames in promiscuous mode, and those of a VLAN on top of the interface. Frames from our own
+// address pass: only their seal tells a reflection from another radio with that address.
 func (d device) accepts(from *unix.RawSockaddrLinklayer) bool {
 	peer := wire.Addr(from.Addr[:])
 	group := peer[0]&1 != 0
 	return (from.Pkttype == unix.PACKET_HOST || from.Pkttype == unix.PACKET_BROADCAST) &&
-		int(from.Ifindex) == d.index && peer != d.Addr && !peer.IsZero() && !group
+		int(from.Ifindex) == d.index && !peer.IsZero() && !group
 }

@@ -27,6 +27,10 @@ type Status struct {
 	Pins       []Pin       `json:"pins"`
 	Counters   Counters    `json:"counters"`
 
+	Protocol           int         `json:"protocol"`            // the version of this machine's frames
+	OtherVersions      []Foreigner `json:"other_versions"`      // heard in the last two minutes
+	DuplicateAddresses []string    `json:"duplicate_addresses"` // each shared by two radios in that time
+
 	Tree     []Member  `json:"tree,omitempty"`     // of an AP
 	Site     *Site     `json:"site,omitempty"`     // of a node that serves one
 	Origin   *Origin   `json:"origin,omitempty"`   // of an AP with a database

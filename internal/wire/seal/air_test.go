@@ -19,6 +19,7 @@ type air struct {
 	queue    []frame
 	log      []frame
 	seed     uint64
+	wifi     bool // no station hears a frame that bears its own address
 }
 
 type frame struct {
@@ -32,6 +33,9 @@ type station struct {
 	addr     wire.Addr
 	got      []string
 	restarts int
+
+	duplicates []wire.Addr
+	foreigners []Foreigner
 }
 
 // pair returns two stations that have been up for a second, and have not met.
@@ -65,7 +69,7 @@ func (m *air) settle() {
 	for ; len(m.queue) > 0; m.queue = m.queue[1:] {
 		m.wait(time.Millisecond)
 		for _, s := range m.stations {
-			if f := m.queue[0]; f.to == s.addr || f.to == wire.Broadcast {
+			if f := m.queue[0]; (f.to == s.addr || f.to == wire.Broadcast) && (!m.wifi || f.from != s.addr) {
 				_ = s.hear(f) // the tests look at what is accepted
 			}
 		}
@@ -114,3 +118,7 @@ func (s *station) Accept(_ wire.Addr, p wire.Packet, _ int) {
 func (*station) Overheard(wire.Addr, wire.Packet) bool { return true }
 
 func (s *station) Restarted(wire.Addr) { s.restarts++ }
+
+func (s *station) DuplicateAddress(addr wire.Addr) { s.duplicates = append(s.duplicates, addr) }
+
+func (s *station) OtherVersion(f Foreigner) { s.foreigners = append(s.foreigners, f) }

@@ -28,7 +28,8 @@ const (
 // peer is what we know of one neighbour's index.
 type peer struct {
 	addr               wire.Addr
-	cipher             *Cipher // nil until a challenge is met
+	cipher             *Cipher      // nil until a challenge is met
+	former             []wire.Index // those that it has replaced, the latest first
 	unicast, broadcast window
 	heard              clock.Time
 	counted            int64 // the census that last counted it
@@ -84,12 +85,13 @@ func (g *Guard) handleUnknownIndex(n *peer, cipher *Cipher, a arrival) {
 		}
 		n.held = append(n.held, a)
 	}
-	if ch == nil || ch.Answer == 0 || ch.Answer != n.nonce || g.clock.Since(n.drawn) > challengeLife {
+	if !g.meets(n, ch) {
 		g.exchange(n, ch, true)
 		return
 	}
 
 	restarted, held := n.cipher != nil, n.held
+	twins := restarted && n.replaceIndex(cipher.index)
 	floor := window{floor: uint64(min(ch.Floor, a.header.Counter))}
 	n.cipher, n.unicast, n.broadcast, n.nonce, n.held = cipher, floor, floor, 0, nil
 	if restarted {
@@ -100,6 +102,14 @@ func (g *Guard) handleUnknownIndex(n *peer, cipher *Cipher, a arrival) {
 			_ = g.admit(n, a) // a held frame that is too old is simply dropped
 		}
 	}
+	if twins {
+		g.tellTwins(n.addr)
+	}
+}
+
+// meets reports whether ch answers the challenge that we have set n.
+func (g *Guard) meets(n *peer, ch *wire.Challenge) bool {
+	return ch != nil && ch.Answer != 0 && ch.Answer == n.nonce && g.clock.Since(n.drawn) <= challengeLife
 }
 
 // mayChallenge reports whether to challenge a stranger whose broadcast we overheard.

@@ -26,6 +26,10 @@ type Host interface {
 	Overheard(from wire.Addr, p wire.Packet) bool
 	// Restarted says that a neighbour has lost all that it knew.
 	Restarted(neighbour wire.Addr)
+	// DuplicateAddress says that two radios have addr, which may be ours. It is not repeated while that lasts.
+	DuplicateAddress(addr wire.Addr)
+	// OtherVersion says likewise that a radio in range cannot be understood.
+	OtherVersion(f Foreigner)
 }
 
 // Guard seals the frames that a node sends, and lets in only those that a
@@ -44,11 +48,15 @@ type Guard struct {
 	challenging []*peer
 	census      census
 	peers       map[wire.Addr]*peer
+
+	twin              peer // whoever else may have our address
+	twins, foreigners sightings
 }
 
 // NewGuard returns a guard with a new index. rng must be unpredictable.
 func NewGuard(mesh Key, self wire.Addr, host Host, clk *clock.Clock, rng *rand.Rand) *Guard {
 	g := &Guard{mesh: mesh, self: self, host: host, clock: clk, rand: rng, started: clk.Now(), peers: map[wire.Addr]*peer{}}
+	g.twin.addr = wire.Broadcast // a switch would not pass on a frame to its own sender's address
 	g.rekey()
 	return g
 }
@@ -71,13 +79,16 @@ func (g *Guard) Send(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 }
 
 // Receive passes a frame to the host, now or once its sender has met a
-// challenge, or says why not. Nothing changes until it has been authenticated.
+// challenge, or says why not. Nothing is sent or admitted for a frame that is not genuine.
 func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
 	h, err := wire.ParseHeader(frame)
+	if errors.Is(err, wire.ErrVersion) {
+		g.noticeForeigner(Foreigner{from, VersionOf(frame)})
+	}
 	if err != nil {
 		return err
 	}
-	if from == g.self {
+	if from == g.self && h.Index == g.cipher.index {
 		return ErrReplay
 	}
 	to := g.self
@@ -93,6 +104,13 @@ func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
 	p, err := cipher.Open(to, h, frame)
 	if err != nil {
 		return err
+	}
+	if from == g.self {
+		g.challengeTwin(p.Challenge)
+		return ErrOwnAddress
+	}
+	if broadcast && p.Challenge != nil {
+		return nil // it is for the sender's twin
 	}
 	if n == nil {
 		n = g.addPeer(from)
@@ -121,6 +139,9 @@ func (g *Guard) admit(n *peer, a arrival) error {
 	}
 	n.heard = g.clock.Now()
 	if ch := a.packet.Challenge; ch != nil {
+		if tellsOfTwin(ch) {
+			g.noticeTwins(g.self)
+		}
 		g.exchange(n, ch, false)
 	}
 	g.host.Accept(n.addr, a.packet, a.header.Length)
