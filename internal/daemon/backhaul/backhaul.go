@@ -41,11 +41,12 @@ type Network struct {
 	above       map[wire.Role]string
 	log         *slog.Logger
 
-	mu       sync.Mutex
-	conns    map[engine.ConnID]*conn
-	last     engine.ConnID
-	problems map[wire.Role]string
-	refused  time.Time
+	mu         sync.Mutex
+	conns      map[engine.ConnID]*conn
+	last       engine.ConnID
+	problems   map[wire.Role]string
+	mismatches mismatches
+	refused    time.Time
 }
 
 // New returns the network of a box that dials the addresses above, and listens
@@ -55,7 +56,10 @@ func New(box keys.Box, listen string, above map[wire.Role]string, log *slog.Logg
 	if err != nil {
 		return nil, err
 	}
-	n := &Network{box: box, certificate: certificate, above: above, log: log, conns: map[engine.ConnID]*conn{}, problems: map[wire.Role]string{}}
+	n := &Network{
+		box: box, certificate: certificate, above: above, log: log,
+		conns: map[engine.ConnID]*conn{}, problems: map[wire.Role]string{}, mismatches: mismatches{},
+	}
 	if listen != "" {
 		ln, err := net.Listen("tcp", listen)
 		if err != nil {
@@ -108,6 +112,9 @@ func (n *Network) keepDialling(ctx context.Context, role wire.Role, addr string,
 		if time.Since(began) > 2*handshakeTime {
 			wait = firstRedial
 		}
+		if refusesOurVersion(err) {
+			n.noteMismatch(fmt.Sprintf("the %v at %s", role, addr), fmt.Sprintf("it refuses %q", wire.BackhaulProtocol))
+		}
 		if problem := fmt.Sprintf("no connection to the %v at %s: %v", role, addr, err); n.setProblem(role, problem) {
 			n.log.Warn(problem)
 		}
@@ -132,11 +139,13 @@ func (n *Network) setProblem(role wire.Role, problem string) bool {
 	return first
 }
 
-// Problem says which of the boxes above are out of reach and why, or returns "".
+// Problem says which boxes above are out of reach and why, and which boxes are of another version. It may be "".
 func (n *Network) Problem() string {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return strings.Join(slices.Sorted(maps.Values(n.problems)), "; ")
+	all := slices.AppendSeq(n.mismatches.current(), maps.Values(n.problems))
+	slices.Sort(all)
+	return strings.Join(all, "; ")
 }
 
 func (n *Network) logRefusal(from net.Addr, err error) {

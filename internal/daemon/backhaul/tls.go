@@ -61,6 +61,7 @@ func (n *Network) tlsConfig(wanted func(wire.Role) bool) *tls.Config {
 		Certificates:           []tls.Certificate{n.certificate},
 		MinVersion:             tls.VersionTLS13,
 		NextProtos:             []string{wire.BackhaulProtocol},
+		GetConfigForClient:     n.inspectHello,
 		ClientAuth:             tls.RequireAnyClientCert,
 		SessionTicketsDisabled: true,
 		InsecureSkipVerify:     true, // VerifyConnection takes the place of host names and dates
