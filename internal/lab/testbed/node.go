@@ -51,9 +51,8 @@ type Node struct {
 
 	exposed []net.Listener // further such ports; the mesh's lock guards it
 
-	tap      atomic.Pointer[os.File]  // nil while unplugged
-	daemon   atomic.Pointer[process]  // the latest run, or nil
-	programs atomic.Pointer[Programs] // for the next run
+	tap    atomic.Pointer[os.File] // nil while unplugged
+	daemon atomic.Pointer[process] // the latest run, or nil
 
 	// The medium's goroutine owns these.
 	station  *medium.Station
@@ -67,7 +66,6 @@ func newNode(m *Mesh, spec Spec, number int) (*Node, error) {
 		addr: wire.Addr{0x02, 0, 0, 0, byte(number >> 8), byte(number)},
 		dir:  filepath.Join(m.scratch.Dir, "nodes", spec.Name),
 	}
-	n.SetPrograms(m.programs)
 	err := os.MkdirAll(n.dir, 0o700)
 	if err != nil {
 		return nil, err

@@ -38,9 +38,6 @@ func (p *process) running() bool {
 	}
 }
 
-// SetPrograms has the node run p, in place of the mesh's programs, from its next Start.
-func (n *Node) SetPrograms(p Programs) { n.programs.Store(&p) }
-
 // Start runs the daemon on whatever state it last left, and waits until it
 // answers HTTP. The flags follow those of the Spec, for this run only.
 func (n *Node) Start(ctx context.Context, flags ...string) error {
@@ -66,10 +63,9 @@ func (n *Node) launch(flags []string) error {
 		return err
 	}
 
-	programs := n.programs.Load()
-	program := programs.Cached
+	program := n.mesh.programs.Cached
 	if n.spec.AP {
-		program = programs.APServer
+		program = n.mesh.programs.APServer
 	}
 	args := slices.Concat(n.spec.Wrapper, []string{program}, n.baseFlags(), position, n.spec.Flags, flags)
 	cmd := exec.Command(args[0], args[1:]...)
