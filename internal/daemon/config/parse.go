@@ -101,7 +101,7 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 	}
 	var role Roadside
 	if ap, ok := any(&line.Settings).(*AP); ok {
-		role, err = ap.Roadside, errors.Join(err, ap.checkRole())
+		role, err = ap.Roadside, errors.Join(err, ap.checkRole(), ap.checkRevoked(set["revoked"].where))
 		ap.OriginRepeated = timesGiven(ctx, "origin") > 1
 	}
 	if err := errors.Join(err, checkNeeded(k.Model.Flags, role)); err != nil {
@@ -110,17 +110,21 @@ func parse[T any](p program, args, environ []string, extra ...kong.Option) (sett
 	return line.Settings, nil
 }
 
-// apply gives effect to the settings that are not in set already. It checks the
+// apply gives effect to the settings that are not in set already, or are cumulative. It checks the
 // others too, so that a mistake does not lie hidden until a flag is dropped.
 func (known flags) apply(settings []setting, set map[string]setting) error {
 	var errs []error
 	for _, s := range settings {
 		f := known[s.name]
 		value := reflect.New(f.Target.Type()).Elem()
+		cumulative := f.Tag.Has("cumulative")
+		if cumulative {
+			value.Set(f.Target)
+		}
 		scan := kong.ScanFromTokens(kong.Token{Type: kong.FlagValueToken, Value: s.value})
 		if err := f.Mapper.Decode(&kong.DecodeContext{Value: f.Value, Scan: scan}, value); err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", s.where, err))
-		} else if set[s.name].layer == byDefault {
+		} else if set[s.name].layer == byDefault || cumulative && !value.Equal(f.Target) {
 			f.Apply(value)
 			set[s.name] = s
 		}

@@ -75,7 +75,9 @@ func (ap *AP) checkRole() error {
 			errs = append(errs, fmt.Errorf("--role %v needs --to-%v", ap.Role, to))
 		}
 	}
-	if s, _ := ap.Settings(); !ap.HasDatabase() && (s != schemes.Defaults() || ap.Origin != "" || len(ap.Mount) > 0) {
+	s, _ := ap.Settings()
+	s.Revoked = "" // checkRevoked has more to say of that
+	if !ap.HasDatabase() && (s != schemes.Defaults() || ap.Origin != "" || len(ap.Mount) > 0) {
 		errs = append(errs, fmt.Errorf("--role %v learns the scheme and its parameters from the server: set them, --origin and --mount there", ap.Role))
 	}
 	if !ap.hasRadio() {

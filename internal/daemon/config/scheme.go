@@ -29,7 +29,7 @@ type Params struct {
 	Lease         string `type:"param" placeholder:"TIME" default:"${lease}" help:"${help_lease}"`
 	Without       string `type:"param" placeholder:"LIST" help:"${help_without}"`
 	SingleHop     bool   `help:"${help_single_hop}"`
-	Revoked       string `type:"param" placeholder:"LIST" help:"${help_revoked}"`
+	Revoked       string `type:"revoked" cumulative:"" placeholder:"LIST" help:"${help_revoked}"`
 }
 
 // Settings returns the scheme with its parameters, or says how they conflict.
