@@ -54,6 +54,8 @@ func TestRadios(t *testing.T) {
 		t.Run("forwarding", testForwarding)
 		t.Run("obstacles", testObstacles)
 		t.Run("doctor", testDoctor)
+		t.Run("ipv6", testIPv6)
+		t.Run("twins", testTwins)
 		return
 	}
 	if testing.Short() {

@@ -100,6 +100,11 @@ func (c chain) rejoins() {
 	c.works()
 	c.survives(func() { sh(c.t, "ip link set wlan1 down") })
 	c.survives(func() { replug(c.t, 1) })
+	for i := range radios {
+		if ips := ipAddresses(c.t, i); len(ips) > 0 || wifi.HasIPv6(fmt.Sprint("wlan", i)) {
+			c.t.Errorf("wlan%d has IPv6 on, or the addresses %v", i, ips)
+		}
+	}
 }
 
 // testStrays has two nodes each found a cell before they meet.
@@ -199,7 +204,10 @@ func testForwarding(t *testing.T) {
 	if n := flooded.Load(); n > 0 {
 		t.Errorf("%d of the daemons' frames were flooded", n)
 	}
-	diagnose(t, 1, nil, "forwarding:warn", "frames:ok", "route:ok")
+	if len(ipAddresses(t, 0)) == 0 {
+		t.Error("an interface that is not the daemon's has lost its address")
+	}
+	diagnose(t, 1, nil, "exposure:warn", "forwarding:warn", "frames:ok", "route:ok")
 
 	// A peer that leaves stays established, and the kernel goes on reaching it through the relay.
 	earshot(t, 1|8, 1|2, 2|4|8, 4)

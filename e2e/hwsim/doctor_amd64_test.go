@@ -105,3 +105,35 @@ func testDoctor(t *testing.T) {
 	start(t, 2, keyDir, append(fixedCell(1), "--gps", "/dev/ttyS0")...)
 	diagnose(t, 1, alone, "frames:ok", "key:ok", "gps:fail")
 }
+
+func testIPv6(t *testing.T) {
+	keyDir := newField(t)
+	up := func(s status.Status) bool { return s.Radio.Up }
+
+	// Another program switches IPv6 back on.
+	start(t, 1, keyDir, fixedCell(1)...).await("a link", up)
+	sh(t, "echo 0 >/proc/sys/net/ipv6/conf/wlan1/disable_ipv6")
+	diagnose(t, 1, nil, "exposure:ok")
+
+	// As in a container, the daemon cannot reach the switch.
+	sh(t, "mount -o bind /proc/sys /proc/sys; mount -o remount,bind,ro /proc/sys")
+	defer sh(t, "umount /proc/sys")
+	start(t, 2, keyDir, fixedCell(1)...).await("a link", up)
+	diagnose(t, 2, nil, "exposure:warn", "frames:ok")
+	if ips := ipAddresses(t, 2); len(ips) > 0 {
+		t.Errorf("wlan2 has the addresses %v", ips)
+	}
+}
+
+// testTwins has two radios with one address, which the kernel hides from each other.
+func testTwins(t *testing.T) {
+	keyDir := newField(t)
+	earshot(t, 1, 1, 1)
+	sh(t, "ip link set wlan2 address %s", address(t, 1))
+	for i := range 3 {
+		start(t, i, keyDir, fixedCell(1)...)
+	}
+	for i := range 3 {
+		diagnose(t, i, nil, "address:fail")
+	}
+}

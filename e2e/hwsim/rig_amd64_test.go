@@ -82,6 +82,14 @@ func address(t *testing.T, i int) string {
 	return iface.HardwareAddr.String()
 }
 
+func ipAddresses(t *testing.T, i int) []net.Addr {
+	iface, err := net.InterfaceByName(fmt.Sprint("wlan", i))
+	must(t, err)
+	addrs, err := iface.Addrs()
+	must(t, err)
+	return addrs
+}
+
 // newField resets the radios into a chain, and returns a directory of keys.
 func newField(t *testing.T) string {
 	for i := range radios {

@@ -17,6 +17,7 @@ type Facts struct {
 	Elsewhere bool           // it runs on another machine, so only its own word counts
 
 	Exists, Up     bool
+	IP             IP
 	WiFi           *WiFi  // nil unless the interface is one
 	WiFiErr        string // why it could not be examined
 	NetworkManager bool   // manages the interface
@@ -101,6 +102,7 @@ var checks = []struct {
 	{"country", onWiFi(country)},
 	{"managers", onWiFi(managers)},
 	{"interface", link},
+	{"exposure", exposure},
 	{"forwarding", onWiFi(forwarding)},
 	{"cell", onWiFi(cell)},
 	{"address", address},

@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"net/netip"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -35,6 +36,10 @@ func TestEachFaultIsNamedAndNoOther(t *testing.T) {
 	mesh := func(r wifi.Relaying) func(*Facts) {
 		return func(f *Facts) { f.Want.Mode, f.WiFi.Mode, f.WiFi.Relaying = wifi.Off, wifi.Mesh, r }
 	}
+	hasAddress := func(text string) func(*Facts) {
+		a := netip.MustParseAddr(text)
+		return func(f *Facts) { f.IP = IP{Addresses: []netip.Addr{a}, V6: a.Is6()} }
+	}
 	hears := func(name string, age time.Duration) func(*Facts) {
 		return func(f *Facts) {
 			f.WiFi.Cells = append(f.WiFi.Cells, wifi.Cell{BSSID: wire.Addr{6}, SSID: name, Frequency: 2437, Age: age})
@@ -68,6 +73,10 @@ func TestEachFaultIsNamedAndNoOther(t *testing.T) {
 		"cannot join":          {func(f *Facts) { f.Daemon.Radio.Problem = "busy" }, "interface:fail", "busy"},
 		"nobody joins":         {func(f *Facts) { f.Up, f.Want.Mode = false, wifi.Off }, "interface:fail", "set wifi"},
 		"a client":             {func(f *Facts) { f.WiFi.Mode, f.Want.Mode = wifi.Client, wifi.Off }, "interface:warn", "access point"},
+		"link-local":           {hasAddress("fe80::1"), "exposure:warn", "fe80::1, so anyone"},
+		"IPv4":                 {hasAddress("169.254.0.7"), "exposure:warn", "ip -4 address flush dev wlan0"},
+		"open to a router":     {func(f *Facts) { f.IP.V6 = true }, "exposure:warn", "wlan0/disable_ipv6 = 1"},
+		"IPv6 until it starts": {func(f *Facts) { hasAddress("fe80::1")(f); f.Daemon, f.NetRaw, f.NetAdmin = nil, true, true }, "daemon:warn", ""},
 		"forwarding":           {mesh(wifi.Relaying{Forwards: true, TTL: 31}), "forwarding:warn", "mesh_fwding=0"},
 		"others may forward":   {mesh(wifi.Relaying{TTL: 31}), "forwarding:warn", "mesh_ttl=1"},
 		"no forwarding":        {mesh(wifi.Relaying{TTL: 1}), "", ""},

@@ -25,7 +25,7 @@ func Gather(ctx context.Context, cfg config.Common, running *status.Status, wait
 		f.believe(running)
 	}
 	if iface, err := net.InterfaceByName(f.Iface); err == nil {
-		f.Exists, f.Up = true, iface.Flags&net.FlagRunning != 0
+		f.Exists, f.Up, f.IP = true, iface.Flags&net.FlagRunning != 0, lookAtIP(iface)
 		f.Elsewhere = running != nil && running.Address != "" && running.Address != iface.HardwareAddr.String()
 		f.NetworkManager, f.Supplicant = machine("/").managers(iface.Name, iface.Index)
 	} else {

@@ -68,6 +68,9 @@ func (c *Conn) join(i Interface, want Network) error {
 	if err := links.LinkSetDown(link); err != nil {
 		return explain(i.Name, "take it down", err)
 	}
+	if err := forgoLinkLocal(links, link); err != nil {
+		return explain(i.Name, "keep it from taking an IPv6 address", err)
+	}
 	if err := c.do(unix.NL80211_CMD_SET_INTERFACE, i.Index, func(e encoder) { e.Uint32(unix.NL80211_ATTR_IFTYPE, iftype) }); err != nil {
 		return explain(i.Name, "set its mode", err)
 	}

@@ -49,6 +49,8 @@ type Keeper struct {
 	joinedAt time.Time
 	nextJoin time.Time
 	retry    time.Duration
+
+	ipv6Stuck bool // it cannot be switched off, as the log has said
 }
 
 // NewKeeper returns a Keeper that calls report after each look.
@@ -164,6 +166,7 @@ func (k *Keeper) survey(i Interface) (Report, error) {
 }
 
 func (k *Keeper) keep(i Interface) {
+	k.keepIPv6Off(i.Name)
 	now := time.Now()
 	if k.inPlace(i) {
 		k.complain(nil)
