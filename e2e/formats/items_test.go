@@ -104,8 +104,8 @@ func (r release) stored() []item {
 // hugeItem makes a database format 2, and has its tree saved.
 func hugeItem() item { return item{"huge", 1, binary, sparse("huge", 64<<20+1, 16)} }
 
-// largeFile has its digest saved, when it comes from a folder or a site.
-func largeFile(key string) item { return item{key, 0, png, sparse("large", 8<<20+1, 16)} }
+// largeFile has its digest saved, when it comes from a folder.
+func largeFile() item { return item{"large.png", 0, png, sparse("large", 8<<20+1, 16)} }
 
 // page is what an upstream site served.
 var page = item{"page", 1, "text/html", sparse("page", 100<<10, 10)}

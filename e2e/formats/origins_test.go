@@ -42,11 +42,12 @@ func TestUpstreamCopiesAndRevisionOpen(t *testing.T) {
 
 func TestAMountedSiteOpens(t *testing.T) {
 	t.Parallel()
-	gateway, large := newMesh(t, second).gateway("gateway").from("mounts"), largeFile("large.png")
-	sent := gateway.serveSite(page, large, newPage)
+	gateway, huge := newMesh(t, second).gateway("gateway").from("mounts"), hugeItem()
+	sent := gateway.serveSite(page, huge, newPage)
 	gateway.Start("--mount=web/=" + siteURL)
 	gateway.want(under("web/", page), noCache)
-	gateway.want(under("web/", large), noCache) // which needs its saved digest
+	// A body of this size is fetched again if its saved digest cannot be read.
+	gateway.wantRange(under("web/", huge), 60<<20-1000, 60<<20+1000, noCache)
 	if n := sent.Load(); n != 0 {
 		t.Errorf("%d bodies were fetched again", n)
 	}
@@ -55,7 +56,7 @@ func TestAMountedSiteOpens(t *testing.T) {
 
 func TestAMountedFolderOpensWithItsSavedDigest(t *testing.T) {
 	t.Parallel()
-	gateway, large := newMesh(t, second).gateway("gateway").from("mounts"), largeFile("large.png")
+	gateway, large := newMesh(t, second).gateway("gateway").from("mounts"), largeFile()
 	folder := t.TempDir()
 	path := filepath.Join(folder, large.key)
 	must(t, os.WriteFile(path, large.body, 0o600))
@@ -68,7 +69,7 @@ func TestAMountedFolderOpensWithItsSavedDigest(t *testing.T) {
 	var stat syscall.Stat_t
 	must(t, syscall.Stat(path, &stat))
 	renamed := digest(stat.Ino, stat.Mtim.Nano(), stat.Ctim.Nano())
-	must(t, os.Rename(digest(9986193, 1798682163952580158, 1798682163952580158), renamed))
+	must(t, os.Rename(digest(9996588, 1798682605820609152, 1798682605820609152), renamed))
 	wantKept := watchFile(t, renamed)
 
 	gateway.Start("--mount=files/=dir:" + folder)
