@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptrace"
-	"net/textproto"
 	"strings"
 	"sync"
 	"testing"
@@ -14,7 +13,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 )
 
-// The downloads end only when their clients have been told to wait, and a tile has passed them.
+// The downloads end only when their clients have had a sign of life, and a tile has passed them.
 func TestSlowDownloadsKeepTheirClientsAndBlockNoTile(t *testing.T) {
 	t.Parallel()
 	m, ap := stoppedAP(t)
@@ -45,10 +44,7 @@ func TestSlowDownloadsKeepTheirClientsAndBlockNoTile(t *testing.T) {
 	for i, n := range []bedtest.Node{ap, node, node, node, node, node} {
 		told.Add(1)
 		hear := sync.OnceFunc(told.Done)
-		ctx := httptrace.WithClientTrace(bedtest.Context(t), &httptrace.ClientTrace{Got1xxResponse: func(int, textproto.MIMEHeader) error {
-			hear()
-			return nil
-		}})
+		ctx := httptrace.WithClientTrace(bedtest.Context(t), &httptrace.ClientTrace{GotFirstResponseByte: hear})
 		served.Go(func() {
 			defer hear()
 			if a, err := n.Node.Get(ctx, string(rune('a'+i))+".zip"); err != nil || !strings.HasSuffix(string(a.Body), "end") {

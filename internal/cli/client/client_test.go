@@ -75,7 +75,7 @@ func TestListCrossesPages(t *testing.T) {
 func TestAnswersThatAreNotOursAreRefused(t *testing.T) {
 	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
-		case "/base/items/altered":
+		case "/base/item":
 			w.Header().Set(api.VersionHeader, "1")
 			w.Header().Set("ETag", `"`+item.Sum([]byte("genuine")).String()+`"`)
 		case "/base/items/moved":

@@ -9,7 +9,7 @@ import (
 	"hash"
 	"io"
 	"net/http"
-	"regexp"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -33,10 +33,7 @@ type Item struct {
 	sum  hash.Hash
 }
 
-// plainQuery matches a query that can stand in a URL as it is.
-var plainQuery = regexp.MustCompile(`^[\w.~%!$&()*+,;=:@/?-]+$`)
-
-// Get reads an item. It returns once the daemon has the whole body.
+// Get reads an item. It returns once the answer has begun.
 func (c *Client) Get(ctx context.Context, key string, d fresh.Directives) (*Item, error) {
 	req, err := c.readRequest(ctx, key, d)
 	if err != nil {
@@ -49,11 +46,7 @@ func (c *Client) readRequest(ctx context.Context, key string, d fresh.Directives
 	if err := item.CheckKey(key); err != nil {
 		return nil, err
 	}
-	req := c.request(ctx, http.MethodGet, "/items/"+key, nil)
-	// Sent as %3F, the ? of a query could pass for part of the name of a site's page.
-	if path, query, _ := strings.Cut(key, "?"); plainQuery.MatchString(query) {
-		req.URL.Path, req.URL.RawQuery = c.base.Path+"/items/"+path, query
-	}
+	req := c.request(ctx, http.MethodGet, api.ExactRoute, url.Values{"key": {key}})
 	if d != (fresh.Directives{}) {
 		req.Header.Set("Cache-Control", d.String())
 	}

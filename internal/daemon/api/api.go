@@ -25,6 +25,9 @@ const (
 
 const itemsRoute = "/items/"
 
+// ExactRoute reads the item that its parameter key names, as /list gives it, whatever its origin.
+const ExactRoute = "/item"
+
 // Headers of our own.
 const (
 	VersionHeader = "Meshcache-Version" // the item's revision in the AP's database
@@ -72,7 +75,7 @@ type handler struct {
 	Options
 	stall     time.Duration   // how long an upload may go without a byte
 	retry     time.Duration   // between the reads of a waiter that has no current copy
-	silence   time.Duration   // before an interim answer
+	silence   time.Duration   // before a waiting client is sent a byte
 	serving   context.Context // ends as shutdown begins
 	gates     *gates
 	reads     *readLog
@@ -95,7 +98,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	isItem := strings.HasPrefix(r.URL.Path, itemsRoute)
 	// Nothing else is shared with other origins: the status holds people's positions.
-	if isItem || r.URL.Path == "/list" {
+	if isItem || r.URL.Path == ExactRoute || r.URL.Path == "/list" {
 		if isPreflight(r) {
 			h.preflight(w, r)
 			return
@@ -121,6 +124,9 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		serve, gate = h.list, h.gates.listings
 	case "/browse":
 		serve, gate = h.browse, h.gates.listings
+	case ExactRoute:
+		h.readExact(w, r)
+		return
 	case "/pins", estimateRoute:
 		h.pins(w, r)
 		return
@@ -145,43 +151,23 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *handler) item(w http.ResponseWriter, r *http.Request, t target) {
-	switch key := t.key; {
+	switch {
 	case isRead(r):
-		if checkKey(w, key) {
-			h.read(w, r, t)
-		}
+		h.read(w, r, t)
 	case h.Admin == nil:
 		w.Header().Set("Allow", "GET, HEAD")
 		refuse(w, http.StatusMethodNotAllowed, "a node only reads; send PUT and DELETE to apserver on the gateway (port 7421 by default)")
-	case r.Method == http.MethodPut:
-		if h.authorize(w, r) && checkWrite(w, r) && checkKey(w, key) {
-			h.put(w, r, key)
-		}
-	case r.Method == http.MethodDelete:
-		if h.authorize(w, r) && checkWrite(w, r) && checkKey(w, key) {
-			h.delete(w, r, key)
-		}
-	default:
+	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
 		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
 		refuse(w, http.StatusMethodNotAllowed, "items take GET, HEAD, PUT and DELETE")
+	case !h.authorize(w, r) || !checkWrite(w, r): // like every check here, they have answered
+	case checkKey(t.key) != nil:
+		h.fail(w, r, checkKey(t.key))
+	case r.Method == http.MethodPut:
+		h.put(w, r, t.key)
+	default:
+		h.delete(w, r, t.key)
 	}
 }
 
 func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
-
-// checkKey, like every check here, answers the request itself if it reports false.
-func checkKey(w http.ResponseWriter, key string) bool {
-	err := item.CheckKey(key)
-	if item.IsReserved(key) {
-		err = item.ErrReserved
-	}
-	switch {
-	case err == nil:
-		return true
-	case len(key) > item.MaxKey:
-		refuse(w, http.StatusRequestURITooLong, err.Error())
-	default:
-		refuse(w, http.StatusBadRequest, err.Error())
-	}
-	return false
-}

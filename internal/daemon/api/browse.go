@@ -32,7 +32,7 @@ func (h *handler) browse(w http.ResponseWriter, r *http.Request) {
 	}
 	switch folder, err := browser.Browse(r.Context(), at); {
 	case errors.Is(err, errors.ErrUnsupported):
-		refuse(w, http.StatusNotImplemented, "the AP cannot list these items: they come from a web site, or apserver needs an upgrade")
+		refuse(w, http.StatusNotImplemented, "the AP cannot list these items: they come from a web site")
 	case err != nil:
 		h.fail(w, r, err)
 	default:

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+
+	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
 // Any admits all, if it is among Options.Hosts or Options.Origins.
@@ -15,6 +17,18 @@ const (
 	exposedHeaders = "Accept-Ranges, Age, Cache-Status, Content-Range, ETag, Preference-Applied, Retry-After, " + CauseHeader + ", " + VersionHeader
 	readHeaders    = "Cache-Control, If-Match, If-None-Match, If-Range, Pragma, Prefer, Range"
 )
+
+// sandbox returns the Content-Security-Policy of an item. None may run a script, and a web page gets an
+// origin of its own. The player that a browser makes for a recording needs ours, to fetch it again.
+func sandbox(contentType string) string {
+	essence := mediatype.Essence(contentType)
+	if strings.HasPrefix(essence, "audio/") || strings.HasPrefix(essence, "video/") || slices.Contains(playedTypes, essence) {
+		return "sandbox allow-downloads allow-same-origin"
+	}
+	return "sandbox allow-downloads"
+}
+
+var playedTypes = []string{"application/ogg", "application/vnd.apple.mpegurl", "application/x-mpegurl"}
 
 // checkHost defeats DNS rebinding. A foreign page can point its own name at
 // this machine, but its requests then still carry that name.

@@ -32,7 +32,11 @@ func absent(w http.ResponseWriter, key string) {
 func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 	code, text, cause := http.StatusInternalServerError, err.Error(), fresh.Cause("")
 	var failure *fresh.Failure
-	switch {
+	switch badKey, isBadKey := errors.AsType[keyError](err); {
+	case badKey.tooLong:
+		code = http.StatusRequestURITooLong
+	case isBadKey:
+		code = http.StatusBadRequest
 	case errors.As(err, &failure):
 		code, cause = statusOf(failure.Cause), failure.Cause
 	case errors.Is(err, item.ErrDiskFull):

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -17,84 +18,125 @@ type Upstream interface {
 }
 
 // target is the item that a request names. A site tells AC%2FDC from AC/DC, while for a
-// database both have always been the key AC/DC, so a path may have two readings.
+// database both are the key AC/DC. So which key is meant depends on the origin.
 type target struct {
-	key     string // wholly decoded
-	escaped string // with %2F and %3F kept; empty if the path has neither
+	key     string // in a database or a folder
+	siteKey string // on an upstream site
+	// stem starts no mount's prefix, and has the same origin as the item. Targets with one stem share
+	// the answer to what that origin is, which a node caches.
+	stem string
+	// equivalent says that by RFC 3986 the two keys name one page, even on a site.
+	equivalent bool
 }
 
-var escapedDelimiter = regexp.MustCompile(`%[23][Ff]`)
+// significantEscape matches the escapes of the reserved characters, and of the percent sign.
+var significantEscape = regexp.MustCompile(`(?i)%(2[14-9A-CF]|3[ABDF]|40|5[BD])`)
 
 // targetOf reads a URL whose path starts with route.
 func targetOf(u *url.URL, route string) target {
-	query := ""
-	if u.RawQuery != "" {
-		query = "?" + u.RawQuery
-	}
-	t := target{key: strings.TrimPrefix(u.Path, route) + query}
-	// RawPath is empty if the path was sent in the usual encoding, which escapes ? but no slash.
-	if u.RawPath == "" && !strings.Contains(u.Path, "?") {
-		return t
-	}
+	key := strings.TrimPrefix(u.Path, route)
+	// RawPath is empty if the path was sent in Go's own encoding.
 	sent, ok := strings.CutPrefix(cmp.Or(u.RawPath, u.EscapedPath()), route)
-	if !ok {
-		return t
+	t := target{key: key + queryOf(u), siteKey: key + queryOf(u)}
+	if ok && strings.Contains(sent, "%") {
+		t.siteKey, t.equivalent = item.SiteKey(sent)+queryOf(u), !significantEscape.MatchString(sent)
 	}
-	if escaped := keepDelimiters(sent) + query; escaped != t.key && item.CheckKey(escaped) == nil {
-		t.escaped = escaped
+	if t.siteKey != t.key {
+		t.stem = stemOf(t.siteKey)
 	}
 	return t
 }
 
-// keepDelimiters decodes a valid path, but for %2F and %3F. A %3F with = after it still starts
-// a query, because that is how clients that escape a whole key send one.
-func keepDelimiters(path string) string {
-	decode := func(s string) string {
-		text, _ := url.PathUnescape(s) // the path is cut only between escapes
-		return text
+func queryOf(u *url.URL) string {
+	if u.RawQuery == "" {
+		return ""
 	}
-	lastEquals := max(strings.LastIndex(path, "="), strings.LastIndex(path, "%3D"), strings.LastIndex(path, "%3d"))
-	var key strings.Builder
-	done := 0
-	for _, at := range escapedDelimiter.FindAllStringIndex(path, -1) {
-		escape := strings.ToUpper(path[at[0]:at[1]])
-		if escape == "%3F" && at[0] < lastEquals {
-			break
-		}
-		key.WriteString(decode(path[done:at[0]]) + escape)
-		done = at[1]
-	}
-	return key.String() + decode(path[done:])
+	return "?" + u.RawQuery
 }
 
-// readTarget reads the decoded key, unless a site has a page under the escaped one. Some clients
-// escape every slash, and some sites refuse such paths.
-func (h *handler) readTarget(ctx context.Context, t target, asked fresh.Directives) reading {
-	if t.escaped == "" || !h.wantsEscapes(ctx, t.escaped) {
-		return h.readKey(ctx, t.key, asked)
-	}
-	escaped := h.readKey(ctx, t.escaped, asked)
-	if escaped.found() {
-		return escaped
-	}
-	if decoded := h.readKey(ctx, t.key, asked); decoded.found() {
-		return decoded
-	}
-	return escaped
+func stemOf(siteKey string) string {
+	plain, _, _ := strings.Cut(siteKey, "%")
+	return strings.ToValidUTF8(plain, "") + "%"
 }
 
-// wantsEscapes reports whether a key that holds an escaped delimiter comes from a site.
-func (h *handler) wantsEscapes(ctx context.Context, key string) bool {
+// folderOf returns a key's path up to its last slash.
+func folderOf(key string) string {
+	path, _, _ := strings.Cut(key, "?")
+	return path[:strings.LastIndexByte(path, '/')+1]
+}
+
+// fromSite reports whether key, which has that stem, comes from an upstream site.
+func (h *handler) fromSite(ctx context.Context, stem, key string) (bool, error) {
 	upstream, ok := h.Backend.(Upstream)
 	if !ok {
-		return false
+		return false, nil
 	}
-	// Keys that agree up to the first escape share one answer, which a node caches.
-	site, err := upstream.FromSite(ctx, key[:escapedDelimiter.FindStringIndex(key)[1]])
-	if err == nil {
-		return site
+	site, err := upstream.FromSite(ctx, stem)
+	if listings, hasPins := h.Backend.(PinnedListings); err != nil && hasPins {
+		// Only an origin that can be listed shows that the key right after this one is absent.
+		if _, listed := listings.Unlisted(ctx, key+"\x00"); listed {
+			return false, nil
+		}
 	}
-	// With no AP to ask, a copy under that key is the evidence.
-	held, _ := h.Backend.List(ctx, key, "", 1)
-	return len(held) > 0 && held[0].Key == key
+	return site, err
+}
+
+// readTarget reads the key that the item has in its origin.
+func (h *handler) readTarget(ctx context.Context, t target, asked fresh.Directives) reading {
+	if t.siteKey == t.key {
+		return h.readPath(ctx, t.key, asked)
+	}
+	site, doubt := h.fromSite(ctx, t.stem, t.key)
+	switch {
+	case doubt == nil && site:
+		return h.readPath(ctx, t.siteKey, asked)
+	case doubt == nil:
+		return h.readPath(ctx, t.key, asked)
+	}
+	// With no AP to ask, a copy under the site's key is the evidence. One under the other key may be another page.
+	got := h.readKey(ctx, t.siteKey, asked)
+	switch {
+	case got.found():
+	case t.equivalent:
+		return h.readPath(ctx, t.key, asked)
+	case got.err == nil:
+		return reading{key: got.key, err: doubt}
+	}
+	return got
+}
+
+// readPath reads key. Only once that is known to be absent does it take a "." for the folder that
+// it stands in, as apt expects of a web server.
+func (h *handler) readPath(ctx context.Context, key string, asked fresh.Directives) reading {
+	got := h.readKey(ctx, key, asked)
+	if !got.absent() {
+		return got
+	}
+	if plain := withoutDots(key); plain != key && checkKey(plain) == nil {
+		return h.readKey(ctx, plain, asked)
+	}
+	return got
+}
+
+// withoutDots takes each "./" out of a key's path.
+func withoutDots(key string) string {
+	folder := folderOf(key)
+	segments := slices.DeleteFunc(strings.Split(folder, "/"), func(s string) bool { return s == "." })
+	return strings.Join(segments, "/") + key[len(folder):]
+}
+
+// keyError says why a request's key can name no item.
+type keyError struct {
+	error
+	tooLong bool
+}
+
+func checkKey(key string) error {
+	if item.IsReserved(key) {
+		return keyError{error: item.ErrReserved}
+	}
+	if err := item.CheckKey(key); err != nil {
+		return keyError{err, len(key) > item.MaxKey}
+	}
+	return nil
 }

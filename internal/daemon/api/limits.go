@@ -16,7 +16,7 @@ type limits struct {
 	grace    time.Duration // for requests to finish at shutdown
 	patience time.Duration // for a place under a quota
 	retry    time.Duration // between the reads of a waiter that has no current copy
-	silence  time.Duration // after which a client that waits for a slow origin is sent an interim answer
+	silence  time.Duration // after which a client that waits for a slow origin is sent a byte
 
 	body int64 // bytes of an upload
 

@@ -7,44 +7,49 @@ import (
 	"time"
 )
 
-// interim sends 100 Continue now and then while a request's origin is at work, or a client with an
-// idle timeout would hang up. 102 Processing says this better, but some clients, such as Python's,
-// take it for the answer.
+// keepAlive stops a client with an idle timeout from hanging up while its origin is at work. Every answer
+// starts with the same few bytes, so it sends those ahead, one at a time. An interim answer, such
+// as 100 Continue, would break apt, Node's fetch, OkHttp and nginx.
 //
-// A connection serves one request at a time, so they all share one interim and allocate nothing for it.
-type interim struct {
+// A connection serves one request at a time, so they all share one keepAlive and allocate nothing for it.
+type keepAlive struct {
+	conn    *conn
 	silence time.Duration
-	w       http.ResponseWriter // nil but during the first read of a request
+	unsent  string // empty but during the first read of a request
 	last    time.Time
 }
 
-type interimKey struct{}
+type keepAliveKey struct{}
 
-// withInterim returns the context of a new connection.
-func (h *handler) withInterim(ctx context.Context, _ net.Conn) context.Context {
-	return context.WithValue(ctx, interimKey{}, &interim{silence: h.silence})
+// withKeepAlive returns the context of a new connection.
+func (h *handler) withKeepAlive(ctx context.Context, c net.Conn) context.Context {
+	return context.WithValue(ctx, keepAliveKey{}, &keepAlive{conn: c.(*conn), silence: h.silence})
 }
 
-// allowInterim lets Pending write to w, until forbidInterim.
-func allowInterim(w http.ResponseWriter, r *http.Request) {
-	i, ok := r.Context().Value(interimKey{}).(*interim)
-	if ok && r.ProtoAtLeast(1, 1) { // HTTP/1.0 has no interim answers
-		i.w, i.last = w, time.Now()
+// startKeepAlive lets Pending write, until stopKeepAlive. Nothing else may write meanwhile.
+func startKeepAlive(r *http.Request) {
+	k, ok := r.Context().Value(keepAliveKey{}).(*keepAlive)
+	if !ok {
+		return
+	}
+	k.unsent, k.last = "HTTP/1.0 ", time.Now()
+	if r.ProtoAtLeast(1, 1) {
+		k.unsent = "HTTP/1.1 "
 	}
 }
 
-func forbidInterim(r *http.Request) {
-	if i, ok := r.Context().Value(interimKey{}).(*interim); ok {
-		i.w = nil
+func stopKeepAlive(r *http.Request) {
+	if k, ok := r.Context().Value(keepAliveKey{}).(*keepAlive); ok {
+		k.unsent = ""
 	}
 }
 
 // Pending tells the request behind ctx that its origin is slow but at work. A Backend
 // may call it only on the goroutine of that request.
 func Pending(ctx context.Context) {
-	i, ok := ctx.Value(interimKey{}).(*interim)
-	if ok && i.w != nil && time.Since(i.last) >= i.silence {
-		i.last = time.Now()
-		i.w.WriteHeader(http.StatusContinue)
+	k, ok := ctx.Value(keepAliveKey{}).(*keepAlive)
+	if ok && k.unsent != "" && time.Since(k.last) >= k.silence {
+		k.conn.sendAhead(k.unsent[0])
+		k.unsent, k.last = k.unsent[1:], time.Now()
 	}
 }

@@ -8,38 +8,45 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-func TestOnlyALongSilenceBringsInterimAnswers(t *testing.T) {
+// The origin answers only once the client has had a sign of life.
+func TestASlowAnswerStartsEarlyAndHasNoInterim(t *testing.T) {
 	t.Parallel()
-	for _, c := range []struct {
-		protocol string
-		silence  time.Duration
-		want     int
-	}{{"HTTP/1.1", 0, 2}, {"HTTP/1.1", time.Hour, 0}, {"HTTP/1.0", 0, 0}} {
-		store := &apitest.Store{Before: func(ctx context.Context, _ string) error {
-			Pending(ctx)
-			Pending(ctx)
-			return nil
-		}}
-		store.Set("k", "text/plain", []byte("at last"))
-		lim := defaultLimits
-		lim.silence = c.silence
-		conn, err := net.Dial("tcp", start(t, Options{Backend: store}, lim).addr)
-		if err != nil {
-			t.Fatal(err)
-		}
-		_, _ = io.WriteString(conn, "GET /items/k "+c.protocol+"\r\nHost: localhost\r\nConnection: close\r\n\r\n") // a failure shows below
-		raw, err := io.ReadAll(conn)
-		conn.Close()
-		got := string(raw)
-		if strings.Count(got, " 100 Continue\r\n") != c.want || !strings.Contains(got, " 200 OK\r\n") || !strings.HasSuffix(got, "at last") {
-			t.Errorf("%+v: got %q, %v", c, got, err)
+	for _, protocol := range []string{"HTTP/1.1", "HTTP/1.0"} {
+		for _, c := range []struct {
+			notices int
+			ahead   string
+		}{{1, "H"}, {20, protocol + " "}} {
+			heard := make(chan struct{})
+			store := &apitest.Store{Before: func(ctx context.Context, _ string) error {
+				for range c.notices {
+					Pending(ctx)
+				}
+				<-heard
+				return nil
+			}}
+			store.Set("k", "text/plain", []byte("at last"))
+			lim := defaultLimits
+			lim.silence = 0
+			s := start(t, Options{Backend: store}, lim)
+			conn, err := net.Dial("tcp", s.addr)
+			if err != nil {
+				t.Fatal(err)
+			}
+			s.write(conn, "GET /items/k "+protocol+"\r\nHost: localhost\r\nConnection: close\r\n\r\n")
+			ahead := make([]byte, len(c.ahead))
+			_, _ = io.ReadFull(conn, ahead) // a failure shows below
+			close(heard)
+			rest, err := io.ReadAll(conn)
+			conn.Close()
+			if got := string(ahead) + string(rest); !strings.HasPrefix(got, protocol+" 200 OK\r\n") || !strings.HasSuffix(got, "at last") {
+				t.Errorf("%s after %d notices: got %q, %v", protocol, c.notices, got, err)
+			}
 		}
 	}
 }
@@ -66,7 +73,7 @@ func TestAPlainReadMakesNoContext(t *testing.T) {
 	}
 }
 
-func TestInterimAnswersEndWithTheRead(t *testing.T) {
+func TestTheNextAnswerOnAConnectionIsWhole(t *testing.T) {
 	t.Parallel()
 	store := &apitest.Store{Before: func(ctx context.Context, _ string) error {
 		Pending(ctx)
@@ -78,7 +85,7 @@ func TestInterimAnswersEndWithTheRead(t *testing.T) {
 	conn := s.open("GET /items/k")
 	s.write(conn, "DELETE /items/k HTTP/1.1\r\nHost: localhost\r\n"+bearer+"\r\nConnection: close\r\n\r\n")
 	raw, err := io.ReadAll(conn)
-	if got := string(raw); strings.Count(got, " 100 Continue\r\n") != 1 || strings.Count(got, " 404 Not Found\r\n") != 2 {
+	if got := string(raw); !strings.HasPrefix(got, "HTTP/1.1 404") || strings.Count(got, "\nHTTP/1.1 404 Not Found\r\n") != 1 {
 		t.Errorf("got %q, %v", got, err)
 	}
 }

@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"strconv"
 	"strings"
@@ -24,8 +25,13 @@ type reading struct {
 
 func (r reading) found() bool { return r.err == nil && !r.Meta.Absent }
 
+func (r reading) absent() bool { return r.err == nil && r.Meta.Absent }
+
 func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directives) reading {
-	r := reading{key: key, want: h.directives(key, asked)}
+	r := reading{key: key, want: h.directives(key, asked), err: checkKey(key)}
+	if r.err != nil {
+		return r
+	}
 	if h.Admin != nil {
 		r.err = h.gates.lookups.enter(ctx)
 		if r.err != nil {
@@ -37,19 +43,70 @@ func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directive
 	return h.orUnlisted(ctx, r)
 }
 
+// source reads what a request names, which may take several keys.
+type source func(ctx context.Context, asked fresh.Directives) reading
+
+// readFirst makes a request's first read. The default directives are those of key.
+func (h *handler) readFirst(r *http.Request, key string, from source, asked fresh.Directives) reading {
+	startKeepAlive(r)
+	defer stopKeepAlive(r)
+	return from(withRanges(r), h.firstRead(r, key, asked))
+}
+
 // read answers a request for /items/KEY.
 func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
 	asked, ok := checkDirectives(w, r)
 	if !ok {
 		return
 	}
+	from := func(ctx context.Context, asked fresh.Directives) reading {
+		return h.orFrontPage(ctx, h.readTarget(ctx, t, asked), asked)
+	}
 	start := time.Now()
-	allowInterim(w, r)
-	got := h.readTarget(withRanges(r), t, h.firstRead(r, t.key, asked))
-	forbidInterim(r)
-	got, start = h.awaitChange(w, r, got, asked, start)
+	got := h.readFirst(r, t.key, from, asked)
+	if wantsPage(r) && waitOf(r, asked) == 0 && (h.followSite(w, r, got, asked) || h.serveFolder(w, r, got)) {
+		return
+	}
+	got, start = h.awaitChange(w, r, got, from, asked, start)
+	h.answerSandboxed(w, r, got, start)
+}
+
+// orFrontPage reads a mounted site's own address. That would be an empty key, so it takes an empty query.
+func (h *handler) orFrontPage(ctx context.Context, got reading, asked fresh.Directives) reading {
+	if !got.absent() || got.key != folderOf(got.key) {
+		return got
+	}
+	if site, _ := h.fromSite(ctx, stemOf(got.key), got.key); !site {
+		return got
+	}
+	return h.readKey(ctx, got.key+"?", asked)
+}
+
+// readExact answers a request for ExactRoute.
+func (h *handler) readExact(w http.ResponseWriter, r *http.Request) {
+	if !isRead(r) {
+		w.Header().Set("Allow", "GET, HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "this route takes only GET and HEAD")
+		return
+	}
+	query, ok := checkQuery(w, r, "key")
+	if !ok {
+		return
+	}
+	asked, ok := checkDirectives(w, r)
+	if !ok {
+		return
+	}
+	key := query.Get("key")
+	from := func(ctx context.Context, asked fresh.Directives) reading { return h.readKey(ctx, key, asked) }
+	start := time.Now()
+	got, start := h.awaitChange(w, r, h.readFirst(r, key, from, asked), from, asked, start)
+	h.answerSandboxed(w, r, got, start)
+}
+
+func (h *handler) answerSandboxed(w http.ResponseWriter, r *http.Request, got reading, start time.Time) {
 	if got.found() {
-		w.Header().Set("Content-Security-Policy", "sandbox") // an item that is a web page gets no scripts, and an origin of its own
+		w.Header().Set("Content-Security-Policy", sandbox(got.Meta.Type))
 	}
 	h.answer(w, r, got, start)
 }
@@ -65,7 +122,9 @@ func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, st
 			defer h.gates.downloads.leave()
 		}
 	}
-	h.reads.add(got.key, start, &got.Result, got.err)
+	if _, badKey := errors.AsType[keyError](got.err); !badKey {
+		h.reads.add(got.key, start, &got.Result, got.err)
+	}
 	if got.err != nil {
 		h.fail(w, r, got.err)
 		return
@@ -83,7 +142,7 @@ func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, st
 	header.Set("Etag", etag(got.Meta.Hash))
 	header.Set("Accept-Ranges", "bytes")
 	header.Set("Content-Type", cmp.Or(got.Meta.Type, mediatype.Binary))
-	h.send(w, r, got.body, got.Meta.Size)
+	h.send(w, r, got.key, got.body, got.Meta.Size)
 }
 
 // checkDirectives returns the freshness that a request asks for.

@@ -47,7 +47,7 @@ func TestReadsAndTheirConditions(t *testing.T) {
 		t.Run(fmt.Sprint(c.method, c.headers), func(t *testing.T) {
 			a := s.do(c.method+" /items/k", c.headers...)
 			a.want(t, c.code, "", append(c.more, "ETag: "+helloTag, "Age: 7", "Meshcache-Version: 1", "Cache-Control: no-cache",
-				"Cache-Status: meshcache; fwd=miss; detail=peer", "Content-Security-Policy: sandbox", "X-Content-Type-Options: nosniff")...)
+				"Cache-Status: meshcache; fwd=miss; detail=peer", "Content-Security-Policy: sandbox allow-downloads", "X-Content-Type-Options: nosniff")...)
 			if a.body != c.body {
 				t.Errorf("body %q, want %q", a.body, c.body)
 			}

@@ -18,8 +18,8 @@ const pieceSize = 64 << 10
 var pieces = sync.Pool{New: func() any { return new([pieceSize]byte) }}
 
 // send answers with an item's body. Its type and tag are in the header already.
-func (h *handler) send(w http.ResponseWriter, r *http.Request, body item.Body, size int64) {
-	if mayBeGzippedTile(r.URL.Path, w.Header().Get("Content-Type"), size) {
+func (h *handler) send(w http.ResponseWriter, r *http.Request, key string, body item.Body, size int64) {
+	if mayBeGzippedTile(key, w.Header().Get("Content-Type"), size) {
 		h.sendTile(w, r, body, size)
 		return
 	}

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"context"
 	"net"
 	"net/http"
 	"net/url"
@@ -48,33 +49,70 @@ func (h *handler) serveSite(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
-	path := strings.TrimPrefix(r.URL.Path, "/")
-	if leavesRoot(path) {
+	if leavesRoot(r.URL.Path) {
 		refuse(w, http.StatusNotFound, "a site has nothing above its root")
 		return
 	}
-	key := h.Site.Prefix + path
-	isFolder := strings.HasSuffix(key, "/")
-	if isFolder {
-		key += siteIndex
-	}
 	asked, ok := checkDirectives(w, r)
-	if !ok || !checkKey(w, key) {
+	if !ok {
 		return
 	}
+	t := h.Site.targetOf(r.URL)
+	isFolder := strings.HasSuffix(t.key, "/")
+	from := func(ctx context.Context, asked fresh.Directives) reading {
+		if isFolder {
+			return h.readFolderPage(ctx, t, asked)
+		}
+		return h.readTarget(ctx, t, asked)
+	}
 	start := time.Now()
-	allowInterim(w, r)
-	got := h.readKey(withRanges(r), key, h.firstRead(r, key, asked))
-	forbidInterim(r)
+	got := h.readFirst(r, t.key, from, asked)
+	if h.followSite(w, r, got, asked) {
+		return
+	}
 	if !isFolder && mayBeFolder(got) {
-		if index := h.readKey(r.Context(), key+"/"+siteIndex, asked); index.found() {
-			index.body.Close()
+		if page := h.readFolderPage(r.Context(), t.with("/"), asked); page.found() {
+			page.body.Close()
 			redirectToFolder(w, r)
 			return
 		}
 	}
-	got, start = h.awaitChange(w, r, got, asked, start)
+	got, start = h.awaitChange(w, r, got, from, asked, start)
 	h.answer(w, r, got, start)
+}
+
+// targetOf keeps the query only for an upstream site. Before files, it is for the page's scripts or a browser's cache.
+func (s *Site) targetOf(u *url.URL) target {
+	t := targetOf(&url.URL{Path: u.Path, RawPath: u.RawPath}, "/")
+	t.key, t.siteKey = s.Prefix+t.key, s.Prefix+t.siteKey+queryOf(u)
+	t.stem, t.equivalent = stemOf(folderOf(t.siteKey)), t.equivalent && u.RawQuery == ""
+	return t
+}
+
+// with adds plain text to the path of a site's target.
+func (t target) with(name string) target {
+	path, _, _ := strings.Cut(t.siteKey, "?")
+	t.key, t.siteKey = t.key+name, path+name+t.siteKey[len(path):]
+	return t
+}
+
+// readFolderPage reads what an upstream site has at a folder's own address, or else the folder's index.html.
+func (h *handler) readFolderPage(ctx context.Context, t target, asked fresh.Directives) reading {
+	if site, doubt := h.fromSite(ctx, t.stem, t.key); !site && doubt == nil {
+		return h.readPath(ctx, t.key+siteIndex, asked)
+	}
+	key := t.siteKey
+	if !strings.Contains(key, "?") {
+		key += "?" // as in orFrontPage
+	}
+	own := h.readKey(ctx, key, asked)
+	if own.found() {
+		return own
+	}
+	if index := h.readTarget(ctx, t.with(siteIndex), asked); index.found() || own.absent() {
+		return index
+	}
+	return own
 }
 
 // leavesRoot spots a path that an origin which resolves dots would take out of the prefix.
@@ -90,14 +128,4 @@ func mayBeFolder(got reading) bool {
 		return causeOf(got.err) == fresh.NoRoute
 	}
 	return got.Meta.Absent
-}
-
-// redirectToFolder adds the slash that the index's relative links need. The target is relative,
-// so that no path, such as //example.org, can make it name another host.
-func redirectToFolder(w http.ResponseWriter, r *http.Request) {
-	name := r.URL.Path[strings.LastIndexByte(r.URL.Path, '/')+1:]
-	target := url.URL{Path: "./" + name + "/", RawQuery: r.URL.RawQuery}
-	w.Header().Set("Location", target.String())
-	w.Header().Set("Cache-Control", "no-cache")
-	w.WriteHeader(http.StatusFound)
 }

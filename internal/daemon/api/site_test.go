@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
 	"github.com/meshcache/meshcache/internal/daemon/browse"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -45,7 +46,7 @@ func TestSite(t *testing.T) {
 	site.do("GET //example.org").want(t, 302, "", "Location: ./example.org/")
 	site.do("GET /too-far").want(t, 504, "no_route")
 	site.do("GET /"+strings.Repeat("k", 1024)).want(t, 414, "limit")
-	site.do("GET /items/orders").want(t, 200, "<orders>", unboxed+"sandbox")
+	site.do("GET /items/orders").want(t, 200, "<orders>", unboxed+"sandbox allow-downloads")
 	site.do("GET /items/wms?x=1").want(t, 200, "<wms?x=1>")
 	for _, path := range []string{"/status", "/reads", "/metrics", "/list", "/browse", "/pins", "/backup", "/css/", "/../orders", "/%2e%2e/orders"} {
 		site.do("GET "+path, bearer).want(t, 404, "")
@@ -63,8 +64,32 @@ func TestSite(t *testing.T) {
 	site.write(c, "GET / HTTP/1.1\r\nHost: foreign.example\r\n\r\n")
 	site.receive(c, "GET").want(t, 403, "--allow-hosts")
 
-	main.do("GET /items/app/index.html").want(t, 200, "", unboxed+"sandbox")
+	main.do("GET /items/app/index.html").want(t, 200, "", unboxed+"sandbox allow-downloads")
 	main.do("GET /status").want(t, 200, `"`+site.addr+`"`)
+}
+
+func TestASiteInFrontOfAnUpstreamSite(t *testing.T) {
+	store := newSiteStore(
+		"wiki/?", "wiki/index.html", "wiki/bucket/index.html", "wiki/guide", "wiki/guide/?", "wiki/find", "wiki/find?q=1", "wiki/?p=2",
+		"wiki/c++", "wiki/c%%2B%%2B", "wiki/out", "wiki/a/latest",
+	)
+	for page, location := range map[string]string{"wiki/guide": "guide/", "wiki/out": "../x/", "wiki/a/latest": "../v2/"} {
+		store.Set(item.LocationKey(page), "", []byte(location))
+	}
+	ln := listen(t)
+	main := start(t, Options{Backend: store, Site: &Site{"wiki/", []net.Listener{ln}}}, defaultLimits)
+	site := server{t, ln.Addr().String()}
+	site.wantItems("/", map[string]string{
+		"": "wiki/?", "?p=2": "wiki/?p=2", "guide/": "wiki/guide/?", "bucket/": "wiki/bucket/index.html", "find?q=1": "wiki/find?q=1",
+		"c++": "wiki/c++", "c%2B%2B": "wiki/c%%2B%%2B", "out": "wiki/out",
+	})
+	site.do("GET /guide").want(t, 302, "", "Location: ./guide/")
+	site.do("GET /bucket").want(t, 302, "", "Location: ./bucket/")
+	site.do("GET /a/latest").want(t, 302, "", "Location: ./../v2/")
+	site.do("GET /find?q=2").want(t, 404, "absent")
+
+	main.wantItems(itemsRoute, map[string]string{"wiki/": "wiki/?", "wiki/guide": "wiki/guide"})
+	main.do("GET /items/wiki/guide", acceptPage).want(t, 302, "", "Location: ./guide/")
 }
 
 // folders echoes the cursor, unless it has an error to give.

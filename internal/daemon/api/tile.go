@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
 // Tile tools write vector tiles gzipped, and expect the server to label them so.
@@ -25,19 +26,18 @@ const (
 var tileTypes = []string{"application/vnd.mapbox-vector-tile", "application/x-protobuf", "application/protobuf"}
 
 // mayBeGzippedTile judges by the name, and then by the type.
-func mayBeGzippedTile(urlPath, contentType string, size int64) bool {
+func mayBeGzippedTile(key, contentType string, size int64) bool {
 	if size < int64(len(gzipMagic)) || size > maxTile {
 		return false
 	}
-	urlPath, _, _ = strings.Cut(urlPath, "?")
-	switch strings.ToLower(path.Ext(urlPath)) {
+	key, _, _ = strings.Cut(key, "?")
+	switch strings.ToLower(path.Ext(key)) {
 	case ".pbf", ".mvt":
 		return true
 	case ".gz", ".tgz", ".pmtiles":
 		return false
 	}
-	mediaType, _, _ := strings.Cut(contentType, ";")
-	return slices.Contains(tileTypes, strings.ToLower(strings.TrimSpace(mediaType)))
+	return slices.Contains(tileTypes, mediatype.Essence(contentType))
 }
 
 // sendTile sends a gzipped tile in a form that the client accepts, and any other as it is.

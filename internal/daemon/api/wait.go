@@ -29,6 +29,7 @@ const ageSlack = time.Second
 type waiter struct {
 	h       *handler
 	watcher Watcher
+	from    source
 	asked   fresh.Directives
 	known   tagList
 
@@ -72,14 +73,16 @@ func mayFrontSite(scheme string) bool {
 
 // awaitChange holds a request with Prefer: wait for as long as its client would learn nothing new.
 // It takes the request's first read, which began at start, and returns the one to answer with.
-func (h *handler) awaitChange(w http.ResponseWriter, r *http.Request, got reading, asked fresh.Directives, start time.Time) (reading, time.Time) {
+func (h *handler) awaitChange(
+	w http.ResponseWriter, r *http.Request, got reading, from source, asked fresh.Directives, start time.Time,
+) (reading, time.Time) {
 	watcher, canWatch := h.Backend.(Watcher)
 	limit := waitOf(r, asked)
 	if !canWatch || limit == 0 {
 		return got, start
 	}
 	wt := waiter{
-		h: h, watcher: watcher, asked: asked, known: parseTags(r.Header["If-None-Match"]),
+		h: h, watcher: watcher, from: from, asked: asked, known: parseTags(r.Header["If-None-Match"]),
 		got: got, began: start, beganAt: bootclock.Now().Add(-time.Since(start)), current: got.isCurrent(),
 	}
 	if wt.hasNoNews() {
@@ -161,7 +164,7 @@ func (wt *waiter) readAtDeadline(ctx context.Context) {
 func (wt *waiter) read(ctx context.Context, want fresh.Directives) {
 	wt.closeBody()
 	wt.began, wt.beganAt = time.Now(), bootclock.Now()
-	wt.got = wt.h.readKey(ctx, wt.got.key, want)
+	wt.got = wt.from(ctx, want)
 }
 
 func (wt *waiter) fail(err error) {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -46,24 +45,16 @@ func parseBase(address string) (base, error) {
 	return b, nil
 }
 
-// resolve returns the URL of key, unless that could be outside the base. A key
-// is a decoded path, and then perhaps a query as it was sent.
+// resolve returns the URL of key, unless that could be outside the base. A key is
+// a path as item.SiteKey gives it, and then perhaps a query as it was sent.
 func (b base) resolve(key string) (*url.URL, bool) {
 	path, query, _ := strings.Cut(key, "?")
-	if item.CheckKey(key) != nil || strings.Contains(key, "\x00") {
+	escaped := item.SitePath(path)
+	path, _ = url.PathUnescape(escaped) // each % starts an escape
+	if item.CheckKey(key) != nil || strings.Contains(path+query, "\x00") || hasDotDot(path) {
 		return nil, false
 	}
 	u := b.url
-	escaped := (&url.URL{Path: path}).EscapedPath()
-	kept := delimiterEscapedTwice
-	if b.encodedKeys {
-		kept = escapedTwice
-	}
-	escaped = kept.ReplaceAllString(escaped, "%$1")
-	path, _ = url.PathUnescape(escaped) // each % now starts an escape
-	if strings.Contains(path, "\x00") || hasDotDot(path) {
-		return nil, false
-	}
 	u.Path, u.RawPath = u.Path+path, u.EscapedPath()+escaped
 	if query != "" && u.RawQuery != "" {
 		u.RawQuery += "&"
@@ -76,11 +67,6 @@ func (b base) resolve(key string) (*url.URL, bool) {
 func (b base) recordName(u *url.URL) string {
 	return "k" + item.Sum([]byte(u.String()+b.variant)).String()
 }
-
-var escapedTwice = regexp.MustCompile(`%25([0-9A-Fa-f]{2})`)
-
-// A daemon keeps %2F and %3F in the key of a site's page, and they reach the site as they are.
-var delimiterEscapedTwice = regexp.MustCompile(`%25([23]F)`)
 
 var separators = strings.NewReplacer("%2e", ".", "%2f", "/", "%5c", "/", `\`, "/", "%3b", ";")
 

@@ -53,7 +53,7 @@ func (x exchange) refresh(ctx context.Context) (*record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if x.old != nil && x.old.Absent == r.Absent && x.old.Hash == r.Hash && x.old.Type == r.Type {
+	if x.old != nil && x.old.Absent == r.Absent && x.old.Hash == r.Hash && x.old.Type == r.Type && x.old.Location == r.Location {
 		r.Version = x.old.Version
 	} else {
 		r.Version, err = x.revisions.Next()
@@ -110,6 +110,7 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		}
 		f.limit(r.Lifetime, age)
 		r.Source, r.ageKnown, r.freshness = x.base.recordName(u), true, x.settle(f, r.Absent)
+		r.Location = x.base.relativeLocation(x.flight.target, u)
 		return r, nil
 	}
 	return nil, fmt.Errorf("the upstream site redirects more than %d times", maxRedirects)

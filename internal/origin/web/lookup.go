@@ -25,35 +25,44 @@ const (
 
 var errQueue = errors.New("too many requests are waiting for the upstream site")
 
-// StatWithin implements origin.Mirror. A caller shares a flight's answer only
-// if the request was sent after the call began, or the answer may be reused.
+// StatWithin implements origin.Mirror.
 func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration) (origin.Copy, error) {
+	if page, ok := item.CutLocationKey(key); ok {
+		return s.statLocation(ctx, page, maxLag)
+	}
+	_, c, err := s.lookUp(ctx, key, maxLag)
+	return c, err
+}
+
+// lookUp returns no record for a key that cannot be asked for. A caller shares a flight's
+// answer only if the request was sent after the call began, or the answer may be reused.
+func (s *Site) lookUp(ctx context.Context, key string, maxLag time.Duration) (*record, origin.Copy, error) {
 	began := origin.Start(ctx, s.now())
 	target, ok := s.base.resolve(key)
 	if !ok {
-		return origin.Copy{Meta: item.Meta{Key: key, Absent: true}}, nil
+		return nil, origin.Copy{Meta: item.Meta{Key: key, Absent: true}}, nil
 	}
 	name := s.base.recordName(target)
 	for {
 		f, held, err := s.join(key, target, began, maxLag)
 		if f == nil && err == nil {
-			return held.copyAt(key, began), nil
+			return held, held.copyAt(key, began), nil
 		}
 		if f != nil {
 			err = s.await(ctx, f, held, held.standsIn(began, maxLag))
 		}
 		if err == nil && f.result.answers(began, maxLag) {
-			return f.result.copyAt(key, began), nil
+			return f.result, f.result.copyAt(key, began), nil
 		}
 		if err == nil {
 			continue
 		}
 		held = s.disk.recordInMemory(name) // the site may since have forbidden sharing it
 		if held.standsIn(began, maxLag) {
-			return held.copyAt(key, began), nil
+			return held, held.copyAt(key, began), nil
 		}
 		if !errors.Is(err, errOverdue) {
-			return origin.Copy{}, err
+			return nil, origin.Copy{}, err
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/origintest"
 	"github.com/meshcache/meshcache/internal/origin/web/nginxtest"
@@ -129,6 +131,23 @@ func (r *rig) costs(requests int, key string, maxLag time.Duration) origin.Copy 
 		r.t.Fatalf("%q took %d requests, want %d: %v", key, got, requests, err)
 	}
 	return c
+}
+
+// text returns the body of c, or "" if it is absent.
+func (r *rig) text(c origin.Copy) string {
+	r.t.Helper()
+	if c.Absent {
+		return ""
+	}
+	body, err := r.Open(r.t.Context(), c.Key, c.Hash)
+	must(r.t, err)
+	defer body.Close()
+	text, err := io.ReadAll(io.NewSectionReader(body, 0, c.Size))
+	must(r.t, err)
+	if item.Sum(text) != c.Hash {
+		r.t.Errorf("%q does not match its hash", c.Key)
+	}
+	return string(text)
 }
 
 func (r *rig) fails(requests int, key, cause string) {

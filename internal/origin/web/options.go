@@ -26,11 +26,12 @@ type options struct {
 	contact      string
 	ignoreAge    bool
 	avoidNoCache bool
-	encodedKeys  bool
 }
 
-var errUnknownOption = errors.New("an option after # is unknown: there are avoid-no-cache, contact, encoded-keys, header, ignore-age, lifetime, " +
+var errUnknownOption = errors.New("an option after # is unknown: there are avoid-no-cache, contact, header, ignore-age, lifetime, " +
 	"redirect and share; percent-encode a # in a password, and an & in a value")
+
+var errEncodedKeys = errors.New("is gone, since escapes now reach the site as they were sent; remove it, and have clients escape only once")
 
 // parseOptions quotes nothing but the names that it knows, since any other text may be a secret.
 func parseOptions(text string) (options, error) {
@@ -54,7 +55,8 @@ func parseOptions(text string) (options, error) {
 func (o *options) set(name, escaped string) error {
 	set, known := map[string]func(string) error{
 		"redirect": o.addRedirects, "share": o.addShares, "lifetime": o.setLifetime, "header": o.addHeader, "contact": o.setContact,
-		"ignore-age": switchOn(&o.ignoreAge), "avoid-no-cache": switchOn(&o.avoidNoCache), "encoded-keys": switchOn(&o.encodedKeys),
+		"ignore-age": switchOn(&o.ignoreAge), "avoid-no-cache": switchOn(&o.avoidNoCache),
+		"encoded-keys": func(string) error { return errEncodedKeys },
 	}[name]
 	if !known {
 		return errUnknownOption

@@ -93,30 +93,6 @@ func TestNoCacheGoesUpstreamOnlyForAStrongRead(t *testing.T) {
 	}
 }
 
-func TestEncodedKeys(t *testing.T) {
-	r := newRig(t, answer())
-	for options, paths := range map[string]map[string]string{
-		"": {"AC%2FDC": "AC%2FDC", "Why%3F_not": "Why%3F_not", "a%2Bb": "a%252Bb"},
-		"encoded-keys": {
-			"AC%2FDC": "AC%2FDC", "Why%3f_not": "Why%3f_not", "a%2Bb c": "a%2Bb%20c", "100%": "100%25", "a%252Fb": "a%252Fb", "é/%zz": "%C3%A9/%25zz",
-		},
-	} {
-		r.with(options)
-		for key, want := range paths {
-			r.costs(1, key, anyLag)
-			if got := r.seen()[len(r.seen())-1].RequestURI; got != "/base/"+want+"?apikey=hunter2" {
-				t.Errorf("%q: %q went as %s", options, key, got)
-			}
-		}
-	}
-	r.with("encoded-keys")
-	for _, key := range []string{"..%2Fx", "%2e%2e/x", "a%00", "..%20/x", "%25%32%65%25%32%65/x"} {
-		if !r.costs(0, key, anyLag).Absent {
-			t.Errorf("%q is not absent", key)
-		}
-	}
-}
-
 func TestBadOptionsAreNamedAndSecretsAreNot(t *testing.T) {
 	for options, want := range map[string]string{
 		"hunter2":                        "unknown",
@@ -132,6 +108,7 @@ func TestBadOptionsAreNamedAndSecretsAreNot(t *testing.T) {
 		"redirect=*":                     "*.cdn.example",
 		"redirect=https://cdn.invalid":   "*.cdn.example",
 		"redirect=u:hunter2@cdn.invalid": "*.cdn.example",
+		"encoded-keys":                   "escape only once",
 		"contact=":                       "e-mail",
 		"ignore-age=false":               "no value",
 	} {

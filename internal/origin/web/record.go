@@ -33,6 +33,8 @@ type stored struct {
 
 	Source         string // the recordName of the URL that the validators are for
 	ETag, Modified string
+
+	Location string `json:",omitempty"` // see relativeLocation
 }
 
 func bodyName(h item.Hash) string { return "b" + h.String() }

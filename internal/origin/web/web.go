@@ -79,16 +79,23 @@ func (s *Site) Stat(ctx context.Context, key string) (item.Meta, error) {
 
 // Held implements origin.Mirror.
 func (s *Site) Held(key string) (origin.Copy, bool) {
-	target, ok := s.base.resolve(key)
-	if !ok {
-		return origin.Copy{}, false
-	}
-	r := s.disk.record(s.base.recordName(target))
+	r := s.held(key)
 	return r.copyAt(key, s.now()), r != nil
 }
 
+func (s *Site) held(key string) *record {
+	target, ok := s.base.resolve(key)
+	if !ok {
+		return nil
+	}
+	return s.disk.record(s.base.recordName(target))
+}
+
 // Open implements origin.Origin. A replaced body is held until its room is needed.
-func (s *Site) Open(_ context.Context, _ string, h item.Hash) (item.Body, error) {
+func (s *Site) Open(_ context.Context, key string, h item.Hash) (item.Body, error) {
+	if page, ok := item.CutLocationKey(key); ok {
+		return s.openLocation(page, h)
+	}
 	return s.disk.open(h)
 }
 

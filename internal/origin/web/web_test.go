@@ -200,22 +200,60 @@ func TestRedirectsStayOnTheHost(t *testing.T) {
 
 func TestKeysStayUnderTheBase(t *testing.T) {
 	r := newRig(t, answer())
-	for _, key := range []string{"..", "../x", "a/../../x", `..\x`, "%2e%2E/x", "%252e%252e%252fx", "..;/x", "\x00sync", "a\x00"} {
+	for _, key := range []string{
+		"..", "../x", "a/../../x", `..\x`, "%2e%2E/x", "%252e%252e%252fx", "..;/x", "\x00sync", "a\x00",
+		"..%2Fx", "%%2e%%2e/x", "a%%00", ".. /x", "%%25%%32%%65%%25%%32%%65/x",
+	} {
 		if !r.costs(0, key, anyLag).Absent {
 			t.Errorf("%q is not absent", key)
 		}
 	}
 }
 
+func TestASiteIsAskedForThePathThatWasSent(t *testing.T) {
+	r := newRig(t, answer())
+	for _, sent := range []string{
+		"AC%2FDC", "AC%2fDC", "AC/DC", "c++", "c%2B%2b", "50%252F50", "a%252Bb", "why%3F/x=1", "a_(b)[1]", "a_%28b%29", "%C3%A9%20%c3%a9%E9", "./a//b",
+	} {
+		r.costs(1, item.SiteKey(sent), anyLag)
+		if got := r.seen()[len(r.seen())-1].RequestURI; got != "/base/"+sent+"?apikey=hunter2" {
+			t.Errorf("%s went as %s", sent, got)
+		}
+	}
+}
+
+func TestLocations(t *testing.T) {
+	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
+		to := map[string]string{
+			"/base/guide": "/base/guide/", "/base/": "en/", "/base/a/b/latest": "/base/a/v%2B2/x", "/base/old.html": "new.html",
+			"/base/out": "/other/", "/base/signed": "/base/s/?sig=1",
+		}[req.URL.Path]
+		if to != "" {
+			w.Header().Set("Location", to)
+			w.WriteHeader(http.StatusMovedPermanently)
+			return
+		}
+		answer("Cache-Control: max-age=60")(w, req)
+	})
+	for page, want := range map[string]string{
+		"guide": "guide/", "?": "en/", "a/b/latest": "../v%2B2/x", "old.html": "", "out": "", "signed": "", "plain": "",
+	} {
+		_, err := r.StatWithin(t.Context(), page, anyLag)
+		must(t, err)
+		c := r.costs(0, item.LocationKey(page), anyLag)
+		if got := r.text(c); got != want || c.Absent != (want == "") {
+			t.Errorf("%s leads to %q, want %q", page, got, want)
+		}
+	}
+}
+
 func FuzzResolve(f *testing.F) {
 	for _, seed := range []string{"//other.invalid/x", "@other.invalid", "http://other.invalid/", "a?b#c\r\nd", "a/./b", "%2e%2e%2Fx", "a%2%46"} {
-		f.Add(seed, false)
-		f.Add(seed, true)
+		f.Add(seed)
 	}
-	f.Fuzz(func(t *testing.T, key string, encoded bool) {
+	f.Fuzz(func(t *testing.T, key string) {
 		b, err := parseBase("https://site.invalid/base")
 		must(t, err)
-		b.encodedKeys = encoded
 		if u, ok := b.resolve(key); ok {
 			sent, err := u.Parse(u.String())
 			if err != nil || sent.Host != "site.invalid" || !strings.HasPrefix(path.Clean(sent.Path)+"/", "/base/") || sent.Fragment != "" {

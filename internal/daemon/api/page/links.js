@@ -1,13 +1,16 @@
 // Links to items.
 
 const isDots = segment => segment === '.' || segment === '..';
-const pathOf = text => text.split('/').map(encodeURIComponent).join('/');
+// pathOf escapes only what it must, since a site tells %2B from +.
+const pathOf = text => encodeURI(text).replace(/[?#]/g, encodeURIComponent).replace(/%5[BD]/g, decodeURI);
 
-// itemAddress keeps a key's slashes, so that the relative links of a page work. It escapes them
-// where a browser would resolve a/../b. Only the keys "." and ".." are then beyond its reach.
+// isPlain holds for a path that means the same to a browser, a database and a site.
+const isPlain = path => !/[?%]/.test(path) && !path.split('/').some(isDots);
+
+// itemAddress keeps a key's slashes where it can, so that the relative links of a page work.
 function itemAddress(key) {
   const [, path, query = ''] = key.match(/^(.*?)(\?[\w.~%!$&()*+,;=:@/?-]+)?$/s);
-  return `items/${path.split('/').some(isDots) ? encodeURIComponent(key) : pathOf(path) + query}`;
+  return isPlain(path) ? `items/${pathOf(path)}${query}` : `item?key=${encodeURIComponent(key)}`;
 }
 
 // siteAddress returns the root of the site, if it is served where this page was found.
@@ -22,9 +25,8 @@ function siteAddress(site) {
 
 // itemLink sends a page of the site to the site's own port, where its scripts may run.
 function itemLink(key, label = key) {
-  if (isDots(key)) return keyText(label);
   const site = latest[0].site, root = site && key.startsWith(site.prefix) && siteAddress(site);
   const rest = root && key.slice(site.prefix.length);
-  const onSite = root && /\.html?$/.test(rest) && !rest.startsWith('items/') && !rest.split('/').some(isDots);
+  const onSite = root && /\.html?$/.test(rest) && !rest.startsWith('items/') && isPlain(rest);
   return html('a', {href: onSite ? root + pathOf(rest) : itemAddress(key), target: '_blank', rel: 'noopener'}, keyText(label));
 }
