@@ -1,5 +1,5 @@
-// Package redact takes passwords out of text that may hold a URL. It touches nothing outside
-// itself.
+// Package redact takes secrets out of text: those that a URL seems to hold, and those that it is
+// given. It touches nothing outside itself.
 package redact
 
 import (

@@ -15,6 +15,7 @@ type base struct {
 	user *url.Userinfo // kept apart, so that no URL in an error can show it
 	options
 	variant string
+	secrets secrets
 }
 
 // parseBase never quotes the address, which may hold a password.
@@ -42,6 +43,7 @@ func parseBase(address string) (base, error) {
 	if !strings.HasSuffix(u.EscapedPath(), "/") {
 		b.url.Path, b.url.RawPath = u.Path+"/", u.EscapedPath()+"/"
 	}
+	b.secrets = b.findSecrets()
 	return b, nil
 }
 
@@ -56,6 +58,7 @@ func (b base) resolve(key string) (*url.URL, bool) {
 	}
 	u := b.url
 	u.Path, u.RawPath = u.Path+path, u.EscapedPath()+escaped
+	query = b.secrets.withoutMasked(query)
 	if query != "" && u.RawQuery != "" {
 		u.RawQuery += "&"
 	}

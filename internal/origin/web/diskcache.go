@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
@@ -40,6 +41,8 @@ type cachedFile struct {
 	record  *record
 	digest  *filebody.Digest
 	partial *partial
+
+	screened atomic.Bool // of a body: it is known to hold no secret
 }
 
 // digestSuffix names the saved digest of a large body, which comes and goes with that body.
@@ -166,6 +169,12 @@ func (s *diskCache) putRecord(name string, r, old *record) error {
 	}
 	s.remove(s.insert(name, &cachedFile{size: int64(len(text)), record: r})...)
 	return nil
+}
+
+func (s *diskCache) markScreened(h item.Hash) {
+	if f := s.get(bodyName(h)); f != nil {
+		f.screened.Store(true)
+	}
 }
 
 // forget removes a record and its body.

@@ -15,9 +15,12 @@ const roomStep = 1 << 20
 
 func partialName(record string) string { return "partial" + record }
 
+// screener may change a whole download before anyone can read it. It returns the file's new digest.
+type screener func(*os.File, filebody.Digest) (filebody.Digest, error)
+
 // putBody stores a body whose first bytes are in the record's partial file and have passed through
 // hasher, and whose others rest gives. After an error that file is the caller's to keep or remove.
-func (s *diskCache) putBody(record string, hasher *filebody.Hasher, rest io.Reader) (d filebody.Digest, err error) {
+func (s *diskCache) putBody(record string, hasher *filebody.Hasher, rest io.Reader, screen screener) (d filebody.Digest, err error) {
 	name, offset := partialName(record), hasher.Size()
 	s.mu.Lock()
 	s.files.Remove(name) // so that it is not evicted while it grows
@@ -31,10 +34,12 @@ func (s *diskCache) putBody(record string, hasher *filebody.Hasher, rest io.Read
 		return d, err
 	}
 	_, err = hasher.ReadFrom(io.TeeReader(rest, roomyWriter{s, io.NewOffsetWriter(file, offset)}))
+	if err == nil {
+		d, err = screen(file, hasher.Digest())
+	}
 	if err := cmp.Or(err, file.Close()); err != nil {
 		return d, err
 	}
-	d = hasher.Digest()
 	name = bodyName(d.Hash)
 	if err := os.Rename(file.Name(), s.path(name)); err != nil {
 		return d, err
@@ -43,6 +48,7 @@ func (s *diskCache) putBody(record string, hasher *filebody.Hasher, rest io.Read
 		_ = s.withRoom(func() error { return d.Save(s.path(name + digestSuffix)) }) // failing that, it stays in memory
 	}
 	s.remove(s.insert(name, &cachedFile{size: d.Size, digest: &d})...)
+	s.markScreened(d.Hash)
 	return d, nil
 }
 

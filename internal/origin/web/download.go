@@ -35,7 +35,7 @@ func (x exchange) download(ctx context.Context, resp *http.Response, p partial, 
 	var digest filebody.Digest
 	_, err := io.CopyN(io.Discard, body, p.have()-start) // a range may start early
 	if err == nil {
-		digest, err = x.disk.putBody(x.name, p.hasher, body)
+		digest, err = x.disk.putBody(x.name, p.hasher, body, x.screen)
 	}
 	switch {
 	case err == nil:

@@ -110,7 +110,7 @@ func (x exchange) run(ctx context.Context, u *url.URL) (*record, error) {
 		}
 		f.limit(r.Lifetime, age)
 		r.Source, r.ageKnown, r.freshness = x.base.recordName(u), true, x.settle(f, r.Absent)
-		r.Location = x.base.relativeLocation(x.flight.target, u)
+		r.Location, r.Screened = x.base.relativeLocation(x.flight.target, u), x.base.secrets.fingerprint
 		return r, nil
 	}
 	return nil, fmt.Errorf("the upstream site redirects more than %d times", maxRedirects)
@@ -225,7 +225,7 @@ func (s stored) renewed(h http.Header, t cachePolicy) stored {
 // describe returns what the header of a whole answer says of its body.
 func (x exchange) describe(resp *http.Response, t cachePolicy) stored {
 	h := resp.Header
-	s := stored{Size: resp.ContentLength, Type: h.Get("Content-Type"), Lifetime: t.lifetime, Expires: h["Expires"] != nil}
+	s := stored{Size: resp.ContentLength, Type: x.base.secrets.Text(h.Get("Content-Type")), Lifetime: t.lifetime, Expires: h["Expires"] != nil}
 	if s.Type == "" || item.CheckType(s.Type) != nil {
 		s.Type = cmp.Or(mediatype.ByName(x.flight.key), mediatype.Binary)
 	}

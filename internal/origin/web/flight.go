@@ -122,7 +122,7 @@ func (s *Site) attempt(f *flight, name string) (*record, error) {
 	if _, err := s.backoff.check(f.key, s.now()); err != nil { // it may have begun meanwhile
 		return nil, err
 	}
-	x := exchange{Site: s, flight: f, turn: turn, name: name, old: s.disk.record(name)}
+	x := exchange{Site: s, flight: f, turn: turn, name: name, old: s.screenedRecord(name)}
 	x.watchdog = time.AfterFunc(idleTimeout, func() { abort(errSilent) })
 	defer x.watchdog.Stop()
 	x.deadline = time.AfterFunc(attemptTimeout, func() { abort(errEndless) })
@@ -130,6 +130,7 @@ func (s *Site) attempt(f *flight, name string) (*record, error) {
 
 	before := s.disk.partialSize(name)
 	r, err := x.refresh(ctx)
+	err = s.base.secrets.maskError(err)
 	if err == nil || s.disk.partialSize(name)-before >= leastGain {
 		s.backoff.succeeded(f.key, s.now())
 	}

@@ -35,7 +35,7 @@ func unpack(resp *http.Response) error {
 	case slices.Contains(plainEncodings, coding):
 		return nil
 	case coding != "gzip" && coding != "x-gzip":
-		return fmt.Errorf("the upstream site used the encoding %.20q, which was not asked for", coding)
+		return fmt.Errorf("the upstream site used the encoding %q, which was not asked for", coding)
 	case namesGzipFile(resp.Request.URL) && slices.Contains(downloadTypes, mediaType):
 		return nil
 	case resp.StatusCode == http.StatusPartialContent:

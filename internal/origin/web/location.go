@@ -23,7 +23,7 @@ func (b base) relativeLocation(asked, final *url.URL) string {
 		location += "../"
 	}
 	location += to[len(from):]
-	if !strings.Contains(location, "/") || len(location) > item.MaxKey {
+	if !strings.Contains(location, "/") || len(location) > item.MaxKey || b.secrets.Text(location) != location {
 		return ""
 	}
 	return location

@@ -23,13 +23,15 @@ type options struct {
 	share        []string      // of private and no-store, the directives to overrule
 	lifetime     fresh.Limit   // replaces the site's
 	header       http.Header   // may hold secrets
+	secret       []string      // further texts to mask
+	public       []string      // names of parameters and headers that hold no secret, in lower case
 	contact      string
 	ignoreAge    bool
 	avoidNoCache bool
 }
 
 var errUnknownOption = errors.New("an option after # is unknown: there are avoid-no-cache, contact, header, ignore-age, lifetime, " +
-	"redirect and share; percent-encode a # in a password, and an & in a value")
+	"public, redirect, secret and share; percent-encode a # in a password, and an & in a value")
 
 var errEncodedKeys = errors.New("is gone, since escapes now reach the site as they were sent; remove it, and have clients escape only once")
 
@@ -56,6 +58,7 @@ func (o *options) set(name, escaped string) error {
 	set, known := map[string]func(string) error{
 		"redirect": o.addRedirects, "share": o.addShares, "lifetime": o.setLifetime, "header": o.addHeader, "contact": o.setContact,
 		"ignore-age": switchOn(&o.ignoreAge), "avoid-no-cache": switchOn(&o.avoidNoCache),
+		"secret": o.addSecret, "public": o.addPublic,
 		"encoded-keys": func(string) error { return errEncodedKeys },
 	}[name]
 	if !known {
@@ -126,6 +129,24 @@ func (o *options) addHeader(line string) error {
 		return fmt.Errorf("cannot set %s", name)
 	}
 	o.header.Add(name, strings.TrimSpace(value))
+	return nil
+}
+
+func (o *options) addSecret(value string) error {
+	if len(value) < shortestSecret {
+		return fmt.Errorf("takes a text of at least %d characters", shortestSecret)
+	}
+	o.secret = append(o.secret, value)
+	return nil
+}
+
+func (o *options) addPublic(list string) error {
+	for name := range strings.SplitSeq(strings.ToLower(list), ",") {
+		if strings.TrimSpace(name) == "" {
+			return errors.New("takes names of parameters or headers")
+		}
+		o.public = append(o.public, strings.TrimSpace(name))
+	}
 	return nil
 }
 

@@ -109,6 +109,8 @@ func TestBadOptionsAreNamedAndSecretsAreNot(t *testing.T) {
 		"redirect=https://cdn.invalid":   "*.cdn.example",
 		"redirect=u:hunter2@cdn.invalid": "*.cdn.example",
 		"encoded-keys":                   "escape only once",
+		"secret=abc":                     "at least 4",
+		"public=":                        "names of",
 		"contact=":                       "e-mail",
 		"ignore-age=false":               "no value",
 	} {

@@ -35,6 +35,7 @@ type stored struct {
 	ETag, Modified string
 
 	Location string `json:",omitempty"` // see relativeLocation
+	Screened string `json:",omitempty"` // the fingerprint of the secrets that it is known not to hold
 }
 
 func bodyName(h item.Hash) string { return "b" + h.String() }

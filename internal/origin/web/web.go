@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"sync"
 
 	"github.com/meshcache/meshcache/internal/host/bootclock"
@@ -64,6 +65,9 @@ func Open(address, state string, limit int64, log *slog.Logger) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
+	if names := b.secrets.names; len(names) > 0 {
+		s.log.Info("masking secrets in the upstream site's answers", "from", strings.Join(names, ","))
+	}
 	s.life, s.stop = context.WithCancel(context.Background())
 	return s, nil
 }
@@ -88,13 +92,19 @@ func (s *Site) held(key string) *record {
 	if !ok {
 		return nil
 	}
-	return s.disk.record(s.base.recordName(target))
+	return s.screenedRecord(s.base.recordName(target))
 }
 
 // Open implements origin.Origin. A replaced body is held until its room is needed.
 func (s *Site) Open(_ context.Context, key string, h item.Hash) (item.Body, error) {
 	if page, ok := item.CutLocationKey(key); ok {
 		return s.openLocation(page, h)
+	}
+	if f := s.disk.get(bodyName(h)); f != nil && !f.screened.Load() {
+		s.held(key) // its record may spare us reading it all
+	}
+	if err := s.screenStored(h); err != nil {
+		return nil, err
 	}
 	return s.disk.open(h)
 }
