@@ -3,9 +3,13 @@ package e2e
 import (
 	"context"
 	"encoding/binary"
+	"io"
 	"net"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	cdpbrowser "github.com/chromedp/cdproto/browser"
@@ -62,4 +66,26 @@ func TestItemsPlayAndDownloadButRunNoScript(t *testing.T) {
 		saved, _ := os.ReadFile(filepath.Join(downloads, "maps.zip")) // it is not there until it is whole
 		return string(saved) == string(v1)
 	})
+}
+
+func TestOnlyAListedSiteRunsAnItemAsItsScript(t *testing.T) {
+	t.Parallel()
+	foreignPage := func() string {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			_, _ = io.WriteString(w, "<p>")
+		}))
+		t.Cleanup(server.Close)
+		return strings.Replace(server.URL, "127.0.0.1", rebound, 1)
+	}
+	b, store, listed, stranger := newBrowser(t), &apitest.Store{}, foreignPage(), foreignPage()
+	store.Set("team.js", "text/javascript", []byte(`window.team = 'six'`))
+	node := apitest.Serve(t, func(ctx context.Context, ln net.Listener) error {
+		return api.Serve(ctx, ln, api.Options{Backend: store, Origins: []string{listed}})
+	})
+	// The later visits find the script in the browser's cache.
+	for _, visit := range [][2]string{{listed, "six"}, {stranger, "blocked"}, {listed, "six"}} {
+		b.open(visit[0])
+		b.want(visit[1], `new Promise(done => document.head.append(Object.assign(document.createElement('script'),
+			{src: 'http://%s/items/team.js', onload: () => done(team), onerror: () => done('blocked')})))`, node)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -63,12 +64,29 @@ func (h *handler) allowOrigin(w http.ResponseWriter, r *http.Request) bool {
 	header := w.Header()
 	header.Set("Vary", "Origin")
 	origin := r.Header["Origin"]
-	if len(origin) != 1 || !slices.Contains(h.Origins, origin[0]) && !slices.Contains(h.Origins, Any) {
+	if len(origin) != 1 || !h.isListed(origin[0]) {
 		return false
 	}
 	header["Access-Control-Allow-Origin"] = origin
 	header.Set("Access-Control-Expose-Headers", exposedHeaders)
 	return true
+}
+
+// guardScript stops a page of another site from running an item, which would show it what the item holds.
+// A page that embeds a script sends no Origin, but cannot forge its Referer.
+func (h *handler) guardScript(w http.ResponseWriter, r *http.Request, contentType string) {
+	if !strings.Contains(strings.ToLower(contentType), "script") {
+		return
+	}
+	policy := "same-site"
+	if page, err := url.Parse(r.Referer()); err == nil && h.isListed(page.Scheme+"://"+page.Host) {
+		policy = "cross-origin"
+	}
+	w.Header().Set("Cross-Origin-Resource-Policy", policy)
+}
+
+func (h *handler) isListed(origin string) bool {
+	return slices.Contains(h.Origins, origin) || slices.Contains(h.Origins, Any)
 }
 
 func isPreflight(r *http.Request) bool {

@@ -142,6 +142,7 @@ func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, st
 	header.Set("Etag", etag(got.Meta.Hash))
 	header.Set("Accept-Ranges", "bytes")
 	header.Set("Content-Type", cmp.Or(got.Meta.Type, mediatype.Binary))
+	h.guardScript(w, r, got.Meta.Type)
 	h.send(w, r, got.key, got.body, got.Meta.Size)
 }
 

@@ -16,7 +16,7 @@ const (
 	MaxKey  = 1024
 	MaxType = 255
 	MaxBody = 16 << 30 // too large for an int on 32-bit systems
-	// MaxWhole bounds a body that travels and is cached in one piece. Released nodes know no other kind.
+	// MaxWhole bounds a body that travels and is cached in one piece.
 	MaxWhole = 64 << 20
 )
 

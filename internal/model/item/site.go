@@ -90,7 +90,9 @@ func startsWithEscape(s string) bool {
 	return len(s) >= 3 && s[0] == '%' && strings.Contains(hex, s[1:2]) && strings.Contains(hex, s[2:3])
 }
 
-func startsWithDelimiter(s string) bool { return strings.HasPrefix(s, "%2F") || strings.HasPrefix(s, "%3F") }
+func startsWithDelimiter(s string) bool {
+	return strings.HasPrefix(s, "%2F") || strings.HasPrefix(s, "%3F")
+}
 
 // locationSuffix looks like a fragment, which no request holds.
 const locationSuffix = "?#location"
