@@ -40,7 +40,8 @@ func TestItemsPlayAndDownloadButRunNoScript(t *testing.T) {
 	store.Set("maps.zip", "application/zip", v1)
 	store.Set("page", "text/html", []byte(`<audio src="brief.wav" controls></audio>
 		<a id="save" href="maps.zip">save</a>`+script))
-	store.Set("disguised", "video/webm; a=b, text/html", []byte(`<p>page</p>`+script)) // to a browser, the last type counts
+	// To a browser, the last type counts.
+	store.Set("disguised", "video/webm; a=b, text/html", []byte(`<p>page</p>`+script))
 	items := "http://" + apitest.Serve(t, func(ctx context.Context, ln net.Listener) error {
 		return api.Serve(ctx, ln, api.Options{Backend: store})
 	}) + "/items/"
@@ -59,7 +60,8 @@ func TestItemsPlayAndDownloadButRunNoScript(t *testing.T) {
 	b.open(items + "page")
 	b.want("null ", `origin + ' ' + document.title`)
 	plays("audio")
-	_, err := chromedp.Call(b.ctx, cdpbrowser.SetDownloadBehavior, cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads})
+	save := cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: downloads}
+	_, err := chromedp.Call(b.ctx, cdpbrowser.SetDownloadBehavior, save)
 	must(t, err)
 	act(b, chromedp.Click("#save"))
 	bedtest.Eventually(t, "the download", func() bool {

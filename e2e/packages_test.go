@@ -32,7 +32,8 @@ func TestAptReadsAFlatRepository(t *testing.T) {
 		}
 		for name, text := range map[string]string{
 			"list": "deb [trusted=yes] " + b.node.URL() + "/items/debs/ ./\n",
-			"conf": fmt.Sprintf(`Dir::Etc { parts "%s/none"; main "/dev/null"; sourcelist "%[1]s/list"; sourceparts "%[1]s/none"; };
+			"conf": fmt.Sprintf(`Dir::Etc { parts "%s/none"; main "/dev/null";
+				sourcelist "%[1]s/list"; sourceparts "%[1]s/none"; };
 				Dir::State { lists "%[1]s/lists"; status "/dev/null"; }; Dir::Cache "%[1]s";
 				APT::Sandbox::User "root"; Acquire::Retries "0";`, dir),
 		} {
@@ -50,8 +51,9 @@ func TestPipReadsAFolderOfWheels(t *testing.T) {
 	b := newPinBed(t, bedtest.New(t, ideal), "--offline=serve")
 	download := func(folder, version string) {
 		dir := t.TempDir()
-		runClient(t, dir, "pip3", "download", "--isolated", "--no-index", "--no-cache-dir", "--disable-pip-version-check",
-			"--retries=0", "--find-links", b.node.URL()+"/items/"+folder, "demo")
+		runClient(t, dir, "pip3", "download", "--isolated", "--no-index", "--no-cache-dir",
+			"--disable-pip-version-check", "--retries=0",
+			"--find-links", b.node.URL()+"/items/"+folder, "demo")
 		_, err := os.Stat(filepath.Join(dir, wheelName(version)))
 		must(t, err)
 	}
@@ -73,7 +75,8 @@ func runClient(t *testing.T, dir, program string, args ...string) {
 		testenv.Missing(t, program+" is not installed")
 	}
 	cmd := exec.CommandContext(bedtest.Context(t), program, args...)
-	cmd.Dir, cmd.Env = dir, []string{"PATH=" + os.Getenv("PATH"), "APT_CONFIG=" + dir + "/conf", "PIP_CONFIG_FILE=" + os.DevNull}
+	cmd.Dir = dir
+	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "APT_CONFIG=" + dir + "/conf", "PIP_CONFIG_FILE=" + os.DevNull}
 	if out, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%s %s: %v\n%s", program, args[0], err, out)
 	}

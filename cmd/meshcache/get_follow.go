@@ -14,7 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-// followGap paces requests that bring nothing new: to a daemon that is down, or too old to wait.
+// followGap paces requests that bring nothing new: as to a daemon that is down.
 const followGap = time.Second
 
 // outputError is a failure to write a version, which no retry will cure.

@@ -11,7 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
 )
 
-// The store cannot wait for a change, like a released daemon.
+// The store cannot wait for a change, so the tool asks again.
 func TestFollowReplacesAFileWithEachVersion(t *testing.T) {
 	t.Parallel()
 	ctx, interrupt := context.WithCancel(t.Context())

@@ -23,7 +23,8 @@ const (
 // origin of its own. The player that a browser makes for a recording needs ours, to fetch it again.
 func sandbox(contentType string) string {
 	essence := mediatype.Essence(contentType)
-	if strings.HasPrefix(essence, "audio/") || strings.HasPrefix(essence, "video/") || slices.Contains(playedTypes, essence) {
+	kind, _, _ := strings.Cut(essence, "/")
+	if kind == "audio" || kind == "video" || slices.Contains(playedTypes, essence) {
 		return "sandbox allow-downloads allow-same-origin"
 	}
 	return "sandbox allow-downloads"

@@ -77,8 +77,8 @@ type index struct {
 }
 
 func (page index) writeTo(w io.Writer) {
-	const head = "<!doctype html>\n<meta name=viewport content=\"width=device-width\">\n<title>%s</title>\n<h1>%[1]s</h1>\n"
-	fmt.Fprintf(w, head, html.EscapeString(page.prefix))
+	fmt.Fprintln(w, `<!doctype html><meta name="viewport" content="width=device-width">`)
+	fmt.Fprintf(w, "<title>%s</title>\n<h1>%[1]s</h1>\n", html.EscapeString(page.prefix))
 	if page.held {
 		fmt.Fprintln(w, "<p>The gateway was not reached. This node holds:</p>")
 	}

@@ -64,11 +64,15 @@ func (s server) wantItems(route string, keys map[string]string) {
 
 func TestEscapesMatterOnlyToASite(t *testing.T) {
 	keys := map[string]string{
-		"wiki/AC%2FDC": "wiki/AC%2FDC", "wiki/AC%2fDC": "wiki/AC%%2fDC", "wiki/AC%252FDC": "wiki/AC%%252FDC", "wiki/AC/DC": "wiki/AC/DC",
-		"wiki/c++": "wiki/c++", "wiki/c%2B%2B": "wiki/c%%2B%%2B", "wiki/c%252B%252B": "wiki/c%2B%2B", "wiki/caf%E9": "wiki/caf%%E9",
-		"wiki/Why%3F_(%C3%A9)": "wiki/Why%3F_(é)", "wiki/a%2Fb?c=%2F": "wiki/a%2Fb?c=%2F", "wiki/why%3F/x=1": "wiki/why%3F/x=1",
+		"wiki/AC%2FDC": "wiki/AC%2FDC", "wiki/AC%2fDC": "wiki/AC%%2fDC",
+		"wiki/AC%252FDC": "wiki/AC%%252FDC", "wiki/AC/DC": "wiki/AC/DC",
+		"wiki/c++": "wiki/c++", "wiki/c%2B%2B": "wiki/c%%2B%%2B",
+		"wiki/c%252B%252B": "wiki/c%2B%2B", "wiki/caf%E9": "wiki/caf%%E9",
+		"wiki/Why%3F_(%C3%A9)": "wiki/Why%3F_(é)",
+		"wiki/a%2Fb?c=%2F":     "wiki/a%2Fb?c=%2F", "wiki/why%3F/x=1": "wiki/why%3F/x=1",
 
-		"db/a%2Fb": "db/a/b", "db%2Fa%2Fb": "db/a/b", "db/a%252Fb": "db/a%2Fb", "db/c%3F": "db/c?", "db/c%2b%2B": "db/c++",
+		"db/a%2Fb": "db/a/b", "db%2Fa%2Fb": "db/a/b", "db/a%252Fb": "db/a%2Fb",
+		"db/c%3F": "db/c?", "db/c%2b%2B": "db/c++",
 	}
 	store := newSiteStore()
 	for _, key := range keys {
@@ -107,7 +111,8 @@ func TestAReadGetsNoOtherKeysBody(t *testing.T) {
 func TestEscapedPathsOutOfCoverage(t *testing.T) {
 	store := newSiteStore("wiki/AC%2FDC", "wiki/AC/DC", "pinned/c++", "pinned/a/b", "pinned/a%2Fb", "db/é~").leaveCoverage()
 	start(t, Options{Backend: store, ServeOffline: true}, defaultLimits).wantItems(itemsRoute, map[string]string{
-		"wiki/AC%2FDC": "wiki/AC%2FDC", "pinned/./c%2b%2b": "pinned/c++", "pinned/a%2Fb": "pinned/a/b", "db/%c3%a9%7e": "db/é~",
+		"wiki/AC%2FDC": "wiki/AC%2FDC", "pinned/./c%2b%2b": "pinned/c++",
+		"pinned/a%2Fb": "pinned/a/b", "db/%c3%a9%7e": "db/é~",
 	})
 }
 
@@ -115,7 +120,8 @@ func TestADotIsItsFolderUnlessAKeyHasIt(t *testing.T) {
 	keys := []string{"debs/Packages", "debs/a", "debs/./a", "debs/q?x=/./"}
 	s := start(t, Options{Backend: newSiteStore(keys...)}, defaultLimits)
 	s.wantItems(itemsRoute, map[string]string{
-		"debs/./Packages": "debs/Packages", "./debs/././Packages": "debs/Packages", "debs/./a": "debs/./a", "debs/./q?x=/./": "debs/q?x=/./",
+		"debs/./Packages": "debs/Packages", "./debs/././Packages": "debs/Packages",
+		"debs/./a": "debs/./a", "debs/./q?x=/./": "debs/q?x=/./",
 	})
 	for _, path := range []string{"debs/./InRelease", "debs/x/../a", "./"} {
 		s.do("GET /items/"+path).want(t, 404, "absent")

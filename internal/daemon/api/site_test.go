@@ -70,7 +70,8 @@ func TestSite(t *testing.T) {
 
 func TestASiteInFrontOfAnUpstreamSite(t *testing.T) {
 	store := newSiteStore(
-		"wiki/?", "wiki/index.html", "wiki/bucket/index.html", "wiki/guide", "wiki/guide/?", "wiki/find", "wiki/find?q=1", "wiki/?p=2",
+		"wiki/?", "wiki/index.html", "wiki/bucket/index.html", "wiki/guide",
+		"wiki/guide/?", "wiki/find", "wiki/find?q=1", "wiki/?p=2",
 		"wiki/c++", "wiki/c%%2B%%2B", "wiki/out", "wiki/a/latest",
 	)
 	for page, location := range map[string]string{"wiki/guide": "guide/", "wiki/out": "../x/", "wiki/a/latest": "../v2/"} {
@@ -80,7 +81,8 @@ func TestASiteInFrontOfAnUpstreamSite(t *testing.T) {
 	main := start(t, Options{Backend: store, Site: &Site{"wiki/", []net.Listener{ln}}}, defaultLimits)
 	site := server{t, ln.Addr().String()}
 	site.wantItems("/", map[string]string{
-		"": "wiki/?", "?p=2": "wiki/?p=2", "guide/": "wiki/guide/?", "bucket/": "wiki/bucket/index.html", "find?q=1": "wiki/find?q=1",
+		"": "wiki/?", "?p=2": "wiki/?p=2", "guide/": "wiki/guide/?",
+		"bucket/": "wiki/bucket/index.html", "find?q=1": "wiki/find?q=1",
 		"c++": "wiki/c++", "c%2B%2B": "wiki/c%%2B%%2B", "out": "wiki/out",
 	})
 	site.do("GET /guide").want(t, 302, "", "Location: ./guide/")

@@ -20,13 +20,16 @@ type screener func(*os.File, filebody.Digest) (filebody.Digest, error)
 
 // putBody stores a body whose first bytes are in the record's partial file and have passed through
 // hasher, and whose others rest gives. After an error that file is the caller's to keep or remove.
-func (s *diskCache) putBody(record string, hasher *filebody.Hasher, rest io.Reader, screen screener) (d filebody.Digest, err error) {
+func (s *diskCache) putBody(
+	record string, hasher *filebody.Hasher, rest io.Reader, screen screener,
+) (filebody.Digest, error) {
+	var d filebody.Digest
 	name, offset := partialName(record), hasher.Size()
 	s.mu.Lock()
 	s.files.Remove(name) // so that it is not evicted while it grows
 	s.mu.Unlock()
 	var file *os.File
-	err = s.withRoom(func() (err error) {
+	err := s.withRoom(func() (err error) {
 		file, err = openPartial(s.path(name), offset)
 		return err
 	})

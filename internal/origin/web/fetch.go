@@ -53,7 +53,7 @@ func (x exchange) refresh(ctx context.Context) (*record, error) {
 	if err != nil {
 		return nil, err
 	}
-	if x.old != nil && x.old.Absent == r.Absent && x.old.Hash == r.Hash && x.old.Type == r.Type && x.old.Location == r.Location {
+	if x.old != nil && x.old.sameItem(r.stored) {
 		r.Version = x.old.Version
 	} else {
 		r.Version, err = x.revisions.Next()
@@ -225,7 +225,8 @@ func (s stored) renewed(h http.Header, t cachePolicy) stored {
 // describe returns what the header of a whole answer says of its body.
 func (x exchange) describe(resp *http.Response, t cachePolicy) stored {
 	h := resp.Header
-	s := stored{Size: resp.ContentLength, Type: x.base.secrets.Text(h.Get("Content-Type")), Lifetime: t.lifetime, Expires: h["Expires"] != nil}
+	s := stored{Size: resp.ContentLength, Lifetime: t.lifetime, Expires: h["Expires"] != nil}
+	s.Type = x.base.secrets.Text(h.Get("Content-Type"))
 	if s.Type == "" || item.CheckType(s.Type) != nil {
 		s.Type = cmp.Or(mediatype.ByName(x.flight.key), mediatype.Binary)
 	}

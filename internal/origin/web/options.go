@@ -30,10 +30,12 @@ type options struct {
 	avoidNoCache bool
 }
 
-var errUnknownOption = errors.New("an option after # is unknown: there are avoid-no-cache, contact, header, ignore-age, lifetime, " +
-	"public, redirect, secret and share; percent-encode a # in a password, and an & in a value")
+var errUnknownOption = errors.New("an option after # is unknown: there are avoid-no-cache, contact, header, " +
+	"ignore-age, lifetime, public, redirect, secret and share; " +
+	"percent-encode a # in a password, and an & in a value")
 
-var errEncodedKeys = errors.New("is gone, since escapes now reach the site as they were sent; remove it, and have clients escape only once")
+var errEncodedKeys = errors.New("is gone, since escapes now reach the site as they were sent; " +
+	"remove it, and have clients escape only once")
 
 // parseOptions quotes nothing but the names that it knows, since any other text may be a secret.
 func parseOptions(text string) (options, error) {

@@ -38,6 +38,11 @@ type stored struct {
 	Screened string `json:",omitempty"` // the fingerprint of the secrets that it is known not to hold
 }
 
+// sameItem reports whether readers can tell no difference.
+func (s stored) sameItem(other stored) bool {
+	return s.Absent == other.Absent && s.Hash == other.Hash && s.Type == other.Type && s.Location == other.Location
+}
+
 func bodyName(h item.Hash) string { return "b" + h.String() }
 
 // copyAt returns the zero Copy for a nil record.

@@ -75,7 +75,8 @@ func (b base) follow(from *url.URL, location string) (*url.URL, error) {
 	case b.isHome(to):
 		to.RawQuery = restoreQuery(to.RawQuery, b.url.RawQuery)
 	case !slices.ContainsFunc(b.redirects, func(p hostPattern) bool { return p.matches(to) }):
-		return nil, fmt.Errorf("the upstream site redirects to another host (%q); the option redirect can allow it", to.Scheme+"://"+to.Host)
+		return nil, fmt.Errorf("the upstream site redirects to another host (%q); the option redirect can allow it",
+			to.Scheme+"://"+to.Host)
 	}
 	return to, nil
 }

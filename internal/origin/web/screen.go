@@ -17,7 +17,7 @@ import (
 // maxExpansion is more than deflate can reach. Only a zip whose entries overlap gets there.
 const maxExpansion = 1100
 
-var errPackedSecret = errors.New("the item is a compressed file that repeats a secret of the site's URL or options, so it is not shared")
+var errPackedSecret = errors.New("the item is a compressed file that repeats a secret, so it is not shared")
 
 // mask overwrites the secrets in a downloaded file, which it reads through body.
 func (s secrets) mask(file *os.File, body *io.SectionReader) (changed bool, _ error) {

@@ -25,7 +25,8 @@ type secrets struct {
 const shortestSecret = 4
 
 var (
-	secretName    = regexp.MustCompile(`(?i)(key|token|secret|pass(word|wd)?|pwd|auth(orization)?|sig(nature)?|credential|app_?id|session(id)?)s?$`)
+	secretName = regexp.MustCompile(`(?i)(key|token|secret|pass(word|wd)?|pwd|auth(orization)?|` +
+		`sig(nature)?|credential|app_?id|session(id)?)s?$`)
 	publicHeaders = []string{"Accept", "Accept-Language", "From", "Origin", "Referer", "User-Agent"}
 
 	hexadecimal  = regexp.MustCompile(`(?i)[0-9a-f]{16}|[0-9a-f]{8}(-[0-9a-f]{4}){3}`)
@@ -156,7 +157,8 @@ func (l *secretList) addAfter(name, label, value string) {
 func (s secrets) withoutMasked(query string) string {
 	return strings.Join(slices.DeleteFunc(strings.Split(query, "&"), func(parameter string) bool {
 		_, value, _ := strings.Cut(parameter, "=")
-		return value != "" && strings.Trim(value, redact.Mask) == "" && slices.Contains(s.names, parameterName(parameter))
+		masked := value != "" && strings.Trim(value, redact.Mask) == ""
+		return masked && slices.Contains(s.names, parameterName(parameter))
 	}), "&")
 }
 

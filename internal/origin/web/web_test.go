@@ -213,7 +213,8 @@ func TestKeysStayUnderTheBase(t *testing.T) {
 func TestASiteIsAskedForThePathThatWasSent(t *testing.T) {
 	r := newRig(t, answer())
 	for _, sent := range []string{
-		"AC%2FDC", "AC%2fDC", "AC/DC", "c++", "c%2B%2b", "50%252F50", "a%252Bb", "why%3F/x=1", "a_(b)[1]", "a_%28b%29", "%C3%A9%20%c3%a9%E9", "./a//b",
+		"AC%2FDC", "AC%2fDC", "AC/DC", "c++", "c%2B%2b", "50%252F50", "a%252Bb", "why%3F/x=1",
+		"a_(b)[1]", "a_%28b%29", "%C3%A9%20%c3%a9%E9", "./a//b",
 	} {
 		r.costs(1, item.SiteKey(sent), anyLag)
 		if got := r.seen()[len(r.seen())-1].RequestURI; got != "/base/"+sent+"?apikey=hunter2" {
@@ -225,7 +226,8 @@ func TestASiteIsAskedForThePathThatWasSent(t *testing.T) {
 func TestLocations(t *testing.T) {
 	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
 		to := map[string]string{
-			"/base/guide": "/base/guide/", "/base/": "en/", "/base/a/b/latest": "/base/a/v%2B2/x", "/base/old.html": "new.html",
+			"/base/guide": "/base/guide/", "/base/": "en/",
+			"/base/a/b/latest": "/base/a/v%2B2/x", "/base/old.html": "new.html",
 			"/base/out": "/other/", "/base/signed": "/base/s/?sig=1",
 		}[req.URL.Path]
 		if to != "" {
