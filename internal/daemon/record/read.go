@@ -9,6 +9,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+
+	"github.com/meshcache/meshcache/internal/host/textfile"
 )
 
 // ErrTooLong says that a log has more entries than its reader allowed.
@@ -63,7 +65,7 @@ func (l *Log) scan(name string, r io.Reader, limit int) error {
 		run           *RunLog
 		damaged, tail int // lines before the last intact one, and after it
 	)
-	in := bufio.NewReaderSize(r, maxLine)
+	in := bufio.NewReaderSize(textfile.NewReader(r), maxLine)
 	for {
 		line, err := in.ReadSlice('\n')
 		if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, bufio.ErrBufferFull) {
@@ -107,7 +109,7 @@ func (l *Log) scan(name string, r io.Reader, limit int) error {
 func parse(line []byte) (e Entry, format int, ok bool) {
 	// A power cut can leave zeros where blocks were never written.
 	line = line[bytes.LastIndexByte(line, 0)+1:]
-	text, ok := stripChecksum(bytes.TrimRight(bytes.TrimPrefix(line, []byte("\ufeff")), "\r\n"))
+	text, ok := stripChecksum(bytes.TrimRight(line, "\r\n"))
 	if !ok {
 		return e, 0, false
 	}

@@ -27,8 +27,7 @@ func (d *nmeaDecoder) feed(p []byte, emit func(Reading)) {
 		switch {
 		case b == '$':
 			d.line = append(d.line[:0], b)
-		case b == 0 || len(d.line) == 0:
-			// NMEA is ASCII, so skipping zeros also reads UTF-16 of either order.
+		case len(d.line) == 0:
 		case b == '\r' || b == '\n':
 			d.endLine(emit)
 		case b < ' ' || b > '~' || len(d.line) >= maxSentence:

@@ -6,7 +6,7 @@ import (
 )
 
 // Scanner reads the fixes in a stream of NMEA. It skips binary data and damaged
-// sentences, and minds neither a byte-order mark, UTF-16 nor the line ending.
+// sentences, and does not mind the line ending.
 type Scanner struct {
 	r       io.Reader
 	decoder *nmeaDecoder

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/adrianmo/go-nmea"
-	"golang.org/x/text/encoding/unicode"
 
 	"github.com/meshcache/meshcache/internal/model/geo"
 )
@@ -90,10 +89,8 @@ func TestSentences(t *testing.T) {
 func TestSavedFormsReadLikeTheCleanOne(t *testing.T) {
 	clean := lines(ggaAt("120000"), rmcAt("120000"), ggaAt("120001"))
 	want := scan(t, strings.NewReader(clean))
-	little, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
-	big, _ := unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(clean)
 	for _, form := range []string{
-		little, big, "\ufeff" + clean, strings.ToUpper(clean),
+		"\ufeff" + clean, strings.ToUpper(clean),
 		strings.ReplaceAll(clean, "\r", ""), strings.ReplaceAll(clean, "\n", ""), strings.ReplaceAll(clean, "\r\n", ""),
 	} {
 		if got := scan(t, strings.NewReader(form)); len(got) != 2 || !slices.Equal(got, want) {

@@ -1,6 +1,7 @@
 package gps
 
 import (
+	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
@@ -11,6 +12,8 @@ import (
 	"math"
 	"os"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/host/textfile"
 )
 
 // Show prints the fixes of a capture, a serial port or gpsd: as a table, or as
@@ -48,7 +51,10 @@ func show(ctx context.Context, out *printer, path string, baud int) error {
 		return err
 	}
 	defer capture.Close()
-	return showCapture(out, NewScanner(untilDone{ctx, capture}))
+	if err := showCapture(out, textfile.NewReader(untilDone{ctx, capture})); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
 }
 
 func showLive(ctx context.Context, out *printer, path string, baud int) error {
@@ -68,7 +74,11 @@ func showLive(ctx context.Context, out *printer, path string, baud int) error {
 	})
 }
 
-func showCapture(out *printer, s *Scanner) error {
+func showCapture(out *printer, capture io.Reader) error {
+	text := bufio.NewReader(capture)
+	start, _ := text.Peek(2) // a failure comes again at the next read
+	notText := textfile.Check(start)
+	s := NewScanner(text)
 	for {
 		r, err := s.Next()
 		if errors.Is(err, io.EOF) {
@@ -78,6 +88,9 @@ func showCapture(out *printer, s *Scanner) error {
 			return err
 		}
 		out.reading(r)
+	}
+	if s.decoder.good == 0 && notText != nil {
+		return notText
 	}
 	out.note("Fixes: %d. Sentences: %d good, %d damaged.", out.fixes, s.decoder.good, s.decoder.bad)
 	if out.fixes == 0 {

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+	"golang.org/x/text/encoding/unicode"
 )
 
 func shown(t *testing.T, capture string, asJSON bool) string {
@@ -34,6 +35,24 @@ func TestShowCapture(t *testing.T) {
 Fixes: 2. Sentences: 2 good, 0 damaged.
 ` {
 		t.Errorf("got\n%s", got)
+	}
+}
+
+func TestShowReadsUTF16OnlyWithItsMark(t *testing.T) {
+	capture := lines(ggaAt("115959"), rmcAt("120000"))
+	for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
+		wide, err := unicode.UTF16(order, unicode.UseBOM).NewEncoder().String(capture)
+		must(t, err)
+		if got, want := shown(t, wide, true), shown(t, capture, true); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+		err = showCapture(&printer{json: true}, strings.NewReader(wide[2:]))
+		if err == nil || !strings.Contains(err.Error(), "UTF-16 with no byte-order mark") {
+			t.Errorf("without the mark: got %v", err)
+		}
+	}
+	if got := shown(t, "\x00\x01"+capture, false); !strings.Contains(got, "Fixes: 2.") {
+		t.Errorf("after binary data: got %s", got)
 	}
 }
 

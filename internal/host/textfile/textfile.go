@@ -1,5 +1,5 @@
-// Package textfile reads text as people save it: with a byte-order mark, in UTF-16, or with
-// any kind of line ending. It never writes.
+// Package textfile reads text as people save it: in UTF-8, or in UTF-16 with a byte-order mark, and with any kind
+// of line ending. It also lists the settings of a TOML file. It never writes.
 package textfile
 
 import (
@@ -12,8 +12,25 @@ import (
 	"golang.org/x/text/transform"
 )
 
+// NewReader returns r less its byte-order mark, with UTF-16 turned into UTF-8. Other bytes are left alone.
+func NewReader(r io.Reader) io.Reader {
+	return transform.NewReader(r, unicode.BOMOverride(transform.Nop))
+}
+
 // Read returns the file's text as Decode does. It refuses more than limit bytes.
 func Read(path string, limit int64) ([]byte, error) {
+	text, err := ReadMixed(path, limit)
+	if err != nil {
+		return nil, err
+	}
+	if err := Check(text); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+// ReadMixed is Read for a file that may have binary data between its lines, as a receiver's capture does.
+func ReadMixed(path string, limit int64) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -26,33 +43,27 @@ func Read(path string, limit int64) ([]byte, error) {
 	if int64(len(raw)) > limit {
 		return nil, fmt.Errorf("%s is larger than the limit of %d bytes", path, limit)
 	}
-	text, err := Decode(raw)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return text, nil
+	return lines(raw), nil
 }
 
-// Decode returns raw without a byte-order mark, with UTF-16 turned into UTF-8,
-// and with every line ending in a bare newline. Other bytes are left alone.
+// Decode returns raw as UTF-8, with every line ending in a bare newline.
 func Decode(raw []byte) ([]byte, error) {
-	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked(raw)), raw)
-	if err != nil {
-		return nil, fmt.Errorf("cannot decode the text: %w", err)
-	}
-	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
-	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n")), nil
+	text := lines(raw)
+	return text, Check(text)
 }
 
-// unmarked spots UTF-16 without a mark by its first two characters, which are
-// ASCII in every format that we read.
-func unmarked(raw []byte) transform.Transformer {
-	switch {
-	case len(raw) < 4:
-	case raw[0] != 0 && raw[1] == 0 && raw[2] != 0 && raw[3] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	case raw[0] == 0 && raw[1] != 0 && raw[2] == 0 && raw[3] != 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
+func lines(raw []byte) []byte {
+	text, _ := io.ReadAll(NewReader(bytes.NewReader(raw))) // bad UTF-16 becomes U+FFFD, and is no error
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+}
+
+// Check refuses what is not text even after decoding.
+func Check(text []byte) error {
+	before, _, found := bytes.Cut(text, []byte{0})
+	if !found {
+		return nil
 	}
-	return transform.Nop
+	return fmt.Errorf("line %d has a zero byte, so this is binary data or UTF-16 with no byte-order mark; save it as UTF-8",
+		1+bytes.Count(before, []byte("\n")))
 }

@@ -10,16 +10,23 @@ import (
 
 func TestEveryFormReadsLikeTheCleanOne(t *testing.T) {
 	for name, raw := range map[string]string{
-		"clean":            "a=é\n",
-		"BOM and CRLF":     "\xef\xbb\xbfa=é\r\n",
-		"CR":               "a=é\r",
-		"UTF-16LE":         "\xff\xfea\x00=\x00\xe9\x00\r\x00\n\x00",
-		"UTF-16BE":         "\xfe\xff\x00a\x00=\x00\xe9\x00\n",
-		"UTF-16LE, no BOM": "a\x00=\x00\xe9\x00\n\x00",
-		"UTF-16BE, no BOM": "\x00a\x00=\x00\xe9\x00\n",
+		"clean":        "a=é\n",
+		"BOM and CRLF": "\xef\xbb\xbfa=é\r\n",
+		"CR":           "a=é\r",
+		"UTF-16LE":     "\xff\xfea\x00=\x00\xe9\x00\r\x00\n\x00",
+		"UTF-16BE":     "\xfe\xff\x00a\x00=\x00\xe9\x00\n",
 	} {
 		if got, err := Decode([]byte(raw)); err != nil || string(got) != "a=é\n" {
 			t.Errorf("%s: got %q, %v", name, got, err)
+		}
+	}
+}
+
+func TestZeroBytesAreRefusedWithTheirLine(t *testing.T) {
+	for raw, want := range map[string]string{"a\x00=\x00": "line 1 ", "\x00a\x00=": "line 1 ", "a\r\n\r\n\x00": "line 3 "} {
+		_, err := Decode([]byte(raw))
+		if err == nil || !strings.HasPrefix(err.Error(), want) || !strings.Contains(err.Error(), "UTF-16") {
+			t.Errorf("%q: got %v", raw, err)
 		}
 	}
 }

@@ -37,7 +37,7 @@ type Loader struct {
 // node of an ns-2 movement file, in the order of their numbers. It passes over
 // the bad points of a recording, and logs a warning.
 func (l *Loader) Load(path string) ([]Track, error) {
-	text, err := textfile.Read(path, maxFileBytes)
+	text, err := textfile.ReadMixed(path, maxFileBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -126,6 +126,7 @@ func TestBadFilesNameTheCause(t *testing.T) {
 	for want, text := range map[string]string{
 		"empty":                          " \n",
 		"found no NMEA fix":              "x,y\n1,2\n",
+		"line 1 has a zero byte":         encode(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), gpx),
 		"needs RMC":                      strings.ReplaceAll(capture(midnight, midnight.Add(time.Second)), "$GPRMC", ""),
 		`line 3: coordinate "40,5"`:      edit(ns2, "40.5", "40,5"),
 		`line 8: speed "nan"`:            edit(ns2, "4.0", "NaN"),

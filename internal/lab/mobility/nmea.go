@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"github.com/meshcache/meshcache/internal/host/gps"
+	"github.com/meshcache/meshcache/internal/host/textfile"
 )
 
 // parseNMEA reads a capture as the daemons would, so it skips damaged sentences.
@@ -24,7 +25,11 @@ func parseNMEA(text []byte) (logbook, error) {
 		case errors.Is(err, io.EOF) && undated > 0:
 			return logbook{}, fmt.Errorf("none of the %d fixes has a date: the capture needs RMC sentences", undated)
 		case errors.Is(err, io.EOF):
-			return logbook{}, errors.New("found no NMEA fix, no GPX track and no ns-2 movement")
+			const nothing = "found no NMEA fix, no GPX track and no ns-2 movement"
+			if err := textfile.Check(text); err != nil {
+				return logbook{}, fmt.Errorf("%s: %w", nothing, err)
+			}
+			return logbook{}, errors.New(nothing)
 		case err != nil:
 			return logbook{}, err
 		case reading.Time.IsZero():

@@ -60,10 +60,11 @@ func TestMistakesAreNamed(t *testing.T) {
 		"reads.load = 0":                        "from 0.01 to 1000",
 		"reads.patience = '1h'":                 "from 1ms to 10m0s",
 		"reads.cache-control = 'max-stael'":     "max-stael",
-		"[[nodes]]\ncount = 1":                  "f:1: tables take single brackets",
+		"[[nodes]]\ncount = 1":                  `f:1: "nodes" cannot hold a table; a table has single brackets`,
+		"[nodes]\n\u00a0count = 3":              "U+00A0 is no plain space",
 		"nodes.n1.count = 1":                    "cannot name a group",
 		"duration='999h'\nreads.interval='1ms'": "the limit is 50000000",
-		strings.Repeat("a = 1\n", 3000):         "more than 2000 keys",
+		strings.Repeat("[[a]]\n", 3000):         "more than 2000 keys",
 	} {
 		if _, err := Parse("f", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.50q: got %v, want %s", text, err, want)
