@@ -1,5 +1,8 @@
 // Package manual writes a program's man page and shell completions from its real command line,
 // so that they cannot drift from it. It writes only where it is told to.
+//
+// The completions are in each shell's own language. kongplete, the library for kong, shows no descriptions,
+// and completes neither ~/ nor a path with a space.
 package manual
 
 import (
