@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/host/keys"
@@ -70,6 +71,25 @@ func TestWrongAPKey(t *testing.T) {
 	wantCode(t, absent(), http.StatusGatewayTimeout)
 	if s := doubter.Status(); s.Store.Items > 0 || drops(s) == 0 {
 		t.Errorf("want nothing kept and the bad signatures counted; got %+v and %v", s.Store, s.Counters.Drops)
+	}
+}
+
+func TestANeighbourOfAnotherVersionIsNamed(t *testing.T) {
+	t.Parallel()
+	_, nodes := chain(t, ideal, 1)
+	node, from := nodes[1], wire.Addr{2, 0, 0, 0, 0, 0x99}
+	frame := append([]byte{wire.Version + 1}, noise(1, 60)...)
+	node.Inject(testbed.Frame{From: from, To: wire.Broadcast, EtherType: wire.EtherType, Payload: frame})
+
+	s := node.Await(func(s status.Status) bool { return len(s.OtherVersions) > 0 })
+	want := status.Foreigner{Address: from.String(), Protocol: wire.Version + 1}
+	if !slices.Equal(s.OtherVersions, []status.Foreigner{want}) {
+		t.Errorf("got %+v, want %+v", s.OtherVersions, want)
+	}
+	node.Stop()
+	log := node.Log()
+	if !strings.Contains(log, want.Describe(wire.Version)) || !strings.Contains(log, status.VersionCure) {
+		t.Errorf("the log does not name it with its cure:\n%s", log)
 	}
 }
 

@@ -25,6 +25,8 @@ func address(f Facts) Finding {
 }
 
 func frames(f Facts) Finding {
+	const cure = "bring a running node near, with the same wifi, wifi-name, wifi-frequency and wifi-bssid, " +
+		"and a different MAC address"
 	switch a := f.Air; {
 	case a.Deaf != "":
 		return skip(a.Deaf)
@@ -33,11 +35,10 @@ func frames(f Facts) Finding {
 	case !a.silent():
 		return fail("frames are heard, but none of this mesh", "see the key and version checks")
 	case a.Listened < beaconTime:
-		return fail(fmt.Sprintf("no other node is heard yet (after %v); one with another mesh.key would not answer", a.Listened),
-			fmt.Sprintf("run the doctor again after %v; or bring a running node near, with the same wifi, wifi-name, wifi-frequency and wifi-bssid", beaconTime))
+		const found = "no other node is heard yet (after %v); one with another mesh.key would not answer"
+		return fail(fmt.Sprintf(found, a.Listened), fmt.Sprintf("run the doctor again after %v; or %s", beaconTime, cure))
 	}
-	return fail(fmt.Sprintf("no other node is heard (after %v)", f.Air.Listened),
-		"bring a running node near, and give both the same wifi, wifi-name, wifi-frequency and wifi-bssid")
+	return fail(fmt.Sprintf("no other node is heard (after %v)", f.Air.Listened), cure)
 }
 
 func key(f Facts) Finding {

@@ -38,7 +38,7 @@ func exposure(f Facts) Finding {
 		addresses = append(addresses, a.String())
 	}
 	if slices.ContainsFunc(ip.Addresses, netip.Addr.Is4) {
-		cures = append(cures, fmt.Sprintf("run `sudo ip -4 address flush dev %s`, and keep DHCP clients off it", f.Iface))
+		cures = append(cures, "run `sudo ip -4 address flush dev "+f.Iface+"`, and keep DHCP clients off it")
 	}
 	if ip.V6 {
 		cures = append(cures, "to switch IPv6 off, "+wifi.IPv6Cure(f.Iface))

@@ -81,7 +81,7 @@ func backhaul(f Facts) Finding {
 	case strings.Contains(w.Problem, status.AnotherVersion):
 		return fail(w.Problem, status.VersionCure)
 	case w.Problem != "":
-		return warn(w.Problem, "check that box's daemon, its address here, the wire between, and that neither is revoked")
+		return warn(w.Problem, "check that box's daemon, its address, the wire, and that neither is revoked")
 	default:
 		return ok(fmt.Sprintf("boxes connected: %d", len(w.Peers)))
 	}
