@@ -71,14 +71,13 @@ func (h *handler) fromSite(ctx context.Context, stem, key string) (bool, error) 
 	if !ok {
 		return false, nil
 	}
-	site, err := upstream.FromSite(ctx, stem)
-	if listings, hasPins := h.Backend.(PinnedListings); err != nil && hasPins {
+	if listings, hasPins := h.Backend.(PinnedListings); hasPins {
 		// Only an origin that can be listed shows that the key right after this one is absent.
 		if _, listed := listings.Unlisted(ctx, key+"\x00"); listed {
 			return false, nil
 		}
 	}
-	return site, err
+	return upstream.FromSite(ctx, stem)
 }
 
 // readTarget reads the key that the item has in its origin.
