@@ -11,6 +11,7 @@ import (
 	"os"
 
 	"github.com/meshcache/meshcache/internal/cli/client"
+	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
@@ -43,7 +44,11 @@ func (c *putCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	case err != nil:
 		return err
 	case info.IsDir():
-		return c.putFolder(ctx, con, ap)
+		token, err := keys.LoadToken(to.keyDir)
+		if err != nil {
+			return err
+		}
+		return c.putFolder(ctx, con, ap, token)
 	case info.Mode().IsRegular() && info.Size() > 0:
 		return c.putOne(ctx, con, ap, f, info.Size())
 	default: // a pipe, or a file that does not tell its size

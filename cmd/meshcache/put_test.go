@@ -70,6 +70,35 @@ func TestFailuresInAFolderDoNotHideTheRest(t *testing.T) {
 	}
 }
 
+func TestAFolderIsSentWithoutOurOwnFiles(t *testing.T) {
+	r := newRig(t, &apitest.Store{})
+	token, err := keys.LoadToken(r.keys)
+	must(t, err)
+	dir := folder(t, map[string]string{
+		"index.html": "<p>map", "notes.txt": "token: " + token, "base.conf": "iface = 'wlan0'",
+	})
+	must(t, keys.Generate(filepath.Join(dir, "other mesh")))
+	must(t, os.Symlink(filepath.Join(r.keys, keys.PrivateFile), filepath.Join(dir, "logo.png")))
+	stdout, stderr := r.run(exitOK, "put", "app", dir)
+	contains(t, stdout, "stored 1 of 1 file", "left out 7 files")
+	contains(t, stderr, "notes.txt: left out, since it is the admin token", "logo.png: left out", "base.conf")
+	if got := r.ok("ls"); got != "app/index.html\n" {
+		t.Errorf("stored %q", got)
+	}
+}
+
+func TestADecomposedNameIsAlsoSentAsTyped(t *testing.T) {
+	store := &apitest.Store{}
+	files := map[string]string{"e\u0301te\u0301/e\u0301.pdf": "plan", "a\u0300": "a Mac's", "\u00e0": "its own"}
+	contains(t, newRig(t, store).ok("put", "", folder(t, files)), "stored 4 of 4 files", "counts twice 1 file")
+	files["\u00e9t\u00e9/\u00e9.pdf"] = "plan"
+	for key, want := range files {
+		if _, body := store.Get(key); string(body) != want {
+			t.Errorf("%+q is %q", key, body)
+		}
+	}
+}
+
 func TestAWrongTokenEndsAFolderAtOnce(t *testing.T) {
 	files := map[string]string{}
 	for i := range 50 {
