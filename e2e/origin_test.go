@@ -125,13 +125,21 @@ func TestAFolder(t *testing.T) {
 			for i := range 20 {
 				body := noise(byte(i), 100_000)
 				write(body)
-				// Under onetrip this read's answer lists the changes, and may settle the next.
+				// The answer about another key must not settle the read of this one.
 				other := startRead(t, node, "other")
 				wantBody(t, node.Get("k", noCache), body)
 				wantCode(t, other(), http.StatusNotFound)
 			}
 			write(v1)
 			bedtest.Eventually(t, "a plain read to see the change", func() bool { return string(node.Get("k").Body) == string(v1) })
+			elsewhere := filepath.Join(t.TempDir(), "link")
+			must(t, os.Link(filepath.Join(folder, "k"), elsewhere))
+			for _, body := range [][]byte{v2, v1} {
+				must(t, os.WriteFile(elsewhere, body, 0o600))
+				bedtest.Eventually(t, "a write by another name", func() bool {
+					return string(node.Get("k").Body) == string(body)
+				})
+			}
 			if err := ap.Node.Put(bedtest.Context(t), "k", v2); err == nil {
 				t.Error("the folder took a write")
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/daemon/open"
 	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/schemes"
 )
 
 func main() { daemon.Main("apserver", config.ParseAP, run) }
@@ -31,7 +32,14 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if cfg.OriginRepeated {
 		log.Warn("only the last --origin counts; to front several at once, give the others as --mount PREFIX=ORIGIN")
 	}
-	db, tracking, err := open.Origin(ctx, cfg.Origin, open.Options{State: cfg.State, Keys: cfg.Keys, CacheSize: cfg.OriginCache, Mounts: cfg.Mount, Log: log})
+	settings, err := cfg.Settings()
+	if err != nil {
+		return daemon.BadSettings{Err: err}
+	}
+	db, tracking, err := open.Origin(ctx, cfg.Origin, open.Options{
+		State: cfg.State, Keys: cfg.Keys, Token: k.Token, CacheSize: cfg.OriginCache, Mounts: cfg.Mount, Log: log,
+		NeedsChanges: settings.CheckTracking(schemes.TracksNothing) != nil,
+	})
 	// A remote origin that is down opens all the same. A disk may yet be mounted.
 	named := cfg.Origin != "" || errors.Is(err, open.ErrMount)
 	if _, disk := errors.AsType[syscall.Errno](err); err != nil && named && !disk && ctx.Err() == nil {

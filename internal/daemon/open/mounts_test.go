@@ -31,7 +31,10 @@ func must(t testing.TB, err error) {
 }
 
 func mounted(t testing.TB, state string, mounts map[string]string, want schemes.Tracking) origin.Origin {
-	db, tracking, err := Origin(t.Context(), "", Options{State: state, CacheSize: 1 << 20, Mounts: mounts, Log: slog.New(slog.DiscardHandler)})
+	db, tracking, err := Origin(t.Context(), "", Options{
+		State: state, CacheSize: 1 << 20, Mounts: mounts, Log: slog.New(slog.DiscardHandler),
+		NeedsChanges: want == schemes.TracksChanges,
+	})
 	must(t, err)
 	t.Cleanup(func() { must(t, db.Close()) })
 	if tracking != want {
@@ -69,6 +72,11 @@ func TestAFolderAndTheDatabaseConformAsOne(t *testing.T) {
 			},
 		}
 	})
+}
+
+// A list of the database's changes would confirm a node's copies from the folder too.
+func TestAMountedFolderPromisesNoChangesUnasked(t *testing.T) {
+	mounted(t, t.TempDir(), map[string]string{"app/": "dir:" + t.TempDir()}, schemes.TracksNothing)
 }
 
 func TestEachMountHasItsOwnStateAndItsOwnOutage(t *testing.T) {

@@ -23,9 +23,13 @@ import (
 type Options struct {
 	State     string            // the daemon's directory
 	Keys      string            // the directory of its keys
+	Token     string            // the admin token, of which no copy may be served
 	CacheSize int64             // bounds what is kept there of an upstream site
 	Mounts    map[string]string // further origins, by the prefix of their keys
 	Log       *slog.Logger
+
+	// NeedsChanges says that the scheme must hear of every change, which makes each lookup in a folder dearer.
+	NeedsChanges bool
 
 	mountState string // the directory of the mount that is being opened, if one is
 }

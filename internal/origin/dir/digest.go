@@ -1,13 +1,9 @@
 package dir
 
 import (
-	"errors"
 	"hash/maphash"
-	"io/fs"
 	"math"
-	"os"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -23,39 +19,7 @@ const (
 	digestMemory = 32 << 20
 )
 
-var errChanging = errors.New("the file is being written")
-
-// fileStat is what stat tells of a regular file. No program can set ctime back.
-type fileStat struct {
-	device, inode      uint64
-	size, mtime, ctime int64
-}
-
-func fileStatOf(info fs.FileInfo, err error) (fileStat, error) {
-	if err != nil || !info.Mode().IsRegular() {
-		return fileStat{}, unlessMissing(err)
-	}
-	s := info.Sys().(*syscall.Stat_t)
-	return fileStat{s.Dev, s.Ino, s.Size, s.Mtim.Nano(), s.Ctim.Nano()}, nil
-}
-
 func (s fileStat) isLarge() bool { return s.size > filebody.Large }
-
-func (s fileStat) isSmall() bool { return !s.isLarge() }
-
-func (s fileStat) sameFile(other fileStat) bool {
-	return s.device == other.device && s.inode == other.inode
-}
-
-// checkUnwritten fails with errChanging if file has been written since it had this fileStat.
-func (s fileStat) checkUnwritten(file *os.File) error {
-	now, err := fileStatOf(file.Stat())
-	// Not ctime, which moves when the file is replaced by a rename that leaves its bytes alone.
-	if err == nil && (now.mtime != s.mtime || now.size != s.size) {
-		return errChanging
-	}
-	return err
-}
 
 // digest is a file as it was last read. It never changes once it is in the table.
 //
@@ -79,6 +43,7 @@ func (d *digest) follow(old *digest) (same bool) {
 	case old.Hash == d.Hash:
 		d.version, d.rewritten = old.version, old.rewritten
 		return true
+	case d.stat.live && d.Size > old.Size: // a log has grown, and its old bytes stand
 	case old.stat.sameFile(d.stat):
 		d.rewritten = time.Now()
 	}
@@ -129,11 +94,11 @@ func (ds *digests) set(key string, d *digest) {
 	}
 }
 
-// invalidate has the file at key read again even if its fileStat is unchanged, provided that it is of that kind.
-func (ds *digests) invalidate(key string, kind func(fileStat) bool) {
+// invalidate has the file at key read again even if it still has this fileStat.
+func (ds *digests) invalidate(key string, stat fileStat) {
 	ds.mu.Lock()
 	defer ds.mu.Unlock()
-	if d, ok := ds.recent.Peek(key); ok && kind(d.stat) {
+	if d, ok := ds.recent.Peek(key); ok && d.stat == stat {
 		stale := *d
 		stale.seen, stale.settled, stale.current = time.Now(), false, 0
 		ds.recent.Add(key, &stale)

@@ -1,7 +1,7 @@
 // Package dir is the origin that serves a folder which others write to.
 //
-// Each lookup looks at the file itself, so no answer depends on a notification.
-// Notifications only feed Watch. The package reads the folder, and writes only to the state directory.
+// Each lookup looks at the file itself, so no answer rests on the silence of notifications.
+// The package reads the folder, and writes only to the state directory.
 package dir
 
 import (
@@ -12,73 +12,123 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"path"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"syscall"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/revision"
 )
 
+// Options say how a folder is served.
+type Options struct {
+	State string // the directory for its count of revisions, its disks and the digests of large files
+	// Live has the patterns of files that are served as they stand, though a program holds them open.
+	// One with a slash is matched against the whole key, and any other against the file's name.
+	Live []string
+	// Withhold, if not nil, says what a file is if it must not be an item, and otherwise returns "".
+	Withhold func(path string, file *os.File) (string, error)
+	// Optional takes a folder that has never been there for an outage, and not for a mistake.
+	Optional bool
+	Log      *slog.Logger
+}
+
 // Folder is an origin whose keys are the paths of the regular files under it.
 type Folder struct {
-	path, state string
-	log         *slog.Logger
-	revisions   *revision.Counter
-	digests     *digests
-	saved       *savedDigests
-	hashing     *hashing
-	held        *heldVersions
-	feed        *feed
-	omitted     omissionLog
-	usageCount  usageCount
+	path, state  string
+	live         []string
+	withhold     func(path string, file *os.File) (string, error)
+	fileSystemOf func(file *os.File, device uint64) (fileSystem, error) // a test may pretend
+	log          *slog.Logger
+
+	revisions         *revision.Counter
+	disks             *disks
+	writes            *writeLog
+	digests           *digests
+	saved             *savedDigests
+	hashing           *hashing
+	held              *heldVersions
+	vouched           vouched
+	omitted, withheld omissionLog
+	usageCount        usageCount
+	noLease           sync.Once // for the warning
 }
 
-var (
-	_ origin.Origin  = (*Folder)(nil)
-	_ origin.Watcher = (*Folder)(nil)
-)
+var _ origin.Origin = (*Folder)(nil)
 
-// Open serves the folder at path, and never writes to it. Its count of revisions,
-// and the digests of large files, are kept in the directory state.
-func Open(path, state string, log *slog.Logger) (*Folder, error) {
-	return openFolder(path, state, log, true)
-}
-
-// Expect is Open, but takes a folder that is out of reach for an outage.
-func Expect(path, state string, log *slog.Logger) (*Folder, error) {
-	return openFolder(path, state, log, false)
-}
-
-func openFolder(path, state string, log *slog.Logger, needed bool) (*Folder, error) {
-	if path == "" {
+// Open serves the folder at name, and never writes to it.
+func Open(name string, o Options) (*Folder, error) {
+	if name == "" {
 		return nil, errors.New("dir: needs the path of a folder, as in dir:/srv/maps")
 	}
-	path, err := filepath.Abs(path)
+	for _, pattern := range o.Live {
+		if _, err := path.Match(pattern, ""); err != nil || pattern == "" {
+			return nil, fmt.Errorf("live: %q is no pattern of files, such as *.log", pattern)
+		}
+	}
+	name, err := filepath.Abs(name)
 	if err != nil {
 		return nil, err
 	}
-	f := &Folder{path: path, state: state, log: cmp.Or(log, slog.Default()), digests: newDigests(), hashing: newHashing(), held: newHeldVersions()}
-	f.feed = &feed{path: path, log: f.log, touched: f.touched, written: f.written}
-	root, err := f.root()
-	switch {
-	case err == nil:
-		root.Close()
-	case needed:
+	f := &Folder{
+		path: name, state: o.State, live: o.Live, withhold: o.Withhold, fileSystemOf: fileSystemOf,
+		log: cmp.Or(o.Log, slog.Default()), writes: newWriteLog(), digests: newDigests(), hashing: newHashing(),
+		held: newHeldVersions(),
+	}
+	f.saved, err = openSavedDigests(filepath.Join(o.State, "digests"))
+	if err != nil {
 		return nil, err
-	default:
+	}
+	f.disks, err = openDisks(filepath.Join(o.State, "disks"), f.log)
+	if err != nil {
+		return nil, err
+	}
+	err = f.reach(func(*os.Root, survey) error { return nil })
+	if err != nil && (o.Optional || f.disks.anyAway()) {
 		f.log.Warn("reads of a folder will fail until it is there", "err", err)
+		err = nil
 	}
-	f.revisions, err = revision.Open(state)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		f.revisions, err = revision.Open(o.State)
 	}
-	f.saved, err = openSavedDigests(filepath.Join(state, "digests"))
 	if err != nil {
+		f.disks.close()
 		return nil, err
 	}
 	return f, nil
+}
+
+// reach calls look with the folder as it now is, and again if a disk may have come or gone meanwhile.
+func (f *Folder) reach(look func(*os.Root, survey) error) error {
+	for {
+		before, err := f.survey()
+		if err != nil {
+			return err
+		}
+		root, err := f.root()
+		if err != nil {
+			return err
+		}
+		err = look(root, before)
+		root.Close()
+		if err != nil || f.disks.stillStand(before) {
+			return err
+		}
+	}
+}
+
+func (f *Folder) survey() (survey, error) {
+	resolved, err := filepath.EvalSymlinks(f.path)
+	if err != nil {
+		return survey{}, fmt.Errorf("the folder is out of reach: %w", err)
+	}
+	return f.disks.survey(resolved)
 }
 
 // root opens the folder anew for each call, because a release may be switched by
@@ -98,13 +148,17 @@ func isName(key string) bool {
 }
 
 // Stat implements origin.Origin. While a large file is being hashed it may give origin.ErrPending.
-func (f *Folder) Stat(ctx context.Context, key string) (item.Meta, error) {
-	root, err := f.root()
-	if err != nil {
-		return item.Meta{}, err
-	}
-	defer root.Close()
-	return f.stat(ctx, newLookup(ctx, root, key, true))
+func (f *Folder) Stat(ctx context.Context, key string) (m item.Meta, err error) {
+	err = f.reach(func(root *os.Root, disks survey) (err error) {
+		l := newLookup(ctx, root, key, true)
+		f.recheck(l)
+		if disks.hides(root, key) {
+			return errAway
+		}
+		m, err = f.stat(ctx, l)
+		return err
+	})
+	return m, err
 }
 
 // Open implements origin.Origin. The body outlasts a rename or a removal. After an edit in
@@ -129,14 +183,13 @@ func (f *Folder) Open(ctx context.Context, key string, h item.Hash) (item.Body, 
 	return nil, item.ErrGone
 }
 
-// Watch implements origin.Watcher.
-func (f *Folder) Watch(ctx context.Context, changed func(key string)) { f.feed.run(ctx, changed) }
-
 // Close implements origin.Origin.
 func (f *Folder) Close() error {
 	f.usageCount.stop.Store(true)
 	f.hashing.close()
 	f.held.close()
+	f.writes.close()
+	f.disks.close()
 	return nil
 }
 
@@ -145,25 +198,39 @@ func statFile(root *os.Root, key string) (fileStat, error) {
 	if !isName(key) {
 		return fileStat{}, nil
 	}
-	return fileStatOf(root.Stat(key))
+	return fileStatOf(root.Stat(storedPath(root, key)))
 }
 
-// openFile returns nil if key names no regular file. It looks first, since
-// opening a device may do something.
-func openFile(root *os.Root, key string) (*os.File, fileStat, error) {
-	if m, err := statFile(root, key); m == (fileStat{}) {
-		return nil, m, err
+// openFile returns nil if key names no regular file, and fails with errChanging unless that is whole.
+// It looks first, since opening a device may do something.
+func (f *Folder) openFile(root *os.Root, key string) (*os.File, fileStat, error) {
+	if stat, err := statFile(root, key); stat == (fileStat{}) {
+		return nil, stat, err
 	}
-	file, err := root.OpenFile(key, os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
+	file, err := root.OpenFile(storedPath(root, key), os.O_RDONLY|syscall.O_NONBLOCK|syscall.O_NOCTTY, 0)
+	if errors.Is(err, syscall.EWOULDBLOCK) { // a file server holds it for a client
+		return nil, fileStat{}, errOpen
+	}
 	if err != nil {
 		return nil, fileStat{}, unlessMissing(err)
 	}
-	m, err := fileStatOf(file.Stat())
-	if m == (fileStat{}) {
+	stat, err := f.inspect(file, f.isLive(key))
+	if err != nil || stat == (fileStat{}) {
 		file.Close()
-		return nil, m, err
+		return nil, fileStat{}, err
 	}
-	return file, m, nil
+	return file, stat, nil
+}
+
+func (f *Folder) isLive(key string) bool {
+	return slices.ContainsFunc(f.live, func(pattern string) bool {
+		name := key
+		if !strings.Contains(pattern, "/") {
+			name = path.Base(key)
+		}
+		matches, _ := path.Match(norm.NFC.String(pattern), norm.NFC.String(name)) // Open has checked the pattern
+		return matches
+	})
 }
 
 // unlessMissing drops the errors which say that there is no such file in the

@@ -1,7 +1,6 @@
 package dir
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -91,115 +90,6 @@ func TestAnOpenBodyNeverYieldsOtherBytes(t *testing.T) {
 	}
 }
 
-func TestAFileIsNotServedWhileItIsWritten(t *testing.T) {
-	r := newRig(t)
-	r.watch()
-	f, err := os.Create(r.at("k"))
-	must(t, err)
-	start := time.Now()
-	_, err = f.WriteString("half")
-	must(t, err)
-	ctx, cancel := context.WithTimeout(t.Context(), writeQuietTime/10)
-	defer cancel()
-	if m, err := r.Stat(ctx, "k"); !errors.Is(err, errChanging) && time.Since(start) < writeQuietTime {
-		t.Errorf("got %+v, %v", m, err)
-	}
-	_, err = f.WriteString(" and half")
-	must(t, errors.Join(err, f.Close()))
-	r.want("k", "half and half")
-}
-
-func TestChangesUnderOtherNamesAreReported(t *testing.T) {
-	edit := func(path string) error { return os.WriteFile(path, []byte("2"), 0o600) }
-	for name, c := range map[string]struct {
-		key, before, after string
-		change             func(*rig) error
-	}{
-		"a link's target": {"link", "1", "2", func(r *rig) error { return edit(r.at("d/k")) }},
-		"a linked folder": {"current/k", "1", "", func(r *rig) error { return os.Remove(r.at("current")) }},
-		"a new link":      {"new/k", "", "1", func(r *rig) error { return os.Symlink("d", r.at("new")) }},
-		"an outside link": {"hard", "1", "2", func(r *rig) error { return edit(r.at("../hard")) }},
-		"a new hard link": {"d/k", "1", "2", func(r *rig) error { return errors.Join(os.Link(r.at("d/k"), r.at("twin")), edit(r.at("twin"))) }},
-		"a folder goes":   {"d/k", "1", "", func(r *rig) error { return os.Rename(r.at("d"), r.at("../d")) }},
-		"a folder comes":  {"e/k", "", "1", func(r *rig) error { return os.Rename(r.at("d"), r.at("e")) }},
-		"the whole is swapped": {"k", "", "1", func(r *rig) error {
-			return errors.Join(os.Rename(r.path, r.at("../old")), os.Rename(r.at("../old/d"), r.path))
-		}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			r.put("d/k", "1")
-			r.put("hard", "1")
-			must(t, errors.Join(os.Symlink("d/k", r.at("link")), os.Symlink("d", r.at("current")), os.Link(r.at("hard"), r.at("../hard"))))
-			r.watch()
-			r.want(c.key, c.before)
-			r.news()
-			must(t, c.change(r))
-			if heard := r.news(); !heard[c.key] && !heard[""] {
-				t.Errorf("heard only of %v", heard)
-			}
-			r.want(c.key, c.after)
-		})
-	}
-}
-
-func TestARenamedFolderIsWatchedUnderItsNewName(t *testing.T) {
-	r := newRig(t)
-	r.put("d/deep/k", "1")
-	r.watch()
-	must(t, os.Rename(r.at("d"), r.at("e")))
-	r.news()
-	r.put("e/deep/k", "2")
-	if heard := r.news(); !heard["e/deep/k"] || len(heard) != 1 {
-		t.Errorf("heard of %v", heard)
-	}
-}
-
-func TestOverflowIsReportedAndMended(t *testing.T) {
-	text, err := os.ReadFile("/proc/sys/fs/inotify/max_queued_events")
-	must(t, err)
-	queue, err := strconv.Atoi(strings.TrimSpace(string(text)))
-	must(t, err)
-	r := newRig(t)
-	r.put("0", "0")
-	r.put("1", "1")
-	r.watch()
-	r.feed.mu.Lock()
-	for i := range queue + 1 {
-		err = errors.Join(err, os.Chmod(r.at(strconv.Itoa(i%2)), 0o600))
-	}
-	err = errors.Join(err, r.replace("unseen/k", "", nil))
-	r.feed.mu.Unlock()
-	must(t, err)
-	if !r.news()[""] {
-		t.Error("the loss was not reported")
-	}
-	r.awaitSight()
-	r.put("unseen/k", "2")
-	if !r.news()["unseen/k"] {
-		t.Error("the new directory is not watched")
-	}
-}
-
-func TestWithoutWatchesEveryLookupReportsALoss(t *testing.T) {
-	t.Cleanup(func() { addWatch = unix.InotifyAddWatch })
-	addWatch = func(fd int, path string, mask uint32) (int, error) {
-		if strings.Contains(path, "/toomany") {
-			return -1, unix.ENOSPC
-		}
-		return unix.InotifyAddWatch(fd, path, mask)
-	}
-	r := newRig(t)
-	r.watch()
-	for _, text := range []string{"1", "2", "3"} {
-		r.put("toomany/k", text)
-		if !r.news()[""] {
-			t.Errorf("write %s went unreported", text)
-		}
-		r.want("toomany/k", text)
-	}
-}
-
 func TestAWideDirectoryIsListedInOrder(t *testing.T) {
 	r := newRig(t)
 	r.put("00000", "x")
@@ -222,7 +112,7 @@ func TestDigestsAreBounded(t *testing.T) {
 	ds := newDigests()
 	for i := range 200_000 {
 		ds.set(strconv.Itoa(i), &digest{})
-		ds.invalidate(strconv.Itoa(i), fileStat.isSmall)
+		ds.invalidate(strconv.Itoa(i), fileStat{})
 	}
 	if n := ds.recent.Len(); ds.recent.Bytes > digestMemory || n > 120_000 || n < 100_000 {
 		t.Errorf("%d digests of %d bytes are kept", n, ds.recent.Bytes)

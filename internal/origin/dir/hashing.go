@@ -65,7 +65,6 @@ type hashJob struct {
 	// These are under hashing.mu.
 	current clock.Time // when the file was last seen to be the key's. It answers the lookups that had begun by then.
 	wanted  time.Time  // when such a lookup last asked
-	written bool       // the key has been written to since the job began
 }
 
 func newHashing() *hashing {
@@ -111,7 +110,7 @@ func (h *hashing) join(key string, file *os.File, stat fileStat, looked clock.Ti
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if job := h.jobs[key]; job != nil {
-		if job.stat == stat && !job.written {
+		if job.stat == stat {
 			job.current, job.wanted = looked, time.Now()
 		} else if time.Since(job.wanted) > lookupGap {
 			job.cancel(errChanging)
@@ -139,7 +138,7 @@ func (h *hashing) join(key string, file *os.File, stat fileStat, looked clock.Ti
 		defer job.cancel(nil)
 		defer own.Close()
 		job.err = work(job)
-		h.conclude(job, func(clock.Time, bool) {})
+		h.conclude(job, func(clock.Time) {})
 	})
 	return job, nil
 }
@@ -153,21 +152,13 @@ func (h *hashing) smallest() (found *hashJob) {
 	return found
 }
 
-// conclude takes job off the table. No write can be noted while publish runs, so none is lost in between.
-func (h *hashing) conclude(job *hashJob, publish func(current clock.Time, written bool)) {
+// conclude takes job off the table. No lookup can join it while publish runs.
+func (h *hashing) conclude(job *hashJob, publish func(current clock.Time)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.jobs[job.key] == job {
 		delete(h.jobs, job.key)
-		publish(job.current, job.written)
-	}
-}
-
-func (h *hashing) noteWrite(key string) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if job := h.jobs[key]; job != nil {
-		job.written = true
+		publish(job.current)
 	}
 }
 
@@ -197,7 +188,7 @@ func (s fileStat) settleTime() time.Duration {
 }
 
 // read hashes the job's file. It lets the file settle first, so that once is enough.
-func (h *hashing) read(job *hashJob) (filebody.Digest, error) {
+func (h *hashing) read(job *hashJob, checkUnwritten func(*os.File, fileStat) error) (filebody.Digest, error) {
 	select {
 	case <-time.After(job.stat.settleTime()):
 	case <-job.ctx.Done():
@@ -211,8 +202,8 @@ func (h *hashing) read(job *hashJob) (filebody.Digest, error) {
 	}
 	hasher := filebody.NewHasher(job.stat.size)
 	for off := int64(0); off < job.stat.size; off += hashStep {
-		_, err := hasher.ReadFrom(io.NewSectionReader(job.file, off, hashStep))
-		if err := cmp.Or(err, job.stat.checkUnwritten(job.file), context.Cause(job.ctx)); err != nil {
+		_, err := hasher.ReadFrom(io.NewSectionReader(job.file, off, min(hashStep, job.stat.size-off)))
+		if err := cmp.Or(err, checkUnwritten(job.file, job.stat), context.Cause(job.ctx)); err != nil {
 			return filebody.Digest{}, err
 		}
 		if job.stat.size > maxCachedFile && hasher.Size()%dropStep == 0 {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"testing"
@@ -65,13 +64,6 @@ func (r *rig) lastByte(h item.Hash, size int64) (byte, error) {
 	return last[0], err
 }
 
-func (r *rig) restart() {
-	must(r.t, r.Close())
-	var err error
-	r.Folder, err = Open(r.path, r.state, slog.New(slog.DiscardHandler))
-	must(r.t, err)
-}
-
 func TestHashingIsPendingAndHoldsUpNoOtherKey(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		want, resume := r.putLarge("large", 1), r.stallHashing()
@@ -99,7 +91,6 @@ func TestALargeFileIsHashedOnce(t *testing.T) {
 		want := r.putLarge("k", 1)
 		r.wantHash("k", want)
 		r.stallHashing()
-		r.touched("k")
 		r.wantHash("k", want)
 		r.restart()
 		resume := r.stallHashing()
@@ -121,30 +112,20 @@ func TestALargeFileIsHashedOnce(t *testing.T) {
 	})
 }
 
-func TestAWriteThatTheTimesDoNotShowYieldsNoWrongByte(t *testing.T) {
-	for name, notice := range map[string]func(*rig, item.Hash){
-		"inotify tells": func(r *rig, _ item.Hash) { r.written("k") },
-		"a read finds it": func(r *rig, stale item.Hash) {
-			if last, err := r.lastByte(stale, largeSize); !errors.Is(err, item.ErrGone) {
-				r.t.Errorf("read %d, %v", last, err)
-			}
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			inBubble(t, func(r *rig) {
-				stale := r.putLarge("k", 1)
-				r.wantHash("k", stale)
-				path, want := r.digests.get("k").Path, r.putLarge("k", 2)
-				info, err := os.Stat(r.at("k"))
-				stat, err := fileStatOf(info, err)
-				must(r.t, errors.Join(err, os.Rename(path, filepath.Join(r.saved.dir, savedName("k", stat)))))
-				r.restart()
-				r.wantHash("k", stale)
-				notice(r, stale)
-				r.wantHash("k", want)
-			})
-		})
-	}
+func TestAWrongSavedDigestYieldsNoWrongByte(t *testing.T) {
+	inBubble(t, func(r *rig) {
+		stale := r.putLarge("k", 1)
+		r.wantHash("k", stale)
+		path, want := r.digests.get("k").Path, r.putLarge("k", 2)
+		stat, err := fileStatOf(os.Stat(r.at("k")))
+		must(r.t, errors.Join(err, os.Rename(path, filepath.Join(r.saved.dir, savedName("k", stat)))))
+		r.restart()
+		r.wantHash("k", stale)
+		if last, err := r.lastByte(stale, largeSize); !errors.Is(err, item.ErrGone) {
+			r.t.Errorf("read %d, %v", last, err)
+		}
+		r.wantHash("k", want)
+	})
 }
 
 func TestALookupOutlastsTheReplacingOfALargeFile(t *testing.T) {
@@ -195,7 +176,6 @@ func TestAFileThatIsRewrittenInPlaceIsCopied(t *testing.T) {
 				must(r.t, err)
 				_, err = file.WriteAt([]byte{i}, size-1)
 				must(r.t, errors.Join(err, file.Close()))
-				r.written("k")
 				m, err := r.Stat(r.t.Context(), "k")
 				must(r.t, err)
 				described = append(described, m)

@@ -12,7 +12,9 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+	"golang.org/x/text/unicode/norm"
 
+	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
@@ -64,23 +66,35 @@ func eachEntry(root *os.Root, dir string, visit func(fs.DirEntry) error) error {
 }
 
 // List implements origin.Origin. It does not follow links to directories.
-func (f *Folder) List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error) {
-	root, err := f.root()
-	if err != nil {
-		return nil, err
-	}
-	defer root.Close()
-	list, err := f.list(ctx, root, prefix, after, limit)
-	if errors.Is(err, context.DeadlineExceeded) && !errors.Is(err, errChanging) && f.hashing.sinceProgress() < lookupGap {
+func (f *Folder) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
+	ctx = origin.WithStart(ctx, origin.Start(ctx, bootclock.Now())) // so that writers are waited for together
+	err = f.reach(func(root *os.Root, disks survey) (err error) {
+		list, err = f.list(ctx, root, disks, prefix, after, limit)
+		return err
+	})
+	if errors.Is(err, context.DeadlineExceeded) && f.hashing.sinceProgress() < lookupGap {
 		return nil, fmt.Errorf("hashing large files took the listing's time; %w", origin.ErrPending)
 	}
 	return list, err
 }
 
-func (f *Folder) list(ctx context.Context, root *os.Root, prefix, after string, limit int) (list []item.Meta, err error) {
+func (f *Folder) list(
+	ctx context.Context, root *os.Root, disks survey, prefix, after string, limit int,
+) (list []item.Meta, err error) {
+	if i := strings.LastIndexByte(prefix, '/'); i > 0 && disks.hides(root, prefix[:i]) {
+		return nil, errAway
+	}
+	for _, point := range disks.away { // which may have gone with its disk, so a walk would not meet it
+		for _, name := range []string{point, norm.NFC.String(point)} {
+			if strings.HasPrefix(name, prefix) {
+				origin.Omit(ctx, origin.Omission{Name: name, Reason: errAway.Error(), IsPrefix: true})
+			}
+		}
+	}
 	for len(list) < limit {
 		var keys []string
-		w := walker{root: root, prefix: prefix, after: after, omit: func(name string, why error) { f.omit(ctx, name, why) }}
+		w := walker{root: root, disks: disks, prefix: prefix, after: after}
+		w.omit = func(name string, why error) { f.omit(ctx, name, why) }
 		w.visit = func(key string) error {
 			keys = append(keys, key)
 			if len(list)+len(keys) == limit {
@@ -111,7 +125,9 @@ func (f *Folder) appendItems(ctx context.Context, root *os.Root, list []item.Met
 	}
 	for _, key := range keys {
 		switch m, err := f.stat(ctx, newLookup(ctx, root, key, false)); {
-		case errors.Is(err, item.ErrTooLarge):
+		case errors.Is(err, origin.ErrPending):
+			return nil, err
+		case errors.Is(err, item.ErrTooLarge), errors.Is(err, errChanging):
 			f.omit(ctx, key, err)
 		case errors.Is(err, fs.ErrPermission):
 			f.omit(ctx, key, errUnreadableFile)
@@ -129,6 +145,7 @@ func (f *Folder) appendItems(ctx context.Context, root *os.Root, list []item.Met
 // walker visits in byte order the keys that start with prefix and sort after after.
 type walker struct {
 	root          *os.Root
+	disks         survey
 	prefix, after string
 	visit         func(key string) error
 	omit          func(name string, why error)
@@ -148,6 +165,8 @@ func (w walker) walk(ctx context.Context, dir string) error {
 			switch fault := item.CheckKey(name); {
 			case fault != nil:
 				w.omit(name, fault)
+			case w.disks.hides(w.root, strings.TrimSuffix(name, "/")):
+				w.omit(strings.TrimSuffix(name, "/"), errAway)
 			case strings.HasSuffix(name, "/"):
 				err = w.walk(ctx, name)
 			default:
@@ -165,26 +184,32 @@ func (w walker) walk(ctx context.Context, dir string) error {
 
 // namesPast returns the next names of dir in order. A directory's has its slash, which makes it sort as its keys do.
 func (w walker) namesPast(ctx context.Context, dir, past string) (names []string, err error) {
-	err = eachEntry(w.root, dir, func(e fs.DirEntry) error {
-		name := dir + e.Name()
-		if e.IsDir() {
-			name += "/"
-		} else if e.Type() == fs.ModeSymlink && strings.HasPrefix(w.prefix, name+"/") {
-			w.omit(name, whyAbsent(w.root, name))
-		}
-		leadsTo := func(key string) bool { return e.IsDir() && strings.HasPrefix(key, name) }
-		if name > past && (strings.HasPrefix(name, w.prefix) || leadsTo(w.prefix)) && (name > w.after || leadsTo(w.after)) {
-			names = append(names, name)
-			if len(names) == 2*maxNames {
-				names = firstOf(names)
+	path := storedPath(w.root, dir)
+	err = eachEntry(w.root, path, func(e fs.DirEntry) error {
+		for _, name := range spellings(dir, path, e) {
+			if e.Type() == fs.ModeSymlink && strings.HasPrefix(w.prefix, name+"/") {
+				w.omit(name, whyAbsent(w.root, name))
 			}
+			if name > past && w.wants(name) {
+				names = append(names, name)
+			}
+		}
+		if len(names) >= 2*maxNames {
+			names = firstOf(names)
 		}
 		return ctx.Err()
 	})
 	return firstOf(names), err
 }
 
+// wants reports whether name is a key to be visited, or a directory that may hold one.
+func (w walker) wants(name string) bool {
+	leadsTo := func(key string) bool { return strings.HasSuffix(name, "/") && strings.HasPrefix(key, name) }
+	return (strings.HasPrefix(name, w.prefix) || leadsTo(w.prefix)) && (name > w.after || leadsTo(w.after))
+}
+
 func firstOf(names []string) []string {
 	slices.Sort(names)
+	names = slices.Compact(names)
 	return names[:min(len(names), maxNames)]
 }

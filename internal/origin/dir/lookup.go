@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/host/bootclock"
@@ -13,6 +16,13 @@ import (
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
+)
+
+// How long a writer is waited for. A listing waits less, since it can pass over the file.
+const (
+	lookupPatience  = 2 * time.Second
+	listingPatience = 200 * time.Millisecond
+	writerPoll      = 20 * time.Millisecond
 )
 
 // lookup is a question about one key.
@@ -27,17 +37,34 @@ func newLookup(ctx context.Context, root *os.Root, key string, hold bool) lookup
 	return lookup{root: root, key: key, start: origin.Start(ctx, bootclock.Now()), hold: hold}
 }
 
-// stat looks until it finds the file at rest.
+// stat looks until it finds the file whole, or fails with errChanging.
 func (f *Folder) stat(ctx context.Context, l lookup) (item.Meta, error) {
-	for {
-		if err := f.feed.await(ctx, l.key); err != nil {
-			return item.Meta{}, err
-		}
+	for again := false; ; again = true {
 		m, err := f.describe(ctx, l)
-		if !errors.Is(err, errChanging) || ctx.Err() != nil {
+		// Hashing may have used up the patience, so a file that changed meanwhile gets a second look.
+		late := bootclock.Now().Sub(l.start) > l.patience(err) && (again || errors.Is(err, errOpen))
+		if late || !errors.Is(err, errChanging) {
 			return m, err
 		}
+		select {
+		case <-time.After(writerPoll):
+		case <-ctx.Done():
+			if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+				return m, fmt.Errorf("%w; %w", err, origin.ErrPending)
+			}
+			return m, ctx.Err()
+		}
 	}
+}
+
+func (l lookup) patience(cause error) time.Duration {
+	switch {
+	case errors.Is(cause, errUnsettled):
+		return quietTime + lookupPatience
+	case l.hold:
+		return lookupPatience
+	}
+	return listingPatience
 }
 
 // describe waits for a large file to be hashed, and holds no lock meanwhile.
@@ -55,6 +82,7 @@ func (f *Folder) describe(ctx context.Context, l lookup) (item.Meta, error) {
 
 // examine returns what the key is, or a job after which to ask again.
 func (f *Folder) examine(l lookup) (item.Meta, *hashJob, error) {
+	f.vouch(l)
 	defer f.digests.lock(l.key)()
 	d, job, err := f.digest(l)
 	switch {
@@ -76,12 +104,22 @@ func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
 		return nil, job, nil
 	}
 	looked := bootclock.Now()
-	file, stat, err := openFile(l.root, l.key)
-	if file == nil {
-		f.digests.set(l.key, nil)
+	file, stat, err := f.openFile(l.root, l.key)
+	if err != nil {
 		return nil, nil, err
 	}
+	if file == nil {
+		f.digests.set(l.key, nil)
+		return nil, nil, nil
+	}
 	defer file.Close()
+	// A listing would take too long if it read each file that might have changed unseen.
+	proven := old.proves(stat) && (stat.showsEveryWrite() || stat.isLarge() || !l.hold)
+	if !proven {
+		if withheld, err := f.withholds(l, file); withheld || err != nil {
+			return nil, nil, err
+		}
+	}
 	switch {
 	case stat.size > item.MaxBody:
 		return nil, nil, item.ErrTooLarge
@@ -89,7 +127,7 @@ func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
 		return f.digestLarge(l, old, file, stat, looked)
 	}
 	d := old
-	if !old.proves(stat) {
+	if !proven {
 		d, err = f.digestSmall(old, file, stat)
 		if err != nil {
 			return nil, nil, err
@@ -100,6 +138,21 @@ func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
 		err = f.hold(l.key, d, file, true)
 	}
 	return d, nil, err
+}
+
+// withholds reports whether the file must not be an item.
+func (f *Folder) withholds(l lookup, file *os.File) (bool, error) {
+	if f.withhold == nil {
+		return false, nil
+	}
+	what, err := f.withhold(filepath.Join(f.path, storedPath(l.root, l.key)), file)
+	if errors.Is(err, os.ErrNotExist) {
+		return false, errChanging
+	}
+	if what != "" && f.withheld.isNews(l.key) {
+		f.log.Warn("a file is left out, since every node could read it", "name", l.key, "is", what)
+	}
+	return what != "", err
 }
 
 // stillAnswers reports whether d will do for l without opening the file.
@@ -121,8 +174,8 @@ func (f *Folder) digestSmall(old *digest, file *os.File, stat fileStat) (d *dige
 	if old != nil && old.stat == stat {
 		d.seen, d.settled = old.seen, time.Since(old.seen) > timeResolution
 	}
-	d.Digest, err = filebody.Sum(file)
-	if err := cmp.Or(err, stat.checkUnwritten(file)); err != nil {
+	d.Digest, err = filebody.Sum(io.LimitReader(file, stat.size))
+	if err := cmp.Or(err, f.checkUnwritten(file, stat)); err != nil {
 		return nil, err
 	}
 	if !d.follow(old) {
@@ -175,7 +228,7 @@ func (f *Folder) hashLarge(job *hashJob) error {
 		return err
 	}
 	d := &digest{stat: job.stat, version: version}
-	d.Digest, err = f.hashing.read(job)
+	d.Digest, err = f.hashing.read(job, f.checkUnwritten)
 	if err != nil {
 		return err
 	}
@@ -190,9 +243,9 @@ func (f *Folder) hashLarge(job *hashJob) error {
 	err = f.hold(job.key, d, job.file, true)
 
 	defer f.digests.lock(job.key)()
-	f.hashing.conclude(job, func(current clock.Time, written bool) {
-		d.current, d.settled = current, !written
-		if written || err != nil {
+	f.hashing.conclude(job, func(current clock.Time) {
+		d.current, d.settled = current, true
+		if err != nil {
 			f.saved.forget(job.key, job.stat)
 		} else if d.Path != "" {
 			f.saved.trust(job.key, job.stat)
@@ -204,22 +257,10 @@ func (f *Folder) hashLarge(job *hashJob) error {
 	return err
 }
 
-// touched is told of any sign that a file may have changed. That is not enough to hash a large one again:
-// a link, for one, is touched by each event in the folder.
-func (f *Folder) touched(key string) { f.digests.invalidate(key, fileStat.isSmall) }
-
-// written is told that the file at key has been written, which its fileStat may not show.
-func (f *Folder) written(key string) {
-	f.hashing.noteWrite(key)
-	if d := f.digests.get(key); d != nil && d.stat.isLarge() {
-		f.distrust(key, d.stat)
-	}
-}
-
 // distrust has the file that had this fileStat read again.
 func (f *Folder) distrust(key string, stat fileStat) {
 	if stat.isLarge() {
 		f.saved.forget(key, stat)
 	}
-	f.digests.invalidate(key, func(s fileStat) bool { return s == stat })
+	f.digests.invalidate(key, stat)
 }

@@ -2,6 +2,7 @@ package dir
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -9,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/origintest"
 )
 
@@ -34,11 +37,51 @@ func newRig(t testing.TB) *rig {
 	r := &rig{t: t, outside: t.TempDir(), heard: map[string]bool{}}
 	path := filepath.Join(r.outside, "folder")
 	must(t, os.Mkdir(path, 0o700))
-	var err error
-	r.Folder, err = Open(path, t.TempDir(), slog.New(slog.DiscardHandler))
-	must(t, err)
+	r.open(path, t.TempDir())
 	t.Cleanup(func() { must(t, r.Close()) })
 	return r
+}
+
+func (r *rig) open(path, state string) {
+	r.t.Helper()
+	f, err := Open(path, Options{State: state, Log: slog.New(slog.DiscardHandler)})
+	must(r.t, err)
+	r.Folder = f
+	r.pretend(exact) // the temporary directory may be on any
+}
+
+func (r *rig) pretend(system fileSystem) {
+	r.fileSystemOf = func(*os.File, uint64) (fileSystem, error) { return system, nil }
+}
+
+func (r *rig) restart() {
+	r.t.Helper()
+	must(r.t, r.Close())
+	system := r.fileSystemOf
+	r.open(r.path, r.state)
+	r.fileSystemOf = system
+}
+
+// list returns the keys under prefix, and why any name was passed over.
+func (r *rig) list(prefix string) (keys []string, omitted map[string]string) {
+	r.t.Helper()
+	omitted = map[string]string{}
+	ctx := origin.WithOmissions(r.t.Context(), func(o origin.Omission) { omitted[o.Name] = o.Reason })
+	items, err := r.List(ctx, prefix, "", 100)
+	must(r.t, err)
+	for _, m := range items {
+		keys = append(keys, m.Key)
+	}
+	return keys, omitted
+}
+
+// wantFailure looks key up as a reader does whose patience has run out.
+func (r *rig) wantFailure(key string, cause error) {
+	r.t.Helper()
+	ctx := origin.WithStart(r.t.Context(), bootclock.Now().Add(-quietTime-lookupPatience))
+	if m, err := r.Stat(ctx, key); !errors.Is(err, cause) {
+		r.t.Fatalf("%q should fail with %q: %+v, %v", key, cause, m, err)
+	}
 }
 
 func (r *rig) at(key string) string { return filepath.Join(r.path, key) }
@@ -71,23 +114,17 @@ func (r *rig) watch() {
 	var watching sync.WaitGroup
 	r.t.Cleanup(func() { cancel(); watching.Wait() })
 	watching.Go(func() {
-		r.Watch(ctx, func(key string) {
+		Watched{r.Folder}.Watch(ctx, func(key string) {
 			r.mu.Lock()
 			defer r.mu.Unlock()
 			r.heard[key] = true
 		})
 	})
-	r.awaitSight()
-}
-
-func (r *rig) awaitSight() {
-	r.t.Helper()
-	for start := time.Now(); !r.feed.poll(); time.Sleep(time.Millisecond) {
+	for start := time.Now(); !r.news()[""]; time.Sleep(time.Millisecond) {
 		if time.Since(start) > time.Minute {
-			r.t.Fatal("the feed stays blind")
+			r.t.Fatal("the watch does not start")
 		}
 	}
-	r.news()
 }
 
 // news returns what has been reported, up to a barrier.
@@ -112,6 +149,12 @@ func subject(t testing.TB) origintest.Subject {
 	}
 }
 
-func TestConformance(t *testing.T) { origintest.Run(t, subject) }
+func TestConformance(t *testing.T) {
+	origintest.Run(t, func(t testing.TB) origintest.Subject {
+		s := subject(t)
+		s.Origin = Watched{s.Origin.(*Folder)}
+		return s
+	})
+}
 
 func BenchmarkValidations(b *testing.B) { origintest.Bench(b, subject) }

@@ -37,7 +37,11 @@ func (f *Folder) omit(ctx context.Context, name string, why error) {
 // whyAbsent says why an entry of a directory is no item. It returns nil if there are
 // no bytes to miss, as for a socket, a dangling link, or a file that has just gone.
 func whyAbsent(root *os.Root, name string) error {
-	info, err := root.Stat(name)
+	path := storedPath(root, name)
+	if !isLink(root, path) {
+		return nil
+	}
+	info, err := root.Stat(path)
 	if _, hasErrno := errors.AsType[syscall.Errno](err); err != nil && !hasErrno {
 		return errLinkOutside
 	}

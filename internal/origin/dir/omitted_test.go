@@ -15,13 +15,13 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
-// heedPermissions takes from the test's thread root's right to read anything. The thread ends with the test.
-func heedPermissions(t *testing.T) {
+// dropCapabilities takes some of root's rights from the test's thread, which ends with the test.
+func dropCapabilities(t *testing.T, bits uint32) {
 	runtime.LockOSThread()
 	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
 	var sets [2]unix.CapUserData
 	must(t, unix.Capget(&header, &sets[0]))
-	sets[0].Effective &^= 1<<unix.CAP_DAC_OVERRIDE | 1<<unix.CAP_DAC_READ_SEARCH
+	sets[0].Effective &^= bits
 	must(t, unix.Capset(&header, &sets[0]))
 }
 
@@ -38,7 +38,7 @@ func TestAListingNamesWhatItPassesOver(t *testing.T) {
 		os.Symlink("real", r.at("linked")), os.Symlink(r.outside, r.at("outside")), os.Symlink("nowhere", r.at("dangling")), unix.Mkfifo(r.at("pipe"), 0o600),
 	))
 	t.Cleanup(func() { _ = errors.Join(os.Remove(r.at("shut")), os.Remove(r.at("lost+found"))) })
-	heedPermissions(t)
+	dropCapabilities(t, 1<<unix.CAP_DAC_OVERRIDE|1<<unix.CAP_DAC_READ_SEARCH)
 
 	all := map[string]string{
 		"caf\xe9": "UTF-8", "huge": "16 GiB", "linked": "link to a folder", "locked": "file cannot be read",

@@ -54,8 +54,13 @@ func openSavedDigests(dir string) (*savedDigests, error) {
 }
 
 // savedName leaves out the device, whose number may change at a reboot.
+// A file that has no true ctime gets a new name in each run, since it may have been edited meanwhile.
 func savedName(key string, s fileStat) string {
-	return item.Sum(fmt.Appendln(nil, s.inode, s.size, s.mtime, s.ctime, key)).String()
+	text := fmt.Appendln(nil, s.inode, s.size, s.mtime, s.ctime, key)
+	if !s.showsEveryWrite() {
+		text = fmt.Appendln(text, s.write)
+	}
+	return item.Sum(text).String()
 }
 
 func (s *savedDigests) add(name string, size int64) {

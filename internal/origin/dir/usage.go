@@ -2,8 +2,10 @@ package dir
 
 import (
 	"context"
+	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -23,13 +25,19 @@ type usageCount struct {
 	next     time.Time
 }
 
-// Usage implements origin.Origin. Its figures are those of the last count.
+// Usage implements origin.Origin. Its figures are those of the last count, even if a disk inside it is away.
 func (f *Folder) Usage(ctx context.Context) (items int, bytes int64, err error) {
-	root, err := f.root()
+	var away []string
+	err = f.reach(func(_ *os.Root, disks survey) error {
+		away = disks.away
+		return nil
+	})
 	if err != nil {
 		return 0, 0, err
 	}
-	root.Close()
+	if len(away) > 0 {
+		err = fmt.Errorf("%q: %w", slices.Min(away), errAway)
+	}
 	c := &f.usageCount
 	c.mu.Lock()
 	due := !c.counting && time.Now().After(c.next)
@@ -49,7 +57,7 @@ func (f *Folder) Usage(ctx context.Context) (items int, bytes int64, err error) 
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.items, c.bytes, nil
+	return c.items, c.bytes, err
 }
 
 func (f *Folder) recount() {

@@ -37,6 +37,12 @@ func (m *mount) isMirror() bool {
 	return ok
 }
 
+func (m *mount) changesUnseen() bool {
+	_, reports := m.Origin.(origin.Watcher)
+	_, written := m.Origin.(origin.Writer)
+	return !reports && !written
+}
+
 // explain names the mount in an error of its origin.
 func (m *mount) explain(err error) error {
 	if err == nil || m.prefix == "" {

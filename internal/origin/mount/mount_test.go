@@ -186,7 +186,7 @@ func watch(t *testing.T, table *Table) (Watched, func() []string) {
 func TestAHungMountHoldsUpNoOther(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		hung := &memory{stall: make(chan struct{})}
-		table, heard := watch(t, New(holding("root", "k"), map[string]origin.Origin{"nfs/": watcher{hung}}))
+		table, heard := watch(t, New(watcher{holding("root", "k")}, map[string]origin.Origin{"nfs/": watcher{hung}}))
 		lookUp := func(key string) (time.Duration, error) {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
@@ -228,7 +228,7 @@ func TestAHungMountHoldsUpNoOther(t *testing.T) {
 func TestWritesGoToTheOwner(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		db := &writable{memory: holding("db", "k")}
-		table, heard := watch(t, New(holding("root"), map[string]origin.Origin{"db/": db}))
+		table, heard := watch(t, New(watcher{holding("root")}, map[string]origin.Origin{"db/": db}))
 		db.committed = func() {
 			if _, err := table.Stat(t.Context(), "other"); err != nil || !slices.Equal(heard(), []string{"db/k"}) {
 				t.Errorf("a lookup during the write did not report it: %v", err)

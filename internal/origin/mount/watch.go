@@ -22,10 +22,10 @@ type Watched struct{ *Table }
 
 var _ origin.Watcher = Watched{}
 
-// Watched fails if any origin is a mirror. Those that are not watchers must be written only through the table.
+// Watched fails if any origin can change unseen: one that is not a watcher must be written only through the table.
 // Call it before the table is used.
 func (t *Table) Watched() (Watched, bool) {
-	if slices.ContainsFunc(t.mounts, (*mount).isMirror) {
+	if slices.ContainsFunc(t.mounts, (*mount).changesUnseen) {
 		return Watched{}, false
 	}
 	t.feed = &feed{writing: map[string]int{}}

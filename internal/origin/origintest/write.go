@@ -93,6 +93,7 @@ func watcher(r rig) {
 	probes := 0
 	r.eventually("the feed starts", func() bool {
 		probes++
+		r.stat("probe.txt")
 		r.put("probe.txt", fmt.Append(nil, probes))
 		_, err := r.s.Stat(ctx, syncKey)
 		named, _ := take("probe.txt")
@@ -102,6 +103,7 @@ func watcher(r rig) {
 	vague := 0
 	for i := range rounds {
 		key := fmt.Sprintf("d%d/k.txt", i/3)
+		r.stat(key)
 		if i%3 == 2 {
 			r.remove(key)
 		} else {
