@@ -46,10 +46,7 @@ func Identify(path string, file *os.File, token string) (Kind, error) {
 	if err != nil {
 		return "", err
 	}
-	text, err := textfile.Decode(head)
-	if err != nil {
-		return "", err
-	}
+	text, _ := textfile.Decode(head) // what is no text may hold some, as a tar file does
 	name := strings.ToLower(filepath.Base(path))
 	switch {
 	case keys.Within(text):

@@ -19,7 +19,10 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-const token = "0123456789abcdef-ours"
+const (
+	token   = "0123456789abcdef-ours"
+	lineage = `{"format":1,"clock":1798682605820,"served":[{"number":1}]}`
+)
 
 func TestMain(m *testing.M) {
 	store.MaybeCheck()
@@ -98,8 +101,10 @@ func TestWhatTheProgramsWriteIsKnownUnderAnyName(t *testing.T) {
 	if len(unseen) > 0 {
 		t.Errorf("nothing was tried of %v", unseen)
 	}
+	write(t, dir+"/remote/lineage.json", lineage)
 	for name, kind := range map[string]Kind{
-		"ap/trees/1f": State, "folder/upstream/b1f": State, "ap/mounts/a.1f/upstream/b1f": State,
+		"remote/trees/1f": State,
+		"ap/trees/1f":     State, "folder/upstream/b1f": State, "ap/mounts/a.1f/upstream/b1f": State,
 		"node/cache.db.damaged": State,
 		"ap/map.png":            "", "ap/trees.csv": "", "trees/oak": "", "cache.lock": "",
 	} {
@@ -120,18 +125,24 @@ func TestContentsDecide(t *testing.T) {
 		"curl -H 'Authorization: Bearer " + token + "'": Token,
 		strings.Repeat("ab", 32) + "\n":                 "",
 
-		read(t, "../../../deploy/apserver.toml"):           Settings,
-		read(t, "../../../deploy/cached.toml"):             Settings,
-		"\ufeffORIGIN = 'postgres://ap:pw@db.invalid'\r\n": Settings,
-		"iface = 'wlan0'\nlog_level = 'info'\ntypo = 1":    Settings,
-		"export MESHCACHE_ORIGIN=etcd://ap:pw@db.invalid":  Settings,
-		"name = 'Hut'\nposition = [48.2, 16.4]":            "",
-		"title = 'Map'\ntheme = 'dark'\norigin = 'left'":   "",
-		"Write this:\n\niface = 'wlan0'":                   "",
+		read(t, "../../../deploy/apserver.toml"):              Settings,
+		read(t, "../../../deploy/cached.toml"):                Settings,
+		"\ufeffORIGIN = 'postgres://ap:pw@db.invalid'\r\n":    Settings,
+		"iface = 'wlan0'\nlog_level = 'info'\ntypo = 1":       Settings,
+		"export MESHCACHE_ORIGIN=etcd://ap:pw@db.invalid":     Settings,
+		"origin = postgres://ap:pw@db.invalid":                Settings,
+		"# H\xfctte\norigin\u00a0= 'etcd://ap:pw@db.invalid'": Settings,
+		"mount = [\n 'a/=dir:/a',\n 'b/=dir:/b',\n]":          Settings,
+		"[server]\nlisten = ':80'\nlog_level = 'info'":        "",
+		"\x89PNG\r\n\x1a\n\x00\x00\x00\x0dIHDR":               "",
+		"name = 'Hut'\nposition = [48.2, 16.4]":               "",
+		"title = 'Map'\ntheme = 'dark'\norigin = 'left'":      "",
+		"Write this:\n\niface = 'wlan0'":                      "",
 
 		"{\n  \"format\": 1,\n  \"pins\": []\n}\n": State, "embedded-0123abcd\n": State,
-		"meshcache-lease-v1 0s\n": State,
-		`{"pins": []}`:            "", "": "",
+		"meshcache-lease-v1 0s\n": State, lineage: State,
+		`{"format":1,"clock":"12h","zone":"UTC"}`: "",
+		`{"pins": []}`: "", "": "",
 	} {
 		if got := identify(t, write(t, filepath.Join(t.TempDir(), "file"), text)); got != want {
 			t.Errorf("%.60q is %q, want %q", text, got, want)

@@ -7,12 +7,13 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/pelletier/go-toml/v2"
+	"unicode"
 
 	"github.com/meshcache/meshcache/internal/daemon/config"
-	"github.com/meshcache/meshcache/internal/host/textfile"
 )
+
+// maxName exceeds the name of any setting, with the spaces that line it up.
+const maxName = 64
 
 var (
 	settings = settingNames()
@@ -20,6 +21,7 @@ var (
 	commonWords = []string{"name", "position", "range", "role", "site", "state"}
 	// originVariable is how a file of variables gives a URL, which may hold a password.
 	originVariable = regexp.MustCompile(`^\s*(export |Environment="?)?MESHCACHE_(ORIGIN|MOUNT)=`)
+	tableHeading   = regexp.MustCompile(`^\[+[A-Za-z]`)
 
 	separators = strings.NewReplacer("-", "", "_", "")
 )
@@ -48,18 +50,24 @@ func setsOrigin(text []byte) bool {
 		slices.ContainsFunc(bytes.Split(text, []byte("\n")), originVariable.Match)
 }
 
-// isMostlySettings allows for keys that are misspelt, or of another release.
+// isMostlySettings goes by lines and not by TOML, since a file that a daemon would refuse holds its passwords too.
 func isMostlySettings(text []byte) bool {
-	var values map[string]any
-	if bytes.IndexByte(text, 0) >= 0 || toml.Unmarshal(textfile.TidyTOML(text), &values) != nil {
-		return false
-	}
-	ours, telling := 0, false
-	for key, value := range values {
-		if _, isTable := value.(map[string]any); !isTable && slices.Contains(settings, bare(key)) {
+	var ours, others int
+	var telling, inTable bool // ours has no tables
+	for line := range bytes.Lines(text) {
+		line = bytes.TrimFunc(line, isBlank)
+		key, _, assigns := bytes.Cut(line, []byte("="))
+		name := bare(strings.Trim(string(bytes.TrimFunc(key[:min(len(key), maxName)], isBlank)), `"'`))
+		inTable = inTable || tableHeading.Match(line)
+		switch {
+		case assigns && !inTable && slices.Contains(settings, name):
 			ours++
-			telling = telling || !slices.Contains(commonWords, bare(key))
+			telling = telling || !slices.Contains(commonWords, name)
+		case len(line) > 0 && !strings.ContainsRune(`#"']`, rune(line[0])): // neither a comment nor part of a list
+			others++
 		}
 	}
-	return telling && 2*ours > len(values)
+	return telling && ours > others
 }
+
+func isBlank(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }

@@ -13,7 +13,10 @@ import (
 // stateStart matches the files of a state directory that begin by saying what they are.
 var stateStart = regexp.MustCompile(`^(meshcache-[a-z]+-v[0-9]+\s` +
 	`|embedded-[0-9a-f]{8}\s*$` +
-	`|\{\s*"format": [0-9]+,\s*"pins": \[)`)
+	`|\{\s*"format":\s*[0-9]+,\s*("pins":\s*\[|"clock":[^,]+,\s*"served":))`)
+
+// markedState names files of that kind, each of which shows that its directory is a daemon's.
+var markedState = []string{"identity", "lease", "lineage.json", "pins.json", "range", "revision"}
 
 // unmarkedState names the entries of a state directory that cannot be told by their contents.
 var unmarkedState = []string{"cache", "database", "digests", "disks", "mounts", "trees", "upstream"}
@@ -35,18 +38,18 @@ func isStateDirectory(dir string) bool {
 		info, err := os.Stat(filepath.Join(dir, name))
 		return err == nil && info.Mode().IsRegular()
 	}
-	if has("cache.db") && has("cache.lock") || has("database.db") && has("database.lock") {
-		return true
-	}
-	if !has("revision") {
-		return false
-	}
-	revision, err := os.Open(filepath.Join(dir, "revision"))
+	isMarked := func(name string) bool { return has(name) && startsAsState(filepath.Join(dir, name)) }
+	return has("cache.db") && has("cache.lock") || has("database.db") && has("database.lock") ||
+		slices.ContainsFunc(markedState, isMarked)
+}
+
+func startsAsState(path string) bool {
+	file, err := os.Open(path)
 	if err != nil {
 		return false
 	}
-	defer revision.Close()
-	head, _ := readHead(revision) // what cannot be read does not match
+	defer file.Close()
+	head, _ := readHead(file) // what cannot be read does not match
 	return stateStart.Match(head)
 }
 
