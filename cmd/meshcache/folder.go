@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -99,7 +98,7 @@ func (c *putCmd) sendFile(ctx context.Context, ap *client.Client, u upload, bar 
 		return client.Stored{}, err
 	}
 	u.size = info.Size() // it may have changed since the scan
-	return c.send(ctx, ap, u, io.TeeReader(f, bar))
+	return c.send(ctx, ap, u, f, bar)
 }
 
 // scan returns the files under root that can be items, and their total size.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -58,7 +59,7 @@ func (c *putCmd) Run(ctx context.Context, con *console, to *daemons) error {
 
 func (c *putCmd) putOne(ctx context.Context, con *console, ap *client.Client, body io.Reader, size int64) error {
 	bar := startProgress(con.err, "sending", size, nil)
-	stored, err := c.send(ctx, ap, upload{c.Key, c.Source, size}, io.TeeReader(body, bar))
+	stored, err := c.send(ctx, ap, upload{c.Key, c.Source, size}, body, bar)
 	bar.stop()
 	if err != nil {
 		return err
@@ -67,7 +68,8 @@ func (c *putCmd) putOne(ctx context.Context, con *console, ap *client.Client, bo
 	if stored.Created {
 		verb = "created"
 	}
-	_, err = fmt.Fprintf(con.out, "%s %s: version %d, %s\n", verb, printable(c.Key), stored.Version, bytesText(bar.done.Load()))
+	_, err = fmt.Fprintf(con.out, "%s %s: version %d, %s\n",
+		verb, printable(c.Key), stored.Version, bytesText(bar.done.Load()))
 	return err
 }
 
@@ -80,12 +82,21 @@ type upload struct {
 // sniffSize is all that http.DetectContentType looks at.
 const sniffSize = 512
 
-func (c *putCmd) send(ctx context.Context, ap *client.Client, u upload, body io.Reader) (client.Stored, error) {
-	buffered := bufio.NewReader(body)
+func (c *putCmd) send(
+	ctx context.Context, ap *client.Client, u upload, body io.Reader, bar *progress,
+) (client.Stored, error) {
+	buffered := bufio.NewReader(io.TeeReader(body, bar))
 	head, err := buffered.Peek(sniffSize)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return client.Stored{}, err
 	}
-	contentType := cmp.Or(c.Type, mediatype.ByName(u.key), mediatype.ByName(u.path), http.DetectContentType(head))
-	return ap.Put(ctx, u.key, contentType, buffered, u.size)
+	guess := cmp.Or(mediatype.ByName(u.key), mediatype.ByName(u.path), mediatype.Essence(http.DetectContentType(head)))
+	switch file, seekable := body.(io.ReaderAt); {
+	case c.Type != "":
+	case len(head) < sniffSize:
+		guess = mediatype.WithCharset(guess, bytes.NewReader(head))
+	case seekable && u.size > 0:
+		guess = mediatype.WithCharset(guess, io.NewSectionReader(file, 0, u.size))
+	}
+	return ap.Put(ctx, u.key, cmp.Or(c.Type, guess), buffered, u.size)
 }

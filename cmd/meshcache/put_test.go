@@ -30,6 +30,22 @@ func TestPutFile(t *testing.T) {
 	}
 }
 
+func TestPutNamesOnlyACharsetThatItHasChecked(t *testing.T) {
+	store, padding := &apitest.Store{}, strings.Repeat(" ", 2*sniffSize)
+	r := newRig(t, store)
+	for _, c := range []struct{ name, text, want string }{
+		{"notes", "Föhn", "text/plain; charset=utf-8"},
+		{"a.csv", padding + "Föhn", "text/csv; charset=utf-8"},
+		{"notes", padding + "F\xf6hn", "text/plain"},
+		{"page", `<html><meta charset="iso-8859-1">`, "text/html"},
+	} {
+		r.ok("put", "", folder(t, map[string]string{c.name: c.text}))
+		if m, body := store.Get(c.name); m.Type != c.want || string(body) != c.text {
+			t.Errorf("%q is %q, with %d bytes", strings.TrimSpace(c.text), m.Type, len(body))
+		}
+	}
+}
+
 func TestPutFolder(t *testing.T) {
 	files := map[string]string{"1/2/3.png": "x", "no extension": "\x89PNG\r\n\x1a\n", "é #?%.txt": "", ".hidden": strings.Repeat("x", 1<<20)}
 	types := map[string]string{"1/2/3.png": "image/png", "no extension": "image/png"}

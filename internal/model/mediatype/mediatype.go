@@ -3,8 +3,13 @@
 package mediatype
 
 import (
+	"io"
 	"path"
+	"slices"
 	"strings"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/transform"
 )
 
 // Binary is the type of a body about which nothing is known.
@@ -48,7 +53,7 @@ var byExtension = map[string]string{
 	".rtf":  "application/rtf",
 	".toml": "application/toml",
 	".tsv":  "text/tab-separated-values",
-	".txt":  "text/plain; charset=utf-8",
+	".txt":  "text/plain",
 	".vcf":  "text/vcard",
 	".xls":  "application/vnd.ms-excel",
 	".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -124,6 +129,20 @@ var byExtension = map[string]string{
 func ByName(name string) string {
 	name, _, _ = strings.Cut(name, "?")
 	return byExtension[strings.ToLower(path.Ext(name))]
+}
+
+// undeclared are the types of text that cannot name their own encoding, and that browsers then take for Latin-1.
+var undeclared = []string{"text/csv", "text/markdown", "text/plain", "text/tab-separated-values"}
+
+// WithCharset adds the charset to such a type if the whole body is UTF-8. It reads the body of no other type.
+func WithCharset(essence string, body io.Reader) string {
+	if !slices.Contains(undeclared, essence) {
+		return essence
+	}
+	if _, err := io.Copy(io.Discard, transform.NewReader(body, encoding.UTF8Validator)); err != nil {
+		return essence
+	}
+	return essence + "; charset=utf-8"
 }
 
 // Essence returns a content type in lower case, without its parameters.

@@ -28,6 +28,7 @@ func (s fileStat) isLarge() bool { return s.size > filebody.Large }
 // was first seen. This compares no clocks, which a Pi or a file server may have wrong.
 type digest struct {
 	filebody.Digest
+	mediaType string
 	version   uint64
 	stat      fileStat
 	seen      time.Time

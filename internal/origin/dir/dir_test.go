@@ -118,3 +118,13 @@ func TestDigestsAreBounded(t *testing.T) {
 		t.Errorf("%d digests of %d bytes are kept", n, ds.recent.Bytes)
 	}
 }
+
+func TestTextIsCalledUTF8OnlyIfItIs(t *testing.T) {
+	r := newRig(t)
+	for text, want := range map[string]string{"Föhn": "text/plain; charset=utf-8", "F\xf6hn": "text/plain"} {
+		r.put("a.txt", text)
+		if got := r.want("a.txt", text).Type; got != want {
+			t.Errorf("%q is %q", text, got)
+		}
+	}
+}

@@ -91,8 +91,10 @@ func (f *Folder) examine(l lookup) (item.Meta, *hashJob, error) {
 	case d == nil:
 		return item.Meta{Key: l.key, Version: f.revisions.Last(), Absent: true}, nil, nil
 	}
-	return item.Meta{Key: l.key, Version: d.version, Size: d.Size, Hash: d.Hash, Type: cmp.Or(mediatype.ByName(l.key), mediatype.Binary)}, nil, nil
+	return item.Meta{Key: l.key, Version: d.version, Size: d.Size, Hash: d.Hash, Type: d.mediaType}, nil, nil
 }
+
+func typeByName(key string) string { return cmp.Or(mediatype.ByName(key), mediatype.Binary) }
 
 // digest returns nothing at all if there is no such file. The caller holds the key's lock.
 func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
@@ -128,7 +130,7 @@ func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
 	}
 	d := old
 	if !proven {
-		d, err = f.digestSmall(old, file, stat)
+		d, err = f.digestSmall(l.key, old, file, stat)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -169,11 +171,12 @@ func (f *Folder) stillAnswers(l lookup, d *digest) bool {
 	return !l.hold || f.held.renew(l.key, d)
 }
 
-func (f *Folder) digestSmall(old *digest, file *os.File, stat fileStat) (d *digest, err error) {
+func (f *Folder) digestSmall(key string, old *digest, file *os.File, stat fileStat) (d *digest, err error) {
 	d = &digest{stat: stat, seen: time.Now()}
 	if old != nil && old.stat == stat {
 		d.seen, d.settled = old.seen, time.Since(old.seen) > timeResolution
 	}
+	d.mediaType = mediatype.WithCharset(typeByName(key), io.NewSectionReader(file, 0, stat.size))
 	d.Digest, err = filebody.Sum(io.LimitReader(file, stat.size))
 	if err := cmp.Or(err, f.checkUnwritten(file, stat)); err != nil {
 		return nil, err
@@ -209,7 +212,7 @@ func (f *Folder) recall(key string, old *digest, stat fileStat) (d *digest, err 
 	if !ok {
 		return nil, nil
 	}
-	d = &digest{Digest: saved, stat: stat, settled: true}
+	d = &digest{Digest: saved, mediaType: typeByName(key), stat: stat, settled: true}
 	if !d.follow(old) {
 		d.version, err = f.revisions.Next()
 	}
@@ -227,7 +230,7 @@ func (f *Folder) hashLarge(job *hashJob) error {
 	if err != nil {
 		return err
 	}
-	d := &digest{stat: job.stat, version: version}
+	d := &digest{mediaType: typeByName(job.key), stat: job.stat, version: version}
 	d.Digest, err = f.hashing.read(job, f.checkUnwritten)
 	if err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
@@ -56,7 +57,7 @@ func Run(t *testing.T, subject New) {
 }
 
 const (
-	// plain is the type of every item, and what a folder makes of a name in .txt.
+	// plain is the type of every item, and what a folder makes of a name in .txt with UTF-8 in it.
 	plain = "text/plain; charset=utf-8"
 	// syncKey is what a scheme looks up to let a Watcher's feed catch up.
 	syncKey = "\x00sync"
@@ -128,7 +129,11 @@ func (r rig) wantAbsent(key string) item.Meta {
 func (r rig) wantBody(key string, want []byte) item.Meta {
 	r.Helper()
 	m := r.stat(key)
-	if m != (item.Meta{Key: key, Version: m.Version, Size: int64(len(want)), Type: plain, Hash: item.Sum(want)}) {
+	wantType := plain
+	if r.s.Paths && !utf8.Valid(want) && m.Type == "text/plain" { // a folder looks, and a site may not
+		wantType = m.Type
+	}
+	if m != (item.Meta{Key: key, Version: m.Version, Size: int64(len(want)), Type: wantType, Hash: item.Sum(want)}) {
 		r.Fatalf("%q should have %d bytes with hash %v: %+v", key, len(want), item.Sum(want), m)
 	}
 	got, err := r.read(m)
