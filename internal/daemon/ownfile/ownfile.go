@@ -35,7 +35,7 @@ var trialLogStart = regexp.MustCompile(`^[0-9a-f]{8} \{"t":[0-9]+,"run":\{"forma
 // Identify says which of our files the open file at path is.
 // A token has no form of its own, so under another name only the one given is known.
 func Identify(path string, file *os.File, token string) (Kind, error) {
-	head, err := readHead(file)
+	head, size, err := readHead(file)
 	if err != nil {
 		return "", err
 	}
@@ -46,8 +46,11 @@ func Identify(path string, file *os.File, token string) (Kind, error) {
 	if err != nil {
 		return "", err
 	}
-	text, _ := textfile.Decode(head) // what is no text may hold some, as a tar file does
 	name := strings.ToLower(filepath.Base(path))
+	text, _ := textfile.Decode(head) // what is no text may hold some, as a tar file does
+	if contents := unpack(name, file, size); len(contents) > 0 {
+		text = contents
+	}
 	switch {
 	case keys.Within(text):
 		return Key, nil
@@ -63,15 +66,15 @@ func Identify(path string, file *os.File, token string) (Kind, error) {
 	return "", nil
 }
 
-func readHead(file *os.File) ([]byte, error) {
+func readHead(file *os.File) (head []byte, size int64, err error) {
 	info, err := file.Stat()
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	head := make([]byte, min(info.Size(), headSize))
+	head = make([]byte, min(info.Size(), headSize))
 	n, err := file.ReadAt(head, 0)
 	if errors.Is(err, io.EOF) { // it has shrunk
 		err = nil
 	}
-	return head[:n], err
+	return head[:n], info.Size(), err
 }

@@ -1,6 +1,10 @@
 package ownfile
 
 import (
+	"archive/tar"
+	"archive/zip"
+	"bytes"
+	"compress/gzip"
 	"errors"
 	"io/fs"
 	"log/slog"
@@ -146,6 +150,26 @@ func TestContentsDecide(t *testing.T) {
 	} {
 		if got := identify(t, write(t, filepath.Join(t.TempDir(), "file"), text)); got != want {
 			t.Errorf("%.60q is %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestAPackedCopyOfTheKeysIsKnown(t *testing.T) {
+	dir := t.TempDir()
+	must(t, keys.Generate(dir+"/keys"))
+	write(t, dir+"/maps/a.txt", "a map")
+	for folder, want := range map[string]Kind{"keys": Key, "maps": ""} {
+		var zipped, tarred bytes.Buffer
+		files, z, gz := os.DirFS(dir+"/"+folder), zip.NewWriter(&zipped), gzip.NewWriter(&tarred)
+		w := tar.NewWriter(gz)
+		must(t, errors.Join(z.AddFS(files), z.Close(), w.AddFS(files), w.Close(), gz.Close()))
+		for name, packed := range map[string]string{"a.ZIP": zipped.String(), "a.tar.gz": tarred.String()} {
+			if got := identify(t, write(t, dir+"/"+name, packed)); got != want {
+				t.Errorf("%s in %s is %q", folder, name, got)
+			}
+			if got := identify(t, write(t, dir+"/"+name, packed[:8])); got != "" {
+				t.Errorf("a broken %s is %q", name, got)
+			}
 		}
 	}
 }

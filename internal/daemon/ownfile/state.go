@@ -49,7 +49,7 @@ func startsAsState(path string) bool {
 		return false
 	}
 	defer file.Close()
-	head, _ := readHead(file) // what cannot be read does not match
+	head, _, _ := readHead(file) // what cannot be read does not match
 	return stateStart.Match(head)
 }
 
