@@ -74,8 +74,8 @@ func (b base) findSecrets() secrets {
 			l.addHeader(name, value)
 		}
 	}
-	// A part of the path may be a key, or may name a data set. So it is masked only within the site's address.
-	before := b.url.Host
+	// A part of the path may be a key, or may name a data set. So it is masked only in links, which need no host.
+	before := ""
 	for segment := range strings.SplitAfterSeq(b.url.Path, "/") {
 		if value := strings.TrimSuffix(segment, "/"); len(value) >= 16 && looksRandom(value) {
 			l.addAfter("path", before, value)
