@@ -35,7 +35,7 @@ func TestLinksLeadSomewhereInTheManual(t *testing.T) {
 	if err != nil || len(pages) == 0 {
 		t.Fatalf("found %d pages: %v", len(pages), err)
 	}
-	for _, page := range append(pages, "../docs/README.md", "../README.md") {
+	for _, page := range append(pages, "../docs/README.md", "../README.md", "../CHANGELOG.md") {
 		text, err := prose(page)
 		if err != nil {
 			t.Fatal(err)
@@ -48,7 +48,7 @@ func TestLinksLeadSomewhereInTheManual(t *testing.T) {
 			switch there, err := prose(target); {
 			case err != nil:
 				t.Errorf("%s: %v", page, err)
-			case target != page && !strings.HasPrefix(target, "../docs/"):
+			case strings.HasPrefix(page, "../docs/") && !strings.HasPrefix(target, "../docs/"):
 				t.Errorf("%s links to %s, outside the manual", page, l[1])
 			case l[2] != "" && !hasAnchor(there, l[2]):
 				t.Errorf("%s: %s has no heading for #%s", page, target, l[2])
