@@ -13,8 +13,8 @@ import (
 
 const expositionType = "text/plain; version=0.0.4; charset=utf-8"
 
-// exposition writes Prometheus's text format. The client library would do it
-// too, at the price of several megabytes of a node's memory.
+// exposition writes Prometheus's text format. The client library needs nearly as many lines around it,
+// and makes a node's program a sixth larger. VictoriaMetrics's writes no help texts.
 type exposition struct {
 	text bytes.Buffer
 	name string // of the family being written
