@@ -28,7 +28,8 @@ func TestWhatCountsAsASecret(t *testing.T) {
 		"ann:winter@s.invalid/":                                    `ann in winter; //ann:<winter>@; Basic <YW5uOndpbnRlcg>==`,
 		"sk_live_abcdef:@s.invalid/":                               `<sk_live_abcdef>`,
 		"s.invalid/v1/Zq3vT8bLw2XnZq3v/":                           `{"id": "Zq3vT8bLw2XnZq3v", "url": "\/\/s.invalid\/v1\/<Zq3vT8bLw2XnZq3v>\/a"}`,
-		"s.invalid/v2/Zq3vT8bLw2XnZq3v/":                           `"/v2/<Zq3vT8bLw2XnZq3v>/a", "//cdn.invalid/v2/<Zq3vT8bLw2XnZq3v>/a"`,
+
+		"s.invalid/v2/Zq3vT8bLw2XnZq3v/": `"/v2/<Zq3vT8bLw2XnZq3v>/a", "//cdn.invalid/v2/<Zq3vT8bLw2XnZq3v>/a"`,
 
 		"s.invalid/?hourly=temperature_2m,wind_speed_10m,rain_3h,wind_gusts_10m": `temperature_2m,wind_speed_10m,rain_3h,wind_gusts_10m`,
 		"s.invalid/?time=2030-01-01T00:00:00Z&set=GoogleMapsCompatible":          `2030-01-01T00:00:00Z GoogleMapsCompatible`,
