@@ -37,11 +37,11 @@ func BenchmarkReadAfterRelayDies(b *testing.B) {
 	d.ap.Put("item", v1)
 	var times []float64
 	for b.Loop() {
-		readOnceHealed(b, d.reader, "item", v1)
+		wantCurrent(b, d.reader, "item", v1)
 		used, _ := d.roles()
 		died := time.Now()
 		used.Kill()
-		readOnceHealed(b, d.reader, "item", v1)
+		wantCurrent(b, d.reader, "item", v1)
 		times = append(times, milliseconds(time.Since(died)))
 
 		used.Start()

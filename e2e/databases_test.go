@@ -93,7 +93,7 @@ func TestNodeMovesBetweenAPsWithItsCache(t *testing.T) {
 
 	west.Put("changed", changed)
 	node.Place(geo.Vec{East: 600, North: 200})
-	wantFrom(t, readOnceHealed(t, node, "kept", kept), kept, fresh.Local)
+	wantFrom(t, wantCurrent(t, node, "kept", kept), kept, fresh.Local)
 	node.Await(testbed.Via(east.Node))
 	// East's word on one item must not refresh a copy that changed before the node knew east.
 	if a := node.Get("changed", "Cache-Control: max-age=0"); a.Source() == string(fresh.Local) {
@@ -135,6 +135,6 @@ func TestAPStartsWhileItsDatabaseIsDown(t *testing.T) {
 
 		c.start()
 		bedtest.Eventually(t, "a write", func() bool { return ap.Node.Put(t.Context(), "k", []byte("v")) == nil })
-		readOnceHealed(t, node, "k", []byte("v"))
+		wantCurrent(t, node, "k", []byte("v"))
 	}
 }

@@ -122,7 +122,7 @@ func (f *fleet) audit() {
 	for i, ap := range f.aps {
 		s := &f.streams[1-i]
 		for n := range s.acknowledged.Load() {
-			readOnceHealed(f.t, ap, s.keyOf(n+1), fmt.Append(nil, n+1))
+			wantCurrent(f.t, ap, s.keyOf(n+1), fmt.Append(nil, n+1))
 		}
 		servertest.WantNoPassword(f.t, ap.Log())
 	}

@@ -99,15 +99,15 @@ func TestDefaultDirectivesFromAFlag(t *testing.T) {
 	ap := startAP(m)
 	reader := m.Start(testbed.Spec{Name: "reader", At: hop(1), Flags: []string{"--freshness=max-age=3600"}})
 	ap.Put("item", v1)
-	readOnceHealed(t, reader, "item", v1)
+	reader.Await(ready(1))
+	wantCurrent(t, reader, "item", v1)
 	ap.Put("item", v2)
 	wantFrom(t, reader.Get("item"), v1, fresh.Local)
 	wantFrom(t, reader.Get("item", noCache), v2, fresh.AP)
 }
 
-// This runs alone. Once a search has one answer it waits only 150 ms for a newer copy,
-// and on a busy machine six hops between daemons can take longer.
 func TestIslandServesItsNewestCopyWithItsTrueAge(t *testing.T) {
+	t.Parallel()
 	_, nodes := chain(t, ideal, 4)
 	ap, newest, outdated, reader := nodes[0], nodes[1], nodes[3], nodes[4]
 	ap.Put("item", v1)

@@ -142,13 +142,10 @@ func wantRefusal(t testing.TB, a testbed.Answer, cause fresh.Cause) {
 	}
 }
 
-// readOnceHealed repeats a strong read until the mesh has an answer, which must be body.
-func readOnceHealed(t testing.TB, n bedtest.Node, key string, body []byte) (a testbed.Answer) {
+// wantCurrent makes one strong read, which must give body.
+func wantCurrent(t testing.TB, n bedtest.Node, key string, body []byte) testbed.Answer {
 	t.Helper()
-	bedtest.Eventually(t, "a strong read of "+key, func() bool {
-		a = n.Get(key, noCache)
-		return a.Code != http.StatusGatewayTimeout
-	})
+	a := n.Get(key, noCache)
 	wantBody(t, a, body)
 	return a
 }

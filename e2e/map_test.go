@@ -128,7 +128,7 @@ func TestAptUpdatesFromAPinnedRepositoryInADeadZone(t *testing.T) {
 	t.Log("the pin's listing shows what is absent, but only to a read that allows its age")
 	wantCode(t, o.node.Get("debian/dists/field/InRelease"), http.StatusNotFound)
 	wantRefusal(t, o.node.Get("debian/dists/field/InRelease", noCache), fresh.NoRoute)
-	wantRefusal(t, o.node.Get("debian/mirror/InRelease"), fresh.NoRoute) // that folder could be a mounted site
+	wantCode(t, o.node.Get("debian/mirror/InRelease"), http.StatusNotFound)
 
 	// With its own Dir, apt reads and writes nothing of the machine's.
 	write(root, "etc/apt/sources.list", "deb [trusted=yes arch=all] "+o.node.URL()+"/items/debian field main\n")

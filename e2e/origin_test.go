@@ -105,7 +105,7 @@ func TestAnUpstreamSite(t *testing.T) {
 	const orStale = "Cache-Control: no-cache, stale-if-error=600"
 	wantBody(t, ap.Get("k", orStale), v2)
 	thaw()
-	readOnceHealed(t, node, "k", v2)
+	wantCurrent(t, node, "k", v2)
 	said += ap.Log() + fmt.Sprint(ap.Status())
 	if strings.Contains(said, "hunter2") || !strings.Contains(said, "upstream site") {
 		t.Errorf("want the cause and no password in: %s", said)
@@ -194,5 +194,6 @@ func TestBackupAndRestore(t *testing.T) {
 	ap.Stop()
 	run(true, "before-restore-1", "restore", file)
 	ap.Start()
-	readOnceHealed(t, node, "k", v1)
+	node.Await(testbed.Connected)
+	wantCurrent(t, node, "k", v1)
 }

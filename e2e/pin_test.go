@@ -96,7 +96,8 @@ func TestPinTakesAMapIntoADeadZone(t *testing.T) {
 	ap.Stop()
 	awaitAge(t, node, "tiles/1999.png", 3)
 	ap.Start()
-	readOnceHealed(t, node, "tiles/new.png", v2)
+	node.Await(testbed.Connected)
+	wantCurrent(t, node, "tiles/new.png", v2)
 	before = node.Status().Counters
 	b.run(node, 0, "complete", "pin", "tiles/")
 	after = node.Status().Counters

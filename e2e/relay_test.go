@@ -136,7 +136,7 @@ func TestRelayTampersWithAProof(t *testing.T) {
 			}
 
 			m.Intercept(nil)
-			readOnceHealed(t, reader, "item", v2)
+			wantCurrent(t, reader, "item", v2)
 		})
 	}
 }

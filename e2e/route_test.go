@@ -25,7 +25,7 @@ func TestRelayDiesSilently(t *testing.T) {
 			}
 
 			d.ap.Put("item", v2)
-			readOnceHealed(t, d.reader, "item", v2)
+			wantCurrent(t, d.reader, "item", v2)
 			body := noise(1, 100<<10)
 			d.ap.Put("map", body)
 			wantBody(t, d.reader.Get("map"), body)
@@ -72,7 +72,8 @@ func TestInterfaceComesAndGoes(t *testing.T) {
 		t.Helper()
 		version++
 		ap.Put("item", noise(version, 5000))
-		readOnceHealed(t, node, "item", noise(version, 5000))
+		node.Await(testbed.Connected)
+		wantCurrent(t, node, "item", noise(version, 5000))
 	}
 
 	node.Await(radioDown)

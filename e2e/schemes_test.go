@@ -58,8 +58,8 @@ func TestEveryScheme(t *testing.T) {
 			bound := settings.Staleness()
 			first := noise(1, 20<<10)
 			ap.Put("item", first)
-			wantFrom(t, readOnceHealed(t, relay, "item", first), first, fresh.AP)
-			if a := readOnceHealed(t, reader, "item", first); !vehicular[scheme] {
+			wantFrom(t, wantCurrent(t, relay, "item", first), first, fresh.AP)
+			if a := wantCurrent(t, reader, "item", first); !vehicular[scheme] {
 				wantFrom(t, a, first, fresh.Peer)
 			}
 			if bound > 0 && settings.GFAMode() == schemes.Forwards {
@@ -96,15 +96,17 @@ func TestSwitchingTheSchemeOfARunningMesh(t *testing.T) {
 	t.Parallel()
 	ap, relay, reader := schemeChain(t, "--scheme=ex-attl")
 	ap.Put("item", v1)
-	readOnceHealed(t, reader, "item", v1)
+	wantCurrent(t, reader, "item", v1)
 	for _, scheme := range schemes.Names() {
 		ap.Stop()
+		relay.Await(testbed.CutOff)
+		reader.Await(testbed.CutOff)
 		ap.Start("--scheme=" + scheme)
 		body := fmt.Append(nil, "written under ", scheme)
 		ap.Put("item", body)
 		for _, n := range []bedtest.Node{reader, relay} {
-			readOnceHealed(t, n, "item", body)
 			n.Await(runs(scheme))
+			wantCurrent(t, n, "item", body)
 		}
 	}
 }
@@ -117,7 +119,7 @@ func TestLeases(t *testing.T) {
 	takeLease := func(key string) time.Time {
 		ap.Put(key, v1)
 		asked := time.Now()
-		readOnceHealed(t, reader, key, v1)
+		wantCurrent(t, reader, key, v1)
 		return asked
 	}
 	replace := func(key string, asked time.Time) {
@@ -126,7 +128,7 @@ func TestLeases(t *testing.T) {
 		if time.Since(asked) < lease {
 			t.Errorf("the write ended %v into a lease of %v", time.Since(asked), lease)
 		}
-		readOnceHealed(t, reader, key, v2)
+		wantCurrent(t, reader, key, v2)
 	}
 	replace("item", takeLease("item"))
 	bedtest.Eventually(t, "a strong read that costs no request", func() bool { return readsUnasked(t, reader, "item", v2, noCache) })
@@ -135,6 +137,7 @@ func TestLeases(t *testing.T) {
 	asked := takeLease("other")
 	ap.Kill()
 	ap.Start("--scheme=acod")
+	reader.Await(runs("acod"))
 	replace("other", asked)
 	bedtest.Eventually(t, "the lease to be struck from the record", func() bool {
 		text, err := os.ReadFile(filepath.Join(ap.StateDir(), "lease"))

@@ -12,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/daemon/open"
 	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -36,10 +37,11 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	if err != nil {
 		return daemon.BadSettings{Err: err}
 	}
-	db, tracking, err := open.Origin(ctx, cfg.Origin, open.Options{
+	options := open.Options{
 		State: cfg.State, Keys: cfg.Keys, Token: k.Token, CacheSize: cfg.OriginCache, Mounts: cfg.Mount, Log: log,
 		NeedsChanges: settings.CheckTracking(schemes.TracksNothing) != nil,
-	})
+	}
+	db, tracking, err := open.Origin(ctx, cfg.Origin, options)
 	// A remote origin that is down opens all the same. A disk may yet be mounted.
 	named := cfg.Origin != "" || errors.Is(err, open.ErrMount)
 	if _, disk := errors.AsType[syscall.Errno](err); err != nil && named && !disk && ctx.Err() == nil {
@@ -47,5 +49,9 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	} else if err != nil {
 		return err
 	}
-	return errors.Join(daemon.RunAP(ctx, cfg, k, db, tracking, f, log), db.Close())
+	openBook := func(changed func([]history.Lineage)) (daemon.Book, error) {
+		return open.Book(db, cfg.Origin, options, changed)
+	}
+	database := daemon.Database{Origin: db, Tracking: tracking, OpenBook: openBook}
+	return errors.Join(daemon.RunAP(ctx, cfg, k, database, f, log), db.Close())
 }

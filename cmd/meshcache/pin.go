@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -67,8 +66,8 @@ func (c *pinCmd) follow(ctx context.Context, con *console, node *client.Client, 
 		return fmt.Errorf("%q is not pinned: %s", p.Prefix, p.Problem)
 	case p.State != status.PinComplete && p.Items == 0 && p.Area == nil && strings.Contains(p.Prefix, "{z}"):
 		return fmt.Errorf("%q stays pinned as a plain prefix, and has no items; a template of tiles needs --bbox and --zoom", p.Prefix)
-	case p.State == status.PinEmpty, p.State == status.PinComplete && p.Items == 0: // as a released node has it
-		return fmt.Errorf("%q stays pinned, but %s", p.Prefix, cmp.Or(p.Problem, "the AP has no key that starts with it"))
+	case p.State == status.PinEmpty:
+		return fmt.Errorf("%q stays pinned, but %s", p.Prefix, p.Problem)
 	case p.State != status.PinComplete:
 		return fmt.Errorf("%q stays pinned, but stands at %s: %s", p.Prefix, pinProgress(p), p.Problem)
 	}

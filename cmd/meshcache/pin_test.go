@@ -43,13 +43,11 @@ func TestPinSaysWhatWillNotWorkOutOfCoverage(t *testing.T) {
 		{Prefix: "tiles/", State: status.PinComplete, Items: 1, ItemsDone: 1},
 		{Prefix: "docs/", State: status.PinComplete, Items: 1, ItemsDone: 1},
 		{Prefix: "typo/", State: status.PinEmpty, Problem: "the AP has no key that starts with it"},
-		{Prefix: "old/", State: status.PinComplete},
 	}
 	r := nodeRig(t, api.Options{Pinner: pins, FreshnessRules: []api.FreshnessRule{{Prefix: "tiles/", Want: fresh.Directives{MaxAge: fresh.Within(time.Hour)}}}})
 	r.fails(exitOK, "will refuse these items, unless a request allows more; see --offline serve", "pin", "docs/")
 	r.fails(exitOK, "once they are 1h0m0s old, or after a reboot", "pin", "tiles/")
 	r.fails(exitFailure, "no key that starts with it", "pin", "typo/")
-	r.fails(exitFailure, "no key that starts with it", "pin", "old/")
 	contains(t, nodeRig(t, api.Options{Pinner: pins, ServeOffline: true}).ok("pin", "docs/"), "docs/: complete")
 }
 

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -111,7 +112,7 @@ func TestIdentityOpens(t *testing.T) {
 		node.Get("any", noCache) // a node at rest has no other reason to change its route
 		return s.Conflict != ""
 	})
-	if !strings.Contains(s.Conflict, "embedded-7db2649a") {
+	if !strings.Contains(s.Conflict, history.Named("embedded-7db2649a").String()) {
 		t.Errorf("the node reports %q, which does not name the stored database", s.Conflict)
 	}
 }

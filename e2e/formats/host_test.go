@@ -131,9 +131,14 @@ func (h host) wantOnly(items []item, directive string) {
 // It writes one more, which it returns.
 func (h host) wantDatabase(items []item) item {
 	h.t.Helper()
+	return h.wantDatabaseAt(items[len(items)-1].version, items)
+}
+
+func (h host) wantDatabaseAt(revision uint64, items []item) item {
+	h.t.Helper()
 	h.wantOnly(items, noCache)
 	h.wantCode(deleted, noCache, http.StatusNotFound)
-	later := item{"later", items[len(items)-1].version + 1, text, []byte("written after the upgrade")}
+	later := item{"later", revision + 1, text, []byte("written after the upgrade")}
 	if got := h.put(later); got != later.version {
 		h.t.Errorf("%s gave the next write version %d; want %d", h.Name(), got, later.version)
 	}

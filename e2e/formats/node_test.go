@@ -9,6 +9,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // pin is the part of an entry of GET /pins that comes from the disk.
@@ -102,7 +103,12 @@ func TestStoredProofsConvinceANeighbour(t *testing.T) {
 		neighbour.Start()
 		neighbour.Await(func(s status.Status) bool { return len(s.Neighbours) > 0 })
 		for _, it := range r.cached() {
-			neighbour.want(it, maxStale)
+			if r == first && len(it.body) > wire.MaxChunk {
+				// It was stored in one piece, so no gateway has signed a tree by which to check its chunks.
+				neighbour.wantCode(it.key, maxStale, http.StatusGatewayTimeout)
+			} else {
+				neighbour.want(it, maxStale)
+			}
 		}
 	})
 }

@@ -71,6 +71,12 @@ func TestEtcdLayoutOpens(t *testing.T) {
 		must(t, err)
 		defer forward.Close()
 		gateway.startOn(cluster.URL("field"))
-		gateway.wantDatabase(samplesAt(6, 7, 8, 9, 10, 11, 14))
+		// Storing the lineage takes a revision of the cluster, as any write to it does.
+		const named = 15
+		gateway.wantDatabaseAt(named, samplesAt(6, 7, 8, 9, 10, 11, 14))
+		lineage, err := cluster[0].Client.Get(bedtest.Context(t), "/field/lineage")
+		if err != nil || len(lineage.Kvs) != 1 || lineage.Kvs[0].ModRevision != named {
+			t.Errorf("revision %d is not the lineage's: %v, %v", named, lineage, err)
+		}
 	})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
@@ -26,11 +27,10 @@ type proof = wire.Proof
 // Entry is a copy of an item, or the knowledge that there is no such item.
 type Entry struct {
 	proof
-	layout *wire.Layout // nil if its body is kept whole
+	layout *wire.Layout // nil if its body is one plain chunk
 
 	AsOf     clock.Time // when it was last known to be current, but for its Lag
 	Replaced bool       // a later version is known, or feared, to exist
-	Saved    clock.Time // when its note was last stored
 
 	Through wire.Stamp // up to which a report has shown it current, if past its proof
 	Leased  clock.Time // until when no write can replace it
@@ -38,9 +38,11 @@ type Entry struct {
 	Distance int        // δ: hops to the nearest other copy known
 	Measured clock.Time // when δ was last learned
 
-	used   uint64 // larger is more recent
-	slot   int    // in its queue
-	pinned bool
+	use
+	record   Record
+	previous *Entry // see replace.go
+	pinned   bool
+	unsaved  bool
 }
 
 // NewEntry returns an entry of unknown age.
@@ -55,8 +57,17 @@ func FromAnswer(a seal.Answer) *Entry {
 	return e
 }
 
-// Layout returns the signed root of the body's tree, or nil if the body is kept whole.
+// Layout returns the signed root of the body's tree, or nil if the body is one plain chunk.
 func (e *Entry) Layout() *wire.Layout { return e.layout }
+
+// Root returns the root of the body's tree.
+func (e *Entry) Root() wire.Ref { return wire.RootOf(e.Meta, e.layout) }
+
+// CutHere gives e a tree that this node has made itself, of a body that was stored in one piece.
+func (e *Entry) CutHere(root wire.Ref) { e.layout = &wire.Layout{Body: e.Hash, Root: root} }
+
+// Lendable reports whether another node could check e's body. It cannot if no AP has signed its tree.
+func (e *Entry) Lendable() bool { return e.layout == nil || e.layout.Sig != wire.Signature{} }
 
 // ShareLayout gives e the layout of another entry, if that has the same body.
 func (e *Entry) ShareLayout(other *Entry) {
@@ -88,15 +99,12 @@ func (e *Entry) Age(t clock.Time) time.Duration {
 // BootID names one boot of a machine. A clock.Time means nothing under another.
 type BootID [16]byte
 
-// The first byte of a note. A release that meets one which it does not know drops the record.
+// The first byte of a note.
 const (
-	noteVersion = 1
-	chunkedNote = 2 // a layout follows the proof
-	partNote    = 3
+	plainNote  = 1 // an entry
+	layoutNote = 2 // an entry, with a layout after the proof
+	partNote   = 4 // 3 stood for a single chunk, in format 1 of the cache
 )
-
-// layoutLen bounds what a layout adds to a note.
-const layoutLen = 100
 
 // noteHead is the part of a note before the proof.
 type noteHead struct {
@@ -114,9 +122,9 @@ var noteHeader = binary.Size(noteHead{})
 
 // Note returns what must be stored beside the body to bring the entry back.
 func (e *Entry) Note(id BootID) []byte {
-	head := noteHead{noteVersion, e.Replaced, uint8(e.Distance), id, e.AsOf, e.Measured, e.used, e.Through}
+	head := noteHead{plainNote, e.Replaced, uint8(e.Distance), id, e.AsOf, e.Measured, e.used, e.Through}
 	if e.layout != nil {
-		head.Version = chunkedNote
+		head.Version = layoutNote
 	}
 	b, _ := binary.Append(make([]byte, 0, 320), binary.BigEndian, &head) // its size is fixed, so it cannot fail
 	if e.layout != nil {
@@ -132,16 +140,17 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 	if _, err := binary.Decode(note, binary.BigEndian, &head); err != nil {
 		return nil, errors.New("the note is cut short")
 	}
-	e := &Entry{AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance), used: head.Used}
+	e := &Entry{AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance)}
+	e.used = head.Used
 	var err error
 	switch head.Version {
-	case noteVersion:
+	case plainNote:
 		e.proof, err = wire.ParseProof(note[noteHeader:])
-	case chunkedNote:
+	case layoutNote:
 		e.layout = new(wire.Layout)
 		e.proof, *e.layout, err = wire.ParseProven(note[noteHeader:])
 	default:
-		err = fmt.Errorf("the note is of format %d, not %d or %d", head.Version, noteVersion, chunkedNote)
+		err = fmt.Errorf("the note is of format %d, not %d or %d", head.Version, plainNote, layoutNote)
 	}
 	if err != nil {
 		return nil, err
@@ -152,16 +161,32 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 	return e, nil
 }
 
-// Supersedes reports whether e tells of a later moment than old. Versions are
-// the last resort, since a restored database uses its numbers again.
+// Compare returns how e stands to another state of its item, in their database's history.
+func (e *Entry) Compare(other *Entry) history.Order { return history.Compare(e.State(), other.State()) }
+
+// Supersedes reports whether e is known to tell of a later moment than old.
 func (e *Entry) Supersedes(old *Entry) bool {
-	switch {
-	case e.Stamp.Epoch == old.Stamp.Epoch:
-		return e.Stamp.At > old.Stamp.At
-	case e.AsOf != Undated && old.AsOf != Undated:
-		return e.AsOf > old.AsOf
+	switch order := e.Compare(old); {
+	case order == history.Same && e.SameBody(old):
+		return e.provenAfter(old) || old.AsOf == Undated && e.AsOf != Undated
+	case !e.Position.Known() && !old.Position.Known():
+		return e.provenAfter(old)
+	default:
+		return order == history.Later
 	}
-	return e.Version > old.Version
+}
+
+func (e *Entry) provenAfter(old *Entry) bool {
+	if e.Stamp.Epoch == old.Stamp.Epoch {
+		return e.Stamp.At > old.Stamp.At
+	}
+	return old.AsOf != Undated && e.AsOf > old.AsOf
+}
+
+// renews reports whether e tells nothing that old did not, but that it was current at a later time.
+func (e *Entry) renews(old *Entry) bool {
+	same := e.Meta == old.Meta || e.Absent && old.Absent // the version of an absence rises with every write
+	return same && e.Root() == old.Root() && e.Position.Generation == old.Position.Generation
 }
 
 // SameBody reports whether e and other have the same bytes, or are both absent.
@@ -172,8 +197,8 @@ func (e *Entry) Copy(depth int) wire.Copy {
 	return wire.Copy{Depth: depth, Version: e.Version, Tag: wire.TagOf(e.Hash)}
 }
 
-// NoteLen bounds the length of the note of an item.
-func NoteLen(m item.Meta) int {
-	const restOfProof = 288 // with the certificate of a GFA
-	return noteHeader + len(m.Key) + len(m.Type) + restOfProof
+// noteLen is what the note of an item is charged: about the most that it can be.
+func noteLen(m item.Meta) int {
+	const restOfProof, layout = 288, 110
+	return noteHeader + len(m.Key) + len(m.Type) + restOfProof + layout
 }

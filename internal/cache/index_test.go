@@ -1,110 +1,159 @@
 package cache
 
 import (
+	"maps"
 	"slices"
 	"testing"
 
-	"pgregory.net/rapid"
-
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
-func sizeCost(m item.Meta) int64 { return m.Size }
+func dataCost(_, data int) int64 { return int64(data) }
 
 func entryOf(key string, size int64, hash byte) *Entry {
 	return &Entry{proof: wire.Proof{Meta: item.Meta{Key: key, Size: size, Hash: item.Hash{hash}}}}
 }
 
-func keysOf(entries []*Entry) (keys []string) {
-	for _, e := range entries {
-		keys = append(keys, e.Key)
-	}
-	return keys
+func keysOf(x *Index) []string { return slices.Sorted(maps.Keys(x.entries)) }
+
+// store is a Journal in memory.
+type store struct {
+	notes  map[Record][]byte
+	bytes  map[Record]int
+	writes int
 }
 
-// lruList is the model: the least recently used entry is first.
-type lruList []*Entry
+func newStore() *store { return &store{notes: map[Record][]byte{}, bytes: map[Record]int{}} }
 
-func (l lruList) without(key string) lruList {
-	return slices.DeleteFunc(l, func(e *Entry) bool { return e.Key == key })
+func (s *store) Keep(r Record, note []byte, _ int, data []byte) {
+	s.notes[r] = note
+	s.bytes[r] += len(data)
+	s.writes++
 }
 
-func (l lruList) bytes() (n int64) {
-	for _, e := range l {
-		n += e.Size
-	}
-	return n
+func (s *store) Drop(r Record) {
+	delete(s.notes, r)
+	delete(s.bytes, r)
+	s.writes++
 }
 
-func (l *lruList) trim(limits Limits) (evicted []string) {
-	for ; l.bytes() > limits.Bytes || limits.Items > 0 && len(*l) > limits.Items; *l = (*l)[1:] {
-		evicted = append(evicted, (*l)[0].Key)
-	}
-	return evicted
-}
-
-func TestIndexAgainstAList(t *testing.T) {
-	keys := rapid.SampledFrom([]string{"a", "b", "c", "d", "e", "f", "g"})
-	someLimits := rapid.Custom(func(t *rapid.T) Limits {
-		return Limits{Bytes: rapid.Int64Range(20, 100).Draw(t, "bytes"), Items: rapid.IntRange(0, 6).Draw(t, "items"), Cost: sizeCost}
-	})
-	rapid.Check(t, func(t *rapid.T) {
-		limits := someLimits.Draw(t, "limits")
-		x, _ := New(limits, nil)
-		var model lruList
-		wantEvicted := func(evicted []*Entry) {
-			if want := model.trim(limits); !slices.Equal(keysOf(evicted), want) {
-				t.Fatalf("evicted %q, want %q", keysOf(evicted), want)
+// open returns the index that a daemon would start with.
+func (s *store) open(limits Limits) *Index {
+	limits.Cost = dataCost
+	notes := maps.Clone(s.notes)
+	return New(limits, BootID{}, s, func(yield func(Record, []byte) bool) {
+		for _, r := range slices.Sorted(maps.Keys(notes)) {
+			if !yield(r, notes[r]) {
+				return
 			}
 		}
-		t.Repeat(map[string]func(*rapid.T){
-			"put": func(t *rapid.T) {
-				e := entryOf(keys.Draw(t, "key"), rapid.Int64Range(0, 40).Draw(t, "size"), rapid.ByteRange(1, 3).Draw(t, "hash"))
-				evicted, ok := x.Put(e)
-				if ok != (e.Size <= limits.Bytes) {
-					t.Fatalf("Put of %d bytes says %v", e.Size, ok)
-				}
-				if ok {
-					model = append(model.without(e.Key), e)
-				}
-				wantEvicted(evicted)
-			},
-			"touch": func(t *rapid.T) {
-				if e := x.Get(keys.Draw(t, "key")); e != nil {
-					x.Touch(e)
-					model = append(model.without(e.Key), e)
-				}
-			},
-			"remove": func(t *rapid.T) {
-				key := keys.Draw(t, "key")
-				x.Remove(key)
-				model = model.without(key)
-			},
-			"restart": func(t *rapid.T) {
-				var loaded, evicted []*Entry
-				for _, e := range x.Sorted(func(*Entry) bool { return true }) {
-					back, err := ParseNote(e.Note(BootID{}), BootID{})
-					if err != nil {
-						t.Fatal(err)
-					}
-					loaded = append(loaded, back)
-				}
-				limits = someLimits.Draw(t, "limits")
-				x, evicted = New(limits, loaded)
-				wantEvicted(evicted)
-			},
-			"": func(t *rapid.T) {
-				got, want := keysOf(x.Sorted(func(*Entry) bool { return true })), slices.Sorted(slices.Values(keysOf(model)))
-				if !slices.Equal(got, want) || x.Len() != len(want) || len(slices.Collect(x.All())) != len(want) || x.Bytes() != model.bytes() {
-					t.Fatalf("holds %q in %d bytes, want %q in %d", got, x.Bytes(), want, model.bytes())
-				}
-				for _, h := range []item.Hash{{1}, {2}, {3}} {
-					if x.Holds(h) != slices.ContainsFunc(model, func(e *Entry) bool { return e.Hash == h }) {
-						t.Fatalf("Holds(%v) is %v", h, x.Holds(h))
-					}
-				}
-			},
-		})
 	})
+}
+
+// putWhole caches a body of one chunk and then its entry, as a stream does.
+func putWhole(x *Index, e *Entry) bool {
+	defer x.Reserve(e)()
+	return x.PutChunk(chunk.Place{Ref: e.Root()}, make([]byte, e.Size), e.Measured) && x.Put(e)
+}
+
+func TestARestartKeepsTheOrderOfUse(t *testing.T) {
+	s := newStore()
+	x := s.open(Limits{Bytes: 40, Pins: []string{"a"}})
+	for i, key := range []string{"a", "b", "c", "d"} {
+		putWhole(x, entryOf(key, 10, byte(i+1)))
+	}
+	x.Touch(x.Get("b"))
+	x.SaveAll()
+	for _, c := range []struct {
+		bytes int64
+		want  []string
+	}{{40, []string{"a", "b", "c", "d"}}, {30, []string{"a", "b", "d"}}, {20, []string{"a", "b"}}, {0, []string{"a"}}} {
+		x = s.open(Limits{Bytes: c.bytes, Pins: []string{"a"}})
+		if got := keysOf(x); !slices.Equal(got, c.want) || !x.Holds(x.Get("a")) {
+			t.Errorf("in %d bytes it holds %q, want %q", c.bytes, got, c.want)
+		}
+	}
+}
+
+func TestUsesAndConfirmationsAreWrittenTogetherAndLater(t *testing.T) {
+	s := newStore()
+	x := s.open(Limits{Bytes: 100})
+	putWhole(x, entryOf("k", 10, 1))
+	before := s.writes
+	for i := range 100 {
+		confirmed := entryOf("k", 10, 1)
+		confirmed.Stamp = wire.Stamp{Epoch: 1, At: tick << (i % 20)}
+		x.Put(confirmed)
+		x.Touch(confirmed)
+	}
+	if s.writes != before {
+		t.Errorf("confirmations made %d writes", s.writes-before)
+	}
+	x.SaveAll()
+	x.SaveAll()
+	if got := s.open(Limits{Bytes: 100}).Get("k"); s.writes != before+1 || got.Stamp != x.Get("k").Stamp {
+		t.Errorf("%d writes have stored %+v", s.writes-before, got)
+	}
+}
+
+// The same bytes under a later version are a later state, behind which the node must not go after a crash.
+func TestANewVersionOfTheSameBytesIsWrittenAtOnce(t *testing.T) {
+	s := newStore()
+	x := s.open(Limits{Bytes: 100})
+	putWhole(x, entryOf("k", 10, 1))
+	again := entryOf("k", 10, 1)
+	again.Version = 3
+	x.Put(again)
+	if got := s.open(Limits{Bytes: 100}).Get("k"); got.Version != 3 {
+		t.Errorf("the store has version %d", got.Version)
+	}
+}
+
+func TestAPinnedCopyStaysUntilItsSuccessorIsOnTheDisk(t *testing.T) {
+	limits := Limits{Bytes: 100, Pins: []string{"k"}}
+	for name, c := range map[string]struct {
+		then func(s *store, x *Index, body Record) *Index
+		want byte
+	}{
+		"synced": {func(_ *store, x *Index, _ Record) *Index {
+			mark, _ := x.Mark()
+			x.Settle(mark)
+			return x
+		}, 2},
+		"the write fails": {func(s *store, x *Index, body Record) *Index {
+			s.Drop(body)
+			x.Lose(body)
+			return x
+		}, 1},
+		"a crash loses the body": {func(s *store, _ *Index, body Record) *Index {
+			s.Drop(body)
+			return s.open(limits)
+		}, 1},
+		"a crash loses nothing": {func(s *store, _ *Index, _ Record) *Index { return s.open(limits) }, 2},
+	} {
+		s := newStore()
+		x := s.open(limits)
+		putWhole(x, entryOf("k", 30, 1))
+		putWhole(x, entryOf("k", 40, 2))
+		if _, waiting := x.Mark(); !waiting || x.PinnedSpace().Bytes != 70 {
+			t.Fatalf("%d bytes are pinned while both are needed", x.PinnedSpace().Bytes)
+		}
+		x = c.then(s, x, x.Part(item.Hash{2}).Record())
+		for _, x := range []*Index{x, s.open(limits)} {
+			e := x.Get("k")
+			if e.Hash[0] != c.want || !x.Holds(e) || e.Replaced != (c.want == 1) || x.PinnedSpace() != (Space{e.Size, 1}) {
+				t.Errorf("%s: it has %+v, and pins %+v", name, e, x.PinnedSpace())
+			}
+		}
+	}
+}
+
+func TestASuccessorThatDoesNotFitLeavesThePinnedCopy(t *testing.T) {
+	x := newStore().open(Limits{Bytes: 100, Pins: []string{"k"}})
+	putWhole(x, entryOf("k", 60, 1))
+	if putWhole(x, entryOf("k", 60, 2)) || x.Get("k").Hash[0] != 1 || !x.Holds(x.Get("k")) {
+		t.Errorf("it has %+v", x.Get("k"))
+	}
 }

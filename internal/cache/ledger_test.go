@@ -63,7 +63,7 @@ func (tr *truth) report(since time.Duration) report {
 // are lost, repeated and reordered, and the AP restarts.
 func checkLedger(t *rapid.T, perfect bool) {
 	keys := rapid.SampledFrom([]string{"a", "b", "c", "d"})
-	x, _ := New(Limits{Bytes: 100, Cost: sizeCost}, nil)
+	x := newStore().open(Limits{})
 	tr, l := &truth{epoch: 1}, &Ledger{}
 	var sent []report
 	var last, started time.Duration
@@ -125,7 +125,9 @@ func TestALedgerWithEveryReportKnowsEveryCopy(t *testing.T) {
 func TestAFullLedgerIsAppliedBeforeItIsForgotten(t *testing.T) {
 	changed, kept := entryOf("changed", 1, 1), entryOf("kept", 1, 2)
 	changed.Stamp, kept.Stamp = wire.Stamp{Epoch: 1}, wire.Stamp{Epoch: 1}
-	x, _ := New(Limits{Bytes: 2, Cost: sizeCost}, []*Entry{changed, kept})
+	x := newStore().open(Limits{})
+	x.Put(changed)
+	x.Put(kept)
 	var l Ledger
 	l.Cover(x, signed(wire.Stamp{Epoch: 1, At: tick}, &wire.Changes{List: []wire.Change{{Key: wire.KeyTagOf("changed"), At: tick}}}), 1)
 	const last = 9 * tick
@@ -149,7 +151,8 @@ func TestAFullLedgerIsAppliedBeforeItIsForgotten(t *testing.T) {
 func TestALedgerDoesNotRenewAProofWithALag(t *testing.T) {
 	e := entryOf("k", 1, 1)
 	e.Stamp, e.Lag = wire.Stamp{Epoch: 1, At: 10 * time.Second}, 3*time.Second
-	x, _ := New(Limits{Bytes: 1, Cost: sizeCost}, []*Entry{e})
+	x := newStore().open(Limits{})
+	x.Put(e)
 	var l Ledger
 	withinTheLag := wire.Change{Key: wire.KeyTagOf("k"), At: 9 * time.Second}
 	l.Cover(x, signed(wire.Stamp{Epoch: 1, At: time.Hour}, &wire.Changes{List: []wire.Change{withinTheLag}}), clock.Time(time.Hour))

@@ -1,10 +1,7 @@
 package cache
 
 import (
-	"container/list"
-	"encoding/binary"
-	"errors"
-	"strings"
+	"iter"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -12,185 +9,151 @@ import (
 	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
-// partKeys starts the keys under which parts are stored. They are not UTF-8, so no item has one.
-const partKeys = "\x00\xff"
-
-// Part is a chunk or a manifest that the cache holds.
-//
-// Parts belong to no entry. They are evicted by themselves, the least recently used first, so an item may
-// be held in part, and a replaced one leaves its chunks for the next version. Those that the tree
-// of a pinned entry names are never evicted.
-type Part struct {
-	Hash     item.Hash
-	Size     int
-	Manifest *chunk.Manifest // nil for a chunk
-
-	used   uint64
-	queued *list.Element // nil while it is pinned
-}
-
-// Key returns the key under which p is stored.
-func (p *Part) Key() string { return partKeys + string(p.Hash[:]) }
-
-// IsPartKey reports whether a stored key is that of a part.
-func IsPartKey(key string) bool {
-	return len(key) == len(partKeys)+len(item.Hash{}) && strings.HasPrefix(key, partKeys)
-}
-
-// partHeader is a note's version, the part's last use, and its size.
-const partHeader = 1 + 8 + 4
-
-// Note returns what must be stored to bring p back. A manifest is all in its note.
-func (p *Part) Note() []byte {
-	b := binary.BigEndian.AppendUint64([]byte{partNote}, p.used)
-	b = binary.BigEndian.AppendUint32(b, uint32(p.Size))
-	if p.Manifest != nil {
-		b = append(b, p.Manifest.Encode()...)
-	}
-	return b
-}
-
-// NoteLen returns the length of p's note.
-func (p *Part) NoteLen() int {
-	if p.Manifest != nil {
-		return partHeader + p.Size
-	}
-	return partHeader
-}
-
-// ParsePart brings a part back.
-func ParsePart(key string, note []byte) (p *Part, err error) {
-	if !IsPartKey(key) || len(note) < partHeader || note[0] != partNote || binary.BigEndian.Uint32(note[9:]) > wire.MaxChunk {
-		return nil, errors.New("the note is not that of a part")
-	}
-	p = &Part{Hash: item.Hash([]byte(key[len(partKeys):])), used: binary.BigEndian.Uint64(note[1:]), Size: int(binary.BigEndian.Uint32(note[9:]))}
-	if len(note) == partHeader {
-		return p, nil
-	}
-	p.Manifest, err = chunk.ParseManifest(note[partHeader:])
-	if err != nil || p.Manifest.Hash != p.Hash || p.Manifest.Size != p.Size {
-		return nil, errors.New("the manifest does not match its name")
-	}
-	return p, nil
-}
-
-// Part returns the part with a hash, or nil.
-func (x *Index) Part(h item.Hash) *Part { return x.parts[h] }
-
-// Manifest returns the manifest with a hash, or nil.
-func (x *Index) Manifest(h item.Hash) *chunk.Manifest {
-	if p := x.parts[h]; p != nil {
-		return p.Manifest
+// Part returns the part with a hash, or nil unless it is held.
+func (x *Index) Part(h item.Hash) *Part {
+	if p := x.parts[h]; p != nil && p.record != 0 {
+		return p
 	}
 	return nil
 }
 
-// Bundle returns the manifest whose bundle has a name, or nil.
-func (x *Index) Bundle(name item.Hash) *chunk.Manifest { return x.bundles[name] }
+// Bundle returns the part whose bundle has a name, or nil.
+func (x *Index) Bundle(name item.Hash) *Part { return x.bundles[name] }
 
-// PutPart adds p, and returns the entries that it pushes out. It changes nothing and reports
-// false if p is held already, or would not fit even beside what is pinned alone.
-func (x *Index) PutPart(p *Part, now clock.Time) (evicted []*Entry, ok bool) {
-	cost := x.limits.PartCost(p)
-	if x.parts[p.Hash] != nil || x.limits.exceeded(x.pinnedBytes+cost, 0) {
-		return nil, false
+// Manifest returns a manifest that is in memory, or nil.
+func (x *Index) Manifest(h item.Hash) *chunk.Manifest {
+	if p := x.parts[h]; p != nil {
+		return p.manifest
 	}
-	evicted = x.makeRoom(cost, 0, now)
+	return nil
+}
+
+// Holds reports whether all of e's body is here.
+func (x *Index) Holds(e *Entry) bool { return x.HoldsRange(e, item.Range{}) }
+
+// HoldsRange reports whether the bytes that r selects of e's body are here.
+func (x *Index) HoldsRange(e *Entry, r item.Range) bool {
+	from, to := r.Within(e.Size)
+	for at := range chunk.Walk(e.Root(), from, to, x.Manifest) {
+		p := x.Part(at.Hash)
+		if p == nil || p.bundle != nil && !p.covers(max(from-at.Offset, 0), min(to-at.Offset, at.Span)) {
+			return false
+		}
+	}
+	return true
+}
+
+// partsOf yields each held part of e's body once.
+func (x *Index) partsOf(e *Entry) iter.Seq[*Part] {
+	return func(yield func(*Part) bool) {
+		seen := map[*Part]bool{nil: true}
+		for next := []wire.Ref{e.Root()}; len(next) > 0; {
+			p := x.Part(next[len(next)-1].Hash)
+			next = next[:len(next)-1]
+			if seen[p] {
+				continue
+			}
+			seen[p] = true
+			if !yield(p) {
+				return
+			}
+			if p.manifest != nil {
+				next = append(next, p.manifest.Parts...)
+			}
+		}
+	}
+}
+
+// SpaceTaken returns what e takes, with those of its parts that are held.
+func (x *Index) SpaceTaken(e *Entry) Space {
+	taken := Space{x.costOf(e), 1}
+	for p := range x.partsOf(e) {
+		taken.Bytes += p.cost(x.limits)
+	}
+	return taken
+}
+
+// PutManifest keeps a manifest, and reports false if it does not fit beside what is pinned.
+func (x *Index) PutManifest(m *chunk.Manifest, now clock.Time) bool {
+	switch {
+	case x.Part(m.Hash) != nil:
+		return true
+	case m.Height > 1:
+		return x.store(Part{Ref: m.Ref, manifest: m}, 0, nil, now)
+	}
+	return x.store(Part{Ref: m.Ref, bundle: &bundle{hooks: hooksOf(m)}}, 0, m.Encode(), now)
+}
+
+// PutChunk is PutManifest for the chunk at a place, whose bytes must have been checked.
+func (x *Index) PutChunk(at chunk.Place, data []byte, now clock.Time) bool {
+	if at.Parent == nil {
+		return x.Part(at.Hash) != nil || x.store(Part{Ref: at.Ref}, 0, data, now)
+	}
+	if !x.PutManifest(at.Parent, now) {
+		return false
+	}
+	p := x.Part(at.Parent.Hash)
+	if p.HasChunk(at) {
+		return true
+	}
+	grown := Part{Ref: p.Ref, bundle: &bundle{runs: p.with(at), hooks: p.hooks}}
+	return x.store(grown, p.BundleOffset()+int(at.Within), data, now)
+}
+
+// store makes a part what next describes, and has data added to its record.
+func (x *Index) store(next Part, offset int, data []byte, now clock.Time) bool {
+	// Or else it might be evicted to make room for itself.
+	x.claim(next.Ref, pinned, 1)
+	defer x.claim(next.Ref, pinned, -1)
+	p := x.parts[next.Hash]
+	next.record = 1 // any will do to count its cost
+	growth := Space{Bytes: next.cost(x.limits) - p.cost(x.limits)}
+	if x.pinned.Bytes+growth.Bytes > x.limits.Bytes || !x.makeRoom(growth, now) {
+		return false
+	}
 	x.uses++
-	p.used = x.uses
-	x.insertPart(p)
-	return evicted, true
+	next.record, next.used = p.record, x.uses
+	if next.record == 0 {
+		next.record = x.newRecord()
+	}
+	x.fill(p, &next)
+	x.journal.Keep(p.record, p.note(), offset, data)
+	return true
+}
+
+func (x *Index) restorePart(found *Part) {
+	x.claim(found.Ref, pinned, 1)
+	x.fill(x.parts[found.Hash], found)
+	x.claim(found.Ref, pinned, -1)
+}
+
+// fill gives p the record and the contents of from.
+func (x *Index) fill(p, from *Part) {
+	isNew := p.record == 0
+	x.change(p, func() { p.record, p.used, p.manifest, p.bundle = from.record, from.used, from.manifest, from.bundle })
+	x.passClaims(p, 1)
+	if p.bundle != nil {
+		x.hookUp(p)
+	}
+	if p.bundle != nil && isNew {
+		x.bundles[chunk.BundleName(p.Hash)] = p
+	}
+}
+
+func (x *Index) removePart(p *Part) {
+	x.journal.Drop(p.record)
+	if p.bundle != nil {
+		x.unhook(p)
+		delete(x.bundles, chunk.BundleName(p.Hash))
+	}
+	x.passClaims(p, -1)
+	x.change(p, func() { p.record, p.manifest, p.bundle = 0, nil, nil })
 }
 
 // TouchPart notes that a part has been used, if it is held.
 func (x *Index) TouchPart(h item.Hash) {
-	if p := x.parts[h]; p != nil && p.queued != nil {
+	if p := x.Part(h); p != nil && p.used != x.uses {
 		x.uses++
-		p.used = x.uses
-		x.partQueue.MoveToBack(p.queued)
+		x.change(p, func() { p.used = x.uses })
 	}
-}
-
-// RemovePart drops a part.
-func (x *Index) RemovePart(p *Part) {
-	if p.queued == nil {
-		x.release(p)
-	}
-	x.partQueue.Remove(p.queued)
-	delete(x.parts, p.Hash)
-	x.bytes -= x.limits.PartCost(p)
-	if m := p.Manifest; m != nil && m.Height == 1 {
-		name, _ := m.Bundle()
-		delete(x.bundles, name)
-	}
-	x.removedParts = append(x.removedParts, p)
-	x.removals++
-}
-
-// TakeRemovedParts returns the parts that have been evicted or dropped since it was last called.
-func (x *Index) TakeRemovedParts() []*Part {
-	removed := x.removedParts
-	x.removedParts = nil
-	return removed
-}
-
-func (x *Index) insertPart(p *Part) {
-	x.parts[p.Hash], p.queued = p, x.partQueue.PushBack(p)
-	x.bytes += x.limits.PartCost(p)
-	if m := p.Manifest; m != nil && m.Height == 1 {
-		name, _ := m.Bundle()
-		x.bundles[name] = m
-	}
-	if x.pinnedRefs[p.Hash] > 0 {
-		x.protect(p)
-	}
-}
-
-// addPin counts one more pinned entry or manifest that names a part, held or not.
-func (x *Index) addPin(h item.Hash) {
-	x.pinnedRefs[h]++
-	if p := x.parts[h]; p != nil && p.queued != nil {
-		x.protect(p)
-	}
-}
-
-func (x *Index) dropPin(h item.Hash) {
-	x.pinnedRefs[h]--
-	if x.pinnedRefs[h] > 0 {
-		return
-	}
-	delete(x.pinnedRefs, h)
-	if p := x.parts[h]; p != nil {
-		x.release(p)
-	}
-}
-
-func (x *Index) protect(p *Part) {
-	x.partQueue.Remove(p.queued)
-	p.queued = nil
-	x.pinnedBytes += x.limits.PartCost(p)
-	if p.Manifest != nil {
-		for _, ref := range p.Manifest.Parts {
-			x.addPin(ref.Hash)
-		}
-	}
-}
-
-// release queues p behind the parts that it names, which are of no use without it.
-func (x *Index) release(p *Part) {
-	x.pinnedBytes -= x.limits.PartCost(p)
-	if p.Manifest != nil {
-		for _, ref := range p.Manifest.Parts {
-			x.dropPin(ref.Hash)
-		}
-	}
-	x.uses++
-	p.used, p.queued = x.uses, x.partQueue.PushBack(p)
-}
-
-func (x *Index) oldestPart() *Part {
-	if front := x.partQueue.Front(); front != nil {
-		return front.Value.(*Part)
-	}
-	return nil
 }

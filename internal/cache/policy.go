@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"container/heap"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -55,6 +54,7 @@ func (x *Index) Admits(key string, hops int) bool {
 func (x *Index) Touch(e *Entry) {
 	if x.policy.byUse() {
 		x.requeue(e, e.Distance)
+		x.SaveLater(e)
 	}
 }
 
@@ -69,13 +69,29 @@ func (x *Index) Lend(e *Entry, hops int, now clock.Time) {
 // Pin sets the prefixes of the keys that are never evicted.
 func (x *Index) Pin(prefixes []string) {
 	x.pins = prefixes
-	// In order, since that decides the order in which parts are evicted.
-	for _, e := range x.Sorted(func(e *Entry) bool { return e.pinned != (!e.Absent && x.Pinned(e.Key)) }) {
+	// In order, since that decides the order in which equals are evicted.
+	for _, e := range x.Sorted(func(e *Entry) bool { return e.pinned != x.wantsPin(e) }) {
 		x.dequeue(e)
-		x.pinTree(e, false)
+		x.setPinned(e, !e.pinned)
 		x.enqueue(e)
-		x.pinTree(e, true)
 	}
+}
+
+// wantsPin is false for an absence: that is not what anyone pinned, and there is no end to them.
+func (x *Index) wantsPin(e *Entry) bool { return !e.Absent && x.Pinned(e.Key) }
+
+// setPinned must not be called while e is in a queue.
+func (x *Index) setPinned(e *Entry, pin bool) {
+	size := Space{x.costOf(e), 1}
+	switch {
+	case pin && !e.pinned:
+		x.pinned = x.pinned.Plus(size)
+		x.claim(e.Root(), pinned, 1)
+	case !pin && e.pinned:
+		x.pinned = x.pinned.Minus(size)
+		x.claim(e.Root(), pinned, -1)
+	}
+	e.pinned = pin
 }
 
 // Pinned reports whether key lies under a pinned prefix.
@@ -113,22 +129,14 @@ func (x *Index) requeue(e *Entry, distance int) {
 }
 
 func (x *Index) enqueue(e *Entry) {
-	// An absence is not what anyone pinned, and there is no end to them.
-	e.pinned = !e.Absent && x.Pinned(e.Key)
-	if e.pinned {
-		x.pinnedBytes += x.costOf(e)
-		x.pinnedItems++
-		return
-	}
 	e.Distance = min(e.Distance, wire.MaxHops)
-	heap.Push(&x.queues[e.Distance], e)
+	if !e.pinned {
+		x.queues[e.Distance].add(e)
+	}
 }
 
 func (x *Index) dequeue(e *Entry) {
-	if e.pinned {
-		x.pinnedBytes -= x.costOf(e)
-		x.pinnedItems--
-		return
+	if !e.pinned {
+		x.queues[e.Distance].remove(e)
 	}
-	heap.Remove(&x.queues[e.Distance], e.slot)
 }

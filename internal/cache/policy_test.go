@@ -50,7 +50,7 @@ func (c *paperCache) value(s *slot) float64 {
 	return map[Replacement]float64{TDSD: delta + tau, TDST: tau, TDSN: delta * tau}[c.Replacement]
 }
 
-func (c *paperCache) put(s *slot) (evicted []string, ok bool) {
+func (c *paperCache) put(s *slot) bool {
 	slots := maps.Clone(c.slots)
 	delete(slots, s.key)
 	for {
@@ -66,15 +66,14 @@ func (c *paperCache) put(s *slot) (evicted []string, ok bool) {
 			break
 		}
 		if len(free) == 0 {
-			return nil, false
+			return false
 		}
 		victim := slices.MinFunc(free, func(a, b *slot) int { return cmp.Or(cmp.Compare(c.value(a), c.value(b)), a.order-b.order) })
 		delete(slots, victim.key)
-		evicted = append(evicted, victim.key)
 	}
 	c.update(s, s.delta)
 	slots[s.key], c.slots = s, slots
-	return evicted, true
+	return true
 }
 
 func TestPoliciesAgainstBruteForce(t *testing.T) {
@@ -84,17 +83,19 @@ func TestPoliciesAgainstBruteForce(t *testing.T) {
 }
 
 func checkPolicy(t *rapid.T, replacement Replacement) {
-	keys := rapid.SampledFrom([]string{"a1", "a2", "b1", "b2", "c", "d", "e", "f"})
+	names := []string{"a1", "a2", "b1", "b2", "c", "d", "e", "f"}
+	keys := rapid.SampledFrom(names)
 	hops := rapid.IntRange(1, 5)
 	c := &paperCache{
 		Policy: Policy{Admission: rapid.IntRange(0, 3).Draw(t, "gamma"), Replacement: replacement},
-		Limits: Limits{Bytes: rapid.Int64Range(30, 100).Draw(t, "bytes"), Items: rapid.IntRange(0, 5).Draw(t, "items"), Cost: sizeCost},
+		Limits: Limits{Bytes: rapid.Int64Range(30, 100).Draw(t, "bytes"), Items: rapid.IntRange(0, 5).Draw(t, "items")},
 		slots:  map[string]*slot{},
 	}
-	x, _ := New(c.Limits, nil)
+	x, sizes := newStore().open(c.Limits), rapid.SliceOfN(rapid.Int64Range(1, 35), len(names), len(names)).Draw(t, "sizes")
 	x.SetPolicy(c.Policy)
 	receive := func(t *rapid.T) {
-		s := &slot{key: keys.Draw(t, "key"), size: rapid.Int64Range(1, 35).Draw(t, "size"), delta: hops.Draw(t, "hops")}
+		i := rapid.IntRange(0, len(names)-1).Draw(t, "key")
+		s := &slot{key: names[i], size: sizes[i], delta: hops.Draw(t, "hops")}
 		admitted := s.delta >= c.Admission || c.slots[s.key] != nil || c.pinned(s.key)
 		if x.Admits(s.key, s.delta) != admitted {
 			t.Fatalf("Admits is %v", !admitted)
@@ -102,11 +103,10 @@ func checkPolicy(t *rapid.T, replacement Replacement) {
 		if !admitted {
 			return
 		}
-		e := entryOf(s.key, s.size, 1)
+		e := entryOf(s.key, s.size, byte(i+1))
 		e.Distance, e.Measured = s.delta, c.now
-		evicted, ok := x.Put(e)
-		if want, fits := c.put(s); ok != fits || !slices.Equal(keysOf(evicted), want) {
-			t.Fatalf("Put says %v and evicts %q, want %v and %q", ok, keysOf(evicted), fits, want)
+		if ok := putWhole(x, e); ok != c.put(s) {
+			t.Fatalf("Put says %v", ok)
 		}
 	}
 	t.Repeat(map[string]func(*rapid.T){
@@ -133,7 +133,7 @@ func checkPolicy(t *rapid.T, replacement Replacement) {
 		},
 		"": func(t *rapid.T) {
 			c.now = c.now.Add(rapid.SampledFrom([]time.Duration{0, 300 * time.Millisecond, 2 * time.Second, time.Minute}).Draw(t, "pause"))
-			if got, want := keysOf(x.Sorted(func(*Entry) bool { return true })), slices.Sorted(maps.Keys(c.slots)); !slices.Equal(got, want) {
+			if got, want := keysOf(x), slices.Sorted(maps.Keys(c.slots)); !slices.Equal(got, want) {
 				t.Fatalf("holds %q, want %q", got, want)
 			}
 		},
@@ -142,7 +142,7 @@ func checkPolicy(t *rapid.T, replacement Replacement) {
 
 // fullCache returns a function that puts one more item in a full cache of n.
 func fullCache(replacement Replacement, n int) (put func()) {
-	x, _ := New(Limits{Bytes: 1 << 40, Items: n, Cost: sizeCost}, nil)
+	x := newStore().open(Limits{Bytes: 1 << 40, Items: n})
 	x.SetPolicy(Policy{Replacement: replacement})
 	i := 0
 	put = func() {

@@ -48,7 +48,7 @@ func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(en
 
 var errNoItems = &fresh.Failure{Cause: fresh.NotCached, Detail: "this box of a roadside network serves no items over HTTP; ask the server or a node"}
 
-func (box) Read(context.Context, string, fresh.Directives) (fresh.Result, item.Body, error) {
+func (box) Read(context.Context, string, fresh.Directives, []item.Range, func()) (fresh.Result, item.Body, error) {
 	return fresh.Result{}, nil, errNoItems
 }
 

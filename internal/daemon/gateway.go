@@ -14,7 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/keys"
-	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
@@ -30,6 +30,8 @@ type gateway struct {
 	origin      origin.Origin
 	listed      *origin.Listings // origin as the mesh sees it
 	trees       origin.Trees
+	book        Book // never called on the loop, which it may wait for
+	objections  chan engine.Objected
 	tracking    schemes.Tracking
 	calls       originCalls
 	statusCalls originCalls // for status and lists, apart so that watching the counts does not raise them
@@ -39,13 +41,21 @@ type gateway struct {
 	polls       polls                              // of the keys that requests or nodes wait on
 }
 
+// Database is what a gateway fronts.
+type Database struct {
+	Origin   origin.Origin
+	Tracking schemes.Tracking
+	// OpenBook returns its lineages, and tells changed of each new set.
+	OpenBook func(changed func([]history.Lineage)) (Book, error)
+}
+
 // RunAP runs apserver in front of db until ctx ends.
-func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, tracking schemes.Tracking, front Front, log *slog.Logger) error {
+func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Front, log *slog.Logger) error {
 	settings, err := cfg.Settings()
 	if err != nil {
 		return BadSettings{err}
 	}
-	if err := settings.CheckTracking(tracking); err != nil {
+	if err := settings.CheckTracking(db.Tracking); err != nil {
 		flag := "--origin"
 		if len(cfg.Mount) > 0 {
 			flag = "--mount"
@@ -63,14 +73,21 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 	lower := time.AfterFunc(lastLease, func() { _ = leases.write(settings.Lease) }) // failing only keeps the longer wait
 	defer lower.Stop()
 
-	g := &gateway{daemon: newDaemon(cfg.Common, log), origin: db, tracking: tracking, listed: origin.WithListings(db), writers: map[engine.WriteID]chan<- struct{}{}}
-	g.followed = map[string]context.CancelFunc{}
+	g := &gateway{
+		daemon: newDaemon(cfg.Common, log), origin: db.Origin, tracking: db.Tracking, listed: origin.WithListings(db.Origin),
+		writers: map[engine.WriteID]chan<- struct{}{}, followed: map[string]context.CancelFunc{},
+		objections: make(chan engine.Objected, maxObjections),
+	}
 	defer g.stopFollowing()
+	if err := g.openBook(ctx, db); err != nil {
+		return err
+	}
+	defer g.book.Close() // failing only has the next run skip its clock ahead
 	g.trees = front.Trees(bodySource{g}, filepath.Join(cfg.State, "trees"))
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
-		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: tracking, LastLease: lastLease,
-		Database: databaseName(db, cfg.State),
+		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: db.Tracking,
+		LastLease: lastLease, Lineages: g.book.Lineages(),
 	})
 	g.engine = authority
 	stop, err := g.startRecord(k.Mesh, g.describe(authority, settings))
@@ -78,11 +95,11 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db origin.Origin, trac
 		return err
 	}
 	defer stop()
-	if w, ok := db.(origin.Watcher); ok {
+	if w, ok := db.Origin.(origin.Watcher); ok {
 		defer g.watch(w)()
 	}
-	backups, _ := origin.Root(db).(api.Backups)
-	return g.serve(ctx, api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token})
+	backups, _ := origin.Root(db.Origin).(api.Backups)
+	return g.serve(ctx, api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token}, g.loadLineages, g.hearObjections)
 }
 
 // watch feeds the engine with changes until stop is called. They share the
@@ -110,6 +127,8 @@ func (g *gateway) performEffect(effect engine.Effect) {
 		}
 	case engine.Lookup:
 		g.background(func() engine.Event { return g.lookUp(e) })
+	case engine.Objected:
+		g.queueObjection(e)
 	case engine.Follow:
 		g.follow(e)
 	case engine.LayOut:
@@ -130,21 +149,25 @@ func (g *gateway) Status(ctx context.Context) (status.Status, error) {
 	s.Store, err = callOrigin(ctx, &g.statusCalls, func(ctx context.Context) (held status.Store, err error) {
 		held.Items, held.Bytes, err = g.origin.Usage(ctx)
 		return held, err
-	}, nil)
+	})
 	if err != nil {
 		s.Store.Problem = err.Error()
 	}
-	s.Origin = g.calls.report()
+	s.Origin, s.Conflict = g.calls.report(), g.book.Conflict()
 	return s, nil
 }
 
 // List implements api.Backend.
 func (g *gateway) List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error) {
+	scan := origin.Scan{Prefix: prefix, After: after, Limit: limit, Began: now()}
 	metas, err := callOrigin(ctx, &g.statusCalls, func(ctx context.Context) ([]item.Meta, error) {
-		return g.origin.List(ctx, prefix, after, limit)
-	}, nil)
+		if err := g.book.Check(ctx, prefix); err != nil {
+			return nil, err
+		}
+		return origin.List(ctx, g.origin, scan)
+	})
 	if err != nil {
-		return nil, &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot list its items: %v", err)}
+		return nil, originFailure("list its items", err)
 	}
 	items := make([]status.Item, len(metas))
 	for i, m := range metas {

@@ -10,48 +10,58 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
+// maxRereads bounds how often a read starts over because its body was replaced between being found and being opened.
+const maxRereads = 3
+
 func (g *gateway) lookUp(e engine.Lookup) engine.Event {
 	began := now()
 	ctx, cancel := context.WithTimeout(context.Background(), e.Patience)
 	defer cancel()
-	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
-		return g.stat(ctx, e.Key, e.MaxLag)
-	}, nil)
-	if err == nil {
-		g.recordLookup(e.Key, began, c.Meta, c.Lag)
+	var at history.Position
+	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (c origin.Copy, err error) {
+		// Only once, since a call that is repeated may get the answer to the first.
+		if !at.Known() {
+			at, err = g.book.Position(ctx, e.Key)
+		}
+		if err != nil {
+			return c, err
+		}
+		return g.find(ctx, origin.Lookup{Key: e.Key, Began: began, MaxLag: e.MaxLag})
+	})
+	if err != nil {
+		return engine.LookedUp{ID: e.ID, Err: err}
 	}
-	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Lag: c.Lag, Err: err}
-	if _, ok := g.origin.(origin.Mirror); ok {
+	g.recordLookup(e.Key, began, c.Meta, c.Lag)
+	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Position: at, Lag: c.Lag}
+	if c.Lifetime != fresh.Unknown {
 		found.Lifetime = fresh.Within(c.Lifetime)
 	}
 	return found
 }
 
-func (g *gateway) stat(ctx context.Context, key string, maxLag time.Duration) (c origin.Copy, err error) {
-	switch mirror, ok := g.origin.(origin.Mirror); {
-	case ok && !item.IsReserved(key):
-		return mirror.StatWithin(ctx, key, maxLag)
-	case item.IsReserved(key) && g.tracking == schemes.TracksChanges:
-		// Any answer may list changes, and only the origin's own Stat waits for its feed.
-		if _, err := g.origin.Stat(ctx, key); err != nil {
-			return c, err
+func (g *gateway) find(ctx context.Context, l origin.Lookup) (origin.Copy, error) {
+	if item.IsReserved(l.Key) && g.tracking == schemes.TracksChanges {
+		// Any answer may list changes, and only the origin's own lookups wait for its feed.
+		if _, err := origin.Find(ctx, g.origin, l); err != nil {
+			return origin.Copy{}, err
 		}
 	}
-	c.Meta, err = browse.Pages{Origin: g.listed}.Stat(ctx, key)
-	return c, err
+	return browse.Pages{Origin: g.listed}.Find(ctx, l)
 }
 
 // bodySource is the origin as the mesh sees it, for cutting its bodies into chunks.
 type bodySource struct{ g *gateway }
 
+// Stat may give any version, since a chunk is asked for by its hash.
 func (s bodySource) Stat(ctx context.Context, key string) (item.Meta, error) {
-	c, err := s.g.stat(ctx, key, fresh.Unknown)
+	c, err := s.g.find(ctx, origin.Lookup{Key: key, Began: origin.LongAgo, MaxLag: fresh.Unknown})
 	return c.Meta, err
 }
 
@@ -72,8 +82,13 @@ func (g *gateway) load(e engine.Load) engine.Event {
 		if err != nil {
 			return nil, err
 		}
-		return loadFrom(body, e), nil
-	}, nil)
+		defer body.Close()
+		data := make([]byte, e.Length)
+		if n, err := body.ReadAt(data, e.Offset); n < len(data) {
+			return engine.Loaded{ID: e.ID, Err: err}, nil
+		}
+		return engine.Loaded{ID: e.ID, Data: data}, nil
+	})
 	if err != nil {
 		return engine.Loaded{ID: e.ID, Err: err}
 	}
@@ -81,27 +96,46 @@ func (g *gateway) load(e engine.Load) engine.Event {
 }
 
 // Read implements api.Backend. Only a Mirror has anything but current items.
-func (g *gateway) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
+func (g *gateway) Read(
+	ctx context.Context, key string, want fresh.Directives, _ []item.Range, pending func(),
+) (fresh.Result, item.Body, error) {
 	err := item.ErrGone
 	for try := 0; try < maxRereads && errors.Is(err, item.ErrGone); try++ {
 		var result fresh.Result
-		result, err = g.choose(ctx, key, want)
+		result, err = g.choose(ctx, key, want, pending)
 		if err != nil {
 			break
 		}
 		var body item.Body
-		body, err = g.open(ctx, result.Meta)
+		body, err = g.open(ctx, result.Meta, pending)
 		if err == nil {
 			return result, body, nil
 		}
 	}
-	return fresh.Result{}, nil, &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot supply the item: %v", err)}
+	return fresh.Result{}, nil, originFailure("supply the item", err)
 }
 
-func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives) (fresh.Result, error) {
-	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
-		return g.stat(ctx, key, want.AskedLag())
+// originFailure says why the database could not do something for an application on the gateway.
+func originFailure(doing string, err error) *fresh.Failure {
+	if errors.Is(err, history.ErrSuperseded) {
+		return &fresh.Failure{Cause: fresh.Conflict, Detail: err.Error()}
+	}
+	return &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot %s: %v", doing, err)}
+}
+
+// findOwn is find for an application on the gateway, which gets no proof and so needs no position.
+func (g *gateway) findOwn(ctx context.Context, key string, maxLag time.Duration, pending func()) (origin.Copy, error) {
+	l := origin.Lookup{Key: key, Began: now(), MaxLag: maxLag}
+	return awaitOrigin(ctx, &g.calls, pending, func(ctx context.Context) (origin.Copy, error) {
+		if err := g.book.Check(ctx, key); err != nil {
+			return origin.Copy{}, err
+		}
+		return g.find(ctx, l)
 	}, nil)
+}
+
+func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives, pending func()) (fresh.Result, error) {
+	c, err := g.findOwn(ctx, key, want.AskedLag(), pending)
 	if err == nil && c.Lag > want.MaxLag() {
 		err = fmt.Errorf("it has only a copy that is %v old", c.Lag.Round(time.Second))
 	}
@@ -118,11 +152,11 @@ func (g *gateway) choose(ctx context.Context, key string, want fresh.Directives)
 }
 
 // open returns a verified body, or nil for an absence.
-func (g *gateway) open(ctx context.Context, m item.Meta) (item.Body, error) {
+func (g *gateway) open(ctx context.Context, m item.Meta, pending func()) (item.Body, error) {
 	if m.Absent {
 		return nil, nil
 	}
-	return callOrigin(ctx, &g.calls, func(ctx context.Context) (item.Body, error) {
+	return awaitOrigin(ctx, &g.calls, pending, func(ctx context.Context) (item.Body, error) {
 		body, err := g.origin.Open(ctx, m.Key, m.Hash)
 		if err != nil {
 			return nil, err
@@ -136,9 +170,10 @@ func (g *gateway) open(ctx context.Context, m item.Meta) (item.Body, error) {
 }
 
 // FromSite implements api.Upstream.
-func (g *gateway) FromSite(ctx context.Context, prefix string) (bool, error) {
-	_, err := callOrigin(ctx, &g.statusCalls, func(ctx context.Context) ([]item.Meta, error) {
-		return g.origin.List(ctx, prefix, "", 1)
+func (g *gateway) FromSite(ctx context.Context, prefix string, pending func()) (bool, error) {
+	scan := origin.Scan{Prefix: prefix, Limit: 1, Began: now()}
+	_, err := awaitOrigin(ctx, &g.statusCalls, pending, func(ctx context.Context) ([]item.Meta, error) {
+		return origin.List(ctx, g.origin, scan)
 	}, nil)
 	if errors.Is(err, errors.ErrUnsupported) {
 		return true, nil
@@ -148,11 +183,15 @@ func (g *gateway) FromSite(ctx context.Context, prefix string) (bool, error) {
 
 // Browse implements api.Browser.
 func (g *gateway) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
+	began := now()
 	folder, err := callOrigin(ctx, &g.statusCalls, func(ctx context.Context) (status.Folder, error) {
-		return browse.Read(ctx, g.origin, at)
-	}, nil)
+		if err := g.book.Check(ctx, at.Prefix); err != nil {
+			return status.Folder{}, err
+		}
+		return browse.Read(ctx, g.origin, at, began)
+	})
 	if err != nil && !errors.Is(err, errors.ErrUnsupported) {
-		err = &fresh.Failure{Cause: fresh.Origin, Detail: fmt.Sprintf("the database cannot list its items: %v", err)}
+		err = originFailure("list its items", err)
 	}
 	folder.Age = new(0.0)
 	return folder, err

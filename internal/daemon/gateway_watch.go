@@ -7,7 +7,6 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -60,14 +59,11 @@ func (g *gateway) stopFollowing() {
 
 // look is a lookFunc. It asks a site only once the lifetime of its last answer is over.
 func (g *gateway) look(ctx context.Context, key string) (item.Meta, time.Duration, error) {
-	c, err := callOrigin(ctx, &g.calls, func(ctx context.Context) (origin.Copy, error) {
-		return g.stat(ctx, key, fresh.Unknown)
-	}, nil)
-	_, isMirror := g.origin.(origin.Mirror)
+	c, err := g.findOwn(ctx, key, fresh.Unknown, nil)
 	switch {
 	case err != nil || g.tracking >= schemes.TracksChanges:
 		return c.Meta, feedPoll, err
-	case !isMirror || c.Lifetime == fresh.Unknown:
+	case c.Lifetime == fresh.Unknown:
 		return c.Meta, databasePoll, nil
 	case c.Lifetime <= c.Lag:
 		return c.Meta, sitePoll, nil

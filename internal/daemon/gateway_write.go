@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -22,6 +23,9 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 	w, ok := origin.WriterFor(g.origin, key)
 	if !ok {
 		return m, false, errReadOnly
+	}
+	if err := g.checkWrite(ctx, key); err != nil { // before the body is sent, as well as after
+		return m, false, g.originError(err)
 	}
 	upload, err := w.Upload(ctx, body)
 	if err != nil {
@@ -59,6 +63,9 @@ func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err err
 // originError turns the failure of a database that is not our own into a gateway's
 // error, unless the API has a better code for it.
 func (g *gateway) originError(err error) error {
+	if errors.Is(err, history.ErrSuperseded) {
+		return originFailure("be written", err)
+	}
 	if err == nil || g.tracking == schemes.TracksWrites {
 		return err
 	}
@@ -70,8 +77,18 @@ func (g *gateway) originError(err error) error {
 	return &fresh.Failure{Cause: fresh.Origin, Detail: redact.Text(err.Error())}
 }
 
+// checkWrite refuses a write that no node would ever see.
+func (g *gateway) checkWrite(ctx context.Context, key string) error {
+	ctx, cancel := context.WithTimeout(ctx, originTimeout)
+	defer cancel()
+	return g.book.Check(ctx, key)
+}
+
 // write calls commit once the engine has waited out the leases on key.
 func (g *gateway) write(ctx context.Context, key string, commit func(context.Context) error) error {
+	if err := g.checkWrite(ctx, key); err != nil {
+		return err
+	}
 	defer g.polls.wake(key)
 	if g.tracking < schemes.TracksWrites {
 		// There are no leases, and the origin's own feed reports the change.

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"strings"
@@ -21,7 +22,8 @@ func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
 	}
 	table := mount.New(db, map[string]origin.Origin{"app/": readOnly{}})
 	defer db.Close()
-	g := &gateway{trees: chunked.New(nil, ""), daemon: &daemon{}, origin: table, tracking: schemes.TracksNothing}
+	g := &gateway{trees: chunked.New(nil, ""), daemon: &daemon{}, origin: table, book: undisputed{}}
+	g.tracking = schemes.TracksNothing
 
 	if _, created, err := g.Put(t.Context(), "orders", "", strings.NewReader("wait")); !created || err != nil {
 		t.Errorf("a write to the database: %v, %v", created, err)
@@ -33,5 +35,9 @@ func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
 		t.Errorf("a write to a read-only mount: %v", err)
 	}
 }
+
+type undisputed struct{ Book }
+
+func (undisputed) Check(context.Context, string) error { return nil }
 
 type readOnly struct{ origin.Origin }

@@ -16,12 +16,12 @@ import (
 const originKindAge = 10 * time.Minute
 
 // FromSite implements api.Upstream. A site is the one kind of origin that has no listing.
-func (n *node) FromSite(ctx context.Context, prefix string) (bool, error) {
+func (n *node) FromSite(ctx context.Context, prefix string, pending func()) (bool, error) {
 	key := listing.Cursor{Prefix: strings.ToValidUTF8(prefix[:min(len(prefix), listing.MaxPrefix)], "")}.Key()
-	result, body, err := n.Read(ctx, key, fresh.Directives{MaxAge: fresh.Within(originKindAge)})
+	result, body, err := n.Read(ctx, key, fresh.Directives{MaxAge: fresh.Within(originKindAge)}, nil, pending)
 	if err != nil {
 		var ownErr error
-		result, body, ownErr = n.Read(ctx, key, fresh.Directives{OnlyIfCached: true})
+		result, body, ownErr = n.Read(ctx, key, fresh.Directives{OnlyIfCached: true}, nil, nil)
 		if ownErr != nil {
 			return false, err
 		}
@@ -34,7 +34,8 @@ func (n *node) FromSite(ctx context.Context, prefix string) (bool, error) {
 
 // Browse implements api.Browser. With no AP in reach, a page that was seen before will do.
 func (n *node) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
-	result, body, err := n.Read(ctx, at.Key(), fresh.Directives{NoCache: true, StaleIfError: fresh.Within(fresh.Unknown)})
+	want := fresh.Directives{NoCache: true, StaleIfError: fresh.Within(fresh.Unknown)}
+	result, body, err := n.Read(ctx, at.Key(), want, nil, nil)
 	if err != nil {
 		return status.Folder{}, err
 	}

@@ -31,7 +31,7 @@ func (n *node) Unlisted(ctx context.Context, key string) (absence fresh.Result, 
 // heldPageFor returns this node's copy of the page of prefix on which key would be.
 func (n *node) heldPageFor(ctx context.Context, prefix, key string) (listing.Page, fresh.Result, bool) {
 	for at := (listing.Cursor{Prefix: prefix}); ; {
-		held, body, err := n.Read(ctx, at.Key(), fresh.Directives{OnlyIfCached: true})
+		held, body, err := n.Read(ctx, at.Key(), fresh.Directives{OnlyIfCached: true}, nil, nil)
 		if err != nil || held.Meta.Absent {
 			return listing.Page{}, held, false
 		}
@@ -48,13 +48,8 @@ func (n *node) heldPageFor(ctx context.Context, prefix, key string) (listing.Pag
 	}
 }
 
-// showsAbsent takes the page on which key would be, and the Meta that came with it. It also wants
-// another item in the key's folder: an empty one could be a site that an older AP has not told of.
+// showsAbsent takes the page on which key would be, and the Meta that came with it.
 func showsAbsent(page listing.Page, m item.Meta, key string) bool {
-	folder := key[:strings.LastIndexByte(key, '/')+1]
-	if listing.PassedOver(m, key) || slices.ContainsFunc(page.Items, func(m item.Meta) bool { return m.Key == key }) {
-		return false
-	}
-	return page.After != "" && strings.HasPrefix(page.After, folder) ||
-		slices.ContainsFunc(page.Items, func(m item.Meta) bool { return strings.HasPrefix(m.Key, folder) })
+	listed := slices.ContainsFunc(page.Items, func(m item.Meta) bool { return m.Key == key })
+	return !listed && !listing.PassedOver(m, key)
 }

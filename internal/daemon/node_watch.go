@@ -18,7 +18,7 @@ const (
 func (n *node) Watch(ctx context.Context, key string, known item.Meta) error {
 	watch := engine.Watch{ID: engine.ReadID(n.lastRead.Add(1)), Known: known, Poll: meshPoll}
 	watch.Known.Key = key
-	if site, _ := n.FromSite(ctx, key); site { // the next read reports whatever is wrong
+	if site, _ := n.FromSite(ctx, key, nil); site { // the next read reports whatever is wrong
 		watch.Poll = meshSitePoll
 	}
 	ended := make(chan struct{})
@@ -30,10 +30,7 @@ func (n *node) Watch(ctx context.Context, key string, known item.Meta) error {
 	case <-ended:
 	case <-n.stopped:
 	case <-ctx.Done():
-		n.post(func() {
-			delete(n.watchers, watch.ID)
-			n.handle(engine.Cancel{ID: watch.ID})
-		})
+		n.cancel(watch.ID)
 	}
 	return ctx.Err()
 }

@@ -4,11 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/host/redact"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
@@ -25,6 +26,9 @@ const (
 
 var errStuck = errors.New("the database has stopped answering")
 
+// blameless errors are no fault of the database.
+var blameless = []error{item.ErrGone, errors.ErrUnsupported, context.Canceled, history.ErrSuperseded}
+
 // originCalls counts the calls to the database.
 type originCalls struct {
 	stuck         atomic.Int32 // nobody waits for these any more
@@ -35,8 +39,7 @@ type originCalls struct {
 func (c *originCalls) end(began time.Time, err error) {
 	c.ended.Add(1)
 	c.nanoseconds.Add(int64(time.Since(began)))
-	// A replaced body, an origin with no listing and a client that left are no fault of the database.
-	if err != nil && !errors.Is(err, item.ErrGone) && !errors.Is(err, errors.ErrUnsupported) && !errors.Is(err, context.Canceled) {
+	if err != nil && !slices.ContainsFunc(blameless, func(known error) bool { return errors.Is(err, known) }) {
 		c.failed.Add(1)
 	}
 }
@@ -49,17 +52,26 @@ func (c *originCalls) report() *status.Origin {
 }
 
 // callOrigin calls the database, and waits for as long as that says that the answer is on its way.
-// A result that comes too late goes to discard, if that is not nil. The error shows no password.
-func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error), discard func(T)) (result T, err error) {
+// The error shows no password.
+func callOrigin[T any](ctx context.Context, calls *originCalls, ask func(context.Context) (T, error)) (T, error) {
+	return awaitOrigin(ctx, calls, nil, ask, nil)
+}
+
+// awaitOrigin is callOrigin for a client, whom pending tells of the wait. A result that comes
+// too late goes to discard. Either may be nil.
+func awaitOrigin[T any](
+	ctx context.Context, calls *originCalls, pending func(), ask func(context.Context) (T, error), discard func(T),
+) (result T, err error) {
 	began := time.Now()
 	defer func() { calls.end(began, err) }()
-	ctx = origin.WithStart(ctx, now())
 	for {
 		result, err = callOnce(ctx, calls, ask, discard)
 		if !errors.Is(err, origin.ErrPending) || ctx.Err() != nil {
 			return result, redact.Error(err)
 		}
-		api.Pending(ctx)
+		if pending != nil {
+			pending()
+		}
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
@@ -18,7 +17,7 @@ func TestADeafDatabaseIsLeftBehind(t *testing.T) {
 		thaw, discarded := make(chan struct{}), make(chan int, maxStuck+1)
 		ask := func() (time.Duration, error) {
 			start := time.Now()
-			_, err := callOrigin(t.Context(), &stuck, func(context.Context) (int, error) {
+			_, err := awaitOrigin(t.Context(), &stuck, nil, func(context.Context) (int, error) {
 				<-thaw
 				return 1, nil
 			}, func(n int) { discarded <- n })
@@ -47,7 +46,7 @@ func TestADeafDatabaseIsLeftBehind(t *testing.T) {
 func TestADatabasesErrorShowsNoPassword(t *testing.T) {
 	_, err := callOrigin(t.Context(), new(originCalls), func(context.Context) (int, error) {
 		return 0, errors.New("dial postgres://u:hunter2@db.invalid: refused")
-	}, nil)
+	})
 	if err == nil || strings.Contains(err.Error(), "hunter2") || !strings.Contains(err.Error(), "refused") {
 		t.Errorf("got %v", err)
 	}
@@ -57,9 +56,8 @@ func TestACallWaitsWhileItsAnswerIsOnItsWay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var calls originCalls
 		ask := func(ctx context.Context, takes time.Duration) (time.Duration, error) {
-			began, ready, starts := time.Now(), time.After(takes), map[clock.Time]bool{}
-			_, err := callOrigin(ctx, &calls, func(ctx context.Context) (int, error) {
-				starts[origin.Start(ctx, 0)] = true
+			began, ready, notices := time.Now(), time.After(takes), 0
+			_, err := awaitOrigin(ctx, &calls, func() { notices++ }, func(ctx context.Context) (int, error) {
 				select {
 				case <-ready:
 					return 1, nil
@@ -67,8 +65,8 @@ func TestACallWaitsWhileItsAnswerIsOnItsWay(t *testing.T) {
 					return 0, origin.ErrPending
 				}
 			}, nil)
-			if len(starts) != 1 || starts[0] {
-				t.Errorf("one lookup began at %v", starts)
+			if notices != int(time.Since(began)/originTimeout) {
+				t.Errorf("%d notices in %v", notices, time.Since(began))
 			}
 			return time.Since(began), err
 		}

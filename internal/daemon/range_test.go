@@ -5,10 +5,13 @@ import (
 	"os"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
+
+func noNotes(func(cache.Record, []byte) bool) {}
 
 func TestLearntRangeSurvivesARestart(t *testing.T) {
 	cfg := config.Common{State: t.TempDir(), Range: config.AutoRange}
@@ -18,7 +21,7 @@ func TestLearntRangeSurvivesARestart(t *testing.T) {
 		t.Fatalf("the first run starts from %v m", begin.Range)
 	}
 	begin.Range = 120
-	d.engine = engine.NewNode(engine.NodeConfig{Config: begin})
+	d.engine = engine.NewNode(engine.NodeConfig{Config: begin, Notes: noNotes})
 	close(d.stopped)
 	d.keepRange(t.Context())
 	if got := d.engineConfig(seal.Key{}).Range; got != 120 {

@@ -99,9 +99,15 @@ func (d *daemon) recordCounters(final bool) {
 	if links := record.LinksOf(s); links != nil {
 		d.rec.Add(record.Entry{At: now(), Links: links})
 	}
-	d.rec.Add(record.Entry{At: now(), Counters: &record.Counters{
-		Wall: time.Now().UTC(), Address: s.Address, Range: d.engine.Range(), Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
-	}})
+	counters := &record.Counters{
+		Wall: time.Now().UTC(), Address: s.Address, Range: d.engine.Range(),
+		Sent: s.Counters.Sent, Drops: s.Counters.Drops, Final: final,
+	}
+	if authority, ok := d.engine.(engine.Authoritative); ok {
+		epoch, _ := authority.Epoch()
+		counters.Epoch = uint64(epoch)
+	}
+	d.rec.Add(record.Entry{At: now(), Counters: counters})
 }
 
 func (d *daemon) recordFix(r gps.Reading) {

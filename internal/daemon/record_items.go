@@ -27,9 +27,11 @@ func (n *node) backend() api.Backend {
 }
 
 // Read implements api.Backend.
-func (r recordedReads) Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
+func (r recordedReads) Read(
+	ctx context.Context, key string, want fresh.Directives, ranges []item.Range, pending func(),
+) (fresh.Result, item.Body, error) {
 	read := &record.Read{Key: key, Want: want.String(), Began: now()}
-	result, body, err := r.node.Read(ctx, key, want)
+	result, body, err := r.node.Read(ctx, key, want, ranges, pending)
 	switch failure, failed := errors.AsType[*fresh.Failure](err); {
 	case failed:
 		read.Failure = string(failure.Cause)

@@ -14,7 +14,9 @@ import (
 // A trial is replayed at the range in its log, which may be that of a box with no radio.
 func TestTheLogHasTheExactRange(t *testing.T) {
 	for role, build := range map[string]func(engine.Config) engine.Engine{
-		"node":       func(cfg engine.Config) engine.Engine { return engine.NewNode(engine.NodeConfig{Config: cfg}) },
+		"node": func(cfg engine.Config) engine.Engine {
+			return engine.NewNode(engine.NodeConfig{Config: cfg, Notes: noNotes})
+		},
 		"home agent": func(cfg engine.Config) engine.Engine { return roadside.NewHomeAgent(cfg) },
 	} {
 		t.Run(role, func(t *testing.T) {

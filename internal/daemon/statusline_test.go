@@ -63,7 +63,7 @@ func TestWatchdogIsFedOnlyWhileTheLoopTurns(t *testing.T) {
 
 	d := newDaemon(config.Common{Iface: "none0", Range: 250, HelloInterval: time.Second}, slog.New(slog.DiscardHandler))
 	d.perform = func(engine.Effect) {}
-	d.engine = engine.NewNode(engine.NodeConfig{Config: d.engineConfig(seal.Key{})})
+	d.engine = engine.NewNode(engine.NodeConfig{Config: d.engineConfig(seal.Key{}), Notes: noNotes})
 	ctx, stop := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	defer running.Wait()

@@ -28,20 +28,39 @@ const (
 // admission limits the reads for which this node has asked the mesh for a body. The others
 // wait here, where they cost no air and can be cancelled for nothing.
 //
-// A read holds a slot from its first request until it ends, or its body proves to be large.
+// A read holds a slot from its first request until it is answered, or its body proves to be large.
 type admission struct {
+	core        *Core
 	bodyTime    time.Duration // smoothed
 	pausedUntil clock.Time
 	dither      float64 // from 0 to 1, so that a part of a slot is a whole one for that part of the time
-	holders     []*read
+	holders     []*ticket
 	aside       int
 	overdue     int
-	waiting     []*read    // oldest first
-	progressAt  clock.Time // when any read last got further
+	waiting     []*ticket // oldest first
 	timer       *clock.Timer
 }
 
-// slot is a read's standing with the admission.
+// ticket is a read as the admission sees it.
+type ticket struct {
+	holder     ticketHolder
+	began      clock.Time
+	background bool
+
+	slot      slot
+	seated    clock.Time // when it got that
+	expected  clock.Time // when its body, if that is not large, was first expected; or zero
+	bodyBegan clock.Time // when that began to come
+}
+
+type ticketHolder interface {
+	// heldNearby reports whether a neighbour seems to hold its body.
+	heldNearby() bool
+	// admitted says that its wait has ended with a slot.
+	admitted()
+}
+
+// slot is a ticket's standing with the admission.
 type slot uint8
 
 const (
@@ -54,42 +73,55 @@ const (
 
 func (s slot) held() bool { return s == holdsSlot || s == holdsSideSlot }
 
+func newAdmission(core *Core) *admission {
+	a := &admission{core: core, bodyTime: slotBudget / firstSlots}
+	a.timer = core.clock.Timer(a.admitWaiting)
+	return a
+}
+
 func (a *admission) slots() int {
 	return int(min(max(float64(slotBudget)/float64(max(a.bodyTime, 1))+a.dither, 1), maxSlots))
 }
 
-func (a *admission) release(r *read) {
-	a.waiting = slices.DeleteFunc(a.waiting, func(other *read) bool { return other == r })
+func (a *admission) table() Table {
+	return Table{"slots", len(a.holders) + a.aside + a.overdue, 2*maxSlots + sideSlots + maxOverdue, true}
 }
 
-// admit gives r a slot, or else has it wait for one and reports false.
-func (a *admission) admit(r *read, now clock.Time) bool {
-	if len(a.waiting) == 0 && a.hasRoom(r) {
-		a.seat(r, now)
-		return true
-	}
-	a.waiting, r.waitingOn = append(a.waiting, r), a
-	a.timer.Within(0)
-	return false
-}
-
-// seatAside gives r a side slot if a neighbour seems to hold its body, and reports whether it did.
-func (n *Node) seatAside(r *read) bool {
-	a := &n.admission
-	if a.aside == sideSlots || r.background || r.onlyAP || !n.scheme.HeldNearby(r.key) {
+// admit gives t a slot, or else has it wait for one and reports false.
+func (a *admission) admit(t *ticket) bool {
+	switch {
+	case a.seatAside(t):
+	case len(a.waiting) == 0 && a.hasRoom(t):
+		a.seat(t)
+	default:
+		a.waiting = append(a.waiting, t)
+		a.timer.Within(0)
 		return false
 	}
-	a.aside, r.slot = a.aside+1, holdsSideSlot
 	return true
 }
 
-func (a *admission) seat(r *read, now clock.Time) {
-	a.holders, r.slot, r.seated = append(a.holders, r), holdsSlot, now
+// withdraw ends the wait of t.
+func (a *admission) withdraw(t *ticket) {
+	a.waiting = slices.DeleteFunc(a.waiting, func(other *ticket) bool { return other == t })
 }
 
-// hasRoom reports whether r may have a slot. Reads in the background never keep a person
+// seatAside gives t a side slot if a neighbour seems to hold its body, and reports whether it did.
+func (a *admission) seatAside(t *ticket) bool {
+	if a.aside == sideSlots || t.background || !t.holder.heldNearby() {
+		return false
+	}
+	a.aside, t.slot = a.aside+1, holdsSideSlot
+	return true
+}
+
+func (a *admission) seat(t *ticket) {
+	a.holders, t.slot, t.seated = append(a.holders, t), holdsSlot, a.core.clock.Now()
+}
+
+// hasRoom reports whether t may have a slot. Reads in the background never keep a person
 // waiting, and have only one slot while any person does.
-func (a *admission) hasRoom(r *read) bool {
+func (a *admission) hasRoom(t *ticket) bool {
 	people := 0
 	for _, holder := range a.holders {
 		if !holder.background {
@@ -97,7 +129,7 @@ func (a *admission) hasRoom(r *read) bool {
 		}
 	}
 	switch {
-	case !r.background:
+	case !t.background:
 		return people < a.slots()
 	case people > 0:
 		return len(a.holders) == people
@@ -105,92 +137,90 @@ func (a *admission) hasRoom(r *read) bool {
 	return len(a.holders) < a.slots()
 }
 
-// next returns the read whose turn it is, or nil.
-func (a *admission) next(now clock.Time) *read {
-	var oldest, person, background *read
-	for _, r := range a.waiting {
-		if r.background {
-			background = cmp.Or(background, r)
+// next returns the ticket whose turn it is, or nil.
+func (a *admission) next() *ticket {
+	var oldest, person, background *ticket
+	for _, t := range a.waiting {
+		if t.background {
+			background = cmp.Or(background, t)
 		} else {
-			oldest, person = cmp.Or(oldest, r), r
+			oldest, person = cmp.Or(oldest, t), t
 		}
 	}
-	if oldest != nil && now.Sub(oldest.began) < patientWait {
+	if oldest != nil && a.core.clock.Since(oldest.began) < patientWait {
 		person = oldest
 	}
-	for _, r := range []*read{person, background} {
-		if r != nil && a.hasRoom(r) {
-			return r
+	for _, t := range []*ticket{person, background} {
+		if t != nil && a.hasRoom(t) {
+			return t
 		}
 	}
 	return nil
 }
 
-// free takes back the slot of r, whose standing becomes then.
-func (a *admission) free(r *read, then slot) {
-	switch r.slot {
+// free takes back the slot of t, whose standing becomes then.
+func (a *admission) free(t *ticket, then slot) {
+	switch t.slot {
 	case holdsSlot:
-		a.holders = slices.DeleteFunc(a.holders, func(other *read) bool { return other == r })
+		a.holders = slices.DeleteFunc(a.holders, func(other *ticket) bool { return other == t })
 	case holdsSideSlot:
 		a.aside--
 	case overdue:
 		a.overdue--
 	}
-	if r.slot.held() && len(a.waiting) > 0 {
+	if t.slot.held() && len(a.waiting) > 0 {
 		a.timer.Within(0)
 	}
 	if then == overdue {
 		a.overdue++
 	}
-	r.slot = then
+	t.slot = then
 }
 
-// adaptSlots learns from how long the body of a read has taken, whether it is complete or not.
-func (n *Node) adaptSlots(r *read, complete bool) {
-	a, now := &n.admission, n.clock.Now()
+// yield lets others go while the AP's origin is slow with t's item, which takes no air.
+func (a *admission) yield(t *ticket) {
+	if t.slot.held() && a.overdue < maxOverdue {
+		a.free(t, overdue)
+	}
+}
+
+// learn takes how long the body of t has taken, whether it is complete or not. asking says that it has no proof yet.
+func (a *admission) learn(t *ticket, complete, asking bool) {
+	now, since := a.core.clock.Now(), t.expected
+	answeredAt := t.expected
+	if asking && answeredAt == 0 {
+		answeredAt = now
+	}
 	// An answer that is very late, with no word of a slow origin, has been in a queue too.
-	since := r.expected
-	if r.slot == holdsSlot && cmp.Or(r.expected, now).Sub(r.seated) > unicastWait && (r.expected != 0 || r.waitingOn == n.queries[r.key]) {
-		since = r.seated
+	if t.slot == holdsSlot && answeredAt.Sub(t.seated) > unicastWait {
+		since = t.seated
 	}
 	took := now.Sub(since)
-	if since == 0 || r.background || r.slot == holdsSideSlot || !complete && took < a.bodyTime {
+	if since == 0 || t.background || t.slot == holdsSideSlot || !complete && took < a.bodyTime {
 		return
 	}
-	a.bodyTime, a.dither = a.bodyTime+(took-a.bodyTime)/3, n.core.rand.Float64()
+	a.bodyTime, a.dither = a.bodyTime+(took-a.bodyTime)/3, a.core.rand.Float64()
 	// Less than one slot is one that is sometimes left empty. That helps only if the body was behind others.
 	if a.bodyTime > slotBudget && len(a.waiting) > 0 {
 		idle := time.Duration(float64(took) * float64(a.bodyTime-slotBudget) / float64(slotBudget))
-		queued := cmp.Or(r.bodyBegan, now).Sub(since)
+		queued := cmp.Or(t.bodyBegan, now).Sub(since)
 		a.pausedUntil = now.Add(min(idle, 2*queued, readTimeout/2))
 	}
 }
 
 // admitWaiting starts the reads for which there are slots.
-func (n *Node) admitWaiting() {
-	a := &n.admission
-	for _, r := range slices.Clone(a.waiting[max(len(a.waiting)-sideSearch, 0):]) {
-		if r.waitingOn == a && n.seatAside(r) {
-			n.startSeated(r)
+func (a *admission) admitWaiting() {
+	for _, t := range slices.Clone(a.waiting[max(len(a.waiting)-sideSearch, 0):]) {
+		if slices.Contains(a.waiting, t) && a.seatAside(t) {
+			t.holder.admitted()
 		}
 	}
-	if n.clock.Now() < a.pausedUntil {
+	if a.core.clock.Now() < a.pausedUntil {
 		a.timer.At(a.pausedUntil)
 		return
 	}
-	for r := a.next(n.clock.Now()); r != nil; r = a.next(n.clock.Now()) {
-		a.seat(r, n.clock.Now())
-		n.startSeated(r)
+	for t := a.next(); t != nil; t = a.next() {
+		a.seat(t)
+		t.holder.admitted()
 	}
-}
-
-func (n *Node) startSeated(r *read) {
-	r.stopWaiting()
-	r.progress = max(r.progress, n.progressAt())
-	n.advance(r)
-}
-
-// progressAt returns when the mesh last brought this node anything that a read wanted.
-func (n *Node) progressAt() clock.Time {
-	return max(n.admission.progressAt, n.net.transfers.ProgressAt())
 }

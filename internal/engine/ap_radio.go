@@ -45,6 +45,8 @@ func (r *apRadio) status() status.Status {
 	return s
 }
 
+func (*apRadio) refuses(wire.Epoch) bool { return false }
+func (*apRadio) silent(wire.Addr)        {}
 func (*apRadio) routeChanged()           {}
 func (*apRadio) piggyback() wire.Message { return nil }
 func (*apRadio) relays() bool            { return true }

@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -22,10 +23,9 @@ var errBusy = errors.New("too many requests are waiting for the database")
 type APConfig struct {
 	Config
 	Key      ed25519.PrivateKey
-	Settings schemes.Settings // must have been checked
-	Tracking schemes.Tracking // Writing events need TracksWrites, and Changed events TracksChanges
-	// Database names what it fronts, so that a node can tell if another AP has other items. It may be empty.
-	Database string
+	Settings schemes.Settings  // must have been checked
+	Tracking schemes.Tracking  // Writing events need TracksWrites, and Changed events TracksChanges
+	Lineages []history.Lineage // of its databases, until a Lineages event
 	// LastLease is the longest lease that an earlier run may have left open.
 	LastLease time.Duration
 }
@@ -41,6 +41,8 @@ type Downlink interface {
 	Changed(key string)
 	// LookupFailed says that the database could not answer.
 	LookupFailed()
+	// NewEpoch says that the authority has begun another epoch.
+	NewEpoch(wire.Epoch)
 }
 
 // Authority answers questions from the database, and signs what it says. It is
@@ -50,7 +52,7 @@ type Authority struct {
 	Downlink
 	key      ed25519.PrivateKey
 	settings schemes.Settings
-	policy   []byte // the settings, as nodes are told them
+	lineages []wire.Lineage
 	scheme   schemes.AP
 
 	epoch     wire.Epoch
@@ -68,14 +70,24 @@ type Authority struct {
 // NewAuthority starts a new epoch.
 func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 	a := &Authority{
-		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings, policy: withDatabase(cfg.Settings, cfg.Database),
-		epoch: wire.Epoch(core.rand.Uint64() | 1), started: cfg.Now, leases: newLeaseTable(cfg), layouts: newLayouts(),
+		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings,
+		started: cfg.Now, leases: newLeaseTable(cfg), layouts: newLayouts(),
 	}
+	a.beginEpoch(cfg.Lineages)
 	if cfg.Tracking >= schemes.TracksChanges {
 		a.log = schemes.NewChangeLog()
 	}
 	a.scheme = schemes.NewAP(cfg.Settings, a)
 	return a
+}
+
+// beginEpoch signs lineages. A new epoch is what makes nodes ask for them.
+func (a *Authority) beginEpoch(lineages []history.Lineage) {
+	a.epoch, a.lineages = wire.Epoch(a.rand.Uint64()|1), make([]wire.Lineage, len(lineages))
+	for i, l := range lineages {
+		a.lineages[i].Lineage = l
+		a.Sign(&a.lineages[i])
+	}
 }
 
 // Handle takes the events of the database.
@@ -87,6 +99,9 @@ func (a *Authority) Handle(event Event) {
 		a.endWrite(e)
 	case Changed:
 		a.changed(e.Key)
+	case Lineages:
+		a.beginEpoch(e.List)
+		a.NewEpoch(a.epoch)
 	case LookedUp:
 		a.lookups.finish(e.ID, e)
 	case LaidOut:
@@ -167,15 +182,29 @@ func (a *Authority) Receive(question wire.Routed) {
 		}
 	case *wire.PolicyRequest:
 		a.answerPolicy(m)
+	case *wire.Objection:
+		a.hear(m)
 	default:
 		a.scheme.Receive(m)
 	}
 }
 
 func (a *Authority) answerPolicy(req *wire.PolicyRequest) {
-	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.Stamp(), Settings: a.policy}
+	policy := &wire.Policy{Trail: req.Back(), Nonce: req.Nonce, Stamp: a.Stamp(), Settings: a.settings.Encode(), Lineages: a.lineages}
 	a.Sign(policy)
 	a.Answer(policy)
+}
+
+// hear passes an objection to the engine's owner, if it is genuine.
+func (a *Authority) hear(m *wire.Objection) {
+	v := seal.Verifier{Root: a.key.Public().(ed25519.PublicKey), Revoked: a.settings.Revokes}
+	if m.Lineage != nil {
+		if l, ok := seal.Verify(v, m.Lineage); ok {
+			a.Emit(Objected{Prefix: m.Prefix, Lineage: new(l.Value().Lineage)})
+		}
+	} else if p, ok := seal.Verify(v, m.Proof); ok {
+		a.Emit(Objected{Proof: new(p.Value())})
+	}
 }
 
 // validate answers req. The stamp and the lease are taken before the database
@@ -190,7 +219,10 @@ func (a *Authority) validate(req *wire.Request) {
 	refuse := func(err error, lagging bool) {
 		stop()
 		reason := err.Error()
-		ack.Refusal = &wire.Refusal{Busy: errors.Is(err, errBusy), Lagging: lagging, Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], "")}
+		ack.Refusal = &wire.Refusal{
+			Busy: errors.Is(err, errBusy), Superseded: errors.Is(err, history.ErrSuperseded), Lagging: lagging,
+			Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], ""),
+		}
 		a.Answer(ack)
 	}
 	a.lookUp(lookup, func(found LookedUp) {
@@ -207,7 +239,10 @@ func (a *Authority) validate(req *wire.Request) {
 					return
 				}
 				stop()
-				ack.Proof, ack.Layout = &wire.Proof{Meta: found.Meta, Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag}, layout
+				ack.Layout = layout
+				ack.Proof = &wire.Proof{
+					Meta: found.Meta, Position: found.Position.Before(lag), Stamp: stamp, Nonce: req.Nonce, Lease: lease, Lag: lag,
+				}
 				a.vouch(req, ack, found.Lifetime)
 			})
 		}

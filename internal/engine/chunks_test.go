@@ -104,10 +104,13 @@ func TestAPeerSuppliesAnEditAndItemsShareTheirChunks(t *testing.T) {
 		t.Errorf("the update took %d bytes, %d of them from the AP", all, fromAP)
 	}
 
+	// On the disk, items share whole bundles.
+	body = r.put("a", 6<<20)
+	r.check(nodes[0].Get("a", strong), body, fresh.AP)
 	held := nodes[0].Engine.Status().Store.Bytes
 	other := r.store("b", slices.Concat([]byte("a new preface"), body))
 	used := r.airBytes(func() { r.check(nodes[0].Get("b", strong), other, "") })
-	if grown := nodes[0].Engine.Status().Store.Bytes - held; used > len(body)/20 || grown > int64(len(body))/20 {
+	if grown := nodes[0].Engine.Status().Store.Bytes - held; used > len(body)/100 || grown > int64(len(body))/3 {
 		t.Errorf("a second item took %d bytes of air and %d of cache", used, grown)
 	}
 }
@@ -291,13 +294,8 @@ func TestPinnedChunksAreNotEvicted(t *testing.T) {
 	h := r.Add(world.Spec{Name: "n1", Track: at(200, 0), CacheBytes: 1 << 20})
 	h.Pin("maps/")
 	r.settle(h)
-	// The second version does not fit beside the first, and so takes two reads.
-	var body []byte
-	for range 2 {
-		body = r.put("maps/valley", 700_000)
-		r.check(h.Get("maps/valley", strong), body, "")
-		r.check(h.Get("maps/valley", strong), body, "")
-	}
+	body := r.put("maps/valley", 700_000)
+	r.check(h.Get("maps/valley", strong), body, "")
 	for i := range 4 {
 		key := fmt.Sprint("other", i)
 		other := r.put(key, 200_000)
@@ -373,28 +371,4 @@ func TestALayoutOfAnotherBodyIsRefused(t *testing.T) {
 	r.check(nodes[1].Get("map", strong), old, fresh.AP)
 	r.put("map", 200_000)
 	r.refused(nodes[1].Get("map", strong), fresh.Timeout)
-}
-
-func TestANodeThatKnowsNoChunksGetsTheWholeBody(t *testing.T) {
-	r := newRig(t, 1, schemes.Default)
-	nodes := r.chain(2)
-	r.rewrite(func(from *world.Host, _ wire.Addr, m wire.Message) wire.Message {
-		if req, ok := m.(*wire.Request); ok && from == nodes[1] {
-			req.Chunks = false
-		}
-		return m
-	})
-	bodies := [][]byte{r.store("0", r.stations(20_000)), r.store("1", r.stations(300_000)), r.put("2", 200_000)}
-	for i, body := range bodies {
-		r.check(nodes[0].Get(fmt.Sprint(i), strong), body, fresh.AP)
-	}
-	r.store("huge", make([]byte, item.MaxWhole+1))
-	if o := nodes[1].Get("huge", strong); o.Err == nil || !bytes.Contains([]byte(o.Err.Error()), []byte("upgrade")) {
-		t.Errorf("an item that it cannot hold gave %v", o.Err)
-	}
-	r.check(nodes[1].Get("0", strong), bodies[0], fresh.Peer)
-	r.cutOff(nodes...)
-	for i, body := range bodies[1:] {
-		r.check(nodes[1].Get(fmt.Sprint(i+1), anyStale), body, fresh.Peer)
-	}
 }

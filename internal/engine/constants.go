@@ -1,6 +1,10 @@
 package engine
 
-import "time"
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/engine/fetch"
+)
 
 // How long a read waits.
 const (
@@ -9,7 +13,7 @@ const (
 	// repairGrace is for a new route, when the read has lost the one it began with.
 	repairGrace = 2 * time.Second
 	// readTimeout is for any progress at all.
-	readTimeout = 8 * time.Second
+	readTimeout = fetch.Patience
 	// longestWait is for a slot while other reads make progress, and for a lookup that the AP says is pending.
 	longestWait = 2 * time.Minute
 	// shortLookup ends a lookup before an asker that is not patient gives up, so that it learns the cause.
@@ -33,10 +37,8 @@ const (
 	maxPolicyWait   = 30 * time.Second
 	policySpread    = 12 * time.Millisecond // times the hops, and the square of the nodes in earshot
 
-	islandRound  = 150 * time.Millisecond
-	islandRounds = 4
-	searchReach  = 12 // hops
-	maxSearches  = 2  // for one read, if holders keep vanishing
+	searchReach = 12 // hops
+	maxSearches = 2  // for one read, if holders keep vanishing
 
 	// maxDeferrals is how many answers about other keys a read may wait for: one under way, and the next.
 	maxDeferrals = 2
@@ -44,23 +46,17 @@ const (
 	leavingNotice = 30 * time.Second
 	// databaseCheck is how often an AP tries a database that is down.
 	databaseCheck = time.Second
-	// maxCorrupt is how many bodies may fail their hash before the read does.
-	maxCorrupt = 3
 	// stallPause is the first of the doubling waits between requests for a body that does not come.
 	stallPause = 25 * time.Millisecond
-	// pausedLife is how long an interrupted download waits to be resumed.
-	pausedLife = 10 * time.Minute
-	// touchGap spaces the writes that record only that a copy was used.
-	touchGap = time.Minute
+	// saveGap spaces the writes that record only that copies were used or confirmed. They would wear out an SD card.
+	saveGap = 30 * time.Minute
 )
 
 // Bounds.
 const (
-	maxReads     = 1024
-	maxDownloads = 128
-	maxStaged    = 256 << 20 // bytes, for all downloads
-	maxLookups   = 1024
-	maxLeases    = 1 << 16
-	maxSeen      = 4096 // nonces of broadcast requests
-	maxAttempts  = 8    // of one query that may still be answered
+	maxReads    = 1024
+	maxLookups  = 1024
+	maxLeases   = 1 << 16
+	maxSeen     = 4096 // nonces of broadcast requests
+	maxAttempts = 8    // of one query that may still be answered
 )

@@ -1,149 +1,172 @@
 package engine
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/history"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
-func (n *Node) restoreCache(limits cache.Limits, notes map[string][]byte) {
-	var entries []*cache.Entry
-	var parts []*cache.Part
-	for _, key := range slices.Sorted(maps.Keys(notes)) {
-		if p, err := cache.ParsePart(key, notes[key]); err == nil {
-			parts = append(parts, p)
-		} else if e, err := cache.ParseNote(notes[key], n.bootID); err == nil && e.Key == key {
-			entries = append(entries, e)
-		} else {
-			n.core.Emit(Drop{key})
-		}
-	}
-	var evicted []*cache.Entry
-	n.cache, evicted = cache.New(limits, entries, parts...)
-	n.dropAll(evicted)
+// copies is a node's cache: what takes the place of what, and how old each copy is.
+//
+// Invariant: a copy gives way only to a later state of its item, or to one of a database that succeeds its own.
+type copies struct {
+	*cache.Index
+	core      *Core
+	following *following
+	anchors   cache.Anchors
+	ledger    cache.Ledger
+	saveTimer *clock.Timer
+	stored    func(e *cache.Entry, newBody bool)
 }
 
-// copyOf returns this node's copy of an item, dated as well as can be, or nil.
-func (n *Node) copyOf(key string) *cache.Entry {
-	e := n.cache.Get(key)
+func newCopies(core *Core, index *cache.Index, f *following, anchors cache.Anchors) *copies {
+	c := &copies{Index: index, core: core, following: f, anchors: anchors}
+	c.saveTimer = core.clock.Timer(func() {
+		c.SaveAll()
+		c.saveTimer.After(saveGap)
+	})
+	c.saveTimer.After(saveGap)
+	return c
+}
+
+// dated returns this node's copy of an item, dated as well as can be, or nil.
+func (c *copies) dated(key string) *cache.Entry {
+	e := c.Get(key)
 	if e != nil {
-		n.date(e)
+		c.date(e)
 	}
 	return e
 }
 
 // date makes e as young as our anchors, our ledger and its lease can show it to be.
-func (n *Node) date(e *cache.Entry) {
-	now := n.clock.Now()
+// None of them says anything for a generation that has ended.
+func (c *copies) date(e *cache.Entry) {
+	now := c.core.clock.Now()
 	if e.AsOf == cache.Undated {
-		e.AsOf = min(n.anchors.Date(e.Current()), now)
+		e.AsOf = min(c.anchors.Date(e.Current()), now)
 	}
-	n.ledger.Apply(e)
+	if !c.following.isCurrent(e.Proof()) {
+		e.Replaced = true
+		return
+	}
+	c.ledger.Apply(e)
 	if e.Leased > 0 {
 		e.AsOf = max(e.AsOf, min(e.Leased, now))
 	}
 }
 
-// replaces reports whether e should take the place of the node's own copy. One of
-// unknown age yields to any that was current after it was stored, whatever their
-// versions say: a restored database uses its numbers again.
-func replaces(e, own *cache.Entry) bool {
-	return e.Supersedes(own) || own.AsOf == cache.Undated && e.AsOf >= own.Measured && !e.Replaced
+func (c *copies) anchor(a cache.Anchor) {
+	c.anchors.Learn(a)
+	c.core.Emit(Anchored{a})
+}
+
+// isLater reports whether e tells of a later state than other.
+func (c *copies) isLater(e, other *cache.Entry) bool {
+	if e.Supersedes(other) {
+		return true
+	}
+	f := c.following
+	return f.of(e.Key).Known() && f.isCurrent(e.Proof()) && !f.isCurrent(other.Proof())
+}
+
+// goesBack reports whether e has another body than own, and is not known to be later.
+func (c *copies) goesBack(e, own *cache.Entry) bool {
+	return own != nil && !own.SameBody(e) && !c.isLater(e, own)
+}
+
+// isBehind reports whether e, though the AP has just given it, is earlier than own or at odds with it.
+func isBehind(e, own *cache.Entry) bool {
+	if own == nil {
+		return false
+	}
+	order := e.Compare(own)
+	return order == history.Earlier || order == history.Same && !own.SameBody(e)
+}
+
+// isOrphan reports whether own is pinned, and was perhaps never in the database that is now followed.
+// That such a database lacks the item is no deletion. So a mistake at the AP cannot empty the mesh.
+func (c *copies) isOrphan(own *cache.Entry) bool {
+	return own != nil && !own.Absent && c.Pinned(own.Key) && !c.following.had(own.Proof())
 }
 
 // applyProof applies a genuine proof to the local copy. It needs no body to do so.
-func (n *Node) applyProof(e *cache.Entry) {
-	own := n.copyOf(e.Key)
+func (c *copies) applyProof(e *cache.Entry) {
+	own := c.dated(e.Key)
 	switch {
-	case own != nil && own.SameBody(e) && own.Layout() != nil && e.Layout() != nil, n.cache.HoldsRange(e, item.Range{}):
-		n.admit(e, 0, 0)
-	case own != nil && !own.Replaced && replaces(e, own):
-		own.Replaced = true
-		n.keep(own, 0)
+	case e.Absent && c.isOrphan(own) && e.Position.Generation != own.Position.Generation:
+	case own != nil && own.SameBody(e), c.Holds(e):
+		c.admit(e, 0)
+	case own != nil && c.isLater(e, own):
+		c.markReplaced(own)
 	}
 }
 
-// admit caches e, unless the node has a later version or its policy is against
-// it. The body came over hops into stage, or else is held already or in chunks.
-func (n *Node) admit(e *cache.Entry, stage StageID, hops int) {
-	own := n.copyOf(e.Key)
-	if own != nil && !replaces(e, own) {
-		if own.SameBody(e) && e.Lag <= own.Lag {
+func (c *copies) markReplaced(own *cache.Entry) {
+	if !own.Replaced {
+		own.Replaced = true
+		c.Save(own)
+	}
+}
+
+// offer caches e, some of whose body has come over hops. A whole copy gives way only to another
+// whole one; or, unless it is pinned, to one that is too large to keep and has passed in full.
+func (c *copies) offer(e *cache.Entry, hops int, passed bool) {
+	own := c.Get(e.Key)
+	switch {
+	case c.Holds(e):
+	case e.Root().Height == 0 || !c.Admits(e.Key, hops):
+		return
+	case own != nil && !own.Absent && c.Holds(own) && (!passed || c.Pinned(e.Key)):
+		return
+	}
+	c.admit(e, hops)
+}
+
+// makeWay drops the copy that e is about to replace, if another item would otherwise be evicted to hold both.
+func (c *copies) makeWay(e *cache.Entry) {
+	own, limits := c.Get(e.Key), c.Limits()
+	need := cache.Space{Bytes: limits.Expected(e.Meta)}
+	switch {
+	case own == nil || own.SameBody(e) || c.Pinned(e.Key) || !c.isLater(e, own):
+	case c.Bytes()+need.Bytes > limits.Bytes && limits.Fits(c.PinnedSpace().Plus(need)):
+		c.Remove(e.Key)
+	}
+}
+
+// admit caches e, unless the node has a later state of its item.
+func (c *copies) admit(e *cache.Entry, hops int) {
+	own := c.dated(e.Key)
+	renewed := own != nil && own.SameBody(e)
+	if own != nil && !c.isLater(e, own) {
+		if renewed && e.Lag <= own.Lag {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}
 		return
 	}
-	if stage != 0 && !n.cache.Admits(e.Key, hops) {
-		return
-	}
 	kept := *e
-	kept.Distance, kept.Measured = hops, n.clock.Now()
-	renewed := own != nil && own.SameBody(e)
+	kept.Distance, kept.Measured = hops, c.core.clock.Now()
 	if renewed {
 		kept.Distance = own.Distance
 	}
 	if renewed && own.Lag <= e.Lag {
 		kept.AsOf = max(e.AsOf, own.AsOf)
 	}
-	evicted, ok := n.cache.Put(&kept)
-	switch {
-	case !ok:
-		return
-	case stage == 0:
-		// A victim may be the only other key with this body.
-		n.keep(&kept, 0)
-		n.dropAll(evicted)
-	default:
-		n.dropAll(evicted)
-		n.keep(&kept, stage)
-	}
-	n.scheme.Stored(&kept, !renewed && !e.Absent)
-}
-
-// keep stores e's note, and its body if that is in a stage.
-func (n *Node) keep(e *cache.Entry, stage StageID) {
-	e.Saved = n.clock.Now()
-	n.core.Emit(Keep{e.Meta, e.Note(n.bootID), stage, e.Layout() != nil})
-}
-
-// touch marks e as used. The disk hears of that only now and then.
-func (n *Node) touch(e *cache.Entry) {
-	n.cache.Touch(e)
-	if n.clock.Since(e.Saved) > touchGap {
-		n.keep(e, 0)
+	if c.Put(&kept) {
+		c.stored(&kept, !renewed && !e.Absent)
 	}
 }
 
-// dropAll drops entries, and any parts that have been evicted.
-func (n *Node) dropAll(entries []*cache.Entry) {
-	for _, e := range entries {
-		n.cache.Remove(e.Key)
-		n.core.Emit(Drop{e.Key})
-	}
-	for _, p := range n.cache.TakeRemovedParts() {
-		n.core.Emit(Drop{p.Key()})
+// conform has e expect its body in the form in which all of that is here already, if it is.
+func (c *copies) conform(e *cache.Entry) {
+	if own := c.Get(e.Key); own != nil && own.SameBody(e) && own.Root() != e.Root() && c.Holds(own) {
+		e.ShareLayout(own)
 	}
 }
 
-// dropBody forgets a chunk that the store has lost, or every item with such a body.
-func (n *Node) dropBody(h item.Hash) {
-	part := n.cache.Part(h)
-	if part != nil {
-		n.cache.RemovePart(part)
+// noteLent notes that another node is starting to fetch our copy.
+func (c *copies) noteLent(m *wire.Confirm) {
+	if own := c.Get(m.Key); own != nil && own.Root().Hash == m.Hash && len(m.Runs) > 0 && m.Runs[0].First == 0 {
+		c.Lend(own, m.Hops+1, c.core.clock.Now())
 	}
-	if part != nil || n.cache.HoldsWhole(h) {
-		n.net.count.drops["damaged"]++
-	}
-	var lost []*cache.Entry
-	if n.cache.HoldsWhole(h) {
-		lost = n.cache.Sorted(func(e *cache.Entry) bool { return e.Hash == h && e.Layout() == nil })
-	}
-	n.dropAll(lost)
-}
-
-// has reports whether own is a copy that has all the bytes which r wants.
-func (n *Node) has(r *read, own *cache.Entry) bool {
-	return own != nil && n.cache.HoldsRange(own, r.span)
 }

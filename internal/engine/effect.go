@@ -4,19 +4,19 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
 // Effect is something for the engine's owner to do. Effects are begun in order.
 // Those with a JobID may take any time, and end in an event.
 type Effect interface{ effect() }
-
-// StageID names a place where a body is put together. Zero is none.
-type StageID uint64
 
 // Send transmits a sealed frame.
 type Send struct {
@@ -25,60 +25,63 @@ type Send struct {
 	Frame []byte
 }
 
-// Answer ends a read. The body is in Stage if that is set, and else in the cache, unless it is Chunked.
+// Answer ends the wait of a read, with the first chunks of its range.
 type Answer struct {
 	ID      ReadID
 	Result  fresh.Result
-	Stage   StageID
 	Failure *fresh.Failure
-
-	Chunked bool
-	Chunks  []Chunk // the first of the read's range
-	More    bool    // they are not all of the body. The read then takes Pull events until its Cancel
+	Chunks  []fetch.Chunk
+	More    bool // they are not all of the body. The read then takes Pull events until its Cancel
 }
 
 // Pending says that a read goes on waiting, because the AP's origin is slow but at work.
 type Pending struct{ ID ReadID }
 
-// Chunk is a checked part of a body, and its offset in that. It is in the cache unless Data is set.
-type Chunk struct {
-	wire.Ref
-	Offset int64
-	Data   []byte
-}
-
-// End returns the offset that follows c.
-func (c Chunk) End() int64 { return c.Offset + c.Span }
-
 // Chunks answers a Pull with one or more, in order. A Failure ends the read.
 type Chunks struct {
 	ID      ReadID
-	List    []Chunk
+	List    []fetch.Chunk
 	Failure *fresh.Failure
 }
 
-// LoadChunks reads chunks from the cache, end to end, and ends in Loaded. One that is lost is reported as Damaged.
-type LoadChunks struct {
-	ID      JobID
-	Chunks  []wire.Ref
-	Inflate bool
+// Keep sets the note of a record in a node's store, and in the same step adds any data to it.
+type Keep struct {
+	Record cache.Record
+	Note   []byte
+	Offset int
+	Data   []byte
 }
 
-// KeepPart puts a part in the cache, until a Drop of its key. A manifest has no Data.
-type KeepPart struct {
-	Key  string
-	Hash item.Hash
-	Note []byte
-	Data []byte
+// Drop takes a record out of a node's store.
+type Drop struct{ Record cache.Record }
+
+// Sync ends in Synced once the store has made every earlier Keep durable, or has failed to.
+type Sync struct{}
+
+// ReadRecord reads from a node's store, and ends in Loaded. It fails unless the bytes pass Check.
+type ReadRecord struct {
+	ID             JobID
+	Record         cache.Record
+	Offset, Length int
+	Parts          []wire.Ref // that the bytes are, end to end; none if another node is to check them
 }
 
-// Sync ends in Done once little is waiting to be written to the cache.
-type Sync struct{ ID JobID }
+// Check returns item.ErrDamaged unless data is what r's parts name. It is
+// left to the engine's owner, so that a large read does not hold up relaying.
+func (r ReadRecord) Check(data []byte) error {
+	for _, ref := range r.Parts {
+		if _, ok := chunk.Check(ref, data[:ref.Size]); !ok {
+			return item.ErrDamaged
+		}
+		data = data[ref.Size:]
+	}
+	return nil
+}
 
 // Watched ends a Watch: the item may have changed, and should be read again.
 type Watched struct{ ID ReadID }
 
-// Load reads part of a body from the cache or, on an AP, from the database.
+// Load reads part of a body, or of its tree, from an AP's database.
 type Load struct {
 	ID     JobID
 	Key    string
@@ -86,44 +89,6 @@ type Load struct {
 	Offset int64
 	Length int
 }
-
-// Stage makes a place for a body.
-type Stage struct {
-	Stage StageID
-	Size  int64
-}
-
-// Write puts bytes in a stage.
-type Write struct {
-	ID     JobID
-	Stage  StageID
-	Offset int64
-	Data   []byte
-}
-
-// Check fails with item.ErrDamaged unless a stage has the given hash.
-type Check struct {
-	ID    JobID
-	Stage StageID
-	Hash  item.Hash
-}
-
-// Release is the last use of a stage.
-type Release struct{ Stage StageID }
-
-// Keep puts an item in the cache. Its body is in Stage, or is held already, or is Chunked and so kept apart.
-type Keep struct {
-	Meta    item.Meta
-	Note    []byte
-	Stage   StageID
-	Chunked bool
-}
-
-// Drop takes an item out of the cache.
-type Drop struct{ Key string }
-
-// Save stores what Config.State should be at the next start.
-type Save struct{ State []byte }
 
 // Lookup asks an AP's database what is current.
 type Lookup struct {
@@ -165,7 +130,17 @@ type SchemeChanged struct {
 	Err    error
 }
 
-// Conflict is news for the log: two APs disagree.
+// Objected is a node's reason for refusing an AP, whose signature has been checked. It has a Lineage or a Proof.
+type Objected struct {
+	Prefix  string
+	Lineage *history.Lineage
+	Proof   *wire.Proof
+}
+
+// Succeeded says that a node now follows another generation, which its copies have yet to be confirmed in.
+type Succeeded struct{ history.Lineage }
+
+// Conflict is news for the log: a node refuses an AP, or two APs disagree.
 type Conflict struct{ Text string }
 
 // DuplicateAddress is news for the log: two radios have Addr, and ours may be one of them.
@@ -198,34 +173,29 @@ type HangUp struct {
 	Reason string
 }
 
-func (Anchored) effect()      {}
-func (LinkEnded) effect()     {}
-func (Transmit) effect()      {}
-func (HangUp) effect()        {}
-func (Send) effect()          {}
-func (Answer) effect()        {}
-func (Pending) effect()       {}
-func (Load) effect()          {}
-func (Stage) effect()         {}
-func (Write) effect()         {}
-func (Check) effect()         {}
-func (Release) effect()       {}
-func (Keep) effect()          {}
-func (Drop) effect()          {}
-func (Save) effect()          {}
-func (Proceed) effect()       {}
-func (Leaving) effect()       {}
-func (Lookup) effect()        {}
-func (RouteChanged) effect()  {}
-func (SchemeChanged) effect() {}
-func (Chunks) effect()        {}
-func (LoadChunks) effect()    {}
-func (KeepPart) effect()      {}
-func (Sync) effect()          {}
-func (LayOut) effect()        {}
-func (Watched) effect()       {}
-func (Follow) effect()        {}
-func (Conflict) effect()      {}
-
+func (Send) effect()             {}
+func (Answer) effect()           {}
+func (Pending) effect()          {}
+func (Chunks) effect()           {}
+func (Keep) effect()             {}
+func (Drop) effect()             {}
+func (Sync) effect()             {}
+func (ReadRecord) effect()       {}
+func (Watched) effect()          {}
+func (Load) effect()             {}
+func (Lookup) effect()           {}
+func (LayOut) effect()           {}
+func (Follow) effect()           {}
+func (Proceed) effect()          {}
+func (Leaving) effect()          {}
+func (RouteChanged) effect()     {}
+func (SchemeChanged) effect()    {}
+func (Objected) effect()         {}
+func (Succeeded) effect()        {}
+func (Conflict) effect()         {}
 func (DuplicateAddress) effect() {}
 func (OtherVersion) effect()     {}
+func (Anchored) effect()         {}
+func (LinkEnded) effect()        {}
+func (Transmit) effect()         {}
+func (HangUp) effect()           {}

@@ -1,11 +1,14 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -51,8 +54,6 @@ type Read struct {
 	Want       fresh.Directives
 	Range      item.Range // the bytes that it is going to read, at first
 	Background bool       // no person waits for it, so it yields to other reads throughout the mesh
-	// KeepOpen has an answer in chunks take Pull even if it has them all, so that one which the disk has lost can be had again.
-	KeepOpen bool
 }
 
 // Pull asks for the chunks from Offset on, of a read that was answered with More. Its reader means
@@ -63,7 +64,7 @@ type Pull struct {
 }
 
 // Watch waits for an item to differ from what a read has just given. One Watched ends it. Where no news
-// of changes comes, as through a released relay, that is after Poll. The engine's owner bounds their number.
+// of changes comes, as behind a roadside AP, that is after Poll. The engine's owner bounds their number.
 type Watch struct {
 	ID    ReadID
 	Known item.Meta
@@ -73,29 +74,27 @@ type Watch struct {
 // Cancel ends a Watch, a read without an Answer, or one that was answered with More.
 type Cancel struct{ ID ReadID }
 
-// Loaded ends a Load.
+// Loaded ends a Load or a ReadRecord.
 type Loaded struct {
 	ID   JobID
 	Data []byte
 	Err  error
 }
 
-// Done ends a Write, a Check or a Sync.
-type Done struct {
-	ID  JobID
-	Err error
-}
+// Synced ends a Sync.
+type Synced struct{ Err error }
 
 // LookedUp ends a Lookup.
 type LookedUp struct {
 	ID       JobID
 	Meta     item.Meta
-	Lag      time.Duration // Meta was current this long before the Lookup
-	Lifetime fresh.Limit   // the age past which the database forbids reuse
+	Position history.Position // as the Lookup began
+	Lag      time.Duration    // Meta was current this long before the Lookup
+	Lifetime fresh.Limit      // the age past which the database forbids reuse
 	Err      error
 }
 
-// LaidOut ends a LayOut. Root is zero if the body had best travel whole.
+// LaidOut ends a LayOut. Root is zero if the body is one plain chunk.
 type LaidOut struct {
 	ID   JobID
 	Root wire.Ref
@@ -124,8 +123,13 @@ type Differs struct{ Key string }
 // Pin sets the prefixes of the keys that a node never evicts.
 type Pin struct{ Prefixes []string }
 
-// Damaged says that the store has lost a body or a chunk that the engine had it keep.
-type Damaged struct{ Hash item.Hash }
+// Lost says that a node's store no longer has some records.
+type Lost struct{ Records []cache.Record }
+
+func (l Lost) hasState() bool { return slices.Contains(l.Records, cache.StateRecord) }
+
+// Lineages gives an AP those of all its databases, since one has changed.
+type Lineages struct{ List []history.Lineage }
 
 // Leave says that the daemon is about to stop.
 type Leave struct{}
@@ -157,13 +161,14 @@ func (Signal) event()   {}
 func (Leave) event()    {}
 func (Read) event()     {}
 func (Cancel) event()   {}
-func (Damaged) event()  {}
+func (Lost) event()     {}
+func (Lineages) event() {}
 func (Pin) event()      {}
 func (Writing) event()  {}
 func (Wrote) event()    {}
 func (Changed) event()  {}
 func (Loaded) event()   {}
-func (Done) event()     {}
+func (Synced) event()   {}
 func (LookedUp) event() {}
 func (Joined) event()   {}
 func (Received) event() {}

@@ -81,6 +81,7 @@ type gatewayHost struct{ g *Gateway }
 
 func (h gatewayHost) Answer(m wire.Routed)                  { h.g.answer(m, nil) }
 func (h gatewayHost) Broadcast(_ wire.Cell, m wire.Message) { h.g.net.SendOnce(wire.Broadcast, m) }
+func (h gatewayHost) NewEpoch(epoch wire.Epoch)             { h.g.net.serve(epoch, h.g.net.link) }
 func (h gatewayHost) Changed(key string)                    { databaseNews(h).changed(key) }
 
 func (h gatewayHost) LookupFailed() {

@@ -2,75 +2,85 @@ package engine
 
 import (
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// islandSearch floods the nodes in reach for the newest copy that a read will take.
+// islandSearch asks the nodes in reach for the newest copy that a read will take.
 type islandSearch struct {
-	n      *Node
-	read   *read
-	nonces []wire.Nonce
-	timer  *clock.Timer
+	read    *read
+	ended   bool
+	awaited int // answers that have been reported, less those that have come; see searched
+	counted bool
 
 	best *cache.Entry
 	path wire.Path // to its holder; nil while it is our own
 }
 
-func (n *Node) searchIsland(r *read, own *cache.Entry) {
-	s := &islandSearch{n: n, read: r, best: own}
-	s.timer, r.waitingOn = n.clock.Timer(s.round), s
-	s.round()
-}
-
-func (s *islandSearch) release(*read) {
-	s.timer.Stop()
-	s.n.forgetRequests(s.nonces)
-}
-
-// round repeats the search, since broadcasts get lost, but the less there is
-// to gain the sooner it stops.
-func (s *islandSearch) round() {
-	rounds := islandRounds
-	if s.path != nil || len(s.n.net.router.Neighbours()) == 0 {
-		rounds = 1
-	} else if s.best != nil {
-		rounds = 2
+func (r *read) searchIsland(own *cache.Entry) {
+	s := &islandSearch{read: r, best: own}
+	limit, _ := r.tolerance()
+	req := &wire.Request{
+		Key: r.Key, Search: wire.SS, Accept: wire.Newest, MaxAge: limit, MaxLag: min(limit, fresh.AnyKnownLag), Range: r.Range,
 	}
-	if len(s.nonces) >= rounds {
+	if own != nil {
+		req.Copies = []wire.Copy{own.Copy(0)}
+	}
+	nonce := r.requests.expect(req, s.consider)
+	r.waitFor(forIsland, func() {
+		s.ended = true
+		r.requests.forget(nonce)
+	})
+	r.searches.begin(req, s.searched)
+}
+
+// searched takes word that all have answered. An answer that a link has had to repeat may still be on its way.
+func (s *islandSearch) searched(answers int) {
+	s.awaited, s.counted = s.awaited+answers, true
+	switch {
+	case s.ended:
+	case s.awaited <= 0:
 		s.finish()
-		return
+	default:
+		s.read.clock.After(unicastWait, s.finish)
 	}
-	limit, _ := s.read.tolerance()
-	req := &wire.Request{Key: s.read.key, Search: wire.SS, Accept: wire.Newest, MaxAge: limit, MaxLag: min(limit, fresh.AnyKnownLag), Range: s.read.span}
-	if s.best != nil {
-		req.Copies = []wire.Copy{s.best.Copy(0)}
-	}
-	s.nonces = append(s.nonces, s.n.sendRequest(req, wire.Addr{}, s.consider))
-	s.timer.After(islandRound)
 }
 
 func (s *islandSearch) consider(ack *wire.Ack, e *cache.Entry) {
+	r := s.read
+	if e == nil {
+		return
+	}
+	firstHand := e.Nonce == ack.Nonce
 	switch {
-	case e == nil:
-	case e.Nonce == ack.Nonce && s.n.fresh(s.read, e):
-		// The flood reached an AP after all.
-		s.best, s.path, s.read.validated = e, ack.Behind, true
+	case r.copies.goesBack(e, r.copies.Get(r.Key)):
+	case firstHand && r.fresh(e):
+		// The flood has reached an AP after all.
+		s.best, s.path, r.validated = e, ack.Behind, true
 		s.finish()
-	case s.read.tolerates(e) && (s.best == nil || e.Supersedes(s.best) && !e.SameBody(s.best)):
+		return
+	case r.tolerates(e) && (s.best == nil || r.copies.isLater(e, s.best) && !e.SameBody(s.best)):
 		s.best, s.path = e, ack.Behind
+	}
+	if !firstHand {
+		s.awaited--
+	}
+	if s.counted && s.awaited <= 0 {
+		s.finish()
 	}
 }
 
 func (s *islandSearch) finish() {
 	r := s.read
-	r.stopWaiting()
-	if s.path == nil {
-		r.searches = maxSearches
-		s.n.advance(r)
+	if s.ended {
 		return
 	}
-	s.n.applyProof(s.best)
-	s.n.fetchBody(r, s.best, s.path, false)
+	r.stopWaiting()
+	if s.path == nil {
+		r.searched = maxSearches
+		r.advance()
+		return
+	}
+	r.copies.applyProof(s.best)
+	r.fetch(s.best, s.path, false)
 }

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"errors"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -16,8 +15,6 @@ const (
 	layoutLife = time.Minute
 )
 
-var errNeedsChunks = errors.New("it is larger than 64 MiB, which this node or a relay on its way is too old to carry: upgrade them")
-
 // layouts are those that an AP has lately signed, so that a popular item costs no further work.
 type layouts struct {
 	signed *lru.Table[item.Meta, signedLayout]
@@ -25,7 +22,7 @@ type layouts struct {
 }
 
 type signedLayout struct {
-	*wire.Layout // nil if the body travels whole
+	*wire.Layout // nil if the body is one plain chunk
 	at           clock.Time
 }
 
@@ -33,18 +30,16 @@ func newLayouts() layouts { return layouts{signed: lru.New[item.Meta, signedLayo
 
 // layOut calls done, by until, with the layout that an answer about m needs, or with nil if it needs none.
 func (a *Authority) layOut(req *wire.Request, m item.Meta, until clock.Time, done func(*wire.Layout, error)) {
-	// A body that can travel whole does so if its tree cannot be had.
+	// A small body is its own chunk, if a compressed one cannot be had.
 	without := func(err error) {
-		if m.Size <= item.MaxWhole {
+		if m.Size <= wire.MaxChunk {
 			err = nil
 		}
 		done(nil, err)
 	}
 	known, ok := a.layouts.signed.Get(m)
 	switch {
-	case !req.Chunks:
-		without(errNeedsChunks)
-	case m.Size <= wire.LeastSaving || item.IsReserved(m.Key) || req.Names(m):
+	case m.Size <= wire.LeastSaving || req.Names(m):
 		done(nil, nil)
 	case ok && a.clock.Since(known.at) < layoutLife:
 		done(known.Layout, nil)

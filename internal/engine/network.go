@@ -44,6 +44,9 @@ type role interface {
 	piggyback() wire.Message
 	// relays reports whether others may route through it.
 	relays() bool
+	// refuses reports whether it takes no answers from a run of an AP.
+	refuses(wire.Epoch) bool
+	silent(neighbour wire.Addr)
 }
 
 // wireless gives a role the methods of Wireless that its network can answer.
@@ -115,6 +118,17 @@ func (n *network) setLink(l Link) {
 	if was {
 		n.RouteChanged()
 	}
+}
+
+// serve goes off the air, and comes back on l for another run of an AP.
+func (n *network) serve(epoch wire.Epoch, l Link) {
+	if n.link.Up {
+		n.router.Leave()
+		n.links.Flush()
+	}
+	n.setLink(Link{Addr: l.Addr, MTU: l.MTU})
+	n.epoch = epoch
+	n.setLink(l)
 }
 
 func (n *network) receive(f Frame) {
@@ -206,6 +220,7 @@ func (n *network) Crowd() int                                { return n.guard.Cr
 func (n *network) Silent(neighbour wire.Addr) {
 	n.router.Silent(neighbour)
 	n.transfers.Silent(neighbour)
+	n.role.silent(neighbour)
 }
 
 func (n *network) SendOnce(to wire.Addr, m wire.Message) {
@@ -226,7 +241,8 @@ func (n *network) Send(to wire.Addr, m wire.Message) {
 
 func (n *network) MTU() int { return n.links.InterfaceMTU() }
 
-func (n *network) Relays() bool { return n.role.relays() }
+func (n *network) Relays() bool                  { return n.role.relays() }
+func (n *network) Refuses(epoch wire.Epoch) bool { return n.role.refuses(epoch) }
 
 func (n *network) PoorLink(neighbour wire.Addr) { n.transfers.Reroute(neighbour) }
 
@@ -241,54 +257,6 @@ func (n *network) RouteChanged() {
 	n.parent = route.Via
 	n.Emit(RouteChanged{connected, route})
 	n.role.routeChanged()
-}
-
-// arrive records a routed message's last hop, and reports whether it may go on.
-func (n *network) arrive(from wire.Addr, m wire.Routed) bool {
-	req, ok := m.(*wire.Request)
-	if ok && (req.Search == wire.MSS || req.Search == wire.SS) && !n.router.WorthAnswering(from, req.Search == wire.MSS) {
-		return false
-	}
-	return m.Track().Arrive(from, n.link.Addr)
-}
-
-// sendAlongTrail sends m to the next node of its trail, and reports false at the end of it.
-func (n *network) sendAlongTrail(m wire.Routed) bool {
-	t := m.Track()
-	if len(t.Ahead) == 0 {
-		return false
-	}
-	var next wire.Addr
-	next, t.Ahead = t.Ahead.Pop()
-	n.Send(next, m)
-	return true
-}
-
-// sendUpstream sends m one hop toward an AP, unless its trail leads elsewhere first.
-func (n *network) sendUpstream(m wire.Routed) {
-	if n.sendAlongTrail(m) {
-		return
-	}
-	behind := m.Track().Behind
-	parent, connected := n.router.Uplink()
-	switch {
-	case connected:
-		n.Send(parent, m)
-	case len(behind) > 0:
-		from, _ := behind.Pop()
-		n.count.drops["no_route"]++
-		n.router.RetractTo(from)
-	}
-}
-
-// push sends an ack on, and behind it the first pieces of its body: from our own
-// copy, or else from along path.
-func (n *network) push(ack *wire.Ack, path wire.Path) {
-	next, _ := ack.Ahead.Pop()
-	n.transfers.Push(next, transfer.PushedBy(ack), path, func(pushed bool) {
-		ack.Pushed = pushed
-		n.sendAlongTrail(ack)
-	})
 }
 
 // bodyLinks is the links as the transfers see them. A network's are replaced when its interface is.

@@ -2,17 +2,13 @@ package engine
 
 import (
 	"crypto/ed25519"
-	"maps"
-	"slices"
-	"time"
+	"iter"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
-	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
-	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // NodeConfig describes a node.
@@ -21,215 +17,162 @@ type NodeConfig struct {
 	AP     ed25519.PublicKey
 	Limits cache.Limits
 	Boot   cache.BootID
-	Notes  map[string][]byte // by key, from the Keep effects of earlier runs
-	State  []byte            // from the last Save
+	Notes  iter.Seq2[cache.Record, []byte] // from the Keep effects of earlier runs, as cache.New takes them
 }
 
-// Node reads for applications, and relays for other nodes.
-//
-// A read (read.go) that the cache cannot answer waits for its turn (admission.go) and joins
-// the query for its key (query.go), which sends requests until it has a proof. It then joins
-// the download of that body (download.go), or if that travels in chunks, opens a stream
-// (stream.go). Other nodes' requests pass through relay.go, and holder.go gives them bodies.
+// Node reads for applications, and relays for other nodes. It only passes events and messages
+// to its parts. Each of those owns its state, and calls only the parts above it here.
 type Node struct {
 	wireless
-	core     *Core
-	clock    *clock.Clock
-	verifier seal.Verifier
-	bootID   cache.BootID
-	policy   policy
-	scheme   schemes.Node
+	disk      *disk          // the store, and how far behind that is
+	following *following     // the databases that this node belongs to
+	copies    *copies        // the cache, and what is known of its ages
+	policy    *policy        // what the AP in reach has said of itself, and its scheme
+	requests  *requests      // questions under way, and the check of their answers
+	fetcher   *fetch.Fetcher // bodies
+	searches  *searches      // floods for the newest copy
+	relay     *relay         // other nodes' requests
+	watches   *watches       // waits for changes
+	reads     *reads
 
-	cache   *cache.Index
-	anchors cache.Anchors
-	ledger  cache.Ledger
-
-	reads        map[ReadID]*read
-	admission    admission
-	answerTime   time.Duration // of requests to the AP, smoothed
-	awaitingRoom []waiter      // for a download, oldest first
-	roomTimer    *clock.Timer
-	queries      map[string]*query
-	requests     map[wire.Nonce]*pendingRequest
-	downloads    map[item.Hash]*download
-	lastStage    StageID
-	loads        jobs[Loaded]
-	diskJobs     jobs[error]
-
-	streams      []*stream
-	partFetches  map[item.Hash]*partFetch
-	idleParts    []*partFetch // longest idle first
-	arrivedBytes int          // of chunks that streams hold
-	unsynced     int          // bytes of chunks that may still wait for the disk
-	syncing      bool
-
-	watches     *watches
-	floods      duplicateFilter
-	leaving     bool // the owner has been told that the route will soon end
-	conflict    conflict
-	lastForgery clock.Time // when a signature last failed
+	leaving bool // the owner has been told that the route will soon end
 }
 
 // NewNode returns a node.
 func NewNode(cfg NodeConfig) *Node {
-	core := NewCore(cfg.Config)
-	n := &Node{
-		core: core, clock: &core.clock, bootID: cfg.Boot,
-		reads: map[ReadID]*read{}, queries: map[string]*query{},
-		requests: map[wire.Nonce]*pendingRequest{}, downloads: map[item.Hash]*download{}, partFetches: map[item.Hash]*partFetch{},
-	}
-	n.admission = admission{bodyTime: slotBudget / firstSlots, timer: n.clock.Timer(n.admitWaiting)}
-	n.roomTimer = n.clock.Timer(n.useRoom)
-	n.verifier = seal.Verifier{Root: cfg.AP, Revoked: n.revoked, Rejected: n.noteForgery}
-	n.net = newNetwork(core, 0, n)
-	n.net.transfers = transfer.New(transferHost{n}, bodyLinks{n.net}, n.clock, false)
-	n.watches = newWatches(n)
-	n.restoreCache(cfg.Limits, cfg.Notes)
-	n.restoreState(cfg.State)
+	n := &Node{}
+	n.net = newNetwork(NewCore(cfg.Config), 0, n)
+	n.disk = newDisk(n.net, func() { n.fetcher.Wake() }, func() { n.fetcher.Lost() })
+	saved := n.disk.open(cfg)
+	index := n.disk.index
+	n.net.transfers = transfer.New(transferHost{n.net, fetch.Holder{Cache: index, Disk: n.disk}}, bodyLinks{n.net}, &n.net.clock, false)
+	n.following = &following{regions: saved.Following}
+	n.copies = newCopies(n.net.Core, index, n.following, saved.Anchors)
+	n.policy = newPolicy(n.net, n.copies, cfg.AP, policyHost{n})
+	n.requests = newRequests(n.net, n.copies, n.policy)
+	n.fetcher = fetch.New(fetchHost{n}, n.disk, index, n.net.transfers, &n.net.clock)
+	n.searches = newSearches(n.net)
+	n.relay = &relay{n.net, n.copies, n.policy, n.requests, n.fetcher, n.searches, duplicateFilter{}}
+	n.watches = newWatches(n.net)
+	n.reads = newReads(n)
+	n.policy.restore(saved.Settings, !saved.Assumed)
 	return n
 }
 
 // Handle implements Engine.
 func (n *Node) Handle(now clock.Time, event Event) {
-	n.clock.Set(now)
+	n.net.clock.Set(now)
 	switch e := event.(type) {
 	case Read:
-		n.begin(e)
+		n.reads.begin(e)
 	case Pull:
-		n.pull(e)
+		n.reads.pull(e)
 	case Cancel:
-		n.cancel(e.ID)
+		n.reads.cancel(e.ID)
 		n.watches.cancel(e.ID)
 	case Watch:
 		n.watches.begin(e)
 	case Loaded:
-		n.loads.finish(e.ID, e)
-	case Done:
-		n.diskJobs.finish(e.ID, e.Err)
-	case Damaged:
-		n.dropBody(e.Hash)
+		n.disk.loads.finish(e.ID, e)
+	case Synced:
+		n.disk.synced(e.Err)
+	case Lost:
+		n.disk.lose(e.Records...)
+		if e.hasState() {
+			n.saveState()
+		}
 	case Pin:
-		n.cache.Pin(e.Prefixes)
+		n.copies.Pin(e.Prefixes)
 	case Fix:
 		n.net.handle(e)
 		n.watchCoverage()
+	case Leave:
+		n.copies.SaveAll()
+		n.net.handle(e)
 	default:
 		n.net.handle(e)
 	}
-}
-
-func (n *Node) revoked(name string) bool { return n.policy.settings.Revokes(name) }
-
-func (n *Node) noteForgery() {
-	n.net.count.drops["signature"]++
-	n.lastForgery = n.clock.Now()
-}
-
-func (n *Node) connected() bool {
-	_, ok := n.net.router.Uplink()
-	return ok
 }
 
 func (n *Node) deliver(from wire.Addr, m wire.Message) {
 	switch m := m.(type) {
-	case *wire.Confirm:
-		n.noteServed(m)
 	case *wire.Watch:
 		n.watches.news.handleWatch(from, m)
-		return
 	case *wire.News:
 		n.watches.handleNews(from, m)
-		return
-	}
-	if n.net.dispatch(from, m) {
-		return
-	}
-	routed, ok := m.(wire.Routed)
-	if !ok {
-		n.scheme.Receive(from, m)
-		return
-	}
-	if !n.net.arrive(from, routed) {
-		if req, ok := m.(*wire.Request); ok && req.Search == wire.Unicast {
-			n.net.count.drops["loop"]++
-			n.net.router.Looped()
-		}
-		return
-	}
-	switch m := m.(type) {
+	case *wire.Searched:
+		n.searches.handleSearched(from, m)
 	case *wire.Request:
-		n.relayRequest(m)
-	case *wire.Ack:
-		if len(m.Ahead) > 0 {
-			n.relayAck(m)
-		} else {
-			n.handleAck(m)
-		}
-	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Introduction:
-		n.net.sendUpstream(routed)
-	case *wire.Pending:
-		if !n.net.sendAlongTrail(m) {
-			n.handlePending(m)
-		}
-	case *wire.Policy:
-		if !n.net.sendAlongTrail(m) {
-			n.handlePolicy(m)
-		}
+		n.relay.handleRequest(from, m)
+	case *wire.Confirm:
+		n.copies.noteLent(m)
+		n.net.dispatch(from, m)
 	default:
-		if !n.net.sendAlongTrail(routed) {
-			n.scheme.Receive(from, m)
+		routed, isRouted := m.(wire.Routed)
+		switch {
+		case n.net.dispatch(from, m):
+		case !isRouted:
+			n.policy.scheme.Receive(from, m)
+		case n.net.arrive(from, routed):
+			n.route(from, routed)
 		}
 	}
 }
 
-func (n *Node) piggyback() wire.Message { return n.scheme.Piggyback() }
+// route passes a question up and an answer down, unless that has arrived.
+func (n *Node) route(from wire.Addr, m wire.Routed) {
+	switch m := m.(type) {
+	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Introduction, *wire.Objection:
+		n.net.sendUpstream(m)
+	case *wire.Ack:
+		if len(m.Ahead) > 0 {
+			n.relay.handleAck(m)
+		} else if !n.requests.handleAck(m) {
+			n.reads.decline(m)
+		}
+	default:
+		if !n.net.sendAlongTrail(m) {
+			n.take(from, m)
+		}
+	}
+}
 
-func (n *Node) relays() bool { return !n.policy.settings.SingleHop }
+func (n *Node) take(from wire.Addr, answer wire.Routed) {
+	switch m := answer.(type) {
+	case *wire.Pending:
+		n.reads.handlePending(m)
+	case *wire.Policy:
+		n.policy.handle(m)
+	default:
+		n.policy.scheme.Receive(from, m)
+	}
+}
+
+func (n *Node) piggyback() wire.Message       { return n.policy.scheme.Piggyback() }
+func (n *Node) relays() bool                  { return !n.policy.settings.SingleHop }
+func (n *Node) refuses(epoch wire.Epoch) bool { return n.policy.refuses(epoch) }
+func (n *Node) silent(neighbour wire.Addr)    { n.searches.forget(neighbour) }
 
 // routeChanged sends again what may have been lost with the old route.
 func (n *Node) routeChanged() {
 	wasLive := n.policy.live
-	n.askPolicy()
-	n.notifyScheme()
+	n.policy.routeChanged()
 	n.watches.routeChanged()
 	if wasLive && n.policy.live {
-		n.scheme.HandedOff()
+		n.policy.scheme.HandedOff()
 	}
-	// A read that waits for a slot has not stalled while others progress, so it too gets time for a repair.
-	for _, r := range n.admission.waiting {
-		r.progress = max(r.progress, n.progressAt())
-	}
-	n.retryReads(func(r *read) bool {
-		return r.waitingOn == nil || r.waitingOn == n.queries[r.key] || r.waitingOn == &n.admission && !n.connected() || r.waitsOnScheme()
-	})
+	n.reads.routeChanged()
 }
 
 // watchCoverage warns the engine's owner, once, that the route will soon end.
 func (n *Node) watchCoverage() {
 	route, connected := n.net.router.Route()
-	left := route.Expires.Sub(n.clock.Now())
+	left := route.Expires.Sub(n.net.clock.Now())
 	switch {
 	case !connected || left > 2*leavingNotice:
 		n.leaving = false
 	case left <= leavingNotice && !n.leaving:
 		n.leaving = true
-		n.core.Emit(Leaving{max(left, 0)})
-	}
-}
-
-// retryReads takes the reads that pick chooses from where they wait, oldest first,
-// and advances them anew.
-func (n *Node) retryReads(pick func(*read) bool) {
-	var picked []*read
-	for _, id := range slices.Sorted(maps.Keys(n.reads)) {
-		if r := n.reads[id]; pick(r) {
-			picked = append(picked, r)
-		}
-	}
-	for _, r := range picked {
-		r.stopWaiting()
-	}
-	for _, r := range picked {
-		n.advance(r)
+		n.net.Emit(Leaving{max(left, 0)})
 	}
 }

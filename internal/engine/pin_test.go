@@ -46,11 +46,12 @@ func TestAListingProvesNoMoreThanItSays(t *testing.T) {
 		r.Run(20 * time.Second)
 
 		var gaps []string
-		for _, g := range n.Node().Reconcile(l).Missing {
+		result := n.Node().Reconcile(l)
+		for _, g := range result.Missing {
 			gaps = append(gaps, g.Key)
 		}
-		if !slices.Equal(gaps, []string{"t/changed", "t/missing"}) {
-			r.t.Errorf("the gaps are %q", gaps)
+		if !slices.Equal(gaps, []string{"t/changed", "t/missing"}) || !slices.Equal(result.Unlisted, []string{"t/deleted"}) {
+			r.t.Errorf("the gaps are %q, and %q are unlisted", gaps, result.Unlisted)
 		}
 		within := func(d time.Duration) fresh.Directives {
 			return fresh.Directives{OnlyIfCached: true, MaxAge: fresh.Within(d)}
@@ -58,7 +59,7 @@ func TestAListingProvesNoMoreThanItSays(t *testing.T) {
 		r.check(n.Get("t/same", within(25*time.Second)), same, fresh.Local)
 		r.refused(n.Get("t/same", within(19*time.Second)), fresh.NotCached)
 		r.refused(n.Get("t/changed", within(time.Minute)), fresh.NotCached)
-		r.refused(n.Get("t/deleted", within(time.Hour)), fresh.NotCached)
+		r.refused(n.Get("t/deleted", within(time.Minute)), fresh.NotCached)
 		r.check(n.Get("t/overtaken", within(time.Minute)), overtaken, fresh.Local)
 		r.check(n.Get("t/added", within(time.Minute)), added, fresh.Local)
 	})
@@ -76,7 +77,7 @@ func TestAPinFollowsARestoredDatabaseAfterAReboot(t *testing.T) {
 	r.Run(5 * time.Second)
 
 	r.ap.Kill()
-	r.DB.Restore(backup)
+	r.DB.Restore(backup, r.ap)
 	r.ap.Start()
 	n.Kill()
 	n.Reboot()

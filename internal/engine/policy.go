@@ -1,155 +1,177 @@
 package engine
 
 import (
-	"encoding/json"
+	"crypto/ed25519"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
-// policy is the scheme that a node has learned, and its request for a newer one.
+// policy asks each run of an AP for its scheme and its databases, and runs that scheme.
 type policy struct {
+	net      *network
+	copies   *copies
+	host     policyHost
+	verifier seal.Verifier
+
 	settings  schemes.Settings
-	learned   bool // the settings are an AP's, and not the safe ones assumed meanwhile
+	scheme    schemes.Node
 	staleness time.Duration
-	epoch     wire.Epoch // of the AP that told us
-	aps       []knownAP  // the latest last
-	live      bool       // the scheme has been told that this AP is in reach
+	learned   bool       // the settings are an AP's, and not the safe ones assumed meanwhile
+	epoch     wire.Epoch // of the AP that answered last
+	live      bool       // the scheme has been told that its AP is in reach
+	standing             // with that AP
 
 	nonce wire.Nonce
 	sent  clock.Time
 	wait  time.Duration
 	timer *clock.Timer
+
+	lastForgery clock.Time // when a signature last failed; zero if none has
 }
 
-// policyCurrent reports whether the scheme is known to be that of the AP in reach.
+func newPolicy(net *network, c *copies, ap ed25519.PublicKey, host policyHost) *policy {
+	p := &policy{net: net, copies: c, host: host}
+	p.verifier = seal.Verifier{Root: ap, Revoked: func(name string) bool { return p.settings.Revokes(name) }, Rejected: p.noteForgery}
+	p.timer, p.objectTimer, p.verdictTimer = net.clock.Timer(p.send), net.clock.Timer(p.object), net.clock.Timer(p.refuse)
+	c.stored = func(e *cache.Entry, newBody bool) { p.scheme.Stored(e, newBody) }
+	return p
+}
+
+// restore starts the scheme of an earlier run.
+func (p *policy) restore(settings []byte, learned bool) {
+	s, err := schemes.ParseSettings(settings)
+	p.adopt(s)
+	p.learned = learned && err == nil
+}
+
+func (p *policy) noteForgery() {
+	p.net.count.drops["signature"]++
+	p.lastForgery = max(p.net.clock.Now(), 1)
+}
+
+// forgedWithin reports whether a signature has failed in the last d.
+func (p *policy) forgedWithin(d time.Duration) bool {
+	return p.lastForgery != 0 && p.net.clock.Since(p.lastForgery) < d
+}
+
+// current reports whether the policy is known to be that of the AP in reach.
 // Until it is, the node asks before every read.
-func (n *Node) policyCurrent() bool {
-	route, connected := n.net.router.Route()
-	return !connected || route.Epoch == n.policy.epoch
+func (p *policy) current() bool {
+	route, connected := p.net.router.Route()
+	return !connected || route.Epoch == p.epoch
 }
 
-// askPolicy starts asking, unless a request is under way: while routes flap,
+// judge asks the scheme about e, and holds it to the staleness that it declares.
+func (p *policy) judge(e *cache.Entry, began clock.Time) schemes.Verdict {
+	if e == nil || e.Replaced || item.IsReserved(e.Key) || !p.current() {
+		return schemes.Verdict{}
+	}
+	v := p.scheme.Judge(e, began)
+	v.Serve = v.Serve && e.Age(began) <= p.staleness
+	return v
+}
+
+// routeChanged starts asking, unless a request is under way: while routes flap,
 // one for each new route would add to the trouble.
-func (n *Node) askPolicy() {
-	p := &n.policy
-	if n.policyCurrent() || p.timer.Pending() && n.clock.Since(p.sent) < maxPolicyWait {
+func (p *policy) routeChanged() {
+	defer p.notifyScheme()
+	if p.current() || p.timer.Pending() && p.net.clock.Since(p.sent) < maxPolicyWait {
 		return
 	}
-	p.wait, p.sent, p.nonce = firstPolicyWait, n.clock.Now(), n.core.nonce()
+	p.wait, p.sent, p.nonce = firstPolicyWait, p.net.clock.Now(), p.net.nonce()
 	// After an AP restarts, everyone asks. The larger the crowd, and the further out, the more they spread.
-	route, _ := n.net.router.Route()
-	crowd := time.Duration(n.net.Crowd())
+	route, _ := p.net.router.Route()
+	crowd := time.Duration(p.net.Crowd())
 	spread := min(crowd*crowd*time.Duration(route.Hops)*policySpread, maxPolicyWait)
-	p.timer.After(time.Duration(n.core.rand.Int64N(int64(1 + spread))))
+	p.timer.After(time.Duration(p.net.rand.Int64N(int64(1 + spread))))
 }
 
-// hurryPolicy ends the wait for our turn to ask, since a read has come.
-func (n *Node) hurryPolicy() {
-	if p := &n.policy; p.timer.Pending() && p.wait == firstPolicyWait {
+// hurry ends the wait for our turn to ask, since a read has come.
+func (p *policy) hurry() {
+	if p.timer.Pending() && p.wait == firstPolicyWait {
 		p.timer.After(0)
 	}
 }
 
-func (n *Node) sendPolicyRequest() {
-	p := &n.policy
-	if n.policyCurrent() {
-		p.timer.Stop()
+func (p *policy) send() {
+	if p.current() {
 		return
 	}
 	if p.wait == firstPolicyWait {
-		p.sent = n.clock.Now()
+		p.sent = p.net.clock.Now()
 	}
-	n.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
-	if name := n.core.cfg.Name; name != "" {
-		n.net.sendUpstream(&wire.Introduction{Name: name})
+	p.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
+	if name := p.net.cfg.Name; name != "" {
+		p.net.sendUpstream(&wire.Introduction{Name: name})
 	}
-	p.timer.After(p.wait + time.Duration(n.net.Crowd())*p.wait/8)
+	p.timer.After(p.wait + time.Duration(p.net.Crowd())*p.wait/8)
 	p.wait = min(2*p.wait, maxPolicyWait)
 }
 
-func (n *Node) handlePolicy(claim *wire.Policy) {
-	p := &n.policy
+func (p *policy) handle(claim *wire.Policy) {
 	if claim.Nonce != p.nonce || !p.timer.Pending() {
 		return
 	}
-	verified, ok := seal.Verify(n.verifier, claim)
+	verified, ok := seal.Verify(p.verifier, claim)
 	if !ok {
 		return
 	}
 	m := verified.Value()
-	n.anchor(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
-	settings, err := schemes.ParseSettings(m.Settings)
-	n.meetAP(m, settings)
+	p.copies.anchor(cache.Anchor{Stamp: m.Stamp, Sent: p.sent})
+	p.epoch, p.nonce = m.Stamp.Epoch, p.net.nonce()
+	p.timer.Stop()
+	changed := p.meet(m.Lineages)
+	if !p.stranger() {
+		p.learn(m.Settings)
+	}
+	// The route has moved to another AP meanwhile, or leads to another than it says, as it may for a while.
+	if !p.current() {
+		p.sent = p.net.clock.Now()
+		p.timer.After(p.wait / 8)
+	}
+	p.notifyScheme()
+	p.host.save()
+	if changed {
+		p.host.standingChanged()
+	}
+}
+
+func (p *policy) learn(encoded []byte) {
+	settings, err := schemes.ParseSettings(encoded)
+	p.compareSettings(settings)
 	if err != nil || settings != p.settings || !p.learned {
-		n.core.Emit(SchemeChanged{settings.Scheme, err})
+		p.net.Emit(SchemeChanged{settings.Scheme, err})
 	}
 	if err != nil || settings != p.settings {
-		n.adopt(settings)
+		p.adopt(settings)
 	}
 	p.learned = err == nil
-	p.epoch, p.nonce = m.Stamp.Epoch, n.core.nonce()
-	p.timer.Stop()
-	n.askPolicy() // the route may have moved to another AP meanwhile
-	n.notifyScheme()
-	n.saveState()
 }
 
 // adopt starts a scheme in place of the last, and drops the copies that rest on a revoked key.
-func (n *Node) adopt(s schemes.Settings) {
-	n.policy.live = false
-	if n.scheme != nil {
+func (p *policy) adopt(s schemes.Settings) {
+	p.live = false
+	if p.scheme != nil {
 		// Even if it was not live: a report of the new AP may have set it to work.
-		n.scheme.Connected(false)
+		p.scheme.Connected(false)
 	}
-	n.policy.settings, n.policy.staleness = s, s.Staleness()
-	n.scheme = schemes.NewNode(s, schemeHost{n})
-	n.cache.SetPolicy(s.CachePolicy())
-	n.dropAll(n.cache.Sorted(func(e *cache.Entry) bool { return e.Signer != nil && n.revoked(e.Signer.Name) }))
-}
-
-func (n *Node) notifyScheme() {
-	if live := n.connected() && n.policyCurrent(); live != n.policy.live {
-		n.policy.live = live
-		n.scheme.Connected(live)
+	p.settings, p.staleness = s, s.Staleness()
+	p.scheme = p.host.newScheme(s)
+	p.copies.SetPolicy(s.CachePolicy())
+	for _, e := range p.copies.Sorted(func(e *cache.Entry) bool { return e.Signer != nil && s.Revokes(e.Signer.Name) }) {
+		p.copies.Remove(e.Key)
 	}
 }
 
-// state is what a node remembers besides its cache.
-type state struct {
-	Format   int              `json:"format"`
-	Settings schemes.Settings `json:"settings"`
-	Boot     cache.BootID     `json:"boot"`
-	Anchors  cache.Anchors    `json:"anchors"`
-	Assumed  bool             `json:"assumed,omitempty"` // no AP has named a scheme that this release knows
-	APs      []knownAP        `json:"aps,omitempty"`
-}
-
-const stateFormat = 1
-
-func (n *Node) saveState() {
-	b, err := json.Marshal(state{stateFormat, n.policy.settings, n.bootID, n.anchors, !n.policy.learned, n.policy.aps})
-	if err != nil {
-		panic(err) // plain data always encodes
+func (p *policy) notifyScheme() {
+	if live := p.net.connected() && p.current() && !p.stranger(); live != p.live {
+		p.live = live
+		p.scheme.Connected(live)
 	}
-	n.core.Emit(Save{b})
-}
-
-// restoreState starts from the defaults if b is unreadable: all of it is
-// learned again from the first AP met.
-func (n *Node) restoreState(b []byte) {
-	n.policy.timer = n.clock.Timer(n.sendPolicyRequest)
-	var s state
-	if json.Unmarshal(b, &s) != nil || s.Format != stateFormat || s.Settings.Check() != nil {
-		s = state{Settings: schemes.Defaults(), Assumed: true}
-	}
-	if s.Boot == n.bootID {
-		n.anchors = s.Anchors
-	}
-	n.adopt(s.Settings)
-	n.policy.learned, n.policy.aps = !s.Assumed, s.APs
 }

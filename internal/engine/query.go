@@ -6,12 +6,9 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
-	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // query asks the AP about one key for all the reads that wait on it.
@@ -19,132 +16,133 @@ import (
 // It has one request under way at a time. A strong read that begins after that
 // was sent cannot share its answer, and is covered by the next.
 type query struct {
-	n      *Node
-	key    string
-	reads  []*read
-	nonces []wire.Nonce
-	tries  int
-	maxLag time.Duration // of the latest request
-	timer  *clock.Timer
+	*reads
+	key     string
+	members []*read
+	nonces  []wire.Nonce
+	tries   int
+	maxLag  time.Duration // of the latest request
+	timer   *clock.Timer
+
+	ahead      *cache.Entry // our copy, if the AP's answer has been behind that,
+	aheadSince clock.Time   // and since when
 }
 
 // joinQuery has r wait for the answer about its key.
-func (n *Node) joinQuery(r *read, own *cache.Entry) {
-	q := n.queries[r.key]
-	if q == nil && own != nil && r.deferrals < maxDeferrals && n.scheme.Defer(own) {
-		r.waitingOn = deferred{}
+func (r *read) joinQuery(own *cache.Entry) {
+	q := r.queries[r.Key]
+	if q == nil && own != nil && r.deferrals < maxDeferrals && r.policy.scheme.Defer(own) {
+		r.waitFor(forOtherKey, nil)
 		return
 	}
 	// Asking about a copy is cheap, and joining others costs nothing.
-	wantsBody := q == nil && (own == nil || own.Replaced) && !n.fetchingKey(r.key)
-	if wantsBody && r.slot == noSlot && !n.seatAside(r) && !n.admission.admit(r, n.clock.Now()) {
+	wantsBody := q == nil && (own == nil || own.Replaced) && !r.fetcher.FetchingKey(r.Key)
+	if wantsBody && r.slot == noSlot && !r.admission.admit(&r.ticket) {
+		r.waitFor(forSlot, func() { r.admission.withdraw(&r.ticket) })
 		return
 	}
 	if q == nil {
-		q = &query{n: n, key: r.key}
-		q.timer = n.clock.Timer(q.send)
+		q = &query{reads: r.reads, key: r.Key}
+		q.timer = r.clock.Timer(q.send)
 		// Not at once: reads that arrive together then share one request.
 		q.timer.After(r.pause())
-		n.queries[r.key] = q
+		r.queries[r.Key] = q
 	}
-	n.scheme.QueryBegan(r.key)
-	q.reads, r.waitingOn = append(q.reads, r), q
+	r.policy.scheme.QueryBegan(r.Key)
+	q.members = append(q.members, r)
+	r.waitFor(forProof, func() { q.release(r) })
+}
+
+func (r *read) heldNearby() bool { return !r.onlyAP && r.policy.scheme.HeldNearby(r.Key) }
+
+func (r *read) admitted() {
+	r.stopWaiting()
+	r.progress = max(r.progress, r.progressAt())
+	r.advance()
+}
+
+func (r *read) teachAdmission(complete bool) {
+	r.admission.learn(&r.ticket, complete, r.wait == forProof)
+}
+
+// pause returns how long to wait before asking again for a body that keeps not coming.
+func (r *read) pause() time.Duration {
+	if r.stalls < 2 {
+		return 0
+	}
+	return stallPause << min(r.stalls-2, 5)
 }
 
 func (q *query) release(r *read) {
-	q.reads = slices.DeleteFunc(q.reads, func(other *read) bool { return other == r })
-	if len(q.reads) == 0 {
+	q.members = slices.DeleteFunc(q.members, func(other *read) bool { return other == r })
+	if len(q.members) == 0 {
 		q.timer.Stop()
-		q.n.forgetRequests(q.nonces)
-		delete(q.n.queries, q.key)
-		q.n.scheme.QueryEnded(q.key)
+		q.requests.forget(q.nonces...)
+		delete(q.queries, q.key)
+		q.policy.scheme.QueryEnded(q.key)
 	}
 }
 
 // send sends the next request. Only the first is as the scheme would have it; repeats go straight to the AP.
 func (q *query) send() {
-	n := q.n
 	q.maxLag = wire.Forever
 	req := &wire.Request{Key: q.key, MaxLag: wire.Forever}
-	for _, r := range q.reads {
-		q.maxLag, req.MaxLag = min(q.maxLag, r.want.MaxLag()), min(req.MaxLag, r.want.AskedLag())
+	for _, r := range q.members {
+		q.maxLag, req.MaxLag = min(q.maxLag, r.Want.MaxLag()), min(req.MaxLag, r.Want.AskedLag())
+	}
+	if q.ahead != nil {
+		req.MaxLag = min(req.MaxLag, fresh.ReloadLag) // the AP's own copy of a site's item will not do
 	}
 	if q.tries == 0 {
 		q.allowPeerCopies(req)
 	}
 	if req.Accept != wire.OnlyAP {
-		req.Range = q.reads[0].span
+		req.Range = q.members[0].Range
 	}
-	neighbour := n.scheme.PrepareRequest(req, n.copyOf(q.key))
+	neighbour := q.policy.scheme.PrepareRequest(req, q.copies.dated(q.key))
 	if q.tries > 0 {
 		req.Search = wire.Unicast
 	}
 	// A zero version gets a whole ack. A brief one may have failed (see seal.VerifyAck), or our layout may be another AP's.
-	if q.tries > 0 || slices.ContainsFunc(q.reads, func(r *read) bool { return r.stalls > 0 }) {
+	if q.tries > 0 || slices.ContainsFunc(q.members, func(r *read) bool { return r.stalls > 0 }) {
 		for i := range req.Copies {
 			req.Copies[i].Version = 0
 		}
 	}
 	req.Push = req.Push && q.wantsPush()
-	req.Patient = !slices.ContainsFunc(q.reads, n.hasFallback)
+	req.Patient = !slices.ContainsFunc(q.members, (*read).hasFallback)
 	if len(q.nonces) >= maxAttempts {
-		n.forgetRequests(q.nonces[:1])
+		q.requests.forget(q.nonces[0])
 		q.nonces = q.nonces[1:]
 	}
-	q.nonces = append(q.nonces, n.sendRequest(req, neighbour, q.handleAnswer))
+	q.nonces = append(q.nonces, q.requests.send(req, neighbour, q.handleAnswer))
 	q.timer.After(q.wait(req.Search))
 	q.tries++
 }
 
 // wantsPush reports whether the body should follow the answer unasked.
 func (q *query) wantsPush() bool {
-	n, person, seated := q.n, false, false
-	for _, r := range q.reads {
+	person, seated := false, false
+	for _, r := range q.members {
 		if r.onlyAP {
 			return false
 		}
-		person, seated = person || !r.background, seated || r.slot.held() || r.slot == overdue
+		person, seated = person || !r.Background, seated || r.slot.held() || r.slot == overdue
 	}
-	return person && (seated || len(n.queries) <= n.admission.slots()) && n.downloadOfKey(q.key) == nil && !n.hasBegun(q.key)
+	return person && (seated || len(q.queries) <= q.admission.slots()) && !q.fetcher.HasBegun(q.key)
 }
 
-// hasBegun reports whether a part of some version of key is on its way, or has half come.
-func (n *Node) hasBegun(key string) bool {
-	return n.streamingKey(key) || slices.ContainsFunc(n.idleParts, func(p *partFetch) bool { return p.fetch.Key == key })
-}
-
-// yieldSlots lets other reads go while the AP's origin is slow, which takes no air.
-func (q *query) yieldSlots() {
-	a := &q.n.admission
-	for _, r := range q.reads {
-		if r.slot.held() && a.overdue < maxOverdue {
-			a.free(r, overdue)
-		}
-	}
-}
-
-// hasFallback reports whether r would be served our own copy if the AP did not answer.
-func (n *Node) hasFallback(r *read) bool {
-	own := n.copyOf(r.key)
-	limit, tolerant := r.want.Tolerance(true)
-	return own != nil && tolerant && own.Age(n.clock.Now()) <= limit && n.has(r, own)
-}
-
-// handlePending has the reads of a query go on waiting, since the AP's origin is slow but at work.
-func (n *Node) handlePending(m *wire.Pending) {
-	p, now := n.requests[m.Nonce], n.clock.Now()
-	if p == nil || n.queries[p.key] == nil {
-		return
-	}
-	q := n.queries[p.key]
-	for _, r := range q.reads {
-		if now.Sub(r.began) < longestWait && !n.hasFallback(r) {
-			r.progress, n.admission.progressAt = now, now
+// handlePending has the reads go on waiting, since the AP's origin is slow but at work.
+func (q *query) handlePending() {
+	now := q.clock.Now()
+	for _, r := range q.members {
+		if now.Sub(r.began) < longestWait && !r.hasFallback() {
+			r.progress, q.pendingAt = now, now
 			r.timer.After(readTimeout)
-			n.core.Emit(Pending{ID: r.id})
+			q.net.Emit(Pending{ID: r.ID})
 		}
+		q.admission.yield(&r.ticket)
 	}
-	q.yieldSlots()
 	q.timer.After(wire.PendingGap + q.wait(wire.Unicast))
 }
 
@@ -152,20 +150,20 @@ func (n *Node) handlePending(m *wire.Pending) {
 func (q *query) wait(search wire.Search) time.Duration {
 	switch search {
 	case wire.Unicast:
-		wait := min(max(unicastWait, 3*q.n.answerTime, queuedFrames*q.n.net.router.VariedCost()), readTimeout/3)
+		wait := min(max(unicastWait, 3*q.requests.answerTime, queuedFrames*q.net.router.VariedCost()), readTimeout/3)
 		return wait + time.Duration(q.tries)*wait/2
 	case wire.Direct:
 		return directWait
 	}
-	route, _ := q.n.net.router.Route()
+	route, _ := q.net.router.Route()
 	return broadcastWait + time.Duration(route.Hops)*hopWait
 }
 
 // allowPeerCopies lets a relay answer from its own copy, if every read allows that.
 func (q *query) allowPeerCopies(req *wire.Request) {
 	limit, recent := fresh.Unknown, true
-	trusted := q.n.policyCurrent() && q.n.policy.staleness > 0
-	for _, r := range q.reads {
+	trusted := q.policy.current() && q.policy.staleness > 0
+	for _, r := range q.members {
 		age, ok := r.tolerance()
 		limit, recent = min(limit, age), recent && ok && !r.onlyAP
 		trusted = trusted && r.usesSchemeFreshness() && !r.onlyAP
@@ -177,184 +175,115 @@ func (q *query) allowPeerCopies(req *wire.Request) {
 	}
 }
 
-// handleAnswer ends the reads that an answer satisfies. e is its proof, or nil for a refusal.
+func (q *query) isLatest(ack *wire.Ack) bool { return ack.Nonce == q.nonces[len(q.nonces)-1] }
+
+// handleAnswer takes an ack. e is its proof, or nil for a refusal.
 func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
-	n := q.n
 	if e == nil {
 		q.refused(ack)
 		return
 	}
-	validated := e.Nonce == ack.Nonce
-	if validated && e.Lag > q.maxLag {
+	own, validated := q.copies.dated(q.key), e.Nonce == ack.Nonce
+	switch {
+	case validated && e.Lag > q.maxLag:
 		// Asking again at once would only meet the same relay.
 		q.refused(&wire.Ack{Nonce: ack.Nonce, Refusal: &wire.Refusal{Lagging: true, Reason: "its answer is older than was asked for"}})
 		return
-	}
-	if own := n.copyOf(q.key); !validated && own != nil && !e.Supersedes(own) {
+	case validated && isBehind(e, own) && (e.Lag == 0 || !own.SameBody(e)):
+		q.net.sendUpstream(&wire.Objection{Proof: own.Proof()})
+	case !validated && own != nil && !q.copies.isLater(e, own):
 		e.Replaced = true // no better than the copy that we are asking about
 	}
-	n.applyProof(e)
-	n.scheme.QueryEnded(q.key)
-	for _, r := range slices.Clone(q.reads) {
-		// For a reader that names an age, a site's copy may stand in though it has expired.
-		if validated && e.Lag > 0 && q.maxLag < r.want.MaxLag() && r.want.MaxLag() == fresh.Unknown {
-			continue
-		}
-		if n.satisfies(r, e) {
-			r.stopWaiting()
-			r.validated = validated
-			n.locate(r, e, ack)
-		}
+	switch {
+	case !q.copies.goesBack(e, own):
+		q.accept(ack, e, own)
+	case validated:
+		q.turnDown(own)
+		return
 	}
-	if len(q.reads) == 0 {
+	if len(q.members) == 0 {
 		return
 	}
 	// This request has had its answer, but other paths may bring it again.
 	if validated {
 		q.tries = 0
-		delete(n.requests, ack.Nonce)
+		q.requests.forget(ack.Nonce)
 	}
-	if ack.Nonce == q.nonces[len(q.nonces)-1] {
+	if q.isLatest(ack) {
 		q.timer.After(0)
 	}
 }
 
+// accept ends the reads that e satisfies. own is our copy until now, or nil.
+func (q *query) accept(ack *wire.Ack, e, own *cache.Entry) {
+	validated := e.Nonce == ack.Nonce
+	q.copies.applyProof(e)
+	q.policy.scheme.QueryEnded(q.key)
+	orphan := e.Absent && own != nil && !own.Absent && q.copies.Get(q.key) == own
+	for _, r := range slices.Clone(q.members) {
+		switch {
+		case validated && e.Lag > 0 && q.maxLag < r.Want.MaxLag() && r.Want.MaxLag() == fresh.Unknown:
+			// For a reader that names an age, a site's copy may stand in though it has expired. Not so for r.
+		case orphan && r.hasFallback():
+			r.giveUp(fresh.Conflict, "the AP's database has never had this item")
+		case r.satisfiedBy(e):
+			r.stopWaiting()
+			r.validated, r.news = validated, own == nil || !own.SameBody(e)
+			r.locate(e, ack)
+		}
+	}
+}
+
+// turnDown asks again, after the AP has given an earlier state than our own. Its answer may only have been
+// overtaken, or its clock may be behind another AP's, which the objection mends. Otherwise its database has gone back.
+func (q *query) turnDown(own *cache.Entry) {
+	if q.ahead == nil || q.ahead.State() != own.State() {
+		q.ahead, q.aheadSince = own, q.clock.Now()
+	}
+	if q.clock.Since(q.aheadSince) < objectionGrace {
+		q.timer.After(objectionGrace / 16)
+		return
+	}
+	const text = "the AP has an earlier state of an item than this node; if that AP is the right one, run `meshcache take-over` there"
+	q.policy.noteConflict(conflict{text: text, with: q.copies.following.of(q.key).Lineage})
+	for _, r := range slices.Clone(q.members) {
+		r.giveUp(fresh.Conflict, text)
+	}
+}
+
 // locate ends r with the body that e proves, from where the scheme says it is.
-func (n *Node) locate(r *read, e *cache.Entry, ack *wire.Ack) {
-	from, root := n.scheme.Locate(ack, e), wire.RootOf(e.Meta, e.Layout()).Hash
+func (r *read) locate(e *cache.Entry, ack *wire.Ack) {
+	from, root := r.policy.scheme.Locate(ack, e), e.Root().Hash
 	pushed := ack.Pushed && ack.Pushable().Hash == root
 	switch {
 	case r.onlyAP || !r.validated:
-		n.fetchBody(r, e, ack.Behind, pushed && r.corrupt == 0)
-	case from.Search == nil || e.Size == 0 || n.has(r, e) || n.fetching(root):
-		n.fetchBody(r, e, from.Path, pushed)
+		r.fetch(e, ack.Behind, pushed)
+	case from.Search == nil || r.has(e) || r.fetcher.Fetching(root):
+		r.fetch(e, from.Path, pushed)
 	default:
-		r.waitingOn = &bodySearch{from.Search(func(path wire.Path) {
+		r.waitFor(forHolder, from.Search(func(path wire.Path) {
 			r.stopWaiting()
-			n.fetchBody(r, e, path, false)
-		})}
+			r.fetch(e, path, false)
+		}))
 	}
 }
 
 func (q *query) refused(ack *wire.Ack) {
 	why := ack.Refusal
-	if why.Lagging && ack.Nonce != q.nonces[len(q.nonces)-1] {
+	if why.Lagging && !q.isLatest(ack) {
 		return // the latest request may be for other reads
 	}
 	cause := fresh.Origin
 	if why.Busy {
 		cause = fresh.Overloaded
+	} else if why.Superseded {
+		cause = fresh.Conflict
 	}
-	for _, r := range slices.Clone(q.reads) {
-		if why.Lagging && r.want.MaxLag() > q.maxLag {
+	for _, r := range slices.Clone(q.members) {
+		if why.Lagging && r.Want.MaxLag() > q.maxLag {
 			q.timer.After(0) // it shared the request of a stricter read
 			continue
 		}
-		q.n.giveUp(r, cause, fmt.Sprintf("the AP cannot vouch for the item: %q", why.Reason))
+		r.giveUp(cause, fmt.Sprintf("the AP cannot vouch for the item: %q", why.Reason))
 	}
-}
-
-// pendingRequest is a request of ours that may still be answered.
-type pendingRequest struct {
-	key  string
-	sent clock.Time
-	own  *cache.Entry // the copy that the request named, which a brief answer leaves out; or nil
-	// answer takes an ack. e is its proof, genuine and dated, or nil for a refusal.
-	answer func(ack *wire.Ack, e *cache.Entry)
-}
-
-// sendRequest sends req under a new nonce; a Direct one goes to neighbour. The caller
-// forgets the request when it no longer wants an answer.
-func (n *Node) sendRequest(req *wire.Request, neighbour wire.Addr, answer func(*wire.Ack, *cache.Entry)) wire.Nonce {
-	req.Nonce, req.Chunks = n.core.nonce(), true
-	p := &pendingRequest{key: req.Key, sent: n.clock.Now(), own: n.cache.Get(req.Key), answer: answer}
-	n.requests[req.Nonce] = p
-	route, _ := n.net.router.Route()
-	switch {
-	case req.Search == wire.Unicast:
-		n.net.sendUpstream(req)
-		return req.Nonce
-	case req.Search == wire.Direct:
-		n.net.SendOnce(neighbour, req)
-		return req.Nonce
-	case req.Search == wire.MSS:
-		req.Reach = route.Hops
-	case req.Reach == 0:
-		req.Reach = min(max(searchReach, route.Hops), wire.MaxHops)
-	}
-	n.net.SendOnce(wire.Broadcast, req)
-	return req.Nonce
-}
-
-func (n *Node) forgetRequests(nonces []wire.Nonce) {
-	for _, nonce := range nonces {
-		delete(n.requests, nonce)
-	}
-}
-
-// handleAck verifies and dates the answer to one of our requests. No proof reaches a read in any other way.
-func (n *Node) handleAck(ack *wire.Ack) {
-	p := n.requests[ack.Nonce]
-	if p == nil {
-		n.decline(ack)
-		return
-	}
-	if ack.Proof == nil {
-		p.answer(ack, nil)
-		return
-	}
-	answer, e := n.verify(ack, p.own)
-	if e == nil || e.Key != p.key {
-		return
-	}
-	if e.Nonce == ack.Nonce {
-		// The AP saw our nonce, so it vouched after we sent it.
-		e.AsOf = p.sent
-		n.admission.progressAt = n.clock.Now()
-		// One slow lookup says little of the path.
-		n.answerTime += (min(n.clock.Since(p.sent), 2*n.answerTime+directWait) - n.answerTime) / 4
-		n.anchor(cache.Anchor{Stamp: e.Stamp, Sent: p.sent})
-		if e.Lease > 0 {
-			e.Leased = p.sent.Add(e.Lease - cache.Slack(e.Lease))
-		}
-		if answer.Changes != nil {
-			n.ledger.Cover(n.cache, *answer.Changes, p.sent)
-		}
-	}
-	n.date(e)
-	p.answer(ack, e)
-}
-
-// verify returns what an ack proves, or no entry if it is not genuine or its body could not be fetched.
-func (n *Node) verify(ack *wire.Ack, own *cache.Entry) (seal.Answer, *cache.Entry) {
-	var named item.Meta
-	if own != nil {
-		named = own.Meta
-	}
-	answer, ok := seal.VerifyAck(n.verifier, ack, named)
-	if !ok {
-		return answer, nil
-	}
-	e := cache.FromAnswer(answer)
-	if ack.Brief && own != nil {
-		e.ShareLayout(own)
-	}
-	n.cache.Conform(e)
-	if e.Size > item.MaxWhole && e.Layout() == nil {
-		return answer, nil
-	}
-	return answer, e
-}
-
-// decline stops a body that is pushed for a read that has ended.
-func (n *Node) decline(ack *wire.Ack) {
-	if ack.Pushed && ack.Proof != nil && n.queries[ack.Proof.Key] == nil && !n.fetching(ack.Pushable().Hash) {
-		source, _ := ack.Behind.Pop()
-		n.net.transfers.Decline(source, transfer.PushedBy(ack))
-	}
-}
-
-func (n *Node) anchor(a cache.Anchor) {
-	n.anchors.Learn(a)
-	n.core.Emit(Anchored{a})
 }

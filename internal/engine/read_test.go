@@ -161,7 +161,7 @@ func TestARestoredDatabaseCannotBlessAnOldCopy(t *testing.T) {
 		lost := r.put("k", 100)
 		r.check(n.Get("k", strong), lost, "")
 		r.ap.Kill()
-		r.DB.Restore(backup)
+		r.DB.Restore(backup, r.ap)
 		r.ap.Start()
 		again := r.put("k", 100) // under the same version
 		r.settle(n)
@@ -179,7 +179,7 @@ func TestACopyFromBeforeARebootYieldsToALowerVersion(t *testing.T) {
 	r.check(n.Get("k", strong), lost, fresh.AP)
 	r.Run(2 * time.Second)
 	r.ap.Kill()
-	r.DB.Restore(backup)
+	r.DB.Restore(backup, r.ap)
 	r.ap.Start()
 	n.Reboot()
 	r.settle(n)

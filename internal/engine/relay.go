@@ -4,41 +4,52 @@ import (
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// relayRequest answers another node's request from our copy, passes it on, or both.
-func (n *Node) relayRequest(req *wire.Request) {
-	route, connected := n.net.router.Route()
+// maxRefresh bounds a body that a relay fetches only to keep its own copy current.
+const maxRefresh = 64 << 20
+
+// relay answers other nodes' requests from our copies, and passes them and their answers on.
+type relay struct {
+	net      *network
+	copies   *copies
+	policy   *policy
+	requests *requests
+	fetcher  *fetch.Fetcher
+	searches *searches
+	floods   duplicateFilter
+}
+
+func (r *relay) handleRequest(from wire.Addr, req *wire.Request) {
+	if req.Accept == wire.Newest {
+		r.search(from, req)
+		return
+	}
+	if !r.net.arrive(from, req) {
+		if req.Search == wire.Unicast {
+			r.net.count.drops["loop"]++
+			r.net.router.Looped()
+		}
+		return
+	}
+	route, connected := r.net.router.Route()
 	if req.Search == wire.MSS && (!connected || route.Hops >= req.Reach) {
 		return
 	}
-	if (req.Search == wire.MSS || req.Search == wire.SS) && !n.floods.isNew(req.Nonce) {
+	if (req.Search == wire.MSS || req.Search == wire.SS) && !r.floods.isNew(req.Nonce) {
 		return
 	}
-	own := n.copyOf(req.Key)
-	answers := n.canAnswer(req, own)
-	if answers {
-		ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof()}
-		if req.Chunks {
-			ack.Layout = own.Layout()
-		}
-		n.net.sendAlongTrail(ack)
-	}
-	switch {
-	case req.Accept != wire.Newest && answers:
+	own := r.copies.dated(req.Key)
+	if r.answer(req, own) {
 		return
-	case req.Accept != wire.Newest:
-		n.scheme.RelayRequest(req, own)
-	case answers && len(req.Copies) < wire.MaxCopies:
-		req.Copies = append(req.Copies, own.Copy(len(req.Behind)))
 	}
-
+	r.policy.scheme.RelayRequest(req, own)
 	switch req.Search {
 	case wire.Unicast:
-		n.net.sendUpstream(req)
+		r.net.sendUpstream(req)
 		return
 	case wire.Direct:
 		return
@@ -48,18 +59,49 @@ func (n *Node) relayRequest(req *wire.Request) {
 		req.Reach--
 	}
 	if req.Reach > 0 {
-		n.broadcastSoon(req)
+		r.net.broadcastSoon(req)
 	}
 }
 
-func (n *Node) canAnswer(req *wire.Request, own *cache.Entry) bool {
+// search takes part in a search for the newest copy, which goes on even past a node that answers.
+func (r *relay) search(from wire.Addr, req *wire.Request) {
+	r.searches.noteHeard(from, req)
+	if req.Search != wire.SS || !r.net.arrive(from, req) || !r.floods.isNew(req.Nonce) {
+		r.searches.decline(from, req)
+		return
+	}
+	answers := 0
+	if own := r.copies.dated(req.Key); r.answer(req, own) {
+		answers++
+		if len(req.Copies) < wire.MaxCopies {
+			req.Copies = append(req.Copies, own.Copy(len(req.Behind)))
+		}
+	}
+	req.Reach--
+	r.searches.join(from, req, answers)
+}
+
+// answer reports whether our copy, which may be nil, is one that req accepts. If so, it is offered.
+func (r *relay) answer(req *wire.Request, own *cache.Entry) bool {
+	if !r.canAnswer(req, own) {
+		return false
+	}
+	ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof(), Layout: own.Layout()}
+	// Out of coverage, the asker could not otherwise learn that the first generation has ended.
+	if l := r.copies.following.of(req.Key); req.Accept == wire.Newest && l.Number > 1 {
+		ack.Lineage = &l
+	}
+	return r.net.sendAlongTrail(ack)
+}
+
+func (r *relay) canAnswer(req *wire.Request, own *cache.Entry) bool {
 	if own == nil || own.Lag > 0 && req.MaxLag == 0 || req.Accept == wire.OnlyAP {
 		return false
 	}
-	if own.Size > item.MaxWhole && !req.Chunks || !n.cache.HoldsRange(own, req.Range) {
+	if !own.Lendable() || !r.copies.HoldsRange(own, req.Range) {
 		return false
 	}
-	now := n.clock.Now()
+	now := r.net.clock.Now()
 	named := slices.ContainsFunc(req.Copies, func(c wire.Copy) bool { return c.Tag == wire.TagOf(own.Hash) })
 	switch req.Accept {
 	case wire.Recent:
@@ -68,47 +110,54 @@ func (n *Node) canAnswer(req *wire.Request, own *cache.Entry) bool {
 		return !named && own.Age(now) <= req.MaxAge
 	case wire.Trusted:
 		checkable := req.Since == nil || own.Stamp.Epoch == req.Since.Epoch && own.Stamp.At >= req.Since.At
-		return checkable && n.judge(own, now).Serve
+		return checkable && r.policy.judge(own, now).Serve
 	case wire.Exact:
 		return named
 	}
 	return false
 }
 
-// relayAck passes an ack on, and does for its body what the scheme says.
-func (n *Node) relayAck(ack *wire.Ack) {
-	if ack.Proof == nil || ack.Brief || ack.Pushable().Size > item.MaxWhole {
-		n.net.sendAlongTrail(ack)
+// handleAck passes an ack on, and does for its body what the scheme says.
+func (r *relay) handleAck(ack *wire.Ack) {
+	if ack.Proof == nil || ack.Brief {
+		r.net.sendAlongTrail(ack)
 		return
 	}
-	own := n.copyOf(ack.Proof.Key)
-	part := n.scheme.RelayAck(ack, own)
+	own := r.copies.dated(ack.Proof.Key)
+	action := r.policy.scheme.RelayAck(ack, own)
 	source, _ := ack.Behind.Pop()
 	next, _ := ack.Ahead.Pop()
 	pushed := ack.Pushed
-	if part.Push {
-		if len(part.From) == 0 {
-			n.cache.Lend(own, len(ack.Ahead), n.clock.Now())
+	if action.Push {
+		if len(action.From) == 0 {
+			r.copies.Lend(own, len(ack.Ahead), r.net.clock.Now())
 		}
-		n.net.push(ack, part.From)
+		r.net.push(ack, action.From)
 	} else {
-		n.net.sendAlongTrail(ack)
+		r.net.sendAlongTrail(ack)
 		if pushed {
-			n.net.transfers.Relay(source, next, transfer.PushedBy(ack))
+			r.net.transfers.Relay(source, next, transfer.PushedBy(ack))
 		}
 	}
 	// Of an item that is held in part, nobody here has wanted the rest.
-	if !part.Refresh || own != nil && !n.cache.HoldsRange(own, item.Range{}) {
-		return
+	if action.Refresh && (own == nil || r.copies.Holds(own)) {
+		r.refresh(ack, own, pushed)
 	}
-	_, e := n.verify(ack, nil)
+}
+
+// refresh brings our own copy, which may be nil, up to an ack that is passing.
+func (r *relay) refresh(ack *wire.Ack, own *cache.Entry, pushed bool) {
+	_, e := r.requests.verify(ack, nil)
 	if e == nil {
 		return
 	}
-	n.date(e)
-	if own == nil || e.Supersedes(own) {
-		n.applyProof(e)
-		n.fetchBody(nil, e, ack.Behind, pushed && ack.Pushable() == wire.RootOf(e.Meta, e.Layout()))
+	r.copies.date(e)
+	if own != nil && !r.copies.isLater(e, own) {
+		return
+	}
+	r.copies.applyProof(e)
+	if !r.copies.Holds(e) && e.Size <= maxRefresh && !r.fetcher.Full() && !r.fetcher.FetchingKey(e.Key) {
+		r.fetcher.Open(fetch.Order{Entry: e, Path: ack.Behind, Pushed: pushed && ack.Pushable().Hash == e.Root().Hash}, nil).Start()
 	}
 }
 

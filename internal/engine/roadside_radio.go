@@ -53,14 +53,10 @@ func (r *RoadsideRadio) Serve(epoch wire.Epoch) {
 	if epoch == r.net.epoch {
 		return
 	}
-	if r.net.link.Up {
-		r.net.router.Leave()
-		r.net.links.Flush()
-	}
-	r.net.setLink(Link{Addr: r.link.Addr, MTU: r.link.MTU})
+	l := r.link
+	l.Up = l.Up && epoch != 0
 	r.net.transfers.Silent(backhaul)
-	r.net.epoch = epoch
-	r.Handle(r.link)
+	r.net.serve(epoch, l)
 }
 
 // SendDown sends an answer along its trail, or a report to the whole cell.
@@ -84,11 +80,9 @@ func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 		return // bodies come only from above
 	case *wire.Confirm:
 		m.Ahead = nil
-	case *wire.Request:
-		m.Patient = false // a box on the way may be of a release that knows no pending
 	}
 	switch question := r.receive(from, m); question.(type) {
-	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register:
+	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Objection:
 		r.sendUp(question)
 	}
 }

@@ -1,21 +1,15 @@
 package engine
 
 import (
-	"cmp"
 	"maps"
 	"math"
-	"slices"
-	"strings"
 
-	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/gpsce/airtime"
 	"github.com/meshcache/meshcache/internal/model/clock"
-	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
@@ -37,7 +31,7 @@ func (n *network) tables() []Table {
 		{"indexes", n.guard.Peers(), seal.MaxPeers, false},
 		{"links", peers, link.MaxPeers, false},
 		{"neighbours", len(n.router.Neighbours()), gpsce.MaxNeighbours, false},
-		{"metered links", n.router.Meter().Len(), airtime.MaxLinks, false},
+		{"measured links", n.router.Meter().Len(), airtime.MaxLinks, false},
 		{"queued bytes", queued, link.MaxQueued, true},
 		{"flows", flows, transfer.MaxFlows, true},
 		{"awaited pieces", waits, transfer.MaxWaits, true},
@@ -109,70 +103,6 @@ func describeLink(row *status.Neighbour, e airtime.Estimate) {
 	if e.Basis == airtime.Measured {
 		row.Loss = new(e.Loss)
 	}
-}
-
-// Tables implements Engine.
-func (n *Node) Tables() []Table {
-	return append(n.net.tables(),
-		Table{"loads", len(n.loads.pending), transfer.MaxLoads, true},
-		Table{"reads", len(n.reads), maxReads, true},
-		Table{"slots", len(n.admission.holders) + n.admission.aside + n.admission.overdue, 2*maxSlots + sideSlots + maxOverdue, true},
-		Table{"queries", len(n.queries), maxReads, true},
-		Table{"requests", len(n.requests), maxReads * maxAttempts, true},
-		Table{"downloads", len(n.downloads), maxDownloads, false},
-		Table{"streams", len(n.streams), maxStreams, true},
-		Table{"part fetches", len(n.partFetches), maxStreams*streamFetches + maxIdleParts, false},
-		Table{"arrived bytes", n.arrivedBytes, maxArrived + maxStreams*(mostAhead/2), true},
-		n.watches.news.table(),
-		Table{"ledger", n.ledger.Len(), cache.MaxLedger, false},
-		Table{"anchors", len(n.anchors), cache.MaxAnchors, false},
-	)
-}
-
-// Status implements Engine.
-func (n *Node) Status() status.Status {
-	s := n.net.status()
-	s.Role = "node"
-	if n.policy.learned {
-		s.Scheme = n.policy.settings.Scheme
-	}
-	if n.clock.Since(n.conflict.at) < conflictLife {
-		s.Conflict = n.conflict.text
-	}
-	s.Store = status.Store{Items: n.cache.Len(), Bytes: n.cache.Bytes()}
-	for d := range maps.Values(n.downloads) {
-		if len(d.waiters) > 0 {
-			s.Transfers = append(s.Transfers, status.Transfer{Key: d.waiters[0].entry.Key, Size: d.fetch.Size, Received: d.fetch.Received()})
-		}
-	}
-	for _, stream := range n.streams {
-		if len(stream.fetches) > 0 {
-			s.Transfers = append(s.Transfers, status.Transfer{Key: stream.entry.Key, Size: stream.end - stream.from, Received: stream.at - stream.from})
-		}
-	}
-	slices.SortFunc(s.Transfers, func(a, b status.Transfer) int { return cmp.Compare(a.Key, b.Key) })
-	return s
-}
-
-// List returns up to limit of a node's copies under prefix, with keys past after.
-func (n *Node) List(prefix, after string, limit int) []status.Item {
-	return n.Search(func(key string) bool { return key > after && strings.HasPrefix(key, prefix) }, limit)
-}
-
-// Search returns the first limit of a node's complete copies whose keys match.
-func (n *Node) Search(match func(key string) bool, limit int) []status.Item {
-	found := n.cache.First(limit, func(c *cache.Entry) bool {
-		return !c.Absent && !item.IsReserved(c.Key) && match(c.Key) && n.cache.Holds(c.Hash)
-	})
-	items := make([]status.Item, len(found))
-	for i := range items {
-		c := n.copyOf(found[i])
-		items[i] = status.ItemOf(c.Meta)
-		if age := c.Age(n.clock.Now()); age != fresh.Unknown {
-			items[i].Age = new(age.Seconds())
-		}
-	}
-	return items
 }
 
 func secondsUntil(now, t clock.Time) *float64 {

@@ -81,12 +81,12 @@ func TestATransferResumesOnAnotherRoute(t *testing.T) {
 	})
 }
 
-func TestAFullDiskIsNamed(t *testing.T) {
+func TestAFullDiskCostsTheCopyButNotTheRead(t *testing.T) {
 	r := newRig(t, 1, "acod")
 	n := r.chain(1)[0]
 	body := r.put("k", 10_000)
 	n.Disk.Full = true
-	r.refused(n.Get("k", strong), fresh.Storage)
+	r.check(n.Get("k", strong), body, fresh.AP)
 	n.Disk.Full = false
 	r.check(n.Get("k", strong), body, fresh.AP)
 }

@@ -19,7 +19,7 @@ const (
 
 // watches is a node's own waits for changes, and its source of news.
 type watches struct {
-	n       *Node
+	net     *network
 	news    *newsTable
 	byKey   map[string]*keyWatch
 	waiting map[ReadID]string
@@ -35,19 +35,19 @@ type keyWatch struct {
 	timer  *clock.Timer // ends them while no news comes, so that their owner polls
 }
 
-func newWatches(n *Node) *watches {
-	ws := &watches{n: n, byKey: map[string]*keyWatch{}, waiting: map[ReadID]string{}}
-	ws.news = newNewsTable(n.net, ws)
+func newWatches(net *network) *watches {
+	ws := &watches{net: net, byKey: map[string]*keyWatch{}, waiting: map[ReadID]string{}}
+	ws.news = newNewsTable(net, ws)
 	return ws
 }
 
 // begin holds a Watch if no news has come since its reader's copy was current. Otherwise that must read again.
 func (ws *watches) begin(e Watch) {
-	key, now := e.Known.Key, ws.n.clock.Now()
+	key, now := e.Known.Key, ws.net.clock.Now()
 	t, w := ws.news.open(key), ws.byKey[key]
 	if w == nil {
 		w = &keyWatch{readAt: cache.Undated}
-		w.timer = ws.n.clock.Timer(func() { ws.end(key) })
+		w.timer = ws.net.clock.Timer(func() { ws.end(key) })
 		ws.byKey[key] = w
 	}
 	w.ids, ws.waiting[e.ID] = append(w.ids, e.ID), key
@@ -82,7 +82,7 @@ func (ws *watches) cancel(id ReadID) {
 	}
 	w.timer.Stop()
 	if t := ws.news.topics[key]; t != nil {
-		t.ownUntil = ws.n.clock.Now().Add(watchLinger)
+		t.ownUntil = ws.net.clock.Now().Add(watchLinger)
 	} else {
 		delete(ws.byKey, key)
 	}
@@ -91,7 +91,7 @@ func (ws *watches) cancel(id ReadID) {
 func (ws *watches) end(key string) {
 	if w := ws.byKey[key]; w != nil {
 		for _, id := range slices.Clone(w.ids) {
-			ws.n.core.Emit(Watched{id})
+			ws.net.Emit(Watched{id})
 			ws.cancel(id)
 		}
 	}
@@ -99,10 +99,10 @@ func (ws *watches) end(key string) {
 
 func (ws *watches) subscribe(t *topic) {
 	if t.timer == nil {
-		t.timer = ws.n.clock.Timer(func() { ws.lose(t) })
+		t.timer = ws.net.clock.Timer(func() { ws.lose(t) })
 	}
-	if parent, ok := ws.n.net.router.Uplink(); ok {
-		ws.n.net.Send(parent, &wire.Watch{Key: t.key, Seen: t.heard})
+	if parent, ok := ws.net.router.Uplink(); ok {
+		ws.net.Send(parent, &wire.Watch{Key: t.key, Seen: t.heard})
 	}
 }
 
@@ -110,7 +110,7 @@ func (ws *watches) unsubscribe(t *topic) { delete(ws.byKey, t.key) }
 
 func (ws *watches) handleNews(from wire.Addr, m *wire.News) {
 	t := ws.news.topics[m.Key]
-	parent, _ := ws.n.net.router.Uplink()
+	parent, _ := ws.net.router.Uplink()
 	if t == nil || from != parent || m.Serial == t.heard || m.Hops >= wire.MaxHops {
 		return
 	}
@@ -128,7 +128,7 @@ func (ws *watches) lose(t *topic) {
 
 // routeChanged asks a new parent for all topics. Its answers pass down as news, since some may have been missed.
 func (ws *watches) routeChanged() {
-	route, _ := ws.n.net.router.Route()
+	route, _ := ws.net.router.Route()
 	if route.Via == ws.parent && route.Epoch == ws.epoch {
 		return
 	}

@@ -32,6 +32,7 @@ func (r *Router) RouteOf(n *Neighbour) (Route, bool) {
 		return Route{}, false
 	}
 	route := decodeRoute(n.BeaconAt, n.Beacon.Route)
+	route.OriginDown = route.OriginDown || r.host.Refuses(route.Epoch)
 	if route.Cost == 0 || !r.meter.Calibrated() {
 		route.Cost = time.Duration(route.Hops) * r.meter.Typical()
 	}
@@ -88,7 +89,7 @@ func (r *Router) pressed() bool {
 
 // isKnown reports whether the cost of the link from n is as well known as it need be, or can be.
 func (r *Router) isKnown(n *Neighbour) bool {
-	return !n.metered() || r.Cost(n).Basis != airtime.Guessed
+	return !n.routed() || r.Cost(n).Basis != airtime.Guessed
 }
 
 // isSettled reports whether the link from n is known to be like all the others, so that no survey could matter.
@@ -96,7 +97,7 @@ func (r *Router) isSettled(n *Neighbour) bool {
 	return !r.meter.Varied() && !r.meter.WantsSecond() && r.isKnown(n)
 }
 
-func (n *Neighbour) metered() bool { return n.Beacon.Route != nil && n.Beacon.Route.Metered }
+func (n *Neighbour) routed() bool { return n.Beacon.Route != nil }
 
 // surveySoon has the links looked over. Surveys that overlap spoil each other,
 // so the more neighbours there are, the further they spread out.
@@ -146,13 +147,13 @@ func (r *Router) survey() {
 // nextToSurvey returns the parent if it carries traffic badly; or else the uncertain link
 // that could give the best route; or else one that could supply a copy, or tell what kind of radio this is.
 func (r *Router) nextToSurvey() *Neighbour {
-	if r.parent.metered() && r.meter.Suspect(r.parent.Addr) {
+	if r.parent.routed() && r.meter.Suspect(r.parent.Addr) {
 		return r.parent
 	}
 	var promising, wanted *Neighbour
 	best, waiting := time.Duration(math.MaxInt64), time.Duration(math.MaxInt64)
 	for _, n := range r.neighbours {
-		if !n.metered() || n != r.parent && (!r.meter.Calibrated() || r.isSettled(n) || !r.InReach(n.Addr)) {
+		if !n.routed() || n != r.parent && (!r.meter.Calibrated() || r.isSettled(n) || !r.InReach(n.Addr)) {
 			continue
 		}
 		cost, ok := r.promise(n)
@@ -216,7 +217,7 @@ func (h meterHost) Peer(addr wire.Addr) airtime.Peer {
 		return airtime.Peer{}
 	}
 	route, _ := h.RouteOf(n)
-	return airtime.Peer{Metres: h.metresTo(n), Cost: route.Cost, Metered: n.metered()}
+	return airtime.Peer{Metres: h.metresTo(n), Cost: route.Cost, Routed: n.routed()}
 }
 
 func (h meterHost) Needed() {
@@ -226,7 +227,7 @@ func (h meterHost) Needed() {
 }
 
 func (h meterHost) Measured(addr wire.Addr) {
-	h.review()
+	h.Review()
 	if n := h.find(addr); n != nil {
 		h.learnFromCost(n)
 		n.nextSolicit = 0

@@ -156,6 +156,8 @@ func (n *node) Crowd() int { return len(n.neighbours) }
 
 func (n *node) Relays() bool { return true }
 
+func (n *node) Refuses(wire.Epoch) bool { return false }
+
 func (n *node) RouteChanged() {
 	n.changes++
 	if !n.connected {

@@ -110,7 +110,7 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon, broadcast bool) *Neighbour 
 		r.neighbours = append(r.neighbours, n)
 	}
 	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()
-	if n.metered() {
+	if n.routed() {
 		r.meter.Beacon(addr, b.Route.Broadcasts, broadcast)
 	}
 	r.learn(n, wasSilent)

@@ -64,7 +64,7 @@ func (r *Router) canHelp(n *Neighbour, direct bool) bool {
 	case !r.connected || n == r.parent || !r.host.Relays():
 		return false
 	}
-	return !routed || direct && n.metered() || r.route.extend(r.cfg.Self, r.Link(n), r.Cost(n).Cost).beats(r.clock.Now(), theirs)
+	return !routed || direct || r.route.extend(r.cfg.Self, r.Link(n), r.Cost(n).Cost).beats(r.clock.Now(), theirs)
 }
 
 // shouldAnswer decides whether to answer a hello that others have heard too. In a

@@ -31,7 +31,7 @@ func decodeRoute(at clock.Time, r *wire.Route) Route {
 }
 
 func (r Route) encode(now clock.Time) *wire.Route {
-	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, OriginDown: r.OriginDown, Metered: true, Cost: r.Cost}
+	return &wire.Route{Epoch: r.Epoch, Seq: r.Seq, Hops: r.Hops, Parent: r.Via, Lifetime: r.left(now), Blind: r.Blind, OriginDown: r.OriginDown, Cost: r.Cost}
 }
 
 // extend returns r as the node at the far end of a link to via would have it.

@@ -37,6 +37,8 @@ type Host interface {
 	Crowd() int
 	// Relays reports whether others may route through this node.
 	Relays() bool
+	// Refuses reports whether this node takes no answers from a run of an AP. Call Review when that changes.
+	Refuses(wire.Epoch) bool
 }
 
 // Router keeps one node's route to an AP.
@@ -124,7 +126,7 @@ func (r *Router) ParentLink() (Link, bool) {
 
 // Moved takes account of a new fix.
 func (r *Router) Moved() {
-	r.review()
+	r.Review()
 	if r.meter.Varied() {
 		r.surveySoon()
 	}

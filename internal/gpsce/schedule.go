@@ -24,7 +24,7 @@ func (r *Router) beacon() wire.Beacon {
 // otherwise a loc_update.
 func (r *Router) announce() {
 	r.prune()
-	r.review()
+	r.Review()
 	if _, hopeful := r.prospectOf(r.crowd.prospect); hopeful && !r.connected && r.advertised.Route == nil {
 		r.beaconTimer.After(r.cfg.HelloInterval) // there is no need to ask, and nothing to retract
 		return
@@ -88,7 +88,7 @@ func (r *Router) lifetimeOutdated() bool {
 // watch looks for another route before ours breaks, and checks on a parent
 // that has been silent for too long.
 func (r *Router) watch() {
-	r.review()
+	r.Review()
 	if r.parent == nil {
 		return
 	}

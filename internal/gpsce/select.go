@@ -131,8 +131,8 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	}
 }
 
-// review brings the prediction up to date.
-func (r *Router) review() {
+// Review weighs the route again.
+func (r *Router) Review() {
 	if r.parent != nil {
 		r.consider(r.parent)
 	}

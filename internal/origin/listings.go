@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire/listing"
@@ -34,13 +35,24 @@ func WithListings(db Origin) *Listings {
 	return &Listings{Origin: db, kept: lru.NewSized(maxKept, maxKeptBytes, size)}
 }
 
-// Stat implements Origin. It reads a page from the database each time.
+// Stat implements Origin.
 func (o *Listings) Stat(ctx context.Context, key string) (item.Meta, error) {
-	if !item.IsReserved(key) {
-		return o.Origin.Stat(ctx, key)
+	c, err := o.Find(ctx, Lookup{Key: key})
+	return c.Meta, err
+}
+
+// Find implements Finder. It reads a page from the database each time.
+func (o *Listings) Find(ctx context.Context, l Lookup) (Copy, error) {
+	if !item.IsReserved(l.Key) {
+		return Find(ctx, o.Origin, l)
 	}
-	m, _, err := o.render(ctx, key)
-	return m, err
+	m, _, err := o.render(ctx, l.Key, l.Began)
+	return Current(m, err)
+}
+
+// Scan implements Scanner.
+func (o *Listings) Scan(ctx context.Context, s Scan) ([]item.Meta, error) {
+	return List(ctx, o.Origin, s)
 }
 
 // Open implements Origin.
@@ -51,7 +63,7 @@ func (o *Listings) Open(ctx context.Context, key string, h item.Hash) (item.Body
 	if body := o.recall(h, nil); body != nil {
 		return pageBody{bytes.NewReader(body)}, nil
 	}
-	m, body, err := o.render(ctx, key)
+	m, body, err := o.render(ctx, key, LongAgo)
 	if err != nil {
 		return nil, err
 	}
@@ -61,15 +73,16 @@ func (o *Listings) Open(ctx context.Context, key string, h item.Hash) (item.Body
 	return pageBody{bytes.NewReader(body)}, nil
 }
 
-func (o *Listings) render(ctx context.Context, key string) (item.Meta, []byte, error) {
+func (o *Listings) render(ctx context.Context, key string, began clock.Time) (item.Meta, []byte, error) {
 	absent := item.Meta{Key: key, Absent: true}
 	c, ok := listing.ParseKey(key)
 	if !ok {
 		return absent, nil, nil
 	}
 	omissions := &firstOmissions{after: c.After}
-	ctx = WithOmissions(ctx, omissions.add)
-	p, err := listing.Collect(c, func(after string, limit int) ([]item.Meta, error) { return o.List(ctx, c.Prefix, after, limit) })
+	p, err := listing.Collect(c, func(after string, limit int) ([]item.Meta, error) {
+		return o.Scan(ctx, Scan{Prefix: c.Prefix, After: after, Limit: limit, Began: began, Omitted: omissions.add})
+	})
 	if errors.Is(err, errors.ErrUnsupported) {
 		return absent, nil, nil
 	}

@@ -25,13 +25,13 @@ func metaOf(key string) item.Meta {
 	return item.Meta{Key: key, Version: 7, Size: int64(len(key)), Type: "image/png", Hash: item.Sum([]byte(key))}
 }
 
-func (t *table) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
+func (t *table) Scan(_ context.Context, s Scan) (list []item.Meta, err error) {
 	slices.Sort(t.keys)
 	for _, name := range t.omitted {
-		Omit(ctx, Omission{Name: name, Reason: "why"})
+		s.Omit(Omission{Name: name, Reason: "why"})
 	}
 	for _, key := range t.keys {
-		if strings.HasPrefix(key, prefix) && key > after && len(list) < limit {
+		if strings.HasPrefix(key, s.Prefix) && key > s.After && len(list) < s.Limit {
 			list = append(list, metaOf(key))
 		}
 	}

@@ -1,7 +1,6 @@
 package origin
 
 import (
-	"context"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -10,17 +9,17 @@ import (
 // Mirror is implemented by origins that cache a remote server's items. Asking that server is slow,
 // so a read may accept a copy that lags behind it.
 type Mirror interface {
-	// StatWithin is Stat, but may answer from a copy that is within both its
-	// lifetime and maxLag. The lag can exceed maxLag only if the authority, when
+	// Its Find may answer from a copy that is within both its
+	// lifetime and MaxLag. The lag can exceed MaxLag only if the authority, when
 	// asked, had nothing younger. If it keeps giving copies that are too old or expired, the
 	// last of them answers for a while, with its true lag.
 	//
-	// If the authority fails or is slow, an expired copy answers for it, provided that maxLag is
+	// If the authority fails or is slow, an expired copy answers for it, provided that MaxLag is
 	// a limit and the copy is within it. A call that runs out of time may give ErrPending.
 	//
-	// A maxLag of 0 is a strong read, which the authority hears as no-cache. Any other that
+	// A MaxLag of 0 is a strong read, which the authority hears as no-cache. Any other that
 	// is under a second also has it asked, but with max-age=0.
-	StatWithin(ctx context.Context, key string, maxLag time.Duration) (Copy, error)
+	Finder
 	// Held returns the cached copy, however old, and sends no request.
 	Held(key string) (Copy, bool)
 }

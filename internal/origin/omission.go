@@ -1,7 +1,6 @@
 package origin
 
 import (
-	"context"
 	"slices"
 	"strings"
 	"sync"
@@ -14,21 +13,6 @@ type Omission struct {
 	Name     string // where it would sort among the keys; it need not be a valid one
 	Reason   string
 	IsPrefix bool // it stands for the keys that start with Name, which may lie on several pages
-}
-
-type omissionsKey struct{}
-
-// WithOmissions has the calls of List under ctx tell found of what they pass over. They may tell of one
-// twice, of some past the last item that they return, and from a goroutine that outlives the call.
-func WithOmissions(ctx context.Context, found func(Omission)) context.Context {
-	return context.WithValue(ctx, omissionsKey{}, found)
-}
-
-// Omit tells the caller of List, if it has asked to know.
-func Omit(ctx context.Context, o Omission) {
-	if found, ok := ctx.Value(omissionsKey{}).(func(Omission)); ok {
-		found(o)
-	}
 }
 
 // firstOmissions keeps the two that sort first among those that reach past after, which is all that a page tells of.

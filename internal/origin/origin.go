@@ -24,9 +24,7 @@ type Bodies interface {
 // Origin is the authority on which version of each item is current.
 type Origin interface {
 	Bodies
-	// List returns, in byte order, up to limit items whose keys start with
-	// prefix and sort after the key after. It gives what it passes over to Omit.
-	List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error)
+	Lister
 	// Usage counts the current items and the bytes of their bodies.
 	Usage(ctx context.Context) (items int, bytes int64, err error)
 	Close() error

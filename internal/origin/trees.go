@@ -9,7 +9,7 @@ import (
 
 // Trees serves Bodies as trees of chunks.
 type Trees interface {
-	// Root returns the root of the tree of m's body, or the zero Ref if the body had best travel whole.
+	// Root returns the root of the tree of m's body, or the zero Ref if the body is one plain chunk.
 	// If ctx ends first, it fails with ErrPending and the work goes on.
 	Root(ctx context.Context, m item.Meta) (wire.Ref, error)
 	// Prepare starts to cut a body that would otherwise keep its first reader waiting.

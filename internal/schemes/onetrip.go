@@ -29,8 +29,7 @@ type onetrip struct {
 // parts are the pieces of onetrip that are switched on.
 type parts struct{ push, holders, digests, changes bool }
 
-// onetripParts still has "prefetch", which switches nothing off, since released configurations may name it.
-var onetripParts = []string{"push", "holders", "digests", "prefetch", "changes"}
+var onetripParts = []string{"push", "holders", "digests", "changes"}
 
 func (s Settings) parts() parts {
 	on := func(part string) bool { return !slices.Contains(commaList(s.Without), part) }

@@ -148,10 +148,3 @@ func TestRevocationsOutliveAnUnknownScheme(t *testing.T) {
 		t.Errorf("got %+v, %v", s, err)
 	}
 }
-
-func TestAReleasedConfigurationMayStillNamePrefetch(t *testing.T) {
-	s := Defaults()
-	if err := s.Set("without", "prefetch"); err != nil || s.parts() != Defaults().parts() {
-		t.Errorf("got %+v, %v", s.parts(), err)
-	}
-}

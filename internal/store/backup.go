@@ -77,10 +77,12 @@ func SaveBackup(ctx context.Context, path string, backup io.Reader) (Contents, e
 	return c, fsync.Path(filepath.Dir(path))
 }
 
-// Restore makes a backup the database in dir, and returns the name under which
-// the former one is kept, if there was one. It calls ready when the backup has
-// been checked, and nothing has changed yet. No daemon can start meanwhile.
-func Restore(ctx context.Context, dir string, backup io.Reader, ready func() error) (c Contents, former string, err error) {
+// Restore makes a backup the database in dir, as a new generation, and returns the name under which
+// the former one is kept, if there was one. It calls ready when the backup has been checked, and
+// nothing has changed yet. No daemon can start meanwhile.
+func Restore(
+	ctx context.Context, dir string, backup io.Reader, ready func() error,
+) (c Contents, former string, err error) {
 	lock, err := databaseKind.lock(dir)
 	if errors.Is(err, ErrLocked) {
 		return c, "", fmt.Errorf("%s: %w; stop apserver first", databaseKind.path(dir), ErrLocked)
@@ -102,6 +104,9 @@ func Restore(ctx context.Context, dir string, backup io.Reader, ready func() err
 	}
 	if err := ready(); err != nil {
 		return c, "", err
+	}
+	if err := beginGeneration(temp, c.Revision); err != nil {
+		return c, "", fmt.Errorf("begin a new generation: %w", err)
 	}
 	former, err = linkOldFile(path)
 	if err != nil {
@@ -175,7 +180,7 @@ func verify(ctx context.Context, path string) (c Contents, err error) {
 	// Nothing writes to this file, so the bodies' transactions may nest in this one.
 	err = f.view(func(tx *bolt.Tx) error {
 		t, err := loadTotals(tx)
-		c = (Contents{t.items, t.bytes, t.revision})
+		c = Contents{t.items, t.bytes, t.revision}
 		if err != nil {
 			return err
 		}
@@ -184,8 +189,7 @@ func verify(ctx context.Context, path string) (c Contents, err error) {
 			if err != nil {
 				return err
 			}
-			body := blobReader{blob: r.blob(), file: f, chunk: databaseChunk, owner: noOwner{}}
-			if err := body.Verify(); err != nil {
+			if err := (blobReader{r.blob(), f}).checkHash(); err != nil {
 				return fmt.Errorf("the item %.100q: %w", k, err)
 			}
 			return ctx.Err()
@@ -193,11 +197,3 @@ func verify(ctx context.Context, path string) (c Contents, err error) {
 	})
 	return c, err
 }
-
-// noOwner is the blobOwner of a body in a file that no store has open.
-type noOwner struct{}
-
-func (noOwner) verified() bool { return false }
-func (noOwner) setVerified()   {}
-func (noOwner) damaged(error)  {}
-func (noOwner) unref()         {}

@@ -70,7 +70,10 @@ func TestRestoreLosesNothing(t *testing.T) {
 	for _, c := range []struct {
 		backup []byte
 		want   error
-	}{{nil, ErrDamagedFile}, {body, ErrDamagedFile}, {backup[:len(backup)/2], ErrDamagedFile}, {rotten, item.ErrDamaged}, {backup, interrupted}} {
+	}{
+		{nil, ErrDamagedFile}, {body, ErrDamagedFile}, {backup[:len(backup)/2], ErrDamagedFile},
+		{rotten, item.ErrDamaged}, {backup, interrupted},
+	} {
 		_, err = restore(c.backup, interrupted)
 		wantErr(t, err, c.want)
 		if files, _ := os.ReadDir(dir); len(files) != 2 || !bytes.Equal(readFile(t, db.path), old) {

@@ -12,13 +12,18 @@ import (
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+	"time"
+	"unsafe"
 
 	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 	"golang.org/x/sys/unix"
 )
 
-// maxMappedBytes is how much may be read or written between two calls of releasePages.
-const maxMappedBytes = 8 << 20
+const (
+	maxMappedBytes = 8 << 20     // read or written between two calls of releasePages
+	maintainEvery  = time.Second // how often the database tidies up
+)
 
 // file is a bbolt file whose panics and memory faults come back as errors.
 // Any goroutine may view it; one at a time may update it.
@@ -54,7 +59,7 @@ func openFile(path string, limit int64) (*file, error) {
 		return nil, fmt.Errorf("open %s: %w", path, err)
 	}
 	if limit > 0 {
-		f.db.AllocSize = int(min(limit/64, 4<<20))
+		f.db.AllocSize = 0 // the cache grows its file itself
 	}
 	return f, nil
 }
@@ -68,12 +73,14 @@ func mapMetaPages(path string) ([]byte, error) {
 	return unix.Mmap(int(h.Fd()), 0, 2*pageSize, unix.PROT_READ, unix.MAP_SHARED)
 }
 
-// catchFaults runs fn, and turns a panic or a memory fault in it into ErrDamagedFile.
-func (f *file) catchFaults(fn func() error) (err error) {
+// catchFaults runs fn, and turns a panic or a memory fault in it into ErrDamagedFile. The file is then broken.
+func (f *file) catchFaults(fn func() error) error { return catchFaults(&f.broken, fn) }
+
+func catchFaults(caught *atomic.Bool, fn func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if r := recover(); r != nil {
-			f.broken.Store(true)
+			caught.Store(true)
 			err = fmt.Errorf("%w: %v", ErrDamagedFile, r)
 		}
 	}()
@@ -87,7 +94,7 @@ func (f *file) begin(writable bool) (tx *bolt.Tx, err error) {
 		return nil, errClosed
 	}
 	err = f.catchFaults(func() (err error) {
-		if f.broken.Load() || !validMeta(f.metaPages[pageSize:]) && !validMeta(f.metaPages) {
+		if f.broken.Load() || !f.hasMeta() {
 			f.broken.Store(true)
 			return ErrDamagedFile
 		}
@@ -95,6 +102,23 @@ func (f *file) begin(writable bool) (tx *bolt.Tx, err error) {
 		return err
 	})
 	return tx, err
+}
+
+func (f *file) hasMeta() bool { return validMeta(f.metaPages[pageSize:]) || validMeta(f.metaPages) }
+
+// peek is view for a file that is wanted even if damaged. It reads a broken one, and breaks none.
+func (f *file) peek(fn func(*bolt.Tx) error) error {
+	f.mu.RLock()
+	defer f.mu.RUnlock()
+	return catchFaults(new(atomic.Bool), func() error {
+		if f.closed {
+			return errClosed
+		}
+		if !f.hasMeta() {
+			return ErrDamagedFile
+		}
+		return f.db.View(fn)
+	})
 }
 
 func (f *file) view(fn func(*bolt.Tx) error) error {
@@ -118,29 +142,31 @@ func (f *file) update(fn func(*bolt.Tx) error) error {
 		return err
 	}
 	defer f.end(tx)
-	return diskError(f.catchFaults(func() error {
+	err = f.catchFaults(func() error {
 		if err := fn(tx); err != nil {
 			return err
 		}
 		return tx.Commit()
-	}))
+	})
+	if errors.Is(err, bolterrors.ErrIncompatibleValue) { // a value is marked as a bucket
+		return fmt.Errorf("%w: %w", ErrDamagedFile, err)
+	}
+	return diskError(err)
 }
 
 // end releases a transaction's locks. After a commit it does nothing.
 func (f *file) end(tx *bolt.Tx) { _ = f.catchFaults(tx.Rollback) }
 
-// used returns the bytes in pages that hold data.
-func (f *file) used() (n int64, err error) {
-	err = f.view(func(tx *bolt.Tx) error {
-		n = usedBytes(tx)
-		return nil
-	})
-	return n, err
-}
-
 func usedBytes(tx *bolt.Tx) int64 {
 	s := tx.DB().Stats()
 	return tx.Size() - int64(s.FreePageN+s.PendingPageN)*pageSize
+}
+
+// readAhead has the kernel fetch the pages from a value on that would hold n bytes of data. A body's pages
+// mostly follow each other, and bbolt alone would wait for the disk at each one.
+func readAhead(value []byte, n int) {
+	start := uintptr(unsafe.Pointer(unsafe.SliceData(value))) &^ uintptr(os.Getpagesize()-1)
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, start, uintptr(n/blockLen+2)*pageSize, unix.MADV_WILLNEED)
 }
 
 // countMapped adds n bytes to mappedBytes. Call it outside a transaction.

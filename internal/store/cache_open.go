@@ -1,225 +1,132 @@
 package store
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
+	"io/fs"
 	"log/slog"
-	"math"
 	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 	"sync"
 
-	bolt "go.etcd.io/bbolt"
-
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-// stateID is the record that holds the state, as its Note.
-const stateID blobID = 0
-
-// OpenCache opens or creates the cache in dir, whose file never exceeds limit
-// bytes. It returns the records held, the least recently kept first. A damaged
-// file is set aside, and on a full disk the cache starts without a file.
-func OpenCache(dir string, limit int64, log *slog.Logger) (*Cache, []Record, error) {
+// OpenCache opens or creates the cache in dir, whose file stays within limit bytes. It reads no data, unless it
+// must repair the file or convert it from format 1. On a full disk a new cache starts without a file.
+//
+// It takes over the process's debug.SetCrashOutput, and bounds its stacks.
+func OpenCache(dir string, limit int64, boot cache.BootID, log *slog.Logger) (*Cache, error) {
 	l, err := newLimits(limit)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	lock, err := cacheKind.lock(dir)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	c := &Cache{
-		limits: l, dir: dir, log: cmp.Or(log, slog.Default()), lock: lock,
-		wake: make(chan struct{}, 1), flushNow: make(chan struct{}, 1),
-		stop: make(chan struct{}), done: make(chan error, 1), drained: make(chan struct{}),
-		entries: map[string]*entry{}, bodies: map[item.Hash]*body{},
-		dirty: map[*entry]struct{}{}, backlog: map[*body]struct{}{}, garbage: map[*body]struct{}{},
+	c := newCache(dir, l, boot, cmp.Or(log, slog.Default()))
+	if err := c.load(); err != nil {
+		return nil, errors.Join(err, c.closeFile(), lock.Close())
 	}
-	c.removeLeftovers()
-	f, found, err := c.load()
-	if errors.Is(err, ErrDamagedFile) {
-		err = c.setAside(err)
-		if err == nil {
-			f, found, err = c.load()
-		}
-	}
-	if errors.Is(err, item.ErrDiskFull) {
-		c.setProblem(err)
-	} else if err != nil {
-		lock.Close()
-		return nil, nil, err
-	}
-	c.file = f
-	records := c.index(found)
-	c.fitDisk(records)
-	c.closeOnce = sync.OnceValue(func() error {
-		close(c.stop)
-		return errors.Join(<-c.done, c.lock.Close())
-	})
+	c.budget = c.fitDisk()
+	c.closeOnce = sync.OnceValue(func() error { return errors.Join(c.close(), lock.Close()) })
 	signal(c.wake)
 	go c.writeBehind()
-	return c, records, nil
+	return c, nil
 }
 
-func (c *Cache) removeLeftovers() {
-	names, _ := os.ReadDir(c.dir)
-	for _, n := range names {
-		if strings.HasPrefix(n.Name(), spoolPrefix) || n.Name() == "cache.db.new" {
-			_ = os.Remove(filepath.Join(c.dir, n.Name()))
-		}
+func newCache(dir string, l limits, boot cache.BootID, log *slog.Logger) *Cache {
+	return &Cache{
+		path: cacheKind.path(dir), boot: boot, log: log, writer: writer{limits: l},
+		wake: make(chan struct{}, 1), syncs: make(chan chan error),
+		stop: make(chan struct{}), done: make(chan struct{}),
+		pending: newChanges(), lost: map[cache.Record]bool{},
 	}
 }
 
-// setAside keeps the damaged file for inspection, in place of any earlier one.
-func (c *Cache) setAside(cause error) error {
-	path := cacheKind.path(c.dir)
-	c.log.Warn("setting the damaged cache aside and starting empty", "kept", path+".damaged", "err", cause)
-	if err := os.Rename(path, path+".damaged"); err != nil && !errors.Is(err, os.ErrNotExist) {
+func (c *Cache) load() error {
+	_ = os.Remove(c.path + ".new") // left by a crash
+	depth := notesOnly
+	if c.crashedInBolt() {
+		c.log.Warn("the last run crashed; checking the whole cache", "file", c.path)
+		depth = everyPage
+	}
+	var err error
+	if exists(c.path) {
+		err = cacheKind.checkTo(depth, c.path)
+	}
+	if err == nil {
+		err = c.reopen()
+	}
+	if errors.Is(err, ErrDamagedFile) {
+		err = c.repair(err)
+	}
+	if errors.Is(err, item.ErrDiskFull) && !exists(c.path) {
+		c.updateProblem(err)
+	} else if err != nil {
 		return err
 	}
-	return nil
+	c.recordCrashes()
+	err = c.migrate()
+	c.sinceSync = nil // whatever a repair has cost, it was no change of this run
+	return err
 }
 
-// load opens the file, having first made it fit the limit.
-func (c *Cache) load() (*file, contents, error) {
-	path := cacheKind.path(c.dir)
-	if err := cacheKind.prepare(path); err != nil {
-		return nil, contents{}, err
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// reopen opens whatever file is at the path now, or a new one.
+func (c *Cache) reopen() error {
+	c.fileMu.Lock()
+	defer c.fileMu.Unlock()
+	return c.reopenLocked()
+}
+
+func (c *Cache) reopenLocked() error {
+	if c.file != nil {
+		_ = c.file.close() // all that it took is on the disk
+		c.file = nil
 	}
-	f, found, err := c.read(path)
-	if err != nil || c.fits(f) {
-		return f, found, err
-	}
-	c.log.Info("shrinking the cache to its new limit", "file", path, "bytes", c.limit)
-	err = cacheKind.create(path, func(db *bolt.DB) error { return c.copyNewest(db, f, found) })
-	_ = f.close() // it was only read
-	if errors.Is(err, item.ErrDiskFull) {
-		c.log.Warn("no room to shrink the cache; starting empty", "err", err)
-		err = os.Remove(path)
-		if err == nil {
-			err = cacheKind.create(path, nil)
+	if !exists(c.path) {
+		if err := cacheKind.create(c.path, nil); err != nil {
+			return err
 		}
 	}
+	info, err := os.Stat(c.path)
 	if err != nil {
-		return nil, contents{}, err
+		return err
 	}
-	return c.read(path)
-}
-
-func (c *Cache) read(path string) (*file, contents, error) {
-	var found contents
-	f, err := openFile(path, c.limit)
+	c.file, err = openFile(c.path, c.limit)
 	if err != nil {
-		return nil, found, err
+		return err
 	}
-	if err := f.view(found.scan); err != nil {
-		_ = f.close()
-		return nil, contents{}, err
-	}
-	f.countMapped(maxMappedBytes + 1)
-	return f, found, nil
-}
-
-func (c *Cache) fits(f *file) bool {
-	info, statErr := os.Stat(f.db.Path())
-	used, err := f.used()
-	return statErr == nil && err == nil && info.Size() <= c.limit && used <= c.recordCeiling
-}
-
-// contents is what a cache file holds, except the bytes of its bodies.
-type contents struct {
-	records []storedRecord // oldest first
-	corrupt []blobID       // records that fail their checksums
-	blobs   []blobID       // every body that has a chunk
-	state   []byte
-}
-
-func (found *contents) scan(tx *bolt.Tx) error {
-	var data []byte
-	cur := tx.Bucket(recordsBucket).Cursor()
-	for k, v := cur.First(); k != nil; {
-		id, intact := idOf(k), true
-		for data = data[:0]; k != nil && idOf(k) == id; k, v = cur.Next() {
-			if len(v) > entrySize || len(k) != chunkKeySize {
-				return ErrDamagedFile
-			}
-			piece, ok := stripChecksum(k, v)
-			data, intact = append(data, piece...), intact && ok
-		}
-		switch r, ok := decodeRecord(data); {
-		case !ok || !intact:
-			found.corrupt = append(found.corrupt, id)
-		case id == stateID:
-			found.state = r.Note
-		default:
-			r.id = id
-			found.records = append(found.records, r)
-		}
-	}
-	slices.SortFunc(found.records, func(a, b storedRecord) int { return cmp.Compare(a.seq, b.seq) })
-
-	cur = tx.Bucket(chunksBucket).Cursor()
-	for k, _ := cur.First(); k != nil; {
-		id := idOf(k)
-		if len(k) != chunkKeySize || id > math.MaxInt64 || len(found.blobs) > 0 && id <= found.blobs[len(found.blobs)-1] {
-			return ErrDamagedFile
-		}
-		found.blobs = append(found.blobs, id)
-		k, _ = cur.Seek((id + 1).key())
+	c.allocated, c.sinceOpened = 0, 0
+	used := c.measure()
+	c.setOversized(info.Size() > c.limit || used > c.noteCeiling)
+	// The end of the file has its blocks already, unless an earlier release left a hole there.
+	if info.Size() > c.allocated && allocate(c.path, c.allocated, info.Size()) == nil {
+		c.allocated = info.Size()
+		c.measure()
 	}
 	return nil
 }
 
-// index builds the in-memory tables, and queues duplicates and unused chunks for deletion.
-func (c *Cache) index(found contents) []Record {
-	c.state = found.state
-	byID := map[blobID]*body{}
-	var records []Record
-	// Newest first: a crash can leave a key, or a hash, in the file twice.
-	for _, r := range slices.Backward(found.records) {
-		e := &entry{key: r.Key, id: r.id, inFile: true}
-		c.lastID, c.seq = max(c.lastID, r.id, r.body), max(c.seq, r.seq)
-		if r.HasBody {
-			if byID[r.body] == nil {
-				byID[r.body] = &body{blob: blob{r.body, r.Size, r.Hash}, cache: c, copied: r.Size}
-			}
-			e.fileBody = byID[r.body]
-			e.fileBody.recordRefs++
-		}
-		if c.entries[r.Key] != nil {
-			e.dropped, c.dirty[e] = true, struct{}{}
-			continue
-		}
-		c.entries[r.Key] = e
-		records = append(records, r.Record)
-		if !r.HasBody {
-			continue
-		}
-		b := cmp.Or(c.bodies[r.Hash], e.fileBody)
-		c.bodies[r.Hash] = b
-		c.setBody(e, b)
-		if b != e.fileBody {
-			r.body, r.Note = b.id, bytes.Clone(r.Note)
-			e.pending, c.dirty[e] = &r, struct{}{}
-		}
+func (c *Cache) setOversized(oversized bool) {
+	c.oversized, c.file.db.MaxSize = oversized, int(c.limit)
+	if oversized {
+		c.file.db.MaxSize = 0
 	}
-	for _, id := range found.corrupt {
-		c.lastID = max(c.lastID, id)
-		c.dirty[&entry{id: id, inFile: true, dropped: true}] = struct{}{}
+}
+
+func (c *Cache) closeFile() (err error) {
+	c.fileMu.Lock()
+	defer c.fileMu.Unlock()
+	if c.file != nil {
+		err = c.file.close()
+		c.file = nil
 	}
-	if len(found.corrupt) > 0 {
-		c.log.Warn("forgetting damaged cache records", "count", len(found.corrupt))
-	}
-	for _, id := range found.blobs {
-		c.lastID = max(c.lastID, id)
-		if b := cmp.Or(byID[id], &body{blob: blob{id: id}, cache: c}); b.entryRefs == 0 {
-			b.removed, c.garbage[b] = true, struct{}{}
-		}
-	}
-	slices.Reverse(records)
-	return records
+	return err
 }

@@ -1,247 +1,259 @@
 package store
 
 import (
+	"bytes"
 	"fmt"
-	"io"
+	"maps"
 	"math/rand/v2"
-	"reflect"
+	"path/filepath"
 	"slices"
-	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
-	"testing/iotest"
+	"testing/synctest"
+	"time"
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-func countKeys(t testing.TB, f *file, bucket []byte) (n int) {
+var boot = cache.BootID{1}
+
+func openCache(t testing.TB, dir string, limit int64) *Cache {
 	t.Helper()
-	must(t, f.view(func(tx *bolt.Tx) error {
-		n = tx.Bucket(bucket).Stats().KeyN
-		return nil
+	c, err := OpenCache(dir, limit, boot, quiet)
+	must(t, err)
+	t.Cleanup(func() { c.Close() })
+	return c
+}
+
+func reopen(t testing.TB, c *Cache) *Cache {
+	t.Helper()
+	must(t, c.Close())
+	return openCache(t, filepath.Dir(c.path), c.limit)
+}
+
+// skipFsync is for tests that commit thousands of times.
+func skipFsync(c *Cache) *Cache {
+	_ = c.Sync() // so that the writer is at rest
+	c.file.db.NoSync = true
+	return c
+}
+
+func noteOf(r cache.Record) []byte { return fmt.Append(nil, "note on ", r) }
+
+// keep stores a record whose note and data follow from its number.
+func keep(c *Cache, r cache.Record, size int) { c.Keep(r, noteOf(r), 0, content(int(r), size)) }
+
+func wantData(t testing.TB, c *Cache, r cache.Record, offset int, want []byte) {
+	t.Helper()
+	got := make([]byte, len(want))
+	must(t, c.Read(r, offset, got))
+	if !bytes.Equal(got, want) {
+		t.Fatalf("record %d has the wrong %d bytes at %d", r, len(want), offset)
+	}
+}
+
+func wantVerified(t testing.TB, c *Cache, r cache.Record, size int) {
+	t.Helper()
+	if n, err := c.Verify(r); n != size || err != nil {
+		t.Fatalf("record %d verifies as %d bytes, not %d: %v", r, n, size, err)
+	}
+}
+
+func wantKept(t testing.TB, c *Cache, r cache.Record, size int) {
+	t.Helper()
+	wantData(t, c, r, 0, content(int(r), size))
+	wantVerified(t, c, r, size)
+}
+
+func wantGone(t testing.TB, c *Cache, r cache.Record) {
+	t.Helper()
+	wantErr(t, c.Read(r, 0, make([]byte, 1)), item.ErrGone)
+	_, err := c.Verify(r)
+	wantErr(t, err, item.ErrGone)
+}
+
+func notesOf(c *Cache) map[cache.Record]string {
+	notes := map[cache.Record]string{}
+	for r, note := range c.Notes() {
+		notes[r] = string(note)
+	}
+	return notes
+}
+
+// losses collects what OnLoss reports.
+func losses(c *Cache) chan []cache.Record {
+	reports := make(chan []cache.Record, 1000)
+	c.OnLoss(func(lost []cache.Record) { reports <- lost })
+	return reports
+}
+
+func inspect[T any](t testing.TB, c *Cache, look func(*bolt.Tx) T) (result T) {
+	t.Helper()
+	must(t, c.view(func(tx *bolt.Tx) (int, error) {
+		result = look(tx)
+		return 0, nil
 	}))
-	return n
+	return result
 }
 
 func TestCacheSurvivesARestart(t *testing.T) {
-	c, _ := openCache(t, t.TempDir()+"/new/dir", 16<<20)
-	sizes := []int{0, 1, cacheChunk - 1, cacheChunk, cacheChunk + 1, maxMemoryStage, maxMemoryStage + 1, 3 << 20}
-	var want []Record
-	for i, size := range sizes {
-		want = append(want, keep(t, c, fmt.Sprint(i), content(i, size)))
-		wantBody(t, opened(t, c, want[i].Hash), content(i, size))
+	c := openCache(t, t.TempDir(), 16<<20)
+	want := map[cache.Record]string{cache.StateRecord: string(content(1, 256<<10)), 7000: ""}
+	for r := cache.Record(1); r < 3*notesAtOnce; r++ {
+		want[r] = string(content(int(r), int(r)*10))
+		c.Keep(r, content(0, 8<<10), 0, content(int(r), int(r)*7))
 	}
-	absent := Record{Key: strings.Repeat("k", item.MaxKey), Note: content(0, MaxNote)}
-	c.Keep(absent, nil)
-	c.SetState(content(1, MaxState))
+	must(t, c.Sync())
+	for r, note := range want {
+		c.Keep(r, []byte(note), 0, nil)
+	}
+	c.Drop(5)
+	delete(want, 5)
+	c = reopen(t, c)
 
-	c, got := reopen(t, c)
-	if !reflect.DeepEqual(got, append(want, absent)) || !slices.Equal(c.State(), content(1, MaxState)) {
-		t.Fatalf("%d records and %d bytes of state are not what was kept", len(got), len(c.State()))
-	}
-	for i, size := range sizes {
-		wantBody(t, opened(t, c, want[i].Hash), content(i, size))
-	}
-	b := opened(t, c, want[4].Hash)
-	defer b.Close()
-	must(t, iotest.TestReader(io.NewSectionReader(b, 0, want[4].Size), content(4, sizes[4])))
-}
-
-func TestBodiesAreSharedAndPinned(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), MinLimit)
-	data := content(1, 10*cacheChunk)
-	r := keep(t, c, "a", data)
-	keep(t, c, "b", data)
-	c.Keep(recordOf("c", data), nil)
-	c, _ = reopen(t, c)
-	if n := countKeys(t, c.file, chunksBucket); n != 10 {
-		t.Fatalf("%d chunks for one body of 10", n)
-	}
-	c.Drop("a")
-	c.Drop("b")
-	b := opened(t, c, r.Hash)
-	c.Drop("c")
-	if held(c, r.Hash) {
-		t.Fatal("a body outlived its last key")
-	}
-	other := keep(t, c, "other", []byte("x"))
-	eventually(t, "the writer has been round", func() bool { return countKeys(t, c.file, chunksBucket) == 11 })
-	wantBody(t, b, data)
-	_, err := b.ReadAt(make([]byte, 1), 0)
-	wantErr(t, err, item.ErrGone)
-	settle(t, c)
-	if n := countKeys(t, c.file, chunksBucket); n != 1 || !held(c, other.Hash) {
-		t.Fatalf("%d chunks after the last close, want 1", n)
-	}
-}
-
-func TestWhatCannotBeKeptDropsTheKey(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), MinLimit)
-	for _, key := range []string{"no body", "too large", "long note"} {
-		keep(t, c, key, []byte(key))
-	}
-	settle(t, c)
-	c.Keep(recordOf("no body", []byte("never staged")), nil)
-	keep(t, c, "too large", content(1, MinLimit))
-	c.Keep(Record{Key: "long note", Note: make([]byte, MaxNote+1)}, nil)
-	if _, records := reopen(t, c); len(records) != 0 {
-		t.Fatalf("still held: %v", records)
-	}
-}
-
-// A transaction that does not end stands in for a stalled disk.
-func TestStalledDisk(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), 256<<20)
-	r := keep(t, c, "hot", []byte("hot"))
-	settle(t, c)
-	release := make(chan struct{})
-	stalled, ended := make(chan struct{}), make(chan error)
-	go func() {
-		ended <- c.update(func(*bolt.Tx) error {
-			c.file.mu.Lock()
-			defer c.file.mu.Unlock()
-			close(stalled)
-			<-release
-			return io.EOF
-		})
-	}()
-	<-stalled
-	eventually(t, "the stall is reported", func() bool { return c.Problem() != "" })
-	var last Record
-	for i := range 200 {
-		last = keep(t, c, fmt.Sprint(i), content(i, 100<<10))
-		r.Note = fmt.Append(nil, i)
-		c.Keep(r, nil)
-	}
-	if n := c.stageBytes.Load(); n > stageMemory/2 || held(c, last.Hash) || !held(c, r.Hash) {
-		t.Errorf("%d bytes wait in memory, and the overflow is held: %v", n, held(c, last.Hash))
-	}
-	close(release)
-	wantErr(t, <-ended, io.EOF)
-	if _, records := reopen(t, c); string(records[len(records)-1].Note) != "199" {
-		t.Fatalf("the last note was lost: %+v", records[len(records)-1])
-	}
-}
-
-func TestNotesAreCoalesced(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), MinLimit)
-	r := keep(t, c, "a", []byte("a"))
-	for i := range 20000 {
-		r.Note = fmt.Append(nil, i)
-		c.Keep(r, nil)
-	}
-	c, records := reopen(t, c)
-	must(t, c.file.view(func(tx *bolt.Tx) error {
-		if tx.ID() > 200 || string(records[0].Note) != "19999" {
-			t.Errorf("%d transactions left the note %q", tx.ID(), records[0].Note)
+	var order []cache.Record
+	for r, note := range c.Notes() {
+		if order = append(order, r); string(note) != want[r] {
+			t.Fatalf("record %d has the wrong note", r)
 		}
-		return nil
-	}))
+		wantKept(t, c, r, int(r)*7%49000)
+		c.Drop(r)
+	}
+	if !slices.Equal(order, slices.Sorted(maps.Keys(want))) {
+		t.Errorf("the records are %v", order)
+	}
+	wantGone(t, c, 5)
+	must(t, c.Close())
+	wantErr(t, c.Sync(), item.ErrGone)
 }
 
-func TestChurnStaysWithinTheLimit(t *testing.T) {
-	for _, tc := range []struct {
-		limit        int64
-		steps, phase int
-		sizes        []int // the largest of each phase
-	}{
-		{MinLimit, 2400, 200, []int{50, 600 << 10, 1500, 30 << 10, 5000, 200 << 10}},
-		{8<<20 + 12345, 12000, 2000, []int{100, 3000, 20 << 10, 1000, 8000, 100 << 10}},
-		{256 << 20, 120, 10, []int{20 << 10, 4 << 20, 300 << 10}},
-	} {
-		t.Run(fmt.Sprint(tc.limit), func(t *testing.T) {
-			if tc.limit > 100<<20 && testing.Short() {
-				t.Skip("writes 500 MiB")
+func TestWritesInAnyOrderAreReadAndJoined(t *testing.T) {
+	c := skipFsync(openCache(t, t.TempDir(), 16<<20))
+	rng := rand.New(rand.NewPCG(1, 2))
+	for r := cache.Record(1); r <= 24; r++ {
+		longest := []int{60, 1500, 9000}[r%3]
+		data := content(int(r), 8000+longest*rng.IntN(30))
+		var writes []extent
+		for at := 0; at < len(data); at = writes[len(writes)-1].end() {
+			writes = append(writes, extent{at, data[at:min(at+1+rng.IntN(longest), len(data))]})
+		}
+		rng.Shuffle(len(writes), func(i, j int) { writes[i], writes[j] = writes[j], writes[i] })
+		held := 0
+		for i, w := range writes {
+			if c.Read(r, w.offset, make([]byte, 1)) == nil {
+				t.Fatal("a hole was read")
 			}
-			c, _ := openCache(t, t.TempDir(), tc.limit)
-			rng := rand.New(rand.NewPCG(1, uint64(tc.limit)))
-			largest := int(min(item.MaxWhole, c.Budget()*9/10))
-			noise := content(0, largest)
-			var live []Record
-			var cost int64
-			for i := range tc.steps {
-				size := rng.IntN(tc.sizes[i/tc.phase%len(tc.sizes)])
-				if i%(tc.steps/6) == tc.steps/6-1 {
-					size = largest
+			c.Keep(r, noteOf(r), w.offset, w.data)
+			if rng.IntN(3) == 0 {
+				must(t, c.Sync())
+			}
+			held += len(w.data)
+			wantVerified(t, c, r, held)
+			earlier := writes[rng.IntN(i+1)]
+			wantData(t, c, r, earlier.offset, earlier.data)
+		}
+		wantData(t, c, r, 0, data)
+		must(t, c.Sync())
+		wantData(t, c, r, 1234, data[1234:])
+		pieces := countKeys(t, c.file, blocksBucket) + countKeys(t, c.file, scrapsBucket)
+		if pieces != (len(data)+pieceLen-1)/pieceLen {
+			t.Fatalf("%d bytes are in %d pieces", len(data), pieces)
+		}
+		c.Drop(r)
+	}
+}
+
+func TestADropHidesTheFileAtOnce(t *testing.T) {
+	c := openCache(t, t.TempDir(), MinLimit)
+	keep(c, 1, 9000)
+	must(t, c.Sync())
+	c.Drop(1)
+	wantGone(t, c, 1)
+	c.Keep(1, []byte("again"), 100, []byte("new"))
+	for range 2 {
+		wantData(t, c, 1, 100, []byte("new"))
+		wantVerified(t, c, 1, 3)
+		if c.Read(1, 0, make([]byte, 103)) == nil {
+			t.Fatal("dropped data was read")
+		}
+		must(t, c.Sync())
+	}
+}
+
+func TestChangesShareACommitAndAnIdleCacheMakesNone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := openCache(t, t.TempDir(), MinLimit)
+		before := inspect(t, c, (*bolt.Tx).ID)
+		wantCommits := func(after time.Duration, want int) {
+			t.Helper()
+			time.Sleep(after)
+			synctest.Wait()
+			if got := inspect(t, c, (*bolt.Tx).ID) - before; got != want {
+				t.Fatalf("%d commits, want %d", got, want)
+			}
+		}
+		keep(c, 1, 5000)
+		c.Drop(1)
+		wantCommits(time.Minute, 0)
+		for i := range 100 {
+			c.Keep(2, fmt.Append(nil, i), 0, nil)
+			time.Sleep(time.Millisecond)
+		}
+		wantCommits(batchDelay-100*time.Millisecond, 1)
+		must(t, c.Sync())
+		wantCommits(time.Hour, 1)
+		if note := notesOf(c)[2]; note != "99" {
+			t.Errorf("the note is %q", note)
+		}
+	})
+}
+
+func TestAStalledDiskHoldsUpOnlySync(t *testing.T) {
+	t.Parallel()
+	c := openCache(t, t.TempDir(), MinLimit)
+	must(t, c.Sync())
+	stall, err := c.file.db.Begin(true)
+	must(t, err)
+	keep(c, 1, 5000)
+	eventually(t, "the stall is recorded", c.crashedInBolt)
+	keep(c, 2, 5000)
+	wantData(t, c, 1, 0, content(1, 5000))
+	problem := c.Problem()
+	if afterPowerCut := (&Cache{path: c.path, boot: cache.BootID{2}}); afterPowerCut.crashedInBolt() {
+		t.Error("a power cut now would have the next start read every page")
+	}
+	must(t, stall.Rollback())
+	must(t, c.Sync())
+	if problem == "" || c.Problem() != "" || c.crashedInBolt() {
+		t.Errorf("the problem was %q, and is %q", problem, c.Problem())
+	}
+	wantKept(t, reopen(t, c), 2, 5000)
+}
+
+func TestReadersSeeEachKeepWhileTheFileIsWrittenAndReopened(t *testing.T) {
+	c := openCache(t, t.TempDir(), 16<<20)
+	data := content(1, 1<<20)
+	var held atomic.Int64
+	var readers sync.WaitGroup
+	for range 2 {
+		readers.Go(func() {
+			for got, n := make([]byte, len(data)), 0; n < len(data); n = int(held.Load()) {
+				if err := c.Read(1, 0, got[:n]); err != nil || !bytes.Equal(got[:n], data[:n]) {
+					t.Errorf("the first %d bytes are wrong: %v", n, err)
+					return
 				}
-				be.PutUint64(noise, uint64(i))
-				r := recordOf(fmt.Sprint(i), noise[:size])
-				r.Note = noise[:rng.IntN(1+2048>>(i/tc.phase%4*2))]
-				// Evicting at random leaves the most scattered free space.
-				for cost += Cost(r); cost > c.Budget(); live = live[:len(live)-1] {
-					j := rng.IntN(len(live))
-					c.Drop(live[j].Key)
-					cost -= Cost(live[j])
-					live[j] = live[len(live)-1]
-				}
-				live = append(live, keepRecord(t, c, r, noise[:size]))
-				if rng.IntN(tc.phase/10+5) == 0 || size == largest {
-					settle(t, c)
-				}
-				if p := c.Problem(); p != "" && !c.stalled() {
-					t.Fatalf("step %d: %s", i, p)
-				}
-			}
-			if size := fileSize(t, cacheKind.path(c.dir)); size > tc.limit {
-				t.Fatalf("the file, which never shrinks, has %d bytes", size)
-			}
-			c, records := reopen(t, c)
-			if len(records) != len(live) {
-				t.Fatalf("%d of %d records within the budget were kept", len(records), len(live))
-			}
-			for _, r := range records {
-				b := opened(t, c, r.Hash)
-				must(t, b.Verify())
-				b.Close()
-				c.Drop(r.Key)
-			}
-			settle(t, c)
-			if n := countKeys(t, c.file, chunksBucket) + countKeys(t, c.file, recordsBucket); n != 0 {
-				t.Fatalf("%d entries outlived their keys", n)
 			}
 		})
 	}
-}
-
-func TestDeletesSucceedWhenTheBudgetIsIgnored(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), MinLimit)
-	for i := range 2000 {
-		keep(t, c, fmt.Sprint(i), content(i, i%3*700))
+	for part := range slices.Chunk(data, 30_000) {
+		c.Keep(1, noteOf(1), int(held.Load()), part)
+		held.Add(int64(len(part)))
+		must(t, c.Sync())
+		must(t, c.reopen())
 	}
-	eventually(t, "the full file is reported", func() bool { return c.Problem() == errNoRoom.Error() })
-	for i := range 2000 {
-		c.Drop(fmt.Sprint(i * 7 % 2000))
-	}
-	keep(t, c, "after", content(1, 500<<10))
-	eventually(t, "the problem passes", func() bool { return c.Problem() == "" })
-	if _, records := reopen(t, c); len(records) != 1 || fileSize(t, cacheKind.path(c.dir)) > MinLimit {
-		t.Fatalf("%d records in %d bytes", len(records), fileSize(t, cacheKind.path(c.dir)))
-	}
-}
-
-func TestLowerLimitKeepsTheNewest(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), 16<<20)
-	for i := range 50 {
-		keep(t, c, fmt.Sprint(i), content(i, 100<<10))
-	}
-	c.Keep(recordOf("0", content(0, 100<<10)), nil)
-	c.SetState([]byte("state"))
-	must(t, c.Close())
-
-	c, records := openCache(t, c.dir, MinLimit)
-	var keys []string
-	for _, r := range records {
-		keys = append(keys, r.Key)
-	}
-	if want := []string{"45", "46", "47", "48", "49", "0"}; !slices.Equal(keys, want) || string(c.State()) != "state" {
-		t.Fatalf("kept %v and %q, want %v", keys, c.State(), want)
-	}
-	wantBody(t, opened(t, c, records[0].Hash), content(45, 100<<10))
-	if size := fileSize(t, cacheKind.path(c.dir)); size > MinLimit {
-		t.Fatalf("the file has %d bytes", size)
-	}
-	if _, _, err := OpenCache(t.TempDir(), MinLimit-1, quiet); err == nil {
-		t.Fatal("too small a limit was accepted")
-	}
+	readers.Wait()
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -19,8 +20,17 @@ import (
 // Garbled pages can make bbolt fault, loop or eat all memory, so a file is
 // first read by a child process, whose crash does no harm.
 const (
-	checkVariable = "_MESHCACHE_STORE_CHECK" // KIND:PATH; the underscore keeps it apart from settings
+	checkVariable = "_MESHCACHE_STORE_CHECK" // KIND:DEPTH:PATH; the underscore keeps it apart from settings
 	checkStarted  = "checking\n"
+	maxStack      = 16 << 20 // ends a cycle of pages before it has eaten the memory
+)
+
+// depth is how much of a file is checked, besides its format, length, meta pages and free list.
+type depth string
+
+const (
+	everyPage depth = "all"
+	notesOnly depth = "notes" // of a cache
 )
 
 // The child's exit codes.
@@ -34,13 +44,13 @@ const (
 // MaybeCheck does not return if this process was started to check a file.
 // Call it first in main, and in TestMain.
 func MaybeCheck() {
-	k, path, ok := strings.Cut(os.Getenv(checkVariable), ":")
-	if !ok {
+	args := strings.SplitN(os.Getenv(checkVariable), ":", 3)
+	if len(args) != 3 {
 		return
 	}
 	fmt.Print(checkStarted)
-	debug.SetMaxStack(16 << 20)
-	code, err := kind(k).inspect(path)
+	debug.SetMaxStack(maxStack)
+	code, err := kind(args[0]).inspect(depth(args[1]), args[2])
 	if err != nil {
 		fmt.Println(err)
 	}
@@ -48,19 +58,22 @@ func MaybeCheck() {
 }
 
 // check has a child process inspect the file, which it does not alter.
-func (k kind) check(path string) error {
+func (k kind) check(path string) error { return k.checkTo(everyPage, path) }
+
+func (k kind) checkTo(d depth, path string) error {
 	self, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("check %s: %w", path, err)
 	}
 	// The flag stops a program that forgot MaybeCheck from running twice.
 	cmd := exec.Command(self, "--store.MaybeCheck-was-not-called")
-	cmd.Env = append(os.Environ(), checkVariable+"="+string(k)+":"+path, "GOTRACEBACK=none")
+	cmd.Env = append(os.Environ(), checkVariable+"="+string(k)+":"+string(d)+":"+path, "GOTRACEBACK=none")
 	out, err := cmd.CombinedOutput()
 	_, message, started := strings.Cut(string(out), checkStarted)
 	message, _, _ = strings.Cut(message, "\n")
 	if !started {
-		return fmt.Errorf("check %s: the checking process did not start: %w", path, errors.Join(err, fmt.Errorf("it said %.100q", out)))
+		err = errors.Join(err, fmt.Errorf("it said %.100q", out))
+		return fmt.Errorf("check %s: the checking process did not start: %w", path, err)
 	}
 	switch cmd.ProcessState.ExitCode() {
 	case 0:
@@ -76,7 +89,7 @@ func (k kind) check(path string) error {
 }
 
 // inspect runs in the child, and returns its exit code.
-func (k kind) inspect(path string) (int, error) {
+func (k kind) inspect(d depth, path string) (int, error) {
 	metaPages, size, err := readMetaPages(path)
 	if errors.Is(err, io.EOF) {
 		return exitDamaged, fmt.Errorf("it is only %d bytes long", size)
@@ -84,7 +97,7 @@ func (k kind) inspect(path string) (int, error) {
 		return exitFailed, err
 	}
 	go limitResources(size)
-	db, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true, Timeout: lockWait})
+	db, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true, PreLoadFreelist: true, Timeout: lockWait})
 	var errno syscall.Errno
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
@@ -105,11 +118,11 @@ func (k kind) inspect(path string) (int, error) {
 		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, k.newestFormat())
 	case size < tx.Size():
 		return exitDamaged, fmt.Errorf("it is cut short at %d of %d bytes", size, tx.Size())
-	case !validMeta(metaPages) || !validMeta(metaPages[pageSize:]):
-		// bbolt would use the other one, and might silently undo the last commit.
+	case k == databaseKind && (!validMeta(metaPages) || !validMeta(metaPages[pageSize:])):
+		// bbolt would use the other one, and might silently undo the last commit. A cache can bear that.
 		return exitDamaged, errors.New("a meta page is garbled")
 	}
-	return exitCode(k.inspectPages(tx))
+	return exitCode(k.inspectPages(d, tx))
 }
 
 func exitCode(damage error) (int, error) {
@@ -145,19 +158,56 @@ func (k kind) version(tx *bolt.Tx) (uint32, error) {
 	return 0, fmt.Errorf("it is not marked as a meshcache %s", k)
 }
 
-func (k kind) inspectPages(tx *bolt.Tx) error {
-	if err := <-tx.Check(); err != nil {
-		return err
+func (k kind) inspectPages(d depth, tx *bolt.Tx) error {
+	buckets := k.buckets()
+	if k == cacheKind && inFormat1(tx) {
+		d, buckets = everyPage, format1Buckets // all of it is about to be read
 	}
-	for _, name := range k.buckets() {
+	for _, name := range buckets {
 		if tx.Bucket(name) == nil {
 			return fmt.Errorf("the bucket %s is missing", name)
 		}
 	}
+	if d == notesOnly {
+		return checkNotes(tx)
+	}
+	if err := <-tx.Check(); err != nil {
+		return err
+	}
 	if k == databaseKind {
 		return checkItems(tx)
 	}
+	for _, name := range buckets {
+		if bytes.Equal(name, metaBucket) {
+			continue
+		}
+		if err := checkPieces(tx.Bucket(name)); err != nil {
+			return err
+		}
+	}
 	return nil
+}
+
+func checkNotes(tx *bolt.Tx) error {
+	notes := tx.Bucket(notesBucket)
+	if root := notes.Root(); root != 0 { // or else it has no page of its own
+		if err := <-tx.Check(bolt.WithPageId(uint64(root))); err != nil {
+			return err
+		}
+	}
+	return checkPieces(notes)
+}
+
+// checkPieces finds the garbled lengths that bbolt's own check passes, and that a write would then allocate.
+// A piece that only fails its checksum costs one record, when that is read.
+func checkPieces(b *bolt.Bucket) error {
+	return b.ForEach(func(key, value []byte) error {
+		if !isPiece(key, value) {
+			return errors.New("a page of records is garbled")
+		}
+		_ = intact(key, value) // to fault here, if it lies outside the file
+		return nil
+	})
 }
 
 // limitResources ends a check that uses far more memory or time than an intact file of this size
@@ -168,7 +218,7 @@ func limitResources(size int64) {
 		var use syscall.Rusage
 		runtime.ReadMemStats(&mem)
 		_ = syscall.Getrusage(syscall.RUSAGE_SELF, &use)
-		if mem.HeapAlloc > uint64(64<<20+size/2) || int64(use.Utime.Sec) > 20+size>>20 { //nolint:unconvert // Sec has 32 bits on ARM
+		if seconds, _ := use.Utime.Unix(); mem.HeapAlloc > uint64(64<<20+size/2) || seconds > 20+size>>20 {
 			fmt.Println("its pages lead on without end")
 			syscall.Exit(exitDamaged)
 		}

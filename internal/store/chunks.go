@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"sync"
-	"sync/atomic"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -71,37 +70,20 @@ type blob struct {
 	hash item.Hash
 }
 
-// blobOwner is the Cache or Database that keeps a blob's chunks while a reader has it open.
-type blobOwner interface {
-	verified() bool
-	setVerified()
-	damaged(err error)
-	unref()
-}
-
-// blobReader is an open body in a file. Each read is its own transaction.
+// blobReader reads a body of the database. Each read is its own transaction.
 type blobReader struct {
 	blob
-	file   *file
-	chunk  int64
-	owner  blobOwner
-	closed atomic.Bool
+	file *file
 }
 
-func (r *blobReader) ReadAt(p []byte, off int64) (int, error) {
-	if r.closed.Load() {
-		return 0, item.ErrGone
-	}
+func (r blobReader) ReadAt(p []byte, off int64) (int, error) {
 	p, eof := clip(p, off, r.size)
 	if len(p) == 0 {
 		return 0, eof
 	}
-	err := r.file.view(func(tx *bolt.Tx) error { return r.read(tx, p, off) })
+	err := r.file.view(func(tx *bolt.Tx) error { return r.read(tx, databaseChunk, p, off) })
 	if errors.Is(err, ErrDamagedFile) {
 		err = fmt.Errorf("%w: %w", item.ErrDamaged, err)
-	}
-	if errors.Is(err, item.ErrDamaged) {
-		r.owner.damaged(err)
 	}
 	if err != nil {
 		return 0, err
@@ -110,12 +92,17 @@ func (r *blobReader) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), eof
 }
 
-func (r *blobReader) read(tx *bolt.Tx, p []byte, off int64) error {
-	index, skip := off/r.chunk, off%r.chunk
-	want := r.id.chunkKey(index)
+// read fills p from a body that is stored in chunks of some length.
+func (b blob) read(tx *bolt.Tx, chunk int64, p []byte, off int64) error {
+	index, skip := off/chunk, off%chunk
+	want := b.id.chunkKey(index)
 	c := tx.Bucket(chunksBucket).Cursor()
-	for k, v := c.Seek(want); ; k, v = c.Next() {
-		if !bytes.Equal(k, want) || int64(len(v)) != min(r.chunk, r.size-index*r.chunk)+sumSize {
+	k, v := c.Seek(want)
+	if len(p) > blockLen {
+		readAhead(v, len(p))
+	}
+	for ; ; k, v = c.Next() {
+		if !bytes.Equal(k, want) || int64(len(v)) != min(chunk, b.size-index*chunk)+sumSize {
 			return fmt.Errorf("%w: chunk %d is missing", item.ErrDamaged, index)
 		}
 		data, ok := stripChecksum(k, v)
@@ -133,10 +120,7 @@ func (r *blobReader) read(tx *bolt.Tx, p []byte, off int64) error {
 
 var buffers = sync.Pool{New: func() any { return new([128 << 10]byte) }}
 
-func (r *blobReader) Verify() error {
-	if r.owner.verified() {
-		return nil
-	}
+func (r blobReader) checkHash() error {
 	buf := buffers.Get().(*[128 << 10]byte)
 	defer buffers.Put(buf)
 	h := sha256.New()
@@ -144,16 +128,7 @@ func (r *blobReader) Verify() error {
 		return err
 	}
 	if item.Hash(h.Sum(nil)) != r.hash {
-		r.owner.damaged(item.ErrDamaged)
 		return item.ErrDamaged
-	}
-	r.owner.setVerified()
-	return nil
-}
-
-func (r *blobReader) Close() error {
-	if !r.closed.Swap(true) {
-		r.owner.unref()
 	}
 	return nil
 }

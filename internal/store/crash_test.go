@@ -38,46 +38,8 @@ func killAfter(t *testing.T, dir string, lines int) (last int) {
 	return last
 }
 
-func TestKilledCacheHasWholeBodies(t *testing.T) {
-	const limit = 32 << 20
-	if dir := os.Getenv(childDir); dir != "" {
-		c, _ := openCache(t, dir, limit)
-		for n := 0; ; n++ {
-			keep(t, c, fmt.Sprint(n%7), nthBody(n))
-			if n == 1 {
-				settle(t, c)
-			}
-			fmt.Println(n)
-		}
-	}
-	dir, seen := t.TempDir(), 0
-	for round := range 10 {
-		killAfter(t, dir, 3+2*round)
-		c, records := openCache(t, dir, limit)
-		chunks := map[item.Hash]int{}
-		for _, r := range records {
-			b := opened(t, c, r.Hash)
-			must(t, b.Verify())
-			b.Close()
-			chunks[r.Hash] = int(r.Size+cacheChunk-1) / cacheChunk
-		}
-		settle(t, c)
-		orphans := countKeys(t, c.file, chunksBucket)
-		for _, n := range chunks {
-			orphans -= n
-		}
-		if _, err := os.Stat(cacheKind.path(dir) + ".damaged"); err == nil || orphans != 0 {
-			t.Fatalf("round %d: %d orphan chunks; set aside: %v", round, orphans, err == nil)
-		}
-		seen += len(records)
-		must(t, c.Close())
-	}
-	if seen < 10 {
-		t.Fatalf("only %d records ever survived", seen)
-	}
-}
-
 func TestKilledDatabaseKeepsAcknowledgedWrites(t *testing.T) {
+	t.Parallel()
 	if dir := os.Getenv(childDir); dir != "" {
 		d := openDatabase(t, dir)
 		go func() { // so that the kill finds a transaction under way
@@ -143,41 +105,6 @@ func smallDisk(t *testing.T) string {
 func fill(t *testing.T, dir string) func() {
 	wantErr(t, os.WriteFile(dir+"/filler", make([]byte, 9<<20), 0o600), syscall.ENOSPC)
 	return func() { must(t, os.Remove(dir+"/filler")) }
-}
-
-func TestCacheOnAFullDisk(t *testing.T) {
-	dir := smallDisk(t)
-	if dir == "" {
-		return
-	}
-	free := fill(t, dir)
-	c, _ := openCache(t, dir, 64<<20)
-	if !strings.Contains(c.Problem(), "the disk is full") {
-		t.Fatalf("starting on a full disk gave the problem %q", c.Problem())
-	}
-	free()
-	eventually(t, "the problem passes", func() bool { return c.Problem() == "" })
-	old := keep(t, c, "old", content(1, 5000))
-	settle(t, c)
-
-	free = fill(t, dir)
-	lost := keep(t, c, "lost", content(2, 200<<10))
-	eventually(t, "the unwritten body is forgotten", func() bool { return !held(c, lost.Hash) && c.Problem() != "" })
-	// One body of any size can still be staged, in memory.
-	large, another := c.Stage(item.MaxWhole), c.Stage(1<<20)
-	_, err := large.WriteAt(make([]byte, 1<<20), 0)
-	must(t, err)
-	_, err = another.WriteAt(make([]byte, 1<<20), 0)
-	wantErr(t, err, item.ErrDiskFull)
-	large.Release()
-	another.Release()
-	wantBody(t, opened(t, c, old.Hash), content(1, 5000))
-
-	free()
-	eventually(t, "the problem passes", func() bool { return c.Problem() == "" })
-	keep(t, c, "lost", content(2, 200<<10))
-	c, _ = reopen(t, c)
-	wantBody(t, opened(t, c, lost.Hash), content(2, 200<<10))
 }
 
 func TestDatabaseOnAFullDisk(t *testing.T) {

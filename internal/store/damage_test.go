@@ -54,35 +54,9 @@ func wantRightOrDamaged(t *testing.T, b item.Body, h item.Hash) {
 	}
 }
 
-func TestDamagedCacheCarriesOn(t *testing.T) {
-	setAside := 0
-	for i, data := range mangled(sample(t, cacheKind, sampleItems)) {
-		dir := install(t, cacheKind, data)
-		c, records := openCache(t, dir, MinLimit)
-		if aside, err := os.ReadFile(cacheKind.path(dir) + ".damaged"); err == nil && len(records) == 0 {
-			setAside++
-			if !bytes.Equal(aside, data) {
-				t.Fatalf("case %d: the file set aside was changed", i)
-			}
-		}
-		for _, r := range records {
-			if b, ok := c.Open(r.Hash); ok {
-				wantRightOrDamaged(t, b, r.Hash)
-			}
-		}
-		r := keep(t, c, "new", content(i, 5000))
-		settle(t, c)
-		wantBody(t, opened(t, c, r.Hash), content(i, 5000))
-		must(t, c.Close())
-	}
-	if setAside < 40 {
-		t.Fatalf("only %d files were set aside", setAside)
-	}
-}
-
 func TestDamagedDatabaseIsRefusedOrRight(t *testing.T) {
 	refused := 0
-	for i, data := range mangled(sample(t, databaseKind, sampleItems)) {
+	for i, data := range mangled(sampleDatabase(t)) {
 		dir := install(t, databaseKind, data)
 		path := databaseKind.path(dir)
 		d, err := OpenDatabase(dir, quiet)
@@ -122,27 +96,6 @@ func TestGarbledMetaPageDoesNotUndoAWrite(t *testing.T) {
 	}
 }
 
-func TestFlippedBitInTheCache(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), MinLimit)
-	data := content(1, 5000)
-	r := keep(t, c, "rots", data)
-	keep(t, c, "bad note", []byte("x"))
-	settle(t, c)
-	flip(t, cacheKind.path(c.dir), data[3000:3020])
-	flip(t, cacheKind.path(c.dir), []byte("note on bad note"))
-
-	c, records := reopen(t, c)
-	b := opened(t, c, r.Hash)
-	wantErr(t, b.Verify(), item.ErrDamaged)
-	if len(records) != 1 || held(c, r.Hash) {
-		t.Fatalf("damage is remembered: %d records", len(records))
-	}
-	keep(t, c, "rots", data)
-	b.Close()
-	c, _ = reopen(t, c)
-	wantBody(t, opened(t, c, r.Hash), data)
-}
-
 func TestFlippedBitInTheDatabase(t *testing.T) {
 	dir := t.TempDir()
 	d := openDatabase(t, dir)
@@ -164,55 +117,20 @@ func TestFlippedBitInTheDatabase(t *testing.T) {
 	wantErr(t, tryOpen(databaseKind, dir), ErrDamagedFile)
 }
 
-func TestABodyFetchedAgainOutlivesTheDamagedFile(t *testing.T) {
-	c, _ := openCache(t, t.TempDir(), MinLimit)
-	data := content(2, 50000)
-	r := keep(t, c, "k", data)
-	settle(t, c)
-	c.mu.Lock()
-	c.file.broken.Store(true)
-	c.mu.Unlock()
-	keep(t, c, "k", data) // before the writer has replaced the file
-	c, _ = reopen(t, c)
-	wantBody(t, opened(t, c, r.Hash), data)
+// harms are what may befall a file that is open.
+var harms = map[string]func(t *testing.T, path string){
+	"emptied":   func(t *testing.T, path string) { must(t, os.Truncate(path, 0)) },
+	"truncated": func(t *testing.T, path string) { must(t, os.Truncate(path, 2*pageSize)) },
+	"all noise": func(t *testing.T, path string) { overwrite(t, path, 0, content(1, 200<<10)) },
+	"garbled":   func(t *testing.T, path string) { overwrite(t, path, 2*pageSize, content(1, 200<<10)) },
 }
 
-func TestDamageWhileRunning(t *testing.T) {
-	for name, harm := range map[string]func(path string){
-		"emptied":   func(path string) { must(t, os.Truncate(path, 0)) },
-		"truncated": func(path string) { must(t, os.Truncate(path, 2*pageSize)) },
-		"all noise": func(path string) { overwrite(t, path, 0, content(1, 200<<10)) },
-		"garbled":   func(path string) { overwrite(t, path, 2*pageSize, content(1, 200<<10)) },
-	} {
+func TestDatabaseDamagedWhileRunning(t *testing.T) {
+	for name, harm := range harms {
 		t.Log(name)
-		data := content(2, 50000)
-		for _, metByReader := range []bool{true, false} {
-			c, _ := openCache(t, t.TempDir(), MinLimit)
-			r := keep(t, c, "old", data)
-			settle(t, c)
-			harm(cacheKind.path(c.dir))
-			if metByReader {
-				// The writer, tidying up, may have met the damage first.
-				if body, ok := c.Open(r.Hash); ok {
-					_, err := slurp(body)
-					wantErr(t, err, item.ErrDamaged)
-				}
-			} else {
-				c.Keep(r, nil)
-			}
-			eventually(t, "the file is replaced", func() bool {
-				signal(c.flushNow)
-				_, err := os.Stat(cacheKind.path(c.dir) + ".damaged")
-				return err == nil && !held(c, r.Hash)
-			})
-			keep(t, c, "new", data)
-			c, _ = reopen(t, c)
-			wantBody(t, opened(t, c, r.Hash), data)
-		}
-
 		d := openDatabase(t, t.TempDir())
-		putItem(t, d, "k", data)
-		harm(d.path)
+		putItem(t, d, "k", content(2, 50000))
+		harm(t, d.path)
 		before := readFile(t, d.path)
 		_, err := tryPut(t, d, "k", nil)
 		wantErr(t, err, ErrDamagedFile)

@@ -6,14 +6,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"math"
+	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
 
+	"github.com/meshcache/meshcache/internal/host/fsync"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
@@ -28,6 +32,8 @@ type Database struct {
 	lastID   atomic.Uint64
 	replaced *replacedBodies
 	hashOK   [1024]atomic.Uint64 // IDs of verified bodies, in a direct-mapped cache
+	lineage  keptLineage
+	unsynced unsynced
 
 	writeMu    sync.Mutex // held by whoever changes or copies the file
 	writes     chan *write
@@ -39,6 +45,7 @@ type Database struct {
 var (
 	_ origin.Origin = (*Database)(nil)
 	_ origin.Writer = (*Database)(nil)
+	_ origin.Keeper = (*Database)(nil)
 )
 
 // OpenDatabase opens or creates the database in dir. It refuses a damaged
@@ -60,7 +67,8 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 	if err := d.load(); err != nil {
 		lock.Close()
 		if errors.Is(err, ErrDamagedFile) {
-			err = fmt.Errorf("%w; it has not been changed: restore it from a backup, or move it away to start empty", err)
+			const advice = "restore it from a backup, or move it away to start empty"
+			err = fmt.Errorf("%w; it has not been changed: %s", err, advice)
 		}
 		return nil, err
 	}
@@ -73,8 +81,19 @@ func OpenDatabase(dir string, log *slog.Logger) (*Database, error) {
 	return d, nil
 }
 
+// prepareDatabase creates the file at path if there is none, and otherwise checks it.
+func prepareDatabase(path string) error {
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		return databaseKind.create(path, nameNewDatabase)
+	}
+	if err := databaseKind.check(path); err != nil {
+		return err
+	}
+	return fsync.Path(path) // the last run may have been killed before its last fsync
+}
+
 func (d *Database) load() (err error) {
-	err = databaseKind.prepare(d.path)
+	err = prepareDatabase(d.path)
 	if err != nil {
 		return err
 	}
@@ -91,8 +110,19 @@ func (d *Database) load() (err error) {
 			d.replaced.abandon(id)
 		}
 		d.lastID.Store(uint64(last))
+		if err != nil {
+			return err
+		}
+		d.lineage.current, err = loadLineage(tx)
+		d.lineage.stored = d.lineage.current.Known()
 		return err
 	})
+	if err == nil && !d.lineage.stored {
+		d.lineage.current, err = impliedLineage(d.path)
+	}
+	if err == nil {
+		d.unsynced.durable, err = d.revision()
+	}
 	if err != nil {
 		_ = d.file.close()
 	}
@@ -117,10 +147,30 @@ func (d *Database) row(ctx context.Context, key string) (r row, err error) {
 	return r, err
 }
 
-// Stat describes the current version of key. An absence has the current revision.
+// revision returns the one that readers see.
+func (d *Database) revision() (uint64, error) {
+	t, err := d.totals(context.Background())
+	return t.revision, err
+}
+
+func (d *Database) totals(ctx context.Context) (t totals, err error) {
+	err = d.view(ctx, func(tx *bolt.Tx) (err error) {
+		t, err = loadTotals(tx)
+		return err
+	})
+	return t, err
+}
+
+// Stat describes the current version of key. An absence has the last revision that is on the disk.
 func (d *Database) Stat(ctx context.Context, key string) (item.Meta, error) {
 	r, err := d.row(ctx, key)
-	return r.Meta, err
+	if err == nil {
+		r.Version, err = d.unsynced.await(ctx, r.Version, func(changed string) bool { return changed == key })
+	}
+	if err != nil {
+		return item.Meta{}, err
+	}
+	return r.Meta, nil
 }
 
 // Open returns the body with hash h, if it is current for key or was replaced
@@ -140,24 +190,13 @@ func (d *Database) Open(ctx context.Context, key string, h item.Hash) (item.Body
 		}
 	}
 	d.replaced.ref(b.id)
-	body := &blobReader{blob: b, file: d.file, chunk: databaseChunk, owner: &databaseRef{d, key, b.id}}
-	if b.size > item.MaxWhole {
-		return largeBody{body}, nil
-	}
-	return body, nil
-}
-
-// largeBody is too large to hash before its first byte is sent. ReadAt checks each chunk's checksum.
-type largeBody struct{ *blobReader }
-
-func (b largeBody) Verify() error {
-	_, err := b.ReadAt(make([]byte, 1), 0)
-	return err
+	return &openBody{reader: blobReader{b, d.file}, db: d, key: key}, nil
 }
 
 // List returns up to limit items under prefix whose keys sort after the key after.
 func (d *Database) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
-	err = d.view(ctx, func(tx *bolt.Tx) error {
+	var seen totals
+	err = d.view(ctx, func(tx *bolt.Tx) (err error) {
 		c, under := tx.Bucket(itemsBucket).Cursor(), []byte(prefix)
 		k, v := c.Seek([]byte(max(prefix, after+"\x00")))
 		for ; k != nil && bytes.HasPrefix(k, under) && len(list) < limit; k, v = c.Next() {
@@ -167,37 +206,71 @@ func (d *Database) List(ctx context.Context, prefix, after string, limit int) (l
 			}
 			list = append(list, r.Meta)
 		}
-		return nil
+		seen, err = loadTotals(tx)
+		return err
 	})
-	return list, err
+	if err == nil {
+		_, err = d.unsynced.await(ctx, seen.revision, func(key string) bool { return strings.HasPrefix(key, prefix) })
+	}
+	if err != nil {
+		return nil, err
+	}
+	return list, nil
 }
 
 // Usage counts the current items and the bytes of their bodies.
 func (d *Database) Usage(ctx context.Context) (items int, size int64, err error) {
-	var t totals
-	err = d.view(ctx, func(tx *bolt.Tx) (err error) {
-		t, err = loadTotals(tx)
-		return err
-	})
+	t, err := d.totals(ctx)
 	return int(t.items), t.bytes, err
 }
 
 // Close waits for the transaction under way. Later calls fail.
 func (d *Database) Close() error { return d.closeOnce() }
 
-// databaseRef keeps an open body from being deleted.
-type databaseRef struct {
-	db  *Database
-	key string
-	id  blobID
+// openBody keeps a body from being deleted until it is closed.
+type openBody struct {
+	reader blobReader
+	db     *Database
+	key    string
+	closed atomic.Bool
 }
 
-func (p *databaseRef) slot() *atomic.Uint64 { return &p.db.hashOK[p.id%blobID(len(p.db.hashOK))] }
-func (p *databaseRef) verified() bool       { return p.slot().Load() == uint64(p.id) }
-func (p *databaseRef) setVerified()         { p.slot().Store(uint64(p.id)) }
-func (p *databaseRef) unref()               { p.db.replaced.unref(p.id, time.Now()) }
+func (b *openBody) ReadAt(p []byte, off int64) (int, error) {
+	if b.closed.Load() {
+		return 0, item.ErrGone
+	}
+	n, err := b.reader.ReadAt(p, off)
+	return n, b.noteDamage(err)
+}
 
-func (p *databaseRef) damaged(err error) {
-	p.slot().CompareAndSwap(uint64(p.id), 0)
-	p.db.log.Error("an item is damaged; put it again or restore a backup", "file", p.db.path, "key", p.key, "err", err)
+func (b *openBody) Verify() error {
+	switch id := uint64(b.reader.id); {
+	case b.reader.size > item.MaxWhole: // too large to hash before its first byte is sent; its checksums remain
+		_, err := b.ReadAt(make([]byte, 1), 0)
+		return err
+	case b.hashOK().Load() != id:
+		if err := b.reader.checkHash(); err != nil {
+			return b.noteDamage(err)
+		}
+		b.hashOK().Store(id)
+	}
+	return nil
+}
+
+func (b *openBody) Close() error {
+	if !b.closed.Swap(true) {
+		b.db.replaced.unref(b.reader.id, time.Now())
+	}
+	return nil
+}
+
+func (b *openBody) hashOK() *atomic.Uint64 { return &b.db.hashOK[b.reader.id%blobID(len(b.db.hashOK))] }
+
+func (b *openBody) noteDamage(err error) error {
+	if errors.Is(err, item.ErrDamaged) {
+		b.hashOK().CompareAndSwap(uint64(b.reader.id), 0)
+		b.db.log.Error("an item is damaged; put it again or restore a backup",
+			"file", b.db.path, "key", b.key, "err", err)
+	}
+	return err
 }

@@ -1,9 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -116,6 +118,11 @@ func (d *Database) update(fn func(*bolt.Tx) error) error {
 	}
 	d.writeMu.Lock()
 	err := d.file.update(fn)
+	visible, readErr := d.revision()
+	if readErr != nil {
+		visible = math.MaxUint64 // the commit may have been seen
+	}
+	d.unsynced.settle(visible, cmp.Or(err, readErr))
 	d.writeMu.Unlock()
 	d.file.countMapped(segmentSize / 4)
 	if err == nil {

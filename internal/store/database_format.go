@@ -103,6 +103,9 @@ func checkItems(tx *bolt.Tx) error {
 	if _, err := looseBlobs(tx); err != nil {
 		return err
 	}
+	if _, err := loadLineage(tx); err != nil {
+		return err
+	}
 	got := totals{revision: want.revision}
 	err = tx.Bucket(itemsBucket).ForEach(func(k, v []byte) error {
 		r, err := decodeRow(k, v)
@@ -110,7 +113,8 @@ func checkItems(tx *bolt.Tx) error {
 		return err
 	})
 	if err == nil && got != want {
-		err = fmt.Errorf("it holds %d items of %d bytes, and should hold %d of %d", got.items, got.bytes, want.items, want.bytes)
+		err = fmt.Errorf("it holds %d items of %d bytes, and should hold %d of %d",
+			got.items, got.bytes, want.items, want.bytes)
 	}
 	return err
 }

@@ -14,7 +14,7 @@ func TestALargeItemRaisesTheFormat(t *testing.T) {
 	dir := t.TempDir()
 	d, err := OpenDatabase(dir, quiet)
 	must(t, err)
-	for size, want := range []uint32{formatVersion, largeItemsFormat} {
+	for size, want := range []uint32{databaseFormat, largeItemsFormat} {
 		// The row alone decides, so the body has only its first chunk.
 		r := row{Meta: item.Meta{Key: "k", Size: item.MaxWhole + int64(size)}, body: blobID(d.lastID.Add(1))}
 		var got uint32

@@ -41,7 +41,9 @@ type replacedBody struct {
 func (e *replacedBody) weight() int64 { return min(e.size, item.MaxWhole) }
 
 func newReplacedBodies() *replacedBodies {
-	return &replacedBodies{readers: map[blobID]int{}, bodies: map[blobID]*replacedBody{}, byHash: map[item.Hash]*replacedBody{}}
+	return &replacedBodies{
+		readers: map[blobID]int{}, bodies: map[blobID]*replacedBody{}, byHash: map[item.Hash]*replacedBody{},
+	}
 }
 
 func (r *replacedBodies) add(b blob, now time.Time) {
@@ -105,7 +107,8 @@ func (r *replacedBodies) due(now time.Time) (ids []blobID) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	count, size := len(r.bodies), r.bytes
-	for _, e := range slices.SortedFunc(maps.Values(r.bodies), func(a, b *replacedBody) int { return a.used.Compare(b.used) }) {
+	byUse := func(a, b *replacedBody) int { return a.used.Compare(b.used) }
+	for _, e := range slices.SortedFunc(maps.Values(r.bodies), byUse) {
 		// Going well below the limits avoids a sweep after every write.
 		if now.Sub(e.used) < gracePeriod && count <= maxReplaced*3/4 && size <= maxReplacedBytes*3/4 {
 			break
@@ -120,7 +123,7 @@ func (r *replacedBodies) due(now time.Time) (ids []blobID) {
 }
 
 func (r *replacedBodies) hide(e *replacedBody) {
-	e.used = (time.Time{})
+	e.used = time.Time{}
 	if r.byHash[e.hash] == e {
 		delete(r.byHash, e.hash)
 	}

@@ -16,6 +16,7 @@ import (
 )
 
 func TestDatabaseRevisions(t *testing.T) {
+	t.Parallel()
 	dir, ctx := t.TempDir(), t.Context()
 	d := openDatabase(t, dir)
 	sizes := []int{0, 1, databaseChunk, segmentSize - 1, segmentSize, 2*segmentSize + 1}
@@ -84,6 +85,7 @@ func TestList(t *testing.T) {
 }
 
 func TestFailedUploadsLeaveNothing(t *testing.T) {
+	t.Parallel()
 	d, ctx := openDatabase(t, t.TempDir()), t.Context()
 	d.maxBody = 4 * segmentSize
 	_, err := d.Upload(ctx, rand.NewChaCha8([32]byte{}))
@@ -129,7 +131,8 @@ func TestGraceRunsFromLastUseAndIsBounded(t *testing.T) {
 	r.add(blob{id: 2}, start)
 	r.ref(2)
 	r.unref(2, start.Add(gracePeriod/2))
-	if early, due := r.due(start.Add(gracePeriod-1)), r.due(start.Add(gracePeriod)); early != nil || !slices.Equal(due, []blobID{1}) {
+	early, due := r.due(start.Add(gracePeriod-1)), r.due(start.Add(gracePeriod))
+	if early != nil || !slices.Equal(due, []blobID{1}) {
 		t.Fatalf("due early: %v; due after the grace: %v", early, due)
 	}
 	r = newReplacedBodies()

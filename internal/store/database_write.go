@@ -70,7 +70,7 @@ func (u *upload) receive(ctx context.Context, r io.Reader) error {
 
 func (u *upload) putTail(tx *bolt.Tx) error {
 	if usedBytes(tx) > u.db.maxUsed {
-		return fmt.Errorf("%w: a 32-bit system can map no more than %d MiB of items", item.ErrDiskFull, u.db.maxUsed>>20)
+		return fmt.Errorf("%w: a 32-bit system can map at most %d MiB of items", item.ErrDiskFull, u.db.maxUsed>>20)
 	}
 	return putChunks(packedBucket(tx, chunksBucket), u.id, databaseChunk, u.written, u.tail.Bytes())
 }
@@ -156,6 +156,7 @@ func (d *Database) replace(tx *bolt.Tx, old row, r *row) error {
 	if !old.Absent {
 		t.items--
 	}
+	d.unsynced.add(r.Key)
 	t.revision++
 	t.bytes += r.Size - old.Size
 	r.Version = t.revision

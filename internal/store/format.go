@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"hash/crc32"
 	"hash/fnv"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
@@ -18,21 +17,24 @@ import (
 )
 
 const (
-	formatVersion = 1
-	pageSize      = 4096 // regardless of the machine's page size
-	sumSize       = crc32.Size
-	lockWait      = 300 * time.Millisecond // for a killed process to release its lock
+	databaseFormat = 1 // until it holds a large item
+	cacheFormat    = 2
+	pageSize       = 4096 // regardless of the machine's page size
+	sumSize        = crc32.Size
+	lockWait       = 300 * time.Millisecond // for a killed process to release its lock
 )
 
 var (
 	be         = binary.BigEndian
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-	metaBucket    = []byte("meta")
-	chunksBucket  = []byte("chunks")
-	recordsBucket = []byte("records")
-	itemsBucket   = []byte("items")
-	looseBucket   = []byte("loose")
+	metaBucket   = []byte("meta")
+	chunksBucket = []byte("chunks")
+	notesBucket  = []byte("notes")
+	blocksBucket = []byte("blocks")
+	scrapsBucket = []byte("scraps")
+	itemsBucket  = []byte("items")
+	looseBucket  = []byte("loose")
 
 	formatKey = []byte("format")
 	totalsKey = []byte("totals")
@@ -53,12 +55,12 @@ func (k kind) newestFormat() uint32 {
 	if k == databaseKind {
 		return largeItemsFormat
 	}
-	return formatVersion
+	return cacheFormat
 }
 
 func (k kind) buckets() [][]byte {
 	if k == cacheKind {
-		return [][]byte{metaBucket, chunksBucket, recordsBucket}
+		return [][]byte{metaBucket, notesBucket, blocksBucket, scrapsBucket}
 	}
 	return [][]byte{metaBucket, chunksBucket, itemsBucket, looseBucket}
 }
@@ -117,14 +119,6 @@ func (k kind) lock(dir string) (*os.File, error) {
 	return nil, fmt.Errorf("lock %s: %w", k.path(dir), err)
 }
 
-// prepare creates the file at path if there is none, and otherwise checks it.
-func (k kind) prepare(path string) error {
-	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-		return k.create(path, nil)
-	}
-	return k.check(path)
-}
-
 // create replaces path with a new file, which fill may add to first. The file
 // appears whole or not at all, so an empty or partial one is always damage.
 func (k kind) create(path string, fill func(*bolt.DB) error) error {
@@ -155,14 +149,16 @@ func (k kind) create(path string, fill func(*bolt.DB) error) error {
 
 func (k kind) initialize(tx *bolt.Tx) error {
 	for _, name := range k.buckets() {
-		if _, err := tx.CreateBucket(name); err != nil {
+		if _, err := tx.CreateBucketIfNotExists(name); err != nil {
 			return err
 		}
 	}
+	version := uint32(cacheFormat)
 	if k == databaseKind {
+		version = databaseFormat
 		if err := (totals{}).save(tx); err != nil {
 			return err
 		}
 	}
-	return put(tx.Bucket(metaBucket), formatKey, append(be.AppendUint32(nil, formatVersion), k...))
+	return put(tx.Bucket(metaBucket), formatKey, append(be.AppendUint32(nil, version), k...))
 }

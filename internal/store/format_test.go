@@ -3,17 +3,13 @@ package store
 import (
 	"bytes"
 	"compress/gzip"
-	"flag"
 	"fmt"
 	"io"
 	"os"
-	"reflect"
 	"testing"
 
 	bolt "go.etcd.io/bbolt"
 )
-
-var writeGolden = flag.Bool("write-golden", false, "write the fixtures of the current format, if they are missing")
 
 var sampleSizes = []int{0, 11, 3000, 40000}
 
@@ -23,26 +19,14 @@ func sampleBody(i int) []byte {
 
 func sampleKey(i int) string { return fmt.Sprintf("tiles/é/%d", i) }
 
-// sample returns a file that holds the first n sample items.
-func sample(t *testing.T, k kind, n int) []byte {
-	dir := t.TempDir()
-	if k == cacheKind {
-		c, _ := openCache(t, dir, MinLimit)
-		for i := range n {
-			keep(t, c, sampleKey(i), sampleBody(i))
-		}
-		c.Keep(Record{Key: "absent", Note: []byte("proof")}, nil)
-		c.SetState([]byte("state"))
-		must(t, c.Close())
-	} else {
-		d := openDatabase(t, dir)
-		putItem(t, d, sampleKey(0), []byte("replaced"))
-		for i := range n {
-			putItem(t, d, sampleKey(i), sampleBody(i))
-		}
-		must(t, d.Close())
+func sampleDatabase(t *testing.T) []byte {
+	d := openDatabase(t, t.TempDir())
+	putItem(t, d, sampleKey(0), []byte("replaced"))
+	for i := range sampleItems {
+		putItem(t, d, sampleKey(i), sampleBody(i))
 	}
-	return readFile(t, k.path(dir))
+	must(t, d.Close())
+	return readFile(t, d.path)
 }
 
 func install(t *testing.T, k kind, data []byte) (dir string) {
@@ -54,14 +38,6 @@ func install(t *testing.T, k kind, data []byte) (dir string) {
 // golden installs the format-1 fixture. It is never rewritten: users have such files.
 func golden(t *testing.T, k kind) (dir string) {
 	path := fmt.Sprintf("testdata/%s-format1.db.gz", k)
-	if _, err := os.Stat(path); err != nil && *writeGolden && formatVersion == 1 {
-		var zipped bytes.Buffer
-		w := gzip.NewWriter(&zipped)
-		_, err := w.Write(sample(t, k, 4))
-		must(t, err)
-		must(t, w.Close())
-		must(t, os.WriteFile(path, zipped.Bytes(), 0o644))
-	}
 	r, err := gzip.NewReader(bytes.NewReader(readFile(t, path)))
 	must(t, err)
 	data, err := io.ReadAll(r)
@@ -69,18 +45,10 @@ func golden(t *testing.T, k kind) (dir string) {
 	return install(t, k, data)
 }
 
-func TestFormat1OpensWhole(t *testing.T) {
-	c, records := openCache(t, golden(t, cacheKind), MinLimit)
+func TestDatabaseOfFormat1OpensWhole(t *testing.T) {
 	d := openDatabase(t, golden(t, databaseKind))
-	var want []Record
 	for i := range 4 {
-		want = append(want, recordOf(sampleKey(i), sampleBody(i)))
-		wantBody(t, opened(t, c, want[i].Hash), sampleBody(i))
 		wantItem(t, d, sampleKey(i), sampleBody(i))
-	}
-	want = append(want, Record{Key: "absent", Note: []byte("proof")})
-	if !reflect.DeepEqual(records, want) || string(c.State()) != "state" {
-		t.Errorf("the cache holds %+v and %q", records, c.State())
 	}
 	if m := putItem(t, d, "next", nil); m.Version != 6 {
 		t.Errorf("the next revision is %d", m.Version)
@@ -91,7 +59,7 @@ func tryOpen(k kind, dir string) error {
 	var s io.Closer
 	var err error
 	if k == cacheKind {
-		s, _, err = OpenCache(dir, MinLimit, quiet)
+		s, err = OpenCache(dir, MinLimit, boot, quiet)
 	} else {
 		s, err = OpenDatabase(dir, quiet)
 	}
@@ -102,6 +70,7 @@ func tryOpen(k kind, dir string) error {
 }
 
 func TestLockedAndNewerFilesAreRefusedUntouched(t *testing.T) {
+	t.Parallel()
 	for _, k := range []kind{cacheKind, databaseKind} {
 		dir := golden(t, k)
 		lock, err := k.lock(dir)
@@ -124,15 +93,6 @@ func TestLockedAndNewerFilesAreRefusedUntouched(t *testing.T) {
 			t.Errorf("a newer %s was changed", k)
 		}
 	}
-}
-
-func FuzzDecodeRecord(f *testing.F) {
-	f.Add(storedRecord{Record: recordOf("key", []byte("body")), body: 2, seq: 3}.encode())
-	f.Fuzz(func(t *testing.T, b []byte) {
-		if r, ok := decodeRecord(b); ok && !bytes.Equal(r.encode(), b) {
-			t.Fatalf("%x decodes to %+v", b, r)
-		}
-	})
 }
 
 func FuzzDecodeRow(f *testing.F) {

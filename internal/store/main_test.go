@@ -3,7 +3,9 @@ package store
 import (
 	"bytes"
 	"errors"
+	"flag"
 	"io"
+	"log"
 	"log/slog"
 	"math/rand/v2"
 	"os"
@@ -11,11 +13,17 @@ import (
 	"testing"
 	"time"
 
+	bolt "go.etcd.io/bbolt"
+
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 func TestMain(m *testing.M) {
 	MaybeCheck()
+	// -rapid.seed=0 tries new cases.
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "25")); err != nil {
+		log.Fatal(err)
+	}
 	os.Exit(m.Run())
 }
 
@@ -117,66 +125,13 @@ func wantBody(t testing.TB, b item.Body, want []byte) {
 	}
 }
 
-func openCache(t testing.TB, dir string, limit int64) (*Cache, []Record) {
+func countKeys(t testing.TB, f *file, bucket []byte) (n int) {
 	t.Helper()
-	c, records, err := OpenCache(dir, limit, quiet)
-	must(t, err)
-	t.Cleanup(func() { c.Close() })
-	return c, records
-}
-
-func reopen(t testing.TB, c *Cache) (*Cache, []Record) {
-	t.Helper()
-	must(t, c.Close())
-	return openCache(t, c.dir, c.limit)
-}
-
-func recordOf(key string, data []byte) Record {
-	return Record{Key: key, Hash: item.Sum(data), Size: int64(len(data)), HasBody: true, Note: []byte("note on " + key)}
-}
-
-func keepRecord(t testing.TB, c *Cache, r Record, data []byte) Record {
-	t.Helper()
-	s := c.Stage(r.Size)
-	defer s.Release()
-	_, err := s.WriteAt(data, 0)
-	must(t, err)
-	must(t, s.Finish(r.Hash))
-	c.Keep(r, s)
-	return r
-}
-
-func keep(t testing.TB, c *Cache, key string, data []byte) Record {
-	t.Helper()
-	return keepRecord(t, c, recordOf(key, data), data)
-}
-
-func opened(t testing.TB, c *Cache, h item.Hash) item.Body {
-	t.Helper()
-	b, ok := c.Open(h)
-	if !ok {
-		t.Fatalf("the body is not held (problem: %q)", c.Problem())
-	}
-	return b
-}
-
-func held(c *Cache, h item.Hash) bool {
-	b, ok := c.Open(h)
-	if ok {
-		b.Close()
-	}
-	return ok
-}
-
-// settle waits until the writer has nothing left to do.
-func settle(t testing.TB, c *Cache) {
-	t.Helper()
-	eventually(t, "everything is written", func() bool {
-		signal(c.flushNow)
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		return len(c.dirty)+len(c.backlog)+len(c.garbage) == 0 && !c.stateDirty && !c.mayHaveOrphans
-	})
+	must(t, f.view(func(tx *bolt.Tx) error {
+		n = tx.Bucket(bucket).Stats().KeyN
+		return nil
+	}))
+	return n
 }
 
 func openDatabase(t testing.TB, dir string) *Database {

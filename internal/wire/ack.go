@@ -13,7 +13,8 @@ type Ack struct {
 	// that the asker named.
 	Brief   bool
 	Changes *Changes // up to the proof's stamp; the proof signs their digest
-	Layout  *Layout  // if the body travels in chunks; only for a request that takes them
+	Layout  *Layout  // unless the body is one plain chunk
+	Lineage *Lineage // that the holder of a second-hand proof follows, for an asker out of coverage
 
 	// The rest are hints about the body, which nobody signs.
 	Holder   int  // the depth of the node that the AP names to supply it
@@ -26,9 +27,10 @@ type Ack struct {
 
 // Refusal is an AP declining to vouch.
 type Refusal struct {
-	Busy    bool // otherwise its database failed
-	Lagging bool // it failed only in having no copy within the request's MaxLag
-	Reason  string
+	Busy       bool // otherwise its database failed
+	Lagging    bool // it failed only in having no copy within the request's MaxLag
+	Superseded bool // another AP has taken over from it
+	Reason     string
 }
 
 // MaxReason bounds Refusal.Reason.
@@ -39,8 +41,11 @@ func (m *Ack) OffersFromHere() bool {
 	return m.Proof != nil && m.Offer && m.Holder == len(m.Ahead) && len(m.Ahead) > 0
 }
 
-// Pushable returns what is pushed behind m: the body, or the root of its tree.
-func (m *Ack) Pushable() BlockID { return RootOf(m.Proof.Meta, m.Layout) }
+// Pushable returns what is pushed behind m: the root of the body's tree.
+func (m *Ack) Pushable() BlockID {
+	root := RootOf(m.Proof.Meta, m.Layout)
+	return BlockID{Key: m.Proof.Key, Hash: root.Hash, Size: int64(root.Size)}
+}
 
 // canBeBrief reports whether m proves a body, and to the node that asked.
 func (m *Ack) canBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.Proof.Nonce == m.Nonce }
@@ -48,12 +53,13 @@ func (m *Ack) canBeBrief() bool { return m.Proof != nil && !m.Proof.Absent && m.
 func (m *Ack) fields(c *codec) {
 	refused, changes := m.Refusal != nil, m.Changes != nil
 	secondHand := !refused && m.Proof != nil && m.Proof.Nonce != m.Nonce
-	distant, layout := m.Distance > 0, m.Layout != nil && !m.Brief
-	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant, &layout)
+	distant, layout, lineage := m.Distance > 0, m.Layout != nil && !m.Brief, m.Lineage != nil
+	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant, &layout, &lineage)
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	if refused {
-		c.require(!m.Brief && !changes && !secondHand && !m.Offer && !m.Pushed && !distant && !layout, "a refusal has the flags of a proof")
+		ofProof := m.Brief || changes || secondHand || m.Offer || m.Pushed || distant || layout || lineage
+		c.require(!ofProof, "a refusal has the flags of a proof")
 		optional(c, true, &m.Refusal, (*Refusal).fields)
 		return
 	}
@@ -79,10 +85,11 @@ func (m *Ack) fields(c *codec) {
 	}
 	c.require(!layout || !m.Brief, "a brief ack has a layout")
 	optional(c, layout, &m.Layout, func(l *Layout, c *codec) { l.fieldsAfter(m.Proof, c) })
+	optional(c, lineage, &m.Lineage, (*Lineage).fields)
 }
 
 func (r *Refusal) fields(c *codec) {
-	c.flags(&r.Busy, &r.Lagging)
+	c.flags(&r.Busy, &r.Lagging, &r.Superseded)
 	c.text(&r.Reason, MaxReason)
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 // BackhaulProtocol names this version of the roadside network's wired protocol, for TLS to agree on.
-const BackhaulProtocol = "meshcache-backhaul/1"
+const BackhaulProtocol = "meshcache-backhaul/2"
 
 // MaxBackhaulMessage bounds an encoded BackhaulMessage.
 const MaxBackhaulMessage = 256 << 10
@@ -37,24 +37,27 @@ func BackhaulName(msg BackhaulMessage) string {
 	if m, ok := msg.(*Notices); ok && len(m.List) == 0 {
 		return "heartbeat"
 	}
-	return [...]string{1: "welcome", 2: "ping", 3: "pong", 5: "fetch", 6: "block", 7: "location", 8: "IR"}[msg.backhaulKind()]
+	names := [...]string{1: "welcome", 2: "ping", 3: "pong", 5: "fetch", 6: "block", 7: "location", 8: "IR"}
+	return names[msg.backhaulKind()]
 }
 
 // EncodeBackhaul writes m as its kind and its fields.
 func EncodeBackhaul(m BackhaulMessage) []byte { return encode([]byte{m.backhaulKind()}, m.fields) }
 
-// ParseBackhaul reads a message, which shares memory with b. It passes over trailing
-// fields, and returns nil for an unknown kind: that is how the format grows.
+// ParseBackhaul reads a message, which shares memory with b.
 func ParseBackhaul(b []byte) (BackhaulMessage, error) {
 	if len(b) == 0 || len(b) > MaxBackhaulMessage {
 		return nil, fmt.Errorf("%w: a message of %d bytes", ErrMalformed, len(b))
 	}
-	blanks := [...]BackhaulMessage{new(Welcome), new(Ping), new(Pong), new(Tunnel), new(Fetch), new(Block), new(Location), new(Notices)}
+	blanks := [...]BackhaulMessage{
+		new(Welcome), new(Ping), new(Pong), new(Tunnel), new(Fetch), new(Block), new(Location), new(Notices),
+	}
 	if b[0] == 0 || int(b[0]) > len(blanks) {
-		return nil, nil
+		return nil, fmt.Errorf("%w: there is no message of kind %d", ErrMalformed, b[0])
 	}
 	m, c := blanks[b[0]-1], codec{buf: b[1:], reading: true}
 	m.fields(&c)
+	c.end()
 	if c.err != nil {
 		return nil, c.err
 	}
@@ -117,7 +120,7 @@ func (m *Tunnel) fields(c *codec) {
 	varint(c, &m.Ticket, math.MaxUint64)
 	c.flags(&brief)
 	c.bytes(&inner, MaxBackhaulMessage)
-	c.bytes(&m.FirstBlock, MaxBackhaulMessage)
+	c.bytes(&m.FirstBlock, BlockLen)
 	if !c.reading {
 		return
 	}
@@ -127,9 +130,10 @@ func (m *Tunnel) fields(c *codec) {
 		return
 	}
 	m.Message = all[0]
-	if ack, ok := m.Message.(*Ack); ok {
+	ack, isAck := m.Message.(*Ack)
+	c.require(!brief || isAck && ack.canBeBrief(), "the message cannot be made brief")
+	if isAck {
 		c.require(!ack.Brief, "an ack is not whole")
-		c.require(!brief || ack.canBeBrief(), "an ack cannot be made brief")
 		ack.Brief = brief
 	}
 }
@@ -145,7 +149,7 @@ func (m *Tunnel) Question() Routed {
 // Block returns the block that comes with an ack, or nil.
 func (m *Tunnel) Block() *Block {
 	ack, ok := m.Message.(*Ack)
-	if !ok || ack.Proof == nil || len(m.FirstBlock) == 0 || int64(len(m.FirstBlock)) != min(ack.Pushable().Size, BlockLen) {
+	if !ok || ack.Proof == nil || len(m.FirstBlock) == 0 || int64(len(m.FirstBlock)) != ack.Pushable().Size {
 		return nil
 	}
 	return &Block{ack.Pushable(), m.FirstBlock}
@@ -165,14 +169,6 @@ type BlockID struct {
 	Index int
 }
 
-// RootOf names the first block of what is fetched first of an item: its body, or the root of its layout if it has one.
-func RootOf(m item.Meta, l *Layout) BlockID {
-	if l != nil {
-		return BlockID{Key: m.Key, Hash: l.Root.Hash, Size: int64(l.Root.Size)}
-	}
-	return BlockID{Key: m.Key, Hash: m.Hash, Size: m.Size}
-}
-
 // Span returns where the block lies in its body.
 func (id BlockID) Span() (offset int64, length int) {
 	offset = int64(id.Index) * BlockLen
@@ -182,8 +178,8 @@ func (id BlockID) Span() (offset int64, length int) {
 func (id *BlockID) fields(c *codec) {
 	keyField(c, &id.Key)
 	c.fixed(id.Hash[:])
-	varint(c, &id.Size, item.MaxWhole)
-	varint(c, &id.Index, item.MaxWhole/BlockLen)
+	varint(c, &id.Size, MaxBundle)
+	varint(c, &id.Index, MaxBundle/BlockLen)
 	_, length := id.Span()
 	c.require(length > 0, "no body has such a block")
 }

@@ -28,10 +28,6 @@ type Route struct {
 	Lifetime   time.Duration // of the shortest-lived link that has a prediction, or Forever
 	Blind      bool          // some link has no prediction
 	OriginDown bool          // the AP cannot reach its database
-
-	// Metered says that the sender measures its links, and sends a train if asked.
-	// Only then do the fields after it count.
-	Metered    bool
 	Cost       time.Duration // the airtime of a full frame from the AP to the sender; zero until it knows
 	Broadcasts uint8         // of beacons with a route so far, this one included; it wraps around
 }
@@ -50,22 +46,11 @@ func costField(c *codec, d *time.Duration) {
 	}
 }
 
-// head is the part of a beacon that every release knows.
-func (b *Beacon) head(c *codec) (named bool) {
-	motion, route := b.Motion != nil, b.Route != nil
-	named = b.Name != ""
+func (b *Beacon) fields(c *codec) {
+	motion, route, named := b.Motion != nil, b.Route != nil, b.Name != ""
 	c.flags(&motion, &route, &named)
 	optional(c, motion, &b.Motion, motionFields)
 	optional(c, route, &b.Route, (*Route).fields)
-	return named
-}
-
-// trailer is the part of a beacon that ends its message, where a node that does not know it passes over it.
-func (b *Beacon) trailer(c *codec, named bool) {
-	if b.Route != nil && b.Route.Metered {
-		costField(c, &b.Route.Cost)
-		bigEndian(c, &b.Route.Broadcasts, 1)
-	}
 	if named {
 		nameField(c, &b.Name)
 	}
@@ -80,12 +65,14 @@ func nameField(c *codec, name *string) {
 }
 
 func (r *Route) fields(c *codec) {
-	c.flags(&r.Blind, &r.OriginDown, &r.Metered)
+	c.flags(&r.Blind, &r.OriginDown)
 	bigEndian(c, &r.Epoch, 8)
 	varint(c, &r.Seq, math.MaxUint32)
 	varint(c, &r.Hops, MaxHops)
 	r.Parent.fields(c)
 	c.duration(&r.Lifetime, 100*time.Millisecond)
+	costField(c, &r.Cost)
+	bigEndian(c, &r.Broadcasts, 1)
 }
 
 func motionFields(m *geo.Motion, c *codec) {
@@ -148,19 +135,8 @@ type SeqReply struct {
 }
 
 func (m *Hello) fields(c *codec) {
-	named := m.head(c)
+	m.Beacon.fields(c)
 	c.flags(&m.Direct)
-	m.trailer(c, named)
-}
-
-func (m *HelloAck) fields(c *codec) {
-	named := m.head(c)
-	m.trailer(c, named)
-}
-
-func (m *LocUpdate) fields(c *codec) {
-	named := m.head(c)
-	m.trailer(c, named)
 }
 
 func (m *SeqRequest) fields(c *codec) {
@@ -173,6 +149,5 @@ func (m *SeqRequest) fields(c *codec) {
 func (m *SeqReply) fields(c *codec) {
 	c.flags(&m.Sure)
 	m.Trail.fields(c)
-	named := m.head(c)
-	m.trailer(c, named)
+	m.Beacon.fields(c)
 }

@@ -13,7 +13,7 @@ const ReplyLen = 15
 // MaxAsk bounds the pieces that one confirm asks for.
 const MaxAsk = 1024
 
-const maxPieces = (item.MaxWhole + PieceLen - 1) / PieceLen
+const maxPieces = (MaxBundle + PieceLen - 1) / PieceLen
 
 // Pieces returns how many pieces a body of size bytes has.
 func Pieces(size int64) int { return int((size + PieceLen - 1) / PieceLen) }
@@ -41,6 +41,8 @@ type Confirm struct {
 	Key        string
 	Hash       item.Hash
 	Size       int64
+	Bundle     item.Hash // if not zero, the body is the chunk that lies
+	Within     int64     // at this offset in that bundle
 	Runs       []Run
 }
 
@@ -60,12 +62,18 @@ type Gone struct {
 }
 
 func (m *Confirm) fields(c *codec) {
-	c.flags(&m.OnlyAP, &m.Background, &m.Again, &m.Short)
+	within := m.Bundle != item.Hash{}
+	c.flags(&m.OnlyAP, &m.Background, &m.Again, &m.Short, &within)
 	m.Ahead.fields(c)
 	varint(c, &m.Hops, MaxHops)
 	keyField(c, &m.Key)
 	c.fixed(m.Hash[:])
-	varint(c, &m.Size, item.MaxWhole)
+	varint(c, &m.Size, MaxBundle)
+	if within {
+		c.fixed(m.Bundle[:])
+		varint(c, &m.Within, MaxBundle)
+		c.require(m.Bundle != item.Hash{}, "a chunk is within no bundle")
+	}
 	runsField(c, &m.Runs, Pieces(m.Size))
 }
 

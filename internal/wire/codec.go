@@ -42,6 +42,9 @@ func (c *codec) require(ok bool, problem string) {
 	}
 }
 
+// end fails a reading that has bytes left.
+func (c *codec) end() { c.require(len(c.buf) == 0, "it goes on past its last field") }
+
 // take consumes n bytes, or fails and returns nil.
 func (c *codec) take(n int) []byte {
 	if n > len(c.buf) {
@@ -175,8 +178,7 @@ func (c *codec) text(s *string, limit uint64) {
 	}
 }
 
-// flags is a varint whose bits, lowest first, are the given fields. Bits that
-// a later version adds are ignored.
+// flags is a varint whose bits, lowest first, are the given fields.
 func (c *codec) flags(fields ...*bool) {
 	var bits uint64
 	for i, f := range fields {
@@ -184,7 +186,7 @@ func (c *codec) flags(fields ...*bool) {
 			bits |= 1 << i
 		}
 	}
-	varint(c, &bits, math.MaxUint64)
+	varint(c, &bits, 1<<len(fields)-1)
 	if c.reading {
 		for i, f := range fields {
 			*f = bits&(1<<i) != 0
@@ -226,10 +228,11 @@ func encode(b []byte, fields func(*codec)) []byte {
 	return c.buf
 }
 
-// decode reads a T from b.
+// decode reads a T that takes all of b.
 func decode[T any](b []byte, fields func(*T, *codec)) (T, error) {
 	var v T
 	c := codec{buf: b, reading: true}
 	fields(&v, &c)
+	c.end()
 	return v, c.err
 }

@@ -6,7 +6,7 @@ import (
 )
 
 // Version is the first byte of every frame.
-const Version = 1
+const Version = 2
 
 // FannedOut takes the place of Version in a broadcast that is sent as a unicast
 // to each neighbour. The frame is sealed as the broadcast that it stands for.

@@ -8,6 +8,7 @@ const (
 	MaxChunk  = BlockLen
 	MaxRefs   = 128 // in a manifest
 	MaxHeight = 8
+	MaxBundle = MaxRefs * MaxChunk // the longest run of bytes that one name stands for
 )
 
 // LeastSaving is what compressing a small body must save, since its layout takes 100 bytes.
@@ -37,13 +38,20 @@ func (r *Ref) nameFields(c *codec) {
 	c.require(r.Height > 0 || r.Span <= MaxChunk && int64(r.Size) <= r.Span, "a chunk is too long")
 }
 
-// Layout is an AP's word that a tree holds the body with some hash. That stays true for ever,
-// so it has no stamp. It stands beside a proof, and not in it, so that the proof is still one
-// that a released node can check.
+// Layout is an AP's word that a tree holds the body with some hash. That stays
+// true for ever, so it has no stamp, and is signed once for any number of proofs.
 type Layout struct {
 	Body item.Hash
 	Root Ref
 	Sig  Signature
+}
+
+// RootOf returns the root of the tree of m's body. With no layout, the body is its own one chunk.
+func RootOf(m item.Meta, l *Layout) Ref {
+	if l != nil {
+		return l.Root
+	}
+	return Ref{Hash: m.Hash, Size: int(min(m.Size, MaxChunk)), Span: m.Size}
 }
 
 func (l *Layout) signedFields(c *codec) {
@@ -79,6 +87,7 @@ func ParseProven(b []byte) (p Proof, l Layout, err error) {
 	c := codec{buf: b, reading: true}
 	p.fields(&c)
 	l.fieldsAfter(&p, &c)
+	c.end()
 	return p, l, c.err
 }
 
@@ -102,5 +111,5 @@ func manifestFields(refs *[]Ref, c *codec) {
 		}
 		r.fields(c)
 	})
-	c.require(len(*refs) > 0 && len(c.buf) == 0, "a manifest is empty, or goes on past its end")
+	c.require(len(*refs) > 0, "a manifest is empty")
 }

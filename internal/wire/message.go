@@ -44,6 +44,8 @@ const (
 	KindWatch            Kind = 31
 	KindNews             Kind = 32
 	KindIntroduction     Kind = 33
+	KindObjection        Kind = 34
+	KindSearched         Kind = 35
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -95,6 +97,8 @@ func (*Pending) kind() Kind          { return KindPending }
 func (*Watch) kind() Kind            { return KindWatch }
 func (*News) kind() Kind             { return KindNews }
 func (*Introduction) kind() Kind     { return KindIntroduction }
+func (*Objection) kind() Kind        { return KindObjection }
+func (*Searched) kind() Kind         { return KindSearched }
 
 var kinds = [256]struct {
 	name  string
@@ -133,6 +137,8 @@ var kinds = [256]struct {
 	KindWatch:            {"watch", func() Message { return new(Watch) }},
 	KindNews:             {"news", func() Message { return new(News) }},
 	KindIntroduction:     {"introduction", func() Message { return new(Introduction) }},
+	KindObjection:        {"objection", func() Message { return new(Objection) }},
+	KindSearched:         {"searched", func() Message { return new(Searched) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},
@@ -168,8 +174,7 @@ func Fields(m Message) [][]byte {
 	return fields
 }
 
-// Parse reads the messages in b, which they share memory with. It passes over
-// unknown kinds and trailing fields: that is how the format grows.
+// Parse reads the messages in b, which they share memory with.
 func Parse(b []byte) ([]Message, error) {
 	var messages []Message
 	outer := codec{buf: b, reading: true}
@@ -182,10 +187,11 @@ func Parse(b []byte) ([]Message, error) {
 			return nil, fmt.Errorf("%v: %w", kind, outer.err)
 		}
 		if kinds[kind].blank == nil {
-			continue
+			return nil, fmt.Errorf("%w: there is no message of kind %d", ErrMalformed, uint8(kind))
 		}
 		m, inner := kinds[kind].blank(), codec{buf: body, reading: true}
 		m.fields(&inner)
+		inner.end()
 		if inner.err != nil {
 			return nil, fmt.Errorf("%v: %w", kind, inner.err)
 		}

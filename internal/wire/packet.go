@@ -13,7 +13,6 @@ const FollowGap = 4 * time.Millisecond
 type Packet struct {
 	Reliable bool   // the packet is numbered, and is sent until acknowledged
 	AckNow   bool   // the sender is waiting; without Reliable, this is a probe
-	Listens  bool   // the sender takes pieces by broadcast, and asks for those that it misses
 	Follows  bool   // the sender's last packet went at most FollowGap before, and its queue has none for others
 	TxNum    uint16 // numbers each transmission: reliable packets and probes, repeats included
 	Seq      uint16 // in a probe, the oldest number that the sender still cares about
@@ -58,10 +57,11 @@ func (ch *Challenge) fields(c *codec) {
 
 func (p *Packet) fields(c *codec) {
 	challenge := p.Challenge != nil
-	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &p.Listens, &p.Follows)
+	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &p.Follows)
 	if challenge {
 		c.require(!p.Reliable && !p.AckNow && !p.HasReceipt, "a challenge has the flags of a numbered packet")
 		optional(c, true, &p.Challenge, (*Challenge).fields)
+		c.end()
 		return
 	}
 	if p.Reliable || p.AckNow {

@@ -19,14 +19,20 @@ func TestPacketRoundTrip(t *testing.T) {
 				t.Errorf("%+v cut to %d bytes: got %v", p, n, err)
 			}
 		}
-		b[0] |= 0x40
-		if got, err := ParsePacket(b); err != nil || !reflect.DeepEqual(got, p) {
-			t.Errorf("with an unknown flag: got %+v, %v; want %+v", got, err, p)
-		}
+		b[0] |= 0x20
+		_, err := ParsePacket(b)
+		wantMalformed(t, err, "past the limit")
 	}
-	wide := Packet{HasReceipt: true, Receipt: Receipt{Bitmap: make([]byte, Span/8+1)}}
-	if _, err := ParsePacket(wide.Append(nil)); !errors.Is(err, ErrMalformed) {
-		t.Errorf("a bitmap wider than the span: got %v", err)
+}
+
+func TestBadPacketsAreRefused(t *testing.T) {
+	for problem, b := range map[string][]byte{
+		"past the limit of 32": (&Packet{HasReceipt: true, Receipt: Receipt{Bitmap: make([]byte, 33)}}).Append(nil),
+		"a numbered packet":    (&Packet{Challenge: &Challenge{}, Reliable: true}).Append(nil),
+		"past its last field":  Append((&Packet{Challenge: &Challenge{}}).Append(nil), &Hello{}),
+	} {
+		_, err := ParsePacket(b)
+		wantMalformed(t, err, problem)
 	}
 }
 

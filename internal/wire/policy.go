@@ -1,6 +1,8 @@
 package wire
 
-// PolicyRequest asks an AP which scheme the mesh runs.
+import "github.com/meshcache/meshcache/internal/model/history"
+
+// PolicyRequest asks an AP which scheme the mesh runs, and which databases it serves.
 type PolicyRequest struct {
 	Trail
 	Nonce Nonce
@@ -13,6 +15,7 @@ type Policy struct {
 	Nonce    Nonce
 	Stamp    Stamp
 	Settings []byte // JSON: the scheme and its parameters
+	Lineages []Lineage
 	Sig      Signature
 }
 
@@ -28,6 +31,7 @@ func (m *Policy) signedFields(c *codec) {
 	m.Nonce.fields(c)
 	m.Stamp.fields(c)
 	c.bytes(&m.Settings, MaxSettings)
+	list(c, &m.Lineages, history.MaxMounts, (*Lineage).fields)
 }
 
 func (m *Policy) fields(c *codec) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
@@ -21,8 +22,9 @@ func (s *Stamp) fields(c *codec) {
 // Proof is an AP's word that Meta was current at Stamp, less Lag, or later.
 type Proof struct {
 	item.Meta
-	Stamp Stamp
-	Nonce Nonce // of the request that it first answered
+	Position history.Position
+	Stamp    Stamp
+	Nonce    Nonce // of the request that it first answered
 
 	TTL     time.Duration // how long the TTL schemes may serve the item
 	Lease   time.Duration // no write will take effect for this long
@@ -33,13 +35,17 @@ type Proof struct {
 	Sig    Signature
 }
 
+// State returns where p stands in the history of its item.
+func (p *Proof) State() history.State { return history.State{Position: p.Position, Version: p.Version} }
+
 func (p *Proof) signedFields(c *codec) { p.partialFields(c, true, true, true) }
 
 // partialFields leaves out what the receiver can supply.
 func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 	ttl, lease, lag := p.TTL >= time.Millisecond, p.Lease >= time.Millisecond, p.Lag >= time.Millisecond
 	changes, delegated := withChanges && p.Changes != Digest{}, p.Signer != nil
-	c.flags(&p.Absent, &ttl, &lease, &changes, &lag, &delegated)
+	placed, seen := p.Position.Known(), p.Position.Seen != 0
+	c.flags(&p.Absent, &ttl, &lease, &changes, &lag, &delegated, &placed, &seen)
 	c.require(withChanges || !changes, "a proof has a digest beside the changes themselves")
 	c.require(withMeta || !p.Absent, "a brief proof is of an absence")
 	if withMeta {
@@ -68,6 +74,14 @@ func (p *Proof) partialFields(c *codec, withMeta, withNonce, withChanges bool) {
 		c.duration(&p.Lag, time.Millisecond)
 	}
 	optional(c, delegated, &p.Signer, (*Certificate).fields)
+	if placed {
+		generationFields(&p.Position.Generation, c)
+	}
+	if seen {
+		varint(c, &p.Position.Seen, math.MaxInt64)
+	}
+	asFlagged := placed == p.Position.Known() && seen == (p.Position.Seen != 0)
+	c.require(asFlagged && (placed || !seen), "a proof has half a position")
 	blank := ttl && p.TTL == 0 || lease && p.Lease == 0 || lag && p.Lag == 0 || changes && p.Changes == Digest{}
 	c.require(!blank, "a proof announces a field that is zero")
 }

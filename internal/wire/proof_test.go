@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -56,17 +57,8 @@ func alterEach(t *testing.T, name string, v reflect.Value, check func(name strin
 }
 
 func TestStatementsCoverEveryField(t *testing.T) {
-	signed := []Signed{sampleProof()}
-	for _, m := range samples() {
-		if s, ok := m.(Signed); ok {
-			signed = append(signed, s)
-		}
-	}
-	labels := map[string]reflect.Type{}
-	for _, s := range signed {
-		if reply, ok := s.(*CacheUpdateReply); ok {
-			reply.Held = []Held{{Key: "k", Tag: 1}}
-		}
+	labels := map[string]bool{}
+	for _, s := range sampleStatements() {
 		v, genuine := reflect.ValueOf(s).Elem(), Statement(s)
 		alterEach(t, v.Type().Name(), v, func(name string) {
 			if bytes.Equal(Statement(s), genuine) {
@@ -77,38 +69,90 @@ func TestStatementsCoverEveryField(t *testing.T) {
 		if !bytes.Equal(Statement(s), genuine) {
 			t.Errorf("the statement of a %v depends on its signature", v.Type())
 		}
-		label, _, _ := bytes.Cut(genuine, []byte{0})
-		if v.Field(0).Type() == reflect.TypeFor[Report]() {
-			v = v.Field(0) // an IR and a UIR say the same sort of thing
+		if labels[s.label()] {
+			t.Errorf("two sorts of statement have the label %q", s.label())
 		}
-		if other := labels[string(label)]; other != nil && other != v.Type() {
-			t.Errorf("%v and %v share the label %q", other, v.Type(), label)
-		}
-		labels[string(label)] = v.Type()
+		labels[s.label()] = true
 	}
 }
 
-func TestProofRoundTrip(t *testing.T) {
-	b := sampleProof().Append(nil)
-	if got, err := ParseProof(b); err != nil || !reflect.DeepEqual(&got, sampleProof()) {
-		t.Errorf("got %+v, %v", got, err)
-	}
-	for n := range b {
-		if _, err := ParseProof(b[:n]); !errors.Is(err, ErrMalformed) {
-			t.Errorf("cut to %d bytes: got %v", n, err)
+// blankLike returns a new statement of the same sort.
+func blankLike(s Signed) Signed { return reflect.New(reflect.TypeOf(s).Elem()).Interface().(Signed) }
+
+func TestAStatementParsesAsItsOwnSortAlone(t *testing.T) {
+	for _, s := range sampleStatements() {
+		*s.signature() = Signature{}
+		wantExact(t, Statement(s), s, func(b []byte) (Signed, error) {
+			parsed := blankLike(s)
+			return parsed, ParseStatement(b, parsed)
+		})
+		for _, other := range sampleStatements() {
+			if other.label() != s.label() {
+				wantMalformed(t, ParseStatement(Statement(s), blankLike(other)), "is not a "+other.label())
+			}
 		}
 	}
+}
+
+func TestWhatIsStoredParsesExactly(t *testing.T) {
+	wantExact(t, sampleProof().Append(nil), *sampleProof(), ParseProof)
+	wantExact(t, sampleCertificate().Append(nil), *sampleCertificate(), ParseCertificate)
+	refs := []Ref{sampleLayout().Root, sampleLayout().Root}
+	wantExact(t, AppendManifest(nil, refs), refs, ParseManifest)
+	wantExact(t, AppendProven(nil, sampleProof(), sampleLayout()), *sampleLayout(), func(b []byte) (Layout, error) {
+		_, l, err := ParseProven(b)
+		return l, err
+	})
+	_, err := ParseManifest(AppendManifest(nil, slices.Repeat(refs[:1], MaxRefs+1)))
+	wantMalformed(t, err, "past the limit")
+}
+
+// fuzzOneEncoding checks that whatever parses is written back as it was, as a signature over it requires.
+func fuzzOneEncoding(f *testing.F, rewrite func([]byte) ([]byte, error), seeds ...[]byte) {
+	for _, seed := range seeds {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		again, err := rewrite(b)
+		if err != nil && !errors.Is(err, ErrMalformed) || err == nil && !bytes.Equal(again, b) {
+			t.Fatalf("%x became %x, %v", b, again, err)
+		}
+	})
 }
 
 func FuzzParseProof(f *testing.F) {
-	f.Add(sampleProof().Append(nil))
-	f.Fuzz(func(t *testing.T, b []byte) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
 		p, err := ParseProof(b)
-		if err != nil {
-			return
+		return p.Append(nil), err
+	}, sampleProof().Append(nil))
+}
+
+func FuzzParseProven(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		p, l, err := ParseProven(b)
+		return AppendProven(nil, &p, &l), err
+	}, AppendProven(nil, sampleProof(), sampleLayout()))
+}
+
+func FuzzParseCertificate(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		ct, err := ParseCertificate(b)
+		return ct.Append(nil), err
+	}, sampleCertificate().Append(nil))
+}
+
+func FuzzParseStatement(f *testing.F) {
+	var seeds [][]byte
+	for _, s := range sampleStatements() {
+		seeds = append(seeds, Statement(s))
+	}
+	fuzzOneEncoding(f, func(b []byte) (again []byte, err error) {
+		for _, s := range sampleStatements() {
+			parsed := blankLike(s)
+			if err = ParseStatement(b, parsed); err == nil {
+				return Statement(parsed), nil
+			}
 		}
-		if again, err := ParseProof(p.Append(nil)); err != nil || !reflect.DeepEqual(again, p) {
-			t.Fatalf("%+v became %+v, %v", p, again, err)
-		}
-	})
+		return nil, err
+	}, seeds...)
 }

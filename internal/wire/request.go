@@ -87,7 +87,7 @@ type Request struct {
 	Since   *Stamp        // to an AP: tell what has changed since. To a peer: see Trusted
 	MaxLag  time.Duration // the most that the proof's Lag may be, or Forever
 	Patient bool          // the asker waits for as long as it is sent Pending
-	Chunks  bool          // the asker and each relay so far know layouts: an older one drops the flag
+	Again   bool          // of a search for the newest: the receiver has not been heard to pass it on
 	Range   item.Range    // what a node must hold of the body to answer for the AP
 }
 
@@ -107,7 +107,7 @@ func (m *Request) fields(c *codec) {
 	// Of copies on the path the nearest is the cheapest, so savings matter only beside it.
 	savings := slices.ContainsFunc(m.Copies, Copy.savesBeside)
 	ranged, suffix := m.Range != item.Range{}, m.Range.Offset < 0
-	c.flags(&m.Push, &since, &anyLag, &someLag, &savings, &m.Patient, &m.Chunks, &ranged, &suffix)
+	c.flags(&m.Push, &since, &anyLag, &someLag, &savings, &m.Patient, &m.Again, &ranged, &suffix)
 	c.require(!anyLag || !someLag, "a request has a limit on lag, and none")
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
@@ -116,7 +116,7 @@ func (m *Request) fields(c *codec) {
 	if m.Search == MSS || m.Search == SS {
 		varint(c, &m.Reach, MaxHops)
 	}
-	bigEndian(c, &m.Accept, 1)
+	varint(c, &m.Accept, uint64(Exact))
 	if m.Accept == Recent || m.Accept == Newest {
 		c.duration(&m.MaxAge, time.Millisecond)
 	}
@@ -136,7 +136,22 @@ func (m *Request) fields(c *codec) {
 	if ranged {
 		rangeField(c, &m.Range, suffix)
 	}
-	c.require(ranged == (m.Range != item.Range{}) && suffix == (m.Range.Offset < 0), "a request's range is not what its flags say")
+	asFlagged := ranged == (m.Range != item.Range{}) && suffix == (m.Range.Offset < 0)
+	c.require(asFlagged, "a request's range is not what its flags say")
+}
+
+// Searched says that a search for the newest copy has reached all the nodes that had it from the sender.
+type Searched struct {
+	Nonce   Nonce
+	Answers int // that they and the sender have sent
+}
+
+// MaxAnswers bounds Searched.Answers.
+const MaxAnswers = 1 << 10
+
+func (m *Searched) fields(c *codec) {
+	m.Nonce.fields(c)
+	varint(c, &m.Answers, MaxAnswers)
 }
 
 func rangeField(c *codec, r *item.Range, suffix bool) {

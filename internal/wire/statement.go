@@ -22,6 +22,7 @@ type Signed interface {
 // SignatureOf returns where s keeps its signature.
 func SignatureOf(s Signed) *Signature { return s.signature() }
 
+// The 1 is not that of the frames: stored proofs and certificates outlive a change of protocol.
 func preamble(label string) []byte {
 	return fmt.Appendf(make([]byte, 0, 192), "meshcache 1 %s\x00", label)
 }
@@ -35,6 +36,6 @@ func ParseStatement(statement []byte, s Signed) error {
 	c := codec{buf: fields, reading: true}
 	c.require(ok, "the statement is not a "+s.label())
 	s.signedFields(&c)
-	c.require(len(c.buf) == 0, "the statement goes on past its last field")
+	c.end()
 	return c.err
 }

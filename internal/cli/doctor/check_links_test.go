@@ -39,7 +39,7 @@ func TestPoorLinksAreNamed(t *testing.T) {
 		says   []string
 	}{
 		"no daemon":            {nil, Skipped, nil},
-		"a released daemon":    {node(near{Address: "parent", Hops: new(0)}), Skipped, nil},
+		"nothing measured":     {node(near{Address: "parent", Hops: new(0)}), Skipped, nil},
 		"a guess":              {node(gateway(30, "guessed")), Skipped, nil},
 		"a good link":          {node(gateway(3.7, "measured"), other(1)), OK, []string{"3.7 ms"}},
 		"a slow, even radio":   {node(gateway(7, "measured"), other(6)), OK, nil},

@@ -23,13 +23,20 @@ func daemon(f Facts) Finding {
 }
 
 func gateways(f Facts) Finding {
+	const cure = "start every gateway with the same --origin, --mount and scheme, and stop any that should not run"
 	switch {
-	case f.Daemon == nil || f.Daemon.Role != "node":
-		return skip("only a running node can compare them")
+	case f.Daemon == nil:
+		return skip("only a running daemon can compare them")
+	case f.Daemon.Conflict != "" && f.Daemon.Role == "node":
+		return warn(f.Daemon.Conflict, cure) // it may be of a gateway that has since gone
 	case f.Daemon.Conflict != "":
-		return warn(f.Daemon.Conflict, "give all gateways the same --origin and scheme; if one has only been replaced, restart cached to clear this")
+		return fail(f.Daemon.Conflict, cure)
+	case f.Daemon.Role == "node":
+		return ok("those that this node has met agree")
+	case f.Daemon.Origin == nil:
+		return skip("this box has no database")
 	}
-	return ok("those that this node has met agree")
+	return ok("no node has refused this one")
 }
 
 func capabilities(f Facts) Finding {

@@ -96,6 +96,8 @@ func TestEachFaultIsNamedAndNoOther(t *testing.T) {
 		"twins in range":       {func(f *Facts) { f.Daemon.DuplicateAddresses = []string{"x"} }, "address:fail", "same address, x"},
 		"a box is down":        {func(f *Facts) { f.Daemon.Backhaul = &status.Backhaul{Problem: "refused"} }, "backhaul:warn", "refused"},
 		"an old box":           {func(f *Facts) { f.Daemon.Backhaul = &status.Backhaul{Problem: status.AnotherVersion} }, "backhaul:fail", "same release"},
+		"a refused gateway":    {func(f *Facts) { f.Daemon.Role, f.Daemon.Conflict = "ap", "refused" }, "gateways:fail", "refused"},
+		"a node that refuses":  {func(f *Facts) { f.Daemon.Conflict = "refuses" }, "gateways:warn", "same --origin"},
 		"an island":            {func(f *Facts) { f.Daemon.Connected = false }, "route:warn", "apserver"},
 		"busy port":            {func(f *Facts) { f.GPS.Holders = []string{"gpsd"} }, "gps:fail", "held by gpsd"},
 		"silent port":          {func(f *Facts) { f.GPS.Problem = "the receiver is silent" }, "gps:fail", "silent"},

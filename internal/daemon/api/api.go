@@ -39,7 +39,13 @@ type Backend interface {
 	// Read fails with a *fresh.Failure or with ctx's error. The body is nil if
 	// the item is absent. Otherwise it returns only verified bytes, for which it may wait
 	// while ctx lasts, and the caller closes it.
-	Read(ctx context.Context, key string, d fresh.Directives) (fresh.Result, item.Body, error)
+	//
+	// ranges are what the request selects, or none for all. They are a hint: any part of the body may yet be read.
+	// pending, unless it is nil, is told now and then that the origin is slow but at work. Only
+	// the calling goroutine may call it, before Read returns.
+	Read(
+		ctx context.Context, key string, want fresh.Directives, ranges []item.Range, pending func(),
+	) (fresh.Result, item.Body, error)
 	Status(ctx context.Context) (status.Status, error)
 	// List returns the first limit items, in byte order, whose keys start with
 	// prefix and come after after.
@@ -53,6 +59,8 @@ type Admin interface {
 	// Put must store nothing unless body ends in io.EOF.
 	Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error)
 	Delete(ctx context.Context, key string) (existed bool, err error)
+	// TakeOver has the database succeed the one that nodes follow.
+	TakeOver(ctx context.Context) error
 }
 
 // Options configure the interface.
@@ -129,6 +137,9 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	case "/pins", estimateRoute:
 		h.pins(w, r)
+		return
+	case TakeOverRoute:
+		h.takeOver(w, r)
 		return
 	case "/backup":
 		serve, gate = h.backup, h.gates.downloads

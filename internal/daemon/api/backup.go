@@ -9,6 +9,8 @@ import (
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
+const noDatabase = "a node has no database; ask apserver on the gateway (port 7421 by default)"
+
 // Backups copies a database while it is in use.
 type Backups interface {
 	Backup(ctx context.Context) (backup io.ReadCloser, size int64, err error)
@@ -17,7 +19,7 @@ type Backups interface {
 func (h *handler) backup(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case h.Admin == nil:
-		refuse(w, http.StatusNotFound, "a node has no database; ask apserver on the gateway (port 7421 by default)")
+		refuse(w, http.StatusNotFound, noDatabase)
 		return
 	case !h.authorize(w, r):
 		return

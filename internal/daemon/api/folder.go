@@ -41,7 +41,7 @@ func (h *handler) serveFolder(w http.ResponseWriter, r *http.Request, got readin
 	if strings.Contains(prefix, "?") || (browse.Cursor{Prefix: prefix}).Check() != nil {
 		return false
 	}
-	if site, _ := h.fromSite(r.Context(), prefix+"%", prefix); site {
+	if site, _ := h.fromSite(r.Context(), prefix+"%", prefix, nil); site {
 		return false
 	}
 	if !h.admit(w, r, h.gates.listings) {

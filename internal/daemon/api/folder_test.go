@@ -21,7 +21,7 @@ type browsable struct {
 }
 
 func (b browsable) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
-	folder, err := browse.Read(ctx, b.offered, at)
+	folder, err := browse.Read(ctx, b.offered, at, 0)
 	folder.Age = &b.age
 	return folder, err
 }

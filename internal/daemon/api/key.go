@@ -8,13 +8,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Upstream is a Backend that can tell which keys come from an upstream site.
 type Upstream interface {
-	FromSite(ctx context.Context, prefix string) (bool, error)
+	FromSite(ctx context.Context, prefix string, pending func()) (bool, error)
 }
 
 // target is the item that a request names. A site tells AC%2FDC from AC/DC, while for a
@@ -66,7 +65,7 @@ func folderOf(key string) string {
 }
 
 // fromSite reports whether key, which has that stem, comes from an upstream site.
-func (h *handler) fromSite(ctx context.Context, stem, key string) (bool, error) {
+func (h *handler) fromSite(ctx context.Context, stem, key string, pending func()) (bool, error) {
 	upstream, ok := h.Backend.(Upstream)
 	if !ok {
 		return false, nil
@@ -77,15 +76,15 @@ func (h *handler) fromSite(ctx context.Context, stem, key string) (bool, error) 
 			return false, nil
 		}
 	}
-	return upstream.FromSite(ctx, stem)
+	return upstream.FromSite(ctx, stem, pending)
 }
 
 // readTarget reads the key that the item has in its origin.
-func (h *handler) readTarget(ctx context.Context, t target, asked fresh.Directives) reading {
+func (h *handler) readTarget(ctx context.Context, t target, asked wish) reading {
 	if t.siteKey == t.key {
 		return h.readPath(ctx, t.key, asked)
 	}
-	site, doubt := h.fromSite(ctx, t.stem, t.key)
+	site, doubt := h.fromSite(ctx, t.stem, t.key, asked.pending)
 	switch {
 	case doubt == nil && site:
 		return h.readPath(ctx, t.siteKey, asked)
@@ -106,7 +105,7 @@ func (h *handler) readTarget(ctx context.Context, t target, asked fresh.Directiv
 
 // readPath reads key. Only once that is known to be absent does it take a "." for the folder that
 // it stands in, as apt expects of a web server.
-func (h *handler) readPath(ctx context.Context, key string, asked fresh.Directives) reading {
+func (h *handler) readPath(ctx context.Context, key string, asked wish) reading {
 	got := h.readKey(ctx, key, asked)
 	if !got.absent() {
 		return got

@@ -28,7 +28,7 @@ func newSiteStore(keys ...string) *siteStore {
 
 var errNoRoute = &fresh.Failure{Cause: fresh.NoRoute}
 
-func (s *siteStore) FromSite(_ context.Context, prefix string) (bool, error) {
+func (s *siteStore) FromSite(_ context.Context, prefix string, _ func()) (bool, error) {
 	if s.cutOff {
 		return false, errNoRoute
 	}

@@ -4,14 +4,10 @@ import (
 	"context"
 	"io"
 	"net"
-	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
-	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // The origin answers only once the client has had a sign of life.
@@ -23,10 +19,7 @@ func TestASlowAnswerStartsEarlyAndHasNoInterim(t *testing.T) {
 			ahead   string
 		}{{1, "H"}, {20, protocol + " "}} {
 			heard := make(chan struct{})
-			store := &apitest.Store{Before: func(ctx context.Context, _ string) error {
-				for range c.notices {
-					Pending(ctx)
-				}
+			store := &apitest.Store{Notices: c.notices, Before: func(context.Context, string) error {
 				<-heard
 				return nil
 			}}
@@ -51,34 +44,9 @@ func TestASlowAnswerStartsEarlyAndHasNoInterim(t *testing.T) {
 	}
 }
 
-// contextSpy notes whether a read was given a context that was made for it.
-type contextSpy struct {
-	*apitest.Store
-	request context.Context
-	derived bool
-}
-
-func (s *contextSpy) Read(ctx context.Context, key string, d fresh.Directives) (fresh.Result, item.Body, error) {
-	s.derived = ctx != s.request
-	return s.Store.Read(ctx, key, d)
-}
-
-func TestAPlainReadMakesNoContext(t *testing.T) {
-	spy := &contextSpy{Store: &apitest.Store{}, request: t.Context()}
-	spy.Set("k", "text/plain", []byte("here"))
-	w, r := httptest.NewRecorder(), httptest.NewRequestWithContext(spy.request, http.MethodGet, "http://localhost/items/k", nil)
-	newHandler(Options{Backend: spy}, defaultLimits).ServeHTTP(w, r)
-	if w.Code != http.StatusOK || spy.derived {
-		t.Errorf("status %d; a context was made: %v", w.Code, spy.derived)
-	}
-}
-
 func TestTheNextAnswerOnAConnectionIsWhole(t *testing.T) {
 	t.Parallel()
-	store := &apitest.Store{Before: func(ctx context.Context, _ string) error {
-		Pending(ctx)
-		return nil
-	}}
+	store := &apitest.Store{Notices: 1}
 	lim := defaultLimits
 	lim.silence = 0
 	s := start(t, Options{Backend: store, Admin: store, Token: token}, lim)

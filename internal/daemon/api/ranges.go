@@ -1,7 +1,6 @@
 package api
 
 import (
-	"context"
 	"net/http"
 	"strconv"
 	"strings"
@@ -9,25 +8,12 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-type rangesKey struct{}
-
-// Ranges returns the parts of a body that the request behind ctx selects, or none if it wants all.
-// It is a hint, so that a Backend need fetch no more: any part of the body may yet be read.
-func Ranges(ctx context.Context) []item.Range {
-	ranges, _ := ctx.Value(rangesKey{}).([]item.Range)
-	return ranges
-}
-
-// withRanges returns r's context, with the hint for Ranges.
-func withRanges(r *http.Request) context.Context {
-	ranges := parseRanges(r.Header.Get("Range"))
+// rangesOf returns the parts of a body that r selects, or none if it wants all.
+func rangesOf(r *http.Request) []item.Range {
 	if r.Method == http.MethodHead {
-		ranges = []item.Range{{Length: 1}}
+		return []item.Range{{Length: 1}}
 	}
-	if ranges == nil {
-		return r.Context()
-	}
-	return context.WithValue(r.Context(), rangesKey{}, ranges)
+	return parseRanges(r.Header.Get("Range"))
 }
 
 // parseRanges passes over what it cannot read. http.ServeContent judges the header, but only once it has the body.

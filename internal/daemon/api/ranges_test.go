@@ -22,7 +22,7 @@ func TestTheBackendIsToldWhatWillBeRead(t *testing.T) {
 	} {
 		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/items/k", nil)
 		r.Header.Set("Range", header)
-		if got := Ranges(withRanges(r)); !reflect.DeepEqual(got, want) {
+		if got := rangesOf(r); !reflect.DeepEqual(got, want) {
 			t.Errorf("%q gave %v", header, got)
 		}
 	}

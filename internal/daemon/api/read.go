@@ -14,6 +14,13 @@ import (
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
+// wish is what a request asks of each key that is read for it.
+type wish struct {
+	fresh.Directives
+	ranges  []item.Range
+	pending func() // may be nil
+}
+
 // reading is how the read of one key ended. If it found an item, its body must be closed.
 type reading struct {
 	key  string
@@ -27,8 +34,8 @@ func (r reading) found() bool { return r.err == nil && !r.Meta.Absent }
 
 func (r reading) absent() bool { return r.err == nil && r.Meta.Absent }
 
-func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directives) reading {
-	r := reading{key: key, want: h.directives(key, asked), err: checkKey(key)}
+func (h *handler) readKey(ctx context.Context, key string, asked wish) reading {
+	r := reading{key: key, want: h.directives(key, asked.Directives), err: checkKey(key)}
 	if r.err != nil {
 		return r
 	}
@@ -39,18 +46,16 @@ func (h *handler) readKey(ctx context.Context, key string, asked fresh.Directive
 		}
 		defer h.gates.lookups.leave()
 	}
-	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want)
+	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want, asked.ranges, asked.pending)
 	return h.orUnlisted(ctx, r)
 }
 
 // source reads what a request names, which may take several keys.
-type source func(ctx context.Context, asked fresh.Directives) reading
+type source func(ctx context.Context, asked wish) reading
 
 // readFirst makes a request's first read. The default directives are those of key.
 func (h *handler) readFirst(r *http.Request, key string, from source, asked fresh.Directives) reading {
-	startKeepAlive(r)
-	defer stopKeepAlive(r)
-	return from(withRanges(r), h.firstRead(r, key, asked))
+	return from(r.Context(), wish{h.firstRead(r, key, asked), rangesOf(r), h.keepAlive(r)})
 }
 
 // read answers a request for /items/KEY.
@@ -59,7 +64,7 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
 	if !ok {
 		return
 	}
-	from := func(ctx context.Context, asked fresh.Directives) reading {
+	from := func(ctx context.Context, asked wish) reading {
 		return h.orFrontPage(ctx, h.readTarget(ctx, t, asked), asked)
 	}
 	start := time.Now()
@@ -72,11 +77,11 @@ func (h *handler) read(w http.ResponseWriter, r *http.Request, t target) {
 }
 
 // orFrontPage reads a mounted site's own address. That would be an empty key, so it takes an empty query.
-func (h *handler) orFrontPage(ctx context.Context, got reading, asked fresh.Directives) reading {
+func (h *handler) orFrontPage(ctx context.Context, got reading, asked wish) reading {
 	if !got.absent() || got.key != folderOf(got.key) {
 		return got
 	}
-	if site, _ := h.fromSite(ctx, stemOf(got.key), got.key); !site {
+	if site, _ := h.fromSite(ctx, stemOf(got.key), got.key, asked.pending); !site {
 		return got
 	}
 	return h.readKey(ctx, got.key+"?", asked)
@@ -98,7 +103,7 @@ func (h *handler) readExact(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	key := query.Get("key")
-	from := func(ctx context.Context, asked fresh.Directives) reading { return h.readKey(ctx, key, asked) }
+	from := func(ctx context.Context, asked wish) reading { return h.readKey(ctx, key, asked) }
 	start := time.Now()
 	got, start := h.awaitChange(w, r, h.readFirst(r, key, from, asked), from, asked, start)
 	h.answerSandboxed(w, r, got, start)

@@ -54,6 +54,11 @@ type readLabels struct {
 
 var sources = [...]fresh.Source{fresh.AP, fresh.Local, fresh.Peer}
 
+var causes = [...]fresh.Cause{
+	fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin,
+	fresh.Conflict, fresh.Corrupt, fresh.Storage, fresh.Overloaded,
+}
+
 // readLog counts reads and keeps the latest. A hit costs it no allocation.
 type readLog struct {
 	bySource map[fresh.Source]*histogram // never changed
@@ -75,7 +80,7 @@ func newReadLog() *readLog {
 			l.byLabels[readLabels{outcome, source}] = 0
 		}
 	}
-	for _, cause := range []fresh.Cause{fresh.NoRoute, fresh.NotCached, fresh.Timeout, fresh.Origin, fresh.Corrupt, fresh.Storage, fresh.Overloaded} {
+	for _, cause := range causes {
 		l.failures[cause] = 0
 	}
 	return l

@@ -16,10 +16,10 @@ func (h *handler) followSite(w http.ResponseWriter, r *http.Request, got reading
 	if !got.found() || mediatype.Essence(got.Meta.Type) != "text/html" {
 		return false
 	}
-	if site, _ := h.fromSite(r.Context(), stemOf(folderOf(got.key)), got.key); !site {
+	if site, _ := h.fromSite(r.Context(), stemOf(folderOf(got.key)), got.key, nil); !site {
 		return false
 	}
-	moved := h.readKey(r.Context(), item.LocationKey(got.key), asked)
+	moved := h.readKey(r.Context(), item.LocationKey(got.key), wish{Directives: asked})
 	if !moved.found() {
 		return false
 	}

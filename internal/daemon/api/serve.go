@@ -52,7 +52,7 @@ func (h *handler) serveOn(ctx context.Context, ln net.Listener, routes http.Hand
 		MaxHeaderBytes:    maxHeader,
 		ErrorLog:          slog.NewLogLogger(h.Log.Handler(), slog.LevelWarn),
 		BaseContext:       func(net.Listener) context.Context { return requests },
-		ConnContext:       h.withKeepAlive,
+		ConnContext:       withConn,
 		ConnState: func(c net.Conn, state http.ConnState) {
 			bounded.setIdle(c.(*conn), state == http.StateIdle)
 			switch state {

@@ -29,11 +29,11 @@ func (h *handler) orUnlisted(ctx context.Context, r reading) reading {
 	return r
 }
 
-// isOutOfReach reports whether a read failed for want of an AP or its origin, which time may cure.
+// isOutOfReach reports whether a read failed for want of the right AP or its origin, which time may cure.
 func isOutOfReach(err error) bool {
 	if err == nil {
 		return false
 	}
 	cause := causeOf(err)
-	return cause == fresh.NoRoute || cause == fresh.Timeout || cause == fresh.Origin
+	return cause == fresh.NoRoute || cause == fresh.Timeout || cause == fresh.Origin || cause == fresh.Conflict
 }

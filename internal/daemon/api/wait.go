@@ -164,7 +164,7 @@ func (wt *waiter) readAtDeadline(ctx context.Context) {
 func (wt *waiter) read(ctx context.Context, want fresh.Directives) {
 	wt.closeBody()
 	wt.began, wt.beganAt = time.Now(), bootclock.Now()
-	wt.got = wt.from(ctx, want)
+	wt.got = wt.from(ctx, wish{Directives: want})
 }
 
 func (wt *waiter) fail(err error) {

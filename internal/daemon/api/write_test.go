@@ -101,3 +101,16 @@ func TestFaultsOfTheDatabase(t *testing.T) {
 		s.do("DELETE /items/k", bearer).want(t, code, fault.Error())
 	}
 }
+
+func TestOnlyAnAuthorizedPostTakesOver(t *testing.T) {
+	store := &apitest.Store{}
+	s := startAP(t, store)
+	s.do("POST /take-over").want(t, 401, "admin.token")
+	s.do("POST /take-over", bearer+"0").want(t, 401, "not this AP's")
+	s.do("GET /take-over", bearer).want(t, 405, "POST", "Allow: POST")
+	start(t, Options{Backend: store}, defaultLimits).do("POST /take-over", bearer).want(t, 404, "apserver")
+	s.do("POST /take-over", bearer).want(t, 204, "")
+	if n := store.TakeOvers.Load(); n != 1 {
+		t.Errorf("it took over %d times", n)
+	}
+}

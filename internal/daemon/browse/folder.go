@@ -5,8 +5,10 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 const (
@@ -15,20 +17,16 @@ const (
 	batch = 16
 )
 
-// Lister is the part of an origin that lists its items.
-type Lister interface {
-	List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error)
-}
-
 // Read returns the page at c. It skips over each folder, so its cost does not grow with their contents.
-func Read(ctx context.Context, db Lister, c Cursor) (status.Folder, error) {
+// began is that of an origin.Scan.
+func Read(ctx context.Context, db origin.Lister, c Cursor, began clock.Time) (status.Folder, error) {
 	var page status.Folder
 	last, after := c.After, ""
 	if c.After != "" {
 		after = c.Prefix + pastEntry(c.After)
 	}
 	for {
-		metas, err := db.List(ctx, c.Prefix, after, batch)
+		metas, err := origin.List(ctx, db, origin.Scan{Prefix: c.Prefix, After: after, Limit: batch, Began: began})
 		if err != nil {
 			return page, err
 		}

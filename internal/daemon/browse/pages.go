@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
@@ -21,18 +22,24 @@ type Pages struct{ origin.Origin }
 
 // Stat implements origin.Origin.
 func (p Pages) Stat(ctx context.Context, key string) (item.Meta, error) {
-	c, ok := parseKey(key)
+	c, err := p.Find(ctx, origin.Lookup{Key: key})
+	return c.Meta, err
+}
+
+// Find implements origin.Finder.
+func (p Pages) Find(ctx context.Context, l origin.Lookup) (origin.Copy, error) {
+	c, ok := parseKey(l.Key)
 	if !ok {
-		return p.Origin.Stat(ctx, key)
+		return origin.Find(ctx, p.Origin, l)
 	}
-	body, err := p.render(ctx, c)
+	body, err := p.render(ctx, c, l.Began)
 	if errors.Is(err, errors.ErrUnsupported) {
-		return item.Meta{Key: key, Absent: true}, nil
+		return origin.Current(item.Meta{Key: l.Key, Absent: true}, nil)
 	}
 	if err != nil {
-		return item.Meta{}, err
+		return origin.Copy{}, err
 	}
-	return item.Meta{Key: key, Version: 1, Size: int64(len(body)), Hash: item.Sum(body)}, nil
+	return origin.Current(item.Meta{Key: l.Key, Version: 1, Size: int64(len(body)), Hash: item.Sum(body)}, nil)
 }
 
 // Open implements origin.Origin. A page is small and seldom read, so none is kept.
@@ -41,7 +48,7 @@ func (p Pages) Open(ctx context.Context, key string, h item.Hash) (item.Body, er
 	if !ok {
 		return p.Origin.Open(ctx, key, h)
 	}
-	body, err := p.render(ctx, c)
+	body, err := p.render(ctx, c, origin.LongAgo)
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +58,8 @@ func (p Pages) Open(ctx context.Context, key string, h item.Hash) (item.Body, er
 	return pageBody{bytes.NewReader(body)}, nil
 }
 
-func (p Pages) render(ctx context.Context, c Cursor) ([]byte, error) {
-	page, err := Read(ctx, p.Origin, c)
+func (p Pages) render(ctx context.Context, c Cursor, began clock.Time) ([]byte, error) {
+	page, err := Read(ctx, p.Origin, c, began)
 	if err != nil {
 		return nil, fmt.Errorf("list the database: %w", err)
 	}

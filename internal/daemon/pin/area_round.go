@@ -142,6 +142,20 @@ func (r *areaRound) survey(ctx context.Context) error {
 	return nil
 }
 
+// recount has the sweep go back for the tiles that the cache has lost.
+func (r *areaRound) recount(ctx context.Context) error {
+	if err := r.survey(ctx); err != nil {
+		return err
+	}
+	sweep := r.pin.sweep
+	for i, key := range r.keys {
+		if _, held := r.held[key]; !held && !sweep.absent[i] && sweep.states[i] == checked {
+			sweep.states[i] = unchecked
+		}
+	}
+	return nil
+}
+
 // currentAt returns when the oldest of the area's tiles and absences was current, or nil if a tile's
 // age is unknown. The ages were taken after now, so it errs on the old side.
 func (r *areaRound) currentAt(now clock.Time, copies []status.Item) *clock.Time {
@@ -212,11 +226,9 @@ func (r *areaRound) due() []int {
 // conclude says how the pin stands once no tile is left to ask about.
 func (r *areaRound) conclude(ctx context.Context) error {
 	// A read can succeed without its body being kept.
-	if err := r.survey(ctx); err != nil {
+	r.p.node.Sync(ctx)
+	if err := cmp.Or(r.survey(ctx), r.p.diskError()); err != nil {
 		return err
-	}
-	if problem := r.p.node.DiskProblem(); problem != "" {
-		return fmt.Errorf("this node's disk: %s", problem)
 	}
 	sweep := r.pin.sweep
 	if sweep.has(skipped) {

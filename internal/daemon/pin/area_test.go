@@ -79,7 +79,9 @@ func (n *tileNode) Survey(_ context.Context, match func(string) bool) (copies []
 
 func (n *tileNode) FromSite(context.Context, string) (bool, error) { return n.site, nil }
 func (n *tileNode) Protect([]string)                               {}
-func (n *tileNode) DiskProblem() string                            { return "" }
+func (n *tileNode) Verify(context.Context, string) error           { return nil }
+func (n *tileNode) Sync(context.Context)                           {}
+func (n *tileNode) Disk() Disk                                     { return Disk{Room: 1 << 30} }
 
 func (n *tileNode) setAnswer(answer func(string) (int64, error)) {
 	n.mu.Lock()
@@ -113,7 +115,7 @@ func runPinner(t *testing.T, n *tileNode, dir string) (_ *Pinner, stop func()) {
 	boot := time.Now()
 	p, err := Open(Config{
 		Dir: dir, Interval: time.Minute, Now: func() clock.Time { return clock.Time(time.Since(boot)) }, Log: slog.New(slog.DiscardHandler),
-		Limits: cache.Limits{Bytes: 5000, Cost: func(m item.Meta) int64 { return m.Size }},
+		Limits: cache.Limits{Bytes: 5000, Cost: dataOnly},
 	}, n)
 	if err != nil {
 		t.Fatal(err)

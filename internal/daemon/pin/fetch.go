@@ -15,15 +15,16 @@ import (
 
 const (
 	// lanes bounds the fetches under way. A body takes a lane for each laneBytes,
-	// so large ones go singly and leave the node's staging space to applications.
+	// so large ones go singly and leave the channel to applications.
 	lanes     = 4
 	laneBytes = 256 << 10
 	// maxFailures ends a round. Fewer do not, so one bad item holds up no others.
 	maxFailures = 16
 )
 
-// fetch reads the missing items, which puts them in the cache.
-func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing) error {
+// fetch reads the missing items, which puts them in the cache. Unless offered is nil,
+// it gets the key of each that reached the cache, whether or not there was room for it.
+func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing, offered map[string]bool) error {
 	ctx, giveUp := context.WithCancel(ctx)
 	defer giveUp()
 	var (
@@ -49,6 +50,9 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing) er
 			}
 			p.mu.Lock()
 			defer p.mu.Unlock()
+			if offered != nil && (err == nil || hasCause(err, fresh.Storage)) {
+				offered[g.Key] = true
+			}
 			if err == nil {
 				n.fill(g)
 				return
@@ -66,9 +70,11 @@ func (p *Pinner) fetch(ctx context.Context, n *pin, missing []engine.Missing) er
 	return stopped
 }
 
-func isCutOff(err error) bool {
+func isCutOff(err error) bool { return hasCause(err, fresh.NoRoute) }
+
+func hasCause(err error, cause fresh.Cause) bool {
 	failure, ok := errors.AsType[*fresh.Failure](err)
-	return ok && failure.Cause == fresh.NoRoute
+	return ok && failure.Cause == cause
 }
 
 func (n *pin) fill(g engine.Missing) {

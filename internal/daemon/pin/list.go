@@ -18,7 +18,7 @@ var (
 	ownCopy = fresh.Directives{OnlyIfCached: true}
 
 	errNoMatch    = &permanentError{status.PinEmpty, "the AP has no key that starts with it"}
-	errUnlistable = &permanentError{status.PinUnlistable, "the AP cannot list its items: its origin has no listing, or apserver needs an upgrade"}
+	errUnlistable = &permanentError{status.PinUnlistable, "the AP cannot list its items: its origin has no listing"}
 )
 
 const maxOmitted = 4

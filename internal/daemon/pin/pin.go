@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -41,9 +42,27 @@ type Node interface {
 	FromSite(ctx context.Context, prefix string) (bool, error)
 	// Protect sets the prefixes that are never evicted.
 	Protect(prefixes []string)
-	// DiskProblem says why what is cached may not last, if there is a reason.
-	DiskProblem() string
+	// Verify reads the pinned copies under prefix from the disk, and has the cache forget what is damaged.
+	Verify(ctx context.Context, prefix string) error
+	// Sync waits a while for the disk to take what has been fetched. The cache forgets what it refuses.
+	Sync(ctx context.Context)
+	Disk() Disk
 }
+
+// Disk is the state of the one that the cache is on.
+type Disk struct {
+	Room    int64  // bytes that it can yet take
+	Problem string // why what is cached may not last, if there is a reason
+}
+
+// doubt is what a pin's next round must first settle. Of two, the later in this list counts.
+type doubt uint8
+
+const (
+	noDoubt    doubt = iota
+	miscounted       // the cache has lost something
+	unverified       // the user wants to know that all of it can be read
+)
 
 // Config describes a Pinner.
 type Config struct {
@@ -75,15 +94,28 @@ type id struct {
 	area   area.Area // zero for a prefix
 }
 
+// stem returns a prefix of all the pin's keys.
+func (i id) stem() string {
+	if i.area == (area.Area{}) {
+		return i.prefix
+	}
+	stem, _, _ := strings.Cut(i.prefix, "{")
+	return stem
+}
+
 type pin struct {
 	id        id
 	protected []string // prefixes; never changed
-	sweep     *sweep   // of an area; only the rounds use it
+
+	// Only the rounds use these.
+	sweep  *sweep            // of an area
+	misfit map[string]misfit // by key
 
 	status.Pin
 	fitted    bool
 	reserved  cache.Space // that it has yet to take
 	asked     bool        // for a round, since the last one began
+	doubt     doubt
 	began     time.Time
 	due       time.Time
 	backoff   time.Duration
@@ -163,8 +195,8 @@ func (p *Pinner) Pins() []status.Pin {
 	return rows
 }
 
-// Pin durably adds a pin, unless it is there. Either way the pin is syncing
-// until a round that begins after this call has ended.
+// Pin durably adds a pin, unless it is there. Either way the pin is syncing until a round
+// that begins after this call has ended. That round reads back from the disk all that the pin holds.
 func (p *Pinner) Pin(prefix string) error {
 	if err := listing.CheckPrefix(prefix); err != nil {
 		return err
@@ -207,7 +239,8 @@ func (p *Pinner) add(r record) error {
 			p.pins = append(p.pins, created)
 		}
 		n := p.pins[slices.IndexFunc(p.pins, func(n *pin) bool { return n.id == r.id() })]
-		n.Area, n.State, n.Problem, n.asked, n.due, n.backoff = r.Area, status.PinSyncing, "", true, time.Now(), 0
+		n.Area, n.asked = r.Area, true
+		n.bringForward(unverified)
 	})
 	p.signal()
 	return nil

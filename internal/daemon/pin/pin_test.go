@@ -61,14 +61,18 @@ func (n *fakeNode) Read(_ context.Context, key string, want fresh.Directives) (f
 func (n *fakeNode) Reconcile(context.Context, engine.Listing) (engine.Reconciliation, error) {
 	return n.result, nil
 }
-func (n *fakeNode) Protect([]string)    {}
-func (n *fakeNode) DiskProblem() string { return n.disk }
+func (n *fakeNode) Protect([]string)                     {}
+func (n *fakeNode) Verify(context.Context, string) error { return nil }
+func (n *fakeNode) Sync(context.Context)                 {}
+func (n *fakeNode) Disk() Disk                           { return Disk{Room: 1 << 30, Problem: n.disk} }
+
+func dataOnly(_, data int) int64 { return int64(data) }
 
 func open(t *testing.T, dir string, n Node) *Pinner {
 	t.Helper()
 	p, err := Open(Config{
 		Dir: dir, Interval: time.Minute, Now: func() clock.Time { return 0 }, Log: slog.New(slog.DiscardHandler),
-		Limits: cache.Limits{Bytes: 1000, Cost: func(m item.Meta) int64 { return m.Size }},
+		Limits: cache.Limits{Bytes: 1000, Cost: dataOnly},
 	}, n)
 	if err != nil {
 		t.Fatal(err)

@@ -1,6 +1,7 @@
 package pin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -24,7 +26,25 @@ func (p *Pinner) restore(ctx context.Context, n *pin) {
 	}
 }
 
+// settleDoubt makes a pin's progress true, even if no AP is in reach for the rest of its round.
+func (p *Pinner) settleDoubt(ctx context.Context, n *pin) error {
+	var d doubt
+	p.locked(func() { d, n.doubt = n.doubt, noDoubt })
+	switch {
+	case d == unverified:
+		return p.node.Verify(ctx, n.id.stem()) // which calls Recount if it finds damage
+	case d == miscounted && n.sweep != nil:
+		return p.newAreaRound(n).recount(ctx)
+	case d == miscounted:
+		p.restore(ctx, n)
+	}
+	return nil
+}
+
 func (p *Pinner) round(ctx context.Context, n *pin) error {
+	if err := p.settleDoubt(ctx, n); err != nil {
+		return err
+	}
 	if n.sweep != nil {
 		return p.newAreaRound(n).run(ctx)
 	}
@@ -36,6 +56,13 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 	if err != nil {
 		return err
 	}
+	// Deletions come first, since they make room. One that cannot be settled holds up no fetch.
+	unsettled := p.fetch(ctx, n, unlisted(result), nil)
+	if len(result.Unlisted) > 0 {
+		if result, err = p.reconcile(ctx, n, inv); err != nil {
+			return err
+		}
+	}
 	// An older pin has the first claim on the space that it has yet to fill.
 	taken := result.Pinned
 	if !n.fitted {
@@ -46,7 +73,7 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 		if !n.fitted {
 			return &permanentError{status.PinRefused, text}
 		}
-		err := p.fetch(ctx, n, p.affordable(result))
+		_, err := p.fill(ctx, n, inv, result.Pinned, p.affordable(result))
 		if err == nil || errors.Is(err, errTurnOver) {
 			return &permanentError{status.PinOutgrown, text}
 		}
@@ -56,18 +83,12 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 		p.amend(func() { n.fitted = true })
 	}
 	if len(result.Missing) > 0 {
-		p.locked(func() { n.State, n.Problem = status.PinSyncing, "" })
-		if err := p.fetch(ctx, n, result.Missing); err != nil {
-			return err
-		}
-		// A read can succeed without its body being kept.
-		result, err = p.reconcile(ctx, n, inv)
-		if err != nil {
+		if result, err = p.fill(ctx, n, inv, result.Pinned, result.Missing); err != nil {
 			return err
 		}
 	}
-	if problem := p.node.DiskProblem(); problem != "" {
-		return fmt.Errorf("this node's disk: %s", problem)
+	if err := cmp.Or(p.diskError(), unsettled); err != nil {
+		return err
 	}
 	if i := slices.IndexFunc(result.Missing, func(g engine.Missing) bool { return !g.FearedReplaced }); i >= 0 {
 		return fmt.Errorf("%q was fetched, but the cache did not keep it", result.Missing[i].Key)
@@ -77,6 +98,21 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 	}
 	if inv.items == 0 {
 		return errNoMatch
+	}
+	return nil
+}
+
+// unlisted returns the reads that show whether the items which a listing lacks have been deleted.
+func unlisted(result engine.Reconciliation) (reads []engine.Missing) {
+	for _, key := range result.Unlisted {
+		reads = append(reads, engine.Missing{Meta: item.Meta{Key: key}, Held: true, FearedReplaced: true})
+	}
+	return reads
+}
+
+func (p *Pinner) diskError() error {
+	if problem := p.node.Disk().Problem; problem != "" {
+		return fmt.Errorf("this node's disk: %s", problem)
 	}
 	return nil
 }

@@ -74,6 +74,36 @@ func (p *Pinner) Hurry() {
 	p.signal()
 }
 
+// Renew starts a round of each pin, because the node now follows another database. It never waits.
+func (p *Pinner) Renew() {
+	p.eachInForce(func(n *pin) {
+		n.asked = true
+		n.bringForward(noDoubt)
+	})
+}
+
+// Recount starts a round of each pin, because the cache has lost something. It never waits.
+func (p *Pinner) Recount() { p.eachInForce(func(n *pin) { n.bringForward(miscounted) }) }
+
+func (p *Pinner) eachInForce(change func(*pin)) {
+	p.locked(func() {
+		for _, n := range p.pins {
+			if n.State != status.PinRefused {
+				change(n)
+			}
+		}
+	})
+	p.signal()
+}
+
+// bringForward makes a round due now. The caller holds mu.
+func (n *pin) bringForward(d doubt) {
+	n.State, n.Problem, n.due, n.backoff, n.doubt = status.PinSyncing, "", time.Now(), 0, max(n.doubt, d)
+}
+
+// overtaken reports whether another round has been called for since the last began. The caller holds mu.
+func (n *pin) overtaken() bool { return n.asked || n.doubt != noDoubt }
+
 func (p *Pinner) signal() {
 	select {
 	case p.wake <- struct{}{}:
@@ -136,7 +166,7 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 		if n.sweep != nil {
 			n.rest = n.sweep.rest(p.Interval)
 		}
-		if n.rest > 0 && !n.asked && !n.recheck.wanted && state != status.PinWaiting {
+		if n.rest > 0 && !n.overtaken() && !n.recheck.wanted && state != status.PinWaiting {
 			n.due = time.Now().Add(n.rest)
 		}
 		switch state {
@@ -154,7 +184,7 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 			n.due = earlier(n.due, time.Now().Add(n.backoff))
 		default:
 		}
-		if !n.asked || state == status.PinRefused {
+		if !n.overtaken() || state == status.PinRefused {
 			changed, n.State, n.Problem = n.State != state, state, problem
 		}
 	})

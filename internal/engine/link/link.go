@@ -68,7 +68,6 @@ type peer struct {
 	used          clock.Time
 	heard         clock.Time
 	ready         bool
-	listens       bool       // it takes pieces by broadcast
 	excludedUntil clock.Time // from those
 	mtu           pathMTU
 	out           sender
@@ -199,7 +198,7 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 		if n == nil {
 			return kind, nil // the sender will find us silent
 		}
-		n.heard, n.listens = l.clock.Now(), n.listens || p.Listens
+		n.heard = l.clock.Now()
 		if p.HasReceipt {
 			l.handleReceipt(n, p.Receipt)
 		}
@@ -236,7 +235,6 @@ func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
 func (l *Links) Restarted(addr wire.Addr) {
 	if n := l.peers[addr]; n != nil {
 		n.in.forget()
-		n.listens = false
 	}
 	l.parts.drop(func(p *partial) bool { return p.from == addr })
 }

@@ -149,7 +149,7 @@ func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
 	if ackNow {
 		s.sinceAckRequest, l.window.asked = 0, s.mark
 	}
-	packet := wire.Packet{Reliable: true, AckNow: ackNow, Listens: true, Follows: follows, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
+	packet := wire.Packet{Reliable: true, AckNow: ackNow, Follows: follows, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {

@@ -88,7 +88,7 @@ func (l *Links) probe(n *peer) {
 		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner
 	} else {
 		l.number(n, 0)
-		probe := wire.Packet{AckNow: true, Listens: true, TxNum: s.txNum, Seq: s.inFlight[0].seq}
+		probe := wire.Packet{AckNow: true, TxNum: s.txNum, Seq: s.inFlight[0].seq}
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -37,6 +38,7 @@ type follower struct {
 
 type followed struct {
 	meta     item.Meta
+	position history.Position
 	layout   *wire.Layout  // if an answer has had it
 	since    time.Duration // the stamp of the server's proof
 	sponsors []*visit
@@ -96,9 +98,9 @@ func (f *follower) answered(ack *wire.Ack, ticket uint64) {
 	}
 	by := it.asked[i].by
 	it.asked = slices.Delete(it.asked, i, i+1)
-	if it.meta != p.Meta {
+	if it.meta != p.Meta || it.position.Generation != p.Position.Generation {
 		// Answers come in any order, so a sponsor stands only for the version that it was told.
-		it.meta, it.layout, it.since, it.sponsors = p.Meta, nil, p.Stamp.At, nil
+		it.meta, it.position, it.layout, it.since, it.sponsors = p.Meta, p.Position, nil, p.Stamp.At, nil
 	}
 	it.layout = cmp.Or(ack.Layout, it.layout)
 	it.sponsors = latest(slices.DeleteFunc(it.sponsors, func(v *visit) bool { return v == by || !v.confirmed }), by)

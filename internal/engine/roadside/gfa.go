@@ -6,7 +6,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -148,10 +147,7 @@ func (g *GFA) vouch(cell *peer, req *wire.Request) bool {
 		return false
 	}
 	meta, layout, dated := it.meta, it.layout, g.anchors.Date(asOf)
-	if !req.Chunks {
-		layout = nil
-	}
-	if layout == nil && meta.Size > item.MaxWhole {
+	if layout == nil && meta.Size > wire.MaxChunk && !req.Names(meta) {
 		return false
 	}
 	// A vehicle with a later version has news that is still on its way here.
@@ -166,7 +162,7 @@ func (g *GFA) vouch(cell *peer, req *wire.Request) bool {
 	// By now the server's clock has reached this at most, so the stamp is a sound anchor.
 	asOf.At += lag
 	ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Brief: req.Names(meta), Layout: layout}
-	ack.Proof = &wire.Proof{Meta: meta, Stamp: asOf, Nonce: req.Nonce, Lag: lag, Signer: &g.cfg.Certificate}
+	ack.Proof = &wire.Proof{Meta: meta, Position: it.position, Stamp: asOf, Nonce: req.Nonce, Lag: lag, Signer: &g.cfg.Certificate}
 	answer, counter := &wire.Tunnel{Message: ack}, "validated"
 	if !req.Holds(meta.Hash) {
 		answer.FirstBlock, counter = g.cached(ack.Pushable()), "supplied"

@@ -33,6 +33,7 @@ type ServerConfig struct {
 type Server struct {
 	*backhaul
 	authority *engine.Authority
+	policy    []byte // the settings
 
 	registry   *schemes.Registry
 	reporter   *schemes.Reporter // nil if GFAs only forward
@@ -43,11 +44,11 @@ type Server struct {
 
 // NewServer returns a server.
 func NewServer(cfg ServerConfig) *Server {
-	s, core := &Server{}, engine.NewCore(cfg.Config)
+	s, core := &Server{policy: cfg.Settings.Encode()}, engine.NewCore(cfg.Config)
 	s.backhaul, s.registry = newBackhaul(core, wire.Server, s), schemes.NewRegistry(s.evict)
 	s.registry.Limit = min(cmp.Or(cfg.Registry, s.registry.Limit), s.registry.Limit)
 	s.authority = engine.NewAuthority(core, cfg.APConfig, s)
-	s.serve(&wire.Welcome{Epoch: s.authority.Stamp().Epoch, Settings: cfg.Settings.Encode()})
+	s.NewEpoch(s.authority.Stamp().Epoch)
 	if cfg.Settings.GFAMode() != schemes.Forwards {
 		s.reporter = schemes.NewReporter(core.Clock(), heartbeat, s.report)
 	}
@@ -134,6 +135,9 @@ func (s *Server) Broadcast(in wire.Cell, m wire.Message) {
 		s.send(gfa, &wire.Tunnel{Message: m})
 	}
 }
+
+// NewEpoch implements engine.Downlink.
+func (s *Server) NewEpoch(epoch wire.Epoch) { s.serve(&wire.Welcome{Epoch: epoch, Settings: s.policy}) }
 
 // LookupFailed implements engine.Downlink. Vehicles have no other server to be sent to.
 func (*Server) LookupFailed() {}

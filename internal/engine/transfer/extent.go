@@ -7,8 +7,6 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-const blockBytes = blockLen * wire.PieceLen
-
 // Extent is some bytes of a body.
 type Extent struct {
 	Offset int64
@@ -21,14 +19,6 @@ func (e Extent) end() int64 { return e.Offset + int64(e.Length) }
 func (e Extent) run() wire.Run {
 	first := int(e.Offset / wire.PieceLen)
 	return wire.Run{First: first, Count: wire.Pieces(e.end()) - first}
-}
-
-// Blocks cuts all of b into extents, so that the disk sees few and large writes.
-func (b Body) Blocks() (blocks []Extent) {
-	for offset := int64(0); offset < b.Size; offset += blockBytes {
-		blocks = append(blocks, Extent{offset, int(min(blockBytes, b.Size-offset))})
-	}
-	return blocks
 }
 
 // buffer gathers the pieces of an extent. Two may share the piece in which they meet.
@@ -165,11 +155,17 @@ func (f *Fetch) dropBuffers() {
 	}
 }
 
-// divide splits runs into the pieces of b that lie wholly within some extent of held, and the rest.
-func (b Body) divide(runs []wire.Run, held []Extent) (within, rest []wire.Run) {
+// Covers reports whether some bytes lie wholly within one of the extents.
+func Covers(extents []Extent, offset int64, length int) bool {
+	return slices.ContainsFunc(extents, func(e Extent) bool { return e.Offset <= offset && offset+int64(length) <= e.end() })
+}
+
+// divide splits runs into the pieces of b that a host has, and the rest.
+func (b Body) divide(runs []wire.Run, host Host) (within, rest []wire.Run) {
+	source, base := b.source()
+	held := host.Held(source)
 	for i := range piecesOf(runs) {
-		offset, length := b.span(wire.Run{First: i, Count: 1})
-		if slices.ContainsFunc(held, func(e Extent) bool { return e.Offset <= offset && offset+int64(length) <= e.end() }) {
+		if offset, length := b.span(wire.Run{First: i, Count: 1}); Covers(held, base+offset, length) {
 			within = addPiece(within, i)
 		} else {
 			rest = addPiece(rest, i)

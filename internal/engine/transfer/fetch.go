@@ -24,18 +24,14 @@ const (
 	longestQueue = 2 * time.Minute
 	// queuedTime is how long word that one body is queued keeps all from asking again.
 	queuedTime = 3 * time.Second
-	// maxStoring bounds the extents that wait for a slow disk.
-	maxStoring = 16
 )
 
 // Sink is where a Fetch puts its body.
 type Sink interface {
-	// Store takes an extent that has come, and then or later calls Fetch.Stored.
+	// Store takes an extent that has come.
 	Store(offset int64, data []byte)
 	// Began says that the first piece has come.
 	Began()
-	// Fetched says that all that is wanted has been stored. Its hash is yet to be checked.
-	Fetched()
 	// Stalled says that the fetch has paused for want of a source.
 	Stalled()
 }
@@ -69,7 +65,6 @@ type Fetch struct {
 	cursor  int // each missing piece before this one has been asked for
 	asked   int // and not yet come
 	began   bool
-	storing int
 
 	window, arrived int
 	periodEnds      clock.Time
@@ -84,9 +79,6 @@ func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
 
 // Running reports whether the fetch is asking for pieces, or has them all.
 func (f *Fetch) Running() bool { return f.flow != nil || f.missing == 0 }
-
-// Received returns about how many bytes have come, if all are wanted.
-func (f *Fetch) Received() int64 { return min(int64(len(f.pieces)-f.missing)*wire.PieceLen, f.Size) }
 
 // SetBackground says whether no person waits for the body. One who begins to may give it its turn.
 func (f *Fetch) SetBackground(background bool) {
@@ -186,15 +178,6 @@ func (f *Fetch) detach() {
 	}
 }
 
-// Stored says that one extent has been written.
-func (f *Fetch) Stored() {
-	f.storing--
-	if f.missing == 0 && f.storing == 0 {
-		f.sink.Fetched()
-	}
-	f.fill()
-}
-
 // askAfresh asks for what is missing as if nothing had been asked. again says that it was, and of the same source.
 func (f *Fetch) askAfresh(again bool) {
 	f.watch()
@@ -215,7 +198,7 @@ func (f *Fetch) askAfresh(again bool) {
 
 // fill asks for more once half of the window has come, if it is this fetch's turn.
 func (f *Fetch) fill() {
-	if f.flow == nil || f.asked == f.missing || f.asked > f.window/2 || f.storing >= maxStoring {
+	if f.flow == nil || f.asked == f.missing || f.asked > f.window/2 {
 		return
 	}
 	if !f.manager.hasTurn(f) {
@@ -240,10 +223,9 @@ func (f *Fetch) fill() {
 }
 
 func (f *Fetch) confirm(runs []wire.Run, again bool) {
-	confirm := &wire.Confirm{
-		Ahead: slices.Clone(f.path), OnlyAP: f.onlyAP, Background: f.background, Again: again, Short: f.short && f.Body.Large(),
-		Key: f.Key, Hash: f.Hash, Size: f.Size, Runs: runs,
-	}
+	confirm := f.Body.confirm(runs)
+	confirm.Ahead, confirm.OnlyAP, confirm.Background = slices.Clone(f.path), f.onlyAP, f.background
+	confirm.Again, confirm.Short = again, f.short && f.Body.Large()
 	if !f.manager.ask(self, confirm) {
 		f.lostSource(false)
 	}
@@ -270,7 +252,6 @@ func (f *Fetch) take(piece *wire.Reply) {
 	if f.missing == 0 {
 		f.detach()
 	}
-	f.storing += len(finished)
 	for _, b := range finished {
 		f.sink.Store(b.Offset, b.data)
 	}
@@ -291,9 +272,9 @@ func (f *Fetch) pace() {
 }
 
 func (f *Fetch) stalled() {
-	// The path is not at fault while the disk is behind, or other bodies have their turn.
+	// The path is not at fault while other bodies have their turn.
 	clk := f.manager.clock
-	if f.storing >= maxStoring || clk.Now() < f.manager.busyUntil && clk.Since(f.quietSince) < flowLife/2 {
+	if clk.Now() < f.manager.busyUntil && clk.Since(f.quietSince) < flowLife/2 {
 		f.timer.After(stallTime)
 		return
 	}

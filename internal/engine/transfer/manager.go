@@ -21,15 +21,27 @@ type Body struct {
 	Key  string
 	Hash item.Hash
 	Size int64
+	// A chunk that is asked for by itself is found at an offset within a bundle.
+	Bundle item.Hash
+	Within int64
 }
 
-// BodyOf returns the body of the item that m describes.
-func BodyOf(m item.Meta) Body { return Body{m.Key, m.Hash, m.Size} }
+// source returns the body that a holder knows b by, and the offset of b in that.
+func (b Body) source() (Body, int64) {
+	if b.Bundle == (item.Hash{}) {
+		return b, 0
+	}
+	return Body{Key: b.Key, Hash: b.Bundle, Size: b.Within + b.Size}, b.Within
+}
 
-// PushedBy returns what follows an ack that says so: the body, or the root of its tree.
+func (b Body) confirm(runs []wire.Run) *wire.Confirm {
+	return &wire.Confirm{Key: b.Key, Hash: b.Hash, Size: b.Size, Bundle: b.Bundle, Within: b.Within, Runs: runs}
+}
+
+// PushedBy returns what follows an ack that says so: the root of the body's tree.
 func PushedBy(ack *wire.Ack) Body {
 	id := ack.Pushable()
-	return Body{id.Key, id.Hash, id.Size}
+	return Body{Key: id.Key, Hash: id.Hash, Size: id.Size}
 }
 
 // Whole returns the one extent that is all of b.
@@ -76,7 +88,7 @@ const (
 
 // Tuning.
 const (
-	// blockLen is how many pieces are read from or written to disk at once.
+	// blockLen is how many pieces are read from the disk at once.
 	blockLen = 64
 	// flowLife is how long a relay remembers a body of which nothing has passed.
 	flowLife = 12 * time.Second

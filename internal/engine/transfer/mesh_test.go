@@ -33,11 +33,10 @@ type node struct {
 	diskFree clock.Time
 	linkFree map[wire.Addr]clock.Time
 
-	stored           []byte
-	storedBytes      int
-	writing, backlog int // blocks that wait for the disk: now, and at most
-	fetched, stalls  int
-	sent             map[wire.Kind]int
+	stored          []byte
+	storedBytes     int
+	fetched, stalls int
+	sent            map[wire.Kind]int
 }
 
 // chain returns count nodes that each route through the one before. The first
@@ -92,7 +91,7 @@ func (n *node) fetch(b Body, path ...wire.Addr) *Fetch {
 	return f
 }
 
-// sink is a node's disk, as one fetch sees it.
+// sink is a node, as one fetch sees it.
 type sink struct {
 	*node
 	f *Fetch
@@ -101,14 +100,23 @@ type sink struct {
 func (n *node) newFetch(b Body) *Fetch {
 	s := &sink{node: n}
 	s.f = n.NewFetch(b, s)
-	s.f.Want(b.Blocks())
+	var blocks []Extent
+	for offset := int64(0); offset < b.Size; offset += blockBytes {
+		blocks = append(blocks, Extent{offset, int(min(blockBytes, b.Size-offset))})
+	}
+	s.f.Want(blocks)
 	return s.f
 }
 
+const blockBytes = blockLen * wire.PieceLen
+
+// received returns about how many bytes have come.
+func (f *Fetch) received() int64 { return min(int64(len(f.pieces)-f.missing)*wire.PieceLen, f.Size) }
+
 func (n *node) wantBody(f *Fetch) {
 	n.mesh.t.Helper()
-	if n.fetched != 1 || item.Sum(n.stored) != f.Hash || int64(n.storedBytes) != f.Size || f.Received() != f.Size {
-		n.mesh.t.Fatalf("of %d bytes, %d came and %d were stored; fetched %d times, stalled %d times", f.Size, f.Received(), n.storedBytes, n.fetched, n.stalls)
+	if n.fetched != 1 || item.Sum(n.stored) != f.Hash || int64(n.storedBytes) != f.Size || f.received() != f.Size {
+		n.mesh.t.Fatalf("of %d bytes, %d came and %d were stored; fetched %d times, stalled %d times", f.Size, f.received(), n.storedBytes, n.fetched, n.stalls)
 	}
 }
 
@@ -173,17 +181,12 @@ func (n *node) Load(b Body, offset int64, length int, done func([]byte, error)) 
 }
 
 func (n *sink) Store(offset int64, data []byte) {
-	n.writing++
-	n.backlog = max(n.backlog, n.writing)
-	n.onDisk(func() {
-		n.writing--
-		n.storedBytes += copy(n.stored[offset:], data)
-		n.f.Stored()
-	})
+	n.storedBytes += copy(n.stored[offset:], data)
+	if int64(n.storedBytes) == n.f.Size {
+		n.fetched++
+	}
 }
 
 func (*sink) Began() {}
-
-func (n *sink) Fetched() { n.fetched++ }
 
 func (n *sink) Stalled() { n.stalls++ }

@@ -8,14 +8,14 @@ import (
 )
 
 func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
-	b, tag := Body{c.Key, c.Hash, c.Size}, wire.TagOf(c.Hash)
+	b, tag := Body{c.Key, c.Hash, c.Size, c.Bundle, c.Within}, wire.TagOf(c.Hash)
 	if c.Again && m.links.Waiting(from, tag) {
 		m.host.Send(from, &wire.Queued{Tag: tag})
 		return
 	}
 	var held []wire.Run
 	if m.isAP || !c.OnlyAP {
-		held, c.Runs = b.divide(c.Runs, m.host.Held(b))
+		held, c.Runs = b.divide(c.Runs, m.host)
 	}
 	for _, run := range m.notLoading(from, tag, held) {
 		m.serve(from, b, run, classOf(c))

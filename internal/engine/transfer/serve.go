@@ -51,7 +51,8 @@ func (m *Manager) load(to wire.Addr, b Body, run wire.Run, done func([]*wire.Rep
 	offset, length := b.span(run)
 	l := load{to, wire.TagOf(b.Hash), run}
 	m.loads = append(m.loads, l)
-	m.host.Load(b, offset, length, func(data []byte, err error) {
+	source, base := b.source()
+	m.host.Load(source, base+offset, length, func(data []byte, err error) {
 		i := slices.Index(m.loads, l)
 		m.loads = slices.Delete(m.loads, i, i+1)
 		if err != nil {
@@ -107,7 +108,9 @@ func (m *Manager) Push(to wire.Addr, b Body, path wire.Path, announce func(pushe
 		return
 	}
 	announce(true)
-	m.handleConfirm(to, &wire.Confirm{Ahead: path, Key: b.Key, Hash: b.Hash, Size: b.Size, Runs: []wire.Run{b.pushRun()}})
+	confirm := b.confirm([]wire.Run{b.pushRun()})
+	confirm.Ahead = path
+	m.handleConfirm(to, confirm)
 }
 
 func (fl *flow) firstPush(to wire.Addr, clk *clock.Clock) bool {

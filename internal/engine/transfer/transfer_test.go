@@ -11,7 +11,7 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-func halfway(f *Fetch) func() bool { return func() bool { return f.Received() >= f.Size/2 } }
+func halfway(f *Fetch) func() bool { return func() bool { return f.received() >= f.Size/2 } }
 
 func TestSizesAroundPiecesAndBlocks(t *testing.T) {
 	for _, bound := range []int{2, wire.PieceLen, 2 * wire.PieceLen, blockBytes, 2 * blockBytes, 40 * blockBytes} {
@@ -65,11 +65,11 @@ func TestResumeFromAnotherHolder(t *testing.T) {
 	holder, between := m.add(nil), m.add(nil)
 	holder.holds = n[0].holds
 	f := n[2].fetch(b)
-	m.runUntil(func() bool { return f.Received() > 10*blockBytes+5*wire.PieceLen })
+	m.runUntil(func() bool { return f.received() > 10*blockBytes+5*wire.PieceLen })
 	f.Pause()
 	m.settle()
-	if f.Running() || f.Received() != 10*blockBytes+6*wire.PieceLen {
-		t.Fatalf("the pause kept %d bytes", f.Received())
+	if f.Running() || f.received() != 10*blockBytes+6*wire.PieceLen {
+		t.Fatalf("the pause kept %d bytes", f.received())
 	}
 	n[2].uplink = nil
 	f.Resume(wire.Path{holder.addr, between.addr}, false)
@@ -126,7 +126,7 @@ func TestTwoReadersShareTheUpstream(t *testing.T) {
 		m, n, b := chain(t, 3, 20*blockBytes)
 		second := m.add(n[1])
 		f := n[2].fetch(b)
-		m.runUntil(func() bool { return f.Received() >= lag })
+		m.runUntil(func() bool { return f.received() >= lag })
 		g := second.fetch(b)
 		m.settle()
 		n[2].wantBody(f)
@@ -174,17 +174,6 @@ func TestAHolderThatEvictsIsPassedBy(t *testing.T) {
 	n[2].wantBody(f)
 	if !f.FromAP {
 		t.Error("the end did not come from the AP")
-	}
-}
-
-func TestASlowDiskHoldsBackTheNetwork(t *testing.T) {
-	m, n, b := chain(t, 3, 80*blockBytes)
-	n[2].diskTime = 3 * time.Second
-	f := n[2].fetch(b)
-	m.settle()
-	n[2].wantBody(f)
-	if n[2].backlog > maxStoring+maxWindow/blockLen || n[0].sent[wire.KindReply] != 80*blockLen {
-		t.Errorf("%d blocks waited for the disk, and the AP sent %v", n[2].backlog, n[0].sent)
 	}
 }
 
@@ -295,7 +284,7 @@ func TestFloodsStayWithinBounds(t *testing.T) {
 	n[0].diskTime = 10 * time.Millisecond
 	for i := range 2 * MaxFlows {
 		hash := item.Hash{byte(i >> 8), byte(i)}
-		n[2].Send(n[1].addr, &wire.Confirm{Key: "k", Hash: hash, Size: item.MaxWhole, Runs: []wire.Run{{Count: wire.MaxAsk}}})
+		n[2].Send(n[1].addr, &wire.Confirm{Key: "k", Hash: hash, Size: wire.MaxBundle, Runs: []wire.Run{{Count: wire.MaxAsk}}})
 	}
 	for i := range 2 * MaxRecent {
 		n[2].Send(n[1].addr, &wire.Reply{Tag: wire.Tag(i % (2 * MaxFlows) / (1 + i/1000)), Index: i, Data: []byte{1}})

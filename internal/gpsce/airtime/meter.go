@@ -52,9 +52,9 @@ type Host interface {
 
 // Peer is what routing knows of a neighbour.
 type Peer struct {
-	Metres  float64       // to it; zero if unknown
-	Cost    time.Duration // of its own route, which sets the pace of what it relays
-	Metered bool          // it sends a train if asked
+	Metres float64       // to it; zero if unknown
+	Cost   time.Duration // of its own route, which sets the pace of what it relays
+	Routed bool          // it has a route, and so is worth a survey
 }
 
 // Basis is what an estimate rests on.

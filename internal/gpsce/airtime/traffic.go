@@ -34,7 +34,6 @@ const (
 // Their gaps include waiting for other stations, and for the hops further up. So they
 // can show that a link is better than was thought. That it is worse takes a survey to show.
 type traffic struct {
-	marked bool // the sender says which packets follow each other
 	frames int
 	txNum  uint16
 	at     clock.Time
@@ -50,7 +49,6 @@ type traffic struct {
 func (m *Meter) Heard(from wire.Addr, p *wire.Packet, size int, at clock.Time) {
 	l := m.link(from)
 	t, txNum := &l.traffic, p.TxNum
-	t.marked = p.Listens
 	gap, lost := at.Sub(t.at), int(int16(txNum-t.txNum))-1
 	running := t.at != 0 && gap < time.Second && lost < wire.Span
 	if running && lost < 0 {
@@ -63,7 +61,7 @@ func (m *Meter) Heard(from wire.Addr, p *wire.Packet, size int, at clock.Time) {
 	l.down.add(1, lost)
 	t.lost += lost
 	t.arrived++
-	if (p.Follows || !t.marked) && size >= leastTimed && gap < longestGap {
+	if p.Follows && size >= leastTimed && gap < longestGap {
 		t.gaps = append(t.gaps, perFullFrame(max(gap, 0), size))
 		slices.Sort(t.gaps)
 	}
@@ -85,7 +83,7 @@ func (m *Meter) Receipted(to wire.Addr, arrived, lost int) {
 // Troubled takes word that a neighbour is late with its receipts. Rate control may
 // need seconds to follow a sudden fade, and meanwhile no frame comes to be timed.
 func (m *Meter) Troubled(addr wire.Addr) {
-	if m.mayFade() && m.host.Peer(addr).Metered {
+	if m.mayFade() && m.host.Peer(addr).Routed {
 		m.raiseAlarm(m.link(addr), 2*maxSuspicion)
 	}
 }
@@ -102,15 +100,12 @@ func (m *Meter) judge(l *link) {
 	}
 	lossy := l.down.lost+l.up.lost >= leastLost && seen.loss > e.Loss+extraLoss
 	if len(t.gaps) >= batchLen/2 && m.Calibrated() {
-		pause := peer.Cost
-		if t.marked {
-			pause = min(pause, wire.FollowGap)
-		}
+		pause := min(peer.Cost, wire.FollowGap)
 		seen.airtime = max(seen.airtime, t.gaps[0]-pause) // what the link itself must have taken
 	}
 	slow := seen.airtime > max(scale(e.Airtime, slowdown), e.Airtime+leastSlowdown)
 	switch {
-	case (lossy || slow) && peer.Metered:
+	case (lossy || slow) && peer.Routed:
 		m.raiseAlarm(l, float64(seen.cost())/float64(measurement{airtime: e.Airtime, loss: e.Loss}.cost()))
 	case lossy || slow:
 		m.record(l, seen.airtime, seen.loss)

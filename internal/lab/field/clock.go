@@ -49,7 +49,10 @@ func (t *Trial) makeClocks() {
 			}
 			r.clock = boots[r.Boot]
 			if r.Database != nil {
-				r.clock.vouches, epochs[r.Database.Epoch] = true, origin{r.clock, r.Database.Zero}
+				r.clock.vouches = true
+				for _, epoch := range r.epochs() {
+					epochs[epoch] = origin{r.clock, r.Database.Zero}
+				}
 			}
 			r.clock.take(r)
 		}
@@ -122,4 +125,15 @@ func (t *Trial) setClocks() {
 			t.complain("%s: neither proofs nor GPS agree on the time of one boot, so its place in time is a guess", c.host.name)
 		}
 	}
+}
+
+// epochs returns those of a gateway's run. It has several if its lineage changed.
+func (r *run) epochs() []uint64 {
+	all := []uint64{r.Database.Epoch}
+	for _, e := range r.Entries {
+		if e.Counters != nil && e.Counters.Epoch != 0 {
+			all = append(all, e.Counters.Epoch)
+		}
+	}
+	return all
 }

@@ -107,8 +107,7 @@ type Database struct {
 	Compressible float64 // the share of a body that compression removes
 }
 
-// ModelsContent reports whether bodies compress, or change in part. If not, the simulator sends each
-// whole, as the papers do.
+// ModelsContent reports whether bodies compress, or change in part. In the papers they do neither.
 func (s *Scenario) ModelsContent() bool { return s.Database.Compressible > 0 || s.Updates.Changed < 1 }
 
 // Class is a run of items whose keys share a prefix.

@@ -7,6 +7,8 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/measure"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -53,13 +55,12 @@ func (r *run) onEffect(h *world.Host, effect engine.Effect) {
 			}
 		}
 	case engine.Keep:
-		r.floor.mayFetch(e.Meta.Key, r.Now())
-		if e.Stage != 0 {
-			r.waste.complete(r.Now(), h.Addr, e.Meta)
+		if e.Data != nil && e.Offset == 0 {
+			r.waste.complete(r.Now(), h.Addr, wire.Ref{Hash: item.Sum(e.Data), Size: len(e.Data)})
 		}
 	case engine.Answer:
-		if e.Stage != 0 {
-			r.waste.complete(r.Now(), h.Addr, e.Result.Meta)
+		if len(e.Chunks) == 1 && e.Result.Source != fresh.Local {
+			r.waste.complete(r.Now(), h.Addr, e.Chunks[0].Ref)
 		}
 	}
 }

@@ -75,7 +75,7 @@ func (r *run) closestRings() []int {
 	return ringOf
 }
 
-// mayFetch notes that a node asked for key or stored it. Airtime in the warm-up
+// mayFetch notes that a node asked for key. Airtime in the warm-up
 // is not measured, so what could have been fetched then is free.
 func (f *floor) mayFetch(key string, now clock.Time) {
 	if now < f.from {

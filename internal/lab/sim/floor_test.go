@@ -51,7 +51,6 @@ func TestTheFloorCountsEachVersionOnceARing(t *testing.T) {
 		"failed":             {nothing, func(r *run) { r.Hosts[0].Kill(); read(r, 3) }, 0},
 		"ends too late":      {nothing, func(r *run) { r.Run(r.to.Sub(r.Now()) - time.Millisecond); read(r, 3) }, 0},
 		"asked for before":   {func(r *run) { begin(r, 1) }, func(r *run) { read(r, 3) }, 0},
-		"fetched ahead":      {func(r *run) { r.Hosts[3].Get(keys[0], r.s.Reads.Want) }, func(r *run) { read(r, 3) }, 0},
 		"warm, then updated": {func(r *run) { begin(r, 3) }, func(r *run) { update(r); read(r, 3) }, 3},
 	} {
 		t.Run(name, func(t *testing.T) {

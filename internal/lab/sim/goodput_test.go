@@ -18,12 +18,12 @@ func TestAReaderWhoGetsNothingCountsAgainstFairness(t *testing.T) {
 }
 
 func TestReadersWhoGiveUpWasteWhatWasSent(t *testing.T) {
-	large := []string{"duration=20s", "database.items=200", "database.size=100KiB", "reads.pattern=unique", "reads.interval=5s"}
+	large := []string{"duration=20s", "database.items=200", "database.size=80KiB", "reads.pattern=unique", "reads.interval=5s"}
 	patient := runSeed(t, parsed(t, chain, large...), 1)
 	if patient["success"] != 1 || patient["wasted_airtime"] > 0.05 {
 		t.Errorf("patient readers: success %v, wasted_airtime %v", patient["success"], patient["wasted_airtime"])
 	}
-	// The body needs over 400 ms on each hop.
+	// The body needs over 300 ms on each hop.
 	hasty := runSeed(t, parsed(t, chain, append(large, "reads.patience=200ms")...), 1)
 	expect(t, hasty, measure.Metrics{"failed_abandoned": 1, "goodput": 0})
 	if want := hasty["airtime_ms_reply"] / hasty["airtime_ms"]; !(math.Abs(hasty["wasted_airtime"]/want-1) < 0.02) {

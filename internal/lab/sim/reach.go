@@ -34,6 +34,6 @@ func ringsToAP(w *world.World, h *world.Host) [][]*world.Host {
 // nearest returns the hops to the nearest host that could supply m's body.
 func nearest(rings [][]*world.Host, m item.Meta) int {
 	return slices.IndexFunc(rings, func(ring []*world.Host) bool {
-		return slices.ContainsFunc(ring, func(h *world.Host) bool { return h.AP || h.Disk.Holds(m.Hash) })
+		return slices.ContainsFunc(ring, func(h *world.Host) bool { return h.AP || h.Holds(m) })
 	})
 }

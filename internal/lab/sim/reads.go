@@ -35,7 +35,10 @@ func (r *run) read(h *world.Host, keys []string, want fresh.Directives) {
 	reachable := false
 	if r.measuring() {
 		end = r.reads.Begin(len(keys))
-		r.reads.fill += float64(len(keys)) * measure.Ratio(h.Disk.Records(), workload.Capacity(r.s.Database, h.CacheBytes, h.CacheItems))
+		if c := h.Cache(); c != nil {
+			capacity := workload.Capacity(r.s.Database, h.CacheBytes, h.CacheItems)
+			r.reads.fill += float64(len(keys)) * measure.Ratio(c.Len(), capacity)
+		}
 		if r.wires != nil {
 			r.misses.await(h)
 		}

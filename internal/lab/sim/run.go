@@ -14,6 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 const (
@@ -99,7 +100,6 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	r.trace, r.listener = tracer{w: r.World, out: trace}, newListener(r.Mesh)
 	r.OnEffect, r.Medium.Observe, r.Inbound = r.onEffect, r.onAttempt, r.onArrival
 	r.DB.Shared = s.APs.Count > 1 && s.Backhaul.GFAs == 0
-	r.DB.WholeBodies = !s.ModelsContent()
 	for _, key := range r.load.Keys {
 		r.DB.Write(key, r.load.Body(key), nil)
 	}
@@ -153,10 +153,11 @@ func (r *run) metrics() measure.Metrics {
 	m["routes_lost"] = float64(r.routesLost)
 	m["wasted_airtime"] = measure.Ratio(r.waste.wasted(), r.air.total())
 	m["floor_airtime_ms"] = measure.Ratio(measure.Millis(r.floor.airtime()), r.reads.Begun)
+	if r.DB.Largest() > wire.MaxChunk {
+		delete(m, "wasted_airtime") // it traces only bodies of one chunk
+	}
 	if r.s.ModelsContent() {
-		// These count whole bodies.
-		delete(m, "wasted_airtime")
-		delete(m, "floor_airtime_ms")
+		delete(m, "floor_airtime_ms") // such bodies can be sent in fewer bytes than they have
 	}
 	if r.s.ModelsContent() || r.s.Replay != nil {
 		delete(m, "cache_fill") // their items have no one size

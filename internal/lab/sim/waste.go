@@ -158,7 +158,7 @@ func (w *waste) arrive(now clock.Time, from wire.Addr, h *world.Host) {
 		delete(w.store(now, from, c.tag).underWay, hopKey{h.Addr, c.pieces.First})
 		s := w.store(now, h.Addr, c.tag)
 		switch {
-		case h.AP || h.Disk.Holds(s.complete): // it has no use for this
+		case h.AP || h.Cache() != nil && h.Cache().Part(s.complete) != nil: // it has no use for this
 		case c.parity:
 			s.parity = append(s.parity, c.crossing)
 		default:
@@ -167,10 +167,10 @@ func (w *waste) arrive(now clock.Time, from wire.Addr, h *world.Host) {
 	}
 }
 
-// complete notes that a host has put a whole body together, for a reader or for its cache.
-func (w *waste) complete(now clock.Time, host wire.Addr, body item.Meta) {
+// complete notes that a host has put a body of one chunk together, for a reader or for its cache.
+func (w *waste) complete(now clock.Time, host wire.Addr, body wire.Ref) {
 	s := w.store(now, host, wire.TagOf(body.Hash))
-	for piece := range wire.Pieces(body.Size) {
+	for piece := range wire.Pieces(int64(body.Size)) {
 		w.credit(s.source(piece))
 	}
 	s.latest, s.parity, s.complete = map[int]*crossing{}, nil, body.Hash

@@ -10,7 +10,7 @@ import (
 )
 
 func TestWasteIsWhatNoCompleteBodyTracesBackTo(t *testing.T) {
-	body := item.Meta{Hash: item.Sum([]byte("body")), Size: 2 * wire.PieceLen}
+	body := wire.Ref{Hash: item.Sum([]byte("body")), Size: 2 * wire.PieceLen}
 	tag := wire.TagOf(body.Hash)
 	piece := func(i int) wire.Message { return &wire.Reply{Tag: tag, Index: i, Data: make([]byte, wire.PieceLen)} }
 	parity := &wire.Parity{Tag: tag, Group: wire.Run{Count: 2}}

@@ -2,7 +2,6 @@ package torture
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -10,16 +9,12 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // checkRead holds one outcome against the database's history.
 func (r *run) checkRead(rd *read, o world.Outcome) {
 	if o.Err != nil {
 		r.log("read %d fails: %v", rd.id, o.Err)
-		if errors.Is(o.Err, item.ErrGone) {
-			r.fail(NotHeld, "%v was answered with %v, which is not on the node's disk", rd, valueOf(o.Meta))
-		}
 		return
 	}
 	r.tally.Answered++
@@ -47,6 +42,8 @@ func (r *run) checkRead(rd *read, o world.Outcome) {
 		r.fail(TooOld, "%v allows %v and took %v, but returned an age of %s", rd, limit, took, age(o.Age))
 	case rd.want.OnlyIfCached && o.Source != fresh.Local:
 		r.fail(NotHeld, "%v was answered from %s", rd, o.Source)
+	default:
+		r.order.check(rd, o)
 	}
 	if limit == 0 {
 		r.tally.Strong++

@@ -32,11 +32,10 @@ func TestCheckRead(t *testing.T) {
 		{"an age a nanosecond short", anyAge, func(o *world.Outcome) { o.Age-- }, AgeUnderstated},
 		{"other bytes", anyAge, func(o *world.Outcome) { o.Body = []byte("olf") }, Forged},
 		{"another type", anyAge, func(o *world.Outcome) { o.Meta.Type = "text/html" }, Forged},
-		{"not on the disk", anyAge, func(o *world.Outcome) { o.Err = item.ErrGone }, NotHeld},
 		{"only-if-cached from a peer", fresh.Directives{OnlyIfCached: true}, func(o *world.Outcome) { o.Source = fresh.Peer }, NotHeld},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			r := &run{World: world.New(world.Config{}), history: history{}}
+			r := &run{World: world.New(world.Config{}), history: history{}, order: order{off: true}}
 			body := []byte("old")
 			r.workload = &workload{bodies: map[item.Hash][]byte{item.Sum(body): body}}
 			r.DB.Write("k", body, nil)

@@ -3,18 +3,20 @@ package torture
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
-func (s *saboteur) anyHost() *world.Host { return pick(s.rng, s.Hosts...) }
+const slowestDisk = 4 * time.Second
+
+func (s *saboteur) anyHost() *world.Host { return pick(s.rng, slices.Concat(s.aps, s.nodes)...) }
 
 func (s *saboteur) loss(time.Duration) (string, func()) {
 	p := pick(s.rng, 0.02, 0.1, 0.3, 0.6)
@@ -69,7 +71,7 @@ func (s *saboteur) impairUplink(how medium.Impairment) (string, func()) {
 }
 
 func (s *saboteur) partition(time.Duration) (string, func()) {
-	hosts := slices.Clone(s.Hosts)
+	hosts := slices.Concat(s.aps, s.nodes)
 	s.rng.Shuffle(len(hosts), func(i, j int) { hosts[i], hosts[j] = hosts[j], hosts[i] })
 	n := 1 + s.rng.IntN(len(hosts)/2)
 	cut := func(by int) {
@@ -111,6 +113,10 @@ func (s *saboteur) stop(hosts ...*world.Host) (string, func()) {
 	}
 	for _, h := range hosts {
 		s.stopped[h]++
+		if p := s.pinnerOf(h); p != nil {
+			p.crashed()
+		}
+		s.order.crashed(h)
 		h.Kill()
 	}
 	return names(hosts) + what, func() {
@@ -131,21 +137,6 @@ func (s *saboteur) schemeChange(time.Duration) (string, func()) {
 	return what + ", to return with " + s.Settings.Scheme, start
 }
 
-// restore goes behind the APs' backs, so like an operator it lets their leases run out first.
-func (s *saboteur) restore(d time.Duration) (string, func()) {
-	what, start := s.stop(s.fronts...)
-	return what, func() {
-		s.After(max(s.policy.lease-d, 0), func() {
-			s.log("the database goes back to its backup")
-			s.DB.Restore(s.backup)
-			for _, key := range slices.Sorted(maps.Keys(s.workload.everyKey)) {
-				s.history.write(key, valueOf(s.DB.Current(key)), s.Now(), s.Now(), true)
-			}
-			start()
-		})
-	}
-}
-
 func (s *saboteur) databaseDown(time.Duration) (string, func()) {
 	s.DB.Down = true
 	return "lookups fail", func() { s.DB.Down = false }
@@ -158,7 +149,7 @@ func (s *saboteur) suspend(d time.Duration) (string, func()) {
 }
 
 func (s *saboteur) slowDisk(time.Duration) (string, func()) {
-	h, worst := pick(s.rng, s.anyHost(), s.fronts[0]), pick(s.rng, 20*time.Millisecond, 400*time.Millisecond, 4*time.Second)
+	h, worst := pick(s.rng, s.anyHost(), s.fronts[0]), pick(s.rng, 20*time.Millisecond, 400*time.Millisecond, slowestDisk)
 	h.Disk.Delay = func() time.Duration { return s.rng.between(0, worst) }
 	return fmt.Sprintf("%s takes up to %v", h.Name, worst), func() { h.Disk.Delay = nil }
 }
@@ -166,7 +157,21 @@ func (s *saboteur) slowDisk(time.Duration) (string, func()) {
 func (s *saboteur) fullDisk(time.Duration) (string, func()) {
 	h := s.anyHost()
 	h.Disk.Full = true
-	return h.Name, func() { h.Disk.Full = false }
+	return h.Name, func() {
+		h.Disk.Full = false
+		s.shaky[h] = max(s.shaky[h], s.Now().Add(slowestDisk)) // word of a failed write may still be on its way
+	}
+}
+
+// rot spoils every body on a node's disk. The node finds out when it reads one, or checks its pin.
+func (s *saboteur) rot(time.Duration) (string, func()) {
+	h := pick(s.rng, s.nodes...)
+	h.Disk.Rot()
+	if p := s.pinnerOf(h); p != nil {
+		// It may go back to a copy that it was about to replace.
+		s.shaky[h], p.kept, s.order.served[h] = clock.Never, nil, nil
+	}
+	return h.Name, h.Scrub
 }
 
 func (s *saboteur) lyingGPS(time.Duration) (string, func()) {

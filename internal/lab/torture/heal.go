@@ -86,6 +86,9 @@ func (r *run) finishOperations() {
 // leftover names a transient table that is not empty, if there is one.
 func (r *run) leftover() string {
 	for _, h := range r.machines() {
+		if h == r.stranger {
+			continue
+		}
 		for _, t := range h.Engine.Tables() {
 			if t.Transient && t.Size != 0 {
 				return fmt.Sprintf("%s has %d %s", h.Name, t.Size, t.Name)

@@ -46,6 +46,9 @@ func (r *run) watch() {
 	for _, box := range r.Boxes {
 		r.checkTables(box)
 	}
+	for _, p := range r.pinners {
+		p.checkKept()
+	}
 	r.loops = loops
 	r.After(glance, r.watch)
 }

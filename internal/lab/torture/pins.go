@@ -25,6 +25,7 @@ type pinner struct {
 	r    *run
 	host *world.Host
 	rng  dice
+	kept map[string]*kept
 }
 
 // schedulePins has some nodes refresh their pin now and then. A round from the
@@ -36,7 +37,7 @@ func (r *run) schedulePins() {
 		if !rng.chance(share) {
 			continue
 		}
-		p := &pinner{r, h, rng}
+		p := &pinner{r, h, rng, map[string]*kept{}}
 		r.pinners = append(r.pinners, p)
 		r.log("%s pins %s", h.Name, pinned)
 		h.Pin(pinned, listing.Pages(pinned))
@@ -48,10 +49,8 @@ func (r *run) schedulePins() {
 
 // hurryPin starts a round on a node that expects to lose its route.
 func (r *run) hurryPin(h *world.Host) {
-	for _, p := range r.pinners {
-		if p.host == h && r.Now() < r.calm {
-			r.After(0, func() { p.round(true, func(bool) {}) })
-		}
+	if p := r.pinnerOf(h); p != nil && r.Now() < r.calm {
+		r.After(0, func() { p.round(true, func(bool) {}) })
 	}
 }
 
@@ -70,9 +69,13 @@ func (p *pinner) round(validated bool, done func(complete bool)) {
 				done(false)
 				return
 			}
-			p.fetch(result.Missing, func() {
+			keys := result.Unlisted
+			for _, m := range result.Missing {
+				keys = append(keys, m.Key)
+			}
+			p.fetch(keys, func() {
 				result, ok := p.reconcile(l)
-				done(ok && !result.Unproven && len(result.Missing) == 0)
+				done(ok && !result.Unproven && len(result.Missing)+len(result.Unlisted) == 0)
 			})
 		})
 	})
@@ -108,12 +111,13 @@ func (p *pinner) reconcile(l engine.Listing) (engine.Reconciliation, bool) {
 	return result, ok
 }
 
-func (p *pinner) fetch(missing []engine.Missing, done func()) {
-	if len(missing) == 0 {
+func (p *pinner) fetch(keys []string, done func()) {
+	if len(keys) == 0 {
 		done()
 		return
 	}
-	p.r.workload.read(p.host, missing[0].Key, fresh.Directives{NoCache: true}, func(*read, world.Outcome) { p.fetch(missing[1:], done) })
+	request := engine.Read{Key: keys[0], Want: fresh.Directives{NoCache: true}, Background: true}
+	p.r.workload.begin(p.host, request, func(*read, world.Outcome) { p.fetch(keys[1:], done) })
 }
 
 // walkOut completes the pin on a healed mesh and takes the node out of coverage.
@@ -121,6 +125,7 @@ func (p *pinner) fetch(missing []engine.Missing, done func()) {
 func (p *pinner) walkOut() {
 	r, h := p.r, p.host
 	ended, complete := false, false
+	h.Scrub()
 	p.round(true, func(ok bool) { ended, complete = true, ok })
 	r.await(readLife, func() bool { return ended })
 	if !complete {
@@ -140,10 +145,16 @@ func (p *pinner) walkOut() {
 	r.walk(h, wilderness, 10*time.Second)
 	r.await(10*time.Second, func() bool { return false })
 	for _, key := range r.workload.keys {
-		if strings.HasPrefix(key, pinned) && !revived[key] {
+		if strings.HasPrefix(key, pinned) && !revived[key] && !p.isOrphan(key) {
 			p.checkOffline(key)
 		}
 	}
+}
+
+// isOrphan reports whether the database lacks an item that the node has from an earlier generation.
+func (p *pinner) isOrphan(key string) bool {
+	own := p.host.Cache().Get(key)
+	return p.r.DB.Current(key).Absent && own != nil && own.Position.Generation != p.r.fronts[0].Lineage().Generation
 }
 
 func (p *pinner) checkOffline(key string) {

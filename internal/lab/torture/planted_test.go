@@ -26,23 +26,19 @@ type patch struct{ file, sound, broken string }
 var plants = []plant{
 	{
 		"a skipped validation", Stale,
-		[]patch{{"engine/read.go", "case r.want.NoCache:\n\t\treturn false", "case r.want.NoCache:\n\t\treturn true"}},
+		[]patch{{"engine/read.go", "case r.Want.NoCache:\n\t\treturn false", "case r.Want.NoCache:\n\t\treturn true"}},
 	},
 	{
 		"a shared validation sent too early", Stale,
-		[]patch{{"engine/query.go", "if n.satisfies(r, e) {", "if validated || n.satisfies(r, e) {"}},
+		[]patch{{"engine/query.go", "case r.satisfiedBy(e):", "case validated || r.satisfiedBy(e):"}},
 	},
 	{
 		"an age that restarts at a hop", AgeUnderstated,
-		[]patch{{"engine/copies.go", "min(n.anchors.Date(e.Current()), now)", "now"}},
-	},
-	{
-		"an unchecked hash", Forged,
-		[]patch{{"engine/download.go", "case err != nil:\n", "case err != nil && !errors.Is(err, item.ErrDamaged):\n"}},
+		[]patch{{"engine/copies.go", "min(c.anchors.Date(e.Current()), now)", "now"}},
 	},
 	{
 		"an unchecked chunk", Forged,
-		[]patch{{"engine/parts.go", "ref.Height == 0 && item.Sum(data) == ref.Hash", "ref.Height == 0"}},
+		[]patch{{"wire/chunk/chunk.go", "item.Sum(data) == ref.Hash", "true"}},
 	},
 	{
 		"an unchecked signature", Stale,
@@ -64,6 +60,18 @@ var plants = []plant{
 		[]patch{{"cache/policy.go", "if strings.HasPrefix(key, prefix) {", "if strings.HasPrefix(key, prefix) && key[0] == 0 {"}},
 	},
 	{
+		"an order by version alone", WentBack,
+		[]patch{{"engine/copies.go", "if e.Supersedes(other) {", "if e.Version > other.Version || e.Supersedes(other) {"}},
+	},
+	{
+		"a succession that deletes", PinLost,
+		[]patch{{"engine/copies.go", "!c.following.had(own.Proof())", "false"}},
+	},
+	{
+		"a node that follows any gateway", WrongScheme,
+		[]patch{{"engine/following.go", "case !theirs.Continues(ours.Lineage):", "case false:"}},
+	},
+	{
 		"a write that does not wait for leases", Stale,
 		[]patch{{"engine/lease.go", "max(t.writesFrom, t.until[e.Key])", "t.writesFrom"}},
 	},
@@ -74,7 +82,7 @@ var plants = []plant{
 	},
 	{
 		"a read that is never forgotten", Leak,
-		[]patch{{"engine/read.go", "delete(n.reads, r.id)", "r.timer.Stop()"}},
+		[]patch{{"engine/read.go", "delete(r.all, r.ID)", "r.timer.Stop()"}},
 	},
 }
 

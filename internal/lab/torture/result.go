@@ -25,6 +25,8 @@ const (
 	Endless         Check = "endless"
 	NotHealed       Check = "not-healed"
 	PinIncomplete   Check = "pin-incomplete"
+	PinLost         Check = "pin-lost"
+	WentBack        Check = "went-back"
 	Panic           Check = "panic"
 )
 
@@ -57,22 +59,26 @@ func (f *Failure) Replay() string {
 
 // Tally counts what runs did, which shows that their checks had work to do.
 type Tally struct {
-	Seeds     int
-	Simulated time.Duration
-	Reads     int
-	Answered  int // reads that returned a body or an absence
-	Strong    int // answers that had to be current
-	Old       int // answers that had been replaced, within what the read allowed
-	Vouched   int // requests that a GFA answered, since its last start
-	Listings  int // that were applied to the cache of a node with a pin
-	Offline   int // reads of pinned items out of coverage
-	Writes    int
-	Frames    int
-	Parity    int // frames of it
-	Cancels   int
-	Lies      int            // frames that a member altered or dropped
-	Faults    map[string]int // by name
-	Loop      time.Duration  // the longest that a routing loop lasted
+	Seeds       int
+	Simulated   time.Duration
+	Reads       int
+	Answered    int // reads that returned a body or an absence
+	Strong      int // answers that had to be current
+	Old         int // answers that had been replaced, within what the read allowed
+	Vouched     int // requests that a GFA answered, since its last start
+	Listings    int // that were applied to the cache of a node with a pin
+	Offline     int // reads of pinned items out of coverage
+	Kept        int // pinned items that a node had to go on holding
+	Ordered     int // answers that a node could not go back behind
+	Successions int // times that a node came to follow another generation
+	Strangers   int // foreign gateways that came on the air
+	Writes      int
+	Frames      int
+	Parity      int // frames of it
+	Cancels     int
+	Lies        int            // frames that a member altered or dropped
+	Faults      map[string]int // by name
+	Loop        time.Duration  // the longest that a routing loop lasted
 }
 
 func (t *Tally) add(u Tally) {
@@ -85,6 +91,10 @@ func (t *Tally) add(u Tally) {
 	t.Vouched += u.Vouched
 	t.Listings += u.Listings
 	t.Offline += u.Offline
+	t.Kept += u.Kept
+	t.Ordered += u.Ordered
+	t.Successions += u.Successions
+	t.Strangers += u.Strangers
 	t.Parity += u.Parity
 	t.Cancels += u.Cancels
 	t.Writes += u.Writes

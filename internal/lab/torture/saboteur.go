@@ -33,10 +33,15 @@ var faults = []fault{
 	{"AP crash", (*saboteur).apCrash},
 	{"scheme change", (*saboteur).schemeChange},
 	{"restore", (*saboteur).restore},
+	{"other database", (*saboteur).otherDatabase},
+	{"take-over", (*saboteur).takeOver},
+	{"foreign gateway", (*saboteur).foreignGateway},
+	{"wrong clock", (*saboteur).wrongClock},
 	{"database down", (*saboteur).databaseDown},
 	{"suspend", (*saboteur).suspend},
 	{"slow disk", (*saboteur).slowDisk},
 	{"full disk", (*saboteur).fullDisk},
+	{"rot", (*saboteur).rot},
 	{"lying GPS", (*saboteur).lyingGPS},
 	lyingMember,
 }
@@ -44,9 +49,10 @@ var faults = []fault{
 // saboteur causes the faults of one run.
 type saboteur struct {
 	*run
-	rng     dice
-	stopped map[*world.Host]int // the faults that keep each daemon from running
-	backup  world.Backup
+	rng      dice
+	stopped  map[*world.Host]int // the faults that keep each daemon from running
+	backup   world.Backup
+	operator bool // is watching the APs' status
 }
 
 // scheduleFaults uses only some kinds in each run: all at once would mask each

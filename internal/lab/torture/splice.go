@@ -75,7 +75,7 @@ func omissions(encoded []byte) []fields {
 	without := func(v, less reflect.Value) {
 		whole := reflect.ValueOf(v.Interface())
 		v.Set(less)
-		if ack, ok := m.(*wire.Ack); !ok || ack.Proof != nil || ack.Refusal != nil {
+		if encodable(m) {
 			all = append(all, wire.Fields(m))
 		}
 		v.Set(whole)
@@ -96,6 +96,17 @@ func omissions(encoded []byte) []fields {
 	}
 	walk(reflect.ValueOf(m).Elem())
 	return all
+}
+
+// encodable is false for a message that has neither of two parts, one of which it must have.
+func encodable(m wire.Message) bool {
+	switch m := m.(type) {
+	case *wire.Ack:
+		return m.Proof != nil || m.Refusal != nil
+	case *wire.Objection:
+		return m.Proof != nil || m.Lineage != nil
+	}
+	return true
 }
 
 // merit ranks forgeries.

@@ -20,6 +20,7 @@ const maxDrift = 450e-6
 type mesh struct {
 	aps, nodes []*world.Host
 	fronts     []*world.Host // of the database: the APs, or their server
+	stranger   *world.Host   // an AP of another database
 	roadside   bool
 	homes      []geo.Vec // by host; with everyone at home, the mesh is connected
 }

@@ -43,9 +43,12 @@ type run struct {
 	air       *air
 	workload  *workload
 	history   history
+	order     order
 	pinners   []*pinner
 	followers []*follower
 	loops     map[*world.Host]clock.Time // since when each host has been on a loop
+	settled   map[*world.Host]bool       // the nodes that have a database to follow
+	shaky     map[*world.Host]clock.Time // until when a node's disk may lose what it seems to have
 }
 
 // Run plays one seed. It stops at the first check that fails, and returns that.
@@ -80,12 +83,14 @@ func (r *run) build() {
 		}
 	}
 	r.World = world.New(world.Config{Seed: r.cfg.Seed, Registry: pick(road, 0, 0, 2, 8), Medium: chooseMedium(rng), Settings: r.policy.start(r.policy.first.Scheme)})
-	r.DB.Shared = shared
+	r.DB.Shared, r.DB.Folder = shared, shared && rng.chance(0.5)
+	r.order = order{r: r, served: map[*world.Host]map[string][]served{}}
+	r.settled, r.shaky = map[*world.Host]bool{}, map[*world.Host]clock.Time{}
 	r.OnEffect = r.observe
 	r.air = newAir(r)
 	radio := r.Medium.Config()
-	r.log("seed %d: %.0f s of faults, a %s radio with a %s queue at up to %g Mbit/s (0 is ideal), shared database %t",
-		r.cfg.Seed, r.calm.Seconds(), radio.Model, radio.Discipline, radio.BitRate/1e6, shared)
+	r.log("seed %d: %.0f s of faults, a %s radio with a %s queue at up to %g Mbit/s (0 is ideal), shared database %t, folder %t",
+		r.cfg.Seed, r.calm.Seconds(), radio.Model, radio.Discipline, radio.BitRate/1e6, shared, r.DB.Folder)
 	r.log("settings %+v", r.Settings)
 	r.populate(rng)
 	r.fronts = r.aps
@@ -93,6 +98,7 @@ func (r *run) build() {
 		r.addBackhaul(road)
 	}
 	r.workload = newWorkload(r)
+	r.addStranger()
 }
 
 func (r *run) storm() {
@@ -128,6 +134,12 @@ func (r *run) observe(h *world.Host, effect engine.Effect) {
 	case engine.SchemeChanged:
 		r.log("%s runs %s", h.Name, e.Scheme)
 		r.checkScheme(h, e)
+		r.noteMet(h)
+	case engine.Succeeded:
+		r.log("%s follows %v", h.Name, e.Generation)
+		r.tally.Successions++
+	case engine.Conflict:
+		r.log("%s says: %s", h.Name, e.Text)
 	}
 }
 

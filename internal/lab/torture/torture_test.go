@@ -21,7 +21,10 @@ func TestQuickSet(t *testing.T) {
 			t.Errorf("no seed had the fault %q", f.name)
 		}
 	}
-	idle := slices.Contains([]int{tally.Strong, tally.Old, tally.Lies, tally.Vouched, tally.Listings, tally.Offline, tally.Parity, tally.Cancels}, 0)
+	idle := slices.Contains([]int{
+		tally.Strong, tally.Old, tally.Lies, tally.Vouched, tally.Listings, tally.Offline, tally.Parity, tally.Cancels,
+		tally.Kept, tally.Ordered, tally.Successions, tally.Strangers,
+	}, 0)
 	if idle || tally.Seeds != len(runs) || tally.Answered < tally.Reads/3 || tally.Answered == tally.Reads {
 		t.Errorf("the seeds are too mild or too harsh to test much: %+v", tally)
 	}

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
 
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
@@ -50,6 +53,11 @@ func (t *trial) build(ctx context.Context, hosts []workload.Host) error {
 		if err != nil {
 			return err
 		}
+		if h.AP && len(t.aps) > 0 {
+			if err := t.copyDatabase(ctx, t.aps[0], node); err != nil {
+				return err
+			}
+		}
 		if err := node.Start(ctx); err != nil {
 			return explain(node, err)
 		}
@@ -62,6 +70,21 @@ func (t *trial) build(ctx context.Context, hosts []workload.Host) error {
 		node.SetTrack(delayed{hosts[i].Track, t.start})
 	}
 	return nil
+}
+
+// copyDatabase gives an AP that has yet to start the database of another, since nodes follow only one.
+func (t *trial) copyDatabase(ctx context.Context, from, to *testbed.Node) error {
+	backup, err := from.Do(ctx, http.MethodGet, "/backup", nil, "Authorization: Bearer "+t.mesh.Token())
+	if err == nil && backup.Code != http.StatusOK {
+		err = fmt.Errorf("back up %s: %v", from.Name(), backup)
+	}
+	if err != nil {
+		return explain(from, err)
+	}
+	if err := os.MkdirAll(to.StateDir(), 0o700); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(to.StateDir(), "database.db"), backup.Body, 0o600)
 }
 
 func (t *trial) spec(h workload.Host) testbed.Spec {

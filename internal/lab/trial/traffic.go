@@ -29,11 +29,11 @@ type versions struct {
 	current int // the last that every AP has acknowledged
 }
 
-// write gives each key a new body. Every AP has a database of its own, and all
-// take the same writes in the same order.
+// write gives each key a new body. Each AP has a copy of one database. All take
+// the same writes in the same order, and so give them the same versions.
 func (t *trial) write(ctx context.Context, keys []string) error {
 	for _, key := range keys {
-		body := t.load.Content(key)
+		body := t.load.Body(key)
 		t.mu.Lock()
 		v := cmp.Or(t.versions[key], new(versions))
 		t.versions[key], v.hashes = v, append(v.hashes, item.Sum(body))

@@ -1,6 +1,7 @@
 package workload
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // bodiesInPool is how many bodies are cut from one run of random bytes. They
@@ -61,17 +63,11 @@ func zipfWeight(rank int, theta float64) float64 { return math.Pow(float64(rank+
 // pad gives every number the same width, so that keys differ whatever their prefixes.
 func pad(n, most int) string { return fmt.Sprintf("%0*d", len(strconv.Itoa(most)), n) }
 
-// Body returns the next version of an item, for a mesh that sends bodies whole unless the
-// scenario models their content. It must not be changed.
+// Body returns the next version of an item. It must not be changed.
 func (w *Workload) Body(key string) []byte {
-	if w.s.ModelsContent() {
-		return w.Content(key)
+	if !w.s.ModelsContent() {
+		return w.BodyOf(int(w.s.Database.Size))
 	}
-	return w.BodyOf(int(w.s.Database.Size))
-}
-
-// Content is Body for a mesh that looks into bodies. They have in common only what the scenario says.
-func (w *Workload) Content(key string) []byte {
 	size, old := int(w.s.Database.Size), w.latest[key]
 	body, changed := make([]byte, size), size
 	if old != nil {
@@ -102,17 +98,26 @@ func (w *Workload) compose(b []byte) {
 	}
 }
 
-// BodyOf returns a body unlike any before it, though it overlaps them. Very short ones may repeat.
+// BodyOf returns a body that has no chunk in common with any before it. Very short ones may repeat.
 func (w *Workload) BodyOf(size int) []byte {
+	if size > wire.MaxChunk {
+		return w.noise(size)
+	}
+	// Bodies of one chunk can overlap, which saves most of a run's memory.
 	if len(w.pool) < max(size, 1) {
-		w.pool = make([]byte, size+bodiesInPool-1)
-		for i := range w.pool {
-			w.pool[i] = byte(w.bodies.Uint32())
-		}
+		w.pool = w.noise(size + bodiesInPool - 1)
 	}
 	body := w.pool[:size:size]
 	w.pool = w.pool[1:]
 	return body
+}
+
+func (w *Workload) noise(size int) []byte {
+	b := make([]byte, 0, size+8)
+	for len(b) < size {
+		b = binary.LittleEndian.AppendUint64(b, w.bodies.Uint64())
+	}
+	return b[:size:size]
 }
 
 func (w *Workload) zipf(rng *rand.Rand) int {

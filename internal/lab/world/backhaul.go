@@ -61,7 +61,7 @@ func (w *World) addBox(spec Spec) *Host {
 func (h *Host) newBox(cfg engine.Config) engine.Engine {
 	switch h.Role {
 	case wire.Server:
-		return roadside.NewServer(roadside.ServerConfig{APConfig: h.w.apConfig(cfg), Registry: h.w.cfg.Registry})
+		return roadside.NewServer(roadside.ServerConfig{APConfig: h.apConfig(cfg), Registry: h.w.cfg.Registry})
 	case wire.HomeAgent:
 		return roadside.NewHomeAgent(cfg)
 	case wire.GFA:

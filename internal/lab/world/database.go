@@ -10,6 +10,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -24,11 +25,12 @@ var ErrDown = errors.New("the database is down")
 // Version is one state of one item, and the world's time at which it began.
 type Version struct {
 	item.Meta
-	From clock.Time
-	body []byte
+	From    clock.Time
+	Swapped bool // it came of a restore or of another database, and not of a write
+	body    []byte
 }
 
-// Database is the origin that all the APs of a world front. It keeps the truth
+// Database is the origin that APs front. It keeps the truth
 // that observers compare reads with.
 type Database struct {
 	// Shared makes it a database that others write to, whose APs hear of changes
@@ -36,8 +38,9 @@ type Database struct {
 	// embedded in the AP, and writes go through that.
 	Shared bool
 	Down   bool // lookups fail
-	// WholeBodies has no body cut or compressed, as under a released AP.
-	WholeBodies bool
+	// Folder makes it one that keeps no lineage, and whose states are ordered by the APs' wall clocks.
+	Folder bool
+	Name   string
 	// Lag and Lifetime are what lookups report, as those of an upstream site do.
 	Lag      time.Duration
 	Lifetime fresh.Limit
@@ -46,6 +49,7 @@ type Database struct {
 	w         *World
 	fronts    []*Host
 	listings  *origin.Listings
+	lineage   history.Lineage
 	revision  uint64
 	history   map[string][]Version
 	lastWrite engine.WriteID
@@ -59,8 +63,10 @@ type write struct {
 	done    func(item.Meta, error)
 }
 
-func newDatabase(w *World) *Database {
-	db := &Database{w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
+// NewDatabase returns an empty one. Its name must be its own.
+func (w *World) NewDatabase(name string) *Database {
+	db := &Database{Name: name, w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
+	db.lineage = history.First(history.Named(name), history.WallAt(dawn.Add(time.Duration(w.Now()))))
 	db.listings = origin.WithListings(lister{db: db})
 	return db
 }
@@ -74,6 +80,16 @@ func (db *Database) tracking() schemes.Tracking {
 
 // History returns the states that key has had, oldest first. Before the first it was absent.
 func (db *Database) History(key string) []Version { return db.history[key] }
+
+// Largest returns the size of the largest body that there has been.
+func (db *Database) Largest() (size int64) {
+	for _, versions := range db.history {
+		for _, v := range versions {
+			size = max(size, v.Size)
+		}
+	}
+	return size
+}
 
 // At returns what key was at time t.
 func (db *Database) At(key string, t clock.Time) item.Meta {
@@ -137,7 +153,7 @@ func (db *Database) commit(key string, body []byte) item.Meta {
 	if body != nil {
 		m.Size, m.Type, m.Hash = int64(len(body)), "image/png", item.Sum(body)
 	}
-	db.record(Version{m, db.w.Now(), body})
+	db.record(Version{Meta: m, From: db.w.Now(), body: body})
 	return m
 }
 
@@ -174,8 +190,8 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 			return
 		}
 		work(func() func() {
-			m, err := db.stat(e.Key)
-			found := engine.LookedUp{ID: e.ID, Meta: m, Err: err, Lag: db.Lag, Lifetime: db.Lifetime}
+			found := db.lookUp(h, e)
+			found.Lag, found.Lifetime = db.Lag, db.Lifetime
 			if db.Down || h.Disk.Unplugged {
 				found = engine.LookedUp{ID: e.ID, Err: ErrDown}
 			}
@@ -188,10 +204,10 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 		})
 	case engine.LayOut:
 		laidOut := engine.LaidOut{ID: e.ID}
-		if !db.WholeBodies {
-			laidOut.Root, laidOut.Err = h.trees.Root(context.Background(), e.Meta)
-		}
+		laidOut.Root, laidOut.Err = h.trees.Root(context.Background(), e.Meta)
 		h.later(0, func() { h.Handle(laidOut) })
+	case engine.Objected:
+		h.later(h.Disk.delay(), func() { h.hear(e) })
 	case engine.Proceed:
 		wr := db.writes[e.ID]
 		work(func() func() {
@@ -208,12 +224,21 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 	}
 }
 
-func (db *Database) lookUpSlowly(h *Host, e engine.Lookup, takes time.Duration) {
-	m, err := db.stat(e.Key)
-	if takes > e.Patience {
-		err = ErrDown
+func (db *Database) lookUp(h *Host, e engine.Lookup) engine.LookedUp {
+	found := engine.LookedUp{ID: e.ID}
+	found.Position, found.Err = h.book.Position(context.Background(), e.Key)
+	if found.Err == nil {
+		found.Meta, found.Err = db.stat(e.Key)
 	}
-	h.later(min(takes, e.Patience), func() { h.Handle(engine.LookedUp{ID: e.ID, Meta: m, Err: err}) })
+	return found
+}
+
+func (db *Database) lookUpSlowly(h *Host, e engine.Lookup, takes time.Duration) {
+	found := db.lookUp(h, e)
+	if takes > e.Patience {
+		found.Err = ErrDown
+	}
+	h.later(min(takes, e.Patience), func() { h.Handle(found) })
 }
 
 func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {
@@ -233,28 +258,46 @@ func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {
 
 // Backup is the database at one moment.
 type Backup struct {
+	lineage  history.Lineage
 	revision uint64
 	items    map[string]Version
 }
 
 // Backup copies the database.
 func (db *Database) Backup() Backup {
-	b := Backup{db.revision, map[string]Version{}}
+	b := Backup{db.lineage, db.revision, map[string]Version{}}
 	for key, h := range db.history {
 		b.items[key] = h[len(h)-1]
 	}
 	return b
 }
 
-// Restore goes back to b, revision counter and all. The APs must not be running.
-func (db *Database) Restore(b Backup) {
-	db.revision = b.revision
+// Restore does what the command of that name does, on the machine of an AP. No AP of db may be running.
+func (db *Database) Restore(b Backup, on *Host) {
+	db.goBackTo(b, !db.Folder) // nothing tells a folder's restore from an edit
+	db.lineage = b.lineage.Restored(b.revision, history.WallAt(on.Wall()), on.tag())
+}
+
+// PutBack goes back to b, revision counter and all, as copying the file by hand would.
+func (db *Database) PutBack(b Backup) { db.goBackTo(b, false) }
+
+// Replace puts another database in db's place, with the items of b. History goes on through both. No AP of db may be running.
+func (db *Database) Replace(name string, b Backup) {
+	db.goBackTo(b, true)
+	db.Name, db.lineage = name, db.w.NewDatabase(name).lineage
+}
+
+func (db *Database) goBackTo(b Backup, swapped bool) {
+	db.lineage, db.revision = b.lineage, b.revision
+	items := map[string]Version{}
+	maps.Copy(items, b.items)
 	for key := range db.history {
-		v, ok := b.items[key]
-		if !ok {
-			v.Meta = item.Meta{Key: key, Absent: true}
+		if _, ok := items[key]; !ok {
+			items[key] = Version{Meta: item.Meta{Key: key, Absent: true}}
 		}
-		v.From = db.w.Now()
+	}
+	for _, v := range items {
+		v.From, v.Swapped = db.w.Now(), swapped
 		db.record(v)
 	}
 }

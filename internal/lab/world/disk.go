@@ -1,44 +1,52 @@
 package world
 
 import (
-	"bytes"
+	"iter"
+	"maps"
+	"slices"
 	"time"
+	"unique"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
-// writeBehind is how long the real store may take to make a change durable.
-const writeBehind = time.Second
+// WriteBehind is how long the real store may take to make a change durable.
+const WriteBehind = time.Second
 
 // Disk stands in for a node's store, and for the time an AP's database takes.
 type Disk struct {
 	Delay     func() time.Duration // of each piece of work; nil for none
 	Unplugged bool                 // this AP alone cannot reach the database
-	Full      bool                 // writes fail
+	Full      bool                 // writes of data fail
 
-	records map[string]record
-	bodies  map[item.Hash]*body
-	stages  map[engine.StageID][]byte
-	state   []byte
-	undo    []undo // the changes that are not durable yet
+	records map[cache.Record]record
+	refused map[cache.Record]bool // lost to a full disk, and yet to be dropped
+	failed  bool                  // a write has, since the last Sync
+	undo    []undo                // the changes that are not durable yet
+	changes int                   // so far
+
+	lineages []byte // an AP's own state
 }
 
 type record struct {
-	meta item.Meta // Absent if the record has no body
-	note []byte
-	data []byte
+	note   []byte
+	writes []stretch
 }
 
-type body struct {
-	data []byte
-	keys int
+// stretch is one write. Sharing equal bytes keeps many large caches in little memory.
+type stretch struct {
+	offset int
+	data   unique.Handle[string]
 }
 
 type undo struct {
-	at clock.Time
-	do func()
+	at     clock.Time
+	change int
+	id     cache.Record
+	old    record // with no note if there was none
 }
 
 func (d *Disk) delay() time.Duration {
@@ -48,132 +56,136 @@ func (d *Disk) delay() time.Duration {
 	return d.Delay()
 }
 
-func (d *Disk) open() (notes map[string][]byte, state []byte) {
-	if d.records == nil {
-		d.records, d.bodies = map[string]record{}, map[item.Hash]*body{}
+// Notes yields those of a node's records, in order.
+func (d *Disk) Notes() iter.Seq2[cache.Record, []byte] {
+	return func(yield func(cache.Record, []byte) bool) {
+		for _, id := range slices.Sorted(maps.Keys(d.records)) {
+			if !yield(id, d.records[id].note) {
+				return
+			}
+		}
 	}
-	d.stages, notes = map[engine.StageID][]byte{}, map[string][]byte{}
-	for key, r := range d.records {
-		notes[key] = r.note
-	}
-	return notes, d.state
 }
+
+// Bytes returns how much data a node's records have.
+func (d *Disk) Bytes() (n int) {
+	for _, r := range d.records {
+		n += r.bytes()
+	}
+	return n
+}
+
+func (r record) bytes() (n int) {
+	for _, w := range r.writes {
+		n += len(w.data.Value())
+	}
+	return n
+}
+
+// Scrub has a node that is running check its pinned bytes, as the daemon does.
+func (h *Host) Scrub() {
+	if h.Engine == nil || h.Suspended() {
+		return
+	}
+	var lost []cache.Record
+	for _, want := range h.Node().PinnedRecords("") {
+		if r := h.Disk.records[want.Record]; r.note == nil || r.bytes() != want.Bytes {
+			lost = append(lost, want.Record)
+		}
+	}
+	h.Handle(engine.Lost{Records: lost})
+}
+
+// Rot loses the data of every record, and tells nobody.
+func (d *Disk) Rot() {
+	for id, r := range d.records {
+		d.records[id] = record{note: r.note}
+	}
+}
+
+// Wipe empties the disk of a host that is not running.
+func (d *Disk) Wipe() { d.records, d.undo, d.lineages = nil, nil, nil }
 
 func (d *Disk) crash(now clock.Time) {
-	for i := len(d.undo) - 1; i >= 0 && now.Sub(d.undo[i].at) < writeBehind; i-- {
-		d.undo[i].do()
+	for i := len(d.undo) - 1; i >= 0 && now.Sub(d.undo[i].at) < WriteBehind; i-- {
+		d.set(d.undo[i].id, d.undo[i].old)
 	}
-	d.undo = nil
-}
-
-// Holds reports whether the cache has the body h.
-func (d *Disk) Holds(h item.Hash) bool { return d.bodies[h] != nil }
-
-// Records returns how many items and chunks the cache has.
-func (d *Disk) Records() int { return len(d.records) }
-
-func (d *Disk) body(h item.Hash) ([]byte, bool) {
-	if b := d.bodies[h]; b != nil {
-		return b.data, true
-	}
-	return nil, false
+	d.undo, d.refused, d.failed = nil, nil, false
 }
 
 func (d *Disk) perform(h *Host, effect engine.Effect) {
-	now := h.w.Now()
-	finish := func(event func() engine.Event) { h.later(d.delay(), func() { h.Handle(event()) }) }
 	switch e := effect.(type) {
-	case engine.Load:
-		data, held := d.body(e.Hash)
-		finish(func() engine.Event { return loaded(e, data, held) })
-	case engine.Stage:
-		d.stages[e.Stage] = make([]byte, e.Size)
-	case engine.Write:
-		stage := d.stages[e.Stage]
-		finish(func() engine.Event {
-			if d.Full {
-				return engine.Done{ID: e.ID, Err: item.ErrDiskFull}
-			}
-			copy(stage[e.Offset:], e.Data)
-			return engine.Done{ID: e.ID}
-		})
-	case engine.Check:
-		stage := d.stages[e.Stage]
-		finish(func() engine.Event {
-			if item.Sum(stage) != e.Hash {
-				return engine.Done{ID: e.ID, Err: item.ErrDamaged}
-			}
-			return engine.Done{ID: e.ID}
-		})
-	case engine.Release:
-		delete(d.stages, e.Stage)
 	case engine.Keep:
-		data, held := d.stages[e.Stage]
-		if !held {
-			data, held = d.body(e.Meta.Hash)
-		}
-		// Sharing the database's bytes keeps many large caches in little memory.
-		if original, ok := h.w.DB.body(e.Meta.Key, e.Meta.Hash); ok && bytes.Equal(original, data) {
-			data = original
-		}
-		kept := e.Meta
-		kept.Absent = kept.Absent || e.Chunked
-		d.change(now, e.Meta.Key, record{kept, e.Note, data}, held || kept.Absent)
-	case engine.KeepPart:
-		if !d.Full || e.Data == nil {
-			d.change(now, e.Key, record{item.Meta{Hash: e.Hash, Absent: e.Data == nil}, e.Note, e.Data}, true)
-		}
-	case engine.LoadChunks:
-		data, err := h.readChunks(e.Chunks, e.Inflate)
-		finish(func() engine.Event { return engine.Loaded{ID: e.ID, Data: data, Err: err} })
-	case engine.Sync:
-		finish(func() engine.Event { return engine.Done{ID: e.ID} })
+		d.keep(h, e)
 	case engine.Drop:
-		d.change(now, e.Key, record{}, false)
-	case engine.Save:
-		old := d.state
-		d.state = e.State
-		d.journal(now, func() { d.state = old })
+		delete(d.refused, e.Record)
+		d.change(h, e.Record, record{})
+	case engine.Sync:
+		covered := d.changes
+		h.later(d.delay(), func() { h.Handle(engine.Synced{Err: d.sync(covered)}) })
+	case engine.ReadRecord:
+		h.later(d.delay(), func() { h.Handle(d.read(e)) })
 	}
 }
 
-func loaded(e engine.Load, data []byte, held bool) engine.Loaded {
-	if !held || e.Offset+int64(e.Length) > int64(len(data)) {
+func (d *Disk) keep(h *Host, e engine.Keep) {
+	switch r := d.records[e.Record]; {
+	case d.refused[e.Record]:
+	case e.Data == nil:
+		d.change(h, e.Record, record{e.Note, r.writes})
+	case !d.Full:
+		d.change(h, e.Record, record{e.Note, append(r.writes, stretch{e.Offset, unique.Make(string(e.Data))})})
+	default:
+		if d.refused == nil {
+			d.refused = map[cache.Record]bool{}
+		}
+		d.refused[e.Record], d.failed = true, true
+		d.change(h, e.Record, record{})
+		h.later(d.delay(), func() { h.Handle(engine.Lost{Records: []cache.Record{e.Record}}) })
+	}
+}
+
+// sync makes the first so many changes durable.
+func (d *Disk) sync(covered int) error {
+	d.undo = slices.DeleteFunc(d.undo, func(u undo) bool { return u.change <= covered })
+	if d.failed || len(d.refused) > 0 {
+		d.failed = false
+		return item.ErrDiskFull
+	}
+	return nil
+}
+
+func (d *Disk) read(e engine.ReadRecord) engine.Loaded {
+	data, found := make([]byte, e.Length), 0
+	for _, w := range d.records[e.Record].writes {
+		text := w.data.Value()
+		if from, to := max(w.offset, e.Offset), min(w.offset+len(text), e.Offset+e.Length); from < to {
+			found += copy(data[from-e.Offset:], text[from-w.offset:to-w.offset])
+		}
+	}
+	if found != e.Length {
 		return engine.Loaded{ID: e.ID, Err: item.ErrGone}
 	}
-	return engine.Loaded{ID: e.ID, Data: data[e.Offset:][:e.Length]}
+	return engine.Loaded{ID: e.ID, Data: data, Err: e.Check(data)}
 }
 
-func (d *Disk) change(now clock.Time, key string, r record, present bool) {
-	old, was := d.records[key]
-	d.set(key, r, present)
-	d.journal(now, func() { d.set(key, old, was) })
-}
-
-func (d *Disk) journal(now clock.Time, do func()) {
-	for len(d.undo) > 0 && now.Sub(d.undo[0].at) >= writeBehind {
+func (d *Disk) change(h *Host, id cache.Record, r record) {
+	now := h.w.Now()
+	for len(d.undo) > 0 && now.Sub(d.undo[0].at) >= WriteBehind {
 		d.undo = d.undo[1:]
 	}
-	d.undo = append(d.undo, undo{now, do})
+	d.changes++
+	d.undo = append(d.undo, undo{now, d.changes, id, d.records[id]})
+	d.set(id, r)
 }
 
-func (d *Disk) set(key string, r record, present bool) {
-	if old, was := d.records[key]; was && !old.meta.Absent {
-		d.bodies[old.meta.Hash].keys--
-		if d.bodies[old.meta.Hash].keys == 0 {
-			delete(d.bodies, old.meta.Hash)
-		}
+func (d *Disk) set(id cache.Record, r record) {
+	switch {
+	case r.note == nil:
+		delete(d.records, id)
+	case d.records == nil:
+		d.records = map[cache.Record]record{id: r}
+	default:
+		d.records[id] = r
 	}
-	delete(d.records, key)
-	if !present {
-		return
-	}
-	d.records[key] = r
-	if r.meta.Absent {
-		return
-	}
-	if d.bodies[r.meta.Hash] == nil {
-		d.bodies[r.meta.Hash] = &body{data: r.data}
-	}
-	d.bodies[r.meta.Hash].keys++
 }

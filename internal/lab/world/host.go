@@ -1,9 +1,11 @@
 package world
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -15,6 +17,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/chunked"
+	"github.com/meshcache/meshcache/internal/origin/lineage"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -25,12 +28,14 @@ type Spec struct {
 	AP         bool
 	Track      mobility.Track
 	NoGPS      bool
-	GPSError   float64 // metres, RMS
-	CacheBytes int64   // of bodies; 0 means 256 MiB, and less than 0 no cache
-	CacheItems int     // 0 for no limit
-	Drift      float64 // how fast its clock gains: 1e-4 is 100 ppm
-	LearnFrom  float64 // if not 0, it learns the range, starting from these metres
-	MTU        int     // 0 means 1,500
+	GPSError   float64       // metres, RMS
+	CacheBytes int64         // of bodies; 0 means 256 MiB, and less than 0 no cache
+	CacheItems int           // 0 for no limit
+	Drift      float64       // how fast its clock gains: 1e-4 is 100 ppm
+	LearnFrom  float64       // if not 0, it learns the range, starting from these metres
+	MTU        int           // 0 means 1,500
+	DB         *Database     // that an AP fronts; nil means the world's first
+	WallError  time.Duration // how far its wall clock is ahead
 
 	// Role makes it a box of a roadside network. Of those, only an AP has a radio.
 	Role wire.Role
@@ -56,6 +61,7 @@ type Host struct {
 	resumes  clock.Time // from a suspend
 
 	trees *chunked.Trees // of an AP
+	book  *lineage.Book  // likewise
 	pins  []string
 	conns map[engine.ConnID]*end
 
@@ -81,8 +87,9 @@ func (w *World) Add(spec Spec) *Host {
 }
 
 func (h *Host) install() *Host {
+	h.DB = cmp.Or(h.DB, h.w.DB)
 	if h.fronts() {
-		h.w.DB.fronts = append(h.w.DB.fronts, h)
+		h.DB.fronts = append(h.DB.fronts, h)
 	}
 	h.Reboot()
 	return h
@@ -117,7 +124,7 @@ func (h *Host) Start() {
 	h.wake, h.resumes, h.reads = clock.Never, 0, map[engine.ReadID]*pendingRead{}
 	h.watches = map[engine.ReadID]func(){}
 	if h.fronts() {
-		h.trees = chunked.New(source{w.DB}, "")
+		h.trees = chunked.New(source{h.DB}, "")
 	}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
 	if h.Announced {
@@ -134,25 +141,45 @@ func (h *Host) Start() {
 			return
 		}
 	case h.AP:
-		h.Engine = engine.NewGateway(w.apConfig(cfg))
+		h.Engine = engine.NewGateway(h.apConfig(cfg))
 	default:
-		notes, state := h.Disk.open()
 		h.Engine = engine.NewNode(engine.NodeConfig{
-			Config: cfg, AP: w.key.Public().(ed25519.PublicKey), Limits: h.limits(), Boot: h.bootID, Notes: notes, State: state,
+			Config: cfg, AP: w.key.Public().(ed25519.PublicKey), Limits: h.limits(), Boot: h.bootID, Notes: h.Disk.Notes(),
 		})
 	}
 	h.SetLink(true)
 	h.tick()
 }
 
-func (w *World) apConfig(cfg engine.Config) engine.APConfig {
+func (h *Host) apConfig(cfg engine.Config) engine.APConfig {
+	w := h.w
 	last := w.longestLease
 	w.longestLease = max(last, w.Settings.Lease)
-	return engine.APConfig{Config: cfg, Key: w.key, Settings: w.Settings, Tracking: w.DB.tracking(), LastLease: last, Database: w.DatabaseName}
+	return engine.APConfig{
+		Config: cfg, Key: w.key, Settings: w.Settings, Tracking: h.DB.tracking(), LastLease: last, Lineages: h.openBook(),
+	}
 }
 
 // Node returns the engine of a node that is running.
 func (h *Host) Node() *engine.Node { return h.Engine.(*engine.Node) }
+
+// Cache returns the index of a node that is running, or else nil.
+func (h *Host) Cache() *cache.Index {
+	if n, ok := h.Engine.(*engine.Node); ok {
+		return n.Cache()
+	}
+	return nil
+}
+
+// Holds reports whether a running node has all of m's body under m's key, or knows of that absence.
+func (h *Host) Holds(m item.Meta) bool {
+	c := h.Cache()
+	if c == nil {
+		return false
+	}
+	e := c.Get(m.Key)
+	return e != nil && e.Absent == m.Absent && e.Hash == m.Hash && c.Holds(e)
+}
 
 // Route returns the route of a running host that has a radio.
 func (h *Host) Route() (gpsce.Route, bool) { return h.Engine.(engine.Wireless).Route() }
@@ -161,12 +188,28 @@ func (h *Host) Route() (gpsce.Route, bool) { return h.Engine.(engine.Wireless).R
 func (h *Host) fronts() bool { return h.Role == wire.Server || h.AP && h.Role == 0 }
 
 func (h *Host) limits() cache.Limits {
-	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Pins: h.pins, Cost: func(m item.Meta) int64 { return max(m.Size, 1) }}
-	limits.PartCost = func(p *cache.Part) int64 { return int64(p.Size) }
+	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Pins: h.pins}
+	limits.Cost = func(_, data int) int64 { return int64(data) }
 	if limits.Bytes == 0 {
 		limits.Bytes = 256 << 20
 	}
 	return limits
+}
+
+// Stop ends the daemon in good order.
+func (h *Host) Stop() {
+	h.Handle(engine.Leave{})
+	if h.Engine != nil && h.book != nil {
+		_ = h.book.Close() // it saves to memory
+	}
+	h.Disk.undo = nil
+	h.Kill()
+}
+
+// Front has an AP that is not running serve another database from its next start.
+func (h *Host) Front(db *Database) {
+	h.DB.fronts = slices.DeleteFunc(h.DB.fronts, func(other *Host) bool { return other == h })
+	h.DB, db.fronts = db, append(db.fronts, h)
 }
 
 // Kill stops the daemon without warning. Its reads end with ErrKilled, and what
@@ -183,7 +226,7 @@ func (h *Host) Kill() {
 	}
 	h.Disk.crash(h.w.Now())
 	h.abortReads()
-	h.w.DB.abortWrites(h)
+	h.DB.abortWrites(h)
 }
 
 // SetLink brings the radio interface up or down.
@@ -288,14 +331,14 @@ func (h *Host) perform(effect engine.Effect) {
 	case engine.Watched:
 		h.endWatch(e)
 	case engine.Chunks:
-		h.answerPull(e)
+		h.takeChunks(e.ID, e.List, e.Failure, true)
 	case engine.Transmit:
 		h.conns[e.Conn].transmit(e.Data)
 	case engine.HangUp:
 		h.conns[e.Conn].close()
 	default:
 		if h.fronts() {
-			h.w.DB.perform(h, effect)
+			h.DB.perform(h, effect)
 		} else {
 			h.Disk.perform(h, effect)
 		}

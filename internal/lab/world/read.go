@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -21,17 +22,16 @@ var ErrLeft = errors.New("the reader has left")
 type Outcome struct {
 	fresh.Result
 	Body         []byte // those of its bytes that the read asked for
-	Err          error  // a *fresh.Failure, ErrKilled, ErrLeft, or item.ErrGone if the disk has no such body
+	Err          error  // a *fresh.Failure, ErrKilled or ErrLeft
 	Began, Ended clock.Time
-	Answered     clock.Time // before Ended, if the body came in chunks after that
+	Answered     clock.Time // before Ended, if more chunks came after that
 }
 
 type pendingRead struct {
 	began   clock.Time
 	done    func(Outcome)
-	request engine.Read
-	outcome Outcome // so far, of one that has been answered with chunks
-	more    bool
+	span    item.Range
+	outcome Outcome // so far, of one that has been answered
 }
 
 // Read asks a node for an item, and later calls done.
@@ -41,14 +41,13 @@ func (h *Host) Read(key string, want fresh.Directives, done func(Outcome)) {
 
 // Begin is Read for any kind of read, to which it gives an ID. If that has yet to end, leave ends it with ErrLeft.
 func (h *Host) Begin(read engine.Read, done func(Outcome)) (leave func()) {
-	r := &pendingRead{began: h.w.Now(), done: done}
+	r := &pendingRead{began: h.w.Now(), done: done, span: read.Range}
 	if h.Engine == nil {
 		h.finish(r, Outcome{Err: ErrKilled})
 		return func() {}
 	}
 	h.lastRead++
 	read.ID, h.reads[h.lastRead] = h.lastRead, r
-	r.request = read
 	h.Handle(read)
 	return func() {
 		if _, pending := h.reads[read.ID]; pending {
@@ -78,38 +77,43 @@ func (h *Host) answer(a engine.Answer) {
 	if r == nil {
 		return // its reader left while the machine slept
 	}
-	o := Outcome{Result: a.Result, Answered: h.w.Now()}
-	switch {
-	case a.Chunked:
-		r.outcome, r.more = o, a.More
-		h.takeChunks(a.ID, a.Chunks)
-		return
-	case a.Failure != nil:
-		o.Err = a.Failure
-	case a.Stage != 0:
-		o.Body = h.Disk.stages[a.Stage]
-	case !a.Result.Meta.Absent:
-		var held bool
-		o.Body, held = h.Disk.body(a.Result.Meta.Hash)
-		if !held {
-			o.Err = item.ErrGone
-		}
-	}
-	from, end := r.request.Range.Within(int64(len(o.Body)))
-	o.Body = o.Body[from:end]
-	h.finish(r, o)
-	delete(h.reads, a.ID)
+	r.outcome = Outcome{Result: a.Result, Answered: h.w.Now()}
+	h.takeChunks(a.ID, a.Chunks, a.Failure, a.More)
 }
 
-func (h *Host) answerPull(e engine.Chunks) {
-	switch r := h.reads[e.ID]; {
-	case r == nil:
-	case e.Failure != nil:
-		h.finish(r, Outcome{Err: e.Failure})
-		delete(h.reads, e.ID)
-	default:
-		h.takeChunks(e.ID, e.List)
+// takeChunks adds to the body of an answered read, and asks for more or ends it.
+func (h *Host) takeChunks(id engine.ReadID, chunks []fetch.Chunk, failure *fresh.Failure, more bool) {
+	r := h.reads[id]
+	if r == nil {
+		return
 	}
+	o := &r.outcome
+	from, end := r.span.Within(o.Meta.Size)
+	for _, c := range chunks {
+		at := from + int64(len(o.Body))
+		data, err := h.w.inflater.Append(nil, c.Ref, c.Data)
+		if err != nil || c.Offset > at || c.End() <= at {
+			more = false // the reader is left with a body that is cut short, which no check lets pass
+			break
+		}
+		o.Body = append(o.Body, data[at-c.Offset:min(c.End(), end)-c.Offset]...)
+	}
+	at := from + int64(len(o.Body))
+	switch {
+	case failure != nil:
+		*o = Outcome{Err: failure}
+	case more && at < end:
+		h.later(0, func() {
+			if h.reads[id] != nil {
+				h.Handle(engine.Pull{ID: id, Offset: at, End: end})
+			}
+		})
+		return
+	case more:
+		h.later(0, func() { h.Handle(engine.Cancel{ID: id}) })
+	}
+	delete(h.reads, id)
+	h.finish(r, *o)
 }
 
 func (h *Host) finish(r *pendingRead, o Outcome) {

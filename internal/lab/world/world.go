@@ -35,14 +35,13 @@ type Config struct {
 // World is some hosts, the air between them and the database behind the APs.
 type World struct {
 	agenda.Agenda
-	Medium       *medium.Medium
-	DB           *Database
-	Hosts        []*Host // those with a radio
-	Boxes        []*Host // those of a roadside network that have only wires
-	Wires        []*Wire
-	Mesh         seal.Key
-	Settings     schemes.Settings // what an AP takes when it starts
-	DatabaseName string           // likewise
+	Medium   *medium.Medium
+	DB       *Database // the first, and in most worlds the only one
+	Hosts    []*Host   // those with a radio
+	Boxes    []*Host   // those of a roadside network that have only wires
+	Wires    []*Wire
+	Mesh     seal.Key
+	Settings schemes.Settings // what an AP takes when it starts
 
 	// OnEffect, if set, sees every effect before it is carried out.
 	OnEffect func(*Host, engine.Effect)
@@ -67,7 +66,7 @@ func New(cfg Config) *World {
 	}
 	w := &World{cfg: cfg, Settings: cfg.Settings, byAddr: map[wire.Addr]*Host{}}
 	w.Medium = medium.New(cfg.Medium, &w.Agenda, w.Rand("medium", 0))
-	w.DB = newDatabase(w)
+	w.DB = w.NewDatabase("first")
 	keys := w.Rand("keys", 0)
 	seed := secret(keys)
 	w.key, w.Mesh = ed25519.NewKeyFromSeed(seed[:]), secret(keys)

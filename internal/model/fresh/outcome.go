@@ -35,6 +35,7 @@ const (
 	NotCached  Cause = "not_cached" // only-if-cached found nothing that meets the request
 	Timeout    Cause = "timeout"    // there is a route, but no valid answer came
 	Origin     Cause = "origin"     // the AP cannot reach its database
+	Conflict   Cause = "conflict"   // the AP has another database than this node follows, or an earlier state of it
 	Corrupt    Cause = "corrupt"    // every body that arrived failed its hash
 	Storage    Cause = "storage"    // this node's disk cannot take the body
 	Overloaded Cause = "overloaded" // too much is under way

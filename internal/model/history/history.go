@@ -35,7 +35,7 @@ func (d *Database) UnmarshalText(text []byte) error {
 type Generation struct {
 	Database Database `json:"database"`
 	Number   uint32   `json:"generation"`
-	Tag      uint32   `json:"tag"` // random, to tell apart two that were given one number
+	Tag      uint32   `json:"tag"` // random, and new at each restore or take-over
 }
 
 // Known reports whether g names a generation at all.
@@ -63,6 +63,14 @@ type Position struct {
 	// Seen is when the item was as the proof says. It is set only where versions give no
 	// order: in a folder, a site or a listing, each gateway numbers them for itself.
 	Seen Wall
+}
+
+// Before returns the position of what was current d before p.
+func (p Position) Before(d time.Duration) Position {
+	if p.Seen != 0 {
+		p.Seen = p.Seen.Add(-d)
+	}
+	return p
 }
 
 // State is one state of one item.

@@ -50,11 +50,11 @@ func TestALaterCommandMovesAboveAnEarlierOne(t *testing.T) {
 
 func TestOnlyATakeOverClaimsAStranger(t *testing.T) {
 	former, stranger := First(1, 100), First(2, 100)
-	changed := First(3, 200).Replacing(former, 200, 7)
+	changed := First(3, 200).Replacing(former, 200)
 	if !changed.Continues(former) || changed.Continues(stranger) || changed.Claims(stranger) {
 		t.Errorf("a changed origin must succeed its own former one, and no other: %+v", changed)
 	}
-	if back := former.Replacing(changed, 50, 8); !back.Continues(changed) || !back.Continues(former) || changed.Claims(back) {
+	if back := former.Replacing(changed, 50); !back.Continues(changed) || !back.Continues(former) || changed.Claims(back) {
 		t.Errorf("changing it back, by a slow clock, gives %+v", back)
 	}
 	over := changed.Next(300, 9)
@@ -66,10 +66,26 @@ func TestOnlyATakeOverClaimsAStranger(t *testing.T) {
 	}
 }
 
+func TestWhatARestoredDatabaseHad(t *testing.T) {
+	restored := First(1, 100).Restored(10, 200, 7).Above(First(2, 50))
+	for s, want := range map[State]bool{
+		state(1, 1, 0, 0, 10): true,  // it is in the backup
+		state(1, 1, 0, 0, 11): false, // it was written since
+		state(1, 2, 7, 0, 99): true,
+		state(1, 2, 8, 0, 1):  false, // another restore
+		state(2, 1, 0, 0, 1):  false,
+		{Version: 1}:          false,
+	} {
+		if got := restored.Had(s); got != want {
+			t.Errorf("%+v: got %v", s, got)
+		}
+	}
+}
+
 func TestOnlyTheLatestPredecessorsAreKept(t *testing.T) {
 	l := First(1, 1)
 	for db := range Database(2 * MaxPredecessors) {
-		l = First(db+2, 1).Replacing(l, 1, 0)
+		l = First(db+2, 1).Replacing(l, 1)
 	}
 	if len(l.Predecessors) != MaxPredecessors || !l.Succeeds(First(2*MaxPredecessors, 1)) {
 		t.Errorf("got %v", l.Predecessors)
@@ -77,7 +93,7 @@ func TestOnlyTheLatestPredecessorsAreKept(t *testing.T) {
 }
 
 func TestALineageSurvivesJSON(t *testing.T) {
-	want := First(Named("dir:/srv/field"), 100).Replacing(First(1<<64-1, 5), 200, 7)
+	want := First(Named("dir:/srv/field"), 100).Replacing(First(1<<64-1, 5), 200).Restored(9, 300, 7)
 	text, _ := json.Marshal(want)
 	var got Lineage
 	if err := json.Unmarshal(text, &got); err != nil || !reflect.DeepEqual(got, want) {

@@ -23,6 +23,13 @@ type Lineage struct {
 	Began        Wall       `json:"began"` // when the command was given that began the generation
 	Predecessors []Database `json:"predecessors,omitempty"`
 	TakesOver    bool       `json:"takes_over,omitempty"` // it is to succeed any database that began before it
+
+	// A restored database shares its history, up to a revision, with the one that had another tag.
+	RestoredTag      uint32 `json:"restored_tag,omitempty"`
+	RestoredRevision uint64 `json:"restored_revision,omitempty"`
+	// Unserved is set from a restore until a gateway starts on it. So it is the later of it and whatever
+	// that gateway served before, even if the clock says otherwise.
+	Unserved bool `json:"unserved,omitempty"`
 }
 
 // First returns the lineage that a database starts with. Its tag is zero, so that gateways on one folder agree on it.
@@ -30,15 +37,29 @@ func First(db Database, now Wall) Lineage {
 	return Lineage{Generation: Generation{Database: db, Number: 1}, Began: now}
 }
 
-// Next returns the lineage after a restore or a take-over.
+// Next returns the lineage after a take-over.
 func (l Lineage) Next(now Wall, tag uint32) Lineage {
 	l.Number, l.Tag, l.Began, l.TakesOver = l.Number+1, tag, max(now, l.Began+1), true
+	l.RestoredTag, l.RestoredRevision = 0, 0
 	return l
 }
 
+// Restored returns the lineage of a backup with so many revisions, once that has been restored.
+func (l Lineage) Restored(revision uint64, now Wall, tag uint32) Lineage {
+	next := l.Next(now, tag)
+	next.RestoredTag, next.RestoredRevision, next.Unserved = l.Tag, revision, true
+	return next
+}
+
+// Had reports whether l's database is known to have had an item in some state. If it now
+// lacks the item, that has been deleted.
+func (l Lineage) Had(s State) bool {
+	return s.Database == l.Database && (s.Tag == l.Tag || s.Tag == l.RestoredTag && s.Version <= l.RestoredRevision)
+}
+
 // Replacing returns the lineage once its gateway has been told to serve it in place of former.
-func (l Lineage) Replacing(former Lineage, now Wall, tag uint32) Lineage {
-	l.Number, l.Tag, l.Began = l.Number+1, tag, max(now, l.Began+1, former.Began+1)
+func (l Lineage) Replacing(former Lineage, now Wall) Lineage {
+	l.Number, l.Began = l.Number+1, max(now, l.Began+1, former.Began+1)
 	// Nodes that were away may know only what former itself succeeded.
 	for _, db := range former.Predecessors {
 		l = l.succeeding(db)

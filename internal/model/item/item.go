@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"unicode/utf8"
 )
 
@@ -16,7 +17,7 @@ const (
 	MaxKey  = 1024
 	MaxType = 255
 	MaxBody = 16 << 30 // too large for an int on 32-bit systems
-	// MaxWhole bounds a body that travels and is cached in one piece.
+	// MaxWhole bounds a body that a database holds in one piece, or checks whole before its first byte.
 	MaxWhole = 64 << 20
 )
 
@@ -103,6 +104,18 @@ func CheckType(t string) error {
 // IsReserved reports whether key is one that the mesh uses for itself. No
 // application can write such a key.
 func IsReserved(key string) bool { return len(key) > 0 && key[0] == 0 }
+
+// Subject returns the key that a reserved key is about: in a page of a listing, where the
+// page begins. Any other key is its own subject.
+func Subject(key string) string {
+	if !IsReserved(key) {
+		return key
+	}
+	if parts := strings.SplitN(key, "/", 3); len(parts) == 3 {
+		return parts[2]
+	}
+	return key
+}
 
 // ErrReserved refuses a reserved key to an application.
 var ErrReserved = errors.New("keys that start with a NUL byte are reserved for the mesh itself")

@@ -16,7 +16,7 @@ type Status struct {
 	ViaName   string   `json:"via_name"`
 	Cost      *float64 `json:"cost"` // seconds of airtime for a full frame over the route; null if unknown
 	Scheme    string   `json:"scheme"`
-	Conflict  string   `json:"conflict"` // how two APs that a node has met in the last day disagree, or empty
+	Conflict  string   `json:"conflict"` // why a node refuses an AP, or nodes refuse this one; or empty
 
 	Radio      Radio       `json:"radio"`
 	Range      Range       `json:"range"`

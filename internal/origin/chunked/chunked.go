@@ -73,7 +73,7 @@ func (o *Trees) Prepare(m item.Meta) {
 }
 
 func (o *Trees) treeOf(ctx context.Context, m item.Meta) (*tree, error) {
-	if m.Size <= wire.LeastSaving || item.IsReserved(m.Key) {
+	if m.Size <= wire.LeastSaving {
 		return nil, nil
 	}
 	b := o.begin(m)
@@ -152,7 +152,7 @@ func (o *Trees) Open(ctx context.Context, key string, h item.Hash) (item.Body, e
 		}
 	}
 	body, err := o.source.Open(ctx, key, h)
-	if !errors.Is(err, item.ErrGone) || item.IsReserved(key) {
+	if !errors.Is(err, item.ErrGone) {
 		return body, err
 	}
 	// The reader may have had the layout from another AP, or from an earlier run of this one.

@@ -18,7 +18,7 @@ const lengthSize = 2
 // tree finds the manifests of one body by their names, and by those of their bundles.
 type tree struct {
 	body      item.Hash
-	root      wire.Ref // zero if the body travels whole
+	root      wire.Ref // zero if the body is one plain chunk
 	records   []byte   // the manifests, each after its length; or the root, if that is a chunk
 	path      string   // of the file that has the records instead
 	locations map[wire.Tag]location

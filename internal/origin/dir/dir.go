@@ -21,6 +21,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/revision"
@@ -147,18 +148,25 @@ func isName(key string) bool {
 	return fs.ValidPath(key) && key != "." && len(key) <= item.MaxKey && !strings.Contains(key, "\x00")
 }
 
-// Stat implements origin.Origin. While a large file is being hashed it may give origin.ErrPending.
-func (f *Folder) Stat(ctx context.Context, key string) (m item.Meta, err error) {
-	err = f.reach(func(root *os.Root, disks survey) (err error) {
-		l := newLookup(ctx, root, key, true)
+// Stat implements origin.Origin.
+func (f *Folder) Stat(ctx context.Context, key string) (item.Meta, error) {
+	c, err := f.Find(ctx, origin.Lookup{Key: key})
+	return c.Meta, err
+}
+
+// Find implements origin.Finder. While a large file is being hashed it may give origin.ErrPending.
+func (f *Folder) Find(ctx context.Context, asked origin.Lookup) (origin.Copy, error) {
+	var m item.Meta
+	err := f.reach(func(root *os.Root, disks survey) (err error) {
+		l := lookup{root: root, key: asked.Key, start: cmp.Or(asked.Began, bootclock.Now()), hold: true}
 		f.recheck(l)
-		if disks.hides(root, key) {
+		if disks.hides(root, l.key) {
 			return errAway
 		}
 		m, err = f.stat(ctx, l)
 		return err
 	})
-	return m, err
+	return origin.Current(m, err)
 }
 
 // Open implements origin.Origin. The body outlasts a rename or a removal. After an edit in
@@ -173,7 +181,7 @@ func (f *Folder) Open(ctx context.Context, key string, h item.Hash) (item.Body, 
 		return nil, err
 	}
 	defer root.Close()
-	_, err = f.describe(ctx, newLookup(ctx, root, key, true))
+	_, err = f.describe(ctx, lookup{root: root, key: key, start: bootclock.Now(), hold: true})
 	if err != nil && !errors.Is(err, errChanging) {
 		return nil, err
 	}

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
@@ -92,7 +93,7 @@ func TestALargeFileThatIsOpenedWhileItIsHashedIsNoVersion(t *testing.T) {
 	root, err := r.root()
 	must(t, err)
 	defer root.Close()
-	_, job, err := r.examine(newLookup(t.Context(), root, "k", true))
+	_, job, err := r.examine(lookup{root: root, key: "k", start: bootclock.Now(), hold: true})
 	must(t, err)
 	r.startWriting(r.at("k"), 0, "")
 	resume()
@@ -129,7 +130,7 @@ func TestALargeLiveFileMayGrowWhileItIsHashed(t *testing.T) {
 	root, err := r.root()
 	must(t, err)
 	defer root.Close()
-	l := newLookup(t.Context(), root, "k", true)
+	l := lookup{root: root, key: "k", start: bootclock.Now(), hold: true}
 	_, _, err = r.examine(l)
 	must(t, err)
 	r.startWriting(r.at("k"), os.O_APPEND, "more")

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/host/bootclock"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/filebody"
@@ -38,16 +39,17 @@ func (r *rig) stallHashing() (resume func()) {
 	return func() { <-r.hashing.lanes[0] }
 }
 
-// statBriefly is one call of a lookup that began at the start that ctx holds, if it holds one.
-func (r *rig) statBriefly(ctx context.Context, key string) (item.Meta, error) {
-	ctx, cancel := context.WithTimeout(ctx, 4*time.Second)
+// statBriefly is one call of a lookup that began at some time, or with zero now.
+func (r *rig) statBriefly(began clock.Time, key string) (item.Meta, error) {
+	ctx, cancel := context.WithTimeout(r.t.Context(), 4*time.Second)
 	defer cancel()
-	return r.Stat(ctx, key)
+	c, err := r.Find(ctx, origin.Lookup{Key: key, Began: began})
+	return c.Meta, err
 }
 
 func (r *rig) wantHash(key string, want item.Hash) {
 	r.t.Helper()
-	if m, err := r.statBriefly(r.t.Context(), key); err != nil || m.Hash != want {
+	if m, err := r.statBriefly(0, key); err != nil || m.Hash != want {
 		r.t.Fatalf("%q should have the hash %v: %+v, %v", key, want, m, err)
 	}
 }
@@ -68,7 +70,7 @@ func TestHashingIsPendingAndHoldsUpNoOtherKey(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		want, resume := r.putLarge("large", 1), r.stallHashing()
 		r.put("small", "x")
-		if _, err := r.statBriefly(r.t.Context(), "large"); !errors.Is(err, origin.ErrPending) {
+		if _, err := r.statBriefly(0, "large"); !errors.Is(err, origin.ErrPending) {
 			r.t.Fatalf("a lookup during the hashing: %v", err)
 		}
 		ctx, cancel := context.WithTimeout(r.t.Context(), time.Second)
@@ -78,7 +80,7 @@ func TestHashingIsPendingAndHoldsUpNoOtherKey(t *testing.T) {
 		}
 		r.want("small", "x")
 		time.Sleep(stallTimeout)
-		if _, err := r.statBriefly(r.t.Context(), "large"); err == nil || errors.Is(err, origin.ErrPending) {
+		if _, err := r.statBriefly(0, "large"); err == nil || errors.Is(err, origin.ErrPending) {
 			r.t.Fatalf("a lookup on a disk that gives nothing: %v", err)
 		}
 		resume()
@@ -131,7 +133,7 @@ func TestAWrongSavedDigestYieldsNoWrongByte(t *testing.T) {
 func TestALookupOutlastsTheReplacingOfALargeFile(t *testing.T) {
 	inBubble(t, func(r *rig) {
 		first, resume := r.putLarge("k", 1), r.stallHashing()
-		early := origin.WithStart(r.t.Context(), bootclock.Now())
+		early := bootclock.Now()
 		var latest item.Hash
 		for i := range byte(2) {
 			if _, err := r.statBriefly(early, "k"); !errors.Is(err, origin.ErrPending) {

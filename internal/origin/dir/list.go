@@ -1,6 +1,7 @@
 package dir
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -65,11 +66,16 @@ func eachEntry(root *os.Root, dir string, visit func(fs.DirEntry) error) error {
 	}
 }
 
-// List implements origin.Origin. It does not follow links to directories.
-func (f *Folder) List(ctx context.Context, prefix, after string, limit int) (list []item.Meta, err error) {
-	ctx = origin.WithStart(ctx, origin.Start(ctx, bootclock.Now())) // so that writers are waited for together
+// List implements origin.Origin.
+func (f *Folder) List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error) {
+	return f.Scan(ctx, origin.Scan{Prefix: prefix, After: after, Limit: limit})
+}
+
+// Scan implements origin.Scanner. It does not follow links to directories.
+func (f *Folder) Scan(ctx context.Context, s origin.Scan) (list []item.Meta, err error) {
+	s.Began = cmp.Or(s.Began, bootclock.Now()) // so that writers are waited for together
 	err = f.reach(func(root *os.Root, disks survey) (err error) {
-		list, err = f.list(ctx, root, disks, prefix, after, limit)
+		list, err = f.list(ctx, root, disks, s)
 		return err
 	})
 	if errors.Is(err, context.DeadlineExceeded) && f.hashing.sinceProgress() < lookupGap {
@@ -78,23 +84,22 @@ func (f *Folder) List(ctx context.Context, prefix, after string, limit int) (lis
 	return list, err
 }
 
-func (f *Folder) list(
-	ctx context.Context, root *os.Root, disks survey, prefix, after string, limit int,
-) (list []item.Meta, err error) {
+func (f *Folder) list(ctx context.Context, root *os.Root, disks survey, s origin.Scan) (list []item.Meta, err error) {
+	prefix, after, limit := s.Prefix, s.After, s.Limit
 	if i := strings.LastIndexByte(prefix, '/'); i > 0 && disks.hides(root, prefix[:i]) {
 		return nil, errAway
 	}
 	for _, point := range disks.away { // which may have gone with its disk, so a walk would not meet it
 		for _, name := range []string{point, norm.NFC.String(point)} {
 			if strings.HasPrefix(name, prefix) {
-				origin.Omit(ctx, origin.Omission{Name: name, Reason: errAway.Error(), IsPrefix: true})
+				s.Omit(origin.Omission{Name: name, Reason: errAway.Error(), IsPrefix: true})
 			}
 		}
 	}
 	for len(list) < limit {
 		var keys []string
 		w := walker{root: root, disks: disks, prefix: prefix, after: after}
-		w.omit = func(name string, why error) { f.omit(ctx, name, why) }
+		w.omit = func(name string, why error) { f.omit(s, name, why) }
 		w.visit = func(key string) error {
 			keys = append(keys, key)
 			if len(list)+len(keys) == limit {
@@ -107,7 +112,7 @@ func (f *Folder) list(
 		if err != nil && !more {
 			return nil, err
 		}
-		list, err = f.appendItems(ctx, root, list, keys)
+		list, err = f.appendItems(ctx, root, s, list, keys)
 		if err != nil || !more {
 			return list, err
 		}
@@ -116,25 +121,27 @@ func (f *Folder) list(
 	return list, nil
 }
 
-func (f *Folder) appendItems(ctx context.Context, root *os.Root, list []item.Meta, keys []string) ([]item.Meta, error) {
+func (f *Folder) appendItems(
+	ctx context.Context, root *os.Root, s origin.Scan, list []item.Meta, keys []string,
+) ([]item.Meta, error) {
 	// Large files settle side by side, and not each in its turn. Half the jobs are left to readers.
 	for _, key := range keys {
 		if stat, _ := statFile(root, key); stat.isLarge() && f.hashing.count() < maxJobs/2 {
-			_, _, _ = f.examine(newLookup(ctx, root, key, false)) // the loop below gets the outcome
+			_, _, _ = f.examine(lookup{root: root, key: key, start: s.Began}) // the loop below gets the outcome
 		}
 	}
 	for _, key := range keys {
-		switch m, err := f.stat(ctx, newLookup(ctx, root, key, false)); {
+		switch m, err := f.stat(ctx, lookup{root: root, key: key, start: s.Began}); {
 		case errors.Is(err, origin.ErrPending):
 			return nil, err
 		case errors.Is(err, item.ErrTooLarge), errors.Is(err, errChanging):
-			f.omit(ctx, key, err)
+			f.omit(s, key, err)
 		case errors.Is(err, fs.ErrPermission):
-			f.omit(ctx, key, errUnreadableFile)
+			f.omit(s, key, errUnreadableFile)
 		case err != nil:
 			return nil, err
 		case m.Absent:
-			f.omit(ctx, key, whyAbsent(root, key))
+			f.omit(s, key, whyAbsent(root, key))
 		default:
 			list = append(list, m)
 		}

@@ -33,10 +33,6 @@ type lookup struct {
 	hold  bool // the body may be opened next, so its version must be held
 }
 
-func newLookup(ctx context.Context, root *os.Root, key string, hold bool) lookup {
-	return lookup{root: root, key: key, start: origin.Start(ctx, bootclock.Now()), hold: hold}
-}
-
 // stat looks until it finds the file whole, or fails with errChanging.
 func (f *Folder) stat(ctx context.Context, l lookup) (item.Meta, error) {
 	for again := false; ; again = true {

@@ -66,8 +66,8 @@ func (r *rig) restart() {
 func (r *rig) list(prefix string) (keys []string, omitted map[string]string) {
 	r.t.Helper()
 	omitted = map[string]string{}
-	ctx := origin.WithOmissions(r.t.Context(), func(o origin.Omission) { omitted[o.Name] = o.Reason })
-	items, err := r.List(ctx, prefix, "", 100)
+	note := func(o origin.Omission) { omitted[o.Name] = o.Reason }
+	items, err := r.Scan(r.t.Context(), origin.Scan{Prefix: prefix, Limit: 100, Omitted: note})
 	must(r.t, err)
 	for _, m := range items {
 		keys = append(keys, m.Key)
@@ -78,8 +78,8 @@ func (r *rig) list(prefix string) (keys []string, omitted map[string]string) {
 // wantFailure looks key up as a reader does whose patience has run out.
 func (r *rig) wantFailure(key string, cause error) {
 	r.t.Helper()
-	ctx := origin.WithStart(r.t.Context(), bootclock.Now().Add(-quietTime-lookupPatience))
-	if m, err := r.Stat(ctx, key); !errors.Is(err, cause) {
+	l := origin.Lookup{Key: key, Began: bootclock.Now().Add(-quietTime - lookupPatience)}
+	if m, err := r.Find(r.t.Context(), l); !errors.Is(err, cause) {
 		r.t.Fatalf("%q should fail with %q: %+v, %v", key, cause, m, err)
 	}
 }

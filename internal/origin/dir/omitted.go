@@ -1,7 +1,6 @@
 package dir
 
 import (
-	"context"
 	"errors"
 	"os"
 	"sync"
@@ -23,12 +22,12 @@ var (
 	errLinkOutside    = errors.New("the link is absolute, or leads out of the folder")
 )
 
-// omit tells the caller of List and the log that name is passed over, unless why is nil.
-func (f *Folder) omit(ctx context.Context, name string, why error) {
+// omit tells the caller of Scan and the log that name is passed over, unless why is nil.
+func (f *Folder) omit(s origin.Scan, name string, why error) {
 	if why == nil || name == "lost+found/" && errors.Is(why, errUnreadable) { // the file system's own
 		return
 	}
-	origin.Omit(ctx, origin.Omission{Name: name, Reason: why.Error()})
+	s.Omit(origin.Omission{Name: name, Reason: why.Error()})
 	if f.omitted.isNews(name) {
 		f.log.Warn("listings and pins pass over a file", "name", name, "why", why)
 	}

@@ -55,8 +55,8 @@ func TestAListingNamesWhatItPassesOver(t *testing.T) {
 		{"shut/deep/", 0, map[string]string{"shut/": all["shut/"]}},
 	} {
 		got := map[string]string{}
-		ctx := origin.WithOmissions(t.Context(), func(o origin.Omission) { got[o.Name] = o.Reason })
-		list, err := r.List(ctx, c.prefix, "", 3)
+		note := func(o origin.Omission) { got[o.Name] = o.Reason }
+		list, err := r.Scan(t.Context(), origin.Scan{Prefix: c.prefix, Limit: 3, Omitted: note})
 		if err != nil || len(list) != c.items || !maps.EqualFunc(got, c.want, strings.Contains) {
 			t.Errorf("under %q: listed %d items, %v, and passed over %q", c.prefix, len(list), err, got)
 		}

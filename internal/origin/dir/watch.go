@@ -35,7 +35,7 @@ func (w Watched) Watch(ctx context.Context, changed func(key string)) {
 		case <-time.After(recheckEvery):
 		}
 		if root, err := w.root(); err == nil {
-			w.recheck(newLookup(ctx, root, "", false))
+			w.recheck(lookup{root: root, start: bootclock.Now()})
 			root.Close()
 		}
 	}

@@ -20,7 +20,7 @@ import (
 // stepTimeout bounds one step of background work.
 const stepTimeout = 5 * time.Second
 
-// DB is an origin.Origin, an origin.Writer and an origin.Watcher.
+// DB is an origin.Origin, an origin.Writer, an origin.Watcher and an origin.Keeper.
 type DB struct {
 	cluster *cluster
 	keys    layout
@@ -68,7 +68,7 @@ func (db *DB) Close() error {
 }
 
 // read gets the head, and then whatever ops ask for, in one linearizable step.
-// It makes the head on first use.
+// It makes the head and the lineage on first use.
 func (db *DB) read(ctx context.Context, ops ...clientv3.Op) (head, *clientv3.TxnResponse, error) {
 	key := db.keys.head()
 	for {
@@ -79,8 +79,11 @@ func (db *DB) read(ctx context.Context, ops ...clientv3.Op) (head, *clientv3.Txn
 		if h, err := decodeHead(first(resp, 0)); err != nil || h.revision != 0 {
 			return h, resp, err
 		}
-		create := clientv3.OpPut(key, encode(head{Format: format, Write: rand.Text()}))
-		if _, err := db.cluster.do(ctx, hedgeSmall, clientv3.OpTxn([]clientv3.Cmp{unchanged(key, 0)}, []clientv3.Op{create}, nil)); err != nil {
+		create := []clientv3.Op{
+			db.name(remote.NewLineage()), clientv3.OpPut(key, encode(head{Format: format, Write: rand.Text()})),
+		}
+		_, err = db.cluster.do(ctx, hedgeSmall, clientv3.OpTxn([]clientv3.Cmp{unchanged(key, 0)}, create, nil))
+		if err != nil {
 			return head{}, nil, err
 		}
 	}

@@ -138,7 +138,7 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 
 func (db *DB) transaction(c change, id string, h head, old record) clientv3.Op {
 	conditions := []clientv3.Cmp{unchanged(db.keys.head(), h.revision), unchanged(db.keys.item(c.key), old.revision)}
-	ops := []clientv3.Op{clientv3.OpPut(db.keys.receipt(id), old.Body)}
+	ops := []clientv3.Op{db.name(h.impliedLineage()), clientv3.OpPut(db.keys.receipt(id), old.Body)}
 	h.Previous, h.Write = h.Write, id
 	h.Bytes += c.size - old.Size
 	if !c.removes {

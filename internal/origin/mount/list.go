@@ -10,11 +10,18 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
-// List implements origin.Origin. It passes over mirrors, which have no list, and says so. It fails if any
-// other origin under prefix does, since a list with a hole would have pins drop their items.
+// List implements origin.Origin.
 func (t *Table) List(ctx context.Context, prefix, after string, limit int) ([]item.Meta, error) {
+	return t.Scan(ctx, origin.Scan{Prefix: prefix, After: after, Limit: limit})
+}
+
+// Scan implements origin.Scanner. It passes over mirrors, which have no list, and says so. It fails if any
+// other origin under prefix does, since a list with a hole would have pins drop their items.
+func (t *Table) Scan(ctx context.Context, s origin.Scan) ([]item.Meta, error) {
+	prefix, after := s.Prefix, s.After
 	var all []item.Meta
 	owner, listable := t.owner(prefix), false
 	for _, m := range t.mounts {
@@ -22,14 +29,14 @@ func (t *Table) List(ctx context.Context, prefix, after string, limit int) ([]it
 			continue
 		}
 		if m.isMirror() {
-			origin.Omit(ctx, origin.Omission{Name: max(m.prefix, prefix), Reason: "an upstream site, which has no list", IsPrefix: true})
+			s.Omit(origin.Omission{Name: max(m.prefix, prefix), Reason: listing.SiteReason, IsPrefix: true})
 			continue
 		}
 		listable = true
 		if after > m.prefix && !strings.HasPrefix(after, m.prefix) {
 			continue // all its keys come earlier
 		}
-		list, err := t.listMount(ctx, m, within(m, prefix), within(m, after), limit)
+		list, err := t.listMount(ctx, m, s)
 		if err != nil {
 			return nil, err
 		}
@@ -39,7 +46,7 @@ func (t *Table) List(ctx context.Context, prefix, after string, limit int) ([]it
 		return nil, fmt.Errorf("%w: an upstream site has no list", errors.ErrUnsupported)
 	}
 	slices.SortFunc(all, func(a, b item.Meta) int { return cmp.Compare(a.Key, b.Key) })
-	return all[:min(len(all), max(limit, 0))], nil
+	return all[:min(len(all), max(s.Limit, 0))], nil
 }
 
 // within returns a bound as m's origin sees it. One that lies before all its keys becomes "".
@@ -52,17 +59,18 @@ func within(m *mount, bound string) string {
 }
 
 // listMount leaves out the items that no key reaches: those under a longer prefix, or too long with this one.
-func (t *Table) listMount(ctx context.Context, m *mount, prefix, after string, limit int) ([]item.Meta, error) {
+func (t *Table) listMount(ctx context.Context, m *mount, s origin.Scan) ([]item.Meta, error) {
 	var list []item.Meta
-	inner := origin.WithOmissions(ctx, func(o origin.Omission) {
+	after, limit := within(m, s.After), s.Limit
+	omitted := func(o origin.Omission) {
 		o.Name = m.prefix + o.Name
 		if t.owner(o.Name) == m {
-			origin.Omit(ctx, o)
+			s.Omit(o)
 		}
-	})
+	}
 	for len(list) < limit {
-		from := after
-		page, err := call(ctx, m, func() ([]item.Meta, error) { return m.List(inner, prefix, from, limit) }, nil)
+		inner := origin.Scan{Prefix: within(m, s.Prefix), After: after, Limit: limit, Began: s.Began, Omitted: omitted}
+		page, err := call(ctx, m, func() ([]item.Meta, error) { return origin.List(ctx, m.Origin, inner) }, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -74,7 +82,7 @@ func (t *Table) listMount(ctx context.Context, m *mount, prefix, after string, l
 			case len(meta.Key) <= item.MaxKey:
 				list = append(list, meta)
 			default:
-				origin.Omit(ctx, origin.Omission{Name: meta.Key, Reason: "with its mount's prefix, the key is too long"})
+				s.Omit(origin.Omission{Name: meta.Key, Reason: "with its mount's prefix, the key is too long"})
 			}
 		}
 		if len(page) < limit {

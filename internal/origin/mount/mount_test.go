@@ -55,9 +55,9 @@ func holding(name string, keys ...string) *memory { return &memory{name: name, k
 
 type site struct{ *memory }
 
-func (s site) StatWithin(ctx context.Context, key string, maxLag time.Duration) (origin.Copy, error) {
-	m, err := s.Stat(ctx, key)
-	return origin.Copy{Meta: m, Lag: maxLag, Lifetime: time.Hour}, err
+func (s site) Find(ctx context.Context, l origin.Lookup) (origin.Copy, error) {
+	m, err := s.Stat(ctx, l.Key)
+	return origin.Copy{Meta: m, Lag: l.MaxLag, Lifetime: time.Hour}, err
 }
 
 func (s site) Held(key string) (origin.Copy, bool) {
@@ -97,7 +97,7 @@ func TestTheLongestPrefixWinsAndKeepsItsGuarantee(t *testing.T) {
 		"a/\x00sync": {Meta: item.Meta{Absent: true}, Lifetime: fresh.Unknown},
 	} {
 		want.Key = key
-		if got, err := table.StatWithin(t.Context(), key, time.Minute); got != want || err != nil {
+		if got, err := table.Find(t.Context(), origin.Lookup{Key: key, MaxLag: time.Minute}); got != want || err != nil {
 			t.Errorf("%q: got %+v, %v", key, got, err)
 		}
 		if got, held := table.Held(key); held != (key == "a/b/k") || held && got.Key != key {

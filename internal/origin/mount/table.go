@@ -6,12 +6,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
-	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
@@ -36,6 +35,15 @@ func New(root origin.Origin, byPrefix map[string]origin.Origin) *Table {
 	return t
 }
 
+// Origins returns the table's origins by their prefixes, the root's being empty.
+func (t *Table) Origins() map[string]origin.Origin {
+	all := map[string]origin.Origin{}
+	for _, m := range t.mounts {
+		all[m.prefix] = m.Origin
+	}
+	return all
+}
+
 func (t *Table) owner(key string) *mount {
 	return t.mounts[slices.IndexFunc(t.mounts, func(m *mount) bool { return strings.HasPrefix(key, m.prefix) })]
 }
@@ -52,36 +60,25 @@ func (t *Table) resolve(key string) (*mount, string) {
 
 // Stat implements origin.Origin.
 func (t *Table) Stat(ctx context.Context, key string) (item.Meta, error) {
-	c, err := t.lookUp(ctx, key, func(ctx context.Context, db origin.Origin, key string) (origin.Copy, error) {
-		return current(db.Stat(ctx, key))
-	})
+	c, err := t.Find(ctx, origin.Lookup{Key: key})
+	if err == nil && c.Lag > 0 {
+		return item.Meta{}, fmt.Errorf("the upstream site has only a copy that is %v old", c.Lag)
+	}
 	return c.Meta, err
 }
 
-// StatWithin implements origin.Mirror. Origins that are not mirrors answer with no lag.
-func (t *Table) StatWithin(ctx context.Context, key string, maxLag time.Duration) (origin.Copy, error) {
-	return t.lookUp(ctx, key, func(ctx context.Context, db origin.Origin, key string) (origin.Copy, error) {
-		if mirror, ok := db.(origin.Mirror); ok {
-			return mirror.StatWithin(ctx, key, maxLag)
-		}
-		return current(db.Stat(ctx, key))
-	})
-}
-
-// current leaves the lifetime of a copy to the scheme.
-func current(m item.Meta, err error) (origin.Copy, error) {
-	return origin.Copy{Meta: m, Lifetime: fresh.Unknown}, err
-}
-
-func (t *Table) lookUp(ctx context.Context, key string, stat func(context.Context, origin.Origin, string) (origin.Copy, error)) (origin.Copy, error) {
+// Find implements origin.Mirror. Origins that are not mirrors answer with no lag.
+func (t *Table) Find(ctx context.Context, l origin.Lookup) (origin.Copy, error) {
+	key := l.Key
 	m, inner := t.resolve(key)
 	if t.feed != nil {
 		defer t.feed.catchUp(ctx, t.mounts, m)()
 	}
 	if m == nil {
-		return current(item.Meta{Key: key, Absent: true}, nil)
+		return origin.Current(item.Meta{Key: key, Absent: true}, nil)
 	}
-	c, err := call(ctx, m, func() (origin.Copy, error) { return stat(ctx, m.Origin, inner) }, nil)
+	l.Key = inner
+	c, err := call(ctx, m, func() (origin.Copy, error) { return origin.Find(ctx, m.Origin, l) }, nil)
 	c.Key = key
 	return c, err
 }

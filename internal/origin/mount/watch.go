@@ -139,7 +139,7 @@ func (m *mount) catchUp(ctx context.Context) bool {
 func (m *mount) sync(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
-	_, err := call(ctx, m, func() (origin.Copy, error) { return current(m.Stat(ctx, syncKey)) }, nil)
+	_, err := call(ctx, m, func() (origin.Copy, error) { return origin.Current(m.Stat(ctx, syncKey)) }, nil)
 	m.lagging.Store(err != nil)
 	return err == nil
 }

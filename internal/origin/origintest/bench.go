@@ -18,11 +18,8 @@ import (
 
 // lookUp is the lookup of a read that names no freshness.
 func lookUp(ctx context.Context, o origin.Origin, key string) (item.Meta, error) {
-	if mirror, ok := o.(origin.Mirror); ok {
-		c, err := mirror.StatWithin(ctx, key, fresh.Unknown)
-		return c.Meta, err
-	}
-	return o.Stat(ctx, key)
+	c, err := origin.Find(ctx, o, origin.Lookup{Key: key, MaxLag: fresh.Unknown})
+	return c.Meta, err
 }
 
 // Bench measures validations a second as an AP does them: lookups of 1,000

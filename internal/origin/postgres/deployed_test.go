@@ -37,7 +37,7 @@ func TestAsDeployed(t *testing.T) {
 	})
 	t.Run("PublicationOfAnOlderSchema", func(t *testing.T) {
 		name := server.NewDatabase(t)
-		connect(t, server.URL(name)).run("CREATE SCHEMA meshcache;" + schema)
+		connect(t, server.URL(name)).run(releasedSchema())
 		admin := connect(t, server.AdminURL(name))
 		admin.run("CREATE PUBLICATION everything FOR ALL TABLES;" + grant)
 		guest := open(t, asGuest(name))

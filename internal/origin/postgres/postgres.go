@@ -24,7 +24,7 @@ const (
 	stepTimeout      = 5 * time.Second // for one step of background work
 )
 
-// DB is an origin.Origin, an origin.Writer and an origin.Watcher.
+// DB is an origin.Origin, an origin.Writer, an origin.Watcher and an origin.Keeper.
 type DB struct {
 	config *pgx.ConnConfig
 	// Writes may wait on others' locks, and must not use up the lookups' connections.
@@ -35,6 +35,7 @@ type DB struct {
 	usage         atomic.Pointer[usage]
 	faults        atomic.Pointer[faults]
 	log           *slog.Logger
+	warnOfStamp   sync.Once
 
 	stop    context.CancelFunc
 	running sync.WaitGroup

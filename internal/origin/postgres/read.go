@@ -33,6 +33,7 @@ func rowKey(key string) string {
 }
 
 // Stat implements origin.Origin. One snapshot gives the item and the end of the log.
+// A row that was written while the log was off has version 0. Like an absence, it takes the newest revision.
 func (db *DB) Stat(ctx context.Context, key string) (item.Meta, error) {
 	before, faults := db.feed.Position(), db.currentFaults()
 	if err := faults.refusal(); err != nil {
@@ -44,7 +45,7 @@ func (db *DB) Stat(ctx context.Context, key string) (item.Meta, error) {
 	var standby bool
 	err := db.read(ctx, selecting(`
 		SELECT pg_is_in_recovery(), head.revision, head.id,
-			coalesce(version, head.revision), coalesce(size, 0), coalesce(content_type, ''), hash
+			coalesce(nullif(version, 0), head.revision), coalesce(size, 0), coalesce(content_type, ''), hash
 		FROM (`+selectHead+`) head LEFT JOIN meshcache.items ON key = $1`, rowKey(key),
 	), into(&standby, &head.Revision, &head.ID, &m.Version, &m.Size, &m.Type, &hash))
 	switch {
@@ -103,7 +104,8 @@ func (db *DB) List(ctx context.Context, prefix, after string, limit int) (list [
 	from := textPrefix(max(prefix, after))
 	to := textPrefix(prefix) + strings.Repeat(string(utf8.MaxRune), item.MaxKey/utf8.UTFMax)
 	q := selecting(`
-		SELECT key, version, size, content_type, hash FROM meshcache.items
+		SELECT key, coalesce(nullif(version, 0), (SELECT max(revision) FROM meshcache.commits)), size, content_type, hash
+		FROM meshcache.items
 		WHERE key BETWEEN $1 AND $2 AND convert_to(key, 'UTF8') > $3 AND position($4 IN convert_to(key, 'UTF8')) = 1
 		ORDER BY key LIMIT $5`, from, to, []byte(after), []byte(prefix), max(limit, 0))
 	err = db.read(ctx, q, func(rows pgx.Rows) (err error) {

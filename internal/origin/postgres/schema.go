@@ -7,12 +7,18 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/meshcache/meshcache/internal/origin/remote"
 )
 
 const format = 1
 
-//go:embed schema.sql
-var schema string
+var (
+	//go:embed schema.sql
+	schema string
+	//go:embed stamp.sql
+	stamp string
+)
 
 // prepare makes the schema unless it is there, and looks for faults in it.
 func (db *DB) prepare(ctx context.Context) error {
@@ -25,6 +31,9 @@ func (db *DB) prepare(ctx context.Context) error {
 	err = pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{BeginQuery: begin}, func(tx pgx.Tx) error {
 		err := prepareSchema(ctx, tx)
 		if err != nil {
+			return err
+		}
+		if err := db.renewStamp(ctx, tx); err != nil {
 			return err
 		}
 		found, err = findFaults(ctx, tx)
@@ -52,7 +61,7 @@ func prepareSchema(ctx context.Context, tx pgx.Tx) error {
 		EXISTS (SELECT FROM pg_namespace WHERE nspname = 'meshcache'),
 		EXISTS (SELECT FROM pg_tables WHERE schemaname = 'meshcache' AND tablename = 'format')`,
 	).Scan(&encoding, &hasSchema, &hasFormat)
-	create := schema + strings.Join(replicaIdentities, ";")
+	create := stamp + schema + strings.Join(replicaIdentities, ";")
 	switch {
 	case err != nil:
 		return err
@@ -67,8 +76,33 @@ func prepareSchema(ctx context.Context, tx pgx.Tx) error {
 	}
 	if code(err) == duplicateTable {
 		return fmt.Errorf("%w: the schema meshcache holds tables of someone else's: %w", errUnusable, err)
+	} else if err != nil {
+		return err
 	}
+	_, err = tx.Exec(ctx, insertLineage, -1, remote.NewLineage())
 	return err
+}
+
+// renewStamp replaces a stamp function that lets writers commit asynchronously. Only its owner can.
+func (db *DB) renewStamp(ctx context.Context, tx pgx.Tx) error {
+	var outdated bool
+	err := tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_proc
+		WHERE oid = to_regprocedure('meshcache.stamp()') AND prosrc NOT LIKE '%synchronous_commit%')`).Scan(&outdated)
+	if err != nil || !outdated {
+		return err
+	}
+	err = pgx.BeginFunc(ctx, tx, func(savepoint pgx.Tx) error {
+		_, err := savepoint.Exec(ctx, stamp)
+		return err
+	})
+	if code(err) == "" {
+		return err
+	}
+	db.warnOfStamp.Do(func() {
+		db.log.Warn("until an AP has started as the owner of PostgreSQL's schema, "+
+			"programs that write meshcache.items must keep synchronous_commit on", "err", err)
+	})
+	return nil
 }
 
 func checkFormat(ctx context.Context, tx pgx.Tx) error {

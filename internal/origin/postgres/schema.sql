@@ -1,5 +1,5 @@
 -- Format 1 of meshcache's schema. Other programs write meshcache.items, and
--- leave the rest to its triggers.
+-- leave the rest to its triggers. stamp.sql runs first.
 
 CREATE TABLE meshcache.format (version integer NOT NULL);
 INSERT INTO meshcache.format VALUES (1);
@@ -51,8 +51,8 @@ CREATE TABLE meshcache.commits (
     at timestamptz NOT NULL DEFAULT clock_timestamp()
 );
 CREATE TABLE meshcache.changes (
-    batch bigint NOT NULL,
-    key text COLLATE "C" NOT NULL -- empty for TRUNCATE
+    batch bigint NOT NULL,        -- below 0 for a lineage
+    key text COLLATE "C" NOT NULL -- empty for TRUNCATE; JSON for a lineage
 );
 CREATE INDEX ON meshcache.changes (batch);
 INSERT INTO meshcache.commits VALUES (0, nextval('meshcache.revisions'));
@@ -98,25 +98,6 @@ BEGIN
         PERFORM set_config('meshcache.batch', this::text, true);
         INSERT INTO meshcache.commits VALUES (this);
     END IF;
-    RETURN NULL;
-END $$;
-
--- A revision is drawn as the transaction commits, under a lock that is let go
--- only once the commit is visible. So whoever sees a revision sees all earlier
--- ones, and yet a transaction that stays open holds up no other.
-CREATE FUNCTION meshcache.stamp() RETURNS trigger
-LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET enable_seqscan = off AS $$
-DECLARE
-    drawn bigint;
-BEGIN
-    PERFORM pg_advisory_xact_lock(x'6d657368'::integer, 2);
-    drawn := nextval('meshcache.revisions');
-    UPDATE meshcache.commits SET revision = drawn, at = clock_timestamp() WHERE batch = NEW.batch;
-    PERFORM set_config('meshcache.batch', 'stamping', true);
-    UPDATE meshcache.items SET version = drawn
-        WHERE key = ANY (ARRAY(SELECT key FROM meshcache.changes WHERE batch = NEW.batch));
-    PERFORM set_config('meshcache.batch', '', true);
-    PERFORM pg_notify('meshcache', '');
     RETURN NULL;
 END $$;
 

@@ -162,7 +162,8 @@ func pruning(t table) {
 		t.Fatalf("pruned too soon: %v", err)
 	}
 	must(t, t.db.prune(t.Context(), 0, 0))
-	if _, err := servertest.Read(t, t.db, old); !errors.Is(err, item.ErrGone) || t.sql.count("commits")+t.sql.count("changes") != 2 {
+	logged := t.sql.count("commits") + t.sql.count("changes WHERE batch >= 0")
+	if _, err := servertest.Read(t, t.db, old); !errors.Is(err, item.ErrGone) || logged != 2 {
 		t.Fatalf("pruned too little: %v", err)
 	}
 	_, _, err = stalled.Commit(t.Context(), "k", "")

@@ -17,6 +17,9 @@ import (
 // writeTimeout allows for joining and hashing the largest body.
 const writeTimeout = 30 * time.Second
 
+const commitDurably = `SELECT set_config('synchronous_commit', 'on', true)
+	WHERE current_setting('synchronous_commit') = 'off'`
+
 // uploader stages blocks in the table uploads.
 type uploader struct{ *DB }
 
@@ -75,7 +78,7 @@ func (db *DB) write(ctx context.Context, statement string, args ...any) (revisio
 	defer cancel()
 	lost, err := db.transact(ctx, func(b *pgx.Batch) {
 		b.Queue(`SET LOCAL lock_timeout = '10s'`)
-		b.Queue(`SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'`)
+		b.Queue(commitDurably)
 		b.Queue(statement, args...).QueryRow(func(row pgx.Row) error { return row.Scan(&result) })
 		b.Queue(`SET CONSTRAINTS meshcache.stamp IMMEDIATE`)
 		b.Queue(`SELECT max(revision) FROM meshcache.commits`).QueryRow(func(row pgx.Row) error { return row.Scan(&revision) })

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/url"
 	"strings"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
@@ -31,10 +30,10 @@ func (b base) relativeLocation(asked, final *url.URL) string {
 
 func folderOf(path string) string { return path[:strings.LastIndexByte(path, '/')+1] }
 
-// statLocation describes the item under item.LocationKey(page). It is as old as the page.
-func (s *Site) statLocation(ctx context.Context, page string, maxLag time.Duration) (origin.Copy, error) {
-	r, c, err := s.lookUp(ctx, page, maxLag)
-	c.Meta = item.Meta{Key: item.LocationKey(page), Version: c.Version, Absent: true}
+// statLocation describes the item under the item.LocationKey of a page. It is as old as the page.
+func (s *Site) statLocation(ctx context.Context, page origin.Lookup) (origin.Copy, error) {
+	r, c, err := s.lookUp(ctx, page)
+	c.Meta = item.Meta{Key: item.LocationKey(page.Key), Version: c.Version, Absent: true}
 	if r != nil && r.Location != "" {
 		c.Absent, c.Size, c.Hash = false, int64(len(r.Location)), item.Sum([]byte(r.Location))
 	}

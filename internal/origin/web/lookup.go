@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,19 +26,20 @@ const (
 
 var errQueue = errors.New("too many requests are waiting for the upstream site")
 
-// StatWithin implements origin.Mirror.
-func (s *Site) StatWithin(ctx context.Context, key string, maxLag time.Duration) (origin.Copy, error) {
-	if page, ok := item.CutLocationKey(key); ok {
-		return s.statLocation(ctx, page, maxLag)
+// Find implements origin.Mirror.
+func (s *Site) Find(ctx context.Context, l origin.Lookup) (origin.Copy, error) {
+	if page, ok := item.CutLocationKey(l.Key); ok {
+		l.Key = page
+		return s.statLocation(ctx, l)
 	}
-	_, c, err := s.lookUp(ctx, key, maxLag)
+	_, c, err := s.lookUp(ctx, l)
 	return c, err
 }
 
 // lookUp returns no record for a key that cannot be asked for. A caller shares a flight's
 // answer only if the request was sent after the call began, or the answer may be reused.
-func (s *Site) lookUp(ctx context.Context, key string, maxLag time.Duration) (*record, origin.Copy, error) {
-	began := origin.Start(ctx, s.now())
+func (s *Site) lookUp(ctx context.Context, l origin.Lookup) (*record, origin.Copy, error) {
+	key, began, maxLag := l.Key, cmp.Or(l.Began, s.now()), l.MaxLag
 	target, ok := s.base.resolve(key)
 	if !ok {
 		return nil, origin.Copy{Meta: item.Meta{Key: key, Absent: true}}, nil

@@ -126,7 +126,7 @@ func (r *rig) last() http.Header { return r.seen()[len(r.seen())-1].Header }
 func (r *rig) costs(requests int, key string, maxLag time.Duration) origin.Copy {
 	r.t.Helper()
 	before := len(r.seen())
-	c, err := r.StatWithin(r.t.Context(), key, maxLag)
+	c, err := r.Find(r.t.Context(), origin.Lookup{Key: key, MaxLag: maxLag})
 	if got := len(r.seen()) - before; err != nil || got != requests {
 		r.t.Fatalf("%q took %d requests, want %d: %v", key, got, requests, err)
 	}
@@ -153,7 +153,7 @@ func (r *rig) text(c origin.Copy) string {
 func (r *rig) fails(requests int, key, cause string) {
 	r.t.Helper()
 	before := len(r.seen())
-	_, err := r.StatWithin(r.t.Context(), key, anyLag)
+	_, err := r.Find(r.t.Context(), origin.Lookup{Key: key, MaxLag: anyLag})
 	if got := len(r.seen()) - before; err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "hunter2") || got != requests {
 		r.t.Fatalf("%q: got %v after %d requests, want %q after %d", key, err, got, cause, requests)
 	}

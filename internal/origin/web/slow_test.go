@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 var tile = []byte("tile")
@@ -83,7 +85,7 @@ func TestTilesPassSlowRequests(t *testing.T) {
 	for kind, within := range map[string]time.Duration{"download": 0, "render": 3 * time.Second, "stream": 3 * slowAfter} {
 		onUplink(t, slowSite, func(u *uplink) {
 			for i := range 3 * maxQuick {
-				go func() { _, _ = u.StatWithin(u.t.Context(), fmt.Sprint(kind, "/", i), anyLag) }()
+				go func() { _, _ = u.Find(u.t.Context(), origin.Lookup{Key: fmt.Sprint(kind, "/", i), MaxLag: anyLag}) }()
 			}
 			time.Sleep(time.Millisecond)
 			if took := u.wantBody("tile/1", tile); took > within {
@@ -129,7 +131,7 @@ func TestDownloadsCannotTakeEveryPlace(t *testing.T) {
 func TestARequestThatNobodyWaitsForIsNotSent(t *testing.T) {
 	onUplink(t, slowSite, func(u *uplink) {
 		for i := range maxQuick + maxSlow {
-			go func() { _, _ = u.StatWithin(u.t.Context(), fmt.Sprint("render/", i), anyLag) }()
+			go func() { _, _ = u.Find(u.t.Context(), origin.Lookup{Key: fmt.Sprint("render/", i), MaxLag: anyLag}) }()
 		}
 		time.Sleep(10 * time.Second)
 		u.abandon("tile/1")

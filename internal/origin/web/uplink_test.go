@@ -83,10 +83,10 @@ func (u *uplink) seen() []*http.Request {
 // read looks key up as the daemon does, in calls of 4 s for as long as the answer is on its way.
 func (u *uplink) read(key string, maxLag time.Duration) (c origin.Copy, took time.Duration, err error) {
 	time.Sleep(time.Microsecond) // or it would begin at the very moment of the last request
-	began, lookup := time.Now(), origin.WithStart(u.t.Context(), u.now())
+	began, lookup := time.Now(), origin.Lookup{Key: key, Began: u.now(), MaxLag: maxLag}
 	for {
-		ctx, cancel := context.WithTimeout(lookup, 4*time.Second)
-		c, err = u.StatWithin(ctx, key, maxLag)
+		ctx, cancel := context.WithTimeout(u.t.Context(), 4*time.Second)
+		c, err = u.Find(ctx, lookup)
 		cancel()
 		if !errors.Is(err, origin.ErrPending) {
 			return c, time.Since(began), err
@@ -98,7 +98,7 @@ func (u *uplink) read(key string, maxLag time.Duration) (c origin.Copy, took tim
 func (u *uplink) abandon(key string) {
 	ctx, cancel := context.WithTimeout(u.t.Context(), time.Millisecond)
 	defer cancel()
-	if _, err := u.StatWithin(ctx, key, anyLag); !errors.Is(err, origin.ErrPending) {
+	if _, err := u.Find(ctx, origin.Lookup{Key: key, MaxLag: anyLag}); !errors.Is(err, origin.ErrPending) {
 		u.t.Errorf("%s: got %v", key, err)
 	}
 }

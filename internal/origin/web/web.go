@@ -74,7 +74,7 @@ func Open(address, state string, limit int64, log *slog.Logger) (*Site, error) {
 
 // Stat implements origin.Origin. It always asks the site.
 func (s *Site) Stat(ctx context.Context, key string) (item.Meta, error) {
-	c, err := s.StatWithin(ctx, key, 0)
+	c, err := s.Find(ctx, origin.Lookup{Key: key})
 	if err == nil && c.Lag > 0 {
 		return item.Meta{}, fmt.Errorf("the upstream site has only a copy that is %v old", c.Lag)
 	}

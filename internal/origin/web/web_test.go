@@ -17,6 +17,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 func TestLifetimes(t *testing.T) {
@@ -120,14 +121,14 @@ func TestMissesShareARequestThatOutlivesThem(t *testing.T) {
 		})
 		impatient, giveUp := context.WithCancel(t.Context())
 		go func() { <-arrived; giveUp() }()
-		if _, err := r.StatWithin(impatient, "k", anyLag); !errors.Is(err, context.Canceled) {
+		if _, err := r.Find(impatient, origin.Lookup{Key: "k", MaxLag: anyLag}); !errors.Is(err, context.Canceled) {
 			t.Fatal(err)
 		}
 		var readers sync.WaitGroup
 		for range 20 {
 			before := r.clock.Load()
 			readers.Go(func() {
-				if c, err := r.StatWithin(t.Context(), "k", anyLag); err != nil || c.Size != 4 {
+				if c, err := r.Find(t.Context(), origin.Lookup{Key: "k", MaxLag: anyLag}); err != nil || c.Size != 4 {
 					t.Errorf("got %+v, %v", c, err)
 				}
 			})
@@ -240,7 +241,7 @@ func TestLocations(t *testing.T) {
 	for page, want := range map[string]string{
 		"guide": "guide/", "?": "en/", "a/b/latest": "../v%2B2/x", "old.html": "", "out": "", "signed": "", "plain": "",
 	} {
-		_, err := r.StatWithin(t.Context(), page, anyLag)
+		_, err := r.Find(t.Context(), origin.Lookup{Key: page, MaxLag: anyLag})
 		must(t, err)
 		c := r.costs(0, item.LocationKey(page), anyLag)
 		if got := r.text(c); got != want || c.Absent != (want == "") {

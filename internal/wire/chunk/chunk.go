@@ -54,7 +54,22 @@ func (m *Manifest) Bundle() (name item.Hash, size int64) {
 	for _, p := range m.Parts {
 		size += int64(p.Size)
 	}
-	return sha512.Sum512_256(m.Hash[:]), size
+	return BundleName(m.Hash), size
+}
+
+// BundleName returns the name of the bundle of the manifest with a hash.
+func BundleName(manifest item.Hash) item.Hash { return sha512.Sum512_256(manifest[:]) }
+
+// Check reports whether data is the part that ref names, and returns that if it is a manifest.
+func Check(ref wire.Ref, data []byte) (*Manifest, bool) {
+	if ref.Height == 0 {
+		return nil, item.Sum(data) == ref.Hash
+	}
+	m, err := ParseManifest(data)
+	if err != nil || m.Ref != ref {
+		return nil, false
+	}
+	return m, true
 }
 
 // Inflater restores the bytes of the body from chunks. The zero value is ready, and reuses its memory.

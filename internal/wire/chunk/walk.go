@@ -10,13 +10,21 @@ import (
 // Place is a part, and where it stands.
 type Place struct {
 	wire.Ref
-	Offset int64     // in the body
-	Parent *Manifest // nil for the root
-	Within int64     // its offset in the parent's bundle
+	Offset   int64     // in the body
+	Parent   *Manifest // nil for the root
+	Within   int64     // its offset in the parent's bundle
+	InParent int64     // its offset in the bytes that the parent stands for
 }
 
 // End returns the offset in the body that follows p.
 func (p Place) End() int64 { return p.Offset + p.Span }
+
+// advance moves p to where the next part of its parent stands.
+func (p *Place) advance() {
+	p.Offset += p.Span
+	p.Within += int64(p.Size)
+	p.InParent += p.Span
+}
 
 // Walk yields, in order, the chunks that cover a body from one offset up to another. Where
 // find has no manifest, it yields that in place of all that is under it.
@@ -44,12 +52,13 @@ func walk(at Place, from, to int64, find func(item.Hash) *Manifest, yield func(P
 		if next.End() > from && !walk(next, from, to, find, yield) {
 			return false
 		}
-		next.Offset, next.Within = next.End(), next.Within+int64(next.Size)
+		next.advance()
 	}
 	return true
 }
 
-// InBundle yields the chunks that cover m's bundle from one offset up to another. Their Offsets count from the start of m.
+// InBundle yields the chunks that cover m's bundle from one offset up to another.
+// Their Offsets count from the start of m.
 func (m *Manifest) InBundle(from, to int64) iter.Seq[Place] {
 	return func(yield func(Place) bool) {
 		next := Place{Parent: m}
@@ -58,7 +67,7 @@ func (m *Manifest) InBundle(from, to int64) iter.Seq[Place] {
 			if next.Within >= to || end > from && !yield(next) {
 				return
 			}
-			next.Offset, next.Within = next.End(), end
+			next.advance()
 		}
 	}
 }

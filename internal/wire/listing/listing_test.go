@@ -10,7 +10,8 @@ import (
 
 func FuzzParse(f *testing.F) {
 	at := Cursor{Prefix: "t/", After: "t/a"}
-	f.Add(Page{Cursor: at, Items: []item.Meta{{Key: "t/b", Version: 7, Size: 3, Type: "image/png"}, {Key: "t/bc", Hash: item.Hash{1}}}, Next: "t/c"}.Encode())
+	items := []item.Meta{{Key: "t/b", Version: 7, Size: 3, Type: "image/png"}, {Key: "t/bc", Hash: item.Hash{1}}}
+	f.Add(Page{Cursor: at, Items: items, Next: "t/c"}.Encode())
 	f.Fuzz(func(t *testing.T, body []byte) {
 		p, err := Parse(at, body)
 		if err != nil {
@@ -25,7 +26,8 @@ func FuzzParse(f *testing.F) {
 func FuzzParseKey(f *testing.F) {
 	f.Add(Cursor{Prefix: "t/", After: "t/a"}.Key())
 	f.Fuzz(func(t *testing.T, key string) {
-		if c, ok := ParseKey(key); ok && (!strings.HasPrefix(key, Pages(c.Prefix)) || c.After != "" && c.After <= c.Prefix) {
+		c, ok := ParseKey(key)
+		if ok && (!strings.HasPrefix(key, Pages(c.Prefix)) || c.After != "" && c.After <= c.Prefix) {
 			t.Fatalf("%q read as %+v", key, c)
 		}
 	})

@@ -9,7 +9,7 @@ import (
 )
 
 // A page that has passed over a file says so in its content type. That is signed with the page, so
-// the two cannot disagree, and it costs no request. Released nodes never look at it.
+// the two cannot disagree, and it costs no request.
 const omissionType = "omitted; "
 
 // Bounds on the parts of a note, so that it fits in a content type.
@@ -56,15 +56,30 @@ func PassedOver(m item.Meta, key string) bool {
 	if note == "" {
 		return false
 	}
-	quoted, _ := strconv.QuotedPrefix(note) // if it fails, so does Unquote
-	name, err := strconv.Unquote(quoted)
-	switch {
-	case err != nil || strings.HasPrefix(name, "..."):
+	switch name, _, ok := splitNote(note); {
+	case !ok || strings.HasPrefix(name, "..."):
 		return true
 	case strings.HasSuffix(note, ")"): // it is the only one
 		return strings.HasPrefix(key, name)
+	default:
+		return key >= name
 	}
-	return key >= name
+}
+
+// SiteReason is why a page passes over a mounted site.
+const SiteReason = "an upstream site, which has no list"
+
+// OnSite reports whether the page that m describes names a mounted site that key is under.
+func OnSite(m item.Meta, key string) bool {
+	name, rest, ok := splitNote(Omitted(m))
+	return ok && strings.HasPrefix(key, name) && strings.HasPrefix(rest, " ("+SiteReason+")")
+}
+
+// splitNote returns the name that a note begins with, and what follows it.
+func splitNote(note string) (name, rest string, ok bool) {
+	quoted, _ := strconv.QuotedPrefix(note) // if it fails, so does Unquote
+	name, err := strconv.Unquote(quoted)
+	return name, note[len(quoted):], err == nil
 }
 
 // quoteEnd keeps the end of a long name, which tells the most.

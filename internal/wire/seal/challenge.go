@@ -115,7 +115,9 @@ func (g *Guard) meets(n *peer, ch *wire.Challenge) bool {
 // mayChallenge reports whether to challenge a stranger whose broadcast we overheard.
 // Only a few are met at a time.
 func (g *Guard) mayChallenge(n *peer) bool {
-	g.challenging = slices.DeleteFunc(g.challenging, func(m *peer) bool { return m.nonce == 0 || g.clock.Since(m.drawn) > challengeLife/2 })
+	g.challenging = slices.DeleteFunc(g.challenging, func(m *peer) bool {
+		return m.nonce == 0 || g.clock.Since(m.drawn) > challengeLife/2
+	})
 	if slices.Contains(g.challenging, n) {
 		return true
 	}

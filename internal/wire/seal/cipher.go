@@ -33,7 +33,8 @@ type Cipher struct {
 
 // NewCipher derives the cipher that sender uses under index.
 func NewCipher(mesh Key, sender wire.Addr, index wire.Index) *Cipher {
-	key, err := hkdf.Expand(sha256.New, mesh[:], "meshcache 1 frame\x00"+string(sender[:])+string(index[:]), chacha20poly1305.KeySize)
+	info := "meshcache 1 frame\x00" + string(sender[:]) + string(index[:])
+	key, err := hkdf.Expand(sha256.New, mesh[:], info, chacha20poly1305.KeySize)
 	if err != nil {
 		panic(err) // only for a length that SHA-256 cannot give
 	}

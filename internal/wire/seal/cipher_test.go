@@ -42,7 +42,8 @@ func TestPeek(t *testing.T) {
 	if _, _, err := Peek(Key{9}, f.from, f.to, f.data); !errors.Is(err, ErrForged) {
 		t.Errorf("with a wrong key: got %v", err)
 	}
-	if h, p, err := Peek(meshKey, f.from, f.to, f.data); err != nil || h.Length != len(f.data) || string(p.Messages) != "text" {
+	h, p, err := Peek(meshKey, f.from, f.to, f.data)
+	if err != nil || h.Length != len(f.data) || string(p.Messages) != "text" {
 		t.Errorf("got %+v, %+v, %v", h, p, err)
 	}
 	if !bytes.Equal(f.data, before) {

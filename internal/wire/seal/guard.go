@@ -55,7 +55,9 @@ type Guard struct {
 
 // NewGuard returns a guard with a new index. rng must be unpredictable.
 func NewGuard(mesh Key, self wire.Addr, host Host, clk *clock.Clock, rng *rand.Rand) *Guard {
-	g := &Guard{mesh: mesh, self: self, host: host, clock: clk, rand: rng, started: clk.Now(), peers: map[wire.Addr]*peer{}}
+	g := &Guard{
+		mesh: mesh, self: self, host: host, clock: clk, rand: rng, started: clk.Now(), peers: map[wire.Addr]*peer{},
+	}
 	g.twin.addr = wire.Broadcast // a switch would not pass on a frame to its own sender's address
 	g.rekey()
 	return g

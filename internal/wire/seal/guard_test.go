@@ -75,12 +75,17 @@ func TestNothingIsAcceptedTwice(t *testing.T) {
 		who := rapid.SampledFrom(m.stations)
 		t.Repeat(map[string]func(*rapid.T){
 			"say": func(t *rapid.T) {
-				who.Draw(t, "who").say(rapid.SampledFrom([]wire.Addr{a.addr, b.addr, wire.Broadcast}).Draw(t, "to"), fmt.Sprint(len(m.log)))
+				to := rapid.SampledFrom([]wire.Addr{a.addr, b.addr, wire.Broadcast})
+				who.Draw(t, "who").say(to.Draw(t, "to"), fmt.Sprint(len(m.log)))
 			},
-			"settle":  func(*rapid.T) { m.settle() },
-			"lose":    func(*rapid.T) { m.queue = nil },
-			"wait":    func(t *rapid.T) { m.wait(time.Duration(rapid.IntRange(1, 3000).Draw(t, "ms")) * time.Millisecond) },
-			"replay":  func(t *rapid.T) { m.queue = append(m.queue, m.log[rapid.IntRange(0, len(m.log)-1).Draw(t, "frame")]) },
+			"settle": func(*rapid.T) { m.settle() },
+			"lose":   func(*rapid.T) { m.queue = nil },
+			"wait": func(t *rapid.T) {
+				m.wait(time.Duration(rapid.IntRange(1, 3000).Draw(t, "ms")) * time.Millisecond)
+			},
+			"replay": func(t *rapid.T) {
+				m.queue = append(m.queue, m.log[rapid.IntRange(0, len(m.log)-1).Draw(t, "frame")])
+			},
 			"restart": func(t *rapid.T) { who.Draw(t, "who").restart() },
 		})
 		m.replay()
@@ -126,14 +131,16 @@ func TestTamperedFramesChangeNothing(t *testing.T) {
 	for _, setUp := range []func() (*air, *station, *station){pair, acquainted} {
 		m, a, b := setUp()
 		c := m.add(wire.Addr{3})
-		unicast, broadcast, other := a.say(b.addr, "unicast"), a.say(wire.Broadcast, "broadcast"), a.say(c.addr, "other")
+		unicast, broadcast := a.say(b.addr, "unicast"), a.say(wire.Broadcast, "broadcast")
+		other := a.say(c.addr, "other")
+		forged := NewCipher(Key{9}, a.addr, a.cipher.index).Seal(b.addr, 1000, &wire.Packet{})
 		bad := []frame{
 			other,
 			{from: c.addr, to: b.addr, data: unicast.data},
 			{from: a.addr, to: wire.Broadcast, data: unicast.data},
 			{from: a.addr, to: b.addr, data: broadcast.data},
 			b.say(wire.Broadcast, "echo"),
-			{from: a.addr, to: b.addr, data: NewCipher(Key{9}, a.addr, a.cipher.index).Seal(b.addr, 1000, &wire.Packet{})},
+			{from: a.addr, to: b.addr, data: forged},
 		}
 		for i := range 8 * len(unicast.data) {
 			data := append(bytes.Clone(unicast.data), make([]byte, 64)...) // so that a greater length is there
@@ -185,8 +192,9 @@ func TestChallengesArePaced(t *testing.T) {
 		}
 	}
 	// One question each pace, and two answers.
-	if limit := 3 * int(time.Second/pace); len(m.queue) == 0 || len(m.queue) > limit || len(b.peers[a.addr].held) > maxHeld {
-		t.Errorf("a second of replays drew %d frames (limit %d), and %d are held", len(m.queue), limit, len(b.peers[a.addr].held))
+	limit, held := 3*int(time.Second/pace), len(b.peers[a.addr].held)
+	if len(m.queue) == 0 || len(m.queue) > limit || held > maxHeld {
+		t.Errorf("a second of replays drew %d frames (limit %d), and %d are held", len(m.queue), limit, held)
 	}
 }
 
@@ -195,7 +203,8 @@ func crowd(s *station, n int) (refused int) {
 	recording := s.air.log
 	for i := range n {
 		from := wire.Addr{9, byte(i >> 8), byte(i)}
-		if errors.Is(s.Receive(from, false, NewCipher(meshKey, from, wire.Index{}).Seal(s.addr, 0, &wire.Packet{})), ErrCrowded) {
+		data := NewCipher(meshKey, from, wire.Index{}).Seal(s.addr, 0, &wire.Packet{})
+		if errors.Is(s.Receive(from, false, data), ErrCrowded) {
 			refused++
 		}
 	}

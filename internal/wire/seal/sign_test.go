@@ -9,8 +9,9 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
+func key(b byte) ed25519.PrivateKey { return ed25519.NewKeyFromSeed(bytes.Repeat([]byte{b}, 32)) }
+
 func TestOnlyACertifiedGFASignsForTheRoot(t *testing.T) {
-	key := func(b byte) ed25519.PrivateKey { return ed25519.NewKeyFromSeed(bytes.Repeat([]byte{b}, 32)) }
 	public := func(k ed25519.PrivateKey) ed25519.PublicKey { return k.Public().(ed25519.PublicKey) }
 	root, box, stranger := key(1), key(2), key(3)
 	for name, c := range map[string]struct {

@@ -82,7 +82,9 @@ func TestRestartsAndReplaysAreNotTakenForTwins(t *testing.T) {
 			"restart": func(t *rapid.T) { who.Draw(t, "who").restart() },
 			"settle":  func(*rapid.T) { m.settle() },
 			"lose":    func(*rapid.T) { m.queue = nil },
-			"wait":    func(t *rapid.T) { m.wait(time.Duration(rapid.IntRange(1, 500).Draw(t, "ms")) * time.Millisecond) },
+			"wait": func(t *rapid.T) {
+				m.wait(time.Duration(rapid.IntRange(1, 500).Draw(t, "ms")) * time.Millisecond)
+			},
 			"replay": func(t *rapid.T) {
 				f := m.log[len(m.log)-1-rapid.IntRange(0, len(m.log)-1).Draw(t, "frames back")]
 				_ = who.Draw(t, "who").hear(f)

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -28,20 +29,26 @@ type corpus struct {
 	proofs  []wire.Proof
 	changes []Changes
 	layout  wire.Layout
+	lineage wire.Lineage
 	policy  wire.Policy
 	reply   wire.CacheUpdateReply
 }
 
 func newCorpus() *corpus {
-	root, box := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, 32)), ed25519.NewKeyFromSeed(bytes.Repeat([]byte{2}, 32))
+	root, box := key(1), key(2)
 	c := &corpus{verifier: Verifier{Root: root.Public().(ed25519.PublicKey)}, held: []wire.Held{{Key: "k", Tag: 1}}}
 	c.own = item.Meta{Key: "k", Version: 2, Size: 3, Type: "text/plain", Hash: item.Sum([]byte("abc"))}
 	stamp, trail := wire.Stamp{Epoch: 7, At: time.Minute}, wire.Trail{Behind: wire.Path{{1}}, Ahead: wire.Path{{2}}}
-	changes := wire.Changes{Since: time.Second, List: []wire.Change{{Key: 1, At: 2 * time.Second}, {Key: 2, At: 3 * time.Second}}}
+	changes := wire.Changes{
+		Since: time.Second, List: []wire.Change{{Key: 1, At: 2 * time.Second}, {Key: 2, At: 3 * time.Second}},
+	}
 	gfa := Certify(root, wire.GFA, "north", box.Public().(ed25519.PublicKey))
+	c.lineage.Lineage = history.First(1, 100).Restored(9, 200, 7).Above(history.First(2, 50))
+	Sign(root, &c.lineage)
+	at := history.Position{Generation: c.lineage.Generation}
 	for _, p := range []wire.Proof{
-		{Meta: c.own, Changes: changes.Digest(), Lease: time.Second},
-		{Meta: c.own, TTL: time.Hour},
+		{Meta: c.own, Position: at, Changes: changes.Digest(), Lease: time.Second},
+		{Meta: c.own, Position: history.Position{Generation: c.lineage.Generation, Seen: 300}, TTL: time.Hour},
 		{Meta: c.own, Lag: time.Second, Signer: &gfa},
 		{Meta: item.Meta{Key: "k", Version: 3, Absent: true}},
 	} {
@@ -55,13 +62,20 @@ func newCorpus() *corpus {
 		if p.Changes != (wire.Digest{}) {
 			firstHand.Changes = &changes
 		}
-		c.proofs, c.messages = append(c.proofs, p), append(c.messages, firstHand, &wire.Ack{Trail: trail, Nonce: 6, Proof: &p})
+		c.proofs = append(c.proofs, p)
+		c.messages = append(c.messages, firstHand, &wire.Ack{Trail: trail, Nonce: 6, Proof: &p})
 	}
 	c.layout = wire.Layout{Body: c.own.Hash, Root: wire.Ref{Hash: item.Hash{1}, Size: 2, Span: c.own.Size}}
 	Sign(root, &c.layout)
 	c.messages = append(c.messages, &wire.Ack{Trail: trail, Nonce: 5, Proof: &c.proofs[1], Layout: &c.layout})
-	report := wire.Report{Hops: 3, Stamp: wire.Stamp{Epoch: 7, At: time.Hour}, Changes: wire.Changes{List: changes.List[:1]}}
+	report := wire.Report{
+		Hops: 3, Stamp: wire.Stamp{Epoch: 7, At: time.Hour}, Changes: wire.Changes{List: changes.List[:1]},
+	}
 	c.policy = wire.Policy{Nonce: 8, Stamp: stamp, Settings: []byte(`{"scheme":"acod"}`)}
+	c.policy.Lineages = []wire.Lineage{c.lineage}
+	c.messages = append(c.messages,
+		&wire.Ack{Nonce: 6, Proof: &c.proofs[1], Lineage: &c.lineage},
+		&wire.Objection{Prefix: "k", Lineage: &c.lineage}, &wire.Objection{Proof: &c.proofs[0]})
 	c.reply = wire.CacheUpdateReply{Nonce: 9, Stamp: stamp, Changes: changes, Valid: 1, Held: c.held}
 	for _, s := range []wire.Signed{&report, &c.policy, &c.reply} {
 		Sign(root, s)
@@ -90,7 +104,19 @@ func (c *corpus) check(t *testing.T, m wire.Message) (verified bool) {
 		}
 		return ok
 	}
+	lineage := func(claim *wire.Lineage) bool {
+		l, ok := Verify(c.verifier, claim)
+		if ok {
+			among(t, l.Value(), c.lineage)
+		}
+		return ok
+	}
 	switch m := m.(type) {
+	case *wire.Objection:
+		if m.Lineage != nil {
+			return lineage(m.Lineage)
+		}
+		return c.check(t, &wire.Ack{Proof: m.Proof})
 	case *wire.Ack:
 		if m.Proof == nil {
 			return false
@@ -106,7 +132,7 @@ func (c *corpus) check(t *testing.T, m wire.Message) (verified bool) {
 		if answer.Changes != nil {
 			among(t, *answer.Changes, c.changes...)
 		}
-		return ok
+		return (m.Lineage == nil || lineage(m.Lineage)) && ok
 	case *wire.IR:
 		return report(&m.Report)
 	case *wire.UIR:
@@ -154,7 +180,7 @@ func TestChangesMustBeThoseThatTheProofSigns(t *testing.T) {
 }
 
 func TestWhatAGFACannotSign(t *testing.T) {
-	root, box := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, 32)), ed25519.NewKeyFromSeed(bytes.Repeat([]byte{2}, 32))
+	root, box := key(1), key(2)
 	v := Verifier{Root: root.Public().(ed25519.PublicKey), Revoked: func(name string) bool { return name == "stolen" }}
 	for what, c := range map[string]struct {
 		name  string

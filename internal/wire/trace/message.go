@@ -67,6 +67,10 @@ func Message(m wire.Message, name Namer) string {
 		l.runs([]wire.Run{m.Group})
 	case *wire.Introduction:
 		l.add(true, "%q", m.Name)
+	case *wire.Objection:
+		l.objection(m)
+	case *wire.Searched:
+		l.add(true, "answers=%d", m.Answers)
 	case *wire.Watch:
 		l.add(true, "%q", m.Key)
 	case *wire.News:
@@ -80,6 +84,14 @@ func Message(m wire.Message, name Namer) string {
 		l.path("to", routed.Track().Ahead)
 	}
 	return l.String()
+}
+
+func (l *line) objection(m *wire.Objection) {
+	if m.Lineage != nil {
+		l.add(true, "%q follows %v", m.Prefix, m.Lineage.Generation)
+	} else {
+		l.add(true, "%q holds v%d", m.Proof.Key, m.Proof.Version)
+	}
 }
 
 func (l *line) beacon(b wire.Beacon) {
@@ -108,6 +120,7 @@ func (l *line) request(m *wire.Request) {
 	l.add(m.Accept == wire.Exact, "exact")
 	l.add(m.Search == wire.Direct, "direct")
 	l.add(m.Push, "push")
+	l.add(m.Again, "again")
 	l.add(m.Range != item.Range{}, "range=%d+%d", m.Range.Offset, m.Range.Length)
 	for _, c := range m.Copies {
 		l.add(c.Beside, "copy-beside@%d", c.Depth)

@@ -37,8 +37,6 @@ func Packet(p wire.Packet, name Namer) string {
 		return "probe"
 	case len(p.Messages) == 0:
 		return fmt.Sprintf("receipt next=%d", p.Receipt.Next)
-	case len(messages) == 0:
-		return wire.Kind(p.Messages[0]).String()
 	}
 	parts := make([]string, len(messages))
 	for i, m := range messages {

@@ -21,12 +21,14 @@ import (
 
 // Store is an api.Backend and an api.Admin. Set its fields before serving it.
 type Store struct {
-	State  status.Status
-	Result fresh.Result                                // of every read, but for its Meta
-	Before func(ctx context.Context, key string) error // runs before each read and write, and may fail it
-	Broken int64                                       // if not 0, reads of a body fail from this offset on
+	State   status.Status
+	Result  fresh.Result                                // of every read, but for its Meta
+	Before  func(ctx context.Context, key string) error // runs before each read and write, and may fail it
+	Notices int                                         // how often each read says that its origin is at work
+	Broken  int64                                       // if not 0, reads of a body fail from this offset on
 
-	Open atomic.Int64 // bodies not yet closed
+	Open      atomic.Int64 // bodies not yet closed
+	TakeOvers atomic.Int64
 
 	mu      sync.Mutex
 	items   map[string]entry
@@ -95,10 +97,15 @@ func (s *Store) before(ctx context.Context, key string) error {
 }
 
 // Read implements api.Backend.
-func (s *Store) Read(ctx context.Context, key string, d fresh.Directives) (fresh.Result, item.Body, error) {
+func (s *Store) Read(
+	ctx context.Context, key string, d fresh.Directives, _ []item.Range, pending func(),
+) (fresh.Result, item.Body, error) {
 	s.mu.Lock()
 	s.asked = d
 	s.mu.Unlock()
+	for i := 0; i < s.Notices && pending != nil; i++ {
+		pending()
+	}
 	if err := s.before(ctx, key); err != nil {
 		return fresh.Result{}, nil, err
 	}
@@ -155,6 +162,15 @@ func (s *Store) Delete(ctx context.Context, key string) (bool, error) {
 	_, existed := s.items[key]
 	delete(s.items, key)
 	return existed, nil
+}
+
+// TakeOver implements api.Admin.
+func (s *Store) TakeOver(ctx context.Context) error {
+	if err := s.before(ctx, ""); err != nil {
+		return err
+	}
+	s.TakeOvers.Add(1)
+	return nil
 }
 
 type body struct {

@@ -1,0 +1,70 @@
+package open
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/host/bootclock"
+	"github.com/meshcache/meshcache/internal/host/fsync"
+	"github.com/meshcache/meshcache/internal/model/history"
+	"github.com/meshcache/meshcache/internal/origin"
+	"github.com/meshcache/meshcache/internal/origin/lineage"
+	"github.com/meshcache/meshcache/internal/origin/web"
+)
+
+// Book opens the lineages of db, which Origin has opened from spec and o. It tells changed of each new set.
+func Book(db origin.Origin, spec string, o Options, changed func([]history.Lineage)) (*lineage.Book, error) {
+	path := filepath.Join(o.State, "lineage.json")
+	saved, err := os.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	book, err := lineage.Open(lineage.Config{
+		Mounts: databases(db, spec, o.Mounts), Saved: saved, Wall: time.Now, Boot: bootclock.Now, Tag: rand.Uint32,
+		Save:     func(text []byte) error { return fsync.WriteFile(path, text) },
+		Changed:  changed,
+		Conflict: func(text string) { o.Log.Warn("conflict", "how", text) },
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot use %s: %w; if it is damaged, remove it, "+
+			"and run `meshcache take-over` should nodes then refuse this gateway", path, err)
+	}
+	return book, nil
+}
+
+// databases returns those that db is made of.
+func databases(db origin.Origin, spec string, mounts map[string]string) []lineage.Mount {
+	table, isTable := db.(interface {
+		Origins() map[string]origin.Origin
+	})
+	if !isTable {
+		return []lineage.Mount{database("", db, spec)}
+	}
+	origins := table.Origins()
+	all := []lineage.Mount{database("", origins[""], spec)}
+	for _, prefix := range slices.Sorted(maps.Keys(mounts)) {
+		all = append(all, database(prefix, origins[prefix], mounts[prefix]))
+	}
+	return all
+}
+
+func database(prefix string, db origin.Origin, spec string) lineage.Mount {
+	switch db := db.(type) {
+	case origin.Keeper:
+		return lineage.Mount{Prefix: prefix, Keeper: db}
+	case *web.Site:
+		return lineage.Mount{Prefix: prefix, Name: db.Name()}
+	}
+	_, path, _ := strings.Cut(spec, ":")
+	path, _, _ = strings.Cut(path, "?live=")
+	path, _ = filepath.Abs(path) // it fails only with no working directory, and then so has the folder
+	return lineage.Mount{Prefix: prefix, Name: "dir:" + path}
+}
