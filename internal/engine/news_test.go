@@ -108,7 +108,7 @@ func TestWithoutNewsANodePolls(t *testing.T) {
 	m := newMesh(t, schemes.Settings{Scheme: schemes.Default})
 	nodes := m.chain(2)
 	m.put("notice", 200)
-	m.dropOnArrival(m.ap, wire.KindWatch) // as a released AP does
+	m.dropOnArrival(m.ap, wire.KindWatch) // as a roadside AP does
 	allHave := m.following(nodes[1])
 	m.Run(10 * time.Second)
 	m.wantNews(allHave, 1200*time.Millisecond)

@@ -127,7 +127,7 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 	return json.Marshal(values)
 }
 
-// UnmarshalJSON reads and checks settings. It passes over parameters that a later release adds.
+// UnmarshalJSON reads and checks settings.
 func (s *Settings) UnmarshalJSON(b []byte) error {
 	var values map[string]string
 	if err := json.Unmarshal(b, &values); err != nil {
@@ -154,7 +154,7 @@ func (s Settings) Encode() []byte {
 }
 
 // ParseSettings reads what an AP sent. If that fails, as it does for a scheme that
-// a later release adds, it also returns settings that are safe under any scheme:
+// only the AP's build has, it also returns settings that are safe under any scheme:
 // they ask the AP about every read, and still refuse the boxes that it has revoked.
 func ParseSettings(b []byte) (Settings, error) {
 	var s Settings

@@ -143,7 +143,7 @@ func FuzzParseSettings(f *testing.F) {
 }
 
 func TestRevocationsOutliveAnUnknownScheme(t *testing.T) {
-	s, err := ParseSettings([]byte(`{"scheme":"from-a-later-release","revoked":"north","lease":"5s"}`))
+	s, err := ParseSettings([]byte(`{"scheme":"experimental","revoked":"north","lease":"5s"}`))
 	if err == nil || s.Check() != nil || s.Staleness() != 0 || s.Lease != 0 || !s.Revokes("north") {
 		t.Errorf("got %+v, %v", s, err)
 	}
