@@ -31,7 +31,8 @@ func (n *crampedNode) Read(ctx context.Context, key string, want fresh.Directive
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.fetches++
-	if n.kept = n.room >= n.next.Size; !n.kept {
+	n.kept = n.room >= n.next.Size
+	if !n.kept {
 		return fresh.Result{}, nil, &fresh.Failure{Cause: fresh.Storage}
 	}
 	return fresh.Result{}, nil, nil

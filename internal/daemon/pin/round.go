@@ -59,7 +59,8 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 	// Deletions come first, since they make room. One that cannot be settled holds up no fetch.
 	unsettled := p.fetch(ctx, n, unlisted(result), nil)
 	if len(result.Unlisted) > 0 {
-		if result, err = p.reconcile(ctx, n, inv); err != nil {
+		result, err = p.reconcile(ctx, n, inv)
+		if err != nil {
 			return err
 		}
 	}
@@ -83,7 +84,8 @@ func (p *Pinner) round(ctx context.Context, n *pin) error {
 		p.amend(func() { n.fitted = true })
 	}
 	if len(result.Missing) > 0 {
-		if result, err = p.fill(ctx, n, inv, result.Pinned, result.Missing); err != nil {
+		result, err = p.fill(ctx, n, inv, result.Pinned, result.Missing)
+		if err != nil {
 			return err
 		}
 	}
