@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// ballast spaces out collections during a transfer, as no GOGC can without also
-	// multiplying a large heap. It is never touched, so never resident.
-	ballast = 8 << 20
+	// gcPercent spaces out collections during a transfer, when the heap is small and most of it is garbage.
+	// A memory limit would not do, since the heap that is needed grows with the number of items.
+	gcPercent = 150
 
 	releaseInterval = time.Second
 	// A daemon is idle if it allocates less than idleBytes in that time, and
@@ -24,8 +24,7 @@ const (
 
 // releaseIdleMemory hands the heap back to the system in the first lull after a
 // burst of work. Left alone, the runtime would keep it for minutes.
-func releaseIdleMemory(ctx context.Context, weight []byte) {
-	defer runtime.KeepAlive(weight)
+func releaseIdleMemory(ctx context.Context) {
 	ticker := time.NewTicker(releaseInterval)
 	defer ticker.Stop()
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
