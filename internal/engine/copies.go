@@ -67,7 +67,8 @@ func (c *copies) isLater(e, other *cache.Entry) bool {
 		return true
 	}
 	f := c.following
-	return f.of(e.Key).Known() && f.isCurrent(e.Proof()) && !f.isCurrent(other.Proof())
+	succeeds := f.of(e.Key).Known() && f.isCurrent(e.Proof()) && !f.isCurrent(other.Proof())
+	return succeeds && e.Compare(other) != history.Earlier
 }
 
 // goesBack reports whether e has another body than own, and is not known to be later.

@@ -223,3 +223,28 @@ func TestGatewaysOnOneFolderAgreeAfterEachHasTakenOver(t *testing.T) {
 		t.Errorf("the node changed its generation %d times", successions)
 	}
 }
+
+func TestATakeOverAtOneGatewayDoesNotPutItsOldCopiesAboveTheOthersNewOnes(t *testing.T) {
+	for name, folder := range map[string]bool{"a database": false, "a folder": true} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, 1, schemes.Default)
+			r.restartWith(func() { r.DB.Shared, r.DB.Folder = true, folder })
+			other := r.Add(world.Spec{Name: "other", AP: true, Track: at(5000, 0)})
+			here, there := r.node(100, 0), r.node(4900, 0)
+			r.put("k", 100)
+			if err := other.TakeOver(); err != nil {
+				t.Fatal(err)
+			}
+			r.settle(here, there)
+			there.Get("k", strong)
+			newer := r.put("k", 100)
+			r.check(here.Get("k", strong), newer, fresh.AP)
+			other.Kill()
+			r.cutOff(here, there)
+			there.SetTrack(at(150, 0))
+			r.Run(10 * time.Second)
+			r.check(here.Get("k", anyStale), newer, fresh.Local)
+			r.check(there.Get("k", anyStale), newer, fresh.Peer)
+		})
+	}
+}

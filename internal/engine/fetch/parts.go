@@ -36,11 +36,18 @@ type claim struct {
 }
 
 // extent returns where a part of the claim lies in its body.
-func (c *claim) extent(at chunk.Place) transfer.Extent {
+func (c claim) extent(at chunk.Place) transfer.Extent {
 	if at.Hash == c.body.Hash {
 		return transfer.Extent{Length: at.Size}
 	}
 	return transfer.Extent{Offset: at.Within, Length: at.Size}
+}
+
+// isCoveredBy reports whether another stream wants the same parts as c, and as urgently.
+func (c claim) isCoveredBy(other claim) bool {
+	same := func(a, b chunk.Place) bool { return c.extent(a) == other.extent(b) }
+	return other.stream != c.stream && other.stream.Background == c.stream.Background &&
+		slices.EqualFunc(c.parts, other.parts, same)
 }
 
 // request has the parts that are lacking fetched, and withdraws the stream's claim on any others.
@@ -124,7 +131,10 @@ func (p *partFetch) join(c claim) {
 	if s.unanswered() && s.Large() && !isRoot {
 		s.reader.Queued()
 	}
-	p.update()
+	// Many readers of one body mostly lack the same parts, and an update costs as much as they are many.
+	if !slices.ContainsFunc(p.claims, c.isCoveredBy) {
+		p.update()
+	}
 	if s.Pushed && isRoot {
 		p.fetch.Accept(s.Path)
 	} else {

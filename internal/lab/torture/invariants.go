@@ -22,6 +22,7 @@ func (r *run) watch() {
 	var loops map[*world.Host]clock.Time
 	for _, h := range r.Hosts {
 		r.checkTables(h)
+		r.noteMet(h)
 		if r.air.liar != nil && r.air.liar.share > 0 {
 			r.checkAges(h)
 		}

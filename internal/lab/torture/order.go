@@ -7,14 +7,16 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin/lineage"
 )
 
 // order checks that no node serves an earlier state of an item after a later one that it has kept.
 // It goes by the true times at which the states began, and knows nothing of versions or generations.
 type order struct {
-	r      *run
-	served map[*world.Host]map[string][]served
-	off    bool
+	r         *run
+	served    map[*world.Host]map[string][]served
+	off       bool
+	takeOvers []clock.Time // on a database that several APs share
 }
 
 // served is an answer that its node has kept.
@@ -26,6 +28,18 @@ type served struct {
 
 // clocksDiffer ends the check in a folder, where several APs need clocks that agree.
 func (o *order) clocksDiffer() { o.off = o.off || o.r.DB.Folder }
+
+func (o *order) tookOver() {
+	if len(o.r.fronts) > 1 && !o.r.DB.Folder {
+		o.takeOvers = append(o.takeOvers, o.r.Now())
+	}
+}
+
+// isAmbiguous reports whether a state began so soon after a take-over that another AP may have signed it for the old generation.
+func (o *order) isAmbiguous(since clock.Time) bool {
+	const longest = lineage.Refresh * 101 / 100 // by a clock that drifts
+	return slices.ContainsFunc(o.takeOvers, func(at clock.Time) bool { return at <= since && since.Sub(at) <= longest })
+}
 
 func (o *order) check(rd *read, got world.Outcome) {
 	r, h := o.r, rd.host
@@ -47,7 +61,7 @@ func (o *order) check(rd *read, got world.Outcome) {
 		o.served[h] = map[string][]served{}
 	}
 	all, now := o.served[h][rd.key], served{got.Meta, r.Now(), firstWithin(versions, v, got)}
-	if len(all) == 0 || all[len(all)-1].since < now.since {
+	if !o.isAmbiguous(now.since) && (len(all) == 0 || all[len(all)-1].since < now.since) {
 		o.served[h][rd.key] = append(all, now)
 		r.tally.Ordered++
 	}

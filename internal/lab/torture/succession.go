@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -65,6 +66,7 @@ func (s *saboteur) takeOver(time.Duration) (string, func()) {
 func (s *saboteur) takeOverAt(h *world.Host) {
 	if h.Engine != nil && !h.Suspended() {
 		s.log("%s takes over (error: %v)", h.Name, h.TakeOver())
+		s.order.tookOver()
 	}
 }
 
@@ -131,6 +133,10 @@ func (s *saboteur) foreignGateway(time.Duration) (string, func()) {
 // noteMet counts a node as settled once its disk has the database that it follows.
 func (r *run) noteMet(h *world.Host) {
 	met := h.Engine
+	follows := func(t engine.Table) bool { return t.Name == "regions" && t.Size > 0 }
+	if met == nil || r.settled[h] || !slices.ContainsFunc(met.Tables(), follows) {
+		return
+	}
 	r.After(world.WriteBehind, func() {
 		if h.Engine == met {
 			r.settled[h] = true

@@ -134,7 +134,6 @@ func (r *run) observe(h *world.Host, effect engine.Effect) {
 	case engine.SchemeChanged:
 		r.log("%s runs %s", h.Name, e.Scheme)
 		r.checkScheme(h, e)
-		r.noteMet(h)
 	case engine.Succeeded:
 		r.log("%s follows %v", h.Name, e.Generation)
 		r.tally.Successions++

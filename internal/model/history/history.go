@@ -30,12 +30,12 @@ func (d *Database) UnmarshalText(text []byte) error {
 	return err
 }
 
-// Generation is a stretch of one database's history in which its revisions only rise.
-// A restore or a take-over begins another.
+// Generation is a stretch of one database's history. Under one tag its revisions only rise.
+// The number rises at each restore or take-over, and to pass the generations that those succeed.
 type Generation struct {
 	Database Database `json:"database"`
 	Number   uint32   `json:"generation"`
-	Tag      uint32   `json:"tag"` // random, and new at each restore or take-over
+	Tag      uint32   `json:"tag"` // random, and new at each restore or take-over; zero in a folder or a site
 }
 
 // Known reports whether g names a generation at all.
@@ -93,17 +93,18 @@ const (
 // Compare orders two states of one item.
 //
 // Invariant: it says Later only of a state that came after the other, in the same database.
-// A state with no position is earlier than any that has one.
+// A state with no position is earlier than any that has one. Generations with one tag are one
+// history, whose gateways may learn of a higher number at different times.
 func Compare(a, b State) Order {
 	switch {
 	case a.Known() != b.Known():
 		return Order(cmp.Compare(a.Database, b.Database))
 	case !a.Known() || a.Database != b.Database:
 		return Unordered
-	case a.Number != b.Number:
-		return Order(cmp.Compare(a.Number, b.Number))
-	case a.Tag != b.Tag:
+	case a.Tag != b.Tag && a.Number == b.Number:
 		return Unordered
+	case a.Tag != b.Tag:
+		return Order(cmp.Compare(a.Number, b.Number))
 	case a.Seen != 0:
 		return Order(cmp.Compare(a.Seen, b.Seen))
 	}

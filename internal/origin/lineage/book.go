@@ -19,6 +19,9 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
+// Refresh is how long a gateway may go on signing a generation that another on the same database has ended.
+const Refresh = time.Second
+
 // Mount is one database of a gateway.
 type Mount struct {
 	Prefix string
@@ -58,6 +61,7 @@ type mount struct {
 	// Under Book.mu.
 	lineage      history.Lineage // unknown until the database has been reached
 	supersededBy *history.Lineage
+	readAt       clock.Time
 }
 
 // state is what a gateway remembers between runs.
@@ -153,6 +157,9 @@ func (b *Book) Position(ctx context.Context, key string) (history.Position, erro
 		return history.Position{}, err
 	}
 	m := b.mountOf(item.Subject(key))
+	if b.isDue(m) {
+		_ = b.edit(ctx, m, func(l history.Lineage) history.Lineage { return l }) // the lookup says if it is down
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	at := history.Position{Generation: m.lineage.Generation}
@@ -160,6 +167,18 @@ func (b *Book) Position(ctx context.Context, key string) (history.Position, erro
 		at.Seen = b.tick()
 	}
 	return at, nil
+}
+
+// isDue reports whether to read the lineage of m again, which another gateway on its database may have moved on.
+func (b *Book) isDue(m *mount) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	now := b.cfg.Boot()
+	due := m.Keeper != nil && now.Sub(m.readAt) >= Refresh
+	if due {
+		m.readAt = now
+	}
+	return due
 }
 
 // load gives m its lineage, as the successor of whatever this gateway served in its place before.

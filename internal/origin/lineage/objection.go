@@ -81,7 +81,7 @@ func supersedes(theirs, ours history.Lineage) bool {
 // stat looks an item up.
 func (b *Book) ShowItem(ctx context.Context, held item.Meta, at history.Position, stat func(key string) (item.Meta, error)) error {
 	ours, err := b.Position(ctx, held.Key)
-	if err != nil || ours.Generation != at.Generation {
+	if err != nil || ours.Database != at.Database || ours.Tag != at.Tag {
 		return err
 	}
 	if at.Seen != 0 {
