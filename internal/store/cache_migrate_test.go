@@ -193,7 +193,7 @@ func TestMigrationResumesFromEachCommit(t *testing.T) {
 	must(t, err)
 	c := newCache(dir, l, boot, quiet)
 	must(t, c.reopen())
-	defer c.closeFile()
+	defer func() { must(t, c.closeFile()) }()
 	commits := 0
 	eachCommit(t, c, c.migrate, func(file []byte) {
 		commits++

@@ -114,8 +114,8 @@ func (k kind) inspect(d depth, path string) (int, error) {
 	switch version, err := k.version(tx); {
 	case err != nil:
 		return exitDamaged, err
-	case version > k.newestFormat():
-		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, k.newestFormat())
+	case version > newestFormat[k]:
+		return exitNewer, fmt.Errorf("format %d; this one reads format %d", version, newestFormat[k])
 	case size < tx.Size():
 		return exitDamaged, fmt.Errorf("it is cut short at %d of %d bytes", size, tx.Size())
 	case k == databaseKind && (!validMeta(metaPages) || !validMeta(metaPages[pageSize:])):
@@ -150,7 +150,7 @@ func readMetaPages(path string) (metaPages []byte, size int64, err error) {
 func (k kind) version(tx *bolt.Tx) (uint32, error) {
 	if meta := tx.Bucket(metaBucket); meta != nil {
 		if v, ok := stripChecksum(formatKey, meta.Get(formatKey)); ok && len(v) >= 4 {
-			if version := be.Uint32(v); version > k.newestFormat() || kind(v[4:]) == k {
+			if version := be.Uint32(v); version > newestFormat[k] || kind(v[4:]) == k {
 				return version, nil
 			}
 		}

@@ -50,13 +50,8 @@ const (
 
 func (k kind) path(dir string) string { return filepath.Join(dir, string(k)+".db") }
 
-// newestFormat returns the highest version that this build reads.
-func (k kind) newestFormat() uint32 {
-	if k == databaseKind {
-		return largeItemsFormat
-	}
-	return cacheFormat
-}
+// newestFormat is the highest version that this build reads.
+var newestFormat = map[kind]uint32{cacheKind: cacheFormat, databaseKind: largeItemsFormat}
 
 func (k kind) buckets() [][]byte {
 	if k == cacheKind {

@@ -83,7 +83,7 @@ func TestLockedAndNewerFilesAreRefusedUntouched(t *testing.T) {
 		wantErr(t, tryOpen(k, dir), ErrLocked)
 		must(t, db.Update(func(tx *bolt.Tx) error {
 			must(t, tx.DeleteBucket(chunksBucket))
-			return put(tx.Bucket(metaBucket), formatKey, be.AppendUint32(nil, k.newestFormat()+1))
+			return put(tx.Bucket(metaBucket), formatKey, be.AppendUint32(nil, newestFormat[k]+1))
 		}))
 		must(t, db.Close())
 
