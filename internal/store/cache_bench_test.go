@@ -126,7 +126,8 @@ func BenchmarkCacheStart(b *testing.B) {
 	runtime.GC()
 	runtime.ReadMemStats(&mem)
 	for b.Loop() {
-		if c = reopen(b, c); len(notesOf(c)) != bundles {
+		c = reopen(b, c)
+		if len(notesOf(c)) != bundles {
 			b.Fatal("notes are missing")
 		}
 	}

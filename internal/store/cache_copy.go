@@ -26,7 +26,8 @@ func (c *Cache) shrink() {
 		return
 	}
 	c.log.Info("shrinking the cache to its limit", "file", c.path, "bytes", c.limit)
-	if err = c.copyFile(keepOld); err == nil {
+	err = c.copyFile(keepOld)
+	if err == nil {
 		err = c.reopen()
 	}
 	c.shrinkFailed = c.oversized

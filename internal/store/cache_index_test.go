@@ -151,7 +151,8 @@ func TestAnIndexComesBackFromItsCache(t *testing.T) {
 				settle(rt)
 				before := summary()
 				c = skipFsync(reopen(t, c))
-				if x = load(); !slices.Equal(summary(), before) {
+				x = load()
+				if !slices.Equal(summary(), before) {
 					rt.Fatalf("%q came back as %q", before, summary())
 				}
 			},

@@ -63,7 +63,8 @@ func (c *Cache) migrate() error {
 	err := c.moveRecords()
 	if errors.Is(err, ErrDamagedFile) || errors.Is(err, item.ErrDamaged) { // of a kind that the check passes
 		c.pending, c.lost, c.unreported = newChanges(), map[cache.Record]bool{}, nil
-		if err = c.repair(err); err == nil && c.inFormat1() {
+		err = c.repair(err)
+		if err == nil && c.inFormat1() {
 			err = c.moveRecords()
 		}
 	}
@@ -269,7 +270,8 @@ func (m *migration) moveEntry(r oldRecord) error {
 func (m *migration) moveWhole(e *cache.Entry, body blob) error {
 	root, ok := m.cut[e.Hash]
 	if !ok {
-		if root, ok = m.cutTree(body); !ok {
+		root, ok = m.cutTree(body)
+		if !ok {
 			m.log.Warn("forgetting a damaged cached body", "key", e.Key)
 			return nil
 		}

@@ -117,7 +117,8 @@ func TestCacheSurvivesARestart(t *testing.T) {
 
 	var order []cache.Record
 	for r, note := range c.Notes() {
-		if order = append(order, r); string(note) != want[r] {
+		order = append(order, r)
+		if string(note) != want[r] {
 			t.Fatalf("record %d has the wrong note", r)
 		}
 		wantKept(t, c, r, int(r)*7%49000)

@@ -20,6 +20,8 @@ func alterEach(t *testing.T, name string, v reflect.Value, check func(name strin
 		return // relays rewrite the trail
 	case strings.HasSuffix(name, "Report.Hops"):
 		return // and count the hops
+	case strings.HasSuffix(name, "Lineage.Unserved"):
+		return // it is never sent
 	case kind == reflect.Struct:
 		for i := range v.NumField() {
 			alterEach(t, name+"."+v.Type().Field(i).Name, v.Field(i), check)
@@ -149,7 +151,8 @@ func FuzzParseStatement(f *testing.F) {
 	fuzzOneEncoding(f, func(b []byte) (again []byte, err error) {
 		for _, s := range sampleStatements() {
 			parsed := blankLike(s)
-			if err = ParseStatement(b, parsed); err == nil {
+			err = ParseStatement(b, parsed)
+			if err == nil {
 				return Statement(parsed), nil
 			}
 		}

@@ -44,6 +44,7 @@ func newCorpus() *corpus {
 	}
 	gfa := Certify(root, wire.GFA, "north", box.Public().(ed25519.PublicKey))
 	c.lineage.Lineage = history.First(1, 100).Restored(9, 200, 7).Above(history.First(2, 50))
+	c.lineage.Unserved = false // as a gateway serves it
 	Sign(root, &c.lineage)
 	at := history.Position{Generation: c.lineage.Generation}
 	for _, p := range []wire.Proof{
