@@ -248,3 +248,18 @@ func TestATakeOverAtOneGatewayDoesNotPutItsOldCopiesAboveTheOthersNewOnes(t *tes
 		})
 	}
 }
+
+func TestAStrangerWithTheSameBytesMakesNoCopyYounger(t *testing.T) {
+	everyCachingScheme(t, func(r *rig) {
+		n := r.chain(1)[0]
+		body, other := r.put("k", 100), r.NewDatabase("other")
+		other.Write("k", body, nil)
+		r.check(n.Get("k", strong), body, fresh.AP)
+		r.ap.Kill()
+		r.Add(world.Spec{Name: "stranger", AP: true, Track: at(0, 0), DB: other})
+		r.Run(5 * time.Minute)
+		if o := r.check(n.Get("k", anyStale), body, fresh.Local); o.Age < 5*time.Minute {
+			r.t.Errorf("the copy is said to be %v old", o.Age)
+		}
+	})
+}

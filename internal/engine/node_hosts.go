@@ -49,6 +49,7 @@ func (h schemeHost) Ledger() *cache.Ledger        { return &h.n.copies.ledger }
 func (h schemeHost) Anchors() *cache.Anchors      { return &h.n.copies.anchors }
 func (h schemeHost) Copy(key string) *cache.Entry { return h.n.copies.dated(key) }
 func (h schemeHost) Verifier() seal.Verifier      { return h.n.policy.verifier }
+func (h schemeHost) Follows(e wire.Epoch) bool    { return h.n.policy.follows(e) }
 func (h schemeHost) Nonce() wire.Nonce            { return h.n.net.nonce() }
 func (h schemeHost) AnswerTime() time.Duration    { return h.n.requests.answerTime }
 func (h schemeHost) Broadcast(m wire.Message)     { h.n.net.broadcastSoon(m) }

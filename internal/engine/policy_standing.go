@@ -110,6 +110,8 @@ func (p *policy) refuse() {
 
 func (p *policy) refuses(epoch wire.Epoch) bool { return slices.Contains(p.refused, epoch) }
 
+func (p *policy) follows(epoch wire.Epoch) bool { return epoch == p.epoch && len(p.disputes) == 0 }
+
 // disputeOver says why the AP in reach is refused for key, or returns "".
 func (p *policy) disputeOver(key string) string {
 	if len(p.disputes) == 0 || !p.net.connected() || !p.current() {

@@ -115,7 +115,7 @@ func (a *async) takeReply(claim *wire.CacheUpdateReply) {
 	}
 	claim.Held = a.update.Held
 	reply, ok := seal.Verify(a.host.Verifier(), claim)
-	if !ok {
+	if !ok || !a.host.Follows(reply.Value().Stamp.Epoch) {
 		return
 	}
 	m := reply.Value()

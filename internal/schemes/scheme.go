@@ -91,6 +91,9 @@ type NodeHost interface {
 	Copy(key string) *cache.Entry
 	// Verifier says whose signatures count.
 	Verifier() seal.Verifier
+	// Follows reports whether a run of an AP is known to have the databases that this node follows.
+	// What names no database, unlike a proof, says nothing of our copies otherwise.
+	Follows(wire.Epoch) bool
 	Nonce() wire.Nonce
 	// Broadcast sends m to the neighbours, after a little jitter.
 	Broadcast(m wire.Message)
