@@ -133,7 +133,7 @@ func TestDamagedCacheFile(t *testing.T) {
 		damage   func(file []byte) []byte
 		setAside bool
 	}{
-		"truncated":   {func(file []byte) []byte { return file[:20_000] }, true},
+		"truncated":   {func(file []byte) []byte { return file[:20_000] }, false},
 		"overwritten": {func(file []byte) []byte { return noise(2, len(file)) }, true},
 		"one bit of a body": {func(file []byte) []byte {
 			sample := body[100_000:100_032]

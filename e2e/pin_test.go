@@ -88,8 +88,8 @@ func TestPinTakesAMapIntoADeadZone(t *testing.T) {
 	before := node.Status().Counters
 	b.run(node, 0, "complete, 2000 of 2000 items", "pin", "tiles/")
 	after := node.Status().Counters
-	if fetched := after.Reads["ap"] - before.Reads["ap"]; fetched > 5 {
-		t.Errorf("three changes took %d bodies; want two tiles and at most three pages", fetched)
+	if fetched := after.Reads["ap"] - before.Reads["ap"]; fetched > 6 {
+		t.Errorf("three changes took %d reads; want two tiles, an absence and at most three pages", fetched)
 	}
 
 	// A new run of the AP ends what its proofs tell of changes, so only the listing can renew ages.

@@ -60,7 +60,8 @@ func awaitSuccession(t *testing.T, n bedtest.Node, times int) {
 func TestAnOlderCopyNeverWinsOutOfCoverage(t *testing.T) {
 	t.Parallel()
 	m, dir := bedtest.New(t, ideal), folderOf(t, map[string][]byte{"a": v1, "b": v1, "orders": v1})
-	west, east := m.Start(gatewayAt("west", 0, "--origin=dir:"+dir)), m.Start(gatewayAt("east", 10, "--origin=dir:"+dir))
+	west := m.Start(gatewayAt("west", 0, "--origin=dir:"+dir))
+	east := m.Start(gatewayAt("east", 10, "--origin=dir:"+dir))
 	behind, ahead := m.Start(nodeAt("behind", 1)), m.Start(nodeAt("ahead", 11))
 	behind.Await(ready(1))
 	ahead.Await(ready(1))

@@ -74,9 +74,9 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	defer lower.Stop()
 
 	g := &gateway{
-		daemon: newDaemon(cfg.Common, log), origin: db.Origin, tracking: db.Tracking, listed: origin.WithListings(db.Origin),
+		daemon: newDaemon(cfg.Common, log), origin: db.Origin, tracking: db.Tracking,
 		writers: map[engine.WriteID]chan<- struct{}{}, followed: map[string]context.CancelFunc{},
-		objections: make(chan engine.Objected, maxObjections),
+		listed: origin.WithListings(db.Origin), objections: make(chan engine.Objected, maxObjections),
 	}
 	defer g.stopFollowing()
 	if err := g.openBook(ctx, db); err != nil {
@@ -99,7 +99,8 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 		defer g.watch(w)()
 	}
 	backups, _ := origin.Root(db.Origin).(api.Backups)
-	return g.serve(ctx, api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token}, g.loadLineages, g.hearObjections)
+	options := api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token}
+	return g.serve(ctx, options, g.loadLineages, g.hearObjections)
 }
 
 // watch feeds the engine with changes until stop is called. They share the

@@ -107,7 +107,7 @@ func (n *node) performEffect(effect engine.Effect) {
 	case engine.Conflict:
 		n.log.Warn("conflict", "how", e.Text)
 	case engine.Succeeded:
-		n.log.Info("following the successor of a database", "prefix", e.Prefix, "database", e.Generation.String())
+		n.log.Info("following the successor of a database", "prefix", e.Prefix, "database", e.String())
 		n.pinner.Renew()
 	case engine.SchemeChanged:
 		if e.Err != nil {

@@ -47,7 +47,8 @@ func (n *node) watchStore(ctx context.Context) {
 			n.verify(ctx, all)
 		}
 	})
-	for n.scrub(ctx) && sleep(ctx, scrubRest) {
+	for n.scrub(ctx) {
+		sleep(ctx, scrubRest)
 	}
 }
 
@@ -56,7 +57,7 @@ func (n *node) watchStore(ctx context.Context) {
 func (n *node) scrub(ctx context.Context) bool {
 	records, err := query(ctx, n.loop, func() []cache.Stored { return n.engine.PinnedRecords("") })
 	if len(records) == 0 {
-		return err == nil
+		return err == nil && ctx.Err() == nil
 	}
 	first := rand.N(len(records))
 	for records = slices.Concat(records[first:], records[:first]); len(records) > 0; {

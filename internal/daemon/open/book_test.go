@@ -14,7 +14,8 @@ func TestAFolderOrASiteIsNamedWithoutItsSecrets(t *testing.T) {
 		{"dir:" + other},
 		{
 			"https://tiles.invalid/v1/", "https://user:hunter2@TILES.invalid/v1",
-			"http://tiles.invalid/v1/?api_key=first-key#lifetime=1h", "https://tiles.invalid/v1/#header=X-Key:second-key",
+			"http://tiles.invalid/v1/?api_key=first-key#lifetime=1h",
+			"https://tiles.invalid/v1/#header=X-Key:second-key",
 		},
 		{"https://tiles.invalid/v2/"},
 		{"https://tiles.invalid/v1/?layer=roads", "https://tiles.invalid/v1/?token=first-key&layer=roads"},

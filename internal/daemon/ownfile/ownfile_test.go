@@ -71,7 +71,7 @@ func TestWhatTheProgramsWriteIsKnownUnderAnyName(t *testing.T) {
 	db, err := store.OpenDatabase(dir+"/ap", log)
 	must(t, err)
 	must(t, db.Close())
-	cache, _, err := store.OpenCache(dir+"/node", 1<<20, log)
+	cache, err := store.OpenCache(dir+"/node", 1<<20, [16]byte{}, log)
 	must(t, err)
 	must(t, cache.Close())
 	_, err = revision.Open(dir + "/folder")

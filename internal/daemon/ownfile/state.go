@@ -25,7 +25,7 @@ var unmarkedState = []string{"cache", "database", "digests", "disks", "mounts", 
 func inStateDirectory(path string) bool {
 	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
 		stem, suffix, _ := strings.Cut(filepath.Base(path), ".")
-		ourSuffix := suffix == "" || suffix == "lock" || strings.HasPrefix(suffix, "db")
+		ourSuffix := suffix == "" || suffix == "lock" || suffix == "crash" || strings.HasPrefix(suffix, "db")
 		if ourSuffix && slices.Contains(unmarkedState, stem) && isStateDirectory(filepath.Dir(path)) {
 			return true
 		}

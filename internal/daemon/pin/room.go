@@ -87,8 +87,8 @@ func (p *Pinner) explainMisfit(g engine.Missing, pinned cache.Space) error {
 	}
 	if total := pinned.Bytes + need; total > p.Limits.Bytes {
 		return &permanentError{status.PinOutgrown, fmt.Sprintf(
-			"%s: all pins together would then take %s of the %s that the cache has for items; raise --cache-size, or pin less",
-			text, size(total), size(p.Limits.Bytes))}
+			"%s: all pins together would then take %s of the %s that the cache has for items; "+
+				"raise --cache-size, or pin less", text, size(total), size(p.Limits.Bytes))}
 	}
 	return fmt.Errorf("%s: it needs %s, and this node's disk has %s free", text, size(need), size(p.node.Disk().Room))
 }

@@ -179,7 +179,7 @@ type Counters struct {
 	Wall    time.Time                 `json:"wall"` // the system's clock, right or wrong
 	Address string                    `json:"address,omitempty"`
 	Range   float64                   `json:"range,omitempty"`        // in force, which --range auto changes
-	Epoch   uint64                    `json:"epoch,string,omitempty"` // in force, which a take-over changes; Database.Zero still holds
+	Epoch   uint64                    `json:"epoch,string,omitempty"` // in force, which a take-over changes
 	Sent    map[string]status.Traffic `json:"sent,omitempty"`
 	Drops   map[string]uint64         `json:"drops,omitempty"`
 	Final   bool                      `json:"final,omitempty"` // the daemon is stopping in good order

@@ -98,7 +98,7 @@ func TestATakeOverMovesAboveWhatNodesShowAndStopsTheOther(t *testing.T) {
 
 	spare.show(old.root())
 	spare.show(old.root())
-	if !strings.Contains(spare.Conflict(), "take-over") || len(spare.conflicts) != 1 || spare.superseded("k") {
+	if !strings.Contains(spare.Conflict(), "take-over") || len(spare.conflicts) != 1 || spare.superseded() {
 		t.Fatalf("the status says %q, and the log %q", spare.Conflict(), spare.conflicts)
 	}
 	spare.takeOver()
@@ -109,12 +109,12 @@ func TestATakeOverMovesAboveWhatNodesShowAndStopsTheOther(t *testing.T) {
 
 	old.show(spare.root())
 	old.start(oldMount)
-	if !old.superseded("k") || old.Conflict() == "" {
+	if !old.superseded() || old.Conflict() == "" {
 		t.Fatal("the former gateway still vouches")
 	}
 	old.takeOver()
 	old.show(spare.root())
-	if old.superseded("k") || !old.root().Succeeds(spare.root()) {
+	if old.superseded() || !old.root().Succeeds(spare.root()) {
 		t.Errorf("%+v has not taken over from %+v", old.root(), spare.root())
 	}
 }
@@ -135,7 +135,7 @@ func TestAnOldFileThatIsPutBackDoesNotVouch(t *testing.T) {
 	g, copied := newGateway(t, Mount{Keeper: db}), *db
 	g.takeOver()
 	g.start(Mount{Keeper: &copied})
-	if !g.superseded("k") {
+	if !g.superseded() {
 		t.Error("it vouches for an earlier generation")
 	}
 }

@@ -108,6 +108,6 @@ func (g *gateway) position(key string) history.Position {
 	return at
 }
 
-func (g *gateway) superseded(key string) bool {
-	return errors.Is(g.Check(g.t.Context(), key), history.ErrSuperseded)
+func (g *gateway) superseded() bool {
+	return errors.Is(g.Check(g.t.Context(), "k"), history.ErrSuperseded)
 }

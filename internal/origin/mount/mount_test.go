@@ -97,7 +97,8 @@ func TestTheLongestPrefixWinsAndKeepsItsGuarantee(t *testing.T) {
 		"a/\x00sync": {Meta: item.Meta{Absent: true}, Lifetime: fresh.Unknown},
 	} {
 		want.Key = key
-		if got, err := table.Find(t.Context(), origin.Lookup{Key: key, MaxLag: time.Minute}); got != want || err != nil {
+		got, err := table.Find(t.Context(), origin.Lookup{Key: key, MaxLag: time.Minute})
+		if got != want || err != nil {
 			t.Errorf("%q: got %+v, %v", key, got, err)
 		}
 		if got, held := table.Held(key); held != (key == "a/b/k") || held && got.Key != key {

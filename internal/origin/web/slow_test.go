@@ -85,7 +85,8 @@ func TestTilesPassSlowRequests(t *testing.T) {
 	for kind, within := range map[string]time.Duration{"download": 0, "render": 3 * time.Second, "stream": 3 * slowAfter} {
 		onUplink(t, slowSite, func(u *uplink) {
 			for i := range 3 * maxQuick {
-				go func() { _, _ = u.Find(u.t.Context(), origin.Lookup{Key: fmt.Sprint(kind, "/", i), MaxLag: anyLag}) }()
+				l := origin.Lookup{Key: fmt.Sprint(kind, "/", i), MaxLag: anyLag}
+				go func() { _, _ = u.Find(u.t.Context(), l) }()
 			}
 			time.Sleep(time.Millisecond)
 			if took := u.wantBody("tile/1", tile); took > within {
