@@ -9,6 +9,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/sim"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
@@ -40,6 +41,31 @@ func TestRunMakesTheSimulatorsReads(t *testing.T) {
 		if !(daemons[name] > 0) {
 			t.Errorf("%s is %v", name, daemons[name])
 		}
+	}
+}
+
+func TestNodesCanFollowEveryAP(t *testing.T) {
+	t.Parallel()
+	s := small(t,
+		scenario.Setting{Key: "aps.count", Value: "2"}, scenario.Setting{Key: "aps.at", Value: "[[0, 0], [2000, 0]]"})
+	hosts, err := workload.Hosts(s, seed)
+	bedtest.Must(t, err)
+	run, err := newTrial(bedtest.Programs(t), s, seed)
+	bedtest.Must(t, err)
+	defer run.mesh.Close()
+	ctx := bedtest.Context(t)
+	bedtest.Must(t, run.build(ctx, hosts[:s.APs.Count+1]))
+	reader := run.mesh.Nodes()[s.APs.Count]
+	for i, ap := range run.aps {
+		at, _ := hosts[i].Track.At(0)
+		reader.Place(at)
+		_, err := reader.Await(ctx, testbed.Via(ap))
+		bedtest.Must(t, err)
+		a, err := reader.Get(ctx, run.load.Keys[0], "Cache-Control: no-cache")
+		if err != nil || a.Code != http.StatusOK {
+			t.Errorf("through %s: %v, %v", ap.Name(), a, err)
+		}
+		bedtest.Must(t, ap.Stop(ctx))
 	}
 }
 
