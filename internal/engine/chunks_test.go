@@ -372,3 +372,19 @@ func TestALayoutOfAnotherBodyIsRefused(t *testing.T) {
 	r.put("map", 200_000)
 	r.refused(nodes[1].Get("map", strong), fresh.Timeout)
 }
+
+func TestTwoReadersOfABodyThatRepeatsItselfNeedNoCache(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	h := r.Add(world.Spec{Name: "n1", Track: at(200, 0), CacheBytes: -1})
+	r.settle(h)
+	body, left := r.store("k", make([]byte, 6<<20)), 2
+	for range left {
+		h.Read("k", strong, func(o world.Outcome) {
+			r.check(o, body, fresh.AP)
+			left--
+		})
+	}
+	if !r.Await(time.Minute, func() bool { return left == 0 }) {
+		t.Errorf("%d reads never ended", left)
+	}
+}

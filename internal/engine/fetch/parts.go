@@ -21,6 +21,8 @@ const (
 
 // partFetch brings parts from the mesh for all the streams that lack them, and checks each as it
 // comes. Its body is a bundle, or else a single part.
+//
+// Invariant: the fetch wants every part of every claim.
 type partFetch struct {
 	f      *Fetcher
 	fetch  *transfer.Fetch
@@ -210,22 +212,23 @@ func (p *partFetch) Stalled() {
 func (p *partFetch) Store(offset int64, data []byte) {
 	var manifest *chunk.Manifest
 	checked := false
-	for i := range p.claims {
-		c := &p.claims[i]
-		j := slices.IndexFunc(c.parts, func(at chunk.Place) bool { return c.extent(at).Offset == offset })
-		if j < 0 {
-			continue
+	for i, c := range p.claims {
+		// A body that repeats itself may have one part in several places.
+		isHere := func(at chunk.Place) bool { return c.extent(at).Offset == offset }
+		for _, at := range c.parts {
+			if !isHere(at) {
+				continue
+			}
+			if !checked {
+				manifest, checked = chunk.Check(at.Ref, data)
+			}
+			if !checked {
+				p.spoil()
+				return
+			}
+			c.stream.arrive(p.fetch, at, manifest, data)
 		}
-		at := c.parts[j]
-		if !checked {
-			manifest, checked = chunk.Check(at.Ref, data)
-		}
-		if !checked {
-			p.spoil()
-			return
-		}
-		c.parts = slices.Delete(c.parts, j, j+1)
-		c.stream.arrive(p.fetch, at, manifest, data)
+		p.claims[i].parts = slices.DeleteFunc(c.parts, isHere)
 	}
 }
 

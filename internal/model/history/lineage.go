@@ -60,10 +60,6 @@ func (l Lineage) Had(s State) bool {
 // Replacing returns the lineage once its gateway has been told to serve it in place of former.
 func (l Lineage) Replacing(former Lineage, now Wall) Lineage {
 	l.Number, l.Began = l.Number+1, max(now, l.Began+1, former.Began+1)
-	// Nodes that were away may know only what former itself succeeded.
-	for _, db := range former.Predecessors {
-		l = l.succeeding(db)
-	}
 	return l.Above(former)
 }
 
@@ -76,6 +72,10 @@ func (l Lineage) Claims(other Lineage) bool {
 // Above returns l, changed so that it succeeds other.
 func (l Lineage) Above(other Lineage) Lineage {
 	l.Number = max(l.Number, other.Number+1)
+	// Nodes that were away may know only what other itself succeeded.
+	for _, db := range other.Predecessors {
+		l = l.succeeding(db)
+	}
 	return l.succeeding(other.Database)
 }
 

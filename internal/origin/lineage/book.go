@@ -193,7 +193,8 @@ func (b *Book) load(ctx context.Context, m *mount) error {
 				l.Began = max(l.Began, f.Began+1)
 			}
 			switch {
-			case l.Continues(f.Lineage):
+			case l.Succeeds(f.Lineage):
+				l = l.Above(f.Lineage)
 			case l.Database != f.Database || l.Prefix != f.Prefix:
 				l = l.Replacing(f.Lineage, now)
 			case l.Claims(f.Lineage):
