@@ -63,7 +63,7 @@ func TestSupersedes(t *testing.T) {
 		e := entryOf("k", 1, byte(version))
 		e.Version, e.Stamp, e.AsOf = version, wire.Stamp{Epoch: epoch, At: at}, asOf
 		if generation > 0 {
-			e.Position.Generation = history.Generation{Database: 1, Number: generation}
+			e.Position.Generation = history.Generation{Database: 1, Number: generation, Tag: generation}
 		}
 		return e
 	}

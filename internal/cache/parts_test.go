@@ -49,18 +49,20 @@ func chunkedEntry(key string, body byte, root wire.Ref) *Entry {
 	return e
 }
 
-// fetch caches all of a body and then its entry, and reports whether everything fitted.
-func (f *forest) fetch(x *Index, e *Entry) bool {
+// fetch caches all of a body and then its entry, as far as they fit.
+func (f *forest) fetch(x *Index, e *Entry) {
 	defer x.Reserve(e)()
 	if root := e.Root(); root.Height > 0 && !x.PutManifest(f.find(root.Hash), 0) {
-		return false
+		return
 	}
 	for _, at := range f.chunks(e.Root()) {
 		if !x.PutChunk(at, make([]byte, at.Size), 0) {
-			return false
+			return
 		}
 	}
-	return x.Holds(e) && x.Put(e)
+	if x.Holds(e) {
+		x.Put(e)
+	}
 }
 
 func TestPartsAreCountedPinnedAndEvictedRightly(t *testing.T) {

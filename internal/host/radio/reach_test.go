@@ -9,12 +9,13 @@ import (
 
 func TestConfinedRadioKeepsToDirectPeers(t *testing.T) {
 	a, b := newRig(t).pair()
-	const frame = "\x01sealed"
+	const version = string(rune(wire.Version))
+	const frame = version + "sealed"
 
 	// Had the frame gone as a broadcast, or the unicast gone at all, b would hear it first.
 	a.Confine(&Reach{Direct: []wire.Addr{{2, 9}}, Floods: true})
-	a.say(wire.Broadcast, "\x01for another")
-	a.say(addrB, "\x01out of reach")
+	a.say(wire.Broadcast, version+"for another")
+	a.say(addrB, version+"out of reach")
 	a.Confine(&Reach{Direct: []wire.Addr{{2, 9}, addrB}, Floods: true})
 	a.say(wire.Broadcast, frame)
 	b.hear(addrA, true, frame)
@@ -22,7 +23,7 @@ func TestConfinedRadioKeepsToDirectPeers(t *testing.T) {
 	b.hear(addrA, false, frame)
 
 	b.Confine(&Reach{})
-	a.say(addrB, "\x01relayed")
+	a.say(addrB, version+"relayed")
 	for b.Indirect() == 0 {
 		runtime.Gosched()
 	}

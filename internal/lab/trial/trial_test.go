@@ -47,7 +47,7 @@ func TestRunMakesTheSimulatorsReads(t *testing.T) {
 func TestNodesCanFollowEveryAP(t *testing.T) {
 	t.Parallel()
 	s := small(t,
-		scenario.Setting{Key: "aps.count", Value: "2"}, scenario.Setting{Key: "aps.at", Value: "[[0, 0], [2000, 0]]"})
+		scenario.Setting{Key: "aps.count", Value: "2"}, scenario.Setting{Key: "aps.at", Value: "0 0;2000 0"})
 	hosts, err := workload.Hosts(s, seed)
 	bedtest.Must(t, err)
 	run, err := newTrial(bedtest.Programs(t), s, seed)
