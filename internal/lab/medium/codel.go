@@ -34,11 +34,6 @@ type flow struct {
 	drops, began int
 }
 
-type queued struct {
-	Frame
-	at clock.Time
-}
-
 func (q *fairQueue) len() int { return q.frames }
 
 func (q *fairQueue) add(frame Frame, now clock.Time) {
@@ -55,9 +50,27 @@ func (q *fairQueue) add(frame Frame, now clock.Time) {
 	q.frames++
 }
 
-func (q *fairQueue) next(now clock.Time) Frame {
-	f := q.turns[0]
-	q.turns = slices.Delete(q.turns, 0, 1)
+func (q *fairQueue) next(now clock.Time) queued { return q.serve(0, now) }
+
+func (q *fairQueue) firstTo(neighbour wire.Addr) (Frame, bool) {
+	if f := q.flows[neighbour]; f != nil && f.len() > 0 {
+		return f.all()[0].Frame, true
+	}
+	return Frame{}, false
+}
+
+func (q *fairQueue) nextTo(neighbour wire.Addr, now clock.Time) queued {
+	return q.serve(slices.Index(q.turns, q.flows[neighbour]), now)
+}
+
+func (q *fairQueue) allTo(neighbour wire.Addr) bool {
+	return len(q.turns) == 0 || len(q.turns) == 1 && q.turns[0] == q.flows[neighbour]
+}
+
+// serve takes a frame from the flow that has a given turn, and sends that flow to the back.
+func (q *fairQueue) serve(turn int, now clock.Time) queued {
+	f := q.turns[turn]
+	q.turns = slices.Delete(q.turns, turn, turn+1)
 	q.frames -= f.len()
 	frame := f.next(now)
 	q.frames += f.len()
@@ -68,7 +81,7 @@ func (q *fairQueue) next(now clock.Time) Frame {
 }
 
 // next returns the first frame that CoDel does not drop. It never drops a flow's last.
-func (f *flow) next(now clock.Time) Frame {
+func (f *flow) next(now clock.Time) queued {
 	frame, late := f.take(now)
 	if late && !f.dropping {
 		f.startDropping(now)
@@ -101,15 +114,15 @@ func (f *flow) dropGap() time.Duration {
 }
 
 // take removes the first frame, and reports whether delay has been above target for an interval.
-func (f *flow) take(now clock.Time) (Frame, bool) {
+func (f *flow) take(now clock.Time) (queued, bool) {
 	first := f.pop()
 	f.bytes -= len(first.Payload)
 	if now.Sub(first.at) < codelTarget || f.bytes <= fullPayload {
 		f.lateFrom = 0
-		return first.Frame, false
+		return first, false
 	}
 	if f.lateFrom == 0 {
 		f.lateFrom = now.Add(codelInterval)
 	}
-	return first.Frame, now >= f.lateFrom
+	return first, now >= f.lateFrom
 }

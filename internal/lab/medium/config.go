@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 )
@@ -18,6 +19,8 @@ const (
 	// The limits of ns-3's queue and of mac80211's, in frames.
 	fadingQueue = 500
 	codelQueue  = 8192
+	// A guess at how long a bus takes to come round.
+	defaultBatchWait = 2 * time.Millisecond
 )
 
 // Model is what decides whether a frame arrives.
@@ -26,7 +29,16 @@ type Model string
 // The models.
 const (
 	Disc   Model = "disc"   // all frames within Range and none beyond, at one rate
-	Fading Model = "fading" // 802.11g with path loss, fading and rate adaptation
+	Fading Model = "fading" // path loss, fading and rate adaptation
+)
+
+// Standard is how the fading radio sends unicast.
+type Standard string
+
+// The standards.
+const (
+	G Standard = "802.11g" // one frame at a time, at 1 to 54 Mbit/s
+	N Standard = "802.11n" // in aggregates with block acks, at 6.5 to 65 Mbit/s
 )
 
 // Discipline is how a station's queue is served.
@@ -42,6 +54,7 @@ const (
 // its model's default, except for BitRate.
 type Config struct {
 	Model       Model       // Disc by default
+	Standard    Standard    // of the fading radio; G by default
 	Propagation Propagation // of the fading radio
 
 	// Range is the metres within which the disc decodes a frame, and what daemons are
@@ -62,6 +75,13 @@ type Config struct {
 	Retries    int        // attempts at a unicast frame, the first included; a retry chain may end sooner
 	Queue      int        // frames that a station holds, the one being sent included
 	Discipline Discipline // FIFO by default on the disc, and CoDel on the fading radio
+
+	Aggregate int // the most frames in an aggregate of 802.11n; 64 by default
+
+	// With a Batch over 1, a receiver's driver keeps frames until it has so many, or the
+	// first has waited BatchWait, and then hands them all up at one instant.
+	Batch     int
+	BatchWait time.Duration // 2 ms by default
 
 	Space mobility.Space // matters only if it is a torus
 }
@@ -85,6 +105,9 @@ func (c Config) Validate() error {
 	check("drop", c.Drop, 0, 1, "")
 	check("retries", float64(c.Retries), 1, 255, " attempts")
 	check("queue", float64(c.Queue), 1, 1e6, " frames")
+	check("aggregate", float64(c.Aggregate), 1, blockAckWindow, " frames")
+	check("batch", float64(c.Batch), 1, 1000, " frames")
+	check("batch wait", c.BatchWait.Seconds(), 0, 1, " seconds")
 	check("width", c.Space.Width, 0, 1e8, " metres")
 	check("height", c.Space.Height, 0, 1e8, " metres")
 	check("path-loss exponent", c.Propagation.Exponent, 2, 6, "")
@@ -93,6 +116,15 @@ func (c Config) Validate() error {
 	check("gain", c.Propagation.Gain, -60, 60, " dB")
 	if !slices.Contains([]Model{"", Disc, Fading}, c.Model) {
 		errs = append(errs, fmt.Errorf("the model is %q: it must be %s or %s", c.Model, Disc, Fading))
+	}
+	if !slices.Contains([]Standard{"", G, N}, c.Standard) {
+		errs = append(errs, fmt.Errorf("the standard is %q: it must be %s or %s", c.Standard, G, N))
+	}
+	if c.Standard != "" && !c.fades() {
+		errs = append(errs, errors.New(`a standard needs the radio model "fading"`))
+	}
+	if c.Aggregate != 0 && c.Standard != N {
+		errs = append(errs, fmt.Errorf("an aggregate needs the standard %q", N))
 	}
 	if !slices.Contains([]Discipline{"", FIFO, CoDel}, c.Discipline) {
 		errs = append(errs, fmt.Errorf("the queue discipline is %q: it must be %s or %s", c.Discipline, FIFO, CoDel))
@@ -111,12 +143,15 @@ func (c Config) Validate() error {
 
 func (c *Config) fades() bool { return c.Model == Fading }
 
+func (c *Config) aggregates() bool { return c.fades() && c.Standard == N }
+
 func (c *Config) ideal() bool { return c.BitRate == 0 && !c.fades() }
 
 func (c Config) filled() Config {
 	c.Model = cmp.Or(c.Model, Disc)
 	c.Range = cmp.Or(c.Range, Defaults().Range)
 	c.BasicRate = cmp.Or(c.BasicRate, 1e6)
+	c.BatchWait = cmp.Or(c.BatchWait, defaultBatchWait)
 	if c.fades() {
 		c.Discipline = cmp.Or(c.Discipline, CoDel)
 	}
@@ -145,8 +180,13 @@ func (c Config) filledFading() Config {
 	c.Propagation.Exponent = cmp.Or(c.Propagation.Exponent, 3)
 	c.Propagation.Nakagami = cmp.Or(c.Propagation.Nakagami, 1.5)
 	c.SenseRange = c.Propagation.reach()
-	c.BitRate = fastestRate.bits
-	c.Retries = cmp.Or(c.Retries, maxAttempts)
 	c.Queue = cmp.Or(c.Queue, fadingQueue)
+	c.Standard = cmp.Or(c.Standard, G)
+	if c.aggregates() {
+		c.BitRate, c.Retries = fastestHT.bits, cmp.Or(c.Retries, maxHTAttempts)
+		c.Aggregate = cmp.Or(c.Aggregate, blockAckWindow)
+		return c
+	}
+	c.BitRate, c.Retries = fastestG.bits, cmp.Or(c.Retries, maxAttempts)
 	return c
 }

@@ -8,47 +8,67 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// exchange is the sending of one frame, through all its attempts.
+// exchange is the sending of one frame, through all its attempts. On 802.11n
+// other frames for the same neighbour may join it.
 type exchange struct {
 	open      bool
 	frame     Frame
-	attempts  int
+	attempts  int        // on 802.11n, since the last one that was answered
 	start     clock.Time // of the latest attempt
 	acked     bool
 	delivered bool // stands in for the receiver's cache of sequence numbers
 	abandoned bool // the station was switched off
 	ackTime   time.Duration
+	ackBytes  int
 
-	// For unicast on the fading radio:
+	// For unicast on 802.11g:
 	rates *minstrel
 	chain chain
+
+	block *block // for unicast on 802.11n
 }
 
 func (x *exchange) broadcast() bool { return x.frame.To == wire.Broadcast }
 
 // nextFrame closes the exchange, and opens another if a frame is waiting.
 func (s *Station) nextFrame() {
-	if s.waiting.len() == 0 {
+	first, ok := s.takeWaiting()
+	if !ok {
 		s.exchange = exchange{}
 		return
 	}
 	m, x := s.medium, &s.exchange
-	*x = exchange{open: true, frame: s.waiting.next(m.agenda.Now())}
-	if m.cfg.fades() && !x.broadcast() {
-		x.rates = s.ratesTo(x.frame.To)
+	*x = exchange{open: true, frame: first.Frame, ackBytes: ackBytes}
+	switch {
+	case x.broadcast():
+	case m.cfg.aggregates():
+		x.block = newBlock(entry(&s.sessions, first.To), first)
+	case m.cfg.fades():
+		x.rates = entry(&s.rates, first.To)
 		x.chain = x.rates.nextChain(m.agenda.Now(), m.rng)
 	}
 	s.tryToSend()
 }
 
-func (s *Station) ratesTo(neighbour wire.Addr) *minstrel {
-	if s.rates == nil {
-		s.rates = map[wire.Addr]*minstrel{}
+// takeWaiting returns the next frame that is not too old to send.
+func (s *Station) takeWaiting() (queued, bool) {
+	for s.waiting.len() > 0 {
+		if f := s.waiting.next(s.medium.agenda.Now()); !s.medium.expired(f) {
+			return f, true
+		}
 	}
-	if s.rates[neighbour] == nil {
-		s.rates[neighbour] = new(minstrel)
+	return queued{}, false
+}
+
+// entry returns what is kept for a neighbour, which starts from zero.
+func entry[T minstrel | session](all *map[wire.Addr]*T, neighbour wire.Addr) *T {
+	if *all == nil {
+		*all = map[wire.Addr]*T{}
 	}
-	return s.rates[neighbour]
+	if (*all)[neighbour] == nil {
+		(*all)[neighbour] = new(T)
+	}
+	return (*all)[neighbour]
 }
 
 func (s *Station) tryToSend() {
@@ -64,12 +84,15 @@ func (s *Station) startData() {
 	x.attempts++
 	x.start = m.agenda.Now()
 	data := &s.signal
-	data.ack, data.bytes = false, headerBytes+len(x.frame.Payload)
+	data.control, data.bytes = false, headerBytes+len(x.frame.Payload)
 	var lasts time.Duration
-	if x.rates != nil {
+	switch {
+	case x.block != nil:
+		lasts = s.composeBlock()
+	case x.rates != nil:
 		data.rate = &gRates[x.chain.rateOf(x.attempts)]
 		lasts, x.ackTime = data.rate.duration(data.bytes), data.rate.ackRate().duration(ackBytes)
-	} else {
+	default:
 		data.rate = m.basicRate
 		lasts, x.ackTime = m.timing.data(len(x.frame.Payload), x.broadcast()), m.timing.ack
 	}
@@ -93,6 +116,10 @@ func (s *Station) endData() {
 	} else {
 		m.agenda.After(wait, s.events.conclude)
 	}
+	if x.block != nil {
+		s.deliverBlock(t)
+		return
+	}
 	s.deliver(t)
 }
 
@@ -103,7 +130,7 @@ func (s *Station) startAck() {
 		m.agenda.After(lasts, s.ackTo.events.conclude)
 		return
 	}
-	s.signal.ack, s.signal.bytes = true, ackBytes
+	s.signal.control, s.signal.bytes = true, s.ackTo.exchange.ackBytes
 	if m.cfg.fades() {
 		s.signal.rate = s.ackTo.signal.rate.ackRate()
 	}
@@ -119,6 +146,10 @@ func (s *Station) endAck() {
 // conclude follows every attempt, with another or with the next frame.
 func (s *Station) conclude() {
 	x, limit := &s.exchange, s.medium.cfg.Retries
+	if x.block != nil {
+		s.concludeBlock()
+		return
+	}
 	if x.rates != nil {
 		x.rates.record(x.chain.rateOf(x.attempts), x.acked)
 		limit = min(limit, x.chain.attempts())
@@ -139,7 +170,7 @@ func (s *Station) sendIdeally() {
 		s.signal.links = m.linksFrom(s, m.cfg.Range, s.signal.links[:0])
 		m.decoded = m.decoded[:0]
 		for _, l := range s.signal.links {
-			if !s.lostTo(l.to) {
+			if !s.lostTo(l.to, x.frame) {
 				m.decoded = append(m.decoded, l.to)
 			}
 		}
@@ -154,7 +185,7 @@ func (s *Station) sendIdeally() {
 func (s *Station) describe(receivers []*Station) Transmission {
 	x := &s.exchange
 	t := Transmission{
-		Frame: x.frame, Sender: s, Start: x.start, Attempt: x.attempts,
+		Frame: x.frame, Sender: s, Start: x.start, Attempt: x.attempts, Among: 1,
 		Airtime: s.medium.agenda.Now().Sub(x.start), Receivers: receivers,
 	}
 	if i := slices.IndexFunc(receivers, func(r *Station) bool { return r.addr == t.To }); i >= 0 && !x.broadcast() {
@@ -176,11 +207,5 @@ func (s *Station) deliver(t Transmission) {
 	case t.Addressee != nil && !x.delivered:
 		x.delivered = true
 		t.Addressee.handUp(s, t.Frame)
-	}
-}
-
-func (s *Station) handUp(from *Station, f Frame) {
-	if s.on && s.receive != nil && !from.droppedBy(s, f) {
-		s.receive(f)
 	}
 }

@@ -31,10 +31,10 @@ func (m *Medium) Impair(from, to *Station, how Impairment) {
 	from.impairments[to] = how
 }
 
-// lostTo draws whether an attempt at the open frame is lost to Config.Loss or an Impairment.
-func (s *Station) lostTo(to *Station) bool {
+// lostTo draws whether an attempt at a frame is lost to Config.Loss or an Impairment.
+func (s *Station) lostTo(to *Station, f Frame) bool {
 	m := s.medium
-	return m.chance(m.cfg.Loss) || s.impairments != nil && m.chance(s.impairments[to].Loss.chance(s.exchange.frame.Payload))
+	return m.chance(m.cfg.Loss) || s.impairments != nil && m.chance(s.impairments[to].Loss.chance(f.Payload))
 }
 
 // droppedBy draws whether a frame that got through is lost to Config.Drop or an Impairment.

@@ -24,13 +24,16 @@ type Frame struct {
 	Tag      int    // the sender's, for observers
 }
 
-// Transmission is one attempt to send a frame.
+// Transmission is one attempt to send a frame. On 802.11n each frame of an aggregate is
+// one, with its share of the airtime. So is a request for a block ack, which has the
+// addresses and Tag of the oldest frame that it asks about, no Payload, and an Attempt of 0.
 type Transmission struct {
 	Frame
 	Sender  *Station
 	Start   clock.Time
 	Attempt int           // from 1
 	Airtime time.Duration // with the SIFS and the ack, if there is an Addressee to send one
+	Among   int           // how many frames went on the air together, this one included
 
 	// Receivers decoded the attempt, whether or not it was meant for them, and
 	// before Drop has its say. The slice is reused after Observe returns.
@@ -57,7 +60,7 @@ type Medium struct {
 	decoded  []*Station // scratch for the signal that is ending
 
 	// On the fading radio:
-	basicRate *gRate
+	basicRate *fadingRate
 	usableSNR float64
 	terrain   uint64 // seeds the shadowing
 }

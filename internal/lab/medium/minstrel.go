@@ -15,6 +15,10 @@ const (
 	sampleEvery = 10
 	// A rate that succeeds less often than this counts as having no throughput.
 	hopeless = 0.1
+	// Success beyond this is put down to luck with collisions.
+	trusted = 0.9
+	// Linux works out throughput for frames of so many bytes.
+	typicalFrame = 1200
 	// A slow rate that has gone untried for this many intervals is sampled first in its chain, not second.
 	neglected = 20
 
@@ -121,6 +125,19 @@ func (r *minstrel) throughput(index uint8) float64 {
 		return 0
 	}
 	return success / gRates[index].duration(fullPayload).Seconds()
+}
+
+// expected is in bit/s.
+func (r *minstrel) expected() float64 { return r.stats[r.best].expected(&gRates[r.best], 1) }
+
+// expected returns the bit/s of typical frames, sent so many at a time, that get through at a rate.
+func (s *rateStats) expected(r *fadingRate, together float64) float64 {
+	if s.success < hopeless {
+		return 0
+	}
+	bytes := together * typicalFrame
+	airtime := r.duration(int(bytes)) + r.ackRate().duration(ackBytes)
+	return min(s.success, trusted) * 8 * bytes / airtime.Seconds()
 }
 
 func (s *rateStats) closeInterval() {

@@ -6,14 +6,14 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
-// signal is what a station has on the air: a data frame or an ack.
+// signal is what a station has on the air: data, an ack or a request for one.
 type signal struct {
-	links []link // to those within SenseRange, settled when it starts
-	cut   bool   // the sender was switched off
-	ack   bool
+	links   []link // to those within SenseRange, settled when it starts
+	cut     bool   // the sender was switched off
+	control bool   // it is not data
 
 	// On the fading radio:
-	rate     *gRate
+	rate     *fadingRate
 	bytes    int
 	arrivals []arrival
 }
@@ -30,6 +30,7 @@ type carrier struct {
 	power        float64 // of all signals that arrive, sensed or not
 	wanted       float64 // of the one being decoded
 	interference float64 // the most that the others have come to during it
+	levels       []level // on 802.11n, what they came to at each moment of it
 }
 
 // radiate puts the signal of s on the air.
@@ -63,7 +64,7 @@ func (s *Station) fallSilent(nav time.Duration) []*Station {
 
 // missedBy draws whether a signal that arrived unspoilt is lost all the same.
 func (s *Station) missedBy(to *Station) bool {
-	return s.signal.cut || !s.signal.ack && s.lostTo(to)
+	return s.signal.cut || !s.signal.control && s.lostTo(to, s.exchange.frame)
 }
 
 func (s *Station) signalEnded(wait time.Duration) {

@@ -21,18 +21,21 @@ type Station struct {
 	waiting  backlog  // behind the frame in exchange
 	ackTo    *Station // whose frame it last had to acknowledge
 	place    surveyed
+	batch    batch
 
-	rates       map[wire.Addr]*minstrel // by neighbour, on the fading radio
+	rates       map[wire.Addr]*minstrel // by neighbour, on 802.11g
+	sessions    map[wire.Addr]*session  // and on 802.11n
 	impairments map[*Station]Impairment // by receiver
 
 	// Method values allocate, so the agenda is given these instead.
-	events struct{ wake, endData, startAck, endAck, conclude, sendIdeally func() }
+	events struct{ wake, endData, startAck, endAck, conclude, sendIdeally, batchDue func() }
 }
 
 func (s *Station) bindEvents() {
 	e := &s.events
 	e.wake, e.endData, e.conclude = s.wake, s.endData, s.conclude
 	e.startAck, e.endAck, e.sendIdeally = s.startAck, s.endAck, s.sendIdeally
+	e.batchDue = s.batchDue
 }
 
 // Send queues a frame, and reports false if the queue is full or the station is
@@ -50,10 +53,28 @@ func (s *Station) Send(to wire.Addr, payload []byte, tag int) bool {
 
 // Queued returns how many frames the station has yet to finish sending.
 func (s *Station) Queued() int {
-	if s.exchange.open && !s.exchange.abandoned {
+	switch x := &s.exchange; {
+	case !x.open || x.abandoned:
+		return s.waiting.len()
+	case x.block != nil:
+		return s.waiting.len() + x.block.unsettled()
+	default:
 		return s.waiting.len() + 1
 	}
-	return s.waiting.len()
+}
+
+// ExpectedThroughput returns the bit/s that the rate control expects of the link to a
+// neighbour, as nl80211 does. The figure leaves out backoff and other senders, and
+// changes only while frames go to that neighbour. There is none on the disc, before the
+// first statistics are in, or if even the best rate nearly always fails.
+func (s *Station) ExpectedThroughput(neighbour wire.Addr) (bits float64, known bool) {
+	if r := s.rates[neighbour]; r != nil {
+		bits = r.expected()
+	}
+	if n := s.sessions[neighbour]; n != nil {
+		bits = n.rates.expected()
+	}
+	return bits, bits > 0
 }
 
 // SetOn switches the radio. Off, it is deaf and mute and its queue is emptied.
@@ -63,7 +84,8 @@ func (s *Station) SetOn(on bool) {
 	if on {
 		return
 	}
-	s.waiting, s.rates = newBacklog(s.medium.cfg.Discipline), nil
+	s.waiting, s.batch = newBacklog(s.medium.cfg.Discipline), batch{}
+	s.rates, s.sessions = nil, nil
 	s.carrier.decoding = nil
 	s.signal.cut = true
 	s.exchange.abandoned = true

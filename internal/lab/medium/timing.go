@@ -8,6 +8,7 @@ import (
 // Constants of IEEE 802.11.
 const (
 	headerBytes = 24 + 8 + 4 // MAC header, LLC/SNAP, checksum
+	qosBytes    = 2          // that 802.11n adds to the header of unicast
 	ackBytes    = 14
 	maxWindow   = 1023 // CWmax, in slots
 
@@ -19,6 +20,7 @@ const (
 	ofdmExtraBits = 16 + 6 // service and tail
 	// On 2.4 GHz an OFDM frame ends in a pause, which makes up for the shorter SIFS.
 	signalExtension = 6 * time.Microsecond
+	htPreamble      = 16 * time.Microsecond // that 802.11n sends after OFDM's
 )
 
 // timing is what a Config's rates imply.
@@ -27,17 +29,21 @@ type timing struct {
 	slot, sifs, difs, eifs time.Duration
 	ack                    time.Duration
 	minWindow              int // CWmin, in slots
+	qos                    int // bytes in the header of unicast, beyond headerBytes
 }
 
 type rate struct {
 	bits      float64 // a second
 	ofdm      bool
-	extension time.Duration // of an OFDM frame
+	extension time.Duration // what an OFDM frame lasts beyond its preamble and symbols
 }
 
 func (c Config) timing() timing {
 	if c.ideal() {
 		return timing{}
+	}
+	if c.aggregates() {
+		return c.htTiming()
 	}
 	if c.fades() {
 		return c.gTiming()
@@ -63,11 +69,20 @@ func (c Config) timing() timing {
 // Its unicast rate and ack are the fastest; each attempt has its own.
 func (c Config) gTiming() timing {
 	t := timing{
-		unicast: fastestRate.rate, broadcast: findGRate(c.BasicRate).rate, ack: fastestRate.ackRate().duration(ackBytes),
+		unicast: fastestG.rate, broadcast: findGRate(c.BasicRate).rate, ack: fastestG.ackRate().duration(ackBytes),
 		slot: 20 * time.Microsecond, sifs: 10 * time.Microsecond, minWindow: 15,
 	}
 	t.difs = t.sifs + 2*t.slot
 	t.eifs = t.sifs + slowestDSSS.duration(ackBytes) + t.difs
+	return t
+}
+
+// htTiming is 802.11n in the same cell. Its best-effort traffic waits a slot longer than a DIFS.
+func (c Config) htTiming() timing {
+	t := c.gTiming()
+	t.unicast, t.qos = fastestHT.rate, qosBytes
+	t.difs += t.slot
+	t.eifs += t.slot
 	return t
 }
 
@@ -98,13 +113,13 @@ func (t *timing) data(payloadBytes int, broadcast bool) time.Duration {
 	if broadcast {
 		return t.broadcast.duration(headerBytes + payloadBytes)
 	}
-	return t.unicast.duration(headerBytes + payloadBytes)
+	return t.unicast.duration(headerBytes + t.qos + payloadBytes)
 }
 
 // Airtime returns what Observe reports for one clean attempt: the preamble,
 // headers and payload, and for unicast the SIFS and the ack. DIFS and backoff
 // are not airtime, since others may use them. On the fading radio unicast is
-// taken to go at the fastest rate.
+// taken to go alone, at the fastest rate.
 func (c Config) Airtime(payloadBytes int, broadcast bool) time.Duration {
 	t := c.filled().timing()
 	if broadcast {

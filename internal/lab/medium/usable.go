@@ -22,12 +22,16 @@ func (m *Medium) UsableRange(from, to *Station) float64 {
 // weak a link, every stage of the retry chain has fallen to the slowest rate.
 // If Retries cuts the chain short, faster rates linger, and the result is a little low.
 func (c Config) usableSNR() float64 {
-	attempts := float64(min(c.Retries, minAttempts))
+	slowest, chain := slowestDSSS, minAttempts
+	if c.aggregates() {
+		slowest, chain = slowestHT, slowestHTAttempts
+	}
+	attempts := float64(min(c.Retries, chain))
 	needed := 1 - math.Pow(1-usableDelivery, 1/attempts)
 	low, high := -30.0, 30.0 // dB
 	for high-low > 0.001 {
 		middle := (low + high) / 2
-		if c.Propagation.attemptSuccess(slowestDSSS, headerBytes+fullPayload, fromDecibels(middle)) < needed {
+		if c.Propagation.attemptSuccess(slowest, headerBytes+fullPayload, fromDecibels(middle)) < needed {
 			low = middle
 		} else {
 			high = middle
@@ -37,7 +41,7 @@ func (c Config) usableSNR() float64 {
 }
 
 // attemptSuccess returns the chance that one attempt gets over a quiet link.
-func (p Propagation) attemptSuccess(r *gRate, bytes int, meanSNR float64) float64 {
+func (p Propagation) attemptSuccess(r *fadingRate, bytes int, meanSNR float64) float64 {
 	return p.overFades(func(fade float64) float64 {
 		return r.headerSurvival(fade*meanSNR) * r.survival(8*bytes, fade*meanSNR)
 	})

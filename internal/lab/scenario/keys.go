@@ -59,6 +59,11 @@ func (s *Scenario) keys() keys {
 		"radio.retries":     into(&s.Radio.Retries, whole(1, 100)),
 		"radio.queue":       into(&s.Radio.Queue, whole(1, 10_000)),
 
+		"radio.standard":   into(&s.Radio.Standard, oneOf(medium.G, medium.N)),
+		"radio.aggregate":  into(&s.Radio.Aggregate, whole(1, 64)),
+		"radio.batch":      into(&s.Radio.Batch, whole(1, 1000)),
+		"radio.batch-wait": into(&s.Radio.BatchWait, span(time.Microsecond, time.Second)),
+
 		"radio.queue-discipline":   into(&s.Radio.Discipline, oneOf(medium.FIFO, medium.CoDel)),
 		"radio.path-loss-exponent": into(&s.Radio.Propagation.Exponent, number(2, 6)),
 		"radio.nakagami-m":         into(&s.Radio.Propagation.Nakagami, number(0.5, 100)),
