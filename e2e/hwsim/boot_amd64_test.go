@@ -49,6 +49,7 @@ func TestRadios(t *testing.T) {
 	if os.Getenv(inGuest) != "" {
 		t.Run("crowd", testCrowd) // first, since it ends by waiting for the kernel
 		t.Run("ibss", testIBSS)
+		t.Run("throughput", testThroughput)
 		t.Run("strays", testStrays)
 		t.Run("mesh", testMesh)
 		t.Run("forwarding", testForwarding)

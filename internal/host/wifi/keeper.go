@@ -29,7 +29,7 @@ const (
 type Report struct {
 	Interface              // zero unless it is a Wi-Fi one
 	Reach     *radio.Reach // nil unless the kernel may relay frames
-	Heard     []Station    // since the last report, with a signal figure of their own
+	Heard     []Station    // since the last report, with a signal figure of their own, and perhaps a throughput
 }
 
 // Keeper watches an interface, and keeps it joined if it is given a network.

@@ -119,19 +119,27 @@ func (c *Conn) Relaying(i Interface) (Relaying, error) {
 
 // Stations lists the radios that the driver knows, which may be long gone.
 func (c *Conn) Stations(i Interface) ([]Station, error) {
-	const established = 4 // NL80211_PLINK_ESTAB
 	rows, err := c.call(unix.NL80211_CMD_GET_STATION, netlink.Dump, i.Index, nil)
 	stations := make([]Station, len(rows))
 	for n, row := range rows {
-		info := row.nested(unix.NL80211_ATTR_STA_INFO)
-		beacon := info.nested(unix.NL80211_STA_INFO_BSS_PARAM).number(unix.NL80211_STA_BSS_PARAM_BEACON_INTERVAL)
-		stations[n] = Station{
-			Addr: row.addr(unix.NL80211_ATTR_MAC), Signal: int(int8(info.number(unix.NL80211_STA_INFO_SIGNAL))),
-			Idle: info.millis(unix.NL80211_STA_INFO_INACTIVE_TIME), Beacon: time.Duration(beacon) * timeUnit,
-			Established: info.number(unix.NL80211_STA_INFO_PLINK_STATE) == established,
-		}
+		stations[n] = i.station(row)
 	}
 	return stations, err
+}
+
+func (i Interface) station(row attributes) Station {
+	const established = 4 // NL80211_PLINK_ESTAB
+	info := row.nested(unix.NL80211_ATTR_STA_INFO)
+	beacon := info.nested(unix.NL80211_STA_INFO_BSS_PARAM).number(unix.NL80211_STA_BSS_PARAM_BEACON_INTERVAL)
+	s := Station{
+		Addr: row.addr(unix.NL80211_ATTR_MAC), Signal: int(int8(info.number(unix.NL80211_STA_INFO_SIGNAL))),
+		Idle: info.millis(unix.NL80211_STA_INFO_INACTIVE_TIME), Beacon: time.Duration(beacon) * timeUnit,
+		Established: info.number(unix.NL80211_STA_INFO_PLINK_STATE) == established,
+	}
+	if i.Driver != PiDriver {
+		s.Throughput = 1000 * float64(info.number(unix.NL80211_STA_INFO_EXPECTED_THROUGHPUT)) // in kbit/s
+	}
+	return s
 }
 
 // nextHops returns, by destination, where the live 802.11s paths lead first.

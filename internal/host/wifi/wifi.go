@@ -105,6 +105,11 @@ type Station struct {
 	Idle        time.Duration
 	Beacon      time.Duration // the interval; 0 if unknown
 	Established bool          // as an 802.11s peer
+
+	// Throughput is the bit/s that the driver expects to get through to this station, or 0 if it
+	// has no figure. Minstrel's is its best rate's share of successes, up to 90%, over that rate's
+	// airtime; it allows for no backoff or other senders, and moves only while unicast is sent.
+	Throughput float64
 }
 
 // Cell is an IBSS whose beacons the interface has heard.

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/meshcache/meshcache/internal/wire"
@@ -45,6 +46,29 @@ func TestWhichPeersAreDirect(t *testing.T) {
 		peers, memory = memory.direct(now, []Station{step.station}, hops)
 		if (len(peers) == 1) != step.direct {
 			t.Errorf("%s: the direct peers are %v", step.name, peers)
+		}
+	}
+}
+
+func TestOnlyAFigureForOnePeerIsItsThroughput(t *testing.T) {
+	row := func(kbit ...uint32) attributes {
+		e := netlink.NewAttributeEncoder()
+		for _, k := range kbit {
+			e.Uint32(unix.NL80211_STA_INFO_EXPECTED_THROUGHPUT, k)
+		}
+		info, err := e.Encode()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return attributes{unix.NL80211_ATTR_STA_INFO: info}
+	}
+	for _, c := range []struct {
+		driver string
+		row    attributes
+		want   float64
+	}{{"mt76x2u", row(21_500), 21.5e6}, {"ath9k_htc", row(), 0}, {PiDriver, row(21_500), 0}} {
+		if got := (Interface{Driver: c.driver}).station(c.row).Throughput; got != c.want {
+			t.Errorf("%s: got %g bit/s, want %g", c.driver, got, c.want)
 		}
 	}
 }
