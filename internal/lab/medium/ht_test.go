@@ -223,7 +223,7 @@ func TestExpectedThroughputFollowsTheLink(t *testing.T) {
 		r := newRig(Config{Model: Fading, Standard: standard}, 1)
 		a := r.at(0)
 		for _, c := range []struct{ metres, least, most float64 }{
-			{10, 30e6, 45e6}, {100, 5e6, 18e6}, {200, 0.4e6, 4e6},
+			{10, 17e6, 45e6}, {100, 5e6, 15e6}, {200, 0.4e6, 4e6},
 		} {
 			b := r.at(c.metres)
 			if bits, known := a.ExpectedThroughput(b.Addr()); known {

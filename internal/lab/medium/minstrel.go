@@ -19,6 +19,8 @@ const (
 	trusted = 0.9
 	// Linux works out throughput for frames of so many bytes.
 	typicalFrame = 1200
+	// legacyOverhead is what it adds to each on 802.11g, judging by its figure for a perfect link on hwsim.
+	legacyOverhead = 235 * time.Microsecond
 	// A slow rate that has gone untried for this many intervals is sampled first in its chain, not second.
 	neglected = 20
 
@@ -128,15 +130,15 @@ func (r *minstrel) throughput(index uint8) float64 {
 }
 
 // expected is in bit/s.
-func (r *minstrel) expected() float64 { return r.stats[r.best].expected(&gRates[r.best], 1) }
+func (r *minstrel) expected() float64 {
+	return r.stats[r.best].expected(typicalFrame, gRates[r.best].duration(typicalFrame)+legacyOverhead)
+}
 
-// expected returns the bit/s of typical frames, sent so many at a time, that get through at a rate.
-func (s *rateStats) expected(r *fadingRate, together float64) float64 {
+// expected returns the bit/s that get through, if an attempt at so many bytes takes so long.
+func (s *rateStats) expected(bytes float64, airtime time.Duration) float64 {
 	if s.success < hopeless {
 		return 0
 	}
-	bytes := together * typicalFrame
-	airtime := r.duration(int(bytes)) + r.ackRate().duration(ackBytes)
 	return min(s.success, trusted) * 8 * bytes / airtime.Seconds()
 }
 

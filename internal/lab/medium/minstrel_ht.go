@@ -131,7 +131,8 @@ func (r *minstrelHT) update() {
 }
 
 func (r *minstrelHT) throughput(index uint8) float64 {
-	return r.stats[index].expected(&htRates[index], 1+r.extra)
+	rate, bytes := &htRates[index], (1+r.extra)*typicalFrame
+	return r.stats[index].expected(bytes, rate.duration(int(bytes))+rate.ackRate().duration(ackBytes))
 }
 
 // expected is in bit/s.
