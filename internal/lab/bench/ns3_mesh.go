@@ -38,7 +38,7 @@ func newNS3Mesh(cfg Config, p plan, stack Stack) (*ns3Mesh, error) {
 		}
 		m.nodes = append(m.nodes, n)
 	}
-	m.air, err = ns3.Start(cfg.Tools.NS3, m.nodes, cfg.Seed)
+	m.air, err = p.scene.radio.Start(cfg.Tools.NS3, m.nodes, cfg.Seed)
 	if err != nil {
 		return nil, errors.Join(err, mesh.Close())
 	}
@@ -77,7 +77,7 @@ func (m *ns3Mesh) startMeshcache(ctx context.Context, p plan) error {
 }
 
 func (m *ns3Mesh) startNginx(ctx context.Context, tools Tools, p plan) error {
-	if err := m.startRouting(tools.Babeld, p.layout); err != nil {
+	if err := m.startRouting(tools.Babeld, p.bestRoutes()); err != nil {
 		return err
 	}
 	gateway := m.nodes[0]

@@ -21,8 +21,7 @@ const babeldConf = "interface " + testbed.Interface + " type wireless link-quali
 func linkLocal(i int) net.IP { return net.IP{0: 0xfe, 1: 0x80, 15: byte(i + 1)} }
 
 // startRouting makes every node an IP router, with babeld or the best static routes.
-func (m *ns3Mesh) startRouting(babeld string, layout ns3.Layout) error {
-	best := layout.BestRoutes()
+func (m *ns3Mesh) startRouting(babeld string, best ns3.Routes) error {
 	for i, n := range m.nodes {
 		err := n.Inside(func() error {
 			link, err := makeRouter(i)

@@ -21,6 +21,7 @@ const (
 var (
 	stacks  = []Stack{Meshcache, Nginx, Babeld}
 	dynamic = []Stack{Meshcache, Babeld} // static routes cannot follow a change
+	static  = []Stack{Meshcache, Nginx}
 )
 
 // Stacks returns the row's sides that are wanted, or all of them if none is named.
@@ -35,6 +36,7 @@ func (r Row) Stacks(wanted []Stack) []Stack {
 
 // scene is what a row on ns-3 has besides its items and the gap between its reads.
 type scene struct {
+	radio    ns3.Radio
 	stacks   []Stack
 	layout   func(seed uint64) ns3.Layout
 	allRead  bool          // all nodes take turns to read, rather than the last alone
@@ -105,4 +107,17 @@ var ns3Rows = []Row{
 		scene:   &scene{stacks: dynamic, layout: ns3.Diamond, patience: smallPatience, measure: (*ns3Trial).badLink},
 		targets: []Target{{Measure: Recovery, Limit: 3, Absolute: true, Rival: Babeld}},
 	},
+	htRow("ns3n-chain70", "chain of six at 70 m, 10 KiB", 10, scene{layout: chainOfSix(70)}),
+	htRow("ns3n-chain100", "chain of six at 100 m, 10 KiB", 10, scene{layout: chainOfSix(100)}),
+	htRow("ns3n-field", "field of ten, 10 KiB from every node", 18, scene{layout: ns3.HTField, allRead: true}),
+}
+
+// htRow returns a row of steady reads on 802.11n.
+func htRow(name, title string, reads int, s scene) Row {
+	s.radio, s.stacks, s.patience, s.measure = ns3.N, static, smallPatience, (*ns3Trial).steady
+	return Row{
+		Name: name, Title: "ns-3 802.11n, " + title,
+		size: small, reads: reads, gap: time.Second, scene: &s,
+		targets: []Target{{Measure: Time, Limit: 1}, {Measure: Airtime, Limit: 1}},
+	}
 }

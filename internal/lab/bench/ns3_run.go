@@ -57,6 +57,8 @@ func (r Row) plan(cfg Config) plan {
 	return p
 }
 
+func (p plan) bestRoutes() ns3.Routes { return p.scene.radio.BestRoutes(p.layout) }
+
 // duration returns how long the measurement lasts, if no read overruns its gap.
 func (p plan) duration() time.Duration { return time.Duration(len(p.docs)) * p.gap }
 
@@ -67,7 +69,7 @@ func (r Row) runOnNS3(ctx context.Context, cfg Config) (result Result, err error
 	if cfg.Log != nil {
 		logger.SetOutput(cfg.Log)
 	}
-	best := p.layout.BestRoutes()
+	best := p.bestRoutes()
 	for i, at := range p.layout {
 		logger.Printf("node %d is at (%.0f, %.0f); its best route is %s", i, at.East, at.North, p.describe(best.Path(i)))
 	}

@@ -3,6 +3,7 @@ package bench
 import (
 	"io"
 	"log"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -27,10 +28,10 @@ func TestEverySideReadsOnNS3(t *testing.T) {
 			stacks: stacks, layout: func(uint64) ns3.Layout { return layout }, patience: bedtest.Patience, measure: (*ns3Trial).steady,
 		}}
 	}
-	// No hop can beat 54 Mbit/s, so this catches a count that misses frames.
+	// No hop can beat 65 Mbit/s, so this catches a count that misses frames.
 	check := func(t *testing.T, f Figures, hops float64) {
 		t.Helper()
-		floor := hops * small * 8 / 54e3
+		floor := hops * small * 8 / 65e3
 		if f[Served] != 1 || f[Airtime] < floor {
 			t.Errorf("got %v, want every read served, with at least %.1f ms of airtime", f, floor)
 		}
@@ -47,6 +48,22 @@ func TestEverySideReadsOnNS3(t *testing.T) {
 		check(t, result.Nginx, 2)
 		if result.Ours != nil || strings.Count(lines.String(), "ms  2>1>0 (100, 100 m)") != 3 {
 			t.Errorf("want three reads by nginx alone over two hops, got\n%s", &lines)
+		}
+	})
+
+	t.Run("802.11n", func(t *testing.T) {
+		t.Parallel()
+		var lines strings.Builder
+		cfg := cfg
+		cfg.Stacks, cfg.Log = []Stack{Nginx}, &lines
+		ht := row(ns3.Chain(3, 70))
+		ht.scene.radio = ns3.N
+		result, err := ht.Run(bedtest.Context(t), cfg)
+		bedtest.Must(t, err)
+		check(t, result.Nginx, 2)
+		aggregates := regexp.MustCompile(` [1-9]\d* attempts in aggregates`)
+		if log := lines.String(); strings.Count(log, "ms  2>1>0 (70, 70 m)") != 3 || !aggregates.MatchString(log) {
+			t.Errorf("want three reads over two hops, in aggregates, got\n%s", log)
 		}
 	})
 

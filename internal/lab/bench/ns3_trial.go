@@ -127,7 +127,10 @@ func (t *ns3Trial) finish(ctx context.Context, at time.Time) (ns3.Totals, error)
 		return ns3.Totals{}, err
 	}
 	after, err := t.air.Totals()
-	return after.Since(t.before), err
+	radio := after.Since(t.before)
+	t.logf(at, "%d frames, %d retries, %d attempts in aggregates, %d requests for block acks, %d stalls in reordering",
+		radio.Frames, radio.Retries, radio.Aggregated, radio.Requests, radio.Stalls)
+	return radio, err
 }
 
 // logf gives the time from the start of the measurement, so it is negative in the warm-up.

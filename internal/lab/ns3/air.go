@@ -1,4 +1,4 @@
-// Package ns3 joins a testbed's nodes by ns-3's 802.11g, a radio model that
+// Package ns3 joins a testbed's nodes by ns-3's 802.11g or 802.11n, a radio model that
 // owes nothing to ours. It also has the layouts that are measured on it.
 package ns3
 
@@ -35,6 +35,9 @@ type Totals struct {
 	Retries    int     `json:"retries"`
 	RetryDrops int     `json:"retry_drops"` // frames given up after the last retry
 	QueueDrops int     `json:"queue_drops"` // frames that a queue had no room for, or held too long
+	Aggregated int     `json:"aggregated"`  // attempts at frames that went with others
+	Requests   int     `json:"requests"`    // for block acks
+	Stalls     int     `json:"stalls"`      // reorder buffers that gave up waiting for a frame
 
 	// How far ns-3 was behind the real clock, over the frames since the last Totals.
 	LagMedian float64 `json:"lag_median_ms"`
@@ -49,16 +52,25 @@ func (t Totals) Since(previous Totals) Totals {
 	t.Retries -= previous.Retries
 	t.RetryDrops -= previous.RetryDrops
 	t.QueueDrops -= previous.QueueDrops
+	t.Aggregated -= previous.Aggregated
+	t.Requests -= previous.Requests
+	t.Stalls -= previous.Stalls
 	return t
+}
+
+// Start starts 802.11g.
+func Start(program string, nodes []*testbed.Node, seed uint64) (*Air, error) {
+	return G.Start(program, nodes, seed)
 }
 
 // Start gives each unplugged node a radio, at the place where it stands. The
 // program comes from Toolchain.Build, and the seed draws fading and backoff.
-func Start(program string, nodes []*testbed.Node, seed uint64) (*Air, error) {
+func (r Radio) Start(program string, nodes []*testbed.Node, seed uint64) (*Air, error) {
 	if len(nodes) == 0 {
 		return nil, errors.New("ns-3 needs at least one node")
 	}
-	a := &Air{cmd: exec.Command(program, fmt.Sprint("--hosts=", len(nodes)), fmt.Sprint("--RngRun=", seed))}
+	flags := []string{fmt.Sprint("--hosts=", len(nodes)), fmt.Sprint("--radio=", r), fmt.Sprint("--RngRun=", seed)}
+	a := &Air{cmd: exec.Command(program, flags...)}
 	a.cmd.Stderr = &a.log
 	for _, n := range nodes {
 		tap, err := n.ExternalTAP()
@@ -114,7 +126,8 @@ func (a *Air) ask(order string) (Totals, error) {
 	}
 	if err != nil {
 		a.Close()
-		return answer, fmt.Errorf("ns-3 did not answer (%w); its log ends:\n%s", err, testbed.Tail(a.log.String(), 5))
+		log := testbed.Tail(a.log.String(), 5)
+		return answer, fmt.Errorf("ns-3 did not answer (%w; %v); its log ends:\n%s", err, a.cmd.ProcessState, log)
 	}
 	return answer, nil
 }

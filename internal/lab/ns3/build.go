@@ -19,9 +19,9 @@ import (
 //go:embed src/air.cc
 var source string
 
-// compilerArgs compile standard input.
+// compilerArgs compile standard input. The program mends state that ns-3 keeps private.
 var compilerArgs = []string{
-	"-std=c++17", "-O1", "-pthread", "-x", "c++", "-",
+	"-std=c++17", "-O1", "-pthread", "-fno-access-control", "-x", "c++", "-",
 	"-lns3-wifi", "-lns3-propagation", "-lns3-mobility", "-lns3-network", "-lns3-core",
 }
 

@@ -57,6 +57,16 @@ func Field(seed uint64) Layout {
 	}
 }
 
+// HTField is Field at two thirds of the size, for 802.11n. Its good links are
+// at most 100 m long, beyond which that radio falls back to its slowest rates.
+func HTField(seed uint64) Layout {
+	l := Field(seed)
+	for i := range l {
+		l[i] = l[i].Scale(2.0 / 3)
+	}
+	return l
+}
+
 // goodHops returns each node's fewest good links to the gateway, or -1 if it has no such path.
 func (l Layout) goodHops() []int {
 	routes := l.shortestPaths(func(metres float64) float64 {

@@ -1,6 +1,7 @@
 package ns3
 
 import (
+	"math"
 	"slices"
 	"testing"
 )
@@ -27,6 +28,21 @@ func TestFieldsAreDeepAndJoinedByGoodLinks(t *testing.T) {
 		}
 		if len(depth) != len(l) || deepest < 4 {
 			t.Errorf("seed %d: good links reach %d nodes, %d deep", seed, len(depth), deepest)
+		}
+	}
+}
+
+func TestHTFieldsAreJoinedByLinksOf100Metres(t *testing.T) {
+	for seed := range uint64(seeds) {
+		l := HTField(seed)
+		routes := l.shortestPaths(func(metres float64) float64 {
+			if metres > 100.001 {
+				return math.Inf(1)
+			}
+			return 1
+		})
+		if slices.Contains(routes[1:], NoRoute) {
+			t.Errorf("seed %d has the routes %v", seed, routes)
 		}
 	}
 }

@@ -1,8 +1,11 @@
 package ns3
 
 import (
+	"fmt"
 	"math"
+	"os"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -30,6 +33,35 @@ func TestBestRoutesOnChains(t *testing.T) {
 		if got := Chain(5, metres).BestRoutes().Path(4); !slices.Equal(got, want) {
 			t.Errorf("%g m apart: got %v, want %v", metres, got, want)
 		}
+	}
+}
+
+func TestBestRoutesOn80211nTakeSingleSteps(t *testing.T) {
+	for _, metres := range []float64{70, 100} {
+		if got := N.BestRoutes(Chain(6, metres)).Path(5); len(got) != 6 {
+			t.Errorf("%g m apart: got %v", metres, got)
+		}
+	}
+}
+
+func TestTheCostsOf80211nAreThoseMeasured(t *testing.T) {
+	text, err := os.ReadFile("../medium/testdata/ht_links.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := 0
+	for row := range strings.Lines(string(text)) {
+		var metres, delivered, ms float64
+		if _, err := fmt.Sscanf(row, "burst 1400 8 200 150 10 %g %g %g", &metres, &delivered, &ms); err != nil {
+			continue
+		}
+		rows++
+		if got := N.Airtime(metres); math.Abs(got-ms) > 0.03*ms {
+			t.Errorf("%g m: got %g ms, and %g were measured", metres, got, ms)
+		}
+	}
+	if rows != len(airtimes[N]) {
+		t.Errorf("%d distances were measured, and the table has %d", rows, len(airtimes[N]))
 	}
 }
 

@@ -1,6 +1,6 @@
-// Joins TAP interfaces by ns-3's ad hoc 802.11g, in real time. Written for ns-3.37.
+// Joins TAP interfaces by ns-3's ad hoc 802.11g or 802.11n, in real time. Written for ns-3.37.
 //
-//   air --hosts=N --RngRun=SEED
+//   air --hosts=N --radio=802.11g|802.11n --RngRun=SEED
 //
 // Host i's TAP is open as descriptor 3 + i, and its radio takes the TAP's MAC address.
 // Each line of standard input is an order, and is answered by one line of JSON:
@@ -16,9 +16,11 @@
 #include <ns3/double.h>
 #include <ns3/frame-exchange-manager.h>
 #include <ns3/global-value.h>
+#include <ns3/ht-frame-exchange-manager.h>
 #include <ns3/propagation-delay-model.h>
 #include <ns3/propagation-loss-model.h>
 #include <ns3/realtime-simulator-impl.h>
+#include <ns3/recipient-block-ack-agreement.h>
 #include <ns3/string.h>
 #include <ns3/wifi-mac.h>
 #include <ns3/wifi-net-device.h>
@@ -41,6 +43,7 @@ namespace {
 
 constexpr int firstTap = 3;
 constexpr size_t maxFrame = 2400;
+constexpr int frameLifetimeMs = 500;  // ns-3's default
 
 struct Host {
     Ptr<WifiNetDevice> radio;
@@ -54,6 +57,9 @@ struct Totals {
     long retries = 0;
     long retryDrops = 0;  // given up after the last retry
     long queueDrops = 0;  // the queue was full, or held them too long
+    long aggregated = 0;  // attempts at frames that went with others
+    long requests = 0;    // for block acks
+    long stalls = 0;      // of reorder buffers, that EndStalls ended
 };
 
 std::vector<Host> hosts;
@@ -71,11 +77,53 @@ void NoteLag() {
     lagsMs.push_back((simulator->RealtimeNow() - Simulator::Now()).GetSeconds() * 1000);
 }
 
+Ptr<HtFrameExchangeManager> ExchangesOf(const Host& host) {
+    return DynamicCast<HtFrameExchangeManager>(host.radio->GetMac()->GetFrameExchangeManager());
+}
+
+// ns-3.37 holds a receiver to its offer of block acks only once the offer is acknowledged. If that ack is lost,
+// the sender asks for block acks for ever, or the receiver acks each frame of an aggregate and ns-3 aborts.
+void HonourOffers() {
+    for (const Host& host : hosts) {
+        auto exchanges = ExchangesOf(host);
+        exchanges->m_agreements.insert(exchanges->m_pendingAgreements.begin(), exchanges->m_pendingAgreements.end());
+    }
+}
+
+// ns-3's reorder buffer has no timeout, as real ones have. A frame lost while block acks are being set up would
+// hold back the next 63, even on a good link. This gives up on a frame only when it has outlived its lifetime.
+void EndStalls() {
+    static std::map<std::pair<int, Mac48Address>, uint16_t> awaitedBefore;
+    decltype(awaitedBefore) awaited;
+    for (const Host& host : hosts) {
+        for (auto& [key, agreement] : ExchangesOf(host)->m_agreements) {
+            if (agreement.m_bufferedMpdus.empty()) {
+                continue;
+            }
+            auto before = awaitedBefore.find({host.tap, key.first});
+            if (before != awaitedBefore.end() && before->second == agreement.m_winStartB) {
+                totals.stalls++;
+                agreement.NotifyReceivedBar(agreement.m_bufferedMpdus.begin()->first.first);
+            } else {
+                awaited[{host.tap, key.first}] = agreement.m_winStartB;
+            }
+        }
+    }
+    awaitedBefore = awaited;
+    Simulator::Schedule(MilliSeconds(frameLifetimeMs), EndStalls);
+}
+
 void OnTransmit(WifiConstPsduMap psdus, WifiTxVector vector, double) {
     totals.airtimeMs += WifiPhy::CalculateTxDuration(psdus, vector, WIFI_PHY_BAND_2_4GHZ).GetSeconds() * 1000;
-    const WifiMacHeader& header = psdus.begin()->second->GetHeader(0);
-    if (header.IsData() && header.IsRetry()) {
-        totals.retries++;
+    auto psdu = psdus.begin()->second;
+    for (const auto& frame : *psdu) {
+        const WifiMacHeader& header = frame->GetHeader();
+        totals.retries += header.IsData() && header.IsRetry();
+        totals.aggregated += psdu->GetNMpdus() > 1;
+        totals.requests += header.IsBlockAckReq();
+        if (header.IsAction()) {  // only 802.11n sends any
+            HonourOffers();
+        }
     }
     NoteLag();
 }
@@ -83,7 +131,7 @@ void OnTransmit(WifiConstPsduMap psdus, WifiTxVector vector, double) {
 void OnDrop(WifiMacDropReason why, Ptr<const WifiMpdu>) {
     if (why == WIFI_MAC_DROP_REACHED_RETRY_LIMIT) {
         totals.retryDrops++;
-    } else {
+    } else if (why != WIFI_MAC_DROP_QOS_OLD_PACKET) {  // which repeats another reason
         totals.queueDrops++;
     }
 }
@@ -117,9 +165,10 @@ void Report() {
     NoteLag();
     std::sort(lagsMs.begin(), lagsMs.end());
     printf(R"({"seconds":%f,"airtime_ms":%f,"frames":%ld,"retries":%ld,"retry_drops":%ld,"queue_drops":%ld,)"
-           R"("lag_median_ms":%f,"lag_p99_ms":%f})" "\n",
+           R"("aggregated":%ld,"requests":%ld,"stalls":%ld,"lag_median_ms":%f,"lag_p99_ms":%f})" "\n",
            Simulator::Now().GetSeconds(), totals.airtimeMs, totals.frames, totals.retries, totals.retryDrops,
-           totals.queueDrops, lagsMs[lagsMs.size() / 2], lagsMs[lagsMs.size() * 99 / 100]);
+           totals.queueDrops, totals.aggregated, totals.requests, totals.stalls,
+           lagsMs[lagsMs.size() / 2], lagsMs[lagsMs.size() * 99 / 100]);
     lagsMs.clear();
 }
 
@@ -199,15 +248,25 @@ Mac48Address AddressOf(int tap) {
     return address;
 }
 
-void AddHosts(int count) {
+void AddHosts(int count, const std::string& standard) {
     YansWifiPhyHelper phy;
     phy.SetChannel(MakeChannel());
     phy.DisablePreambleDetectionModel();  // its floor of -82 dBm would give all slow rates one reach
     WifiMacHelper mac;
     mac.SetType("ns3::AdhocWifiMac");
     WifiHelper wifi;
-    wifi.SetStandard(WIFI_STANDARD_80211g);
-    wifi.SetRemoteStationManager("ns3::MinstrelWifiManager", "NonUnicastMode", StringValue("DsssRate1Mbps"));
+    std::string rateControl;
+    if (standard == "802.11g") {
+        wifi.SetStandard(WIFI_STANDARD_80211g);
+        rateControl = "ns3::MinstrelWifiManager";
+    } else if (standard == "802.11n") {
+        wifi.SetStandard(WIFI_STANDARD_80211n);
+        phy.Set("ChannelSettings", StringValue("{6, 20, BAND_2_4GHZ, 0}"));
+        rateControl = "ns3::MinstrelHtWifiManager";
+    } else {
+        Fail("there is no such radio: " + standard);
+    }
+    wifi.SetRemoteStationManager(rateControl, "NonUnicastMode", StringValue("DsssRate1Mbps"));
 
     for (int tap = firstTap; tap < firstTap + count; tap++) {
         auto node = CreateObject<Node>();
@@ -229,10 +288,15 @@ void AddHosts(int count) {
 int main(int argc, char** argv) {
     GlobalValue::Bind("SimulatorImplementationType", StringValue("ns3::RealtimeSimulatorImpl"));
     int count = 0;
+    std::string standard = "802.11g";
     CommandLine flags;
+    flags.AddValue("radio", "802.11g or 802.11n", standard);
     flags.AddValue("hosts", "how many TAPs are open", count);
     flags.Parse(argc, argv);
-    AddHosts(count);
+    AddHosts(count, standard);
+    if (standard == "802.11n") {
+        Simulator::ScheduleNow(EndStalls);
+    }
 
     // The air should not wait for the programs that use it. Only root may ask for this.
     setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) - 10);
