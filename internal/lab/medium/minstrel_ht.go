@@ -9,7 +9,7 @@ import (
 
 const (
 	htStatsInterval = 50 * time.Millisecond
-	// A new neighbour has so many samples in a row. Later ones are sampleGap chains apart, and more between aggregates.
+	// A new neighbour has so many samples in a row. Later ones are at least sampleGap chains apart.
 	firstSamples = 4
 	sampleGap    = 16
 	// The last stage of a chain has the fastest rate that succeeds this often, if any does.
@@ -124,7 +124,8 @@ func (r *minstrelHT) update() {
 			r.second = i
 		}
 		success := r.stats[i].success
-		if success > dependable && r.throughput(i) > r.throughput(r.reliable) || success > r.stats[r.reliable].success {
+		faster := r.throughput(i) > r.throughput(r.reliable)
+		if success > dependable && faster || success > r.stats[r.reliable].success {
 			r.reliable = i
 		}
 	}
