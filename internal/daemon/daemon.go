@@ -136,7 +136,7 @@ func (d *daemon) onFrames(frames []radio.Frame) {
 	d.post(func() {
 		at := now()
 		for _, f := range frames {
-			d.engine.Handle(at, engine.Frame{From: f.Peer, Broadcast: f.Broadcast, Payload: f.Payload, At: f.At})
+			d.engine.Handle(at, engine.Frame{From: f.Peer, Broadcast: f.Broadcast, Payload: f.Payload})
 		}
 	})
 }

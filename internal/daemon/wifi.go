@@ -14,13 +14,22 @@ func (d *daemon) onWiFi(r wifi.Report) {
 		d.air = r
 		d.tellLink()
 		for _, s := range r.Heard {
-			d.handle(engine.Signal{From: s.Addr, DBm: s.Signal})
+			d.handle(engine.Signal{From: s.Addr, DBm: s.Signal, Throughput: s.Throughput})
 		}
 	})
 }
 
 func (d *daemon) tellLink() {
-	d.handle(engine.Link{Up: d.link.Up, Addr: d.link.Addr, MTU: d.link.MTU, BroadcastRate: d.broadcastRate()})
+	l := d.link
+	d.handle(engine.Link{Up: l.Up, Addr: l.Addr, MTU: l.MTU, BroadcastRate: d.broadcastRate(), FullDuplex: d.fullDuplex()})
+}
+
+// fullDuplex takes anything but a cable for a radio, unless the operator has said otherwise.
+func (d *daemon) fullDuplex() bool {
+	if d.cfg.Duplex == "auto" {
+		return d.link.Wired && d.air.Mode == ""
+	}
+	return d.cfg.Duplex == "full"
 }
 
 // broadcastRate is zero where each broadcast is sent as unicasts. Unless the operator

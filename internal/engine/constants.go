@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // How long a read waits.
@@ -14,7 +16,7 @@ const (
 	repairGrace = 2 * time.Second
 	// readTimeout is for any progress at all.
 	readTimeout = fetch.Patience
-	// longestWait is for a slot while other reads make progress, and for a lookup that the AP says is pending.
+	// longestWait is for a turn while other reads make progress, and for a lookup that the AP says is pending.
 	longestWait = 2 * time.Minute
 	// shortLookup ends a lookup before an asker that is not patient gives up, so that it learns the cause.
 	shortLookup = readTimeout - time.Second
@@ -54,9 +56,11 @@ const (
 
 // Bounds.
 const (
-	maxReads    = 1024
-	maxLookups  = 1024
-	maxLeases   = 1 << 16
+	maxReads   = 1024
+	maxLookups = 1024
+	maxLeases  = 1 << 16
+	// A claim may overdraw the budget, and a body that is pushed claims its bytes whatever is left.
+	maxClaimed  = maxReads*wire.MaxChunk + 4*transfer.MaxBudget
 	maxSeen     = 4096 // nonces of broadcast requests
 	maxAttempts = 8    // of one query that may still be answered
 )

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/history"
@@ -28,6 +27,7 @@ type Link struct {
 	Addr          wire.Addr
 	MTU           int
 	BroadcastRate float64 // bit/s; with zero, bodies are never broadcast
+	FullDuplex    bool    // it can send while it receives
 }
 
 // Frame is a frame from the radio. The engine does not change Payload.
@@ -35,16 +35,16 @@ type Frame struct {
 	From      wire.Addr
 	Broadcast bool
 	Payload   []byte
-	At        clock.Time // when it arrived, if that is known to be earlier than now
 }
 
 // Fix is a position from the GPS receiver.
 type Fix struct{ geo.Fix }
 
-// Signal is the strength at which the radio has just heard a station.
+// Signal is what the driver knows of a station that it has just heard.
 type Signal struct {
-	From wire.Addr
-	DBm  int
+	From       wire.Addr
+	DBm        int
+	Throughput float64 // the bit/s that it expects to get through to there; zero if it has no figure
 }
 
 // Read is an application asking a node for an item. One Answer ends it.

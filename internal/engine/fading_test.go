@@ -21,7 +21,11 @@ type outdoors struct {
 }
 
 func newOutdoors(t *testing.T, seed uint64, layout ns3.Layout, scheme string, gps bool) *outdoors {
-	w := world.New(world.Config{Seed: seed, Medium: medium.Config{Model: medium.Fading}, Settings: schemes.Settings{Scheme: scheme}})
+	return newOutdoorsOn(t, fading, seed, layout, scheme, gps)
+}
+
+func newOutdoorsOn(t *testing.T, radio medium.Config, seed uint64, layout ns3.Layout, scheme string, gps bool) *outdoors {
+	w := world.New(world.Config{Seed: seed, Medium: radio, Settings: schemes.Settings{Scheme: scheme}})
 	o := &outdoors{rig: &rig{World: w, t: t}, layout: layout}
 	w.Medium.Observe = func(tx medium.Transmission) { o.airtime += tx.Airtime }
 	for i, place := range layout {

@@ -31,7 +31,7 @@ func (b *busy) line(n int, metres float64) (nodes []*world.Host) {
 
 func TestGoodputHoldsUnderOverload(t *testing.T) {
 	var goodputs []float64
-	for _, perSecond := range []float64{10, 30, 100} {
+	for _, perSecond := range []float64{15, 30, 100} {
 		b := newBusy(t, 101, fading, onetrip)
 		b.node(125, 0)
 		b.node(250, 0)
@@ -238,7 +238,7 @@ func TestASlowLookupHoldsUpNoOtherKey(t *testing.T) {
 	m.check(waited, slow, fresh.Local)
 }
 
-func TestSlowLookupsDoNotUseUpTheSlots(t *testing.T) {
+func TestSlowLookupsDoNotUseUpTheBudget(t *testing.T) {
 	m := newMesh(t, onetrip)
 	far := m.chain(2)[1]
 	m.DB.Slow = map[string]time.Duration{}

@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
@@ -26,8 +26,7 @@ type network struct {
 	tracker        geo.Tracker
 	rangeEstimator *gpsce.RangeEstimator // nil if the range is given
 	count          *counters
-	parent         wire.Addr  // as of the last change of route
-	arrived        clock.Time // of the frame in hand
+	parent         wire.Addr // as of the last change of route
 
 	guard     *seal.Guard
 	links     *link.Links
@@ -79,6 +78,7 @@ func (n *network) build() {
 	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
 	n.links = link.New(n, &n.clock, n.link.MTU)
 	n.links.SetBroadcastRate(n.link.BroadcastRate)
+	n.links.SetFullDuplex(n.link.FullDuplex)
 	cfg := gpsce.Config{Self: addr, Name: n.cfg.Name, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
 	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
 	if !n.link.Up {
@@ -98,6 +98,7 @@ func (n *network) handle(event Event) {
 		n.router.Moved()
 	case Signal:
 		n.router.Signal(e.From, e.DBm)
+		n.links.Expect(e.From, e.Throughput)
 	case Leave:
 		n.router.Leave()
 	}
@@ -109,6 +110,7 @@ func (n *network) setLink(l Link) {
 	if l.Up == old.Up && l.Addr == old.Addr {
 		n.links.SetMTU(l.MTU)
 		n.links.SetBroadcastRate(l.BroadcastRate)
+		n.links.SetFullDuplex(l.FullDuplex)
 		return
 	}
 	_, was := n.router.Uplink()
@@ -135,7 +137,6 @@ func (n *network) receive(f Frame) {
 	if !n.link.Up {
 		return
 	}
-	n.arrived = cmp.Or(f.At, n.clock.Now())
 	switch err := n.guard.Receive(f.From, f.Broadcast, f.Payload); {
 	case err == nil:
 	case errors.Is(err, seal.ErrForged):
@@ -164,13 +165,10 @@ func (n *network) Transmit(to wire.Addr, kind wire.Kind, frame []byte) {
 
 func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 	n.router.Heard(from)
-	n.links.Heard(from, size)
+	n.links.Heard(from)
 	if p.Challenge != nil {
 		add(&n.count.received[wire.KindChallenge], size)
 		return
-	}
-	if p.Reliable || p.AckNow {
-		n.router.Meter().Heard(from, &p, size, n.arrived)
 	}
 	kind, err := n.links.Receive(from, p)
 	if err != nil {
@@ -181,7 +179,6 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 }
 
 func (n *network) Overheard(from wire.Addr, p wire.Packet) bool {
-	n.links.Heard(wire.Addr{}, len(p.Messages)) // it may be a replay, and so shows only that the air is busy
 	messages, err := wire.Parse(p.Messages)
 	return err != nil || n.router.Overheard(from, messages)
 }
@@ -203,18 +200,16 @@ func (n *network) Deliver(from wire.Addr, m wire.Message) { n.role.deliver(from,
 
 // dispatch passes m to the transfers or the router, and reports false if it is for neither.
 func (n *network) dispatch(from wire.Addr, m wire.Message) bool {
-	return n.transfers.Receive(from, m) || n.router.Receive(from, m) || n.router.Meter().Receive(from, m, n.arrived)
+	return n.transfers.Receive(from, m) || n.router.Receive(from, m)
 }
 
-func (n *network) Receipted(neighbour wire.Addr, arrived, lost int) {
-	n.router.Meter().Receipted(neighbour, arrived, lost)
-}
+func (n *network) Timed(neighbour wire.Addr, t wire.Timing) { n.router.Timed(neighbour, t) }
 
 func (n *network) Shared(neighbour wire.Addr, piece *wire.Reply) {
 	n.transfers.Shared(neighbour, piece)
 }
-func (n *network) Troubled(neighbour wire.Addr)              { n.router.Meter().Troubled(neighbour) }
 func (n *network) Drained(neighbour wire.Addr, tag wire.Tag) { n.transfers.Tell(neighbour, tag) }
+func (n *network) Probe(neighbour wire.Addr)                 { n.links.AskForTrain(neighbour) }
 func (n *network) Crowd() int                                { return n.guard.Crowd() }
 
 func (n *network) Silent(neighbour wire.Addr) {
@@ -238,8 +233,6 @@ func (n *network) Send(to wire.Addr, m wire.Message) {
 		n.count.drops["queue"]++
 	}
 }
-
-func (n *network) MTU() int { return n.links.InterfaceMTU() }
 
 func (n *network) Relays() bool                  { return n.role.relays() }
 func (n *network) Refuses(epoch wire.Epoch) bool { return n.role.refuses(epoch) }
@@ -271,7 +264,14 @@ func (b bodyLinks) SendPiece(to wire.Addr, piece *wire.Reply, class link.Class, 
 func (b bodyLinks) Waiting(to wire.Addr, tag wire.Tag) bool { return b.n.links.Waiting(to, tag) }
 func (b bodyLinks) Exclude(neighbour wire.Addr)             { b.n.links.Exclude(neighbour) }
 func (b bodyLinks) Withdraw(to wire.Addr, tag wire.Tag)     { b.n.links.Withdraw(to, tag) }
-func (b bodyLinks) UnicastsPerBroadcast() float64           { return b.n.links.UnicastsPerBroadcast() }
+func (b bodyLinks) UnicastsPerBroadcast(to wire.Addr) float64 {
+	return b.n.links.UnicastsPerBroadcast(to)
+}
+
+func (b bodyLinks) RouteCost() time.Duration {
+	route, _ := b.n.router.Route()
+	return route.Cost
+}
 
 func (b bodyLinks) Broadcast(m wire.Message, pacer wire.Addr, done func()) bool {
 	return b.n.links.Broadcast(m, pacer, done)

@@ -20,7 +20,7 @@ func (n *Node) Tables() []Table {
 		Table{"loads", len(n.disk.loads.pending), maxDiskReads, true},
 		Table{"reads", len(n.reads.all), maxReads + fetch.MaxStreams, true},
 		Table{"reads that ask", n.reads.asking, maxReads, true},
-		n.reads.admission.table(),
+		Table{"claimed bytes", n.net.transfers.Budget().Claimed(), maxClaimed, true},
 		Table{"queries", len(n.reads.queries), maxReads, true},
 		Table{"requests", len(n.requests.pending), maxReads * maxAttempts, true},
 		Table{"searches", len(n.searches.open), maxEchoes, true},

@@ -37,8 +37,7 @@ func (r *read) joinQuery(own *cache.Entry) {
 	}
 	// Asking about a copy is cheap, and joining others costs nothing.
 	wantsBody := q == nil && (own == nil || own.Replaced) && !r.fetcher.FetchingKey(r.Key)
-	if wantsBody && r.slot == noSlot && !r.admission.admit(&r.ticket) {
-		r.waitFor(forSlot, func() { r.admission.withdraw(&r.ticket) })
+	if wantsBody && !r.admitted && !r.admission.admit(r) {
 		return
 	}
 	if q == nil {
@@ -51,18 +50,6 @@ func (r *read) joinQuery(own *cache.Entry) {
 	r.policy.scheme.QueryBegan(r.Key)
 	q.members = append(q.members, r)
 	r.waitFor(forProof, func() { q.release(r) })
-}
-
-func (r *read) heldNearby() bool { return !r.onlyAP && r.policy.scheme.HeldNearby(r.Key) }
-
-func (r *read) admitted() {
-	r.stopWaiting()
-	r.progress = max(r.progress, r.progressAt())
-	r.advance()
-}
-
-func (r *read) teachAdmission(complete bool) {
-	r.admission.learn(&r.ticket, complete, r.wait == forProof)
 }
 
 // pause returns how long to wait before asking again for a body that keeps not coming.
@@ -122,14 +109,15 @@ func (q *query) send() {
 
 // wantsPush reports whether the body should follow the answer unasked.
 func (q *query) wantsPush() bool {
-	person, seated := false, false
+	person, reserved := false, false
 	for _, r := range q.members {
 		if r.onlyAP {
 			return false
 		}
-		person, seated = person || !r.Background, seated || r.slot.held() || r.slot == overdue
+		person, reserved = person || !r.Background, reserved || r.reserved.Held()
 	}
-	return person && (seated || len(q.queries) <= q.admission.slots()) && !q.fetcher.HasBegun(q.key)
+	fits := (len(q.queries)-1)*q.admission.share() < q.admission.budget.Size()
+	return person && (reserved || fits) && !q.fetcher.HasBegun(q.key)
 }
 
 // handlePending has the reads go on waiting, since the AP's origin is slow but at work.
@@ -141,7 +129,7 @@ func (q *query) handlePending() {
 			r.timer.After(readTimeout)
 			q.net.Emit(Pending{ID: r.ID})
 		}
-		q.admission.yield(&r.ticket)
+		q.admission.yield(r)
 	}
 	q.timer.After(wire.PendingGap + q.wait(wire.Unicast))
 }

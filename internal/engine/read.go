@@ -18,7 +18,7 @@ const (
 	forRoute                // to an AP that it can take answers from
 	forReport               // of its scheme
 	forOtherKey             // whose answer will renew its copy too: see schemes.Node.Defer
-	forSlot
+	forTurn
 	forProof
 	forHolder // its scheme is looking for one
 	forIsland
@@ -33,13 +33,14 @@ const (
 type read struct {
 	Read
 	*reads
-	ticket
+	turn
 
 	wait   wait
 	leave  func()        // takes it from what it waits on; may be nil
 	timer  *clock.Timer  // for a route, or for progress
 	stream *fetch.Stream // while it waits for its body or its reader
 
+	began     clock.Time
 	counted   bool           // among the reads that are asking
 	progress  clock.Time     // when it last got any further
 	hadRoute  bool           // it has been under way on a route
@@ -186,9 +187,9 @@ func (r *read) expire() {
 	case r.wait == forReport:
 		r.stopWaiting()
 		r.advance()
-	case r.wait == forSlot && r.clock.Since(r.began) >= longestWait && !r.Background:
+	case r.wait == forTurn && r.clock.Since(r.began) >= longestWait && !r.Background:
 		r.giveUp(fresh.Overloaded, fmt.Sprintf("newer reads have had this node's share of the channel for %v", longestWait))
-	case r.wait == forSlot && r.clock.Since(r.progressAt()) < readTimeout:
+	case r.wait == forTurn && r.clock.Since(r.progressAt()) < readTimeout:
 		r.timer.At(r.progressAt().Add(readTimeout))
 	case !r.net.link.Up:
 		r.giveUp(fresh.NoRoute, "no AP is in reach: the radio interface is down")
@@ -205,11 +206,8 @@ func (r *read) expire() {
 
 // giveUp ends the hope of a current copy. A stale one may still do.
 func (r *read) giveUp(cause fresh.Cause, detail string) {
-	if cause == fresh.Timeout {
-		r.teachAdmission(false)
-	}
 	r.stopWaiting()
-	r.admission.free(&r.ticket, usedSlot)
+	r.admission.budget.Release(&r.reserved)
 	r.failure = &fresh.Failure{Cause: cause, Detail: detail}
 	r.validated = false // any proof that it had was of another copy than it now falls back on
 	r.advance()
@@ -245,7 +243,7 @@ func (r *read) fail(f *fresh.Failure) {
 
 // settle gives up all that r holds for the sake of an answer.
 func (r *read) settle() {
-	r.admission.free(&r.ticket, usedSlot)
+	r.admission.budget.Release(&r.reserved)
 	if r.counted {
 		r.counted = false
 		r.asking--

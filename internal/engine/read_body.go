@@ -37,9 +37,10 @@ func (r *read) fetch(e *cache.Entry, path wire.Path, pushed bool) {
 	if !local {
 		r.hadRoute = r.hadRoute || r.net.connected()
 	}
-	if !local && !r.stream.Large() && r.expected == 0 {
-		r.expected = r.clock.Now()
+	if r.reserved.Held() && !local {
+		r.admission.learn(e.Root().Size)
 	}
+	r.admission.budget.Release(&r.reserved)
 	r.stream.Start()
 }
 
@@ -61,7 +62,6 @@ func (r *read) succeed(e *cache.Entry, a Answer) {
 	result.Meta, result.Age = e.Meta, e.Age(r.clock.Now())
 	result.Validated, result.Stale = r.validated, !r.validated && !r.fresh(e)
 	r.net.count.reads[string(result.Source)]++
-	r.teachAdmission(true)
 	r.watches.noteRead(e)
 	if a.More {
 		r.wait = forReader
@@ -74,9 +74,6 @@ func (r *read) succeed(e *cache.Entry, a Answer) {
 
 // bodyReader is a read as its stream sees it.
 type bodyReader struct{ r *read }
-
-func (b bodyReader) Arriving() { b.r.bodyBegan = b.r.clock.Now() }
-func (b bodyReader) Queued()   { b.r.admission.free(&b.r.ticket, usedSlot) }
 
 // Stalled sends the read back to ask where the body is now.
 func (b bodyReader) Stalled(progressAt clock.Time) {

@@ -34,17 +34,18 @@ type reads struct {
 }
 
 func newReads(n *Node) *reads {
+	a := &admission{clock: n.net.Clock(), transfers: n.net.transfers, budget: n.net.transfers.Budget(), typical: firstShare}
+	n.net.transfers.OnRoom(a.admitWaiting)
 	return &reads{
 		net: n.net, clock: n.net.Clock(), copies: n.copies, policy: n.policy, requests: n.requests,
 		fetcher: n.fetcher, searches: n.searches, watches: n.watches,
-		all: map[ReadID]*read{}, queries: map[string]*query{}, admission: newAdmission(n.net.Core),
+		all: map[ReadID]*read{}, queries: map[string]*query{}, admission: a,
 	}
 }
 
 func (rs *reads) begin(e Read) {
 	now := rs.clock.Now()
-	r := &read{Read: e, reads: rs, progress: now}
-	r.ticket = ticket{holder: r, began: now, background: e.Background}
+	r := &read{Read: e, reads: rs, began: now, progress: now}
 	r.timer = rs.clock.Timer(r.expire)
 	rs.all[e.ID] = r
 	r.advance()
@@ -59,14 +60,9 @@ func (rs *reads) pull(e Pull) {
 }
 
 func (rs *reads) cancel(id ReadID) {
-	r := rs.all[id]
-	if r == nil {
-		return
+	if r := rs.all[id]; r != nil {
+		r.end()
 	}
-	if r.wait != forReader {
-		r.teachAdmission(false)
-	}
-	r.end()
 }
 
 // routeChanged has the reads that depend on the way to an AP start afresh.
@@ -74,7 +70,7 @@ func (rs *reads) routeChanged() {
 	connected := rs.net.connected()
 	rs.retry(func(r *read) bool {
 		switch r.wait {
-		case forSlot:
+		case forTurn:
 			// It has not stalled while others progress, so it too gets time for a repair.
 			r.progress = max(r.progress, rs.progressAt())
 			return !connected

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/ns3"
@@ -21,15 +22,61 @@ func TestAChainKeepsToItsShortLinks(t *testing.T) {
 	for i, scheme := range schemes.Names() {
 		metres, gps := []float64{125, 150}[i%2], i%4 < 2
 		o := newOutdoors(t, 101+uint64(i), ns3.Chain(5, metres), scheme, gps)
-		o.readInTurn(30, o.Hosts[4])
+		o.readInTurn(map[bool]int{true: 30, false: 60}[gps], o.Hosts[4]) // missed beacons take time to count
 		if got, want := o.routes(), o.layout.BestRoutes(); !slices.Equal(got, want) {
 			t.Errorf("%s at %g m, GPS %t: the routes are %v, want %v", scheme, metres, gps, got, want)
 		}
 	}
 }
 
+func TestAChainKeepsToItsShortLinksOn80211n(t *testing.T) {
+	for seed, batch := range []int{1, 2, 16} {
+		radio := medium.Config{Model: medium.Fading, Standard: medium.N, Batch: batch}
+		o := newOutdoorsOn(t, radio, 101+uint64(seed), ns3.Chain(6, 100), "onetrip", true)
+		o.readInTurn(40, o.Hosts[5])
+		if got, want := o.routes(), ns3.N.BestRoutes(o.layout); !slices.Equal(got, want) {
+			t.Errorf("in batches of %d, the routes are %v, want %v", batch, got, want)
+		}
+	}
+}
+
+// The direct link is short, but as weak as one of 250 m.
+func TestALinkThroughAWallIsFoundOutHoweverFramesAreBunched(t *testing.T) {
+	for seed, batch := range []int{1, 2, 16} {
+		radio := medium.Config{Model: medium.Fading, Batch: batch}
+		o := newOutdoorsOn(t, radio, 101+uint64(seed), ns3.Layout{{}, {East: 40, North: 40}, {East: 80}}, "onetrip", true)
+		wall := medium.Impairment{Attenuation: ns3.Attenuation(80, 250)}
+		o.Impair(o.ap, o.Hosts[2], wall)
+		o.Impair(o.Hosts[2], o.ap, wall)
+		o.readInTurn(60, o.Hosts[2])
+		if via := o.routes()[2]; via != 1 {
+			t.Errorf("in batches of %d, the reader's parent is node %d", batch, via)
+		}
+	}
+}
+
+func TestTakingTurnsSavesAirtimeOnAChain(t *testing.T) {
+	airtime := func(fullDuplex bool) (sum time.Duration) {
+		for seed := range uint64(3) {
+			o := newOutdoors(t, 101+seed, ns3.Chain(6, 125), "onetrip", true)
+			for _, h := range o.Hosts {
+				h.Handle(engine.Link{Up: true, Addr: h.Addr, MTU: 1500, FullDuplex: fullDuplex})
+			}
+			o.readInTurn(30, o.Hosts[5])
+			sum -= o.airtime
+			o.readInTurn(20, o.Hosts[5])
+			sum += o.airtime
+		}
+		return sum
+	}
+	if with, without := airtime(false), airtime(true); with > without*9/10 {
+		t.Errorf("reads took %v of airtime with turns, and %v without", with, without)
+	}
+}
+
 func TestAFieldFindsCheapRoutesAndThenRests(t *testing.T) {
-	for gps, allowed := range map[bool]float64{true: 1.2, false: 1.5} {
+	// Without positions, routes go on improving while missed beacons are counted.
+	for gps, allowed := range map[bool]struct{ cost, changes float64 }{true: {1.1, 1}, false: {1.3, 2}} {
 		var cost, best float64
 		var changes uint64
 		const seeds = 10
@@ -41,7 +88,7 @@ func TestAFieldFindsCheapRoutesAndThenRests(t *testing.T) {
 			o.Run(time.Minute)
 			changes += o.routeChanges() - before
 		}
-		if cost > allowed*best || changes > seeds {
+		if cost > allowed.cost*best || float64(changes) > allowed.changes*seeds {
 			t.Errorf("GPS %t: the routes cost %.2f of the best, and changed %d times in %d minutes at rest", gps, cost/best, changes, seeds)
 		}
 	}
@@ -75,16 +122,20 @@ func TestALinkThatTurnsBadIsLeft(t *testing.T) {
 }
 
 func TestAMovingReaderIsServed(t *testing.T) {
-	o := newOutdoors(t, 101, ns3.Field(101), "onetrip", true)
-	tour, at := o.layout.Tour(101, 500), 10*time.Second
-	path := []mobility.Waypoint{{Pos: tour[0]}, {At: clock.Time(at), Pos: tour[0]}}
-	for i, corner := range tour[1:] {
-		at += time.Duration(corner.Sub(tour[i]).Len() / 5 * float64(time.Second))
-		path = append(path, mobility.Waypoint{At: clock.Time(at), Pos: corner})
+	var outcomes []world.Outcome
+	for seed := uint64(101); seed < 105; seed++ {
+		o := newOutdoors(t, seed, ns3.Field(seed), "onetrip", true)
+		tour, at := o.layout.Tour(seed, 500), 10*time.Second
+		path := []mobility.Waypoint{{Pos: tour[0]}, {At: clock.Time(at), Pos: tour[0]}}
+		for i, corner := range tour[1:] {
+			at += time.Duration(corner.Sub(tour[i]).Len() / 5 * float64(time.Second))
+			path = append(path, mobility.Waypoint{At: clock.Time(at), Pos: corner})
+		}
+		walker := o.Add(world.Spec{Name: "walker", Track: mobility.Path(path)})
+		o.readInTurn(10, walker)
+		outcomes = append(outcomes, o.readInTurn(100, walker)...)
 	}
-	walker := o.Add(world.Spec{Name: "walker", Track: mobility.Path(path)})
-	o.readInTurn(10, walker)
-	if outcomes := o.readInTurn(100, walker); failures(outcomes) > 0 || medianTime(outcomes) > 150*time.Millisecond {
+	if failures(outcomes) > 0 || medianTime(outcomes) > 120*time.Millisecond {
 		t.Errorf("%d reads failed, and the median took %v", failures(outcomes), medianTime(outcomes))
 	}
 }
@@ -160,10 +211,12 @@ func TestTheStatusGivesEachLinksCost(t *testing.T) {
 	}
 }
 
-func TestOnTheDiscSurveysEndAndHopsDecide(t *testing.T) {
+func TestOnTheDiscProbesEndAndHopsDecide(t *testing.T) {
 	b := newBusy(t, 101, medium.Defaults(), onetrip)
 	nodes := append(b.ring(4, 240), b.ring(4, 120)...)
 	b.quiet(nodes...)
+	b.offer(nodes, 5, 10<<10, 0, time.Minute)
+	clear(b.sent)
 	b.offer(nodes, 5, 10<<10, 0, time.Minute)
 	for _, h := range nodes {
 		if route, _ := h.Route(); route.Hops != 1 {

@@ -31,7 +31,7 @@ func (n *network) tables() []Table {
 		{"indexes", n.guard.Peers(), seal.MaxPeers, false},
 		{"links", peers, link.MaxPeers, false},
 		{"neighbours", len(n.router.Neighbours()), gpsce.MaxNeighbours, false},
-		{"measured links", n.router.Meter().Len(), airtime.MaxLinks, false},
+		{"measured links", n.router.Estimator().Len(), airtime.MaxLinks, false},
 		{"queued bytes", queued, link.MaxQueued, true},
 		{"flows", flows, transfer.MaxFlows, true},
 		{"awaited pieces", waits, transfer.MaxWaits, true},
@@ -63,7 +63,7 @@ func (n *network) status() status.Status {
 		if !route.Via.IsZero() {
 			s.Via = route.Via.String()
 		}
-		if n.router.Meter().Calibrated() {
+		if n.router.Estimator().Calibrated() {
 			s.Cost = new(route.Cost.Seconds())
 		}
 	}
@@ -89,7 +89,7 @@ func (n *network) status() status.Status {
 				row.RouteCost = new(theirs.Cost.Seconds())
 			}
 		}
-		if n.router.Meter().Calibrated() {
+		if n.router.Estimator().Calibrated() {
 			describeLink(&row, n.router.Cost(near))
 		}
 		s.Neighbours = append(s.Neighbours, row)
@@ -99,7 +99,7 @@ func (n *network) status() status.Status {
 
 func describeLink(row *status.Neighbour, e airtime.Estimate) {
 	row.Cost, row.Basis = new(e.Cost.Seconds()), e.Basis.String()
-	row.Rate = new(math.Round(8 * airtime.FullFrame / e.Airtime.Seconds()))
+	row.Rate = new(math.Round(8 * wire.FullFrame / e.Cost.Seconds() / (1 - e.Loss) / (1 - e.Loss)))
 	if e.Basis == airtime.Measured {
 		row.Loss = new(e.Loss)
 	}

@@ -24,20 +24,23 @@ const (
 	holdDownPerMetre = time.Second
 	// enoughAnswers is about how many equally good neighbours answer one hello.
 	enoughAnswers = 3
+	// dearSearches is how many hellos look for a way round a link that is dear.
+	dearSearches = 3
 	// crowdSize is the number of nodes in earshot past which they take turns: see crowd.go.
 	crowdSize = 12
 	// repairTime is how long a lost route may yet be replaced before the node calls itself cut off.
 	repairTime = 600 * time.Millisecond
 
-	firstRetry        = 60 * time.Millisecond  // between hellos, doubling, after a route is lost
-	slowRetry         = 4 * firstRetry         // the same, at the start and after a route that did not last
-	answerTime        = 150 * time.Millisecond // for a hello_ack to come
-	gatherTime        = 20 * time.Millisecond  // for the other hello_acks to come
-	offerLife         = time.Second            // of a hello_ack as proof of a two-way link
-	solicitGap        = 5 * time.Second        // between hellos to one promising neighbour
-	surveySpread      = 100 * time.Millisecond // over which neighbours that heard one beacon begin their surveys
-	firstSurveySpread = 60 * time.Millisecond  // times the square of the nodes in earshot
-	announceGap       = time.Second            // between loc_updates that change no route
+	firstRetry  = 60 * time.Millisecond  // between hellos, doubling, after a route is lost
+	slowRetry   = 4 * firstRetry         // the same, at the start and after a route that did not last
+	answerTime  = 150 * time.Millisecond // for a hello_ack to come
+	gatherTime  = 20 * time.Millisecond  // for the other hello_acks to come
+	offerLife   = time.Second            // of a hello_ack as proof of a two-way link
+	solicitGap  = 5 * time.Second        // between attempts to improve a route that is good enough
+	probeSpread = 60 * time.Millisecond  // between probes, times the square of the nodes in earshot
+	probeTime   = time.Second            // for the result of a probe to come
+	smoothing   = 2 * time.Second        // the half-life of a route's smoothed cost
+	announceGap = time.Second            // between loc_updates that change no route
 )
 
 // Bounds.

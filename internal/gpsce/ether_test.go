@@ -87,9 +87,7 @@ func (e *ether) carry(from, to *node, m wire.Message) {
 			e.t.Fatalf("%v", err)
 		}
 		to.Heard(from.addr)
-		if !to.Meter().Receive(from.addr, messages[0], e.clock.Now()) {
-			to.Receive(from.addr, messages[0])
-		}
+		to.Receive(from.addr, messages[0])
 	})
 }
 
@@ -150,7 +148,13 @@ func (n *node) ParentSilent(*Neighbour) {}
 
 func (n *node) PoorLink(wire.Addr) {}
 
-func (n *node) MTU() int { return 1500 }
+// Probe finds every link to be of one rate.
+func (n *node) Probe(to wire.Addr) {
+	n.sent[wire.KindTrainRequest]++
+	if e, other := n.ether, n.ether.nodes[to[1]]; e.hears(n, other) && e.hears(other, n) {
+		e.clock.After(answerTime, func() { n.Timed(to, wire.Timing{PerFrame: 7 * time.Millisecond, Backlogged: true}) })
+	}
+}
 
 func (n *node) Crowd() int { return len(n.neighbours) }
 

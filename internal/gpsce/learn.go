@@ -25,7 +25,6 @@ func (r *Router) Silent(addr wire.Addr) {
 	if r.parent != nil && r.parent.Addr == addr {
 		r.host.ParentSilent(r.parent)
 	}
-	r.meter.Silent(addr)
 	r.Forget(addr)
 }
 
@@ -41,7 +40,7 @@ func (r *Router) Signal(addr wire.Addr, dBm int) {
 func (r *Router) learn(n *Neighbour, wasSilent bool) {
 	s, ok := r.linkSample(n)
 	// Where links differ, a beacon is heard far beyond the last that is of use.
-	if !ok || r.meter.Varied() {
+	if !ok || r.estimator.Fades() {
 		return
 	}
 	r.cfg.RangeEstimator.heard(s)
@@ -58,8 +57,8 @@ func (r *Router) learnFromCost(n *Neighbour) {
 	s, ok := r.linkSample(n)
 	e := r.Cost(n)
 	switch {
-	case !ok || !r.meter.Varied() || e.Basis != airtime.Measured || !s.credible():
-	case e.Cost >= fadingCost*r.meter.Best() && e.Cost < airtime.MaxCost:
+	case !ok || !r.estimator.Fades() || e.Basis != airtime.Measured || !s.credible():
+	case e.Cost >= fadingCost*r.estimator.Floor() && e.Cost < airtime.MaxCost:
 		r.cfg.RangeEstimator.addVote(s, airtime.Edge(s.length(), e.Cost))
 	case e.Cost < airtime.EdgeCost:
 		r.cfg.RangeEstimator.heard(s)

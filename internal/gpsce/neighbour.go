@@ -17,10 +17,9 @@ type Neighbour struct {
 
 	heardBefore clock.Time // when the frame before that came
 	offerEnds   clock.Time // until then, its hello_ack shows that it hears us too
-	nextSolicit clock.Time
 	solicits    clock.Backoff
 	answering   bool
-	wanted      bool // it holds a copy, and its link is yet to be measured
+	smoothed    smoothed // the cost of the route through it
 }
 
 // Motion returns where the neighbour should be by now.
@@ -78,7 +77,9 @@ func (r *Router) offer(n *Neighbour) (Route, bool) {
 	if !ok || theirs.Via == r.cfg.Self || theirs.Hops >= wire.MaxHops-1 {
 		return Route{}, false
 	}
-	return theirs.extend(n.Addr, r.Link(n), r.Cost(n).Cost), true
+	route := theirs.extend(n.Addr, r.Link(n), r.Cost(n).Cost)
+	n.smoothed.follow(r.clock.Now(), route.Cost)
+	return route, true
 }
 
 // HasChildren reports whether any neighbour routes through this node.
@@ -110,11 +111,11 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon, broadcast bool) *Neighbour 
 		r.neighbours = append(r.neighbours, n)
 	}
 	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()
-	if n.routed() {
-		r.meter.Beacon(addr, b.Route.Broadcasts, broadcast)
+	if b.Route != nil {
+		r.estimator.Beacon(addr, b.Route.Broadcasts, broadcast)
 	}
 	r.learn(n, wasSilent)
-	r.surveySoon()
+	r.improveSoon()
 	return n
 }
 

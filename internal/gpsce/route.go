@@ -56,7 +56,7 @@ func (r Route) clearlyCheaper(other Route) bool {
 	if r.Hops < other.Hops && saved > airtime.MinCost*3/4 {
 		return true
 	}
-	return saved > other.Cost/time.Duration(min(max(4, 2*other.Hops), 8))
+	return saved > other.Cost/8
 }
 
 // beats reports whether a node should give up the route it has for r. Every

@@ -31,8 +31,8 @@ type Host interface {
 	ParentSilent(*Neighbour)
 	// PoorLink says that the link from a neighbour other than the parent costs more than the whole route.
 	PoorLink(wire.Addr)
-	// MTU returns that of the interface.
-	MTU() int
+	// Probe has the link from a neighbour timed. Pass the result to Timed.
+	Probe(wire.Addr)
 	// Crowd returns how many nodes have lately been heard, strangers included.
 	Crowd() int
 	// Relays reports whether others may route through this node.
@@ -43,35 +43,34 @@ type Host interface {
 
 // Router keeps one node's route to an AP.
 type Router struct {
-	cfg     Config
-	host    Host
-	clock   *clock.Clock
-	rand    *rand.Rand
-	tracker *geo.Tracker
-	meter   *airtime.Meter
-	started clock.Time
+	cfg       Config
+	host      Host
+	clock     *clock.Clock
+	rand      *rand.Rand
+	tracker   *geo.Tracker
+	estimator *airtime.Estimator
+	started   clock.Time
 
-	neighbours []*Neighbour
-	relayed    relayedSeq
-	sources    sources
-	crowd      crowd
-	parent     *Neighbour // nil at an AP, and with no route
-	route      Route
-	connected  bool
+	neighbours  []*Neighbour
+	relayed     relayedSeq
+	sources     sources
+	crowd       crowd
+	improvement improvement
+	parent      *Neighbour // nil at an AP, and with no route
+	route       Route
+	connected   bool
 
 	advertised           wire.Beacon // what we last broadcast,
 	advertisedAt         clock.Time  // and when
 	broadcasts           uint8       // of beacons with a route
 	searchedAt           clock.Time
-	costAtSearch         time.Duration // of the route, when its cost last made us ask for a better one
 	retractedTo          wire.Addr
 	retractedAt          clock.Time
 	checkedAt            clock.Time
 	retry                time.Duration
-	searchedEarly        bool          // we have searched on account of a link further up
-	parentJumped         bool          // the parent has just gone out of range
-	holdSearch           clock.Time    // a hello to one neighbour may yet be answered
-	changes              clock.Backoff // of parent
+	searchedEarly        bool       // we have searched on account of a link further up
+	parentJumped         bool       // the parent has just gone out of range
+	holdSearch           clock.Time // a hello to one neighbour may yet be answered
 	repairing, improving clock.Backoff
 	nextSolicit          clock.Time
 	parentChangedAt      clock.Time // when we last changed parent
@@ -80,18 +79,18 @@ type Router struct {
 	repairEnds           clock.Time
 	far                  bool // our positions say that the parent is out of range
 
-	beaconTimer, watchTimer, seqTimer, surveyTimer, solicitTimer *clock.Timer
+	beaconTimer, watchTimer, seqTimer *clock.Timer
 }
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
 func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *rand.Rand) *Router {
 	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clk, rand: rng, retry: slowRetry, started: clk.Now()}
 	r.repairing = clock.Backoff{Least: answerTime, Most: 2 * solicitGap}
-	r.changes = clock.Backoff{Least: time.Second, Most: slowHello, Quiet: minUsefulLife}
 	r.improving = clock.Backoff{Least: solicitGap, Most: 2 * slowHello}
-	r.meter, r.surveyTimer = airtime.New(meterHost{r}, clk, rng), clk.Timer(r.survey)
+	r.estimator = airtime.New(clk, r.Range)
+	r.improvement = improvement{timer: clk.Timer(r.improve), probeDraw: r.drawSpread()}
 	r.beaconTimer, r.watchTimer, r.seqTimer = clk.Timer(r.announce), clk.Timer(r.watch), clk.Timer(r.askForSeq)
-	r.crowd, r.solicitTimer = r.newCrowd(), clk.Timer(r.solicitBest)
+	r.crowd = r.newCrowd()
 	if r.isAP() {
 		r.route, r.connected = Route{Epoch: cfg.Epoch, Expires: clock.Never}, true
 	}
@@ -127,9 +126,7 @@ func (r *Router) ParentLink() (Link, bool) {
 // Moved takes account of a new fix.
 func (r *Router) Moved() {
 	r.Review()
-	if r.meter.Varied() {
-		r.surveySoon()
-	}
+	r.improveSoon()
 	now := r.clock.Now()
 	m, ok := r.tracker.Motion(now)
 	if !r.connected || !ok {
@@ -206,11 +203,9 @@ func (r *Router) Stop() {
 	r.beaconTimer.Stop()
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
-	r.surveyTimer.Stop()
-	r.solicitTimer.Stop()
+	r.improvement.timer.Stop()
 	r.crowd.approach.Stop()
 	r.crowd.invite.Stop()
-	r.meter.Stop()
 	r.parent, r.connected, r.neighbours = nil, false, nil
 }
 

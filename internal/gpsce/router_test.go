@@ -234,7 +234,7 @@ func TestChurnMakesNoLoopAndHeals(t *testing.T) {
 			e.run(time.Duration(e.rand.ExpFloat64() * float64(300*time.Millisecond)))
 		}
 
-		lossy := slices.ContainsFunc(e.nodes, func(n *node) bool { return n.meter.Varied() })
+		blind := slices.ContainsFunc(e.nodes, func(n *node) bool { return n.noFix })
 		e.loss = 0
 		clear(e.deaf)
 		for _, n := range e.nodes {
@@ -251,8 +251,8 @@ func TestChurnMakesNoLoopAndHeals(t *testing.T) {
 		}
 		for _, n := range e.nodes {
 			want, reachable := hops[n]
-			// Where links have been lossy, a longer route may have been measured to cost less.
-			if r, ok := n.Route(); ok != reachable || r.Hops < want || r.Hops > want && !lossy {
+			// Without positions, a link that has missed beacons may cost more than a longer way round.
+			if r, ok := n.Route(); ok != reachable || r.Hops < want || r.Hops > want && !blind {
 				t.Fatalf("%v has %+v (%v), want %d hops (%v)", n.addr, r, ok, want, reachable)
 			}
 		}

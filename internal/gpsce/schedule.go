@@ -30,7 +30,7 @@ func (r *Router) announce() {
 		return
 	}
 	r.broadcast(!r.connected)
-	r.solicitBest()
+	r.improveSoon()
 }
 
 // bestCandidate returns the neighbour whose last beacon most beats our route, or nil.

@@ -1,9 +1,11 @@
 package gpsce
 
 import (
+	"math"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/gpsce/airtime"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -33,8 +35,8 @@ func (r *Router) consider(n *Neighbour) {
 	}
 }
 
-// wants reports whether to take the route that n offers. A link of known cost is given up for a
-// guess only if lengths promise a far cheaper route, or ours is about to end or leads to no database.
+// wants reports whether to take the route that n offers. Unless ours is about to end or leads to no
+// database, it must have been the cheaper for a while too, as in Babel (RFC 8966, appendix A.3).
 func (r *Router) wants(n *Neighbour, offer Route) bool {
 	now := r.clock.Now()
 	switch {
@@ -45,13 +47,32 @@ func (r *Router) wants(n *Neighbour, offer Route) bool {
 	case r.route.left(now) <= searchLead || r.route.OriginDown:
 		return r.Cost(n).Cost <= r.Cost(r.parent).Cost+airtime.EdgeCost || r.route.OriginDown
 	}
-	// Where links differ, a new one starts at the lowest rate. So a longer life is not worth a
-	// change, and after one change a modest saving is worth another only in time.
-	if r.meter.Varied() && (!offer.clearlyCheaper(r.route) || now < r.changes.Next() && 3*offer.Cost > 2*r.route.Cost && !r.meter.InDoubt(r.parent.Addr)) {
-		return false
+	if !offer.clearlyCheaper(r.route) {
+		// Where links differ, a new one starts at the lowest rate, so a longer life is not worth a change.
+		return !r.estimator.Fades()
 	}
-	farCheaper := r.meter.Varied() && r.metresTo(n) > 0 && 2*offer.Cost < r.route.Cost
-	return r.isKnown(n) || farCheaper || r.Cost(r.parent).Basis == airtime.Guessed
+	return r.staysCheaper(n, offer)
+}
+
+// staysCheaper compares the smoothed costs of our route and of the one that n offers.
+func (r *Router) staysCheaper(n *Neighbour, offer Route) bool {
+	ours := r.route
+	offer.Cost, ours.Cost = n.smoothed.cost, r.parent.smoothed.cost
+	return offer.clearlyCheaper(ours)
+}
+
+// smoothed is a cost that follows another with a lag.
+type smoothed struct {
+	cost, toward time.Duration
+	at           clock.Time
+}
+
+func (s *smoothed) follow(now clock.Time, cost time.Duration) {
+	if s.cost == 0 {
+		s.cost, s.toward = cost, cost
+	}
+	left := math.Exp2(-float64(now.Sub(s.at)) / float64(smoothing))
+	s.cost, s.toward, s.at = s.toward+time.Duration(float64(s.cost-s.toward)*left), cost, now
 }
 
 // holdDown is how long to stand by a choice. Noisy positions make routes look
@@ -68,34 +89,18 @@ func (r *Router) solicit(n *Neighbour) {
 		return
 	}
 	now := r.clock.Now()
-	next, gap := &n.nextSolicit, solicitGap
-	if !r.connected {
-		next, gap = &r.nextSolicit, max(answerTime, r.retry/4)
-	}
-	if now < *next {
+	switch {
+	case r.connected && now >= n.solicits.Next():
+		n.solicits.Use(now)
+	case !r.connected && now >= r.nextSolicit:
+		r.nextSolicit = now.Add(max(answerTime, r.retry/4))
+	default:
 		return
 	}
-	if r.pressed() {
-		// Traffic over a poor route drowns many frames, and is the very reason to hurry.
-		n.solicits.Use(now)
-		gap = n.solicits.Next().Sub(now)
-		r.solicitTimer.Within(gap)
-	}
-	*next = now.Add(gap)
 	r.clock.After(r.upTo(gatherTime), func() { r.host.SendOnce(n.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true}) })
 	if !r.connected && !r.crowded() {
 		r.retry = min(r.retry, 2*slowRetry)
 		r.beaconTimer.Within(slowRetry)
-	}
-}
-
-// solicitBest asks the neighbour whose last beacon most beats our route, if any does.
-func (r *Router) solicitBest() {
-	if r.parent == nil {
-		return
-	}
-	if n := r.bestCandidate(); n != nil {
-		r.solicit(n)
 	}
 }
 
@@ -104,7 +109,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	old, was := r.route, r.connected
 	r.sources.use(r.clock.Now(), n.Beacon.Route)
 	r.parent, r.route, r.connected = n, route, true
-	r.costAtSearch = min(r.costAtSearch, route.Cost)
+	r.improvement.costAtSearch = min(r.improvement.costAtSearch, r.Cost(n).Cost)
 	changed := !was || old.Via != route.Via || old.Epoch != route.Epoch
 	switch {
 	case !was:
@@ -124,9 +129,8 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if changed {
-		r.parentChangedAt = r.clock.Now()
-		r.changes.Use(r.parentChangedAt)
-		r.surveySoon()
+		r.parentChangedAt, r.improvement.searchesLeft = r.clock.Now(), 0
+		r.improveSoon()
 		r.host.RouteChanged()
 	}
 }

@@ -93,7 +93,7 @@ func (r *Router) askForSeq() {
 	// An offer that led back through us gets no answer. Try another next time.
 	through.offerEnds = now
 	// While there is still a route, and links are alike, the radio's own retries are enough for a first try.
-	sure := r.seqPace().Use(now) || !r.connected || r.pressed()
+	sure := r.seqPace().Use(now) || !r.connected || r.estimator.Fades()
 	r.send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route), Sure: sure}, sure)
 	r.seqTimer.At(r.seqPace().Next())
 }
@@ -101,7 +101,7 @@ func (r *Router) askForSeq() {
 // seqPace spaces seq_requests, each of which may cross the whole mesh. Where links
 // are alike, a mere improvement can wait much longer than a repair.
 func (r *Router) seqPace() *clock.Backoff {
-	if r.connected && r.route.left(r.clock.Now()) > searchLead && !r.pressed() {
+	if r.connected && r.route.left(r.clock.Now()) > searchLead && !r.estimator.Fades() {
 		return &r.improving
 	}
 	return &r.repairing

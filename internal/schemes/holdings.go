@@ -141,7 +141,7 @@ func (h *holdings) copies(key string, except wire.Path, depth int) (copies []wir
 func (h *holdings) saving(n *gpsce.Neighbour) time.Duration {
 	router := h.host.Router()
 	route, _ := router.Route()
-	return route.Cost - router.CostOfCopy(n)*5/4
+	return route.Cost - router.Cost(n).Cost*5/4
 }
 
 // holder returns the cheapest neighbour that seems to hold the body hash under key.

@@ -33,7 +33,6 @@ const (
 	KindRegister         Kind = 20
 	KindRegistered       Kind = 21
 	KindTrainRequest     Kind = 22
-	KindTrain            Kind = 23
 	KindPadding          Kind = 24
 	KindCancel           Kind = 25
 	KindQueued           Kind = 26
@@ -86,7 +85,6 @@ func (*Holdings) kind() Kind         { return KindHoldings }
 func (*Register) kind() Kind         { return KindRegister }
 func (*Registered) kind() Kind       { return KindRegistered }
 func (*TrainRequest) kind() Kind     { return KindTrainRequest }
-func (*Train) kind() Kind            { return KindTrain }
 func (*Padding) kind() Kind          { return KindPadding }
 func (*Cancel) kind() Kind           { return KindCancel }
 func (*Queued) kind() Kind           { return KindQueued }
@@ -126,7 +124,6 @@ var kinds = [256]struct {
 	KindRegister:         {"register", func() Message { return new(Register) }},
 	KindRegistered:       {"registered", func() Message { return new(Registered) }},
 	KindTrainRequest:     {"train_request", func() Message { return new(TrainRequest) }},
-	KindTrain:            {"train", func() Message { return new(Train) }},
 	KindPadding:          {"padding", func() Message { return new(Padding) }},
 	KindCancel:           {"cancel", func() Message { return new(Cancel) }},
 	KindQueued:           {"queued", func() Message { return new(Queued) }},

@@ -59,7 +59,7 @@ func wantExact[T any](t *testing.T, b []byte, want T, parse func([]byte) (T, err
 
 // runsToEnd reports whether the last field of m takes all that follows.
 func runsToEnd(m Message) bool {
-	return slices.Contains([]Kind{KindReply, KindFragment, KindTrain, KindPadding}, m.kind())
+	return slices.Contains([]Kind{KindReply, KindFragment, KindPadding}, m.kind())
 }
 
 func TestEveryKindHasASample(t *testing.T) {

@@ -5,21 +5,19 @@ import "time"
 // Span is how far apart the oldest and newest unacknowledged packets of a link may be.
 const Span = 256
 
-// FollowGap is the longest pause before a packet that Follows another. The receiver times its link by those.
-const FollowGap = 4 * time.Millisecond
-
 // Packet is the plaintext of a frame: what the two ends of a link tell each
 // other, followed by messages.
 type Packet struct {
 	Reliable bool   // the packet is numbered, and is sent until acknowledged
 	AckNow   bool   // the sender is waiting; without Reliable, this is a probe
-	Follows  bool   // the sender's last packet went at most FollowGap before, and its queue has none for others
+	More     bool   // more pieces follow at once, so the receiver should not begin to send its own
 	TxNum    uint16 // numbers each transmission: reliable packets and probes, repeats included
 	Seq      uint16 // in a probe, the oldest number that the sender still cares about
 	Back     uint8  // Seq less the oldest number that the sender still cares about
 
 	HasReceipt bool
 	Receipt    Receipt
+	Timing     Timing // of earlier packets to the same neighbour; zero if there is nothing new
 
 	Challenge *Challenge // a packet with a challenge carries nothing else
 	Messages  []byte     // as Append writes them
@@ -35,7 +33,7 @@ type Receipt struct {
 
 // The most that the link fields add to a packet, without a receipt's bitmap.
 const (
-	PacketLen  = 6
+	PacketLen  = 8
 	ReceiptLen = 6
 )
 
@@ -56,10 +54,11 @@ func (ch *Challenge) fields(c *codec) {
 }
 
 func (p *Packet) fields(c *codec) {
-	challenge := p.Challenge != nil
-	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &p.Follows)
+	challenge, timed := p.Challenge != nil, p.Timing.PerFrame > 0
+	c.flags(&p.Reliable, &p.AckNow, &p.HasReceipt, &challenge, &timed, &p.Timing.Backlogged, &p.More)
+	c.require(timed || !p.Timing.Backlogged, "a packet has the flag of a timing, and none")
 	if challenge {
-		c.require(!p.Reliable && !p.AckNow && !p.HasReceipt, "a challenge has the flags of a numbered packet")
+		c.require(!p.Reliable && !p.AckNow && !p.HasReceipt && !timed, "a challenge has the flags of a numbered packet")
 		optional(c, true, &p.Challenge, (*Challenge).fields)
 		c.end()
 		return
@@ -74,6 +73,9 @@ func (p *Packet) fields(c *codec) {
 		bigEndian(c, &p.Receipt.Held, 1)
 		bigEndian(c, &p.Receipt.Next, 2)
 		c.bytes(&p.Receipt.Bitmap, Span/8)
+	}
+	if timed {
+		p.Timing.fields(c)
 	}
 	c.rest(&p.Messages)
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"reflect"
 	"testing"
+	"time"
 )
 
 func TestPacketRoundTrip(t *testing.T) {
@@ -19,14 +20,14 @@ func TestPacketRoundTrip(t *testing.T) {
 				t.Errorf("%+v cut to %d bytes: got %v", p, n, err)
 			}
 		}
-		b[0] |= 0x20
-		_, err := ParsePacket(b)
+		_, err := ParsePacket(append([]byte{b[0] | 0x80, 1}, b[1:]...)) // an eighth flag
 		wantMalformed(t, err, "past the limit")
 	}
 }
 
 func TestBadPacketsAreRefused(t *testing.T) {
 	for problem, b := range map[string][]byte{
+		"a timing, and none":   (&Packet{Timing: Timing{Backlogged: true}}).Append(nil),
 		"past the limit of 32": (&Packet{HasReceipt: true, Receipt: Receipt{Bitmap: make([]byte, 33)}}).Append(nil),
 		"a numbered packet":    (&Packet{Challenge: &Challenge{}, Reliable: true}).Append(nil),
 		"past its last field":  Append((&Packet{Challenge: &Challenge{}}).Append(nil), &Hello{}),
@@ -38,7 +39,7 @@ func TestBadPacketsAreRefused(t *testing.T) {
 
 func TestStatedSizes(t *testing.T) {
 	piece := Append(nil, &Reply{Index: maxPieces - 1, FromAP: true, Hops: MaxHops, Data: make([]byte, PieceLen)})
-	p := Packet{Reliable: true, AckNow: true, HasReceipt: true, Messages: piece}
+	p := Packet{Reliable: true, AckNow: true, HasReceipt: true, Timing: Timing{PerFrame: time.Second}, Messages: piece}
 	size := len(p.Append(nil))
 	if size+Overhead > 1500 {
 		t.Errorf("a full reply with a receipt is a frame of %d bytes", size+Overhead)

@@ -68,9 +68,7 @@ func samples() []Message {
 func linkSamples() []Message {
 	return []Message{
 		&Fragment{ID: 65535, Index: MaxFragments - 1, Count: MaxFragments, Data: []byte{0}},
-		&TrainRequest{ID: 255, Short: MaxTrain, Full: 6, MTU: 1500},
-		&Train{ID: 255, Index: 2*MaxTrain - 1, Padding: make([]byte, 3)},
-		&Train{ID: 1, Busy: true, Padding: []byte{}},
+		&TrainRequest{MTU: 1500},
 		&Padding{Data: make([]byte, 3)},
 	}
 }
@@ -185,7 +183,7 @@ func samplePackets() []Packet {
 		{AckNow: true, TxNum: 1, Seq: 2, Messages: []byte{}},
 		{HasReceipt: true, Receipt: Receipt{TxNum: 1, Next: 2}, Messages: []byte{}},
 		{
-			Reliable: true, Follows: true, TxNum: 65535, Seq: 258, Back: 255,
+			Reliable: true, More: true, Timing: Timing{PerFrame: LeastTiming, Loss: 1, Backlogged: true}, TxNum: 65535, Seq: 258, Back: 255,
 			HasReceipt: true, Receipt: receipt, Messages: Append(nil, &Hello{}),
 		},
 		{Challenge: &Challenge{Ask: 1, Recent: time.Second, Answer: math.MaxUint64, Floor: math.MaxUint32}},

@@ -1,43 +1,44 @@
 package wire
 
-// MaxTrain bounds the frames of either size in a train.
-const MaxTrain = 32
+import (
+	"math"
+	"time"
+)
 
-// TrainRequest asks a neighbour for a train: frames sent back to back, from whose
-// spacing and loss the asker learns what the link costs.
+// FullFrame is the size, in bytes, for which times and costs are given.
+const FullFrame = 1500
+
+// Timing is how long some frames took to reach a neighbour, for each FullFrame of their bytes.
+type Timing struct {
+	PerFrame   time.Duration
+	Loss       float64 // the share of the latest bytes that were lost, after the radio's retries
+	Backlogged bool    // they waited for each other and for no others, so the link set their pace
+}
+
+// LeastTiming is the least PerFrame. Below it, the machines at the ends take longer than the link.
+const LeastTiming = 200 * time.Microsecond
+
+// timingSteps is the steps to each doubling of PerFrame, which is sent as one byte.
+const timingSteps = 16
+
+func (t *Timing) fields(c *codec) {
+	steps := timingSteps * math.Log2(float64(max(t.PerFrame, LeastTiming))/float64(LeastTiming))
+	n := uint8(min(math.Round(steps), math.MaxUint8))
+	bigEndian(c, &n, 1)
+	if c.reading {
+		t.PerFrame = time.Duration(float64(LeastTiming) * math.Exp2(float64(n)/timingSteps))
+	}
+	scaled[uint8](c, &t.Loss, 1, math.MaxUint8, 1)
+}
+
+// TrainRequest asks a neighbour for a train: a few full frames of padding, which it times like any others.
 type TrainRequest struct {
-	ID    uint8
-	Short int // frames that go first, to exercise the driver's rate control
-	Full  int // frames that follow them, to be timed
-	MTU   int // the asker's: the most that a full frame may be
+	MTU int // the asker's
 }
 
-// Train is one frame of a train.
-type Train struct {
-	ID      uint8
-	Busy    bool // no train follows: ask again later
-	Index   int  // from 0: the short frames, the full ones, and one short one to end it
-	Padding []byte
-}
-
-// TrainLen is the most that a Train message adds to its padding.
-const TrainLen = 6
-
-// Padding fills a packet that tests whether frames of its length get through.
+// Padding fills a packet that tests a link.
 type Padding struct{ Data []byte }
 
-func (m *TrainRequest) fields(c *codec) {
-	bigEndian(c, &m.ID, 1)
-	varint(c, &m.Short, MaxTrain)
-	varint(c, &m.Full, MaxTrain)
-	varint(c, &m.MTU, 1<<16-1)
-}
-
-func (m *Train) fields(c *codec) {
-	c.flags(&m.Busy)
-	bigEndian(c, &m.ID, 1)
-	varint(c, &m.Index, 2*MaxTrain)
-	c.rest(&m.Padding)
-}
+func (m *TrainRequest) fields(c *codec) { varint(c, &m.MTU, math.MaxUint16) }
 
 func (m *Padding) fields(c *codec) { c.rest(&m.Data) }

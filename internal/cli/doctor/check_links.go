@@ -14,9 +14,9 @@ import (
 
 const (
 	// poorCost is more than a full frame takes at Wi-Fi's lowest rate, so it means retries on any radio.
-	poorCost = airtime.EdgeCost * 3 / 4
+	poorCost = 15 * time.Millisecond
 	// From slowCost a link is poor if it costs poorRatio times the best one, which shows that the radio can do better.
-	slowCost  = airtime.EdgeCost / 2
+	slowCost  = 10 * time.Millisecond
 	poorRatio = 3
 	poorLoss  = 0.15
 	// maxNamed keeps the finding readable on a gateway with many neighbours.

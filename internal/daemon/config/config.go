@@ -35,6 +35,7 @@ type Common struct {
 	GPSBaud       int              `type:"baud" placeholder:"RATE" name:"gps-baud" default:"0" help:"Baud rate of the receiver; 0 detects it."`
 	Position      *geo.Point       `type:"position" placeholder:"LAT,LON" help:"Fixed position in degrees, instead of --gps."`
 	Range         float64          `type:"range" placeholder:"METRES" default:"250" help:"Radio range, from which link lifetimes are predicted; auto learns it."`
+	Duplex        string           `type:"duplex" placeholder:"MODE" default:"auto" help:"Whether the interface sends while it receives: full, half, or auto for full on a cable."`
 	HelloInterval time.Duration    `type:"period" placeholder:"TIME" default:"2s" help:"Period of hellos when there is no prediction."`
 	Freshness     fresh.Directives `type:"directives" placeholder:"LIST" help:"Cache-Control directives for requests that bring none."`
 	Record        string           `type:"text" placeholder:"DIR" help:"Keep a log of positions, reads and routes here, for meshlab report."`

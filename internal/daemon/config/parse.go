@@ -53,6 +53,7 @@ func grammar[T any](p program, line *commandLine[T], extra ...kong.Option) (*kon
 		kong.Vars{"listen": p.listen, "version": p.name + " " + version.String()},
 		manual.Choices("log-level", levels...),
 		manual.Choices("offline", offlineChoices...),
+		manual.Choices("duplex", duplexChoices...),
 		manual.Choices("scheme", schemes.Names()...),
 		kong.ValueFormatter(manual.Describe),
 	)

@@ -52,12 +52,15 @@ func valueTypes() []kong.Option {
 		valueType("count", parseCount),
 		valueType("size", parseSize),
 		valueType("scheme", func(s string) (string, error) { return oneOf(s, schemes.Names()) }),
+		valueType("duplex", func(s string) (string, error) { return oneOf(s, duplexChoices) }),
 		valueType("role", parseRole),
 		valueType("peer", parsePeer),
 		paramType(),
 		paramVars(),
 	}
 }
+
+var duplexChoices = []string{"auto", "half", "full"}
 
 func valueType[T any](name string, parse func(string) (T, error)) kong.Option {
 	return kong.NamedMapper(name, kong.MapperFunc(func(ctx *kong.DecodeContext, target reflect.Value) error {

@@ -130,9 +130,6 @@ func (p *partFetch) join(c claim) {
 	} else {
 		p.claims = append(p.claims, c)
 	}
-	if s.unanswered() && s.Large() && !isRoot {
-		s.reader.Queued()
-	}
 	// Many readers of one body mostly lack the same parts, and an update costs as much as they are many.
 	if !slices.ContainsFunc(p.claims, c.isCoveredBy) {
 		p.update()
@@ -189,15 +186,6 @@ func (p *partFetch) close() {
 	p.fetch.Close()
 	p.endIdle()
 	delete(p.f.fetches, p.fetch.Hash)
-}
-
-// Began implements transfer.Sink.
-func (p *partFetch) Began() {
-	for _, c := range p.claims {
-		if c.stream.unanswered() {
-			c.stream.reader.Arriving()
-		}
-	}
 }
 
 // Stalled implements transfer.Sink. Like Store, it leaves the rest to each stream's next step,

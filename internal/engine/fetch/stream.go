@@ -45,10 +45,6 @@ func (c Chunk) End() int64 { return c.Offset + c.Span }
 
 // Reader is who a stream is for. Any of its methods may close the stream.
 type Reader interface {
-	// Arriving says that the first piece of a part has come.
-	Arriving()
-	// Queued says that the rest of the body is large, and takes its turn with other large ones.
-	Queued()
 	// Stalled says, before Answer, that parts do not come. They last did at progressAt.
 	Stalled(progressAt clock.Time)
 	// Answer gives the first chunks. With more, the stream stays open for Pull.

@@ -24,6 +24,7 @@ type air struct {
 
 	loss, repeat  float64
 	delay, jitter time.Duration
+	bunch         time.Duration // frames are handed over only at multiples of this
 	drop          func(from *node, p *wire.Packet) bool
 }
 
@@ -35,6 +36,7 @@ type node struct {
 	other    *node
 	got      []wire.Message
 	silent   []clock.Time
+	timings  []wire.Timing
 	frames   int
 	reliable int
 	classes  map[wire.Tag]Class
@@ -143,15 +145,17 @@ func (n *node) SendPacket(to wire.Addr, _ wire.Kind, p *wire.Packet) {
 			if err != nil {
 				m.t.Fatalf("%v", err)
 			}
-		}).At(m.free.Add(m.delay + time.Duration(m.rand.Int64N(int64(m.jitter)+1))))
+		}).At(m.handOver(m.free.Add(m.delay + time.Duration(m.rand.Int64N(int64(m.jitter)+1)))))
 	}
+}
+
+func (m *air) handOver(arrival clock.Time) clock.Time {
+	return arrival.Add(arrival.Sub(0).Truncate(m.bunch) + m.bunch - arrival.Sub(0))
 }
 
 func (n *node) Deliver(_ wire.Addr, m wire.Message) { n.got = append(n.got, m) }
 
-func (n *node) Receipted(wire.Addr, int, int) {}
-
-func (n *node) Troubled(wire.Addr) {}
+func (n *node) Timed(_ wire.Addr, t wire.Timing) { n.timings = append(n.timings, t) }
 
 func (n *node) Shared(wire.Addr, *wire.Reply) {}
 

@@ -1,10 +1,10 @@
 // Package link carries messages over one hop. It touches nothing outside itself.
 //
-// It packs them into frames, splits those that are too long, and repairs losses where
-// they happen (sender.go). It keeps the driver's queue short (window.go), decides what
-// goes next (queue.go), broadcasts what several neighbours want (share.go), and notices
-// when one has stopped answering (silence.go). A packet socket offers none of this: it
-// never says whether the radio got a frame through.
+// It packs them into frames, splits those that are too long, repairs losses where they
+// happen (sender.go), and times what arrives (timing.go). It keeps the driver's queue short
+// (window.go), decides what goes next (queue.go) and when (turns.go), broadcasts what several
+// neighbours want (share.go), and notices when one has stopped answering (silence.go). A packet
+// socket offers none of this: it never says whether the radio got a frame through.
 package link
 
 import (
@@ -20,10 +20,8 @@ type Host interface {
 	SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet)
 	// Deliver takes a message. Messages may overtake each other.
 	Deliver(from wire.Addr, m wire.Message)
-	// Receipted counts the packets to a neighbour that a receipt shows to have arrived, and to be lost.
-	Receipted(neighbour wire.Addr, arrived, lost int)
-	// Troubled says that a neighbour has left a few probes unanswered.
-	Troubled(neighbour wire.Addr)
+	// Timed gives what frames have taken, to or from a neighbour.
+	Timed(neighbour wire.Addr, t wire.Timing)
 	// Silent says that a neighbour no longer answers. What was queued for it is lost.
 	Silent(neighbour wire.Addr)
 	// Shared says that a piece for a neighbour went by broadcast, which it may have missed.
@@ -53,13 +51,12 @@ type Links struct {
 	broadcastsEnd  clock.Time    // when those that have been sent can have left
 	broadcastTimer *clock.Timer  // only wakes the engine
 
-	window       window
-	base         time.Duration // the least that any receipt has taken
-	yield        yield
-	chatter      chatter
-	busyUntil    clock.Time // what has lately come in shows a busy channel
-	peak         delayPeak
-	tokensFullAt clock.Time // when the allowance of probes will be whole again
+	window     window
+	delay      delay
+	yield      yield
+	fullDuplex bool
+	turnEnds   clock.Time
+	listening  *clock.Timer // pending while a neighbour has its turn; it only wakes the engine
 }
 
 // peer is both directions of one link.
@@ -71,6 +68,9 @@ type peer struct {
 	excludedUntil clock.Time // from those
 	mtu           pathMTU
 	out           sender
+	nextTrain     clock.Time
+	pace          pace
+	watch         stopwatch
 	in            receiver
 }
 
@@ -78,8 +78,9 @@ type peer struct {
 func New(host Host, clk *clock.Clock, mtu int) *Links {
 	l := &Links{host: host, clock: clk, peers: map[wire.Addr]*peer{}}
 	l.bodies.byTag = map[wire.Tag][]*body{}
-	l.window = window{size: firstWindow, timer: clk.Timer(func() { l.window.release(l.window.sent) })}
-	l.yield.timer, l.broadcastTimer = clk.Timer(func() {}), clk.Timer(func() {})
+	l.window = window{timer: clk.Timer(func() { l.window.release(clk.Now(), l.window.sent) })}
+	l.delay.variation = minTimeout / 2
+	l.yield.timer, l.broadcastTimer, l.listening = clk.Timer(func() {}), clk.Timer(func() {}), clk.Timer(func() {})
 	l.SetMTU(mtu)
 	return l
 }
@@ -103,9 +104,6 @@ func (l *Links) SendOnce(to wire.Addr, m wire.Message) {
 		l.host.SendPacket(to, w.kind, &wire.Packet{Messages: p.data})
 	}
 }
-
-// InterfaceMTU returns the longest frame that is sent to anyone.
-func (l *Links) InterfaceMTU() int { return l.mtu }
 
 // SendOnceWith is SendOnce for a small message and a piggyback that shares its frame.
 // The piggyback is left out if it does not fit.
@@ -174,8 +172,7 @@ func (l *Links) Flush() {
 		if !l.bodies.waiting() && len(l.broadcasts) == 0 {
 			break
 		}
-		l.window.wake(l.clock.Now())
-		more = l.window.open(0) && !l.broadcastsWait() && l.sendBody()
+		more = l.window.open(0) && !l.listening.Pending() && !l.broadcastsWait() && l.sendBody()
 	}
 	l.window.watch()
 }
@@ -198,13 +195,16 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 		if n == nil {
 			return kind, nil // the sender will find us silent
 		}
-		n.heard = l.clock.Now()
 		if p.HasReceipt {
 			l.handleReceipt(n, p.Receipt)
 		}
 		if (p.Reliable || p.AckNow) && !l.recordPacket(n, p) {
 			return kind, nil
 		}
+	}
+	l.takeTurn(p, kind)
+	if p.Timing.PerFrame > 0 {
+		l.host.Timed(from, p.Timing)
 	}
 	return kind, l.deliver(from, messages)
 }
@@ -213,9 +213,7 @@ func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
 	for _, m := range messages {
 		f, ok := m.(*wire.Fragment)
 		if !ok {
-			if wire.KindOf(m) != wire.KindPadding {
-				l.host.Deliver(from, m)
-			}
+			l.deliverWhole(from, m)
 			continue
 		}
 		whole, err := wire.Parse(l.parts.add(l.clock.Now(), from, f))
@@ -223,12 +221,20 @@ func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
 			return err
 		}
 		for _, m := range whole {
-			if wire.KindOf(m) != wire.KindFragment {
-				l.host.Deliver(from, m)
-			}
+			l.deliverWhole(from, m)
 		}
 	}
 	return nil
+}
+
+func (l *Links) deliverWhole(from wire.Addr, m wire.Message) {
+	switch m := m.(type) {
+	case *wire.Padding, *wire.Fragment:
+	case *wire.TrainRequest:
+		l.sendTrain(from, m.MTU)
+	default:
+		l.host.Deliver(from, m)
+	}
 }
 
 // Restarted forgets what a neighbour had sent, since it now numbers afresh.
@@ -285,6 +291,7 @@ func (l *Links) Stop() {
 	l.yield.timer.Stop()
 	l.broadcastTimer.Stop()
 	l.window.timer.Stop()
+	l.listening.Stop()
 	clear(l.peers)
 	l.owed, l.ready, l.broadcasts, l.queued = nil, nil, nil, 0
 	l.bodies = schedule{byTag: map[wire.Tag][]*body{}}

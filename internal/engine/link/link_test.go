@@ -60,7 +60,7 @@ func TestNothingIsRepeatedWithoutLoss(t *testing.T) {
 		a.send(body...)
 		m.settle()
 		b.want(body...)
-		if extra := a.frames + b.frames - len(body); a.reliable != len(body) || delay < targetDelay && extra > len(body)/8 {
+		if extra := a.frames + b.frames - len(body); a.reliable != len(body) || delay < shortQueue && extra > len(body)/7 {
 			t.Errorf("delay %v: %d pieces took %d packets and %d other frames", delay, len(body), a.reliable, extra)
 		}
 	}
@@ -104,11 +104,11 @@ func TestSmallMessagesOvertakeAndBodiesTakeTurns(t *testing.T) {
 	a.send(append(pieces(2, 10), small(1))...)
 	m.settle()
 	got := b.got[before:]
-	if i := slices.IndexFunc(got, func(m wire.Message) bool { return wire.KindOf(m) != wire.KindReply }); i < 0 || i > 2*firstWindow {
+	if i := slices.IndexFunc(got, func(m wire.Message) bool { return wire.KindOf(m) != wire.KindReply }); i < 0 || i > 2*block {
 		t.Errorf("the small message waited for %d pieces", i)
 	}
 	last := slices.IndexFunc(got, func(m wire.Message) bool { r, ok := m.(*wire.Reply); return ok && r.Tag == 2 && r.Index == 9 })
-	if last < 0 || last > 2*firstWindow+21 {
+	if last < 0 || last > 2*block+21 {
 		t.Errorf("the small body ended after %d messages", last)
 	}
 }
@@ -125,7 +125,10 @@ func TestAQueuedPieceIsNotQueuedAgain(t *testing.T) {
 }
 
 func TestSilenceIsFoundInTime(t *testing.T) {
-	for _, delay := range []time.Duration{0, 20 * time.Millisecond, 150 * time.Millisecond} {
+	// The slower receipts have been, the longer it takes to believe.
+	for delay, limit := range map[time.Duration]time.Duration{
+		0: 1300 * time.Millisecond, 20 * time.Millisecond: 3 * time.Second, 150 * time.Millisecond: 7 * time.Second,
+	} {
 		for name, traffic := range map[string]func(step int) []wire.Message{
 			"one message": func(step int) []wire.Message { return []wire.Message{small(0)}[min(step, 1):] },
 			"a trickle":   func(step int) []wire.Message { return []wire.Message{small(step)} },
@@ -142,7 +145,7 @@ func TestSilenceIsFoundInTime(t *testing.T) {
 				m.run(30 * time.Millisecond)
 			}
 			m.settle()
-			if _, queued := a.Sizes(); len(a.silent) != 1 || a.silent[0].Sub(cut) >= 1300*time.Millisecond || queued != 0 {
+			if _, queued := a.Sizes(); len(a.silent) != 1 || a.silent[0].Sub(cut) >= limit || queued != 0 {
 				t.Errorf("%s, delay %v: cut at %v, silent at %v, %d bytes queued", name, delay, cut, a.silent, queued)
 			}
 		}

@@ -101,9 +101,7 @@ func (l *Links) searchMTU(n *peer) bool {
 		size = min(size, l.mtu)
 		if size > tried && n.out.hasNumbers() {
 			tried = size
-			const kindAndLength = 3
-			padding := &wire.Padding{Data: make([]byte, roomIn(size)-kindAndLength)}
-			l.sendNew(n, &sent{kind: wire.KindPadding, data: wire.Append(nil, padding)})
+			l.sendNew(n, padded(size), true)
 		}
 	}
 	return n.out.hasNumbers()

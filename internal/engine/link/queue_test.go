@@ -41,7 +41,7 @@ func TestAWithdrawnBodyGoesNoFurther(t *testing.T) {
 	}
 	a.Withdraw(b.addr, 1)
 	m.settle()
-	if _, queued := a.Sizes(); len(b.got) > firstWindow+1 || queued != 0 || a.Waiting(b.addr, 1) {
+	if _, queued := a.Sizes(); len(b.got) > block+1 || queued != 0 || a.Waiting(b.addr, 1) {
 		t.Errorf("%d pieces came, and %d bytes are queued", len(b.got), queued)
 	}
 }
@@ -52,7 +52,7 @@ func TestTheDriversQueueStaysShort(t *testing.T) {
 	m.run(time.Second)
 	for range 1000 {
 		m.run(time.Millisecond)
-		if queue := m.free.Sub(m.clock.Now()); queue > 2*targetDelay {
+		if queue := m.free.Sub(m.clock.Now()); queue > longQueue {
 			t.Fatalf("at %v the queue holds %v", m.clock.Now(), queue)
 		}
 	}
@@ -63,7 +63,7 @@ func TestSilenceTakesLongerToBelieveInACrowd(t *testing.T) {
 	a.crowd, m.loss = 50, 1
 	a.send(small(1))
 	m.settle()
-	if len(a.silent) != 1 || a.silent[0].Sub(0) < 50*perNeighbour || a.silent[0].Sub(0) > longestSilence {
+	if len(a.silent) != 1 || a.silent[0].Sub(0) < 3*time.Second || a.silent[0].Sub(0) > 7*time.Second {
 		t.Errorf("silent at %v", a.silent)
 	}
 }

@@ -1,7 +1,6 @@
 package link
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -25,11 +24,9 @@ type sender struct {
 	mark       float64   // of the last of them in the window,
 	othersMark float64   // and of the last before it that was for another neighbour
 
-	sinceAckRequest int           // packets since a receipt was last asked for
-	rtt             time.Duration // of a packet that waits behind no others
-	progress        clock.Time    // when the neighbour was last known to hear us
-	probes          int           // since then
-	timer           *clock.Timer
+	progress clock.Time // when the neighbour was last known to hear us
+	probes   int        // since then
+	timer    *clock.Timer
 
 	lossyUntil clock.Time // a packet was lost not long before
 }
@@ -40,6 +37,9 @@ type sent struct {
 	data       []byte
 	tries      int
 	lost       bool
+	class      Class
+	unfinished bool        // more pieces of its body were waiting
+	timing     wire.Timing // that it tells
 	parts      []part
 }
 
@@ -64,12 +64,17 @@ func (p *sent) frameLen() int { return wire.Overhead + wire.PacketLen + len(p.da
 func after(a, b uint16) bool { return int16(a-b) > 0 }
 
 // number gives a transmission of so many bytes its number, and its place in the window.
-func (l *Links) number(n *peer, bytes int) {
+func (l *Links) number(n *peer, bytes int, class Class) {
+	longest := longQueue
+	if class >= Large && !l.fullDuplex {
+		longest = bulkQueue
+	}
 	s := &n.out
-	if s.mark != l.window.sent && l.window.sent-l.window.left >= 1 {
+	if s.mark != l.window.sent && l.window.sent-l.window.left >= 1.0/block {
 		s.othersMark = l.window.sent
 	}
-	p := l.window.add(l.clock.Now(), bytes)
+	p := l.window.add(l.clock.Now(), bytes, n.pace, longest)
+	p.alone = s.othersMark <= l.window.left
 	if len(s.passages) == 2*wire.Span {
 		s.passages = s.passages[1:]
 	}
@@ -92,8 +97,8 @@ func (l *Links) sendUrgent(n *peer) bool {
 		return false
 	}
 	p := l.packSmall(n)
-	l.sendNew(n, p)
-	l.yieldTo(p.kind)
+	l.sendNew(n, p, false)
+	l.yieldTo(n, p.kind)
 	return true
 }
 
@@ -105,10 +110,12 @@ func (l *Links) sendBody() bool {
 	}
 	b := l.bodies.next(l.mostPatient(), l.takesBodies)
 	if b != nil && !l.share(b) && l.searchMTU(b.to) {
-		l.sendNew(b.to, l.packBody(b))
+		l.sendNew(b.to, l.packBody(b), false)
 	}
 	if b != nil && b.class == Small {
-		l.yieldTo(wire.KindReply)
+		l.yieldTo(b.to, wire.KindReply)
+	} else if b != nil && b.class >= Large {
+		l.yield.largeAt = l.clock.Now()
 	}
 	return b != nil
 }
@@ -116,10 +123,10 @@ func (l *Links) sendBody() bool {
 // takesBodies holds back a neighbour that is late with its receipts, since a driver may queue for each apart.
 func (l *Links) takesBodies(n *peer) bool {
 	s := &n.out
-	return s.probes <= 1 && s.hasNumbers() && float64(len(s.inFlight)) < 2*max(l.window.size, firstWindow)
+	return s.probes <= 1 && s.hasNumbers() && float64(len(s.inFlight)) < 2*max(n.pace.frames(longQueue), block)
 }
 
-func (l *Links) sendNew(n *peer, p *sent) {
+func (l *Links) sendNew(n *peer, p *sent, ackNow bool) {
 	s := &n.out
 	if len(s.inFlight) == 0 {
 		s.progress, s.probes = l.clock.Now(), 0
@@ -127,9 +134,7 @@ func (l *Links) sendNew(n *peer, p *sent) {
 	p.seq = s.nextSeq
 	s.nextSeq++
 	s.inFlight = append(s.inFlight, p)
-	s.sinceAckRequest++
-	often := float64(s.sinceAckRequest) >= max(l.window.size/2, firstWindow)
-	l.sendPacket(n, p, p.kind == wire.KindPadding || p.kind == wire.KindProbe || often)
+	l.sendPacket(n, p, ackNow)
 }
 
 func (l *Links) repeat(n *peer, p *sent) {
@@ -141,15 +146,19 @@ func (l *Links) repeat(n *peer, p *sent) {
 
 func (l *Links) sendPacket(n *peer, p *sent, ackNow bool) {
 	s := &n.out
-	// A driver takes turns among neighbours, so frames for another may come between ours.
-	follows := s.mark == l.window.sent && s.othersMark <= l.window.left && l.clock.Since(l.window.sentAt) <= wire.FollowGap
-	l.number(n, p.frameLen())
+	l.number(n, p.frameLen(), p.class)
 	p.txNum, p.tries, p.lost = s.txNum, p.tries+1, false
-	ackNow = ackNow || l.window.wantsReceipt()
+	ackNow = ackNow || l.window.wantsReceipt(n.pace)
 	if ackNow {
-		s.sinceAckRequest, l.window.asked = 0, s.mark
+		l.window.asked = s.mark
 	}
-	packet := wire.Packet{Reliable: true, AckNow: ackNow, Follows: follows, TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq), Messages: p.data}
+	if n.watch.untold.PerFrame > 0 {
+		p.timing, n.watch.untold = n.watch.untold, wire.Timing{}
+	}
+	packet := wire.Packet{
+		Reliable: true, AckNow: ackNow, More: l.keepsTurn(p), TxNum: s.txNum, Seq: p.seq, Back: uint8(p.seq - s.inFlight[0].seq),
+		Timing: p.timing, Messages: p.data,
+	}
 	l.attachReceipt(n, &packet)
 	l.host.SendPacket(n.addr, p.kind, &packet)
 	if s.probes == 0 {
@@ -162,26 +171,27 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 	if after(r.TxNum, s.txNum) || after(r.Next, s.nextSeq) {
 		return
 	}
-	l.timeReceipt(n, r)
 	arrived, lost, exhausted, blackHole := 0, 0, false, false
 	s.inFlight = slices.DeleteFunc(s.inFlight, func(p *sent) bool {
 		if i := int(p.seq - r.Next - 1); after(r.Next, p.seq) || i/8 < len(r.Bitmap) && r.Bitmap[i/8]>>(i%8)&1 != 0 {
 			arrived++
+			n.watch.settle(p.frameLen(), false)
 			n.mtu.arrived(p)
 			return true
 		}
 		if after(r.TxNum, p.txNum) && !p.lost {
 			p.lost, s.lossyUntil = true, l.clock.Now().Add(lossMemory)
 			lost++
+			n.watch.settle(p.frameLen(), true)
 			blackHole = n.mtu.lost(p) || blackHole
 			exhausted = exhausted || p.tries >= maxTries
 		}
 		return false
 	})
+	l.timeReceipt(n, r)
 	if arrived == 0 && lost == 0 {
 		return
 	}
-	l.host.Receipted(n.addr, arrived, lost)
 	if exhausted {
 		l.giveUp(n)
 		return
@@ -191,9 +201,8 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 	}
 	s.progress, s.probes = l.clock.Now(), 0
 	if len(s.inFlight) == 0 {
-		s.sinceAckRequest = 0
 		s.timer.Stop()
-		l.window.release(s.mark) // only probes can be left, and nothing may follow to show that they have gone
+		l.window.release(l.clock.Now(), s.mark) // only probes can be left, and nothing may follow to show that they have gone
 	} else {
 		l.awaitReceipt(n, false)
 	}
@@ -209,20 +218,14 @@ func (l *Links) timeReceipt(n *peer, r wire.Receipt) {
 	if later >= len(s.passages) {
 		return
 	}
-	p := s.passages[len(s.passages)-1-later]
+	covered := s.passages[:len(s.passages)-later]
+	p := covered[len(covered)-1]
 	s.passages = s.passages[len(s.passages)-later:]
-	l.window.release(p.mark)
+	l.window.release(now, p.mark)
 	if r.Held == math.MaxUint8 {
 		return // it may have been held for any time
 	}
-	rtt := max(now.Sub(p.at)-time.Duration(r.Held)*time.Millisecond, time.Microsecond)
-	if p.behind < minWindow {
-		s.rtt = follow(s.rtt, rtt)
-	}
-	l.base = min(cmp.Or(l.base, rtt), rtt)
-	l.window.measure(p, rtt, l.base, l.bodies.waiting() || len(l.ready) > 0)
-	l.peak.note(now, rtt-l.base)
-	if later == 0 && rtt <= times(maxProbeGap, l.stretch()) {
-		l.tokensFullAt = 0
-	}
+	arrived := max(now.Add(-time.Duration(r.Held)*time.Millisecond), p.at)
+	l.delay.add(max(arrived.Sub(p.due), 0))
+	l.time(n, covered, arrived)
 }

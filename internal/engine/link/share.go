@@ -46,12 +46,14 @@ func (l *Links) SetBroadcastRate(rate float64) {
 	}
 }
 
-// UnicastsPerBroadcast returns how many full unicasts take as long as one full broadcast, or zero if that is unknown.
-func (l *Links) UnicastsPerBroadcast() float64 {
-	if l.broadcastTime == 0 || l.window.perFrame == 0 {
+// UnicastsPerBroadcast returns how many full unicasts to a neighbour take as long
+// as one full broadcast, or zero if that is unknown.
+func (l *Links) UnicastsPerBroadcast(to wire.Addr) float64 {
+	n := l.peers[to]
+	if l.broadcastTime == 0 || n == nil {
 		return 0
 	}
-	return max(float64(l.broadcastTime)/float64(l.window.perFrame), 1)
+	return max(float64(l.broadcastTime)/float64(n.pace.perFrame()), 1)
 }
 
 // Broadcast sends m, which must fit one frame, as the window allows. pacer is a neighbour whose
@@ -82,7 +84,7 @@ func (l *Links) sendPending() {
 
 // share broadcasts the next piece of b if enough neighbours wait for it, and reports whether it did.
 func (l *Links) share(b *body) bool {
-	others, price := l.bodies.byTag[b.tag], l.UnicastsPerBroadcast()
+	others, price := l.bodies.byTag[b.tag], l.UnicastsPerBroadcast(b.to.addr)
 	if len(others) < leastAudience || price == 0 || !l.canShare(b, b.pieces[0]) {
 		return false
 	}
@@ -117,8 +119,8 @@ func (l *Links) broadcast(m wire.Message, pacer *peer) {
 	if pacer == nil || !pacer.out.hasNumbers() {
 		return
 	}
-	l.window.broadcast = l.window.add(l.clock.Now(), len(data)).mark
-	if l.window.wantsReceipt() {
-		l.sendNew(pacer, &sent{kind: wire.KindProbe})
+	l.window.add(l.clock.Now(), len(data), pace(l.broadcastTime), longQueue)
+	if l.window.wantsReceipt(pacer.pace) {
+		l.sendNew(pacer, &sent{kind: wire.KindProbe}, true)
 	}
 }

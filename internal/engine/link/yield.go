@@ -19,16 +19,17 @@ const (
 // yield pauses large bodies while a small read passes. Going first in our own queue is
 // not enough for it: their frames would fill the queues ahead, and share the air with it.
 type yield struct {
-	until  clock.Time
-	paidAt clock.Time   // when bodies will have gone on for as long as they have paused
-	timer  *clock.Timer // only wakes the engine, whose Flush does the rest
+	until   clock.Time
+	largeAt clock.Time   // when a piece of a large body last went
+	paidAt  clock.Time   // when bodies will have gone on for as long as they have paused
+	timer   *clock.Timer // only wakes the engine, whose Flush does the rest
 }
 
 // yieldTo takes the kind of a packet that has just gone, and is not of a large body.
-func (l *Links) yieldTo(kind wire.Kind) {
+func (l *Links) yieldTo(n *peer, kind wire.Kind) {
 	frames := float64(answerFrames)
 	switch {
-	case len(l.bodies.lines[Large])+len(l.bodies.lines[Background]) == 0 && l.clock.Since(l.window.busyAt) > idleTime:
+	case len(l.bodies.lines[Large])+len(l.bodies.lines[Background]) == 0 && l.clock.Since(l.yield.largeAt) > longestYield/2:
 		return
 	case kind == wire.KindRequest:
 		frames = requestFrames
@@ -36,7 +37,7 @@ func (l *Links) yieldTo(kind wire.Kind) {
 		return
 	}
 	y, now := &l.yield, l.clock.Now()
-	until := now.Add(times(l.window.perFrame, l.window.sent-l.window.left+frames))
+	until := max(l.window.emptyAt, now).Add(times(n.pace.perFrame(), frames))
 	y.paidAt = max(y.paidAt, now)
 	from := max(y.until, now)
 	more := min(until.Sub(from), longestYield-y.paidAt.Sub(from)/2)

@@ -9,11 +9,6 @@ import (
 )
 
 const (
-	// The window is what arrives in one period, within these bounds, in pieces.
-	minWindow = blockLen
-	maxWindow = 768
-	period    = 500 * time.Millisecond
-
 	// Hops repair their own losses, so a silence this long means a broken path.
 	stallTime = 450 * time.Millisecond
 	// maxRetries is how often we ask again, with nothing coming, before we pause.
@@ -30,8 +25,6 @@ const (
 type Sink interface {
 	// Store takes an extent that has come.
 	Store(offset int64, data []byte)
-	// Began says that the first piece has come.
-	Began()
 	// Stalled says that the fetch has paused for want of a source.
 	Stalled()
 }
@@ -61,18 +54,15 @@ type Fetch struct {
 
 	buffers []*buffer // of the extents that are wanted and unfinished, in order
 	pieces  []piece
-	missing int // pieces that some buffer lacks
-	cursor  int // each missing piece before this one has been asked for
-	asked   int // and not yet come
-	began   bool
-
-	window, arrived int
-	periodEnds      clock.Time
+	missing int   // pieces that some buffer lacks
+	cursor  int   // each missing piece before this one has been asked for
+	asked   int   // and not yet come
+	claim   Claim // on the budget, for those
 }
 
 // NewFetch returns a paused fetch that wants nothing yet.
 func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
-	f := &Fetch{Body: b, manager: m, sink: sink, pieces: make([]piece, wire.Pieces(b.Size)), window: minWindow}
+	f := &Fetch{Body: b, manager: m, sink: sink, pieces: make([]piece, wire.Pieces(b.Size))}
 	f.timer = m.clock.Timer(f.stalled)
 	return f
 }
@@ -140,10 +130,6 @@ func (f *Fetch) attach(path wire.Path, onlyAP bool) bool {
 	f.flow, fl.fetch, m.fetches = fl, f, append(m.fetches, f)
 	m.paused = slices.DeleteFunc(m.paused, func(other *Fetch) bool { return other == f })
 	f.path, f.onlyAP, f.retries = path, onlyAP, 0
-	// The bundles of one item follow each other, and need not each find the rate anew.
-	if f.rest > 0 && m.clock.Now() < m.pacedUntil {
-		f.window, f.arrived, f.periodEnds = m.window, m.arrived, m.pacedUntil
-	}
 	return true
 }
 
@@ -174,7 +160,8 @@ func (f *Fetch) detach() {
 		m := f.manager
 		f.flow.fetch, f.flow, f.inLine = nil, nil, false
 		m.fetches = slices.DeleteFunc(m.fetches, func(other *Fetch) bool { return other == f })
-		m.turnTimer.Within(0)
+		f.account()
+		m.budget.Review()
 	}
 }
 
@@ -196,30 +183,42 @@ func (f *Fetch) askAfresh(again bool) {
 	f.confirm(runsOf(asked), true)
 }
 
-// fill asks for more once half of the window has come, if it is this fetch's turn.
+// fill asks for as much as the budget allows, if it is this fetch's turn.
 func (f *Fetch) fill() {
-	if f.flow == nil || f.asked == f.missing || f.asked > f.window/2 {
+	defer f.account()
+	if f.flow == nil || f.asked == f.missing {
 		return
 	}
-	if !f.manager.hasTurn(f) {
+	allowed := f.manager.allowance(f)
+	if allowed == 0 {
 		f.inLine = true
 		if f.asked == 0 {
 			f.timer.Stop()
 		}
 		return
 	}
-	if f.inLine {
+	if f.inLine && f.asked == 0 {
 		// A wait behind fetches that got nowhere is no progress either.
-		f.inLine, f.waitedUntil = false, max(f.waitedUntil, f.manager.progressAt)
+		f.waitedUntil = max(f.waitedUntil, f.manager.progressAt)
 		f.watch()
 	}
+	f.inLine = false
 	var runs []wire.Run
-	for ; f.cursor < len(f.pieces) && f.asked < f.window; f.cursor++ {
+	for limit := f.asked + allowed; f.cursor < len(f.pieces) && f.asked < limit; f.cursor++ {
 		if f.markAsked(f.cursor) {
 			runs = addPiece(runs, f.cursor)
 		}
 	}
 	f.confirm(runs, false)
+}
+
+// account brings the fetch's claim on the budget up to date.
+func (f *Fetch) account() {
+	if f.flow == nil {
+		f.manager.budget.Release(&f.claim)
+	} else {
+		f.manager.budget.await(&f.claim, f.priority(), f.asked*wire.PieceLen)
+	}
 }
 
 func (f *Fetch) confirm(runs []wire.Run, again bool) {
@@ -242,12 +241,9 @@ func (f *Fetch) take(piece *wire.Reply) {
 	f.FromAP, f.Hops, f.retries = piece.FromAP, piece.Hops, 0
 	f.manager.progressAt, f.queuedFor = f.manager.clock.Now(), 0
 	f.takenAt = f.manager.clock.Now()
-	if !f.began && i == f.buffers[0].run().First {
-		f.began = true
-		f.sink.Began()
-	}
 	finished := f.gather(i, piece.Data)
-	f.pace()
+	f.account()
+	f.manager.budget.arrive(f.claim.priority)
 	f.watch()
 	if f.missing == 0 {
 		f.detach()
@@ -255,20 +251,7 @@ func (f *Fetch) take(piece *wire.Reply) {
 	for _, b := range finished {
 		f.sink.Store(b.Offset, b.data)
 	}
-	if f.ending() && len(f.manager.fetches) > 1 {
-		f.manager.turnTimer.Within(0)
-	}
-	f.fill()
-}
-
-// pace fits the window to the rate, so that queues along the path stay short.
-func (f *Fetch) pace() {
-	if now := f.manager.clock.Now(); now >= f.periodEnds {
-		f.window, f.arrived, f.periodEnds = max(minWindow, f.arrived), 0, now.Add(period)
-	}
-	f.arrived = min(f.arrived+1, maxWindow)
-	f.window = max(f.window, f.arrived)
-	f.manager.window, f.manager.arrived, f.manager.pacedUntil = f.window, f.arrived, f.periodEnds
+	f.inLine = f.flow != nil && f.asked < f.missing
 }
 
 func (f *Fetch) stalled() {

@@ -72,7 +72,9 @@ type Links interface {
 	Withdraw(to wire.Addr, tag wire.Tag)
 	Broadcast(m wire.Message, pacer wire.Addr, done func()) bool
 	Exclude(neighbour wire.Addr)
-	UnicastsPerBroadcast() float64
+	// RouteCost returns the airtime of a full frame over all the links to an AP.
+	RouteCost() time.Duration
+	UnicastsPerBroadcast(to wire.Addr) float64
 }
 
 // pushLen is how many pieces follow an ack that says so. All nodes rely on it.
@@ -116,10 +118,8 @@ type Manager struct {
 	fetches    []*Fetch // those that run, oldest first
 	paused     []*Fetch // those that keep unfinished blocks, longest paused first
 	progressAt clock.Time
-	turnTimer  *clock.Timer
-
-	window, arrived int        // of the fetch that last got a piece,
-	pacedUntil      clock.Time // and the end of its period
+	budget     *Budget
+	onRoom     func()
 }
 
 // flow is one body, as it passes this node.
@@ -150,10 +150,16 @@ var self wire.Addr
 
 // New returns a manager with nothing under way.
 func New(host Host, links Links, clk *clock.Clock, isAP bool) *Manager {
-	m := &Manager{host: host, links: links, clock: clk, isAP: isAP}
-	m.sweep, m.turnTimer = clk.Timer(m.dropIdle), clk.Timer(m.passTurn)
+	m := &Manager{host: host, links: links, clock: clk, isAP: isAP, onRoom: func() {}}
+	m.sweep, m.budget = clk.Timer(m.dropIdle), newBudget(clk, links.RouteCost, m.passTurn)
 	return m
 }
+
+// Budget returns that of this node as a reader.
+func (m *Manager) Budget() *Budget { return m.budget }
+
+// OnRoom has f called when the budget may have room that no fetch wants.
+func (m *Manager) OnRoom(f func()) { m.onRoom = f }
 
 // Receive takes a message of a transfer, and reports false for any other.
 func (m *Manager) Receive(from wire.Addr, msg wire.Message) bool {
@@ -202,7 +208,7 @@ func (m *Manager) ProgressAt() clock.Time { return m.progressAt }
 func (m *Manager) noteBusy(d time.Duration) { m.busyUntil = max(m.busyUntil, m.clock.Now().Add(d)) }
 
 func (m *Manager) find(tag wire.Tag) *flow {
-	for _, fl := range m.flows {
+	for _, fl := range slices.Backward(m.flows) {
 		if fl.tag == tag {
 			return fl
 		}

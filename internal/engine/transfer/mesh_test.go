@@ -143,7 +143,7 @@ func (*node) Waiting(wire.Addr, wire.Tag) bool                                  
 func (*node) Exclude(wire.Addr)                                                 {}
 func (*node) Withdraw(wire.Addr, wire.Tag)                                      {}
 func (*node) Broadcast(wire.Message, wire.Addr, func()) bool                    { return false }
-func (*node) UnicastsPerBroadcast() float64                                     { return 0 }
+func (*node) UnicastsPerBroadcast(wire.Addr) float64                            { return 0 }
 
 func (n *node) checkBounds() {
 	if flows, waits, recent := n.Sizes(); flows > MaxFlows || waits > MaxWaits || recent > MaxRecent || len(n.loads) > MaxLoads {
@@ -187,6 +187,6 @@ func (n *sink) Store(offset int64, data []byte) {
 	}
 }
 
-func (*sink) Began() {}
-
 func (n *sink) Stalled() { n.stalls++ }
+
+func (*node) RouteCost() time.Duration { return 0 }

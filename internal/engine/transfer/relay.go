@@ -170,7 +170,7 @@ func (m *Manager) deliver(fl *flow, reader wire.Addr, piece *wire.Reply) {
 }
 
 // keep holds a piece for a reader who is a little behind. When room runs out,
-// the body with the most pieces gives one up.
+// the body with the most pieces gives up a block of them.
 func (m *Manager) keep(fl *flow, piece *wire.Reply) {
 	if fl.recent[piece.Index] == nil {
 		fl.order = append(fl.order, piece.Index)
@@ -179,9 +179,11 @@ func (m *Manager) keep(fl *flow, piece *wire.Reply) {
 	fl.recent[piece.Index], fl.keptAt = piece, max(fl.keptAt, m.clock.Now())
 	if m.recent > MaxRecent {
 		most := slices.MaxFunc(m.flows, func(a, b *flow) int { return len(a.order) - len(b.order) })
-		delete(most.recent, most.order[0])
-		most.order = most.order[1:]
-		m.recent--
+		oldest := most.order[:min(blockLen, (len(most.order)+1)/2)]
+		for _, index := range oldest {
+			delete(most.recent, index)
+		}
+		most.order, m.recent = most.order[len(oldest):], m.recent-len(oldest)
 	}
 }
 

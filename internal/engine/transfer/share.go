@@ -183,7 +183,7 @@ func (m *Manager) repair(fl *flow) {
 			missed[j] = slices.DeleteFunc(slices.Clone(s.missed[l]), func(i int) bool { return !g.Has(i) })
 		}
 		sent := s.parity[g]
-		total := worthwhileParity(missed, sent, m.links.UnicastsPerBroadcast())
+		total := worthwhileParity(missed, sent, m.links.UnicastsPerBroadcast(listeners[0]))
 		parity, s.parity[g] = append(parity, fl.makeParity(g, sent, total)...), total
 		for j, l := range listeners {
 			if total > 0 {

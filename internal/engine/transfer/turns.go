@@ -10,8 +10,6 @@ import (
 const (
 	// A body is small up to smallLen pieces, and large if a push does not cover it.
 	smallLen = 8
-	// askBudget is how many pieces of bodies that are not large may be on their way to one reader.
-	askBudget = 2 * blockLen
 	// MaxPaused bounds the unfinished blocks of paused fetches: 3 MB.
 	MaxPaused = 32
 )
@@ -30,8 +28,18 @@ func (f *Fetch) left() int {
 	return f.missing
 }
 
-// ending reports whether f has asked for the last of a bundle, and the next may be asked for behind it.
-func (f *Fetch) ending() bool { return f.rest > 0 && f.asked == f.missing && f.asked <= f.window/2 }
+func (f *Fetch) priority() Priority {
+	uplink, _ := f.manager.host.Uplink()
+	switch {
+	case f.background:
+		return Unattended
+	case f.Large():
+		return Bulk
+	case len(f.path) == 1 && f.path[0] != uplink:
+		return Nearby
+	}
+	return Prompt
+}
 
 func classOf(c *wire.Confirm) link.Class {
 	class := Body{Size: c.Size}.class(c.Background)
@@ -53,36 +61,65 @@ func (b Body) class(background bool) link.Class {
 	return link.Small
 }
 
-// hasTurn reports whether f may ask for more. The others wait here, where that costs no air.
+// allowance returns how many more pieces f may ask for now.
 //
-// Of large bodies the oldest goes on, and the one nearest its end. The rest go in
-// their order. While a person waits for any, only one goes on in the background.
+// A body that is not large is asked for whole. A large one may always have a block on its way, since
+// its sender has it yield to the others. It waits until half of its room is free, which keeps its confirms few.
+func (m *Manager) allowance(f *Fetch) int {
+	p := f.priority()
+	if !f.Large() {
+		if f.claim.Held() || m.budget.Fits(p, (f.missing-f.asked)*wire.PieceLen) {
+			return wire.MaxAsk
+		}
+		return 0
+	}
+	size := max(m.budget.Size(), blockLen*wire.PieceLen)
+	room := size - m.budget.claimedAbove(p)
+	if m.budget.claimed[p] == 0 {
+		room = max(room, size/2)
+	}
+	if room < size/2 || !m.hasTurn(f) {
+		return 0
+	}
+	return room / wire.PieceLen
+}
+
+// hasTurn reports whether f is the oldest of the large bodies that have more to ask for, or the nearest its end.
 func (m *Manager) hasTurn(f *Fetch) bool {
-	first, shortest, asked, yields := true, true, 0, false
-	earlier := true
+	oldest, shortest, earlier := true, true, true
 	for _, other := range m.fetches {
 		switch {
 		case other == f:
 			earlier = false
-		case other.background != f.background:
-			yields = f.background
-		case other.Large() != f.Large(), f.Large() && other.ending():
+		case !other.Large() || other.background != f.background || other.asked == other.missing:
 		case earlier:
-			first, shortest, asked = false, shortest && f.left() < other.left(), asked+max(other.asked, 1)
+			oldest, shortest = false, shortest && f.left() < other.left()
 		default:
 			shortest = shortest && f.left() <= other.left()
 		}
 	}
-	return first || !yields && (f.Large() && shortest || !f.Large() && asked < askBudget)
+	return oldest || shortest
 }
 
-// passTurn lets those that wait try again.
+// passTurn lets those that wait try again, first those with least on its way.
 func (m *Manager) passTurn() {
-	for _, f := range slices.Clone(m.fetches) {
+	var line []*Fetch
+	for _, f := range m.fetches {
 		if f.inLine {
-			f.fill()
+			line = append(line, f)
 		}
 	}
+	slices.SortStableFunc(line, func(a, b *Fetch) int { return a.asked - b.asked })
+	for _, f := range line {
+		f.fill()
+	}
+	m.onRoom()
+}
+
+// Admits reports whether a new read may reserve so many bytes. Fetches that wait for room go first.
+func (m *Manager) Admits(p Priority, bytes int) bool {
+	waits := func(f *Fetch) bool { return f.inLine && !f.Large() && f.priority() == p }
+	return m.budget.Fits(p, bytes) && !slices.ContainsFunc(m.fetches, waits)
 }
 
 // holdPaused keeps the unfinished blocks of f, at the cost of those that have been paused longest.

@@ -1,39 +1,48 @@
 package airtime
 
 import (
-	"time"
+	"math"
 
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// longestRun is the most broadcasts that can be missed in a row. After more, the neighbour was away.
-const longestRun = 16
+const (
+	// longestRun is the most broadcasts that can be missed in a row. After more, the neighbour was away.
+	longestRun   = 16
+	beaconMemory = 128
+)
 
 // beacons counts the broadcasts that are missed from one neighbour. They are never
 // repeated, so they show a weak link for nothing, though not how good a strong one is.
 type beacons struct {
-	missed lossRate
-	count  uint8 // as the neighbour last gave it
-	known  bool
+	made, missed float64 // of the latest
+	count        uint8   // as the neighbour last gave it
+	known        bool
 }
 
 // Beacon takes the number of broadcasts that a neighbour says it has made, in a
 // beacon that was itself one or not.
-func (m *Meter) Beacon(from wire.Addr, count uint8, broadcast bool) {
-	b := &m.link(from).beacons
+func (e *Estimator) Beacon(from wire.Addr, count uint8, broadcast bool) {
+	b := &e.record(from).beacons
 	switch made := int(count - b.count); {
 	case !b.known || made == 0 || made > longestRun:
 	case broadcast:
-		b.missed.add(1, made-1)
+		b.add(made, made-1)
 	default:
-		b.missed.add(0, made)
+		b.add(made, made)
 	}
 	b.count, b.known = count, true
 }
 
-// hope returns the least that the link is likely to cost. One of EdgeCost misses
-// a third of its beacons, but so may a fair one on a busy channel.
-func (b beacons) hope() time.Duration {
-	share := b.missed.share()
-	return MinCost + scale(EdgeCost, 3*share*share)
+func (b *beacons) add(made, missed int) {
+	b.made, b.missed = b.made+float64(made), b.missed+float64(missed)
+	if b.made > beaconMemory {
+		b.made, b.missed = beaconMemory, b.missed*beaconMemory/b.made
+	}
+}
+
+// share returns the least and the most that the share of missed ones is likely to be.
+func (b *beacons) share() (least, most float64) {
+	chance := math.Sqrt(b.missed)
+	return max(b.missed-chance, 0) / (b.made + 1), (b.missed + chance + 1) / (b.made + 4)
 }

@@ -64,6 +64,7 @@ func lookUp(name string) (device, error) {
 			name, errNotEthernet, a.EncapType)
 	}
 	dev := device{index: a.Index, Link: Link{Addr: wire.Addr(a.HardwareAddr), MTU: a.MTU}}
+	dev.Wired = link.Type() == "veth" || link.Type() == "device"
 	// The kernel discards frames until it marks the link as running, which can be
 	// a second after the carrier. Dormant is how a supplicant leaves a usable one.
 	running := a.RawFlags&unix.IFF_RUNNING != 0 || a.OperState == netlink.OperDormant

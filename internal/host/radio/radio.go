@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -26,15 +25,15 @@ type Link struct {
 	Up      bool
 	Addr    wire.Addr
 	MTU     int    // the longest payload
+	Wired   bool   // by its kind; a Wi-Fi adapter may seem so too
 	Problem string // why it is not up
 }
 
 // Frame is a frame without its Ethernet header.
 type Frame struct {
-	Peer      wire.Addr  // the sender on receipt, the destination on sending
-	Broadcast bool       // on receipt
-	Payload   []byte     // on receipt, the receiver's to keep; may end in the medium's padding
-	At        clock.Time // on receipt, when the kernel took it from the driver; zero if unknown
+	Peer      wire.Addr // the sender on receipt, the destination on sending
+	Broadcast bool      // on receipt
+	Payload   []byte    // on receipt, the receiver's to keep; may end in the medium's padding
 }
 
 // Radio is one interface. Its methods are safe for concurrent use.

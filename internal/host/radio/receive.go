@@ -15,17 +15,15 @@ const maxWiFiPayload = 2304
 func (r *Radio) receive(sock *socket, dev device, onFrames func([]Frame)) error {
 	size := max(dev.MTU, maxWiFiPayload)
 	buf, b := make([]byte, batchFrames*size), new(batch)
-	stamps := new([batchFrames]stamp)
 	for i := range batchFrames {
 		b.point(i, buf[i*size:][:size])
-		stamps[i].attach(&b.headers[i])
 	}
 	for {
 		n, err := mmsg(sock.raw.Read, unix.SYS_RECVMMSG, b.headers[:])
 		if err != nil {
 			return err
 		}
-		frames, now := make([]Frame, 0, n), thisMoment()
+		frames := make([]Frame, 0, n)
 		for i := range n {
 			from, header := &b.addrs[i], &b.headers[i]
 			switch {
@@ -40,11 +38,9 @@ func (r *Radio) receive(sock *socket, dev device, onFrames func([]Frame)) error 
 					Peer:      wire.Addr(from.Addr[:]),
 					Broadcast: from.Pkttype == unix.PACKET_BROADCAST,
 					Payload:   bytes.Clone(buf[i*size:][:header.n]),
-					At:        stamps[i].arrival(now),
 				}.restore())
 			}
 			header.Namelen = unix.SizeofSockaddrLinklayer // the kernel overwrote it
-			stamps[i].attach(header)
 		}
 		if len(frames) > 0 {
 			onFrames(frames)

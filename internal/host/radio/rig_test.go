@@ -138,7 +138,7 @@ func (s station) await(ok func(Link) bool) {
 
 func (s station) awaitUp(addr wire.Addr, mtu int) {
 	s.t.Helper()
-	s.await(func(l Link) bool { return l == Link{Up: true, Addr: addr, MTU: mtu} })
+	s.await(func(l Link) bool { return l == Link{Up: true, Addr: addr, MTU: mtu, Wired: true} })
 }
 
 func (s station) awaitDown(problem string) {

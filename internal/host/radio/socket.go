@@ -34,8 +34,6 @@ func openSocket(dev device) (*socket, error) {
 		err = raw.Control(func(fd uintptr) {
 			growBuffer(int(fd), unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
 			growBuffer(int(fd), unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
-			// Without stamps, frames are timed as they are read, which is only less exact.
-			_ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 		})
 	}
 	if err != nil {

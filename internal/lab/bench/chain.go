@@ -94,12 +94,12 @@ func (c *chain) lay(l links) error {
 // start runs both sides, and warms up their connections.
 func (c *chain) start(ctx context.Context, tools Tools) error {
 	for i, n := range c.nodes {
-		var flags []string
+		flags := []string{"--duplex=full"} // each link is a shaped cable, though the testbed carries it
 		if c.folder && n == c.gateway() {
 			if err := os.Mkdir(c.path(""), 0o700); err != nil {
 				return err
 			}
-			flags = []string{"--mount=" + folderPrefix + "=dir:" + c.path("")}
+			flags = append(flags, "--mount="+folderPrefix+"=dir:"+c.path(""))
 		}
 		if err := n.Start(ctx, flags...); err != nil {
 			return err

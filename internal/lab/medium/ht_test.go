@@ -62,7 +62,8 @@ func TestAnAggregateIsLimitedByTimeAndByCount(t *testing.T) {
 		eachDiscipline(t, cfg, func(t *testing.T, r *rig) {
 			a, b := r.at(0), r.sink(10)
 			burst(a, b.Station, 100, c.bytes)
-			if r.untilSending(a); a.Queued() != 100 {
+			r.untilSending(a)
+			if a.Queued() != 100 {
 				t.Errorf("%d frames are queued during the first attempt, want 100", a.Queued())
 			}
 			r.run(time.Second)
@@ -182,7 +183,8 @@ func TestALossyLinkDoesNotStarveAnother(t *testing.T) {
 	for !a.Send(other.Addr(), nil, 0) {
 		r.agenda.Step()
 	}
-	if r.run(50 * time.Millisecond); len(other.bunches) != 1 {
+	r.run(50 * time.Millisecond)
+	if len(other.bunches) != 1 {
 		t.Error("a frame for another neighbour has not arrived in 50 ms")
 	}
 }

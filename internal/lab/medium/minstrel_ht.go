@@ -102,7 +102,8 @@ func (r *minstrelHT) nextSample(rng *rand.Rand) (uint8, bool) {
 	if stats := &r.stats[sample]; inUse || stats.success > 0.95 || sample < r.second && stats.untried < neglected {
 		return 0, false
 	}
-	if r.samples++; r.samples >= firstSamples {
+	r.samples++
+	if r.samples >= firstSamples {
 		r.sampleWait = sampleGap + 2*int(1+r.extra)
 	}
 	return sample, true

@@ -2,6 +2,7 @@ package torture
 
 import (
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/lab/medium"
@@ -121,7 +122,12 @@ func (l *liar) rewrite(s engine.Send) []byte {
 	if len(l.kinds) > 0 && !l.subtle && l.rng.chance(0.1) {
 		lies = wire.Append(lies, l.recall(pick(l.rng, l.kinds...), ""))
 	}
-	if slices.Equal(lies, p.Messages) {
+	aboutLink := !l.subtle && l.rng.chance(0.1)
+	if aboutLink {
+		p.More = true
+		p.Timing = wire.Timing{PerFrame: pick(l.rng, wire.LeastTiming, time.Second), Loss: pick(l.rng, 0, 1.0), Backlogged: true}
+	}
+	if slices.Equal(lies, p.Messages) && !aboutLink {
 		return s.Frame
 	}
 	p.Messages = lies

@@ -23,7 +23,7 @@ import (
 
 // The speed of the machine must have no say in this comparison. So both sides
 // finish each read or write before the next, and the frames that only timers
-// cause are left out: receipts, probes, repeats and beacons.
+// cause are left out: receipts, probes, trains, repeats and beacons.
 func TestRealDaemonsAgreeWithTheSimulator(t *testing.T) {
 	t.Parallel()
 	s := scripted(t)

@@ -42,7 +42,9 @@ func (m *meter) count(f testbed.Frame) []testbed.Frame {
 	}
 	m.seen[id] = true
 	messages, _ := wire.Parse(packet.Messages) // a malformed packet shows as a missing one
-	messages = slices.DeleteFunc(messages, func(msg wire.Message) bool { return m.isRepeat(f.From, msg) })
+	messages = slices.DeleteFunc(messages, func(msg wire.Message) bool {
+		return wire.KindOf(msg) == wire.KindPadding || m.isRepeat(f.From, msg)
+	})
 	if len(messages) > 0 {
 		kind := wire.KindOf(messages[len(messages)-1]).String()
 		m.sent[kind] = status.Traffic{Frames: m.sent[kind].Frames + 1, Bytes: m.sent[kind].Bytes + uint64(header.Length)}

@@ -49,11 +49,6 @@ func Message(m wire.Message, name Namer) string {
 		l.add(true, "marks=%d", len(m.Marks))
 	case *wire.Registered:
 		l.add(m.Home, "home")
-	case *wire.TrainRequest:
-		l.add(true, "short=%d full=%d", m.Short, m.Full)
-	case *wire.Train:
-		l.add(m.Busy, "busy")
-		l.add(!m.Busy, "frame %d (%d bytes)", m.Index, len(m.Padding))
 	case *wire.Padding:
 		l.add(true, "(%d bytes)", len(m.Data))
 	case *wire.Shared:

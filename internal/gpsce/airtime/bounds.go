@@ -1,0 +1,78 @@
+package airtime
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// memory is how many of a link's latest timings count.
+	memory = 6
+	// contention is how many times its own airtime a frame takes while the hops before and after it are busy too.
+	contention = 3
+)
+
+// bounds is what a link's own traffic shows of its cost.
+//
+// Other stations, an idle sender and rate control that has yet to settle only ever make a frame
+// take longer. So one quick timing proves a link good, and it takes several slow ones to prove it bad.
+type bounds struct {
+	timings []timing      // the latest, oldest first
+	best    time.Duration // of all that there have been
+	loss    float64
+}
+
+type timing struct {
+	perFrame time.Duration
+	metres   float64
+}
+
+// add takes a timing. One of a sender that had little to send counts only if it is the best.
+func (b *bounds) add(t wire.Timing, metres float64) {
+	b.loss = t.Loss
+	if _, least := b.least(metres); !t.Backlogged && (len(b.timings) == 0 || t.PerFrame >= least) {
+		return
+	}
+	if len(b.timings) == memory {
+		b.timings = append(b.timings[:0], b.timings[1:]...)
+	}
+	b.timings = append(b.timings, timing{t.PerFrame, metres})
+	b.best = min(cmp.Or(b.best, MaxCost), t.PerFrame)
+}
+
+// least returns the least timing, as it would be at a new length if length counted
+// for nothing or for all that it can: first the lower of the two, then the higher.
+func (b *bounds) least(metres float64) (low, high time.Duration) {
+	low, high = MaxCost, MaxCost
+	for _, t := range b.timings {
+		g := t.growthTo(metres)
+		low, high = min(low, scale(t.perFrame, min(g, 1))), min(high, scale(t.perFrame, max(g, 1)))
+	}
+	return low, high
+}
+
+func (t timing) growthTo(metres float64) float64 {
+	if t.metres == 0 || metres == 0 {
+		return 1
+	}
+	return growth(t.metres, metres)
+}
+
+// at returns the bounds at a link's present length. What the route beyond can explain does not count
+// against it. Losses show that it is at the edge of the range, but not how far past that.
+func (b *bounds) at(l Link) (low, high time.Duration) {
+	low, high = b.least(l.Metres)
+	low = max(scale(low-l.Beyond, float64(len(b.timings))/(memory*contention)), min(costOfLoss(b.loss)-l.Beyond, EdgeCost))
+	return low, max(contention*high, low)
+}
+
+// holdAt reports whether the link has been timed at about this length.
+func (b *bounds) holdAt(metres float64) bool {
+	if len(b.timings) == 0 {
+		return false
+	}
+	g := b.timings[len(b.timings)-1].growthTo(metres)
+	return max(g, 1/g) < contention
+}
