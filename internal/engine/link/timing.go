@@ -72,7 +72,8 @@ func (w *stopwatch) pass(covered []passage, arrived clock.Time, more bool) (t wi
 		bytes, alone = bytes+p.bytes, alone && p.alone
 		perFrame := arrived.Sub(p.at) * wire.FullFrame / time.Duration(max(bytes, 1))
 		if bytes >= timedBytes && (!ok || perFrame < t.PerFrame) {
-			t, ok = wire.Timing{PerFrame: max(perFrame, wire.LeastTiming), Backlogged: alone && (more || waited >= 2*perFrame)}, true
+			backlogged := alone && (more || waited >= 2*perFrame)
+			t, ok = wire.Timing{PerFrame: max(perFrame, wire.LeastTiming), Backlogged: backlogged}, true
 		}
 	}
 	if ok && w.expected > 0 {

@@ -8,10 +8,9 @@ import (
 )
 
 const (
-	// The budget is byteSeconds divided by the time that bytes take to come, up to MaxBudget.
+	// The budget is byteSeconds divided by the time that bytes take to come, up to MaxBudget bytes.
 	byteSeconds = 12 << 10
-	// MaxBudget is in bytes.
-	MaxBudget = 768 * wire.PieceLen
+	MaxBudget   = 768 * wire.PieceLen
 	// firstWait is that time until bytes have come.
 	firstWait = 200 * time.Millisecond
 	// waitMemory is how many budgets' worth of bytes it is averaged over.
@@ -60,7 +59,10 @@ func (c *Claim) Held() bool { return c.bytes > 0 }
 
 func newBudget(clk *clock.Clock, routeCost func() time.Duration, freed func()) *Budget {
 	const weight = smallLen * wire.PieceLen
-	return &Budget{clock: clk, routeCost: routeCost, freed: clk.Timer(freed), arrived: weight, waited: weight * firstWait.Seconds()}
+	return &Budget{
+		clock: clk, routeCost: routeCost, freed: clk.Timer(freed),
+		arrived: weight, waited: weight * firstWait.Seconds(),
+	}
 }
 
 // Size returns the budget in bytes.

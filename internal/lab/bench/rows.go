@@ -37,7 +37,7 @@ var rows = []Row{
 	{
 		Name: "miss", Title: "chain, 10 KiB miss",
 		links: links{hops: 4}, size: small, reads: 20,
-		targets: []Target{{Measure: Frames, Limit: 0.8}, {Measure: Time, Limit: 1.1}},
+		targets: []Target{{Measure: Frames, Limit: 0.72}, {Measure: Time, Limit: 1.1}},
 	},
 	{
 		Name: "revalidation", Title: "chain, revalidation",
@@ -53,7 +53,7 @@ var rows = []Row{
 		// Loss shows in the tail, which a median would hide.
 		Name: "loss", Title: "chain, 10 KiB miss at 5% loss a hop",
 		links: links{hops: 4, loss: 0.05}, size: small, reads: 40,
-		targets: []Target{{Measure: MeanTime, Limit: 0.4}},
+		targets: []Target{{Measure: MeanTime, Limit: 0.3}},
 	},
 	{
 		Name: "neighbour", Title: "chain, a neighbour holds the item",
@@ -73,6 +73,6 @@ var rows = []Row{
 	{
 		Name: "throughput", Title: "one unshaped hop, 64 MiB",
 		links: links{hops: 1, cable: true}, size: 64 << 20, reads: 1,
-		targets: []Target{{Measure: Throughput, Limit: 400, Absolute: true, AtLeast: true}},
+		targets: []Target{{Measure: Throughput, Limit: 800, Absolute: true, AtLeast: true}},
 	},
 }

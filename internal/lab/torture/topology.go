@@ -29,7 +29,8 @@ func chooseMedium(rng dice) medium.Config {
 	cfg := medium.Defaults()
 	cfg.BitRate = pick(rng, 0, 0, 2e6, 2e6, 11e6, 54e6)
 	if rng.chance(0.15) {
-		cfg = medium.Config{Model: medium.Fading, BasicRate: pick(rng, 1e6, 1e6, 6e6), Standard: pick(rng, medium.G, medium.G, medium.N)}
+		cfg = medium.Config{Model: medium.Fading, BasicRate: pick(rng, 1e6, 1e6, 6e6)}
+		cfg.Standard = pick(rng, medium.G, medium.G, medium.N)
 	} else if cfg.BitRate > 0 && rng.chance(0.3) {
 		cfg.Discipline = medium.CoDel
 	}
