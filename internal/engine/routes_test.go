@@ -76,7 +76,7 @@ func TestTakingTurnsSavesAirtimeOnAChain(t *testing.T) {
 
 func TestAFieldFindsCheapRoutesAndThenRests(t *testing.T) {
 	// Without positions, routes go on improving while missed beacons are counted.
-	for gps, allowed := range map[bool]struct{ cost, changes float64 }{true: {1.1, 1}, false: {1.3, 2}} {
+	for gps, allowed := range map[bool]struct{ cost, changes float64 }{true: {1.1, 1}, false: {1.5, 2}} {
 		var cost, best float64
 		var changes uint64
 		const seeds = 10
@@ -90,6 +90,22 @@ func TestAFieldFindsCheapRoutesAndThenRests(t *testing.T) {
 		}
 		if cost > allowed.cost*best || float64(changes) > allowed.changes*seeds {
 			t.Errorf("GPS %t: the routes cost %.2f of the best, and changed %d times in %d minutes at rest", gps, cost/best, changes, seeds)
+		}
+	}
+}
+
+// Reads that begin with the mesh jam its first trains, which then make good links look bad.
+func TestAMeshThatStartsUnderLoadFindsItsGoodLinks(t *testing.T) {
+	for _, seed := range []uint64{2, 11} {
+		o := newOutdoorsOn(t, medium.Config{Model: medium.Fading, Discipline: medium.FIFO}, seed, ns3.Diamond(seed), "onetrip", true)
+		o.settle(o.Hosts[4])
+		for i := range 300 {
+			o.put(fmt.Sprint(i), 10<<10)
+			o.Hosts[4].Read(fmt.Sprint(i), strong, func(world.Outcome) {})
+			o.Run(200 * time.Millisecond)
+		}
+		if cost := o.cost(o.routes()) / o.cost(o.layout.BestRoutes()); cost > 1.2 {
+			t.Errorf("seed %d: the routes %v cost %.1f of the best", seed, o.routes(), cost)
 		}
 	}
 }

@@ -36,8 +36,8 @@ func (r *Router) improve() {
 	now, timer, best := r.clock.Now(), r.improvement.timer, r.bestCandidate()
 	if n := r.linkToProbe(best); n != nil {
 		due := max(r.probeDue(), r.estimator.NextProbe(n.Addr))
-		if n != best && r.Cost(n).Hope == r.Cost(n).Cost {
-			due = max(due, r.parent.Heard.Add(answerTime)) // what the radio can do shows only on a quiet channel
+		if n == r.parent || n != best && r.Cost(n).Hope == r.Cost(n).Cost {
+			due = max(due, r.parent.Heard.Add(answerTime)) // while it sends, its frames are timed anyway
 		}
 		if now >= due {
 			r.probe(n)
@@ -69,21 +69,26 @@ func (r *Router) isCheaper(n *Neighbour, offer Route) bool {
 }
 
 // linkToProbe returns the neighbour whose link matters most and is known least, or nil. best may be nil.
-func (r *Router) linkToProbe(best *Neighbour) (chosen *Neighbour) {
-	var shortest *Neighbour
-	if r.estimator.WouldTeach(airtime.Link{}) {
-		shortest = r.shortestLink()
-	}
+func (r *Router) linkToProbe(best *Neighbour) *Neighbour {
 	switch {
 	case !r.estimator.Calibrated():
 		return r.parent
-	case shortest != nil && r.estimator.WouldTeach(r.linkFrom(shortest)):
-		return shortest
 	case best != nil && r.estimator.Doubts(best.Addr):
 		return best
 	case best != nil:
 		return nil
 	}
+	if n := r.mostPromising(); n != nil || !r.estimator.WouldTeach(airtime.Link{}) {
+		return n
+	}
+	if n := r.shortestLink(); n != nil && r.estimator.WouldTeach(r.linkFrom(n)) {
+		return n
+	}
+	return nil
+}
+
+// mostPromising returns the neighbour through which the route may be cheapest, if that would clearly beat ours.
+func (r *Router) mostPromising() (chosen *Neighbour) {
 	var least time.Duration
 	for _, n := range r.neighbours {
 		hoped, ok := r.offer(n)
@@ -92,7 +97,8 @@ func (r *Router) linkToProbe(best *Neighbour) (chosen *Neighbour) {
 		}
 		link := r.Cost(n)
 		hoped.Cost -= link.Cost - link.Hope
-		if r.isCheaper(n, hoped) && (chosen == nil || hoped.Cost < least) {
+		// The parent's link decides what our children choose.
+		if (r.isCheaper(n, hoped) || n == r.parent && 2*link.Hope < link.Cost) && (chosen == nil || hoped.Cost < least) {
 			chosen, least = n, hoped.Cost
 		}
 	}
@@ -100,16 +106,18 @@ func (r *Router) linkToProbe(best *Neighbour) (chosen *Neighbour) {
 }
 
 // shortestLink returns the nearest of the possible parents, whose link best shows what the radio can do.
-// It returns nil if there is only one.
+// It returns nil if there is no choice of parent, and no child to mislead.
 func (r *Router) shortestLink() *Neighbour {
 	possible := slices.DeleteFunc(slices.Clone(r.neighbours), func(n *Neighbour) bool {
 		_, ok := r.offer(n)
 		return !ok || n != r.parent && !r.InReach(n.Addr)
 	})
-	if len(possible) < 2 {
+	if len(possible) < 2 && !r.HasChildren() || len(possible) == 0 {
 		return nil
 	}
-	return slices.MinFunc(possible, func(a, b *Neighbour) int { return cmp.Compare(r.linkFrom(a).Metres, r.linkFrom(b).Metres) })
+	return slices.MinFunc(possible, func(a, b *Neighbour) int {
+		return cmp.Or(cmp.Compare(r.linkFrom(a).Metres, r.linkFrom(b).Metres), cmp.Compare(r.Cost(a).Cost, r.Cost(b).Cost))
+	})
 }
 
 // probeDue returns when the next probe may go. In a crowd, they must be few enough to leave each other alone.

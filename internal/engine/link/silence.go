@@ -14,11 +14,11 @@ const (
 	// QUIC's do, and still find a dead parent within a second.
 	silentProbes = 10
 	probeBackoff = 1.25
-	// From troubleProbes on, each counts against the link, unless the neighbour may only be busy.
-	troubleProbes = 3
-	smallCrowd    = 10
-	minTimeout    = 20 * time.Millisecond
-	maxProbeGap   = 600 * time.Millisecond
+	// A silence of troubleTime counts against the link, unless a crowd can explain it.
+	troubleTime = 100 * time.Millisecond
+	smallCrowd  = 10
+	minTimeout  = 20 * time.Millisecond
+	maxProbeGap = 600 * time.Millisecond
 	// perTurn is for each node past a smallCrowd, since all may send at once.
 	perTurn = 10 * time.Millisecond
 	// lossMemory is how long a loss makes probes come early.
@@ -66,8 +66,8 @@ func (l *Links) probe(n *peer) {
 		l.window.release(l.clock.Now(), s.mark) // the other neighbours need not wait for this one
 	}
 	s.probes++
-	if s.probes >= troubleProbes && n.heard <= s.progress && l.host.Crowd() <= smallCrowd {
-		l.timeSilence(n)
+	if quiet := l.clock.Since(max(s.progress, n.heard)); quiet >= troubleTime && l.host.Crowd() <= smallCrowd {
+		l.timeSilence(n, quiet)
 	}
 	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
 		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner

@@ -107,11 +107,11 @@ func (l *Links) time(n *peer, covered []passage, arrived clock.Time) {
 	l.host.Timed(n.addr, t)
 }
 
-// timeSilence counts an unanswered probe as two lost frames, itself and its receipt. Rate control may need seconds
-// to follow a sudden fade, and meanwhile no receipt comes from which to learn of it.
-func (l *Links) timeSilence(n *peer) {
-	n.watch.settle(2*wire.FullFrame, true)
-	l.host.Timed(n.addr, wire.Timing{PerFrame: l.clock.Since(n.out.progress), Loss: n.watch.loss()})
+// timeSilence counts the frames that a neighbour could have sent while it was quiet as lost. Rate control
+// may need seconds to follow a sudden fade, and meanwhile no receipt comes from which to learn of it.
+func (l *Links) timeSilence(n *peer, quiet time.Duration) {
+	n.watch.settle(int(quiet/minTimeout)*wire.FullFrame, true)
+	l.host.Timed(n.addr, wire.Timing{PerFrame: quiet, Loss: n.watch.loss()})
 }
 
 // Expect takes the bit/s that the driver expects of its link to a neighbour. Unlike our

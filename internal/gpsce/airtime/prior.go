@@ -12,9 +12,9 @@ const (
 	falloff = 4
 	// A link of EdgeCost misses this share of its broadcasts.
 	edgeLoss = 0.3
-	// coldCost is a little less than a full frame takes at 1 Mbit/s, where rate control
+	// coldCost is well under what a full frame takes at 1 Mbit/s, where rate control
 	// starts with a new neighbour. So a slower time says nothing of the radio.
-	coldCost = 10 * time.Millisecond
+	coldCost = 9 * time.Millisecond
 	// Any radio that adapts its rate soon beats slowCost on a short link.
 	slowCost = 1700 * time.Microsecond
 	// Timings within this factor of each other are of one rate.
