@@ -60,8 +60,16 @@ func (r *Router) improve() {
 
 // isGaining reports whether the route through n is cheaper than ours, but has not been so for long enough.
 func (r *Router) isGaining(n *Neighbour) bool {
+	if !r.isNearerAP(n) {
+		return false
+	}
 	offer, ok := r.offer(n)
 	return ok && r.isCheaper(n, offer) && !r.staysCheaper(n, offer)
+}
+
+// isNearerAP reports whether any link to n could make a cheaper route. Most cannot, and need no estimate.
+func (r *Router) isNearerAP(n *Neighbour) bool {
+	return n == r.parent || n.Beacon.Route != nil && n.Beacon.Route.Cost+r.estimator.Floor() < r.route.Cost
 }
 
 func (r *Router) isCheaper(n *Neighbour, offer Route) bool {
@@ -91,6 +99,9 @@ func (r *Router) linkToProbe(best *Neighbour) *Neighbour {
 func (r *Router) mostPromising() (chosen *Neighbour) {
 	var least time.Duration
 	for _, n := range r.neighbours {
+		if !r.isNearerAP(n) {
+			continue
+		}
 		hoped, ok := r.offer(n)
 		if !ok || r.isCheaper(n, hoped) {
 			continue

@@ -14,8 +14,8 @@ const (
 	// QUIC's do, and still find a dead parent within a second.
 	silentProbes = 10
 	probeBackoff = 1.25
-	// A silence of troubleTime counts against the link, unless a crowd can explain it.
-	troubleTime = 100 * time.Millisecond
+	// A silence of troubleTime counts against the link, unless a crowd can explain it. A full window cannot.
+	troubleTime = 250 * time.Millisecond
 	smallCrowd  = 10
 	minTimeout  = 20 * time.Millisecond
 	maxProbeGap = 600 * time.Millisecond

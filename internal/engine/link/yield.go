@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// Large bodies pause for requestFrames' time after a request has left, which is about
-	// until its answer, and for answerFrames' after each frame of a small answer has.
-	requestFrames = 6
+	// Large bodies pause for requestFrames' time after a request has left, since its answer
+	// waits behind a window of them, and for answerFrames' after each frame of a small answer has.
+	requestFrames = block
 	answerFrames  = 3
 	// They pause for half of the time at most, and for longestYield at once.
 	longestYield = 500 * time.Millisecond
