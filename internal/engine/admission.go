@@ -79,7 +79,8 @@ func (a *admission) admitWaiting() {
 			i = min(i, len(a.waiting))
 		}
 	}
-	for a.start(a.next(false)) || a.start(a.next(true)) {
+	for started := true; started; {
+		started = a.start(a.next(false)) || a.start(a.next(true))
 	}
 }
 

@@ -96,13 +96,13 @@ func (b *busy) readTogether(nodes []*world.Host, key string, body []byte) {
 	}
 }
 
-// offer has each node begin reads of new items at random, so many a second in all, and give
+// offer has each node begin reads of new items of 10 KiB at random, so many a second in all, and give
 // each up after five seconds. It returns how many each was served in the last part of the time.
-func (b *busy) offer(nodes []*world.Host, perSecond float64, size int, warmUp, length time.Duration) []float64 {
+func (b *busy) offer(nodes []*world.Host, perSecond float64, warmUp, length time.Duration) []float64 {
 	served, rng := make([]float64, len(nodes)), b.Rand("load", b.items)
 	keys := make([]string, int(perSecond*(warmUp+length).Seconds()))
 	for i := range keys {
-		keys[i], _ = b.newItem(size)
+		keys[i], _ = b.newItem(10 << 10)
 	}
 	start := b.Now()
 	for _, key := range keys {

@@ -40,7 +40,7 @@ func TestGoodputHoldsUnderOverload(t *testing.T) {
 			readers = append(readers, b.node(375, float64(8*i-20)))
 		}
 		b.quiet(readers...)
-		served, _ := jain(b.offer(readers, perSecond, 10<<10, 5*time.Second, 25*time.Second))
+		served, _ := jain(b.offer(readers, perSecond, 5*time.Second, 25*time.Second))
 		if b.lostRoutes > 0 {
 			t.Errorf("at %g reads a second, %d routes were lost", perSecond, b.lostRoutes)
 		}
@@ -56,7 +56,7 @@ func TestEqualNodesGetEqualShares(t *testing.T) {
 	b := newBusy(t, 101, fading, onetrip)
 	readers := b.ring(10, 100)
 	b.quiet(readers...)
-	shares := b.offer(readers, 300, 10<<10, 5*time.Second, 15*time.Second)
+	shares := b.offer(readers, 300, 5*time.Second, 15*time.Second)
 	if _, fairness := jain(shares); fairness < 0.9 {
 		t.Errorf("Jain's index of %v is %.2f", shares, fairness)
 	}

@@ -231,9 +231,9 @@ func TestOnTheDiscProbesEndAndHopsDecide(t *testing.T) {
 	b := newBusy(t, 101, medium.Defaults(), onetrip)
 	nodes := append(b.ring(4, 240), b.ring(4, 120)...)
 	b.quiet(nodes...)
-	b.offer(nodes, 5, 10<<10, 0, time.Minute)
+	b.offer(nodes, 5, 0, time.Minute)
 	clear(b.sent)
-	b.offer(nodes, 5, 10<<10, 0, time.Minute)
+	b.offer(nodes, 5, 0, time.Minute)
 	for _, h := range nodes {
 		if route, _ := h.Route(); route.Hops != 1 {
 			t.Errorf("%s is %d hops out", h.Name, route.Hops)

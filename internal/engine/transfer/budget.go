@@ -8,10 +8,11 @@ import (
 )
 
 const (
-	// The budget is byteSeconds divided by the time that bytes take to come, up to MaxBudget bytes.
+	// The budget is byteSeconds divided by the time that bytes take to come.
 	byteSeconds = 12 << 10
-	MaxBudget   = 768 * wire.PieceLen
-	// firstWait is that time until bytes have come.
+	// MaxBudget bounds it, in bytes.
+	MaxBudget = 768 * wire.PieceLen
+	// firstWait stands for that time until bytes have come.
 	firstWait = 200 * time.Millisecond
 	// waitMemory is how many budgets' worth of bytes it is averaged over.
 	waitMemory = 3

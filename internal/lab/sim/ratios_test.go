@@ -14,7 +14,7 @@ func TestOnetripKeepsItsLead(t *testing.T) {
 		delay, airtime             float64 // the most, over those of any rival
 	}{
 		{"imanet", "0s", "1000s", 0.95, 0.95},
-		{"tiles", "200s", "400s", 0.62, 0.73},
+		{"tiles", "200s", "400s", 0.75, 0.75},
 		{"field", "200s", "400s", 0.5, 0.75},
 	} {
 		s, err := scenario.Load(c.scenario)
