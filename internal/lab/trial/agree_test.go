@@ -59,7 +59,7 @@ func scripted(t *testing.T) *scenario.Scenario {
 	const (
 		nodes  = 4
 		size   = 4 << 10
-		warmUp = 4 * time.Second
+		warmUp = 40 * time.Second // past the first trains, and between two beacons
 		gap    = 100 * time.Millisecond
 	)
 	var script scenario.Replay
