@@ -54,6 +54,7 @@ type limits struct {
 	spare       int64 // bytes taken of the disk beyond those in use, so a delete has room on a full one too
 	txBytes     int64 // written in a transaction, unless one record has more
 	txRecords   int   // changed in a transaction
+	reopenAfter int   // pieces put or deleted
 }
 
 func newLimits(limit int64) (limits, error) {
@@ -72,6 +73,7 @@ func newLimits(limit int64) (limits, error) {
 		noteCeiling: ceiling + reserve/8,
 		spare:       min(reserve/2, 512<<10+limit/512), // the free list grows with the file
 		txBytes:     min(reserve/4, 2<<20),
+		reopenAfter: reopenAfter,
 		txRecords:   int(min(reserve/(16*pageSize), 256)),
 	}, nil
 }

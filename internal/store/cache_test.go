@@ -237,6 +237,7 @@ func TestAStalledDiskHoldsUpOnlySync(t *testing.T) {
 
 func TestReadersSeeEachKeepWhileTheFileIsWrittenAndReopened(t *testing.T) {
 	c := openCache(t, t.TempDir(), 16<<20)
+	c.reopenAfter = 0 // before each write
 	data := content(1, 1<<20)
 	var held atomic.Int64
 	var readers sync.WaitGroup
@@ -254,7 +255,6 @@ func TestReadersSeeEachKeepWhileTheFileIsWrittenAndReopened(t *testing.T) {
 		c.Keep(1, noteOf(1), int(held.Load()), part)
 		held.Add(int64(len(part)))
 		must(t, c.Sync())
-		must(t, c.reopen())
 	}
 	readers.Wait()
 }

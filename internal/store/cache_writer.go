@@ -177,7 +177,7 @@ func (c *Cache) putBack(s step, cause error) {
 
 // write takes as many transactions as it needs. It returns the steps that failed, in order, and why.
 func (c *Cache) write(steps []step) (failed []step, cause error) {
-	if c.file == nil || c.sinceOpened > reopenAfter {
+	if c.file == nil || c.sinceOpened > c.reopenAfter {
 		if err := c.reopen(); err != nil {
 			return steps, err
 		}
