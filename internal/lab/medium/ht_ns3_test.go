@@ -2,8 +2,6 @@ package medium
 
 import (
 	"fmt"
-	"os"
-	"strings"
 	"testing"
 	"time"
 )
@@ -50,15 +48,7 @@ func (c burstTraffic) measure() burstFigures {
 
 // The figures come from testdata/ht_links.cc.
 func TestHTLinksAgreeWithNS3(t *testing.T) {
-	text, err := os.ReadFile("testdata/ht_links.txt")
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, rows, _ := strings.Cut(string(text), "\n")
-	if rows == "" {
-		t.Fatal("there are no figures")
-	}
-	for row := range strings.Lines(rows) {
+	for row := range figureRows(t, "testdata/ht_links.txt") {
 		var name string
 		var c burstTraffic
 		var want burstFigures

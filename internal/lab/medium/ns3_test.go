@@ -2,6 +2,7 @@ package medium
 
 import (
 	"fmt"
+	"iter"
 	"os"
 	"strings"
 	"testing"
@@ -40,9 +41,10 @@ func (c linkTraffic) measure() (delivered, airtimeMs float64) {
 	return float64(got) / float64(c.frames*c.links), 1000 * airtime.Seconds() / float64(got)
 }
 
-// The figures come from testdata/links.cc.
-func TestFadingLinksAgreeWithNS3(t *testing.T) {
-	text, err := os.ReadFile("testdata/links.txt")
+// figureRows yields the lines of a table of ns-3's figures, less its heading.
+func figureRows(t *testing.T, path string) iter.Seq[string] {
+	t.Helper()
+	text, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -50,7 +52,12 @@ func TestFadingLinksAgreeWithNS3(t *testing.T) {
 	if rows == "" {
 		t.Fatal("there are no figures")
 	}
-	for row := range strings.Lines(rows) {
+	return strings.Lines(rows)
+}
+
+// The figures come from testdata/links.cc.
+func TestFadingLinksAgreeWithNS3(t *testing.T) {
+	for row := range figureRows(t, "testdata/links.txt") {
 		var name string
 		var c linkTraffic
 		var wantDelivered, wantAirtime float64
