@@ -172,17 +172,21 @@ func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 		return
 	}
 	own, validated := q.copies.dated(q.key), e.Nonce == ack.Nonce
+	behind := validated && isBehind(e, own) && (e.Lag == 0 || !own.SameBody(e))
 	switch {
 	case validated && e.Lag > q.maxLag:
 		// Asking again at once would only meet the same relay.
 		q.refused(&wire.Ack{Nonce: ack.Nonce, Refusal: &wire.Refusal{Lagging: true, Reason: "its answer is older than was asked for"}})
 		return
-	case validated && isBehind(e, own) && (e.Lag == 0 || !own.SameBody(e)):
+	case behind:
 		q.net.sendUpstream(&wire.Objection{Proof: own.Proof()})
 	case !validated && own != nil && !q.copies.isLater(e, own):
 		e.Replaced = true // no better than the copy that we are asking about
 	}
 	switch {
+	case behind && own.Replaced:
+		q.turnDown(own) // even with the same body, only a later proof can renew our copy
+		return
 	case !q.copies.goesBack(e, own):
 		q.accept(ack, e, own)
 	case validated:
