@@ -59,7 +59,10 @@ func ready(hops int) testbed.Condition {
 	return func(s status.Status) bool { return testbed.Hops(hops)(s) && s.Scheme != "" }
 }
 
-// diamond is a reader with two relays to choose from, two hops from the AP.
+// joined is for a node with routes of several lengths. It chooses by timing them, which a busy machine upsets.
+func joined(s status.Status) bool { return s.Connected && s.Scheme != "" }
+
+// diamond is a reader with two relays to choose from, two hops from the AP. The relays cannot hear each other.
 type diamond struct {
 	bedtest.Mesh
 	ap, reader bedtest.Node
@@ -70,9 +73,9 @@ func newDiamond(t testing.TB, radio medium.Config) diamond {
 	t.Helper()
 	d := diamond{Mesh: bedtest.New(t, radio)}
 	d.ap = startAP(d.Mesh)
-	d.relays[0] = d.Start(testbed.Spec{Name: "north", At: geo.Vec{East: 200, North: 60}})
-	d.relays[1] = d.Start(testbed.Spec{Name: "south", At: geo.Vec{East: 200, North: -60}})
-	d.reader = d.Start(testbed.Spec{Name: "reader", At: hop(2)})
+	d.relays[0] = d.Start(testbed.Spec{Name: "north", At: geo.Vec{East: 160, North: 135}})
+	d.relays[1] = d.Start(testbed.Spec{Name: "south", At: geo.Vec{East: 160, North: -135}})
+	d.reader = d.Start(testbed.Spec{Name: "reader", At: geo.Vec{East: 320}})
 	d.relays[0].Await(ready(1))
 	d.relays[1].Await(ready(1))
 	d.reader.Await(ready(2))

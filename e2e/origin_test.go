@@ -46,8 +46,8 @@ func TestTenNodesFetchEachTileOnce(t *testing.T) {
 		at := geo.Vec{East: hop(1 + i/4).East, North: 20 * float64(i%4)}
 		nodes = append(nodes, m.Start(testbed.Spec{Name: fmt.Sprint("node", i), At: at, Flags: []string{"--freshness", "max-age=86400, stale-if-error=2592000"}}))
 	}
-	for i, n := range nodes {
-		n.Await(ready(1 + i/4))
+	for _, n := range nodes {
+		n.Await(joined)
 	}
 	var viewers sync.WaitGroup
 	for _, n := range nodes {

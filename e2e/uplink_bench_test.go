@@ -36,7 +36,7 @@ func BenchmarkMapBehindAThinUplink(b *testing.B) {
 		var nodes []bedtest.Node
 		for i := range nodeCount {
 			n := m.Start(testbed.Spec{Name: fmt.Sprint("node", i), At: geo.Vec{East: hop(1 + i/5).East, North: 20 * float64(i%5)}})
-			n.Await(ready(1 + i/5))
+			n.Await(joined)
 			nodes = append(nodes, n)
 		}
 

@@ -25,7 +25,9 @@ const (
 	// MaxLinks bounds the links that are remembered.
 	MaxLinks = 256
 
+	// An untried link may be firstDoubt times better than predicted. One that proves surprise times better renews that doubt.
 	firstDoubt = 4
+	surprise   = 3
 	// The probes of one link are spaced ever wider.
 	firstProbeGap   = 2 * time.Second
 	longestProbeGap = 10 * time.Minute
@@ -111,6 +113,9 @@ func (e *Estimator) predict(l Link, r *record) (likely, hoped time.Duration) {
 	switch timed := r.holdAt(l.Metres); {
 	case l.Metres > 0 && timed && !e.prior.oneRate():
 		likely = e.prior.predict(l.Metres)
+		if quickest, _ := r.least(l.Metres); e.doubt > 1 && surprise*quickest < likely {
+			return likely, e.hopeFor(quickest) // the prediction is wrong, and the timing may have been slowed
+		}
 		return likely, likely
 	case l.Metres > 0:
 		likely = e.prior.predict(l.Metres)
@@ -169,11 +174,13 @@ func (e *Estimator) Timed(l Link, t wire.Timing) {
 	}
 	r := e.record(l.Addr)
 	predicted, _ := e.predict(l, r)
+	quickest, _ := r.least(l.Metres)
+	train := r.probed && t.Backlogged
 	r.add(t, l.Metres)
-	e.prior.learn(l, t)
-	if r.probed && t.Backlogged {
+	e.prior.learn(l, t, train)
+	if train {
 		r.probed = false
-		if 2*e.Estimate(l).Cost < predicted {
+		if surprise*t.PerFrame < min(predicted, quickest) {
 			e.doubt = firstDoubt
 		}
 	}

@@ -117,6 +117,38 @@ func TestProbesThatBringNoGoodNewsEndTheHope(t *testing.T) {
 	}
 }
 
+func (e *Estimator) probe(l Link, perFrame time.Duration) {
+	e.Probing(l.Addr)
+	e.time(l, perFrame)
+}
+
+func TestALinkThatBeatsItsPredictionIsTriedAgainInCaseItWasSlowed(t *testing.T) {
+	for first, again := range map[time.Duration]bool{3 * ms: true, 9 * ms: false} {
+		e, clk := adaptive()
+		long := link(1, 200)
+		e.probe(long, first)
+		e.probe(link(2, 20), ms/2)
+		clk.Set(e.NextProbe(long.Addr))
+		if got := e.Estimate(long); (got.Hope < 2*ms) != again {
+			t.Errorf("after a train at %v it is estimated at %+v", first, got)
+		}
+	}
+}
+
+func TestBusyTrafficDoesNotUndoWhatTrainsHaveShown(t *testing.T) {
+	e := New(new(clock.Clock), func() float64 { return 250 })
+	l := link(1, 200)
+	for range enoughMatches {
+		e.probe(l, 3*ms)
+		e.time(l, 6*ms, 7*ms, 6*ms)
+		e.want(t, l, 3*ms, 3*ms)
+		e.want(t, link(2, 1), 3*ms, 3*ms)
+	}
+	if e.WouldTeach(l) {
+		t.Error("it would go on probing")
+	}
+}
+
 func TestWithoutPositionsMissedBeaconsStandForLength(t *testing.T) {
 	e, _ := adaptive()
 	for count := range uint8(90) {
