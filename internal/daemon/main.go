@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/meshcache/meshcache/internal/host/systemd"
@@ -36,10 +35,7 @@ func Main[S Settings](name string, parse func([]string) (S, error), run func(con
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
-	go releaseIdleMemory(ctx)
+	go manageMemory(ctx)
 	log := systemd.Logger(settings.Level())
 	systemd.Status("checking and opening its data")
 	if err := run(ctx, settings, log); err != nil {

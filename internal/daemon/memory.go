@@ -9,9 +9,11 @@ import (
 )
 
 const (
-	// gcPercent spaces out collections during a transfer, when the heap is small and most of it is garbage.
-	// A memory limit would not do, since the heap that is needed grows with the number of items.
-	gcPercent = 150
+	// During a transfer the heap is small and nearly all garbage, so collections wait until memory nears a limit.
+	// That is leastLimit, or limitPercent of what is in use, which grows with the items and the readers.
+	gcPercent    = 1000
+	leastLimit   = 48 << 20
+	limitPercent = 250
 
 	releaseInterval = time.Second
 	// A daemon is idle if it allocates less than idleBytes in that time, and
@@ -22,12 +24,14 @@ const (
 	secondRelease = 15 * time.Second
 )
 
-// releaseIdleMemory hands the heap back to the system in the first lull after a
-// burst of work. Left alone, the runtime would keep it for minutes.
-func releaseIdleMemory(ctx context.Context) {
+// manageMemory keeps the limit up to date, and hands the heap back to the system in the
+// first lull after a burst of work. Left alone, the runtime would keep it for minutes.
+func manageMemory(ctx context.Context) {
+	debug.SetGCPercent(gcPercent)
+	debug.SetMemoryLimit(leastLimit)
 	ticker := time.NewTicker(releaseInterval)
 	defer ticker.Stop()
-	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
 	var before, released uint64
 	var again <-chan time.Time
 	for {
@@ -40,7 +44,8 @@ func releaseIdleMemory(ctx context.Context) {
 		case <-ticker.C:
 		}
 		metrics.Read(sample)
-		allocated := sample[0].Value.Uint64()
+		allocated, needed := sample[0].Value.Uint64(), sample[1].Value.Uint64()+sample[2].Value.Uint64()
+		debug.SetMemoryLimit(max(leastLimit, int64(needed)*limitPercent/100))
 		if allocated-before < idleBytes && allocated-released > releaseAfterBytes {
 			runtime.GC() // pooled buffers survive one collection
 			debug.FreeOSMemory()

@@ -224,6 +224,24 @@ func TestGatewaysOnOneFolderAgreeAfterEachHasTakenOver(t *testing.T) {
 	}
 }
 
+func TestAGatewayWhoseClockIsBehindRenewsACopyFromAnEarlierGeneration(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	r.restartWith(func() { r.DB.Shared, r.DB.Folder, r.ap.WallError = true, true, time.Hour })
+	other, n := r.Add(world.Spec{Name: "other", AP: true, Track: at(5000, 0)}), r.node(100, 0)
+	r.settle(n)
+	body := r.put("k", 100)
+	r.check(n.Get("k", strong), body, fresh.AP)
+	if err := other.TakeOver(); err != nil {
+		t.Fatal(err)
+	}
+	n.SetTrack(at(4900, 0))
+	r.Run(2 * time.Minute)
+	r.check(n.Get("k", strong), body, fresh.Local)
+	if own := n.Cache().Get("k"); own.Replaced || own.Position.Generation != other.Lineage().Generation {
+		t.Errorf("the copy is left at %v, replaced %v", own.Position.Generation, own.Replaced)
+	}
+}
+
 func TestATakeOverAtOneGatewayDoesNotPutItsOldCopiesAboveTheOthersNewOnes(t *testing.T) {
 	for name, folder := range map[string]bool{"a database": false, "a folder": true} {
 		t.Run(name, func(t *testing.T) {

@@ -29,21 +29,34 @@ func (r *Run) fields(c *codec) {
 	varint(c, &r.Count, MaxAsk)
 }
 
+// Class says how urgent a body is. All other messages go before any of them.
+type Class uint8
+
+// The classes, most urgent first.
+const (
+	Small Class = iota // bodies of this class and the next finish one after another
+	Medium
+	Large      // these take turns
+	Background // as do those for which no person waits
+	Classes
+)
+
+func (c Class) String() string { return [Classes]string{"small", "medium", "large", "background"}[c] }
+
 // Confirm asks for pieces of a body. It follows Ahead and then the route, and
 // the first node that holds the body answers.
 type Confirm struct {
-	Ahead      Path
-	Hops       int  // travelled so far
-	OnlyAP     bool // a copy from nearer by has failed its hash
-	Background bool // no person waits for the body
-	Again      bool // the pieces were asked for before, and have not come
-	Short      bool // the reader wants little of the body, however large that is
-	Key        string
-	Hash       item.Hash
-	Size       int64
-	Bundle     item.Hash // if not zero, the body is the chunk that lies
-	Within     int64     // at this offset in that bundle
-	Runs       []Run
+	Ahead  Path
+	Hops   int  // travelled so far
+	OnlyAP bool // a copy from nearer by has failed its hash
+	Again  bool // the pieces were asked for before, and have not come
+	Class  Class
+	Key    string
+	Hash   item.Hash
+	Size   int64
+	Bundle item.Hash // if not zero, the body is the chunk that lies
+	Within int64     // at this offset in that bundle
+	Runs   []Run
 }
 
 // Reply is one piece of a body.
@@ -63,7 +76,8 @@ type Gone struct {
 
 func (m *Confirm) fields(c *codec) {
 	within := m.Bundle != item.Hash{}
-	c.flags(&m.OnlyAP, &m.Background, &m.Again, &m.Short, &within)
+	c.flags(&m.OnlyAP, &m.Again, &within)
+	varint(c, &m.Class, uint64(Background))
 	m.Ahead.fields(c)
 	varint(c, &m.Hops, MaxHops)
 	keyField(c, &m.Key)

@@ -303,7 +303,7 @@ func TestContradictionsAreRefused(t *testing.T) {
 		{"limit on lag, and none", &Request{Key: "k", MaxLag: time.Second}, edits{0: {0b1100}}},
 		{"none beside its path", &Request{Key: "k"}, edits{0: {0b10000}}},
 		{"not what its flags say", &Request{Key: "k"}, edits{0: {0x80, 2}}},
-		{"within no bundle", within, edits{6: make([]byte, len(item.Hash{}))}},
+		{"within no bundle", within, edits{7: make([]byte, len(item.Hash{}))}},
 	} {
 		_, err := Parse(edit(c.message, c.edits))
 		wantMalformed(t, err, c.problem)

@@ -155,6 +155,8 @@ func (p *partFetch) update() {
 		p.fetch.Key = c.body.Key
 		if len(c.parts) > 0 && s.bundles(c.parts[0]) {
 			p.fetch.SetDemand(all, rest)
+		} else if len(c.parts) > 0 && c.parts[0].Height > 0 {
+			p.fetch.SetDemand(all, 0)
 		}
 	}
 	slices.SortFunc(extents, func(a, b transfer.Extent) int { return cmp.Compare(a.Offset, b.Offset) })

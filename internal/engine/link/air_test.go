@@ -39,7 +39,7 @@ type node struct {
 	timings  []wire.Timing
 	frames   int
 	reliable int
-	classes  map[wire.Tag]Class
+	classes  map[wire.Tag]wire.Class
 	crowd    int
 }
 
@@ -98,7 +98,7 @@ func (n *node) queue(to wire.Addr, m wire.Message) bool {
 	}
 	class, ok := n.classes[piece.Tag]
 	if !ok {
-		class = Large
+		class = wire.Large
 	}
 	return n.SendPiece(to, piece, class, false)
 }

@@ -20,7 +20,7 @@ type outgoing struct {
 	queued bool
 
 	piece  *wire.Reply // nil for any other message
-	class  Class
+	class  wire.Class
 	repair bool // a broadcast of it has been missed
 
 	attempt int           // counts the times that it has started again

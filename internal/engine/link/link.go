@@ -131,7 +131,7 @@ func (l *Links) Send(to wire.Addr, m wire.Message) bool {
 
 // SendPiece is Send for a piece of a body, which must not change afterwards. Unless
 // it is a repair, it may go by broadcast: see Host.Shared.
-func (l *Links) SendPiece(to wire.Addr, piece *wire.Reply, class Class, repair bool) bool {
+func (l *Links) SendPiece(to wire.Addr, piece *wire.Reply, class wire.Class, repair bool) bool {
 	n := l.peer(to)
 	if n == nil || l.queued >= maxBodyQueued {
 		return false

@@ -6,26 +6,14 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
-// Class says how urgent a body is. All other messages go before any of them.
-type Class uint8
-
-// The classes, most urgent first.
-const (
-	Small Class = iota // bodies of this class and the next finish one after another
-	Medium
-	Large      // these take turns
-	Background // as do those for which no person waits
-	classes
-)
-
 // overtakes is how many turns a class may lose to more urgent ones before it has one itself.
-var overtakes = [classes]int{Medium: 8, Large: 4, Background: 16}
+var overtakes = [wire.Classes]int{wire.Medium: 8, wire.Large: 4, wire.Background: 16}
 
 // body is the pieces of one body that wait for one neighbour.
 type body struct {
 	to     *peer
 	tag    wire.Tag
-	class  Class
+	class  wire.Class
 	shared bool // some of it has gone by broadcast
 	pieces []*outgoing
 	holds  map[int]*outgoing // by index: a piece that is asked for again must not go twice
@@ -33,9 +21,9 @@ type body struct {
 
 // schedule is all the bodies that wait, whichever neighbour they are for.
 type schedule struct {
-	lines   [classes][]*body
+	lines   [wire.Classes][]*body
 	byTag   map[wire.Tag][]*body
-	skipped [classes]int
+	skipped [wire.Classes]int
 	current *body // whose turn it is,
 	turn    int   // and for how many more packets
 }
@@ -52,7 +40,7 @@ func (s *schedule) find(to *peer, tag wire.Tag) *body {
 }
 
 // body returns the body of tag for a neighbour, which is at least as urgent as class.
-func (s *schedule) body(to *peer, tag wire.Tag, class Class) *body {
+func (s *schedule) body(to *peer, tag wire.Tag, class wire.Class) *body {
 	b := s.find(to, tag)
 	switch {
 	case b == nil:
@@ -87,8 +75,8 @@ func without[T comparable](list []T, one T) []T {
 }
 
 // next returns the body whose turn it is among the classes up to one, or nil if no neighbour can take one.
-func (s *schedule) next(upTo Class, ready func(*peer) bool) *body {
-	if b := s.current; b != nil && s.turn > 0 && b.class <= upTo && ready(b.to) && (b.class == Small || len(s.lines[Small]) == 0) {
+func (s *schedule) next(upTo wire.Class, ready func(*peer) bool) *body {
+	if b := s.current; b != nil && s.turn > 0 && b.class <= upTo && ready(b.to) && (b.class == wire.Small || len(s.lines[wire.Small]) == 0) {
 		s.turn--
 		return b
 	}
@@ -111,7 +99,7 @@ func (s *schedule) next(upTo Class, ready func(*peer) bool) *body {
 		return nil
 	}
 	s.skipped[chosen.class], s.current, s.turn = 0, chosen, turnLen-1
-	if chosen.class >= Large {
+	if chosen.class >= wire.Large {
 		s.lines[chosen.class] = append(without(s.lines[chosen.class], chosen), chosen)
 	}
 	return chosen

@@ -19,7 +19,7 @@ func ends(got []wire.Message) map[wire.Tag]int {
 
 func TestBodiesGoByClassAndNoneStarves(t *testing.T) {
 	m, a, b := newAir(t, 1, 1500, 1500)
-	a.classes = map[wire.Tag]Class{1: Background, 2: Large, 3: Medium, 4: Medium, 5: Small}
+	a.classes = map[wire.Tag]wire.Class{1: wire.Background, 2: wire.Large, 3: wire.Medium, 4: wire.Medium, 5: wire.Small}
 	sent := slices.Concat(pieces(1, 100), pieces(2, 200), pieces(3, 40), pieces(4, 40), pieces(5, 4))
 	a.send(sent...)
 	m.settle()

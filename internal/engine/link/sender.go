@@ -37,7 +37,7 @@ type sent struct {
 	data       []byte
 	tries      int
 	lost       bool
-	class      Class
+	class      wire.Class
 	unfinished bool        // more pieces of its body were waiting
 	timing     wire.Timing // that it tells
 	parts      []part
@@ -64,9 +64,9 @@ func (p *sent) frameLen() int { return wire.Overhead + wire.PacketLen + len(p.da
 func after(a, b uint16) bool { return int16(a-b) > 0 }
 
 // number gives a transmission of so many bytes its number, and its place in the window.
-func (l *Links) number(n *peer, bytes int, class Class) {
+func (l *Links) number(n *peer, bytes int, class wire.Class) {
 	longest := longQueue
-	if class >= Large && !l.fullDuplex {
+	if class >= wire.Large && !l.fullDuplex {
 		longest = bulkQueue
 	}
 	s := &n.out
@@ -112,9 +112,9 @@ func (l *Links) sendBody() bool {
 	if b != nil && !l.share(b) && l.searchMTU(b.to) {
 		l.sendNew(b.to, l.packBody(b), false)
 	}
-	if b != nil && b.class == Small {
+	if b != nil && b.class == wire.Small {
 		l.yieldTo(b.to, wire.KindReply)
-	} else if b != nil && b.class >= Large {
+	} else if b != nil && b.class >= wire.Large {
 		l.yield.largeAt = l.clock.Now()
 	}
 	return b != nil

@@ -72,7 +72,7 @@ func (l *Links) probe(n *peer) {
 	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
 		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner
 	} else {
-		l.number(n, 0, Small)
+		l.number(n, 0, wire.Small)
 		probe := wire.Packet{AckNow: true, TxNum: s.txNum, Seq: s.inFlight[0].seq}
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)

@@ -73,11 +73,11 @@ func (w *stopwatch) pass(covered []passage, arrived clock.Time, more bool) (t wi
 		perFrame := arrived.Sub(p.at) * wire.FullFrame / time.Duration(max(bytes, 1))
 		if bytes >= timedBytes && (!ok || perFrame < t.PerFrame) {
 			backlogged := alone && (more || waited >= 2*perFrame)
-			t, ok = wire.Timing{PerFrame: max(perFrame, wire.LeastTiming), Backlogged: backlogged}, true
+			t, ok = wire.Timing{PerFrame: max(perFrame, time.Microsecond), Backlogged: backlogged}, true
 		}
 	}
 	if ok && w.expected > 0 {
-		t = wire.Timing{PerFrame: min(t.PerFrame, max(w.expected, wire.LeastTiming)), Backlogged: true}
+		t = wire.Timing{PerFrame: min(t.PerFrame, w.expected), Backlogged: true}
 	}
 	w.untimed = 0
 	return t, ok
@@ -95,6 +95,7 @@ func (l *Links) time(n *peer, covered []passage, arrived clock.Time) {
 	short := 1 - float64(l.mtuTo(n))/float64(l.mtu)
 	t.Loss = max(t.Loss, short*short)
 	n.pace.follow(t)
+	t.PerFrame = max(t.PerFrame, wire.LeastTiming)
 	if t.Backlogged || !w.untold.Backlogged {
 		w.untold = t
 	}
@@ -136,7 +137,7 @@ func (l *Links) sendTrain(to wire.Addr, mtu int) {
 		return
 	}
 	n.nextTrain = l.clock.Now().Add(trainGap)
-	for range warmUpFrames {
+	for i := 0; i < warmUpFrames && !l.fullDuplex; i++ {
 		l.SendOnce(to, &wire.Padding{})
 	}
 	l.clock.After(warmUpTime, func() {

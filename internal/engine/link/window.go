@@ -17,7 +17,7 @@ const (
 	bulkQueue = 40 * time.Millisecond
 	block     = 11
 	minWindow = 2
-	maxWindow = wire.Span/2 - 16
+	maxWindow = wire.Span - 16
 	// firstPace is what a full frame is taken to need until it has been timed: that of 2 Mbit/s.
 	firstPace = 7 * time.Millisecond
 	// lateShare of a block goes before its receipt is asked for. The rest keeps the link busy meanwhile.

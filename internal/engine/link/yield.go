@@ -29,7 +29,7 @@ type yield struct {
 func (l *Links) yieldTo(n *peer, kind wire.Kind) {
 	frames := float64(answerFrames)
 	switch {
-	case len(l.bodies.lines[Large])+len(l.bodies.lines[Background]) == 0 && l.clock.Since(l.yield.largeAt) > longestYield/2:
+	case len(l.bodies.lines[wire.Large])+len(l.bodies.lines[wire.Background]) == 0 && l.clock.Since(l.yield.largeAt) > longestYield/2:
 		return
 	case kind == wire.KindRequest:
 		frames = requestFrames
@@ -45,10 +45,10 @@ func (l *Links) yieldTo(n *peer, kind wire.Kind) {
 }
 
 // mostPatient returns the least urgent class that may go now.
-func (l *Links) mostPatient() Class {
+func (l *Links) mostPatient() wire.Class {
 	if l.clock.Now() < l.yield.until {
 		l.yield.timer.At(l.yield.until)
-		return Medium
+		return wire.Medium
 	}
-	return Background
+	return wire.Background
 }

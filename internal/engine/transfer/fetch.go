@@ -42,8 +42,7 @@ type Fetch struct {
 
 	path        wire.Path
 	background  bool
-	rest        int64 // what its readers have yet to get, if that is more than this body, or else zero
-	short       bool  // they want little of it
+	all, rest   int64 // see SetDemand
 	onlyAP      bool
 	retries     int
 	quietSince  clock.Time
@@ -62,7 +61,7 @@ type Fetch struct {
 
 // NewFetch returns a paused fetch that wants nothing yet.
 func (m *Manager) NewFetch(b Body, sink Sink) *Fetch {
-	f := &Fetch{Body: b, manager: m, sink: sink, pieces: make([]piece, wire.Pieces(b.Size))}
+	f := &Fetch{Body: b, all: b.Size, manager: m, sink: sink, pieces: make([]piece, wire.Pieces(b.Size))}
 	f.timer = m.clock.Timer(f.stalled)
 	return f
 }
@@ -78,9 +77,9 @@ func (f *Fetch) SetBackground(background bool) {
 	}
 }
 
-// SetDemand says how many bytes the reader wants in all, of the item that this body is part of, and how
-// many of them are yet to come. The fetch then takes its turns as that item would.
-func (f *Fetch) SetDemand(all, rest int64) { f.short, f.rest = !(Body{Size: all}).Large(), rest }
+// SetDemand says how many bytes the reader wants in all, of the item that this body is part of. For a bundle it
+// says too how many of them are yet to come, and the fetch then takes its turns as that item would.
+func (f *Fetch) SetDemand(all, rest int64) { f.all, f.rest = all, rest }
 
 // Path returns the way by which it now asks, before the route.
 func (f *Fetch) Path() wire.Path { return f.path }
@@ -223,8 +222,7 @@ func (f *Fetch) account() {
 
 func (f *Fetch) confirm(runs []wire.Run, again bool) {
 	confirm := f.Body.confirm(runs)
-	confirm.Ahead, confirm.OnlyAP, confirm.Background = slices.Clone(f.path), f.onlyAP, f.background
-	confirm.Again, confirm.Short = again, f.short && f.Body.Large()
+	confirm.Ahead, confirm.OnlyAP, confirm.Again, confirm.Class = slices.Clone(f.path), f.onlyAP, again, f.class()
 	if !f.manager.ask(self, confirm) {
 		f.lostSource(false)
 	}

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -35,7 +34,7 @@ func (b Body) source() (Body, int64) {
 }
 
 func (b Body) confirm(runs []wire.Run) *wire.Confirm {
-	return &wire.Confirm{Key: b.Key, Hash: b.Hash, Size: b.Size, Bundle: b.Bundle, Within: b.Within, Runs: runs}
+	return &wire.Confirm{Key: b.Key, Hash: b.Hash, Size: b.Size, Bundle: b.Bundle, Within: b.Within, Runs: runs, Class: b.class()}
 }
 
 // PushedBy returns what follows an ack that says so: the root of the body's tree.
@@ -67,7 +66,7 @@ type Host interface {
 
 // Links is what a Manager needs of link.Links.
 type Links interface {
-	SendPiece(to wire.Addr, piece *wire.Reply, class link.Class, repair bool)
+	SendPiece(to wire.Addr, piece *wire.Reply, class wire.Class, repair bool)
 	Waiting(to wire.Addr, tag wire.Tag) bool
 	Withdraw(to wire.Addr, tag wire.Tag)
 	Broadcast(m wire.Message, pacer wire.Addr, done func()) bool
@@ -130,7 +129,7 @@ type flow struct {
 	order       []int // of recent, oldest first
 	keptAt      clock.Time
 	groups      []*group
-	class       link.Class // the most urgent that any reader has asked for
+	class       wire.Class // the most urgent that any reader has asked for
 	sharing     *sharing   // nil unless we have broadcast some of it
 	notices     []notice
 	noticeTimer *clock.Timer // nil until there has been one
@@ -223,7 +222,7 @@ func (m *Manager) flow(tag wire.Tag) *flow {
 		if len(m.flows) >= MaxFlows && !m.dropOldest() {
 			return nil
 		}
-		fl = &flow{tag: tag, class: link.Background, waiting: map[int]*wait{}, recent: map[int]*wire.Reply{}}
+		fl = &flow{tag: tag, class: wire.Background, waiting: map[int]*wait{}, recent: map[int]*wire.Reply{}}
 		m.flows = append(m.flows, fl)
 		m.sweep.Within(flowLife)
 	}

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -138,7 +137,7 @@ func (n *node) Send(to wire.Addr, msg wire.Message) {
 
 // These links have no queue that can be looked into, and never broadcast.
 
-func (n *node) SendPiece(to wire.Addr, piece *wire.Reply, _ link.Class, _ bool) { n.Send(to, piece) }
+func (n *node) SendPiece(to wire.Addr, piece *wire.Reply, _ wire.Class, _ bool) { n.Send(to, piece) }
 func (*node) Waiting(wire.Addr, wire.Tag) bool                                  { return false }
 func (*node) Exclude(wire.Addr)                                                 {}
 func (*node) Withdraw(wire.Addr, wire.Tag)                                      {}

@@ -18,7 +18,7 @@ func (m *Manager) handleConfirm(from wire.Addr, c *wire.Confirm) {
 		held, c.Runs = b.divide(c.Runs, m.host)
 	}
 	for _, run := range m.notLoading(from, tag, held) {
-		m.serve(from, b, run, classOf(c))
+		m.serve(from, b, run, c.Class)
 	}
 	c.Hops++
 	if len(c.Runs) > 0 && !m.ask(from, c) {
@@ -68,7 +68,7 @@ func (m *Manager) ask(reader wire.Addr, c *wire.Confirm) bool {
 	if c.OnlyAP {
 		m.forgetPieces(fl)
 	}
-	fl.class = min(fl.class, classOf(c))
+	fl.class = min(fl.class, c.Class)
 	var ready []*wire.Reply
 	c.Runs, ready = m.expect(fl, c.Size, reader, next, c.Runs)
 	if len(c.Runs) > 0 {

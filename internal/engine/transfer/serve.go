@@ -3,14 +3,13 @@ package transfer
 import (
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // serve replies with a run of pieces from this node's own copy.
-func (m *Manager) serve(to wire.Addr, b Body, run wire.Run, class link.Class) {
+func (m *Manager) serve(to wire.Addr, b Body, run wire.Run, class wire.Class) {
 	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
 		fl.class = min(fl.class, class)
 	}
@@ -86,7 +85,7 @@ func (m *Manager) Push(to wire.Addr, b Body, path wire.Path, announce func(pushe
 		announce(false)
 		return
 	}
-	fl.class = min(fl.class, b.class(false))
+	fl.class = min(fl.class, b.class())
 	send := func(pieces []*wire.Reply) {
 		announce(len(pieces) > 0)
 		// A short last piece goes first, to share a frame with the announcement.
@@ -130,7 +129,7 @@ type push struct {
 // Relay passes on to reader the first pieces of a body that source is pushing.
 func (m *Manager) Relay(source, reader wire.Addr, b Body) {
 	if fl := m.flow(wire.TagOf(b.Hash)); fl != nil {
-		fl.class = min(fl.class, b.class(false))
+		fl.class = min(fl.class, b.class())
 		_, ready := m.expect(fl, b.Size, reader, source, []wire.Run{b.pushRun()})
 		m.deliverAll(fl, reader, ready)
 	}

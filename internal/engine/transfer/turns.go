@@ -3,7 +3,6 @@ package transfer
 import (
 	"slices"
 
-	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -15,10 +14,12 @@ const (
 )
 
 // Large reports whether b takes turns with other large bodies, and yields to the rest.
-func (b Body) Large() bool { return wire.Pieces(b.Size) > pushLen }
+func (b Body) Large() bool { return isLarge(b.Size) }
+
+func isLarge(bytes int64) bool { return wire.Pieces(bytes) > pushLen }
 
 // Large is false too if the reader wants little of the body.
-func (f *Fetch) Large() bool { return !f.short && (f.rest > 0 || f.Body.Large()) }
+func (f *Fetch) Large() bool { return isLarge(f.all) && (f.rest > 0 || f.Body.Large()) }
 
 // left returns the pieces that the reader has yet to get.
 func (f *Fetch) left() int {
@@ -41,24 +42,27 @@ func (f *Fetch) priority() Priority {
 	return Prompt
 }
 
-func classOf(c *wire.Confirm) link.Class {
-	class := Body{Size: c.Size}.class(c.Background)
-	if c.Short && class == link.Large {
-		return link.Medium
+// class goes by the whole of what the reader wants. The manifests of a large body go ahead of it, but do not pause it.
+func (f *Fetch) class() wire.Class {
+	switch {
+	case f.background:
+		return wire.Background
+	case f.Large():
+		return wire.Large
+	case isLarge(f.all):
+		return wire.Medium
 	}
-	return class
+	return min(f.Body.class(), wire.Medium)
 }
 
-func (b Body) class(background bool) link.Class {
+func (b Body) class() wire.Class {
 	switch {
-	case background:
-		return link.Background
 	case b.Large():
-		return link.Large
+		return wire.Large
 	case wire.Pieces(b.Size) > smallLen:
-		return link.Medium
+		return wire.Medium
 	}
-	return link.Small
+	return wire.Small
 }
 
 // allowance returns how many more pieces f may ask for now.

@@ -76,12 +76,13 @@ func (b *batch) point(i int, buf []byte) {
 
 // mmsg makes the system call trap on headers, and returns how many it moved.
 // wait is the RawConn's Read or Write, which parks until the socket is ready.
+// The call itself never blocks, so the scheduler need not hand its processor to another thread.
 func mmsg(wait func(func(fd uintptr) bool) error, trap uintptr, headers []mmsghdr) (int, error) {
 	var n uintptr
 	var errno syscall.Errno
 	err := wait(func(fd uintptr) bool {
 		for {
-			n, _, errno = unix.Syscall6(trap, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
+			n, _, errno = unix.RawSyscall6(trap, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
 			if errno != unix.EINTR {
 				return errno != unix.EAGAIN
 			}

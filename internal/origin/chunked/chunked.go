@@ -16,12 +16,14 @@ import (
 	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
 const (
 	maxTrees    = 4096
 	maxMemory   = 12 << 20 // for all trees
 	maxVersions = 64       // of one key, whose parts can be asked for
+	maxBranches = 32       // that are kept parsed, since a bundle is read a block at a time
 	// Bodies above quickBytes wait for one of slowLanes, so that they keep no smaller one waiting.
 	quickBytes = 16 << 20
 	quickLanes = 4
@@ -38,6 +40,15 @@ type Trees struct {
 	trees    *lru.Sized[item.Hash, *tree]
 	versions *lru.Table[string, []item.Hash] // newest first
 	building map[item.Hash]*build
+	branches *lru.Table[partName, branch]
+}
+
+type partName struct{ body, part item.Hash }
+
+// branch is a manifest, and its offset in the body.
+type branch struct {
+	*chunk.Manifest
+	offset int64
 }
 
 // build is a tree on its way. It outlives those who wait for it.
@@ -53,6 +64,7 @@ func New(source origin.Bodies, dir string) *Trees {
 		source: source, folder: folder(dir), quick: make(chan struct{}, quickLanes), slow: make(chan struct{}, slowLanes),
 		trees:    lru.NewSized(maxTrees, maxMemory, func(_ item.Hash, t *tree) int64 { return t.memory() }),
 		versions: lru.New[string, []item.Hash](maxTrees, nil), building: map[item.Hash]*build{},
+		branches: lru.New[partName, branch](maxBranches, nil),
 	}
 }
 
@@ -187,7 +199,7 @@ func (o *Trees) openPart(ctx context.Context, t *tree, key string, h item.Hash) 
 	if t.root.Height == 0 {
 		return partBody{bytes.NewReader(t.records)}, nil
 	}
-	m, offset, err := t.manifest(h)
+	m, err := o.branchOf(t, h)
 	if errors.Is(err, item.ErrDamaged) {
 		o.forget(t)
 	}
@@ -201,7 +213,24 @@ func (o *Trees) openPart(ctx context.Context, t *tree, key string, h item.Hash) 
 	if err != nil {
 		return nil, err
 	}
-	return &bundle{Body: body, manifest: m, offset: offset, differs: func() { o.forget(t) }}, nil
+	return &bundle{Body: body, manifest: m.Manifest, offset: m.offset, differs: func() { o.forget(t) }}, nil
+}
+
+func (o *Trees) branchOf(t *tree, h item.Hash) (b branch, err error) {
+	name := partName{t.body, h}
+	o.mu.Lock()
+	b, ok := o.branches.Get(name)
+	o.mu.Unlock()
+	if ok {
+		return b, nil
+	}
+	b.Manifest, b.offset, err = t.manifest(h)
+	if err == nil {
+		o.mu.Lock()
+		defer o.mu.Unlock()
+		o.branches.Add(name, b)
+	}
+	return b, err
 }
 
 // forget has a tree built again.

@@ -162,9 +162,8 @@ func (l *line) confirm(m *wire.Confirm) {
 	l.add(true, "%q pieces", m.Key)
 	l.runs(m.Runs)
 	l.add(m.OnlyAP, "only-ap")
-	l.add(m.Background, "background")
+	l.add(m.Class > wire.Small, "%v", m.Class)
 	l.add(m.Again, "again")
-	l.add(m.Short, "short")
 	l.path("to", m.Ahead)
 }
 
