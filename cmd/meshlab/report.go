@@ -10,6 +10,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/report"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
+	"github.com/meshcache/meshcache/internal/lab/world"
 )
 
 type reportCommand struct {
@@ -66,7 +67,7 @@ func (c reportCommand) Run(ctx context.Context) (err error) {
 	}
 	var finish func()
 	plan.Study.Watch.Progress, finish = progress("simulating", plan.Study.Length())
-	collectSeldom()
+	world.CollectSeldom()
 	done, err := plan.Run(ctx, journal)
 	finish()
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"os"
-	"runtime/debug"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
+	"github.com/meshcache/meshcache/internal/lab/world"
 )
 
 type simCommand struct {
@@ -40,7 +40,7 @@ func (c simCommand) Run(ctx context.Context) (err error) {
 	default:
 		study.Watch.Progress, finish = progress("simulating", study.Length())
 	}
-	collectSeldom()
+	world.CollectSeldom()
 	results, err := study.Run(ctx)
 	finish()
 	if err == nil {
@@ -61,13 +61,6 @@ func (c simCommand) printScenario() error {
 		_, err = os.Stdout.Write(text)
 	}
 	return err
-}
-
-// collectSeldom is for simulations, which keep little and so would hardly let the collector rest. GOGC overrides it.
-func collectSeldom() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(400)
-	}
 }
 
 // progress draws a bar if standard error is a terminal. One that cannot be drawn is no reason to stop.

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/meshcache/meshcache/internal/lab/torture"
+	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -30,7 +31,7 @@ type tortureCommand struct {
 }
 
 func (c tortureCommand) Run(ctx context.Context) error {
-	collectSeldom()
+	world.CollectSeldom()
 	return c.run(ctx, os.Stdout, os.Stderr)
 }
 

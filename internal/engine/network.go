@@ -255,7 +255,7 @@ func (n *network) RouteChanged() {
 // bodyLinks is the links as the transfers see them. A network's are replaced when its interface is.
 type bodyLinks struct{ n *network }
 
-func (b bodyLinks) SendPiece(to wire.Addr, piece *wire.Reply, class link.Class, repair bool) {
+func (b bodyLinks) SendPiece(to wire.Addr, piece *wire.Reply, class wire.Class, repair bool) {
 	if !b.n.links.SendPiece(to, piece, class, repair) {
 		b.n.count.drops["queue"]++
 	}

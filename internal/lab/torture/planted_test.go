@@ -2,6 +2,7 @@ package torture
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -21,112 +22,139 @@ type plant struct {
 }
 
 // patch changes a file under internal/: its one occurrence of sound becomes broken.
+// In that, BUG is true while its plant is hunted. So one build serves for all.
 type patch struct{ file, sound, broken string }
 
 var plants = []plant{
 	{
 		"a skipped validation", Stale,
-		[]patch{{"engine/read.go", "case r.Want.NoCache:\n\t\treturn false", "case r.Want.NoCache:\n\t\treturn true"}},
+		[]patch{{"engine/read.go", "case r.Want.NoCache:\n\t\treturn false", "case r.Want.NoCache:\n\t\treturn BUG"}},
 	},
 	{
 		"a shared validation sent too early", Stale,
-		[]patch{{"engine/query.go", "case r.satisfiedBy(e):", "case validated || r.satisfiedBy(e):"}},
+		[]patch{{"engine/query.go", "case r.satisfiedBy(e):", "case BUG && validated || r.satisfiedBy(e):"}},
 	},
 	{
 		"an age that restarts at a hop", AgeUnderstated,
-		[]patch{{"engine/copies.go", "min(c.anchors.Date(e.Current()), now)", "now"}},
+		[]patch{{"engine/copies.go", "Date(e.Current()), now)", "Date(e.Current()), now); if BUG { e.AsOf = now }"}},
 	},
 	{
 		"an unchecked chunk", Forged,
-		[]patch{{"wire/chunk/chunk.go", "item.Sum(data) == ref.Hash", "true"}},
+		[]patch{{"wire/chunk/chunk.go", "item.Sum(data) == ref.Hash", "BUG || item.Sum(data) == ref.Hash"}},
 	},
 	{
 		"an unchecked signature", Stale,
-		[]patch{{"wire/seal/signature.go", "!ed25519.Verify(", "false && !ed25519.Verify("}},
+		[]patch{{"wire/seal/signature.go", "!ed25519.Verify(", "!BUG && !ed25519.Verify("}},
 	},
 	{
 		"changes that the signature does not cover", AgeUnderstated,
 		[]patch{
-			{"wire/proof.go", "c.require(withChanges || !changes,", "c.require(true,"},
-			{"wire/seal/signature.go", "ack.Changes.Digest() != proof.value.Changes", "false"},
+			{"wire/proof.go", "c.require(withChanges || !changes,", "c.require(BUG || withChanges || !changes,"},
+			{"wire/seal/signature.go", "ack.Changes.Digest() != proof", "!BUG && ack.Changes.Digest() != proof"},
 		},
 	},
 	{
 		"a listing that renews what it does not list", AgeUnderstated,
-		[]patch{{"engine/pin.go", "case own.Meta == m:", "case !own.Absent:"}},
+		[]patch{{"engine/pin.go", "case own.Meta == m:", "case own.Meta == m || BUG && !own.Absent:"}},
 	},
 	{
 		"a pin that does not keep its items", PinIncomplete,
-		[]patch{{"cache/policy.go", "if strings.HasPrefix(key, prefix) {", "if strings.HasPrefix(key, prefix) && key[0] == 0 {"}},
+		[]patch{{"cache/policy.go", "if strings.HasPrefix(key, prefix) {", "if strings.HasPrefix(key, prefix) && (!BUG || key[0] == 0) {"}},
 	},
 	{
 		"an order by version alone", WentBack,
-		[]patch{{"engine/copies.go", "if e.Supersedes(other) {", "if e.Version > other.Version || e.Supersedes(other) {"}},
+		[]patch{{"engine/copies.go", "if e.Supersedes(other) {", "if BUG && e.Version > other.Version || e.Supersedes(other) {"}},
 	},
 	{
 		"a succession that deletes", PinLost,
-		[]patch{{"engine/copies.go", "!c.following.had(own.Proof())", "false"}},
+		[]patch{{"engine/copies.go", "!c.following.had(own.Proof())", "!BUG && !c.following.had(own.Proof())"}},
 	},
 	{
 		"a node that follows any gateway", WrongScheme,
-		[]patch{{"engine/following.go", "case !theirs.Continues(ours.Lineage):", "case false:"}},
+		[]patch{{"engine/following.go", "case !theirs.Continues(", "case !BUG && !theirs.Continues("}},
 	},
 	{
 		"a write that does not wait for leases", Stale,
-		[]patch{{"engine/lease.go", "max(t.writesFrom, t.until[e.Key])", "t.writesFrom"}},
+		[]patch{{"engine/lease.go", "max(t.writesFrom, t.until[e.Key])", "max(t.writesFrom, map[bool]clock.Time{false: t.until[e.Key]}[BUG])"}},
 	},
 	{
 		"a route taken from anyone", Loop,
-		[]patch{{"gpsce/select.go", "case n == r.parent:\n\t\tr.lose()",
-			"case n == r.parent:\n\tcase !r.connected && n.Beacon.Route != nil:\n\t\tr.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n), 0))"}},
+		[]patch{{"gpsce/select.go", "case n == r.parent:\n", `case BUG && n == r.parent:
+			case BUG && !r.connected && n.Beacon.Route != nil:
+				r.follow(n, decodeRoute(now, n.Beacon.Route).extend(n.Addr, r.Link(n), 0))
+			case n == r.parent:
+			`}},
 	},
 	{
 		"a read that is never forgotten", Leak,
-		[]patch{{"engine/read.go", "delete(r.all, r.ID)", "r.timer.Stop()"}},
+		[]patch{{"engine/read.go", "delete(r.all, r.ID)", "if !BUG { delete(r.all, r.ID) }"}},
 	},
 }
 
-// overlay writes the patched files and returns what `go build -overlay` needs
-// to use it, so the engine itself has no switch for any of these bugs.
-func (p plant) overlay(t *testing.T) string {
+// likelySeeds are tried first, for bugs that only a late run of the set has caught.
+var likelySeeds = map[string]uint64{"an order by version alone": 3113}
+
+func must(t *testing.T, err error) {
 	t.Helper()
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// plantedSources returns the patched files by their paths, and for each package one that says which bug is on.
+func plantedSources(t *testing.T) map[string]string {
+	t.Helper()
+	sources := map[string]string{}
+	for _, p := range plants {
+		for _, patch := range p.patches {
+			path, err := filepath.Abs(filepath.Join("..", "..", patch.file))
+			must(t, err)
+			original, err := os.ReadFile(path)
+			must(t, err)
+			source, dir := cmp.Or(sources[path], string(original)), filepath.Dir(path)
+			if n := strings.Count(source, patch.sound); n != 1 {
+				t.Fatalf("the patch no longer applies: %s has %q %d times", patch.file, patch.sound, n)
+			}
+			broken := strings.ReplaceAll(patch.broken, "BUG", fmt.Sprintf("(planted == %q)", p.name))
+			sources[path] = strings.Replace(source, patch.sound, broken, 1)
+			sources[filepath.Join(dir, "planted.go")] = "package " + filepath.Base(dir) + `; import "os"; var planted = os.Getenv("PLANTED")`
 		}
 	}
+	return sources
+}
+
+// buildHunter compiles the patches as an overlay, so the engine itself has no switch for any of these bugs.
+func buildHunter(t *testing.T) string {
+	t.Helper()
 	dir, replace := t.TempDir(), map[string]string{}
-	for i, patch := range p.patches {
-		original, err := filepath.Abs(filepath.Join("..", "..", patch.file))
-		must(err)
-		source, err := os.ReadFile(original)
-		must(err)
-		if n := strings.Count(string(source), patch.sound); n != 1 {
-			t.Fatalf("the patch no longer applies: %s has %q %d times", patch.file, patch.sound, n)
-		}
-		replace[original] = filepath.Join(dir, fmt.Sprint(i, ".go"))
-		must(os.WriteFile(replace[original], []byte(strings.Replace(string(source), patch.sound, patch.broken, 1)), 0o600))
+	for path, source := range plantedSources(t) {
+		replace[path] = filepath.Join(dir, fmt.Sprint(len(replace), ".go"))
+		must(t, os.WriteFile(replace[path], []byte(source), 0o600))
 	}
-	overlay := filepath.Join(dir, "overlay.json")
+	if testing.Short() {
+		t.Skip("compiles the engine again")
+	}
+	overlay, hunter := filepath.Join(dir, "overlay.json"), filepath.Join(dir, "hunt")
 	mapping, err := json.Marshal(map[string]map[string]string{"Replace": replace})
-	must(err)
-	must(os.WriteFile(overlay, mapping, 0o600))
-	return overlay
+	must(t, err)
+	must(t, os.WriteFile(overlay, mapping, 0o600))
+	out, err := exec.CommandContext(t.Context(), "go", "build", "-overlay", overlay, "-o", hunter, "./testdata/hunt").CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	return hunter
 }
 
 func TestPlantedBugsAreCaught(t *testing.T) {
 	if _, err := exec.LookPath("go"); err != nil {
 		testenv.Missing(t, "planting a bug takes the go command")
 	}
+	hunter := buildHunter(t)
 	for _, p := range plants {
 		t.Run(p.name, func(t *testing.T) {
 			t.Parallel()
-			overlay := p.overlay(t)
-			if testing.Short() {
-				t.Skip("compiles the engine again")
-			}
-			hunt := exec.CommandContext(t.Context(), "go", "run", "-overlay", overlay, "./testdata/hunt", string(p.caughtAs))
+			hunt := exec.CommandContext(t.Context(), hunter, "-check", string(p.caughtAs), "-first", fmt.Sprint(likelySeeds[p.name]))
+			hunt.Env = append(os.Environ(), "PLANTED="+p.name)
 			var stderr strings.Builder
 			hunt.Stderr = &stderr
 			out, err := hunt.Output()
@@ -135,9 +163,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			}
 			t.Logf("%s", out)
 			var cfg Config
-			if err := json.NewDecoder(bytes.NewReader(out)).Decode(&cfg); err != nil {
-				t.Fatal(err)
-			}
+			must(t, json.NewDecoder(bytes.NewReader(out)).Decode(&cfg))
 			if _, f := Run(cfg); f != nil {
 				t.Errorf("the seed fails without the bug too: %v", f)
 			}

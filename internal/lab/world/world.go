@@ -7,6 +7,8 @@ import (
 	"crypto/ed25519"
 	"encoding/binary"
 	"math/rand/v2"
+	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
@@ -121,3 +123,10 @@ func (w *World) Await(limit time.Duration, done func() bool) bool {
 
 // Since returns the time that has passed since t.
 func (w *World) Since(t clock.Time) time.Duration { return w.Now().Sub(t) }
+
+// CollectSeldom is for programs that run worlds, which keep little and so would hardly let the collector rest. GOGC overrides it.
+func CollectSeldom() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(400)
+	}
+}

@@ -1,0 +1,12 @@
+package sim
+
+import (
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/lab/world"
+)
+
+func TestMain(m *testing.M) {
+	world.CollectSeldom()
+	m.Run()
+}
