@@ -37,8 +37,16 @@ type turn struct {
 	reserved transfer.Claim // from then until its fetch takes over
 }
 
-// share returns the bytes that a request reserves.
-func (a *admission) share() int { return max(a.typical, a.budget.Size()/leastShare) }
+// share returns the bytes that a request reserves. If a neighbour holds its body, only the proof
+// crosses the route. So such reads ask together, and do not each wait out a round trip.
+func (a *admission) share(p transfer.Priority) int {
+	if p == transfer.Nearby {
+		return a.budget.Size() / leastShare
+	}
+	return max(a.typical, a.budget.Size()/leastShare)
+}
+
+func (a *admission) admits(p transfer.Priority) bool { return a.transfers.Admits(p, a.share(p)) }
 
 // learn takes the size of a body's root.
 func (a *admission) learn(bytes int) { a.typical += (min(bytes, wire.MaxChunk) - a.typical) / 4 }
@@ -56,10 +64,10 @@ func (a *admission) admit(r *read) bool {
 }
 
 func (a *admission) reserve(r *read, p transfer.Priority) bool {
-	if !a.transfers.Admits(p, a.share()) {
+	if !a.admits(p) {
 		return false
 	}
-	a.budget.Reserve(&r.reserved, p, a.share())
+	a.budget.Reserve(&r.reserved, p, a.share(p))
 	r.admitted = true
 	return true
 }
@@ -73,7 +81,7 @@ func (a *admission) yield(r *read) {
 
 // admitWaiting starts the reads for which there is room.
 func (a *admission) admitWaiting() {
-	for i := len(a.waiting) - 1; i >= max(len(a.waiting)-nearbySearch, 0) && a.transfers.Admits(transfer.Nearby, a.share()); i-- {
+	for i := len(a.waiting) - 1; i >= max(len(a.waiting)-nearbySearch, 0) && a.admits(transfer.Nearby); i-- {
 		if r := a.waiting[i]; r.priority() == transfer.Nearby {
 			a.start(r)
 			i = min(i, len(a.waiting))

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -116,7 +117,7 @@ func (q *query) wantsPush() bool {
 		}
 		person, reserved = person || !r.Background, reserved || r.reserved.Held()
 	}
-	fits := (len(q.queries)-1)*q.admission.share() < q.admission.budget.Size()
+	fits := (len(q.queries)-1)*q.admission.share(transfer.Prompt) < q.admission.budget.Size()
 	return person && (reserved || fits) && !q.fetcher.HasBegun(q.key)
 }
 
