@@ -139,7 +139,7 @@ func (q *query) handlePending() {
 func (q *query) wait(search wire.Search) time.Duration {
 	switch search {
 	case wire.Unicast:
-		wait := min(max(unicastWait, 3*q.requests.answerTime, queuedFrames*q.net.router.VariedCost()), readTimeout/3)
+		wait := min(max(unicastWait, 3*q.requests.answerTime, queuedFrames*q.net.router.FadingCost()), readTimeout/3)
 		return wait + time.Duration(q.tries)*wait/2
 	case wire.Direct:
 		return directWait

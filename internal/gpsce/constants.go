@@ -35,6 +35,7 @@ const (
 	slowRetry   = 4 * firstRetry         // the same, at the start and after a route that did not last
 	answerTime  = 150 * time.Millisecond // for a hello_ack to come
 	gatherTime  = 20 * time.Millisecond  // for the other hello_acks to come
+	lookSpread  = 100 * time.Millisecond // between the nodes that one beacon has look for a better route
 	offerLife   = time.Second            // of a hello_ack as proof of a two-way link
 	solicitGap  = 5 * time.Second        // between attempts to improve a route that is good enough
 	probeSpread = 60 * time.Millisecond  // between probes, times the square of the nodes in earshot

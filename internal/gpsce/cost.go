@@ -24,7 +24,43 @@ func (r *Router) linkFrom(n *Neighbour) airtime.Link {
 	if route := n.Beacon.Route; route != nil {
 		l.Beyond = route.Cost
 	}
+	if r.hasWitness(n) {
+		l.Beside = n.witness.Sample
+	}
 	return l
+}
+
+// witness is a child of some neighbour that stands beside us, and what it says of its link. Two nodes
+// side by side must judge that link alike, or one would go round through the other for nothing.
+type witness struct {
+	child *Neighbour
+	airtime.Sample
+}
+
+func (r *Router) hasWitness(n *Neighbour) bool {
+	c := n.witness.child
+	return c != nil && c.Beacon.Route != nil && c.Beacon.Route.Parent == n.Addr && r.clock.Since(c.BeaconAt) < 2*slowHello
+}
+
+// noteWitness takes a beacon that has just come from child.
+func (r *Router) noteWitness(child *Neighbour) {
+	route := child.Beacon.Route
+	if route == nil || route.LinkCost == 0 || child.Beacon.Motion == nil {
+		return
+	}
+	parent := r.find(route.Parent)
+	if parent == nil {
+		return
+	}
+	at, placed := parent.Motion(r.clock.Now())
+	ours, apart := r.linkFrom(parent), r.linkFrom(child).Metres
+	if !placed || apart == 0 || apart > ours.Metres/2 {
+		return
+	}
+	theirs := airtime.Sample{PerFrame: route.LinkCost, Metres: max(child.Beacon.Motion.To(at.Point).Len(), 1)}
+	if !r.hasWitness(parent) || parent.witness.child == child || theirs.AtMost(ours.Metres) < ours.Beside.AtMost(ours.Metres) {
+		parent.witness = witness{child, theirs}
+	}
 }
 
 // RouteOf returns a neighbour's own route, if it has one. Either of us may have
@@ -60,8 +96,8 @@ func (r *Router) WorthAnswering(addr wire.Addr, toAP bool) bool {
 	return cost <= theirs.Cost+theirs.Cost/2
 }
 
-// VariedCost returns the cost of the route, or zero on a radio whose links are all alike.
-func (r *Router) VariedCost() time.Duration {
+// FadingCost returns the cost of the route, or zero on a radio whose links are all alike.
+func (r *Router) FadingCost() time.Duration {
 	if !r.estimator.Fades() {
 		return 0
 	}

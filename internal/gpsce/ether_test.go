@@ -1,6 +1,7 @@
 package gpsce
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -40,6 +41,8 @@ type node struct {
 	motion  geo.Motion
 	since   clock.Time
 	noFix   bool
+
+	trainTakes map[*node]time.Duration // for each frame, if not 7 ms
 
 	sent    map[wire.Kind]int
 	changes int
@@ -152,7 +155,9 @@ func (n *node) PoorLink(wire.Addr) {}
 func (n *node) Probe(to wire.Addr) {
 	n.sent[wire.KindTrainRequest]++
 	if e, other := n.ether, n.ether.nodes[to[1]]; e.hears(n, other) && e.hears(other, n) {
-		e.clock.After(answerTime, func() { n.Timed(to, wire.Timing{PerFrame: 7 * time.Millisecond, Backlogged: true}) })
+		e.clock.After(answerTime, func() {
+			n.Timed(to, wire.Timing{PerFrame: cmp.Or(n.trainTakes[other], 7*time.Millisecond), Backlogged: true})
+		})
 	}
 }
 

@@ -24,7 +24,7 @@ type improvement struct {
 // improveSoon has the neighbours looked over. Those that heard one beacon must not all act at once.
 func (r *Router) improveSoon() {
 	if r.parent != nil {
-		r.improvement.timer.Within(gatherTime + r.upTo(improveSpread))
+		r.improvement.timer.Within(gatherTime + r.upTo(lookSpread))
 	}
 }
 

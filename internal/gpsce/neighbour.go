@@ -20,6 +20,7 @@ type Neighbour struct {
 	solicits    clock.Backoff
 	answering   bool
 	smoothed    smoothed // the cost of the route through it
+	witness     witness
 }
 
 // Motion returns where the neighbour should be by now.
@@ -114,6 +115,7 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon, broadcast bool) *Neighbour 
 	if b.Route != nil {
 		r.estimator.Beacon(addr, b.Route.Broadcasts, broadcast)
 	}
+	r.noteWitness(n)
 	r.learn(n, wasSilent)
 	r.improveSoon()
 	return n

@@ -105,6 +105,22 @@ func TestMovingToAShorterRoute(t *testing.T) {
 	}
 }
 
+func TestNodesSideBySideJudgeALinkAlikeUntilTrafficShowsOtherwise(t *testing.T) {
+	const quick, slowed = 400 * time.Microsecond, 9 * time.Millisecond
+	e := newEther(t, 1)
+	ap, lucky, unlucky := e.add(0, 0), e.add(200, 0), e.add(200, 20)
+	lucky.trainTakes = map[*node]time.Duration{ap: quick, unlucky: quick}
+	unlucky.trainTakes = map[*node]time.Duration{ap: slowed, lucky: quick}
+	e.run(time.Minute)
+	lucky.wantRoute(ap, 1)
+	unlucky.wantRoute(ap, 1)
+	for range 6 {
+		unlucky.Timed(ap.addr, wire.Timing{PerFrame: 3 * slowed, Backlogged: true}) // its antenna is poor after all
+	}
+	e.run(10 * time.Second)
+	unlucky.wantRoute(lucky, 2)
+}
+
 func TestTheLongerLivedOfEqualRoutesWins(t *testing.T) {
 	for seed := range uint64(20) {
 		e := newEther(t, seed)

@@ -16,6 +16,9 @@ func (r *Router) beacon() wire.Beacon {
 	if r.connected && r.host.Relays() {
 		b.Route = r.route.encode(r.clock.Now())
 		b.Route.Cost, b.Route.Broadcasts = r.costToTell(), r.broadcasts
+		if r.parent != nil && r.estimator.Calibrated() {
+			b.Route.LinkCost = r.Cost(r.parent).Cost
+		}
 	}
 	return b
 }

@@ -47,7 +47,7 @@ func newHoldings(base baseNode) *holdings {
 // gained notes a new copy, to be told with the next digest or, after a run of them, at once.
 func (h *holdings) gained(e *cache.Entry) {
 	h.news = append(h.news, wire.MarkOf(e.Key, e.Hash))
-	dear := time.Duration(len(h.news))*h.host.Router().VariedCost() >= dearNews
+	dear := time.Duration(len(h.news))*h.host.Router().FadingCost() >= dearNews
 	if dear || len(h.news) >= burstLen && h.host.Cache().Len() > digestLen {
 		h.host.Broadcast(&wire.Holdings{Marks: h.news})
 		h.news = nil

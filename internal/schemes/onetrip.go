@@ -56,7 +56,7 @@ func (o *onetrip) Defer(own *cache.Entry) bool {
 
 // HeldNearby is never true where all links cost the same: a neighbour then saves too little.
 func (o *onetrip) HeldNearby(key string) bool {
-	cost := o.host.Router().VariedCost()
+	cost := o.host.Router().FadingCost()
 	return cost > 0 && slices.ContainsFunc(o.nearby.copies(key, nil, 0), func(c wire.Copy) bool { return c.Saving > cost*3/4 })
 }
 

@@ -29,6 +29,7 @@ type Route struct {
 	Blind      bool          // some link has no prediction
 	OriginDown bool          // the AP cannot reach its database
 	Cost       time.Duration // the airtime of a full frame from the AP to the sender; zero until it knows
+	LinkCost   time.Duration // the part of that which is from its parent
 	Broadcasts uint8         // of beacons with a route so far, this one included; it wraps around
 }
 
@@ -72,6 +73,7 @@ func (r *Route) fields(c *codec) {
 	r.Parent.fields(c)
 	c.duration(&r.Lifetime, 100*time.Millisecond)
 	costField(c, &r.Cost)
+	costField(c, &r.LinkCost)
 	bigEndian(c, &r.Broadcasts, 1)
 }
 

@@ -79,7 +79,7 @@ func routeSamples() []Message {
 	}
 	route := &Route{
 		Epoch: math.MaxUint64, Seq: math.MaxUint32, Hops: MaxHops, Parent: Addr{9},
-		Lifetime: 1500 * time.Millisecond, Blind: true, Cost: 14 * time.Millisecond, Broadcasts: 7,
+		Lifetime: 1500 * time.Millisecond, Blind: true, Cost: 14 * time.Millisecond, LinkCost: 3 * time.Millisecond, Broadcasts: 7,
 	}
 	return []Message{
 		&Hello{},

@@ -19,14 +19,20 @@ const (
 // Other stations, an idle sender and rate control that has yet to settle only ever make a frame
 // take longer. So one quick timing proves a link good, and it takes several slow ones to prove it bad.
 type bounds struct {
-	timings []timing      // the latest, oldest first
+	timings []Sample      // the latest, oldest first
 	best    time.Duration // of all that there have been
 	loss    float64
 }
 
-type timing struct {
-	perFrame time.Duration
-	metres   float64
+// Sample is what a frame takes on a link of some length.
+type Sample struct {
+	PerFrame time.Duration
+	Metres   float64
+}
+
+// AtMost returns the most that a frame would take if the link had another length.
+func (s Sample) AtMost(metres float64) time.Duration {
+	return scale(s.PerFrame, max(s.growthTo(metres), 1))
 }
 
 // add takes a timing. One of a sender that had little to send counts only if it is the best.
@@ -38,7 +44,7 @@ func (b *bounds) add(t wire.Timing, metres float64) {
 	if len(b.timings) == memory {
 		b.timings = append(b.timings[:0], b.timings[1:]...)
 	}
-	b.timings = append(b.timings, timing{t.PerFrame, metres})
+	b.timings = append(b.timings, Sample{t.PerFrame, metres})
 	b.best = min(cmp.Or(b.best, MaxCost), t.PerFrame)
 }
 
@@ -47,17 +53,16 @@ func (b *bounds) add(t wire.Timing, metres float64) {
 func (b *bounds) least(metres float64) (low, high time.Duration) {
 	low, high = MaxCost, MaxCost
 	for _, t := range b.timings {
-		g := t.growthTo(metres)
-		low, high = min(low, scale(t.perFrame, min(g, 1))), min(high, scale(t.perFrame, max(g, 1)))
+		low, high = min(low, scale(t.PerFrame, min(t.growthTo(metres), 1))), min(high, t.AtMost(metres))
 	}
 	return low, high
 }
 
-func (t timing) growthTo(metres float64) float64 {
-	if t.metres == 0 || metres == 0 {
+func (s Sample) growthTo(metres float64) float64 {
+	if s.Metres == 0 || metres == 0 {
 		return 1
 	}
-	return growth(t.metres, metres)
+	return growth(s.Metres, metres)
 }
 
 // at returns the bounds at a link's present length. What the route beyond can explain does not count

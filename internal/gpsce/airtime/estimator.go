@@ -38,6 +38,7 @@ type Link struct {
 	Addr   wire.Addr
 	Metres float64       // zero if either end has no position
 	Beyond time.Duration // the cost of the neighbour's own route, whose frames share the channel
+	Beside Sample        // what a node beside this one reckons of its own link from the neighbour, if any does
 }
 
 // Basis is what an estimate rests on.
@@ -110,15 +111,17 @@ func (e *Estimator) Estimate(l Link) Estimate {
 // predict returns what l should cost, whatever has lately slowed its traffic, and what it may cost at best.
 func (e *Estimator) predict(l Link, r *record) (likely, hoped time.Duration) {
 	least, most := r.beacons.share()
+	likely = e.prior.predict(l.Metres)
+	if l.Beside.PerFrame > 0 {
+		likely = min(likely, l.Beside.AtMost(l.Metres))
+	}
 	switch timed := r.holdAt(l.Metres); {
 	case l.Metres > 0 && timed && !e.prior.oneRate():
-		likely = e.prior.predict(l.Metres)
 		if quickest, _ := r.least(l.Metres); e.doubt > 1 && surprise*quickest < likely {
 			return likely, e.hopeFor(quickest) // the prediction is wrong, and the timing may have been slowed
 		}
 		return likely, likely
 	case l.Metres > 0:
-		likely = e.prior.predict(l.Metres)
 		return likely, e.hopeFor(likely)
 	case timed:
 		// Neither says enough alone, and their errors are unrelated.

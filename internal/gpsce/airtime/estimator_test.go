@@ -51,8 +51,8 @@ func TestItTakesSeveralSlowTimingsToCondemnALinkAndOneToClearIt(t *testing.T) {
 	e.want(t, l, ms, ms)
 	e.time(l, 30*ms, 30*ms, 30*ms, 30*ms, 30*ms, 30*ms)
 	e.want(t, l, 9*ms, 30*ms)
-	e.want(t, Link{l.Addr, l.Metres, 30 * ms}, ms, ms) // the hop beyond explains it
-	e.want(t, link(1, 25), ms, ms)                     // it has come round the wall
+	e.want(t, Link{Addr: l.Addr, Metres: l.Metres, Beyond: 30 * ms}, ms, ms) // the hop beyond explains it
+	e.want(t, link(1, 25), ms, ms)                                           // it has come round the wall
 	e.time(l, ms)
 	e.want(t, l, ms, ms)
 }

@@ -30,11 +30,11 @@ const (
 type prior struct {
 	radioRange func() float64
 	best       time.Duration // the least timing of any link; zero if there is none
-	matches    int           // timings that have done as well, less the trains that have not
+	matches    int           // timings that have done as well, less the trains that did far worse
 	reach      float64       // the metres of the longest link that has matched it
 }
 
-// learn takes a timing. Only that of a train counts against the best, since other traffic slows the rest.
+// learn takes a timing. Only a train that other traffic cannot explain counts against the best.
 func (p *prior) learn(l Link, t wire.Timing, train bool) {
 	if p.best == 0 || scale(t.PerFrame, sameRate) < p.best {
 		*p = prior{radioRange: p.radioRange, best: t.PerFrame}
@@ -44,7 +44,7 @@ func (p *prior) learn(l Link, t wire.Timing, train bool) {
 	switch {
 	case telling && t.PerFrame <= scale(p.best, sameRate):
 		p.matches, p.reach = min(p.matches+1, enoughMatches), max(p.reach, l.Metres)
-	case train && !p.oneRate():
+	case train && t.PerFrame > contention*p.best && !p.oneRate():
 		p.matches = max(p.matches-1, 0)
 	}
 }
