@@ -73,7 +73,7 @@ func (r *Router) isNearerAP(n *Neighbour) bool {
 }
 
 func (r *Router) isCheaper(n *Neighbour, offer Route) bool {
-	return n != r.parent && offer.clearlyCheaper(r.route) && offer.beats(r.clock.Now(), r.route) && r.InReach(n.Addr)
+	return n != r.parent && offer.clearlyCheaper(r.route) && offer.beats(r.clock.Now(), r.route) && r.isWorthAsking(n)
 }
 
 // linkToProbe returns the neighbour whose link matters most and is known least, or nil. best may be nil.
@@ -121,7 +121,7 @@ func (r *Router) mostPromising() (chosen *Neighbour) {
 func (r *Router) shortestLink() *Neighbour {
 	possible := slices.DeleteFunc(slices.Clone(r.neighbours), func(n *Neighbour) bool {
 		_, ok := r.offer(n)
-		return !ok || n != r.parent && !r.InReach(n.Addr)
+		return !ok || n != r.parent && !r.isWorthAsking(n)
 	})
 	if len(possible) < 2 && !r.HasChildren() || len(possible) == 0 {
 		return nil

@@ -72,6 +72,12 @@ func (r *Router) InReach(addr wire.Addr) bool {
 	return link.Expires > r.clock.Now().Add(searchLead) && quiet < slowHello*3/2
 }
 
+// isWorthAsking reports whether n may be in reach. With no fix of our own we cannot tell, between the rare beacons of one that has.
+func (r *Router) isWorthAsking(n *Neighbour) bool {
+	_, located := r.tracker.Motion(r.clock.Now())
+	return r.InReach(n.Addr) || !located && n.Beacon.Motion != nil && r.clock.Since(n.Heard) < slowHello*3/2
+}
+
 // offer returns the route that we would have through n.
 func (r *Router) offer(n *Neighbour) (Route, bool) {
 	theirs, ok := r.RouteOf(n)

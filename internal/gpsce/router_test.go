@@ -7,6 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/meshcache/meshcache/internal/gpsce/airtime"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -119,6 +120,26 @@ func TestNodesSideBySideJudgeALinkAlikeUntilTrafficShowsOtherwise(t *testing.T) 
 	}
 	e.run(10 * time.Second)
 	unlucky.wantRoute(lucky, 2)
+}
+
+func TestANodeWithNoFixLeavesAPoorLinkBetweenItsNeighboursBeacons(t *testing.T) {
+	const quick = 400 * time.Microsecond
+	e := newEther(t, 1)
+	ap, relay, n := e.add(0, 0), e.add(100, 0), e.add(200, 0)
+	n.noFix = true
+	n.trainTakes, relay.trainTakes = map[*node]time.Duration{ap: quick, relay: quick}, map[*node]time.Duration{ap: quick}
+	e.run(5 * time.Minute)
+	for e.clock.Since(n.find(relay.addr).Heard) < 3*helloInterval {
+		e.run(time.Second)
+	}
+	n.wantRoute(ap, 1)
+	n.trainTakes[ap] = 100 * time.Millisecond
+	for range 6 {
+		n.Timed(ap.addr, wire.Timing{PerFrame: n.trainTakes[ap], Backlogged: true})
+	}
+	n.improvement.costAtSearch = airtime.MaxCost // as if its hellos had been lost
+	e.run(3 * time.Second)
+	n.wantRoute(relay, 2)
 }
 
 func TestTheLongerLivedOfEqualRoutesWins(t *testing.T) {

@@ -38,7 +38,7 @@ func (r *Router) announce() {
 
 // bestCandidate returns the neighbour whose last beacon most beats our route, or nil.
 func (r *Router) bestCandidate() *Neighbour {
-	n, _ := r.bestOffer(func(n *Neighbour) bool { return r.InReach(n.Addr) })
+	n, _ := r.bestOffer(r.isWorthAsking)
 	return n
 }
 
