@@ -16,6 +16,7 @@ const (
 	probeBackoff = 1.25
 	// A silence of troubleTime counts against the link, unless a crowd can explain it. A full window cannot.
 	troubleTime = 250 * time.Millisecond
+	busyTime    = 2 * time.Second // the same, if the neighbour is still heard
 	smallCrowd  = 10
 	minTimeout  = 20 * time.Millisecond
 	maxProbeGap = 600 * time.Millisecond
@@ -54,9 +55,9 @@ func (l *Links) awaitReceipt(n *peer, askedFor bool) {
 
 // probe asks for a receipt that has not come, and in the end gives up.
 func (l *Links) probe(n *peer) {
-	s, allowed := &n.out, silentProbes
+	s, allowed, trouble := &n.out, silentProbes, troubleTime
 	if n.heard > s.progress {
-		allowed *= 2 // it is more likely busy than deaf
+		allowed, trouble = 2*allowed, busyTime // it is more likely busy than deaf
 	}
 	if s.probes >= allowed {
 		l.giveUp(n)
@@ -66,7 +67,7 @@ func (l *Links) probe(n *peer) {
 		l.window.release(l.clock.Now(), s.mark) // the other neighbours need not wait for this one
 	}
 	s.probes++
-	if quiet := l.clock.Since(max(s.progress, n.heard)); quiet >= troubleTime && l.host.Crowd() <= smallCrowd {
+	if quiet := l.clock.Since(s.progress); quiet >= trouble && l.host.Crowd() <= smallCrowd {
 		l.timeSilence(n, quiet)
 	}
 	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {

@@ -76,6 +76,21 @@ func TestLossIsToldAndSoIsSilence(t *testing.T) {
 	}
 }
 
+func TestANeighbourThatIsHeardButConfirmsNothingIsTimedToo(t *testing.T) {
+	m, a, b := newAir(t, 1, 1500, 1500)
+	a.send(small(1))
+	m.settle()
+	m.drop = func(from *node, _ *wire.Packet) bool { return from == a }
+	a.send(small(2))
+	for range 40 {
+		b.SendOnce(a.addr, small(3))
+		m.run(100 * time.Millisecond)
+	}
+	if len(a.timings) == 0 || a.timings[len(a.timings)-1].Loss < 0.6 {
+		t.Errorf("nothing gets through, and the sender was told %+v", a.timings)
+	}
+}
+
 func TestTheDriversFigureLeavesOtherStationsOut(t *testing.T) {
 	m, a, b := newAir(t, 1, 1500, 1500)
 	a.send(small(1))
