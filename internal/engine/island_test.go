@@ -55,3 +55,27 @@ func TestAnIslandSearchEndsWithoutANodeThatHasDied(t *testing.T) {
 		t.Errorf("it took %v", took(o))
 	}
 }
+
+func TestSearchesInACrowdDoNotHaveAllAskAll(t *testing.T) {
+	const crowd = 20
+	m := newMeshOn(t, medium.Defaults(), onetrip)
+	var nodes []*world.Host
+	for i := range crowd {
+		nodes = append(nodes, m.node(100, float64(5*i)))
+	}
+	m.settle(nodes...)
+	body := m.hold("k", nodes[0])
+	m.Run(time.Minute) // for all to meet
+	m.cutOff(nodes...)
+	m.Run(10 * time.Second)
+	m.hush()
+	for _, n := range nodes {
+		n.Read("none", anyStale, func(world.Outcome) {})
+	}
+	m.Run(time.Minute)
+	// If all asked all in each search, there would be this many even before the link repeated any.
+	if reports := m.count("searched"); reports > crowd*crowd*crowd {
+		t.Errorf("%d searches drew %d reports", crowd, reports)
+	}
+	m.check(nodes[1].Get("k", anyStale), body, fresh.Peer)
+}

@@ -14,7 +14,10 @@ const (
 	echoWait = 100 * time.Millisecond
 	// longestSearch bounds the wait for a neighbour that takes the search but never reports.
 	longestSearch = 2 * time.Second
-	maxEchoes     = 4096
+	// In a crowd, all would ask all. So a node that misses more than maxReminders neighbours
+	// asks that many, less the repeats that it has heard. Only the asker asks every one.
+	maxReminders = 3
+	maxEchoes    = 4096
 )
 
 // searches floods requests for the newest copy, by the echo algorithm. A node reports to the one
@@ -31,6 +34,7 @@ type echo struct {
 	parent   wire.Addr     // zero if we are the asker
 	unheard  []wire.Addr   // neighbours that may not have had it
 	children []wire.Addr   // those that owe us a report
+	repeats  int           // that we have heard
 	answers  int           // sent by us and by those who have reported
 	state    echoState
 	timer    *clock.Timer
@@ -89,7 +93,7 @@ func (ss *searches) noteHeard(from wire.Addr, req *wire.Request) {
 	if e == nil || e.state != listening || from == e.parent {
 		return
 	}
-	e.unheard = without(e.unheard, from)
+	e.unheard, e.repeats = without(e.unheard, from), e.repeats+1
 	if n := len(req.Behind); n > 0 && req.Behind[n-1] == ss.net.link.Addr && len(e.children) < wire.MaxAnswers {
 		e.children = append(without(e.children, from), from)
 	}
@@ -130,6 +134,10 @@ func (ss *searches) expire(e *echo) {
 		e.children = nil
 		ss.release(e, wire.Addr{})
 		return
+	}
+	if !e.parent.IsZero() && len(e.unheard) > maxReminders {
+		ss.net.rand.Shuffle(len(e.unheard), func(i, j int) { e.unheard[i], e.unheard[j] = e.unheard[j], e.unheard[i] })
+		e.unheard = e.unheard[:max(maxReminders-e.repeats, 0)]
 	}
 	again := *e.request
 	again.Again = true
