@@ -2,6 +2,7 @@ package torture
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 	"time"
 
@@ -154,7 +155,8 @@ func (p *pinner) walkOut() {
 // isOrphan reports whether the database lacks an item that the node has from an earlier generation.
 func (p *pinner) isOrphan(key string) bool {
 	own := p.host.Cache().Get(key)
-	return p.r.DB.Current(key).Absent && own != nil && own.Position.Generation != p.r.fronts[0].Lineage().Generation
+	hasMovedOn := func(front *world.Host) bool { return front.Lineage().Generation != own.Position.Generation }
+	return p.r.DB.Current(key).Absent && own != nil && slices.ContainsFunc(p.r.fronts, hasMovedOn)
 }
 
 func (p *pinner) checkOffline(key string) {
