@@ -32,11 +32,17 @@ type Loader struct {
 	Origin *geo.Point
 }
 
+// Recorded is a track from a file.
+type Recorded struct {
+	Track
+	Start time.Time // what its time zero was; zero for ns-2 movement, which has no date
+}
+
 // Load returns the tracks in a file, whose format it tells from the contents:
 // one for an NMEA capture, one for each <trk> of a GPX file, and one for each
 // node of an ns-2 movement file, in the order of their numbers. It passes over
 // the bad points of a recording, and logs a warning.
-func (l *Loader) Load(path string) ([]Track, error) {
+func (l *Loader) Load(path string) ([]Recorded, error) {
 	text, err := textfile.ReadMixed(path, maxFileBytes)
 	if err != nil {
 		return nil, err
@@ -56,7 +62,7 @@ func (l *Loader) Load(path string) ([]Track, error) {
 // warned holds the warnings that have been logged, since each run of a sweep loads its files anew.
 var warned sync.Map
 
-func (l *Loader) parse(text []byte) (tracks []Track, warnings []string, err error) {
+func (l *Loader) parse(text []byte) (tracks []Recorded, warnings []string, err error) {
 	lower := bytes.ToLower(text)
 	switch {
 	case len(bytes.TrimSpace(text)) == 0:
@@ -64,14 +70,17 @@ func (l *Loader) parse(text []byte) (tracks []Track, warnings []string, err erro
 	case bytes.Contains(lower, []byte("<gpx")):
 		return l.lay(parseGPX(text))
 	case bytes.Contains(lower, []byte("$node")):
-		tracks, err = parseNS2(string(text))
+		undated, err := parseNS2(string(text))
+		for _, t := range undated {
+			tracks = append(tracks, Recorded{Track: t})
+		}
 		return tracks, nil, err
 	default:
 		return l.lay(parseNMEA(text))
 	}
 }
 
-func (l *Loader) lay(b logbook, err error) ([]Track, []string, error) {
+func (l *Loader) lay(b logbook, err error) ([]Recorded, []string, error) {
 	if err != nil {
 		return nil, nil, err
 	}
@@ -79,7 +88,7 @@ func (l *Loader) lay(b logbook, err error) ([]Track, []string, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	var tracks []Track
+	var tracks []Recorded
 	for _, r := range b.recordings {
 		start := r[0].when
 		if l.Origin == nil {
@@ -89,7 +98,7 @@ func (l *Loader) lay(b logbook, err error) ([]Track, []string, error) {
 		for i, s := range r {
 			points[i] = Waypoint{clock.Time(s.when.Sub(start)), l.Origin.To(s.place)}
 		}
-		tracks = append(tracks, Path(points))
+		tracks = append(tracks, Recorded{Path(points), start})
 	}
 	return tracks, warnings, nil
 }

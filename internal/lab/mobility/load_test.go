@@ -27,7 +27,7 @@ func sampleFile(t testing.TB, name string) string {
 	return string(text)
 }
 
-func load(t *testing.T, l *Loader, text string, want int) []Track {
+func load(t *testing.T, l *Loader, text string, want int) []Recorded {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "track")
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
@@ -194,7 +194,7 @@ func TestDamagedRecordingsAreUsedWithAWarning(t *testing.T) {
 }
 
 // fuzz checks that whatever a parser accepts is somewhere at all times.
-func fuzz(f *testing.F, seed string, parse func([]byte) ([]Track, error)) {
+func fuzz[T Track](f *testing.F, seed string, parse func([]byte) ([]T, error)) {
 	f.Add([]byte(seed))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		tracks, err := parse(text)
@@ -215,15 +215,15 @@ func FuzzNS2(f *testing.F) {
 	fuzz(f, sampleFile(f, "two.ns_movements"), func(b []byte) ([]Track, error) { return parseNS2(string(b)) })
 }
 
-func laid(b logbook, err error) ([]Track, error) {
+func laid(b logbook, err error) ([]Recorded, error) {
 	tracks, _, err := new(Loader).lay(b, err)
 	return tracks, err
 }
 
 func FuzzGPX(f *testing.F) {
-	fuzz(f, sampleFile(f, "two.gpx"), func(b []byte) ([]Track, error) { return laid(parseGPX(b)) })
+	fuzz(f, sampleFile(f, "two.gpx"), func(b []byte) ([]Recorded, error) { return laid(parseGPX(b)) })
 }
 
 func FuzzNMEA(f *testing.F) {
-	fuzz(f, capture(midnight, midnight.Add(time.Minute)), func(b []byte) ([]Track, error) { return laid(parseNMEA(b)) })
+	fuzz(f, capture(midnight, midnight.Add(time.Minute)), func(b []byte) ([]Recorded, error) { return laid(parseNMEA(b)) })
 }

@@ -11,6 +11,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -33,6 +34,16 @@ type static geo.Vec
 
 func (s static) At(clock.Time) (pos, velocity geo.Vec) { return geo.Vec(s), geo.Vec{} }
 func (static) MaxSpeed() float64                       { return 0 }
+
+// Delayed returns a track that does what t does, but later.
+func Delayed(t Track, by time.Duration) Track { return delayed{t, by} }
+
+type delayed struct {
+	Track
+	by time.Duration
+}
+
+func (d delayed) At(t clock.Time) (pos, velocity geo.Vec) { return d.Track.At(t.Add(-d.by)) }
 
 // Waypoint is a place, and the time to be there.
 type Waypoint struct {

@@ -31,8 +31,13 @@ func (s *Scenario) check() error {
 		need((g.Mobility == Recorded) == (len(g.Tracks) > 0), `%s.tracks and mobility = "recorded" need each other`, table)
 	}
 	need(s.Nodes() >= 1 && s.Nodes() <= maxNodes, "there are %d nodes; want 1 to %d", s.Nodes(), maxNodes)
-	need(s.APs.Layout != AtPlaces || len(s.APs.At) >= s.APs.Count, "aps.count is %d, but aps.at has %d places", s.APs.Count, len(s.APs.At))
-	need(s.APs.Layout == AtPlaces || s.APs.At == nil, `aps.at needs layout = "placed"`)
+	placedBy, places := "aps.at", len(s.APs.At)
+	if s.APs.Positions != nil {
+		placedBy, places = "aps.position", len(s.APs.Positions)
+	}
+	need(s.APs.Layout != AtPlaces || places >= s.APs.Count, "aps.count is %d, but %s has %d places", s.APs.Count, placedBy, places)
+	need(s.APs.Layout == AtPlaces || places == 0, `%s needs layout = "placed"`, placedBy)
+	need(s.APs.At == nil || s.APs.Positions == nil, "give aps.at or aps.position, and not both")
 	need(s.Backhaul.GFAs <= s.APs.Count, "backhaul.gfas is %d, but there are only %d APs", s.Backhaul.GFAs, s.APs.Count)
 	need(s.APs.Count == 1 || s.Backhaul.GFAs > 0 || s.Scheme.Lease == 0, "scheme.lease needs a single AP or a backhaul, where one server sees every write")
 

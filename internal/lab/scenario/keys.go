@@ -70,9 +70,10 @@ func (s *Scenario) keys() keys {
 		"radio.shadowing":          into(&s.Radio.Propagation.Shadowing, number(0, 20)),
 		"radio.gain":               into(&s.Radio.Propagation.Gain, number(-60, 60)),
 
-		"aps.count":  into(&s.APs.Count, whole(1, maxAPs)),
-		"aps.layout": into(&s.APs.Layout, oneOf(Grid, Roadside, AtPlaces)),
-		"aps.at":     into(&s.APs.At, places),
+		"aps.count":    into(&s.APs.Count, whole(1, maxAPs)),
+		"aps.layout":   into(&s.APs.Layout, oneOf(Grid, Roadside, AtPlaces)),
+		"aps.at":       into(&s.APs.At, places),
+		"aps.position": into(&s.APs.Positions, latLons),
 
 		"backhaul.gfas":        into(&s.Backhaul.GFAs, whole(0, maxAPs)),
 		"backhaul.gfa-cache":   into(&s.Backhaul.GFACache, size(1, 1<<40)),
@@ -131,6 +132,7 @@ func (g *Group) keys() keys {
 		"parties":     into(&g.Parties, whole(1, maxNodes)),
 		"spread":      into(&g.Spread, metres(1)),
 		"tracks":      into(&g.Tracks, paths),
+		"offsets":     into(&g.Offsets, boolean),
 		"gps":         into(&g.GPS, boolean),
 		"gps-error":   into(&g.GPSError, number(0, 1000)),
 		"cache":       into(&g.Cache, boolean),

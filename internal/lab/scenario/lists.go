@@ -46,6 +46,17 @@ func latLon(text string) (*geo.Point, error) {
 	return nil, errors.New("want a latitude and a longitude in degrees")
 }
 
+func latLons(text string) (all []geo.Point, _ error) {
+	for i, place := range split(text, ";") {
+		p, err := latLon(place)
+		if err != nil {
+			return nil, fmt.Errorf("position %d: %w", i+1, err)
+		}
+		all = append(all, *p)
+	}
+	return all, nil
+}
+
 func paths(text string) ([]string, error) { return split(text, ","), nil }
 
 func prefix(text string) (string, error) { return text, item.CheckKey(text + fmt.Sprint(maxItems)) }

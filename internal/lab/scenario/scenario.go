@@ -45,7 +45,7 @@ type Scenario struct {
 type Area struct {
 	mobility.Space
 	Road   float64    // the length of the ring road round the centre
-	Origin *geo.Point // where recorded tracks have their (0, 0); nil for the first fix
+	Origin *geo.Point // where recorded tracks have their (0, 0); nil for the first fix, or else the first AP
 }
 
 // Layout is how APs are placed.
@@ -60,9 +60,10 @@ const (
 
 // APs are the gateways, which all front one database.
 type APs struct {
-	Count  int
-	Layout Layout
-	At     []geo.Vec
+	Count     int
+	Layout    Layout
+	At        []geo.Vec
+	Positions []geo.Point // in place of At
 }
 
 // Mobility is how a group's nodes move.
@@ -89,6 +90,7 @@ type Group struct {
 	Parties            int
 	Spread             float64 // how far a member strays from its party's reference point
 	Tracks             []string
+	Offsets            bool // tracks that carry times start when they did, and not all at once
 
 	GPS        bool
 	GPSError   float64
@@ -183,7 +185,7 @@ func defaults() *Scenario {
 		Scheme:  schemes.Defaults(),
 		common: Group{
 			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,
-			GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true,
+			Offsets: true, GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true,
 		},
 	}
 }

@@ -6,6 +6,7 @@
 package workload
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -47,9 +48,12 @@ func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
 			}, g.Reads})
 		}
 	}
+	if err := keepOffsets(nodes, s.WarmUp+s.Duration); err != nil {
+		return nil, err
+	}
 	aps := make([]Host, s.APs.Count)
 	for i := range aps {
-		aps[i].Spec = world.Spec{Name: fmt.Sprint("ap", i+1), AP: true, Track: mobility.Static(apPlace(s, i)), NoGPS: !anyGPS}
+		aps[i].Spec = world.Spec{Name: fmt.Sprint("ap", i+1), AP: true, Track: mobility.Static(m.apPlace(i)), NoGPS: !anyGPS}
 		if s.Backhaul.GFAs > 0 {
 			aps[i].Role = wire.Roadside
 		}
@@ -57,12 +61,15 @@ func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
 	return append(aps, nodes...), nil
 }
 
-func apPlace(s *scenario.Scenario, i int) geo.Vec {
-	n := s.APs.Count
-	switch s.APs.Layout {
-	case scenario.AtPlaces:
+// apPlace must follow the loading of the tracks, whose first fix may be the origin.
+func (m *mover) apPlace(i int) geo.Vec {
+	s, n := m.s, m.s.APs.Count
+	switch {
+	case s.APs.Positions != nil:
+		return cmp.Or(m.loader.Origin, &s.APs.Positions[0]).To(s.APs.Positions[i])
+	case s.APs.Layout == scenario.AtPlaces:
 		return s.Area.Wrap(s.APs.At[i])
-	case scenario.Roadside:
+	case s.APs.Layout == scenario.Roadside:
 		return road(s).Place(s.Area.Road * float64(i) / float64(n))
 	}
 	// Cells are as square as they can be, and a short last row is spread out.

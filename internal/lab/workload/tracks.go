@@ -2,6 +2,7 @@ package workload
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
@@ -52,10 +53,41 @@ func (m *mover) recorded(g scenario.Group) ([]mobility.Track, error) {
 		if err != nil {
 			return nil, err
 		}
-		tracks = append(tracks, more...)
+		for _, r := range more {
+			if !g.Offsets {
+				r.Start = time.Time{}
+			}
+			tracks = append(tracks, r)
+		}
 	}
 	if len(tracks) < g.Count {
 		return nil, fmt.Errorf("count is %d, but %q hold only %d tracks", g.Count, g.Tracks, len(tracks))
 	}
 	return tracks[:g.Count], nil
+}
+
+// keepOffsets starts the run with the earliest of the tracks that carry times, and has each of the others wait until its own.
+func keepOffsets(nodes []Host, run time.Duration) error {
+	var first time.Time
+	for _, n := range nodes {
+		if start := startOf(n); !start.IsZero() && (first.IsZero() || start.Before(first)) {
+			first = start
+		}
+	}
+	for i, n := range nodes {
+		switch offset := startOf(n).Sub(first); {
+		case startOf(n).IsZero():
+		case offset >= run:
+			return fmt.Errorf("the track of %s begins %v after the earliest, when the run has ended; "+
+				"raise duration, or start all at once with nodes.offsets = false", n.Name, offset)
+		default:
+			nodes[i].Track = mobility.Delayed(n.Track, offset)
+		}
+	}
+	return nil
+}
+
+func startOf(n Host) time.Time {
+	r, _ := n.Track.(mobility.Recorded)
+	return r.Start
 }

@@ -3,6 +3,7 @@ package workload
 import (
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -171,6 +172,49 @@ func TestRecordedTracksAreFoundBesideTheScenario(t *testing.T) {
 	}
 	if _, err := Hosts(load(file, "nodes.count=2"), 1); err == nil || !strings.Contains(err.Error(), "only 1 tracks") {
 		t.Errorf("two nodes on one track: %v", err)
+	}
+}
+
+// walks returns a scenario of two groups, with a GPX file each. The second's track begins a minute before the first's.
+func walks(t *testing.T) string {
+	gpx := func(minute int, lat float64) string {
+		const point = `<trkpt lat="%f" lon="8"><time>2026-06-01T06:%02d:00Z</time></trkpt>`
+		return fmt.Sprintf("<gpx><trk><trkseg>"+point+point+"</trkseg></trk></gpx>", lat, minute, lat+0.001, minute+1)
+	}
+	dir := t.TempDir()
+	for name, text := range map[string]string{
+		"late.gpx": gpx(1, 46), "early.gpx": gpx(0, 46),
+		"walks.toml": "[nodes]\ncount = 1\nmobility = 'recorded'\n[nodes.late]\ntracks = ['late.gpx']\n[nodes.early]\ntracks = ['early.gpx']\n",
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return filepath.Join(dir, "walks.toml")
+}
+
+func TestTracksKeepTheirOffsetsUnlessToldNotTo(t *testing.T) {
+	file := walks(t)
+	for offsets, want := range map[string][2]float64{"true": {0, 111}, "false": {111, 111}} {
+		hosts := must(Hosts(load(file, "nodes.offsets="+offsets), 1))
+		for i, north := range want {
+			if got := position(hosts[1+i], 60); math.Round(got.North) != north {
+				t.Errorf("with offsets %s, %s is at %v after a minute", offsets, hosts[1+i].Name, got)
+			}
+		}
+	}
+	if _, err := Hosts(load(file, "duration=30s"), 1); !strings.Contains(fmt.Sprint(err), "late1 begins 1m0s after") {
+		t.Errorf("a track that begins after the run: %v", err)
+	}
+}
+
+func TestAGatewayIsPlacedByLatitudeAndLongitude(t *testing.T) {
+	s := load(walks(t), "aps.layout=placed", "aps.position=46.01 8")
+	if got := position(must(Hosts(s, 1))[0], 0); math.Round(got.North) != 1112 || got.East != 0 {
+		t.Errorf("it is at %v", got)
+	}
+	if why := must(WhyCutOff(s, 1)); !strings.Contains(why, "is 1001 m from ap1") || !strings.Contains(why, "aps.position") {
+		t.Errorf("it says %q", why)
 	}
 }
 
