@@ -3,6 +3,7 @@ package e2e
 import (
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/chromedp"
@@ -19,6 +20,19 @@ const (
 		const matrix = text.getScreenCTM();
 		return text.getBoundingClientRect().width > 0 && parseFloat(getComputedStyle(text).fontSize) * Math.hypot(matrix.a, matrix.b) < 11;
 	}).map(text => text.textContent)`
+
+	overprintedLabels = `{
+		const boxes = [...document.querySelectorAll('svg[role=img] text')].map(text => [text, text.getBoundingClientRect()]);
+		const meet = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
+		return boxes.filter(([, a], i) => boxes.slice(0, i).some(([, b]) => meet(a, b))).map(([text]) => text.textContent);
+	}`
+
+	namesThatScrollAway = `[...document.querySelectorAll('.wide, .cases')].filter(table => {
+		table.scrollLeft = table.scrollWidth;
+		const gone = table.querySelector('th').getBoundingClientRect().left < table.getBoundingClientRect().left - 1;
+		table.scrollLeft = 0;
+		return gone;
+	}).map(table => table.querySelector('tr').textContent)`
 
 	brokenNumbers = `{
 		const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
@@ -49,12 +63,29 @@ func (b browser) readReport(name, path string) {
 		act(b, chromedp.EmulateViewport(width, 800))
 		for fault, list := range map[string]string{
 			"plots end off the screen": plotsOffTheScreen, "labels are too small": labelsUnder11Pixels, "numbers wrap": brokenNumbers,
+			"labels overprint": overprintedLabels, "names scroll away": namesThatScrollAway,
 		} {
 			if found := b.eval("(() => %s)()", list); found != "" {
 				b.t.Errorf("at %d px, %s: %.200s", width, fault, found)
 			}
 		}
 	}
+}
+
+func TestAStudysPageFitsAPhone(t *testing.T) {
+	t.Parallel()
+	b, meshlab, page := newBrowser(t), bedtest.Command(t, "meshlab"), filepath.Join(t.TempDir(), "new", "study.html")
+	args := []string{"sim", "imanet", "--html", page, "--scheme=per,onetrip", "--sweep=radio.range=1,2", "--seeds=2"}
+	for _, setting := range []string{"nodes.count=4", "warm-up=0s", "duration=60s", "reads.interval=10s", "description=<i>mine</i>"} {
+		args = append(args, "--set", setting)
+	}
+	output, err := exec.CommandContext(bedtest.Context(t), meshlab, args...).CombinedOutput()
+	if err != nil || !strings.Contains(string(output), "no read had a path to a gateway") {
+		t.Fatalf("%v: %s", err, output)
+	}
+	b.readReport("study", page)
+	b.want("per,onetrip", `[...document.querySelectorAll('.keys span')].map(s => s.lastChild.textContent.trim()).join()`)
+	b.want("<i>mine</i>", `document.querySelector('h1 + p').textContent.trim()`)
 }
 
 func TestThePapersReportFitsAPhone(t *testing.T) {

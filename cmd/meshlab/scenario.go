@@ -88,12 +88,16 @@ func (f scenarioFlags) checkMetrics() error {
 	return nil
 }
 
+func (f scenarioFlags) sheet(results []measure.Result, axes []scenario.Axis) measure.Sheet {
+	return measure.Sheet{Results: results, Only: f.Metrics, Group: alternatives(axes)}
+}
+
 func (f scenarioFlags) print(w io.Writer, results []measure.Result) error {
 	axes, err := f.axes()
 	if err != nil {
 		return err
 	}
-	sheet := measure.Sheet{Results: results, Only: f.Metrics, Group: alternatives(axes)}
+	sheet := f.sheet(results, axes)
 	switch {
 	case f.JSON:
 		return sheet.WriteJSON(w)

@@ -2,24 +2,33 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
+	"github.com/meshcache/meshcache/internal/lab/measure"
+	"github.com/meshcache/meshcache/internal/lab/report"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
 	"github.com/meshcache/meshcache/internal/lab/sim"
+	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/lab/world"
 )
 
 type simCommand struct {
 	scenarioFlags
-	Seeds int  `default:"5" placeholder:"N" help:"How many seeds to run each case under (${default})."`
-	Trace bool `xor:"format" help:"Run only the first seed, and print every frame, read and update."`
-	Print bool `xor:"format" help:"Print the scenario's file instead of running it."`
+	Seeds int    `default:"5" placeholder:"N" help:"How many seeds to run each case under (${default})."`
+	Trace bool   `xor:"format" help:"Run only the first seed, and print every frame, read and update."`
+	Print bool   `xor:"format" help:"Print the scenario's file instead of running it."`
+	HTML  string `placeholder:"FILE" help:"Also write the results as a page, with plots. They run along the first --sweep."`
 }
 
 func (c simCommand) Run(ctx context.Context) (err error) {
@@ -30,6 +39,9 @@ func (c simCommand) Run(ctx context.Context) (err error) {
 	study.Cases, err = c.cases()
 	if err != nil {
 		return err
+	}
+	if err := os.MkdirAll(filepath.Dir(c.HTML), 0o755); err != nil { // before the runs, which a wrong path would waste
+		return fmt.Errorf("--html: %w", err)
 	}
 	out, finish := bufio.NewWriter(os.Stdout), func() {}
 	switch {
@@ -46,7 +58,43 @@ func (c simCommand) Run(ctx context.Context) (err error) {
 	if err == nil {
 		err = c.print(out, results)
 	}
-	return errors.Join(err, out.Flush())
+	if err := errors.Join(err, out.Flush()); err != nil {
+		return err
+	}
+	warnings, err := c.warnings(results)
+	for _, text := range warnings {
+		fmt.Fprintln(os.Stderr, "meshlab:", text)
+	}
+	if err != nil || c.HTML == "" {
+		return err
+	}
+	return c.writePage(results, warnings)
+}
+
+// warnings explains the first case whose nodes were cut off throughout, if any was.
+func (c simCommand) warnings(results []measure.Result) ([]string, error) {
+	i := slices.IndexFunc(results, func(r measure.Result) bool { return r.Mean.Get("reachable") == 0 && r.Replay == nil })
+	if i < 0 {
+		return nil, nil
+	}
+	why, err := workload.WhyCutOff(results[i].Scenario, c.Seed)
+	return []string{why}, err
+}
+
+func (c simCommand) writePage(results []measure.Result, warnings []string) error {
+	axes, err := c.axes()
+	if err != nil {
+		return err
+	}
+	study := report.Study{Sheet: c.sheet(results, axes), Command: "meshlab " + strings.Join(os.Args[1:], " "), Warnings: warnings}
+	if len(c.Sweep) > 0 {
+		study.Sweep = axes[0]
+	}
+	var page bytes.Buffer
+	if err := study.WritePage(&page); err != nil {
+		return err
+	}
+	return os.WriteFile(c.HTML, page.Bytes(), 0o644)
 }
 
 func (c simCommand) printScenario() error {

@@ -28,6 +28,9 @@ var looks = []draw.GlyphStyle{
 	{Color: color.RGBA{0x56, 0xb4, 0xe9, 0xff}, Shape: diamondGlyph{}},
 }
 
+// NthStyle returns styles that differ from each other for as long as any can.
+func NthStyle(n int) Style { return Style{Look: n % len(looks), Dashes: n / len(looks) % 3} }
+
 // diamondGlyph is solid, since an outline in the palest colour is hard to see.
 type diamondGlyph struct{}
 

@@ -56,7 +56,8 @@ type trackMap struct {
 	layout
 	Height     float64
 	Lines      []mark // Text holds the points
-	APs, Nodes []mark // Size is the range of an AP, and where a node has its name
+	APs, Nodes []mark // Size is the range of an AP
+	Labels     []mark // at their centres
 	Scale      mark
 }
 
@@ -100,11 +101,6 @@ func (t *Trial) trackMap(screen layout) *trackMap {
 			}
 		}
 		if h.isNode() {
-			// The name goes on the side that the track does not come from.
-			end.Size = -10
-			if project(h.track[len(h.track)*3/4].Point).Y < end.Y {
-				end.Size = 19
-			}
 			m.Nodes = append(m.Nodes, end)
 		} else {
 			m.APs = append(m.APs, end)
@@ -112,6 +108,7 @@ func (t *Trial) trackMap(screen layout) *trackMap {
 	}
 	metres := roundStep(screen.Width / 6 / scale)
 	m.Scale = mark{X: 20, Y: m.Height - 16, Size: tenth(metres * scale), Text: fmt.Sprintf("%g m", metres)}
+	m.Labels = m.placeLabels()
 	return m
 }
 

@@ -167,7 +167,7 @@ func (r *Report) nodeGrid() grid {
 }
 
 func (r *Report) staleGrid() grid {
-	g := grid{Text: 5, Head: []string{"time", "node", "key", "asked for", "source", "delay", "age at the answer", "replaced for at least"}}
+	g := grid{Text: 5, Head: []string{"node", "time", "key", "asked for", "source", "delay", "age at the answer", "replaced for at least"}}
 	worst := slices.DeleteFunc(slices.Clone(r.trial.reads), func(r *read) bool { return r.verdict != stale })
 	slices.SortStableFunc(worst, func(a, b *read) int { return cmp.Compare(b.replaced, a.replaced) })
 	for _, read := range worst {
@@ -175,13 +175,13 @@ func (r *Report) staleGrid() grid {
 		if read.Age != nil {
 			age = spanText(*read.Age)
 		}
-		g.add(clockText(read.at), read.run.host.name, printable(read.Key), cmp.Or(read.Want, "the scheme's guarantee"), string(read.Source), spanText(read.delay()), age, spanText(read.replaced))
+		g.add(read.run.host.name, clockText(read.at), printable(read.Key), cmp.Or(read.Want, "the scheme's guarantee"), string(read.Source), spanText(read.delay()), age, spanText(read.replaced))
 	}
 	return g.cut()
 }
 
 func (r *Report) linkEndGrid() grid {
-	g := grid{Text: 4, Head: []string{"time", "node", "next hop", "the prediction was", "silent for", "last heard at", "given up at"}}
+	g := grid{Text: 4, Head: []string{"node", "time", "next hop", "the prediction was", "silent for", "last heard at", "given up at"}}
 	for _, e := range r.linkEnds {
 		var was string
 		switch {
@@ -196,7 +196,7 @@ func (r *Report) linkEndGrid() grid {
 		default:
 			was = "within the silence"
 		}
-		g.add(clockText(e.hi), e.host.name, e.peer, was, spanText(e.width()), brief(math.Round(e.near), " m"), brief(math.Round(e.far), " m"))
+		g.add(e.host.name, clockText(e.hi), e.peer, was, spanText(e.width()), brief(math.Round(e.near), " m"), brief(math.Round(e.far), " m"))
 	}
 	return g.cut()
 }

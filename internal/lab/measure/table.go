@@ -17,24 +17,37 @@ var headline = []string{
 	"success", "reachable", "stale", "delay_ms", "burst_ms", "hops", "hit_local", "hit_remote", "messages", "airtime_ms", "floor_airtime_ms",
 }
 
-// WriteTable prints for people: a row for each metric of a lone result, or else
-// a row for each result and then their ratios.
-func (s Sheet) WriteTable(w io.Writer) error {
-	var out bytes.Buffer
+// Table is figures for people. Its first row is the heading.
+type Table struct {
+	Title string
+	Rows  [][]string
+}
+
+// Tables returns a row for each metric of a lone result, or else a row for each result and then their ratios.
+func (s Sheet) Tables() []Table {
 	first := s.Results[0]
-	if n := len(first.Runs); n == 1 {
-		fmt.Fprintf(&out, "%s: one seed\n\n", printable(first.Name))
-	} else {
-		fmt.Fprintf(&out, "%s: means of %d seeds ± 95%% confidence\n\n", printable(first.Name), n)
+	means := Table{printable(first.Name) + ": one seed", s.byCase()}
+	if n := len(first.Runs); n > 1 {
+		means.Title = fmt.Sprintf("%s: means of %d seeds ± 95%% confidence", printable(first.Name), n)
 	}
 	if len(s.Results) == 1 {
-		align(&out, s.byMetric())
-	} else {
-		align(&out, s.byCase())
+		means.Rows = s.byMetric()
 	}
 	if rows := s.ratios(); rows != nil {
-		fmt.Fprintf(&out, "\n%s\n\n", s.ratiosTitle())
-		align(&out, rows)
+		return []Table{means, {s.ratiosTitle(), rows}}
+	}
+	return []Table{means}
+}
+
+// WriteTable prints the Tables.
+func (s Sheet) WriteTable(w io.Writer) error {
+	var out bytes.Buffer
+	for i, t := range s.Tables() {
+		if i > 0 {
+			out.WriteString("\n")
+		}
+		fmt.Fprintf(&out, "%s\n\n", t.Title)
+		align(&out, t.Rows)
 	}
 	_, err := out.WriteTo(w)
 	return err

@@ -9,12 +9,15 @@ import (
 // headlineRatios leaves out the headline metrics that are often zero, and those that describe the scenario.
 var headlineRatios = []string{"success", "delay_ms", "burst_ms", "hops", "messages", "airtime_ms"}
 
+// Compared returns the metrics by which cases are compared.
+func (s Sheet) Compared() []string { return slices.Clone(s.columns(headlineRatios)) }
+
 // ratios returns a table of each result's ratio to its reference, or nil if there is none to show.
 func (s Sheet) ratios() [][]string {
 	if s.Group < 2 {
 		return nil
 	}
-	names := slices.DeleteFunc(slices.Clone(s.columns(headlineRatios)), func(name string) bool { return !s.hasRatio(name) })
+	names := slices.DeleteFunc(s.Compared(), func(name string) bool { return !s.hasRatio(name) })
 	if len(names) == 0 {
 		return nil
 	}

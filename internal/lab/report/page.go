@@ -1,7 +1,7 @@
 package report
 
 import (
-	_ "embed"
+	"embed"
 	"html/template"
 	"io"
 
@@ -9,8 +9,10 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/chart"
 )
 
-//go:embed page.html
-var pageText string
+//go:embed *.html
+var pageFiles embed.FS
+
+var pages = template.Must(template.New("").Funcs(template.FuncMap{"numbers": chart.KeepNumbersWhole}).ParseFS(pageFiles, "*.html"))
 
 type pageView struct {
 	Version string
@@ -37,31 +39,27 @@ type keyView struct {
 }
 
 func (r *Report) writePage(w io.Writer) error {
-	page, err := template.New(Page).Funcs(template.FuncMap{"numbers": chart.KeepNumbersWhole}).Parse(pageText)
-	if err != nil {
-		return err
-	}
 	view := pageView{Version: version.String()}
 	for _, s := range r.plan.sections {
 		paper := paperView{Number: s.Number, Title: s.Title, Method: r.method(s), Findings: r.findings(s)}
 		for _, f := range s.Figures {
-			figure, err := r.figureView(s, f)
+			figure, err := viewOf(r.chart(s, f))
 			if err != nil {
 				return err
 			}
+			figure.ID, figure.Name, figure.Title, figure.Set = s.ID(f), f.Name, f.Title, f.Set
 			paper.Figures = append(paper.Figures, figure)
 		}
 		view.Papers = append(view.Papers, paper)
 	}
-	return page.Execute(w, view)
+	return pages.ExecuteTemplate(w, "page.html", view)
 }
 
-func (r *Report) figureView(s section, f Figure) (figureView, error) {
-	parts, err := r.chart(s, f).Parts() // which escapes its text
+func viewOf(f chart.Figure) (view figureView, _ error) {
+	parts, err := f.Parts() // which escapes its text
 	if err != nil {
 		return figureView{}, err
 	}
-	view := figureView{ID: s.ID(f), Name: f.Name, Title: f.Title, Set: f.Set}
 	for i, sample := range parts.Keys {
 		view.Keys = append(view.Keys, keyView{template.HTML(sample), f.Series[i].Label})
 	}
