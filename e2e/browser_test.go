@@ -96,6 +96,7 @@ func (b browser) look(name string) {
 		b.eval(`new Promise(requestAnimationFrame)`)
 		b.eval(`Promise.allSettled([...document.images].map(image => image.decode()))`)
 		b.want("", `[...document.querySelectorAll('html, section, .scroll')].filter(e => e.scrollWidth > e.clientWidth).map(e => e.id || e.tagName)`)
+		b.want("", "(() => %s)()", overprintedLabels)
 		if dir := os.Getenv("MESHCACHE_TEST_SCREENSHOTS"); dir != "" {
 			must(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, view.width)), act(b, chromedp.FullScreenshot(100)), 0o600))
 		}

@@ -59,7 +59,8 @@ func TestPageFollowsTheMesh(t *testing.T) {
 	b.await("#tree", far.Addr().String()+"3")
 	b.await("#tree", walker.Addr().String()+"2")
 	b.await("#tree", "└ ")
-	b.await("#map .guessed", far.Addr().String())
+	b.await("#map-note", "leaves out 3 nodes")
+	b.want("2", `document.querySelectorAll('#map .node').length`)
 	b.look("ap")
 
 	b.open(blind.URL())
@@ -69,7 +70,8 @@ func TestPageFollowsTheMesh(t *testing.T) {
 	b.look("blind")
 
 	b.open(far.URL())
-	b.await("#map .guessed", "1 hop to go")
+	b.await("#route", "via walker, heard")
+	b.want("false", `/\bAP\b/.test(document.body.innerText)`)
 	b.look("far")
 
 	b.open(walker.URL())
@@ -96,7 +98,7 @@ func TestPageFollowsTheMesh(t *testing.T) {
 		return left() < first && walker.Position().Sub(start).Len() > 20 && mapIsTrue()
 	})
 	walker.Walk(geo.Vec{East: 900, North: 130}, 50)
-	b.await("#route", "cut off")
+	b.await("#route", "cut offfor ")
 
 	walker.Kill()
 	b.await("#silence", "not answering")

@@ -28,7 +28,7 @@ func TestBrowsingAndSites(t *testing.T) {
 
 	b.open(node.URL())
 	b.await("#browse-path", "Browse")
-	act(b, chromedp.Click(`#browse-path button`))
+	act(b, chromedp.Click(`#browse-path a`))
 	b.await("#browse a", "<b>orders")
 	act(b, chromedp.Click(`#browse [data-prefix="app/"]`))
 	b.await("#browse a", "help.html")

@@ -144,7 +144,7 @@ func (d *daemon) onFrames(frames []radio.Frame) {
 func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	s, err := query(ctx, d.loop, func() status.Status {
 		s := d.engine.Status()
-		s.Radio = d.radioStatus()
+		s.Radio, s.Since = d.radioStatus(), now().Sub(max(d.since, d.started)).Seconds()
 		return s
 	})
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/radio"
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -31,6 +32,9 @@ type loop struct {
 	inbox   chan func()
 	stopped chan struct{}
 	frames  []radio.Frame // for the radio, at the end of a flush
+
+	connected bool
+	since     clock.Time // when that last changed
 }
 
 // run feeds the engine and carries out its effects until ctx ends.
@@ -69,7 +73,7 @@ func (l *loop) flush() {
 		case engine.HangUp:
 			l.backhaul.HangUp(e)
 		case engine.RouteChanged:
-			l.logRoute(e)
+			l.noteRoute(e)
 			l.perform(e)
 		case engine.DuplicateAddress:
 			l.log.Warn(status.DescribeDuplicate(e.Addr.String(), l.engine.Status().Address), "cure", status.DuplicateCure)
@@ -87,7 +91,10 @@ func (l *loop) flush() {
 	}
 }
 
-func (l *loop) logRoute(e engine.RouteChanged) {
+func (l *loop) noteRoute(e engine.RouteChanged) {
+	if e.Connected != l.connected {
+		l.connected, l.since = e.Connected, now()
+	}
 	if e.Connected {
 		l.log.Info("route to an AP", "via", e.Route.Via.String(), "hops", e.Route.Hops)
 	} else {

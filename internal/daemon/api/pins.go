@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"net/url"
 	"strconv"
+	"strings"
 
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -83,20 +84,26 @@ func answerChange(w http.ResponseWriter, r *http.Request, name string, existed b
 	}
 }
 
-// checkLocal admits only programs on this machine. Browsers put an Origin on
-// every PUT and DELETE. None is let through, since a page whose name has been
-// pointed at 127.0.0.1 would pass for our own.
+// checkLocal admits only programs on this machine, and the status page there. Browsers put an Origin on every PUT and DELETE.
 func checkLocal(w http.ResponseWriter, r *http.Request) bool {
 	from, err := netip.ParseAddrPort(r.RemoteAddr)
 	switch {
 	case err != nil || !from.Addr().IsLoopback() || r.Header["Forwarded"] != nil || r.Header["X-Forwarded-For"] != nil:
 		refuse(w, http.StatusForbidden, "pins can be changed only on the node itself, through a loopback address")
-	case r.Header["Origin"] != nil || r.Header["Sec-Fetch-Site"] != nil:
-		refuse(w, http.StatusForbidden, "a web page may not change pins; use meshcache pin")
+	case (r.Header["Origin"] != nil || r.Header["Sec-Fetch-Site"] != nil) && !isOwnPage(r):
+		refuse(w, http.StatusForbidden, "a web page may not change pins, but for the status page at 127.0.0.1; use meshcache pin")
 	default:
 		return true
 	}
 	return false
+}
+
+// isOwnPage holds for a request of the status page, whose script is the only one that runs at our origin. That must
+// be a loopback address: a page whose name has been pointed at one would pass for our own.
+func isOwnPage(r *http.Request) bool {
+	host, err := netip.ParseAddrPort(r.Host)
+	loopback := err == nil && host.Addr().IsLoopback() || strings.HasPrefix(r.Host, "localhost:")
+	return loopback && r.Header.Get("Origin") == "http://"+r.Host && r.Header.Get("Sec-Fetch-Site") == "same-origin"
 }
 
 func pinPrefix(w http.ResponseWriter, r *http.Request) (string, bool) {

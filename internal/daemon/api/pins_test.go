@@ -75,3 +75,23 @@ func TestReservedKeysAreRefused(t *testing.T) {
 		s.do(method+" /items/%00list1/2/t/", bearer).want(t, http.StatusBadRequest, "reserved")
 	}
 }
+
+func TestOnlyTheStatusPageOnTheNodeIsOurOwn(t *testing.T) {
+	for _, c := range []struct {
+		host, origin, site string
+		own                bool
+	}{
+		{"127.0.0.1:7420", "http://127.0.0.1:7420", "same-origin", true},
+		{"localhost:7420", "http://localhost:7420", "same-origin", true},
+		{"[::1]:7420", "http://[::1]:7420", "same-origin", true},
+		{"127.0.0.1:7420", "http://127.0.0.1:7430", "same-site", false}, // the site's port
+		{"127.0.0.1:7420", "null", "same-origin", false},                // a sandboxed item
+		{"rebound.example:7420", "http://rebound.example:7420", "same-origin", false},
+		{"localhost.example:7420", "http://localhost.example:7420", "same-origin", false},
+	} {
+		r := &http.Request{Host: c.host, Header: http.Header{"Origin": {c.origin}, "Sec-Fetch-Site": {c.site}}}
+		if isOwnPage(r) != c.own {
+			t.Errorf("wrong of %+v", c)
+		}
+	}
+}

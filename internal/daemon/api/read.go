@@ -94,7 +94,7 @@ func (h *handler) readExact(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusMethodNotAllowed, "this route takes only GET and HEAD")
 		return
 	}
-	query, ok := checkQuery(w, r, "key")
+	query, ok := checkQuery(w, r, "key", "held")
 	if !ok {
 		return
 	}
@@ -103,6 +103,9 @@ func (h *handler) readExact(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	key := query.Get("key")
+	if query.Has("held") { // since a link cannot carry a header
+		asked = fresh.Directives{OnlyIfCached: true}
+	}
 	from := func(ctx context.Context, asked wish) reading { return h.readKey(ctx, key, asked) }
 	start := time.Now()
 	got, start := h.awaitChange(w, r, h.readFirst(r, key, from, asked), from, asked, start)
@@ -112,6 +115,9 @@ func (h *handler) readExact(w http.ResponseWriter, r *http.Request) {
 func (h *handler) answerSandboxed(w http.ResponseWriter, r *http.Request, got reading, start time.Time) {
 	if got.found() {
 		w.Header().Set("Content-Security-Policy", sandbox(got.Meta.Type))
+	} else if h.offerHeld(w, r, got) {
+		h.reads.add(got.key, start, &got.Result, got.err)
+		return
 	}
 	h.answer(w, r, got, start)
 }

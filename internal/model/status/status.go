@@ -10,6 +10,7 @@ type Status struct {
 	Name      string   `json:"name"`    // from --name; not unique, and empty if unknown, as are the other names
 	Uptime    float64  `json:"uptime"`  // seconds
 	Connected bool     `json:"connected"`
+	Since     float64  `json:"since"`      // seconds for which it has been connected, or has not
 	Hops      *int     `json:"hops"`       // null when not connected
 	ExpiresIn *float64 `json:"expires_in"` // seconds; null if never or unknown
 	Via       string   `json:"via"`        // the next hop toward the AP, or empty

@@ -13,7 +13,7 @@ async function relist() {
   const items = [];
   let next = listing.starts.at(-1), problem = '';
   try {
-    do { // an AP searches a large database in turns
+    do { // a gateway searches a large database in turns
       const query = new URLSearchParams({contains: $('search').value, after: next, limit: PAGE - items.length});
       const page = await ask(`list?${query}`, asking.signal);
       items.push(...page.items);

@@ -11,6 +11,7 @@ function draw() {
   drawSummary(s, name);
   drawMesh(s, name);
   drawReads(s, reads);
+  drawPins(s);
   drawCache(s);
   drawBrowse(s);
 }

@@ -1,7 +1,6 @@
 // The map. It is drawn in pixels, so that its text keeps its size on a phone.
 
 const LOOK_AHEAD = [60, 30, 10, 5, 2, 1]; // seconds of travel that an arrow may show
-const CROWD = 40; // more nodes than this go without labels
 const LABEL = 14; // characters of a name that the map shows
 const OLD = 90; // seconds after which a node is drawn faint
 
@@ -69,25 +68,35 @@ function breaks(s, nodes, view) {
     const cross = [45, 135].map(a => [along(end, polar(6, radians(a))), along(end, polar(-6, radians(a)))]);
     return [
       line('course', view.place(mover.at), end), stroke('break', ...cross),
-      label('countdown bad', along(end, {x: 0, y: end.y > view.place(mover.at).y ? 17 : -17}), duration(n.expires_in)),
+      view.write('countdown bad', end, end.y > view.place(mover.at).y ? Math.PI : 0, duration(n.expires_in)),
     ];
   });
 }
 
-// labelSpot returns the place beside n that is farthest from its links and its arrow.
-function labelSpot(n, nodes, view, text) {
+// placer returns a function that draws a label beside a point, as near to a bearing as there is room. With none it draws nothing.
+function placer(view, taken) {
+  const meet = (a, b) => Math.abs(a.x - b.x) < a.half + b.half && Math.abs(a.y - b.y) < 16;
+  return (kind, at, angle, text) => {
+    const half = 3.8 * [...text].length + 2;
+    const spot = [0, 1, -1, 2, -2, 3, -3, 4].map(turn => polar(1, angle + turn * Math.PI / 4))
+      .map(way => ({...along(at, way, Math.min((half + 11) / Math.abs(way.x), 20 / Math.abs(way.y))), half}))
+      .find(p => p.x > half && p.x < view.width - half && p.y > 8 && p.y < view.height - 8 && !taken.some(other => meet(p, other)));
+    if (spot) taken.push(spot);
+    return spot && label(kind, spot, text);
+  };
+}
+
+// openSide returns the bearing from n that is farthest from its links and its arrow.
+function openSide(n, nodes) {
   const joined = nodes.filter(o => o !== n && (n.self && o.near || o.self && n.near || o.address === (n.parent ?? n.via) || (o.parent ?? o.via) === n.address));
   const taken = joined.map(o => bearing(along(o.at, n.at, -1))).concat(n.motion?.speed ? [radians(n.motion.course)] : []);
-  const way = polar(1, taken.length ? widestGap(taken) : Math.PI), half = 3.7 * text.length, at = view.place(n.at);
-  const spot = along(at, way, Math.min((half + 13) / Math.abs(way.x), 20 / Math.abs(way.y)));
-  const x = Math.max(half + 2, Math.min(view.width - half - 2, spot.x));
-  return x === spot.x ? spot : {x, y: at.y + (way.y < 0 ? -20 : 20)};
+  return taken.length ? widestGap(taken) : Math.PI;
 }
 
 function caption(n, s, name) {
-  if (n.self) return n.hops === 0 ? 'this AP' : 'this node';
-  if (n.hops === 0) return `AP ${name(n.address, LABEL)}`;
-  return name(n.address, LABEL) + (n.parent && n.parent === s.via ? `, ${count(n.hops, 'hop')} to go` : '');
+  if (n.self) return n.hops === 0 ? 'this gateway' : 'this node';
+  if (n.hops === 0) return n.name ? `gateway ${name(n.address, LABEL)}` : 'gateway';
+  return n.parent && n.parent === s.via ? `${count(n.hops, 'hop')} to go` : name(n.address, LABEL);
 }
 
 function marker(n, nodes, view, text) {
@@ -98,7 +107,7 @@ function marker(n, nodes, view, text) {
     n.motion && disc('error', at, n.motion.error * view.scale),
     n.motion?.speed > 0 && arrow('velocity', at, view.place(along(n.at, velocity(n), view.lookAhead))),
     root ? svg('rect', {class: 'dot', x: at.x - 8, y: at.y - 8, width: 16, height: 16, rx: 3}) : disc('dot', at, n.self ? 8 : 6),
-    (nodes.length <= CROWD || n.self || root) && label('', labelSpot(n, nodes, view, text), text));
+    view.write('', at, openSide(n, nodes), text));
 }
 
 function drawMap(s, name) {
@@ -106,12 +115,16 @@ function drawMap(s, name) {
   if (width < 100) return;
   const nodes = layOut(s), all = [...nodes.values()];
   const view = fit(all, here ? s.range.metres : 0.7 * s.range.metres, width, height), centre = view.place({x: 0, y: 0});
+  const scaleBar = {x: 60, y: height - 25, half: 60}, north = {x: width - 18, y: 14, half: 8};
+  view.write = placer(view, [scaleBar, north, ...all.map(n => ({...view.place(n.at), half: 8}))]);
+  // Those that are written first get the best places.
+  const ends = breaks(s, nodes, view), markers = all.map(n => marker(n, all, view, caption(n, s, name)));
+  const radius = s.range.metres * view.scale, range = `${s.range.auto && s.range.links ? 'learnt ' : ''}range ${metres(s.range.metres)}`;
   show('map',
-    here && [ground(view, here), disc('reach', centre, s.range.metres * view.scale),
-      label('used', along(centre, {x: 0, y: -s.range.metres * view.scale - 10}), `${s.range.auto && s.range.links ? 'learnt ' : ''}range ${metres(s.range.metres)}`)],
-    links(s, nodes, view), breaks(s, nodes, view),
-    all.reverse().map(n => marker(n, all, view, caption(n, s, name))));
+    here && [ground(view, here), disc('reach', centre, radius), view.write('used', along(centre, {x: 0, y: 8 - radius}), 0, range)],
+    links(s, nodes, view), ends, markers.reverse());
+  const unplaced = new Set([...s.neighbours, ...s.tree ?? []].map(n => n.address).filter(address => !nodes.has(address))).size;
   show('look-ahead', `the next ${view.lookAhead} s`);
-  show('map-note', !here ? 'no position here: links only, not to scale' : all.some(n => n.guessed) && 'hollow nodes: position unknown');
+  show('map-note', !here ? 'no position here: links only, not to scale' : unplaced > 0 && `leaves out ${count(unplaced, 'node')} of unknown position`);
   $('legend').classList.toggle('schematic', !here);
 }

@@ -23,9 +23,8 @@ function widestGap(angles) {
   return best.middle;
 }
 
-// layOut returns the nodes by address, with this one at the centre. A node with no
-// known position is "guessed", and is put where there is room. With no position
-// of our own, all are.
+// layOut returns the nodes by address, with this one at the centre. A map to scale leaves out those
+// with no known position. With no position of our own it is only a diagram, and each goes where there is room.
 function layOut(s) {
   const here = s.gps.motion, centre = {x: 0, y: 0};
   const self = {address: s.address, via: s.via, hops: s.hops, expires_in: null, motion: here, at: centre, self: true};
@@ -33,6 +32,7 @@ function layOut(s) {
   for (const n of s.neighbours) {
     nodes.set(n.address, {...n, near: true, ago: n.heard_ago, motion: here && n.motion, at: here && n.motion && offset(here, n.motion)});
   }
+  if (here) return new Map([...nodes].filter(([, n]) => n.at));
   for (const n of [...nodes.values()].filter(n => !n.at)) {
     const taken = [...nodes.values()].filter(other => other.at && !other.self).map(other => bearing(other.at));
     Object.assign(n, {guessed: true, at: polar(0.7 * s.range.metres, widestGap(taken))});
@@ -48,9 +48,7 @@ function layOut(s) {
     next.forEach((m, i) => {
       const fan = (i - (next.length - 1) / 2) * Math.min(0.8, 2.4 / next.length);
       const angle = from.self ? widestGap(placed.slice(1).map(n => bearing(n.at))) : bearing(from.at) + fan;
-      // It is not a neighbour, so it belongs outside the range.
-      const step = Math.max(0.45 * s.range.metres, here ? 1.15 * s.range.metres - norm(from.at) : 0);
-      const node = {...m, guessed: true, at: along(from.at, polar(step, angle))};
+      const node = {...m, guessed: true, at: along(from.at, polar(0.45 * s.range.metres, angle))};
       nodes.set(m.address, node);
       placed.push(node);
     });
@@ -58,7 +56,7 @@ function layOut(s) {
   return nodes;
 }
 
-// treeRows returns an AP's tree depth first, each member with the lines that lead to it.
+// treeRows returns a gateway's tree depth first, each member with the lines that lead to it.
 function treeRows(s) {
   const left = new Set(s.tree), rows = [];
   const descend = (address, stem) => {
@@ -71,5 +69,5 @@ function treeRows(s) {
     });
   };
   descend(s.address, '');
-  return rows.concat([...left].map(m => ({...m, stem: '? '}))); // their way to the AP is not known
+  return rows.concat([...left].map(m => ({...m, stem: '? '}))); // their way to the gateway is not known
 }

@@ -3,15 +3,23 @@
 const tile = (id, title, figure, kind, ...notes) => html('div', {id}, html('dt', {}, title),
   html('dd', {class: `figure ${kind}`}, figure), notes.map(note => note && html('dd', {class: 'dim'}, note)));
 
+// A node at rest hears its next hop only twice a minute, so a route is green only just after that.
+const JUST_HEARD = 5; // seconds
+
+function reachTile(s, parent, name) {
+  if (!s.connected) return tile('route', 'Gateway', 'cut off', 'bad', `for ${duration(s.since)}`);
+  return tile('route', 'Gateway', count(s.hops, 'hop'), parent?.heard_ago < JUST_HEARD ? 'good' : '', `in reach for ${duration(s.since)}`,
+    `via ${name(s.via)}${parent ? `, heard ${duration(parent.heard_ago)} ago` : ''}`);
+}
+
 function routeTiles(s, name) {
   if (s.role === 'node') {
     const left = s.expires_in, parent = s.neighbours.find(n => n.address === s.via), first = parent?.expires_in ?? Infinity;
     const figure = !s.connected ? '–' : left !== null ? `in ${duration(left)}` : s.gps.motion && parent?.motion ? 'none' : 'unknown';
     return [
-      s.connected ? tile('route', 'Route to an AP', count(s.hops, 'hop'), 'good', `via ${name(s.via)}`, s.cost !== null && `${delay(s.cost)} of airtime a frame`)
-        : tile('route', 'Route to an AP', 'cut off', 'bad', 'no AP in reach'),
+      reachTile(s, parent, name),
       tile('break', 'Predicted break', figure, urgency(left), s.connected && left !== null &&
-        (first <= left + 1 ? `of the link to ${name(s.via)}` : 'of a link nearer the AP')),
+        (first <= left + 1 ? `of the link to ${name(s.via)}` : 'of a link nearer the gateway')),
     ];
   }
   const tree = s.tree ?? [], o = s.origin;
@@ -30,7 +38,7 @@ function gpsTile({source, motion: m}) {
 }
 
 function drawSummary(s, name) {
-  const role = s.role === 'ap' ? 'AP' : s.role, {items, bytes: held, limit} = s.store;
+  const role = s.role === 'ap' ? 'gateway' : s.role, {items, bytes: held, limit} = s.store;
   document.title = `${s.role === 'node' && !s.connected ? 'cut off · ' : ''}${role} ${name(s.address)} · meshcache`;
   show('role', role);
   show('name', spelt(s.name));
@@ -58,7 +66,7 @@ function neighbourRow(s, n) {
   const where = s.gps.motion && n.motion && offset(s.gps.motion, n.motion);
   return [
     nodeText(n, n.address === s.via ? 'used' : ''),
-    n.hops === 0 ? span('ap', 'AP') : n.hops ?? span('dim', 'none'),
+    n.hops === 0 ? span('ap', 'gateway') : n.hops ?? span('dim', 'none'),
     where ? `${metres(norm(where))} ${compass(bearing(where) * 180 / Math.PI)}` : '–',
     n.motion ? pace(n.motion) : 'no fix', duration(n.heard_ago),
     span(urgency(n.expires_in), n.expires_in === null ? '–' : `in ${duration(n.expires_in)}`),
@@ -94,16 +102,13 @@ function drawMesh(s, name) {
 }
 
 function readRow(r) {
-  const from = r.outcome === 'failed' ? span('failed', r.cause) : span(r.source, r.source === 'ap' ? 'AP' : r.source);
+  const from = r.cause === 'abandoned' ? span('dim', 'reader left') : r.outcome === 'failed' ? span('failed', r.cause) : span(r.source, r.source === 'ap' ? 'gateway' : r.source);
   const remark = ['stale', 'absent'].includes(r.outcome) && span('warn', `${r.outcome} `);
   return [keyText(r.key), [remark, from], r.hops || '', delay(r.took), span('dim', duration(r.ago))];
 }
 
-const offlineNote = ({offline_limit: limit}) => limit !== null &&
-  html('small', {class: 'warn'}, `refused out of coverage${limit ? ` once ${duration(limit)} old` : ''}`);
-
-function drawReads(s, {sources, failures, recent}) {
-  const parts = [['local', 'local', sources.local], ['peer', 'peer', sources.peer], ['ap', 'AP', sources.ap], ['failed', 'failed', sum(Object.values(failures))]];
+function drawReads(s, {sources, failures: {abandoned, ...failures}, recent}) { // a reader who has left is no failure
+  const parts = [['local', 'local', sources.local], ['peer', 'peer', sources.peer], ['ap', 'gateway', sources.ap], ['failed', 'failed', sum(Object.values(failures))]];
   const total = sum(parts.map(([, , n]) => n));
   show('ratios', total > 0 && [
     bar(...parts.map(([kind, , n]) => [kind, n / total])),
@@ -112,11 +117,4 @@ function drawReads(s, {sources, failures, recent}) {
   panel('reads', holdsItems(s), () => table(['Key', 'From', '~Hops', 'Took', 'Ago'], recent.map(readRow), 'None yet.'));
   panel('transfers', s.transfers.length, () => table(['Key', 'Arrived'], s.transfers.map(t =>
     [[keyText(t.key), bar(['used', t.received / t.size])], `${bytes(t.received)} of ${bytes(t.size)}`])));
-  panel('pins', s.pins.length, () => table(['Prefix', 'Items', '~Size', 'State'], s.pins.map(p => [
-    [keyText(p.prefix || '(everything)'), p.area && html('small', {}, `${p.area.bbox.join(', ')}; zoom ${[...new Set(p.area.zoom)].join('–')}`),
-      p.problem && html('small', {class: 'key'}, p.problem), offlineNote(p),
-      p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
-    `${number(p.items_done)} of ${number(p.items)}`, bytes(p.bytes),
-    [span(p.problem ? 'warn' : 'good', p.state), p.completed_ago !== null && html('small', {}, `${duration(p.completed_ago)} ago`)],
-  ])));
 }
