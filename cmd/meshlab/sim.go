@@ -86,7 +86,10 @@ func (c simCommand) writePage(results []measure.Result, warnings []string) error
 	if err != nil {
 		return err
 	}
-	study := report.Study{Sheet: c.sheet(results, axes), Command: "meshlab " + strings.Join(os.Args[1:], " "), Warnings: warnings}
+	study := report.Study{Sheet: c.sheet(results, axes), Command: []string{"meshlab"}, Warnings: warnings}
+	for _, arg := range os.Args[1:] { // the page is for others, who need not learn where it was saved
+		study.Command = append(study.Command, strings.ReplaceAll(arg, c.HTML, filepath.Base(c.HTML)))
+	}
 	if len(c.Sweep) > 0 {
 		study.Sweep = axes[0]
 	}

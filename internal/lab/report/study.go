@@ -16,7 +16,7 @@ import (
 type Study struct {
 	measure.Sheet
 	Sweep    scenario.Axis // that which changes slowest, if it is of one key's values; it is plotted along
-	Command  string
+	Command  []string
 	Warnings []string
 }
 

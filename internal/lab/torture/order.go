@@ -50,7 +50,8 @@ func (o *order) check(rd *read, got world.Outcome) {
 	versions, v := r.DB.History(rd.key), valueOf(got.Meta)
 	until, _ := lastCurrent(versions, v)
 	for _, before := range o.served[h][rd.key] {
-		if before.at < got.Began && until <= before.since {
+		// Writes that commit at one instant give states that end as they begin.
+		if before.at < got.Began && until <= before.since && valueOf(before.Meta) != v {
 			r.fail(WentBack, "%v returned %v, after the node had served the later %v", rd, v, valueOf(before.Meta))
 		}
 	}
