@@ -11,6 +11,13 @@ import (
 	"github.com/meshcache/meshcache/internal/origin/web/nginxtest"
 )
 
+// press works a control as the keyboard would. A click aimed at its place can miss, since the panels above grow each second.
+func (b browser) press(selector string) {
+	b.t.Helper()
+	b.await(selector, "")
+	b.eval(`(e => (e.focus(), e.click()))(document.querySelector(%q))`, selector)
+}
+
 func TestAFolderIsPinnedFromThePageAndReadOutOfReach(t *testing.T) {
 	t.Parallel()
 	m, b := bedtest.New(t, ideal), newBrowser(t)
@@ -29,9 +36,9 @@ func TestAFolderIsPinnedFromThePageAndReadOutOfReach(t *testing.T) {
 	bedtest.Eventually(t, "the search", func() bool {
 		return b.eval(`location.hash + document.getElementById('browse').scrollTop`) == "#browse=many%2F00"
 	})
-	act(b, chromedp.Click(`#browse-path [data-prefix=""]`))
+	b.press(`#browse-path [data-prefix=""]`)
 	b.await("#browse a", "orders/")
-	act(b, chromedp.Click(`#browse [data-prefix="orders/"]`))
+	b.press(`#browse [data-prefix="orders/"]`)
 	b.await("#browse a", "day.txt")
 	b.want("browse", `document.activeElement.id`)
 	b.eval(`history.back()`)
@@ -40,7 +47,7 @@ func TestAFolderIsPinnedFromThePageAndReadOutOfReach(t *testing.T) {
 	b.await("#browse a", "day.txt")
 
 	b.await("#pin", "Keep")
-	act(b, chromedp.Click("button#pin"))
+	b.press("button#pin")
 	b.await("#pins .good", "complete")
 	b.want("0", `document.querySelectorAll('#pins .warn').length`)
 	b.look("pinned")
@@ -50,7 +57,7 @@ func TestAFolderIsPinnedFromThePageAndReadOutOfReach(t *testing.T) {
 	b.await("#browse-more", "More")
 	node.Place(hop(5))
 	cutOff(t, node)
-	act(b, chromedp.Click("button#browse-more"))
+	b.press("button#browse-more")
 	b.await("#browse-note", "Cannot list")
 	b.await("#browse-more", "More")
 	b.eval(`fetch('pins?prefix=orders/', {method: 'PUT', referrerPolicy: 'same-origin'})`) // which starts a round
