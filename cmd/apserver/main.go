@@ -13,6 +13,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/open"
 	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/history"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -52,6 +53,9 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 	openBook := func(changed func([]history.Lineage)) (daemon.Book, error) {
 		return open.Book(db, cfg.Origin, options, changed)
 	}
-	database := daemon.Database{Origin: db, Tracking: tracking, OpenBook: openBook}
+	openIndex := func(trees origin.Trees, book daemon.Book, changed func(key string)) daemon.Index {
+		return open.NewIndex(db, options, open.IndexConfig{Trees: trees, Date: book.Date, Changed: changed})
+	}
+	database := daemon.Database{Origin: db, Tracking: tracking, OpenBook: openBook, OpenIndex: openIndex}
 	return errors.Join(daemon.RunAP(ctx, cfg, k, database, f, log), db.Close())
 }

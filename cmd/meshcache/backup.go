@@ -3,11 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/cli/rebuild"
 	"github.com/meshcache/meshcache/internal/daemon"
+	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/store"
 )
 
@@ -40,22 +43,60 @@ func (c *backupCmd) Run(ctx context.Context, con *console, from *daemons) error 
 }
 
 type restoreCmd struct {
-	File  string `arg:"" help:"A file from meshcache backup."`
-	State string `required:"" env:"MESHCACHE_STATE" placeholder:"DIR" help:"The --state of apserver, which must not be running."`
+	File      string `arg:"" optional:"" help:"A file from meshcache backup."`
+	State     string `required:"" env:"MESHCACHE_STATE" placeholder:"DIR" help:"The --state of apserver, which must not be running."`
+	FromCache string `placeholder:"NODE_STATE" help:"Rebuild it from the --state of a node that is stopped, on top of any backup."`
 }
 
-func (c *restoreCmd) Run(ctx context.Context, con *console) error {
-	backup, err := os.Open(c.File)
+func (c *restoreCmd) Run(ctx context.Context, con *console, to *daemons) error {
+	var backup io.Reader
+	if c.File != "" {
+		file, err := os.Open(c.File)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		backup = file
+	}
+	ready := func() error { return c.outwaitLeases(ctx, con) }
+	switch {
+	case c.FromCache != "":
+		return c.rebuild(ctx, con, rebuild.Config{State: c.State, NodeState: c.FromCache, Backup: backup, Ready: ready}, to.keyDir)
+	case backup == nil:
+		return usageError("name a backup, or a node's state with --from-cache")
+	}
+	contents, former, err := store.Restore(ctx, c.State, backup, ready)
+	return c.conclude(con, c.File, contents, former, err)
+}
+
+func (c *restoreCmd) rebuild(ctx context.Context, con *console, cfg rebuild.Config, keyDir string) (err error) {
+	if keyDir == "" {
+		return usageError("--from-cache needs --keys, to check each item's proof")
+	}
+	cfg.Keys, err = keys.LoadNode(keyDir)
 	if err != nil {
 		return err
 	}
-	defer backup.Close()
-	contents, former, err := store.Restore(ctx, c.State, backup, func() error { return c.outwaitLeases(ctx, con) })
+	r, err := rebuild.Run(ctx, cfg)
+	if err == nil {
+		for _, item := range r.LeftOut {
+			fmt.Fprintf(con.err, "meshcache: left out %s\n", item)
+		}
+		fmt.Fprintf(con.out, "Took %s from the cache, %d of them known to have been replaced, and applied %s\n",
+			count(r.Taken, "item"), r.Replaced, count(r.Deleted, "deletion"))
+	}
+	if err == nil && r.Mounted > 0 {
+		fmt.Fprintf(con.out, "Left %s to the mounts that they come from\n", count(r.Mounted, "item"))
+	}
+	return c.conclude(con, c.FromCache, r.Contents, r.Former, err)
+}
+
+func (*restoreCmd) conclude(con *console, from string, contents store.Contents, former string, err error) error {
 	if former != "" {
 		fmt.Fprintf(con.out, "Kept the former database as %s\n", printable(former))
 	}
 	if err != nil {
-		return fmt.Errorf("restore %q: %w", c.File, err)
+		return fmt.Errorf("restore %q: %w", from, err)
 	}
 	_, err = fmt.Fprintf(con.out, "Restored %s\n", describeBackup(contents))
 	return err

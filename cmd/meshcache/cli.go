@@ -36,7 +36,7 @@ type cli struct {
 	TakeOver takeOverCmd `cmd:"" help:"Have a running AP's database succeed the one that the nodes follow."`
 
 	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: this machine's cached (${node}), or for writes and without one its apserver (${ap})."`
-	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm, backup and take-over; or of mesh.key, for sniff."`
+	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm, backup and take-over; or of mesh.key and ap.pub, for sniff and restore."`
 	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
 	Version  kong.VersionFlag `help:"Show the version."`
 }

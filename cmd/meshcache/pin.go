@@ -9,8 +9,8 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 const pinPoll = 100 * time.Millisecond
@@ -44,7 +44,7 @@ func (c *pinCmd) Run(ctx context.Context, con *console, to *daemons) error {
 		}
 		return c.print(con, pins...)
 	}
-	if err := listing.CheckPrefix(*c.Prefix); err != nil {
+	if err := item.CheckPrefix(*c.Prefix); err != nil {
 		return usageError(err.Error())
 	}
 	if err := node.Pin(ctx, *c.Prefix); err != nil || c.NoWait {
@@ -133,6 +133,14 @@ func pinText(p status.Pin) string {
 	text := string(p.State) + ", " + pinProgress(p)
 	if p.CompletedAgo != nil {
 		text += ", current " + secondsText(*p.CompletedAgo) + " ago"
+	} else if p.AsOf != nil && p.State == status.PinComplete {
+		text += ", of unknown age"
+	}
+	if p.AsOf != nil {
+		text += ", as of " + p.AsOf.Format(time.RFC3339)
+	}
+	if p.Via != "" {
+		text += ", via " + p.Via
 	}
 	if p.Problem != "" {
 		text += ", " + p.Problem

@@ -100,7 +100,7 @@ func printTally(out io.Writer, t torture.Tally, failed int) {
 	fmt.Fprintf(out, "seeds   %d passed, %d failed, in %.0f simulated seconds\n", t.Seeds-failed, failed, t.Simulated.Seconds())
 	fmt.Fprintf(out, "reads   %d, of which %d answered: %d strong, %d older as allowed\n", t.Reads, t.Answered, t.Strong, t.Old)
 	fmt.Fprintf(out, "GFAs    answered %d requests\n", t.Vouched)
-	fmt.Fprintf(out, "pins    %d listings applied, %d reads out of coverage\n", t.Listings, t.Offline)
+	fmt.Fprintf(out, "pins    %d times complete, %d of them with no route; %d reads out of coverage\n", t.Snapshots, t.Carried, t.Offline)
 	fmt.Fprintf(out, "writes  %d\n", t.Writes)
 	fmt.Fprintf(out, "frames  %d, of which %d were lies\n", t.Frames, t.Lies)
 	fmt.Fprintf(out, "faults  %d; the longest routing loop lasted %v\n", faults, t.Loop)

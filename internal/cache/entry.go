@@ -27,7 +27,8 @@ type proof = wire.Proof
 // Entry is a copy of an item, or the knowledge that there is no such item.
 type Entry struct {
 	proof
-	layout *wire.Layout // nil if its body is one plain chunk
+	layout   *wire.Layout // nil if its body is one plain chunk
+	listedIn *Snapshot    // in place of the signatures of both, or nil
 
 	AsOf     clock.Time // when it was last known to be current, but for its Lag
 	Replaced bool       // a later version is known, or feared, to exist
@@ -66,12 +67,23 @@ func (e *Entry) Root() wire.Ref { return wire.RootOf(e.Meta, e.layout) }
 // CutHere gives e a tree that this node has made itself, of a body that was stored in one piece.
 func (e *Entry) CutHere(root wire.Ref) { e.layout = &wire.Layout{Body: e.Hash, Root: root} }
 
-// Lendable reports whether another node could check e's body. It cannot if no AP has signed its tree.
-func (e *Entry) Lendable() bool { return e.layout == nil || e.layout.Sig != wire.Signature{} }
+// Row returns e as a row of a snapshot.
+func (e *Entry) Row() wire.Row {
+	row := wire.Row{Meta: e.Meta}
+	if e.layout != nil {
+		row.Root = e.layout.Root
+	}
+	return row
+}
 
-// ShareLayout gives e the layout of another entry, if that has the same body.
+// Lendable reports whether another node could check e by its own proof and layout.
+func (e *Entry) Lendable() bool {
+	return e.listedIn == nil && (e.layout == nil || e.layout.Sig != wire.Signature{})
+}
+
+// ShareLayout gives e the layout of another entry, if that has the same body. A row's is its snapshot's to say.
 func (e *Entry) ShareLayout(other *Entry) {
-	if e.SameBody(other) {
+	if e.SameBody(other) && e.listedIn == nil {
 		e.layout = other.layout
 	}
 }
@@ -104,6 +116,8 @@ const (
 	plainNote  = 1 // an entry
 	layoutNote = 2 // an entry, with a layout after the proof
 	partNote   = 4 // 3 stood for a single chunk, in format 1 of the cache
+	listedNote = 5 // an entry, as a snapshot and a row of it
+	nodeNote   = 6 // a node of a snapshot's tree
 )
 
 // noteHead is the part of a note before the proof.
@@ -123,11 +137,16 @@ var noteHeader = binary.Size(noteHead{})
 // Note returns what must be stored beside the body to bring the entry back.
 func (e *Entry) Note(id BootID) []byte {
 	head := noteHead{plainNote, e.Replaced, uint8(e.Distance), id, e.AsOf, e.Measured, e.used, e.Through}
-	if e.layout != nil {
+	if e.listedIn != nil {
+		head.Version = listedNote
+	} else if e.layout != nil {
 		head.Version = layoutNote
 	}
 	b, _ := binary.Append(make([]byte, 0, 320), binary.BigEndian, &head) // its size is fixed, so it cannot fail
-	if e.layout != nil {
+	switch head.Version {
+	case listedNote:
+		return wire.AppendListed(b, &e.listedIn.snapshot, e.Row())
+	case layoutNote:
 		return wire.AppendProven(b, &e.proof, e.layout)
 	}
 	return e.Append(b)
@@ -140,8 +159,7 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 	if _, err := binary.Decode(note, binary.BigEndian, &head); err != nil {
 		return nil, errors.New("the note is cut short")
 	}
-	e := &Entry{AsOf: Undated, Replaced: head.Replaced, Through: head.Through, Distance: int(head.Distance)}
-	e.used = head.Used
+	e := &Entry{AsOf: Undated}
 	var err error
 	switch head.Version {
 	case plainNote:
@@ -149,12 +167,18 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 	case layoutNote:
 		e.layout = new(wire.Layout)
 		e.proof, *e.layout, err = wire.ParseProven(note[noteHeader:])
+	case listedNote:
+		var row wire.Row
+		s := new(Snapshot)
+		s.snapshot, row, err = wire.ParseListed(note[noteHeader:])
+		e = s.Entry(row)
 	default:
-		err = fmt.Errorf("the note is of format %d, not %d or %d", head.Version, plainNote, layoutNote)
+		err = fmt.Errorf("a note of kind %d is not that of an entry", head.Version)
 	}
 	if err != nil {
 		return nil, err
 	}
+	e.Replaced, e.Through, e.Distance, e.used = head.Replaced, head.Through, int(head.Distance), head.Used
 	if head.Boot == id {
 		e.AsOf, e.Measured = head.AsOf, head.Measured
 	}
@@ -162,7 +186,14 @@ func ParseNote(note []byte, id BootID) (*Entry, error) {
 }
 
 // Compare returns how e stands to another state of its item, in their database's history.
-func (e *Entry) Compare(other *Entry) history.Order { return history.Compare(e.State(), other.State()) }
+func (e *Entry) Compare(other *Entry) history.Order {
+	order := history.Compare(e.State(), other.State())
+	if order == history.Later && history.Compare(e.earliest(other), other.State()) == history.Earlier ||
+		order == history.Earlier && history.Compare(other.earliest(e), e.State()) == history.Earlier {
+		return history.Unordered
+	}
+	return order
+}
 
 // Supersedes reports whether e is known to tell of a later moment than old.
 func (e *Entry) Supersedes(old *Entry) bool {
@@ -183,8 +214,8 @@ func (e *Entry) provenAfter(old *Entry) bool {
 	return old.AsOf != Undated && e.AsOf > old.AsOf
 }
 
-// renews reports whether e tells nothing that old did not, but that it was current at a later time.
-func (e *Entry) renews(old *Entry) bool {
+// Renews reports whether e tells nothing that old did not, but that it was current at a later time.
+func (e *Entry) Renews(old *Entry) bool {
 	same := e.Meta == old.Meta || e.Absent && old.Absent // the version of an absence rises with every write
 	return same && e.Root() == old.Root() && e.Position.Generation == old.Position.Generation
 }

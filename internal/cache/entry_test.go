@@ -51,8 +51,8 @@ func TestBadNotesAreRefused(t *testing.T) {
 			t.Fatalf("a note passes with %d of %d bytes", n, len(note))
 		}
 	}
-	note[0] = partNote + 1
-	if _, err := ParseNote(note, BootID{}); err == nil || !strings.Contains(err.Error(), "format") {
+	note[0] = nodeNote + 1
+	if _, err := ParseNote(note, BootID{}); err == nil || !strings.Contains(err.Error(), "kind") {
 		t.Errorf("a later format: got %v", err)
 	}
 }
@@ -93,7 +93,7 @@ func TestSupersedes(t *testing.T) {
 
 func FuzzParseNote(f *testing.F) {
 	f.Add(entryOf("k", 1, 1).Note(BootID{}))
-	f.Add(chunkedEntry("k", 1, newForest().roots[2]).Note(BootID{}))
+	f.Add(chunkedEntry("k", 1, newGrove().roots[2]).Note(BootID{}))
 	f.Fuzz(func(t *testing.T, note []byte) {
 		e, err := ParseNote(note, BootID{})
 		if err != nil {

@@ -30,11 +30,22 @@ type Index struct {
 	hooks     map[hook]*Part
 	partQueue queue[*Part]
 
+	forest
+	listings Listings
+
 	bytes  int64
 	pinned Space
 
 	unsaved      bool              // some entry is newer than its note
 	replacements map[string]uint64 // by key, the use at which an entry with a previous one was put
+}
+
+// Listings are the snapshots of a node's pins, which hold items that have no entry.
+type Listings interface {
+	// Lists reports whether any has an item at key.
+	Lists(key string) bool
+	// Items returns how many they have.
+	Items() int
 }
 
 // Get returns the entry for key, or nil.
@@ -96,11 +107,14 @@ func (x *Index) Recent(limit int) []*Entry {
 
 // Put adds e in place of any entry for its key, and evicts others to make room. e.Measured must
 // be now. It changes nothing and reports false if a new key would not fit beside what is pinned.
-func (x *Index) Put(e *Entry) bool {
-	old, size := x.entries[e.Key], Space{x.costOf(e), 1}
-	if old == nil && !x.limits.Fits(x.pinned.Plus(size)) {
+func (x *Index) Put(e *Entry) bool { return x.PutOver(x.entries[e.Key], e) }
+
+// PutOver is Put where e follows was, which may be nil or a row of a snapshot. If e only renews that, its note can wait.
+func (x *Index) PutOver(was, e *Entry) bool {
+	if (was == nil || e.Renews(was) && x.entries[e.Key] == nil) && !x.limits.Fits(x.pinned.Plus(Space{x.costOf(e), 1})) {
 		return false
 	}
+	old := x.entries[e.Key]
 	e.record, e.previous, e.pinned = 0, nil, false
 	// Before old lets go, so that the parts which they share stay as they are.
 	x.attach(e)
@@ -111,12 +125,24 @@ func (x *Index) Put(e *Entry) bool {
 	x.uses++
 	e.used = x.uses
 	x.enter(e)
-	if old != nil && old.record == e.record && e.renews(old) {
+	if was != nil && e.Renews(was) && (old == nil || old == was && old.record == e.record) {
 		x.SaveLater(e)
 	} else {
 		x.Save(e)
 	}
 	return true
+}
+
+// Rescue makes e, a row of a snapshot, the entry of its key, so that it outlasts the snapshot's place in a pin.
+// Its body is in the cache already, so it is never refused.
+func (x *Index) Rescue(e *Entry) {
+	e.record, e.previous, e.pinned = 0, nil, false
+	x.attach(e)
+	x.Remove(e.Key)
+	x.uses++
+	e.used = x.uses
+	x.enter(e)
+	x.Save(e)
 }
 
 // Remove drops the entry for key, if there is one.
@@ -148,27 +174,38 @@ func (x *Index) attach(e *Entry) {
 
 func (x *Index) detach(e *Entry) {
 	x.setPinned(e, false)
-	x.abandon(e.Root())
+	x.letGo(e.Root())
+	x.bytes -= x.costOf(e)
+}
+
+func (x *Index) letGo(body wire.Ref) {
+	x.abandon(body)
 	// Unlike a bundle, a body of one chunk has nothing to lend to its next version.
-	if p := x.Part(e.Root().Hash); p != nil && p.Height == 0 {
+	if p := x.Part(body.Hash); p != nil && p.Height == 0 {
 		x.removeUnclaimed(p)
 	}
-	x.bytes -= x.costOf(e)
 }
 
 func (x *Index) discard(e *Entry) {
 	x.detach(e)
-	x.journal.Drop(e.record)
+	x.dropRecord(e.record)
+}
+
+// dropRecord takes that of an entry, which is zero until its note is first stored.
+func (x *Index) dropRecord(r Record) {
+	if r != 0 {
+		x.journal.Drop(r)
+	}
 }
 
 func (x *Index) costOf(e *Entry) int64 { return x.limits.Cost(noteLen(e.Meta), 0) }
 
-// makeRoom evicts until there is room for more, and reports false if it runs out of things to evict.
-func (x *Index) makeRoom(more Space, now clock.Time) bool {
+// makeRoom evicts until there is room for more, or only what is pinned is left.
+func (x *Index) makeRoom(more Space, now clock.Time) {
 	for {
-		total := more.Plus(Space{x.bytes, len(x.entries)})
+		total := more.Plus(Space{x.bytes, len(x.entries) + x.listings.Items()})
 		if x.limits.Fits(total) {
-			return true
+			return
 		}
 		victim := x.victim(now)
 		switch {
@@ -177,14 +214,14 @@ func (x *Index) makeRoom(more Space, now clock.Time) bool {
 		case victim != nil:
 			x.evict(victim)
 		default:
-			return false
+			return
 		}
 	}
 }
 
 // evict takes an entry's body with it, so that a limit on items bounds what other nodes can be given.
 func (x *Index) evict(e *Entry) {
-	parts := slices.Collect(x.partsOf(e))
+	parts := slices.Collect(x.partsOf(e.Root()))
 	x.Remove(e.Key)
 	for _, p := range parts {
 		x.removeUnclaimed(p)

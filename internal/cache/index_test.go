@@ -43,13 +43,15 @@ func (s *store) Drop(r Record) {
 func (s *store) open(limits Limits) *Index {
 	limits.Cost = dataCost
 	notes := maps.Clone(s.notes)
-	return New(limits, BootID{}, s, func(yield func(Record, []byte) bool) {
+	x := New(limits, BootID{}, s, func(yield func(Record, []byte) bool) {
 		for _, r := range slices.Sorted(maps.Keys(notes)) {
 			if !yield(r, notes[r]) {
 				return
 			}
 		}
 	})
+	x.Trim()
+	return x
 }
 
 // putWhole caches a body of one chunk and then its entry, as a stream does.

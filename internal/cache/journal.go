@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Record names what the store keeps of one entry or part: a note, and a part's bytes.
@@ -22,24 +23,25 @@ type Journal interface {
 	Drop(r Record)
 }
 
-// New returns the index that some notes describe, less what no longer fits. What is pinned stays even so.
+// New returns the index that some notes describe, which may no longer fit: see Trim.
 // The notes come in the order of their records, and none is used once the next has been asked for.
 func New(limits Limits, boot BootID, journal Journal, notes iter.Seq2[Record, []byte]) *Index {
 	x := &Index{
 		limits: limits, journal: journal, boot: boot, pins: limits.Pins,
 		entries: map[string]*Entry{}, replacements: map[string]uint64{},
 		parts: map[item.Hash]*Part{}, bundles: map[item.Hash]*Part{}, hooks: map[hook]*Part{},
+		forest: forest{nodes: map[item.Hash]*treeNode{}, unsaved: map[item.Hash]*treeNode{}}, listings: noListings{},
 	}
 	var entries []*Entry
 	for r, note := range notes {
 		x.records = max(x.records, r)
-		if r == StateRecord {
+		if r == StateRecord || x.restoreNode(r, note) {
 			continue
 		}
 		if p, err := parsePart(note); err == nil && x.Part(p.Hash) == nil {
 			p.record, x.uses = r, max(x.uses, p.used)
 			x.restorePart(p)
-		} else if e, err := ParseNote(note, boot); err == nil {
+		} else if e, err := ParseNote(note, boot); err == nil && !item.IsReserved(e.Key) {
 			e.record, x.uses = r, max(x.uses, e.used)
 			entries = append(entries, e)
 		} else {
@@ -49,14 +51,27 @@ func New(limits Limits, boot BootID, journal Journal, notes iter.Seq2[Record, []
 	for _, e := range entries {
 		x.restoreEntry(e)
 	}
-	x.makeRoom(Space{}, 0)
 	return x
 }
+
+// Trim evicts what does not fit. What is pinned stays even so.
+func (x *Index) Trim() { x.makeRoom(Space{}, 0) }
+
+// SetListings tells the index of the snapshots that it holds bodies for.
+func (x *Index) SetListings(l Listings) {
+	x.listings = l
+	x.Pin(x.pins)
+}
+
+type noListings struct{}
+
+func (noListings) Lists(string) bool { return false }
+func (noListings) Items() int        { return 0 }
 
 func (x *Index) restoreEntry(e *Entry) {
 	x.attach(e)
 	// Notes of parts are not stored again at each use, and a bundle is of no use without the manifests above it.
-	for p := range x.partsOf(e) {
+	for p := range x.partsOf(e.Root()) {
 		if p.manifest != nil {
 			x.change(p, func() { p.used = max(p.used, e.used) })
 		}
@@ -84,8 +99,18 @@ func (x *Index) Save(e *Entry) {
 	if e.record == 0 {
 		e.record = x.newRecord()
 	}
+	if e.listedIn != nil {
+		x.savePath(e)
+	}
 	e.unsaved = false
 	x.journal.Keep(e.record, e.Note(x.boot), 0, nil)
+}
+
+// Secure stores the note of an entry that has never had one stored, since the row that it renewed is going.
+func (x *Index) Secure(e *Entry) {
+	if e.record == 0 {
+		x.Save(e)
+	}
 }
 
 // SaveLater leaves the note to SaveAll. That will do where an older one only makes the copy seem older or less used.
@@ -120,6 +145,8 @@ func (x *Index) Lose(records ...Record) int {
 		x.removePart(p)
 	}
 	x.revertBroken()
+	x.saveNodesAgain(lost)
+	delete(lost, StateRecord) // it is also the record of every entry that has yet to be stored
 	lostPrevious := func(e *Entry) bool { return e.previous != nil && lost[e.previous.record] }
 	for _, e := range x.Sorted(func(e *Entry) bool { return lost[e.record] || lostPrevious(e) }) {
 		// Of two entries for a key, the one with the higher record counts as the later.
@@ -135,7 +162,7 @@ func (x *Index) saveAnew(e *Entry) {
 	old := e.record
 	e.record = 0
 	x.Save(e)
-	x.journal.Drop(old)
+	x.dropRecord(old)
 }
 
 // Stored is a record, and the bytes of data that the store should have in it.
@@ -144,24 +171,43 @@ type Stored struct {
 	Bytes int
 }
 
-// Records returns those of all copies, in order.
-func (x *Index) Records() []Stored { return x.recordsOf(func(*Entry) bool { return true }) }
-
-// PinnedRecords returns those of the pinned copies under a prefix, in order.
-func (x *Index) PinnedRecords(prefix string) []Stored {
-	return x.recordsOf(func(e *Entry) bool { return e.pinned && strings.HasPrefix(item.Subject(e.Key), prefix) })
+// Records returns all that the store should have, in order.
+func (x *Index) Records() []Stored {
+	var found []Stored
+	for _, e := range x.entries {
+		found = append(found, Stored{Record: e.record})
+	}
+	for _, p := range x.parts {
+		found = append(found, Stored{p.record, p.storedBytes()})
+	}
+	return x.withNodes(found)
 }
 
-func (x *Index) recordsOf(wanted func(*Entry) bool) (found []Stored) {
-	for _, e := range x.entries {
-		if !wanted(e) {
-			continue
-		}
-		found = append(found, Stored{Record: e.record})
-		for p := range x.partsOf(e) {
+// PinnedRecords returns those of the pinned copies under a prefix, of some other bodies, and of the snapshots.
+func (x *Index) PinnedRecords(prefix string, bodies iter.Seq[wire.Ref]) []Stored {
+	var found []Stored
+	add := func(body wire.Ref) {
+		for p := range x.partsOf(body) {
 			found = append(found, Stored{p.record, p.storedBytes()})
 		}
 	}
+	for _, e := range x.entries {
+		if e.pinned && strings.HasPrefix(e.Key, prefix) {
+			found = append(found, Stored{Record: e.record})
+			add(e.Root())
+		}
+	}
+	for body := range bodies {
+		add(body)
+	}
+	return x.withNodes(found)
+}
+
+func (x *Index) withNodes(found []Stored) []Stored {
+	for _, n := range x.nodes {
+		found = append(found, Stored{Record: n.record})
+	}
+	found = slices.DeleteFunc(found, func(s Stored) bool { return s.Record == 0 })
 	slices.SortFunc(found, func(a, b Stored) int { return cmp.Compare(a.Record, b.Record) })
 	return slices.Compact(found)
 }

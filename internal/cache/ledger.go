@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
@@ -60,9 +59,11 @@ func (l *Ledger) Cover(x *Index, changes seal.Changes, asOf clock.Time) {
 
 // Covers reports whether the next changes that join the stretch will speak for e.
 // They never do for a proof with a lag, which a change before its stamp may have outdated.
+// Nor do they for a snapshot of a folder, where an AP watches only the files that it has been asked for.
 func (l *Ledger) Covers(e *Entry) bool {
 	through := e.Current()
-	return through.Epoch == l.epoch && through.At >= l.from && e.Lag == 0 && !e.Replaced && !item.IsReserved(e.Key)
+	scanned := e.listedIn != nil && e.listedIn.Scanned != 0
+	return through.Epoch == l.epoch && through.At >= l.from && e.Lag == 0 && !e.Replaced && !scanned
 }
 
 // Apply brings e up to the end of the stretch, or marks it as replaced.

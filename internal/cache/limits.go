@@ -36,14 +36,22 @@ const (
 
 // Expected returns what a copy of m takes once it has been fetched, if it does not compress.
 func (l Limits) Expected(m item.Meta) int64 {
-	cost := l.Cost(noteLen(m), 0)
-	switch {
-	case m.Size == 0:
-		return cost
-	case m.Size <= wire.MaxChunk:
-		return cost + l.Cost(partHeader, int(m.Size))
+	root := wire.RootOf(m, nil)
+	if m.Size > wire.MaxChunk {
+		root.Height = 1
 	}
-	whole, rest := m.Size/typicalBundle, int(m.Size%typicalBundle)
+	return l.Cost(noteLen(m), 0) + l.BodyCost(root)
+}
+
+// BodyCost returns what the body with a root takes, if none of its bundles compresses.
+func (l Limits) BodyCost(root wire.Ref) int64 {
+	switch {
+	case root.Span == 0:
+		return 0
+	case root.Height == 0:
+		return l.Cost(partHeader, root.Size)
+	}
+	whole, rest := root.Span/typicalBundle, int(root.Span%typicalBundle)
 	index := l.Cost(bundleHeader+runLen, typicalManifest)
-	return cost + whole*(index+l.Cost(0, typicalBundle)) + index + l.Cost(0, rest)
+	return whole*(index+l.Cost(0, typicalBundle)) + index + l.Cost(0, rest)
 }

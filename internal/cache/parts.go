@@ -29,12 +29,19 @@ func (x *Index) Manifest(h item.Hash) *chunk.Manifest {
 }
 
 // Holds reports whether all of e's body is here.
-func (x *Index) Holds(e *Entry) bool { return x.HoldsRange(e, item.Range{}) }
+func (x *Index) Holds(e *Entry) bool { return x.HoldsBody(e.Root()) }
+
+// HoldsBody reports whether all of the tree with a root is here.
+func (x *Index) HoldsBody(root wire.Ref) bool { return x.holds(root, 0, root.Span) }
 
 // HoldsRange reports whether the bytes that r selects of e's body are here.
 func (x *Index) HoldsRange(e *Entry, r item.Range) bool {
 	from, to := r.Within(e.Size)
-	for at := range chunk.Walk(e.Root(), from, to, x.Manifest) {
+	return x.holds(e.Root(), from, to)
+}
+
+func (x *Index) holds(root wire.Ref, from, to int64) bool {
+	for at := range chunk.Walk(root, from, to, x.Manifest) {
 		p := x.Part(at.Hash)
 		if p == nil || p.bundle != nil && !p.covers(max(from-at.Offset, 0), min(to-at.Offset, at.Span)) {
 			return false
@@ -43,11 +50,11 @@ func (x *Index) HoldsRange(e *Entry, r item.Range) bool {
 	return true
 }
 
-// partsOf yields each held part of e's body once.
-func (x *Index) partsOf(e *Entry) iter.Seq[*Part] {
+// partsOf yields each held part of a body once.
+func (x *Index) partsOf(root wire.Ref) iter.Seq[*Part] {
 	return func(yield func(*Part) bool) {
 		seen := map[*Part]bool{nil: true}
-		for next := []wire.Ref{e.Root()}; len(next) > 0; {
+		for next := []wire.Ref{root}; len(next) > 0; {
 			p := x.Part(next[len(next)-1].Hash)
 			next = next[:len(next)-1]
 			if seen[p] {
@@ -62,15 +69,6 @@ func (x *Index) partsOf(e *Entry) iter.Seq[*Part] {
 			}
 		}
 	}
-}
-
-// SpaceTaken returns what e takes, with those of its parts that are held.
-func (x *Index) SpaceTaken(e *Entry) Space {
-	taken := Space{x.costOf(e), 1}
-	for p := range x.partsOf(e) {
-		taken.Bytes += p.cost(x.limits)
-	}
-	return taken
 }
 
 // PutManifest keeps a manifest, and reports false if it does not fit beside what is pinned.
@@ -108,7 +106,11 @@ func (x *Index) store(next Part, offset int, data []byte, now clock.Time) bool {
 	p := x.parts[next.Hash]
 	next.record = 1 // any will do to count its cost
 	growth := Space{Bytes: next.cost(x.limits) - p.cost(x.limits)}
-	if x.pinned.Bytes+growth.Bytes > x.limits.Bytes || !x.makeRoom(growth, now) {
+	if x.pinned.Bytes+growth.Bytes > x.limits.Bytes {
+		return false
+	}
+	x.makeRoom(growth, now)
+	if x.bytes+growth.Bytes > x.limits.Bytes {
 		return false
 	}
 	x.uses++

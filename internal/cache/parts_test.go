@@ -13,14 +13,14 @@ import (
 	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
-// forest is a few bodies whose trees share chunks and manifests.
-type forest struct {
+// grove is a few bodies whose trees share chunks and manifests.
+type grove struct {
 	roots     []wire.Ref
 	manifests []*chunk.Manifest
 }
 
-func newForest() *forest {
-	f := &forest{}
+func newGrove() *grove {
+	f := &grove{}
 	branch := func(refs ...wire.Ref) wire.Ref {
 		m, _ := chunk.NewManifest(refs)
 		f.manifests = append(f.manifests, m)
@@ -35,11 +35,11 @@ func newForest() *forest {
 	return f
 }
 
-func (f *forest) find(h item.Hash) *chunk.Manifest {
+func (f *grove) find(h item.Hash) *chunk.Manifest {
 	return f.manifests[slices.IndexFunc(f.manifests, func(m *chunk.Manifest) bool { return m.Hash == h })]
 }
 
-func (f *forest) chunks(root wire.Ref) []chunk.Place {
+func (f *grove) chunks(root wire.Ref) []chunk.Place {
 	return slices.Collect(chunk.Walk(root, 0, root.Span, f.find))
 }
 
@@ -50,7 +50,7 @@ func chunkedEntry(key string, body byte, root wire.Ref) *Entry {
 }
 
 // fetch caches all of a body and then its entry, as far as they fit.
-func (f *forest) fetch(x *Index, e *Entry) {
+func (f *grove) fetch(x *Index, e *Entry) {
 	defer x.Reserve(e)()
 	if root := e.Root(); root.Height > 0 && !x.PutManifest(f.find(root.Hash), 0) {
 		return
@@ -66,7 +66,7 @@ func (f *forest) fetch(x *Index, e *Entry) {
 }
 
 func TestPartsAreCountedPinnedAndEvictedRightly(t *testing.T) {
-	f := newForest()
+	f := newGrove()
 	rapid.Check(t, func(t *rapid.T) {
 		s, limits := newStore(), Limits{Bytes: rapid.Int64Range(300, 1800).Draw(t, "limit")}
 		x := s.open(limits)
@@ -118,7 +118,7 @@ func TestPartsAreCountedPinnedAndEvictedRightly(t *testing.T) {
 }
 
 // check counts afresh what x keeps track of, and holds that against its store.
-func (f *forest) check(x *Index, s *store) error {
+func (f *grove) check(x *Index, s *store) error {
 	pinned, stored := map[*Part]bool{}, map[Record]int{}
 	for e := range x.All() {
 		lacks := func(at chunk.Place) bool {
@@ -133,7 +133,7 @@ func (f *forest) check(x *Index, s *store) error {
 		}
 		for ; e != nil; e = e.previous {
 			stored[e.record] = 0
-			for p := range x.partsOf(e) {
+			for p := range x.partsOf(e.Root()) {
 				pinned[p] = pinned[p] || e.pinned
 			}
 		}
@@ -177,7 +177,7 @@ func TestAnEditedManifestFindsTheBundleThatItCameFrom(t *testing.T) {
 }
 
 func FuzzParsePart(f *testing.F) {
-	s, trees := newStore(), newForest()
+	s, trees := newStore(), newGrove()
 	x := s.open(Limits{Bytes: 1 << 20})
 	for i, root := range trees.roots {
 		trees.fetch(x, chunkedEntry(fmt.Sprint(i), byte(i), root))

@@ -58,9 +58,9 @@ func (x *Index) Touch(e *Entry) {
 	}
 }
 
-// Lend notes that a node the given hops away is fetching e.
+// Lend notes that a node the given hops away is fetching e, which may be a row of a snapshot.
 func (x *Index) Lend(e *Entry, hops int, now clock.Time) {
-	if x.policy.byUse() || hops >= x.policy.Admission {
+	if x.entries[e.Key] == e && (x.policy.byUse() || hops >= x.policy.Admission) {
 		e.Measured = now
 		x.requeue(e, min(e.Distance, hops))
 	}
@@ -77,8 +77,11 @@ func (x *Index) Pin(prefixes []string) {
 	}
 }
 
-// wantsPin is false for an absence: that is not what anyone pinned, and there is no end to them.
-func (x *Index) wantsPin(e *Entry) bool { return !e.Absent && x.Pinned(e.Key) }
+// wantsPin is false for most absences, since there is no end to them. But if one were evicted
+// that is later than a pin's snapshot, the deleted item would be served again.
+func (x *Index) wantsPin(e *Entry) bool {
+	return x.Pinned(e.Key) && (!e.Absent || x.listings.Lists(e.Key))
+}
 
 // setPinned must not be called while e is in a queue.
 func (x *Index) setPinned(e *Entry, pin bool) {

@@ -28,8 +28,8 @@ const usageTimeout = time.Second
 type gateway struct {
 	*daemon
 	origin      origin.Origin
-	listed      *origin.Listings // origin as the mesh sees it
 	trees       origin.Trees
+	index       Index
 	book        Book // never called on the loop, which it may wait for
 	objections  chan engine.Objected
 	tracking    schemes.Tracking
@@ -47,6 +47,8 @@ type Database struct {
 	Tracking schemes.Tracking
 	// OpenBook returns its lineages, and tells changed of each new set.
 	OpenBook func(changed func([]history.Lineage)) (Book, error)
+	// OpenIndex returns the trees of its keys, and tells changed of each key or prefix that those should look at again.
+	OpenIndex func(trees origin.Trees, book Book, changed func(key string)) Index
 }
 
 // RunAP runs apserver in front of db until ctx ends.
@@ -76,7 +78,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	g := &gateway{
 		daemon: newDaemon(cfg.Common, log), origin: db.Origin, tracking: db.Tracking,
 		writers: map[engine.WriteID]chan<- struct{}{}, followed: map[string]context.CancelFunc{},
-		listed: origin.WithListings(db.Origin), objections: make(chan engine.Objected, maxObjections),
+		objections: make(chan engine.Objected, maxObjections),
 	}
 	defer g.stopFollowing()
 	if err := g.openBook(ctx, db); err != nil {
@@ -84,6 +86,8 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	}
 	defer g.book.Close() // failing only has the next run skip its clock ahead
 	g.trees = front.Trees(bodySource{g}, filepath.Join(cfg.State, "trees"))
+	g.index = db.OpenIndex(g.trees, g.book, func(key string) { g.submit(engine.Differs{Key: key}) })
+	defer g.index.Close()
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	authority := front.Build(engine.APConfig{
 		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: db.Tracking,
@@ -134,6 +138,10 @@ func (g *gateway) performEffect(effect engine.Effect) {
 		g.follow(e)
 	case engine.LayOut:
 		g.background(func() engine.Event { return g.layOut(e) })
+	case engine.TakeSnapshot:
+		g.background(func() engine.Event { return g.takeSnapshot(e) })
+	case engine.LoadNode:
+		g.background(func() engine.Event { return engine.Loaded{ID: e.ID, Data: g.index.Node(e.Hash)} })
 	case engine.Load:
 		g.background(func() engine.Event { return g.load(e) })
 	}

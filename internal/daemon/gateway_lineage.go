@@ -26,6 +26,8 @@ type Book interface {
 	Lineages() []history.Lineage
 	Check(ctx context.Context, key string) error
 	Position(ctx context.Context, key string) (history.Position, error)
+	Date(ctx context.Context, mount string) (history.Generation, history.Wall, error)
+	ShowSnapshot(ctx context.Context, mount string, held history.State, revision func() (uint64, error)) error
 	ShowLineage(ctx context.Context, prefix string, theirs history.Lineage) error
 	ShowItem(ctx context.Context, held item.Meta, at history.Position, stat func(string) (item.Meta, error)) error
 	TakeOver(ctx context.Context) error
@@ -93,6 +95,9 @@ func (g *gateway) hearObjections(ctx context.Context) {
 func (g *gateway) hear(ctx context.Context, e engine.Objected) error {
 	if e.Lineage != nil {
 		return g.book.ShowLineage(ctx, e.Prefix, *e.Lineage)
+	}
+	if s := e.Snapshot; s != nil {
+		return g.book.ShowSnapshot(ctx, s.Mount, s.Last(), func() (uint64, error) { return g.index.Revision(ctx, s.Mount) })
 	}
 	stat := func(key string) (item.Meta, error) { return g.origin.Stat(ctx, key) }
 	return g.book.ShowItem(ctx, e.Proof.Meta, e.Proof.Position, stat)

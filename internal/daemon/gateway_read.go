@@ -38,6 +38,7 @@ func (g *gateway) lookUp(e engine.Lookup) engine.Event {
 	if err != nil {
 		return engine.LookedUp{ID: e.ID, Err: err}
 	}
+	g.index.Saw(c.Meta)
 	g.recordLookup(e.Key, began, c.Meta, c.Lag)
 	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Position: at, Lag: c.Lag}
 	if c.Lifetime != fresh.Unknown {
@@ -47,16 +48,14 @@ func (g *gateway) lookUp(e engine.Lookup) engine.Event {
 }
 
 func (g *gateway) find(ctx context.Context, l origin.Lookup) (origin.Copy, error) {
-	if item.IsReserved(l.Key) && g.tracking == schemes.TracksChanges {
-		// Any answer may list changes, and only the origin's own lookups wait for its feed.
-		if _, err := origin.Find(ctx, g.origin, l); err != nil {
-			return origin.Copy{}, err
-		}
+	// A reserved key is looked up only so that a feed catches up.
+	if item.IsReserved(l.Key) && g.tracking != schemes.TracksChanges {
+		return origin.Current(item.Meta{Key: l.Key, Absent: true}, nil)
 	}
-	return browse.Pages{Origin: g.listed}.Find(ctx, l)
+	return origin.Find(ctx, g.origin, l)
 }
 
-// bodySource is the origin as the mesh sees it, for cutting its bodies into chunks.
+// bodySource is the origin, for cutting its bodies into chunks.
 type bodySource struct{ g *gateway }
 
 // Stat may give any version, since a chunk is asked for by its hash.
@@ -66,7 +65,7 @@ func (s bodySource) Stat(ctx context.Context, key string) (item.Meta, error) {
 }
 
 func (s bodySource) Open(ctx context.Context, key string, h item.Hash) (item.Body, error) {
-	return browse.Pages{Origin: s.g.listed}.Open(ctx, key, h)
+	return s.g.origin.Open(ctx, key, h)
 }
 
 func (g *gateway) layOut(e engine.LayOut) engine.Event {
@@ -188,7 +187,9 @@ func (g *gateway) Browse(ctx context.Context, at browse.Cursor) (status.Folder, 
 		if err := g.book.Check(ctx, at.Prefix); err != nil {
 			return status.Folder{}, err
 		}
-		return browse.Read(ctx, g.origin, at, began)
+		return browse.Read(at, func(after string, limit int) ([]item.Meta, error) {
+			return origin.List(ctx, g.origin, origin.Scan{Prefix: at.Prefix, After: after, Limit: limit, Began: began})
+		})
 	})
 	if err != nil && !errors.Is(err, errors.ErrUnsupported) {
 		err = originFailure("list its items", err)

@@ -33,6 +33,7 @@ func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Read
 	}
 	defer upload.Close()
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
+		defer g.index.Writing(key)()
 		began := now()
 		m, created, err = upload.Commit(ctx, key, contentType)
 		g.recordWrite(key, began, m, err)
@@ -51,6 +52,7 @@ func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err err
 		return false, errReadOnly
 	}
 	err = g.write(ctx, key, func(ctx context.Context) (err error) {
+		defer g.index.Writing(key)()
 		began := now()
 		var m item.Meta
 		m, existed, err = w.Delete(ctx, key)

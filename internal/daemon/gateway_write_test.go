@@ -14,6 +14,10 @@ import (
 	"github.com/meshcache/meshcache/internal/store"
 )
 
+type unindexed struct{ Index }
+
+func (unindexed) Writing(string) func() { return func() {} }
+
 func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
 	log := slog.New(slog.DiscardHandler)
 	db, err := store.OpenDatabase(t.TempDir(), log)
@@ -22,7 +26,7 @@ func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
 	}
 	table := mount.New(db, map[string]origin.Origin{"app/": readOnly{}})
 	defer db.Close()
-	g := &gateway{trees: chunked.New(nil, ""), daemon: &daemon{}, origin: table, book: undisputed{}}
+	g := &gateway{trees: chunked.New(nil, ""), daemon: &daemon{}, origin: table, book: undisputed{}, index: unindexed{}}
 	g.tracking = schemes.TracksNothing
 
 	if _, created, err := g.Put(t.Context(), "orders", "", strings.NewReader("wait")); !created || err != nil {

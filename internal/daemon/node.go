@@ -13,6 +13,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/pin"
 	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/store"
@@ -30,6 +31,7 @@ type node struct {
 	// Owned by the loop.
 	readers  map[engine.ReadID]reader
 	watchers map[engine.ReadID]chan<- struct{}
+	scans    map[engine.ReadID]chan<- replica.Listing
 }
 
 // RunNode runs cached until ctx ends.
@@ -48,19 +50,21 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	n := &node{
 		daemon: newDaemon(cfg.Common, log), store: disk, limit: cfg.CacheSize,
 		readers: map[engine.ReadID]reader{}, watchers: map[engine.ReadID]chan<- struct{}{},
+		scans: map[engine.ReadID]chan<- replica.Listing{},
 	}
 	n.perform = n.performEffect
 	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: store.Cost}
-	pins := pin.Config{Dir: cfg.State, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}
+	pins := pin.Config{Dir: cfg.State, Site: cfg.Site, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}
 	n.pinner, err = pin.Open(pins, pinHost{n})
 	if err != nil {
 		return err
 	}
-	limits.Pins = n.pinner.Protected()
 	n.engine = engine.NewNode(engine.NodeConfig{
 		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: boot, Notes: disk.Notes(), Limits: limits,
+		Pins: n.pinner.InForce(), PinInterval: cfg.PinInterval,
 	})
 	n.loop.engine = n.engine
+	n.handle(engine.DiskRoom{Bytes: disk.Room()})
 	stop, err := n.startRecord(k.Mesh, record.Run{CacheBytes: cfg.CacheSize, CacheItems: cfg.CacheItems})
 	if err != nil {
 		return err
@@ -79,7 +83,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		log.Info("serving a site", "prefix", cfg.Site, "address", addressesOf(listeners))
 		options.Site, options.Hosts = &api.Site{Prefix: cfg.Site, Listeners: listeners}, namesIn(cfg.SiteListen)
 	}
-	return n.serve(ctx, options, n.pinner.Run, n.watchStore)
+	return n.serve(ctx, options, n.pinner.Run, n.watchStore, n.watchRoom)
 }
 
 func (n *node) performEffect(effect engine.Effect) {
@@ -97,7 +101,14 @@ func (n *node) performEffect(effect engine.Effect) {
 	case engine.Drop:
 		n.store.Drop(e.Record)
 	case engine.Sync:
-		n.background(func() engine.Event { return engine.Synced{Err: n.store.Sync()} })
+		n.background(n.syncStore)
+	case engine.Listed:
+		n.scans[e.ID] <- e.Listing
+		delete(n.scans, e.ID)
+	case engine.PinChanged:
+		n.pinner.Changed(e.Status)
+	case engine.Met:
+		n.pinner.Met()
 	case engine.ReadRecord:
 		n.background(func() engine.Event { return n.readRecord(e) })
 	case engine.Leaving:

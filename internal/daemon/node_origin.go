@@ -3,49 +3,56 @@ package daemon
 import (
 	"context"
 	"errors"
-	"strings"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/daemon/browse"
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
-// originKindAge is how long a node trusts what it has learnt of the origin behind a prefix.
-const originKindAge = 10 * time.Minute
-
-// FromSite implements api.Upstream. A site is the one kind of origin that has no listing.
-func (n *node) FromSite(ctx context.Context, prefix string, pending func()) (bool, error) {
-	key := listing.Cursor{Prefix: strings.ToValidUTF8(prefix[:min(len(prefix), listing.MaxPrefix)], "")}.Key()
-	result, body, err := n.Read(ctx, key, fresh.Directives{MaxAge: fresh.Within(originKindAge)}, nil, pending)
-	if err != nil {
-		var ownErr error
-		result, body, ownErr = n.Read(ctx, key, fresh.Directives{OnlyIfCached: true}, nil, nil)
-		if ownErr != nil {
-			return false, err
+func (n *node) scan(ctx context.Context, s replica.Scan) (replica.Listing, error) {
+	id, listed := engine.ReadID(n.lastRead.Add(1)), make(chan replica.Listing, 1)
+	n.post(func() {
+		n.scans[id] = listed
+		n.handle(engine.Scan{ID: id, Scan: s})
+	})
+	select {
+	case l := <-listed:
+		if l.Failure != nil {
+			return l, l.Failure
 		}
+		return l, nil
+	case <-n.stopped:
+		return replica.Listing{}, api.ErrStopping
+	case <-ctx.Done():
+		return replica.Listing{}, ctx.Err()
 	}
-	if body != nil {
-		body.Close()
-	}
-	return result.Meta.Absent, nil
 }
 
-// Browse implements api.Browser. With no AP in reach, a page that was seen before will do.
+// FromSite implements api.Upstream. It needs an AP only if the node has never met one.
+func (n *node) FromSite(ctx context.Context, prefix string, _ func()) (bool, error) {
+	l, err := n.scan(ctx, replica.Scan{Prefix: prefix})
+	return l.OnSite, err
+}
+
+// Browse implements api.Browser. With no AP in reach, a pin or a folder that has lately been seen will do.
 func (n *node) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
-	want := fresh.Directives{NoCache: true, StaleIfError: fresh.Within(fresh.Unknown)}
-	result, body, err := n.Read(ctx, at.Key(), want, nil, nil)
-	if err != nil {
-		return status.Folder{}, err
-	}
-	if result.Meta.Absent {
-		return status.Folder{}, errors.ErrUnsupported
-	}
-	defer body.Close()
-	folder, err := browse.Decode(body, result.Meta.Size)
-	if result.Age != fresh.Unknown {
-		folder.Age = new(result.Age.Seconds())
+	began, age, stale := now(), time.Duration(0), false
+	folder, err := browse.Read(at, func(after string, limit int) ([]item.Meta, error) {
+		l, err := n.scan(ctx, replica.Scan{Prefix: at.Prefix, After: after, Limit: limit, Began: began})
+		if l.OnSite {
+			return nil, errors.ErrUnsupported
+		}
+		age, stale = max(age, l.Age), stale || l.Stale
+		return l.Items, err
+	})
+	folder.Stale = stale
+	if age != fresh.Unknown {
+		folder.Age = new(age.Seconds())
 	}
 	return folder, err
 }

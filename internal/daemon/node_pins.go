@@ -5,13 +5,16 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/daemon/pin"
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
+
+// roomPoll is how often the disk's free space is read.
+const roomPoll = 30 * time.Second
 
 // syncPatience is how long a pin waits for the disk. By then the store says that it is not responding.
 const syncPatience = 5 * time.Second
@@ -28,10 +31,16 @@ func (h pinHost) FromSite(ctx context.Context, prefix string) (bool, error) {
 	return h.node.FromSite(ctx, prefix, nil)
 }
 
-func (h pinHost) Protect(prefixes []string) { h.submit(engine.Pin{Prefixes: prefixes}) }
+func (h pinHost) SetPins(pins []replica.Pin) { h.submit(engine.Pin{Pins: pins}) }
 
-func (h pinHost) Reconcile(ctx context.Context, l engine.Listing) (engine.Reconciliation, error) {
-	return query(ctx, h.loop, func() engine.Reconciliation { return h.engine.Reconcile(l) })
+func (h pinHost) Check(name string) {
+	h.submit(engine.DiskRoom{Bytes: h.store.Room()})
+	h.submit(engine.Check{Name: name})
+}
+
+func (h pinHost) Replicas() []replica.Status {
+	pins, _ := query(context.Background(), h.loop, h.engine.Pins) // it fails only if the daemon is stopping
+	return pins
 }
 
 func (h pinHost) Survey(ctx context.Context, match func(string) bool) ([]status.Item, cache.Space, error) {
@@ -67,4 +76,11 @@ func (h pinHost) Sync(ctx context.Context) {
 	<-ctx.Done()
 }
 
-func (h pinHost) Disk() pin.Disk { return pin.Disk{Room: h.store.Room(), Problem: h.store.Problem()} }
+func (h pinHost) DiskProblem() string { return h.store.Problem() }
+
+// watchRoom tells the engine of room that others have made on the disk, for a pin that waits for some.
+func (n *node) watchRoom(ctx context.Context) {
+	for sleep(ctx, roomPoll) {
+		n.submit(engine.DiskRoom{Bytes: n.store.Room()})
+	}
+}

@@ -34,6 +34,12 @@ func (n *node) readRecord(e engine.ReadRecord) engine.Loaded {
 	return engine.Loaded{ID: e.ID, Data: data, Err: err}
 }
 
+func (n *node) syncStore() engine.Event {
+	err := n.store.Sync()
+	n.submit(engine.DiskRoom{Bytes: n.store.Room()})
+	return engine.Synced{Err: err}
+}
+
 // watchStore tells the engine what the store loses, and looks for rot in what is pinned.
 func (n *node) watchStore(ctx context.Context) {
 	// This holds up the store's writer, so the engine hears of a loss before it hears that a Sync is over.
@@ -90,9 +96,9 @@ func (n *node) verify(ctx context.Context, records []cache.Stored) {
 		return
 	}
 	n.post(func() {
-		before := n.engine.PinnedSpace()
+		before := n.engine.Cache().PinnedSpace()
 		n.handle(engine.Lost{Records: lost})
-		if missing := before.Minus(n.engine.PinnedSpace()); missing.Bytes > 0 {
+		if missing := before.Minus(n.engine.Cache().PinnedSpace()); missing.Bytes > 0 {
 			n.log.Warn("pinned bytes have been damaged on the disk, and will be fetched again", "bytes", missing.Bytes)
 			n.pinner.Recount()
 		}

@@ -47,6 +47,7 @@ func (r *apRadio) status() status.Status {
 
 func (*apRadio) refuses(wire.Epoch) bool { return false }
 func (*apRadio) silent(wire.Addr)        {}
+func (*apRadio) overheard(wire.Addr)     {}
 func (*apRadio) routeChanged()           {}
 func (*apRadio) piggyback() wire.Message { return nil }
 func (*apRadio) relays() bool            { return true }

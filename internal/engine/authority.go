@@ -4,7 +4,6 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/transfer"
@@ -39,6 +38,8 @@ type Downlink interface {
 	Broadcast(in wire.Cell, m wire.Message)
 	// Changed says that the log has a new change: of key, or of any if that is empty.
 	Changed(key string)
+	// Announce tells the nodes that pin a mount of its latest snapshot.
+	Announce(*wire.Snapshot)
 	// LookupFailed says that the database could not answer.
 	LookupFailed()
 	// NewEpoch says that the authority has begun another epoch.
@@ -65,6 +66,8 @@ type Authority struct {
 	lookups jobs[LookedUp]
 	loads   jobs[Loaded]
 	layouts layouts
+
+	snapshots *snapshots
 }
 
 // NewAuthority starts a new epoch.
@@ -73,6 +76,7 @@ func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 		Core: core, Downlink: downlink, key: cfg.Key, settings: cfg.Settings,
 		started: cfg.Now, leases: newLeaseTable(cfg), layouts: newLayouts(),
 	}
+	a.snapshots = &snapshots{a: a}
 	a.beginEpoch(cfg.Lineages)
 	if cfg.Tracking >= schemes.TracksChanges {
 		a.log = schemes.NewChangeLog()
@@ -102,6 +106,11 @@ func (a *Authority) Handle(event Event) {
 	case Lineages:
 		a.beginEpoch(e.List)
 		a.NewEpoch(a.epoch)
+		a.snapshots.beginEpoch()
+	case Differs:
+		a.snapshots.changed(e.Key)
+	case SnapshotTaken:
+		a.snapshots.jobs.finish(e.ID, e)
 	case LookedUp:
 		a.lookups.finish(e.ID, e)
 	case LaidOut:
@@ -118,6 +127,7 @@ func (a *Authority) Tables() []Table {
 		{"layouts under way", len(a.layouts.jobs.pending), maxLookups, true},
 		{"layouts", a.layouts.signed.Len(), maxLayouts, false},
 		{"loads", len(a.loads.pending), transfer.MaxLoads, true},
+		{"requests for snapshots", a.snapshots.questions(), maxLookups, false},
 		{"leases", len(a.leases.until), maxLeases, false},
 	}
 	if a.log != nil {
@@ -182,6 +192,10 @@ func (a *Authority) Receive(question wire.Routed) {
 		}
 	case *wire.PolicyRequest:
 		a.answerPolicy(m)
+	case *wire.SnapshotRequest:
+		a.snapshots.handleRequest(m)
+	case *wire.TreeRequest:
+		a.answerTree(m)
 	case *wire.Objection:
 		a.hear(m)
 	default:
@@ -198,12 +212,19 @@ func (a *Authority) answerPolicy(req *wire.PolicyRequest) {
 // hear passes an objection to the engine's owner, if it is genuine.
 func (a *Authority) hear(m *wire.Objection) {
 	v := seal.Verifier{Root: a.key.Public().(ed25519.PublicKey), Revoked: a.settings.Revokes}
-	if m.Lineage != nil {
+	switch {
+	case m.Lineage != nil:
 		if l, ok := seal.Verify(v, m.Lineage); ok {
 			a.Emit(Objected{Prefix: m.Prefix, Lineage: new(l.Value().Lineage)})
 		}
-	} else if p, ok := seal.Verify(v, m.Proof); ok {
-		a.Emit(Objected{Proof: new(p.Value())})
+	case m.Snapshot != nil:
+		if s, ok := seal.Verify(v, m.Snapshot); ok {
+			a.Emit(Objected{Snapshot: new(s.Value())})
+		}
+	default:
+		if p, ok := seal.Verify(v, m.Proof); ok {
+			a.Emit(Objected{Proof: new(p.Value())})
+		}
 	}
 }
 
@@ -218,11 +239,8 @@ func (a *Authority) validate(req *wire.Request) {
 	ack, until := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce}, a.clock.Now().Add(lookup.Patience)
 	refuse := func(err error, lagging bool) {
 		stop()
-		reason := err.Error()
-		ack.Refusal = &wire.Refusal{
-			Busy: errors.Is(err, errBusy), Superseded: errors.Is(err, history.ErrSuperseded), Lagging: lagging,
-			Reason: strings.ToValidUTF8(reason[:min(len(reason), wire.MaxReason)], ""),
-		}
+		ack.Refusal = wire.RefusalFor(err)
+		ack.Refusal.Busy, ack.Refusal.Lagging = errors.Is(err, errBusy), lagging
 		a.Answer(ack)
 	}
 	a.lookUp(lookup, func(found LookedUp) {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -14,6 +15,7 @@ type copies struct {
 	*cache.Index
 	core      *Core
 	following *following
+	pins      *replica.Set
 	anchors   cache.Anchors
 	ledger    cache.Ledger
 	saveTimer *clock.Timer
@@ -23,11 +25,16 @@ type copies struct {
 func newCopies(core *Core, index *cache.Index, f *following, anchors cache.Anchors) *copies {
 	c := &copies{Index: index, core: core, following: f, anchors: anchors}
 	c.saveTimer = core.clock.Timer(func() {
-		c.SaveAll()
+		c.saveAll()
 		c.saveTimer.After(saveGap)
 	})
 	c.saveTimer.After(saveGap)
 	return c
+}
+
+func (c *copies) saveAll() {
+	c.pins.SaveAll()
+	c.SaveAll()
 }
 
 // dated returns this node's copy of an item, dated as well as can be, or nil.
@@ -95,7 +102,7 @@ func (c *copies) isOrphan(own *cache.Entry) bool {
 func (c *copies) applyProof(e *cache.Entry) {
 	own := c.dated(e.Key)
 	switch {
-	case e.Absent && c.isOrphan(own) && e.Position.Generation != own.Position.Generation:
+	case c.orphans(e, own):
 	case own != nil && own.SameBody(e), c.Holds(e):
 		c.admit(e, 0)
 	case own != nil && c.isLater(e, own):
@@ -104,7 +111,11 @@ func (c *copies) applyProof(e *cache.Entry) {
 }
 
 func (c *copies) markReplaced(own *cache.Entry) {
-	if !own.Replaced {
+	switch was := own.Replaced; {
+	case own != c.Index.Get(own.Key):
+		own.Replaced = true
+		c.Rescue(own) // a snapshot's row has nowhere to keep the mark
+	case !was:
 		own.Replaced = true
 		c.Save(own)
 	}
@@ -153,7 +164,7 @@ func (c *copies) admit(e *cache.Entry, hops int) {
 	if renewed && own.Lag <= e.Lag {
 		kept.AsOf = max(e.AsOf, own.AsOf)
 	}
-	if c.Put(&kept) {
+	if c.PutOver(own, &kept) {
 		c.stored(&kept, !renewed && !e.Absent)
 	}
 }

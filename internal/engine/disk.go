@@ -6,6 +6,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -35,16 +36,18 @@ type disk struct {
 	unsynced int   // bytes of data
 	sync     *sync // the one under way, or nil
 	timer    *clock.Timer
-	resumeAt clock.Time // after a Sync has failed
+	waiting  []func(error) // for the next
+	resumeAt clock.Time    // after a Sync has failed
 
 	paceChanged, partsLost func()
 }
 
 // sync is a Sync, and what it covers.
 type sync struct {
-	began clock.Time
-	bytes int
-	mark  cache.Mark
+	began   clock.Time
+	bytes   int
+	mark    cache.Mark
+	waiting []func(error)
 }
 
 func newDisk(net *network, paceChanged, partsLost func()) *disk {
@@ -65,6 +68,7 @@ func (d *disk) open(cfg NodeConfig) state {
 			}
 		}
 	}
+	cfg.Limits.Pins = replica.Prefixes(cfg.Pins)
 	d.boot, d.index = cfg.Boot, cache.New(cfg.Limits, cfg.Boot, d, notes)
 	return saved
 }
@@ -73,6 +77,16 @@ func (d *disk) open(cfg NodeConfig) state {
 func (d *disk) Keep(r cache.Record, note []byte, offset int, data []byte) {
 	d.net.Emit(Keep{r, note, offset, data})
 	d.unsynced += len(data)
+	d.reviewSoon()
+}
+
+// await calls done once all that has been kept so far is durable, or has failed to be.
+func (d *disk) await(done func(error)) {
+	d.waiting = append(d.waiting, done)
+	d.reviewSoon()
+}
+
+func (d *disk) reviewSoon() {
 	if d.sync == nil {
 		d.timer.At(max(d.net.clock.Now(), d.resumeAt))
 	}
@@ -87,8 +101,8 @@ func (d *disk) review() {
 	switch {
 	case d.sync != nil:
 		d.paceChanged()
-	case replacing || d.unsynced >= syncBytes:
-		d.sync = &sync{d.net.clock.Now(), d.unsynced, mark}
+	case replacing || d.unsynced >= syncBytes || len(d.waiting) > 0:
+		d.sync, d.waiting = &sync{d.net.clock.Now(), d.unsynced, mark, d.waiting}, nil
 		d.net.Emit(Sync{})
 		d.timer.After(stuckAfter)
 	}
@@ -109,6 +123,9 @@ func (d *disk) synced(err error) {
 	d.timer.At(max(d.net.clock.Now(), d.resumeAt))
 	if was != fetch.Ready {
 		d.paceChanged()
+	}
+	for _, tell := range done.waiting {
+		tell(err)
 	}
 }
 

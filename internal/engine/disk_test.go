@@ -110,10 +110,9 @@ func TestARottenCopyIsFetchedAgain(t *testing.T) {
 		r.check(h.Get("t/map", strong), body, "")
 
 		h.Disk.Rot()
-		h.Scrub()
-		if result, _ := h.Reconcile(r.list(h)); len(result.Missing) != 1 || result.Missing[0].Held {
-			t.Errorf("of %d rotten bytes, the pin lacks %+v", size, result.Missing)
-		}
+		r.refresh(h)
+		r.cutOff(h)
+		r.check(h.Get("t/map", ownCopy), body, fresh.Local)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -105,6 +106,31 @@ type LayOut struct {
 	Patience time.Duration
 }
 
+// TakeSnapshot has an AP's tree of one mount brought up to date. There is one at a time for each.
+type TakeSnapshot struct {
+	ID     JobID
+	Mount  string
+	MaxLag time.Duration // as in a wire.SnapshotRequest
+}
+
+// LoadNode reads a node of one of an AP's trees.
+type LoadNode struct {
+	ID   JobID
+	Hash item.Hash
+}
+
+// Listed ends a Scan.
+type Listed struct {
+	ID ReadID
+	replica.Listing
+}
+
+// PinChanged says that the state of a pin has changed, or that it has fitted for the first time.
+type PinChanged struct{ replica.Status }
+
+// Met says that a node with pins and no route has met a neighbour.
+type Met struct{}
+
 // Follow starts or stops the looking for changes to a key, in a database that reports none.
 type Follow struct {
 	Key string
@@ -130,11 +156,12 @@ type SchemeChanged struct {
 	Err    error
 }
 
-// Objected is a node's reason for refusing an AP, whose signature has been checked. It has a Lineage or a Proof.
+// Objected is a node's reason for refusing an AP, whose signature has been checked. It has one of the three.
 type Objected struct {
-	Prefix  string
-	Lineage *history.Lineage
-	Proof   *wire.Proof
+	Prefix   string
+	Lineage  *history.Lineage
+	Proof    *wire.Proof
+	Snapshot *wire.Snapshot
 }
 
 // Succeeded says that a node now follows another generation, which its copies have yet to be confirmed in.
@@ -182,6 +209,11 @@ func (Drop) effect()             {}
 func (Sync) effect()             {}
 func (ReadRecord) effect()       {}
 func (Watched) effect()          {}
+func (TakeSnapshot) effect()     {}
+func (LoadNode) effect()         {}
+func (Listed) effect()           {}
+func (PinChanged) effect()       {}
+func (Met) effect()              {}
 func (Load) effect()             {}
 func (Lookup) effect()           {}
 func (LayOut) effect()           {}

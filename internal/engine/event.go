@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/history"
@@ -74,7 +75,7 @@ type Watch struct {
 // Cancel ends a Watch, a read without an Answer, or one that was answered with More.
 type Cancel struct{ ID ReadID }
 
-// Loaded ends a Load or a ReadRecord.
+// Loaded ends a Load, a LoadNode or a ReadRecord.
 type Loaded struct {
 	ID   JobID
 	Data []byte
@@ -118,10 +119,31 @@ type Wrote struct{ ID WriteID }
 type Changed struct{ Key string }
 
 // Differs answers a Follow, first when the item has been looked at, and then at each change.
+// It also tells of a key that a folder, or anything else with no feed of changes, may have changed.
 type Differs struct{ Key string }
 
-// Pin sets the prefixes of the keys that a node never evicts.
-type Pin struct{ Prefixes []string }
+// Pin sets the pins of a node.
+type Pin struct{ Pins []replica.Pin }
+
+// Check has a pin brought up to date: see replica.Set.Check.
+type Check struct{ Name string }
+
+// Scan asks a node which items the AP has. One Listed ends it.
+type Scan struct {
+	ID ReadID
+	replica.Scan
+}
+
+// DiskRoom says how many more bytes a node's disk can take.
+type DiskRoom struct{ Bytes int64 }
+
+// SnapshotTaken ends a TakeSnapshot.
+type SnapshotTaken struct {
+	ID       JobID
+	Snapshot wire.Snapshot // with only what the database says, and a Lag that counts from the TakeSnapshot
+	Again    time.Duration // how soon there is more to do, though nothing changes; wire.Forever if there is none
+	Err      error
+}
 
 // Lost says that a node's store no longer has some records.
 type Lost struct{ Records []cache.Record }
@@ -154,26 +176,30 @@ type Received struct {
 // Left is the end of a connection.
 type Left struct{ Conn ConnID }
 
-func (Link) event()     {}
-func (Frame) event()    {}
-func (Fix) event()      {}
-func (Signal) event()   {}
-func (Leave) event()    {}
-func (Read) event()     {}
-func (Cancel) event()   {}
-func (Lost) event()     {}
-func (Lineages) event() {}
-func (Pin) event()      {}
-func (Writing) event()  {}
-func (Wrote) event()    {}
-func (Changed) event()  {}
-func (Loaded) event()   {}
-func (Synced) event()   {}
-func (LookedUp) event() {}
-func (Joined) event()   {}
-func (Received) event() {}
-func (Left) event()     {}
-func (Pull) event()     {}
-func (LaidOut) event()  {}
-func (Watch) event()    {}
-func (Differs) event()  {}
+func (Link) event()          {}
+func (Frame) event()         {}
+func (Fix) event()           {}
+func (Signal) event()        {}
+func (Leave) event()         {}
+func (Read) event()          {}
+func (Cancel) event()        {}
+func (Lost) event()          {}
+func (Lineages) event()      {}
+func (Check) event()         {}
+func (Scan) event()          {}
+func (DiskRoom) event()      {}
+func (SnapshotTaken) event() {}
+func (Pin) event()           {}
+func (Writing) event()       {}
+func (Wrote) event()         {}
+func (Changed) event()       {}
+func (Loaded) event()        {}
+func (Synced) event()        {}
+func (LookedUp) event()      {}
+func (Joined) event()        {}
+func (Received) event()      {}
+func (Left) event()          {}
+func (Pull) event()          {}
+func (LaidOut) event()       {}
+func (Watch) event()         {}
+func (Differs) event()       {}

@@ -84,6 +84,8 @@ func (h gatewayHost) Broadcast(_ wire.Cell, m wire.Message) { h.g.net.SendOnce(w
 func (h gatewayHost) NewEpoch(epoch wire.Epoch)             { h.g.net.serve(epoch, h.g.net.link) }
 func (h gatewayHost) Changed(key string)                    { databaseNews(h).changed(key) }
 
+func (h gatewayHost) Announce(s *wire.Snapshot) { databaseNews(h).snapshot(s) }
+
 func (h gatewayHost) LookupFailed() {
 	if !h.g.checking {
 		h.g.checkDatabase()

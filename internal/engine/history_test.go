@@ -9,17 +9,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/schemes"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
-
-// pinning returns nodes in a chain that pin "t/".
-func (r *rig) pinning(n int) []*world.Host {
-	nodes := r.chain(n)
-	for _, h := range nodes {
-		h.Pin("t/", listing.Pages("t/"))
-	}
-	return nodes
-}
 
 // restartWith stops the AP, changes its database or its machine, and lets the nodes find it again.
 func (r *rig) restartWith(change func(), nodes ...*world.Host) {
@@ -30,18 +20,6 @@ func (r *rig) restartWith(change func(), nodes ...*world.Host) {
 	r.ap.Start()
 	r.Run(5 * time.Second)
 	r.settle(nodes...)
-}
-
-// refresh does what a round of a pin does.
-func (r *rig) refresh(h *world.Host) {
-	r.t.Helper()
-	result, _ := h.Reconcile(r.list(h))
-	for _, m := range result.Missing {
-		h.Get(m.Key, strong)
-	}
-	for _, key := range result.Unlisted {
-		h.Get(key, strong)
-	}
 }
 
 func TestOutOfCoverageAnOlderCopyNeverReplacesANewer(t *testing.T) {
@@ -65,12 +43,12 @@ func TestOutOfCoverageAnOlderCopyNeverReplacesANewer(t *testing.T) {
 			for range 5 {
 				r.put("t/orders", 100)
 			}
-			nodes[1].Get("t/orders", strong)
+			r.refresh(nodes[1])
 			r.Run(2 * time.Second)
 			nodes[1].Kill()
 			r.restartWith(func() { between(r, backup) }, nodes[0])
 			newer := r.put("t/orders", 100)
-			r.check(nodes[0].Get("t/orders", strong), newer, fresh.AP)
+			r.refresh(nodes[0])
 			r.Run(2 * time.Second)
 			r.ap.Kill()
 			for _, h := range nodes {
@@ -78,7 +56,7 @@ func TestOutOfCoverageAnOlderCopyNeverReplacesANewer(t *testing.T) {
 			}
 			r.Run(10 * time.Second)
 			r.check(nodes[0].Get("t/orders", anyStale), newer, fresh.Local)
-			r.check(nodes[1].Get("t/orders", anyStale), newer, fresh.Peer)
+			r.check(nodes[1].Get("t/orders", anyStale), newer, "")
 		})
 	}
 }
@@ -121,6 +99,7 @@ func TestASuccessionDeletesNothingButADeletionDoes(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	n := r.pinning(1)[0]
 	r.put("t/deleted", 100)
+	r.put("t/stays", 100)
 	r.refresh(n)
 	r.store("t/deleted", nil)
 	backup := r.DB.Backup()
@@ -186,7 +165,7 @@ func TestADatabaseThatIsPutBackByHandIsNoticed(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.Run(10 * time.Second)
-	r.check(n.Get("t/a", strong), old, fresh.AP)
+	r.check(n.Get("t/a", strong), old, "")
 }
 
 func TestANodePrefersItsOwnGatewayToANearerStranger(t *testing.T) {

@@ -91,5 +91,6 @@ func (a *Authority) changed(key string) {
 		a.log.Add(key, at)
 	}
 	a.scheme.Changed()
+	a.snapshots.changed(key)
 	a.Changed(key)
 }

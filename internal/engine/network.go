@@ -46,6 +46,8 @@ type role interface {
 	// refuses reports whether it takes no answers from a run of an AP.
 	refuses(wire.Epoch) bool
 	silent(neighbour wire.Addr)
+	// overheard takes a stranger that has been heard, but has yet to meet a challenge.
+	overheard(stranger wire.Addr)
 }
 
 // wireless gives a role the methods of Wireless that its network can answer.
@@ -179,6 +181,7 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 }
 
 func (n *network) Overheard(from wire.Addr, p wire.Packet) bool {
+	n.role.overheard(from)
 	messages, err := wire.Parse(p.Messages)
 	return err != nil || n.router.Overheard(from, messages)
 }

@@ -7,12 +7,14 @@ import (
 
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
 const (
-	maxTopics = 1024
+	maxTopics    = 1024
+	maxAllTopics = maxTopics + history.MaxMounts
 	// renewalGap is the time between the renewals of a watch, each of which costs two frames on one hop.
 	renewalGap = 2 * time.Minute
 	// newsGap spaces the news of a key that keeps changing.
@@ -44,7 +46,8 @@ type topic struct {
 	serial   uint32     // of the last news; zero while there is no source of any
 	heard    uint32     // the parent's serial for that news
 	newsAt   clock.Time
-	timer    *clock.Timer // the source's own
+	snapshot *wire.Snapshot // that came with that news
+	timer    *clock.Timer   // the source's own
 }
 
 type watcher struct {
@@ -58,7 +61,7 @@ func newNewsTable(net *network, source newsSource) *newsTable {
 	return nt
 }
 
-func (nt *newsTable) table() Table { return Table{"watched keys", len(nt.topics), maxTopics, false} }
+func (nt *newsTable) table() Table { return Table{"watched keys", len(nt.topics), maxAllTopics, false} }
 
 func (nt *newsTable) sorted() []*topic {
 	topics := make([]*topic, 0, len(nt.topics))
@@ -71,7 +74,9 @@ func (nt *newsTable) sorted() []*topic {
 // open returns the topic of key, or nil if there can be none.
 func (nt *newsTable) open(key string) *topic {
 	t := nt.topics[key]
-	if t == nil && len(nt.topics) < maxTopics && !item.IsReserved(key) {
+	// Those of snapshots are few, and must not be crowded out.
+	_, ofSnapshots := wire.MountOfTopic(key)
+	if t == nil && (ofSnapshots && len(nt.topics) < maxAllTopics || len(nt.topics) < maxTopics && !item.IsReserved(key)) {
 		t = &topic{key: key}
 		nt.topics[key] = t
 		nt.timer.Within(renewalGap)
@@ -90,7 +95,7 @@ func (nt *newsTable) handleWatch(from wire.Addr, m *wire.Watch) {
 	if len(t.children) < link.MaxPeers {
 		t.children = append(t.children, watcher{from, nt.net.clock.Now().Add(wire.WatchLife)})
 		if m.Seen != t.serial {
-			nt.net.Send(from, &wire.News{Key: t.key, Serial: t.serial})
+			nt.net.Send(from, &wire.News{Key: t.key, Serial: t.serial, Snapshot: t.snapshot})
 		}
 	}
 }
@@ -100,9 +105,11 @@ func (nt *newsTable) publish(t *topic, live bool, hops int) {
 	t.serial, t.newsAt = 0, nt.net.clock.Now()
 	if live {
 		t.serial = nt.net.rand.Uint32() | 1
+	} else {
+		t.snapshot = nil
 	}
 	for _, child := range t.children {
-		nt.net.Send(child.addr, &wire.News{Key: t.key, Serial: t.serial, Hops: hops})
+		nt.net.Send(child.addr, &wire.News{Key: t.key, Serial: t.serial, Hops: hops, Snapshot: t.snapshot})
 	}
 }
 
@@ -129,15 +136,18 @@ func (d databaseNews) subscribe(t *topic) {
 		return
 	}
 	t.timer = d.g.net.clock.Timer(func() { d.g.news.publish(t, true, 0) })
-	if d.g.authority.log != nil {
+	switch mount, ofSnapshots := wire.MountOfTopic(t.key); {
+	case ofSnapshots:
+		d.snapshot(d.g.authority.snapshots.want(mount))
+	case d.g.authority.log != nil:
 		d.g.news.publish(t, true, 0)
-	} else {
+	default:
 		d.g.net.Emit(Follow{t.key, true})
 	}
 }
 
 func (d databaseNews) unsubscribe(t *topic) {
-	if d.g.authority.log == nil {
+	if d.g.authority.log == nil && !item.IsReserved(t.key) {
 		d.g.net.Emit(Follow{t.key, false})
 	}
 }
@@ -148,9 +158,20 @@ func (d databaseNews) changed(key string) {
 	if t := d.g.news.topics[key]; t != nil {
 		topics = append(topics, t)
 	} else if key == "" {
-		topics = d.g.news.sorted()
+		topics = slices.DeleteFunc(d.g.news.sorted(), func(t *topic) bool { return item.IsReserved(t.key) })
 	}
 	for _, t := range topics {
 		t.timer.At(max(t.newsAt.Add(newsGap), d.g.net.clock.Now()))
+	}
+}
+
+// snapshot passes s down to those who pin its mount, unless it is nil.
+func (d databaseNews) snapshot(s *wire.Snapshot) {
+	if s == nil {
+		return
+	}
+	if t := d.g.news.topics[wire.SnapshotTopic(s.Mount)]; t != nil {
+		t.snapshot = s
+		d.g.news.publish(t, true, 0)
 	}
 }

@@ -3,9 +3,11 @@ package engine
 import (
 	"crypto/ed25519"
 	"iter"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -18,6 +20,9 @@ type NodeConfig struct {
 	Limits cache.Limits
 	Boot   cache.BootID
 	Notes  iter.Seq2[cache.Record, []byte] // from the Keep effects of earlier runs, as cache.New takes them
+
+	Pins        []replica.Pin // until a Pin event
+	PinInterval time.Duration // after which a pin asks an AP that has sent no news
 }
 
 // Node reads for applications, and relays for other nodes. It only passes events and messages
@@ -33,6 +38,7 @@ type Node struct {
 	searches  *searches      // floods for the newest copy
 	relay     *relay         // other nodes' requests
 	watches   *watches       // waits for changes
+	pins      *replica.Set   // snapshots, and their bodies
 	reads     *reads
 
 	leaving bool // the owner has been told that the route will soon end
@@ -42,7 +48,7 @@ type Node struct {
 func NewNode(cfg NodeConfig) *Node {
 	n := &Node{}
 	n.net = newNetwork(NewCore(cfg.Config), 0, n)
-	n.disk = newDisk(n.net, func() { n.fetcher.Wake() }, func() { n.fetcher.Lost() })
+	n.disk = newDisk(n.net, func() { n.fetcher.Wake() }, n.partsLost)
 	saved := n.disk.open(cfg)
 	index := n.disk.index
 	n.net.transfers = transfer.New(transferHost{n.net, fetch.Holder{Cache: index, Disk: n.disk}}, bodyLinks{n.net}, &n.net.clock, false)
@@ -54,9 +60,20 @@ func NewNode(cfg NodeConfig) *Node {
 	n.searches = newSearches(n.net)
 	n.relay = &relay{n.net, n.copies, n.policy, n.requests, n.fetcher, n.searches, duplicateFilter{}}
 	n.watches = newWatches(n.net)
+	n.pins = replica.New(replica.Config{
+		Name: cfg.Name, Index: index, Fetcher: n.fetcher, Clock: n.net.Clock(), Rand: n.net.rand, Interval: cfg.PinInterval,
+	}, pinHost{n})
+	n.copies.pins = n.pins
 	n.reads = newReads(n)
 	n.policy.restore(saved.Settings, !saved.Assumed)
+	n.pins.Restore(cfg.Pins, saved.Views)
+	index.Trim()
 	return n
+}
+
+func (n *Node) partsLost() {
+	n.fetcher.Lost()
+	n.pins.Lost()
 }
 
 // Handle implements Engine.
@@ -82,12 +99,19 @@ func (n *Node) Handle(now clock.Time, event Event) {
 			n.saveState()
 		}
 	case Pin:
-		n.copies.Pin(e.Prefixes)
+		n.pins.SetPins(e.Pins)
+	case Check:
+		n.pins.Check(e.Name)
+	case Scan:
+		n.policy.hurry()
+		n.pins.Scan(e.Scan, func(l replica.Listing) { n.net.Emit(Listed{e.ID, l}) })
+	case DiskRoom:
+		n.pins.SetDiskRoom(e.Bytes)
 	case Fix:
 		n.net.handle(e)
 		n.watchCoverage()
 	case Leave:
-		n.copies.SaveAll()
+		n.copies.saveAll()
 		n.net.handle(e)
 	default:
 		n.net.handle(e)
@@ -100,6 +124,12 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 		n.watches.news.handleWatch(from, m)
 	case *wire.News:
 		n.watches.handleNews(from, m)
+		n.pins.Receive(from, m)
+	case *wire.Offer:
+		n.pins.Receive(from, m)
+	case *wire.Hello, *wire.HelloAck, *wire.LocUpdate:
+		n.net.dispatch(from, m)
+		n.overheard(from)
 	case *wire.Searched:
 		n.searches.handleSearched(from, m)
 	case *wire.Request:
@@ -122,8 +152,10 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 // route passes a question up and an answer down, unless that has arrived.
 func (n *Node) route(from wire.Addr, m wire.Routed) {
 	switch m := m.(type) {
-	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Introduction, *wire.Objection:
+	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Introduction, *wire.Objection, *wire.SnapshotRequest:
 		n.net.sendUpstream(m)
+	case *wire.TreeRequest:
+		n.relay.handleTreeRequest(m)
 	case *wire.Ack:
 		if len(m.Ahead) > 0 {
 			n.relay.handleAck(m)
@@ -141,6 +173,9 @@ func (n *Node) take(from wire.Addr, answer wire.Routed) {
 	switch m := answer.(type) {
 	case *wire.Pending:
 		n.reads.handlePending(m)
+		n.pins.Receive(from, m)
+	case *wire.SnapshotReply, *wire.TreeReply:
+		n.pins.Receive(from, m)
 	case *wire.Policy:
 		n.policy.handle(m)
 	default:
@@ -151,7 +186,17 @@ func (n *Node) take(from wire.Addr, answer wire.Routed) {
 func (n *Node) piggyback() wire.Message       { return n.policy.scheme.Piggyback() }
 func (n *Node) relays() bool                  { return !n.policy.settings.SingleHop }
 func (n *Node) refuses(epoch wire.Epoch) bool { return n.policy.refuses(epoch) }
-func (n *Node) silent(neighbour wire.Addr)    { n.searches.forget(neighbour) }
+
+func (n *Node) silent(neighbour wire.Addr) {
+	n.searches.forget(neighbour)
+	n.pins.Silent(neighbour)
+}
+
+func (n *Node) overheard(neighbour wire.Addr) {
+	if n.pins.Met(neighbour, n.net.connected()) {
+		n.net.Emit(Met{})
+	}
+}
 
 // routeChanged sends again what may have been lost with the old route.
 func (n *Node) routeChanged() {
@@ -161,6 +206,7 @@ func (n *Node) routeChanged() {
 	if wasLive && n.policy.live {
 		n.policy.scheme.HandedOff()
 	}
+	n.pins.Review()
 	n.reads.routeChanged()
 }
 
@@ -173,6 +219,7 @@ func (n *Node) watchCoverage() {
 		n.leaving = false
 	case left <= leavingNotice && !n.leaving:
 		n.leaving = true
+		n.pins.Hurry()
 		n.net.Emit(Leaving{max(left, 0)})
 	}
 }

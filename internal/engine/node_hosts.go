@@ -37,8 +37,9 @@ type policyHost struct{ n *Node }
 func (h policyHost) newScheme(s schemes.Settings) schemes.Node {
 	return schemes.NewNode(s, schemeHost(h))
 }
-func (h policyHost) save()            { h.n.saveState() }
-func (h policyHost) standingChanged() { h.n.reads.routeChanged() }
+func (h policyHost) save()             { h.n.saveState() }
+func (h policyHost) followingChanged() { h.n.pins.Review() }
+func (h policyHost) standingChanged()  { h.n.reads.routeChanged() }
 
 type schemeHost struct{ n *Node }
 

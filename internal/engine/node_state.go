@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
 
@@ -15,6 +16,7 @@ type state struct {
 	Boot      cache.BootID    `json:"boot"`
 	Anchors   cache.Anchors   `json:"anchors"`
 	Following []region        `json:"following,omitempty"`
+	Views     []replica.Saved `json:"views,omitempty"`
 }
 
 const stateFormat = 1
@@ -34,7 +36,7 @@ func parseState(b []byte, boot cache.BootID) state {
 func (n *Node) saveState() {
 	b, err := json.Marshal(state{
 		Format: stateFormat, Settings: n.policy.settings.Encode(), Assumed: !n.policy.learned,
-		Boot: n.disk.boot, Anchors: n.copies.anchors, Following: n.following.regions,
+		Boot: n.disk.boot, Anchors: n.copies.anchors, Following: n.following.regions, Views: n.pins.Saved(),
 	})
 	if err != nil {
 		panic(err) // plain data always encodes

@@ -6,7 +6,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/model/clock"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
@@ -69,7 +68,7 @@ func (p *policy) current() bool {
 
 // judge asks the scheme about e, and holds it to the staleness that it declares.
 func (p *policy) judge(e *cache.Entry, began clock.Time) schemes.Verdict {
-	if e == nil || e.Replaced || item.IsReserved(e.Key) || !p.current() {
+	if e == nil || e.Replaced || !p.current() {
 		return schemes.Verdict{}
 	}
 	v := p.scheme.Judge(e, began)
@@ -137,6 +136,7 @@ func (p *policy) handle(claim *wire.Policy) {
 	}
 	p.notifyScheme()
 	p.host.save()
+	p.host.followingChanged()
 	if changed {
 		p.host.standingChanged()
 	}

@@ -70,11 +70,14 @@ func (p *policy) hear(claim *wire.Lineage) {
 	if !ok {
 		return
 	}
+	if !f.lacks(claim) {
+		p.noteSuccessor(verified.Value().Lineage)
+	}
 	f.learn(verified.Value())
-	p.noteSuccessor(verified.Value().Lineage)
 	p.host.save()
 	p.epoch = 0 // so that any AP is weighed again
 	p.routeChanged()
+	p.host.followingChanged()
 }
 
 func (p *policy) noteSuccessor(l history.Lineage) {

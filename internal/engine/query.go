@@ -180,7 +180,7 @@ func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 		q.refused(&wire.Ack{Nonce: ack.Nonce, Refusal: &wire.Refusal{Lagging: true, Reason: "its answer is older than was asked for"}})
 		return
 	case behind:
-		q.net.sendUpstream(&wire.Objection{Proof: own.Proof()})
+		q.net.sendUpstream(objectionBy(own))
 	case !validated && own != nil && !q.copies.isLater(e, own):
 		e.Replaced = true // no better than the copy that we are asking about
 	}
@@ -207,12 +207,19 @@ func (q *query) handleAnswer(ack *wire.Ack, e *cache.Entry) {
 	}
 }
 
+func objectionBy(own *cache.Entry) *wire.Objection {
+	if s := own.ListedIn(); s != nil {
+		return &wire.Objection{Snapshot: s.Signed()}
+	}
+	return &wire.Objection{Proof: own.Proof()}
+}
+
 // accept ends the reads that e satisfies. own is our copy until now, or nil.
 func (q *query) accept(ack *wire.Ack, e, own *cache.Entry) {
 	validated := e.Nonce == ack.Nonce
 	q.copies.applyProof(e)
 	q.policy.scheme.QueryEnded(q.key)
-	orphan := e.Absent && own != nil && !own.Absent && q.copies.Get(q.key) == own
+	orphan := q.copies.orphans(e, own)
 	for _, r := range slices.Clone(q.members) {
 		switch {
 		case validated && e.Lag > 0 && q.maxLag < r.Want.MaxLag() && r.Want.MaxLag() == fresh.Unknown:

@@ -110,19 +110,35 @@ func (r *read) satisfiedBy(e *cache.Entry) bool {
 	return r.fresh(e) || r.net.connected() && !e.Absent && r.tolerates(e)
 }
 
+// own returns the copy that r would be served from this node, with or without an AP to ask; or nil.
+func (r *read) own(cutOff bool) *cache.Entry {
+	if e := r.inWhole(); cutOff && e != nil {
+		return e
+	}
+	return r.copies.dated(r.Key)
+}
+
+func (r *read) inWhole() *cache.Entry {
+	if !r.Want.Whole {
+		return nil
+	}
+	return r.copies.inWhole(r.Key)
+}
+
 // has reports whether own is a copy that has all the bytes which r wants.
 func (r *read) has(own *cache.Entry) bool { return own != nil && r.copies.HoldsRange(own, r.Range) }
 
 // hasFallback reports whether r would be served our own copy if the AP did not answer.
 func (r *read) hasFallback() bool {
-	own := r.copies.dated(r.Key)
+	own := r.own(true)
 	limit, tolerant := r.Want.Tolerance(true)
 	return tolerant && r.has(own) && own.Age(r.clock.Now()) <= limit
 }
 
 // advance takes the next step for a read that is waiting on nothing.
 func (r *read) advance() {
-	own, connected := r.copies.dated(r.Key), r.net.connected()
+	connected := r.net.connected()
+	own := r.own(r.failure != nil || !connected)
 	switch {
 	case r.Want.OnlyIfCached:
 		r.answerFromCache(own)
@@ -170,7 +186,7 @@ func (r *read) ask(own *cache.Entry) {
 }
 
 func (r *read) answerFromCache(own *cache.Entry) {
-	anyAge := r.Want == fresh.Directives{OnlyIfCached: true}
+	anyAge := r.Want == fresh.Directives{OnlyIfCached: true, Whole: r.Want.Whole}
 	r.failure = &fresh.Failure{
 		Cause: fresh.NotCached, Detail: "this node has no copy that meets the request, and only-if-cached forbids asking for one",
 	}
@@ -221,6 +237,7 @@ func (r *read) fallBack(own *cache.Entry) {
 	}
 	_, tolerant := r.tolerance()
 	worthSearching := r.net.link.Up && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
+	worthSearching = worthSearching && r.inWhole() == nil // a neighbour's later copy would mix two snapshots
 	switch {
 	case tolerant && worthSearching && r.searched < maxSearches:
 		r.searched++

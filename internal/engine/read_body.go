@@ -7,7 +7,6 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -30,8 +29,8 @@ func (r *read) fetch(e *cache.Entry, path wire.Path, pushed bool) {
 		Entry: e, Range: r.Range, Path: path, Pushed: pushed, Background: r.Background,
 		LocalOnly: r.Want.OnlyIfCached, Island: r.failure != nil && !r.validated,
 	}
-	// A pin wants its item kept, not read. And an answer that has begun cannot fall back on an older copy.
-	order.AllFirst = !local && (r.Background && !item.IsReserved(r.Key) || r.failure == nil && r.hasFallback())
+	// A sweep wants its tile kept, not read. And an answer that has begun cannot fall back on an older copy.
+	order.AllFirst = !local && (r.Background || r.failure == nil && r.hasFallback())
 	r.stream = r.fetcher.Open(order, bodyReader{r})
 	r.waitFor(forBody, r.stream.Close)
 	if !local {
@@ -46,7 +45,7 @@ func (r *read) fetch(e *cache.Entry, path wire.Path, pushed bool) {
 
 // answerEmpty ends r with an absence, or a body that has no bytes.
 func (r *read) answerEmpty(e *cache.Entry) {
-	if own := r.copies.Get(e.Key); own != nil {
+	if own := r.copies.Index.Get(e.Key); own != nil {
 		r.copies.Touch(own)
 	}
 	source := fresh.Local

@@ -7,6 +7,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/tree"
 )
 
 // maxRefresh bounds a body that a relay fetches only to keep its own copy current.
@@ -87,6 +88,13 @@ func (r *relay) answer(req *wire.Request, own *cache.Entry) bool {
 		return false
 	}
 	ack := &wire.Ack{Trail: req.Back(), Nonce: req.Nonce, Proof: own.Proof(), Layout: own.Layout()}
+	if !own.Lendable() {
+		row, witness := r.copies.witnessed(own)
+		if witness == nil {
+			return false
+		}
+		ack.Proof, ack.Layout, ack.Witness = row.Proof(), nil, witness
+	}
 	// Out of coverage, the asker could not otherwise learn that the first generation has ended.
 	if l := r.copies.following.of(req.Key); req.Accept == wire.Newest && l.Number > 1 {
 		ack.Lineage = &l
@@ -98,7 +106,8 @@ func (r *relay) canAnswer(req *wire.Request, own *cache.Entry) bool {
 	if own == nil || own.Lag > 0 && req.MaxLag == 0 || req.Accept == wire.OnlyAP {
 		return false
 	}
-	if !own.Lendable() || !r.copies.HoldsRange(own, req.Range) {
+	// A witness takes some kilobytes, which is worth it only where there is no AP to ask.
+	if !own.Lendable() && req.Accept != wire.Newest || !r.copies.HoldsRange(own, req.Range) {
 		return false
 	}
 	now := r.net.clock.Now()
@@ -119,7 +128,7 @@ func (r *relay) canAnswer(req *wire.Request, own *cache.Entry) bool {
 
 // handleAck passes an ack on, and does for its body what the scheme says.
 func (r *relay) handleAck(ack *wire.Ack) {
-	if ack.Proof == nil || ack.Brief {
+	if ack.Proof == nil || ack.Brief || ack.Witness != nil {
 		r.net.sendAlongTrail(ack)
 		return
 	}
@@ -158,6 +167,15 @@ func (r *relay) refresh(ack *wire.Ack, own *cache.Entry, pushed bool) {
 	r.copies.applyProof(e)
 	if !r.copies.Holds(e) && e.Size <= maxRefresh && !r.fetcher.Full() && !r.fetcher.FetchingKey(e.Key) {
 		r.fetcher.Open(fetch.Order{Entry: e, Path: ack.Behind, Pushed: pushed && ack.Pushable().Hash == e.Root().Hash}, nil).Start()
+	}
+}
+
+// handleTreeRequest replies with the node if it is here, or if there is nobody else to ask.
+func (r *relay) handleTreeRequest(req *wire.TreeRequest) {
+	if n := r.copies.Node(req.Hash); n != nil || req.Direct || !r.net.connected() {
+		r.net.sendAlongTrail(tree.Reply(req, n))
+	} else {
+		r.net.sendUpstream(req)
 	}
 }
 

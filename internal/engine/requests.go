@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"strings"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -86,7 +87,9 @@ func (rq *requests) handleAck(ack *wire.Ack) bool {
 		p.answer(ack, nil)
 		return true
 	}
-	rq.policy.hear(ack.Lineage)
+	if !rq.copies.following.isHearsay() {
+		rq.policy.hear(ack.Lineage)
+	}
 	answer, e := rq.verify(ack, p.own)
 	if e == nil || e.Key != p.key {
 		return true
@@ -120,6 +123,9 @@ func (rq *requests) takeAsOurs(e *cache.Entry, answer seal.Answer, sent clock.Ti
 // verify returns what an ack proves. It returns no entry if that is not genuine, is of a database
 // that this node does not follow, or names a body that could not be fetched.
 func (rq *requests) verify(ack *wire.Ack, own *cache.Entry) (seal.Answer, *cache.Entry) {
+	if ack.Witness != nil {
+		return seal.Answer{}, rq.witnessed(ack)
+	}
 	var named item.Meta
 	if own != nil {
 		named = own.Meta
@@ -137,4 +143,14 @@ func (rq *requests) verify(ack *wire.Ack, own *cache.Entry) (seal.Answer, *cache
 		return answer, nil
 	}
 	return answer, e
+}
+
+// witnessed is verify for an ack that rests on a snapshot.
+func (rq *requests) witnessed(ack *wire.Ack) *cache.Entry {
+	e := rq.copies.FromWitness(rq.policy.verifier, ack.Witness, ack.Proof.Key)
+	rq.copies.pins.Shown()
+	if e == nil || !strings.HasPrefix(e.Key, e.ListedIn().Mount) || !rq.copies.following.includes(e.Proof()) {
+		return nil
+	}
+	return e
 }

@@ -82,7 +82,8 @@ func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 		m.Ahead = nil
 	}
 	switch question := r.receive(from, m); question.(type) {
-	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Objection:
+	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Objection,
+		*wire.SnapshotRequest, *wire.TreeRequest:
 		r.sendUp(question)
 	}
 }

@@ -23,6 +23,7 @@ type watches struct {
 	news    *newsTable
 	byKey   map[string]*keyWatch
 	waiting map[ReadID]string
+	mounts  []string  // whose snapshots the pins want
 	parent  wire.Addr // and the epoch under which the topics were last asked for
 	epoch   wire.Epoch
 }
@@ -106,6 +107,21 @@ func (ws *watches) subscribe(t *topic) {
 	}
 }
 
+// followSnapshots keeps the topics of these mounts, and lets those of any other expire.
+func (ws *watches) followSnapshots(mounts []string) {
+	for _, mount := range ws.mounts {
+		if t := ws.news.topics[wire.SnapshotTopic(mount)]; t != nil {
+			t.ownUntil = 0
+		}
+	}
+	ws.mounts = mounts
+	for _, mount := range mounts {
+		if t := ws.news.open(wire.SnapshotTopic(mount)); t != nil {
+			t.ownUntil = clock.Never
+		}
+	}
+}
+
 func (ws *watches) unsubscribe(t *topic) { delete(ws.byKey, t.key) }
 
 func (ws *watches) handleNews(from wire.Addr, m *wire.News) {
@@ -114,7 +130,7 @@ func (ws *watches) handleNews(from wire.Addr, m *wire.News) {
 	if t == nil || from != parent || m.Serial == t.heard || m.Hops >= wire.MaxHops {
 		return
 	}
-	t.heard = m.Serial
+	t.heard, t.snapshot = m.Serial, m.Snapshot
 	t.timer.Stop()
 	ws.news.publish(t, m.Serial != 0, m.Hops+1)
 	ws.end(t.key)

@@ -3,6 +3,7 @@ package origin
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -49,9 +50,10 @@ func Current(m item.Meta, err error) (Copy, error) {
 type Scan struct {
 	Prefix, After string
 	Limit         int
+	Only          bool       // the key that is Prefix, and none that goes on from there
 	Began         clock.Time // as in a Lookup
-	// Omitted, unless it is nil, is told of what is passed over. It may be told of one twice, of some
-	// past the last item that is returned, and by a goroutine that outlives the call.
+	// Omitted, unless it is nil, is told of what is passed over, which then includes the files that are being
+	// hashed. It may be told of one twice, and of some past the last item that is returned.
 	Omitted func(Omission)
 }
 
@@ -78,5 +80,6 @@ func List(ctx context.Context, db Lister, s Scan) ([]item.Meta, error) {
 	if scanner, ok := db.(Scanner); ok {
 		return scanner.Scan(ctx, s)
 	}
-	return db.List(ctx, s.Prefix, s.After, s.Limit)
+	metas, err := db.List(ctx, s.Prefix, s.After, s.Limit)
+	return slices.DeleteFunc(metas, func(m item.Meta) bool { return s.Only && m.Key != s.Prefix }), err
 }

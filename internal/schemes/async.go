@@ -90,7 +90,7 @@ func (a *async) resync() {
 		return
 	}
 	for _, e := range a.host.Cache().Recent(maxUpdated) {
-		if !a.host.Copy(e.Key).Replaced && !item.IsReserved(e.Key) {
+		if !a.host.Copy(e.Key).Replaced {
 			a.pending = append(a.pending, e.Key)
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/meshcache/meshcache/internal/host/fsync"
+	"github.com/meshcache/meshcache/internal/model/history"
 )
 
 // Backup returns a copy of the database as it is now, and its size.
@@ -83,6 +84,25 @@ func SaveBackup(ctx context.Context, path string, backup io.Reader) (Contents, e
 func Restore(
 	ctx context.Context, dir string, backup io.Reader, ready func() error,
 ) (c Contents, former string, err error) {
+	return replaceDatabase(dir, ready, func(work string) (Contents, error) {
+		c, err := receiveDatabase(ctx, work, backup)
+		if err != nil {
+			return c, err
+		}
+		return c, beginGeneration(databaseKind.path(work), c.Revision, history.Lineage{})
+	})
+}
+
+func receiveDatabase(ctx context.Context, dir string, backup io.Reader) (Contents, error) {
+	temp, c, err := receive(ctx, databaseKind.path(dir), backup)
+	if err != nil {
+		return c, err
+	}
+	return c, os.Rename(temp, databaseKind.path(dir))
+}
+
+// replaceDatabase puts in dir the database that prepare has made in a directory of its own.
+func replaceDatabase(dir string, ready func() error, prepare func(work string) (Contents, error)) (c Contents, former string, err error) {
 	lock, err := databaseKind.lock(dir)
 	if errors.Is(err, ErrLocked) {
 		return c, "", fmt.Errorf("%s: %w; stop apserver first", databaseKind.path(dir), ErrLocked)
@@ -94,19 +114,27 @@ func Restore(
 	if err := chownLike(dir, lock.Name()); err != nil {
 		return c, "", err
 	}
-	temp, c, err := receive(ctx, path, backup)
+	work, err := os.MkdirTemp(dir, "restore")
+	if err != nil {
+		return c, "", diskError(err)
+	}
+	defer os.RemoveAll(work)
+	// It names a backup that is from before lineages.
+	if identity, err := os.ReadFile(filepath.Join(dir, "identity")); err == nil {
+		if err := os.WriteFile(filepath.Join(work, "identity"), identity, 0o600); err != nil {
+			return c, "", diskError(err)
+		}
+	}
+	c, err = prepare(work)
 	if err != nil {
 		return c, "", err
 	}
-	defer os.Remove(temp)
+	temp := databaseKind.path(work)
 	if err := chownLike(dir, temp); err != nil {
 		return c, "", err
 	}
 	if err := ready(); err != nil {
 		return c, "", err
-	}
-	if err := beginGeneration(temp, c.Revision); err != nil {
-		return c, "", fmt.Errorf("begin a new generation: %w", err)
 	}
 	former, err = linkOldFile(path)
 	if err != nil {

@@ -122,7 +122,9 @@ func TestAnIndexComesBackFromItsCache(t *testing.T) {
 		c := skipFsync(openCache(t, t.TempDir(), MinLimit))
 		defer func() { c.Close() }()
 		load := func() *cache.Index {
-			return cache.New(cache.Limits{Bytes: c.Budget(), Cost: Cost, Pins: []string{"pinned/"}}, boot, c, c.Notes())
+			x := cache.New(cache.Limits{Bytes: c.Budget(), Cost: Cost, Pins: []string{"pinned/"}}, boot, c, c.Notes())
+			x.Trim()
+			return x
 		}
 		x := load()
 		settle := func(*rapid.T) {
@@ -134,7 +136,7 @@ func TestAnIndexComesBackFromItsCache(t *testing.T) {
 		}
 		summary := func() (s []string) {
 			for _, e := range x.Sorted(func(*cache.Entry) bool { return true }) {
-				s = append(s, fmt.Sprint(e.Key, e.Size, x.Holds(e), x.SpaceTaken(e)))
+				s = append(s, fmt.Sprint(e.Key, e.Size, x.Holds(e)))
 			}
 			return s
 		}
@@ -165,7 +167,7 @@ func TestAnIndexComesBackFromItsCache(t *testing.T) {
 					rt.Fatalf("%q has the wrong body", e.Key)
 				}
 			}
-			for _, stored := range x.PinnedRecords("") {
+			for _, stored := range x.PinnedRecords("", slices.Values([]wire.Ref{})) {
 				wantVerified(t, c, stored.Record, stored.Bytes)
 			}
 		}

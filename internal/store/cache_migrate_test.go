@@ -123,7 +123,7 @@ func TestTheCachesOfTheReleasesOpenWhole(t *testing.T) {
 		must(t, (&migration{Cache: &Cache{file: old}}).eachOldRecord(func(id blobID, r oldRecord) {
 			if id == oldStateID {
 				state = string(r.note)
-			} else if !r.isPart() {
+			} else if !r.isPart() && !item.IsReserved(string(r.key)) { // pages of listings are of no more use
 				keys = append(keys, string(r.key))
 			}
 		}))
@@ -131,7 +131,7 @@ func TestTheCachesOfTheReleasesOpenWhole(t *testing.T) {
 
 		c := reopen(t, openCache(t, dir, 256<<20))
 		x := c.wholeIndex()
-		if kept := notesOf(c)[cache.StateRecord]; x.Len() != len(keys) || len(keys) < 12 || kept != state {
+		if kept := notesOf(c)[cache.StateRecord]; x.Len() != len(keys) || len(keys) < 11 || kept != state {
 			t.Fatalf("%s: %d of %d entries, and the state %q", release, x.Len(), len(keys), kept)
 		}
 		for _, key := range keys {

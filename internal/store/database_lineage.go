@@ -103,8 +103,8 @@ func birthOf(path string) string {
 	return fmt.Sprintf("inode %d, born %d.%09d", stat.Ino, stat.Btime.Sec, stat.Btime.Nsec)
 }
 
-// beginGeneration gives a checked backup, which lies in the state directory, the lineage of a restore.
-func beginGeneration(path string, revision uint64) (err error) {
+// beginGeneration gives a checked backup the lineage of a restore, which also succeeds another if that is known.
+func beginGeneration(path string, revision uint64, other history.Lineage) (err error) {
 	f, err := openFile(path, 0)
 	if err != nil {
 		return err
@@ -122,6 +122,10 @@ func beginGeneration(path string, revision uint64) (err error) {
 		if err != nil {
 			return err
 		}
-		return saveLineage(tx, l.Restored(revision, history.WallAt(time.Now()), be.Uint32(tag[:])))
+		l = l.Restored(revision, max(history.WallAt(time.Now()), other.Began+1), be.Uint32(tag[:]))
+		if other.Known() {
+			l = l.Above(other)
+		}
+		return saveLineage(tx, l)
 	})
 }

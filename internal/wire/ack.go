@@ -1,6 +1,12 @@
 package wire
 
-import "time"
+import (
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/history"
+)
 
 // Ack answers a request with a proof, or with the reason why there is none.
 type Ack struct {
@@ -15,6 +21,7 @@ type Ack struct {
 	Changes *Changes // up to the proof's stamp; the proof signs their digest
 	Layout  *Layout  // unless the body is one plain chunk
 	Lineage *Lineage // that the holder of a second-hand proof follows, for an asker out of coverage
+	Witness *Witness // in place of the signatures of a second-hand proof and its layout
 
 	// The rest are hints about the body, which nobody signs.
 	Holder   int  // the depth of the node that the AP names to supply it
@@ -54,7 +61,9 @@ func (m *Ack) fields(c *codec) {
 	refused, changes := m.Refusal != nil, m.Changes != nil
 	secondHand := !refused && m.Proof != nil && m.Proof.Nonce != m.Nonce
 	distant, layout, lineage := m.Distance > 0, m.Layout != nil && !m.Brief, m.Lineage != nil
-	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant, &layout, &lineage)
+	witness := m.Witness != nil
+	c.flags(&refused, &m.Brief, &changes, &secondHand, &m.Offer, &m.Pushed, &distant, &layout, &lineage, &witness)
+	c.require(!witness || secondHand, "a witness comes with the asker's own proof")
 	m.Trail.fields(c)
 	m.Nonce.fields(c)
 	if refused {
@@ -86,7 +95,16 @@ func (m *Ack) fields(c *codec) {
 	c.require(!layout || !m.Brief, "a brief ack has a layout")
 	optional(c, layout, &m.Layout, func(l *Layout, c *codec) { l.fieldsAfter(m.Proof, c) })
 	optional(c, lineage, &m.Lineage, (*Lineage).fields)
+	optional(c, witness, &m.Witness, (*Witness).fields)
 }
+
+// RefusalFor returns the refusal that gives err as its reason.
+func RefusalFor(err error) *Refusal {
+	return &Refusal{Superseded: errors.Is(err, history.ErrSuperseded), Reason: CutReason(err.Error())}
+}
+
+// CutReason returns as much of text as a reason has room for.
+func CutReason(text string) string { return strings.ToValidUTF8(text[:min(len(text), MaxReason)], "") }
 
 func (r *Refusal) fields(c *codec) {
 	c.flags(&r.Busy, &r.Lagging, &r.Superseded)

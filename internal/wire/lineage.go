@@ -23,7 +23,7 @@ func generationFields(g *history.Generation, c *codec) {
 func databaseField(db *history.Database, c *codec) { bigEndian(c, db, 8) }
 
 func (l *Lineage) signedFields(c *codec) {
-	c.flags(&l.TakesOver)
+	c.flags(&l.TakesOver, &l.Site)
 	c.text(&l.Prefix, item.MaxKey)
 	generationFields(&l.Generation, c)
 	varint(c, &l.Began, math.MaxInt64)
@@ -40,21 +40,24 @@ func (l *Lineage) fields(c *codec) {
 func (*Lineage) label() string           { return "lineage" }
 func (l *Lineage) signature() *Signature { return &l.Sig }
 
-// Objection shows an AP why a node does not take its answers. It has one of two signed statements.
+// Objection shows an AP why a node does not take its answers. It has one of three signed statements.
 type Objection struct {
 	Trail
-	Prefix  string   // the keys that Lineage is followed for
-	Lineage *Lineage // which the AP's own does not continue
-	Proof   *Proof   // which is later than the AP's answer about that key
+	Prefix   string    // the keys that Lineage is followed for
+	Lineage  *Lineage  // which the AP's own does not continue
+	Proof    *Proof    // which is later than the AP's answer about that key
+	Snapshot *Snapshot // which is later than the AP's
 }
 
 func (m *Objection) fields(c *codec) {
-	lineage := m.Lineage != nil
-	c.flags(&lineage)
+	lineage, snapshot := m.Lineage != nil, m.Snapshot != nil
+	c.flags(&lineage, &snapshot)
+	c.require(!lineage || !snapshot, "an objection has two statements")
 	m.Trail.fields(c)
 	if lineage {
 		c.text(&m.Prefix, item.MaxKey)
 	}
 	optional(c, lineage, &m.Lineage, (*Lineage).fields)
-	optional(c, !lineage, &m.Proof, (*Proof).fields)
+	optional(c, snapshot, &m.Snapshot, (*Snapshot).fields)
+	optional(c, !lineage && !snapshot, &m.Proof, (*Proof).fields)
 }

@@ -45,6 +45,11 @@ const (
 	KindIntroduction     Kind = 33
 	KindObjection        Kind = 34
 	KindSearched         Kind = 35
+	KindSnapshotRequest  Kind = 36
+	KindSnapshotReply    Kind = 37
+	KindOffer            Kind = 38
+	KindTreeRequest      Kind = 39
+	KindTreeReply        Kind = 40
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -97,6 +102,11 @@ func (*News) kind() Kind             { return KindNews }
 func (*Introduction) kind() Kind     { return KindIntroduction }
 func (*Objection) kind() Kind        { return KindObjection }
 func (*Searched) kind() Kind         { return KindSearched }
+func (*SnapshotRequest) kind() Kind  { return KindSnapshotRequest }
+func (*SnapshotReply) kind() Kind    { return KindSnapshotReply }
+func (*Offer) kind() Kind            { return KindOffer }
+func (*TreeRequest) kind() Kind      { return KindTreeRequest }
+func (*TreeReply) kind() Kind        { return KindTreeReply }
 
 var kinds = [256]struct {
 	name  string
@@ -136,6 +146,11 @@ var kinds = [256]struct {
 	KindIntroduction:     {"introduction", func() Message { return new(Introduction) }},
 	KindObjection:        {"objection", func() Message { return new(Objection) }},
 	KindSearched:         {"searched", func() Message { return new(Searched) }},
+	KindSnapshotRequest:  {"snapshot_request", func() Message { return new(SnapshotRequest) }},
+	KindSnapshotReply:    {"snapshot_reply", func() Message { return new(SnapshotReply) }},
+	KindOffer:            {"offer", func() Message { return new(Offer) }},
+	KindTreeRequest:      {"tree_request", func() Message { return new(TreeRequest) }},
+	KindTreeReply:        {"tree_reply", func() Message { return new(TreeReply) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

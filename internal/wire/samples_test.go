@@ -50,10 +50,26 @@ func sampleLineage() *Lineage {
 	}}
 }
 
+func sampleSnapshot() *Snapshot {
+	return &Snapshot{
+		Mount: "maps/", Generation: sampleGeneration, Root: item.Hash{6}, Earliest: 299, Latest: 300, Scanned: 1 << 49, Wall: 1 << 50,
+		Stamp: sampleStamp, Lag: time.Second, Nonce: 4, Gateway: "base", Sig: Signature{5},
+	}
+}
+
+func sampleLeaf() *TreeNode {
+	small := item.Meta{Key: "tiles/a", Version: 2, Size: 3, Type: "image/png", Hash: item.Hash{1}}
+	return &TreeNode{Rows: []Row{
+		{Meta: small},
+		{Meta: item.Meta{Key: "tiles/b/" + EndOfPrefix}, Gap: Omitted, Reason: "the folder cannot be read"},
+		{Meta: sampleProof().Meta, Root: sampleLayout().Root},
+	}}
+}
+
 // sampleStatements has one of each sort.
 func sampleStatements() []Signed {
 	return []Signed{
-		sampleProof(), sampleLayout(), sampleCertificate(), sampleLineage(),
+		sampleProof(), sampleLayout(), sampleCertificate(), sampleLineage(), sampleSnapshot(),
 		&Policy{Nonce: 3, Stamp: sampleStamp, Settings: []byte("{}"), Lineages: []Lineage{*sampleLineage()}},
 		&Report{Stamp: sampleStamp, Changes: sampleChanges()},
 		&CacheUpdateReply{Nonce: 1, Stamp: sampleStamp, Changes: sampleChanges(), Valid: 1, Held: []Held{{"k", 2}}},
@@ -62,7 +78,7 @@ func sampleStatements() []Signed {
 
 // samples has at least one message of every kind, with values that the format keeps exactly.
 func samples() []Message {
-	return slices.Concat(linkSamples(), routeSamples(), requestSamples(), ackSamples(), bodySamples(), otherSamples())
+	return slices.Concat(linkSamples(), routeSamples(), requestSamples(), ackSamples(), bodySamples(), otherSamples(), snapshotSamples())
 }
 
 func linkSamples() []Message {
@@ -173,6 +189,24 @@ func otherSamples() []Message {
 		&Holdings{Whole: true, Marks: []Mark{1, 1<<24 - 1}},
 		&Watch{Key: "k", Seen: 7},
 		&News{Key: "k", Serial: 8, Hops: 2},
+	}
+}
+
+func snapshotSamples() []Message {
+	branch := &TreeNode{Height: 1, Rows: []Row{{Meta: item.Meta{Key: "tiles/z", Hash: item.Hash{2}}}}}
+	witness := &Witness{Snapshot: *sampleSnapshot(), Path: [][]byte{branch.Append(nil), sampleLeaf().Append(nil)}}
+	return []Message{
+		&SnapshotRequest{Trail: sampleTrail, Nonce: 4, Mount: "maps/", MaxLag: time.Minute},
+		&SnapshotReply{Nonce: 4, Snapshot: sampleSnapshot()},
+		&SnapshotReply{Nonce: 4, Refusal: &Refusal{Reason: "down"}},
+		&Offer{Stem: "maps/"},
+		&Offer{Stem: "maps/1", Name: "ridge", Partial: true, Snapshot: sampleSnapshot(), Lineage: sampleLineage()},
+		&TreeRequest{Direct: true, Hash: item.Hash{6}, Have: []Fingerprint{1, math.MaxUint32}},
+		&TreeReply{Trail: sampleTrail, Tag: 6, Node: sampleLeaf(), Kept: []byte{2}},
+		&TreeReply{Tag: 6, Node: branch, Kept: []byte{0}},
+		&News{Key: SnapshotTopic("maps/"), Serial: 8, Snapshot: sampleSnapshot()},
+		&Objection{Snapshot: sampleSnapshot()},
+		&Ack{Nonce: 1, Proof: &Proof{Meta: sampleProof().Meta}, Witness: witness},
 	}
 }
 

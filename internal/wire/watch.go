@@ -17,6 +17,8 @@ type News struct {
 	Key    string
 	Serial uint32 // differs from the last; zero says instead that the sender has no source of news
 	Hops   int    // travelled so far
+
+	Snapshot *Snapshot // the latest, if Key is a SnapshotTopic
 }
 
 func (m *Watch) fields(c *codec) {
@@ -25,7 +27,9 @@ func (m *Watch) fields(c *codec) {
 }
 
 func (m *News) fields(c *codec) {
+	snapshot := m.Snapshot != nil
 	keyField(c, &m.Key)
 	bigEndian(c, &m.Serial, 4)
-	varint(c, &m.Hops, MaxHops)
+	c.hopsAndBit(&m.Hops, &snapshot)
+	optional(c, snapshot, &m.Snapshot, (*Snapshot).fields)
 }

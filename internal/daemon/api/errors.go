@@ -77,3 +77,12 @@ func statusOf(c fresh.Cause) int {
 		return http.StatusGatewayTimeout
 	}
 }
+
+// isOutOfReach reports whether a read failed for want of the right AP or its origin, which time may cure.
+func isOutOfReach(err error) bool {
+	if err == nil {
+		return false
+	}
+	cause := causeOf(err)
+	return cause == fresh.NoRoute || cause == fresh.Timeout || cause == fresh.Origin || cause == fresh.Conflict
+}

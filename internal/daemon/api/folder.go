@@ -10,13 +10,12 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/meshcache/meshcache/internal/daemon/browse"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 )
 
-// maxIndex bounds the names on a folder's page. Each hundred costs a trip to the AP.
+// maxIndex bounds the names on a folder's page.
 const maxIndex = 10_000
 
 var (
@@ -41,7 +40,7 @@ func (h *handler) serveFolder(w http.ResponseWriter, r *http.Request, got readin
 	if strings.Contains(prefix, "?") || (browse.Cursor{Prefix: prefix}).Check() != nil {
 		return false
 	}
-	if site, _ := h.fromSite(r.Context(), prefix+"%", prefix, nil); site {
+	if site, _ := h.fromSite(r.Context(), prefix+"%", nil); site {
 		return false
 	}
 	if !h.admit(w, r, h.gates.listings) {
@@ -91,7 +90,7 @@ func (page index) writeTo(w io.Writer) {
 // indexOf lists what the AP has, or else what this node can serve. got is the read of the folder's own key.
 func (h *handler) indexOf(ctx context.Context, prefix string, got reading) (index, error) {
 	if browser, ok := h.Backend.(Browser); ok && got.isCurrent() && !got.want.OnlyIfCached {
-		names, err := offeredNames(ctx, browser, prefix, got.Age)
+		names, err := offeredNames(ctx, browser, prefix)
 		if !isOutOfReach(err) {
 			return index{prefix: prefix, names: names}, err
 		}
@@ -100,9 +99,8 @@ func (h *handler) indexOf(ctx context.Context, prefix string, got reading) (inde
 	return index{prefix: prefix, names: names, held: true}, err
 }
 
-// offeredNames takes no page that was older than age when it began.
-func offeredNames(ctx context.Context, browser Browser, prefix string, age time.Duration) (names []string, _ error) {
-	began := time.Now()
+// offeredNames takes no page that the AP has not been reached for.
+func offeredNames(ctx context.Context, browser Browser, prefix string) (names []string, _ error) {
 	for at := (browse.Cursor{Prefix: prefix}); len(names) < maxIndex; {
 		folder, err := browser.Browse(ctx, at)
 		switch {
@@ -110,7 +108,7 @@ func offeredNames(ctx context.Context, browser Browser, prefix string, age time.
 			return nil, nil
 		case err != nil:
 			return nil, err
-		case folder.Age == nil || *folder.Age-age.Seconds() > (time.Since(began)+ageSlack).Seconds():
+		case folder.Stale:
 			return nil, errOldIndex
 		}
 		for _, entry := range folder.Entries {

@@ -20,21 +20,23 @@ type browsable struct {
 	age     float64
 }
 
-func (b browsable) Browse(ctx context.Context, at browse.Cursor) (status.Folder, error) {
-	folder, err := browse.Read(ctx, b.offered, at, 0)
-	folder.Age = &b.age
+func (b browsable) Browse(_ context.Context, at browse.Cursor) (status.Folder, error) {
+	folder, err := browse.Read(at, func(after string, limit int) ([]item.Meta, error) {
+		return b.offered.list(at.Prefix, after, limit), nil
+	})
+	folder.Age, folder.Stale = &b.age, b.age > 0
 	return folder, err
 }
 
 type sortedKeys []string
 
-func (keys sortedKeys) List(_ context.Context, prefix, after string, limit int) (list []item.Meta, _ error) {
+func (keys sortedKeys) list(prefix, after string, limit int) (list []item.Meta) {
 	for _, key := range keys {
 		if key > after && strings.HasPrefix(key, prefix) && len(list) < limit {
 			list = append(list, item.Meta{Key: key})
 		}
 	}
-	return list, nil
+	return list
 }
 
 func manyKeys(n int) (keys sortedKeys) {
@@ -74,5 +76,5 @@ func TestAFoldersPageShowsNoOldNames(t *testing.T) {
 		s.do("GET /items/pinned", acceptPage).want(t, 302, "", "Location: ./pinned/")
 	}
 	far := start(t, Options{Backend: newSiteStore(held...).leaveCoverage()}, defaultLimits)
-	far.do("GET /items/pinned/", acceptPage, "Cache-Control: no-cache").want(t, 504, "no_route")
+	far.do("GET /items/other/", acceptPage, "Cache-Control: no-cache").want(t, 504, "no_route")
 }

@@ -64,17 +64,11 @@ func folderOf(key string) string {
 	return path[:strings.LastIndexByte(path, '/')+1]
 }
 
-// fromSite reports whether key, which has that stem, comes from an upstream site.
-func (h *handler) fromSite(ctx context.Context, stem, key string, pending func()) (bool, error) {
+// fromSite reports whether the keys with a stem come from an upstream site.
+func (h *handler) fromSite(ctx context.Context, stem string, pending func()) (bool, error) {
 	upstream, ok := h.Backend.(Upstream)
 	if !ok {
 		return false, nil
-	}
-	if listings, hasPins := h.Backend.(PinnedListings); hasPins {
-		// Only an origin that can be listed shows that the key right after this one is absent.
-		if _, listed := listings.Unlisted(ctx, key+"\x00"); listed {
-			return false, nil
-		}
 	}
 	return upstream.FromSite(ctx, stem, pending)
 }
@@ -84,7 +78,7 @@ func (h *handler) readTarget(ctx context.Context, t target, asked wish) reading 
 	if t.siteKey == t.key {
 		return h.readPath(ctx, t.key, asked)
 	}
-	site, doubt := h.fromSite(ctx, t.stem, t.key, asked.pending)
+	site, doubt := h.fromSite(ctx, t.stem, asked.pending)
 	switch {
 	case doubt == nil && site:
 		return h.readPath(ctx, t.siteKey, asked)

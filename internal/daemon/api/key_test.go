@@ -29,22 +29,17 @@ func newSiteStore(keys ...string) *siteStore {
 var errNoRoute = &fresh.Failure{Cause: fresh.NoRoute}
 
 func (s *siteStore) FromSite(_ context.Context, prefix string, _ func()) (bool, error) {
-	if s.cutOff {
+	if s.cutOff && !strings.HasPrefix(prefix, "pinned/") {
 		return false, errNoRoute
 	}
 	return strings.HasPrefix(prefix, "wiki/"), nil
 }
 
-func (s *siteStore) Unlisted(_ context.Context, key string) (fresh.Result, bool) {
-	m, _ := s.Get(key)
-	return fresh.Result{Meta: m, Source: fresh.Local, Stale: true}, m.Absent && strings.HasPrefix(key, "pinned/")
-}
-
-// leaveCoverage makes every read fail that finds no copy.
+// leaveCoverage makes every read fail that finds no copy, except where a pin proves the absence.
 func (s *siteStore) leaveCoverage() *siteStore {
 	s.cutOff = true
 	s.Before = func(_ context.Context, key string) error {
-		if m, _ := s.Get(key); m.Absent {
+		if m, _ := s.Get(key); m.Absent && !strings.HasPrefix(key, "pinned/") {
 			return errNoRoute
 		}
 		return nil

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // Pinner keeps a node's pins. Its changes are durable when they return.
@@ -112,7 +112,7 @@ func pinPrefix(w http.ResponseWriter, r *http.Request) (string, bool) {
 		refuse(w, http.StatusBadRequest, "name one prefix, percent-encoded, and nothing else: /pins?prefix=PREFIX")
 		return "", false
 	}
-	if err := listing.CheckPrefix(query.Get("prefix")); err != nil {
+	if err := item.CheckPrefix(query.Get("prefix")); err != nil {
 		refuse(w, http.StatusBadRequest, err.Error())
 		return "", false
 	}

@@ -19,6 +19,7 @@ type wish struct {
 	fresh.Directives
 	ranges  []item.Range
 	pending func() // may be nil
+	whole   bool   // as in fresh.Directives
 }
 
 // reading is how the read of one key ended. If it found an item, its body must be closed.
@@ -39,6 +40,7 @@ func (h *handler) readKey(ctx context.Context, key string, asked wish) reading {
 	if r.err != nil {
 		return r
 	}
+	r.want.Whole = asked.whole
 	if h.Admin != nil {
 		r.err = h.gates.lookups.enter(ctx)
 		if r.err != nil {
@@ -47,7 +49,7 @@ func (h *handler) readKey(ctx context.Context, key string, asked wish) reading {
 		defer h.gates.lookups.leave()
 	}
 	r.Result, r.body, r.err = h.Backend.Read(ctx, key, r.want, asked.ranges, asked.pending)
-	return h.orUnlisted(ctx, r)
+	return r
 }
 
 // source reads what a request names, which may take several keys.
@@ -55,7 +57,7 @@ type source func(ctx context.Context, asked wish) reading
 
 // readFirst makes a request's first read. The default directives are those of key.
 func (h *handler) readFirst(r *http.Request, key string, from source, asked fresh.Directives) reading {
-	return from(r.Context(), wish{h.firstRead(r, key, asked), rangesOf(r), h.keepAlive(r)})
+	return from(r.Context(), wish{Directives: h.firstRead(r, key, asked), ranges: rangesOf(r), pending: h.keepAlive(r)})
 }
 
 // read answers a request for /items/KEY.
@@ -81,7 +83,7 @@ func (h *handler) orFrontPage(ctx context.Context, got reading, asked wish) read
 	if !got.absent() || got.key != folderOf(got.key) {
 		return got
 	}
-	if site, _ := h.fromSite(ctx, stemOf(got.key), got.key, asked.pending); !site {
+	if site, _ := h.fromSite(ctx, stemOf(got.key), asked.pending); !site {
 		return got
 	}
 	return h.readKey(ctx, got.key+"?", asked)

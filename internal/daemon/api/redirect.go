@@ -16,7 +16,7 @@ func (h *handler) followSite(w http.ResponseWriter, r *http.Request, got reading
 	if !got.found() || mediatype.Essence(got.Meta.Type) != "text/html" {
 		return false
 	}
-	if site, _ := h.fromSite(r.Context(), stemOf(folderOf(got.key)), got.key, nil); !site {
+	if site, _ := h.fromSite(r.Context(), stemOf(folderOf(got.key)), nil); !site {
 		return false
 	}
 	moved := h.readKey(r.Context(), item.LocationKey(got.key), wish{Directives: asked})

@@ -60,6 +60,7 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 	t := h.Site.targetOf(r.URL)
 	isFolder := strings.HasSuffix(t.key, "/")
 	from := func(ctx context.Context, asked wish) reading {
+		asked.whole = true
 		if isFolder {
 			return h.readFolderPage(ctx, t, asked)
 		}
@@ -71,7 +72,7 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if !isFolder && mayBeFolder(got) {
-		if page := h.readFolderPage(r.Context(), t.with("/"), wish{Directives: asked}); page.found() {
+		if page := h.readFolderPage(r.Context(), t.with("/"), wish{Directives: asked, whole: true}); page.found() {
 			page.body.Close()
 			redirectToFolder(w, r)
 			return
@@ -98,7 +99,7 @@ func (t target) with(name string) target {
 
 // readFolderPage reads what an upstream site has at a folder's own address, or else the folder's index.html.
 func (h *handler) readFolderPage(ctx context.Context, t target, asked wish) reading {
-	if site, doubt := h.fromSite(ctx, t.stem, t.key, asked.pending); !site && doubt == nil {
+	if site, doubt := h.fromSite(ctx, t.stem, asked.pending); !site && doubt == nil {
 		return h.readPath(ctx, t.key+siteIndex, asked)
 	}
 	key := t.siteKey
@@ -118,8 +119,8 @@ func (h *handler) readFolderPage(ctx context.Context, t target, asked wish) read
 // leavesRoot spots a path that an origin which resolves dots would take out of the prefix.
 func leavesRoot(path string) bool { return strings.Contains("/"+path+"/", "/../") }
 
-// mayBeFolder counts a read that found no AP to follow, since a pin holds a folder's index but no proof
-// that the folder's own name is absent.
+// mayBeFolder counts a read that found no AP to follow, since a node may hold a folder's index but no
+// proof that the folder's own name is absent.
 func mayBeFolder(got reading) bool {
 	if item.CheckKey(got.key+"/"+siteIndex) != nil {
 		return false

@@ -111,7 +111,7 @@ func TestBrowse(t *testing.T) {
 	s.do("GET /browse?folder=a").want(t, 400, "there are prefix and after")
 	s.do("GET /browse?prefix=%00").want(t, 400, "reserved")
 	s.do("GET /browse?after=%ff").want(t, 400, "UTF-8")
-	s.do("GET /browse?prefix="+strings.Repeat("k", 1024)).want(t, 400, "the limit is")
+	s.do("GET /browse?prefix="+strings.Repeat("k", 1025)).want(t, 400, "the limit is")
 	failing(errors.ErrUnsupported).do("GET /browse").want(t, 501, "cannot list")
 	failing(&fresh.Failure{Cause: fresh.NoRoute}).do("GET /browse").want(t, 504, "no_route")
 }

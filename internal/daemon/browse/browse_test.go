@@ -1,48 +1,35 @@
 package browse
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/origin"
 )
 
 // database lists its keys, and counts the rows that it hands out.
 type database struct {
-	origin.Origin
 	keys []string
 	rows int
-	err  error
 }
 
-func (db *database) List(_ context.Context, prefix, after string, limit int) (metas []item.Meta, err error) {
+func (db *database) list(prefix, after string, limit int) (metas []item.Meta) {
 	for _, key := range slices.Sorted(slices.Values(db.keys)) {
 		if strings.HasPrefix(key, prefix) && key > after && len(metas) < limit {
 			metas = append(metas, item.Meta{Key: key, Size: 7})
 		}
 	}
 	db.rows += len(metas)
-	return metas, db.err
+	return metas
 }
 
-// walk returns the names on all pages of a folder, as a node would read them.
+// walk returns the names on all pages of a folder.
 func walk(t *testing.T, db *database, prefix string) (names []string) {
 	t.Helper()
 	for at := (Cursor{Prefix: prefix}); ; {
-		m, err := Pages{db}.Stat(t.Context(), at.Key())
-		if err != nil {
-			t.Fatal(err)
-		}
-		body, err := Pages{db}.Open(t.Context(), at.Key(), m.Hash)
-		if err != nil {
-			t.Fatal(err)
-		}
-		page, err := Decode(body, m.Size)
+		page, err := Read(at, func(after string, limit int) ([]item.Meta, error) { return db.list(prefix, after, limit), nil })
 		if err != nil || len(page.Entries) > pageEntries {
 			t.Fatalf("%d entries, %v", len(page.Entries), err)
 		}
@@ -74,32 +61,4 @@ func TestFolders(t *testing.T) {
 			t.Errorf("%q holds %q", prefix, got)
 		}
 	}
-}
-
-func TestPagesThatCannotBeHad(t *testing.T) {
-	db, key := &database{keys: []string{"a"}}, Cursor{}.Key()
-	m, _ := Pages{db}.Stat(t.Context(), key)
-	db.keys = []string{"b"}
-	if _, err := (Pages{db}).Open(t.Context(), key, m.Hash); !errors.Is(err, item.ErrGone) {
-		t.Errorf("a page that has changed: %v", err)
-	}
-	db.err = errors.ErrUnsupported
-	if m, err := (Pages{db}).Stat(t.Context(), key); err != nil || !m.Absent {
-		t.Errorf("with no listing: %+v, %v", m, err)
-	}
-	db.err = errors.New("down")
-	if _, err := (Pages{db}).Stat(t.Context(), key); !errors.Is(err, db.err) {
-		t.Errorf("with the database down: %v", err)
-	}
-}
-
-func FuzzKey(f *testing.F) {
-	f.Add(Cursor{"tiles/", "12/"}.Key())
-	f.Add(Cursor{Prefix: strings.Repeat("k", maxCursor)}.Key())
-	f.Add(keyStart + "+1/a")
-	f.Fuzz(func(t *testing.T, key string) {
-		if c, ok := parseKey(key); ok && (c.Key() != key || item.CheckKey(key) != nil) {
-			t.Errorf("%q names %+v", key, c)
-		}
-	})
 }

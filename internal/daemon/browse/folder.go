@@ -1,14 +1,11 @@
 package browse
 
 import (
-	"context"
 	"strings"
 	"unicode/utf8"
 
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/origin"
 )
 
 const (
@@ -18,15 +15,15 @@ const (
 )
 
 // Read returns the page at c. It skips over each folder, so its cost does not grow with their contents.
-// began is that of an origin.Scan.
-func Read(ctx context.Context, db origin.Lister, c Cursor, began clock.Time) (status.Folder, error) {
+// list returns the next items under its prefix, in order.
+func Read(c Cursor, list func(after string, limit int) ([]item.Meta, error)) (status.Folder, error) {
 	var page status.Folder
 	last, after := c.After, ""
 	if c.After != "" {
 		after = c.Prefix + pastEntry(c.After)
 	}
 	for {
-		metas, err := origin.List(ctx, db, origin.Scan{Prefix: c.Prefix, After: after, Limit: batch, Began: began})
+		metas, err := list(after, batch)
 		if err != nil {
 			return page, err
 		}

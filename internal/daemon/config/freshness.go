@@ -11,7 +11,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/wire/listing"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Offline is what a node does with a request that sets no limit, when no current copy can be had.
@@ -83,7 +83,7 @@ func cutRule(word string) (prefix, directive string, err error) {
 	for i, c := range word {
 		if c == '=' && isDirective(word[i+1:]) {
 			prefix = strings.TrimSpace(word[:i])
-			return prefix, word[i+1:], listing.CheckPrefix(prefix)
+			return prefix, word[i+1:], item.CheckPrefix(prefix)
 		}
 	}
 	const form = "want PREFIX=DIRECTIVES, such as tiles/=max-age=86400"

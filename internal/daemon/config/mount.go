@@ -9,7 +9,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/meshcache/meshcache/internal/wire/listing"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 // Mounts are origins, by the prefix of their keys.
@@ -43,7 +43,7 @@ func (m Mounts) with(text string) (Mounts, error) {
 		case len(m) == maxMounts:
 			return nil, fmt.Errorf("want at most %d mounts", maxMounts)
 		}
-		if err := listing.CheckPrefix(prefix); err != nil {
+		if err := item.CheckPrefix(prefix); err != nil {
 			return nil, err
 		}
 		more := Mounts{prefix: origin}

@@ -9,7 +9,7 @@ import (
 	"unicode"
 
 	"github.com/meshcache/meshcache/internal/daemon/api"
-	"github.com/meshcache/meshcache/internal/wire/listing"
+	"github.com/meshcache/meshcache/internal/model/item"
 )
 
 var hostName = regexp.MustCompile(`^[a-z0-9_-]+(\.[a-z0-9_-]+)*$`)
@@ -81,7 +81,7 @@ func parseFolder(s string) (string, error) {
 		return "", nil
 	}
 	prefix := strings.TrimSuffix(s, "/") + "/"
-	return prefix, listing.CheckPrefix(prefix)
+	return prefix, item.CheckPrefix(prefix)
 }
 
 func (n Node) checkSite() error {

@@ -40,15 +40,19 @@ func Book(db origin.Origin, spec string, o Options, changed func([]history.Linea
 	return book, nil
 }
 
-// databases returns those that db is made of.
-func databases(db origin.Origin, spec string, mounts map[string]string) []lineage.Mount {
-	table, isTable := db.(interface {
+// originsOf returns those that db is made of, by their prefixes.
+func originsOf(db origin.Origin) map[string]origin.Origin {
+	if table, ok := db.(interface {
 		Origins() map[string]origin.Origin
-	})
-	if !isTable {
-		return []lineage.Mount{database("", db, spec)}
+	}); ok {
+		return table.Origins()
 	}
-	origins := table.Origins()
+	return map[string]origin.Origin{"": db}
+}
+
+// databases returns the same as lineages know them.
+func databases(db origin.Origin, spec string, mounts map[string]string) []lineage.Mount {
+	origins := originsOf(db)
 	all := []lineage.Mount{database("", origins[""], spec)}
 	for _, prefix := range slices.Sorted(maps.Keys(mounts)) {
 		all = append(all, database(prefix, origins[prefix], mounts[prefix]))
@@ -61,7 +65,7 @@ func database(prefix string, db origin.Origin, spec string) lineage.Mount {
 	case origin.Keeper:
 		return lineage.Mount{Prefix: prefix, Keeper: db}
 	case *web.Site:
-		return lineage.Mount{Prefix: prefix, Name: db.Name()}
+		return lineage.Mount{Prefix: prefix, Name: db.Name(), Site: true}
 	}
 	_, path, _ := strings.Cut(spec, ":")
 	path, _, _ = strings.Cut(path, "?live=")

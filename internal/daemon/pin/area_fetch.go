@@ -13,6 +13,9 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 )
 
+// maxFailures ends a round. Fewer do not, so one bad tile holds up no others.
+const maxFailures = 16
+
 // fetch reads the given tiles, until the round that began at start must make way.
 func (r *areaRound) fetch(ctx context.Context, source tileSource, tiles []int, start time.Time) error {
 	ctx, giveUp := context.WithCancel(ctx)
@@ -22,7 +25,7 @@ func (r *areaRound) fetch(ctx context.Context, source tileSource, tiles []int, s
 		failures []error // under Pinner.mu
 		stopped  error
 	)
-	fetches.SetLimit(source.lanes())
+	fetches.SetLimit(siteLanes)
 	for _, i := range tiles {
 		if r.p.turnOver(start) {
 			stopped = errTurnOver

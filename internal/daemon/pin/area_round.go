@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -16,7 +18,7 @@ import (
 // maxCover bounds the prefixes that protect an area, since the cache tries each on every key.
 const maxCover = 256
 
-var errNoTiles = &permanentError{status.PinEmpty, "the AP has none of these tiles; check the template, and that the box is W,S,E,N"}
+var errNoTiles = &permanentError{status.PinEmpty, replica.NoTiles}
 
 // areaRound carries a sweep further. While tiles are being fetched, Pinner.mu guards its counts and the sweep.
 type areaRound struct {
@@ -40,9 +42,9 @@ func (p *Pinner) newAreaRound(n *pin) *areaRound {
 
 func (r *areaRound) run(ctx context.Context) error {
 	start, sweep := time.Now(), r.pin.sweep
-	source, err := r.p.sourceOf(ctx, r.keys[0])
-	if err != nil {
-		return r.cannotAsk(err)
+	source := tileSource{r.p.node, &r.p.pace}
+	if !r.p.isConnected() {
+		return r.cannotAsk(&fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach"})
 	}
 	reopened := r.p.reopenAfterReturn(r.pin)
 	if !reopened && sweep.over(r.p.Now(), r.p.Interval) {
@@ -55,16 +57,6 @@ func (r *areaRound) run(ctx context.Context) error {
 	}
 	if err := r.survey(ctx); err != nil {
 		return err
-	}
-	// The answer about one tile may bring a list of all changes, which renews the rest unasked.
-	if due := r.due(); len(due) > 1 && len(r.held) > 0 && !source.isSite() {
-		// A tile that fails for another cause is tried again below.
-		if err := r.fetch(ctx, source, due[:1], start); isCutOff(err) {
-			return err
-		}
-		if err := r.survey(ctx); err != nil {
-			return err
-		}
 	}
 	if err := r.fetch(ctx, source, r.due(), start); err != nil {
 		return err
@@ -91,13 +83,13 @@ func (r *areaRound) admit(ctx context.Context, source tileSource) error {
 	if err := r.survey(ctx); err != nil {
 		return err
 	}
-	has := fmt.Sprintf("%d tiles of about %s", estimate.Tiles, size(estimate.Bytes))
+	has := fmt.Sprintf("%d tiles of about %s", estimate.Tiles, replica.Bytes(estimate.Bytes))
 	if r.maxBytes > 0 && estimate.Bytes > r.maxBytes {
-		return &permanentError{status.PinRefused, fmt.Sprintf("it has %s, and its bound is %s; raise --max-size, or pin less", has, size(r.maxBytes))}
+		return &permanentError{status.PinRefused, fmt.Sprintf("it has %s, and its bound is %s; raise --max-size, or pin less", has, replica.Bytes(r.maxBytes))}
 	}
 	need := r.pinned.Minus(cache.Space{Bytes: r.cost, Items: len(r.held)}).Plus(space).Plus(r.p.reservedByOthers(r.pin))
 	if !r.p.Limits.Fits(need) {
-		return &permanentError{status.PinRefused, r.p.noRoom(has, "about ", need)}
+		return &permanentError{status.PinRefused, replica.NoRoom(r.p.Limits, has, "about ", need)}
 	}
 	r.p.amend(func() { r.pin.fitted = true })
 	return nil
@@ -248,9 +240,9 @@ func (r *areaRound) conclude(ctx context.Context) error {
 
 func (r *areaRound) outgrown() string {
 	if r.atBound() {
-		return fmt.Sprintf("it has reached its bound of %s; raise --max-size, or pin less", size(r.maxBytes))
+		return fmt.Sprintf("it has reached its bound of %s; raise --max-size, or pin less", replica.Bytes(r.maxBytes))
 	}
-	return r.p.noRoom(fmt.Sprintf("%d tiles of about %s", r.pin.Items, size(r.pin.Bytes)), "about ", r.pinned.Plus(r.pin.reserved))
+	return replica.NoRoom(r.p.Limits, fmt.Sprintf("%d tiles of about %s", r.pin.Items, replica.Bytes(r.pin.Bytes)), "about ", r.pinned.Plus(r.pin.reserved))
 }
 
 func (r *areaRound) atBound() bool { return r.maxBytes > 0 && r.bytes >= r.maxBytes }

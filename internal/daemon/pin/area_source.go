@@ -53,17 +53,10 @@ func (p *Pinner) sourceOf(ctx context.Context, key string) (tileSource, error) {
 
 func (s tileSource) isSite() bool { return s.pace != nil }
 
-func (s tileSource) lanes() int {
-	if s.isSite() {
-		return siteLanes
-	}
-	return lanes
-}
-
 // read puts a tile in the cache. A site's tile is taken for as long as the site says that it lasts:
 // tile servers forbid asking for better.
 func (s tileSource) read(ctx context.Context, key string) (item.Meta, error) {
-	want := current
+	want := fresh.Directives{NoCache: true}
 	if s.isSite() {
 		want = fresh.Directives{}
 		if err := s.pace.wait(ctx); err != nil {

@@ -29,8 +29,9 @@ type sweep struct {
 	states []tileState
 
 	// These outlast the sweep.
-	absent  []bool       // as last heard
-	askedAt []clock.Time // when the last read that was answered began; cache.Undated if none was
+	absent    []bool       // as last heard
+	askedAt   []clock.Time // when the last read that was answered began; cache.Undated if none was
+	gleanFrom int          // the tile that the neighbours are asked for next
 }
 
 // newSweep returns one that is over, so that the first round begins its own.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -21,10 +22,9 @@ import (
 // world has 341 tiles.
 var world = area.Area{Template: "t/{z}/{x}/{y}", BBox: [4]float64{-180, -85, 180, 85}, Zoom: [2]int{0, 4}}
 
-// tileNode is a node whose AP has tiles of 10 bytes, unless answer says otherwise.
+// tileNode is a node whose AP fronts a site with tiles of 10 bytes, unless answer says otherwise.
 type tileNode struct {
-	Node
-	site    bool
+	pinner  *Pinner
 	forget  bool          // the cache keeps nothing
 	undated bool          // as after a reboot
 	lag     time.Duration // the age of a tile as it arrives
@@ -77,11 +77,20 @@ func (n *tileNode) Survey(_ context.Context, match func(string) bool) (copies []
 	return copies, pinned, nil
 }
 
-func (n *tileNode) FromSite(context.Context, string) (bool, error) { return n.site, nil }
-func (n *tileNode) Protect([]string)                               {}
+func (n *tileNode) FromSite(context.Context, string) (bool, error) { return true, nil }
+func (n *tileNode) Replicas() []replica.Status                     { return nil }
+func (n *tileNode) Check(string)                                   {}
 func (n *tileNode) Verify(context.Context, string) error           { return nil }
 func (n *tileNode) Sync(context.Context)                           {}
-func (n *tileNode) Disk() Disk                                     { return Disk{Room: 1 << 30} }
+func (n *tileNode) DiskProblem() string                            { return "" }
+
+func (n *tileNode) SetPins(pins []replica.Pin) {
+	for _, p := range pins {
+		if n.pinner != nil {
+			n.pinner.Changed(replica.Status{Pin: status.Pin{Prefix: p.Name}, OnSite: true})
+		}
+	}
+}
 
 func (n *tileNode) setAnswer(answer func(string) (int64, error)) {
 	n.mu.Lock()
@@ -103,6 +112,7 @@ func pinWorld(t *testing.T, n *tileNode, maxBytes int64) *Pinner {
 	t.Helper()
 	n.held = map[string]heldTile{}
 	p, _ := runPinner(t, n, t.TempDir())
+	p.RouteChanged(true)
 	if err := p.PinArea(world, maxBytes); err != nil {
 		t.Fatal(err)
 	}
@@ -120,6 +130,8 @@ func runPinner(t *testing.T, n *tileNode, dir string) (_ *Pinner, stop func()) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	n.pinner = p
+	n.SetPins(p.InForce())
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { p.Run(ctx) })
@@ -142,7 +154,7 @@ func wantPin(t *testing.T, p *Pinner, state status.PinState, problem string) sta
 
 func TestAnAreaIsPoliteToASiteAndStaysCurrent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		n := &tileNode{site: true}
+		n := &tileNode{}
 		p := pinWorld(t, n, 0)
 		asked := n.after(10 * time.Second)
 		if got := wantPin(t, p, status.PinSyncing, ""); got.Items != 341 || got.Bytes != 3410 || got.ItemsDone < 90 || got.BytesDone != 10*int64(got.ItemsDone) {
@@ -183,7 +195,7 @@ func TestAnAreaIsPoliteToASiteAndStaysCurrent(t *testing.T) {
 
 func TestAnAreaResumesAndGoesRoundBadTiles(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		n := &tileNode{site: true}
+		n := &tileNode{}
 		p := pinWorld(t, n, 0)
 		n.after(5 * time.Second)
 		n.setAnswer(func(string) (int64, error) { return 0, &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP"} })
@@ -236,16 +248,16 @@ func TestAreaProblemsAreNamed(t *testing.T) {
 		"did not keep":                    {&tileNode{forget: true}, 0, status.PinWaiting, 3410},
 		"about 3.3 KiB, and its bound is": {&tileNode{}, 3000, status.PinRefused, 10 * sampleSize},
 		"341 tiles of about 6.7 KiB":      {&tileNode{answer: all(20)}, 0, status.PinRefused, 20 * sampleSize},
-		"reached its bound of 1000 B":     {&tileNode{answer: misleading}, 1000, status.PinOutgrown, 1000 + 100*lanes},
-		"raise --cache-size":              {&tileNode{answer: misleading}, 0, status.PinOutgrown, 5000 + 100*lanes},
+		"reached its bound of 1000 B":     {&tileNode{answer: misleading}, 1000, status.PinOutgrown, 1000 + 100*siteLanes},
+		"raise --cache-size":              {&tileNode{answer: misleading}, 0, status.PinOutgrown, 5000 + 100*siteLanes},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			p := pinWorld(t, c.node, c.maxBytes)
-			c.node.after(30 * time.Second)
+			c.node.after(45 * time.Second)
 			if got := wantPin(t, p, c.state, problem); got.BytesDone > c.mostHeld {
 				t.Errorf("%s: it holds %d bytes", problem, got.BytesDone)
 			}
-			if lasts := len(open(t, p.Dir, nil).Protected()) > 0; lasts == (c.state == status.PinRefused) {
+			if lasts := len(open(t, p.Dir, nil).InForce()) > 0; lasts == (c.state == status.PinRefused) {
 				t.Errorf("%s, and in force after a restart: %v", c.state, lasts)
 			}
 		})
@@ -266,10 +278,48 @@ func TestAreasShareATemplateAndSurviveARestart(t *testing.T) {
 	}
 	again := open(t, p.Dir, &tileNode{})
 	pins := again.Pins()
-	if len(pins) != 3 || area.Of(pins[1]) != east || pins[1].Area.MaxBytes != 7 || area.Of(pins[2]) != world || !slices.Equal(again.Protected(), p.Protected()) {
+	if len(pins) != 3 || area.Of(pins[1]) != east || pins[1].Area.MaxBytes != 7 || area.Of(pins[2]) != world || !slices.Equal(namesInForce(again), namesInForce(p)) {
 		t.Errorf("after a restart: %+v", pins)
 	}
-	if existed, err := again.Unpin(world.Template); !existed || err != nil || len(open(t, p.Dir, nil).Pins()) != 1 {
+	if existed, err := again.Unpin(world.Template); !existed || err != nil || len(open(t, p.Dir, nil).InForce()) != 1 {
 		t.Errorf("unpinning the template: %v, %v, and %+v are left", existed, err, again.Pins())
 	}
+}
+
+func TestOnlyALostTileIsFetchedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := &tileNode{}
+		p := pinWorld(t, n, 0)
+		n.after(time.Minute)
+		n.mu.Lock()
+		delete(n.held, "t/4/3/2")
+		n.mu.Unlock()
+		p.Recount()
+		asked := n.after(time.Second)
+		if got := wantPin(t, p, status.PinComplete, ""); len(asked) != 1 || got.ItemsDone != 341 {
+			t.Errorf("%d tiles were asked for: %+v", len(asked), got)
+		}
+	})
+}
+
+func TestOutOfCoverageAnAreaAsksEachNewNeighbourOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := &tileNode{}
+		p := pinWorld(t, n, 0)
+		n.after(5 * time.Second)
+		leave(p, n, time.Hour)
+		if asked := n.after(time.Hour); len(asked) > 0 {
+			t.Errorf("%d searches with nobody new in reach", len(asked))
+		}
+		p.Met()
+		if soon, later := n.after(30*time.Second), n.after(time.Hour); len(soon) != maxBarren || len(soon)+len(later) != 341 {
+			t.Errorf("%d searches of a neighbour who has nothing, and %d later", len(soon), len(later))
+		}
+		n.setAnswer(nil)
+		p.Met()
+		asked := n.after(time.Hour)
+		if got := wantPin(t, p, status.PinWaiting, "cannot check"); got.ItemsDone != 341 || len(asked) != 341 || n.wants != anyAge {
+			t.Errorf("after %d searches with %q: %+v", len(asked), n.wants, got)
+		}
+	})
 }

@@ -54,3 +54,8 @@ func (p *Pinner) reopenAfterReturn(n *pin) bool {
 	}
 	return true
 }
+
+func (p *Pinner) isConnected() (connected bool) {
+	p.locked(func() { connected = p.connected })
+	return connected
+}

@@ -9,6 +9,9 @@ import (
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
+// check is long enough for one sweep of the world.
+const check = 40 * time.Second
+
 func noRoute(string) (int64, error) {
 	return 0, &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach"}
 }
@@ -57,7 +60,7 @@ func TestAReturnChecksAnAreaButFlappingDoesNot(t *testing.T) {
 		p := pinWorld(t, n, 0)
 		visit(p, n, 10, time.Minute)
 		leave(p, n, 10*time.Second)
-		visit(p, n, 11, time.Second)
+		visit(p, n, 11, check)
 		wantAllOfSize(t, p, 11)
 
 		reads := 0
@@ -71,7 +74,7 @@ func TestAReturnChecksAnAreaButFlappingDoesNot(t *testing.T) {
 
 		for _, size := range []int64{12, 13, 14} {
 			leave(p, n, 5*time.Minute)
-			visit(p, n, size, time.Second)
+			visit(p, n, size, check)
 			wantAllOfSize(t, p, size)
 		}
 	})
@@ -83,14 +86,14 @@ func TestTheFirstRouteLeavesTheNextReturnItsCheck(t *testing.T) {
 		p := restartCutOff(t, n)
 		visit(p, n, 10, time.Minute)
 		leave(p, n, 10*time.Second)
-		visit(p, n, 11, time.Second)
+		visit(p, n, 11, check)
 		wantAllOfSize(t, p, 11)
 	})
 }
 
 func TestShortVisitsGoOnWithTheOldestTiles(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		n := &tileNode{site: true} // a check takes 34 s
+		n := &tileNode{}
 		p := pinWorld(t, n, 0)
 		visit(p, n, 10, time.Minute)
 		for range 2 {
@@ -111,6 +114,7 @@ func restartCutOff(t *testing.T, n *tileNode) *Pinner {
 	t.Helper()
 	n.held = map[string]heldTile{}
 	first, stop := runPinner(t, n, t.TempDir())
+	first.RouteChanged(true)
 	if err := first.PinArea(world, 0); err != nil {
 		t.Fatal(err)
 	}
@@ -127,7 +131,7 @@ func TestAHeldAreaHasAnAgeAfterARestartOutOfCoverage(t *testing.T) {
 		n := &tileNode{}
 		p := restartCutOff(t, n)
 		wantTrueAge(t, p, n)
-		wantPin(t, p, status.PinWaiting, `cannot check "t/0/0/0": no AP`)
+		wantPin(t, p, status.PinWaiting, "cannot check the tiles: no AP")
 	})
 }
 
@@ -139,7 +143,7 @@ func TestAnAreaIsAsOldAsItsOldestTile(t *testing.T) {
 		wantTrueAge(t, p, n)
 	})
 	synctest.Test(t, func(t *testing.T) {
-		n := &tileNode{site: true, lag: 10 * time.Minute}
+		n := &tileNode{lag: 10 * time.Minute}
 		p := pinWorld(t, n, 0)
 		n.after(time.Minute)
 		wantTrueAge(t, p, n)

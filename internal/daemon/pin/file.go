@@ -11,8 +11,8 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/host/fsync"
 	"github.com/meshcache/meshcache/internal/host/textfile"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 const (
@@ -39,7 +39,7 @@ func (r record) id() id { return id{r.Prefix, area.Of(status.Pin{Prefix: r.Prefi
 func (r record) check() error {
 	switch {
 	case r.Area == nil:
-		return listing.CheckPrefix(r.Prefix)
+		return item.CheckPrefix(r.Prefix)
 	case r.Area.MaxBytes < 0:
 		return fmt.Errorf("the bound of %q is negative", r.Prefix)
 	}

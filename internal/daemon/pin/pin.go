@@ -1,10 +1,8 @@
-// Package pin keeps chosen prefixes and areas of a map whole on a node, and current. It writes
-// pins.json, and reaches the cache and the mesh only through Node.
+// Package pin is the pins of a node, as its user sets them. It writes pins.json, and reaches the cache and
+// the mesh only through Node.
 //
-// A round reads the AP's listing of a prefix, has the engine compare it with the
-// cache, and fetches the difference. The cache is the only record of progress,
-// so a round that was interrupted in any way is resumed by the next. An area needs no
-// listing: its rounds ask about each tile.
+// The engine keeps each pin equal to a snapshot. An upstream site has none, so an area of its tiles
+// is swept here, in rounds that ask about each tile.
 package pin
 
 import (
@@ -18,12 +16,11 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
-	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // MaxPins bounds the pins of a node.
@@ -35,24 +32,20 @@ var ErrTooMany = fmt.Errorf("a node takes at most %d pins; use a shorter prefix 
 // Node is the daemon as a Pinner sees it.
 type Node interface {
 	Read(ctx context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error)
-	Reconcile(ctx context.Context, l engine.Listing) (engine.Reconciliation, error)
-	// Survey returns the copies whose keys match, and the space that all pins hold.
+	// Survey returns the copies whose keys match, and the space that all pins hold or have yet to take.
 	Survey(ctx context.Context, match func(key string) bool) ([]status.Item, cache.Space, error)
 	// FromSite reports whether the keys under prefix come from an upstream site.
 	FromSite(ctx context.Context, prefix string) (bool, error)
-	// Protect sets the prefixes that are never evicted.
-	Protect(prefixes []string)
+	// SetPins, Check and Replicas are those of the engine's replica.Set.
+	SetPins([]replica.Pin)
+	Check(name string)
+	Replicas() []replica.Status
 	// Verify reads the pinned copies under prefix from the disk, and has the cache forget what is damaged.
 	Verify(ctx context.Context, prefix string) error
 	// Sync waits a while for the disk to take what has been fetched. The cache forgets what it refuses.
 	Sync(ctx context.Context)
-	Disk() Disk
-}
-
-// Disk is the state of the one that the cache is on.
-type Disk struct {
-	Room    int64  // bytes that it can yet take
-	Problem string // why what is cached may not last, if there is a reason
+	// DiskProblem says why what is cached may not last, or returns "".
+	DiskProblem() string
 }
 
 // doubt is what a pin's next round must first settle. Of two, the later in this list counts.
@@ -67,6 +60,7 @@ const (
 // Config describes a Pinner.
 type Config struct {
 	Dir      string // holds the file of pins
+	Site     string // the prefix that is served as one, or ""
 	Interval time.Duration
 	Limits   cache.Limits
 	Now      func() clock.Time
@@ -76,9 +70,9 @@ type Config struct {
 // Pinner keeps a node's pins. It is safe for concurrent use.
 type Pinner struct {
 	Config
-	node Node
-	wake chan struct{}
-	pace pacer
+	node         Node
+	wake, amends chan struct{}
+	pace         pacer
 
 	edits sync.Mutex // is held over the disk, which mu never is
 	mu    sync.Mutex
@@ -94,6 +88,14 @@ type id struct {
 	area   area.Area // zero for a prefix
 }
 
+// name is the engine's for the pin. No prefix starts as that of an area does.
+func (i id) name() string {
+	if i.area == (area.Area{}) {
+		return i.prefix
+	}
+	return fmt.Sprintf("\x00%s %s %s", i.area.BBoxText(), i.area.ZoomText(), i.prefix)
+}
+
 // stem returns a prefix of all the pin's keys.
 func (i id) stem() string {
 	if i.area == (area.Area{}) {
@@ -107,15 +109,17 @@ type pin struct {
 	id        id
 	protected []string // prefixes; never changed
 
-	// Only the rounds use these.
-	sweep  *sweep            // of an area
-	misfit map[string]misfit // by key
+	sweep *sweep // of an area; only the rounds change it
 
 	status.Pin
 	fitted    bool
+	swept     bool        // it is an area on a site. Otherwise the engine says how it stands
+	ungleaned int         // tiles that the neighbours have yet to be asked for, since the last was met
 	reserved  cache.Space // that it has yet to take
 	asked     bool        // for a round, since the last one began
+	unchecked bool        // and that round has yet to end
 	doubt     doubt
+	logged    status.PinState
 	began     time.Time
 	due       time.Time
 	backoff   time.Duration
@@ -126,9 +130,9 @@ type pin struct {
 }
 
 func newPin(r record) *pin {
-	n := &pin{id: r.id(), Pin: status.Pin{Prefix: r.Prefix, Area: r.Area, State: status.PinSyncing}, fitted: r.Fitted, cancel: func() {}}
+	n := &pin{id: r.id(), Pin: status.Pin{Prefix: r.Prefix, Area: r.Area, State: status.PinSyncing}, fitted: r.Fitted, cancel: func() {}, due: never}
 	if r.Area == nil {
-		n.protected = []string{r.Prefix, listing.Pages(r.Prefix)}
+		n.protected = []string{r.Prefix}
 		return n
 	}
 	n.Items = n.id.area.Len()
@@ -142,23 +146,30 @@ func Open(cfg Config, node Node) (*Pinner, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Pinner{Config: cfg, node: node, wake: make(chan struct{}, 1)}
+	p := &Pinner{Config: cfg, node: node, wake: make(chan struct{}, 1), amends: make(chan struct{}, 1)}
 	for _, r := range records {
 		p.pins = append(p.pins, newPin(r))
 	}
 	return p, nil
 }
 
-// Protected returns the prefixes that the cache must not evict.
-func (p *Pinner) Protected() (prefixes []string) {
+// InForce returns the pins as the engine takes them.
+func (p *Pinner) InForce() (pins []replica.Pin) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, n := range p.pins {
-		if n.State != status.PinRefused {
-			prefixes = append(prefixes, n.protected...)
+		if n.State == status.PinRefused {
+			continue
 		}
+		stem := n.id.stem()
+		r := replica.Pin{Name: n.id.name(), Stem: stem, Prefixes: n.protected, Fitted: n.fitted}
+		r.Site = p.Site != "" && (strings.HasPrefix(p.Site, stem) || strings.HasPrefix(stem, p.Site))
+		if n.Area != nil {
+			r.Pick, r.MaxBytes = n.id.area.Matcher(), n.Area.MaxBytes
+		}
+		pins = append(pins, r)
 	}
-	return prefixes
+	return pins
 }
 
 // records returns the pins in force, but for those that except picks.
@@ -178,27 +189,48 @@ func none(*pin) bool { return false }
 
 // Pins returns the pins, oldest first.
 func (p *Pinner) Pins() []status.Pin {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	rows := make([]status.Pin, len(p.pins))
-	for i, n := range p.pins {
+	// The engine is asked second, so that it has had the Check of any round that is seen to have ended.
+	var pins []pin
+	p.locked(func() {
+		for _, n := range p.pins {
+			pins = append(pins, *n)
+		}
+	})
+	replicas, diskErr := p.node.Replicas(), p.diskError()
+
+	rows := make([]status.Pin, len(pins))
+	for i, n := range pins {
 		rows[i] = n.Pin
-		if n.completed == nil {
-			continue
+		j := slices.IndexFunc(replicas, func(r replica.Status) bool { return r.Prefix == n.id.name() })
+		if j >= 0 && (n.Area == nil || !replicas[j].OnSite) {
+			rows[i] = n.shownAs(replicas[j].Pin, diskErr)
+		} else if n.completed != nil {
+			age := p.Now().Sub(*n.completed)
+			// As its tiles' ages grow, so that it never seems the younger.
+			rows[i].CompletedAgo = new((age + cache.Slack(age)).Seconds())
 		}
-		age := p.Now().Sub(*n.completed)
-		if n.Area != nil {
-			age += cache.Slack(age) // as its tiles' ages grow, so that it never seems the younger
-		}
-		rows[i].CompletedAgo = new(age.Seconds())
 	}
 	return rows
 }
 
-// Pin durably adds a pin, unless it is there. Either way the pin is syncing until a round
-// that begins after this call has ended. That round reads back from the disk all that the pin holds.
+// shownAs returns the row of a pin that the engine keeps.
+func (n *pin) shownAs(row status.Pin, diskErr error) status.Pin {
+	row.Prefix, row.Area = n.Prefix, n.Area
+	switch {
+	case n.State == status.PinRefused:
+		return n.Pin
+	case n.unchecked:
+		row.State, row.Problem = status.PinSyncing, ""
+	case diskErr != nil && (row.State == status.PinComplete || row.State == status.PinSyncing):
+		row.State, row.Problem = status.PinWaiting, diskErr.Error()
+	}
+	return row
+}
+
+// Pin durably adds a pin, unless it is there. Either way the pin is syncing until all that it holds has been
+// read back from the disk, and it has been checked with the AP or the neighbours.
 func (p *Pinner) Pin(prefix string) error {
-	if err := listing.CheckPrefix(prefix); err != nil {
+	if err := item.CheckPrefix(prefix); err != nil {
 		return err
 	}
 	return p.add(record{Prefix: prefix})
@@ -216,7 +248,7 @@ func (p *Pinner) add(r record) error {
 	p.edits.Lock()
 	defer p.edits.Unlock()
 	records := p.records(none)
-	var created *pin
+	var created, chosen *pin
 	switch i := slices.IndexFunc(records, func(old record) bool { return old.id() == r.id() }); {
 	case i < 0 && len(records) >= MaxPins:
 		return ErrTooMany
@@ -225,7 +257,6 @@ func (p *Pinner) add(r record) error {
 			return err
 		}
 		created = newPin(r)
-		p.node.Protect(append(p.Protected(), created.protected...))
 	case r.Area != nil && *r.Area != *records[i].Area: // its bound has changed
 		records[i].Area = r.Area
 		if err := save(p.Dir, records); err != nil {
@@ -239,8 +270,13 @@ func (p *Pinner) add(r record) error {
 			p.pins = append(p.pins, created)
 		}
 		n := p.pins[slices.IndexFunc(p.pins, func(n *pin) bool { return n.id == r.id() })]
-		n.Area, n.asked = r.Area, true
-		n.bringForward(unverified)
+		n.Area, n.unchecked = r.Area, true
+		chosen = n
+	})
+	p.node.SetPins(p.InForce())
+	p.locked(func() {
+		chosen.asked, chosen.unchecked = true, true
+		chosen.bringForward(unverified)
 	})
 	p.signal()
 	return nil
@@ -275,7 +311,7 @@ func (p *Pinner) remove(picks func(*pin) bool) (existed bool, err error) {
 		}
 		p.pins = slices.DeleteFunc(p.pins, picks)
 	})
-	p.node.Protect(p.Protected())
+	p.node.SetPins(p.InForce())
 	return true, nil
 }
 
@@ -287,7 +323,7 @@ func (p *Pinner) amend(change func()) {
 	if err := save(p.Dir, p.records(none)); err != nil {
 		p.Log.Warn("a pin will be judged again after a restart", "err", err)
 	}
-	p.node.Protect(p.Protected())
+	p.node.SetPins(p.InForce())
 }
 
 func (p *Pinner) locked(do func()) {

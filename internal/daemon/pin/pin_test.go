@@ -9,62 +9,57 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
-	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/clock"
-	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
-// fakeNode has an AP that lists one item.
+// fakeNode has an engine that says of each pin what it is told to.
 type fakeNode struct {
-	Node       // for what only areas ask
-	rounds     atomic.Int32
-	cutOff     atomic.Bool
-	unlistable bool
-	empty      bool
-	omitted    *listing.Omission
-	result     engine.Reconciliation
-	disk       string
+	Node // for what only areas ask
+	disk string
+
+	mu       sync.Mutex
+	pins     []replica.Pin
+	says     replica.Status
+	verified []string
+	checks   int
 }
 
-type fakeBody struct{ *strings.Reader }
-
-func (fakeBody) Close() error  { return nil }
-func (fakeBody) Verify() error { return nil }
-
-func (n *fakeNode) Read(_ context.Context, key string, want fresh.Directives) (fresh.Result, item.Body, error) {
-	if item.IsReserved(key) && want.NoCache {
-		n.rounds.Add(1)
-	}
-	switch {
-	case n.cutOff.Load():
-		return fresh.Result{}, nil, &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach"}
-	case n.unlistable:
-		return fresh.Result{Meta: item.Meta{Absent: true}}, nil, nil
-	}
-	page := listing.Page{Cursor: listing.Cursor{Prefix: "t/"}}
-	if !n.empty {
-		page.Items = []item.Meta{{Key: "t/a", Version: 1}}
-	}
-	body := page.Encode()
-	return fresh.Result{Meta: listing.Describe(key, body, n.omitted)}, fakeBody{strings.NewReader(string(body))}, nil
+func (n *fakeNode) SetPins(pins []replica.Pin) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.pins = pins
 }
 
-func (n *fakeNode) Reconcile(context.Context, engine.Listing) (engine.Reconciliation, error) {
-	return n.result, nil
+func (n *fakeNode) Replicas() (all []replica.Status) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, p := range n.pins {
+		n.says.Prefix = p.Name
+		all = append(all, n.says)
+	}
+	return all
 }
-func (n *fakeNode) Protect([]string)                     {}
-func (n *fakeNode) Verify(context.Context, string) error { return nil }
-func (n *fakeNode) Sync(context.Context)                 {}
-func (n *fakeNode) Disk() Disk                           { return Disk{Room: 1 << 30, Problem: n.disk} }
+
+func (n *fakeNode) Verify(_ context.Context, prefix string) error {
+	time.Sleep(time.Second)
+	n.verified = append(n.verified, prefix)
+	return nil
+}
+
+func (n *fakeNode) Check(string)        { n.checks++ }
+func (n *fakeNode) DiskProblem() string { return n.disk }
+
+func saying(state status.PinState, problem string) replica.Status {
+	return replica.Status{Pin: status.Pin{State: state, Problem: problem}, Fitted: state != status.PinRefused}
+}
 
 func dataOnly(_, data int) int64 { return int64(data) }
 
@@ -80,7 +75,7 @@ func open(t *testing.T, dir string, n Node) *Pinner {
 	return p
 }
 
-// pinned returns a running Pinner after the first round of a pin.
+// pinned returns a running Pinner that has just been given a pin.
 func pinned(t *testing.T, n Node) *Pinner {
 	t.Helper()
 	p := open(t, t.TempDir(), n)
@@ -92,56 +87,45 @@ func pinned(t *testing.T, n Node) *Pinner {
 	return p
 }
 
-func TestRoundsFollowTheIntervalAndTheRoute(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		n := &fakeNode{}
-		p := pinned(t, n)
-		after := func(d time.Duration, rounds int32, state status.PinState) {
-			t.Helper()
-			time.Sleep(d)
-			synctest.Wait()
-			if got := n.rounds.Swap(0); got != rounds || p.Pins()[0].State != state {
-				t.Fatalf("%d rounds and %+v; want %d and %s", got, p.Pins(), rounds, state)
-			}
-		}
-		after(2*time.Minute, 3, status.PinComplete)
-		for range 29 {
-			p.Hurry()
-			time.Sleep(time.Second)
-		}
-		after(time.Second, 2, status.PinComplete)
+func namesInForce(p *Pinner) (names []string) {
+	for _, r := range p.InForce() {
+		names = append(names, r.Name)
+	}
+	return names
+}
 
-		n.cutOff.Store(true)
-		after(time.Minute+20*time.Second, 5, status.PinWaiting) // at 0, 1, 3, 7 and 15 s
-		n.cutOff.Store(false)
-		p.Hurry()
-		after(0, 1, status.PinComplete)
+func TestAPinIsNotCompleteUntilItHasBeenReadBackAndChecked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := &fakeNode{says: saying(status.PinComplete, "")}
+		p := pinned(t, n)
+		wantPin(t, p, status.PinSyncing, "")
+		time.Sleep(time.Hour)
+		synctest.Wait()
+		wantPin(t, p, status.PinComplete, "")
+		if !slices.Equal(n.verified, []string{"t/"}) || n.checks != 1 {
+			t.Errorf("in an hour, %q were read back, and there were %d checks", n.verified, n.checks)
+		}
 	})
 }
 
 func TestProblemsAreNamed(t *testing.T) {
-	gap := func(size int64) engine.Reconciliation {
-		return engine.Reconciliation{Missing: []engine.Missing{{Meta: item.Meta{Key: "t/a"}, Growth: cache.Space{Bytes: size}}}, Pinned: cache.Space{Bytes: 600}}
-	}
 	for problem, c := range map[string]struct {
 		node  *fakeNode
 		state status.PinState
 	}{
-		"cannot list":         {&fakeNode{unlistable: true}, status.PinUnlistable},
-		"no key that starts":  {&fakeNode{empty: true}, status.PinEmpty},
-		`over "t/big" (why)`:  {&fakeNode{omitted: &listing.Omission{Name: "t/big", Reason: "why"}}, status.PinIncomplete},
-		`over "t/only"`:       {&fakeNode{empty: true, omitted: &listing.Omission{Name: "t/only"}}, status.PinIncomplete},
-		"the disk is full":    {&fakeNode{disk: "the disk is full"}, status.PinWaiting},
-		"did not keep":        {&fakeNode{result: gap(400)}, status.PinWaiting},
-		"1001 B of the 1000 ": {&fakeNode{result: gap(401)}, status.PinRefused},
+		"no AP":            {&fakeNode{says: saying(status.PinWaiting, "no AP")}, status.PinWaiting},
+		"the disk is full": {&fakeNode{says: saying(status.PinComplete, ""), disk: "the disk is full"}, status.PinWaiting},
+		"does not fit":     {&fakeNode{says: saying(status.PinRefused, "does not fit")}, status.PinRefused},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			p := pinned(t, c.node)
-			if got := p.Pins()[0]; got.State != c.state || !strings.Contains(got.Problem, problem) {
-				t.Errorf("got %+v; want %s with %q", got, c.state, problem)
-			}
-			if lasts := len(open(t, p.Dir, nil).Protected()) > 0; lasts == (c.state == status.PinRefused) {
-				t.Errorf("%s, and in force after a restart: %v", c.state, lasts)
+			time.Sleep(time.Minute)
+			p.Changed(c.node.Replicas()[0])
+			synctest.Wait()
+			wantPin(t, p, c.state, problem)
+			again := open(t, p.Dir, nil).InForce()
+			if lasts := len(again) > 0 && again[0].Fitted; lasts == (c.state == status.PinRefused) {
+				t.Errorf("%s, and after a restart: %+v", c.state, again)
 			}
 		})
 	}
@@ -157,7 +141,7 @@ func TestPinsAreBoundedAndSurviveARestart(t *testing.T) {
 	if existed, err := p.Unpin("t/3"); !existed || err != nil {
 		t.Fatal(existed, err)
 	}
-	if got := open(t, p.Dir, nil).Protected(); !slices.Equal(got, p.Protected()) || slices.Contains(got, "t/3") || !slices.Contains(got, "t/4") {
+	if got := namesInForce(open(t, p.Dir, nil)); !slices.Equal(got, namesInForce(p)) || slices.Contains(got, "t/3") || !slices.Contains(got, "t/4") {
 		t.Errorf("after a restart: %q", got)
 	}
 }

@@ -3,10 +3,9 @@ package pin
 import (
 	"context"
 	"errors"
-	"slices"
+	"sync"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -22,6 +21,12 @@ const (
 // errTurnOver ends a round that has more to fetch.
 var errTurnOver = errors.New("another round is due")
 
+// errNotSwept ends the round of a pin that the engine keeps.
+var errNotSwept = errors.New("it has snapshots")
+
+// never is when such a pin is due.
+var never = time.Now().AddDate(100, 0, 0)
+
 // permanentError is a failure that trying again soon will not mend.
 type permanentError struct {
 	state status.PinState
@@ -32,18 +37,16 @@ func (s *permanentError) Error() string { return s.text }
 
 // Run does rounds, one at a time, until ctx ends.
 func (p *Pinner) Run(ctx context.Context) {
-	var pins []*pin
-	p.locked(func() { pins = slices.Clone(p.pins) })
-	for _, n := range pins {
-		p.restore(ctx, n)
-	}
+	var filing sync.WaitGroup
+	filing.Go(func() { p.keepFile(ctx) })
+	defer filing.Wait()
+
 	for ctx.Err() == nil {
 		round, cancel := context.WithCancel(ctx)
 		if n, wait := p.take(cancel); n != nil {
-			began := p.Now()
 			err := p.round(round, n)
 			if round.Err() == nil {
-				p.finish(n, began, err)
+				p.finish(n, err)
 			}
 		} else {
 			select {
@@ -61,6 +64,9 @@ func (p *Pinner) Run(ctx context.Context) {
 func (p *Pinner) Hurry() {
 	p.locked(func() {
 		for _, n := range p.pins {
+			if !n.swept {
+				continue
+			}
 			gap := max(hurryGap, n.rest)
 			if n.recheck.wanted {
 				gap = hurryGap
@@ -74,21 +80,21 @@ func (p *Pinner) Hurry() {
 	p.signal()
 }
 
-// Renew starts a round of each pin, because the node now follows another database. It never waits.
+// Renew starts a round of each swept area, because the node now follows another database. It never waits.
 func (p *Pinner) Renew() {
-	p.eachInForce(func(n *pin) {
+	p.eachSwept(func(n *pin) {
 		n.asked = true
 		n.bringForward(noDoubt)
 	})
 }
 
-// Recount starts a round of each pin, because the cache has lost something. It never waits.
-func (p *Pinner) Recount() { p.eachInForce(func(n *pin) { n.bringForward(miscounted) }) }
+// Recount starts a round of each swept area, because the cache has lost something. It never waits.
+func (p *Pinner) Recount() { p.eachSwept(func(n *pin) { n.bringForward(miscounted) }) }
 
-func (p *Pinner) eachInForce(change func(*pin)) {
+func (p *Pinner) eachSwept(change func(*pin)) {
 	p.locked(func() {
 		for _, n := range p.pins {
-			if n.State != status.PinRefused {
+			if n.swept && n.State != status.PinRefused {
 				change(n)
 			}
 		}
@@ -104,9 +110,11 @@ func (n *pin) bringForward(d doubt) {
 // overtaken reports whether another round has been called for since the last began. The caller holds mu.
 func (n *pin) overtaken() bool { return n.asked || n.doubt != noDoubt }
 
-func (p *Pinner) signal() {
+func (p *Pinner) signal() { signal(p.wake) }
+
+func signal(ch chan<- struct{}) {
 	select {
-	case p.wake <- struct{}{}:
+	case ch <- struct{}{}:
 	default:
 	}
 }
@@ -149,7 +157,15 @@ func (p *Pinner) turnOver(start time.Time) bool {
 }
 
 // finish records how a round ended.
-func (p *Pinner) finish(n *pin, began clock.Time, err error) {
+func (p *Pinner) finish(n *pin, err error) {
+	if errors.Is(err, errNotSwept) {
+		p.locked(func() {
+			if !n.overtaken() {
+				n.unchecked, n.due = false, never
+			}
+		})
+		return
+	}
 	state, problem := status.PinComplete, ""
 	if errors.Is(err, errTurnOver) {
 		state = status.PinSyncing
@@ -163,19 +179,14 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 		update = p.amend
 	}
 	update(func() {
-		if n.sweep != nil {
-			n.rest = n.sweep.rest(p.Interval)
-		}
+		n.rest, n.unchecked = n.sweep.rest(p.Interval), n.unchecked && n.overtaken()
 		if n.rest > 0 && !n.overtaken() && !n.recheck.wanted && state != status.PinWaiting {
 			n.due = time.Now().Add(n.rest)
 		}
 		switch state {
 		case status.PinComplete:
 			n.backoff = 0
-			if n.sweep == nil { // an area is dated by its tiles
-				n.completed = &began
-			}
-		case status.PinEmpty, status.PinIncomplete:
+		case status.PinEmpty:
 			n.completed, n.backoff = nil, 0
 		case status.PinSyncing:
 			n.due = time.Now()
@@ -188,11 +199,8 @@ func (p *Pinner) finish(n *pin, began clock.Time, err error) {
 			changed, n.State, n.Problem = n.State != state, state, problem
 		}
 	})
-	switch {
-	case changed && err == nil:
-		p.Log.Info("pin complete", "prefix", n.Prefix)
-	case changed && problem != "":
-		p.Log.Warn("pin "+string(state), "prefix", n.Prefix, "problem", problem)
+	if changed {
+		p.logState(n, state, problem)
 	}
 }
 

@@ -70,7 +70,8 @@ const (
 type Stream struct {
 	Order
 	f       *Fetcher
-	reader  Reader // nil if only the cache wants the body
+	reader  Reader               // nil if only the cache wants the body
+	filled  func(*fresh.Failure) // of a Fill, or nil
 	state   state
 	timer   *clock.Timer // for the next step
 	release func()       // ends its claim on the tree
@@ -101,6 +102,23 @@ func (f *Fetcher) Open(o Order, reader Reader) *Stream {
 	}
 	f.streams = append(f.streams, s)
 	return s
+}
+
+// Fill returns a stream that only brings a pinned body into the cache, and makes no entry for it.
+// Unless it is closed, it calls done: with nil, or with why the cache lacks some of the body.
+func (f *Fetcher) Fill(e *cache.Entry, path wire.Path, done func(*fresh.Failure)) *Stream {
+	s := f.Open(Order{Entry: e, Path: path, Background: true}, nil)
+	s.filled = done
+	s.wake()
+	return s
+}
+
+// finish closes a stream that has no reader.
+func (s *Stream) finish(failure *fresh.Failure) {
+	s.Close()
+	if s.filled != nil {
+		s.filled(failure)
+	}
 }
 
 // Start takes the first step.
@@ -174,7 +192,7 @@ func (s *Stream) advance(v view) bool {
 	case s.state == gathering && (len(v.ready) > 0 || s.at == s.end):
 		s.pass(v.ready)
 		if s.at == s.end && s.reader == nil {
-			s.Close()
+			s.finish(nil)
 		} else if s.at == s.end {
 			s.at, s.state = s.from, opening
 		}
@@ -240,7 +258,7 @@ func (s *Stream) pass(chunks []chunk.Place) {
 }
 
 func (s *Stream) offer(passed bool) {
-	if !s.Local() {
+	if !s.Local() && s.filled == nil {
 		s.f.host.Offer(s.Entry, s.hops, passed)
 	}
 }

@@ -85,7 +85,7 @@ func (s *Stream) askAgain() bool {
 	connected := s.f.host.Connected()
 	switch {
 	case s.reader == nil:
-		s.Close()
+		s.fail(fresh.Timeout, "it did not come")
 	case s.unanswered():
 		s.Close()
 		s.reader.Stalled(s.progressAt)
@@ -107,8 +107,9 @@ func (s *Stream) fail(cause fresh.Cause, detail string) {
 		s.trouble = stalled // until the reader asks, and it is tried once more
 		return
 	}
-	s.Close()
+	failure := &fresh.Failure{Cause: cause, Detail: detail}
+	s.finish(failure)
 	if s.reader != nil {
-		s.reader.Fail(&fresh.Failure{Cause: cause, Detail: detail})
+		s.reader.Fail(failure)
 	}
 }

@@ -139,6 +139,9 @@ func (s *Server) Broadcast(in wire.Cell, m wire.Message) {
 // NewEpoch implements engine.Downlink.
 func (s *Server) NewEpoch(epoch wire.Epoch) { s.serve(&wire.Welcome{Epoch: epoch, Settings: s.policy}) }
 
+// Announce implements engine.Downlink. No news passes a roadside AP, so vehicles ask.
+func (*Server) Announce(*wire.Snapshot) {}
+
 // LookupFailed implements engine.Downlink. Vehicles have no other server to be sent to.
 func (*Server) LookupFailed() {}
 

@@ -48,12 +48,30 @@ func (r *run) heal() {
 		}
 	}
 	r.checkFollowers()
-	if len(r.pinners) > 0 && r.failure == nil {
-		pick(rng, r.pinners...).walkOut()
+	r.checkPins()
+	complete := slices.DeleteFunc(slices.Clone(r.pinners), func(p *pinner) bool { return p.differs() != "" })
+	if len(complete) > 0 && r.failure == nil {
+		camp := pick(rng, complete...)
+		camp.walkOut()
+		r.visit(camp)
 	}
 	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
 		if r.Now() >= end {
 			r.fail(Leak, "%s, %v after the last read", r.leftover(), draining)
+		}
+	}
+}
+
+// visit sends a courier to a node in the wilderness, if there is one whose route never led through that node.
+func (r *run) visit(camp *pinner) {
+	if r.order.off {
+		return // with no AP to object to, the word of one whose clock was ahead stands
+	}
+	for _, p := range r.pinners {
+		parent := r.parent(p.host)
+		if p != camp && p.hasRoom() && camp.hasRoom() && parent != nil && parent.AP && slices.Contains(r.workload.keys, pinned+"d") {
+			p.carry(camp)
+			return
 		}
 	}
 }

@@ -101,7 +101,7 @@ func (r *run) checkAges(h *world.Host) {
 		return
 	}
 	h.Flush()
-	for _, held := range h.Node().List("", "", len(r.workload.everyKey)) {
+	for _, held := range h.Node().List("", "", len(r.workload.everyKey)+r.fillers) {
 		versions := r.DB.History(held.Key)
 		i := slices.IndexFunc(versions, func(v world.Version) bool { return v.Hash.String() == held.Hash })
 		if i < 0 {

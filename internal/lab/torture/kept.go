@@ -23,7 +23,7 @@ func (p *pinner) checkKept() {
 		return
 	}
 	for _, key := range r.workload.keys {
-		own, last := h.Cache().Get(key), p.kept[key]
+		own, last := h.Copy(key), p.kept[key]
 		switch {
 		case !strings.HasPrefix(key, pinned):
 		case own != nil && !own.Absent && h.Holds(own.Meta):

@@ -86,6 +86,10 @@ func (l *liar) impersonate(m wire.Message) wire.Message {
 		old = l.recall(wire.KindAck, m.Key)
 	case *wire.PolicyRequest:
 		old = l.recall(wire.KindPolicy, "")
+	case *wire.SnapshotRequest:
+		old = l.recall(wire.KindSnapshotReply, "")
+	case *wire.TreeRequest:
+		old = l.recall(wire.KindTreeReply, "")
 	case *wire.CacheUpdate:
 		old = l.recall(wire.KindCacheUpdateReply, "")
 	}

@@ -103,6 +103,15 @@ func (l *liar) falsify(m wire.Message) {
 		if m.Changes != nil {
 			m.Changes.List = nil
 		}
+	case *wire.TreeReply:
+		if m.Node != nil && len(m.Node.Rows) > 0 { // it hides an item
+			m.Node.Rows = m.Node.Rows[1:]
+		}
+	case *wire.Offer:
+		// It offers the latest that it has heard of, and may hold none of that.
+		if news, ok := l.recall(wire.KindNews, "").(*wire.News); ok && news.Snapshot != nil {
+			m.Snapshot = news.Snapshot
+		}
 	case *wire.IR:
 		m.Changes.List = nil
 	case *wire.UIR:

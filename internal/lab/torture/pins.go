@@ -2,35 +2,46 @@ package torture
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
-	"github.com/meshcache/meshcache/internal/wire/listing"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // pinned is the prefix that nodes pin.
 const pinned = "short/"
 
+// pinLife is how long a pin may take to follow. Behind a roadside AP it asks once a minute.
+const pinLife = 2 * time.Minute
+
 // wilderness is out of every host's range, and out of the way of all who roam.
 var wilderness = geo.Vec{East: -3000, North: -3000}
 
-// pinner plays the part of package pin for one node, in virtual time.
+// pinner is a node with a pin.
 type pinner struct {
 	r    *run
 	host *world.Host
-	rng  dice
 	kept map[string]*kept
 }
 
-// schedulePins has some nodes refresh their pin now and then. A round from the
-// cached listing alone is what a daemon does when it starts.
+// addFillers gives some databases enough items that never change for their trees to have branches.
+func (r *run) addFillers() {
+	r.fillers = pick(r.dice("fillers"), 0, 0, 60)
+	for i := range r.fillers {
+		r.DB.Write(fmt.Sprintf("%s%c%d", pinned, "ace"[i%3], i), fmt.Append(nil, i), nil)
+	}
+}
+
+// schedulePins has some nodes pin, and their users check that now and then.
 func (r *run) schedulePins() {
 	rng := r.dice("pins")
 	share := pick(rng, 0, 0, 0.3, 1)
@@ -38,115 +49,111 @@ func (r *run) schedulePins() {
 		if !rng.chance(share) {
 			continue
 		}
-		p := &pinner{r, h, rng, map[string]*kept{}}
-		r.pinners = append(r.pinners, p)
+		r.pinners = append(r.pinners, &pinner{r, h, map[string]*kept{}})
 		r.log("%s pins %s", h.Name, pinned)
-		h.Pin(pinned, listing.Pages(pinned))
-		for range 1 + rng.IntN(8) {
-			r.At(clock.Time(rng.between(0, time.Duration(r.calm))), func() { p.round(rng.chance(0.7), func(bool) {}) })
+		h.Pin(pinned)
+		for range rng.IntN(4) {
+			r.At(clock.Time(rng.between(0, time.Duration(r.calm))), func() { h.Handle(engine.Check{Name: pinned}) })
 		}
 	}
 }
 
-// hurryPin starts a round on a node that expects to lose its route.
-func (r *run) hurryPin(h *world.Host) {
-	if p := r.pinnerOf(h); p != nil && r.Now() < r.calm {
-		r.After(0, func() { p.round(true, func(bool) {}) })
-	}
-}
-
-// round reads the listing and, if that was validated, what the cache lacks of
-// it. It calls done with whether the cache then had every item.
-func (p *pinner) round(validated bool, done func(complete bool)) {
-	p.list(engine.Listing{Validated: validated}, listing.Cursor{Prefix: pinned}, func(l engine.Listing, ok bool) {
-		if !ok {
-			done(false)
-			return
-		}
-		// Much can happen between the reading of a listing and its use.
-		p.r.After(p.rng.between(0, pick(p.rng, 0, 2*time.Second)), func() {
-			result, ok := p.reconcile(l)
-			if !ok || !validated {
-				done(false)
-				return
-			}
-			keys := result.Unlisted
-			for _, m := range result.Missing {
-				keys = append(keys, m.Key)
-			}
-			p.fetch(keys, func() {
-				result, ok := p.reconcile(l)
-				done(ok && !result.Unproven && len(result.Missing)+len(result.Unlisted) == 0)
-			})
-		})
-	})
-}
-
-func (p *pinner) list(l engine.Listing, at listing.Cursor, done func(engine.Listing, bool)) {
-	p.host.Read(at.Key(), fresh.Directives{NoCache: l.Validated, OnlyIfCached: !l.Validated}, func(o world.Outcome) {
-		if o.Err != nil {
-			done(l, false)
-			return
-		}
-		page, err := listing.Parse(at, o.Body)
-		if err != nil {
-			p.r.fail(Forged, "%s read a listing that no AP made: %v", p.host.Name, err)
-			return
-		}
-		l.Pages = append(l.Pages, engine.ListedPage{Page: page, Hash: o.Meta.Hash})
-		if page.Next == "" {
-			done(l, true)
-			return
-		}
-		p.list(l, listing.Cursor{Prefix: pinned, After: page.Next}, done)
-	})
-}
-
-func (p *pinner) reconcile(l engine.Listing) (engine.Reconciliation, bool) {
-	result, ok := p.host.Reconcile(l)
-	if ok {
-		p.r.tally.Listings++
-		p.r.log("%s applies %d pages of its listing, and lacks %d items", p.host.Name, len(l.Pages), len(result.Missing))
-		p.r.checkAges(p.host)
-	}
-	return result, ok
-}
-
-func (p *pinner) fetch(keys []string, done func()) {
-	if len(keys) == 0 {
-		done()
+func (r *run) notePin(h *world.Host, s replica.Status) {
+	r.log("%s's pin is %s, with %d of %d items. %s", h.Name, s.State, s.ItemsDone, s.Items, s.Problem)
+	if s.State != status.PinComplete {
 		return
 	}
-	request := engine.Read{Key: keys[0], Want: fresh.Directives{NoCache: true}, Background: true}
-	p.r.workload.begin(p.host, request, func(*read, world.Outcome) { p.fetch(keys[1:], done) })
+	r.tally.Snapshots++
+	if _, connected := h.Route(); !connected {
+		r.tally.Carried++
+	}
+	r.After(0, func() { r.checkAges(h) })
 }
 
-// walkOut completes the pin on a healed mesh and takes the node out of coverage.
+// courier sends one node with a pin away, and later another after it, whose visit the end of the fault cuts short.
+func (s *saboteur) courier(d time.Duration) (string, func()) {
+	if len(s.pinners) == 0 {
+		return "nobody has a pin", func() {}
+	}
+	camp, courier := pick(s.rng, s.pinners...).host, pick(s.rng, s.pinners...).host
+	from, _ := camp.Track.At(s.Now())
+	start, _ := courier.Track.At(s.Now())
+	// The walks must not be faster than a beacon can tell.
+	place := from.Add(geo.Vec{North: -min(2*side, 50*d.Seconds())})
+	s.walk(camp, place, d/4+time.Millisecond)
+	if courier != camp && start.Sub(place).Len() < 75*d.Seconds() {
+		s.After(d/2, func() { s.walk(courier, place.Add(geo.Vec{East: 20}), d/4+time.Millisecond) })
+	}
+	return courier.Name + " to " + camp.Name, func() {
+		s.walk(camp, from, 5*time.Second)
+		s.walk(courier, start, 8*time.Second)
+	}
+}
+
+// hasRoom reports whether the node's cache is as large as any pin.
+func (p *pinner) hasRoom() bool { return p.host.CacheBytes == 0 && p.host.CacheItems == 0 }
+
+// differs names a pinned item that the node does not have as the database does, or returns "".
+func (p *pinner) differs() string {
+	for _, key := range p.r.workload.keys {
+		if strings.HasPrefix(key, pinned) && !p.host.Holds(p.r.DB.Current(key)) && !p.isOrphan(key) {
+			return key
+		}
+	}
+	if s := p.host.Pinned(); s.State != status.PinComplete && s.State != status.PinEmpty {
+		return fmt.Sprintf("its state, which is %s (%s)", s.State, s.Problem)
+	}
+	return ""
+}
+
+// checkPins has every pin come to equal the database, with nobody's help.
+func (r *run) checkPins() {
+	for _, p := range r.pinners {
+		p.host.Scrub()
+	}
+	for _, p := range r.pinners {
+		if p.hasRoom() {
+			p.await(pinLife)
+		}
+	}
+}
+
+func (p *pinner) await(limit time.Duration) {
+	r := p.r
+	for end := r.Now().Add(limit); r.failure == nil && p.differs() != ""; r.await(glance, func() bool { return false }) {
+		if r.Now() >= end {
+			r.fail(PinIncomplete, "%s has room for its pin, but after %v that differs in %s", p.host.Name, limit, p.differs())
+		}
+	}
+}
+
+// carry has a change reach a node in the wilderness, by another that walks out to it.
+func (p *pinner) carry(to *pinner) {
+	r := p.r
+	r.workload.write(pinned + "d")
+	r.finishOperations()
+	p.await(pinLife)
+	if r.DB.Folder {
+		p.host.Check(pinLife) // only a full scan puts the word of two APs in order
+	}
+	r.log("%s walks out to %s", p.host.Name, to.host.Name)
+	r.walk(p.host, wilderness.Add(geo.Vec{East: 20}), 20*time.Second)
+	to.await(pinLife)
+}
+
+// walkOut takes a node whose pin is complete out of coverage.
 // There it must have every pinned item, and must not call any of them current.
 func (p *pinner) walkOut() {
 	r, h := p.r, p.host
-	ended, complete := false, false
-	h.Scrub()
-	p.round(true, func(ok bool) { ended, complete = true, ok })
-	r.await(readLife, func() bool { return ended })
-	if !complete {
-		if h.CacheBytes == 0 && h.CacheItems == 0 {
-			r.fail(PinIncomplete, "%s has room for its pin, but cannot complete it", h.Name)
-		}
-		return
-	}
-	// In a small cache, these reads compete with the pin. A scheme that allows staleness may also
-	// answer one with a peer's copy of an item that was just deleted, which stays until the next round.
-	revived := map[string]bool{}
+	// In a small cache, these reads compete with the pin.
 	for _, key := range r.workload.keys {
-		got := r.mustRead(h, key, fresh.Directives{})
-		revived[key] = got.Source == fresh.Peer && !got.Meta.Absent && r.DB.Current(key).Absent
+		r.mustRead(h, key, fresh.Directives{})
 	}
 	r.log("%s leaves coverage", h.Name)
 	r.walk(h, wilderness, 10*time.Second)
 	r.await(10*time.Second, func() bool { return false })
 	for _, key := range r.workload.keys {
-		if strings.HasPrefix(key, pinned) && !revived[key] && !p.isOrphan(key) {
+		if strings.HasPrefix(key, pinned) && !p.isOrphan(key) {
 			p.checkOffline(key)
 		}
 	}
@@ -154,9 +161,9 @@ func (p *pinner) walkOut() {
 
 // isOrphan reports whether the database lacks an item that the node has from an earlier generation.
 func (p *pinner) isOrphan(key string) bool {
-	own := p.host.Cache().Get(key)
+	own := p.host.Copy(key)
 	hasMovedOn := func(front *world.Host) bool { return front.Lineage().Generation != own.Position.Generation }
-	return p.r.DB.Current(key).Absent && own != nil && slices.ContainsFunc(p.r.fronts, hasMovedOn)
+	return p.r.DB.Current(key).Absent && own != nil && !own.Absent && slices.ContainsFunc(p.r.fronts, hasMovedOn)
 }
 
 func (p *pinner) checkOffline(key string) {

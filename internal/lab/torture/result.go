@@ -66,7 +66,8 @@ type Tally struct {
 	Strong      int // answers that had to be current
 	Old         int // answers that had been replaced, within what the read allowed
 	Vouched     int // requests that a GFA answered, since its last start
-	Listings    int // that were applied to the cache of a node with a pin
+	Snapshots   int // times that a pin became complete
+	Carried     int // of those, with no route
 	Offline     int // reads of pinned items out of coverage
 	Kept        int // pinned items that a node had to go on holding
 	Ordered     int // answers that a node could not go back behind
@@ -89,7 +90,8 @@ func (t *Tally) add(u Tally) {
 	t.Strong += u.Strong
 	t.Old += u.Old
 	t.Vouched += u.Vouched
-	t.Listings += u.Listings
+	t.Snapshots += u.Snapshots
+	t.Carried += u.Carried
 	t.Offline += u.Offline
 	t.Kept += u.Kept
 	t.Ordered += u.Ordered

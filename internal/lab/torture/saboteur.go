@@ -28,6 +28,7 @@ var faults = []fault{
 	{"crowd", (*saboteur).crowd},
 	{"partition", (*saboteur).partition},
 	{"out of coverage", (*saboteur).outOfCoverage},
+	{"courier", (*saboteur).courier},
 	{"link down", (*saboteur).linkDown},
 	{"node crash", (*saboteur).nodeCrash},
 	{"AP crash", (*saboteur).apCrash},

@@ -104,7 +104,7 @@ func encodable(m wire.Message) bool {
 	case *wire.Ack:
 		return m.Proof != nil || m.Refusal != nil
 	case *wire.Objection:
-		return m.Proof != nil || m.Lineage != nil
+		return m.Proof != nil || m.Lineage != nil || m.Snapshot != nil
 	}
 	return true
 }
@@ -138,7 +138,7 @@ func meritOf(forgery []byte, genuine wire.Message) merit {
 
 // signedPart returns the statement in m, or nil.
 func signedPart(m wire.Message) wire.Signed {
-	if ack, ok := m.(*wire.Ack); ok && ack.Proof != nil {
+	if ack, ok := m.(*wire.Ack); ok && ack.Proof != nil && ack.Witness == nil {
 		return ack.Proof
 	}
 	signed, _ := m.(wire.Signed)

@@ -44,6 +44,7 @@ type run struct {
 	workload  *workload
 	history   history
 	order     order
+	fillers   int
 	pinners   []*pinner
 	followers []*follower
 	loops     map[*world.Host]clock.Time // since when each host has been on a loop
@@ -92,6 +93,7 @@ func (r *run) build() {
 	r.log("seed %d: %.0f s of faults, a %s radio with a %s queue at up to %g Mbit/s (0 is ideal), shared database %t, folder %t",
 		r.cfg.Seed, r.calm.Seconds(), radio.Model, radio.Discipline, radio.BitRate/1e6, shared, r.DB.Folder)
 	r.log("settings %+v", r.Settings)
+	r.addFillers()
 	r.populate(rng)
 	r.fronts = r.aps
 	if r.roadside {
@@ -129,8 +131,8 @@ func (r *run) observe(h *world.Host, effect engine.Effect) {
 		} else {
 			r.log("%s has no route", h.Name)
 		}
-	case engine.Leaving:
-		r.hurryPin(h)
+	case engine.PinChanged:
+		r.notePin(h, e.Status)
 	case engine.SchemeChanged:
 		r.log("%s runs %s", h.Name, e.Scheme)
 		r.checkScheme(h, e)

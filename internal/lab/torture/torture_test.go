@@ -22,7 +22,7 @@ func TestQuickSet(t *testing.T) {
 		}
 	}
 	idle := slices.Contains([]int{
-		tally.Strong, tally.Old, tally.Lies, tally.Vouched, tally.Listings, tally.Offline, tally.Parity, tally.Cancels,
+		tally.Strong, tally.Old, tally.Lies, tally.Vouched, tally.Carried, tally.Offline, tally.Parity, tally.Cancels,
 		tally.Kept, tally.Ordered, tally.Successions, tally.Strangers,
 	}, 0)
 	if idle || tally.Seeds != len(runs) || tally.Answered < tally.Reads/3 || tally.Answered == tally.Reads {

@@ -56,8 +56,7 @@ func newWorkload(r *run) *workload {
 		r: r, rng: r.dice("workload"), bodies: map[item.Hash][]byte{}, reading: map[int]*read{},
 		everyKey: map[string]bool{},
 	}
-	// A page of a listing ends at the second key, by its hash.
-	w.keys = []string{"a", "short/b240", "c", "short/d", strings.Repeat("e", item.MaxKey)}[:1+w.rng.IntN(5)]
+	w.keys = []string{"a", "short/b", "c", "short/d", strings.Repeat("e", item.MaxKey)}[:1+w.rng.IntN(5)]
 	w.largest = pick(w.rng, 100, 100, 3000, 3000, 3000, 20_000, 20_000, 300_000)
 	w.wordy = pick(w.rng, 0, 0, 0.5, 1)
 	return w

@@ -48,10 +48,10 @@ type Database struct {
 
 	w         *World
 	fronts    []*Host
-	listings  *origin.Listings
 	lineage   history.Lineage
 	revision  uint64
 	history   map[string][]Version
+	keys      []string // of history, in order
 	lastWrite engine.WriteID
 	writes    map[engine.WriteID]write
 }
@@ -67,7 +67,6 @@ type write struct {
 func (w *World) NewDatabase(name string) *Database {
 	db := &Database{Name: name, w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
 	db.lineage = history.First(history.Named(name), history.WallAt(dawn.Add(time.Duration(w.Now()))))
-	db.listings = origin.WithListings(lister{db: db})
 	return db
 }
 
@@ -166,6 +165,10 @@ func (db *Database) record(v Version) {
 		}
 	}
 	db.history[v.Key] = append(h, v)
+	if i, known := slices.BinarySearch(db.keys, v.Key); !known {
+		db.keys = slices.Insert(db.keys, i, v.Key)
+	}
+	db.noteChange(origin.Hint{Name: v.Key})
 }
 
 func (db *Database) abortWrites(h *Host) {
@@ -202,6 +205,13 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 			loaded := h.load(e)
 			return func() { h.Handle(loaded) }
 		})
+	case engine.TakeSnapshot:
+		work(func() func() {
+			taken := h.takeSnapshot(e)
+			return func() { h.Handle(taken) }
+		})
+	case engine.LoadNode:
+		h.later(0, func() { h.Handle(engine.Loaded{ID: e.ID, Data: h.index.Node(e.Hash)}) })
 	case engine.LayOut:
 		laidOut := engine.LaidOut{ID: e.ID}
 		laidOut.Root, laidOut.Err = h.trees.Root(context.Background(), e.Meta)
@@ -228,7 +238,7 @@ func (db *Database) lookUp(h *Host, e engine.Lookup) engine.LookedUp {
 	found := engine.LookedUp{ID: e.ID}
 	found.Position, found.Err = h.book.Position(context.Background(), e.Key)
 	if found.Err == nil {
-		found.Meta, found.Err = db.stat(e.Key)
+		found.Meta = db.Current(e.Key)
 	}
 	return found
 }
@@ -242,9 +252,6 @@ func (db *Database) lookUpSlowly(h *Host, e engine.Lookup, takes time.Duration) 
 }
 
 func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {
-	if item.IsReserved(key) {
-		return db.page(key, hash)
-	}
 	for _, v := range slices.Backward(db.history[key]) {
 		if v.Hash == hash && v.body != nil {
 			return v.body, true

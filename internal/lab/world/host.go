@@ -10,6 +10,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
@@ -17,6 +18,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin/chunked"
+	"github.com/meshcache/meshcache/internal/origin/indexer"
 	"github.com/meshcache/meshcache/internal/origin/lineage"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -60,9 +62,10 @@ type Host struct {
 	wake     clock.Time // the earliest flush on the agenda, in the world's time
 	resumes  clock.Time // from a suspend
 
-	trees *chunked.Trees // of an AP
-	book  *lineage.Book  // likewise
-	pins  []string
+	trees *chunked.Trees   // of an AP
+	book  *lineage.Book    // likewise
+	index *indexer.Indexer // likewise
+	pins  []replica.Pin
 	conns map[engine.ConnID]*end
 
 	lastRead engine.ReadID
@@ -125,6 +128,7 @@ func (h *Host) Start() {
 	h.watches = map[engine.ReadID]func(){}
 	if h.fronts() {
 		h.trees = chunked.New(source{h.DB}, "")
+		h.openIndex()
 	}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
 	if h.Announced {
@@ -145,6 +149,7 @@ func (h *Host) Start() {
 	default:
 		h.Engine = engine.NewNode(engine.NodeConfig{
 			Config: cfg, AP: w.key.Public().(ed25519.PublicKey), Limits: h.limits(), Boot: h.bootID, Notes: h.Disk.Notes(),
+			Pins: h.pins, PinInterval: pinInterval,
 		})
 	}
 	h.SetLink(true)
@@ -173,12 +178,16 @@ func (h *Host) Cache() *cache.Index {
 
 // Holds reports whether a running node has all of m's body under m's key, or knows of that absence.
 func (h *Host) Holds(m item.Meta) bool {
-	c := h.Cache()
-	if c == nil {
-		return false
+	e := h.Copy(m.Key)
+	return e != nil && e.Absent == m.Absent && e.Hash == m.Hash && h.Cache().Holds(e)
+}
+
+// Copy returns the copy that a running node would serve, or nil.
+func (h *Host) Copy(key string) *cache.Entry {
+	if n, ok := h.Engine.(*engine.Node); ok {
+		return n.Peek(key)
 	}
-	e := c.Get(m.Key)
-	return e != nil && e.Absent == m.Absent && e.Hash == m.Hash && c.Holds(e)
+	return nil
 }
 
 // Route returns the route of a running host that has a radio.
@@ -188,7 +197,7 @@ func (h *Host) Route() (gpsce.Route, bool) { return h.Engine.(engine.Wireless).R
 func (h *Host) fronts() bool { return h.Role == wire.Server || h.AP && h.Role == 0 }
 
 func (h *Host) limits() cache.Limits {
-	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems, Pins: h.pins}
+	limits := cache.Limits{Bytes: h.CacheBytes, Items: h.CacheItems}
 	limits.Cost = func(_, data int) int64 { return int64(data) }
 	if limits.Bytes == 0 {
 		limits.Bytes = 256 << 20
@@ -328,6 +337,8 @@ func (h *Host) perform(effect engine.Effect) {
 	case engine.Answer:
 		h.answer(e)
 	case engine.Pending: // a modelled reader has no connection to keep alive
+	case engine.PinChanged:
+		h.pinChanged(e.Status)
 	case engine.Watched:
 		h.endWatch(e)
 	case engine.Chunks:

@@ -79,6 +79,10 @@ func (h *Host) hear(e engine.Objected) {
 		_ = h.book.ShowLineage(context.Background(), e.Prefix, *e.Lineage)
 		return
 	}
+	if e.Snapshot != nil {
+		_ = h.book.ShowSnapshot(context.Background(), "", e.Snapshot.Last(), func() (uint64, error) { return h.DB.revision, nil })
+		return
+	}
 	stat := func(key string) (item.Meta, error) { return h.DB.Current(key), nil }
 	_ = h.book.ShowItem(context.Background(), e.Proof.Meta, e.Proof.Position, stat)
 }

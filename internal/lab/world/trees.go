@@ -12,7 +12,7 @@ import (
 // source is the database as the daemons' code for trees needs it. The world waits for each call of that code.
 type source struct{ db *Database }
 
-func (s source) Stat(_ context.Context, key string) (item.Meta, error) { return s.db.stat(key) }
+func (s source) Stat(_ context.Context, key string) (item.Meta, error) { return s.db.Current(key), nil }
 
 func (s source) Open(_ context.Context, key string, h item.Hash) (item.Body, error) {
 	data, held := s.db.body(key, h)

@@ -28,4 +28,8 @@ type Directives struct {
 	MaxAge       Limit
 	MaxStale     Limit
 	StaleIfError Limit
+
+	// Whole is no directive, but set for the pages of a site. With no AP to ask, they come from the
+	// snapshot that a pin holds whole, though the node has a later copy.
+	Whole bool
 }

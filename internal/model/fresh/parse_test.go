@@ -45,7 +45,7 @@ func TestMalformedDirectivesAreNamed(t *testing.T) {
 }
 
 func TestStringRoundsTowardStrictness(t *testing.T) {
-	d := Directives{true, true, Within(1999 * time.Millisecond), Within(Unknown), Within(Unknown)}
+	d := Directives{true, true, Within(1999 * time.Millisecond), Within(Unknown), Within(Unknown), false}
 	if got, want := d.String(), "no-cache, max-age=1, max-stale, stale-if-error=2147483648, only-if-cached"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}

@@ -61,7 +61,7 @@ func (w Wall) Add(d time.Duration) Wall { return max(w+Wall(d.Microseconds()), 1
 type Position struct {
 	Generation
 	// Seen is when the item was as the proof says. It is set only where versions give no
-	// order: in a folder, a site or a listing, each gateway numbers them for itself.
+	// order: in a folder or a site, each gateway numbers them for itself.
 	Seen Wall
 }
 

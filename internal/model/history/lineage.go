@@ -19,6 +19,7 @@ var ErrSuperseded = errors.New("another gateway has taken over from this one")
 // Its Generation is zero while the gateway has yet to reach the database.
 type Lineage struct {
 	Prefix string `json:"prefix,omitempty"`
+	Site   bool   `json:"site,omitempty"` // an upstream site, which cannot be listed
 	Generation
 	Began        Wall       `json:"began"` // when the command was given that began the generation
 	Predecessors []Database `json:"predecessors,omitempty"`

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"unicode/utf8"
 )
 
@@ -105,16 +104,20 @@ func CheckType(t string) error {
 // application can write such a key.
 func IsReserved(key string) bool { return len(key) > 0 && key[0] == 0 }
 
-// Subject returns the key that a reserved key is about: in a page of a listing, where the
-// page begins. Any other key is its own subject.
-func Subject(key string) string {
-	if !IsReserved(key) {
-		return key
+// MaxPrefix bounds a prefix that is pinned, mounted or given a rule.
+const MaxPrefix = 512
+
+// CheckPrefix says why prefix cannot be one of those, or returns nil.
+func CheckPrefix(prefix string) error {
+	switch {
+	case prefix == "":
+		return errors.New("the prefix is empty")
+	case len(prefix) > MaxPrefix:
+		return fmt.Errorf("the prefix is %d bytes long; the limit is %d", len(prefix), MaxPrefix)
+	case IsReserved(prefix):
+		return ErrReserved
 	}
-	if parts := strings.SplitN(key, "/", 3); len(parts) == 3 {
-		return parts[2]
-	}
-	return key
+	return CheckKey(prefix)
 }
 
 // ErrReserved refuses a reserved key to an application.

@@ -5,6 +5,7 @@ type Folder struct {
 	Entries []FolderEntry `json:"entries"`
 	Next    string        `json:"next,omitempty"` // the after of the next page, if there is one
 	Age     *float64      `json:"age"`            // seconds since the page was current; null if unknown
+	Stale   bool          `json:"-"`              // no AP has been reached for it
 }
 
 // FolderEntry is an item, or a folder that stands for all keys that start with its name.

@@ -1,13 +1,15 @@
 package status
 
+import "time"
+
 // PinState says how a pin stands.
 type PinState string
 
 // The states of a pin. All from PinWaiting on come with a problem.
 const (
-	PinSyncing    PinState = "syncing"    // listing or fetching
-	PinComplete   PinState = "complete"   // the last round left nothing to fetch
-	PinWaiting    PinState = "waiting"    // the last round failed, and another will follow
+	PinSyncing    PinState = "syncing"    // checking or fetching
+	PinComplete   PinState = "complete"   // the newest snapshot that can be had is held whole
+	PinWaiting    PinState = "waiting"    // it lacks something that cannot be had just now
 	PinIncomplete PinState = "incomplete" // all that the AP lists is held, but it has passed over a file
 	PinEmpty      PinState = "empty"      // the AP has no item that it covers
 	PinUnlistable PinState = "unlistable" // the AP cannot list its items
@@ -16,7 +18,7 @@ const (
 )
 
 // Pin is a prefix or an area that a node keeps whole. The totals of a prefix are those of its latest
-// listing. Those of an area leave out the tiles that are known to be absent, and estimate the size of any not yet held.
+// snapshot. Those of an area on a site leave out the tiles that are known to be absent, and estimate the size of any not yet held.
 type Pin struct {
 	Prefix       string   `json:"prefix"` // of an area, its template
 	Area         *Area    `json:"area,omitempty"`
@@ -25,8 +27,11 @@ type Pin struct {
 	ItemsDone    int      `json:"items_done"`
 	Bytes        int64    `json:"bytes"`
 	BytesDone    int64    `json:"bytes_done"`
-	CompletedAgo *float64 `json:"completed_ago"` // seconds since the last complete round began, or the age of an area's oldest tile; null if unknown
+	CompletedAgo *float64 `json:"completed_ago"` // the age in seconds of what is held whole; null if unknown
 	Problem      string   `json:"problem,omitempty"`
+
+	AsOf *time.Time `json:"as_of"` // the AP's wall time of the snapshot that is held whole; null if none is
+	Via  string     `json:"via"`   // the name of who supplied that
 
 	// OfflineLimit is the age in seconds past which, with no AP in reach, a request with no
 	// directive is refused. It is null if any age is served.

@@ -17,6 +17,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"golang.org/x/text/unicode/norm"
@@ -24,12 +25,11 @@ import (
 	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/origin/revision"
 )
 
 // Options say how a folder is served.
 type Options struct {
-	State string // the directory for its count of revisions, its disks and the digests of large files
+	State string // the directory for its disks and the digests of large files
 	// Live has the patterns of files that are served as they stand, though a program holds them open.
 	// One with a slash is matched against the whole key, and any other against the file's name.
 	Live []string
@@ -48,7 +48,9 @@ type Folder struct {
 	fileSystemOf func(file *os.File, device uint64) (fileSystem, error) // a test may pretend
 	log          *slog.Logger
 
-	revisions         *revision.Counter
+	remembered        func(key string) (item.Meta, bool)
+	lastVersion       atomic.Uint64
+	hints             hints
 	disks             *disks
 	writes            *writeLog
 	digests           *digests
@@ -80,7 +82,7 @@ func Open(name string, o Options) (*Folder, error) {
 	f := &Folder{
 		path: name, state: o.State, live: o.Live, withhold: o.Withhold, fileSystemOf: fileSystemOf,
 		log: cmp.Or(o.Log, slog.Default()), writes: newWriteLog(), digests: newDigests(), hashing: newHashing(),
-		held: newHeldVersions(),
+		held: newHeldVersions(), remembered: func(string) (item.Meta, bool) { return item.Meta{}, false },
 	}
 	f.saved, err = openSavedDigests(filepath.Join(o.State, "digests"))
 	if err != nil {
@@ -94,9 +96,6 @@ func Open(name string, o Options) (*Folder, error) {
 	if err != nil && (o.Optional || f.disks.anyAway()) {
 		f.log.Warn("reads of a folder will fail until it is there", "err", err)
 		err = nil
-	}
-	if err == nil {
-		f.revisions, err = revision.Open(o.State)
 	}
 	if err != nil {
 		f.disks.close()
@@ -197,6 +196,7 @@ func (f *Folder) Close() error {
 	f.hashing.close()
 	f.held.close()
 	f.writes.close()
+	f.hints.close()
 	f.disks.close()
 	return nil
 }

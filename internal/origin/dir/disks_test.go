@@ -11,8 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/meshcache/meshcache/internal/host/testenv"
-	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // mount mounts a new file system of that kind, or with no kind binds source.
@@ -95,14 +93,8 @@ func TestAListingProvesNothingAbsentFromADiskThatIsAway(t *testing.T) {
 	unmount()
 	r.want("p/usb.txt", "x")
 	r.want("p/none", "")
-	if keys, _ := r.list("p/"); !slices.Equal(keys, []string{"p/usb.txt"}) {
-		t.Errorf("listed %q", keys)
-	}
-	for _, after := range []string{"", "p/usb.txt"} {
-		page, err := origin.WithListings(r.Folder).Stat(t.Context(), listing.Cursor{Prefix: "p/", After: after}.Key())
-		if err != nil || !listing.PassedOver(page, "p/usb/k") {
-			t.Errorf("the page after %q is %+v, %v", after, page, err)
-		}
+	if keys, omitted := r.list("p/"); !slices.Equal(keys, []string{"p/usb.txt"}) || omitted["p/usb/"] == "" {
+		t.Errorf("listed %q, and passed over %q", keys, omitted)
 	}
 }
 

@@ -20,6 +20,7 @@ const (
 
 var (
 	errChanging  = errors.New("the file is being written")
+	errHashing   = errors.New("the file is being hashed")
 	errOpen      = fmt.Errorf("%w: a program has it open, and live= does not name it", errChanging)
 	errUnsettled = fmt.Errorf("%w: it has only just changed", errChanging)
 )

@@ -87,18 +87,26 @@ func (f *Folder) Scan(ctx context.Context, s origin.Scan) (list []item.Meta, err
 func (f *Folder) list(ctx context.Context, root *os.Root, disks survey, s origin.Scan) (list []item.Meta, err error) {
 	prefix, after, limit := s.Prefix, s.After, s.Limit
 	if i := strings.LastIndexByte(prefix, '/'); i > 0 && disks.hides(root, prefix[:i]) {
-		return nil, errAway
+		if s.Omitted == nil {
+			return nil, errAway
+		}
+		s.Omit(origin.Omission{Name: prefix, Reason: errAway.Error(), IsPrefix: !s.Only})
+		return nil, nil
 	}
 	for _, point := range disks.away { // which may have gone with its disk, so a walk would not meet it
 		for _, name := range []string{point, norm.NFC.String(point)} {
 			if strings.HasPrefix(name, prefix) {
-				s.Omit(origin.Omission{Name: name, Reason: errAway.Error(), IsPrefix: true})
+				omitAway(name, func(name string, why error) { f.omit(s, name, why) })
 			}
 		}
 	}
+	if s.Only {
+		return f.listOnly(ctx, root, disks, s)
+	}
+	f.hints.watchRoot(f.path)
 	for len(list) < limit {
 		var keys []string
-		w := walker{root: root, disks: disks, prefix: prefix, after: after}
+		w := walker{root: root, disks: disks, prefix: prefix, after: after, enter: f.hints.watch}
 		w.omit = func(name string, why error) { f.omit(s, name, why) }
 		w.visit = func(key string) error {
 			keys = append(keys, key)
@@ -121,20 +129,43 @@ func (f *Folder) list(ctx context.Context, root *os.Root, disks survey, s origin
 	return list, nil
 }
 
+// omitAway passes over a mount point, which may have been a file's or a folder's.
+func omitAway(name string, omit func(name string, why error)) {
+	omit(name, errAway)
+	omit(name+"/", errAway)
+}
+
+func (f *Folder) listOnly(ctx context.Context, root *os.Root, disks survey, s origin.Scan) ([]item.Meta, error) {
+	switch fault := item.CheckKey(s.Prefix); {
+	case fault != nil:
+		if _, err := root.Lstat(s.Prefix); err == nil {
+			f.omit(s, s.Prefix, fault)
+		}
+	case disks.hides(root, s.Prefix):
+		omitAway(s.Prefix, func(name string, why error) { f.omit(s, name, why) })
+	default:
+		return f.appendItems(ctx, root, s, nil, []string{s.Prefix})
+	}
+	return nil, nil
+}
+
 func (f *Folder) appendItems(
 	ctx context.Context, root *os.Root, s origin.Scan, list []item.Meta, keys []string,
 ) ([]item.Meta, error) {
 	// Large files settle side by side, and not each in its turn. Half the jobs are left to readers.
 	for _, key := range keys {
+		if s.Omitted != nil {
+			break // it waits for none of them
+		}
 		if stat, _ := statFile(root, key); stat.isLarge() && f.hashing.count() < maxJobs/2 {
 			_, _, _ = f.examine(lookup{root: root, key: key, start: s.Began}) // the loop below gets the outcome
 		}
 	}
 	for _, key := range keys {
-		switch m, err := f.stat(ctx, lookup{root: root, key: key, start: s.Began}); {
+		switch m, err := f.stat(ctx, lookup{root: root, key: key, start: s.Began, hasty: s.Omitted != nil}); {
 		case errors.Is(err, origin.ErrPending):
 			return nil, err
-		case errors.Is(err, item.ErrTooLarge), errors.Is(err, errChanging):
+		case errors.Is(err, item.ErrTooLarge), errors.Is(err, errChanging), errors.Is(err, errHashing):
 			f.omit(s, key, err)
 		case errors.Is(err, fs.ErrPermission):
 			f.omit(s, key, errUnreadableFile)
@@ -156,9 +187,11 @@ type walker struct {
 	prefix, after string
 	visit         func(key string) error
 	omit          func(name string, why error)
+	enter         func(dir, path string) // before a directory is read
 }
 
 func (w walker) walk(ctx context.Context, dir string) error {
+	w.enter(dir, w.root.Name()+storedPath(w.root, dir))
 	for past := ""; ; {
 		names, err := w.namesPast(ctx, dir, past)
 		if errors.Is(err, errUnreadable) {
@@ -173,7 +206,7 @@ func (w walker) walk(ctx context.Context, dir string) error {
 			case fault != nil:
 				w.omit(name, fault)
 			case w.disks.hides(w.root, strings.TrimSuffix(name, "/")):
-				w.omit(strings.TrimSuffix(name, "/"), errAway)
+				omitAway(strings.TrimSuffix(name, "/"), w.omit)
 			case strings.HasSuffix(name, "/"):
 				err = w.walk(ctx, name)
 			default:

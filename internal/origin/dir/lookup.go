@@ -31,6 +31,7 @@ type lookup struct {
 	key   string
 	start clock.Time
 	hold  bool // the body may be opened next, so its version must be held
+	hasty bool // it does not wait for a large file to be hashed
 }
 
 // stat looks until it finds the file whole, or fails with errChanging.
@@ -67,8 +68,11 @@ func (l lookup) patience(cause error) time.Duration {
 func (f *Folder) describe(ctx context.Context, l lookup) (item.Meta, error) {
 	for {
 		m, job, err := f.examine(l)
-		if job == nil {
+		switch {
+		case job == nil:
 			return m, err
+		case l.hasty:
+			return m, errHashing
 		}
 		if err := f.hashing.await(ctx, job, l); err != nil {
 			return item.Meta{}, err
@@ -85,7 +89,7 @@ func (f *Folder) examine(l lookup) (item.Meta, *hashJob, error) {
 	case job != nil || err != nil:
 		return item.Meta{}, job, err
 	case d == nil:
-		return item.Meta{Key: l.key, Version: f.revisions.Last(), Absent: true}, nil, nil
+		return item.Meta{Key: l.key, Version: f.lastVersion.Load(), Absent: true}, nil, nil
 	}
 	return item.Meta{Key: l.key, Version: d.version, Size: d.Size, Hash: d.Hash, Type: d.mediaType}, nil, nil
 }
@@ -111,6 +115,9 @@ func (f *Folder) digest(l lookup) (*digest, *hashJob, error) {
 		return nil, nil, nil
 	}
 	defer file.Close()
+	if d := f.fromEarlierScan(l, old, stat); d != nil {
+		return d, nil, nil
+	}
 	// A listing would take too long if it read each file that might have changed unseen.
 	proven := old.proves(stat) && (stat.showsEveryWrite() || stat.isLarge() || !l.hold)
 	if !proven {
@@ -177,10 +184,8 @@ func (f *Folder) digestSmall(key string, old *digest, file *os.File, stat fileSt
 	if err := cmp.Or(err, f.checkUnwritten(file, stat)); err != nil {
 		return nil, err
 	}
-	if !d.follow(old) {
-		d.version, err = f.revisions.Next()
-	}
-	return d, err
+	f.number(key, d, old)
+	return d, nil
 }
 
 // digestLarge returns the digest from memory or from the state directory, or else the job that makes it.
@@ -188,7 +193,7 @@ func (f *Folder) digestSmall(key string, old *digest, file *os.File, stat fileSt
 func (f *Folder) digestLarge(l lookup, old *digest, file *os.File, stat fileStat, looked clock.Time) (d *digest, job *hashJob, err error) {
 	d = old
 	if !old.proves(stat) {
-		d, err = f.recall(l.key, old, stat)
+		d = f.recall(l.key, old, stat)
 	}
 	if d != nil && l.hold {
 		err = f.hold(l.key, d, file, false)
@@ -198,35 +203,28 @@ func (f *Folder) digestLarge(l lookup, old *digest, file *os.File, stat fileStat
 	case d != nil || err != nil:
 		return d, nil, err
 	}
+	if l.hasty && f.hashing.count() >= maxJobs/2 {
+		return nil, nil, errHashing
+	}
 	job, err = f.hashing.join(l.key, file, stat, looked, f.hashLarge)
 	return nil, job, err
 }
 
 // recall returns the saved digest of a large file, or nil.
-func (f *Folder) recall(key string, old *digest, stat fileStat) (d *digest, err error) {
+func (f *Folder) recall(key string, old *digest, stat fileStat) *digest {
 	saved, ok := f.saved.load(key, stat)
 	if !ok {
-		return nil, nil
+		return nil
 	}
-	d = &digest{Digest: saved, mediaType: typeByName(key), stat: stat, settled: true}
-	if !d.follow(old) {
-		d.version, err = f.revisions.Next()
-	}
-	if err != nil {
-		return nil, err
-	}
+	d := &digest{Digest: saved, mediaType: typeByName(key), stat: stat, settled: true}
+	f.number(key, d, old)
 	f.digests.set(key, d)
-	return d, nil
+	return d
 }
 
 // hashLarge is the work of a job.
-func (f *Folder) hashLarge(job *hashJob) error {
-	// The number is drawn first, so that it is below that of any file which replaces this one meanwhile.
-	version, err := f.revisions.Next()
-	if err != nil {
-		return err
-	}
-	d := &digest{mediaType: typeByName(job.key), stat: job.stat, version: version}
+func (f *Folder) hashLarge(job *hashJob) (err error) {
+	d := &digest{mediaType: typeByName(job.key), stat: job.stat}
 	d.Digest, err = f.hashing.read(job, f.checkUnwritten)
 	if err != nil {
 		return err
@@ -235,7 +233,7 @@ func (f *Folder) hashLarge(job *hashJob) error {
 		f.log.Warn("the digest of a large file stays in memory, and will be made again after a restart", "key", job.key, "err", err)
 	}
 	old := f.digests.get(job.key)
-	d.follow(old)
+	f.number(job.key, d, old)
 	if old != nil && old.stat.isLarge() && savedName(job.key, old.stat) != savedName(job.key, job.stat) {
 		f.saved.forget(job.key, old.stat) // a version that is held has it open
 	}

@@ -3,6 +3,7 @@ package dir
 import (
 	"errors"
 	"os"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -27,8 +28,13 @@ func (f *Folder) omit(s origin.Scan, name string, why error) {
 	if why == nil || name == "lost+found/" && errors.Is(why, errUnreadable) { // the file system's own
 		return
 	}
-	s.Omit(origin.Omission{Name: name, Reason: why.Error()})
-	if f.omitted.isNews(name) {
+	o := origin.Omission{Name: name, Reason: why.Error(), Brief: errors.Is(why, errHashing) || errors.Is(why, errUnsettled)}
+	if errors.Is(why, errLinkedFolder) {
+		o.Name += "/"
+	}
+	o.IsPrefix = strings.HasSuffix(o.Name, "/")
+	s.Omit(o)
+	if !o.Brief && f.omitted.isNews(name) {
 		f.log.Warn("listings and pins pass over a file", "name", name, "why", why)
 	}
 }
@@ -50,7 +56,7 @@ func whyAbsent(root *os.Root, name string) error {
 	return nil
 }
 
-// omissionLog keeps each round of a pin from logging the same names again.
+// omissionLog keeps each scan from logging the same names again.
 type omissionLog struct {
 	mu    sync.Mutex
 	names map[string]bool

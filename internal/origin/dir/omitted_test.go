@@ -41,7 +41,7 @@ func TestAListingNamesWhatItPassesOver(t *testing.T) {
 	dropCapabilities(t, 1<<unix.CAP_DAC_OVERRIDE|1<<unix.CAP_DAC_READ_SEARCH)
 
 	all := map[string]string{
-		"caf\xe9": "UTF-8", "huge": "16 GiB", "linked": "link to a folder", "locked": "file cannot be read",
+		"caf\xe9": "UTF-8", "huge": "16 GiB", "linked/": "link to a folder", "locked": "file cannot be read",
 		long: "the limit is 1024", "outside": "leads out", "shut/": "folder cannot be read",
 	}
 	for _, c := range []struct {
@@ -51,7 +51,7 @@ func TestAListingNamesWhatItPassesOver(t *testing.T) {
 	}{
 		{"", 3, all},
 		{"real/", 1, nil},
-		{"linked/deep/", 0, map[string]string{"linked": all["linked"]}},
+		{"linked/deep/", 0, map[string]string{"linked/": all["linked/"]}},
 		{"shut/deep/", 0, map[string]string{"shut/": all["shut/"]}},
 	} {
 		got := map[string]string{}

@@ -115,13 +115,17 @@ func (w *writeLog) drain() error {
 	}
 	events := make([]byte, queued)
 	n, err := w.inotify.Read(events)
-	// The kernel gives only whole events: watch, mask, cookie, length and name.
-	for b, order := events[:n], binary.NativeEndian; len(b) > 0; {
+	eachEvent(events[:n], w.note)
+	return err
+}
+
+// eachEvent reads what inotify gives, which is only whole events: watch, mask, cookie, length and name.
+func eachEvent(b []byte, visit func(watch int, event uint32, name string)) {
+	for order := binary.NativeEndian; len(b) > 0; {
 		end := unix.SizeofInotifyEvent + int(order.Uint32(b[12:]))
-		w.note(int(int32(order.Uint32(b))), order.Uint32(b[4:]), unix.ByteSliceToString(b[unix.SizeofInotifyEvent:end]))
+		visit(int(int32(order.Uint32(b))), order.Uint32(b[4:]), unix.ByteSliceToString(b[unix.SizeofInotifyEvent:end]))
 		b = b[end:]
 	}
-	return err
 }
 
 func (w *writeLog) note(watch int, event uint32, name string) {

@@ -4,6 +4,7 @@
 package lineage
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,7 +16,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/history"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
@@ -27,6 +27,7 @@ type Mount struct {
 	Prefix string
 	Keeper origin.Keeper // nil for a folder or a site,
 	Name   string        // which goes by its URL, less secrets
+	Site   bool
 }
 
 // Config describes a Book.
@@ -94,7 +95,7 @@ func Open(cfg Config) (*Book, error) {
 	}
 	b.clock = risingClock{last: b.former.Clock, at: cfg.Boot()}
 	for _, m := range cfg.Mounts {
-		b.mounts = append(b.mounts, &mount{Mount: m, editing: make(chan struct{}, 1), lineage: history.Lineage{Prefix: m.Prefix}})
+		b.mounts = append(b.mounts, &mount{Mount: m, editing: make(chan struct{}, 1), lineage: history.Lineage{Prefix: m.Prefix, Site: m.Site}})
 	}
 	return b, nil
 }
@@ -139,7 +140,7 @@ func (b *Book) mountOf(key string) *mount {
 
 // Check fails if the gateway may not answer for key: with history.ErrSuperseded, or because its database is down.
 func (b *Book) Check(ctx context.Context, key string) error {
-	m := b.mountOf(item.Subject(key))
+	m := b.mountOf(key)
 	if err := b.load(ctx, m); err != nil {
 		return err
 	}
@@ -156,17 +157,23 @@ func (b *Book) Position(ctx context.Context, key string) (history.Position, erro
 	if err := b.Check(ctx, key); err != nil {
 		return history.Position{}, err
 	}
-	m := b.mountOf(item.Subject(key))
+	m := b.mountOf(key)
 	if b.isDue(m) {
 		_ = b.edit(ctx, m, func(l history.Lineage) history.Lineage { return l }) // the lookup says if it is down
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	at := history.Position{Generation: m.lineage.Generation}
-	if m.Keeper == nil || item.IsReserved(key) {
+	if m.Keeper == nil {
 		at.Seen = b.tick()
 	}
 	return at, nil
+}
+
+// Date returns the generation of a mount, and the time to give a snapshot of it. It fails as Check does.
+func (b *Book) Date(ctx context.Context, mount string) (history.Generation, history.Wall, error) {
+	at, err := b.Position(ctx, mount)
+	return at.Generation, cmp.Or(at.Seen, b.now()), err
 }
 
 // isDue reports whether to read the lineage of m again, which another gateway on its database may have moved on.
@@ -269,6 +276,7 @@ func (b *Book) serve(m *mount, l history.Lineage) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	old := *m
+	l.Site = m.Site
 	if reflect.DeepEqual(l, old.lineage) {
 		return nil
 	}

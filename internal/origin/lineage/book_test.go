@@ -8,7 +8,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 var folder = Mount{Name: "folder"}
@@ -32,10 +31,8 @@ func TestEachKeyStandsInTheHistoryOfItsMount(t *testing.T) {
 		database string
 		dated    bool
 	}{
-		"orders":                              {"a", false},
-		"maps/1":                              {"folder", true},
-		listing.Cursor{Prefix: "or"}.Key():    {"a", true},
-		listing.Cursor{Prefix: "maps/"}.Key(): {"folder", true},
+		"orders": {"a", false},
+		"maps/1": {"folder", true},
 	} {
 		if at := g.position(key); at.Database != history.Named(want.database) || (at.Seen != 0) != want.dated {
 			t.Errorf("%q is at %+v; want %+v", key, at, want)

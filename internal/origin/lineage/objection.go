@@ -80,25 +80,46 @@ func supersedes(theirs, ours history.Lineage) bool {
 // ShowItem takes a genuine state of an item that a node holds, and finds later than this gateway's answer.
 // stat looks an item up.
 func (b *Book) ShowItem(ctx context.Context, held item.Meta, at history.Position, stat func(key string) (item.Meta, error)) error {
-	ours, err := b.Position(ctx, held.Key)
-	if err != nil || ours.Database != at.Database || ours.Tag != at.Tag {
+	if ordered, err := b.weigh(ctx, held.Key, at); !ordered {
 		return err
-	}
-	if at.Seen != 0 {
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		b.pass(at.Seen)
-		return nil
 	}
 	now, err := stat(held.Key)
-	if err != nil || now.Version > held.Version || now == held {
+	if err == nil && now.Version <= held.Version && now != held {
+		b.noteGoneBack(fmt.Sprintf("a node has version %d of %q, which is now at %d", held.Version, held.Key, now.Version))
+	}
+	return err
+}
+
+// ShowSnapshot is ShowItem for the latest that a snapshot of a mount can be. revision reads the database's.
+func (b *Book) ShowSnapshot(ctx context.Context, mount string, held history.State, revision func() (uint64, error)) error {
+	if ordered, err := b.weigh(ctx, mount, held.Position); !ordered {
 		return err
+	}
+	now, err := revision()
+	if err == nil && now < held.Version {
+		b.noteGoneBack(fmt.Sprintf("a node has a snapshot of revision %d%s, and it is now at %d", held.Version, under(mount), now))
+	}
+	return err
+}
+
+// weigh has the clock pass a position that is ordered by it. It reports whether that is ordered by our revisions instead.
+func (b *Book) weigh(ctx context.Context, key string, at history.Position) (byRevision bool, _ error) {
+	ours, err := b.Position(ctx, key)
+	if err != nil || ours.Database != at.Database || ours.Tag != at.Tag {
+		return false, err
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.noteConflict(fmt.Sprintf("the database has gone back in time: a node has version %d of %q, which is now at %d; %s",
-		held.Version, held.Key, now.Version, takeOverAdvice))
-	return nil
+	if at.Seen != 0 {
+		b.pass(at.Seen)
+	}
+	return at.Seen == 0, nil
+}
+
+func (b *Book) noteGoneBack(evidence string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.noteConflict(fmt.Sprintf("the database has gone back in time: %s; %s", evidence, takeOverAdvice))
 }
 
 // TakeOver has each database succeed the one that nodes know, as soon as they show it.

@@ -10,7 +10,6 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 // List implements origin.Origin.
@@ -18,8 +17,8 @@ func (t *Table) List(ctx context.Context, prefix, after string, limit int) ([]it
 	return t.Scan(ctx, origin.Scan{Prefix: prefix, After: after, Limit: limit})
 }
 
-// Scan implements origin.Scanner. It passes over mirrors, which have no list, and says so. It fails if any
-// other origin under prefix does, since a list with a hole would have pins drop their items.
+// Scan implements origin.Scanner. It passes over mirrors, which have no list.
+// It fails if any other origin under prefix does.
 func (t *Table) Scan(ctx context.Context, s origin.Scan) ([]item.Meta, error) {
 	prefix, after := s.Prefix, s.After
 	var all []item.Meta
@@ -29,7 +28,6 @@ func (t *Table) Scan(ctx context.Context, s origin.Scan) ([]item.Meta, error) {
 			continue
 		}
 		if m.isMirror() {
-			s.Omit(origin.Omission{Name: max(m.prefix, prefix), Reason: listing.SiteReason, IsPrefix: true})
 			continue
 		}
 		listable = true
@@ -62,14 +60,8 @@ func within(m *mount, bound string) string {
 func (t *Table) listMount(ctx context.Context, m *mount, s origin.Scan) ([]item.Meta, error) {
 	var list []item.Meta
 	after, limit := within(m, s.After), s.Limit
-	omitted := func(o origin.Omission) {
-		o.Name = m.prefix + o.Name
-		if t.owner(o.Name) == m {
-			s.Omit(o)
-		}
-	}
 	for len(list) < limit {
-		inner := origin.Scan{Prefix: within(m, s.Prefix), After: after, Limit: limit, Began: s.Began, Omitted: omitted}
+		inner := origin.Scan{Prefix: within(m, s.Prefix), After: after, Limit: limit, Began: s.Began}
 		page, err := call(ctx, m, func() ([]item.Meta, error) { return origin.List(ctx, m.Origin, inner) }, nil)
 		if err != nil {
 			return nil, err
@@ -81,8 +73,6 @@ func (t *Table) listMount(ctx context.Context, m *mount, s origin.Scan) ([]item.
 				after = max(after, within(m, owner.prefix)+"\xff") // no key has this byte
 			case len(meta.Key) <= item.MaxKey:
 				list = append(list, meta)
-			default:
-				s.Omit(origin.Omission{Name: meta.Key, Reason: "with its mount's prefix, the key is too long"})
 			}
 		}
 		if len(page) < limit {

@@ -10,8 +10,6 @@ import (
 )
 
 const (
-	// syncKey is no item's key, so a lookup of it only lets a feed catch up.
-	syncKey = "\x00sync"
 	// syncTimeout is the most by which one origin delays a lookup in another, and then only once.
 	syncTimeout   = 200 * time.Millisecond
 	probeInterval = time.Second
@@ -139,7 +137,7 @@ func (m *mount) catchUp(ctx context.Context) bool {
 func (m *mount) sync(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
-	_, err := call(ctx, m, func() (origin.Copy, error) { return origin.Current(m.Stat(ctx, syncKey)) }, nil)
+	_, err := call(ctx, m, func() (origin.Copy, error) { return origin.Current(m.Stat(ctx, origin.SyncKey)) }, nil)
 	m.lagging.Store(err != nil)
 	return err == nil
 }

@@ -71,6 +71,19 @@ func Message(m wire.Message, name Namer) string {
 	case *wire.News:
 		l.add(true, "%q", m.Key)
 		l.add(m.Serial == 0, "lost")
+		l.snapshot(m.Snapshot)
+	case *wire.SnapshotRequest:
+		l.add(true, "%q max-lag=%s", m.Mount, span(m.MaxLag))
+	case *wire.SnapshotReply:
+		l.add(m.Refusal != nil, "refused")
+		l.snapshot(m.Snapshot)
+	case *wire.Offer:
+		l.add(true, "%q", m.Stem)
+		l.snapshot(m.Snapshot)
+	case *wire.TreeRequest:
+		l.add(true, "%.8s have=%d", m.Hash, len(m.Have))
+	case *wire.TreeReply:
+		l.treeReply(m)
 	case *wire.Gone:
 		l.add(m.Replaced, "replaced")
 	}
@@ -82,10 +95,28 @@ func Message(m wire.Message, name Namer) string {
 }
 
 func (l *line) objection(m *wire.Objection) {
-	if m.Lineage != nil {
+	switch {
+	case m.Lineage != nil:
 		l.add(true, "%q follows %v", m.Prefix, m.Lineage.Generation)
-	} else {
+	case m.Proof != nil:
 		l.add(true, "%q holds v%d", m.Proof.Key, m.Proof.Version)
+	}
+	l.snapshot(m.Snapshot)
+}
+
+func (l *line) snapshot(s *wire.Snapshot) {
+	if s != nil {
+		l.add(true, "root=%.8s", s.Root)
+		l.add(s.Scanned == 0, "revision=%d", s.Latest)
+	}
+}
+
+func (l *line) treeReply(m *wire.TreeReply) {
+	l.add(true, "%08x", uint32(m.Tag>>32))
+	if m.Node == nil {
+		l.add(true, "missing")
+	} else {
+		l.add(true, "height=%d rows=%d", m.Node.Height, len(m.Node.Rows))
 	}
 }
 

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire/listing"
 )
 
 const (
@@ -104,7 +104,7 @@ var (
 )
 
 func checkTemplate(template string) error {
-	if err := listing.CheckPrefix(template); err != nil {
+	if err := item.CheckPrefix(template); err != nil {
 		return err
 	}
 	if strings.HasPrefix(template, "http://") || strings.HasPrefix(template, "https://") {

@@ -2,6 +2,7 @@ package area
 
 import (
 	"math"
+	"regexp"
 	"slices"
 	"sort"
 	"strconv"
@@ -89,4 +90,39 @@ func (a Area) Cover(limit int) []string {
 	}
 	tooLong := sort.Search(longest+1, func(length int) bool { return len(cutTo(length)) > limit })
 	return cutTo(tooLong - 1)
+}
+
+// Matcher returns a function that gives the zoom level of a key, and whether that is one of the tiles.
+func (a Area) Matcher() func(key string) (zoom int, ok bool) {
+	number := `(0|[1-9][0-9]{0,8})`
+	pattern := regexp.MustCompile("^" + strings.NewReplacer(
+		`\{z\}`, number, `\{x\}`, number, `\{y\}`, number, `\{-y\}`, number,
+	).Replace(regexp.QuoteMeta(a.Template)) + "$")
+	names := placeholder.FindAllString(a.Template, -1)
+	var grids [MaxZoom + 1]grid
+	for zoom := a.Zoom[0]; zoom <= a.Zoom[1]; zoom++ {
+		grids[zoom] = a.grid(zoom)
+	}
+
+	return func(key string) (int, bool) {
+		match := pattern.FindStringSubmatch(key)
+		if match == nil {
+			return 0, false
+		}
+		at := func(name string) int {
+			n, _ := strconv.Atoi(match[1+slices.Index(names, name)]) // the pattern allows only numbers
+			return n
+		}
+		zoom := at("{z}")
+		if zoom > MaxZoom {
+			return 0, false
+		}
+		g, side, x, y := grids[zoom], 1<<zoom, at("{x}"), 0
+		if slices.Contains(names, "{y}") {
+			y = at("{y}")
+		} else {
+			y = side - 1 - at("{-y}")
+		}
+		return zoom, x < side && (x-g.x+side)%side < g.columns && y >= g.y && y < g.y+g.rows
+	}
 }
