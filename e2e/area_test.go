@@ -38,7 +38,7 @@ func TestAnAreaGoesIntoADeadZone(t *testing.T) {
 	b.ap.Stop()
 	b.node.Stop()
 	b.node.Start()
-	b.node.Await(pinIs(status.PinWaiting, len(keys)-1))
+	b.node.Await(pinIs(status.PinComplete, len(keys)-1))
 	wantFrom(t, b.node.Get(keys[7]), v2, fresh.Local)
 	wantFrom(t, b.node.Get(keys[1], "Cache-Control: max-age=0"), []byte(keys[1]), fresh.Local)
 	wantRefusal(t, b.node.Get(keys[1], noCache), fresh.NoRoute)

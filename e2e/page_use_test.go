@@ -23,7 +23,7 @@ func TestAFolderIsPinnedFromThePageAndReadOutOfReach(t *testing.T) {
 	m, b := bedtest.New(t, ideal), newBrowser(t)
 	ap, node := startAP(m), m.Start(testbed.Spec{Name: "node", At: hop(1)})
 	node.Await(ready(1))
-	for i := range 120 {
+	for i := range 250 {
 		ap.Put(fmt.Sprintf("many/%03d/a", i), v1)
 	}
 	ap.Put("orders/<b>day.txt", v1, "Content-Type: text/plain")
@@ -60,8 +60,8 @@ func TestAFolderIsPinnedFromThePageAndReadOutOfReach(t *testing.T) {
 	b.press("button#browse-more")
 	b.await("#browse-note", "Cannot list")
 	b.await("#browse-more", "More")
-	b.eval(`fetch('pins?prefix=orders/', {method: 'PUT', referrerPolicy: 'same-origin'})`) // which starts a round
-	b.await("#pins .good", "held")
+	b.await("#pins small", "ago, via ")
+	b.want("0", `document.querySelectorAll('#pins .warn').length`)
 	b.look("held")
 	b.await("#cache a", "day.txt")
 	b.open(b.eval(`[...document.querySelectorAll('#cache a')].find(a => a.textContent.includes('day')).href`))

@@ -85,44 +85,41 @@ func TestPinTakesAMapIntoADeadZone(t *testing.T) {
 	ap.Put("tiles/new.png", v2)
 	delete(tiles, "tiles/1234.png")
 	b.run(ap, 0, "", "rm", "tiles/1234.png")
-	before := node.Status().Counters
+	received := func() uint64 { return node.Status().Counters.Received["reply"].Frames }
+	before := received()
 	b.run(node, 0, "complete, 2000 of 2000 items", "pin", "tiles/")
-	after := node.Status().Counters
-	if fetched := after.Reads["ap"] - before.Reads["ap"]; fetched > 6 {
-		t.Errorf("three changes took %d reads; want two tiles, an absence and at most three pages", fetched)
+	if pieces := received() - before; pieces > 2 {
+		t.Errorf("two new tiles took %d pieces", pieces)
 	}
 
-	// A new run of the AP ends what its proofs tell of changes, so only the listing can renew ages.
+	// A new run of the AP ends what its proofs tell of changes, so only a snapshot can renew ages.
 	ap.Stop()
 	awaitAge(t, node, "tiles/1999.png", 3)
 	ap.Start()
 	node.Await(testbed.Connected)
 	wantCurrent(t, node, "tiles/new.png", v2)
-	before = node.Status().Counters
+	sent := ap.Status().Counters.Sent
 	b.run(node, 0, "complete", "pin", "tiles/")
-	after = node.Status().Counters
-	requests := after.Sent["request"].Frames - before.Sent["request"].Frames
-	t.Logf("an unchanged round took %d requests", requests)
-	if requests == 0 || requests > 30 || after.Reads["ap"] != before.Reads["ap"] {
-		t.Errorf("an unchanged round took %d requests and %d bodies", requests, after.Reads["ap"]-before.Reads["ap"])
+	if now := ap.Status().Counters.Sent; now["tree_reply"] != sent["tree_reply"] || now["reply"] != sent["reply"] {
+		t.Errorf("with nothing changed, the AP's frames went from %v to %v", sent, now)
 	}
 
 	ap.Stop()
 	node.Stop()
 	node.Start()
-	node.Await(pinIs(status.PinWaiting, 2000))
-	b.run(node, 1, "no AP is in reach", "pin", "tiles/", "--patience=0s")
+	b.run(node, 0, "complete, 2000 of 2000 items", "pin", "tiles/")
+	b.run(node, 1, "no AP is in reach", "pin", "video/0001", "--patience=0s")
 	youngest := node.Get("tiles/new.png", ownCopy).Age()
 	if age := node.Get("tiles/1999.png", ownCopy).Age(); age > youngest+1 {
-		t.Errorf("an unchanged tile is %d s old, and one read before the last round %d s", age, youngest)
+		t.Errorf("an unchanged tile is %d s old, and one read before the last snapshot %d s", age, youngest)
 	}
 	for key, body := range tiles {
 		wantFrom(t, node.Get(key, "Cache-Control: max-age=600"), body, fresh.Local)
 	}
-	wantRefusal(t, node.Get("tiles/1234.png", ownCopy), fresh.NotCached)
-	wantCode(t, node.Get("\x00list1/6/tiles/", ownCopy), http.StatusBadRequest)
-	if keys := b.run(node, 0, "", "ls"); strings.Contains(keys, "list1") || strings.Count(keys, "video/") >= len(video) {
-		t.Errorf("ls shows pages of the listing, or nothing was evicted")
+	wantCode(t, node.Get("tiles/1234.png", "Cache-Control: max-age=600"), http.StatusNotFound)
+	wantCode(t, node.Get("\x00snapshot/", ownCopy), http.StatusBadRequest)
+	if keys := b.run(node, 0, "", "ls"); strings.Count(keys, "video/") >= len(video) {
+		t.Errorf("nothing was evicted")
 	}
 
 	b.run(node, 0, "", "unpin", "tiles/")
@@ -147,8 +144,8 @@ func TestInterruptedPinResumes(t *testing.T) {
 
 	b.node.Start()
 	s := b.node.Await(pinIs(status.PinComplete, count))
-	if fetched := s.Counters.Reads["ap"]; fetched == 0 || fetched > count-50 {
-		t.Errorf("fetched %d of %d items after a restart at 50 or more", fetched, count)
+	if fetched := s.Counters.Received["reply"].Bytes / (15 << 10); fetched == 0 || fetched > count-40 {
+		t.Errorf("fetched the bytes of %d of %d items after a restart at 50 or more", fetched, count)
 	}
 	var p status.Pin
 	must(t, json.Unmarshal([]byte(b.run(b.node, 0, "", "pin", "--json")), &p))

@@ -67,7 +67,7 @@ func TestANodeAloneServesAllThatItHeld(t *testing.T) {
 			node.wantPins(r.pins())
 			node.wantCode(deleted, maxStale, http.StatusNotFound)
 			node.wantCode("never read", maxStale, http.StatusGatewayTimeout)
-			node.wantCode("tiles/unlisted", maxStale, http.StatusNotFound)
+			node.wantCode("tiles/unlisted", maxStale, http.StatusGatewayTimeout) // only a snapshot could prove it absent
 			if scheme := node.Status().Scheme; scheme != "onetrip" {
 				t.Errorf("the node remembers the scheme %q; want onetrip", scheme)
 			}
@@ -76,21 +76,13 @@ func TestANodeAloneServesAllThatItHeld(t *testing.T) {
 	})
 }
 
-func TestANodeAloneServesAPartOfAnItemAndAFolder(t *testing.T) {
+func TestANodeAloneServesAPartOfAnItem(t *testing.T) {
 	t.Parallel()
-	type entry struct {
-		Name string
-		Size int
-	}
 	node := newMesh(t, second).node("node").from("node")
 	for range 2 {
 		node.Start()
 		node.wantRange(partial, heldFrom, heldTo, ownCopy)
 		node.wantCode(partial.key, ownCopy, http.StatusGatewayTimeout)
-		got := decode[struct{ Entries []entry }](t, node.page("/browse?prefix=text/")).Entries
-		if want := []entry{{"Föhn 12 °C", len(lines)}, {"same body", len(lines)}}; !slices.Equal(got, want) {
-			t.Errorf("the folder has %v; want %v", got, want)
-		}
 		node.Stop()
 	}
 }

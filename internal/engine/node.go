@@ -23,6 +23,7 @@ type NodeConfig struct {
 
 	Pins        []replica.Pin // until a Pin event
 	PinInterval time.Duration // after which a pin asks an AP that has sent no news
+	NoOffers    bool          // for experiments on what carrying is worth
 }
 
 // Node reads for applications, and relays for other nodes. It only passes events and messages
@@ -61,7 +62,7 @@ func NewNode(cfg NodeConfig) *Node {
 	n.relay = &relay{n.net, n.copies, n.policy, n.requests, n.fetcher, n.searches, duplicateFilter{}}
 	n.watches = newWatches(n.net)
 	n.pins = replica.New(replica.Config{
-		Name: cfg.Name, Index: index, Fetcher: n.fetcher, Clock: n.net.Clock(), Rand: n.net.rand, Interval: cfg.PinInterval,
+		Name: cfg.Name, Index: index, Fetcher: n.fetcher, Clock: n.net.Clock(), Rand: n.net.rand, Interval: cfg.PinInterval, NoOffers: cfg.NoOffers,
 	}, pinHost{n})
 	n.copies.pins = n.pins
 	n.reads = newReads(n)

@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -37,6 +39,13 @@ func (h pinHost) Standing(mount string) (replica.Standing, *fresh.Failure) {
 		return replica.Refused, &fresh.Failure{Cause: fresh.Conflict, Detail: dispute}
 	}
 	return replica.Routed, nil
+}
+
+func (h pinHost) Nearing(from wire.Addr) time.Duration {
+	if route, connected := h.n.net.router.Route(); connected && from.IsZero() {
+		from = route.Via
+	}
+	return h.n.net.router.Nearing(from)
 }
 
 func (h pinHost) Verify(claim *wire.Snapshot) *cache.Snapshot {

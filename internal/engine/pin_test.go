@@ -256,6 +256,20 @@ func TestAPinThatNeverFitsIsRefusedAndOneThatOutgrowsKeepsWhatItHas(t *testing.T
 	r.refresh(small)
 }
 
+func TestANewPinIsJudgedByWhatTheAPHasNow(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	n := r.Add(world.Spec{Name: "n", Track: at(50, 0), CacheBytes: 150_000})
+	n.Pin("t/")
+	r.put("t/a", 100)
+	r.settle(n)
+	r.put("video", 200_000)
+	n.Pin("video", "t/")
+	r.Run(time.Second)
+	if s := n.Pinned(); s.State != status.PinRefused {
+		t.Errorf("the pin is %s: %s", s.State, s.Problem)
+	}
+}
+
 func TestAPinIsHeldToItsBound(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	n, pin := r.chain(1)[0], replica.Prefix("t/")

@@ -7,6 +7,13 @@ import (
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
+const (
+	// wellWithin is the share of the range at which a frame costs half of what it does at the edge.
+	wellWithin = 0.84
+	// An approach that takes longer than longestApproach may be only the wandering of the fixes.
+	longestApproach = 3 * time.Minute
+)
+
 // Estimator returns the estimates of the links' costs.
 func (r *Router) Estimator() *airtime.Estimator { return r.estimator }
 
@@ -108,6 +115,21 @@ func (r *Router) FadingCost() time.Duration {
 func (r *Router) IsPoor(addr wire.Addr) bool {
 	n := r.find(addr)
 	return n != nil && n != r.parent && r.parent != nil && r.Cost(n).Cost > r.route.Cost
+}
+
+// Nearing returns how soon a neighbour that is at the edge of the range will be well within it, or zero.
+// Until then most long frames are lost, so what can wait is the cheaper for waiting.
+func (r *Router) Nearing(addr wire.Addr) time.Duration {
+	n := r.find(addr)
+	if n == nil || r.estimator.Calibrated() && !r.estimator.Fades() {
+		return 0
+	}
+	ours, haveOurs := r.tracker.Motion(r.clock.Now())
+	theirs, haveTheirs := n.Motion(r.clock.Now())
+	if wait := Approach(ours, theirs, wellWithin*r.Range()); haveOurs && haveTheirs && wait <= longestApproach {
+		return wait
+	}
+	return 0
 }
 
 // Timed takes what frames to or from a neighbour have taken.

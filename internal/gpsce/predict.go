@@ -42,3 +42,14 @@ func Predict(a, b geo.Motion, radioRange float64) (time.Duration, bool) {
 	}
 	return time.Duration(max(p, 0) * float64(time.Second)), true
 }
+
+// Approach returns how soon a and b will come within so many metres, or zero if they are there or never will be.
+func Approach(a, b geo.Motion, metres float64) time.Duration {
+	d, v := a.To(b.Point), b.Velocity.Sub(a.Velocity)
+	c, e, h := v.Dot(v), 2*v.Dot(d), d.Dot(d)-metres*metres
+	discriminant := e*e - 4*c*h
+	if h <= 0 || e >= 0 || discriminant < 0 {
+		return 0
+	}
+	return time.Duration(min((-e-math.Sqrt(discriminant))/(2*c), horizon.Seconds()) * float64(time.Second))
+}

@@ -109,3 +109,22 @@ func TestTwoRoutesNeverBeatEachOther(t *testing.T) {
 		}
 	}
 }
+
+func TestApproach(t *testing.T) {
+	var here geo.Motion
+	for _, c := range []struct {
+		at, velocity geo.Vec
+		want         time.Duration
+	}{
+		{geo.Vec{East: 300}, geo.Vec{East: -2}, 50 * time.Second},
+		{geo.Vec{East: 300}, geo.Vec{East: 2}, 0},
+		{geo.Vec{East: 300}, geo.Vec{}, 0},
+		{geo.Vec{East: 100}, geo.Vec{East: -2}, 0},
+		{geo.Vec{East: 300, North: 210}, geo.Vec{East: -2}, 0},
+	} {
+		there := geo.Motion{Point: here.Move(c.at), Velocity: c.velocity}
+		if got := Approach(here, there, 200).Round(time.Second); got != c.want {
+			t.Errorf("from %v at %v: %v, want %v", c.at, c.velocity, got, c.want)
+		}
+	}
+}

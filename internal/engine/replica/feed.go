@@ -114,9 +114,14 @@ func (f *feed) review() {
 
 // renewRoute has the replica weigh again the snapshot that the route has last brought.
 func (r *replica) renewRoute() {
-	if latest := r.feedOf(r.mount).latest; latest != nil {
+	if latest := r.feedOf(r.mount).latest; latest != nil && !r.awaitsAnswer() {
 		r.takeOffer(route, "", latest)
 	}
+}
+
+// awaitsAnswer holds for a new pin, which is to be judged by what the AP has now and not by the last news.
+func (r *replica) awaitsAnswer() bool {
+	return !r.pin.Fitted && r.feedOf(r.mount).answered < r.pin.checked
 }
 
 // ask begins a question, which also stands for any that is under way.
@@ -204,11 +209,11 @@ func (f *feed) take(s *cache.Snapshot, q *question) {
 	if isNews || q != nil && s.Stamp.Epoch != f.latest.Stamp.Epoch {
 		f.latest = s
 	}
-	for _, r := range f.replicas() {
-		r.renewRoute()
-	}
 	if q != nil {
 		f.question, f.answered = nil, q.began
+	}
+	for _, r := range f.replicas() {
+		r.renewRoute()
 	}
 	if f.question == nil && (isNews || q != nil) {
 		f.failure, f.objections = nil, 0

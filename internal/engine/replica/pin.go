@@ -63,6 +63,11 @@ func (s *Set) SetPins(pins []Pin) {
 	}
 	s.Index.Pin(Prefixes(pins))
 	s.Review()
+	for _, r := range s.replicas() {
+		if r.awaitsAnswer() {
+			s.feedOf(r.mount).ask(s.Interval)
+		}
+	}
 	if slices.ContainsFunc(old, func(p *pin) bool { return !slices.Contains(s.pins, p) }) {
 		s.host.Save()
 		s.sweep()
@@ -79,6 +84,10 @@ func Prefixes(pins []Pin) (all []string) {
 
 func (s *Set) newPin(wanted Pin) *pin {
 	p := &pin{Pin: wanted, set: s, keys: tree.Under(wanted.Prefixes...), checked: cache.Undated}
+	if !p.Fitted {
+		p.checked = s.Clock.Now()
+		s.Clock.After(listenTime, s.wake)
+	}
 	p.trickle.timer = s.Clock.Timer(p.tick)
 	p.resetTrickle()
 	return p

@@ -150,8 +150,10 @@ func (r *replica) next() (first *offer) {
 		return !r.wants(o.Signed()) || o.from != route && now.Sub(o.heard) > offerLife
 	})
 	for _, o := range r.offers {
-		switch {
+		switch nearing := r.host.Nearing(o.from); {
 		case o.from != route && r.host.IsPoor(o.from):
+		case nearing > 0:
+			r.timer.Within(min(nearing, longTurn))
 		case o.due > now:
 			r.timer.Within(o.due.Sub(now))
 		case r.job != nil && r.job.offer == o && r.job.Snapshot == o.Snapshot:

@@ -80,10 +80,10 @@ func Bytes(n int64) string { return humanize.IBytes(uint64(max(n, 0))) }
 // mayFit reports whether a body is worth fetching. Of a large one only trying can tell, since it may compress,
 // or share most of its chunks with the version that it replaces. If that fails, it is a misfit.
 func (r *replica) mayFit(row wire.Row) bool {
-	need, room := r.Index.Lacks(row.Body()), r.room()
+	need, room := r.Index.Limits().BodyCost(row.Body()), r.room()
 	was, tried := r.misfits[bodyOf(row)]
 	switch {
-	case row.Body().Height == 0 && need > room:
+	case row.Body().Height == 0 && r.Index.Lacks(row.Body()) > room:
 		return false
 	case !tried:
 		return true

@@ -51,6 +51,8 @@ type Host interface {
 	Broadcast(wire.Message)
 	// IsPoor reports whether the link to a neighbour costs more than the whole route.
 	IsPoor(neighbour wire.Addr) bool
+	// Nearing returns how soon a link that is only now coming into range will be sound, or zero.
+	Nearing(wire.Addr) time.Duration
 
 	// Report is told whenever the state of a pin changes.
 	Report(Status)
@@ -75,6 +77,7 @@ type Config struct {
 	Clock    *clock.Clock
 	Rand     *rand.Rand
 	Interval time.Duration // after which to ask an AP that has sent no news
+	NoOffers bool
 }
 
 // Set is a node's pins.

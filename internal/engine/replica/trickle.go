@@ -35,7 +35,7 @@ type trickle struct {
 	ends     clock.Time
 	timer    *clock.Timer // for the moment to speak, and then for the end
 	spoke    clock.Time
-	owed int // offers that are made whatever is heard
+	owed     int // offers that are made whatever is heard
 }
 
 func (p *pin) resetTrickle() {
@@ -68,7 +68,7 @@ func (p *pin) tick() {
 		return
 	}
 	t.timer.At(t.ends)
-	if t.interval == mostInterval && now.Sub(s.lastMet) > longestSilence {
+	if s.NoOffers || t.interval == mostInterval && now.Sub(s.lastMet) > longestSilence {
 		return
 	}
 	if len(p.replicas)+len(p.sites) == 0 {

@@ -74,6 +74,12 @@ var Catalogue = []Metric{
 	{"fairness", "Jain's index of that, over the reading nodes"},
 	{"wasted_airtime", "of all airtime carried pieces that nobody needed"},
 	{"routes_lost", "times that a node was left with no route"},
+	{"changes", "times that a change could have come to a node that pins it"},
+	{"change_arrived", "of those, it came"},
+	{"change_prompt", "of those, it came within a minute of the earliest possible"},
+	{"change_lag_p95_s", "after the earliest possible, of those that came"},
+	{"change_delay_s", "mean, from the change until it came"},
+	{"pin_traffic", "bytes of all frames but routing, over the changed bytes that came"},
 }
 
 // The families of metrics that a run has only if it met that kind of frame or

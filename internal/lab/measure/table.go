@@ -15,6 +15,7 @@ import (
 // headline is what a table of several cases has room for.
 var headline = []string{
 	"success", "reachable", "stale", "delay_ms", "burst_ms", "hops", "hit_local", "hit_remote", "messages", "airtime_ms", "floor_airtime_ms",
+	"change_arrived", "change_prompt", "change_lag_p95_s", "change_delay_s", "pin_traffic",
 }
 
 // Table is figures for people. Its first row is the heading.

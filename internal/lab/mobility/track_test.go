@@ -174,3 +174,13 @@ func hopsFrom(ap geo.Vec, places []geo.Vec) []float64 {
 	}
 	return hops[1:]
 }
+
+func TestAShuttleGoesThereAndBack(t *testing.T) {
+	track := Shuttle(geo.Vec{East: 10}, geo.Vec{East: 110}, 2, 0.25)
+	for seconds, want := range map[time.Duration][2]float64{0: {60, 2}, 20: {100, 2}, 30: {100, -2}, 70: {20, -2}, 1080: {20, 2}} {
+		pos, velocity := track.At(clock.Time(seconds * time.Second))
+		if math.Abs(pos.East-want[0]) > 1e-6 || velocity != (geo.Vec{East: want[1]}) {
+			t.Errorf("after %d s it is at %v, going %v", seconds, pos, velocity)
+		}
+	}
+}

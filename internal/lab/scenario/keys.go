@@ -103,6 +103,7 @@ func (s *Scenario) keys() keys {
 		"reads.look-around":   into(&s.Reads.LookAround, metres(0)),
 
 		"updates.interval":  into(&s.Updates.Interval, orNever(span(time.Millisecond, maxTime))),
+		"updates.regular":   into(&s.Updates.Regular, boolean),
 		"updates.changed":   into(&s.Updates.Changed, number(0, 1)),
 		"updates.hot-items": into(&s.Updates.Hot.Items, items),
 		"updates.hot-share": into(&s.Updates.Hot.Share, chance),
@@ -124,7 +125,7 @@ func (s *Scenario) keys() keys {
 func (g *Group) keys() keys {
 	return keys{
 		"count":       into(&g.Count, whole(0, maxNodes)),
-		"mobility":    into(&g.Mobility, oneOf(Static, Placed, Waypoint, Parties, Road, Recorded)),
+		"mobility":    into(&g.Mobility, oneOf(Static, Placed, Waypoint, Parties, Road, Shuttle, Recorded)),
 		"at":          into(&g.At, places),
 		"min-speed":   into(&g.MinSpeed, number(0, maxSpeed)),
 		"speed":       into(&g.MaxSpeed, number(0, maxSpeed)),
@@ -139,5 +140,7 @@ func (g *Group) keys() keys {
 		"cache-items": into(&g.CacheItems, whole(0, maxItems)),
 		"cache-size":  into(&g.CacheBytes, size(1, 1<<40)),
 		"reads":       into(&g.Reads, boolean),
+		"pin":         into(&g.Pin, prefix),
+		"carry":       into(&g.Carry, boolean),
 	}
 }

@@ -4,6 +4,7 @@
 package scenario
 
 import (
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/medium"
@@ -76,6 +77,7 @@ const (
 	Waypoint Mobility = "waypoint"
 	Parties  Mobility = "parties"
 	Road     Mobility = "road"
+	Shuttle  Mobility = "shuttle"
 	Recorded Mobility = "recorded"
 )
 
@@ -97,7 +99,9 @@ type Group struct {
 	Cache      bool
 	CacheItems int // 0 for no limit
 	CacheBytes int64
-	Reads      bool // otherwise they only relay
+	Reads      bool   // otherwise they only relay
+	Pin        string // a prefix, or ""
+	Carry      bool   // they offer their pins to their neighbours
 }
 
 // Database is the items, which are numbered from 0.
@@ -164,6 +168,7 @@ func (r Reads) Gap() time.Duration {
 // Updates is how the database changes.
 type Updates struct {
 	Interval           time.Duration // mean, between batches
+	Regular            bool          // they come exactly that far apart
 	Hot                Heat
 	MinBatch, MaxBatch int
 	Changed            float64 // the share of a body that an update replaces
@@ -185,7 +190,7 @@ func defaults() *Scenario {
 		Scheme:  schemes.Defaults(),
 		common: Group{
 			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,
-			Offsets: true, GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true,
+			Offsets: true, GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true, Carry: true,
 		},
 	}
 }
@@ -205,6 +210,11 @@ func (s *Scenario) Nodes() int {
 		n += g.Count
 	}
 	return n
+}
+
+// Pins reports whether any node has a pin.
+func (s *Scenario) Pins() bool {
+	return slices.ContainsFunc(s.Groups(), func(g Group) bool { return g.Pin != "" && g.Count > 0 })
 }
 
 // Medium returns the radio on this ground.

@@ -4,8 +4,11 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"maps"
+	"math"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/measure"
@@ -14,6 +17,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/workload"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -39,11 +43,13 @@ type run struct {
 	from, to clock.Time       // what is measured
 	trace    tracer
 
-	reads  reads
-	air    air
-	routes measure.Routes
-	misses misses
-	wires  *wires // nil without a backhaul
+	reads   reads
+	air     air
+	routes  measure.Routes
+	misses  misses
+	wires   *wires // nil without a backhaul
+	pins    *pins  // nil if there are none
+	failure error
 
 	goodput  goodput
 	waste    *waste
@@ -73,13 +79,13 @@ func Run(ctx context.Context, s *scenario.Scenario, seed uint64, watch Watch) (m
 		if err := context.Cause(ctx); err != nil {
 			return nil, err
 		}
-		if r.trace.err != nil {
+		if r.trace.err != nil || r.failure != nil {
 			break
 		}
 		tell(min(r.Now(), r.to))
 	}
 	tell(r.to)
-	return r.metrics(), r.trace.err
+	return r.metrics(), cmp.Or(r.failure, r.trace.err)
 }
 
 func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
@@ -116,6 +122,9 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 		r.AddBackhaul(s.Backhaul)
 		r.watchWires()
 	}
+	if s.Pins() {
+		r.pinAll(hosts)
+	}
 	r.replay(s.Replay)
 	r.follow(r.load.Updates(), clock.Never, r.update)
 	r.At(r.from.Add(sampleEvery/2), r.sampleRoutes)
@@ -133,9 +142,12 @@ func (r *run) follow(stream *workload.Stream, end clock.Time, do func(keys []str
 }
 
 func (r *run) update(keys []string) {
+	if r.pins != nil && r.Now() <= r.from {
+		return // the pins begin current
+	}
 	for _, key := range keys {
 		r.trace.update(key)
-		r.DB.Write(key, r.load.Body(key), nil)
+		r.DB.Write(key, r.load.Body(key), func(m item.Meta, _ error) { r.pins.changed(r.World, m) })
 	}
 }
 
@@ -163,8 +175,14 @@ func (r *run) metrics() measure.Metrics {
 		delete(m, "cache_fill") // their items have no one size
 	}
 	r.goodput.addTo(m, r.s.Duration)
+	if r.pins != nil {
+		r.pins.addTo(m, r.to, &r.air)
+	}
 	if r.wires != nil {
 		r.addWires(m)
+	}
+	if r.s.Reads.Interval == scenario.Never && r.pins != nil {
+		maps.DeleteFunc(m, func(_ string, x float64) bool { return math.IsNaN(x) }) // most are for each read
 	}
 	return m
 }

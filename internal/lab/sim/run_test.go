@@ -149,6 +149,9 @@ func TestEveryBuiltInRuns(t *testing.T) {
 		if builtin(t, name).Groups()[0].Mobility == scenario.Placed {
 			settings = []string{"duration=20s", "reads.interval=10s", "database.items=1000"}
 		}
+		if builtin(t, name).Pins() {
+			settings = append(settings, "database.items=20", "reads.cache-control=max-stale")
+		}
 		m := runSeed(t, builtin(t, name, settings...), 1)
 		if m["success"] < 0.9 || m["stale"] > 0 {
 			t.Errorf("%s: success %v, stale %v", name, m["success"], m["stale"])

@@ -54,12 +54,17 @@ var plants = []plant{
 		},
 	},
 	{
-		"a listing that renews what it does not list", AgeUnderstated,
-		[]patch{{"engine/pin.go", "case own.Meta == m:", "case own.Meta == m || BUG && !own.Absent:"}},
+		"a snapshot that renews what it does not list", AgeUnderstated,
+		[]patch{{"engine/copies_listed.go", "!other.Absent && row.Renews(other) {", "!other.Absent && (BUG || row.Renews(other)) {"}},
 	},
 	{
 		"a pin that does not keep its items", PinIncomplete,
-		[]patch{{"cache/policy.go", "if strings.HasPrefix(key, prefix) {", "if strings.HasPrefix(key, prefix) && (!BUG || key[0] == 0) {"}},
+		[]patch{{"cache/forest.go", "x.claim(body, named, 1)\n", "if BUG { return }; x.claim(body, named, 1)\n"},
+			{"cache/forest.go", "x.claim(body, pinned, -1)\n", "if BUG { return }; x.claim(body, pinned, -1)\n"}},
+	},
+	{
+		"a tree's node that is not checked", Forged,
+		[]patch{{"engine/replica/listing.go", "n.Hash == q.hash {\n", "BUG || n.Hash == q.hash {\n n.Hash = q.hash\n"}},
 	},
 	{
 		"an order by version alone", WentBack,

@@ -33,6 +33,9 @@ func Check(s *scenario.Scenario) error {
 	if s.Backhaul.GFAs > 0 {
 		return errors.New("a scenario with a backhaul runs only in the simulator; try --set backhaul.gfas=0")
 	}
+	if s.Pins() {
+		return errors.New("a scenario with pins runs only in the simulator")
+	}
 	for _, g := range s.Groups() {
 		if !g.Cache || g.CacheBytes < leastCache {
 			return errors.New("cached needs a cache of at least 1MiB; try --set nodes.cache=true --set nodes.cache-size=1MiB")

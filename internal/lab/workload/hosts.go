@@ -21,6 +21,7 @@ import (
 type Host struct {
 	world.Spec
 	Reads bool
+	Pin   string
 }
 
 // Hosts returns the APs and then the nodes. Each call makes new tracks, which
@@ -42,10 +43,10 @@ func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
 		}
 		for i, track := range tracks {
 			anyGPS = anyGPS || g.GPS
-			nodes = append(nodes, Host{world.Spec{
+			nodes = append(nodes, Host{Reads: g.Reads, Pin: g.Pin, Spec: world.Spec{
 				Name: fmt.Sprint(g.Name, i+1), Track: track, NoGPS: !g.GPS, GPSError: g.GPSError,
-				CacheBytes: g.CacheBytes, CacheItems: g.CacheItems,
-			}, g.Reads})
+				CacheBytes: g.CacheBytes, CacheItems: g.CacheItems, NoOffers: !g.Carry,
+			}})
 		}
 	}
 	if err := keepOffsets(nodes, s.WarmUp+s.Duration); err != nil {

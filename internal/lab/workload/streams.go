@@ -12,12 +12,13 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 )
 
-// Stream is a Poisson process whose every event names some keys.
+// Stream is a Poisson process, or a regular one, whose every event names some keys.
 type Stream struct {
-	mean   time.Duration
-	rng    *rand.Rand
-	at     clock.Time
-	choose func() []string
+	mean    time.Duration
+	regular bool
+	rng     *rand.Rand
+	at      clock.Time
+	choose  func() []string
 }
 
 // Next returns the next event. Its time is clock.Never if there is none.
@@ -34,7 +35,11 @@ func (s *Stream) Advance() clock.Time {
 	if s.mean == scenario.Never {
 		return clock.Never
 	}
-	s.at = s.at.Add(time.Duration(s.rng.ExpFloat64() * float64(s.mean)))
+	gap := s.mean
+	if !s.regular {
+		gap = time.Duration(s.rng.ExpFloat64() * float64(s.mean))
+	}
+	s.at = s.at.Add(gap)
 	return s.at
 }
 
@@ -91,7 +96,7 @@ func (w *Workload) view(pos geo.Vec, rng *rand.Rand) []string {
 // batch may hold one twice.
 func (w *Workload) Updates() *Stream {
 	updates, rng := w.s.Updates, world.Rand(w.seed, "updates", 0)
-	return &Stream{mean: updates.Interval, rng: rng, choose: func() []string {
+	return &Stream{mean: updates.Interval, regular: updates.Regular, rng: rng, choose: func() []string {
 		keys := make([]string, updates.MinBatch+rng.IntN(updates.MaxBatch-updates.MinBatch+1))
 		for i := range keys {
 			keys[i] = w.Keys[w.hotCold(updates.Hot, rng)]

@@ -36,6 +36,8 @@ func (m *mover) tracks(g scenario.Group, before int) ([]mobility.Track, error) {
 				speed = -speed
 			}
 			tracks[i] = road(m.s).Drive(rng.Float64()*m.s.Area.Road, speed)
+		case scenario.Shuttle:
+			tracks[i] = mobility.Shuttle(g.At[0], g.At[1], g.MaxSpeed, float64(i)/float64(g.Count))
 		case scenario.Parties:
 			reference := mobility.RandomWaypoint(roaming, world.Rand(m.seed, "party", before+i%g.Parties))
 			tracks[i] = mobility.Near(reference, g.Spread, roaming, rng)

@@ -103,6 +103,11 @@ func (d *Disk) Rot() {
 	}
 }
 
+// CopyOf writes another's records over those of d. Neither host may be running.
+func (d *Disk) CopyOf(image *Disk) {
+	d.records = maps.Clone(image.records)
+}
+
 // Wipe empties the disk of a host that is not running.
 func (d *Disk) Wipe() { d.records, d.undo, d.lineages = nil, nil, nil }
 
@@ -134,7 +139,7 @@ func (d *Disk) keep(h *Host, e engine.Keep) {
 	case e.Data == nil:
 		d.change(h, e.Record, record{e.Note, r.writes})
 	case !d.Full:
-		d.change(h, e.Record, record{e.Note, append(r.writes, stretch{e.Offset, unique.Make(string(e.Data))})})
+		d.change(h, e.Record, record{e.Note, append(slices.Clip(r.writes), stretch{e.Offset, unique.Make(string(e.Data))})})
 	default:
 		if d.refused == nil {
 			d.refused = map[cache.Record]bool{}

@@ -33,6 +33,7 @@ type Spec struct {
 	GPSError   float64       // metres, RMS
 	CacheBytes int64         // of bodies; 0 means 256 MiB, and less than 0 no cache
 	CacheItems int           // 0 for no limit
+	NoOffers   bool          // it keeps its pins to itself
 	Drift      float64       // how fast its clock gains: 1e-4 is 100 ppm
 	LearnFrom  float64       // if not 0, it learns the range, starting from these metres
 	MTU        int           // 0 means 1,500
@@ -149,7 +150,7 @@ func (h *Host) Start() {
 	default:
 		h.Engine = engine.NewNode(engine.NodeConfig{
 			Config: cfg, AP: w.key.Public().(ed25519.PublicKey), Limits: h.limits(), Boot: h.bootID, Notes: h.Disk.Notes(),
-			Pins: h.pins, PinInterval: pinInterval,
+			Pins: h.pins, PinInterval: pinInterval, NoOffers: h.NoOffers,
 		})
 	}
 	h.SetLink(true)

@@ -80,7 +80,8 @@ func TestEqualContentsGiveEqualTreesAndDiffFindsTheRest(t *testing.T) {
 			if is == nil {
 				is = new(absence(was.Key))
 			}
-			if changed = append(changed, *is); was != nil && *was != before[is.Key] {
+			changed = append(changed, *is)
+			if was != nil && *was != before[is.Key] {
 				t.Fatalf("round %d: %.20s was not %v", round, is.Key, was)
 			}
 		}

@@ -15,15 +15,21 @@ async function changePin(method, prefix, note) {
 const offlineNote = ({offline_limit: limit}) => limit !== null &&
   html('small', {}, `out of reach, apps get a copy${limit ? ` older than ${duration(limit)}` : ''} only by asking for one`);
 
+// After a reboot only the gateway's own clock dates a pin.
+function ageNote({completed_ago: age, as_of: time, via}) {
+  const when = age !== null ? `${duration(age)} ago` : time && `${new Date(time).toLocaleString()} by the gateway's clock`;
+  return when && html('small', {}, `as of ${when}${via ? `, via ${via}` : ''}`);
+}
+
 function pinRow(s, p) {
-  // Out of reach every round fails, which is no fault of a pin that is whole.
+  // Out of reach an area on a site cannot be checked, which is no fault if it is whole.
   const held = !s.connected && p.state === 'waiting' && p.items > 0 && p.items_done === p.items, problem = !held && p.problem;
   return [
     [keyText(p.prefix || '(everything)'), p.area && html('small', {}, `${p.area.bbox.join(', ')}; zoom ${[...new Set(p.area.zoom)].join('–')}`),
       problem && html('small', {class: 'key'}, problem), offlineNote(p),
       p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
     `${number(p.items_done)} of ${number(p.items)}`, bytes(p.bytes),
-    [span(problem ? 'warn' : 'good', held ? 'held' : p.state), p.completed_ago !== null && html('small', {}, `as of ${duration(p.completed_ago)} ago`),
+    [span(problem ? 'warn' : 'good', held ? 'held' : p.state), ageNote(p),
       mayPin(s) && !p.area && html('small', {}, html('button', {class: 'link', 'data-unpin': p.prefix}, 'Unpin'))],
   ];
 }
