@@ -13,7 +13,7 @@ import (
 )
 
 type benchCommand struct {
-	Rows   []string `arg:"" optional:"" name:"row" help:"Which rows to run: ${rows}. The last means all on ns-3; the default is all the others but overload and busy."`
+	Rows   []string `arg:"" optional:"" name:"row" help:"Which rows to run: ${rows}. The last means all on ns-3; the default is all the others but overload, busy and sync."`
 	Rounds int      `default:"5" placeholder:"N" help:"How many turns each side gets in each row (${default}). Under load and on ns-3 it sets the length of a row."`
 	JSON   bool     `help:"Print every figure, as JSON."`
 

@@ -136,6 +136,13 @@ func FuzzParseProven(f *testing.F) {
 	}, AppendProven(nil, sampleProof(), sampleLayout()))
 }
 
+func FuzzParseListed(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		s, row, err := ParseListed(b)
+		return AppendListed(nil, &s, row), err
+	}, AppendListed(nil, sampleSnapshot(), sampleLeaf().Rows[2]))
+}
+
 func FuzzParseCertificate(f *testing.F) {
 	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
 		ct, err := ParseCertificate(b)

@@ -1,4 +1,4 @@
-// Package bench measures the real daemons against a real nginx, on the same links and in one
+// Package bench measures the real daemons against a real nginx or Syncthing, on the same links and in one
 // run. It starts them itself, in namespaces of its own.
 package bench
 
@@ -31,7 +31,7 @@ type Config struct {
 // allNS3 selects every row on ns-3.
 const allNS3 = "ns3"
 
-// Select returns the rows with these names. For no names, it returns those that are quick: none under load, or on ns-3.
+// Select returns the rows with these names. For no names, it returns those that are quick: none under load, beside Syncthing or on ns-3.
 func Select(names []string) ([]Row, error) {
 	for _, name := range names {
 		if !slices.Contains(Names(), name) {
@@ -41,7 +41,7 @@ func Select(names []string) ([]Row, error) {
 	if len(names) == 0 {
 		return slices.Concat(rows, partialRows), nil
 	}
-	return slices.DeleteFunc(slices.Concat(rows, partialRows, loadRows, ns3Rows), func(r Row) bool {
+	return slices.DeleteFunc(slices.Concat(rows, partialRows, loadRows, []Row{syncRow}, ns3Rows), func(r Row) bool {
 		wanted := slices.Contains(names, r.Name) || r.OnNS3() && slices.Contains(names, allNS3)
 		return !wanted
 	}), nil
@@ -49,7 +49,7 @@ func Select(names []string) ([]Row, error) {
 
 // Names returns the names that Select takes.
 func Names() (names []string) {
-	for _, r := range slices.Concat(rows, partialRows, loadRows, ns3Rows) {
+	for _, r := range slices.Concat(rows, partialRows, loadRows, []Row{syncRow}, ns3Rows) {
 		names = append(names, r.Name)
 	}
 	return append(names, allNS3)
@@ -68,6 +68,8 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 		result, err = r.runOnNS3(ctx, cfg)
 	case r.loaded != nil:
 		result, err = r.runLoaded(ctx, cfg)
+	case r.sync:
+		result, err = r.runSync(ctx, cfg)
 	case r.partial != nil:
 		result, err = r.runPartial(ctx, cfg)
 	default:

@@ -59,6 +59,21 @@ func TestRowsCountSanely(t *testing.T) {
 	}
 }
 
+func TestTheRowBesideSyncthingCountsSanely(t *testing.T) {
+	t.Parallel()
+	tools, err := FindTools(t.Context(), []Row{syncRow}, nil)
+	if err != nil {
+		testenv.Missing(t, err.Error())
+	}
+	result, err := syncRow.Run(bedtest.Context(t), Config{Programs: bedtest.Programs(t), Tools: tools, Rounds: 1, Quick: true})
+	bedtest.Must(t, err)
+	for _, f := range []Figures{result.Ours, result.Syncthing} {
+		if f[FirstBytes] < 100_000 || f[FirstBytes] > 300_000 || f[ChangeBytes] < 1000 || f[RestartBytes] > 50_000 || f[ChangeTime] <= 0 {
+			t.Errorf("for 100 files of 1,000 bytes: %v", f)
+		}
+	}
+}
+
 func TestTableGivesVerdicts(t *testing.T) {
 	row := Row{Title: "case", targets: []Target{
 		{Measure: Frames, Limit: 0.8},

@@ -24,6 +24,7 @@ type links struct {
 	loss    float64 // of any frame, on each hop
 	cable   bool    // one unshaped veth pair, whose frames are not counted
 	folder  bool    // both servers on the gateway also serve one folder
+	noNginx bool
 	apFlags []string
 
 	moreReaders int // nodes that stand beside the last, and are its equals
@@ -56,7 +57,10 @@ func newChain(ctx context.Context, cfg Config, l links) (*chain, error) {
 	defer cancel()
 	err = c.lay(l)
 	if err == nil {
-		err = c.start(ctx, cfg.Tools)
+		err = c.startDaemons(ctx)
+	}
+	if err == nil && !l.noNginx {
+		err = c.startSides(ctx, cfg.Tools)
 	}
 	if err != nil {
 		_ = c.close() // the first error is the one to tell
@@ -91,24 +95,32 @@ func (c *chain) lay(l links) error {
 	return nil
 }
 
-// start runs both sides, and warms up their connections.
-func (c *chain) start(ctx context.Context, tools Tools) error {
-	for i, n := range c.nodes {
-		flags := []string{"--duplex=full"} // each link is a shaped cable, though the testbed carries it
-		if c.folder && n == c.gateway() {
-			if err := os.Mkdir(c.path(""), 0o700); err != nil {
-				return err
-			}
-			flags = append(flags, "--mount="+folderPrefix+"=dir:"+c.path(""))
-		}
-		if err := n.Start(ctx, flags...); err != nil {
-			return err
-		}
-		ready := func(s status.Status) bool { return s.Connected && s.Scheme != "" && testbed.Hops(c.depth(i))(s) }
-		if _, err := n.Await(ctx, ready); err != nil {
+func (c *chain) startDaemons(ctx context.Context) error {
+	for i := range c.nodes {
+		if err := c.startNode(ctx, i); err != nil {
 			return err
 		}
 	}
+	return nil
+}
+
+func (c *chain) startNode(ctx context.Context, i int) error {
+	n, flags := c.nodes[i], []string{"--duplex=full"} // each link is a shaped cable, though the testbed carries it
+	if c.folder && n == c.gateway() {
+		if err := os.MkdirAll(c.path(""), 0o700); err != nil {
+			return err
+		}
+		flags = append(flags, "--mount="+folderPrefix+"=dir:"+c.path(""))
+	}
+	if err := n.Start(ctx, flags...); err != nil {
+		return err
+	}
+	_, err := n.Await(ctx, func(s status.Status) bool { return s.Connected && s.Scheme != "" && testbed.Hops(c.depth(i))(s) })
+	return err
+}
+
+// startSides runs nginx, and warms up both sides' connections.
+func (c *chain) startSides(ctx context.Context, tools Tools) error {
 	for _, n := range append([]*testbed.Node{c.gateway()}, c.readerNodes()...) {
 		if err := c.servers.startNginx(ctx, tools.Nginx, n, nginxRole{Gateway: n == c.gateway(), Folder: c.folder}); err != nil {
 			return err

@@ -16,6 +16,7 @@ const (
 	Meshcache Stack = "meshcache"
 	Nginx     Stack = "nginx"  // on the best static routes
 	Babeld    Stack = "babeld" // under nginx
+	Syncthing Stack = "syncthing"
 )
 
 var (
@@ -26,6 +27,9 @@ var (
 
 // Stacks returns the row's sides that are wanted, or all of them if none is named.
 func (r Row) Stacks(wanted []Stack) []Stack {
+	if r.sync {
+		return []Stack{Meshcache, Syncthing}
+	}
 	if !r.OnNS3() {
 		return []Stack{Meshcache, Nginx}
 	}

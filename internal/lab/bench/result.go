@@ -57,6 +57,15 @@ const (
 	FirstTime Measure = "first_read_ms" // of a file that the gateway has never seen
 )
 
+// The measures of a folder that is kept on another host.
+const (
+	FirstBytes   Measure = "first_copy_bytes"
+	IdleBytes    Measure = "idle_bytes_per_minute"
+	ChangeBytes  Measure = "bytes_per_change"
+	ChangeTime   Measure = "change_mean_ms"
+	RestartBytes Measure = "restart_bytes" // of the source, and a change after it
+)
+
 var units = map[Measure]string{
 	Frames: "frames a read", Bytes: "bytes a read", Time: "ms, median", MeanTime: "ms, mean",
 	Requests: "requests/s", Throughput: "Mbit/s",
@@ -71,6 +80,8 @@ var units = map[Measure]string{
 	IdleTime: "ms, median when idle", AddedTime: "ms more than when idle",
 	HopBytes: "bytes a read and hop", OfGzip: "times the gzip size", OfItem: "share of the item's size",
 	OfRange: "times the range's size", FirstTime: "ms, first read of the file",
+	FirstBytes: "bytes, first copy", IdleBytes: "bytes, idle minute", ChangeBytes: "bytes a change",
+	ChangeTime: "ms a change, mean", RestartBytes: "bytes, a restart and a change",
 }
 
 // Figures are one side's measurements.
@@ -127,13 +138,14 @@ type Verdict struct {
 
 // Result is a measured row.
 type Result struct {
-	Name     string    `json:"row"`
-	Title    string    `json:"title"`
-	Ours     Figures   `json:"meshcache,omitempty"`
-	Nginx    Figures   `json:"nginx,omitempty"`
-	Babeld   Figures   `json:"babeld,omitempty"`
-	Verdicts []Verdict `json:"targets"`
-	NS3      *NS3Run   `json:"ns3,omitempty"`
+	Name      string    `json:"row"`
+	Title     string    `json:"title"`
+	Ours      Figures   `json:"meshcache,omitempty"`
+	Nginx     Figures   `json:"nginx,omitempty"`
+	Babeld    Figures   `json:"babeld,omitempty"`
+	Syncthing Figures   `json:"syncthing,omitempty"`
+	Verdicts  []Verdict `json:"targets"`
+	NS3       *NS3Run   `json:"ns3,omitempty"`
 
 	shown []Measure // the lines of its own table, if it has one
 }
@@ -145,6 +157,8 @@ func (r *Result) figures(s Stack) *Figures {
 		return &r.Nginx
 	case Babeld:
 		return &r.Babeld
+	case Syncthing:
+		return &r.Syncthing
 	}
 	return &r.Ours
 }

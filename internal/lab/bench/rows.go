@@ -16,6 +16,7 @@ type Row struct {
 	scene   *scene        // set for a row on ns-3, which has no links, holder or wrk
 	loaded  *loadRow      // set for a row under load, which has no holder, reads or wrk
 	partial *partialRow   // set for a row of bodies that need not travel whole, which has no holder or wrk
+	sync    bool          // set for the row beside Syncthing, whose reads are its files
 	targets []Target
 }
 

@@ -9,7 +9,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 )
 
-// server is a running nginx or babeld.
+// server is a running nginx, babeld or Syncthing.
 type server struct {
 	name  string
 	cmd   *exec.Cmd
@@ -31,8 +31,12 @@ func (s *server) crashed() error {
 type servers []*server
 
 func (ss *servers) start(n *testbed.Node, program string, args ...string) (*server, error) {
-	s := &server{name: filepath.Base(program) + " on " + n.Name(), cmd: exec.Command(program, args...), ended: make(chan struct{})}
-	s.cmd.Stderr = &s.log
+	return ss.run(n, exec.Command(program, args...))
+}
+
+func (ss *servers) run(n *testbed.Node, cmd *exec.Cmd) (*server, error) {
+	s := &server{name: filepath.Base(cmd.Path) + " on " + n.Name(), cmd: cmd, ended: make(chan struct{})}
+	s.cmd.Stdout, s.cmd.Stderr = &s.log, &s.log
 	if err := n.Spawn(s.cmd); err != nil {
 		return nil, fmt.Errorf("start %s: %w", s.name, err)
 	}

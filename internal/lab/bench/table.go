@@ -51,7 +51,7 @@ func targetTable(results []Result) string {
 
 // figureTable has a line for each of the measures that a result has, and a column for each side.
 func figureTable(r Result, measures []Measure) string {
-	ran := slices.DeleteFunc(slices.Clone(stacks), func(s Stack) bool { return *r.figures(s) == nil })
+	ran := slices.DeleteFunc(append(slices.Clone(stacks), Syncthing), func(s Stack) bool { return *r.figures(s) == nil })
 	head := []string{"measure"}
 	for _, s := range ran {
 		head = append(head, string(s))

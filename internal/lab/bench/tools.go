@@ -11,7 +11,7 @@ import (
 )
 
 // Tools are the paths of the other programs that a run needs.
-type Tools struct{ Nginx, Wrk, Babeld, NS3 string }
+type Tools struct{ Nginx, Wrk, Babeld, Syncthing, NS3 string }
 
 // FindTools finds what rows need to run these sides, or says what to install.
 // The first time that a row needs ns-3, it compiles a program.
@@ -31,6 +31,9 @@ func FindTools(ctx context.Context, rows []Row, wanted []Stack) (t Tools, err er
 	}
 	if runs(Nginx) || runs(Babeld) {
 		t.Nginx = find("nginx", "nginx-light")
+	}
+	if runs(Syncthing) {
+		t.Syncthing = find("syncthing", "syncthing")
 	}
 	if runs(Babeld) {
 		t.Babeld = find("babeld", "babeld")

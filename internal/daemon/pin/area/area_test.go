@@ -94,3 +94,18 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestAMatcherPicksExactlyTheKeys(t *testing.T) {
+	for _, template := range []string{"t/{z}/{x}/{y}.png", "t+/{z}/{-y}/{x}"} {
+		whole := Area{Template: template, BBox: [4]float64{-180, -85, 180, 85}, Zoom: [2]int{0, 6}}
+		for _, box := range [][4]float64{{5, 40, 30, 60}, {170, -20, -160, 10}} {
+			a := Area{Template: template, BBox: box, Zoom: [2]int{2, 5}}
+			keys, match := a.Keys(), a.Matcher()
+			for _, key := range append(whole.Keys(), "t/03/4/2.png", "t/3/12/2.png", "t/99/0/0.png", "t/3/4/2.png.bak") {
+				if _, got := match(key); got != slices.Contains(keys, key) {
+					t.Errorf("%v in %v: %v", key, box, got)
+				}
+			}
+		}
+	}
+}
