@@ -1,10 +1,12 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin/web/nginxtest"
@@ -47,4 +49,21 @@ func TestAPinProvesNothingOfASiteUnderIt(t *testing.T) {
 			t.Errorf("%s: got %v; want %d", key, a, want)
 		}
 	}
+}
+
+func TestASitesPagesDoNotCrowdOutThePinAroundThem(t *testing.T) {
+	t.Parallel()
+	m, ap := stoppedAP(t)
+	site := nginxtest.Start(t, "expires 1h;", ap.Inside)
+	ap.Start("--mount", "a/site/="+site.URL)
+	b := pinBed{t: t, mesh: m, ap: ap, node: m.Start(testbed.Spec{Name: "node", At: hop(1), Flags: []string{"--cache-size=1MiB"}})}
+	b.node.Await(ready(1))
+	ap.Put("a/early", v1)
+	b.run(b.node, 1, "an upstream site", "pin", "a/")
+	for i := range byte(20) {
+		must(t, site.Put(fmt.Sprint(i), noise(i, 50_000)))
+		wantBody(t, b.node.Get(fmt.Sprint("a/site/", i)), noise(i, 50_000))
+	}
+	ap.Put("a/late", noise(99, 200_000))
+	b.run(b.node, 1, "2 of 2 items", "pin", "a/")
 }

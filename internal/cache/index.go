@@ -42,8 +42,8 @@ type Index struct {
 
 // Listings are the snapshots of a node's pins, which hold items that have no entry.
 type Listings interface {
-	// Lists reports whether any has an item at key.
-	Lists(key string) bool
+	// Keeps reports whether an entry under a pinned prefix is to stay.
+	Keeps(*Entry) bool
 	// Items returns how many they have.
 	Items() int
 }

@@ -60,13 +60,13 @@ func (x *Index) Trim() { x.makeRoom(Space{}, 0) }
 // SetListings tells the index of the snapshots that it holds bodies for.
 func (x *Index) SetListings(l Listings) {
 	x.listings = l
-	x.Pin(x.pins)
+	x.Repin()
 }
 
 type noListings struct{}
 
-func (noListings) Lists(string) bool { return false }
-func (noListings) Items() int        { return 0 }
+func (noListings) Keeps(e *Entry) bool { return !e.Absent }
+func (noListings) Items() int          { return 0 }
 
 func (x *Index) restoreEntry(e *Entry) {
 	x.attach(e)

@@ -69,6 +69,11 @@ func (x *Index) Lend(e *Entry, hops int, now clock.Time) {
 // Pin sets the prefixes of the keys that are never evicted.
 func (x *Index) Pin(prefixes []string) {
 	x.pins = prefixes
+	x.Repin()
+}
+
+// Repin asks the listings again which entries are to stay.
+func (x *Index) Repin() {
 	// In order, since that decides the order in which equals are evicted.
 	for _, e := range x.Sorted(func(e *Entry) bool { return e.pinned != x.wantsPin(e) }) {
 		x.dequeue(e)
@@ -77,11 +82,7 @@ func (x *Index) Pin(prefixes []string) {
 	}
 }
 
-// wantsPin is false for most absences, since there is no end to them. But if one were evicted
-// that is later than a pin's snapshot, the deleted item would be served again.
-func (x *Index) wantsPin(e *Entry) bool {
-	return x.Pinned(e.Key) && (!e.Absent || x.listings.Lists(e.Key))
-}
+func (x *Index) wantsPin(e *Entry) bool { return x.Pinned(e.Key) && x.listings.Keeps(e) }
 
 // setPinned must not be called while e is in a queue.
 func (x *Index) setPinned(e *Entry, pin bool) {

@@ -37,7 +37,7 @@ func (r *rig) leave(h *world.Host, east float64) {
 }
 
 func TestACourierBringsACampUpToDate(t *testing.T) {
-	everyCachingScheme(t, func(r *rig) {
+	everyScheme(t, func(r *rig) {
 		keys := r.putMany(100, 1000)
 		nodes := r.party("courier", "near", "far")
 		courier, near, far := nodes[0], nodes[1], nodes[2]

@@ -90,7 +90,7 @@ func (r *rig) scan(h *world.Host, prefix string) (keys []string, l replica.Listi
 }
 
 func TestAPinFollowsTheAPOverManyHopsWithoutAsking(t *testing.T) {
-	everyCachingScheme(t, func(r *rig) {
+	everyScheme(t, func(r *rig) {
 		far := r.chain(4)[3]
 		keys := r.putMany(40, 100)
 		far.Pin("t/")
@@ -127,7 +127,7 @@ func TestAPinFollowsARoadsideNetwork(t *testing.T) {
 }
 
 func TestASnapshotProvesNoMoreThanItSays(t *testing.T) {
-	everyCachingScheme(t, func(r *rig) {
+	everyScheme(t, func(r *rig) {
 		n := r.pinning(1)[0]
 		same := r.put("t/same", 100)
 		r.put("t/overtaken", 100)

@@ -210,14 +210,24 @@ func (s *Set) Speaks(key string) bool {
 	return slices.ContainsFunc(s.pins, func(p *pin) bool { return p.has(key) && slices.ContainsFunc(p.replicas, hasView) })
 }
 
-// Lists implements cache.Listings.
-func (s *Set) Lists(key string) bool {
-	for e := range s.States(key) {
-		if !e.Absent {
+// Keeps implements cache.Listings. It is false for most absences, since there is no end to them. But if one
+// were evicted that is later than a pin's snapshot, the deleted item would be served again.
+func (s *Set) Keeps(e *cache.Entry) bool {
+	if !e.Absent {
+		return slices.ContainsFunc(s.pins, func(p *pin) bool { return p.keys.Has(e.Key) && !p.passesOver(e.Key) })
+	}
+	for listed := range s.States(e.Key) {
+		if !listed.Absent {
 			return true
 		}
 	}
 	return false
+}
+
+// passesOver holds for the pages of a site that lies among a prefix's items, which they would crowd out in the end.
+func (p *pin) passesOver(key string) bool {
+	isSite := func(l wire.Lineage) bool { return l.Site }
+	return p.Pick == nil && len(p.sites) > 0 && len(p.replicas) > 0 && slices.ContainsFunc(p.set.host.Mounts(tree.Only(key)), isSite)
 }
 
 // Items implements cache.Listings. It counts those that are held, and those of nested pins only once.

@@ -106,7 +106,11 @@ func New(cfg Config, host Host) *Set {
 // Review has the set look again at the route, and at the databases that the node follows.
 func (s *Set) Review() {
 	for _, p := range s.pins {
+		sites := p.sites
 		p.divide()
+		if !slices.Equal(sites, p.sites) {
+			s.Index.Repin()
+		}
 	}
 	s.subscribe()
 	for _, f := range s.feeds {

@@ -29,7 +29,7 @@ func (s *Scenario) check() error {
 		need(g.Mobility != Placed || len(g.At) >= g.Count, "%[1]s.count is %[2]d, but %[1]s.at has %[3]d places", table, g.Count, len(g.At))
 		need(g.Mobility == Placed || g.Mobility == Shuttle || g.At == nil, `%s.at needs mobility = "placed" or "shuttle"`, table)
 		need(g.Mobility != Shuttle || len(g.At) == 2, `mobility = "shuttle" needs two places in %s.at`, table)
-		need(g.Pin == "" || g.Cache && s.Scheme.Caches(), "%s.pin needs a cache, and a scheme that uses it", table)
+		need(g.Pin == "" || g.Cache, "%s.pin needs a cache", table)
 		need((g.Mobility == Recorded) == (len(g.Tracks) > 0), `%s.tracks and mobility = "recorded" need each other`, table)
 	}
 	need(s.Nodes() >= 1 && s.Nodes() <= maxNodes, "there are %d nodes; want 1 to %d", s.Nodes(), maxNodes)

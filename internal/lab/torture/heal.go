@@ -56,8 +56,8 @@ func (r *run) heal() {
 		r.visit(camp)
 	}
 	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
-		if r.Now() >= end {
-			r.fail(Leak, "%s, %v after the last read", r.leftover(), draining)
+		if r.Now() >= max(end, r.pinnedAt.Add(draining)) {
+			r.fail(Leak, "%s, %v after the last read and the last change to a pin", r.leftover(), draining)
 		}
 	}
 }

@@ -45,6 +45,7 @@ type run struct {
 	history   history
 	order     order
 	fillers   int
+	pinnedAt  clock.Time // when a pin was last completed
 	pinners   []*pinner
 	followers []*follower
 	loops     map[*world.Host]clock.Time // since when each host has been on a loop
