@@ -28,6 +28,7 @@ type NodeConfig struct {
 
 // Node reads for applications, and relays for other nodes. It only passes events and messages
 // to its parts. Each of those owns its state, and calls only the parts above it here.
+// The exception is that copies reads the snapshots of pins.
 type Node struct {
 	wireless
 	disk      *disk          // the store, and how far behind that is

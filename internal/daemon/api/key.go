@@ -21,8 +21,7 @@ type Upstream interface {
 type target struct {
 	key     string // in a database or a folder
 	siteKey string // on an upstream site
-	// stem starts no mount's prefix, and has the same origin as the item. Targets with one stem share
-	// the answer to what that origin is, which a node caches.
+	// stem starts no mount's prefix, and has the same origin as the item.
 	stem string
 	// equivalent says that by RFC 3986 the two keys name one page, even on a site.
 	equivalent bool

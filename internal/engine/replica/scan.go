@@ -164,7 +164,7 @@ func (sc *scan) fallBack(mount string, failure *fresh.Failure) Listing {
 	}
 	var newest *cache.Snapshot
 	for _, snapshot := range held {
-		if snapshot.Mount != mount || newest != nil && !(s.follows(snapshot.Signed()) && s.isLater(snapshot.Signed(), newest.Signed())) {
+		if snapshot.Mount != mount || newest != nil && (!s.follows(snapshot.Signed()) || !s.isLater(snapshot.Signed(), newest.Signed())) {
 			continue
 		}
 		if l, lacking := sc.collect(snapshot); lacking == nil {

@@ -76,18 +76,16 @@ func (r *run) visit(camp *pinner) {
 	}
 }
 
-func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) (got fresh.Result) {
+func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) {
 	if r.failure != nil {
-		return got
+		return
 	}
 	r.workload.read(h, key, want, func(rd *read, o world.Outcome) {
-		got = o.Result
 		if o.Err != nil {
 			r.fail(NotHealed, "%v failed %v after the last fault: %v", rd, r.Since(r.calm).Round(time.Second), o.Err)
 		}
 	})
 	r.finishOperations()
-	return got
 }
 
 func (r *run) finishOperations() {

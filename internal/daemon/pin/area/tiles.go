@@ -117,7 +117,8 @@ func (a Area) Matcher() func(key string) (zoom int, ok bool) {
 		if zoom > MaxZoom {
 			return 0, false
 		}
-		g, side, x, y := grids[zoom], 1<<zoom, at("{x}"), 0
+		g, side, x := grids[zoom], 1<<zoom, at("{x}")
+		var y int
 		if slices.Contains(names, "{y}") {
 			y = at("{y}")
 		} else {

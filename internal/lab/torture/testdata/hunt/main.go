@@ -1,4 +1,4 @@
-// Hunt prints, as JSON, a run of the quick set that fails a check.
+// Hunt prints, as JSON, a run that fails a check.
 // The tests build it on an engine with a bug planted in it.
 package main
 
@@ -12,15 +12,18 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/torture"
 	"github.com/meshcache/meshcache/internal/lab/world"
+	"github.com/meshcache/meshcache/internal/schemes"
 )
 
 func main() {
-	check, first := flag.String("check", "", "the check that must fail"), flag.Uint64("first", 0, "the seed to try first")
+	check, first := flag.String("check", "", "the check that must fail"), flag.Uint64("first", 0, "a seed to try first, with a liar")
 	flag.Parse()
 	world.CollectSeldom()
 	runs := torture.QuickSet()
-	i := max(slices.IndexFunc(runs, func(cfg torture.Config) bool { return cfg.Seed == *first }), 0)
-	for _, cfg := range slices.Concat(runs[i:], runs[:i]) {
+	if *first != 0 {
+		runs = slices.Insert(runs, 0, torture.Config{Seed: *first, Scheme: schemes.Default, Liar: true})
+	}
+	for _, cfg := range runs {
 		_, f := torture.Run(cfg)
 		if f == nil || string(f.Check) != *check {
 			continue
