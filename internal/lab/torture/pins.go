@@ -134,9 +134,8 @@ func (p *pinner) carry(to *pinner) {
 	r.workload.write(pinned + "d")
 	r.finishOperations()
 	p.await(pinLife)
-	if r.DB.Folder {
-		p.host.Check(pinLife) // only a full scan puts the word of two APs in order
-	}
+	// It may have held that body before. And in a folder, only a full scan puts the word of two APs in order.
+	p.host.Check(pinLife)
 	r.log("%s walks out to %s", p.host.Name, to.host.Name)
 	r.walk(p.host, wilderness.Add(geo.Vec{East: 20}), 20*time.Second)
 	to.await(pinLife)
