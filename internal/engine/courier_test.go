@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -258,4 +259,65 @@ func TestTwoGatewaysOnOneDatabaseFeedOnePin(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestACourierCarriesASuccessorWhichDeletesNothing(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	old, backup := r.put("t/a", 100), r.DB.Backup()
+	r.put("t/a", 100)
+	later := r.put("t/later", 100)
+	nodes := r.party("courier", "n")
+	courier, n := nodes[0], nodes[1]
+	r.leave(n, camp)
+	r.restartWith(func() { r.DB.Restore(backup, r.ap) }, courier)
+	r.put("t/new", 100)
+	r.refresh(courier)
+	r.leave(courier, camp/2)
+	for _, h := range nodes {
+		h.Reboot()
+	}
+	courier.SetTrack(at(camp+50, 0))
+	r.wantCurrent(n, time.Minute, "t/a", "t/new")
+	r.check(n.Get("t/a", anyStale), old, fresh.Local)
+	r.check(n.Get("t/later", anyStale), later, fresh.Local)
+}
+
+func TestAnAreaTakesWhatItCanFromAnAreaOrAPrefix(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	keys := r.putMany(300, 100)
+	area := func(tiles ...string) replica.Pin {
+		pin := replica.Prefix("t/")
+		pin.Pick = func(key string) (int, bool) { return 0, slices.Contains(tiles, key) }
+		return pin
+	}
+	nodes := r.party("n", "narrow", "wide")
+	n, narrow, wide := nodes[0], nodes[1], nodes[2]
+	for h, tiles := range map[*world.Host][]string{n: keys[100:200], narrow: keys[150:250]} {
+		h.Pin()
+		h.SetPins(area(tiles...))
+	}
+	r.refresh(nodes...)
+	r.leave(n, camp)
+	r.putMany(300, 100)
+	r.refresh(narrow, wide)
+	r.leave(narrow, camp+50)
+	r.wantCurrent(n, 5*time.Minute, keys[150:200]...)
+	r.leave(wide, camp-50)
+	r.wantCurrent(n, time.Minute, keys[100:200]...)
+}
+
+func TestAWiderPinReadsTheLaterItemsOfANarrower(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	keys := r.putMany(200, 100)
+	nodes := r.party("n", "courier")
+	n, courier := nodes[0], nodes[1]
+	courier.Pin("t/00")
+	r.leave(n, camp)
+	orders := r.put(keys[5], 100)
+	r.store(keys[6], nil)
+	r.refresh(courier)
+	r.leave(courier, camp+50)
+	r.Run(time.Minute)
+	r.check(n.Get(keys[5], anyStale), orders, fresh.Peer)
+	r.wantAbsent(n.Get(keys[6], anyStale))
 }

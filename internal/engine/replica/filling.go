@@ -27,6 +27,7 @@ type filling struct {
 	queue []wanted
 	more  *wanted // the end of the batch, if others come after it
 
+	skipped  bool // it began partway through
 	failures int
 	failure  string  // the first
 	excess   string  // how the view is too large, if it is. Only held items are then updated
@@ -89,6 +90,10 @@ func (r *replica) survey(v *view, after *wanted) (queue []wanted, more *wanted) 
 func (r *replica) beginFilling(j *job, v *view) {
 	j.view = v
 	j.queue, j.more = r.survey(v, nil)
+	if last := j.offer.gaveUpAt; last != nil { // or else a run of bad items would hold up all that come after it
+		j.queue, j.more = r.survey(v, last)
+		j.skipped, j.offer.gaveUpAt = true, nil
+	}
 	j.excess = r.excess(v)
 	r.closeStreams(func(s *stream) bool {
 		row, _ := r.treeOf(v).Find(s.Key)
@@ -148,6 +153,9 @@ func (r *replica) streamEnded(s *stream, failure *fresh.Failure) {
 		r.noteMisfit(s.Row)
 	default:
 		j.failures++
+		if j.failures >= maxFailures {
+			j.offer.gaveUpAt = &s.wanted
+		}
 		j.failure = cmp.Or(j.failure, fmt.Sprintf("cannot fetch %q from %s: %v", s.Key, j.supplier(), failure))
 	}
 }
@@ -221,6 +229,8 @@ func (r *replica) failFilling(j *job) {
 		r.fail(status.PinWaiting, j.failure)
 	case j.short != nil:
 		r.fail(r.explainMisfit(*j.short))
+	case j.skipped:
+		r.stop() // the next begins with the first
 	default:
 		r.fail(status.PinWaiting, "an item was fetched, but the cache did not keep it")
 	}

@@ -55,6 +55,8 @@ type offer struct {
 	heard   clock.Time
 	due     clock.Time // it has waited for its turn since then, or will
 	backoff time.Duration
+
+	gaveUpAt *wanted // where its last job met too many failures, or nil
 }
 
 // job is the taking up of an offer.
