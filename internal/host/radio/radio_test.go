@@ -113,11 +113,19 @@ func TestFullInterfaceQueueDelaysButLosesNothing(t *testing.T) {
 	a, b := r.pair()
 	r.throttle(2e6)
 	const n = 500
+	awaited := map[string]bool{}
 	for i := range n {
-		a.say(addrB, fmt.Sprintf("%1400d", i))
+		text := fmt.Sprintf("%-1400d", i)
+		awaited[text] = true
+		a.say(addrB, text)
 	}
-	for i := range n {
-		b.hear(addrA, false, fmt.Sprintf("%1400d", i))
+	// In any order, since a veth receives on whichever CPU the token bucket has sent from.
+	for range n {
+		f := b.next()
+		if !awaited[string(f.Payload)] || f.Peer != addrA || f.Broadcast {
+			t.Fatalf("got %.20q from %v, which was not sent or has come before", f.Payload, f.Peer)
+		}
+		delete(awaited, string(f.Payload))
 	}
 	if a.Drops() != 0 {
 		t.Errorf("%d drops", a.Drops())
