@@ -41,9 +41,6 @@ func (x *Index) Node(h item.Hash) *tree.Node {
 	return nil
 }
 
-// Nodes returns how many the index holds.
-func (x *Index) Nodes() int { return len(x.nodes) }
-
 // AddNode holds n in memory, at least until the next sweep.
 func (x *Index) AddNode(n *tree.Node) {
 	if x.nodes[n.Hash] == nil {

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -146,7 +147,7 @@ func (r *replica) dissolve(v *view) {
 		next = without[i]
 	}
 	for was, is := range tree.Diff(r.treeOf(v), r.treeOf(next), r.pin.keys) {
-		key := firstOf(was, is).Key
+		key := cmp.Or(was, is).Key
 		if !r.pin.isItem(was) && !r.pin.isItem(is) {
 			continue
 		}
@@ -171,13 +172,6 @@ func (r *replica) keepServing(was *cache.Entry) {
 	case is != nil && is == r.Index.Get(was.Key):
 		r.Index.Secure(is)
 	}
-}
-
-func firstOf(a, b *wire.Row) *wire.Row {
-	if a != nil {
-		return a
-	}
-	return b
 }
 
 // dissolveBefore leaves v, which is on the disk, as the oldest view.

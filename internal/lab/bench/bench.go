@@ -41,15 +41,17 @@ func Select(names []string) ([]Row, error) {
 	if len(names) == 0 {
 		return slices.Concat(rows, partialRows), nil
 	}
-	return slices.DeleteFunc(slices.Concat(rows, partialRows, loadRows, []Row{syncRow}, ns3Rows), func(r Row) bool {
+	return slices.DeleteFunc(allRows(), func(r Row) bool {
 		wanted := slices.Contains(names, r.Name) || r.OnNS3() && slices.Contains(names, allNS3)
 		return !wanted
 	}), nil
 }
 
+func allRows() []Row { return slices.Concat(rows, partialRows, loadRows, []Row{syncRow}, ns3Rows) }
+
 // Names returns the names that Select takes.
 func Names() (names []string) {
-	for _, r := range slices.Concat(rows, partialRows, loadRows, []Row{syncRow}, ns3Rows) {
+	for _, r := range allRows() {
 		names = append(names, r.Name)
 	}
 	return append(names, allNS3)
