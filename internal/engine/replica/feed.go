@@ -106,7 +106,7 @@ func (f *feed) review() {
 		f.latest, f.failure = nil, nil
 		for _, r := range f.replicas() {
 			r.withdraw(route)
-			r.pin.resetTrickle()
+			r.pin.trickle.Reset()
 		}
 		f.abandon(route)
 	}

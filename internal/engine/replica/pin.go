@@ -33,7 +33,7 @@ type pin struct {
 	keys     tree.Spans
 	replicas []*replica
 	sites    []string // mounts among its keys that have no snapshots
-	trickle  trickle
+	trickle  offering
 
 	checked  clock.Time // when the user last asked for it to be brought up to date
 	refusal  string
@@ -45,7 +45,7 @@ func (s *Set) SetPins(pins []Pin) {
 	old := s.pins
 	for _, p := range old {
 		if !slices.ContainsFunc(pins, func(wanted Pin) bool { return wanted.Name == p.Name }) {
-			p.trickle.timer.Stop()
+			p.trickle.Stop()
 			for len(p.replicas) > 0 {
 				p.drop(p.replicas[0])
 			}
@@ -88,8 +88,7 @@ func (s *Set) newPin(wanted Pin) *pin {
 		p.checked = s.Clock.Now()
 		s.Clock.After(listenTime, s.wake)
 	}
-	p.trickle.timer = s.Clock.Timer(p.tick)
-	p.resetTrickle()
+	p.startOffering()
 	return p
 }
 
@@ -107,7 +106,7 @@ func (s *Set) Check(name string) {
 		return
 	}
 	p.checked, p.refusal = s.Clock.Now(), ""
-	p.resetTrickle()
+	p.trickle.Reset()
 	for _, r := range p.replicas {
 		r.startOver()
 		s.feedOf(r.mount).ask(0)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/trickle"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -29,46 +30,36 @@ const (
 	maxMet  = 256
 )
 
-// trickle times the offers of a pin. They come quickly while a neighbour is behind, and seldom while all agree.
-type trickle struct {
-	interval time.Duration
-	ends     clock.Time
-	timer    *clock.Timer // for the moment to speak, and then for the end
-	spoke    clock.Time
-	owed     int // offers that are made whatever is heard
+// offering times the offers of a pin.
+type offering struct {
+	*trickle.Timer
+	spoke clock.Time
+	owed  int // offers that are made whatever is heard
 }
 
-func (p *pin) resetTrickle() {
-	if p.trickle.interval != leastInterval || !p.trickle.timer.Pending() {
-		p.beginInterval(leastInterval)
-	}
+func (p *pin) startOffering() {
+	cfg := trickle.Config{Least: leastInterval, Most: mostInterval, Begin: p.beginInterval, Speak: p.speak}
+	p.trickle.Timer = trickle.New(cfg, p.set.Clock, p.set.Rand)
+	p.trickle.Reset()
 }
 
 // passOn offers what a neighbour has brought. That one's own offers must not keep us quiet,
 // since those who are beyond us cannot hear them.
 func (p *pin) passOn() {
 	p.trickle.owed = 2
-	p.resetTrickle()
+	p.trickle.Reset()
 }
 
-func (p *pin) beginInterval(d time.Duration) {
-	t := &p.trickle
-	t.interval, t.ends = d, p.set.Clock.Now().Add(d)
-	t.timer.After(d/2 + time.Duration(p.set.Rand.Int64N(int64(d/2))))
+func (p *pin) beginInterval() {
 	for _, r := range p.replicas {
 		r.heard = 0
 	}
 }
 
-func (p *pin) tick() {
+func (p *pin) speak() {
 	t, s := &p.trickle, p.set
 	now := s.Clock.Now()
-	if now >= t.ends {
-		p.beginInterval(min(2*t.interval, mostInterval))
-		return
-	}
-	t.timer.At(t.ends)
-	if s.NoOffers || t.interval == mostInterval && now.Sub(s.lastMet) > longestSilence {
+	if s.NoOffers || t.Slowest() && now.Sub(s.lastMet) > longestSilence {
 		return
 	}
 	if len(p.replicas)+len(p.sites) == 0 {
@@ -76,7 +67,7 @@ func (p *pin) tick() {
 	}
 	// A site has no snapshots to offer, but a new node must learn that it is one.
 	for _, mount := range p.sites {
-		if t.interval < mostInterval {
+		if !t.Slowest() {
 			s.host.Broadcast(&wire.Offer{Stem: p.Stem, Partial: true, Lineage: new(s.lineage(mount))})
 		}
 	}
@@ -121,7 +112,7 @@ func (s *Set) Met(neighbour wire.Addr, connected bool) bool {
 		return false
 	}
 	for _, p := range s.pins {
-		p.resetTrickle()
+		p.trickle.Reset()
 	}
 	return true
 }
@@ -130,7 +121,7 @@ func (s *Set) Met(neighbour wire.Addr, connected bool) bool {
 func (s *Set) Silent(neighbour wire.Addr) {
 	for _, r := range s.replicas() {
 		if r.withdraw(neighbour) {
-			r.pin.resetTrickle()
+			r.pin.trickle.Reset()
 		}
 	}
 	s.abandon(neighbour)
@@ -144,7 +135,7 @@ func (s *Set) handleOffer(from wire.Addr, m *wire.Offer) {
 	s.host.Hear(m.Lineage)
 	for _, p := range s.pins {
 		if m.Lineage == nil && len(p.sites) > 0 && related(p) {
-			p.resetTrickle()
+			p.trickle.Reset()
 		}
 	}
 	var verified *cache.Snapshot
@@ -187,6 +178,6 @@ func (r *replica) compare(m *wire.Offer) {
 	case theirs == nil, ours.Number > theirs.Number,
 		ours.Generation == theirs.Generation && ours.Compare(theirs) == history.Later:
 		r.heard = 0
-		r.pin.resetTrickle()
+		r.pin.trickle.Reset()
 	}
 }
