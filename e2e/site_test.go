@@ -51,7 +51,7 @@ func TestBrowsingAndSites(t *testing.T) {
 	site, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	main := apitest.Serve(t, func(ctx context.Context, ln net.Listener) error {
-		return api.Serve(ctx, ln, api.Options{Backend: store, Site: &api.Site{Prefix: "app/", Listeners: []net.Listener{site}}})
+		return api.Serve(ctx, ln, api.Options{Backend: store, SiteListeners: []net.Listener{site}, Settings: api.Settings{SitePrefix: "app/"}.Always})
 	})
 	b.open("http://" + site.Addr().String())
 	b.want("wait", `window.orders`)

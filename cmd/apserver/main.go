@@ -57,5 +57,6 @@ func run(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 		return open.NewIndex(db, options, open.IndexConfig{Trees: trees, Date: book.Date, Changed: changed})
 	}
 	database := daemon.Database{Origin: db, Tracking: tracking, OpenBook: openBook, OpenIndex: openIndex}
+	database.Notebook, database.SharedNotebook = open.Notebook(db)
 	return errors.Join(daemon.RunAP(ctx, cfg, k, database, f, log), db.Close())
 }

@@ -45,7 +45,7 @@ func runBox(ctx context.Context, cfg config.AP, log *slog.Logger) error {
 		case wire.GFA:
 			return roadside.NewGFA(roadside.GFAConfig{Config: c, Key: k.Private, Certificate: k.Certificate, CacheBytes: cfg.GFACache})
 		}
-		return roadside.NewAP(c)
+		return roadside.NewAP(c, k.Root)
 	}
-	return daemon.RunBox(ctx, cfg.Common, k.Mesh, build, network, log)
+	return daemon.RunBox(ctx, cfg.Common, k, build, network, log)
 }

@@ -27,6 +27,7 @@ type cli struct {
 	Ls       lsCmd       `cmd:"" help:"List the items that a daemon holds."`
 	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix, or an area of a map, on this node, and current; or list the pins."`
 	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
+	Fleet    fleetCmd    `cmd:"" help:"Show every device that the gateway knows; approve or revoke one; set the pins and settings of all."`
 	Status   statusCmd   `cmd:"" help:"Show a daemon's route, radio, GPS and store."`
 	Sniff    sniffCmd    `cmd:"" help:"Decode the frames on an interface or in a capture file, one line each."`
 	Doctor   doctorCmd   `cmd:"" help:"Find out why this machine's node does not work, and what cures it."`
@@ -36,7 +37,7 @@ type cli struct {
 	TakeOver takeOverCmd `cmd:"" help:"Have a running AP's database succeed the one that the nodes follow."`
 
 	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: this machine's cached (${node}), or for writes and without one its apserver (${ap})."`
-	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm, backup and take-over; or of mesh.key and ap.pub, for sniff and restore."`
+	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm, backup, take-over and changes to the fleet; or of mesh.key and ap.pub, for sniff and restore."`
 	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
 	Version  kong.VersionFlag `help:"Show the version."`
 }

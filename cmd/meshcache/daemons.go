@@ -40,6 +40,12 @@ func (d *daemons) node() (*client.Client, error) {
 	return d.connect(d.choose(func(l localDaemons) []string { return l.node }), "")
 }
 
+// gateway is reader for the commands that only an AP answers.
+func (d *daemons) gateway() (*client.Client, error) {
+	d.writing = true
+	return d.connect(d.choose(func(l localDaemons) []string { return l.ap }), "")
+}
+
 func (d *daemons) writer() (*client.Client, error) {
 	d.writing = true
 	if d.keyDir == "" {

@@ -142,6 +142,9 @@ func pinText(p status.Pin) string {
 	if p.Via != "" {
 		text += ", via " + p.Via
 	}
+	if p.Fleet {
+		text += ", set by the fleet"
+	}
 	if p.Problem != "" {
 		text += ", " + p.Problem
 	}

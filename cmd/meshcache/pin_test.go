@@ -44,11 +44,11 @@ func TestPinSaysWhatWillNotWorkOutOfCoverage(t *testing.T) {
 		{Prefix: "docs/", State: status.PinComplete, Items: 1, ItemsDone: 1},
 		{Prefix: "typo/", State: status.PinEmpty, Problem: "the AP has no key that starts with it"},
 	}
-	r := nodeRig(t, api.Options{Pinner: pins, FreshnessRules: []api.FreshnessRule{{Prefix: "tiles/", Want: fresh.Directives{MaxAge: fresh.Within(time.Hour)}}}})
+	r := nodeRig(t, api.Options{Pinner: pins, Settings: api.Settings{FreshnessRules: []api.FreshnessRule{{Prefix: "tiles/", Want: fresh.Directives{MaxAge: fresh.Within(time.Hour)}}}}.Always})
 	r.fails(exitOK, "will refuse these items, unless a request allows more; see --offline serve", "pin", "docs/")
 	r.fails(exitOK, "once they are 1h0m0s old, or after a reboot", "pin", "tiles/")
 	r.fails(exitFailure, "no key that starts with it", "pin", "typo/")
-	contains(t, nodeRig(t, api.Options{Pinner: pins, ServeOffline: true}).ok("pin", "docs/"), "docs/: complete")
+	contains(t, nodeRig(t, api.Options{Pinner: pins, Settings: api.Settings{ServeOffline: true}.Always}).ok("pin", "docs/"), "docs/: complete")
 }
 
 func TestPinAnArea(t *testing.T) {
@@ -56,7 +56,7 @@ func TestPinAnArea(t *testing.T) {
 	zoom := func(first int) *status.Area {
 		return &status.Area{BBox: [4]float64{-72.6, -13.2, -72.5, -13.1}, Zoom: [2]int{first, 9}}
 	}
-	r := nodeRig(t, api.Options{ServeOffline: true, Pinner: settledPins{
+	r := nodeRig(t, api.Options{Settings: api.Settings{ServeOffline: true}.Always, Pinner: settledPins{
 		{Prefix: template, State: status.PinEmpty},
 		{Prefix: template, Area: zoom(0), State: status.PinRefused, Problem: "too large"},
 		{Prefix: template, Area: zoom(8), State: status.PinComplete, Items: 2, ItemsDone: 2},

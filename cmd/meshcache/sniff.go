@@ -13,6 +13,7 @@ import (
 type sniffCmd struct {
 	File  string `arg:"" optional:"" help:"A pcap or pcapng file, or - for standard input."`
 	Iface string `short:"i" placeholder:"IF" help:"Listen on this interface instead, until Ctrl-C."`
+	State string `placeholder:"DIR" help:"The state directory of a daemon, which has the mesh key once a device has been revoked."`
 	Count int    `short:"c" placeholder:"N" help:"Stop after so many frames."`
 }
 
@@ -25,11 +26,11 @@ func (c *sniffCmd) Run(ctx context.Context, con *console, d *daemons) error {
 	case d.keyDir == "":
 		return usageError("this command needs mesh.key: name its directory with --keys or MESHCACHE_KEYS")
 	}
-	key, err := keys.LoadMesh(d.keyDir)
+	known, err := keys.LoadFrameKeys(d.keyDir, c.State)
 	if err != nil {
 		return err
 	}
-	decoder := sniff.NewDecoder(key)
+	decoder := sniff.NewDecoder(known)
 	switch {
 	case c.Iface != "":
 		return c.listen(ctx, con, decoder)

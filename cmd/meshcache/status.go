@@ -41,6 +41,9 @@ func statusText(s status.Status) string {
 		}
 	}
 	row(s.Role, s.Name, s.Address, "version "+s.Version, "up "+secondsText(s.Uptime))
+	if d := s.Device; d != nil {
+		row("device", string(d.State), "id "+d.ID.String(), d.Problem())
+	}
 	switch {
 	case s.Role != "node":
 	case s.Connected:
@@ -84,7 +87,7 @@ func statusText(s status.Status) string {
 		row("problem", f.Describe(s.Protocol))
 	}
 	if s.Site != nil {
-		row("site", s.Site.Prefix+" on "+strings.Join(s.Site.Listen, " and "))
+		row("site", cmp.Or(s.Site.Prefix, "none yet")+" on "+strings.Join(s.Site.Listen, " and "))
 	}
 	for _, p := range s.Pins {
 		row("pin", pinName(p), pinText(p))

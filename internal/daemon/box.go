@@ -8,6 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/daemon/record"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -35,10 +36,14 @@ type Front struct {
 type box struct{ *daemon }
 
 // RunBox runs a home agent, a GFA or a roadside AP until ctx ends.
-func RunBox(ctx context.Context, cfg config.Common, mesh seal.Key, build func(engine.Config) engine.Engine, backhaul Backhaul, log *slog.Logger) error {
+func RunBox(ctx context.Context, cfg config.Common, k keys.Box, build func(engine.Config) engine.Engine, backhaul Backhaul, log *slog.Logger) error {
 	b := box{newDaemon(cfg, log)}
-	b.engine, b.backhaul, b.perform = build(b.engineConfig(mesh)), backhaul, func(engine.Effect) {}
-	stop, err := b.startRecord(mesh, record.Run{})
+	own := b.engineConfig(k.Mesh)
+	own.Fleet = b.loadFleet()
+	own.Fleet.Secret = seal.Key(k.Private.Seed()) // a box needs no state, and has a key of its own already
+	b.engine, b.backhaul, b.perform = build(own), backhaul, b.performForFleet
+	b.handle(b.machine())
+	stop, err := b.startRecord(k.Mesh, record.Run{})
 	if err != nil {
 		return err
 	}

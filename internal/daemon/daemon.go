@@ -45,12 +45,13 @@ type daemon struct {
 	rec     *recorder   // nil without --record
 	link    radio.Link  // owned by the loop
 	air     wifi.Report // likewise
+	fleet   fleetFiles
 }
 
 func newDaemon(cfg config.Common, log *slog.Logger) *daemon {
 	d := &daemon{
 		loop: &loop{radio: radio.New(cfg.Iface, log), log: log, inbox: make(chan func(), inboxLen), stopped: make(chan struct{})},
-		cfg:  cfg, name: cfg.OwnName(), started: now(),
+		cfg:  cfg, name: cfg.OwnName(), started: now(), fleet: fleetFiles{wake: make(chan struct{}, 1)},
 		gps: gps.New(gps.Config{Path: cfg.GPS, Baud: cfg.GPSBaud, Position: cfg.Position}, log),
 	}
 	if len(cfg.Name) > nodename.Max {
@@ -78,7 +79,7 @@ func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(c
 		return fmt.Errorf("cannot serve HTTP; is another daemon running, or does --listen need changing? %w", err)
 	}
 	d.log.Info("started", "version", version.String(), "iface", d.cfg.Iface, "listen", addressesOf(listeners), "name", d.name)
-	options.Freshness, options.Log = d.cfg.Freshness, d.log
+	options.Log = d.log
 	options.Hosts, options.Origins = slices.Concat(options.Hosts, ownNames(), namesIn(d.cfg.Listen), d.cfg.AllowHosts), d.cfg.AllowOrigins
 
 	group, ctx := errgroup.WithContext(ctx)
@@ -113,7 +114,7 @@ func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(c
 	if d.rec != nil {
 		tasks = append(tasks, d.sample)
 	}
-	for _, task := range append(tasks, d.reportToSystemd, d.keepRange) {
+	for _, task := range append(tasks, d.reportToSystemd, d.keepRange, d.keepFleet) {
 		group.Go(func() error {
 			task(ctx)
 			return nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/daemon/config"
+	"github.com/meshcache/meshcache/internal/daemon/office"
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/history"
@@ -30,6 +31,7 @@ type gateway struct {
 	origin      origin.Origin
 	trees       origin.Trees
 	index       Index
+	office      *office.Office
 	book        Book // never called on the loop, which it may wait for
 	objections  chan engine.Objected
 	tracking    schemes.Tracking
@@ -45,6 +47,9 @@ type gateway struct {
 type Database struct {
 	Origin   origin.Origin
 	Tracking schemes.Tracking
+	// Notebook is where the fleet is kept, unless it is nil, and SharedNotebook says that other gateways may use that.
+	Notebook       origin.Notebook
+	SharedNotebook bool
 	// OpenBook returns its lineages, and tells changed of each new set.
 	OpenBook func(changed func([]history.Lineage)) (Book, error)
 	// OpenIndex returns the trees of its keys, and tells changed of each key or prefix that those should look at again.
@@ -89,11 +94,14 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	g.index = db.OpenIndex(g.trees, g.book, func(key string) { g.submit(engine.Differs{Key: key}) })
 	defer g.index.Close()
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
+	own := g.engineConfig(k.Mesh)
+	own.Fleet = g.loadFleet()
 	authority := front.Build(engine.APConfig{
-		Config: g.engineConfig(k.Mesh), Key: k.Private, Settings: settings, Tracking: db.Tracking,
+		Config: own, Key: k.Private, Settings: settings, Tracking: db.Tracking,
 		LastLease: lastLease, Lineages: g.book.Lineages(),
 	})
 	g.engine = authority
+	g.openOffice(ctx, k, db, authority)
 	stop, err := g.startRecord(k.Mesh, g.describe(authority, settings))
 	if err != nil {
 		return err
@@ -102,9 +110,12 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	if w, ok := db.Origin.(origin.Watcher); ok {
 		defer g.watch(w)()
 	}
-	backups, _ := origin.Root(db.Origin).(api.Backups)
-	options := api.Options{Backend: g, Admin: g, Backups: backups, Token: k.Token}
-	return g.serve(ctx, options, g.loadLineages, g.hearObjections)
+	options := api.Options{Backend: g, Admin: g, Fleet: g.office, Token: k.Token, Settings: api.Settings{Freshness: cfg.Freshness}.Always}
+	if backups, ok := origin.Root(db.Origin).(api.Backups); ok {
+		options.Backups = fleetBackups{backups, g}
+	}
+	defer g.closeOffice(authority)
+	return g.serve(ctx, options, g.loadLineages, g.hearObjections, g.office.Run)
 }
 
 // watch feeds the engine with changes until stop is called. They share the
@@ -134,6 +145,14 @@ func (g *gateway) performEffect(effect engine.Effect) {
 		g.background(func() engine.Event { return g.lookUp(e) })
 	case engine.Objected:
 		g.queueObjection(e)
+	case engine.FleetChanged:
+		g.performForFleet(e)
+		g.office.Changed()
+	case engine.NewDevice:
+		g.office.Changed()
+	case engine.Cloned:
+		g.log.Warn("two machines have one device's key, as on a cloned card; one will make its own, and must be approved",
+			"name", e.Original.Name, "id", e.Original.ID, "clone", e.Clone.String())
 	case engine.Follow:
 		g.follow(e)
 	case engine.LayOut:

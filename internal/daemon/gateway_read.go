@@ -38,6 +38,7 @@ func (g *gateway) lookUp(e engine.Lookup) engine.Event {
 	if err != nil {
 		return engine.LookedUp{ID: e.ID, Err: err}
 	}
+	g.office.Ready(context.Background())
 	g.index.Saw(c.Meta)
 	g.recordLookup(e.Key, began, c.Meta, c.Lag)
 	found := engine.LookedUp{ID: e.ID, Meta: c.Meta, Position: at, Lag: c.Lag}

@@ -27,11 +27,15 @@ type node struct {
 	pinner   *pin.Pinner
 	limit    int64
 	lastRead atomic.Uint64
+	settings atomic.Pointer[api.Settings]
+	setups   chan status.Setup // the one that has yet to be applied
 
 	// Owned by the loop.
-	readers  map[engine.ReadID]reader
-	watchers map[engine.ReadID]chan<- struct{}
-	scans    map[engine.ReadID]chan<- replica.Listing
+	setup     []byte
+	condition engine.Machine
+	readers   map[engine.ReadID]reader
+	watchers  map[engine.ReadID]chan<- struct{}
+	scans     map[engine.ReadID]chan<- replica.Listing
 }
 
 // RunNode runs cached until ctx ends.
@@ -50,40 +54,50 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	n := &node{
 		daemon: newDaemon(cfg.Common, log), store: disk, limit: cfg.CacheSize,
 		readers: map[engine.ReadID]reader{}, watchers: map[engine.ReadID]chan<- struct{}{},
-		scans: map[engine.ReadID]chan<- replica.Listing{},
+		scans: map[engine.ReadID]chan<- replica.Listing{}, setups: make(chan status.Setup, 1),
 	}
 	n.perform = n.performEffect
+	own := n.engineConfig(k.Mesh)
+	own.Fleet = n.loadFleet()
+	own.Fleet.Private, n.setup = cfg.HidePosition, own.Fleet.Saved.Setup
+	own.Fleet.Secret, err = n.loadDevice()
+	if err != nil {
+		return err
+	}
+	setup := status.ParseSetup(n.setup)
+	n.settings.Store(new(cfg.Under(setup.Settings)))
 	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: store.Cost}
-	pins := pin.Config{Dir: cfg.State, Site: cfg.Site, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}
+	pins := pin.Config{Dir: cfg.State, Site: n.settings.Load().SitePrefix, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}
+	if n.setup != nil {
+		pins.Fleet = setup.Pins
+	}
 	n.pinner, err = pin.Open(pins, pinHost{n})
 	if err != nil {
 		return err
 	}
 	n.engine = engine.NewNode(engine.NodeConfig{
-		Config: n.engineConfig(k.Mesh), AP: k.AP, Boot: boot, Notes: disk.Notes(), Limits: limits,
+		Config: own, AP: k.AP, Boot: boot, Notes: disk.Notes(), Limits: limits,
 		Pins: n.pinner.InForce(), PinInterval: cfg.PinInterval,
 	})
 	n.loop.engine = n.engine
 	n.handle(engine.DiskRoom{Bytes: disk.Room()})
+	n.tellMachine(n.machine())
 	stop, err := n.startRecord(k.Mesh, record.Run{CacheBytes: cfg.CacheSize, CacheItems: cfg.CacheItems})
 	if err != nil {
 		return err
 	}
 	defer stop()
-	options := api.Options{
-		Backend: n.backend(), Pinner: n.pinner,
-		FreshnessRules: cfg.FreshnessFor, ServeOffline: cfg.Offline == config.OfflineServe,
-	}
-	if cfg.Site != "" {
+	options := api.Options{Backend: n.backend(), Pinner: n.pinner, Settings: func() api.Settings { return *n.settings.Load() }}
+	if len(cfg.SiteListen) > 0 {
 		listeners, err := listenAll(ctx, cfg.SiteListen, log)
 		if err != nil {
 			return fmt.Errorf("cannot serve the site; does --site-listen need changing? %w", err)
 		}
 		defer closeAll(listeners)
-		log.Info("serving a site", "prefix", cfg.Site, "address", addressesOf(listeners))
-		options.Site, options.Hosts = &api.Site{Prefix: cfg.Site, Listeners: listeners}, namesIn(cfg.SiteListen)
+		log.Info("serving a site", "prefix", options.Settings().SitePrefix, "address", addressesOf(listeners))
+		options.SiteListeners, options.Hosts = listeners, namesIn(cfg.SiteListen)
 	}
-	return n.serve(ctx, options, n.pinner.Run, n.watchStore, n.watchRoom)
+	return n.serve(ctx, options, n.pinner.Run, n.watchStore, n.watchMachine, func(ctx context.Context) { n.followSetups(ctx, cfg) })
 }
 
 func (n *node) performEffect(effect engine.Effect) {
@@ -107,6 +121,12 @@ func (n *node) performEffect(effect engine.Effect) {
 		delete(n.scans, e.ID)
 	case engine.PinChanged:
 		n.pinner.Changed(e.Status)
+		n.tellMachine(n.condition)
+	case engine.FleetChanged:
+		n.performForFleet(e)
+		n.takeSetup(e.Saved.Setup)
+	case engine.Renewed:
+		n.performForFleet(e)
 	case engine.Met:
 		n.pinner.Met()
 	case engine.ReadRecord:

@@ -78,9 +78,11 @@ func (h pinHost) Sync(ctx context.Context) {
 
 func (h pinHost) DiskProblem() string { return h.store.Problem() }
 
-// watchRoom tells the engine of room that others have made on the disk, for a pin that waits for some.
-func (n *node) watchRoom(ctx context.Context) {
+// watchMachine tells the engine how the machine is, and of room that others have made on the disk, for a pin that waits for some.
+func (n *node) watchMachine(ctx context.Context) {
 	for sleep(ctx, roomPoll) {
 		n.submit(engine.DiskRoom{Bytes: n.store.Room()})
+		m := n.machine()
+		n.post(func() { n.tellMachine(m) })
 	}
 }

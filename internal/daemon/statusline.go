@@ -34,6 +34,8 @@ func statusLine(s status.Status) string {
 	switch {
 	case !s.Radio.Up:
 		parts = append(parts, "radio: "+cmp.Or(s.Radio.Problem, s.Radio.Interface+" is down"))
+	case s.Device.Problem() != "":
+		parts = append(parts, s.Device.Problem())
 	case s.Role == "ap":
 		parts = append(parts, "serving "+s.Scheme)
 	case s.Hops == nil:

@@ -87,7 +87,7 @@ func (t *topology) note(now clock.Time, self, from wire.Addr, m wire.Routed) {
 	for _, addr := range slices.Backward(append(slices.Clip(behind), from)) {
 		old, _ := t.branches.Peek(addr)
 		b := branch{old.name, via, hops, now}
-		if sender, ok := m.(*wire.Introduction); ok && hops == len(behind)+1 {
+		if sender, ok := m.(*wire.Status); ok && !sender.Carried && hops == len(behind)+1 {
 			b.name = sender.Name
 		}
 		t.branches.Add(addr, b)

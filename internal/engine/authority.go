@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -44,6 +45,8 @@ type Downlink interface {
 	LookupFailed()
 	// NewEpoch says that the authority has begun another epoch.
 	NewEpoch(wire.Epoch)
+	// NewRoster says that the authority has issued another roster, and perhaps another mesh key.
+	NewRoster(*fleet.Keyring)
 }
 
 // Authority answers questions from the database, and signs what it says. It is
@@ -68,6 +71,8 @@ type Authority struct {
 	layouts layouts
 
 	snapshots *snapshots
+	keyring   *fleet.Keyring  // nil with no fleet,
+	register  *fleet.Register // and so is this
 }
 
 // NewAuthority starts a new epoch.
@@ -82,6 +87,9 @@ func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 		a.log = schemes.NewChangeLog()
 	}
 	a.scheme = schemes.NewAP(cfg.Settings, a)
+	if cfg.Fleet != nil {
+		a.openFleet(cfg.Fleet.Saved)
+	}
 	return a
 }
 
@@ -107,6 +115,9 @@ func (a *Authority) Handle(event Event) {
 		a.beginEpoch(e.List)
 		a.NewEpoch(a.epoch)
 		a.snapshots.beginEpoch()
+	case FleetRead:
+		a.keyring.Merge(e.Fleet)
+		a.register.Merge(e.Records)
 	case Differs:
 		a.snapshots.changed(e.Key)
 	case SnapshotTaken:
@@ -132,6 +143,9 @@ func (a *Authority) Tables() []Table {
 	}
 	if a.log != nil {
 		tables = append(tables, Table{"changes", a.log.Len(), schemes.MaxLog, false})
+	}
+	if a.register != nil {
+		tables = append(tables, Table{"devices", a.register.Len(), fleet.MaxRecords, false})
 	}
 	return tables
 }
@@ -199,7 +213,9 @@ func (a *Authority) Receive(question wire.Routed) {
 	case *wire.Objection:
 		a.hear(m)
 	default:
-		a.scheme.Receive(m)
+		if !a.receiveForFleet(m) {
+			a.scheme.Receive(m)
+		}
 	}
 }
 

@@ -5,14 +5,17 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/chunk"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // Effect is something for the engine's owner to do. Effects are begun in order.
@@ -167,6 +170,24 @@ type Objected struct {
 // Succeeded says that a node now follows another generation, which its copies have yet to be confirmed in.
 type Succeeded struct{ history.Lineage }
 
+// FleetChanged has what a machine is to keep of its fleet.
+type FleetChanged struct {
+	Saved  fleet.Saved
+	Device *status.Device // nil at an AP that fronts the database
+}
+
+// Renewed has the new secret of a device that has turned out to be a clone.
+type Renewed struct{ Secret seal.Key }
+
+// NewDevice says that an AP has heard from one that it had no record of.
+type NewDevice struct{}
+
+// Cloned is news for the log: the machine at Clone has had another's keys, and is told to make its own.
+type Cloned struct {
+	Original fleet.Record
+	Clone    wire.Addr
+}
+
 // Conflict is news for the log: a node refuses an AP, or two APs disagree.
 type Conflict struct{ Text string }
 
@@ -224,6 +245,10 @@ func (RouteChanged) effect()     {}
 func (SchemeChanged) effect()    {}
 func (Objected) effect()         {}
 func (Succeeded) effect()        {}
+func (FleetChanged) effect()     {}
+func (Renewed) effect()          {}
+func (NewDevice) effect()        {}
+func (Cloned) effect()           {}
 func (Conflict) effect()         {}
 func (DuplicateAddress) effect() {}
 func (OtherVersion) effect()     {}

@@ -12,8 +12,10 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
@@ -51,6 +53,8 @@ type Authoritative interface {
 	Engine
 	// Epoch returns the epoch of its stamps, and the time from which they count.
 	Epoch() (wire.Epoch, clock.Time)
+	// Fleet returns the roster with its set-up, and what has been heard from each device.
+	Fleet() (roster.Fleet, []fleet.Record)
 }
 
 // Config is what all roles have in common.
@@ -62,6 +66,14 @@ type Config struct {
 	Range         float64 // metres
 	LearnRange    bool    // Range is only where to start
 	HelloInterval time.Duration
+	Fleet         *FleetConfig // nil only in experiments, as the papers have no fleet
+}
+
+// FleetConfig is a machine's place in its fleet.
+type FleetConfig struct {
+	Secret  seal.Key    // of the device; an AP that fronts the database has none
+	Saved   fleet.Saved // from the last FleetChanged of an earlier run
+	Private bool        // its position is kept out of its statuses
 }
 
 // Table is the size of one of an engine's tables, and the most that it may be.

@@ -5,11 +5,13 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -153,6 +155,20 @@ func (l Lost) hasState() bool { return slices.Contains(l.Records, cache.StateRec
 // Lineages gives an AP those of all its databases, since one has changed.
 type Lineages struct{ List []history.Lineage }
 
+// Machine is what only a device's owner knows of its condition.
+type Machine struct {
+	Version  string
+	DiskFree int64
+	Battery  *int                // per cent
+	Pins     []wire.PinCondition // that the owner keeps by itself, or has refused
+}
+
+// FleetRead gives an AP what its owner has of the fleet. The AP takes whatever is news.
+type FleetRead struct {
+	Fleet   roster.Fleet
+	Records []fleet.Record
+}
+
 // Leave says that the daemon is about to stop.
 type Leave struct{}
 
@@ -183,6 +199,8 @@ func (Signal) event()        {}
 func (Leave) event()         {}
 func (Read) event()          {}
 func (Cancel) event()        {}
+func (Machine) event()       {}
+func (FleetRead) event()     {}
 func (Lost) event()          {}
 func (Lineages) event()      {}
 func (Check) event()         {}

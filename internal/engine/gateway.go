@@ -3,9 +3,11 @@ package engine
 import (
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -27,6 +29,11 @@ func NewGateway(cfg APConfig) *Gateway {
 	g.net = newNetwork(core, g.authority.epoch, g)
 	g.net.transfers = transfer.New(gatewayHost{g}, bodyLinks{g.net}, &core.clock, true)
 	g.news = newNewsTable(g.net, databaseNews{g})
+	if ring := g.authority.keyring; ring != nil {
+		d := g.net.openDoor()
+		d.exchange = fleet.NewExchange(ring, d, &core.clock, core.rand, func(m *wire.Status) { g.authority.Receive(m) })
+		gatewayHost{g}.NewRoster(ring)
+	}
 	return g
 }
 
@@ -42,6 +49,9 @@ func (g *Gateway) Handle(now clock.Time, event Event) {
 
 // Epoch implements Authoritative.
 func (g *Gateway) Epoch() (wire.Epoch, clock.Time) { return g.authority.Epoch() }
+
+// Fleet implements Authoritative.
+func (g *Gateway) Fleet() (roster.Fleet, []fleet.Record) { return g.authority.Fleet() }
 
 // Status implements Engine.
 func (g *Gateway) Status() status.Status {
@@ -85,6 +95,12 @@ func (h gatewayHost) NewEpoch(epoch wire.Epoch)             { h.g.net.serve(epoc
 func (h gatewayHost) Changed(key string)                    { databaseNews(h).changed(key) }
 
 func (h gatewayHost) Announce(s *wire.Snapshot) { databaseNews(h).snapshot(s) }
+
+func (h gatewayHost) NewRoster(ring *fleet.Keyring) {
+	key, _ := ring.Key()
+	h.g.net.setKey(key, "")
+	h.g.net.door.exchange.Changed()
+}
 
 func (h gatewayHost) LookupFailed() {
 	if !h.g.checking {

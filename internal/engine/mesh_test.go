@@ -133,7 +133,8 @@ func (m *mesh) restartAP(s schemes.Settings) {
 // rewrite has change see each message that a host sends, as a member with the mesh key could. It returns nil to drop one.
 func (r *rig) rewrite(change func(from *world.Host, to wire.Addr, m wire.Message) wire.Message) {
 	r.Outbound = func(h *world.Host, s engine.Send) {
-		header, p, err := seal.Peek(r.Mesh, h.Addr, s.To, s.Frame)
+		key := r.Keys.For(h.Addr, s.To, s.Frame)
+		header, p, err := seal.Peek(key, h.Addr, s.To, s.Frame)
 		if messages, _ := wire.Parse(p.Messages); err == nil && len(messages) > 0 {
 			p.Messages = nil
 			for _, m := range messages {
@@ -144,7 +145,7 @@ func (r *rig) rewrite(change func(from *world.Host, to wire.Addr, m wire.Message
 			if p.Messages == nil {
 				p.Messages = wire.Append(nil, &wire.Padding{})
 			}
-			s.Frame = seal.NewCipher(r.Mesh, h.Addr, header.Index).Seal(s.To, header.Counter, &p)
+			s.Frame = seal.NewCipher(key, h.Addr, header.Index).Seal(s.To, header.Counter, &p)
 		}
 		h.Transmit(s)
 	}

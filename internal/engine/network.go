@@ -8,6 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
@@ -18,6 +19,8 @@ import (
 //	transfers, router   bodies; the route to an AP
 //	links               one hop, with repair
 //	guard               sealed frames
+//
+// Beside it stands the door, for those who lack the key.
 type network struct {
 	*Core
 	role           role
@@ -27,6 +30,10 @@ type network struct {
 	rangeEstimator *gpsce.RangeEstimator // nil if the range is given
 	count          *counters
 	parent         wire.Addr // as of the last change of route
+
+	key     seal.Key
+	shutOut string // why it has no key, and so is off the air; or ""
+	door    *door  // nil with no fleet
 
 	guard     *seal.Guard
 	links     *link.Links
@@ -66,7 +73,7 @@ func (w wireless) Range() float64                 { return w.net.router.Range() 
 
 // newNetwork leaves transfers for the role to set.
 func newNetwork(core *Core, epoch wire.Epoch, r role) *network {
-	n := &network{Core: core, epoch: epoch, role: r, count: newCounters()}
+	n := &network{Core: core, epoch: epoch, role: r, key: core.cfg.Mesh, count: newCounters()}
 	if core.cfg.LearnRange {
 		n.rangeEstimator = gpsce.NewRangeEstimator(core.cfg.Range)
 	}
@@ -77,14 +84,38 @@ func newNetwork(core *Core, epoch wire.Epoch, r role) *network {
 // build starts the stack afresh. Its new index tells the neighbours as much.
 func (n *network) build() {
 	addr := n.link.Addr
-	n.guard = seal.NewGuard(n.cfg.Mesh, addr, n, &n.clock, n.rand)
+	n.guard = seal.NewGuard(n.key, addr, n, &n.clock, n.rand)
 	n.links = link.New(n, &n.clock, n.link.MTU)
 	n.links.SetBroadcastRate(n.link.BroadcastRate)
 	n.links.SetFullDuplex(n.link.FullDuplex)
 	cfg := gpsce.Config{Self: addr, Name: n.cfg.Name, Epoch: n.epoch, Range: n.cfg.Range, RangeEstimator: n.rangeEstimator, HelloInterval: n.cfg.HelloInterval}
 	n.router = gpsce.New(cfg, n, &n.tracker, &n.clock, n.rand)
-	if !n.link.Up {
+	if !n.onAir() {
 		n.router.Stop()
+	}
+}
+
+func (n *network) onAir() bool { return n.link.Up && n.shutOut == "" }
+
+// noRoute returns the failure of what needs a route, while there is none.
+func (n *network) noRoute() *fresh.Failure {
+	f := &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach"}
+	if !n.link.Up {
+		f.Detail += ": the radio interface is down"
+	} else if n.shutOut != "" {
+		f.Detail += ": " + n.shutOut
+	}
+	return f
+}
+
+// setKey goes over to another mesh key, or off the air if there is a reason to.
+func (n *network) setKey(key seal.Key, shutOut string) {
+	wasOn, oldKey := n.onAir(), n.key
+	n.key, n.shutOut = key, shutOut
+	if n.onAir() != wasOn {
+		n.restart()
+	} else if key != oldKey {
+		n.guard.Rekey(key)
 	}
 }
 
@@ -115,6 +146,14 @@ func (n *network) setLink(l Link) {
 		n.links.SetFullDuplex(l.FullDuplex)
 		return
 	}
+	n.restart()
+	if n.door != nil {
+		n.door.build()
+		n.door.exchange.Restart()
+	}
+}
+
+func (n *network) restart() {
 	_, was := n.router.Uplink()
 	n.router.Stop()
 	n.links.Stop()
@@ -139,7 +178,14 @@ func (n *network) receive(f Frame) {
 	if !n.link.Up {
 		return
 	}
-	switch err := n.guard.Receive(f.From, f.Broadcast, f.Payload); {
+	err := seal.ErrForged
+	if n.onAir() {
+		err = n.guard.Receive(f.From, f.Broadcast, f.Payload)
+	}
+	if errors.Is(err, seal.ErrForged) && n.door != nil {
+		err = n.door.receive(f)
+	}
+	switch {
 	case err == nil:
 	case errors.Is(err, seal.ErrForged):
 		n.count.drops["key"]++
@@ -159,10 +205,14 @@ func (n *network) receive(f Frame) {
 }
 
 func (n *network) Transmit(to wire.Addr, kind wire.Kind, frame []byte) {
-	if n.link.Up {
-		add(&n.count.sent[kind], len(frame))
-		n.Emit(Send{to, kind, frame})
+	if n.onAir() {
+		n.transmit(to, kind, frame)
 	}
+}
+
+func (n *network) transmit(to wire.Addr, kind wire.Kind, frame []byte) {
+	add(&n.count.sent[kind], len(frame))
+	n.Emit(Send{to, kind, frame})
 }
 
 func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
@@ -183,6 +233,10 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 func (n *network) Overheard(from wire.Addr, p wire.Packet) bool {
 	n.role.overheard(from)
 	messages, err := wire.Parse(p.Messages)
+	if len(messages) == 1 && wire.KindOf(messages[0]) == wire.KindCarried {
+		n.role.deliver(from, messages[0]) // statuses are signed and numbered, so they need no challenge
+		return false
+	}
 	return err != nil || n.router.Overheard(from, messages)
 }
 

@@ -133,9 +133,9 @@ func TestNewsThatWasLostIsFoundAtTheRenewal(t *testing.T) {
 }
 
 func TestNamesAreShown(t *testing.T) {
-	r := newRig(t, 1, schemes.Default)
-	near := r.Add(world.Spec{Name: "hut", Announced: true, Track: at(200, 0)})
-	far := r.Add(world.Spec{Name: "ridge\x1b[2J", Announced: true, Track: at(400, 0)})
+	r := newFleet(t, 1)
+	near := r.Add(world.Spec{Name: "hut", Track: at(200, 0)})
+	far := r.Add(world.Spec{Name: "ridge\x1b[2J", Track: at(400, 0)})
 	r.settle(near, far)
 	if s := far.Engine.Status(); s.ViaName != "hut" || s.Neighbours[0].Name != "hut" {
 		t.Errorf("the parent is shown as %q and %q", s.ViaName, s.Neighbours[0].Name)

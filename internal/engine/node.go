@@ -42,6 +42,7 @@ type Node struct {
 	watches   *watches       // waits for changes
 	pins      *replica.Set   // snapshots, and their bodies
 	reads     *reads
+	device    *device // its part in the fleet
 
 	leaving bool // the owner has been told that the route will soon end
 }
@@ -50,6 +51,7 @@ type Node struct {
 func NewNode(cfg NodeConfig) *Node {
 	n := &Node{}
 	n.net = newNetwork(NewCore(cfg.Config), 0, n)
+	n.device = &device{net: n.net}
 	n.disk = newDisk(n.net, func() { n.fetcher.Wake() }, n.partsLost)
 	saved := n.disk.open(cfg)
 	index := n.disk.index
@@ -70,6 +72,7 @@ func NewNode(cfg NodeConfig) *Node {
 	n.policy.restore(saved.Settings, !saved.Assumed)
 	n.pins.Restore(cfg.Pins, saved.Views)
 	index.Trim()
+	n.device.join(cfg.AP, nodeDevice{n})
 	return n
 }
 
@@ -102,6 +105,9 @@ func (n *Node) Handle(now clock.Time, event Event) {
 		}
 	case Pin:
 		n.pins.SetPins(e.Pins)
+		n.device.review()
+	case Machine:
+		n.device.setMachine(e)
 	case Check:
 		n.pins.Check(e.Name)
 	case Scan:
@@ -132,6 +138,8 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 	case *wire.Hello, *wire.HelloAck, *wire.LocUpdate:
 		n.net.dispatch(from, m)
 		n.overheard(from)
+	case *wire.Carried:
+		n.device.take(m)
 	case *wire.Searched:
 		n.searches.handleSearched(from, m)
 	case *wire.Request:
@@ -154,8 +162,10 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 // route passes a question up and an answer down, unless that has arrived.
 func (n *Node) route(from wire.Addr, m wire.Routed) {
 	switch m := m.(type) {
-	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Introduction, *wire.Objection, *wire.SnapshotRequest:
+	case *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Objection, *wire.SnapshotRequest, *wire.Delivery:
 		n.net.sendUpstream(m)
+	case *wire.Status, *wire.Pulse:
+		n.device.relay(m)
 	case *wire.TreeRequest:
 		n.relay.handleTreeRequest(m)
 	case *wire.Ack:
@@ -180,6 +190,8 @@ func (n *Node) take(from wire.Addr, answer wire.Routed) {
 		n.pins.Receive(from, m)
 	case *wire.Policy:
 		n.policy.handle(m)
+	case *wire.StatusAck, *wire.Wanted:
+		n.device.take(m)
 	default:
 		n.policy.scheme.Receive(from, m)
 	}
@@ -210,6 +222,7 @@ func (n *Node) routeChanged() {
 	}
 	n.pins.Review()
 	n.reads.routeChanged()
+	n.device.routeChanged()
 }
 
 // watchCoverage warns the engine's owner, once, that the route will soon end.

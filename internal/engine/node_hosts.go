@@ -61,3 +61,17 @@ func (h schemeHost) Request(req *wire.Request, answer func(*wire.Ack, *cache.Ent
 	nonce := h.n.requests.send(req, wire.Addr{}, answer)
 	return func() { h.n.requests.forget(nonce) }
 }
+
+type nodeDevice struct{ n *Node }
+
+func (h nodeDevice) SendUp(m wire.Routed) { h.n.net.sendUpstream(m) }
+func (h nodeDevice) keyringChanged()      {}
+
+func (h nodeDevice) Route() (wire.Epoch, int) {
+	if route, connected := h.n.net.router.Route(); connected {
+		return route.Epoch, route.Hops
+	}
+	return 0, 0
+}
+
+func (h nodeDevice) pins() []wire.PinCondition { return h.n.pins.Conditions() }

@@ -24,15 +24,17 @@ func (h pinHost) Save()                                 { h.n.saveState() }
 func (h pinHost) Sync(done func(error))                 { h.n.disk.await(done) }
 func (h pinHost) Broadcast(m wire.Message)              { h.n.net.SendOnce(wire.Broadcast, m) }
 func (h pinHost) IsPoor(neighbour wire.Addr) bool       { return h.n.net.router.IsPoor(neighbour) }
-func (h pinHost) Report(s replica.Status)               { h.n.net.Emit(PinChanged{s}) }
+
+func (h pinHost) Report(s replica.Status) {
+	h.n.net.Emit(PinChanged{s})
+	h.n.device.review()
+}
 
 func (h pinHost) Standing(mount string) (replica.Standing, *fresh.Failure) {
 	n := h.n
 	switch dispute := n.policy.disputeOver(mount); {
-	case !n.net.link.Up:
-		return replica.CutOff, &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach: the radio interface is down"}
 	case !n.net.connected():
-		return replica.CutOff, &fresh.Failure{Cause: fresh.NoRoute, Detail: "no AP is in reach"}
+		return replica.CutOff, n.net.noRoute()
 	case !n.policy.current():
 		return replica.Meeting, &fresh.Failure{Cause: fresh.Timeout, Detail: "there is a route to an AP, but it has not answered"}
 	case dispute != "":

@@ -15,7 +15,7 @@ import (
 // Tables implements Engine.
 func (n *Node) Tables() []Table {
 	streams, fetches, inHand := n.fetcher.Sizes()
-	tables := n.net.tables()
+	tables := append(n.net.tables(), n.device.tables()...)
 	for _, s := range n.pins.Sizes() {
 		tables = append(tables, Table{s.Name, s.Size, s.Bound, false})
 	}
@@ -40,7 +40,7 @@ func (n *Node) Tables() []Table {
 // Status implements Engine.
 func (n *Node) Status() status.Status {
 	s := n.net.status()
-	s.Role, s.Conflict = "node", n.policy.conflictText()
+	s.Role, s.Conflict, s.Device = "node", n.policy.conflictText(), n.device.status()
 	if n.policy.learned {
 		s.Scheme = n.policy.settings.Scheme
 	}

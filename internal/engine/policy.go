@@ -106,9 +106,6 @@ func (p *policy) send() {
 		p.sent = p.net.clock.Now()
 	}
 	p.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
-	if name := p.net.cfg.Name; name != "" {
-		p.net.sendUpstream(&wire.Introduction{Name: name})
-	}
 	p.timer.After(p.wait + time.Duration(p.net.Crowd())*p.wait/8)
 	p.wait = min(2*p.wait, maxPolicyWait)
 }

@@ -207,10 +207,8 @@ func (r *read) expire() {
 		r.giveUp(fresh.Overloaded, fmt.Sprintf("newer reads have had this node's share of the channel for %v", longestWait))
 	case r.wait == forTurn && r.clock.Since(r.progressAt()) < readTimeout:
 		r.timer.At(r.progressAt().Add(readTimeout))
-	case !r.net.link.Up:
-		r.giveUp(fresh.NoRoute, "no AP is in reach: the radio interface is down")
 	case !r.net.connected():
-		r.giveUp(fresh.NoRoute, "no AP is in reach")
+		r.giveUp(fresh.NoRoute, r.net.noRoute().Detail)
 	case dispute != "":
 		r.giveUp(fresh.Conflict, dispute)
 	case r.policy.forgedWithin(readTimeout):
@@ -236,7 +234,7 @@ func (r *read) fallBack(own *cache.Entry) {
 		own = nil
 	}
 	_, tolerant := r.tolerance()
-	worthSearching := r.net.link.Up && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
+	worthSearching := r.net.onAir() && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
 	worthSearching = worthSearching && r.inWhole() == nil // a neighbour's later copy would mix two snapshots
 	switch {
 	case tolerant && worthSearching && r.searched < maxSearches:

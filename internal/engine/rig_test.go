@@ -32,7 +32,11 @@ type rig struct {
 
 func newRig(t *testing.T, seed uint64, scheme string) *rig {
 	t.Helper()
-	w := world.New(world.Config{Seed: seed, Medium: medium.Defaults(), Settings: schemes.Settings{Scheme: scheme}})
+	return newRigIn(t, world.Config{Seed: seed, Medium: medium.Defaults(), Settings: schemes.Settings{Scheme: scheme}})
+}
+
+func newRigIn(t testing.TB, cfg world.Config) *rig {
+	w := world.New(cfg)
 	r := &rig{World: w, t: t, sent: map[wire.Kind]int{}}
 	w.OnEffect = func(_ *world.Host, e engine.Effect) {
 		if s, ok := e.(engine.Send); ok {

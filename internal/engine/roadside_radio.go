@@ -1,6 +1,9 @@
 package engine
 
 import (
+	"crypto/ed25519"
+	"slices"
+
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -20,14 +23,17 @@ type RoadsideRadio struct {
 	apRadio
 	sendUp func(wire.Message)
 	link   Link // as it really is; the network's is down while there is no server
+	device *device
 }
 
 // NewRoadsideRadio returns a radio that is silent until Serve is called. It
 // passes questions, and confirms for pieces that it lacks, to sendUp.
-func NewRoadsideRadio(core *Core, sendUp func(wire.Message)) *RoadsideRadio {
+func NewRoadsideRadio(core *Core, root ed25519.PublicKey, sendUp func(wire.Message)) *RoadsideRadio {
 	r := &RoadsideRadio{apRadio: apRadio{topology: newTopology()}, sendUp: sendUp}
 	r.net = newNetwork(core, 0, r)
 	r.net.transfers = transfer.New(roadsideHost{r}, bodyLinks{r.net}, &core.clock, false)
+	r.device = &device{net: r.net}
+	r.device.join(root, roadsideDevice{r})
 	return r
 }
 
@@ -38,14 +44,23 @@ func (r *RoadsideRadio) Handle(event Event) {
 		l.Up = l.Up && r.net.epoch != 0
 		event = l
 	}
+	if m, ok := event.(Machine); ok {
+		r.device.setMachine(m)
+	}
 	r.net.handle(event)
 }
 
 // Status returns the radio's part of the status.
-func (r *RoadsideRadio) Status() status.Status { return r.status() }
+func (r *RoadsideRadio) Status() status.Status {
+	s := r.status()
+	s.Device = r.device.status()
+	return s
+}
 
 // Tables returns the tables that traffic can grow.
-func (r *RoadsideRadio) Tables() []Table { return append(r.net.tables(), r.topology.tables()...) }
+func (r *RoadsideRadio) Tables() []Table {
+	return slices.Concat(r.net.tables(), r.topology.tables(), r.device.tables())
+}
 
 // Serve goes on the air for a run of the server. Zero goes off it, so that
 // vehicles look for another AP and do not wait for one that cannot answer.
@@ -57,13 +72,30 @@ func (r *RoadsideRadio) Serve(epoch wire.Epoch) {
 	l.Up = l.Up && epoch != 0
 	r.net.transfers.Silent(backhaul)
 	r.net.serve(epoch, l)
+	if d := r.device; d.fleet != nil && epoch != 0 {
+		d.unsure = true
+		d.setKey()
+		roadsideDevice{r}.keyringChanged()
+	}
+	r.device.routeChanged()
 }
 
 // SendDown sends an answer along its trail, or a report to the whole cell.
 func (r *RoadsideRadio) SendDown(m wire.Message) {
-	if answer, ok := m.(wire.Routed); ok {
-		r.answer(answer, wire.Path{backhaul})
-	} else {
+	switch m := m.(type) {
+	case *wire.RosterOffer:
+		roadsideDevice{r}.SendUp(r.device.fleet.Join())
+	case *wire.JoinReply:
+		r.device.fleet.Take(m)
+		r.device.unsure = false
+		r.device.setKey()
+	case wire.Routed:
+		if slices.Equal(m.Track().Ahead, wire.Path{r.link.Addr}) {
+			r.device.take(m)
+		} else {
+			r.answer(m, wire.Path{backhaul})
+		}
+	default:
 		r.net.SendOnce(wire.Broadcast, m)
 	}
 }
@@ -83,7 +115,7 @@ func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 	}
 	switch question := r.receive(from, m); question.(type) {
 	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Objection,
-		*wire.SnapshotRequest, *wire.TreeRequest:
+		*wire.SnapshotRequest, *wire.TreeRequest, *wire.Status, *wire.Pulse, *wire.Delivery:
 		r.sendUp(question)
 	}
 }
@@ -105,4 +137,22 @@ func (roadsideHost) Held(transfer.Body) []transfer.Extent { return nil }
 
 func (roadsideHost) Load(_ transfer.Body, _ int64, _ int, done func([]byte, error)) {
 	done(nil, item.ErrGone)
+}
+
+// roadsideDevice is a roadside AP as a device of the fleet. The server is its one neighbour that is never behind.
+type roadsideDevice struct{ r *RoadsideRadio }
+
+func (h roadsideDevice) Route() (wire.Epoch, int) { return h.r.net.epoch, 0 }
+func (roadsideDevice) pins() []wire.PinCondition  { return nil }
+
+func (h roadsideDevice) SendUp(m wire.Routed) {
+	m.Track().Behind = wire.Path{h.r.link.Addr}
+	h.r.sendUp(m)
+}
+
+// keyringChanged shows the server our rosters, since one that has been restored learns from them, and asks for its own.
+func (h roadsideDevice) keyringChanged() {
+	ring := h.r.device.fleet
+	h.SendUp(ring.Answer(&wire.Join{}))
+	h.SendUp(ring.Join())
 }

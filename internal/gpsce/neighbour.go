@@ -90,10 +90,20 @@ func (r *Router) offer(n *Neighbour) (Route, bool) {
 }
 
 // HasChildren reports whether any neighbour routes through this node.
-func (r *Router) HasChildren() bool {
-	return slices.ContainsFunc(r.neighbours, func(n *Neighbour) bool {
-		return n.Beacon.Route != nil && n.Beacon.Route.Parent == r.cfg.Self
-	})
+func (r *Router) HasChildren() bool { return slices.ContainsFunc(r.neighbours, r.isChild) }
+
+// Children returns those that do.
+func (r *Router) Children() (children []wire.Addr) {
+	for _, n := range r.neighbours {
+		if r.isChild(n) {
+			children = append(children, n.Addr)
+		}
+	}
+	return children
+}
+
+func (r *Router) isChild(n *Neighbour) bool {
+	return n.Beacon.Route != nil && n.Beacon.Route.Parent == r.cfg.Self
 }
 
 func (r *Router) find(addr wire.Addr) *Neighbour {

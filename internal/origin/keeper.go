@@ -14,3 +14,10 @@ type Keeper interface {
 	// A database that has no lineage is first given history.First, with a name of its own.
 	UpdateLineage(ctx context.Context, change func(history.Lineage) history.Lineage) (history.Lineage, error)
 }
+
+// Notebook is implemented by the same origins. They keep the APs' own notes there too, which are no items.
+type Notebook interface {
+	// UpdateNote stores what change makes of a note, in one step among all APs. It writes nothing if that is the same, or
+	// change fails. A note is ASCII, and empty at first. change may be called more than once.
+	UpdateNote(ctx context.Context, name string, change func(string) (string, error)) error
+}

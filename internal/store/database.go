@@ -33,6 +33,7 @@ type Database struct {
 	replaced *replacedBodies
 	hashOK   [1024]atomic.Uint64 // IDs of verified bodies, in a direct-mapped cache
 	lineage  keptLineage
+	noteMu   sync.Mutex
 	unsynced unsynced
 
 	writeMu    sync.Mutex // held by whoever changes or copies the file
@@ -43,9 +44,10 @@ type Database struct {
 }
 
 var (
-	_ origin.Origin = (*Database)(nil)
-	_ origin.Writer = (*Database)(nil)
-	_ origin.Keeper = (*Database)(nil)
+	_ origin.Origin   = (*Database)(nil)
+	_ origin.Writer   = (*Database)(nil)
+	_ origin.Keeper   = (*Database)(nil)
+	_ origin.Notebook = (*Database)(nil)
 )
 
 // OpenDatabase opens or creates the database in dir. It refuses a damaged

@@ -78,8 +78,7 @@ func (r *Route) fields(c *codec) {
 }
 
 func motionFields(m *geo.Motion, c *codec) {
-	scaled[int32](c, &m.Lat, 4, 1e7, 90)
-	scaled[int32](c, &m.Lon, 4, 1e7, 180)
+	pointFields(&m.Point, c)
 	scaled[int16](c, &m.Velocity.East, 2, 100, 327)
 	scaled[int16](c, &m.Velocity.North, 2, 100, 327)
 	scaled[uint8](c, &m.Error, 1, 1, 255)
@@ -96,17 +95,6 @@ func scaled[T integer](c *codec, v *float64, size int, scale, limit float64) {
 	if math.Abs(*v) > limit {
 		c.fail("%g is past the limit of %g", *v, limit)
 	}
-}
-
-// Introduction tells the AP what a node is called, so that it can show that.
-type Introduction struct {
-	Trail
-	Name string
-}
-
-func (m *Introduction) fields(c *codec) {
-	m.Trail.fields(c)
-	nameField(c, &m.Name)
 }
 
 // Hello asks neighbours for their routes.

@@ -42,7 +42,6 @@ const (
 	KindPending          Kind = 30
 	KindWatch            Kind = 31
 	KindNews             Kind = 32
-	KindIntroduction     Kind = 33
 	KindObjection        Kind = 34
 	KindSearched         Kind = 35
 	KindSnapshotRequest  Kind = 36
@@ -50,6 +49,15 @@ const (
 	KindOffer            Kind = 38
 	KindTreeRequest      Kind = 39
 	KindTreeReply        Kind = 40
+	KindRosterOffer      Kind = 41
+	KindJoin             Kind = 42
+	KindJoinReply        Kind = 43
+	KindStatus           Kind = 44
+	KindStatusAck        Kind = 45
+	KindPulse            Kind = 46
+	KindCarried          Kind = 47
+	KindDelivery         Kind = 48
+	KindWanted           Kind = 49
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -99,7 +107,6 @@ func (*Parity) kind() Kind           { return KindParity }
 func (*Pending) kind() Kind          { return KindPending }
 func (*Watch) kind() Kind            { return KindWatch }
 func (*News) kind() Kind             { return KindNews }
-func (*Introduction) kind() Kind     { return KindIntroduction }
 func (*Objection) kind() Kind        { return KindObjection }
 func (*Searched) kind() Kind         { return KindSearched }
 func (*SnapshotRequest) kind() Kind  { return KindSnapshotRequest }
@@ -107,6 +114,15 @@ func (*SnapshotReply) kind() Kind    { return KindSnapshotReply }
 func (*Offer) kind() Kind            { return KindOffer }
 func (*TreeRequest) kind() Kind      { return KindTreeRequest }
 func (*TreeReply) kind() Kind        { return KindTreeReply }
+func (*RosterOffer) kind() Kind      { return KindRosterOffer }
+func (*Join) kind() Kind             { return KindJoin }
+func (*JoinReply) kind() Kind        { return KindJoinReply }
+func (*Status) kind() Kind           { return KindStatus }
+func (*StatusAck) kind() Kind        { return KindStatusAck }
+func (*Pulse) kind() Kind            { return KindPulse }
+func (*Carried) kind() Kind          { return KindCarried }
+func (*Delivery) kind() Kind         { return KindDelivery }
+func (*Wanted) kind() Kind           { return KindWanted }
 
 var kinds = [256]struct {
 	name  string
@@ -143,7 +159,6 @@ var kinds = [256]struct {
 	KindPending:          {"pending", func() Message { return new(Pending) }},
 	KindWatch:            {"watch", func() Message { return new(Watch) }},
 	KindNews:             {"news", func() Message { return new(News) }},
-	KindIntroduction:     {"introduction", func() Message { return new(Introduction) }},
 	KindObjection:        {"objection", func() Message { return new(Objection) }},
 	KindSearched:         {"searched", func() Message { return new(Searched) }},
 	KindSnapshotRequest:  {"snapshot_request", func() Message { return new(SnapshotRequest) }},
@@ -151,6 +166,15 @@ var kinds = [256]struct {
 	KindOffer:            {"offer", func() Message { return new(Offer) }},
 	KindTreeRequest:      {"tree_request", func() Message { return new(TreeRequest) }},
 	KindTreeReply:        {"tree_reply", func() Message { return new(TreeReply) }},
+	KindRosterOffer:      {"roster_offer", func() Message { return new(RosterOffer) }},
+	KindJoin:             {"join", func() Message { return new(Join) }},
+	KindJoinReply:        {"join_reply", func() Message { return new(JoinReply) }},
+	KindStatus:           {"status", func() Message { return new(Status) }},
+	KindStatusAck:        {"status_ack", func() Message { return new(StatusAck) }},
+	KindPulse:            {"pulse", func() Message { return new(Pulse) }},
+	KindCarried:          {"carried", func() Message { return new(Carried) }},
+	KindDelivery:         {"delivery", func() Message { return new(Delivery) }},
+	KindWanted:           {"wanted", func() Message { return new(Wanted) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

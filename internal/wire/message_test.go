@@ -113,7 +113,9 @@ func TestEachListTakesItsBoundAndNoMore(t *testing.T) {
 		"piece":    {PieceLen, func(n int) Message { return &Reply{Data: make([]byte, n)} }},
 		"message":  {MaxMessage, func(n int) Message { return &Padding{make([]byte, n)} }},
 		"key":      {item.MaxKey, func(n int) Message { return &Request{Key: letters(n)} }},
-		"name":     {nodename.Max, func(n int) Message { return &Introduction{Name: letters(n)} }},
+		"name":     {nodename.Max, func(n int) Message { return &Status{Name: letters(n)} }},
+		"rosters":  {MaxRosters, func(n int) Message { return &JoinReply{Rosters: make([]Roster, n)} }},
+		"carried":  {MaxCarried, func(n int) Message { return &Carried{List: make([]CarriedStatus, n)} }},
 		"reason":   {MaxReason, func(n int) Message { return &Ack{Refusal: &Refusal{Reason: letters(n)}} }},
 		"type": {item.MaxType, func(n int) Message {
 			return &Ack{Proof: &Proof{Meta: item.Meta{Key: "k", Type: letters(n)}}}

@@ -20,6 +20,8 @@ func alterEach(t *testing.T, name string, v reflect.Value, check func(name strin
 		return // relays rewrite the trail
 	case strings.HasSuffix(name, "Report.Hops"):
 		return // and count the hops
+	case name == "Status.Carried" || name == "Status.Age":
+		return // as carriers do the time
 	case strings.HasSuffix(name, "Lineage.Unserved"):
 		return // it is never sent
 	case kind == reflect.Struct:
@@ -99,6 +101,8 @@ func TestAStatementParsesAsItsOwnSortAlone(t *testing.T) {
 func TestWhatIsStoredParsesExactly(t *testing.T) {
 	wantExact(t, sampleProof().Append(nil), *sampleProof(), ParseProof)
 	wantExact(t, sampleCertificate().Append(nil), *sampleCertificate(), ParseCertificate)
+	wantExact(t, sampleRoster().Append(nil), *sampleRoster(), ParseRoster)
+	wantExact(t, sampleCondition().Encode(), sampleCondition(), ParseCondition)
 	refs := []Ref{sampleLayout().Root, sampleLayout().Root}
 	wantExact(t, AppendManifest(nil, refs), refs, ParseManifest)
 	wantExact(t, AppendProven(nil, sampleProof(), sampleLayout()), *sampleLayout(), func(b []byte) (Layout, error) {
@@ -165,4 +169,27 @@ func FuzzParseStatement(f *testing.F) {
 		}
 		return nil, err
 	}, seeds...)
+}
+
+func FuzzParseRoster(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		r, err := ParseRoster(b)
+		return r.Append(nil), err
+	}, sampleRoster().Append(nil))
+}
+
+func FuzzParseCondition(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		c, err := ParseCondition(b)
+		return encode(nil, c.fields), err
+	}, sampleCondition().Encode())
+}
+
+func TestAConditionLeavesOutThePinsThatDoNotFit(t *testing.T) {
+	c := sampleCondition()
+	c.Pins = slices.Repeat([]PinCondition{{Name: letters(1000)}}, 96)
+	got, err := ParseCondition(c.Encode())
+	if err != nil || len(got.Pins) != 3 {
+		t.Errorf("got %d pins, and %v", len(got.Pins), err)
+	}
 }

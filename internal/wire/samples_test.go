@@ -9,6 +9,8 @@ import (
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 var (
@@ -69,7 +71,7 @@ func sampleLeaf() *TreeNode {
 // sampleStatements has one of each sort.
 func sampleStatements() []Signed {
 	return []Signed{
-		sampleProof(), sampleLayout(), sampleCertificate(), sampleLineage(), sampleSnapshot(),
+		sampleProof(), sampleLayout(), sampleCertificate(), sampleLineage(), sampleSnapshot(), sampleRoster(), sampleStatus(),
 		&Policy{Nonce: 3, Stamp: sampleStamp, Settings: []byte("{}"), Lineages: []Lineage{*sampleLineage()}},
 		&Report{Stamp: sampleStamp, Changes: sampleChanges()},
 		&CacheUpdateReply{Nonce: 1, Stamp: sampleStamp, Changes: sampleChanges(), Valid: 1, Held: []Held{{"k", 2}}},
@@ -78,7 +80,7 @@ func sampleStatements() []Signed {
 
 // samples has at least one message of every kind, with values that the format keeps exactly.
 func samples() []Message {
-	return slices.Concat(linkSamples(), routeSamples(), requestSamples(), ackSamples(), bodySamples(), otherSamples(), snapshotSamples())
+	return slices.Concat(linkSamples(), routeSamples(), requestSamples(), ackSamples(), bodySamples(), otherSamples(), snapshotSamples(), fleetSamples())
 }
 
 func linkSamples() []Message {
@@ -104,7 +106,6 @@ func routeSamples() []Message {
 		&LocUpdate{Beacon{Route: &Route{Epoch: 1, Lifetime: Forever, OriginDown: true}}},
 		&SeqRequest{Trail: sampleTrail, Epoch: 2, Seq: 300, Sure: true},
 		&SeqReply{Trail: sampleTrail, Beacon: Beacon{Route: route}, Sure: true},
-		&Introduction{Trail: sampleTrail, Name: "hütte"},
 		&Register{Trail: sampleTrail, Nonce: 6},
 		&Registered{Trail: sampleTrail, Nonce: 6, Home: true},
 	}
@@ -221,5 +222,45 @@ func samplePackets() []Packet {
 			HasReceipt: true, Receipt: receipt, Messages: Append(nil, &Hello{}),
 		},
 		{Challenge: &Challenge{Ask: 1, Recent: time.Second, Answer: math.MaxUint64, Floor: math.MaxUint32}},
+	}
+}
+
+func sampleRoster() *Roster {
+	return &Roster{
+		Mesh: 1 << 60, Roster: roster.Roster{Members: []roster.ID{{1}, {15: 2}}, Revoked: []roster.ID{{3}}, Edited: 1 << 50},
+		Reader: [32]byte{4}, Setup: []byte{5, 6}, Sig: Signature{7},
+	}
+}
+
+func sampleStatus() *Status {
+	return &Status{
+		Device: DeviceKeys{[32]byte{1}, [32]byte{2}}, Name: "hütte", Serial: FirstSerial(3) + 4, Session: 1 << 60,
+		Sealed: []byte{5}, Sig: Signature{6},
+	}
+}
+
+func sampleCondition() Condition {
+	return Condition{
+		Key: SessionKey{1}, Address: Addr{2}, Version: "v1.2.3", Edition: EditionOf([]Roster{*sampleRoster()}), Keyed: true, Member: true,
+		Position: &geo.Point{Lat: -33.5, Lon: 151.25}, DiskFree: 1 << 40, Battery: new(100),
+		Pins: []PinCondition{{Name: "orders/", State: status.PinComplete, AsOf: 1 << 50, Sum: 1 << 63}},
+	}
+}
+
+func fleetSamples() []Message {
+	own, carried, list := sampleStatus(), sampleStatus(), []CarriedStatus{{roster.ID{1}, FirstSerial(1) + 1}}
+	own.Trail, carried.Carried, carried.Age = sampleTrail, true, time.Hour
+	return []Message{
+		&RosterOffer{Edition: Edition{Tag: 1, Steps: 4, Revoked: 1, Edited: 1 << 50}, Keyed: true},
+		&RosterOffer{Seeking: true},
+		&Join{Trail: sampleTrail, Device: own.Device, Held: 1, MTU: 1500},
+		&JoinReply{Trail: sampleTrail, Rosters: []Roster{*sampleRoster()}, Key: []byte{1}},
+		own,
+		&StatusAck{Trail: sampleTrail, Verdict: Behind, Serial: own.Serial, Phase: time.Second, Code: 1},
+		&Pulse{Trail: sampleTrail, Session: 1, Count: 2, Code: 3},
+		&Carried{List: list},
+		&Carried{Status: carried},
+		&Delivery{Trail: sampleTrail, List: list},
+		&Wanted{Trail: sampleTrail, List: []roster.ID{{1}}},
 	}
 }

@@ -8,8 +8,8 @@ import (
 // Signature is an Ed25519 signature.
 type Signature [64]byte
 
-// Signed is a statement that only the AP's key, or one that it has certified,
-// can make. As it comes off the wire it is a mere claim: see seal.Verify.
+// Signed is a statement that only the AP's key can make, or one that it has certified, or a
+// device's about itself. As it comes off the wire it is a mere claim: see seal.Verify.
 type Signed interface {
 	signature() *Signature
 	// label names the sort of statement, so that a signature over one sort can

@@ -63,7 +63,12 @@ func getJSON[T any](ctx context.Context, c *Client, path string, query url.Value
 }
 
 func askJSON[T any](ctx context.Context, c *Client, method, path string, query url.Values) (v T, err error) {
-	resp, err := c.do(c.request(ctx, method, path, query))
+	return answerJSON[T](c, c.request(ctx, method, path, query))
+}
+
+func answerJSON[T any](c *Client, req *http.Request) (v T, err error) {
+	path := req.URL.Path
+	resp, err := c.do(req)
 	if err != nil {
 		return v, err
 	}

@@ -50,7 +50,8 @@ func key(f Facts) Finding {
 		return noStrangers(f.Air, "under another key")
 	}
 	return strangers(f.Air, fmt.Sprintf("frames under another key: %d in %v", f.Air.OtherKey, f.Air.Listened),
-		"if those nodes are yours, give all the same mesh.key with `meshcache enrol`; if not, choose another wifi-name")
+		"if those nodes are yours, give all the same mesh.key with `meshcache enrol`; if not, choose another wifi-name. "+
+			"A few are usual after a revocation")
 }
 
 func version(f Facts) Finding {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -91,6 +92,22 @@ func backhaul(f Facts) Finding {
 		return warn(w.Problem, "check that box's daemon, its address, the wire, and that neither is revoked")
 	default:
 		return ok(fmt.Sprintf("boxes connected: %d", len(w.Peers)))
+	}
+}
+
+func fleet(f Facts) Finding {
+	if f.Daemon == nil || f.Daemon.Device == nil {
+		return skip("no device's daemon answers")
+	}
+	switch d := f.Daemon.Device; {
+	case d.State == roster.Revoked:
+		return fail(d.Problem(), "if it is back in good hands, stop the daemon, delete device.key in its state directory, start it, and approve its new id")
+	case !d.HasKey && d.State == roster.Pending:
+		return fail("this device is pending, and the mesh key has been changed", "at the gateway, run `meshcache fleet approve "+d.ID.String()+"`")
+	case !d.HasKey:
+		return warn(d.Problem(), "bring it near the gateway, or near any member that has been there")
+	default:
+		return ok(fmt.Sprintf("this device is %s, with the id %v", d.State, d.ID))
 	}
 }
 

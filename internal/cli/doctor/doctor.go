@@ -110,6 +110,7 @@ var checks = []struct {
 	{"key", key},
 	{"version", version},
 	{"backhaul", backhaul},
+	{"fleet", fleet},
 	{"route", route},
 	{"links", links},
 	{"gateways", gateways},

@@ -147,7 +147,7 @@ func TestFramesAreSorted(t *testing.T) {
 	} {
 		var got Air
 		c.frame.Peer = peer
-		got.note(ours, self, c.frame)
+		got.note(seal.KeysOf(ours), self, c.frame)
 		if !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%x: got %+v, want %+v", c.frame.Payload, got, c.want)
 		}

@@ -47,14 +47,14 @@ func Gather(ctx context.Context, cfg config.Common, running *status.Status, wait
 	f.GPS.Holders = machine("/").holders(cmp.Or(f.GPS.Source, cfg.GPS), running != nil)
 	if running == nil {
 		var both sync.WaitGroup
-		both.Go(func() { f.Air = listen(ctx, f.Iface, cfg.Keys, wait) })
+		both.Go(func() { f.Air = listen(ctx, f.Iface, cfg.Keys, cfg.State, wait) })
 		f.GPS.Source = cfg.GPS
 		if len(f.GPS.Holders) == 0 { // reading would steal their sentences
 			f.GPS.Source, f.GPS.Problem = awaitFix(ctx, cfg, wait)
 		}
 		both.Wait()
 	} else {
-		f.Air = f.Air.completed(func(rest time.Duration) Air { return listen(ctx, f.Iface, cfg.Keys, min(wait, rest)) })
+		f.Air = f.Air.completed(func(rest time.Duration) Air { return listen(ctx, f.Iface, cfg.Keys, cfg.State, min(wait, rest)) })
 	}
 	return f
 }

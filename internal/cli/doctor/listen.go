@@ -29,14 +29,14 @@ const (
 var quiet = slog.New(slog.DiscardHandler)
 
 // listen sends nothing, and stops at the first member that it hears.
-func listen(ctx context.Context, iface, keyDir string, wait time.Duration) (air Air) {
+func listen(ctx context.Context, iface, keyDir, state string, wait time.Duration) (air Air) {
 	if iface == "" || keyDir == "" {
 		return Air{Deaf: "listening needs an interface and keys"}
 	}
-	k, err := keys.LoadNode(keyDir)
-	if err != nil {
+	if _, err := keys.LoadNode(keyDir); err != nil {
 		return Air{Deaf: err.Error()}
 	}
+	known, _ := keys.LoadFrameKeys(keyDir, state) // without a later key, its frames count as another's
 	began := time.Now()
 	ctx, stop := context.WithTimeout(ctx, wait)
 	defer stop()
@@ -48,9 +48,9 @@ func listen(ctx context.Context, iface, keyDir string, wait time.Duration) (air 
 			stop()
 		}
 	}
-	err = radio.New(iface, quiet).Run(ctx, onLink, func(frames []radio.Frame) {
+	err := radio.New(iface, quiet).Run(ctx, onLink, func(frames []radio.Frame) {
 		for _, f := range frames {
-			air.note(k.Mesh, self, f)
+			air.note(known, self, f)
 			if air.Members > 0 {
 				stop()
 			}
@@ -77,7 +77,7 @@ func (a Air) completed(listen func(rest time.Duration) Air) Air {
 	return heard
 }
 
-func (a *Air) note(mesh seal.Key, self wire.Addr, f radio.Frame) {
+func (a *Air) note(known seal.Keys, self wire.Addr, f radio.Frame) {
 	if f.Peer == self {
 		return // only a daemon's challenge can tell another radio with this address from a recording
 	}
@@ -85,7 +85,7 @@ func (a *Air) note(mesh seal.Key, self wire.Addr, f radio.Frame) {
 	if f.Broadcast {
 		to = wire.Broadcast
 	}
-	switch _, _, err := seal.Peek(mesh, f.Peer, to, f.Payload); {
+	switch _, _, err := known.Peek(f.Peer, to, f.Payload); {
 	case err == nil:
 		a.Members = 1
 	case errors.Is(err, seal.ErrForged):

@@ -28,20 +28,20 @@ type Frame struct {
 
 // Decoder describes frames in the order in which they were captured.
 type Decoder struct {
-	key      seal.Key
+	keys     seal.Keys
 	stations *lru.Table[wire.Addr, struct{}]
 	pieces   reassembler
 }
 
-// NewDecoder returns a decoder for the mesh that has key.
-func NewDecoder(key seal.Key) *Decoder {
-	return &Decoder{key: key, stations: lru.New[wire.Addr, struct{}](maxStations, nil), pieces: reassembler{lru.New[messageID, *partial](maxPartial, nil)}}
+// NewDecoder returns a decoder for the mesh that has keys.
+func NewDecoder(keys seal.Keys) *Decoder {
+	return &Decoder{keys: keys, stations: lru.New[wire.Addr, struct{}](maxStations, nil), pieces: reassembler{lru.New[messageID, *partial](maxPartial, nil)}}
 }
 
 // Meet notes a station that frames may be addressed to.
 func (d *Decoder) Meet(station wire.Addr) { d.stations.Add(station, struct{}{}) }
 
-// Line describes f, and reports whether the key opened it. Whatever text the
+// Line describes f, and reports whether a key opened it. Whatever text the
 // frame holds is quoted, with its control characters escaped.
 func (d *Decoder) Line(f Frame) (line string, opened bool) {
 	d.Meet(f.From)
@@ -68,18 +68,17 @@ func (d *Decoder) Line(f Frame) (line string, opened bool) {
 // covers, so only the right guess can pass.
 func (d *Decoder) open(f *Frame) (wire.Header, wire.Packet, error) {
 	if len(f.Payload) > 0 && f.Payload[0] == wire.FannedOut {
-		return seal.Peek(d.key, f.From, wire.Broadcast, append([]byte{wire.Version}, f.Payload[1:]...))
+		return d.keys.Peek(f.From, wire.Broadcast, append([]byte{wire.Version}, f.Payload[1:]...))
 	}
 	if !f.To.IsZero() {
-		return seal.Peek(d.key, f.From, f.To, f.Payload)
+		return d.keys.Peek(f.From, f.To, f.Payload)
 	}
 	h, err := wire.ParseHeader(f.Payload)
 	if err != nil {
 		return h, wire.Packet{}, err
 	}
-	cipher := seal.NewCipher(d.key, f.From, h.Index)
 	for _, to := range slices.Backward(append(d.stations.Keys(), wire.Broadcast)) {
-		if p, err := cipher.Open(to, h, f.Payload); !errors.Is(err, seal.ErrForged) {
+		if _, p, err := d.keys.Peek(f.From, to, f.Payload); !errors.Is(err, seal.ErrForged) {
 			f.To = to
 			return h, p, err
 		}
@@ -98,7 +97,7 @@ func explain(f Frame, err error) string {
 	case errors.Is(err, seal.ErrForged) && f.To.IsZero():
 		return "another key, or for a station that has not been heard; capture on the interface itself, not on any"
 	case errors.Is(err, seal.ErrForged):
-		return "another key, or altered"
+		return "another key, or altered; after a revocation, --state has the mesh key"
 	}
 	return "malformed: " + err.Error()
 }

@@ -35,7 +35,7 @@ func wantLine(t *testing.T, d *Decoder, f Frame, words string) {
 }
 
 func TestFramesAreNamed(t *testing.T) {
-	d, good := NewDecoder(key), sealed(key, request)
+	d, good := NewDecoder(seal.KeysOf(key)), sealed(key, request)
 	with := func(payload []byte, snipped int) Frame {
 		return Frame{From: alice, To: bob, Payload: payload, Snipped: snipped}
 	}
@@ -59,7 +59,7 @@ func TestFramesAreNamed(t *testing.T) {
 
 func TestFragmentsAreJoined(t *testing.T) {
 	parts := slices.Collect(slices.Chunk(request, len(request)/3+1))
-	d := NewDecoder(key)
+	d := NewDecoder(seal.KeysOf(key))
 	for _, step := range []struct {
 		index int
 		after time.Duration
@@ -101,7 +101,7 @@ func captures(t testing.TB, link layers.LinkType) map[string][]byte {
 
 func read(capture []byte) string {
 	var out strings.Builder
-	d := NewDecoder(key)
+	d := NewDecoder(seal.KeysOf(key))
 	for f, err := range Capture(bytes.NewReader(capture)) {
 		if err != nil {
 			return out.String() + "error: " + err.Error()
@@ -146,7 +146,7 @@ func FuzzLine(f *testing.F) {
 	f.Add(wire.Append(nil, &wire.Fragment{Count: 1, Data: request}))
 	f.Add(wire.Append(nil, &wire.Ack{Refusal: &wire.Refusal{Reason: "\x1b]0;title\a"}}))
 	f.Fuzz(func(t *testing.T, messages []byte) {
-		if line, _ := NewDecoder(key).Line(sealed(key, messages)); strings.ContainsFunc(line, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		if line, _ := NewDecoder(seal.KeysOf(key)).Line(sealed(key, messages)); strings.ContainsFunc(line, func(r rune) bool { return !unicode.IsPrint(r) }) {
 			t.Errorf("%q could steer a terminal", line)
 		}
 	})

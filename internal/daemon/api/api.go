@@ -6,6 +6,7 @@ import (
 	"context"
 	"io"
 	"log/slog"
+	"net"
 	"net/http"
 	"strings"
 	"sync"
@@ -65,18 +66,17 @@ type Admin interface {
 
 // Options configure the interface.
 type Options struct {
-	Backend        Backend
-	Admin          Admin            // nil on a node
-	Pinner         Pinner           // nil on an AP
-	Backups        Backups          // nil unless the database is the embedded one
-	Site           *Site            // nil without one
-	Token          string           // authorizes writes; if empty, all are refused
-	Freshness      fresh.Directives // for requests that bring no directive
-	FreshnessRules []FreshnessRule  // in place of Freshness, under their prefixes
-	ServeOffline   bool             // with no current copy, a request that sets no limit gets the newest there is
-	Hosts          []string         // names to answer to, in lower case, besides localhost and addresses
-	Origins        []string         // of the web pages that may read items
-	Log            *slog.Logger     // nil discards
+	Backend       Backend
+	Admin         Admin           // nil on a node
+	Pinner        Pinner          // nil on an AP
+	Fleet         Fleet           // nil unless there is a database
+	Backups       Backups         // nil unless the database is the embedded one
+	SiteListeners []net.Listener  // on which Settings.SitePrefix is served
+	Token         string          // authorizes writes; if empty, all are refused
+	Settings      func() Settings // as they are now; nil for the defaults
+	Hosts         []string        // names to answer to, in lower case, besides localhost and addresses
+	Origins       []string        // of the web pages that may read items
+	Log           *slog.Logger    // nil discards
 }
 
 type handler struct {
@@ -93,6 +93,9 @@ type handler struct {
 func newHandler(o Options, lim limits) *handler {
 	if o.Log == nil {
 		o.Log = slog.New(slog.DiscardHandler)
+	}
+	if o.Settings == nil {
+		o.Settings = Settings{}.Always
 	}
 	return &handler{Options: o, stall: lim.stall, retry: lim.retry, silence: lim.silence, serving: context.Background(), gates: newGates(lim), reads: newReadLog()}
 }
@@ -141,12 +144,17 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case TakeOverRoute:
 		h.takeOver(w, r)
 		return
+	case FleetRoute, fleetMapRoute:
+		serve = h.fleet
+	case FleetApproveRoute, FleetRevokeRoute, FleetPinsRoute, FleetSettingsRoute:
+		h.changeFleet(w, r)
+		return
 	case "/backup":
 		serve, gate = h.backup, h.gates.downloads
 	case "/metrics":
 		serve = h.scrape
 	default:
-		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /browse, /pins, /status, /reads, /metrics and /")
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /browse, /pins, /fleet, /status, /reads, /metrics and /")
 		return
 	}
 	if !isRead(r) {

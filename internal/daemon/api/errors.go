@@ -16,6 +16,20 @@ func refuse(w http.ResponseWriter, code int, cause string) {
 	http.Error(w, cause, code)
 }
 
+// Refusal is an error that has its own answer.
+type Refusal struct {
+	Code  int
+	Cause fresh.Cause // if any
+	Text  string
+}
+
+func (r *Refusal) Error() string { return r.Text }
+
+// Refusef returns a Refusal.
+func Refusef(code int, format string, args ...any) error {
+	return &Refusal{Code: code, Text: fmt.Sprintf(format, args...)}
+}
+
 // Absent is the cause of a 404 that is about an item, and not about a route.
 const Absent fresh.Cause = "absent"
 
@@ -31,12 +45,17 @@ func absent(w http.ResponseWriter, key string) {
 // fail answers with an error of the Backend or the Admin.
 func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 	code, text, cause := http.StatusInternalServerError, err.Error(), fresh.Cause("")
-	var failure *fresh.Failure
+	var (
+		failure *fresh.Failure
+		refusal *Refusal
+	)
 	switch badKey, isBadKey := errors.AsType[keyError](err); {
 	case badKey.tooLong:
 		code = http.StatusRequestURITooLong
 	case isBadKey:
 		code = http.StatusBadRequest
+	case errors.As(err, &refusal):
+		code, cause = refusal.Code, refusal.Cause
 	case errors.As(err, &failure):
 		code, cause = statusOf(failure.Cause), failure.Cause
 	case errors.Is(err, item.ErrDiskFull):

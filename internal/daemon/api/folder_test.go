@@ -71,7 +71,7 @@ func TestAFolderHasAPageOfLinks(t *testing.T) {
 func TestAFoldersPageShowsNoOldNames(t *testing.T) {
 	held := []string{"pinned/new", "pinned/sub/a", "pinned/sub/b"}
 	for _, store := range []*siteStore{newSiteStore(held...), newSiteStore(held...).leaveCoverage()} {
-		s := start(t, Options{Backend: browsable{store, sortedKeys{"pinned/old"}, 3600}, ServeOffline: true}, defaultLimits)
+		s := start(t, Options{Backend: browsable{store, sortedKeys{"pinned/old"}, 3600}, Settings: Settings{ServeOffline: true}.Always}, defaultLimits)
 		s.do("GET /items/pinned/", acceptPage).want(t, 200, "holds:</p>\n"+`<a href="./new">new</a><br>`+"\n"+`<a href="./sub/">sub/</a><br>`)
 		s.do("GET /items/pinned", acceptPage).want(t, 302, "", "Location: ./pinned/")
 	}

@@ -10,7 +10,8 @@ import (
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
-func withRules(t *testing.T, o Options) Options {
+func withRules(t *testing.T, store Backend, serveOffline bool) Options {
+	s := Settings{ServeOffline: serveOffline}
 	for prefix, text := range map[string]string{
 		"tiles/": "max-age=86400", "tiles/live/": "max-age=5, stale-if-error=60", "orders/": "no-cache",
 	} {
@@ -18,16 +19,16 @@ func withRules(t *testing.T, o Options) Options {
 		if err != nil {
 			t.Fatal(err)
 		}
-		o.FreshnessRules = append(o.FreshnessRules, FreshnessRule{prefix, want})
+		s.FreshnessRules = append(s.FreshnessRules, FreshnessRule{prefix, want})
 	}
-	return o
+	return Options{Backend: store, Settings: s.Always}
 }
 
 func TestDefaultsByPrefixAndOffline(t *testing.T) {
 	const anyAge = "stale-if-error=2147483648"
 	store := &apitest.Store{}
-	refusing := start(t, withRules(t, Options{Backend: store}), defaultLimits)
-	serving := start(t, withRules(t, Options{Backend: store, ServeOffline: true}), defaultLimits)
+	refusing := start(t, withRules(t, store, false), defaultLimits)
+	serving := start(t, withRules(t, store, true), defaultLimits)
 	for _, c := range []struct{ key, asked, refusing, serving string }{
 		{"other", "", "", anyAge},
 		{"other", "max-age=0", "max-age=0", "max-age=0, " + anyAge},
@@ -50,7 +51,7 @@ func TestDefaultsByPrefixAndOffline(t *testing.T) {
 		}
 	}
 	// Only this limit admits a copy whose age a reboot has lost.
-	start(t, Options{Backend: store, ServeOffline: true, Freshness: fresh.Directives{NoCache: true}}, defaultLimits).do("GET /items/k")
+	start(t, Options{Backend: store, Settings: Settings{ServeOffline: true, Freshness: fresh.Directives{NoCache: true}}.Always}, defaultLimits).do("GET /items/k")
 	if want := (fresh.Directives{NoCache: true, StaleIfError: fresh.Within(fresh.Unknown)}); store.Asked() != want {
 		t.Errorf("asked for %+v", store.Asked())
 	}
@@ -67,7 +68,7 @@ func TestPinsSayWhatIsServedOffline(t *testing.T) {
 				Limit json.RawMessage `json:"offline_limit"`
 			}
 		}
-		a := start(t, withRules(t, Options{Backend: store, ServeOffline: serve}), defaultLimits).do("GET /status")
+		a := start(t, withRules(t, store, serve), defaultLimits).do("GET /status")
 		if err := json.Unmarshal([]byte(a.body), &s); err != nil {
 			t.Fatal(err)
 		}

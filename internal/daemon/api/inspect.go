@@ -30,8 +30,8 @@ func (h *handler) status(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.Neighbours, s.Transfers = neverNull(s.Neighbours), neverNull(s.Transfers)
-	s.Pins = h.withOfflineLimits(s.Pins)
-	s.Site = h.Site.status()
+	s.Pins = h.Settings().withOfflineLimits(s.Pins)
+	s.Site = h.siteStatus()
 	h.sendJSON(w, r, s)
 }
 
@@ -75,12 +75,16 @@ func checkQuery(w http.ResponseWriter, r *http.Request, known ...string) (url.Va
 }
 
 func (h *handler) sendJSON(w http.ResponseWriter, r *http.Request, v any) {
+	h.sendAs(w, r, "application/json", v)
+}
+
+func (h *handler) sendAs(w http.ResponseWriter, r *http.Request, contentType string, v any) {
 	text, err := json.MarshalIndent(v, "", "  ")
 	if err != nil {
 		h.fail(w, r, err)
 		return
 	}
-	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Content-Type", contentType)
 	_, _ = w.Write(append(text, '\n')) // fails only if the client has gone
 }
 

@@ -95,7 +95,7 @@ func TestAReadGetsNoOtherKeysBody(t *testing.T) {
 	}
 	doubting.cutOff = true
 	for store, code := range map[*siteStore]int{near: 404, doubting: 504, newSiteStore(others...).leaveCoverage(): 504} {
-		s := start(t, Options{Backend: store, ServeOffline: true}, defaultLimits)
+		s := start(t, Options{Backend: store, Settings: Settings{ServeOffline: true}.Always}, defaultLimits)
 		s.do("GET /items/wiki/down%2Fnow").want(t, 504, "")
 		for _, path := range paths {
 			s.do("GET /items/"+path).want(t, code, "")
@@ -105,7 +105,7 @@ func TestAReadGetsNoOtherKeysBody(t *testing.T) {
 
 func TestEscapedPathsOutOfCoverage(t *testing.T) {
 	store := newSiteStore("wiki/AC%2FDC", "wiki/AC/DC", "pinned/c++", "pinned/a/b", "pinned/a%2Fb", "db/é~").leaveCoverage()
-	start(t, Options{Backend: store, ServeOffline: true}, defaultLimits).wantItems(itemsRoute, map[string]string{
+	start(t, Options{Backend: store, Settings: Settings{ServeOffline: true}.Always}, defaultLimits).wantItems(itemsRoute, map[string]string{
 		"wiki/AC%2FDC": "wiki/AC%2FDC", "pinned/./c%2b%2b": "pinned/c++",
 		"pinned/a%2Fb": "pinned/a/b", "db/%c3%a9%7e": "db/é~",
 	})
@@ -121,7 +121,7 @@ func TestADotIsItsFolderUnlessAKeyHasIt(t *testing.T) {
 	for _, path := range []string{"debs/./InRelease", "debs/x/../a", "./"} {
 		s.do("GET /items/"+path).want(t, 404, "absent")
 	}
-	far := start(t, Options{Backend: newSiteStore("debs/a").leaveCoverage(), ServeOffline: true}, defaultLimits)
+	far := start(t, Options{Backend: newSiteStore("debs/a").leaveCoverage(), Settings: Settings{ServeOffline: true}.Always}, defaultLimits)
 	far.do("GET /items/debs/./a").want(t, 504, "no_route")
 }
 

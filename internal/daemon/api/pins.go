@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/netip"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/meshcache/meshcache/internal/daemon/pin"
 	"github.com/meshcache/meshcache/internal/daemon/pin/area"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -39,7 +41,7 @@ func (h *handler) pins(w http.ResponseWriter, r *http.Request) {
 	case isRead(r):
 		if h.admit(w, r, h.gates.reports) {
 			defer h.gates.reports.leave()
-			h.sendJSON(w, r, PinList{h.withOfflineLimits(h.Pinner.Pins())})
+			h.sendJSON(w, r, PinList{h.Settings().withOfflineLimits(h.Pinner.Pins())})
 		}
 	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
 		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
@@ -72,6 +74,8 @@ func (h *handler) changePrefix(w http.ResponseWriter, r *http.Request) {
 // answerChange answers a PUT or a DELETE of the pin with that name.
 func answerChange(w http.ResponseWriter, r *http.Request, name string, existed bool, err error) {
 	switch {
+	case errors.Is(err, pin.ErrFleets):
+		refuse(w, http.StatusConflict, err.Error())
 	case err != nil: // there are too many pins, or the disk will not take them
 		refuse(w, http.StatusInsufficientStorage, err.Error())
 	case r.Method == http.MethodPut:

@@ -36,7 +36,7 @@ func (r reading) found() bool { return r.err == nil && !r.Meta.Absent }
 func (r reading) absent() bool { return r.err == nil && r.Meta.Absent }
 
 func (h *handler) readKey(ctx context.Context, key string, asked wish) reading {
-	r := reading{key: key, want: h.directives(key, asked.Directives), err: checkKey(key)}
+	r := reading{key: key, want: h.Settings().directives(key, asked.Directives), err: checkKey(key)}
 	if r.err != nil {
 		return r
 	}

@@ -98,7 +98,7 @@ func TestKeysAreTakenAsTyped(t *testing.T) {
 func TestWhichDirectivesApply(t *testing.T) {
 	store := &apitest.Store{}
 	fallback := fresh.Directives{MaxAge: fresh.Within(time.Minute)}
-	s := start(t, Options{Backend: store, Freshness: fallback}, defaultLimits)
+	s := start(t, Options{Backend: store, Settings: Settings{Freshness: fallback}.Always}, defaultLimits)
 	for headers, want := range map[string]string{
 		"Accept: */*":                                       "max-age=60",
 		"Cache-Control: no-transform":                       "max-age=60",

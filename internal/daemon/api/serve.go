@@ -18,7 +18,7 @@ func Serve(ctx context.Context, ln net.Listener, o Options) error {
 	return ServeAll(ctx, []net.Listener{ln}, o)
 }
 
-// ServeAll is Serve for several listeners, and for those of o.Site. If one fails, all stop.
+// ServeAll is Serve for several listeners, and for those of the site. If one fails, all stop.
 func ServeAll(ctx context.Context, listeners []net.Listener, o Options) error {
 	return serve(ctx, listeners, o, defaultLimits)
 }
@@ -30,10 +30,8 @@ func serve(ctx context.Context, listeners []net.Listener, o Options, lim limits)
 	for _, ln := range listeners {
 		group.Go(func() error { return h.serveOn(ctx, ln, h, lim) })
 	}
-	if o.Site != nil {
-		for _, ln := range o.Site.Listeners {
-			group.Go(func() error { return h.serveOn(ctx, ln, http.HandlerFunc(h.serveSite), lim) })
-		}
+	for _, ln := range o.SiteListeners {
+		group.Go(func() error { return h.serveOn(ctx, ln, http.HandlerFunc(h.serveSite), lim) })
 	}
 	return group.Wait()
 }

@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -15,19 +14,14 @@ import (
 
 const siteIndex = "index.html"
 
-// Site is a prefix that is served as a web site. Its port gives it an origin of its own, which is
-// what keeps its scripts from the status, the pins and writes.
-type Site struct {
-	Prefix    string // ends in a slash
-	Listeners []net.Listener
-}
+// A site has a port of its own, and so an origin of its own. That keeps its scripts from the status, the pins and writes.
 
-func (s *Site) status() *status.Site {
-	if s == nil {
+func (h *handler) siteStatus() *status.Site {
+	if len(h.SiteListeners) == 0 {
 		return nil
 	}
-	site := &status.Site{Prefix: s.Prefix, Listen: []string{}}
-	for _, ln := range s.Listeners {
+	site := &status.Site{Prefix: h.Settings().SitePrefix}
+	for _, ln := range h.SiteListeners {
 		site.Listen = append(site.Listen, ln.Addr().String())
 	}
 	return site
@@ -35,8 +29,10 @@ func (s *Site) status() *status.Site {
 
 func (h *handler) serveSite(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	switch {
+	switch prefix := h.Settings().SitePrefix; {
 	case !h.checkHost(w, r):
+	case prefix == "":
+		refuse(w, http.StatusNotFound, "no site has been set: see --site, and `meshcache fleet set site=PREFIX`")
 	case !isRead(r):
 		w.Header().Set("Allow", "GET, HEAD")
 		refuse(w, http.StatusMethodNotAllowed, "a site takes only GET and HEAD")
@@ -44,11 +40,11 @@ func (h *handler) serveSite(w http.ResponseWriter, r *http.Request) {
 		// These keep their sandbox: only what is under the prefix may run as the site.
 		h.item(w, r, targetOf(r.URL, itemsRoute))
 	default:
-		h.sitePage(w, r)
+		h.sitePage(w, r, prefix)
 	}
 }
 
-func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
+func (h *handler) sitePage(w http.ResponseWriter, r *http.Request, prefix string) {
 	if leavesRoot(r.URL.Path) {
 		refuse(w, http.StatusNotFound, "a site has nothing above its root")
 		return
@@ -57,7 +53,7 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		return
 	}
-	t := h.Site.targetOf(r.URL)
+	t := siteTarget(prefix, r.URL)
 	isFolder := strings.HasSuffix(t.key, "/")
 	from := func(ctx context.Context, asked wish) reading {
 		asked.whole = true
@@ -82,10 +78,10 @@ func (h *handler) sitePage(w http.ResponseWriter, r *http.Request) {
 	h.answer(w, r, got, start)
 }
 
-// targetOf keeps the query only for an upstream site. Before files, it is for the page's scripts or a browser's cache.
-func (s *Site) targetOf(u *url.URL) target {
+// siteTarget keeps the query only for an upstream site. Before files, it is for the page's scripts or a browser's cache.
+func siteTarget(prefix string, u *url.URL) target {
 	t := targetOf(&url.URL{Path: u.Path, RawPath: u.RawPath}, "/")
-	t.key, t.siteKey = s.Prefix+t.key, s.Prefix+t.siteKey+queryOf(u)
+	t.key, t.siteKey = prefix+t.key, prefix+t.siteKey+queryOf(u)
 	t.stem, t.equivalent = stemOf(folderOf(t.siteKey)), t.equivalent && u.RawQuery == ""
 	return t
 }

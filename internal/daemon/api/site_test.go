@@ -29,7 +29,8 @@ func TestSite(t *testing.T) {
 	var changes pinCounter
 	ln := listen(t)
 	main := start(t, Options{
-		Backend: store, Admin: store, Token: token, Pinner: &changes, ServeOffline: true, Site: &Site{"app/", []net.Listener{ln}},
+		Backend: store, Admin: store, Token: token, Pinner: &changes, SiteListeners: []net.Listener{ln},
+		Settings: Settings{ServeOffline: true, SitePrefix: "app/"}.Always,
 	}, defaultLimits)
 	site := server{t, ln.Addr().String()}
 
@@ -78,7 +79,7 @@ func TestASiteInFrontOfAnUpstreamSite(t *testing.T) {
 		store.Set(item.LocationKey(page), "", []byte(location))
 	}
 	ln := listen(t)
-	main := start(t, Options{Backend: store, Site: &Site{"wiki/", []net.Listener{ln}}}, defaultLimits)
+	main := start(t, Options{Backend: store, SiteListeners: []net.Listener{ln}, Settings: Settings{SitePrefix: "wiki/"}.Always}, defaultLimits)
 	site := server{t, ln.Addr().String()}
 	site.wantItems("/", map[string]string{
 		"": "wiki/?", "?p=2": "wiki/?p=2", "guide/": "wiki/guide/?",

@@ -14,10 +14,6 @@ func (h *handler) takeOver(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusMethodNotAllowed, "this route takes only POST")
 	case !h.authorize(w, r):
 	default:
-		if err := h.Admin.TakeOver(r.Context()); err != nil {
-			h.fail(w, r, err)
-			return
-		}
-		w.WriteHeader(http.StatusNoContent)
+		h.answerDone(w, r, h.Admin.TakeOver(r.Context()))
 	}
 }

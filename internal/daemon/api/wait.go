@@ -54,7 +54,7 @@ func (h *handler) firstRead(r *http.Request, key string, asked fresh.Directives)
 	if waitOf(r, asked) == 0 || h.Admin != nil {
 		return asked
 	}
-	want := h.directives(key, asked)
+	want := h.Settings().directives(key, asked)
 	if want != (fresh.Directives{StaleIfError: want.StaleIfError}) {
 		return asked
 	}

@@ -154,7 +154,7 @@ func TestWaitersAreBoundedAndEndAtShutdown(t *testing.T) {
 	}
 	ctx, shutDown := context.WithCancel(t.Context())
 	defer shutDown()
-	o := Options{Backend: store, Admin: store, Site: &Site{Prefix: "app/", Listeners: []net.Listener{siteListener}}}
+	o := Options{Backend: store, Admin: store, SiteListeners: []net.Listener{siteListener}, Settings: Settings{SitePrefix: "app/"}.Always}
 	s := server{t, apitest.Serve(t, func(_ context.Context, ln net.Listener) error { return serve(ctx, []net.Listener{ln}, o, lim) })}
 	site := server{t, siteListener.Addr().String()}
 

@@ -55,8 +55,9 @@ type Node struct {
 
 	Offline      Offline             `type:"offline" placeholder:"WHAT" default:"refuse" help:"With no current copy to be had: refuse a request that sets no limit, or serve it the newest copy."`
 	FreshnessFor []api.FreshnessRule `type:"rules" placeholder:"PREFIX=LIST" help:"Directives in place of --freshness for the keys under a prefix, as in tiles/=max-age=86400. May be repeated."`
+	HidePosition bool                `help:"Keep this node's position from the gateway's view of the fleet."`
 	Site         string              `type:"folder" placeholder:"PREFIX" help:"Serve the keys under this prefix as a web site, on --site-listen."`
-	SiteListen   []string            `type:"addresses" placeholder:"ADDR" help:"Address of that site; or several, between commas."`
+	SiteListen   []string            `type:"addresses" placeholder:"ADDR" help:"Address of that site, or of the fleet's; or several, between commas."`
 }
 
 // AP holds the settings of apserver.

@@ -29,7 +29,7 @@ func (ap *AP) checkRevoked(where string) error {
 		return nil
 	case ap.Role == 0:
 		return fmt.Errorf("%s: only --role server revokes, and only the boxes of a roadside network; "+
-			"to shut a node out, give all other machines a new mesh.key", where)
+			"to shut a node out, run `meshcache fleet revoke`", where)
 	}
 	return fmt.Errorf("%s: --role %v learns from the server which boxes are revoked: name them there", where, ap.Role)
 }

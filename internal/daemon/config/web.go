@@ -85,11 +85,8 @@ func parseFolder(s string) (string, error) {
 }
 
 func (n Node) checkSite() error {
-	switch {
-	case n.Site != "" && len(n.SiteListen) == 0:
+	if n.Site != "" && len(n.SiteListen) == 0 {
 		return errors.New("--site needs --site-listen, such as 127.0.0.1:7430: a site must have a port of its own")
-	case n.Site == "" && len(n.SiteListen) > 0:
-		return errors.New("--site-listen needs --site, the prefix to serve")
 	}
 	return nil
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/lineage"
 	"github.com/meshcache/meshcache/internal/origin/web"
+	"github.com/meshcache/meshcache/internal/store"
 )
 
 // Book opens the lineages of db, which Origin has opened from spec and o. It tells changed of each new set.
@@ -48,6 +49,19 @@ func originsOf(db origin.Origin) map[string]origin.Origin {
 		return table.Origins()
 	}
 	return map[string]origin.Origin{"": db}
+}
+
+// Notebook returns where a gateway keeps its fleet: in the first of db's origins that can hold it, if any can.
+// It also reports whether other gateways may use that.
+func Notebook(db origin.Origin) (_ origin.Notebook, shared bool) {
+	origins := originsOf(db)
+	for _, prefix := range slices.Sorted(maps.Keys(origins)) {
+		if notebook, ok := origins[prefix].(origin.Notebook); ok {
+			_, embedded := notebook.(*store.Database)
+			return notebook, !embedded
+		}
+	}
+	return nil, false
 }
 
 // databases returns the same as lineages know them.

@@ -13,6 +13,9 @@ import (
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/host/bootclock"
 	"github.com/meshcache/meshcache/internal/host/version"
 	"github.com/meshcache/meshcache/internal/model/history"
@@ -20,6 +23,7 @@ import (
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/indexer"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/tree"
 )
 
 // Index is the tree of each of a gateway's databases that can be listed. It is safe for concurrent use.
@@ -27,6 +31,7 @@ type Index struct {
 	mounts  []*indexed // the root first
 	changed func(key string)
 	log     *slog.Logger
+	sums    *lru.Cache[summed, wire.Sum]
 
 	life    context.Context
 	stop    context.CancelFunc
@@ -34,11 +39,20 @@ type Index struct {
 	running sync.WaitGroup
 }
 
+// summed is a pin's keys in one tree.
+type summed struct {
+	pin  string
+	root item.Hash
+}
+
+const maxSums = 256
+
 type indexed struct {
 	prefix           string
 	origin           origin.Origin
 	*indexer.Indexer // nil for a site
 	following        sync.Once
+	taking           sync.Mutex
 }
 
 // IndexConfig is what an Index needs of its gateway.
@@ -52,6 +66,7 @@ type IndexConfig struct {
 // NewIndex returns that of db, which Origin has opened with o. It reads no database until Take is called.
 func NewIndex(db origin.Origin, o Options, cfg IndexConfig) *Index {
 	x := &Index{changed: cfg.Changed, log: o.Log}
+	x.sums, _ = lru.New[summed, wire.Sum](maxSums) // it fails only for a size below one
 	x.life, x.stop = context.WithCancel(context.Background())
 	origins := originsOf(db)
 	prefixes := slices.Sorted(maps.Keys(origins))
@@ -98,7 +113,30 @@ func (x *Index) Take(mount string, maxLag time.Duration) (wire.Snapshot, time.Du
 		return wire.Snapshot{}, 0, cmp.Or(x.life.Err(), errors.ErrUnsupported)
 	}
 	m.following.Do(func() { x.follow(m) })
+	m.taking.Lock()
+	defer m.taking.Unlock()
 	return m.Take(x.life, maxLag)
+}
+
+// Sum returns that of the items which a pin should hold now. It fails with errors.ErrUnsupported if any are a site's.
+func (x *Index) Sum(pin replica.Pin) (sum wire.Sum, _ error) {
+	keys := tree.Under(pin.Prefixes...)
+	for _, m := range x.mounts {
+		if !keys.Has(m.prefix) && !slices.ContainsFunc(keys, func(s tree.Span) bool { return x.owner(s.From) == m }) {
+			continue
+		}
+		s, _, err := x.Take(m.prefix, wire.Forever)
+		if err != nil {
+			return 0, err
+		}
+		part, known := x.sums.Get(summed{pin.Name, s.Root})
+		if !known {
+			part = pin.SumIn(tree.Tree{Source: m.Nodes(), Root: s.Root})
+			x.sums.Add(summed{pin.Name, s.Root}, part)
+		}
+		sum ^= part
+	}
+	return sum, nil
 }
 
 // follow returns once m's changes are being noted.

@@ -13,7 +13,7 @@ import (
 // stateStart matches the files of a state directory that begin by saying what they are.
 var stateStart = regexp.MustCompile(`^(meshcache-[a-z]+-v[0-9]+\s` +
 	`|embedded-[0-9a-f]{8}\s*$` +
-	`|\{\s*"format":\s*[0-9]+,\s*("pins":\s*\[|"clock":[^,]+,\s*"served":))`)
+	`|\{\s*"format":\s*[0-9]+,\s*("pins":\s*\[|"starts":[0-9]+,"rosters":|"rosters":\["|"clock":[^,]+,\s*"served":))`)
 
 // markedState names files of that kind, each of which shows that its directory is a daemon's.
 var markedState = []string{"identity", "lease", "lineage.json", "pins.json", "range", "revision"}

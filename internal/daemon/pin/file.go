@@ -32,6 +32,7 @@ type record struct {
 	Prefix string       `json:"prefix"`
 	Fitted bool         `json:"fitted"` // it once did, so it is never refused
 	Area   *status.Area `json:"area,omitempty"`
+	Fleets bool         `json:"fleets,omitempty"` // the node has it only from its fleet
 }
 
 func (r record) id() id { return id{r.Prefix, area.Of(status.Pin{Prefix: r.Prefix, Area: r.Area})} }
@@ -47,6 +48,10 @@ func (r record) check() error {
 }
 
 func (f file) records() []record { return slices.Concat(f.Pins, f.Areas) }
+
+func countOwn(records []record) int {
+	return len(slices.DeleteFunc(slices.Clone(records), func(r record) bool { return r.Fleets }))
+}
 
 // load fails on a file that it cannot make out: to carry on would evict what is pinned.
 func load(dir string) ([]record, error) {
@@ -72,7 +77,7 @@ func (f file) check() error {
 	if f.Format != fileFormat {
 		return fmt.Errorf("it is of format %d, not %d", f.Format, fileFormat)
 	}
-	if len(f.records()) > MaxPins {
+	if countOwn(f.records()) > MaxPins || len(f.records()) > MaxPins+MaxFleetPins {
 		return ErrTooMany
 	}
 	seen := map[id]bool{}

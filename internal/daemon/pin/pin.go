@@ -59,8 +59,9 @@ const (
 
 // Config describes a Pinner.
 type Config struct {
-	Dir      string // holds the file of pins
-	Site     string // the prefix that is served as one, or ""
+	Dir      string            // holds the file of pins
+	Site     string            // the prefix that is served as one, or "", until Follow
+	Fleet    []status.FleetPin // likewise; nil if the node has lost them, which keeps those that it had
 	Interval time.Duration
 	Limits   cache.Limits
 	Now      func() clock.Time
@@ -112,6 +113,7 @@ type pin struct {
 	sweep *sweep // of an area; only the rounds change it
 
 	status.Pin
+	own       bool // the user has set it, whether or not the fleet has too
 	fitted    bool
 	swept     bool        // it is an area on a site. Otherwise the engine says how it stands
 	ungleaned int         // tiles that the neighbours have yet to be asked for, since the last was met
@@ -130,7 +132,8 @@ type pin struct {
 }
 
 func newPin(r record) *pin {
-	n := &pin{id: r.id(), Pin: status.Pin{Prefix: r.Prefix, Area: r.Area, State: status.PinSyncing}, fitted: r.Fitted, cancel: func() {}, due: never}
+	n := &pin{id: r.id(), Pin: status.Pin{Prefix: r.Prefix, Area: r.Area, Fleet: r.Fleets, State: status.PinSyncing}}
+	n.own, n.fitted, n.cancel, n.due = !r.Fleets, r.Fitted, func() {}, never
 	if r.Area == nil {
 		n.protected = []string{r.Prefix}
 		return n
@@ -138,6 +141,14 @@ func newPin(r record) *pin {
 	n.Items = n.id.area.Len()
 	n.protected, n.sweep = n.id.area.Cover(maxCover), newSweep(n.Items)
 	return n
+}
+
+func (n *pin) forEngine() replica.Pin {
+	r := replica.Pin{Name: n.id.name(), Stem: n.id.stem(), Prefixes: n.protected, Fitted: n.fitted}
+	if n.Area != nil {
+		r.Pick, r.MaxBytes = n.id.area.Matcher(), n.Area.MaxBytes
+	}
+	return r
 }
 
 // Open loads the pins of earlier runs. It does not call node.
@@ -150,6 +161,9 @@ func Open(cfg Config, node Node) (*Pinner, error) {
 	for _, r := range records {
 		p.pins = append(p.pins, newPin(r))
 	}
+	if cfg.Fleet != nil {
+		p.followAll(cfg.Fleet)
+	}
 	return p, nil
 }
 
@@ -161,12 +175,8 @@ func (p *Pinner) InForce() (pins []replica.Pin) {
 		if n.State == status.PinRefused {
 			continue
 		}
-		stem := n.id.stem()
-		r := replica.Pin{Name: n.id.name(), Stem: stem, Prefixes: n.protected, Fitted: n.fitted}
-		r.Site = p.Site != "" && (strings.HasPrefix(p.Site, stem) || strings.HasPrefix(stem, p.Site))
-		if n.Area != nil {
-			r.Pick, r.MaxBytes = n.id.area.Matcher(), n.Area.MaxBytes
-		}
+		r := n.forEngine()
+		r.Site = p.Site != "" && (strings.HasPrefix(p.Site, r.Stem) || strings.HasPrefix(r.Stem, p.Site))
 		pins = append(pins, r)
 	}
 	return pins
@@ -179,7 +189,7 @@ func (p *Pinner) records(except func(*pin) bool) []record {
 	records := []record{}
 	for _, n := range p.pins {
 		if n.State != status.PinRefused && !except(n) {
-			records = append(records, record{n.Prefix, n.fitted, n.Area})
+			records = append(records, record{n.Prefix, n.fitted, n.Area, !n.own})
 		}
 	}
 	return records
@@ -215,7 +225,7 @@ func (p *Pinner) Pins() []status.Pin {
 
 // shownAs returns the row of a pin that the engine keeps.
 func (n *pin) shownAs(row status.Pin, diskErr error) status.Pin {
-	row.Prefix, row.Area = n.Prefix, n.Area
+	row.Prefix, row.Area, row.Fleet = n.Prefix, n.Area, n.Fleet
 	switch {
 	case n.State == status.PinRefused:
 		return n.Pin
@@ -250,15 +260,15 @@ func (p *Pinner) add(r record) error {
 	records := p.records(none)
 	var created, chosen *pin
 	switch i := slices.IndexFunc(records, func(old record) bool { return old.id() == r.id() }); {
-	case i < 0 && len(records) >= MaxPins:
+	case (i < 0 || records[i].Fleets) && countOwn(records) >= MaxPins:
 		return ErrTooMany
 	case i < 0:
 		if err := save(p.Dir, append(records, r)); err != nil {
 			return err
 		}
 		created = newPin(r)
-	case r.Area != nil && *r.Area != *records[i].Area: // its bound has changed
-		records[i].Area = r.Area
+	case records[i].Fleets, r.Area != nil && *r.Area != *records[i].Area: // it becomes our own too, or its bound has changed
+		records[i].Area, records[i].Fleets = r.Area, false
 		if err := save(p.Dir, records); err != nil {
 			return err
 		}
@@ -266,11 +276,12 @@ func (p *Pinner) add(r record) error {
 	p.locked(func() {
 		if created != nil {
 			// A refusal is shown only until the next new pin, which bounds them.
-			p.pins = slices.DeleteFunc(p.pins, func(n *pin) bool { return n.State == status.PinRefused })
+			created.Fleet = slices.ContainsFunc(p.pins, func(n *pin) bool { return n.id == created.id && n.Fleet })
+			p.drop(func(n *pin) bool { return n.State == status.PinRefused && (!n.Fleet || n.id == created.id) })
 			p.pins = append(p.pins, created)
 		}
 		n := p.pins[slices.IndexFunc(p.pins, func(n *pin) bool { return n.id == r.id() })]
-		n.Area, n.unchecked = r.Area, true
+		n.Area, n.own, n.unchecked = r.Area, true, true
 		chosen = n
 	})
 	p.node.SetPins(p.InForce())
@@ -293,26 +304,51 @@ func (p *Pinner) UnpinArea(a area.Area) (existed bool, err error) {
 	return p.remove(func(n *pin) bool { return n.id == id{a.Template, a} })
 }
 
+// remove leaves a pin that is the fleet's too.
 func (p *Pinner) remove(picks func(*pin) bool) (existed bool, err error) {
 	p.edits.Lock()
 	defer p.edits.Unlock()
-	p.locked(func() { existed = slices.ContainsFunc(p.pins, picks) })
-	if !existed {
+	var picked []id
+	p.locked(func() {
+		for _, n := range p.pins {
+			existed = existed || picks(n)
+			if picks(n) && n.own {
+				picked = append(picked, n.id)
+			}
+		}
+	})
+	switch {
+	case !existed:
 		return false, nil
+	case len(picked) == 0:
+		return true, ErrFleets
 	}
-	if err := save(p.Dir, p.records(picks)); err != nil {
+	goes := func(n *pin) bool { return picks(n) && !n.Fleet }
+	records := p.records(goes)
+	for i, r := range records {
+		records[i].Fleets = r.Fleets || slices.Contains(picked, r.id())
+	}
+	if err := save(p.Dir, records); err != nil {
 		return true, err
 	}
 	p.locked(func() {
+		p.drop(goes)
 		for _, n := range p.pins {
-			if picks(n) {
-				n.cancel()
-			}
+			n.own = n.own && !picks(n)
 		}
-		p.pins = slices.DeleteFunc(p.pins, picks)
 	})
 	p.node.SetPins(p.InForce())
 	return true, nil
+}
+
+// drop needs mu.
+func (p *Pinner) drop(picks func(*pin) bool) {
+	for _, n := range p.pins {
+		if picks(n) {
+			n.cancel()
+		}
+	}
+	p.pins = slices.DeleteFunc(p.pins, picks)
 }
 
 // amend changes what the file and the cache are told of a pin.

@@ -68,7 +68,7 @@ func (p *Pinner) Changed(s replica.Status) {
 		signal(p.amends)
 	}
 	if s.State == status.PinRefused {
-		s.Prefix, s.Area = n.Prefix, n.Area
+		s.Prefix, s.Area, s.Fleet = n.Prefix, n.Area, n.Fleet
 		n.Pin = s.Pin
 	}
 	// A pin syncs and is complete again at each change, which is no news.

@@ -43,7 +43,7 @@ func (w *outgoing) restart() { w.attempt, w.next = w.attempt+1, wire.Fragment{} 
 
 // fill adds w, or its next part, to a packet of room bytes if that fits. It
 // reports whether all of w has now gone.
-func (l *Links) fill(p *sent, w *outgoing, room int) bool {
+func (d *Datagrams) fill(p *sent, w *outgoing, room int) bool {
 	if w.data == nil {
 		w.data = wire.Append(make([]byte, 0, w.size), w.piece)
 	}
@@ -64,9 +64,9 @@ func (l *Links) fill(p *sent, w *outgoing, room int) bool {
 		if first < leastFirstPart {
 			return false
 		}
-		l.nextID++
+		d.nextID++
 		w.rest, w.partLen = w.data[first:], room-wire.FragmentLen
-		w.next = wire.Fragment{ID: l.nextID, Count: 1 + (len(w.rest)+w.partLen-1)/w.partLen, Data: w.data[:first]}
+		w.next = wire.Fragment{ID: d.nextID, Count: 1 + (len(w.rest)+w.partLen-1)/w.partLen, Data: w.data[:first]}
 	}
 	if len(w.next.Data)+wire.FragmentLen > free {
 		return false

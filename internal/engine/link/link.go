@@ -38,13 +38,12 @@ type Links struct {
 	clock *clock.Clock
 	mtu   int
 
-	peers  map[wire.Addr]*peer
-	owed   []*peer // a receipt, at the next Flush
-	ready  []*peer // have repairs or small messages waiting, in the order of their turns
-	bodies schedule
-	queued int // bytes waiting for all peers
-	parts  reassembler
-	nextID uint16
+	peers     map[wire.Addr]*peer
+	owed      []*peer // a receipt, at the next Flush
+	ready     []*peer // have repairs or small messages waiting, in the order of their turns
+	bodies    schedule
+	queued    int // bytes waiting for all peers
+	datagrams Datagrams
 
 	broadcasts     []pending
 	broadcastTime  time.Duration // of a full frame
@@ -90,18 +89,12 @@ func (l *Links) SetMTU(mtu int) { l.mtu = min(max(mtu, MinMTU), maxMTU) }
 
 // SendOnce sends m now, to one neighbour or to wire.Broadcast, and never repeats it.
 func (l *Links) SendOnce(to wire.Addr, m wire.Message) {
-	w := encode(m)
-	if w == nil {
-		return
+	mtu := l.mtu
+	if to == wire.Broadcast {
+		mtu = l.MTU(to)
 	}
-	room := roomIn(l.mtu)
-	if to == wire.Broadcast && len(w.data) > roomIn(MinMTU) {
-		room = roomIn(l.MTU(to))
-	}
-	for done := false; !done; {
-		var p sent
-		done = l.fill(&p, w, room)
-		l.host.SendPacket(to, w.kind, &wire.Packet{Messages: p.data})
+	for _, messages := range l.datagrams.Split(m, mtu) {
+		l.host.SendPacket(to, wire.KindOf(m), &wire.Packet{Messages: messages})
 	}
 }
 
@@ -210,31 +203,17 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 }
 
 func (l *Links) deliver(from wire.Addr, messages []wire.Message) error {
-	for _, m := range messages {
-		f, ok := m.(*wire.Fragment)
-		if !ok {
-			l.deliverWhole(from, m)
-			continue
-		}
-		whole, err := wire.Parse(l.parts.add(l.clock.Now(), from, f))
-		if err != nil {
-			return err
-		}
-		for _, m := range whole {
-			l.deliverWhole(from, m)
+	whole, err := l.datagrams.Join(l.clock.Now(), from, messages)
+	for _, m := range whole {
+		switch m := m.(type) {
+		case *wire.Padding, *wire.Fragment:
+		case *wire.TrainRequest:
+			l.sendTrain(from, m.MTU)
+		default:
+			l.host.Deliver(from, m)
 		}
 	}
-	return nil
-}
-
-func (l *Links) deliverWhole(from wire.Addr, m wire.Message) {
-	switch m := m.(type) {
-	case *wire.Padding, *wire.Fragment:
-	case *wire.TrainRequest:
-		l.sendTrain(from, m.MTU)
-	default:
-		l.host.Deliver(from, m)
-	}
+	return err
 }
 
 // Restarted forgets what a neighbour had sent, since it now numbers afresh.
@@ -242,7 +221,7 @@ func (l *Links) Restarted(addr wire.Addr) {
 	if n := l.peers[addr]; n != nil {
 		n.in.forget()
 	}
-	l.parts.drop(func(p *partial) bool { return p.from == addr })
+	l.datagrams.parts.drop(func(p *partial) bool { return p.from == addr })
 }
 
 // Sizes returns the number of links, and the bytes queued on them.

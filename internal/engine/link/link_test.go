@@ -21,7 +21,7 @@ func TestEveryMessageArrivesOnce(t *testing.T) {
 		for _, n := range []*node{a, b} {
 			// Start just short of where the numbers wrap around.
 			s := &n.peer(n.other.addr).out
-			s.nextSeq, s.txNum, n.nextID = -rapid.Uint16Max(100).Draw(t, "seq"), -rapid.Uint16Max(100).Draw(t, "turn"), math.MaxUint16-3
+			s.nextSeq, s.txNum, n.datagrams.nextID = -rapid.Uint16Max(100).Draw(t, "seq"), -rapid.Uint16Max(100).Draw(t, "turn"), math.MaxUint16-3
 		}
 		for id := range 30 {
 			n := []*node{a, b}[m.rand.IntN(2)]

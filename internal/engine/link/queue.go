@@ -160,13 +160,13 @@ func (l *Links) dropBody(b *body) {
 func (l *Links) packSmall(n *peer) *sent {
 	p, s, room := new(sent), &n.out, roomIn(l.mtuTo(n))
 	for len(s.small) > 0 {
-		if !l.fill(p, s.small[0], room) {
+		if !l.datagrams.fill(p, s.small[0], room) {
 			return p
 		}
 		l.dequeue(&s.small, s.small[0])
 	}
 	for i := len(s.bodies) - 1; i >= 0; i-- {
-		if b, w := s.bodies[i], s.bodies[i].pieces[0]; w.size <= room-len(p.data) && l.fill(p, w, room) {
+		if b, w := s.bodies[i], s.bodies[i].pieces[0]; w.size <= room-len(p.data) && l.datagrams.fill(p, w, room) {
 			l.dequeuePiece(b, w)
 		}
 	}
@@ -176,7 +176,7 @@ func (l *Links) packSmall(n *peer) *sent {
 // packBody fills a packet with pieces of b.
 func (l *Links) packBody(b *body) *sent {
 	p, room := new(sent), roomIn(l.mtuTo(b.to))
-	for len(b.pieces) > 0 && l.fill(p, b.pieces[0], room) {
+	for len(b.pieces) > 0 && l.datagrams.fill(p, b.pieces[0], room) {
 		l.dequeuePiece(b, b.pieces[0])
 	}
 	p.class, p.unfinished = b.class, len(b.pieces) > 0

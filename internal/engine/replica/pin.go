@@ -27,6 +27,17 @@ type Pin struct {
 // Prefix returns the pin of all the keys that start with a prefix.
 func Prefix(prefix string) Pin { return Pin{Name: prefix, Stem: prefix, Prefixes: []string{prefix}} }
 
+// SumIn returns the sum of the pin's items in a tree that is held whole.
+func (p Pin) SumIn(t tree.Tree) (sum wire.Sum) {
+	own := pin{Pin: p, keys: tree.Under(p.Prefixes...)}
+	for row := range t.Rows(own.keys) {
+		if own.isItem(&row) {
+			sum ^= row.Sum()
+		}
+	}
+	return sum
+}
+
 type pin struct {
 	Pin
 	set      *Set

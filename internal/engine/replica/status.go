@@ -41,6 +41,22 @@ func (s *Set) Pins() (all []Status) {
 	return all
 }
 
+// Conditions returns the same, as the AP is told it.
+func (s *Set) Conditions() (all []wire.PinCondition) {
+	for _, p := range s.pins {
+		st := p.status()
+		c := wire.PinCondition{Name: p.Name, State: st.State}
+		if st.AsOf != nil {
+			c.AsOf = history.WallAt(*st.AsOf)
+			for _, r := range p.replicas {
+				c.Sum ^= r.whole().sum
+			}
+		}
+		all = append(all, c)
+	}
+	return all
+}
+
 // countCopies gives a pin that has never had a snapshot the totals of what it holds all the same.
 func (p *pin) countCopies(st *status.Pin) {
 	for e := range p.set.Index.All() {

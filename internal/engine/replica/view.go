@@ -24,6 +24,7 @@ type view struct {
 	state viewState
 
 	all, lacking tally
+	sum          wire.Sum            // of all
 	growth       int64               // of what is pinned, once nothing is lacking
 	gaps         map[string]wire.Row // by key
 }
@@ -99,16 +100,18 @@ func (r *replica) concerns(row *wire.Row) bool {
 func (r *replica) newView(s *cache.Snapshot, via string) *view {
 	v, other := &view{Snapshot: s, via: via, gaps: map[string]wire.Row{}}, r.newest()
 	if other != nil {
-		v.all, v.gaps = other.all, maps.Clone(other.gaps)
+		v.all, v.sum, v.gaps = other.all, other.sum, maps.Clone(other.gaps)
 	}
 	for was, is := range tree.Diff(r.treeOf(other), r.treeOf(v), r.pin.keys) {
 		if r.pin.isItem(was) {
 			v.all.add(was, -1)
+			v.sum ^= was.Sum()
 		} else if was != nil {
 			delete(v.gaps, was.Key)
 		}
 		if r.pin.isItem(is) {
 			v.all.add(is, 1)
+			v.sum ^= is.Sum()
 		} else if is != nil && r.pin.minds(*is) {
 			v.gaps[is.Key] = *is
 		}

@@ -1,6 +1,8 @@
 package roadside
 
 import (
+	"crypto/ed25519"
+
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -19,9 +21,9 @@ type AP struct {
 }
 
 // NewAP returns a roadside AP.
-func NewAP(cfg engine.Config) *AP {
+func NewAP(cfg engine.Config, root ed25519.PublicKey) *AP {
 	a, core := &AP{fetching: map[wire.BlockID]bool{}}, engine.NewCore(cfg)
-	a.RoadsideRadio = engine.NewRoadsideRadio(core, a.sendUp)
+	a.RoadsideRadio = engine.NewRoadsideRadio(core, root, a.sendUp)
 	a.backhaul = newBackhaul(core, wire.Roadside, a)
 	return a
 }

@@ -6,9 +6,11 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -63,6 +65,9 @@ func (s *Server) Handle(now clock.Time, event engine.Event) {
 
 // Epoch implements engine.Authoritative.
 func (s *Server) Epoch() (wire.Epoch, clock.Time) { return s.authority.Epoch() }
+
+// Fleet implements engine.Authoritative.
+func (s *Server) Fleet() (roster.Fleet, []fleet.Record) { return s.authority.Fleet() }
 
 func (*Server) joined(*peer) {}
 func (*Server) left(*peer)   {}
@@ -141,6 +146,9 @@ func (s *Server) NewEpoch(epoch wire.Epoch) { s.serve(&wire.Welcome{Epoch: epoch
 
 // Announce implements engine.Downlink. No news passes a roadside AP, so vehicles ask.
 func (*Server) Announce(*wire.Snapshot) {}
+
+// NewRoster implements engine.Downlink. The APs ask for it, as devices do of each other.
+func (s *Server) NewRoster(ring *fleet.Keyring) { s.Broadcast(wire.AllCells, ring.Offer()) }
 
 // LookupFailed implements engine.Downlink. Vehicles have no other server to be sent to.
 func (*Server) LookupFailed() {}

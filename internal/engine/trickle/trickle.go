@@ -42,6 +42,14 @@ func (t *Timer) Reset() {
 	}
 }
 
+// Limit sets Most, and cuts short an interval that is longer.
+func (t *Timer) Limit(most time.Duration) {
+	t.Most = most
+	if t.interval > most {
+		t.begin(most)
+	}
+}
+
 // Stop lasts until the next Reset.
 func (t *Timer) Stop() { t.timer.Stop() }
 

@@ -29,12 +29,13 @@ var (
 	publicKey  = kind{PublicFile, "meshcache-ap-public", "the AP's public key"}
 	privateKey = kind{PrivateFile, "meshcache-ap-private", "the AP's private key"}
 	boxKey     = kind{BoxKeyFile, "meshcache-box-private", "a box's private key"}
+	deviceKey  = kind{DeviceFile, "meshcache-device-private", "a device's private key"}
 )
 
 func (k kind) String() string { return k.name + " (" + k.file + ")" }
 
 func kindOf(line string) (kind, bool) {
-	for _, k := range []kind{meshKey, publicKey, privateKey, boxKey} {
+	for _, k := range []kind{meshKey, publicKey, privateKey, boxKey, deviceKey} {
 		if strings.HasPrefix(strings.ToLower(line), k.label+"-") {
 			return k, true
 		}

@@ -29,9 +29,6 @@ type AP struct {
 	Token   string             // admits writes
 }
 
-// LoadMesh reads mesh.key from dir.
-func LoadMesh(dir string) ([32]byte, error) { return meshKey.load(dir) }
-
 // LoadNode reads mesh.key and ap.pub from dir.
 func LoadNode(dir string) (Node, error) {
 	mesh, err := meshKey.load(dir)

@@ -6,7 +6,7 @@ import (
 )
 
 // keyLine matches the line of any key file or certificate, and not a manual's mention of its label.
-var keyLine = regexp.MustCompile(`meshcache-(mesh|ap|box)-[a-z]+-v[0-9]+:[0-9a-f]{64}`)
+var keyLine = regexp.MustCompile(`meshcache-(mesh|ap|box|device)-[a-z]+-v[0-9]+:[0-9a-f]{64}`)
 
 // Within reports whether text holds a key of any mesh.
 func Within(text []byte) bool {

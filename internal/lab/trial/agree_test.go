@@ -114,9 +114,9 @@ func runInLockstep(t *testing.T, s *scenario.Scenario) measure.Metrics {
 		_, err := node.Await(bedtest.Context(t), func(s status.Status) bool { return s.Connected && s.Scheme != "" })
 		bedtest.Must(t, err)
 	}
-	key, err := keys.LoadMesh(run.mesh.Keys())
+	member, err := keys.LoadNode(run.mesh.Keys())
 	bedtest.Must(t, err)
-	meter := newMeter(key)
+	meter := newMeter(member.Mesh)
 	run.mesh.Intercept(meter.count)
 
 	writes := s.Replay.Writes

@@ -70,5 +70,5 @@ func (h *Host) newBox(cfg engine.Config) engine.Engine {
 		certificate := seal.Certify(h.w.key, h.Role, h.Name, key.Public().(ed25519.PublicKey))
 		return roadside.NewGFA(roadside.GFAConfig{Config: cfg, Key: key, Certificate: certificate, CacheBytes: h.CacheBytes})
 	}
-	return roadside.NewAP(cfg)
+	return roadside.NewAP(cfg, h.w.key.Public().(ed25519.PublicKey))
 }

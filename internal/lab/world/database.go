@@ -12,6 +12,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
 )
@@ -49,6 +50,7 @@ type Database struct {
 	w         *World
 	fronts    []*Host
 	lineage   history.Lineage
+	fleet     roster.Fleet
 	revision  uint64
 	history   map[string][]Version
 	keys      []string // of history, in order
@@ -266,13 +268,14 @@ func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {
 // Backup is the database at one moment.
 type Backup struct {
 	lineage  history.Lineage
+	fleet    roster.Fleet
 	revision uint64
 	items    map[string]Version
 }
 
 // Backup copies the database.
 func (db *Database) Backup() Backup {
-	b := Backup{db.lineage, db.revision, map[string]Version{}}
+	b := Backup{db.lineage, db.fleet, db.revision, map[string]Version{}}
 	for key, h := range db.history {
 		b.items[key] = h[len(h)-1]
 	}
@@ -295,7 +298,7 @@ func (db *Database) Replace(name string, b Backup) {
 }
 
 func (db *Database) goBackTo(b Backup, swapped bool) {
-	db.lineage, db.revision = b.lineage, b.revision
+	db.lineage, db.fleet, db.revision = b.lineage, b.fleet, b.revision
 	items := map[string]Version{}
 	maps.Copy(items, b.items)
 	for key := range db.history {

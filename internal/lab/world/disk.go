@@ -9,8 +9,11 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/fleet"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
+	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // WriteBehind is how long the real store may take to make a change durable.
@@ -28,7 +31,10 @@ type Disk struct {
 	undo    []undo                // the changes that are not durable yet
 	changes int                   // so far
 
-	lineages []byte // an AP's own state
+	lineages    []byte       // an AP's own state
+	folderFleet roster.Fleet // likewise, in front of a folder
+	secret      seal.Key     // of a device
+	fleet       fleet.Saved
 }
 
 type record struct {
@@ -105,11 +111,13 @@ func (d *Disk) Rot() {
 
 // CopyOf writes another's records over those of d. Neither host may be running.
 func (d *Disk) CopyOf(image *Disk) {
-	d.records = maps.Clone(image.records)
+	d.records, d.secret, d.fleet = maps.Clone(image.records), image.secret, image.fleet
 }
 
 // Wipe empties the disk of a host that is not running.
-func (d *Disk) Wipe() { d.records, d.undo, d.lineages = nil, nil, nil }
+func (d *Disk) Wipe() {
+	*d = Disk{Delay: d.Delay, Unplugged: d.Unplugged, Full: d.Full, changes: d.changes}
+}
 
 func (d *Disk) crash(now clock.Time) {
 	for i := len(d.undo) - 1; i >= 0 && now.Sub(d.undo[i].at) < WriteBehind; i-- {

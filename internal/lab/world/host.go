@@ -30,6 +30,7 @@ type Spec struct {
 	AP         bool
 	Track      mobility.Track
 	NoGPS      bool
+	Private    bool          // it keeps its position out of its statuses
 	GPSError   float64       // metres, RMS
 	CacheBytes int64         // of bodies; 0 means 256 MiB, and less than 0 no cache
 	CacheItems int           // 0 for no limit
@@ -131,8 +132,12 @@ func (h *Host) Start() {
 		h.trees = chunked.New(source{h.DB}, "")
 		h.openIndex()
 	}
+	if h.fronts() && w.cfg.Fleet {
+		h.later(0, h.pollFleet)
+	}
 	cfg := engine.Config{Now: h.Clock(), Seed: secret(h.rand), Mesh: w.Mesh, Range: w.Medium.Config().Range, HelloInterval: w.cfg.HelloInterval}
-	if h.Announced {
+	cfg.Fleet = h.fleetConfig()
+	if h.Announced || w.cfg.Fleet {
 		cfg.Name = h.Name
 	}
 	if h.LearnFrom != 0 {
@@ -340,6 +345,11 @@ func (h *Host) perform(effect engine.Effect) {
 	case engine.Pending: // a modelled reader has no connection to keep alive
 	case engine.PinChanged:
 		h.pinChanged(e.Status)
+	case engine.FleetChanged:
+		h.w.noteKey(e.Saved)
+		h.saveFleet(e.Saved)
+	case engine.Renewed:
+		h.Disk.secret = e.Secret
 	case engine.Watched:
 		h.endWatch(e)
 	case engine.Chunks:

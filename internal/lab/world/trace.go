@@ -6,7 +6,6 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/engine/roadside"
 	"github.com/meshcache/meshcache/internal/wire"
-	"github.com/meshcache/meshcache/internal/wire/seal"
 	"github.com/meshcache/meshcache/internal/wire/trace"
 )
 
@@ -20,7 +19,7 @@ func (w *World) Name(addr wire.Addr) string {
 
 // Describe returns a frame that h sends as one line, without the time.
 func (w *World) Describe(h *Host, s engine.Send) string {
-	_, packet, err := seal.Peek(w.Mesh, h.Addr, s.To, s.Frame)
+	_, packet, err := w.Keys.Peek(h.Addr, s.To, s.Frame)
 	if err != nil {
 		return fmt.Sprintf("%s > %s  %v", h.Name, w.Name(s.To), err)
 	}

@@ -32,6 +32,7 @@ type Config struct {
 	Settings      schemes.Settings
 	HelloInterval time.Duration // 0 means the daemons' default
 	Registry      int           // bounds a server's; 0 for the daemon's bound
+	Fleet         bool          // the devices have keys and report to the AP, as daemons do and the papers' nodes do not
 }
 
 // World is some hosts, the air between them and the database behind the APs.
@@ -43,6 +44,7 @@ type World struct {
 	Boxes    []*Host   // those of a roadside network that have only wires
 	Wires    []*Wire
 	Mesh     seal.Key
+	Keys     seal.Keys        // that frames have been sealed under
 	Settings schemes.Settings // what an AP takes when it starts
 
 	// OnEffect, if set, sees every effect before it is carried out.
@@ -72,6 +74,7 @@ func New(cfg Config) *World {
 	keys := w.Rand("keys", 0)
 	seed := secret(keys)
 	w.key, w.Mesh = ed25519.NewKeyFromSeed(seed[:]), secret(keys)
+	w.Keys = seal.KeysOf(w.Mesh)
 	return w
 }
 

@@ -22,6 +22,7 @@ const (
 type Pin struct {
 	Prefix       string   `json:"prefix"` // of an area, its template
 	Area         *Area    `json:"area,omitempty"`
+	Fleet        bool     `json:"fleet"` // the gateway has set it for every member
 	State        PinState `json:"state"`
 	Items        int      `json:"items"`
 	ItemsDone    int      `json:"items_done"`

@@ -32,6 +32,7 @@ type Status struct {
 	OtherVersions      []Foreigner `json:"other_versions"`      // heard in the last two minutes
 	DuplicateAddresses []string    `json:"duplicate_addresses"` // each shared by two radios in that time
 
+	Device   *Device   `json:"device,omitempty"`   // of a node, or a roadside AP
 	Tree     []Member  `json:"tree,omitempty"`     // of an AP
 	Site     *Site     `json:"site,omitempty"`     // of a node that serves one
 	Origin   *Origin   `json:"origin,omitempty"`   // of an AP with a database

@@ -28,6 +28,7 @@ func (l layout) chunk(body string, n int) string {
 func (l layout) head() string                { return string(l) + "head" }
 func (l layout) item(key string) string      { return string(l) + "item/" + key }
 func (l layout) lineage() string             { return string(l) + "lineage" }
+func (l layout) note(name string) string     { return string(l) + "note/" + name }
 func (l layout) receipt(write string) string { return string(l) + "receipt/" + write }
 func (l layout) upload(body string) string   { return string(l) + "upload/" + body }
 func (l layout) retired(key string, hash []byte) string {

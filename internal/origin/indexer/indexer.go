@@ -159,12 +159,21 @@ func (x *Indexer) Recall(key string) (item.Meta, bool) {
 
 // Node returns a node of a tree that has lately been signed, or nil.
 func (x *Indexer) Node(h item.Hash) []byte {
-	x.mu.RLock()
-	defer x.mu.RUnlock()
-	if n := x.nodes[h]; n != nil {
+	if n := x.Nodes().Node(h); n != nil {
 		return n.Bytes()
 	}
 	return nil
+}
+
+// Nodes returns the source of those trees.
+func (x *Indexer) Nodes() tree.Source { return lockedNodes{x} }
+
+type lockedNodes struct{ x *Indexer }
+
+func (l lockedNodes) Node(h item.Hash) *tree.Node {
+	l.x.mu.RLock()
+	defer l.x.mu.RUnlock()
+	return l.x.nodes[h]
 }
 
 // Take brings the tree up to date. It returns a snapshot with only what the database says, whose Lag counts

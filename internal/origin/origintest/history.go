@@ -2,6 +2,9 @@ package origintest
 
 import (
 	"reflect"
+	"slices"
+	"strconv"
+	"strings"
 	"sync"
 	"testing"
 
@@ -15,6 +18,7 @@ type Keeper interface {
 	origin.Origin
 	origin.Writer
 	origin.Keeper
+	origin.Notebook
 }
 
 // NewPair makes an empty database, and returns it as two APs have it. It closes them in the test's cleanup.
@@ -24,6 +28,7 @@ type NewPair func(testing.TB) [2]Keeper
 func RunHistory(t *testing.T, pair NewPair) {
 	t.Run("OneName", func(t *testing.T) { oneName(t, pair(t), pair(t)[0]) })
 	t.Run("NoChangeOfLineageIsLost", func(t *testing.T) { noChangeIsLost(t, pair(t)) })
+	t.Run("NoChangeOfANoteIsLost", func(t *testing.T) { noChangeOfANoteIsLost(t, pair(t)) })
 	t.Run("EachWriteRaisesTheVersion", func(t *testing.T) { eachWriteRaises(t, pair(t)) })
 	t.Run("VersionsRiseUnderRaces", func(t *testing.T) { versionsRise(t, pair(t)) })
 }
@@ -149,5 +154,33 @@ func versionsRise(t *testing.T, aps [2]Keeper) {
 		for _, ap := range aps {
 			seen.See(t, rig{t, Subject{Origin: ap}}.stat("k"))
 		}
+	}
+}
+
+func noChangeOfANoteIsLost(t *testing.T, aps [2]Keeper) {
+	r := rig{t, Subject{Origin: aps[0]}}
+	r.put("k", nil)
+	item, lineage, long := r.stat("k"), Lineage(t, aps[0]), strings.Repeat("x", 1<<20)
+	add := func(db Keeper, name, more string) (text string) {
+		err := db.UpdateNote(t.Context(), name, func(old string) (string, error) {
+			text = old + more
+			return text, nil
+		})
+		if err != nil {
+			t.Error(err)
+		}
+		return text
+	}
+	add(aps[0], "long", long)
+	var changing sync.WaitGroup
+	for n := range 8 {
+		changing.Go(func() { add(aps[n%2], "digits", strconv.Itoa(n)) })
+	}
+	changing.Wait()
+	if digits := slices.Sorted(strings.SplitSeq(add(aps[1], "digits", ""), "")); strings.Join(digits, "") != "01234567" || add(aps[1], "long", "") != long {
+		t.Errorf("the notes are not as they were left; one has %q", digits)
+	}
+	if items, _, err := aps[0].Usage(t.Context()); err != nil || items != 1 || r.stat("k") != item || !reflect.DeepEqual(Lineage(t, aps[1]), lineage) {
+		t.Errorf("notes have changed the items or the lineage: %d items, %v", items, err)
 	}
 }

@@ -2,11 +2,6 @@ package postgres
 
 import (
 	"context"
-	"fmt"
-	"strings"
-
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/origin/remote"
@@ -17,9 +12,9 @@ import (
 // owner and new grants, and would stop the subscribers of a publication FOR ALL TABLES, which lack it.
 const (
 	selectLineage = `SELECT pg_is_in_recovery(), coalesce(batch, 0), coalesce(key, '') FROM (SELECT) one
-		LEFT JOIN (SELECT batch, key FROM meshcache.changes WHERE batch < 0 ORDER BY batch LIMIT 1) latest ON true`
+		LEFT JOIN (SELECT batch, key FROM meshcache.changes WHERE batch < 0 AND batch > -4294967296 ORDER BY batch LIMIT 1) latest ON true`
 	insertLineage = `INSERT INTO meshcache.changes SELECT $1::bigint, $2::text
-		WHERE NOT EXISTS (SELECT FROM meshcache.changes WHERE batch <= $1::bigint)`
+		WHERE NOT EXISTS (SELECT FROM meshcache.changes WHERE batch <= $1::bigint AND batch > -4294967296)`
 )
 
 // UpdateLineage implements origin.Keeper.
@@ -32,7 +27,7 @@ func (db *DB) UpdateLineage(
 	return l, explain(err)
 }
 
-func (db *DB) loadLineage(ctx context.Context) (kept remote.KeptLineage, err error) {
+func (db *DB) loadLineage(ctx context.Context) (kept remote.Kept, err error) {
 	var standby bool
 	var batch int64
 	if err := db.read(ctx, selecting(selectLineage), into(&standby, &batch, &kept.Text)); err != nil {
@@ -41,7 +36,9 @@ func (db *DB) loadLineage(ctx context.Context) (kept remote.KeptLineage, err err
 	if standby {
 		return kept, errStandby
 	}
-	kept.Replace = func(ctx context.Context, text string) (bool, error) { return db.storeLineage(ctx, batch-1, text) }
+	kept.Replace = func(ctx context.Context, text string) (bool, error) {
+		return db.storeOwnRow(ctx, "the lineage", "INSERT", insertLineage, batch-1, text)
+	}
 	kept.Stored = batch != 0
 	if !kept.Stored {
 		kept.Text, err = db.impliedLineage(ctx)
@@ -61,25 +58,4 @@ func (db *DB) impliedLineage(ctx context.Context) (string, error) {
 		err = db.read(ctx, selecting(`SELECT system_identifier::text FROM pg_control_system()`), into(&cluster))
 	}
 	return remote.ImpliedLineage("postgres " + cluster + " " + name), err
-}
-
-func (db *DB) storeLineage(ctx context.Context, batch int64, text string) (stored bool, err error) {
-	role := pgx.Identifier{db.config.User}.Sanitize()
-	if strings.Contains(db.currentFaults().hidden, "meshcache.changes") {
-		return false, fmt.Errorf("row-level security hides the lineage; have the schema's owner run "+
-			"`CREATE POLICY ap ON meshcache.changes TO %s USING (true)`", role)
-	}
-	_, err = db.transact(ctx, func(b *pgx.Batch) {
-		b.Queue(commitDurably)
-		b.Queue(`SELECT pg_advisory_xact_lock(x'6d657368'::integer, 4)`)
-		b.Queue(insertLineage, batch, text).Exec(func(tag pgconn.CommandTag) error {
-			stored = tag.RowsAffected() > 0
-			return nil
-		})
-	})
-	if code(err) == insufficientPrivilege {
-		err = fmt.Errorf("to change the lineage, have the schema's owner run "+
-			"`GRANT INSERT ON meshcache.changes TO %s`: %w", role, err)
-	}
-	return stored, err
 }

@@ -34,11 +34,15 @@ func (db *DB) pruneRegularly(ctx context.Context) {
 	}
 }
 
-// prune gives a schema that lacks replica identities its own, once a publication needs them.
 func (db *DB) prune(ctx context.Context, keepLog, keepUploads time.Duration) error {
 	ctx, cancel := context.WithTimeout(ctx, keepLog+writeTimeout)
 	defer cancel()
-	err := db.deleteOld(ctx, keepLog, keepUploads)
+	return db.withReplicaIdentities(ctx, func() error { return db.deleteOld(ctx, keepLog, keepUploads) })
+}
+
+// withReplicaIdentities gives a schema that lacks them its own, once a publication needs them for a deletion.
+func (db *DB) withReplicaIdentities(ctx context.Context, deletion func() error) error {
+	err := deletion()
 	if code(err) != noReplicaIdentity {
 		return err
 	}
@@ -52,7 +56,7 @@ func (db *DB) prune(ctx context.Context, keepLog, keepUploads time.Duration) err
 		return fmt.Errorf("a publication covers tables that have no replica identity; their owner can run `%s`: %w",
 			strings.Join(replicaIdentities, "; "), err)
 	}
-	return db.deleteOld(ctx, keepLog, keepUploads)
+	return deletion()
 }
 
 // deleteOld keeps the last of the old commits, since that is where an AP that has

@@ -51,8 +51,8 @@ CREATE TABLE meshcache.commits (
     at timestamptz NOT NULL DEFAULT clock_timestamp()
 );
 CREATE TABLE meshcache.changes (
-    batch bigint NOT NULL,        -- below 0 for a lineage
-    key text COLLATE "C" NOT NULL -- empty for TRUNCATE; JSON for a lineage
+    batch bigint NOT NULL,        -- below 0 for a lineage or a note
+    key text COLLATE "C" NOT NULL -- empty for TRUNCATE; the text of those
 );
 CREATE INDEX ON meshcache.changes (batch);
 INSERT INTO meshcache.commits VALUES (0, nextval('meshcache.revisions'));

@@ -10,10 +10,10 @@ import (
 	"github.com/meshcache/meshcache/internal/model/history"
 )
 
-// KeptLineage is a database's lineage as it was read.
-type KeptLineage struct {
+// Kept is a database's lineage, or one of its notes, as it was read.
+type Kept struct {
 	Text   string
-	Stored bool // if not, Text is from ImpliedLineage
+	Stored bool // if not, a lineage's Text is from ImpliedLineage
 	// Replace stores text, unless another AP has got there first.
 	Replace func(ctx context.Context, text string) (replaced bool, err error)
 }
@@ -34,7 +34,7 @@ func encodeLineage(l history.Lineage) string {
 
 // UpdateLineage implements origin.Keeper for a database whose lineage load reads.
 func UpdateLineage(
-	ctx context.Context, load func(context.Context) (KeptLineage, error), change func(history.Lineage) history.Lineage,
+	ctx context.Context, load func(context.Context) (Kept, error), change func(history.Lineage) history.Lineage,
 ) (history.Lineage, error) {
 	for {
 		kept, err := load(ctx)

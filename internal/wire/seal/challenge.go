@@ -53,6 +53,14 @@ func (n *peer) cipherFor(index wire.Index) *Cipher {
 	return n.cipher
 }
 
+// Radios hold broadcasts back, so each class has a window (RFC 9467).
+func (n *peer) windowFor(broadcast bool) *window {
+	if broadcast {
+		return &n.broadcast
+	}
+	return &n.unicast
+}
+
 // addPeer makes room by forgetting the longest silent neighbour, but never one
 // whose frames could still pass for recent.
 func (g *Guard) addPeer(addr wire.Addr) *peer {

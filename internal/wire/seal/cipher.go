@@ -8,6 +8,9 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
 
 	"golang.org/x/crypto/chacha20poly1305"
 
@@ -16,6 +19,23 @@ import (
 
 // Key is the secret that all members of a mesh share.
 type Key [32]byte
+
+// derive returns the key for one purpose, and for what the parts say.
+func (k Key) derive(purpose string, parts ...[]byte) Key {
+	return Key(must(hkdf.Expand(sha256.New, k[:], label(purpose, parts...), len(k))))
+}
+
+func label(purpose string, parts ...[]byte) string {
+	return "meshcache 1 " + purpose + "\x00" + string(slices.Concat(parts...))
+}
+
+// must is for the calls that fail only on a wrong length, which the types here rule out.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
 
 // ErrForged is a frame that was altered, or sealed under another key.
 var ErrForged = errors.New("the frame fails authentication")
@@ -33,16 +53,8 @@ type Cipher struct {
 
 // NewCipher derives the cipher that sender uses under index.
 func NewCipher(mesh Key, sender wire.Addr, index wire.Index) *Cipher {
-	info := "meshcache 1 frame\x00" + string(sender[:]) + string(index[:])
-	key, err := hkdf.Expand(sha256.New, mesh[:], info, chacha20poly1305.KeySize)
-	if err != nil {
-		panic(err) // only for a length that SHA-256 cannot give
-	}
-	aead, err := chacha20poly1305.New(key)
-	if err != nil {
-		panic(err) // only for a key of the wrong length
-	}
-	return &Cipher{aead: aead, index: index}
+	key := mesh.derive("frame", sender[:], index[:])
+	return &Cipher{aead: must(chacha20poly1305.New(key[:])), index: index}
 }
 
 // bind returns the nonce, and the data that is authenticated but not hidden.
@@ -71,6 +83,29 @@ func (c *Cipher) Open(to wire.Addr, h wire.Header, frame []byte) (wire.Packet, e
 	return wire.ParsePacket(plain)
 }
 
+// sender seals the frames of one radio, and never uses a counter twice.
+type sender struct {
+	mesh    Key
+	self    wire.Addr
+	rand    *rand.Rand
+	cipher  *Cipher
+	counter uint32
+}
+
+func newSender(mesh Key, self wire.Addr, rng *rand.Rand) sender {
+	var index wire.Index
+	binary.BigEndian.PutUint64(index[:], rng.Uint64())
+	return sender{mesh, self, rng, NewCipher(mesh, self, index), 0}
+}
+
+func (s *sender) seal(to wire.Addr, p *wire.Packet) []byte {
+	if s.counter == math.MaxUint32 {
+		*s = newSender(s.mesh, s.self, s.rand)
+	}
+	s.counter++
+	return s.cipher.Seal(to, s.counter-1, p)
+}
+
 // Peek opens a frame with no defence against replay, for tools that watch a mesh.
 func Peek(mesh Key, from, to wire.Addr, frame []byte) (wire.Header, wire.Packet, error) {
 	h, err := wire.ParseHeader(frame)
@@ -79,4 +114,25 @@ func Peek(mesh Key, from, to wire.Addr, frame []byte) (wire.Header, wire.Packet,
 	}
 	p, err := NewCipher(mesh, from, h.Index).Open(to, h, frame)
 	return h, p, err
+}
+
+// Keys are those under which the frames of a mesh may be sealed.
+type Keys []Key
+
+// KeysOf returns those that follow from mesh.key, and any later ones.
+func KeysOf(mesh Key, later ...Key) Keys { return append(Keys{mesh, mesh.Door()}, later...) }
+
+// For returns the key that a frame is sealed under, or else any.
+func (keys Keys) For(from, to wire.Addr, frame []byte) Key {
+	for _, k := range slices.Backward(keys[1:]) {
+		if _, _, err := Peek(k, from, to, frame); !errors.Is(err, ErrForged) {
+			return k
+		}
+	}
+	return keys[0]
+}
+
+// Peek is the function of that name, for a frame under any of the keys.
+func (keys Keys) Peek(from, to wire.Addr, frame []byte) (wire.Header, wire.Packet, error) {
+	return Peek(keys.For(from, to, frame), from, to, frame)
 }

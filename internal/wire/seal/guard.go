@@ -1,9 +1,7 @@
 package seal
 
 import (
-	"encoding/binary"
 	"errors"
-	"math"
 	"math/rand/v2"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -35,14 +33,10 @@ type Host interface {
 // Guard seals the frames that a node sends, and lets in only those that a
 // member sent it and that it has not had before. It needs no common clock.
 type Guard struct {
-	mesh  Key
-	self  wire.Addr
+	sender
 	host  Host
 	clock *clock.Clock
-	rand  *rand.Rand
 
-	cipher      *Cipher
-	counter     uint32
 	sentAt      [64]clock.Time // of the latest frames, indexed by the counter
 	started     clock.Time
 	challenging []*peer
@@ -55,28 +49,27 @@ type Guard struct {
 
 // NewGuard returns a guard with a new index. rng must be unpredictable.
 func NewGuard(mesh Key, self wire.Addr, host Host, clk *clock.Clock, rng *rand.Rand) *Guard {
-	g := &Guard{
-		mesh: mesh, self: self, host: host, clock: clk, rand: rng, started: clk.Now(), peers: map[wire.Addr]*peer{},
-	}
+	g := &Guard{sender: newSender(mesh, self, rng), host: host, clock: clk, started: clk.Now(), peers: map[wire.Addr]*peer{}}
 	g.twin.addr = wire.Broadcast // a switch would not pass on a frame to its own sender's address
-	g.rekey()
 	return g
 }
 
-func (g *Guard) rekey() {
-	var index wire.Index
-	binary.BigEndian.PutUint64(index[:], g.rand.Uint64())
-	g.cipher, g.counter = NewCipher(g.mesh, g.self, index), 0
+// Rekey goes over to another mesh key. The indexes and the counters stay, so a neighbour that does the
+// same is understood again at once, and no route need be lost.
+func (g *Guard) Rekey(mesh Key) {
+	g.mesh, g.cipher = mesh, NewCipher(mesh, g.self, g.cipher.index)
+	for addr, n := range g.peers {
+		if n.cipher != nil {
+			n.cipher = NewCipher(mesh, addr, n.cipher.index)
+		}
+		n.held = nil
+	}
 }
 
 // Send seals p and transmits it.
 func (g *Guard) Send(to wire.Addr, kind wire.Kind, p *wire.Packet) {
-	if g.counter == math.MaxUint32 {
-		g.rekey()
-	}
-	g.sentAt[g.counter%uint32(len(g.sentAt))] = g.clock.Now()
-	frame := g.cipher.Seal(to, g.counter, p)
-	g.counter++
+	frame := g.seal(to, p)
+	g.sentAt[(g.counter-1)%uint32(len(g.sentAt))] = g.clock.Now()
 	g.host.Transmit(to, kind, frame)
 }
 
@@ -131,12 +124,7 @@ func (g *Guard) Receive(from wire.Addr, broadcast bool, frame []byte) error {
 
 // admit takes a frame under an index that has met its challenge.
 func (g *Guard) admit(n *peer, a arrival) error {
-	// Radios hold broadcasts back, so each class has a window (RFC 9467).
-	w := &n.unicast
-	if a.broadcast {
-		w = &n.broadcast
-	}
-	if !w.admit(a.header.Counter) {
+	if !n.windowFor(a.broadcast).admit(a.header.Counter) {
 		return ErrReplay
 	}
 	n.heard = g.clock.Now()

@@ -60,8 +60,29 @@ func Message(m wire.Message, name Namer) string {
 	case *wire.Parity:
 		l.add(true, "%d of", m.Index)
 		l.runs([]wire.Run{m.Group})
-	case *wire.Introduction:
-		l.add(true, "%q", m.Name)
+	case *wire.RosterOffer:
+		l.add(true, "%08x steps=%d", uint32(m.Tag>>32), m.Steps)
+		l.add(m.Keyed, "keyed")
+		l.add(m.Seeking, "seeking")
+	case *wire.Join:
+		l.add(true, "%.8s", m.Device.ID())
+	case *wire.JoinReply:
+		l.add(true, "rosters=%d", len(m.Rosters))
+		l.add(m.Key != nil, "key")
+	case *wire.Status:
+		l.add(true, "%q %.8s serial=%v", m.Name, m.Device.ID(), m.Serial)
+		l.add(m.Carried, "carried=%s", span(m.Age))
+	case *wire.StatusAck:
+		l.add(true, "%v serial=%v", m.Verdict, m.Serial)
+	case *wire.Carried:
+		if m.Status != nil {
+			return l.String() + " " + Message(m.Status, name)
+		}
+		l.add(true, "statuses=%d", len(m.List))
+	case *wire.Delivery:
+		l.add(true, "statuses=%d", len(m.List))
+	case *wire.Wanted:
+		l.add(true, "statuses=%d", len(m.List))
 	case *wire.Objection:
 		l.objection(m)
 	case *wire.Searched:
