@@ -26,7 +26,8 @@ func rewrite(t *testing.T, m bedtest.Mesh, relay bedtest.Node, edit func(wire.Me
 		if f.From != relay.Addr() {
 			return []testbed.Frame{f}
 		}
-		header, packet, err := seal.Peek(member.Mesh, f.From, f.To, f.Payload)
+		key := seal.KeysOf(member.Mesh).For(f.From, f.To, f.Payload)
+		header, packet, err := seal.Peek(key, f.From, f.To, f.Payload)
 		var messages []wire.Message
 		if err == nil {
 			messages, err = wire.Parse(packet.Messages)
@@ -42,7 +43,7 @@ func rewrite(t *testing.T, m bedtest.Mesh, relay bedtest.Node, edit func(wire.Me
 			}
 			packet.Messages = wire.Append(packet.Messages, message)
 		}
-		f.Payload = seal.NewCipher(member.Mesh, f.From, header.Index).Seal(f.To, header.Counter, &packet)
+		f.Payload = seal.NewCipher(key, f.From, header.Index).Seal(f.To, header.Counter, &packet)
 		return []testbed.Frame{f}
 	})
 	return edits

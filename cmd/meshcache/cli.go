@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"reflect"
 	"sync"
 
@@ -18,7 +19,7 @@ import (
 
 type cli struct {
 	Keygen   keygenCmd   `cmd:"" help:"Make the keys of a new mesh."`
-	Enrol    enrolCmd    `cmd:"" aliases:"enroll" help:"Hand a node its two keys, and none of the AP's, through a pipe or into a directory."`
+	Enrol    enrolCmd    `cmd:"" aliases:"enroll" help:"Hand a node its two keys, and none of the AP's; with --ssh, set up all of it."`
 	Delegate delegateCmd `cmd:"" help:"Make the keys of one box of a roadside network."`
 	GPS      gpsCmd      `cmd:"" name:"gps" help:"Show the fixes that a receiver, gpsd or a capture yields."`
 	Get      getCmd      `cmd:"" help:"Read an item."`
@@ -66,7 +67,10 @@ func run(ctx context.Context, args []string, con *console) int {
 	parser := kong.Must(&c,
 		kong.Name("meshcache"),
 		kong.Description("Make keys, read and write items, and look at a mesh."),
-		kong.Vars{"version": "meshcache " + version.String(), "node": api.NodeListen, "ap": api.APListen},
+		kong.Vars{
+			"version": "meshcache " + version.String(), "node": api.NodeListen, "ap": api.APListen,
+			"gateway_config": filepath.Join(packagedConfig, "apserver.toml"),
+		},
 		kong.Writers(con.out, con.err),
 		kong.BindFor(ctx),
 		kong.BindToProvider(to.reader), // a command that takes a client gets the one for reads

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 
@@ -10,12 +11,18 @@ import (
 type enrolCmd struct {
 	From string `placeholder:"DIR" help:"Take mesh.key and ap.pub from DIR. Without it, read them from standard input."`
 	Into string `placeholder:"DIR" help:"Write them to DIR, never over other keys. Without it, write them to standard output."`
+	sshFlags
 }
 
 const enrolExample = "meshcache enrol --from DIR | ssh NODE sudo meshcache enrol --into /etc/meshcache/keys"
 
-func (c *enrolCmd) Run(con *console) error {
+func (c *enrolCmd) Run(ctx context.Context, con *console) error {
 	switch {
+	case c.SSH != "" && (c.From == "" || c.Into != ""):
+		return usageError("--ssh needs --from, and has no use for --into")
+	case c.SSH == "" && (c.Package != "" || c.Set != nil):
+		return usageError("--package and --set are for --ssh")
+	case c.SSH != "":
 	case c.From == "" && c.Into == "":
 		return usageError("enrol needs --from, --into or both, as in: " + enrolExample)
 	case c.Into == "" && isTerminal(con.out):
@@ -24,6 +31,9 @@ func (c *enrolCmd) Run(con *console) error {
 	node, err := c.read(con.in)
 	if err != nil {
 		return err
+	}
+	if c.SSH != "" {
+		return c.setUp(ctx, con, node)
 	}
 	if c.Into == "" {
 		_, err = io.WriteString(con.out, node.Enrolment())

@@ -9,7 +9,9 @@ import (
 
 	"github.com/creack/pty"
 
+	"github.com/meshcache/meshcache/internal/daemon/config"
 	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/host/wifi"
 )
 
 func newMesh(t *testing.T) rig {
@@ -77,4 +79,37 @@ func TestEnrolRefuses(t *testing.T) {
 	var errs strings.Builder
 	run(t.Context(), []string{"enrol", "--from", r.keys}, &console{out: terminal, err: &errs})
 	contains(t, errs.String(), "not shown on a terminal")
+}
+
+// deploy/vm/check has the real ssh, and runs the script.
+func TestEnrolSendsAWholeNodeOverSSH(t *testing.T) {
+	r := newMesh(t)
+	dir := folder(t, map[string]string{
+		"apserver.toml": "iface = 'wlp2s0'\nwifi = 'mesh'\nwifi-frequency = 2412\nposition = '1,2'\n",
+		"ssh":           "#!/bin/sh\ncase $1 in -T) tar -x -C \"${0%/*}\";; *) echo \"$7 runs the script\";; esac\n",
+		"node.deb":      "a package",
+	})
+	must(t, os.Chmod(filepath.Join(dir, "ssh"), 0o700))
+	t.Setenv("PATH", dir+":"+os.Getenv("PATH"))
+	t.Setenv("SUDO_USER", "")
+	args := []string{"enrol", "--from", r.keys, "--ssh", "pi@ridge", "--like", filepath.Join(dir, "apserver.toml")}
+	r.fails(exitUsage, `did you mean "name"`, append(args, "--set", "nmae=ridge")...)
+	r.fails(exitUsage, "want one of", append(args, "--set", "offline=maybe")...)
+	contains(t, r.ok(append(args, "--package", filepath.Join(dir, "node.deb"), "--set", "name=it's, \"ours\"")...), "pi@ridge runs the script")
+
+	sent := map[string]string{}
+	for _, name := range []string{"settings", "wifi", "enrolment", "package.deb"} {
+		text, err := os.ReadFile(filepath.Join(dir, name))
+		must(t, err)
+		sent[name] = string(text)
+	}
+	must(t, os.WriteFile(filepath.Join(dir, "cached.toml"), []byte(sent["settings"]+sent["wifi"]), 0o600))
+	node, err := config.Peek(filepath.Join(dir, "cached.toml"))
+	must(t, err)
+	if node.Name != `it's, "ours"` || node.Iface != "wlan0" || node.WiFi != wifi.Mesh || node.WiFiFrequency != 2412 || node.Position != nil {
+		t.Errorf("the node would have %+v", node)
+	}
+	if sent["enrolment"] != r.ok("enrol", "--from", r.keys) || sent["package.deb"] != "a package" {
+		t.Errorf("it was sent %q", sent)
+	}
 }

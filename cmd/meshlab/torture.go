@@ -26,6 +26,7 @@ type tortureCommand struct {
 	Seed     *uint64 `placeholder:"S" help:"The first seed; 1 if not given."`
 	Scheme   string  `placeholder:"NAME" help:"Run only this scheme. Otherwise each seed chooses, and may switch."`
 	Roadside bool    `help:"Run only roadside networks. Otherwise one seed in five is."`
+	Fleet    bool    `help:"Give every seed a fleet, and most of them revocations. Otherwise half have one."`
 	Liar     bool    `help:"Have a member lie throughout every seed. Otherwise one does in about a third."`
 	Trace    bool    `help:"Print every frame, fault, read and write of one seed."`
 }
@@ -36,7 +37,7 @@ func (c tortureCommand) Run(ctx context.Context) error {
 }
 
 func (c tortureCommand) plan() (cfg torture.Config, count int, err error) {
-	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme, Roadside: c.Roadside, Liar: c.Liar}, defaultTortureSeeds
+	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme, Roadside: c.Roadside, Liar: c.Liar, Fleet: c.Fleet}, defaultTortureSeeds
 	if c.Seed != nil {
 		cfg.Seed = *c.Seed
 	}
@@ -101,6 +102,7 @@ func printTally(out io.Writer, t torture.Tally, failed int) {
 	fmt.Fprintf(out, "reads   %d, of which %d answered: %d strong, %d older as allowed\n", t.Reads, t.Answered, t.Strong, t.Old)
 	fmt.Fprintf(out, "GFAs    answered %d requests\n", t.Vouched)
 	fmt.Fprintf(out, "pins    %d times complete, %d of them with no route; %d reads out of coverage\n", t.Snapshots, t.Carried, t.Offline)
+	fmt.Fprintf(out, "fleet   %d revocations; %d keys handed on\n", t.Revocations, t.KeysGiven)
 	fmt.Fprintf(out, "writes  %d\n", t.Writes)
 	fmt.Fprintf(out, "frames  %d, of which %d were lies\n", t.Frames, t.Lies)
 	fmt.Fprintf(out, "faults  %d; the longest routing loop lasted %v\n", faults, t.Loop)

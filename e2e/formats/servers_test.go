@@ -71,9 +71,13 @@ func TestEtcdLayoutOpens(t *testing.T) {
 		must(t, err)
 		defer forward.Close()
 		gateway.startOn(cluster.URL("field"))
-		// Storing the lineage takes a revision of the cluster, as any write to it does.
+		// Storing the lineage takes a revision of the cluster, as any write to it does. So does the note that a gateway runs.
 		const named = 15
-		gateway.wantDatabaseAt(named, samplesAt(6, 7, 8, 9, 10, 11, 14))
+		bedtest.Eventually(t, "the gateway has stored its note", func() bool {
+			notes, err := cluster[0].Client.Get(bedtest.Context(t), "/field/note/", clientv3.WithPrefix())
+			return err == nil && notes.Count > 0
+		})
+		gateway.wantDatabaseAt(named+1, samplesAt(6, 7, 8, 9, 10, 11, 14))
 		lineage, err := cluster[0].Client.Get(bedtest.Context(t), "/field/lineage")
 		if err != nil || len(lineage.Kvs) != 1 || lineage.Kvs[0].ModRevision != named {
 			t.Errorf("revision %d is not the lineage's: %v, %v", named, lineage, err)

@@ -47,7 +47,8 @@ func TestARevocationBreaksNoRoute(t *testing.T) {
 		t.Errorf("the route has changed %d times", now-changes)
 	}
 	o := lost.Get("secret", strong)
-	if r.refused(o, fresh.NoRoute); !strings.Contains(o.Err.Error(), "revoked") {
+	r.refused(o, fresh.NoRoute)
+	if !strings.Contains(o.Err.Error(), "revoked") {
 		t.Errorf("the revoked device says: %v", o.Err)
 	}
 	r.within(10*time.Second, "the AP knows who has the key", every(nodes, func(h *world.Host) bool { return r.record(h).Edition.Revoked == 1 }))

@@ -13,10 +13,12 @@ import (
 )
 
 func TestDatabaseKeepsHistory(t *testing.T) {
-	origintest.RunHistory(t, func(t testing.TB) [2]origintest.Keeper {
+	pair := func(t testing.TB) [2]origintest.Keeper {
 		d := openDatabase(t, t.TempDir())
 		return [2]origintest.Keeper{d, d}
-	})
+	}
+	origintest.RunHistory(t, pair)
+	origintest.CheckNotes(t, pair(t))
 }
 
 // lineageIn opens the database in dir for long enough to read its lineage.

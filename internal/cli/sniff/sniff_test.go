@@ -41,7 +41,7 @@ func TestFramesAreNamed(t *testing.T) {
 	}
 	wantLine(t, d, good, `request "tiles/7.png"`)
 	wantLine(t, d, with(append(slices.Clone(good.Payload), 0, 0, 0), 0), `request "tiles/7.png"`)
-	wantLine(t, d, sealed(seal.Key{2}, request), "[another key, or altered]")
+	wantLine(t, d, sealed(seal.Key{2}, request), "[another key, or altered;")
 	wantLine(t, d, with([]byte{9}, 0), "[another version: 9,")
 	wantLine(t, d, with(nil, 0), "[truncated]")
 	wantLine(t, d, with(good.Payload[:40], 20), "[truncated by the capture, which kept 40 bytes")

@@ -26,7 +26,8 @@ func CheckFleetSetting(key, value string) (name string, err error) {
 	default:
 		return "", fmt.Errorf("unknown setting %.80q; the fleet takes %s%s", key, all, suggest(name, fleetSettings, strconv.Quote))
 	}
-	if value = strings.TrimSpace(value); value == "" {
+	value = strings.TrimSpace(value)
+	if value == "" {
 		return name, nil
 	}
 	var n Node

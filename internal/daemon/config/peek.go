@@ -1,7 +1,11 @@
 package config
 
 import (
+	"fmt"
+	"maps"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -19,4 +23,35 @@ func Peek(path string) (Common, error) {
 		return ap.Common, apErr
 	}
 	return node.Common, nodeErr
+}
+
+// ForNode returns the settings, as text by their keys, of a Pi that is to join the mesh of c.
+func (c Common) ForNode() map[string]string {
+	settings := map[string]string{
+		"iface": "wlan0", "gps": "/dev/meshcache-gps", "range": "auto", "wifi-bssid": "", "wifi-broadcast-rate": "auto",
+		"wifi": string(c.WiFi), "wifi-name": c.WiFiName, "wifi-frequency": strconv.Itoa(c.WiFiFrequency),
+	}
+	if c.Range != AutoRange {
+		settings["range"] = fmt.Sprint(c.Range)
+	}
+	if !c.WiFiBSSID.IsZero() {
+		settings["wifi-bssid"] = c.WiFiBSSID.String()
+	}
+	if c.WiFiRate != 0 {
+		settings["wifi-broadcast-rate"] = fmt.Sprint(c.WiFiRate)
+	}
+	return settings
+}
+
+// CheckNode returns what cached would make of such settings under its unit.
+func CheckNode(settings map[string]string) (Node, error) {
+	var args []string
+	_, known := grammar(cached, new(commandLine[Node]))
+	for _, key := range slices.Sorted(maps.Keys(settings)) {
+		if known[key] == nil || key == "config" {
+			return Node{}, fmt.Errorf("cached has no setting %.80q%s", key, suggest(key, slices.Sorted(maps.Keys(known)), strconv.Quote))
+		}
+		args = append(args, "--"+key+"="+settings[key])
+	}
+	return parse[Node](cached, args, []string{"CREDENTIALS_DIRECTORY=keys", "STATE_DIRECTORY=state"})
 }

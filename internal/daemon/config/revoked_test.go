@@ -7,7 +7,7 @@ import (
 
 func TestOnlyAServerTakesRevocations(t *testing.T) {
 	for role, cure := range map[string]string{
-		"":                                  "a new mesh.key",
+		"":                                  "meshcache fleet revoke",
 		"--role ap --to-gfa h:1":            "name them there",
 		"--role home-agent --to-server h:1": "name them there",
 	} {

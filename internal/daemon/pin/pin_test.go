@@ -163,3 +163,29 @@ func TestFiles(t *testing.T) {
 		}
 	}
 }
+
+func TestTheFleetsPinsStandBesideTheNodesOwn(t *testing.T) {
+	dir := t.TempDir()
+	p := open(t, dir, &fakeNode{})
+	want := func(names ...string) {
+		t.Helper()
+		for _, p := range []*Pinner{p, open(t, dir, &fakeNode{})} {
+			if got := namesInForce(p); !slices.Equal(got, names) {
+				t.Fatalf("the pins are %q, want %q", got, names)
+			}
+		}
+	}
+	if err := errors.Join(p.Pin("own/"), p.Pin("both/")); err != nil {
+		t.Fatal(err)
+	}
+	p.Follow([]status.FleetPin{{Prefix: "both/"}, {Prefix: "fleet/"}, {Prefix: "later/"}, {Prefix: "\x00bad"}}, "")
+	if _, err := p.Unpin("fleet/"); !errors.Is(err, ErrFleets) {
+		t.Errorf("unpinning the fleet's gives %v", err)
+	}
+	if _, err := p.Unpin("both/"); errors.Join(err, p.Pin("later/")) != nil {
+		t.Fatal(err)
+	}
+	want("own/", "both/", "fleet/", "later/")
+	p.Follow(nil, "")
+	want("own/", "later/")
+}

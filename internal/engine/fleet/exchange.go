@@ -130,15 +130,17 @@ func (x *Exchange) Receive(from wire.Addr, msg wire.Message) {
 	}
 }
 
-// speak now and then ignores what it has heard, or a revoked device could keep us quiet with offers like our own.
+// speak is never held back at a relay, whose children may hear nobody else. Others now and
+// then ignore what they have heard, or a revoked device could keep them quiet with offers like their own.
 func (x *Exchange) speak() {
 	m := x.ring.Offer()
 	m.Seeking = x.ring.awaitsKey() || x.knocks()
-	if x.heard == 0 || x.owed > 0 || x.rand.IntN(x.door.Crowd()+2) == 0 {
+	children := x.door.Children()
+	if x.heard == 0 || x.owed > 0 || len(children) > 0 || x.rand.IntN(x.door.Crowd()+2) == 0 {
 		x.door.Send(wire.Broadcast, m, link.MinMTU)
 	}
 	if x.owed == owedOffers {
-		for _, child := range x.door.Children() {
+		for _, child := range children {
 			x.door.Send(child, m, link.MinMTU) // the radio repeats a unicast, and a child that is left behind loses its route
 		}
 	}

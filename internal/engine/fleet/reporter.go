@@ -152,7 +152,7 @@ func (r *reporter) hasNews() bool {
 		return true
 	case is.Edition.Revoked != was.Edition.Revoked, is.Edition.Edited != was.Edition.Edited, is.Keyed != was.Keyed, is.Member != was.Member:
 		return true
-	case r.epoch == 0 && r.door.Crowd() > 0 && r.clock.Since(r.toldAt) >= r.carrier.renewal():
+	case r.epoch == 0 && (r.door.Crowd() > 0 || !r.keyed) && r.clock.Since(r.toldAt) >= r.carrier.renewal():
 		return true
 	case is.Position != nil && (was.Position == nil || was.Position.To(*is.Position).Len() > moved):
 		return true

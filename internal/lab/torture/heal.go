@@ -34,6 +34,9 @@ func (r *run) heal() {
 		// A radio that came up while its machine slept is still off.
 		r.After(time.Millisecond, func() { h.SetLink(true) })
 	}
+	if r.team != nil {
+		r.team.approveStragglers()
+	}
 	r.await(homeward+settling, func() bool { return false })
 	r.finishOperations()
 
@@ -46,6 +49,9 @@ func (r *run) heal() {
 		if scheme := h.Engine.Status().Scheme; scheme != r.Settings.Scheme {
 			r.fail(WrongScheme, "%s still runs %s, and the AP %s", h.Name, scheme, r.Settings.Scheme)
 		}
+	}
+	if r.team != nil {
+		r.team.check()
 	}
 	r.checkFollowers()
 	r.checkPins()

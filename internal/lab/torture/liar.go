@@ -40,7 +40,7 @@ func newLiar(r *run, h *world.Host) *liar {
 
 // overhear remembers what the liar receives, and answers questions meant for the AP.
 func (l *liar) overhear(f medium.Frame) {
-	_, p, err := seal.Peek(l.r.Mesh, f.From, f.To, f.Payload)
+	_, p, err := l.r.Keys.Peek(f.From, f.To, f.Payload)
 	if err != nil {
 		return
 	}
@@ -106,7 +106,8 @@ func (l *liar) rewrite(s engine.Send) []byte {
 	if !l.rng.chance(l.share) {
 		return s.Frame
 	}
-	header, p, err := seal.Peek(l.r.Mesh, l.host.Addr, s.To, s.Frame)
+	key := l.r.Keys.For(l.host.Addr, s.To, s.Frame)
+	header, p, err := seal.Peek(key, l.host.Addr, s.To, s.Frame)
 	if err != nil || p.Challenge != nil {
 		return s.Frame
 	}
@@ -135,7 +136,7 @@ func (l *liar) rewrite(s engine.Send) []byte {
 		return s.Frame
 	}
 	p.Messages = lies
-	s.Frame = seal.NewCipher(l.r.Mesh, l.host.Addr, header.Index).Seal(s.To, header.Counter, &p)
+	s.Frame = seal.NewCipher(key, l.host.Addr, header.Index).Seal(s.To, header.Counter, &p)
 	l.r.tally.Lies++
 	if l.r.tracing() {
 		l.r.log("  LIE: %s", l.r.Describe(l.host, s))

@@ -2,6 +2,7 @@ package torture
 
 import (
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/wire"
@@ -10,7 +11,11 @@ import (
 // appendLie writes something in place of m. Most lies know nothing of m's
 // kind, so a new kind of message is replayed and altered like the others.
 func (l *liar) appendLie(b []byte, m wire.Message) []byte {
-	switch l.rng.IntN(14) {
+	lie := l.rng.IntN(14)
+	if l.isUnrepeatable(wire.KindOf(m)) && (lie == 1 || lie >= 9) {
+		lie = 5
+	}
+	switch lie {
 	case 0:
 		return b // the hop acknowledges it, and it is never passed on
 	case 1:
@@ -33,9 +38,14 @@ func (l *liar) appendLie(b []byte, m wire.Message) []byte {
 	return wire.Append(b, m)
 }
 
+// isUnrepeatable holds for the messages with bytes that no seed decides: see seal.Key.SealTo. Cutting those would make a run unrepeatable too.
+func (l *liar) isUnrepeatable(k wire.Kind) bool {
+	return l.r.team != nil && slices.Contains([]wire.Kind{wire.KindStatus, wire.KindCarried, wire.KindJoinReply, wire.KindFragment}, k)
+}
+
 // appendSubtleLie writes m as it is, unless a forgery can be found that its signature fits.
 func (l *liar) appendSubtleLie(b []byte, m wire.Message) []byte {
-	if signedPart(m) != nil {
+	if signedPart(m) != nil && !l.isUnrepeatable(wire.KindOf(m)) {
 		forgery, merit := l.splice(m, subtleTries)
 		if merit == ambiguous || merit == verifies && l.rng.chance(0.2) {
 			return append(b, forgery...)

@@ -91,6 +91,14 @@ var plants = []plant{
 			`}},
 	},
 	{
+		"a key for whoever asks", LetIn,
+		[]patch{{"engine/fleet/keyring.go", "k.known.StateOf(m.Device.ID()) == roster.Member {", "(BUG || k.known.StateOf(m.Device.ID()) == roster.Member) {"}},
+	},
+	{
+		"an AP that learns nothing from members", LockedOut,
+		[]patch{{"engine/fleet/exchange.go", "x.ring.Take(m)", "if !BUG || x.ring.issuer == nil { x.ring.Take(m) }"}},
+	},
+	{
 		"a read that is never forgotten", Leak,
 		[]patch{{"engine/read.go", "delete(r.all, r.ID)", "if !BUG { delete(r.all, r.ID) }"}},
 	},

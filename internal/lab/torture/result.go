@@ -27,6 +27,8 @@ const (
 	PinIncomplete   Check = "pin-incomplete"
 	PinLost         Check = "pin-lost"
 	WentBack        Check = "went-back"
+	LockedOut       Check = "locked-out"
+	LetIn           Check = "let-in"
 	Panic           Check = "panic"
 )
 
@@ -54,6 +56,9 @@ func (f *Failure) Replay() string {
 	if f.Liar {
 		command += " --liar"
 	}
+	if f.Fleet {
+		command += " --fleet"
+	}
 	return command
 }
 
@@ -73,6 +78,8 @@ type Tally struct {
 	Ordered     int // answers that a node could not go back behind
 	Successions int // times that a node came to follow another generation
 	Strangers   int // foreign gateways that came on the air
+	Revocations int
+	KeysGiven   int // by one machine to another
 	Writes      int
 	Frames      int
 	Parity      int // frames of it
@@ -97,6 +104,8 @@ func (t *Tally) add(u Tally) {
 	t.Ordered += u.Ordered
 	t.Successions += u.Successions
 	t.Strangers += u.Strangers
+	t.Revocations += u.Revocations
+	t.KeysGiven += u.KeysGiven
 	t.Parity += u.Parity
 	t.Cancels += u.Cancels
 	t.Writes += u.Writes

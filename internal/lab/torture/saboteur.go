@@ -84,6 +84,9 @@ func (r *run) scheduleFaults() {
 	if s.rng.chance(0.15) || r.cfg.Liar {
 		s.schedule(lyingMember, at, r.calm.Sub(at))
 	}
+	if r.team != nil {
+		r.team.schedule(s)
+	}
 }
 
 func (s *saboteur) schedule(f fault, at clock.Time, d time.Duration) {

@@ -28,7 +28,9 @@ func (l *liar) splice(m wire.Message, tries int) ([]byte, merit) {
 		stock = append(stock, wire.Fields(old))
 	}
 	if len(l.kinds) > 0 && l.rng.chance(0.1) {
-		stock = append(stock, wire.Fields(l.recall(pick(l.rng, l.kinds...), "")))
+		if kind := pick(l.rng, l.kinds...); !l.isUnrepeatable(kind) {
+			stock = append(stock, wire.Fields(l.recall(kind, "")))
+		}
 	}
 	best, bestMerit := genuine, useless
 	for range tries {

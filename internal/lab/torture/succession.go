@@ -48,6 +48,9 @@ func (s *saboteur) behindTheAPs(d time.Duration, change func()) (string, func())
 	return what, func() {
 		s.After(max(s.policy.lease-d, 0), func() {
 			change()
+			if s.team != nil {
+				s.team.databaseSwapped()
+			}
 			for _, key := range slices.Sorted(maps.Keys(s.workload.everyKey)) {
 				s.history.write(key, valueOf(s.DB.Current(key)), s.Now(), s.Now(), true)
 			}
@@ -116,7 +119,7 @@ func (r *run) addStranger() {
 
 // foreignGateway brings the stranger near a node. A node that had yet to meet an AP would rightly follow it.
 func (s *saboteur) foreignGateway(time.Duration) (string, func()) {
-	if len(s.settled) < len(s.nodes) || s.stranger.Engine != nil {
+	if slices.ContainsFunc(s.nodes, func(h *world.Host) bool { return !s.settled[h] }) || s.stranger.Engine != nil {
 		return "none", func() {}
 	}
 	near := pick(s.rng, s.nodes...)

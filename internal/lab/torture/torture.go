@@ -26,6 +26,7 @@ type Config struct {
 	Scheme   string    // empty lets the seed choose, and change it during the run
 	Roadside bool      // behind a server, a home agent and GFAs; otherwise only some seeds are
 	Liar     bool      // with a member that lies throughout the storm; otherwise only some seeds have one
+	Fleet    bool      // with a fleet, and often revocations; otherwise only some seeds have one
 	Trace    io.Writer // if set, takes a line for each frame, fault, read and write
 }
 
@@ -47,6 +48,7 @@ type run struct {
 	fillers   int
 	pinnedAt  clock.Time // when a pin was last completed
 	pinners   []*pinner
+	team      *team // nil in a run with no fleet
 	followers []*follower
 	loops     map[*world.Host]clock.Time // since when each host has been on a loop
 	settled   map[*world.Host]bool       // the nodes that have a database to follow
@@ -84,7 +86,11 @@ func (r *run) build() {
 			favourGFAs(road, &r.policy)
 		}
 	}
-	r.World = world.New(world.Config{Seed: r.cfg.Seed, Registry: pick(road, 0, 0, 2, 8), Medium: chooseMedium(rng), Settings: r.policy.start(r.policy.first.Scheme)})
+	fleet := r.dice("fleet")
+	hasFleet := fleet.chance(0.5) || r.cfg.Fleet
+	r.World = world.New(world.Config{
+		Seed: r.cfg.Seed, Registry: pick(road, 0, 0, 2, 8), Medium: chooseMedium(rng), Settings: r.policy.start(r.policy.first.Scheme), Fleet: hasFleet,
+	})
 	r.DB.Shared, r.DB.Folder = shared, shared && rng.chance(0.5)
 	r.order = order{r: r, served: map[*world.Host]map[string][]served{}}
 	r.settled, r.shaky = map[*world.Host]bool{}, map[*world.Host]clock.Time{}
@@ -102,6 +108,9 @@ func (r *run) build() {
 	}
 	r.workload = newWorkload(r)
 	r.addStranger()
+	if hasFleet {
+		r.team = newTeam(r, fleet)
+	}
 }
 
 func (r *run) storm() {
@@ -124,7 +133,20 @@ func (r *run) await(limit time.Duration, done func() bool) bool {
 	})
 }
 
+// awaitEverySecond is await for a condition that is too dear to test at each event.
+func (r *run) awaitEverySecond(limit time.Duration, done func() bool) bool {
+	for end := r.Now().Add(limit); r.failure == nil && !done(); r.await(time.Second, func() bool { return false }) {
+		if r.Now() >= end {
+			return false
+		}
+	}
+	return true
+}
+
 func (r *run) observe(h *world.Host, effect engine.Effect) {
+	if r.team != nil {
+		r.team.observe(h, effect)
+	}
 	switch e := effect.(type) {
 	case engine.RouteChanged:
 		if e.Connected {

@@ -24,8 +24,14 @@ func (h *Host) fleetConfig() *engine.FleetConfig {
 	return &engine.FleetConfig{Secret: h.Disk.secret, Saved: h.Disk.fleet, Private: h.Private}
 }
 
+// Keys returns those of a device, as whoever has its card would.
+func (h *Host) Keys() *seal.Device { return seal.NewDevice(h.Disk.secret) }
+
 // ID returns that of a device.
-func (h *Host) ID() roster.ID { return seal.NewDevice(h.Disk.secret).ID }
+func (h *Host) ID() roster.ID { return h.Keys().ID }
+
+// ForgetRosters leaves a device that is not running with only its own keys.
+func (d *Disk) ForgetRosters() { d.fleet = fleet.Saved{} }
 
 // Device returns how a running device stands with its fleet.
 func (h *Host) Device() *status.Device { return h.Engine.Status().Device }
@@ -80,9 +86,6 @@ func idsOf(devices []*Host) (ids []roster.ID) {
 	}
 	return ids
 }
-
-// Issuer returns that of every AP.
-func (w *World) Issuer() *seal.Issuer { return seal.NewIssuer(w.key, w.Mesh) }
 
 // noteKey remembers a mesh key, so that the frames under it can be read.
 func (w *World) noteKey(s fleet.Saved) {

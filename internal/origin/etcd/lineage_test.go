@@ -22,13 +22,15 @@ func TestHistory(t *testing.T) {
 	members := servertest.StartEtcd(t, 1, nil)
 	for _, kind := range []string{"New", "Released"} {
 		t.Run(kind, func(t *testing.T) {
-			origintest.RunHistory(t, func(t testing.TB) [2]origintest.Keeper {
+			pair := func(t testing.TB) [2]origintest.Keeper {
 				prefix := rand.Text()
 				if kind == "Released" {
 					releasedPrefix(t, members[0].Client, prefix)
 				}
 				return [2]origintest.Keeper{open(t, members.URL(prefix)), open(t, members.URL(prefix))}
-			})
+			}
+			origintest.RunHistory(t, pair)
+			origintest.CheckNotes(t, pair(t))
 		})
 	}
 }

@@ -28,7 +28,6 @@ type NewPair func(testing.TB) [2]Keeper
 func RunHistory(t *testing.T, pair NewPair) {
 	t.Run("OneName", func(t *testing.T) { oneName(t, pair(t), pair(t)[0]) })
 	t.Run("NoChangeOfLineageIsLost", func(t *testing.T) { noChangeIsLost(t, pair(t)) })
-	t.Run("NoChangeOfANoteIsLost", func(t *testing.T) { noChangeOfANoteIsLost(t, pair(t)) })
 	t.Run("EachWriteRaisesTheVersion", func(t *testing.T) { eachWriteRaises(t, pair(t)) })
 	t.Run("VersionsRiseUnderRaces", func(t *testing.T) { versionsRise(t, pair(t)) })
 }
@@ -157,7 +156,8 @@ func versionsRise(t *testing.T, aps [2]Keeper) {
 	}
 }
 
-func noChangeOfANoteIsLost(t *testing.T, aps [2]Keeper) {
+// CheckNotes checks that no change of a note is lost, whichever AP makes it.
+func CheckNotes(t *testing.T, aps [2]Keeper) {
 	r := rig{t, Subject{Origin: aps[0]}}
 	r.put("k", nil)
 	item, lineage, long := r.stat("k"), Lineage(t, aps[0]), strings.Repeat("x", 1<<20)

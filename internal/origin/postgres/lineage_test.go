@@ -36,26 +36,39 @@ func TestHistory(t *testing.T) {
 	}
 
 	t.Run("New", func(t *testing.T) {
-		origintest.RunHistory(t, func(t testing.TB) [2]origintest.Keeper {
+		pair := func(t testing.TB) [2]origintest.Keeper {
 			url := server.URL(server.NewDatabase(t))
 			return [2]origintest.Keeper{open(t, url), open(t, url)}
-		})
+		}
+		origintest.RunHistory(t, pair)
+		origintest.CheckNotes(t, pair(t))
 	})
 	t.Run("ReleasedAndPublished", func(t *testing.T) {
-		origintest.RunHistory(t, func(t testing.TB) [2]origintest.Keeper {
-			name, guestURL := released(t)
+		var name string
+		pair := func(t testing.TB) [2]origintest.Keeper {
+			var guestURL string
+			name, guestURL = released(t)
 			server.Exec(t, name, "CREATE PUBLICATION everything FOR ALL TABLES;"+
 				"GRANT INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA meshcache TO guest")
 			return [2]origintest.Keeper{open(t, guestURL), open(t, guestURL)}
-		})
+		}
+		origintest.RunHistory(t, pair)
+
+		// Replacing a note is a deletion, which a publication refuses until the owner has followed the advice.
+		aps, advice := pair(t), strings.Join(replicaIdentities, "; ")
+		servertest.WantError(t, aps[0].UpdateNote(t.Context(), "n", func(string) (string, error) { return "text", nil }), advice)
+		server.Exec(t, name, advice)
+		origintest.CheckNotes(t, aps)
 	})
 	t.Run("ReleasedBehindPgBouncer", func(t *testing.T) {
 		pooler := server.StartPgBouncer(t, "pool_mode = transaction", "default_pool_size = 2", "server_round_robin = 1")
-		origintest.RunHistory(t, func(sub testing.TB) [2]origintest.Keeper {
+		pair := func(sub testing.TB) [2]origintest.Keeper {
 			name, _ := released(sub)
 			oddDefaults(t, server, name)
 			return [2]origintest.Keeper{open(sub, pooler.URL(name)), open(sub, server.URL(name))}
-		})
+		}
+		origintest.RunHistory(t, pair)
+		origintest.CheckNotes(t, pair(t))
 	})
 	for name, setUp := range map[string]string{
 		"ReadOnlyRole": "SELECT", "ClusterIDWithheld": "REVOKE EXECUTE ON FUNCTION pg_control_system FROM PUBLIC",
