@@ -165,7 +165,7 @@ func (x *Exchange) handleOffer(from wire.Addr, theirs *wire.RosterOffer) {
 	case theirs.Keyed == ours.Keyed:
 		x.heard++
 	case theirs.Keyed && x.knocks():
-		x.door.Send(from, x.knocker.status(), link.MinMTU)
+		x.door.Send(wire.Broadcast, x.knocker.status(), link.MinMTU) // the first to speak may have no route
 	}
 }
 

@@ -1,6 +1,7 @@
 package torture
 
 import (
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -69,7 +70,8 @@ func (p policy) staleness(scheme string) time.Duration {
 }
 
 func (r *run) checkScheme(h *world.Host, e engine.SchemeChanged) {
-	if e.Err != nil || !r.policy.ran[e.Scheme] {
+	isVictim := r.team != nil && slices.ContainsFunc(r.team.victims, func(v *victim) bool { return v.Host == h })
+	if !isVictim && (e.Err != nil || !r.policy.ran[e.Scheme]) { // one may meet the stranger first
 		r.fail(WrongScheme, "%s took up %s, which no AP has run (error: %v)", h.Name, e.Scheme, e.Err)
 	}
 }
