@@ -51,11 +51,18 @@ func knowsItIs(state roster.State) testbed.Condition {
 	return func(s status.Status) bool { return s.Device.State == state }
 }
 
+// named is a node next to the AP, with a name of its own.
+func named(name string) testbed.Spec {
+	spec := nodeAt(name, 1)
+	spec.Flags = append(spec.Flags, "--name="+name)
+	return spec
+}
+
 // team starts members next to b's AP.
 func (b pinBed) team(names ...string) (nodes []bedtest.Node) {
 	b.t.Helper()
 	for _, name := range names {
-		nodes = append(nodes, b.mesh.Start(nodeAt(name, 1)))
+		nodes = append(nodes, b.mesh.Start(named(name)))
 	}
 	b.enrol(nodes...)
 	return nodes
@@ -138,7 +145,7 @@ func TestALostNodeStaysOutThroughRestores(t *testing.T) {
 	t.Parallel()
 	b := newTeamBed(t)
 	nodes, backup := b.team("kept", "lost"), filepath.Join(t.TempDir(), "backup")
-	kept, lost, pending := nodes[0], nodes[1], b.mesh.Start(nodeAt("pending", 1))
+	kept, lost, pending := nodes[0], nodes[1], b.mesh.Start(named("pending"))
 	awaitShown(t, b.ap, isListed, pending)
 	b.run(b.ap, 0, "", "backup", backup)
 	b.run(b.ap, 0, "by its id: pending", "fleet", "revoke", "lost")
@@ -196,7 +203,7 @@ func TestGatewaysOnOneDatabaseShareTheFleet(t *testing.T) {
 			db, m := open(t), bedtest.New(t, ideal)
 			b := pinBed{t: t, mesh: m, ap: db.startAP(t, m, "west", hop(-10))}
 			east := db.startAP(t, m, "east", hop(0))
-			nodes := []bedtest.Node{m.Start(nodeAt("kept", 1)), m.Start(nodeAt("lost", 1))}
+			nodes := []bedtest.Node{m.Start(named("kept")), m.Start(named("lost"))}
 			awaitShown(t, b.ap, func(d status.FleetDevice) bool { return d.Reachable }, nodes...)
 			b.run(b.ap, 0, "Approved", "fleet", "approve", "--all")
 			b.run(b.ap, 0, "Revoked", "fleet", "revoke", "lost")
@@ -227,7 +234,7 @@ func TestGatewaysOnOneFolderAgreeThroughAMember(t *testing.T) {
 func TestAClonedCardBecomesAnotherDevice(t *testing.T) {
 	t.Parallel()
 	b := newTeamBed(t)
-	original, clone := b.team("pi")[0], b.mesh.Add(nodeAt("clone", 1))
+	original, clone := b.team("pi")[0], b.mesh.Add(named("clone"))
 	id := original.Status().Device.ID
 	original.Stop()
 	must(t, os.CopyFS(clone.StateDir(), os.DirFS(original.StateDir())))

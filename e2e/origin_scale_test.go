@@ -15,6 +15,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 	"github.com/meshcache/meshcache/internal/model/status"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/store"
 )
 
@@ -62,7 +63,7 @@ func fillDatabase(b *testing.B, dir string, items int) {
 		writers.Go(func() error {
 			u, err := db.Upload(b.Context(), bytes.NewReader(v1))
 			if err == nil {
-				_, _, err = u.Commit(b.Context(), tileKey(i), "image/png")
+				_, _, err = u.Commit(b.Context(), tileKey(i), "image/png", origin.Terms{})
 			}
 			return err
 		})

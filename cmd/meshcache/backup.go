@@ -11,12 +11,14 @@ import (
 	"github.com/meshcache/meshcache/internal/cli/rebuild"
 	"github.com/meshcache/meshcache/internal/daemon"
 	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/origin/mount"
 	"github.com/meshcache/meshcache/internal/store"
 )
 
 type backupCmd struct {
 	File  string `arg:"" help:"Where to write it. The file appears only once it is whole and checked."`
 	Force bool   `short:"f" help:"Replace the file if it exists."`
+	Mount string `placeholder:"PREFIX" help:"Copy the embedded database of this mount."`
 }
 
 func (c *backupCmd) Run(ctx context.Context, con *console, from *daemons) error {
@@ -29,7 +31,7 @@ func (c *backupCmd) Run(ctx context.Context, con *console, from *daemons) error 
 	if err != nil {
 		return err
 	}
-	backup, err := ap.Backup(ctx)
+	backup, err := ap.Backup(ctx, c.Mount)
 	if err != nil {
 		return err
 	}
@@ -46,6 +48,7 @@ type restoreCmd struct {
 	File      string `arg:"" optional:"" help:"A file from meshcache backup."`
 	State     string `required:"" env:"MESHCACHE_STATE" placeholder:"DIR" help:"The --state of apserver, which must not be running."`
 	FromCache string `placeholder:"NODE_STATE" help:"Rebuild it from the --state of a node that is stopped, on top of any backup."`
+	Mount     string `placeholder:"PREFIX" help:"Restore the embedded database of this mount."`
 }
 
 func (c *restoreCmd) Run(ctx context.Context, con *console, to *daemons) error {
@@ -60,12 +63,18 @@ func (c *restoreCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	}
 	ready := func() error { return c.outwaitLeases(ctx, con) }
 	switch {
+	case c.FromCache != "" && c.Mount != "":
+		return usageError("--from-cache cannot rebuild a mount")
 	case c.FromCache != "":
 		return c.rebuild(ctx, con, rebuild.Config{State: c.State, NodeState: c.FromCache, Backup: backup, Ready: ready}, to.keyDir)
 	case backup == nil:
 		return usageError("name a backup, or a node's state with --from-cache")
 	}
-	contents, former, err := store.Restore(ctx, c.State, backup, ready)
+	dir := c.State
+	if c.Mount != "" {
+		dir = mount.StateDir(c.State, c.Mount)
+	}
+	contents, former, err := store.Restore(ctx, dir, backup, ready)
 	return c.conclude(con, c.File, contents, former, err)
 }
 
@@ -98,7 +107,7 @@ func (*restoreCmd) conclude(con *console, from string, contents store.Contents, 
 	if err != nil {
 		return fmt.Errorf("restore %q: %w", from, err)
 	}
-	_, err = fmt.Fprintf(con.out, "Restored %s\n", describeBackup(contents))
+	_, err = fmt.Fprintf(con.out, "Restored %s\nAny later writes are lost, even those that members have receipts for.\n", describeBackup(contents))
 	return err
 }
 

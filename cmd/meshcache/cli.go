@@ -23,8 +23,9 @@ type cli struct {
 	Delegate delegateCmd `cmd:"" help:"Make the keys of one box of a roadside network."`
 	GPS      gpsCmd      `cmd:"" name:"gps" help:"Show the fixes that a receiver, gpsd or a capture yields."`
 	Get      getCmd      `cmd:"" help:"Read an item."`
-	Put      putCmd      `cmd:"" help:"Write an item, or every file of a folder, to the AP."`
-	Rm       rmCmd       `cmd:"" help:"Delete items from the AP."`
+	Put      putCmd      `cmd:"" help:"Write an item, or every file of a folder: on the AP, or through a node's outbox."`
+	Rm       rmCmd       `cmd:"" help:"Delete items, likewise."`
+	Outbox   outboxCmd   `cmd:"" help:"List the writes that were made on this node, and what has become of them."`
 	Ls       lsCmd       `cmd:"" help:"List the items that a daemon holds."`
 	Pin      pinCmd      `cmd:"" help:"Keep everything under a prefix, or an area of a map, on this node, and current; or list the pins."`
 	Unpin    unpinCmd    `cmd:"" help:"Let the items of a pin be evicted again."`
@@ -38,7 +39,7 @@ type cli struct {
 	TakeOver takeOverCmd `cmd:"" help:"Have a running AP's database succeed the one that the nodes follow."`
 
 	Server   string           `short:"s" env:"MESHCACHE_SERVER" placeholder:"ADDR" help:"The daemon, as HOST:PORT or a URL. Default: this machine's cached (${node}), or for writes and without one its apserver (${ap})."`
-	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put, rm, backup, take-over and changes to the fleet; or of mesh.key and ap.pub, for sniff and restore."`
+	Keys     string           `short:"k" env:"MESHCACHE_KEYS" placeholder:"DIR" help:"Directory of admin.token, for put and rm on the AP, backup, take-over and changes to the fleet; or of mesh.key and ap.pub, for sniff and restore."`
 	Generate manual.Flag      `placeholder:"WHAT" help:"Print the man page (man), or completions for bash, zsh or fish."`
 	Version  kong.VersionFlag `help:"Show the version."`
 }

@@ -46,12 +46,30 @@ func (d *daemons) gateway() (*client.Client, error) {
 	return d.connect(d.choose(func(l localDaemons) []string { return l.ap }), "")
 }
 
+func (d *daemons) token() (string, error) {
+	if d.keyDir == "" {
+		return "", usageError("this command needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
+	}
+	return keys.LoadToken(d.keyDir)
+}
+
+// itemWriter returns a client of this machine's AP, or failing that of its node, which needs no token.
+func (d *daemons) itemWriter(ctx context.Context) (*client.Client, error) {
+	token, tokenErr := d.token()
+	c, err := d.connect(d.choose(func(l localDaemons) []string { return slices.Concat(l.ap, l.node) }), token)
+	if err != nil || tokenErr == nil {
+		return c, err
+	}
+	if s, _ := c.Status(ctx); s.Role != "node" {
+		return nil, tokenErr
+	}
+	return c, nil
+}
+
+// writer is gateway for the commands that need the token.
 func (d *daemons) writer() (*client.Client, error) {
 	d.writing = true
-	if d.keyDir == "" {
-		return nil, usageError("this command needs admin.token: name its directory with --keys or MESHCACHE_KEYS")
-	}
-	token, err := keys.LoadToken(d.keyDir)
+	token, err := d.token()
 	if err != nil {
 		return nil, err
 	}

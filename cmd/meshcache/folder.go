@@ -15,12 +15,14 @@ import (
 	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/daemon/ownfile"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // putFolder names each file that fails and carries on, unless the rest must fail too.
 func (c *putCmd) putFolder(ctx context.Context, con *console, ap *client.Client, token string) error {
 	var stored, created, failed, leftOut int
 	var sent int64
+	var queued []status.Write
 	fail := func(path string, err error) {
 		if _, ours := errors.AsType[ownFileError](err); ours {
 			leftOut++
@@ -62,6 +64,10 @@ func (c *putCmd) putFolder(ctx context.Context, con *console, ap *client.Client,
 					fail(u.path, err)
 					return
 				}
+				if result.Queued != nil {
+					queued = append(queued, *result.Queued)
+					return
+				}
 				stored++
 				sent += u.size
 				if result.Created {
@@ -73,7 +79,20 @@ func (c *putCmd) putFolder(ctx context.Context, con *console, ap *client.Client,
 	}
 	err = errors.Join(group.Wait(), ctx.Err())
 	bar.stop()
+	for ; c.Wait && err == nil && len(queued) > 0; queued = queued[1:] {
+		switch w, why := awaitReceipt(ctx, con, ap, queued[0]); {
+		case why == nil:
+			stored, sent = stored+1, sent+w.Size
+		case w.State.Finished():
+			fail(w.Key, why)
+		default:
+			return why
+		}
+	}
 	fmt.Fprintf(con.out, "stored %d of %s (%d new), %s\n", stored, count(files, "file"), created, bytesText(sent))
+	if len(queued) > 0 {
+		fmt.Fprintf(con.out, "queued %s; `meshcache outbox` shows how that goes on\n", count(len(queued), "file"))
+	}
 	if len(composed) > 0 {
 		fmt.Fprintf(con.out, "that counts twice %s with decomposed accents: as stored, and as typed\n",
 			count(len(composed), "file"))

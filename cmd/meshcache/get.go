@@ -72,8 +72,11 @@ func (c *getCmd) describe(con *console, it *client.Item) {
 	if it.Age == fresh.Unknown {
 		age = "unknown"
 	}
-	fmt.Fprintln(con.err, printable(fmt.Sprintf("%s: version %d, %s, %s, age %s, source %s",
-		c.Key, it.Version, bytesText(it.Size), it.Type, age, it.Source)))
+	text := fmt.Sprintf("%s: version %d, %s, %s, age %s, source %s", c.Key, it.Version, bytesText(it.Size), it.Type, age, it.Source)
+	if it.Writer != "" {
+		text += ", written by " + it.Writer
+	}
+	fmt.Fprintln(con.err, printable(text))
 }
 
 // fetch waits for the answer, which starts only when the node has the whole

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/daemon/api/apitest"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -45,7 +46,8 @@ func TestCommandsFindTheDaemonThatRuns(t *testing.T) {
 		}
 		writer, err := to.writer()
 		must(t, err)
-		err = to.explain(writer.Delete(t.Context(), "k"))
+		_, err = writer.Delete(t.Context(), client.Write{Key: "k"})
+		err = to.explain(err)
 		if redirected := strings.Contains(err.Error(), "only the gateway"); exitCode(err) != c.writeExit || redirected != (c.writeExit == exitUnreachable) {
 			t.Errorf("%+v: a write gave %v", c, err)
 		}

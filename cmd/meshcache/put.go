@@ -12,15 +12,16 @@ import (
 	"os"
 
 	"github.com/meshcache/meshcache/internal/cli/client"
-	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/mediatype"
 )
 
 type putCmd struct {
-	Key    string `arg:"" help:"The item's key; for a folder, the prefix of its keys."`
-	Source string `arg:"" help:"A file, a folder, or - for standard input."`
-	Type   string `short:"t" placeholder:"TYPE" help:"Content type. Default: by extension, else by the first bytes."`
-	Jobs   int    `short:"j" default:"8" help:"Files of a folder to send at once."`
+	Key      string `arg:"" help:"The item's key; for a folder, the prefix of its keys."`
+	Source   string `arg:"" help:"A file, a folder, or - for standard input."`
+	Type     string `short:"t" placeholder:"TYPE" help:"Content type. Default: by extension, else by the first bytes."`
+	Jobs     int    `short:"j" default:"8" help:"Files of a folder to send at once."`
+	IfAbsent bool   `help:"Write only if there is no such item."`
+	writeFlags
 }
 
 const maxJobs = 64
@@ -29,7 +30,7 @@ func (c *putCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	if c.Jobs < 1 || c.Jobs > maxJobs {
 		return usageError(fmt.Sprintf("--jobs must be from 1 to %d", maxJobs))
 	}
-	ap, err := to.writer()
+	ap, err := to.itemWriter(ctx)
 	if err != nil {
 		return err
 	}
@@ -45,10 +46,10 @@ func (c *putCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	case err != nil:
 		return err
 	case info.IsDir():
-		token, err := keys.LoadToken(to.keyDir)
-		if err != nil {
-			return err
+		if c.IfMatch != "" {
+			return usageError("--if-match is for one file")
 		}
+		token, _ := to.token() // a node has none that could be in the folder
 		return c.putFolder(ctx, con, ap, token)
 	case info.Mode().IsRegular() && info.Size() > 0:
 		return c.putOne(ctx, con, ap, f, info.Size())
@@ -63,6 +64,9 @@ func (c *putCmd) putOne(ctx context.Context, con *console, ap *client.Client, bo
 	bar.stop()
 	if err != nil {
 		return err
+	}
+	if stored.Queued != nil {
+		return c.follow(ctx, con, ap, *stored.Queued)
 	}
 	verb := "replaced"
 	if stored.Created {
@@ -98,5 +102,9 @@ func (c *putCmd) send(
 	case seekable && u.size > 0:
 		guess = mediatype.WithCharset(guess, io.NewSectionReader(file, 0, u.size))
 	}
-	return ap.Put(ctx, u.key, cmp.Or(c.Type, guess), buffered, u.size)
+	w := c.write(u.key)
+	if c.IfAbsent {
+		w.IfNoneMatch = "*"
+	}
+	return ap.Put(ctx, w, cmp.Or(c.Type, guess), buffered, u.size)
 }

@@ -7,10 +7,11 @@ import (
 
 type rmCmd struct {
 	Key []string `arg:"" sep:"none" help:"The keys to delete."`
+	writeFlags
 }
 
 func (c *rmCmd) Run(ctx context.Context, con *console, to *daemons) error {
-	ap, err := to.writer()
+	ap, err := to.itemWriter(ctx)
 	if err != nil {
 		return err
 	}
@@ -18,7 +19,10 @@ func (c *rmCmd) Run(ctx context.Context, con *console, to *daemons) error {
 	// if nothing worse happened. The others are printed here.
 	var worst error
 	for _, key := range c.Key {
-		err := ap.Delete(ctx, key)
+		stored, err := ap.Delete(ctx, c.write(key))
+		if err == nil && stored.Queued != nil {
+			err = c.follow(ctx, con, ap, *stored.Queued)
+		}
 		if err == nil {
 			continue
 		}

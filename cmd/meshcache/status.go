@@ -44,6 +44,9 @@ func statusText(s status.Status) string {
 	if d := s.Device; d != nil {
 		row("device", string(d.State), "id "+d.ID.String(), d.Problem())
 	}
+	if o := s.Outbox; o != nil && *o != (status.OutboxCounts{}) {
+		row("outbox", fmt.Sprint(o.Waiting, " waiting"), fmt.Sprint(o.Failed, " not committed"), fmt.Sprint(o.Carrying, " carried for others"))
+	}
 	switch {
 	case s.Role != "node":
 	case s.Connected:

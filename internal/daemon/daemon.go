@@ -46,6 +46,7 @@ type daemon struct {
 	link    radio.Link  // owned by the loop
 	air     wifi.Report // likewise
 	fleet   fleetFiles
+	files   filing // of the outbox, or a gateway's inbox
 }
 
 func newDaemon(cfg config.Common, log *slog.Logger) *daemon {

@@ -69,6 +69,9 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 		}
 		return BadSettings{fmt.Errorf("%s does not suit the other settings: %w", flag, err)}
 	}
+	if err := checkWritable(db.Origin, cfg.Writable); err != nil {
+		return BadSettings{err}
+	}
 	if err := os.MkdirAll(cfg.State, 0o700); err != nil {
 		return err
 	}
@@ -96,12 +99,17 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	own := g.engineConfig(k.Mesh)
 	own.Fleet = g.loadFleet()
+	own.Fleet.Outbox, err = g.openFiles("inbox", inboxRoom, true)
+	if err != nil {
+		return err
+	}
+	defer g.closeFiles()
 	authority := front.Build(engine.APConfig{
 		Config: own, Key: k.Private, Settings: settings, Tracking: db.Tracking,
 		LastLease: lastLease, Lineages: g.book.Lineages(),
 	})
 	g.engine = authority
-	g.openOffice(ctx, k, db, authority)
+	g.openOffice(ctx, k, db, cfg.Writable, authority)
 	stop, err := g.startRecord(k.Mesh, g.describe(authority, settings))
 	if err != nil {
 		return err
@@ -111,9 +119,7 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 		defer g.watch(w)()
 	}
 	options := api.Options{Backend: g, Admin: g, Fleet: g.office, Token: k.Token, Settings: api.Settings{Freshness: cfg.Freshness}.Always}
-	if backups, ok := origin.Root(db.Origin).(api.Backups); ok {
-		options.Backups = fleetBackups{backups, g}
-	}
+	options.Backups = g.backups()
 	defer g.closeOffice(authority)
 	return g.serve(ctx, options, g.loadLineages, g.hearObjections, g.office.Run)
 }
@@ -143,6 +149,10 @@ func (g *gateway) performEffect(effect engine.Effect) {
 		}
 	case engine.Lookup:
 		g.background(func() engine.Event { return g.lookUp(e) })
+	case engine.FileWork:
+		g.file(e)
+	case engine.Commit:
+		g.background(func() engine.Event { return g.settle(e) })
 	case engine.Objected:
 		g.queueObjection(e)
 	case engine.FleetChanged:

@@ -12,15 +12,16 @@ import (
 	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/roster"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // openOffice must be called once the engine is built, and before the loop runs.
-func (g *gateway) openOffice(ctx context.Context, k keys.AP, db Database, authority engine.Authoritative) {
+func (g *gateway) openOffice(ctx context.Context, k keys.AP, db Database, writable roster.Writable, authority engine.Authoritative) {
 	g.office = office.New(office.Config{
 		Key: seal.NewIssuer(k.Private, k.Mesh).StorageKey(), State: g.cfg.State, Database: db.Notebook, Shared: db.SharedNotebook,
-		Now: now, Log: g.log,
+		Writable: writable, Now: now, Log: g.log,
 	}, officeHost{g, authority})
 	ctx, cancel := context.WithTimeout(ctx, loadPatience)
 	defer cancel()
@@ -63,6 +64,16 @@ func (h officeHost) Sum(ctx context.Context, pin replica.Pin) (wire.Sum, error) 
 type fleetBackups struct {
 	api.Backups
 	g *gateway
+}
+
+func (g *gateway) backups() map[string]api.Backups {
+	all := map[string]api.Backups{}
+	for prefix, db := range origin.Parts(g.origin) {
+		if embedded, ok := db.(api.Backups); ok {
+			all[prefix] = fleetBackups{embedded, g}
+		}
+	}
+	return all
 }
 
 func (b fleetBackups) Backup(ctx context.Context) (io.ReadCloser, int64, error) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/engine"
@@ -18,48 +17,73 @@ import (
 
 var errReadOnly = fmt.Errorf("%w: this AP only reads the --origin or --mount of that key; change the item there", errors.ErrUnsupported)
 
-// Put implements api.Admin.
-func (g *gateway) Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error) {
-	w, ok := origin.WriterFor(g.origin, key)
+// Write implements api.Admin.
+func (g *gateway) Write(ctx context.Context, w item.Write) (m item.Meta, existed bool, err error) {
+	db, ok := origin.WriterFor(g.origin, w.Key)
 	if !ok {
 		return m, false, errReadOnly
 	}
-	if err := g.checkWrite(ctx, key); err != nil { // before the body is sent, as well as after
-		return m, false, g.originError(err)
+	terms := func(ctx context.Context) (origin.Terms, error) { return g.termsFor(ctx, w) }
+	var upload origin.Upload
+	if w.Body != nil {
+		err = g.checkWrite(ctx, w.Key) // these two before the body is sent, as well as after
+		if err == nil {
+			_, err = terms(ctx)
+		}
+		if err == nil {
+			upload, err = db.Upload(ctx, w.Body)
+		}
+		if err != nil {
+			return m, false, g.originError(err)
+		}
+		defer upload.Close()
 	}
-	upload, err := w.Upload(ctx, body)
-	if err != nil {
-		return m, false, g.originError(err)
+	for err = origin.ErrOvertaken; errors.Is(err, origin.ErrOvertaken); {
+		m, existed, err = g.change(ctx, db, w, upload, terms)
 	}
-	defer upload.Close()
-	err = g.write(ctx, key, func(ctx context.Context) (err error) {
-		defer g.index.Writing(key)()
-		began := now()
-		m, created, err = upload.Commit(ctx, key, contentType)
-		g.recordWrite(key, began, m, err)
-		return err
-	})
-	if err == nil {
-		g.trees.Prepare(m)
-	}
-	return m, created, g.originError(err)
+	return m, existed, g.originError(err)
 }
 
-// Delete implements api.Admin.
-func (g *gateway) Delete(ctx context.Context, key string) (existed bool, err error) {
-	w, ok := origin.WriterFor(g.origin, key)
-	if !ok {
-		return false, errReadOnly
+// termsFor ties a conditional write to the state of the item that it is judged by.
+func (g *gateway) termsFor(ctx context.Context, w item.Write) (origin.Terms, error) {
+	if !w.If.Given() {
+		return origin.Terms{}, nil
 	}
-	err = g.write(ctx, key, func(ctx context.Context) (err error) {
-		defer g.index.Writing(key)()
-		began := now()
-		var m item.Meta
-		m, existed, err = w.Delete(ctx, key)
-		g.recordWrite(key, began, m, err)
+	ctx, cancel := context.WithTimeout(ctx, originTimeout)
+	defer cancel()
+	m, err := g.origin.Stat(ctx, w.Key)
+	if err == nil && !w.If.Holds(m) {
+		err = item.ErrPrecondition
+	}
+	return origin.Terms{Was: &m}, err
+}
+
+// change commits an upload, or with none a deletion. It asks for the terms once any lease has run out.
+func (g *gateway) change(
+	ctx context.Context, db origin.Writer, w item.Write, upload origin.Upload, terms func(context.Context) (origin.Terms, error),
+) (m item.Meta, existed bool, err error) {
+	err = g.write(ctx, w.Key, func(ctx context.Context) error {
+		t, err := terms(ctx)
+		if err != nil {
+			return err
+		}
+		defer g.index.Writing(w.Key)()
+		began, created := now(), false
+		if upload == nil {
+			m, existed, err = db.Delete(ctx, w.Key, t)
+		} else {
+			m, created, err = upload.Commit(ctx, w.Key, w.Type, t)
+			existed = !created
+		}
+		if !errors.Is(err, origin.ErrOvertaken) {
+			g.recordWrite(w.Key, began, m, err)
+		}
 		return err
 	})
-	return existed, g.originError(err)
+	if err == nil && upload != nil {
+		g.trees.Prepare(m)
+	}
+	return m, existed, err
 }
 
 // originError turns the failure of a database that is not our own into a gateway's
@@ -71,7 +95,7 @@ func (g *gateway) originError(err error) error {
 	if err == nil || g.tracking == schemes.TracksWrites {
 		return err
 	}
-	for _, known := range []error{item.ErrTooLarge, item.ErrDiskFull, item.ErrUnstorable, context.Canceled} {
+	for _, known := range []error{item.ErrTooLarge, item.ErrDiskFull, item.ErrUnstorable, item.ErrPrecondition, context.Canceled} {
 		if errors.Is(err, known) {
 			return err
 		}

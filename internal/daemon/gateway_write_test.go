@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/chunked"
 	"github.com/meshcache/meshcache/internal/origin/mount"
@@ -29,13 +30,13 @@ func TestAWriteGoesToTheOriginOfItsKey(t *testing.T) {
 	g := &gateway{trees: chunked.New(nil, ""), daemon: &daemon{}, origin: table, book: undisputed{}, index: unindexed{}}
 	g.tracking = schemes.TracksNothing
 
-	if _, created, err := g.Put(t.Context(), "orders", "", strings.NewReader("wait")); !created || err != nil {
-		t.Errorf("a write to the database: %v, %v", created, err)
+	if _, existed, err := g.Write(t.Context(), item.Write{Key: "orders", Body: strings.NewReader("wait")}); existed || err != nil {
+		t.Errorf("a write to the database: %v, %v", existed, err)
 	}
-	if existed, err := g.Delete(t.Context(), "orders"); !existed || err != nil {
+	if _, existed, err := g.Write(t.Context(), item.Write{Key: "orders"}); !existed || err != nil {
 		t.Errorf("a delete from the database: %v, %v", existed, err)
 	}
-	if _, _, err := g.Put(t.Context(), "app/index.html", "", strings.NewReader("")); !errors.Is(err, errors.ErrUnsupported) {
+	if _, _, err := g.Write(t.Context(), item.Write{Key: "app/index.html", Body: strings.NewReader("")}); !errors.Is(err, errors.ErrUnsupported) {
 		t.Errorf("a write to a read-only mount: %v", err)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"path/filepath"
 	"sync/atomic"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -15,6 +16,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/host/keys"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/store"
 )
@@ -28,6 +30,7 @@ type node struct {
 	limit    int64
 	lastRead atomic.Uint64
 	settings atomic.Pointer[api.Settings]
+	writable atomic.Pointer[roster.Writable]
 	setups   chan status.Setup // the one that has yet to be applied
 
 	// Owned by the loop.
@@ -36,6 +39,9 @@ type node struct {
 	readers   map[engine.ReadID]reader
 	watchers  map[engine.ReadID]chan<- struct{}
 	scans     map[engine.ReadID]chan<- replica.Listing
+
+	drafts     map[string]chan<- error // writes that the outbox has yet to take
+	outboxNews chan struct{}           // closed at the next change there
 }
 
 // RunNode runs cached until ctx ends.
@@ -55,6 +61,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		daemon: newDaemon(cfg.Common, log), store: disk, limit: cfg.CacheSize,
 		readers: map[engine.ReadID]reader{}, watchers: map[engine.ReadID]chan<- struct{}{},
 		scans: map[engine.ReadID]chan<- replica.Listing{}, setups: make(chan status.Setup, 1),
+		drafts: map[string]chan<- error{}, outboxNews: make(chan struct{}),
 	}
 	n.perform = n.performEffect
 	own := n.engineConfig(k.Mesh)
@@ -64,8 +71,14 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	if err != nil {
 		return err
 	}
+	own.Fleet.Outbox, err = n.openFiles("outbox", cfg.OutboxSize, false)
+	if err != nil {
+		return err
+	}
+	defer n.closeFiles()
 	setup := status.ParseSetup(n.setup)
 	n.settings.Store(new(cfg.Under(setup.Settings)))
+	n.writable.Store(&setup.Writable)
 	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: store.Cost}
 	pins := pin.Config{Dir: cfg.State, Site: n.settings.Load().SitePrefix, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}
 	if n.setup != nil {
@@ -80,6 +93,9 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		Pins: n.pinner.InForce(), PinInterval: cfg.PinInterval,
 	})
 	n.loop.engine = n.engine
+	for _, name := range n.engine.Outbox().Unreadable {
+		log.Error("a write in the outbox cannot be read, and will not be sent; its files are left alone", "file", filepath.Join(n.files.Path, name))
+	}
 	n.handle(engine.DiskRoom{Bytes: disk.Room()})
 	n.tellMachine(n.machine())
 	stop, err := n.startRecord(k.Mesh, record.Run{CacheBytes: cfg.CacheSize, CacheItems: cfg.CacheItems})
@@ -87,7 +103,9 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		return err
 	}
 	defer stop()
-	options := api.Options{Backend: n.backend(), Pinner: n.pinner, Settings: func() api.Settings { return *n.settings.Load() }}
+	options := api.Options{
+		Backend: n.backend(), Pinner: n.pinner, Outbox: nodeOutbox{n}, SiteWrites: cfg.SiteWrites, Settings: func() api.Settings { return *n.settings.Load() },
+	}
 	if len(cfg.SiteListen) > 0 {
 		listeners, err := listenAll(ctx, cfg.SiteListen, log)
 		if err != nil {
@@ -127,6 +145,10 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.takeSetup(e.Saved.Setup)
 	case engine.Renewed:
 		n.performForFleet(e)
+	case engine.FileWork:
+		n.file(e)
+	case engine.WriteChanged:
+		n.writeChanged(e)
 	case engine.Met:
 		n.pinner.Met()
 	case engine.ReadRecord:
@@ -135,6 +157,7 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.pinner.Hurry()
 	case engine.RouteChanged:
 		n.pinner.RouteChanged(e.Connected)
+		n.wakeWriters()
 	case engine.Conflict:
 		n.log.Warn("conflict", "how", e.Text)
 	case engine.Succeeded:

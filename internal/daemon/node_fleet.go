@@ -19,7 +19,9 @@ func (n *node) takeSetup(setup []byte) {
 	case <-n.setups: // only the latest counts
 	default:
 	}
-	n.setups <- status.ParseSetup(setup)
+	parsed := status.ParseSetup(setup)
+	n.writable.Store(&parsed.Writable)
+	n.setups <- parsed
 }
 
 // followSetups applies the fleet's pins and settings as they come.

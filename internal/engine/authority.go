@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/fleet"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
@@ -47,6 +48,8 @@ type Downlink interface {
 	NewEpoch(wire.Epoch)
 	// NewRoster says that the authority has issued another roster, and perhaps another mesh key.
 	NewRoster(*fleet.Keyring)
+	// Collect is that of an outbox.Host.
+	Collect(p wire.Part, from wire.Trail, pushed bool, done func([]byte)) (cancel func())
 }
 
 // Authority answers questions from the database, and signs what it says. It is
@@ -72,7 +75,9 @@ type Authority struct {
 
 	snapshots *snapshots
 	keyring   *fleet.Keyring  // nil with no fleet,
-	register  *fleet.Register // and so is this
+	register  *fleet.Register // and so are these
+	desk      *outbox.Desk
+	deskHost  *deskHost
 }
 
 // NewAuthority starts a new epoch.
@@ -89,6 +94,7 @@ func NewAuthority(core *Core, cfg APConfig, downlink Downlink) *Authority {
 	a.scheme = schemes.NewAP(cfg.Settings, a)
 	if cfg.Fleet != nil {
 		a.openFleet(cfg.Fleet.Saved)
+		a.openDesk()
 	}
 	return a
 }
@@ -118,6 +124,10 @@ func (a *Authority) Handle(event Event) {
 	case FleetRead:
 		a.keyring.Merge(e.Fleet)
 		a.register.Merge(e.Records)
+	case Filed:
+		a.deskHost.jobs.finish(e.ID, e)
+	case Committed:
+		a.deskHost.commits.finish(e.ID, e)
 	case Differs:
 		a.snapshots.changed(e.Key)
 	case SnapshotTaken:
@@ -145,7 +155,8 @@ func (a *Authority) Tables() []Table {
 		tables = append(tables, Table{"changes", a.log.Len(), schemes.MaxLog, false})
 	}
 	if a.register != nil {
-		tables = append(tables, Table{"devices", a.register.Len(), fleet.MaxRecords, false})
+		tables = append(tables, Table{"devices", a.register.Len(), fleet.MaxRecords, false}, Table{"commits", a.desk.Commits(), outbox.MaxCommits, true})
+		tables = append(tables, outboxTables(a.desk.Room, a.desk.Sizes)...)
 	}
 	return tables
 }

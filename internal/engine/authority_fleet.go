@@ -30,7 +30,7 @@ func (a *Authority) receiveForFleet(question wire.Routed) bool {
 	case *wire.JoinReply:
 		a.keyring.Take(m)
 	default:
-		return a.register.Receive(m)
+		return a.register.Receive(m) || a.desk.Receive(m)
 	}
 	return true
 }

@@ -24,6 +24,7 @@ type deviceRole interface {
 	Route() (_ wire.Epoch, hops int)
 	SendUp(wire.Routed)
 	pins() []wire.PinCondition
+	awaited() int // writes
 	keyringChanged()
 }
 
@@ -70,6 +71,7 @@ func (d *device) Condition() wire.Condition {
 	ownersToTell := func(p wire.PinCondition) bool {
 		return slices.ContainsFunc(m.Pins, func(owners wire.PinCondition) bool { return owners.Name == p.Name })
 	}
+	c.Outbox = d.awaited()
 	c.Pins = append(slices.DeleteFunc(d.pins(), ownersToTell), m.Pins...)
 	return c
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/engine/fleet"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -188,6 +189,24 @@ type Cloned struct {
 	Clone    wire.Addr
 }
 
+// FileWork is on the files of an outbox. Each must end before the next begins.
+type FileWork struct {
+	ID JobID
+	outbox.Work
+}
+
+// WriteChanged says that one of a node's own writes is on the disk, or has got further. With Err, it is not taken.
+type WriteChanged struct {
+	ID  string
+	Err error
+}
+
+// Commit has an AP's database settle a member's write.
+type Commit struct {
+	ID JobID
+	outbox.Commit
+}
+
 // Conflict is news for the log: a node refuses an AP, or two APs disagree.
 type Conflict struct{ Text string }
 
@@ -256,3 +275,6 @@ func (Anchored) effect()         {}
 func (LinkEnded) effect()        {}
 func (Transmit) effect()         {}
 func (HangUp) effect()           {}
+func (FileWork) effect()         {}
+func (WriteChanged) effect()     {}
+func (Commit) effect()           {}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/fleet"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/roster"
@@ -74,6 +75,14 @@ type FleetConfig struct {
 	Secret  seal.Key    // of the device; an AP that fronts the database has none
 	Saved   fleet.Saved // from the last FleetChanged of an earlier run
 	Private bool        // its position is kept out of its statuses
+	Outbox  OutboxConfig
+}
+
+// OutboxConfig describes where a machine keeps writes.
+type OutboxConfig struct {
+	Files         []outbox.File // from the FileWork of earlier runs
+	Room, OwnRoom int64         // bytes for the writes of others, and for a node's own
+	Flood         bool          // for experiments: a node takes a copy of every write
 }
 
 // Table is the size of one of an engine's tables, and the most that it may be.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fleet"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -169,6 +170,18 @@ type FleetRead struct {
 	Records []fleet.Record
 }
 
+// Write is an application giving a node one. A WriteChanged says whether it is taken.
+type Write struct{ outbox.Draft }
+
+// Filed ends a FileWork.
+type Filed Loaded
+
+// Committed ends a Commit.
+type Committed struct {
+	ID JobID
+	outbox.Result
+}
+
 // Leave says that the daemon is about to stop.
 type Leave struct{}
 
@@ -221,3 +234,6 @@ func (Pull) event()          {}
 func (LaidOut) event()       {}
 func (Watch) event()         {}
 func (Differs) event()       {}
+func (Write) event()         {}
+func (Filed) event()         {}
+func (Committed) event()     {}

@@ -33,6 +33,7 @@ func NewGateway(cfg APConfig) *Gateway {
 		d := g.net.openDoor()
 		d.exchange = fleet.NewExchange(ring, d, &core.clock, core.rand, func(m *wire.Status) { g.authority.Receive(m) })
 		gatewayHost{g}.NewRoster(ring)
+		g.authority.desk.UseRadio(gatewayRadio{g.net})
 	}
 	return g
 }
@@ -68,6 +69,8 @@ func (g *Gateway) Tables() []Table {
 func (g *Gateway) deliver(from wire.Addr, m wire.Message) {
 	if watch, ok := m.(*wire.Watch); ok {
 		g.news.handleWatch(from, watch)
+	} else if bag, ok := m.(*wire.Bag); ok && g.authority.desk != nil {
+		g.authority.desk.HandleBag(from, bag)
 	} else if question := g.receive(from, m); question != nil {
 		g.authority.Receive(question)
 	}
@@ -102,6 +105,10 @@ func (h gatewayHost) NewRoster(ring *fleet.Keyring) {
 	h.g.net.door.exchange.Changed()
 }
 
+func (h gatewayHost) Collect(p wire.Part, from wire.Trail, pushed bool, done func([]byte)) func() {
+	return h.g.net.collect(p, from.Behind, pushed, done)
+}
+
 func (h gatewayHost) LookupFailed() {
 	if !h.g.checking {
 		h.g.checkDatabase()
@@ -115,3 +122,8 @@ func (gatewayHost) Held(b transfer.Body) []transfer.Extent { return b.Whole() }
 func (h gatewayHost) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
 	h.g.authority.Load(b, offset, length, done)
 }
+
+// gatewayRadio is the outbox.Radio of its desk.
+type gatewayRadio struct{ *network }
+
+func (r gatewayRadio) Broadcast(m wire.Message) { r.SendOnce(wire.Broadcast, m) }

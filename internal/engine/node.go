@@ -7,10 +7,18 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// A neighbour that has not been heard for longer than its slowest beacon is met anew.
+	absence = 45 * time.Second
+	maxMet  = 256
 )
 
 // NodeConfig describes a node.
@@ -42,20 +50,23 @@ type Node struct {
 	watches   *watches       // waits for changes
 	pins      *replica.Set   // snapshots, and their bodies
 	reads     *reads
-	device    *device // its part in the fleet
+	device    *device     // its part in the fleet
+	outbox    *outbox.Box // writes, on their way to an AP; nil with no fleet
+	files     *filer      // of those
 
-	leaving bool // the owner has been told that the route will soon end
+	met     *lru.Table[wire.Addr, clock.Time] // when each neighbour was last heard
+	leaving bool                              // the owner has been told that the route will soon end
 }
 
 // NewNode returns a node.
 func NewNode(cfg NodeConfig) *Node {
-	n := &Node{}
+	n := &Node{met: lru.New[wire.Addr, clock.Time](maxMet, nil)}
 	n.net = newNetwork(NewCore(cfg.Config), 0, n)
 	n.device = &device{net: n.net}
 	n.disk = newDisk(n.net, func() { n.fetcher.Wake() }, n.partsLost)
 	saved := n.disk.open(cfg)
 	index := n.disk.index
-	n.net.transfers = transfer.New(transferHost{n.net, fetch.Holder{Cache: index, Disk: n.disk}}, bodyLinks{n.net}, &n.net.clock, false)
+	n.net.transfers = transfer.New(transferHost{n, fetch.Holder{Cache: index, Disk: n.disk}}, bodyLinks{n.net}, &n.net.clock, false)
 	n.following = &following{regions: saved.Following}
 	n.copies = newCopies(n.net.Core, index, n.following, saved.Anchors)
 	n.policy = newPolicy(n.net, n.copies, cfg.AP, policyHost{n})
@@ -73,6 +84,7 @@ func NewNode(cfg NodeConfig) *Node {
 	n.pins.Restore(cfg.Pins, saved.Views)
 	index.Trim()
 	n.device.join(cfg.AP, nodeDevice{n})
+	n.openOutbox(cfg.AP)
 	return n
 }
 
@@ -108,6 +120,10 @@ func (n *Node) Handle(now clock.Time, event Event) {
 		n.device.review()
 	case Machine:
 		n.device.setMachine(e)
+	case Write:
+		n.outbox.Add(e.Draft)
+	case Filed:
+		n.files.jobs.finish(e.ID, e)
 	case Check:
 		n.pins.Check(e.Name)
 	case Scan:
@@ -140,6 +156,8 @@ func (n *Node) deliver(from wire.Addr, m wire.Message) {
 		n.overheard(from)
 	case *wire.Carried:
 		n.device.take(m)
+	case *wire.Bag, *wire.WriteRequest:
+		n.giveOutbox(from, m)
 	case *wire.Searched:
 		n.searches.handleSearched(from, m)
 	case *wire.Request:
@@ -166,6 +184,12 @@ func (n *Node) route(from wire.Addr, m wire.Routed) {
 		n.net.sendUpstream(m)
 	case *wire.Status, *wire.Pulse:
 		n.device.relay(m)
+	case *wire.Submit:
+		if m.ToCarry {
+			n.giveOutbox(from, m)
+		} else {
+			n.net.relaySubmit(from, m)
+		}
 	case *wire.TreeRequest:
 		n.relay.handleTreeRequest(m)
 	case *wire.Ack:
@@ -192,6 +216,8 @@ func (n *Node) take(from wire.Addr, answer wire.Routed) {
 		n.policy.handle(m)
 	case *wire.StatusAck, *wire.Wanted:
 		n.device.take(m)
+	case *wire.Settled, *wire.Deferred:
+		n.giveOutbox(from, m)
 	default:
 		n.policy.scheme.Receive(from, m)
 	}
@@ -204,11 +230,18 @@ func (n *Node) refuses(epoch wire.Epoch) bool { return n.policy.refuses(epoch) }
 func (n *Node) silent(neighbour wire.Addr) {
 	n.searches.forget(neighbour)
 	n.pins.Silent(neighbour)
+	n.tellOutbox(func(b *outbox.Box) { b.Silent(neighbour) })
 }
 
 func (n *Node) overheard(neighbour wire.Addr) {
-	if n.pins.Met(neighbour, n.net.connected()) {
+	last, known := n.met.Get(neighbour)
+	n.met.Add(neighbour, n.net.clock.Now())
+	meeting := !n.net.connected() && (!known || n.net.clock.Since(last) > absence)
+	if n.pins.Heard(meeting) {
 		n.net.Emit(Met{})
+	}
+	if meeting {
+		n.tellOutbox((*outbox.Box).Met)
 	}
 }
 
@@ -223,6 +256,7 @@ func (n *Node) routeChanged() {
 	n.pins.Review()
 	n.reads.routeChanged()
 	n.device.routeChanged()
+	n.tellOutbox((*outbox.Box).RouteChanged)
 }
 
 // watchCoverage warns the engine's owner, once, that the route will soon end.

@@ -5,6 +5,8 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/fetch"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
+	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -15,12 +17,36 @@ import (
 // Each type here is a node, as one of its parts or its scheme sees it.
 
 type transferHost struct {
-	net *network
-	fetch.Holder
+	n     *Node
+	cache fetch.Holder
 }
 
-func (h transferHost) Send(to wire.Addr, m wire.Message) { h.net.Send(to, m) }
-func (h transferHost) Uplink() (wire.Addr, bool)         { return h.net.router.Uplink() }
+func (h transferHost) Send(to wire.Addr, m wire.Message) { h.n.net.Send(to, m) }
+func (h transferHost) Uplink() (wire.Addr, bool)         { return h.n.net.router.Uplink() }
+
+func (h transferHost) inOutbox(b transfer.Body) bool {
+	return h.n.outbox != nil && h.n.outbox.Holds(b.Key, b.Hash, b.Size)
+}
+
+func (h transferHost) Held(b transfer.Body) []transfer.Extent {
+	if h.inOutbox(b) {
+		return b.Whole()
+	}
+	return h.cache.Held(b)
+}
+
+func (h transferHost) Load(b transfer.Body, offset int64, length int, done func([]byte, error)) {
+	if !h.inOutbox(b) {
+		h.cache.Load(b, offset, length, done)
+		return
+	}
+	h.n.outbox.Load(b.Key, b.Hash, func(data []byte, err error) {
+		if err == nil {
+			data = data[offset:][:length]
+		}
+		done(data, err)
+	})
+}
 
 type fetchHost struct{ n *Node }
 
@@ -37,9 +63,13 @@ type policyHost struct{ n *Node }
 func (h policyHost) newScheme(s schemes.Settings) schemes.Node {
 	return schemes.NewNode(s, schemeHost(h))
 }
-func (h policyHost) save()             { h.n.saveState() }
-func (h policyHost) followingChanged() { h.n.pins.Review() }
-func (h policyHost) standingChanged()  { h.n.reads.routeChanged() }
+func (h policyHost) save()            { h.n.saveState() }
+func (h policyHost) standingChanged() { h.n.reads.routeChanged() }
+
+func (h policyHost) followingChanged() {
+	h.n.pins.Review()
+	h.n.tellOutbox((*outbox.Box).RouteChanged)
+}
 
 type schemeHost struct{ n *Node }
 
@@ -65,7 +95,8 @@ func (h schemeHost) Request(req *wire.Request, answer func(*wire.Ack, *cache.Ent
 type nodeDevice struct{ n *Node }
 
 func (h nodeDevice) SendUp(m wire.Routed) { h.n.net.sendUpstream(m) }
-func (h nodeDevice) keyringChanged()      {}
+func (h nodeDevice) keyringChanged()      { h.n.tellOutbox((*outbox.Box).RosterChanged) }
+func (h nodeDevice) awaited() int         { return h.n.outbox.Counts().Waiting }
 
 func (h nodeDevice) Route() (wire.Epoch, int) {
 	if route, connected := h.n.net.router.Route(); connected {

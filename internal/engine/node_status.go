@@ -16,6 +16,9 @@ import (
 func (n *Node) Tables() []Table {
 	streams, fetches, inHand := n.fetcher.Sizes()
 	tables := append(n.net.tables(), n.device.tables()...)
+	if n.outbox != nil {
+		tables = append(tables, outboxTables(n.outbox.Room, n.outbox.Sizes)...)
+	}
 	for _, s := range n.pins.Sizes() {
 		tables = append(tables, Table{s.Name, s.Size, s.Bound, false})
 	}
@@ -33,6 +36,7 @@ func (n *Node) Tables() []Table {
 		n.watches.news.table(),
 		Table{"ledger", n.copies.ledger.Len(), cache.MaxLedger, false},
 		Table{"anchors", len(n.copies.anchors), cache.MaxAnchors, false},
+		Table{"neighbours met", n.met.Len(), maxMet, false},
 		Table{"regions", len(n.following.regions), 2 * history.MaxMounts, false},
 	)
 }
@@ -43,6 +47,9 @@ func (n *Node) Status() status.Status {
 	s.Role, s.Conflict, s.Device = "node", n.policy.conflictText(), n.device.status()
 	if n.policy.learned {
 		s.Scheme = n.policy.settings.Scheme
+	}
+	if n.outbox != nil {
+		s.Outbox = new(n.outbox.Counts())
 	}
 	s.Store = status.Store{Items: n.items(), Bytes: n.copies.Bytes()}
 	s.Transfers = append(s.Transfers, n.fetcher.Transfers()...)

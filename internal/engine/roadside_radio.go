@@ -4,6 +4,7 @@ import (
 	"crypto/ed25519"
 	"slices"
 
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -21,15 +22,16 @@ var backhaul = wire.Broadcast
 // of parent: the vehicle's policy, anchor and ledger all stay good.
 type RoadsideRadio struct {
 	apRadio
-	sendUp func(wire.Message)
-	link   Link // as it really is; the network's is down while there is no server
-	device *device
+	sendUp     func(wire.Message)
+	link       Link // as it really is; the network's is down while there is no server
+	device     *device
+	collecting map[wire.Tag]bool // parts of writes
 }
 
 // NewRoadsideRadio returns a radio that is silent until Serve is called. It
 // passes questions, and confirms for pieces that it lacks, to sendUp.
 func NewRoadsideRadio(core *Core, root ed25519.PublicKey, sendUp func(wire.Message)) *RoadsideRadio {
-	r := &RoadsideRadio{apRadio: apRadio{topology: newTopology()}, sendUp: sendUp}
+	r := &RoadsideRadio{apRadio: apRadio{topology: newTopology()}, sendUp: sendUp, collecting: map[wire.Tag]bool{}}
 	r.net = newNetwork(core, 0, r)
 	r.net.transfers = transfer.New(roadsideHost{r}, bodyLinks{r.net}, &core.clock, false)
 	r.device = &device{net: r.net}
@@ -89,6 +91,8 @@ func (r *RoadsideRadio) SendDown(m wire.Message) {
 		r.device.fleet.Take(m)
 		r.device.unsure = false
 		r.device.setKey()
+	case *wire.Collect:
+		r.collect(m.Part, m.Ahead, false)
 	case wire.Routed:
 		if slices.Equal(m.Track().Ahead, wire.Path{r.link.Addr}) {
 			r.device.take(m)
@@ -108,16 +112,38 @@ func (r *RoadsideRadio) Supply(h item.Hash, first int, data []byte) {
 
 func (r *RoadsideRadio) deliver(from wire.Addr, m wire.Message) {
 	switch m := m.(type) {
-	case *wire.Reply, *wire.Parity, *wire.Gone:
-		return // bodies come only from above
+	case *wire.Reply:
+		if !r.collecting[m.Tag] {
+			return // other bodies come only from above
+		}
+	case *wire.Parity:
+		return
 	case *wire.Confirm:
 		m.Ahead = nil
 	}
-	switch question := r.receive(from, m); question.(type) {
+	switch question := r.receive(from, m).(type) {
+	case *wire.Submit:
+		r.sendUp(question)
+		if question.Pushed {
+			r.collect(question.Write.RootPart(), question.Behind, true)
+		}
 	case *wire.Request, *wire.PolicyRequest, *wire.CacheUpdate, *wire.Register, *wire.Objection,
 		*wire.SnapshotRequest, *wire.TreeRequest, *wire.Status, *wire.Pulse, *wire.Delivery:
 		r.sendUp(question)
 	}
+}
+
+// collect fetches a part of a write for the server.
+func (r *RoadsideRadio) collect(p wire.Part, from wire.Path, pushed bool) {
+	tag := wire.TagOf(p.Hash)
+	if r.collecting[tag] || len(r.collecting) == outbox.MaxParts || len(from) == 0 {
+		return
+	}
+	r.collecting[tag] = true
+	r.net.collect(p, from, pushed, func(data []byte) {
+		delete(r.collecting, tag)
+		r.sendUp(&wire.Collect{Trail: wire.Trail{Behind: from}, Part: p, Data: data})
+	})
 }
 
 // roadsideHost is a roadside AP as the transfer.Host of its bodies. It holds none itself.
@@ -143,6 +169,7 @@ func (roadsideHost) Load(_ transfer.Body, _ int64, _ int, done func([]byte, erro
 type roadsideDevice struct{ r *RoadsideRadio }
 
 func (h roadsideDevice) Route() (wire.Epoch, int) { return h.r.net.epoch, 0 }
+func (roadsideDevice) awaited() int               { return 0 }
 func (roadsideDevice) pins() []wire.PinCondition  { return nil }
 
 func (h roadsideDevice) SendUp(m wire.Routed) {

@@ -132,6 +132,18 @@ func (r *Router) Nearing(addr wire.Addr) time.Duration {
 	return 0
 }
 
+// Company returns the neighbours that stand so close that they meet whoever this node meets.
+func (r *Router) Company() (near []wire.Addr) {
+	const share = 0.3 // of the range
+	ours, located := r.tracker.Motion(r.clock.Now())
+	for _, n := range r.neighbours {
+		if theirs, ok := n.Motion(r.clock.Now()); ok && located && ours.To(theirs.Point).Len() < share*r.Range() {
+			near = append(near, n.Addr)
+		}
+	}
+	return near
+}
+
 // Timed takes what frames to or from a neighbour have taken.
 func (r *Router) Timed(addr wire.Addr, t wire.Timing) {
 	n := r.find(addr)

@@ -2,18 +2,18 @@ package origin
 
 // Joined is an origin that is made of several, each with some of the keys.
 type Joined interface {
-	// Root returns the one that has the keys which no other does.
-	Root() Origin
+	// Origins returns them by their prefixes, the root's being empty.
+	Origins() map[string]Origin
 	// WriterFor returns the writer of the one that has key, unless that is read-only. It is good for that key alone.
 	WriterFor(key string) (Writer, bool)
 }
 
-// Root returns db, or its root if it is Joined.
-func Root(db Origin) Origin {
+// Parts returns the origins that db is made of, by their prefixes.
+func Parts(db Origin) map[string]Origin {
 	if joined, ok := db.(Joined); ok {
-		return joined.Root()
+		return joined.Origins()
 	}
-	return db
+	return map[string]Origin{"": db}
 }
 
 // WriterFor returns what writes key in db, unless that key is read-only.

@@ -33,17 +33,19 @@ type Origin interface {
 // Writer is implemented by origins that can be changed through the AP. A put
 // has two steps, so that a slow sender does not delay other writes.
 type Writer interface {
+	Notebook
 	// Upload receives a body, which no reader sees until it is committed. It
 	// fails with item.ErrTooLarge past the origin's limit, which is item.MaxBody at most.
 	Upload(ctx context.Context, r io.Reader) (Upload, error)
 	// Delete durably removes key and returns the Meta of its absence.
-	Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error)
+	Delete(ctx context.Context, key string, terms Terms) (m item.Meta, existed bool, err error)
 }
 
 // Upload is a received body that has no key yet. One goroutine uses it.
 type Upload interface {
 	// Commit durably makes the body the current version of key.
-	Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error)
+	Commit(ctx context.Context, key, contentType string, terms Terms) (m item.Meta, created bool, err error)
+	Sum() item.Hash
 	// Close abandons the body unless it was committed.
 	Close() error
 }

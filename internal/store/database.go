@@ -33,7 +33,7 @@ type Database struct {
 	replaced *replacedBodies
 	hashOK   [1024]atomic.Uint64 // IDs of verified bodies, in a direct-mapped cache
 	lineage  keptLineage
-	noteMu   sync.Mutex
+
 	unsynced unsynced
 
 	writeMu    sync.Mutex // held by whoever changes or copies the file

@@ -24,7 +24,7 @@ func TestALargeItemRaisesTheFormat(t *testing.T) {
 				err = putChunks(tx.Bucket(chunksBucket), r.body, databaseChunk, 0, make([]byte, databaseChunk))
 			}
 			if err == nil {
-				err = d.replace(tx, old, &r)
+				err = d.replace(tx, old, &r, nil)
 			}
 			got, _ = databaseKind.version(tx)
 			return err

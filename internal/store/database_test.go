@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 func TestDatabaseRevisions(t *testing.T) {
@@ -26,10 +27,10 @@ func TestDatabaseRevisions(t *testing.T) {
 		if m, _ := d.Stat(ctx, "none"); m != (item.Meta{Key: "none", Absent: true, Version: uint64(i)}) {
 			t.Fatalf("an absence after %d writes is %+v", i, m)
 		}
-		if _, _, err := u.Commit(ctx, "", ""); err == nil {
+		if _, _, err := u.Commit(ctx, "", "", origin.Terms{}); err == nil {
 			t.Fatal("an empty key was accepted")
 		}
-		m, created, err := u.Commit(ctx, "k", "text/plain")
+		m, created, err := u.Commit(ctx, "k", "text/plain", origin.Terms{})
 		must(t, err)
 		must(t, u.Close())
 		if m.Version != uint64(i+1) || created != (i == 0) || m.Hash != item.Sum(content(i, size)) {
@@ -38,7 +39,7 @@ func TestDatabaseRevisions(t *testing.T) {
 		wantItem(t, d, "k", content(i, size))
 	}
 	for _, want := range []bool{true, false} {
-		m, existed, err := d.Delete(ctx, "k")
+		m, existed, err := d.Delete(ctx, "k", origin.Terms{})
 		if err != nil || existed != want || m != (item.Meta{Key: "k", Absent: true, Version: 7}) {
 			t.Fatalf("delete gave %+v, %v, %v", m, existed, err)
 		}
@@ -96,7 +97,7 @@ func TestFailedUploadsLeaveNothing(t *testing.T) {
 	u, err := d.Upload(ctx, bytes.NewReader(data))
 	must(t, err)
 	must(t, u.Close())
-	if _, _, err := u.Commit(ctx, "k", ""); err == nil {
+	if _, _, err := u.Commit(ctx, "k", "", origin.Terms{}); err == nil {
 		t.Fatal("an abandoned upload was committed")
 	}
 	eventually(t, "the chunks are collected", func() bool {
@@ -121,7 +122,7 @@ func TestReplacedBodyStaysReadable(t *testing.T) {
 	wantErr(t, err, item.ErrGone)
 	wantBody(t, b, data)
 	wantItem(t, d, "k", []byte("third"))
-	_, _, err = d.Delete(ctx, "k")
+	_, _, err = d.Delete(ctx, "k", origin.Terms{})
 	must(t, err)
 }
 

@@ -18,7 +18,7 @@ func commitUnsynced(t *testing.T, d *Database, rows ...row) (revision uint64) {
 		for _, r := range rows {
 			old, err := getRow(tx, r.Key)
 			must(t, err)
-			must(t, d.replace(tx, old, &r))
+			must(t, d.replace(tx, old, &r, nil))
 			revision = r.Version
 		}
 		return nil

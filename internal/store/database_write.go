@@ -75,7 +75,7 @@ func (u *upload) putTail(tx *bolt.Tx) error {
 	return putChunks(packedBucket(tx, chunksBucket), u.id, databaseChunk, u.written, u.tail.Bytes())
 }
 
-func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
+func (u *upload) Commit(ctx context.Context, key, contentType string, terms origin.Terms) (m item.Meta, created bool, err error) {
 	if u.finished {
 		return m, false, errors.New("the upload is already committed or closed")
 	}
@@ -86,11 +86,7 @@ func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Me
 	if u.size > 0 {
 		r.body = u.id
 	}
-	err = u.db.commit(ctx, u.tail.Len(), func(tx *bolt.Tx) error {
-		old, err := getRow(tx, key)
-		if err != nil {
-			return err
-		}
+	err = u.db.commitOn(ctx, key, terms, u.tail.Len(), func(tx *bolt.Tx, old row) error {
 		created = old.Absent
 		if err := u.putTail(tx); err != nil {
 			return err
@@ -98,7 +94,7 @@ func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Me
 		if err := tx.Bucket(looseBucket).Delete(u.id.key()); err != nil {
 			return err
 		}
-		return u.db.replace(tx, old, &r)
+		return u.db.replace(tx, old, &r, terms.Notes)
 	})
 	if err != nil {
 		return m, false, err
@@ -106,6 +102,8 @@ func (u *upload) Commit(ctx context.Context, key, contentType string) (m item.Me
 	u.finished, u.tail = true, bytes.Buffer{}
 	return r.Meta, created, nil
 }
+
+func (u *upload) Sum() item.Hash { return u.hash }
 
 func (u *upload) Close() error {
 	if !u.finished && u.written > 0 {
@@ -116,18 +114,17 @@ func (u *upload) Close() error {
 }
 
 // Delete removes key. Deleting what is absent changes nothing, not even the revision.
-func (d *Database) Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error) {
+func (d *Database) Delete(ctx context.Context, key string, terms origin.Terms) (m item.Meta, existed bool, err error) {
 	if err := item.CheckKey(key); err != nil {
 		return m, false, err
 	}
 	r := row{Meta: item.Meta{Key: key, Absent: true}}
-	err = d.commit(ctx, 0, func(tx *bolt.Tx) error {
-		old, err := getRow(tx, key)
+	err = d.commitOn(ctx, key, terms, 0, func(tx *bolt.Tx, old row) error {
 		existed, r.Version = !old.Absent, old.Version
-		if err != nil || !existed {
-			return err
+		if !existed {
+			return nil
 		}
-		return d.replace(tx, old, &r)
+		return d.replace(tx, old, &r, terms.Notes)
 	})
 	if err != nil {
 		return m, false, err
@@ -136,8 +133,11 @@ func (d *Database) Delete(ctx context.Context, key string) (m item.Meta, existed
 }
 
 // replace puts r in old's place and gives it the next revision.
-func (d *Database) replace(tx *bolt.Tx, old row, r *row) error {
+func (d *Database) replace(tx *bolt.Tx, old row, r *row, notes []origin.NoteChange) error {
 	t, err := loadTotals(tx)
+	if err == nil {
+		err = changeNotes(tx, notes)
+	}
 	if err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 )
 
 func TestMain(m *testing.M) {
@@ -148,7 +149,7 @@ func tryPut(t testing.TB, d *Database, key string, data []byte) (item.Meta, erro
 		return item.Meta{}, err
 	}
 	defer u.Close()
-	m, _, err := u.Commit(t.Context(), key, "text/plain")
+	m, _, err := u.Commit(t.Context(), key, "text/plain", origin.Terms{})
 	return m, err
 }
 

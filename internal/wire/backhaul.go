@@ -101,7 +101,7 @@ type Tunnel struct {
 	Via        uint32 // between GFA and server, the GFA's connection to the AP; zero for all
 	Ticket     uint64 // a GFA's number for a request, which the answer repeats
 	Message    Message
-	FirstBlock []byte // of the body that an ack offers
+	FirstBlock []byte // of the body that an ack offers; or the part that a Collect has fetched
 }
 
 // An ack travels whole, since the GFA must see what it proves. A flag says that

@@ -58,6 +58,12 @@ const (
 	KindCarried          Kind = 47
 	KindDelivery         Kind = 48
 	KindWanted           Kind = 49
+	KindSubmit           Kind = 50
+	KindSettled          Kind = 51
+	KindDeferred         Kind = 52
+	KindBag              Kind = 53
+	KindWriteRequest     Kind = 54
+	KindCollect          Kind = 55
 )
 
 // These name frames that carry no message, in counters and traces.
@@ -123,6 +129,12 @@ func (*Pulse) kind() Kind            { return KindPulse }
 func (*Carried) kind() Kind          { return KindCarried }
 func (*Delivery) kind() Kind         { return KindDelivery }
 func (*Wanted) kind() Kind           { return KindWanted }
+func (*Submit) kind() Kind           { return KindSubmit }
+func (*Settled) kind() Kind          { return KindSettled }
+func (*Deferred) kind() Kind         { return KindDeferred }
+func (*Bag) kind() Kind              { return KindBag }
+func (*WriteRequest) kind() Kind     { return KindWriteRequest }
+func (*Collect) kind() Kind          { return KindCollect }
 
 var kinds = [256]struct {
 	name  string
@@ -175,6 +187,12 @@ var kinds = [256]struct {
 	KindCarried:          {"carried", func() Message { return new(Carried) }},
 	KindDelivery:         {"delivery", func() Message { return new(Delivery) }},
 	KindWanted:           {"wanted", func() Message { return new(Wanted) }},
+	KindSubmit:           {"submit", func() Message { return new(Submit) }},
+	KindSettled:          {"settled", func() Message { return new(Settled) }},
+	KindDeferred:         {"deferred", func() Message { return new(Deferred) }},
+	KindBag:              {"bag", func() Message { return new(Bag) }},
+	KindWriteRequest:     {"write_request", func() Message { return new(WriteRequest) }},
+	KindCollect:          {"collect", func() Message { return new(Collect) }},
 	KindChallenge:        {name: "challenge"},
 	KindProbe:            {name: "probe"},
 	KindReceipt:          {name: "receipt"},

@@ -10,7 +10,7 @@ import (
 
 // Bounds on a roster, and on the rosters that a device holds.
 const (
-	MaxSetup   = 8 << 10
+	MaxSetup   = 12 << 10
 	MaxRosters = 4
 	// Two gateways that have yet to hear of each other may each have added all that they can.
 	maxListed = 2 * roster.MaxDevices

@@ -89,6 +89,7 @@ type Condition struct {
 	Private  bool       `json:"private,omitempty"`  // its position is not to be shown, not even an earlier one
 	DiskFree int64      `json:"disk_free,omitempty"`
 	Battery  *int       `json:"battery,omitempty"` // per cent
+	Outbox   int        `json:"outbox,omitempty"`  // its writes that have no receipt
 
 	Pins []PinCondition `json:"pins,omitempty"`
 }
@@ -118,6 +119,7 @@ func (d *Condition) fields(c *codec) {
 	d.Edition.fields(c)
 	optional(c, located, &d.Position, pointFields)
 	varint(c, &d.DiskFree, math.MaxInt64)
+	varint(c, &d.Outbox, MaxAwaited)
 	optional(c, battery, &d.Battery, func(percent *int, c *codec) { varint(c, percent, 100) })
 	list(c, &d.Pins, MaxCondition, func(p *PinCondition, c *codec) {
 		c.text(&p.Name, MaxCondition)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"net/url"
 
 	"github.com/meshcache/meshcache/internal/daemon/api"
 )
@@ -14,8 +15,12 @@ func (c *Client) TakeOver(ctx context.Context) error {
 }
 
 // Backup returns a copy of an AP's embedded database. The caller closes it.
-func (c *Client) Backup(ctx context.Context) (io.ReadCloser, error) {
-	resp, err := c.do(c.adminRequest(ctx, http.MethodGet, "/backup"))
+func (c *Client) Backup(ctx context.Context, mount string) (io.ReadCloser, error) {
+	req := c.adminRequest(ctx, http.MethodGet, "/backup")
+	if mount != "" {
+		req.URL.RawQuery = url.Values{"mount": {mount}}.Encode()
+	}
+	resp, err := c.do(req)
 	if err != nil {
 		return nil, err
 	}

@@ -37,7 +37,7 @@ func start(t *testing.T, store *apitest.Store) *Client {
 func TestGetTellsWhatTheCopyIs(t *testing.T) {
 	for _, age := range []time.Duration{0, time.Minute, fresh.Unknown} {
 		c := start(t, &apitest.Store{Result: fresh.Result{Age: age, Source: fresh.Peer}})
-		if stored, err := c.Put(t.Context(), "k", "a/b", strings.NewReader("hello"), -1); err != nil || stored != (Stored{1, true}) {
+		if stored, err := c.Put(t.Context(), Write{Key: "k"}, "a/b", strings.NewReader("hello"), -1); err != nil || stored != (Stored{Version: 1, Created: true}) {
 			t.Fatalf("got %+v, %v", stored, err)
 		}
 		it, err := c.Get(t.Context(), "k", fresh.Directives{})
@@ -97,14 +97,15 @@ func TestAnswersThatAreNotOursAreRefused(t *testing.T) {
 	if _, err := io.ReadAll(it); !errors.Is(err, item.ErrDamaged) {
 		t.Errorf("an altered body: got %v", err)
 	}
-	_, putErr := c.Put(t.Context(), "k", "", nil, 0)
+	_, deleteErr := c.Delete(t.Context(), Write{Key: "moved"})
+	_, putErr := c.Put(t.Context(), Write{Key: "k"}, "", nil, 0)
 	_, statusErr := c.Status(t.Context())
 	var listErr error
 	for _, err := range c.List(t.Context(), "") {
 		listErr = err
 	}
 	for want, err := range map[string]error{
-		"no Meshcache-Version": putErr, "not our JSON": statusErr, "does not advance": listErr, "HTTP 307": c.Delete(t.Context(), "moved"),
+		"no Meshcache-Version": putErr, "not our JSON": statusErr, "does not advance": listErr, "HTTP 307": deleteErr,
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

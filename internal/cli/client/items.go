@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"hash"
@@ -17,6 +18,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // Item is an answer to a read. Reading it ends in io.EOF only if the body was
@@ -27,6 +29,7 @@ type Item struct {
 	Type    string
 	Age     time.Duration // whole seconds, or fresh.Unknown
 	Source  fresh.Source
+	Writer  string // the member, if a gateway names one
 
 	body io.ReadCloser
 	etag string
@@ -72,6 +75,7 @@ func (c *Client) read(req *http.Request) (*Item, error) {
 	}
 	_, source, _ := strings.Cut(resp.Header.Get("Cache-Status"), "detail=")
 	it.Source = fresh.Source(source)
+	it.Writer, _ = url.PathUnescape(resp.Header.Get(api.WriterHeader)) // it is only shown
 	return it, nil
 }
 
@@ -92,22 +96,56 @@ func (it *Item) Close() error { return it.body.Close() }
 
 // Stored is the outcome of a write.
 type Stored struct {
-	Version uint64
+	Version uint64 // zero if a node's receipt has not told it
 	Created bool
+	Queued  *status.Write // if a node has it in its outbox, with no receipt yet
+}
+
+// Write is what a PUT and a DELETE have in common.
+type Write struct {
+	Key                  string
+	IfMatch, IfNoneMatch string // headers, or ""
+}
+
+func (c *Client) writeRequest(ctx context.Context, method string, w Write) *http.Request {
+	req := c.adminRequest(ctx, method, "/items/"+w.Key)
+	for name, value := range map[string]string{"If-Match": w.IfMatch, "If-None-Match": w.IfNoneMatch} {
+		if value != "" {
+			req.Header.Set(name, value)
+		}
+	}
+	return req
+}
+
+func (c *Client) write(req *http.Request) (s Stored, _ error) {
+	resp, err := c.do(req)
+	if err != nil {
+		return s, err
+	}
+	defer resp.Body.Close()
+	switch {
+	case resp.StatusCode == http.StatusAccepted:
+		s.Queued = new(status.Write)
+		err = json.NewDecoder(io.LimitReader(resp.Body, maxJSON)).Decode(s.Queued)
+	case req.Method == http.MethodPut && (resp.Header.Get("ETag") == "" || resp.Header.Get(api.VersionHeader) != ""):
+		s.Version, err = c.version(resp)
+	}
+	s.Created = resp.StatusCode == http.StatusCreated
+	return s, err
 }
 
 // askFirst is the size past which a body waits until the AP has seen its header.
 const askFirst = 64 << 10
 
 // Put writes an item. The size is -1 if it is unknown.
-func (c *Client) Put(ctx context.Context, key, contentType string, body io.Reader, size int64) (Stored, error) {
-	if err := errors.Join(item.CheckKey(key), item.CheckType(contentType)); err != nil {
+func (c *Client) Put(ctx context.Context, w Write, contentType string, body io.Reader, size int64) (Stored, error) {
+	if err := errors.Join(item.CheckKey(w.Key), item.CheckType(contentType)); err != nil {
 		return Stored{}, err
 	}
 	if size > item.MaxBody {
 		return Stored{}, item.ErrTooLarge
 	}
-	req := c.adminRequest(ctx, http.MethodPut, "/items/"+key)
+	req := c.writeRequest(ctx, http.MethodPut, w)
 	if contentType != "" {
 		req.Header.Set("Content-Type", contentType)
 	}
@@ -117,21 +155,15 @@ func (c *Client) Put(ctx context.Context, key, contentType string, body io.Reade
 	if size < 0 || size > askFirst {
 		req.Header.Set("Expect", "100-continue")
 	}
-	resp, err := c.do(req)
-	if err != nil {
-		return Stored{}, err
-	}
-	defer resp.Body.Close()
-	version, err := c.version(resp)
-	return Stored{Version: version, Created: resp.StatusCode == http.StatusCreated}, err
+	return c.write(req)
 }
 
 // Delete removes an item. If there was none, the error is a Refusal with code 404.
-func (c *Client) Delete(ctx context.Context, key string) error {
-	if err := item.CheckKey(key); err != nil {
-		return err
+func (c *Client) Delete(ctx context.Context, w Write) (Stored, error) {
+	if err := item.CheckKey(w.Key); err != nil {
+		return Stored{}, err
 	}
-	return c.send(c.adminRequest(ctx, http.MethodDelete, "/items/"+key))
+	return c.write(c.writeRequest(ctx, http.MethodDelete, w))
 }
 
 func (c *Client) version(resp *http.Response) (uint64, error) {

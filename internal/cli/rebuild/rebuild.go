@@ -19,6 +19,7 @@ import (
 	"github.com/meshcache/meshcache/internal/host/keys"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/store"
 )
 
@@ -156,7 +157,7 @@ func (s *source) applyDeletions(ctx context.Context, db *store.Database, base st
 			if !isAfter(earliest, store.Base{Lineage: base.Lineage, Revision: m.Version}) || !s.Proves(e) {
 				continue
 			}
-			if _, _, err := db.Delete(ctx, m.Key); err != nil {
+			if _, _, err := db.Delete(ctx, m.Key, origin.Terms{}); err != nil {
 				return err
 			}
 			s.report.Deleted++
@@ -178,7 +179,7 @@ func (s *source) put(ctx context.Context, db *store.Database, e *cache.Entry) er
 		return err
 	}
 	defer upload.Close()
-	if _, _, err := upload.Commit(ctx, e.Key, e.Type); err != nil {
+	if _, _, err := upload.Commit(ctx, e.Key, e.Type, origin.Terms{}); err != nil {
 		return err
 	}
 	s.mu.Lock()

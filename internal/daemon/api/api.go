@@ -4,7 +4,6 @@ package api
 
 import (
 	"context"
-	"io"
 	"log/slog"
 	"net"
 	"net/http"
@@ -15,6 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/daemon/api/page"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -33,6 +33,9 @@ const ExactRoute = "/item"
 const (
 	VersionHeader = "Meshcache-Version" // the item's revision in the AP's database
 	CauseHeader   = "Meshcache-Cause"   // the fresh.Cause of a failure
+	// On the gateway, the member that wrote an item: its name, percent-encoded, and its id.
+	WriterHeader   = "Meshcache-Writer"
+	WriterIDHeader = "Meshcache-Writer-Id"
 )
 
 // Backend answers reads. Its methods are called concurrently.
@@ -53,13 +56,13 @@ type Backend interface {
 	List(ctx context.Context, prefix, after string, limit int) ([]status.Item, error)
 }
 
-// Admin carries out writes, durably. Besides item.ErrDiskFull and
+// Admin carries out writes, durably. Besides item.ErrPrecondition, item.ErrDiskFull and
 // item.ErrTooLarge, its methods may fail with a *fresh.Failure, or with
 // errors.ErrUnsupported if the database is read-only.
 type Admin interface {
-	// Put must store nothing unless body ends in io.EOF.
-	Put(ctx context.Context, key, contentType string, body io.Reader) (m item.Meta, created bool, err error)
-	Delete(ctx context.Context, key string) (existed bool, err error)
+	Write(ctx context.Context, w item.Write) (m item.Meta, existed bool, err error)
+	// WriterOf returns the member that wrote an item, if one did.
+	WriterOf(ctx context.Context, m item.Meta) (id roster.ID, name string, known bool)
 	// TakeOver has the database succeed the one that nodes follow.
 	TakeOver(ctx context.Context) error
 }
@@ -67,16 +70,18 @@ type Admin interface {
 // Options configure the interface.
 type Options struct {
 	Backend       Backend
-	Admin         Admin           // nil on a node
-	Pinner        Pinner          // nil on an AP
-	Fleet         Fleet           // nil unless there is a database
-	Backups       Backups         // nil unless the database is the embedded one
-	SiteListeners []net.Listener  // on which Settings.SitePrefix is served
-	Token         string          // authorizes writes; if empty, all are refused
-	Settings      func() Settings // as they are now; nil for the defaults
-	Hosts         []string        // names to answer to, in lower case, besides localhost and addresses
-	Origins       []string        // of the web pages that may read items
-	Log           *slog.Logger    // nil discards
+	Admin         Admin              // nil on a node
+	Pinner        Pinner             // nil on an AP
+	Outbox        Outbox             // likewise
+	Fleet         Fleet              // nil unless there is a database
+	Backups       map[string]Backups // of the embedded databases, by the prefixes of their mounts
+	SiteListeners []net.Listener     // on which Settings.SitePrefix is served
+	SiteWrites    bool               // its pages may write
+	Token         string             // authorizes writes; if empty, all are refused
+	Settings      func() Settings    // as they are now; nil for the defaults
+	Hosts         []string           // names to answer to, in lower case, besides localhost and addresses
+	Origins       []string           // of the web pages that may read items
+	Log           *slog.Logger       // nil discards
 }
 
 type handler struct {
@@ -119,7 +124,11 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if isItem {
-		h.item(w, r, targetOf(r.URL, itemsRoute))
+		h.item(w, r, checkLocal)
+		return
+	}
+	if isOutboxRoute(r.URL.Path) {
+		h.outbox(w, r, checkLocal)
 		return
 	}
 	var serve http.HandlerFunc
@@ -154,7 +163,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/metrics":
 		serve = h.scrape
 	default:
-		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /browse, /pins, /fleet, /status, /reads, /metrics and /")
+		refuse(w, http.StatusNotFound, "no such route; there are /items/KEY, /list, /browse, /pins, /outbox, /fleet, /status, /reads, /metrics and /")
 		return
 	}
 	if !isRead(r) {
@@ -169,23 +178,24 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (h *handler) item(w http.ResponseWriter, r *http.Request, t target) {
-	switch {
+// item serves /items/KEY. mayWrite answers for a client that may not write on a node.
+func (h *handler) item(w http.ResponseWriter, r *http.Request, mayWrite func(http.ResponseWriter, *http.Request) bool) {
+	switch t := targetOf(r.URL, itemsRoute); {
 	case isRead(r):
 		h.read(w, r, t)
-	case h.Admin == nil:
+	case h.Admin == nil && (h.Outbox == nil || !h.Outbox.Open()):
 		w.Header().Set("Allow", "GET, HEAD")
-		refuse(w, http.StatusMethodNotAllowed, "a node only reads; send PUT and DELETE to apserver on the gateway (port 7421 by default)")
+		refuse(w, http.StatusMethodNotAllowed, "this node only reads, as it knows of no --writable prefix; "+
+			"send PUT and DELETE to apserver on the gateway (port 7421 by default)")
 	case r.Method != http.MethodPut && r.Method != http.MethodDelete:
 		w.Header().Set("Allow", "GET, HEAD, PUT, DELETE")
 		refuse(w, http.StatusMethodNotAllowed, "items take GET, HEAD, PUT and DELETE")
-	case !h.authorize(w, r) || !checkWrite(w, r): // like every check here, they have answered
-	case checkKey(t.key) != nil:
-		h.fail(w, r, checkKey(t.key))
-	case r.Method == http.MethodPut:
-		h.put(w, r, t.key)
-	default:
-		h.delete(w, r, t.key)
+	case h.Admin == nil:
+		if mayWrite(w, r) { // like every check here, it has answered if not
+			h.queue(w, r, t.key)
+		}
+	case h.authorize(w, r):
+		h.write(w, r, t.key)
 	}
 }
 

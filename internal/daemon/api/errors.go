@@ -62,6 +62,8 @@ func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 		code, cause = http.StatusInsufficientStorage, fresh.Storage
 	case errors.Is(err, item.ErrTooLarge):
 		code = http.StatusRequestEntityTooLarge
+	case errors.Is(err, item.ErrPrecondition):
+		code = http.StatusPreconditionFailed
 	case errors.Is(err, item.ErrUnstorable):
 		code = http.StatusBadRequest
 	case errors.Is(err, errors.ErrUnsupported):

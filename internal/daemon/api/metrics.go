@@ -44,6 +44,11 @@ func exposeState(e *exposition, s status.Status) {
 	}
 	e.gauge("neighbours", "Nodes heard directly.", float64(len(s.Neighbours)))
 	e.gauge("transfers", "Bodies on their way to this node.", float64(len(s.Transfers)))
+	if o := s.Outbox; o != nil {
+		e.gauge("outbox_waiting", "Writes of this node that have no receipt.", float64(o.Waiting))
+		e.gauge("outbox_failed", "Writes of this node that were not committed, and are kept.", float64(o.Failed))
+		e.gauge("outbox_carrying", "Writes that this node holds for others.", float64(o.Carrying))
+	}
 	e.gauge("radio_up", "Whether the mesh interface is up.", oneIf(s.Radio.Up))
 	e.gauge("gps_fix", "Whether the position is known.", oneIf(s.GPS.Motion != nil))
 	if m := s.GPS.Motion; m != nil {

@@ -93,9 +93,9 @@ func checkLocal(w http.ResponseWriter, r *http.Request) bool {
 	from, err := netip.ParseAddrPort(r.RemoteAddr)
 	switch {
 	case err != nil || !from.Addr().IsLoopback() || r.Header["Forwarded"] != nil || r.Header["X-Forwarded-For"] != nil:
-		refuse(w, http.StatusForbidden, "pins can be changed only on the node itself, through a loopback address")
+		refuse(w, http.StatusForbidden, "pins and writes are taken only on the node itself, through a loopback address")
 	case (r.Header["Origin"] != nil || r.Header["Sec-Fetch-Site"] != nil) && !isOwnPage(r):
-		refuse(w, http.StatusForbidden, "a web page may not change pins, but for the status page at 127.0.0.1; use meshcache pin")
+		refuse(w, http.StatusForbidden, "a web page may not change pins or write, but for the status page at 127.0.0.1; use meshcache pin or put")
 	default:
 		return true
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -153,10 +154,21 @@ func (h *handler) answer(w http.ResponseWriter, r *http.Request, got reading, st
 		return
 	}
 	header.Set("Etag", etag(got.Meta.Hash))
+	h.nameWriter(w, r, got.Meta)
 	header.Set("Accept-Ranges", "bytes")
 	header.Set("Content-Type", cmp.Or(got.Meta.Type, mediatype.Binary))
 	h.guardScript(w, r, got.Meta.Type)
 	h.send(w, r, got.key, got.body, got.Meta.Size)
+}
+
+func (h *handler) nameWriter(w http.ResponseWriter, r *http.Request, m item.Meta) {
+	if h.Admin == nil {
+		return
+	}
+	if id, name, known := h.Admin.WriterOf(r.Context(), m); known {
+		w.Header().Set(WriterHeader, url.PathEscape(name))
+		w.Header().Set(WriterIDHeader, id.String())
+	}
 }
 
 // checkDirectives returns the freshness that a request asks for.

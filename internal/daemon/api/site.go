@@ -14,7 +14,7 @@ import (
 
 const siteIndex = "index.html"
 
-// A site has a port of its own, and so an origin of its own. That keeps its scripts from the status, the pins and writes.
+// A site has a port of its own, and so an origin of its own. That keeps its scripts from the status and the pins, and from writing unless that is asked for.
 
 func (h *handler) siteStatus() *status.Site {
 	if len(h.SiteListeners) == 0 {
@@ -33,12 +33,14 @@ func (h *handler) serveSite(w http.ResponseWriter, r *http.Request) {
 	case !h.checkHost(w, r):
 	case prefix == "":
 		refuse(w, http.StatusNotFound, "no site has been set: see --site, and `meshcache fleet set site=PREFIX`")
-	case !isRead(r):
+	case h.SiteWrites && isOutboxRoute(r.URL.Path):
+		h.outbox(w, r, checkSitePage)
+	case !isRead(r) && (!h.SiteWrites || !strings.HasPrefix(r.URL.Path, itemsRoute)):
 		w.Header().Set("Allow", "GET, HEAD")
-		refuse(w, http.StatusMethodNotAllowed, "a site takes only GET and HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "a site takes only GET and HEAD; with --site-writes, its pages may write to /items/KEY")
 	case strings.HasPrefix(r.URL.Path, itemsRoute):
 		// These keep their sandbox: only what is under the prefix may run as the site.
-		h.item(w, r, targetOf(r.URL, itemsRoute))
+		h.item(w, r, checkSitePage)
 	default:
 		h.sitePage(w, r, prefix)
 	}

@@ -83,7 +83,7 @@ func TestAWaitEndsWithNews(t *testing.T) {
 
 	c = s.open("GET /items/orders", "If-None-Match: *", longWait)
 	woken = store.nextWatch(t)
-	_, _ = store.Delete(t.Context(), "orders")
+	_, _, _ = store.Write(t.Context(), item.Write{Key: "orders"})
 	close(woken)
 	s.receive(c, "GET").want(t, 404, "absent")
 

@@ -35,8 +35,6 @@ func (h *handler) authorize(w http.ResponseWriter, r *http.Request) bool {
 // checkWrite refuses headers that would lose data if they were ignored.
 func checkWrite(w http.ResponseWriter, r *http.Request) bool {
 	switch coding := strings.Join(r.Header["Content-Encoding"], ","); {
-	case r.Header["If-Match"] != nil || r.Header["If-None-Match"] != nil:
-		refuse(w, http.StatusNotImplemented, "writes cannot be conditional: leave out If-Match and If-None-Match")
 	case r.Header["Content-Range"] != nil:
 		refuse(w, http.StatusBadRequest, "an item is written whole: leave out Content-Range")
 	case coding != "" && !strings.EqualFold(coding, "identity") && !isGzip(coding):
@@ -48,18 +46,76 @@ func checkWrite(w http.ResponseWriter, r *http.Request) bool {
 	return false
 }
 
-func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
+// write takes one on an AP.
+func (h *handler) write(w http.ResponseWriter, r *http.Request, key string) {
+	var (
+		m       item.Meta
+		existed bool
+	)
+	if h.receive(w, r, key, func(write item.Write) (err error) {
+		m, existed, err = h.Admin.Write(r.Context(), write)
+		return err
+	}) {
+		h.Log.Debug("written", "method", r.Method, "key", key, "version", m.Version, "size", m.Size)
+		answerWritten(w, r, key, existed, m.Hash.String(), m.Version)
+	}
+}
+
+// answerWritten leaves out a version that is zero.
+func answerWritten(w http.ResponseWriter, r *http.Request, key string, existed bool, hash string, version uint64) {
+	switch {
+	case r.Method == http.MethodDelete && existed:
+		w.WriteHeader(http.StatusNoContent)
+	case r.Method == http.MethodDelete:
+		absent(w, key)
+	default:
+		w.Header().Set("ETag", `"`+hash+`"`)
+		if version != 0 {
+			w.Header().Set(VersionHeader, strconv.FormatUint(version, 10))
+		}
+		if !existed {
+			w.WriteHeader(http.StatusCreated)
+		}
+	}
+}
+
+// receive passes a write to take. Unless that succeeds, it answers and reports false.
+func (h *handler) receive(w http.ResponseWriter, r *http.Request, key string, take func(item.Write) error) bool {
+	condition, err := preconditionOf(r.Header)
+	switch {
+	case !checkWrite(w, r):
+		return false
+	case err != nil:
+		refuse(w, http.StatusBadRequest, err.Error())
+		return false
+	case checkKey(key) != nil:
+		err = checkKey(key)
+	case r.Method == http.MethodPut:
+		return h.receiveBody(w, r, item.Write{Key: key, If: condition}, take)
+	case !h.admit(w, r, h.gates.writes):
+		return false
+	default:
+		defer h.gates.writes.leave()
+		err = take(item.Write{Key: key, If: condition})
+	}
+	if err != nil {
+		h.fail(w, r, err)
+	}
+	return err == nil
+}
+
+func (h *handler) receiveBody(w http.ResponseWriter, r *http.Request, write item.Write, take func(item.Write) error) bool {
 	if r.ContentLength > h.gates.maxBody {
 		h.fail(w, r, item.ErrTooLarge)
-		return
+		return false
 	}
 	contentType := r.Header.Get("Content-Type")
 	if contentType == "" {
-		contentType = cmp.Or(mediatype.ByName(key), mediatype.Binary)
+		contentType = cmp.Or(mediatype.ByName(write.Key), mediatype.Binary)
 	}
 	if err := item.CheckType(contentType); err != nil {
 		refuse(w, http.StatusBadRequest, err.Error())
-		return
+		return false
 	}
 	gzipped, length := isGzip(r.Header.Get("Content-Encoding")), r.ContentLength
 	if gzipped {
@@ -67,7 +123,7 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 	}
 	gate, senders := h.gates.forUpload(length)
 	if !h.admit(w, r, gate) {
-		return
+		return false
 	}
 	defer gate.leave()
 	body := &upload{body: http.MaxBytesReader(w, r.Body, h.gates.maxBody), conn: http.NewResponseController(w), stall: h.stall, senders: senders}
@@ -75,15 +131,10 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 	if gzipped {
 		plain = unpacking
 	}
-	m, created, err := h.Admin.Put(r.Context(), key, contentType, plain)
-	switch {
+	write.Type, write.Body, write.Size = contentType, plain, length
+	switch err := take(write); {
 	case err == nil:
-		h.Log.Debug("stored", "key", key, "version", m.Version, "size", m.Size)
-		w.Header().Set("ETag", etag(m.Hash))
-		w.Header().Set(VersionHeader, strconv.FormatUint(m.Version, 10))
-		if created {
-			w.WriteHeader(http.StatusCreated)
-		}
+		return true
 	case unpacking.isMalformed():
 		refuse(w, http.StatusBadRequest, fmt.Sprintf("the body is not whole and valid gzip (%v); nothing was stored", unpacking.err))
 	case errors.Is(body.err, os.ErrDeadlineExceeded):
@@ -93,22 +144,7 @@ func (h *handler) put(w http.ResponseWriter, r *http.Request, key string) {
 	default:
 		refuse(w, http.StatusBadRequest, fmt.Sprintf("the body did not arrive whole (%v); nothing was stored", body.err))
 	}
-}
-
-func (h *handler) delete(w http.ResponseWriter, r *http.Request, key string) {
-	if !h.admit(w, r, h.gates.writes) {
-		return
-	}
-	defer h.gates.writes.leave()
-	switch existed, err := h.Admin.Delete(r.Context(), key); {
-	case err != nil:
-		h.fail(w, r, err)
-	case existed:
-		h.Log.Debug("deleted", "key", key)
-		w.WriteHeader(http.StatusNoContent)
-	default:
-		absent(w, key)
-	}
+	return false
 }
 
 // upload is a request's body. It renews the deadline while bytes keep coming,

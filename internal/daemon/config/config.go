@@ -14,6 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/host/wifi"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/geo"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -51,6 +52,7 @@ type Node struct {
 	Common
 	CacheSize   int64         `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that the cache holds."`
 	CacheItems  int           `type:"count" placeholder:"N" default:"0" help:"Most items that the cache holds; 0 for no limit."`
+	OutboxSize  int64         `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that this node's own writes take until they are committed, and again those that it carries."`
 	PinInterval time.Duration `type:"period" placeholder:"TIME" default:"1m" help:"How long a pin waits for news before it asks the gateway, and the pace at which areas on sites are checked."`
 
 	Offline      Offline             `type:"offline" placeholder:"WHAT" default:"refuse" help:"With no current copy to be had: refuse a request that sets no limit, or serve it the newest copy."`
@@ -58,15 +60,17 @@ type Node struct {
 	HidePosition bool                `help:"Keep this node's position from the gateway's view of the fleet."`
 	Site         string              `type:"folder" placeholder:"PREFIX" help:"Serve the keys under this prefix as a web site, on --site-listen."`
 	SiteListen   []string            `type:"addresses" placeholder:"ADDR" help:"Address of that site, or of the fleet's; or several, between commas."`
+	SiteWrites   bool                `help:"Let the site's own pages write, and read /outbox, for whoever can reach --site-listen."`
 }
 
 // AP holds the settings of apserver.
 type AP struct {
 	Common
-	Origin      string `type:"text" placeholder:"WHERE" help:"Database to front: dir:PATH, or an http, https, postgres or etcd URL. Default: the embedded one."`
-	Mount       Mounts `type:"mounts" placeholder:"PREFIX=WHERE" help:"Keys under PREFIX come from this origin, less the prefix; repeatable. The longest prefix wins."`
-	OriginCache int64  `type:"size" placeholder:"SIZE" default:"1GiB" help:"Most that is kept of each http or https origin."`
-	Scheme      string `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
+	Origin      string          `type:"text" placeholder:"WHERE" help:"Database to front: dir:PATH, or an http, https, postgres or etcd URL. Default: the embedded one."`
+	Mount       Mounts          `type:"mounts" placeholder:"PREFIX=WHERE" help:"Keys under PREFIX come from this origin, less the prefix; repeatable. The longest prefix wins. WHERE may be embedded."`
+	Writable    roster.Writable `type:"writable" placeholder:"PREFIX" help:"Members may write under this prefix, in which {name} stands for the writer's; repeatable."`
+	OriginCache int64           `type:"size" placeholder:"SIZE" default:"1GiB" help:"Most that is kept of each http or https origin."`
+	Scheme      string          `type:"scheme" placeholder:"NAME" default:"${scheme}" help:"${help_scheme}"`
 	Params
 	Roadside
 

@@ -36,7 +36,7 @@ func decodeFile(path string, text []byte, known flags) (settings []setting, err 
 		key := e.Key[0]
 		name, at := flagName(key), fmt.Sprintf("%s:%d", path, e.Line)
 		separator := ","
-		if name == "mount" { // an origin may hold commas
+		if name == "mount" || name == "writable" { // an origin or a prefix may hold commas
 			separator = "\n"
 		}
 		value, err := e.Text(separator)

@@ -77,8 +77,8 @@ func (ap *AP) checkRole() error {
 	}
 	s, _ := ap.Settings()
 	s.Revoked = "" // checkRevoked has more to say of that
-	if !ap.HasDatabase() && (s != schemes.Defaults() || ap.Origin != "" || len(ap.Mount) > 0) {
-		errs = append(errs, fmt.Errorf("--role %v learns the scheme and its parameters from the server: set them, --origin and --mount there", ap.Role))
+	if !ap.HasDatabase() && (s != schemes.Defaults() || ap.Origin != "" || len(ap.Mount)+len(ap.Writable) > 0) {
+		errs = append(errs, fmt.Errorf("--role %v learns the scheme and its parameters from the server: set them, --origin, --mount and --writable there", ap.Role))
 	}
 	if !ap.hasRadio() {
 		ap.Iface, ap.GPS, ap.Position = "", "", nil // so that one file can serve all the boxes

@@ -47,6 +47,7 @@ func valueTypes() []kong.Option {
 		valueType("offline", parseOffline),
 		rulesType(),
 		mountsType(),
+		writableType(),
 		revokedType(),
 		valueType("level", parseLevel),
 		valueType("count", parseCount),

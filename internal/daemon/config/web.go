@@ -88,5 +88,8 @@ func (n Node) checkSite() error {
 	if n.Site != "" && len(n.SiteListen) == 0 {
 		return errors.New("--site needs --site-listen, such as 127.0.0.1:7430: a site must have a port of its own")
 	}
+	if n.SiteWrites && len(n.SiteListen) == 0 {
+		return errors.New("--site-writes needs --site-listen")
+	}
 	return nil
 }

@@ -19,7 +19,6 @@ import (
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
-	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // command makes a change that is stored before it takes effect, or else fails and has none.
@@ -33,10 +32,12 @@ func (o *Office) command(ctx context.Context, change func(*book, []status.FleetD
 		}
 		return o.syncRoster(ctx, func(b *book, records []fleet.Record) error { return change(b, b.devices(o.Now(), records)) })
 	})
-	if _, refused := errors.AsType[*api.Refusal](err); err != nil && !refused {
+	if refusal, refused := errors.AsType[*api.Refusal](err); refused {
+		return refusal
+	} else if err != nil {
 		return api.Refusef(http.StatusServiceUnavailable, "cannot store the change to the fleet: %v", redact.Error(err))
 	}
-	return err
+	return nil
 }
 
 // move takes devices to a later state.
@@ -97,7 +98,7 @@ func (o *Office) Approve(ctx context.Context, names []string, all bool) (result 
 // nameApproved gives each the name that it calls itself, unless another pending device does too: the operator has seen both with their ids.
 func (b *book) nameApproved(approved, devices []status.FleetDevice) {
 	for i, d := range approved {
-		wanted := choices(d.ID, cmp.Or(d.OwnName, b.Names[d.ID]))
+		wanted := roster.NameChoices(d.ID, cmp.Or(d.OwnName, b.Names[d.ID]))
 		if len(wanted) > 1 && slices.ContainsFunc(pendingOf(devices), func(other status.FleetDevice) bool {
 			return other.ID != d.ID && strings.EqualFold(other.OwnName, d.OwnName) && b.Names[d.ID] == "" && len(b.Revoked) == 0
 		}) {
@@ -147,6 +148,9 @@ func (o *Office) logChange(err error, what string, result status.FleetChange) {
 	}
 }
 
+// maxEdited leaves room for a gateway that starts with more writable prefixes.
+const maxEdited = 8 << 10
+
 // edit changes the set-up.
 func (o *Office) edit(ctx context.Context, change func(*status.Setup) error) error {
 	return o.command(ctx, func(b *book, _ []status.FleetDevice) error {
@@ -157,8 +161,8 @@ func (o *Office) edit(ctx context.Context, change func(*status.Setup) error) err
 		switch b.Setup = setup.Encode(); {
 		case len(setup.Pins) > pin.MaxFleetPins:
 			return api.Refusef(http.StatusInsufficientStorage, "a fleet has at most %d pins; use a shorter prefix in place of several", pin.MaxFleetPins)
-		case len(b.Setup) > wire.MaxSetup:
-			return api.Refusef(http.StatusInsufficientStorage, "the fleet's pins and settings would take %d bytes, and the limit is %d", len(b.Setup), wire.MaxSetup)
+		case len(b.Setup) > maxEdited:
+			return api.Refusef(http.StatusInsufficientStorage, "the fleet's pins and settings would take %d bytes, and the limit is %d", len(b.Setup), maxEdited)
 		}
 		b.Edited = max(history.WallAt(time.Now()), b.Edited+1)
 		return nil

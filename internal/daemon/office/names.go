@@ -2,6 +2,7 @@ package office
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"net/http"
@@ -16,14 +17,6 @@ import (
 
 // A device calls itself what it likes. The name that counts is given when it is approved, and is then its alone,
 // whatever the letter case. Where a name is taken, the start of the id is added.
-
-// choices returns the names that a device may have, the best first. The last can be no other's.
-func choices(id roster.ID, own string) []string {
-	if own == "" || new(roster.ID).UnmarshalText([]byte(own)) == nil {
-		return []string{id.String()}
-	}
-	return []string{own, fmt.Sprintf("%s-%.4s", own, id), id.String()}
-}
 
 func firstFree(choices []string, taken func(folded string) bool) string {
 	last := len(choices) - 1
@@ -44,7 +37,7 @@ func (b *book) name(id roster.ID, choices []string) {
 func (b *book) nameAll(records []fleet.Record) {
 	for _, r := range records {
 		if b.Names[r.ID] == "" && b.StateOf(r.ID) == roster.Member {
-			b.name(r.ID, choices(r.ID, r.Name))
+			b.name(r.ID, roster.NameChoices(r.ID, r.Name))
 		}
 	}
 }
@@ -56,7 +49,7 @@ func (b *book) giveNames(devices []status.FleetDevice) {
 		wanted, claims := map[int][]string{}, map[string]int{}
 		for i, d := range devices {
 			if d.State == state {
-				wanted[i] = choices(d.ID, cmp.Or(b.Names[d.ID], d.OwnName))
+				wanted[i] = roster.NameChoices(d.ID, cmp.Or(b.Names[d.ID], d.OwnName))
 				claims[strings.ToLower(wanted[i][0])]++
 			}
 		}
@@ -88,4 +81,22 @@ func (o *Office) storedNames() map[roster.ID]string {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	return maps.Clone(o.names)
+}
+
+// NameOf returns that of a member or a revoked device, or "".
+func (o *Office) NameOf(id roster.ID) string {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.names[id]
+}
+
+// Who returns how a device stands. Where gateways share the fleet, that is as of now.
+func (o *Office) Who(ctx context.Context, id roster.ID) (roster.State, string, error) {
+	if o.Shared {
+		if err := o.inTurn(ctx, func(ctx context.Context) error { return o.syncRoster(ctx, nil) }); err != nil {
+			return "", "", err
+		}
+	}
+	known, _, err := o.gateway.Known(ctx)
+	return known.StateOf(id), o.NameOf(id), err
 }

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"log/slog"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -20,6 +21,7 @@ import (
 	"github.com/meshcache/meshcache/internal/host/redact"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/roster"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
@@ -51,6 +53,7 @@ type Config struct {
 	State    string          // the daemon's directory
 	Database origin.Notebook // nil in front of folders and sites
 	Shared   bool            // other gateways may use that too
+	Writable roster.Writable
 	Now      func() clock.Time
 	Log      *slog.Logger
 }
@@ -65,8 +68,9 @@ type Office struct {
 	loaded  bool // by Stored
 	ready   sync.Once
 
-	turn  chan struct{} // held over the database, and for saved
-	saved saving
+	turn      chan struct{} // held over the database, and for these two
+	saved     saving
+	announced bool // Writable has been stored
 
 	mu    sync.Mutex
 	names map[roster.ID]string // as last stored
@@ -125,6 +129,7 @@ func (o *Office) Changed() {
 
 // Run keeps the engine and the database level until ctx ends.
 func (o *Office) Run(ctx context.Context) {
+	o.Changed()
 	for failing := false; ; {
 		pause := recordsGap
 		if o.Shared || failing {
@@ -170,6 +175,7 @@ func (o *Office) syncRoster(ctx context.Context, change func(*book, []fleet.Reco
 		o.gateway.Tell(engine.FleetRead{Fleet: b.Fleet}) // a revocation counts even if we cannot write
 		b.Fleet = b.Merge(known)
 		b.nameAll(records)
+		o.announce(b)
 		if change != nil {
 			err = change(b, records)
 		}
@@ -179,9 +185,26 @@ func (o *Office) syncRoster(ctx context.Context, change func(*book, []fleet.Reco
 	if err != nil {
 		return err
 	}
+	o.announced = true
 	o.gateway.Tell(engine.FleetRead{Fleet: result.Fleet})
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.names = result.Names
 	return nil
+}
+
+// announce has the set-up tell the members where they may write. At its start a gateway puts its own prefixes there. After
+// that it only adds them, so two that differ do not fight. Either is the least of edits, which overrides none that it has yet to hear of.
+func (o *Office) announce(b *book) {
+	setup, want := status.ParseSetup(b.Setup), slices.Clone(o.Writable)
+	stored := setup.Writable
+	if o.announced {
+		want = append(want, stored...)
+	}
+	slices.Sort(want)
+	setup.Writable = append(roster.Writable{}, slices.Compact(want)...)
+	if text := setup.Encode(); !slices.Equal(setup.Writable, stored) && len(text) <= wire.MaxSetup {
+		b.Setup = text
+		b.Edited++
+	}
 }

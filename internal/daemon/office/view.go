@@ -87,7 +87,7 @@ func (b *book) devices(now clock.Time, records []fleet.Record) []status.FleetDev
 func (b *book) describe(now clock.Time, r fleet.Record) status.FleetDevice {
 	d := status.FleetDevice{
 		OwnName: r.Name, ID: r.ID, State: b.StateOf(r.ID), Address: r.Address.String(), Version: nodename.Clean(r.Version),
-		Contact: status.Lost, HeardAgo: new(now.Sub(r.Heard).Seconds()), Pins: []status.DevicePin{}, DiskFree: r.DiskFree, Battery: r.Battery,
+		Contact: status.Lost, HeardAgo: new(now.Sub(r.Heard).Seconds()), Pins: []status.DevicePin{}, DiskFree: r.DiskFree, Battery: r.Battery, Outbox: r.Outbox,
 	}
 	d.HasKey = r.Keyed && r.Edition.Revoked == len(b.Revoked) && d.State != roster.Revoked
 	d.HasSetup = d.State == roster.Member && r.Keyed && r.Edition.Edited == b.Edited && r.Member

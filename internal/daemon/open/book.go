@@ -41,20 +41,10 @@ func Book(db origin.Origin, spec string, o Options, changed func([]history.Linea
 	return book, nil
 }
 
-// originsOf returns those that db is made of, by their prefixes.
-func originsOf(db origin.Origin) map[string]origin.Origin {
-	if table, ok := db.(interface {
-		Origins() map[string]origin.Origin
-	}); ok {
-		return table.Origins()
-	}
-	return map[string]origin.Origin{"": db}
-}
-
 // Notebook returns where a gateway keeps its fleet: in the first of db's origins that can hold it, if any can.
 // It also reports whether other gateways may use that.
 func Notebook(db origin.Origin) (_ origin.Notebook, shared bool) {
-	origins := originsOf(db)
+	origins := origin.Parts(db)
 	for _, prefix := range slices.Sorted(maps.Keys(origins)) {
 		if notebook, ok := origins[prefix].(origin.Notebook); ok {
 			_, embedded := notebook.(*store.Database)
@@ -66,7 +56,7 @@ func Notebook(db origin.Origin) (_ origin.Notebook, shared bool) {
 
 // databases returns the same as lineages know them.
 func databases(db origin.Origin, spec string, mounts map[string]string) []lineage.Mount {
-	origins := originsOf(db)
+	origins := origin.Parts(db)
 	all := []lineage.Mount{database("", origins[""], spec)}
 	for _, prefix := range slices.Sorted(maps.Keys(mounts)) {
 		all = append(all, database(prefix, origins[prefix], mounts[prefix]))

@@ -22,6 +22,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/indexer"
+	"github.com/meshcache/meshcache/internal/origin/mount"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/tree"
 )
@@ -68,7 +69,7 @@ func NewIndex(db origin.Origin, o Options, cfg IndexConfig) *Index {
 	x := &Index{changed: cfg.Changed, log: o.Log}
 	x.sums, _ = lru.New[summed, wire.Sum](maxSums) // it fails only for a size below one
 	x.life, x.stop = context.WithCancel(context.Background())
-	origins := originsOf(db)
+	origins := origin.Parts(db)
 	prefixes := slices.Sorted(maps.Keys(origins))
 	for _, prefix := range prefixes {
 		m := &indexed{prefix: prefix, origin: origins[prefix]}
@@ -79,7 +80,7 @@ func NewIndex(db origin.Origin, o Options, cfg IndexConfig) *Index {
 		folder, isFolder := m.origin.(origin.Hinter)
 		m.Indexer = indexer.Open(indexer.Config{
 			Mount: prefix, Nested: nestedIn(prefix, prefixes), Origin: m.origin, Folder: isFolder,
-			File: filepath.Join(o.State, "index", stateName(prefix)+".tree"), Build: version.String() + " " + runtime.Version(),
+			File: filepath.Join(o.State, "index", mount.StateName(prefix)+".tree"), Build: version.String() + " " + runtime.Version(),
 			Root: cfg.Trees.Root, Now: bootclock.Now,
 			Position: func(ctx context.Context) (history.Generation, history.Wall, error) { return cfg.Date(ctx, prefix) },
 		})

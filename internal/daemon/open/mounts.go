@@ -4,15 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
-	"path/filepath"
 	"strings"
 
 	"github.com/meshcache/meshcache/internal/host/redact"
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/mount"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/store"
 )
 
 // ErrMount marks the failure to open a mount.
@@ -23,8 +21,8 @@ func withMounts(ctx context.Context, root origin.Origin, o Options) (origin.Orig
 	opened := map[string]origin.Origin{}
 	for prefix, spec := range o.Mounts {
 		own := o
-		own.Log, own.mountState = o.Log.With("mount", prefix), filepath.Join(o.State, "mounts", stateName(prefix))
-		db, err := external(ctx, spec, own)
+		own.Log, own.mountState = o.Log.With("mount", prefix), mount.StateDir(o.State, prefix)
+		db, err := openMount(ctx, spec, own)
 		if err != nil {
 			_ = mount.New(root, opened).Close() // err says more
 			return nil, 0, fmt.Errorf("%w %q: %w", ErrMount, prefix, redact.Error(err))
@@ -41,8 +39,9 @@ func withMounts(ctx context.Context, root origin.Origin, o Options) (origin.Orig
 	return table, schemes.TracksNothing, nil
 }
 
-// stateName gives each prefix a directory that an operator can recognise. The hash keeps apart those that look alike.
-func stateName(prefix string) string {
-	readable := url.PathEscape(strings.Trim(prefix, "/."))
-	return readable[:min(len(readable), 40)] + "." + item.Sum([]byte(prefix)).String()[:12]
+func openMount(ctx context.Context, spec string, o Options) (origin.Origin, error) {
+	if strings.EqualFold(spec, "embedded") {
+		return store.OpenDatabase(o.mountState, o.Log)
+	}
+	return external(ctx, spec, o)
 }

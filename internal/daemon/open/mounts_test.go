@@ -59,7 +59,7 @@ func TestAFolderAndTheDatabaseConformAsOne(t *testing.T) {
 				if err != nil {
 					return err
 				}
-				_, _, err = upload.Commit(t.Context(), key, contentType)
+				_, _, err = upload.Commit(t.Context(), key, contentType, origin.Terms{})
 				return errors.Join(err, upload.Close())
 			},
 			Delete: func(key string) error {
@@ -67,7 +67,7 @@ func TestAFolderAndTheDatabaseConformAsOne(t *testing.T) {
 				if !ok {
 					return os.Remove(filepath.Join(folder, key[len("d1/"):]))
 				}
-				_, _, err := w.Delete(t.Context(), key)
+				_, _, err := w.Delete(t.Context(), key, origin.Terms{})
 				return err
 			},
 		}

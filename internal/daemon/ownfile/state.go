@@ -19,7 +19,7 @@ var stateStart = regexp.MustCompile(`^(meshcache-[a-z]+-v[0-9]+\s` +
 var markedState = []string{"identity", "lease", "lineage.json", "pins.json", "range", "revision"}
 
 // unmarkedState names the entries of a state directory that cannot be told by their contents.
-var unmarkedState = []string{"cache", "database", "digests", "disks", "mounts", "trees", "upstream"}
+var unmarkedState = []string{"cache", "database", "digests", "disks", "inbox", "mounts", "outbox", "trees", "upstream"}
 
 // inStateDirectory looks at the entries' names too, since a user's files may share the directory.
 func inStateDirectory(path string) bool {

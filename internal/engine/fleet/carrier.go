@@ -63,9 +63,6 @@ func (c *carrier) scale() int { return (c.size() + smallFleet - 1) / smallFleet 
 
 // renewal is how often a device with no route makes a status, though it has no news.
 func (c *carrier) renewal() time.Duration {
-	if !c.keyed {
-		return period / 2 // for an operator who waits to approve it
-	}
 	return islandRenewal * time.Duration(c.scale()*c.scale())
 }
 

@@ -81,6 +81,9 @@ func (d *Device) Status() *status.Device {
 	return &status.Device{ID: d.device.ID, State: d.state(), HasKey: d.keyed}
 }
 
+// Keys returns the device's own.
+func (d *Device) Keys() *seal.Device { return d.device }
+
 // Sizes returns the tables that traffic can grow.
 func (d *Device) Sizes() (carried, held int) { return len(d.carrier.statuses), len(d.reporter.held) }
 

@@ -53,7 +53,7 @@ type Door interface {
 // knocker is a device that may have to tell of itself through the door.
 type knocker interface {
 	knocks() bool
-	status() *wire.Status
+	knock() *wire.Status
 }
 
 // Exchange keeps a keyring level with those of the neighbours. Each offers its edition, timed by
@@ -165,7 +165,7 @@ func (x *Exchange) handleOffer(from wire.Addr, theirs *wire.RosterOffer) {
 	case theirs.Keyed == ours.Keyed:
 		x.heard++
 	case theirs.Keyed && x.knocks():
-		x.door.Send(wire.Broadcast, x.knocker.status(), link.MinMTU) // the first to speak may have no route
+		x.door.Send(wire.Broadcast, x.knocker.knock(), link.MinMTU) // the first to speak may have no route
 	}
 }
 

@@ -98,6 +98,9 @@ func (k *Keyring) Merge(f roster.Fleet) {
 	}
 }
 
+// StateOf returns that of any device.
+func (k *Keyring) StateOf(id roster.ID) roster.State { return k.known.StateOf(id) }
+
 func (k *Keyring) state() roster.State { return k.known.StateOf(k.device.ID) }
 
 // awaitsKey reports whether this machine lacks a key that any member would give it.

@@ -54,10 +54,12 @@ type reporter struct {
 	slotTimer *clock.Timer
 	gap       clock.Backoff
 	newsTimer *clock.Timer
+	knocking  clock.Backoff
 }
 
 func newReporter(d *Device, name string, starts uint32) *reporter {
 	r := &reporter{Device: d, name: name, serial: wire.FirstSerial(starts), gap: clock.Backoff{Least: leastGap, Most: mostGap}}
+	r.knocking = clock.Backoff{Least: 2 * leastGap, Most: period / 2, Quiet: period}
 	r.slotTimer, r.newsTimer = d.clock.Timer(r.takeSlot), d.clock.Timer(r.review)
 	r.wave = d.clock.Now().Add(-upTo(d.rand, period))
 	r.awaitSlot()
@@ -148,11 +150,11 @@ func (r *reporter) condition() wire.Condition {
 func (r *reporter) hasNews() bool {
 	was, is := r.told, r.condition()
 	switch {
-	case !r.settled, r.toldTo != r.epoch, is.Address != was.Address:
+	case !r.settled, r.toldTo != r.epoch, is.Address != was.Address, is.Outbox != was.Outbox:
 		return true
 	case is.Edition.Revoked != was.Edition.Revoked, is.Edition.Edited != was.Edition.Edited, is.Keyed != was.Keyed, is.Member != was.Member:
 		return true
-	case r.epoch == 0 && (r.door.Crowd() > 0 || !r.keyed) && r.clock.Since(r.toldAt) >= r.carrier.renewal():
+	case r.epoch == 0 && r.door.Crowd() > 0 && r.clock.Since(r.toldAt) >= r.carrier.renewal():
 		return true
 	case is.Position != nil && (was.Position == nil || was.Position.To(*is.Position).Len() > moved):
 		return true
@@ -178,7 +180,13 @@ func (r *reporter) tell() bool {
 
 // knocks reports whether there is a status for a neighbour to let in at the door.
 func (r *reporter) knocks() bool {
-	return !r.keyed && r.epoch == 0 && r.state() == roster.Pending && r.hasNews()
+	return !r.keyed && r.epoch == 0 && r.state() == roster.Pending && r.clock.Now() >= r.knocking.Next()
+}
+
+// knock returns that status. Nothing answers it, so it is repeated for an operator who waits to approve the device.
+func (r *reporter) knock() *wire.Status {
+	r.knocking.Use(r.clock.Now())
+	return r.status()
 }
 
 func (r *reporter) status() *wire.Status {

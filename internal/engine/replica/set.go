@@ -17,7 +17,6 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/history"
-	"github.com/meshcache/meshcache/internal/model/lru"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/tree"
 )
@@ -91,14 +90,13 @@ type Set struct {
 	requests []*nodeRequest
 	scans    []*scan
 	browsed  []cache.Range // the latest last
-	met      *lru.Table[wire.Addr, clock.Time]
 	lastMet  clock.Time
 	diskRoom int64
 }
 
 // New returns a set with no pins.
 func New(cfg Config, host Host) *Set {
-	s := &Set{Config: cfg, host: host, met: lru.New[wire.Addr, clock.Time](maxMet, nil), diskRoom: math.MaxInt64}
+	s := &Set{Config: cfg, host: host, diskRoom: math.MaxInt64}
 	s.timer = cfg.Clock.Timer(s.review)
 	return s
 }
@@ -210,6 +208,6 @@ func (s *Set) Sizes() []Size {
 	return []Size{
 		{"views of a pin", views, maxViews + 1}, {"offers to a pin", offers, maxOffers + 1},
 		{"requests for nodes", len(s.requests), len(replicas)*2*listingLanes + MaxScans},
-		{"scans", len(s.scans), MaxScans}, {"neighbours met", s.met.Len(), maxMet},
+		{"scans", len(s.scans), MaxScans},
 	}
 }

@@ -24,10 +24,6 @@ const (
 	longestSilence = 3 * mostInterval
 	// listenTime is long enough to make an offer twice, and to hear a better one.
 	listenTime = 5 * leastInterval
-
-	// A neighbour that has not been heard for longer than its slowest beacon is met anew.
-	absence = 45 * time.Second
-	maxMet  = 256
 )
 
 // offering times the offers of a pin.
@@ -100,15 +96,10 @@ func (r *replica) ownOffer() *wire.Offer {
 	return m
 }
 
-// Met takes word that a neighbour's beacon has been heard. It reports whether that begins a meeting out of coverage.
-func (s *Set) Met(neighbour wire.Addr, connected bool) bool {
-	if len(s.pins) == 0 {
-		return false
-	}
-	last, known := s.met.Get(neighbour)
+// Heard takes word of a neighbour's beacon, and whether that begins a meeting out of coverage. It reports whether a pin cares.
+func (s *Set) Heard(meeting bool) bool {
 	s.lastMet = s.Clock.Now()
-	s.met.Add(neighbour, s.lastMet)
-	if connected || known && s.lastMet.Sub(last) <= absence {
+	if !meeting || len(s.pins) == 0 {
 		return false
 	}
 	for _, p := range s.pins {

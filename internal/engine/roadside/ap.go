@@ -74,7 +74,11 @@ func (a *AP) receive(_ *peer, msg wire.BackhaulMessage) {
 func (a *AP) sendUp(m wire.Message) {
 	c, ok := m.(*wire.Confirm)
 	if !ok {
-		a.backhaul.send(a.gfa, &wire.Tunnel{Message: m})
+		up := &wire.Tunnel{Message: m}
+		if part, ok := m.(*wire.Collect); ok {
+			up.FirstBlock = part.Data
+		}
+		a.backhaul.send(a.gfa, up)
 		return
 	}
 	for _, run := range c.Runs {

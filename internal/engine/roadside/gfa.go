@@ -93,7 +93,7 @@ func (g *GFA) fromCell(cell *peer, msg wire.BackhaulMessage) {
 	case *wire.Fetch:
 		g.fetch(cell, m.BlockID)
 	case *wire.Tunnel:
-		up := &wire.Tunnel{Via: uint32(cell.Conn), Message: m.Message}
+		up := &wire.Tunnel{Via: uint32(cell.Conn), Message: m.Message, FirstBlock: m.FirstBlock}
 		switch q := m.Question().(type) {
 		case nil:
 			return

@@ -42,11 +42,13 @@ type Server struct {
 	evicted    []wire.Notice
 	seq        uint64
 	lastReport time.Duration
+
+	collecting map[item.Hash]func([]byte) // who waits for each part of a write
 }
 
 // NewServer returns a server.
 func NewServer(cfg ServerConfig) *Server {
-	s, core := &Server{policy: cfg.Settings.Encode()}, engine.NewCore(cfg.Config)
+	s, core := &Server{policy: cfg.Settings.Encode(), collecting: map[item.Hash]func([]byte){}}, engine.NewCore(cfg.Config)
 	s.backhaul, s.registry = newBackhaul(core, wire.Server, s), schemes.NewRegistry(s.evict)
 	s.registry.Limit = min(cmp.Or(cfg.Registry, s.registry.Limit), s.registry.Limit)
 	s.authority = engine.NewAuthority(core, cfg.APConfig, s)
@@ -81,7 +83,9 @@ func (s *Server) receive(from *peer, msg wire.BackhaulMessage) {
 	}
 	switch m := msg.(type) {
 	case *wire.Tunnel:
-		if q := m.Question(); q != nil && m.Via != 0 {
+		if part, ok := m.Message.(*wire.Collect); ok {
+			s.collected(part.Part, m.FirstBlock)
+		} else if q := m.Question(); q != nil && m.Via != 0 {
 			q.Track().Cell, q.Track().Ticket = wire.Cell(from.Conn)<<32|wire.Cell(m.Via), m.Ticket
 			s.ask(q)
 		}

@@ -56,7 +56,7 @@ func (p Plan) Updates(ctx context.Context, ap *client.Client) (Counts, error) {
 func (p Plan) write(ctx context.Context, ap *client.Client, t *tally, key string) error {
 	return t.time(ctx, func() (string, error) {
 		size := p.Scenario.Database.Size
-		stored, err := ap.Put(ctx, key, mediatype.Binary, io.LimitReader(rand.Reader, size), size)
+		stored, err := ap.Put(ctx, client.Write{Key: key}, mediatype.Binary, io.LimitReader(rand.Reader, size), size)
 		if stored.Created {
 			return "created", err
 		}

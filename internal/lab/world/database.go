@@ -15,10 +15,14 @@ import (
 	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // grace is how long a replaced body can still be read, as in the real database.
 const grace = time.Minute
+
+// itemType is that of every item.
+const itemType = "image/png"
 
 // ErrDown is the failure of a database that is down.
 var ErrDown = errors.New("the database is down")
@@ -46,11 +50,14 @@ type Database struct {
 	Lag      time.Duration
 	Lifetime fresh.Limit
 	Slow     map[string]time.Duration // what the lookups of some keys take
+	// Applied, if set, is told of each write of a member's as it takes effect.
+	Applied func(wire.Write, item.Meta)
 
 	w         *World
 	fronts    []*Host
 	lineage   history.Lineage
 	fleet     roster.Fleet
+	receipts  map[wire.LogID]wire.WriteReceipt
 	revision  uint64
 	history   map[string][]Version
 	keys      []string // of history, in order
@@ -61,13 +68,14 @@ type Database struct {
 type write struct {
 	through *Host
 	key     string
-	body    []byte // nil to delete
+	apply   func() (item.Meta, error)
 	done    func(item.Meta, error)
 }
 
 // NewDatabase returns an empty one. Its name must be its own.
 func (w *World) NewDatabase(name string) *Database {
 	db := &Database{Name: name, w: w, history: map[string][]Version{}, writes: map[engine.WriteID]write{}}
+	db.receipts = map[wire.LogID]wire.WriteReceipt{}
 	db.lineage = history.First(history.Named(name), history.WallAt(dawn.Add(time.Duration(w.Now()))))
 	return db
 }
@@ -114,13 +122,16 @@ func (db *Database) Current(key string) item.Meta {
 // Write puts body, or deletes the key if body is nil, and then calls done if
 // that is not nil. A write that ends with ErrKilled may have taken effect.
 func (db *Database) Write(key string, body []byte, done func(item.Meta, error)) {
-	wr := write{key: key, body: body, done: done}
+	db.begin(write{key: key, apply: func() (item.Meta, error) { return db.commit(key, body), nil }, done: done})
+}
+
+func (db *Database) begin(wr write) {
 	if db.Shared || len(db.fronts) == 0 {
-		m := db.commit(key, body)
+		m, err := wr.apply()
 		for _, h := range db.fronts {
-			h.Handle(engine.Changed{Key: key})
+			h.Handle(engine.Changed{Key: wr.key})
 		}
-		db.finish(wr, m, nil)
+		db.finish(wr, m, err)
 		return
 	}
 	wr.through = db.fronts[0]
@@ -130,7 +141,7 @@ func (db *Database) Write(key string, body []byte, done func(item.Meta, error)) 
 	}
 	db.lastWrite++
 	db.writes[db.lastWrite] = wr
-	wr.through.Handle(engine.Writing{ID: db.lastWrite, Key: key})
+	wr.through.Handle(engine.Writing{ID: db.lastWrite, Key: wr.key})
 }
 
 // Put is Write for scripts: it runs the world until the write has ended.
@@ -152,7 +163,7 @@ func (db *Database) commit(key string, body []byte) item.Meta {
 	db.revision++
 	m := item.Meta{Key: key, Version: db.revision, Absent: body == nil}
 	if body != nil {
-		m.Size, m.Type, m.Hash = int64(len(body)), "image/png", item.Sum(body)
+		m.Size, m.Type, m.Hash = int64(len(body)), itemType, item.Sum(body)
 	}
 	db.record(Version{Meta: m, From: db.w.Now(), body: body})
 	return m
@@ -218,6 +229,8 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 		laidOut := engine.LaidOut{ID: e.ID}
 		laidOut.Root, laidOut.Err = h.trees.Root(context.Background(), e.Meta)
 		h.later(0, func() { h.Handle(laidOut) })
+	case engine.Commit:
+		db.settle(h, e)
 	case engine.Objected:
 		h.later(h.Disk.delay(), func() { h.hear(e) })
 	case engine.Proceed:
@@ -225,7 +238,7 @@ func (db *Database) perform(h *Host, effect engine.Effect) {
 		work(func() func() {
 			m, err := item.Meta{}, item.ErrDiskFull
 			if !h.Disk.Full {
-				m, err = db.commit(wr.key, wr.body), nil
+				m, err = wr.apply()
 			}
 			return func() {
 				delete(db.writes, e.ID)
@@ -269,13 +282,14 @@ func (db *Database) body(key string, hash item.Hash) ([]byte, bool) {
 type Backup struct {
 	lineage  history.Lineage
 	fleet    roster.Fleet
+	receipts map[wire.LogID]wire.WriteReceipt
 	revision uint64
 	items    map[string]Version
 }
 
 // Backup copies the database.
 func (db *Database) Backup() Backup {
-	b := Backup{db.lineage, db.fleet, db.revision, map[string]Version{}}
+	b := Backup{db.lineage, db.fleet, maps.Clone(db.receipts), db.revision, map[string]Version{}}
 	for key, h := range db.history {
 		b.items[key] = h[len(h)-1]
 	}
@@ -299,6 +313,8 @@ func (db *Database) Replace(name string, b Backup) {
 
 func (db *Database) goBackTo(b Backup, swapped bool) {
 	db.lineage, db.fleet, db.revision = b.lineage, b.fleet, b.revision
+	clear(db.receipts)
+	maps.Copy(db.receipts, b.receipts)
 	items := map[string]Version{}
 	maps.Copy(items, b.items)
 	for key := range db.history {

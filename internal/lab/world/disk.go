@@ -35,6 +35,7 @@ type Disk struct {
 	folderFleet roster.Fleet // likewise, in front of a folder
 	secret      seal.Key     // of a device
 	fleet       fleet.Saved
+	files       map[string][]byte // of an outbox
 }
 
 type record struct {
@@ -112,6 +113,7 @@ func (d *Disk) Rot() {
 // CopyOf writes another's records over those of d. Neither host may be running.
 func (d *Disk) CopyOf(image *Disk) {
 	d.records, d.secret, d.fleet = maps.Clone(image.records), image.secret, image.fleet
+	d.files = maps.Clone(image.files)
 }
 
 // Wipe empties the disk of a host that is not running.

@@ -21,7 +21,7 @@ func (h *Host) fleetConfig() *engine.FleetConfig {
 	if h.Disk.secret == (seal.Key{}) {
 		h.Disk.secret = secret(h.rand)
 	}
-	return &engine.FleetConfig{Secret: h.Disk.secret, Saved: h.Disk.fleet, Private: h.Private}
+	return &engine.FleetConfig{Secret: h.Disk.secret, Saved: h.Disk.fleet, Private: h.Private, Outbox: h.outboxConfig()}
 }
 
 // Keys returns those of a device, as whoever has its card would.

@@ -3,6 +3,7 @@ package world
 import (
 	"cmp"
 	"crypto/ed25519"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -25,21 +26,23 @@ import (
 
 // Spec describes a host.
 type Spec struct {
-	Name       string
-	Announced  bool // its name goes on the air, as a daemon's does
-	AP         bool
-	Track      mobility.Track
-	NoGPS      bool
-	Private    bool          // it keeps its position out of its statuses
-	GPSError   float64       // metres, RMS
-	CacheBytes int64         // of bodies; 0 means 256 MiB, and less than 0 no cache
-	CacheItems int           // 0 for no limit
-	NoOffers   bool          // it keeps its pins to itself
-	Drift      float64       // how fast its clock gains: 1e-4 is 100 ppm
-	LearnFrom  float64       // if not 0, it learns the range, starting from these metres
-	MTU        int           // 0 means 1,500
-	DB         *Database     // that an AP fronts; nil means the world's first
-	WallError  time.Duration // how far its wall clock is ahead
+	Name        string
+	Announced   bool // its name goes on the air, as a daemon's does
+	AP          bool
+	Track       mobility.Track
+	NoGPS       bool
+	Private     bool          // it keeps its position out of its statuses
+	GPSError    float64       // metres, RMS
+	CacheBytes  int64         // of bodies; 0 means 256 MiB, and less than 0 no cache
+	CacheItems  int           // 0 for no limit
+	NoOffers    bool          // it keeps its pins to itself
+	OutboxBytes int64         // for its own writes, and again for others'; 0 means 256 MiB
+	Floods      bool          // it takes a copy of every write
+	Drift       float64       // how fast its clock gains: 1e-4 is 100 ppm
+	LearnFrom   float64       // if not 0, it learns the range, starting from these metres
+	MTU         int           // 0 means 1,500
+	DB          *Database     // that an AP fronts; nil means the world's first
+	WallError   time.Duration // how far its wall clock is ahead
 
 	// Role makes it a box of a roadside network. Of those, only an AP has a radio.
 	Role wire.Role
@@ -73,6 +76,8 @@ type Host struct {
 	lastRead engine.ReadID
 	reads    map[engine.ReadID]*pendingRead
 	watches  map[engine.ReadID]func()
+	drafts   map[string]func(error) // writes that the outbox has yet to take
+	filing   []engine.FileWork      // the first is under way
 }
 
 // Add boots a host and starts its daemon.
@@ -127,7 +132,7 @@ func (h *Host) Start() {
 	w := h.w
 	h.run++
 	h.wake, h.resumes, h.reads = clock.Never, 0, map[engine.ReadID]*pendingRead{}
-	h.watches = map[engine.ReadID]func(){}
+	h.watches, h.drafts, h.filing = map[engine.ReadID]func(){}, map[string]func(error){}, nil
 	if h.fronts() {
 		h.trees = chunked.New(source{h.DB}, "")
 		h.openIndex()
@@ -241,6 +246,9 @@ func (h *Host) Kill() {
 	}
 	h.Disk.crash(h.w.Now())
 	h.abortReads()
+	for _, id := range slices.Sorted(maps.Keys(h.drafts)) {
+		h.endDraft(id, ErrKilled)
+	}
 	h.DB.abortWrites(h)
 }
 
@@ -348,6 +356,10 @@ func (h *Host) perform(effect engine.Effect) {
 	case engine.FleetChanged:
 		h.w.noteKey(e.Saved)
 		h.saveFleet(e.Saved)
+	case engine.FileWork:
+		h.file(e)
+	case engine.WriteChanged:
+		h.endDraft(e.ID, e.Err)
 	case engine.Renewed:
 		h.Disk.secret = e.Secret
 	case engine.Watched:

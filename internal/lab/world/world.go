@@ -60,6 +60,7 @@ type World struct {
 
 	inflater     chunk.Inflater
 	lastConn     engine.ConnID
+	lastWrite    int           // of a node
 	longestLease time.Duration // that an AP has granted
 }
 

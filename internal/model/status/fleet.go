@@ -37,6 +37,7 @@ type Fleet struct {
 type Setup struct {
 	Pins     []FleetPin        `json:"pins"`
 	Settings map[string]string `json:"settings"`
+	Writable roster.Writable   `json:"writable"`
 }
 
 // Encode returns s as it travels in a roster.
@@ -47,7 +48,7 @@ func (s Setup) Encode() []byte {
 
 // ParseSetup reads what Encode wrote. No bytes are the empty set-up.
 func ParseSetup(text []byte) Setup {
-	s := Setup{[]FleetPin{}, map[string]string{}}
+	s := Setup{[]FleetPin{}, map[string]string{}, roster.Writable{}}
 	_ = json.Unmarshal(text, &s) // only a gateway can have written them
 	return s
 }

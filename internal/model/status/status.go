@@ -32,11 +32,12 @@ type Status struct {
 	OtherVersions      []Foreigner `json:"other_versions"`      // heard in the last two minutes
 	DuplicateAddresses []string    `json:"duplicate_addresses"` // each shared by two radios in that time
 
-	Device   *Device   `json:"device,omitempty"`   // of a node, or a roadside AP
-	Tree     []Member  `json:"tree,omitempty"`     // of an AP
-	Site     *Site     `json:"site,omitempty"`     // of a node that serves one
-	Origin   *Origin   `json:"origin,omitempty"`   // of an AP with a database
-	Backhaul *Backhaul `json:"backhaul,omitempty"` // of a box in a roadside network
+	Device   *Device       `json:"device,omitempty"`   // of a node, or a roadside AP
+	Outbox   *OutboxCounts `json:"outbox,omitempty"`   // of a node
+	Tree     []Member      `json:"tree,omitempty"`     // of an AP
+	Site     *Site         `json:"site,omitempty"`     // of a node that serves one
+	Origin   *Origin       `json:"origin,omitempty"`   // of an AP with a database
+	Backhaul *Backhaul     `json:"backhaul,omitempty"` // of a box in a roadside network
 }
 
 // Site is a prefix that a node serves as a web site.

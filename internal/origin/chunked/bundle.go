@@ -51,8 +51,8 @@ func (b *bundle) readCompressed(p []byte, at chunk.Place, skip int64) (int, erro
 	if _, err := b.readFull(raw, at.Offset); err != nil {
 		return 0, err
 	}
-	packed := pack(raw)
-	if refOf(packed, raw) != at.Ref {
+	packed, ref := pack(raw)
+	if ref != at.Ref {
 		b.differs()
 		return 0, fmt.Errorf("%w: a chunk is no longer what its manifest says", item.ErrGone)
 	}

@@ -1,17 +1,13 @@
 package chunked
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"slices"
 	"sync"
 
-	"github.com/klauspost/compress"
-	"github.com/klauspost/compress/flate"
 	"github.com/restic/chunker"
 
-	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
@@ -24,7 +20,6 @@ const (
 	minChunk   = 8 << 10
 	meanBits   = 12 // a chunk goes on past minChunk for 4 KiB, on average
 	maxChunk   = 32 << 10
-	level      = 7
 )
 
 // Manifests end likewise, at a part that is chosen by its hash.
@@ -33,33 +28,14 @@ const (
 	meanRefs = 48 // beyond minRefs
 )
 
-var (
-	chunkers  = sync.Pool{New: func() any { return chunker.New(nil, polynomial) }}
-	deflaters = sync.Pool{New: func() any {
-		w, _ := flate.NewWriter(nil, level) // only a wrong level fails
-		return w
-	}}
-)
+var chunkers = sync.Pool{New: func() any { return chunker.New(nil, polynomial) }}
 
-// pack returns raw as it travels: compressed if that saves a sixteenth.
-func pack(raw []byte) []byte {
-	// Most bytes are of pictures and archives, and this passes over them quickly.
-	if compress.ShannonEntropyBits(raw) > len(raw)*8*31/32 {
-		return raw
-	}
-	w, packed := deflaters.Get().(*flate.Writer), bytes.Buffer{}
-	defer deflaters.Put(w)
-	w.Reset(&packed)
-	_, _ = w.Write(raw) // a buffer takes all
-	_ = w.Close()
-	if packed.Len() >= len(raw)-len(raw)/16 {
-		return raw
-	}
-	return packed.Bytes()
-}
+var deflaters = sync.Pool{New: func() any { return new(chunk.Deflater) }}
 
-func refOf(packed, raw []byte) wire.Ref {
-	return wire.Ref{Hash: item.Sum(packed), Size: len(packed), Span: int64(len(raw))}
+func pack(raw []byte) ([]byte, wire.Ref) {
+	z := deflaters.Get().(*chunk.Deflater)
+	defer deflaters.Put(z)
+	return z.Pack(raw)
 }
 
 // cut reads a body that is longer than one chunk, and passes each manifest to emit, the root last.
@@ -75,7 +51,8 @@ func cut(body io.Reader, emit func(*chunk.Manifest, []byte) error) error {
 			return lowest.finish()
 		}
 		if err == nil {
-			err = lowest.add(refOf(pack(next.Data), next.Data))
+			_, ref := pack(next.Data)
+			err = lowest.add(ref)
 		}
 		if err != nil {
 			return err

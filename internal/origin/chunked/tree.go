@@ -39,11 +39,11 @@ func oneChunk(h item.Hash, body *io.SectionReader) (*tree, error) {
 	if _, err := io.ReadFull(body, raw); err != nil {
 		return nil, err
 	}
-	packed := pack(raw)
+	packed, ref := pack(raw)
 	if len(raw)-len(packed) < wire.LeastSaving {
 		return &tree{body: h}, nil
 	}
-	return &tree{body: h, root: refOf(packed, raw), records: bytes.Clone(packed)}, nil
+	return &tree{body: h, root: ref, records: bytes.Clone(packed)}, nil
 }
 
 // writeTree cuts a body, and writes the records of its tree to w.

@@ -15,6 +15,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/origintest"
 	"github.com/meshcache/meshcache/internal/origin/remote"
 	"github.com/meshcache/meshcache/internal/origin/servertest"
@@ -47,12 +48,12 @@ func subjects(members servertest.Etcd) origintest.New {
 			Put: func(key, contentType string, body []byte) error {
 				u, err := other.Upload(t.Context(), bytes.NewReader(body))
 				if err == nil {
-					_, _, err = u.Commit(t.Context(), key, contentType)
+					_, _, err = u.Commit(t.Context(), key, contentType, origin.Terms{})
 				}
 				return err
 			},
 			Delete: func(key string) error {
-				_, _, err := other.Delete(t.Context(), key)
+				_, _, err := other.Delete(t.Context(), key, origin.Terms{})
 				return err
 			},
 			// The member that is left has all the data, and no right to vouch for it.
@@ -105,7 +106,7 @@ func collection(t shared) {
 		u, err := t.db.Upload(t.Context(), bytes.NewReader(body))
 		must(t, err)
 		return func() error {
-			_, _, err := u.Commit(t.Context(), "late", "")
+			_, _, err := u.Commit(t.Context(), "late", "", origin.Terms{})
 			return err
 		}
 	}
@@ -244,7 +245,7 @@ func repeatedWrite(t shared) {
 	must(t, err)
 	old, err := decodeRecord(first(resp, 1))
 	must(t, err)
-	removal := t.db.transaction(change{key: "k", removes: true, ops: []clientv3.Op{clientv3.OpDelete(t.db.keys.item("k"))}}, "id", h, old)
+	removal := t.db.transaction(change{key: "k", removes: true, ops: []clientv3.Op{clientv3.OpDelete(t.db.keys.item("k"))}}, "id", h, old, step{})
 	for _, want := range []bool{true, false} {
 		resp, err := t.admin.Do(t.Context(), removal)
 		must(t, err)

@@ -91,6 +91,13 @@ func (r record) meta(key string) item.Meta {
 	return item.Meta{Key: key, Version: uint64(r.revision), Size: r.Size, Type: string(r.Type), Hash: item.Hash(r.Hash)}
 }
 
+// state is meta for a record that may be absent, or bad.
+func (r record) state() (m item.Meta) {
+	m.Absent = r.revision == 0
+	copy(m.Hash[:], r.Hash)
+	return m
+}
+
 func encode[T head | record](v T) string {
 	text, _ := json.Marshal(v) // neither type can fail
 	return string(text)

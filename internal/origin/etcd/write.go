@@ -1,6 +1,7 @@
 package etcd
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"io"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -50,9 +52,11 @@ func (db uploader) Stage(ctx context.Context, u *remote.Upload, n int, data []by
 	return nil
 }
 
-func (db uploader) Commit(ctx context.Context, u *remote.Upload, key, contentType string) (m item.Meta, created bool, err error) {
+func (db uploader) Commit(
+	ctx context.Context, u *remote.Upload, key, contentType string, terms origin.Terms,
+) (m item.Meta, created bool, err error) {
 	r := record{Type: []byte(contentType), Size: u.Size, Hash: u.Hash[:], Sums: u.Sums, Body: u.ID}
-	c := change{key: key, size: r.Size, ops: []clientv3.Op{clientv3.OpPut(db.keys.item(key), encode(r))}}
+	c := change{key: key, terms: terms, size: r.Size, ops: []clientv3.Op{clientv3.OpPut(db.keys.item(key), encode(r))}}
 	if len(u.Tail) > 0 {
 		c.ops = append(c.ops, clientv3.OpPut(db.keys.chunk(u.ID, u.Blocks()-1), string(u.Tail)))
 	}
@@ -77,8 +81,8 @@ func (db uploader) Discard(u *remote.Upload) error {
 }
 
 // Delete implements origin.Writer.
-func (db *DB) Delete(ctx context.Context, key string) (m item.Meta, existed bool, err error) {
-	revision, existed, err := db.write(ctx, change{key: key, removes: true, ops: []clientv3.Op{clientv3.OpDelete(db.keys.item(key))}})
+func (db *DB) Delete(ctx context.Context, key string, terms origin.Terms) (m item.Meta, existed bool, err error) {
+	revision, existed, err := db.write(ctx, change{key: key, terms: terms, removes: true, ops: []clientv3.Op{clientv3.OpDelete(db.keys.item(key))}})
 	if err != nil {
 		return m, false, err
 	}
@@ -88,6 +92,7 @@ func (db *DB) Delete(ctx context.Context, key string) (m item.Meta, existed bool
 // change is a put or a removal of one item.
 type change struct {
 	key     string
+	terms   origin.Terms
 	removes bool
 	size    int64
 	marker  string // of an upload that must still be there, if any
@@ -107,6 +112,9 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 	}
 	id := rand.Text()
 	gets := []clientv3.Op{clientv3.OpGet(db.keys.item(c.key)), clientv3.OpGet(db.keys.receipt(id))}
+	for _, note := range c.terms.Notes {
+		gets = append(gets, clientv3.OpGet(db.keys.note(note.Name)))
+	}
 	if c.marker != "" {
 		gets = append(gets, clientv3.OpGet(c.marker))
 	}
@@ -120,13 +128,16 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 		}
 		old, _ := decodeRecord(first(resp, 1)) // writing over a bad record is how it is mended
 		existed = old.revision != 0
+		notes, allowed := db.changeNotes(c.terms.Notes, resp, 3)
 		switch {
+		case !allowed || !c.terms.Allow(old.state()):
+			return 0, false, origin.ErrOvertaken
 		case c.removes && !existed:
 			return h.revision, false, nil
-		case c.marker != "" && first(resp, 3) == nil:
+		case c.marker != "" && first(resp, len(gets)) == nil:
 			return 0, false, errCollected
 		}
-		resp, err = db.cluster.do(ctx, hedgeLarge, db.transaction(c, id, h, old))
+		resp, err = db.cluster.do(ctx, hedgeLarge, db.transaction(c, id, h, old, notes))
 		if err != nil {
 			return 0, false, unknownOutcome(true, err)
 		}
@@ -136,9 +147,31 @@ func (db *DB) write(ctx context.Context, c change) (revision int64, existed bool
 	}
 }
 
-func (db *DB) transaction(c change, id string, h head, old record) clientv3.Op {
-	conditions := []clientv3.Cmp{unchanged(db.keys.head(), h.revision), unchanged(db.keys.item(c.key), old.revision)}
-	ops := []clientv3.Op{db.name(h.impliedLineage()), clientv3.OpPut(db.keys.receipt(id), old.Body)}
+// step is a part of a transaction.
+type step struct {
+	conditions []clientv3.Cmp
+	ops        []clientv3.Op
+}
+
+// changeNotes takes the notes as resp has them, from its i'th operation on.
+func (db *DB) changeNotes(changes []origin.NoteChange, resp *clientv3.TxnResponse, i int) (s step, allowed bool) {
+	for n, c := range changes {
+		key, kv := db.keys.note(c.Name), cmp.Or(first(resp, i+n), new(mvccpb.KeyValue))
+		if !c.Allow(string(kv.Value)) {
+			return s, false
+		}
+		op := clientv3.OpPut(key, c.Text)
+		if c.Text == "" {
+			op = clientv3.OpDelete(key)
+		}
+		s.conditions, s.ops = append(s.conditions, unchanged(key, kv.ModRevision)), append(s.ops, op)
+	}
+	return s, true
+}
+
+func (db *DB) transaction(c change, id string, h head, old record, notes step) clientv3.Op {
+	conditions := append(notes.conditions, unchanged(db.keys.head(), h.revision), unchanged(db.keys.item(c.key), old.revision))
+	ops := append(notes.ops, db.name(h.impliedLineage()), clientv3.OpPut(db.keys.receipt(id), old.Body))
 	h.Previous, h.Write = h.Write, id
 	h.Bytes += c.size - old.Size
 	if !c.removes {

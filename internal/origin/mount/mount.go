@@ -4,9 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/url"
+	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/origin"
 )
 
@@ -87,3 +91,12 @@ func call[T any](ctx context.Context, m *mount, ask func() (T, error), discard f
 		return none, m.explain(errDeaf)
 	}
 }
+
+// StateName gives each prefix a name for its files that an operator can recognise. The hash keeps apart those that look alike.
+func StateName(prefix string) string {
+	readable := url.PathEscape(strings.Trim(prefix, "/."))
+	return readable[:min(len(readable), 40)] + "." + item.Sum([]byte(prefix)).String()[:12]
+}
+
+// StateDir returns the directory of a mount, within that of its daemon.
+func StateDir(state, prefix string) string { return filepath.Join(state, "mounts", StateName(prefix)) }

@@ -71,6 +71,7 @@ func (watcher) Watch(ctx context.Context, _ func(string)) { <-ctx.Done() }
 // writable calls committed when a write can be seen.
 type writable struct {
 	*memory
+	origin.Notebook
 	committed func()
 }
 
@@ -78,7 +79,7 @@ func (w writable) Upload(context.Context, io.Reader) (origin.Upload, error) {
 	return nil, item.ErrDiskFull
 }
 
-func (w writable) Delete(_ context.Context, key string) (item.Meta, bool, error) {
+func (w writable) Delete(_ context.Context, key string, _ origin.Terms) (item.Meta, bool, error) {
 	w.committed()
 	return item.Meta{Key: key, Absent: true}, slices.Contains(w.keys, key), nil
 }
@@ -239,11 +240,11 @@ func TestWritesGoToTheOwner(t *testing.T) {
 			t.Error("the root is writable")
 		}
 		w, _ := origin.WriterFor(table, "db/k")
-		if m, existed, err := w.Delete(t.Context(), "db/k"); m.Key != "db/k" || !existed || err != nil || !slices.Equal(heard(), []string{"db/k"}) {
+		if m, existed, err := w.Delete(t.Context(), "db/k", origin.Terms{}); m.Key != "db/k" || !existed || err != nil || !slices.Equal(heard(), []string{"db/k"}) {
 			t.Errorf("got %+v, %v, %v", m, existed, err)
 		}
 		for _, key := range []string{"db/", "db/\x00k", "k"} {
-			if _, _, err := w.Delete(t.Context(), key); !errors.Is(err, item.ErrUnstorable) {
+			if _, _, err := w.Delete(t.Context(), key, origin.Terms{}); !errors.Is(err, item.ErrUnstorable) {
 				t.Errorf("%q: %v", key, err)
 			}
 		}

@@ -35,7 +35,7 @@ func New(root origin.Origin, byPrefix map[string]origin.Origin) *Table {
 	return t
 }
 
-// Origins returns the table's origins by their prefixes, the root's being empty.
+// Origins implements origin.Joined.
 func (t *Table) Origins() map[string]origin.Origin {
 	all := map[string]origin.Origin{}
 	for _, m := range t.mounts {

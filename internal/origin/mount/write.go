@@ -18,9 +18,6 @@ func (t *Table) WriterFor(key string) (origin.Writer, bool) {
 	return writer{t, m, w}, ok
 }
 
-// Root implements origin.Joined.
-func (t *Table) Root() origin.Origin { return t.mounts[len(t.mounts)-1].Origin }
-
 type writer struct {
 	table *Table
 	mount *mount
@@ -35,8 +32,12 @@ func (w writer) Upload(ctx context.Context, r io.Reader) (origin.Upload, error) 
 	return upload{u, w}, nil
 }
 
-func (w writer) Delete(ctx context.Context, key string) (item.Meta, bool, error) {
-	return w.write(key, func(inner string) (item.Meta, bool, error) { return w.inner.Delete(ctx, inner) })
+func (w writer) Delete(ctx context.Context, key string, terms origin.Terms) (item.Meta, bool, error) {
+	return w.write(key, func(inner string) (item.Meta, bool, error) { return w.inner.Delete(ctx, inner, terms) })
+}
+
+func (w writer) UpdateNote(ctx context.Context, name string, change func(string) (string, error)) error {
+	return w.mount.explain(w.inner.UpdateNote(ctx, name, change))
 }
 
 func (w writer) write(key string, commit func(inner string) (item.Meta, bool, error)) (item.Meta, bool, error) {
@@ -57,6 +58,6 @@ type upload struct {
 	writer writer
 }
 
-func (u upload) Commit(ctx context.Context, key, contentType string) (item.Meta, bool, error) {
-	return u.writer.write(key, func(inner string) (item.Meta, bool, error) { return u.Upload.Commit(ctx, inner, contentType) })
+func (u upload) Commit(ctx context.Context, key, contentType string, terms origin.Terms) (item.Meta, bool, error) {
+	return u.writer.write(key, func(inner string) (item.Meta, bool, error) { return u.Upload.Commit(ctx, inner, contentType, terms) })
 }

@@ -18,7 +18,6 @@ type Keeper interface {
 	origin.Origin
 	origin.Writer
 	origin.Keeper
-	origin.Notebook
 }
 
 // NewPair makes an empty database, and returns it as two APs have it. It closes them in the test's cleanup.
@@ -104,7 +103,7 @@ func writeInTurn(r rig, key string, n int) (m item.Meta, err error) {
 	if body := bodies[n%len(bodies)]; body != "" {
 		m, _, err = commit(r.Context(), w, key, []byte(body))
 	} else {
-		m, _, err = w.Delete(r.Context(), key)
+		m, _, err = w.Delete(r.Context(), key, origin.Terms{})
 	}
 	return m, err
 }

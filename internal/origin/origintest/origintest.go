@@ -50,7 +50,8 @@ func Run(t *testing.T, subject New) {
 		{"Lifecycle", lifecycle}, {"Sizes", sizes}, {"Keys", keys}, {"ReservedKeys", reservedKeys},
 		{"OpenBodyOutlivesItsItem", openBody}, {"ReplacedBodiesAreHeld", replacedBodies},
 		{"Listing", listing}, {"ReadsAreCurrent", readsAreCurrent},
-		{"Outage", outage}, {"Writer", writer}, {"BadUploads", badUploads}, {"Watcher", watcher},
+		{"Outage", outage}, {"Writer", writer}, {"Terms", terms}, {"OneOfManyWins", oneOfManyWins},
+		{"BadUploads", badUploads}, {"Watcher", watcher},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.check(rig{t, subject(t)}) })
 	}
@@ -91,7 +92,7 @@ func commit(ctx context.Context, w origin.Writer, key string, body []byte) (item
 		return item.Meta{}, false, err
 	}
 	defer u.Close()
-	return u.Commit(ctx, key, plain)
+	return u.Commit(ctx, key, plain, origin.Terms{})
 }
 
 func (r rig) put(key string, body []byte) {
@@ -105,7 +106,7 @@ func (r rig) remove(key string) {
 		r.must(r.s.Delete(key))
 		return
 	}
-	_, _, err := r.s.Origin.(origin.Writer).Delete(r.Context(), key)
+	_, _, err := r.s.Origin.(origin.Writer).Delete(r.Context(), key, origin.Terms{})
 	r.must(err)
 }
 

@@ -32,7 +32,7 @@ func writer(r rig) {
 		}
 	}
 	for _, want := range []bool{true, false} {
-		m, existed, err := w.Delete(r.Context(), "k")
+		m, existed, err := w.Delete(r.Context(), "k", origin.Terms{})
 		r.must(err)
 		if existed != want || !m.Absent || m.Key != "k" {
 			r.Fatalf("Delete: existed %v, want %v; %+v", existed, want, m)

@@ -18,6 +18,8 @@ const (
 	protocolViolation     = "08P01"
 	featureNotSupported   = "0A"
 	invalidValue          = "22"
+	divisionByZero        = "22012"
+	uniqueViolation       = "23505"
 	invalidAuthorization  = "28"
 	noSuchDatabase        = "3D000"
 	syntaxOrAccessRule    = "42"

@@ -2,8 +2,9 @@ package postgres
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
-	"hash/crc32"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -13,11 +14,15 @@ import (
 )
 
 // A note is one row of meshcache.changes, for the reasons that a lineage is. Its batch is below any of theirs.
-func noteBatch(name string) int64 { return firstNoteBatch - int64(crc32.ChecksumIEEE([]byte(name))) }
+func noteBatch(name string) int64 {
+	sum := sha256.Sum256([]byte(name))
+	return firstNoteBatch - int64(binary.BigEndian.Uint64(sum[:])>>2)
+}
 
 const (
 	firstNoteBatch = -4294967296
 
+	lockOwnRows = `SELECT pg_advisory_xact_lock(x'6d657368'::integer, 4)`
 	noteText    = `coalesce((SELECT max(key) FROM meshcache.changes WHERE batch = $1::bigint), '')`
 	replaceNote = `WITH ours AS (SELECT WHERE ` + noteText + ` = $2::text),
 		old AS (DELETE FROM meshcache.changes USING ours WHERE batch = $1::bigint)
@@ -34,7 +39,7 @@ func (db *DB) UpdateNote(ctx context.Context, name string, change func(string) (
 		old := kept.Text
 		kept.Replace = func(ctx context.Context, text string) (stored bool, _ error) {
 			err := db.withReplicaIdentities(ctx, func() (err error) {
-				stored, err = db.storeOwnRow(ctx, "the fleet", "INSERT, DELETE", replaceNote, batch, old, text)
+				stored, err = db.storeOwnRow(ctx, "the fleet and the receipts", "INSERT, DELETE", replaceNote, batch, old, text)
 				return err
 			})
 			return stored, err
@@ -46,21 +51,30 @@ func (db *DB) UpdateNote(ctx context.Context, name string, change func(string) (
 // storeOwnRow runs, for one AP at a time, a statement that adds a row to meshcache.changes unless another AP has got there first.
 // what and rights are for the advice to a role that may not.
 func (db *DB) storeOwnRow(ctx context.Context, what, rights, sql string, args ...any) (stored bool, err error) {
-	role := pgx.Identifier{db.config.User}.Sanitize()
-	if strings.Contains(db.currentFaults().hidden, "meshcache.changes") {
-		return false, fmt.Errorf("row-level security hides %s; have the schema's owner run "+
-			"`CREATE POLICY ap ON meshcache.changes TO %s USING (true)`", what, role)
+	if err := db.checkVisible(what); err != nil {
+		return false, err
 	}
 	_, err = db.transact(ctx, func(b *pgx.Batch) {
 		b.Queue(commitDurably)
-		b.Queue(`SELECT pg_advisory_xact_lock(x'6d657368'::integer, 4)`)
+		b.Queue(lockOwnRows)
 		b.Queue(sql, args...).Exec(func(tag pgconn.CommandTag) error {
 			stored = tag.RowsAffected() > 0
 			return nil
 		})
 	})
 	if code(err) == insufficientPrivilege {
-		err = fmt.Errorf("to change %s, have the schema's owner run `GRANT %s ON meshcache.changes TO %s`: %w", what, rights, role, err)
+		err = fmt.Errorf("to change %s, have the schema's owner run `GRANT %s ON meshcache.changes TO %s`: %w", what, rights, db.role(), err)
 	}
 	return stored, err
+}
+
+func (db *DB) role() string { return pgx.Identifier{db.config.User}.Sanitize() }
+
+// checkVisible fails if the rows of meshcache.changes would seem not to be there.
+func (db *DB) checkVisible(what string) error {
+	if strings.Contains(db.currentFaults().hidden, "meshcache.changes") {
+		return fmt.Errorf("row-level security hides %s; have the schema's owner run "+
+			"`CREATE POLICY ap ON meshcache.changes TO %s USING (true)`", what, db.role())
+	}
+	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/remote"
 	"github.com/meshcache/meshcache/internal/origin/servertest"
 )
@@ -34,7 +35,7 @@ func exercise(t *testing.T, db *DB) {
 	if heard := reports.Take(); len(heard) != 2*callers {
 		t.Errorf("the reports were %q", heard)
 	}
-	_, _, err := db.Delete(t.Context(), "k0")
+	_, _, err := db.Delete(t.Context(), "k0", origin.Terms{})
 	must(t, err)
 	list, err := db.List(t.Context(), "k", "", callers)
 	must(t, err)

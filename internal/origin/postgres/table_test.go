@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/origin"
 	"github.com/meshcache/meshcache/internal/origin/remote"
 	"github.com/meshcache/meshcache/internal/origin/servertest"
 )
@@ -166,7 +167,7 @@ func pruning(t table) {
 	if _, err := servertest.Read(t, t.db, old); !errors.Is(err, item.ErrGone) || logged != 2 {
 		t.Fatalf("pruned too little: %v", err)
 	}
-	_, _, err = stalled.Commit(t.Context(), "k", "")
+	_, _, err = stalled.Commit(t.Context(), "k", "", origin.Terms{})
 	servertest.WantError(t, err, "upload was lost")
 	t.want("k", "new")
 	t.reports.Want()
@@ -203,7 +204,7 @@ func keysThatAreNotText(t table) {
 	_, err := servertest.Write(t, t.db, "a\x00b", nil)
 	servertest.WantError(t, err, "NUL")
 	servertest.WantItem(t, t.db, "a\x00b", nil)
-	if _, existed, err := t.db.Delete(t.Context(), "a\x00b"); existed || err != nil {
+	if _, existed, err := t.db.Delete(t.Context(), "a\x00b", origin.Terms{}); existed || err != nil {
 		t.Errorf("Delete: %v, %v", existed, err)
 	}
 	for _, c := range [][3]string{{"a\x00", "", ""}, {"a", "a\x00", "ab"}, {"\xc3", "", "éê"}, {"", "\xc3", "éê\U0010ffff"}, {"", "\xff", ""}} {

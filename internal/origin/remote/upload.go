@@ -15,7 +15,7 @@ type Uploader interface {
 	// Stage stores full block n where no reader sees it.
 	Stage(ctx context.Context, u *Upload, n int, block []byte) error
 	// Commit makes the staged blocks and the tail the body of key, in one transaction.
-	Commit(ctx context.Context, u *Upload, key, contentType string) (m item.Meta, created bool, err error)
+	Commit(ctx context.Context, u *Upload, key, contentType string, terms origin.Terms) (m item.Meta, created bool, err error)
 	// Discard deletes the staged blocks.
 	Discard(u *Upload) error
 }
@@ -46,17 +46,20 @@ func Receive(ctx context.Context, r io.Reader, db Uploader) (origin.Upload, erro
 }
 
 // Commit implements origin.Upload.
-func (u *Upload) Commit(ctx context.Context, key, contentType string) (m item.Meta, created bool, err error) {
+func (u *Upload) Commit(ctx context.Context, key, contentType string, terms origin.Terms) (m item.Meta, created bool, err error) {
 	if item.IsReserved(key) {
 		return m, false, errors.New("the key is reserved")
 	}
 	if err := errors.Join(item.CheckKey(key), item.CheckType(contentType)); err != nil {
 		return m, false, err
 	}
-	m, created, err = u.db.Commit(ctx, u, key, contentType)
+	m, created, err = u.db.Commit(ctx, u, key, contentType, terms)
 	u.Staged = u.Staged && err != nil
 	return m, created, err
 }
+
+// Sum implements origin.Upload.
+func (u *Upload) Sum() item.Hash { return u.Hash }
 
 // Close implements origin.Upload. Blocks that it fails to discard expire later.
 func (u *Upload) Close() error {

@@ -25,7 +25,7 @@ func Write(t testing.TB, w origin.Writer, key string, body []byte) (item.Meta, e
 		return item.Meta{}, err
 	}
 	defer u.Close()
-	m, _, err := u.Commit(t.Context(), key, "text/plain")
+	m, _, err := u.Commit(t.Context(), key, "text/plain", origin.Terms{})
 	return m, err
 }
 

@@ -65,6 +65,12 @@ func (d *Device) Complete(s *wire.Status, c wire.Condition, r *wire.Roster) {
 	Sign(d.signing, s)
 }
 
+// SignWrite gives a write the device's keys, and a signature.
+func (d *Device) SignWrite(w *wire.Write) {
+	w.Device = d.Public
+	Sign(d.signing, w)
+}
+
 // statusLabel keeps a member from signing another's condition as its own.
 func statusLabel(s *wire.Status) string {
 	id := s.Device.ID()

@@ -33,7 +33,7 @@ type signed[T any] interface {
 }
 
 // Verify checks that the root key signed claim. A proof may instead be signed by a GFA
-// that the root key has certified, and a status is signed by the device that it names.
+// that the root key has certified, and a status or a write is signed by the device that it names.
 func Verify[T any, P signed[T]](v Verifier, claim P) (Verified[T], bool) {
 	var value T
 	statement, sig := wire.Statement(claim), wire.SignatureOf(claim)
@@ -48,7 +48,10 @@ func Verify[T any, P signed[T]](v Verifier, claim P) (Verified[T], bool) {
 
 // signerOf returns the key that must have signed claim, if any key may.
 func (v Verifier) signerOf(claim wire.Signed) (ed25519.PublicKey, bool) {
-	if s, isStatus := claim.(*wire.Status); isStatus {
+	switch s := claim.(type) {
+	case *wire.Status:
+		return s.Device.Signing[:], true
+	case *wire.Write:
 		return s.Device.Signing[:], true
 	}
 	p, isProof := claim.(*wire.Proof)

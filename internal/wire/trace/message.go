@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"fmt"
 	"math/bits"
 
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -83,6 +84,21 @@ func Message(m wire.Message, name Namer) string {
 		l.add(true, "statuses=%d", len(m.List))
 	case *wire.Wanted:
 		l.add(true, "statuses=%d", len(m.List))
+	case *wire.Submit:
+		l.add(true, "%s %q %d bytes", writeID(m.Write.ID()), m.Write.Key, m.Write.Root.Span)
+		l.add(m.Write.Void, "void")
+		l.add(m.Carried, "carried")
+		l.add(m.ToCarry, "to-carry")
+		l.add(m.Pushed, "pushed")
+	case *wire.Settled:
+		l.add(true, "%s %v", writeID(m.Receipt.WriteID), m.Receipt.OutcomeOf(m.Receipt.Number))
+	case *wire.Deferred:
+		l.add(true, "%s %q", writeID(m.Write), m.Reason)
+	case *wire.Bag:
+		l.add(true, "logs=%d receipts=%d", len(m.Held), len(m.Receipts))
+		l.add(m.Asks, "asks")
+	case *wire.WriteRequest:
+		l.add(true, "%s", writeID(m.WriteID))
 	case *wire.Objection:
 		l.objection(m)
 	case *wire.Searched:
@@ -224,3 +240,5 @@ func (l *line) runs(runs []wire.Run) {
 		l.add(true, "%d-%d", r.First, r.First+r.Count-1)
 	}
 }
+
+func writeID(id wire.WriteID) string { return fmt.Sprintf("%x-%d", id.Log[:4], id.Number) }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
+	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
 
@@ -139,29 +140,29 @@ func (s *Store) List(_ context.Context, prefix, after string, limit int) ([]stat
 	return list, nil
 }
 
-// Put implements api.Admin.
-func (s *Store) Put(ctx context.Context, key, contentType string, body io.Reader) (item.Meta, bool, error) {
-	if err := s.before(ctx, key); err != nil {
-		return item.Meta{}, false, err
+// Write implements api.Admin.
+func (s *Store) Write(ctx context.Context, w item.Write) (m item.Meta, existed bool, _ error) {
+	if err := s.before(ctx, w.Key); err != nil {
+		return m, false, err
 	}
-	data, err := io.ReadAll(body)
+	if w.Body == nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		_, existed = s.items[w.Key]
+		delete(s.items, w.Key)
+		return m, existed, nil
+	}
+	data, err := io.ReadAll(w.Body)
 	if err != nil {
-		return item.Meta{}, false, err
+		return m, false, err
 	}
-	m, created := s.Set(key, contentType, data)
-	return m, created, nil
+	m, created := s.Set(w.Key, w.Type, data)
+	return m, !created, nil
 }
 
-// Delete implements api.Admin.
-func (s *Store) Delete(ctx context.Context, key string) (bool, error) {
-	if err := s.before(ctx, key); err != nil {
-		return false, err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	_, existed := s.items[key]
-	delete(s.items, key)
-	return existed, nil
+// WriterOf implements api.Admin.
+func (*Store) WriterOf(context.Context, item.Meta) (id roster.ID, name string, known bool) {
+	return id, "", false
 }
 
 // TakeOver implements api.Admin.
