@@ -18,6 +18,7 @@ import (
 type database struct {
 	url   string
 	ports []string // on the host's loopback
+	flags []string
 }
 
 func onPostgres(t testing.TB) (database, *servertest.Postgres) {
@@ -36,7 +37,7 @@ func onEtcd(t testing.TB) (database, servertest.Etcd) {
 
 func (db database) startAP(t testing.TB, m bedtest.Mesh, name string, at geo.Vec) bedtest.Node {
 	t.Helper()
-	ap := m.Add(testbed.Spec{Name: name, AP: true, GPS: testbed.Fixed, At: at, Flags: []string{"--origin=" + db.url}})
+	ap := m.Add(testbed.Spec{Name: name, AP: true, GPS: testbed.Fixed, At: at, Flags: append([]string{"--origin=" + db.url}, db.flags...)})
 	for _, address := range db.ports {
 		var inside net.Listener
 		must(t, ap.Inside(func() (err error) {

@@ -103,7 +103,7 @@ func printTally(out io.Writer, t torture.Tally, failed int) {
 	fmt.Fprintf(out, "GFAs    answered %d requests\n", t.Vouched)
 	fmt.Fprintf(out, "pins    %d times complete, %d of them with no route; %d reads out of coverage\n", t.Snapshots, t.Carried, t.Offline)
 	fmt.Fprintf(out, "fleet   %d revocations; %d keys handed on\n", t.Revocations, t.KeysGiven)
-	fmt.Fprintf(out, "writes  %d\n", t.Writes)
+	fmt.Fprintf(out, "writes  %d at the APs, and %d of members; %d seen carried\n", t.Writes, t.Posted, t.PostCarried)
 	fmt.Fprintf(out, "frames  %d, of which %d were lies\n", t.Frames, t.Lies)
 	fmt.Fprintf(out, "faults  %d; the longest routing loop lasted %v\n", faults, t.Loop)
 }

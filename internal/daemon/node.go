@@ -16,7 +16,6 @@ import (
 	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/engine/replica"
 	"github.com/meshcache/meshcache/internal/host/keys"
-	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/store"
 )
@@ -30,7 +29,7 @@ type node struct {
 	limit    int64
 	lastRead atomic.Uint64
 	settings atomic.Pointer[api.Settings]
-	writable atomic.Pointer[roster.Writable]
+	readOnly atomic.Bool       // members are not known to be allowed any write
 	setups   chan status.Setup // the one that has yet to be applied
 
 	// Owned by the loop.
@@ -78,7 +77,6 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	defer n.closeFiles()
 	setup := status.ParseSetup(n.setup)
 	n.settings.Store(new(cfg.Under(setup.Settings)))
-	n.writable.Store(&setup.Writable)
 	limits := cache.Limits{Bytes: disk.Budget(), Items: cfg.CacheItems, Cost: store.Cost}
 	pins := pin.Config{Dir: cfg.State, Site: n.settings.Load().SitePrefix, Interval: cfg.PinInterval, Limits: limits, Now: now, Log: log}
 	if n.setup != nil {
@@ -93,6 +91,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		Pins: n.pinner.InForce(), PinInterval: cfg.PinInterval,
 	})
 	n.loop.engine = n.engine
+	n.readOnly.Store(len(n.engine.Writable()) == 0)
 	for _, name := range n.engine.Outbox().Unreadable {
 		log.Error("a write in the outbox cannot be read, and will not be sent; its files are left alone", "file", filepath.Join(n.files.Path, name))
 	}
@@ -143,6 +142,7 @@ func (n *node) performEffect(effect engine.Effect) {
 	case engine.FleetChanged:
 		n.performForFleet(e)
 		n.takeSetup(e.Saved.Setup)
+		n.readOnly.Store(len(n.engine.Writable()) == 0 && e.Device.HasKey)
 	case engine.Renewed:
 		n.performForFleet(e)
 	case engine.FileWork:

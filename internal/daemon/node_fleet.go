@@ -19,9 +19,7 @@ func (n *node) takeSetup(setup []byte) {
 	case <-n.setups: // only the latest counts
 	default:
 	}
-	parsed := status.ParseSetup(setup)
-	n.writable.Store(&parsed.Writable)
-	n.setups <- parsed
+	n.setups <- status.ParseSetup(setup)
 }
 
 // followSetups applies the fleet's pins and settings as they come.

@@ -28,11 +28,11 @@ const idLen = 12 // characters of a write's ID
 type nodeOutbox struct{ *node }
 
 // Open implements api.Outbox.
-func (n nodeOutbox) Open() bool { return len(*n.writable.Load()) > 0 }
+func (n nodeOutbox) Open() bool { return !n.readOnly.Load() }
 
 // permit returns how large a write of key may be, or why there can be none. It runs on the loop.
 func (n nodeOutbox) permit(key string) (int64, error) {
-	device, writable := n.engine.Status().Device, *n.writable.Load()
+	device, writable := n.engine.Status().Device, n.engine.Writable()
 	room, err := n.engine.Outbox().OwnRoom()
 	// Only the gateway knows whether another member has had this one's name first.
 	allows := func(name string) bool { return writable.Allows(device.ID, name, key) }

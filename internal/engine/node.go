@@ -136,6 +136,7 @@ func (n *Node) Handle(now clock.Time, event Event) {
 		n.watchCoverage()
 	case Leave:
 		n.copies.saveAll()
+		n.tellOutbox((*outbox.Box).Leave)
 		n.net.handle(e)
 	default:
 		n.net.handle(e)

@@ -6,12 +6,16 @@ import (
 
 	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/model/roster"
+	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
 	"github.com/meshcache/meshcache/internal/wire/seal"
 )
 
 // Outbox returns that of a node, which is nil with no fleet. Call Flush after any change to it.
 func (n *Node) Outbox() *outbox.Box { return n.outbox }
+
+// Writable returns where members may write, as far as a node with a fleet knows.
+func (n *Node) Writable() roster.Writable { return status.ParseSetup(n.device.fleet.Setup()).Writable }
 
 func (n *Node) openOutbox(ap ed25519.PublicKey) {
 	if f := n.net.cfg.Fleet; f != nil {

@@ -40,11 +40,12 @@ type Keyring struct {
 	edition wire.Edition
 	key     seal.Key
 	keyed   bool
-	setup   []byte
+	setup   []byte // the last that was read as a member
+	latest  []byte // the last that was read at all
 }
 
 func newKeyring(mesh seal.Key, ap ed25519.PublicKey, saved Saved) *Keyring {
-	k := &Keyring{mesh: mesh, verifier: seal.Verifier{Root: ap}, setup: saved.Setup, changed: func() {}}
+	k := &Keyring{mesh: mesh, verifier: seal.Verifier{Root: ap}, setup: saved.Setup, latest: saved.Setup, changed: func() {}}
 	copy(k.key[:], saved.Key)
 	for _, b := range saved.Rosters {
 		if r, err := wire.ParseRoster(b); err == nil {
@@ -97,6 +98,9 @@ func (k *Keyring) Merge(f roster.Fleet) {
 		k.Take(&wire.JoinReply{Rosters: []wire.Roster{k.issuer.Issue(k.Fleet().Merge(f))}})
 	}
 }
+
+// Setup returns the latest that this machine has been able to read, member or not.
+func (k *Keyring) Setup() []byte { return k.latest }
 
 // StateOf returns that of any device.
 func (k *Keyring) StateOf(id roster.ID) roster.State { return k.known.StateOf(id) }
@@ -186,6 +190,9 @@ func (k *Keyring) settle() {
 	latest := &k.rosters[0]
 	setup, opens := seal.OpenSetup(k.key, latest)
 	k.keyed = opens && len(latest.Revoked) == len(k.known.Revoked)
+	if k.keyed {
+		k.latest = setup
+	}
 	if k.keyed && k.device != nil && k.state() == roster.Member {
 		k.setup = setup
 	}

@@ -15,7 +15,7 @@ const (
 	// MaxReceipts bounds those that are kept beyond what the writes on the shelf need.
 	MaxReceipts = 256
 	// saveWait lets receipts that come together share a write to the card.
-	saveWait = time.Second
+	saveWait = 250 * time.Millisecond
 )
 
 // receipts is the latest of each of some logs.
@@ -110,6 +110,14 @@ func (s *shelf) trimReceipts() {
 		delete(t.byLog, id)
 		return true
 	})
+}
+
+// Leave saves what is waiting to be.
+func (s *shelf) Leave() {
+	if s.receipts.saveTimer.Pending() {
+		s.receipts.saveTimer.Stop()
+		s.saveReceipts()
+	}
 }
 
 type savedReceipts struct {

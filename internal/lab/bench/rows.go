@@ -12,6 +12,7 @@ type Row struct {
 	size    int           // of an item
 	reads   int           // in a turn
 	gap     time.Duration // between the starts of reads; zero is back to back
+	uploads bool          // in place of reads
 	wrk     bool          // a turn is a run of wrk
 	scene   *scene        // set for a row on ns-3, which has no links, holder or wrk
 	loaded  *loadRow      // set for a row under load, which has no holder, reads or wrk
@@ -65,6 +66,16 @@ var rows = []Row{
 		Name: "lease", Title: "--lease 1s, strong reads over three hops",
 		links: links{hops: 3, apFlags: []string{"--lease=1s"}}, holder: reader, size: small, reads: 200, gap: 10 * time.Millisecond,
 		targets: []Target{{Measure: Frames, Limit: 0.2, Absolute: true}},
+	},
+	{
+		Name: "upload", Title: "chain, a PUT of 10 KiB",
+		links: links{hops: 4, apFlags: []string{"--writable=" + uploadPrefix}}, uploads: true, size: small, reads: 20,
+		targets: []Target{{Measure: Time, Limit: 1.1}},
+	},
+	{
+		Name: "upload-large", Title: "chain, a PUT of 500 KiB",
+		links: links{hops: 4, apFlags: []string{"--writable=" + uploadPrefix}}, uploads: true, size: 500 << 10, reads: 1,
+		targets: []Target{{Measure: Time, Limit: 1.1}},
 	},
 	{
 		Name: "hits", Title: "local hits of 10 KiB under wrk",

@@ -17,6 +17,11 @@ type trial struct {
 // prepare publishes a round's items, puts them where the row wants them, and
 // returns what a turn is to read. None of this is counted.
 func (t *trial) prepare(ctx context.Context, round int) ([]document, error) {
+	if t.uploads && round == 0 {
+		if err := t.openUploads(ctx); err != nil {
+			return nil, err
+		}
+	}
 	count := t.reads
 	if t.holder == reader {
 		count = 1
@@ -24,6 +29,9 @@ func (t *trial) prepare(ctx context.Context, round int) ([]document, error) {
 	docs := make([]document, count)
 	for i := range docs {
 		docs[i] = document{fmt.Sprintf("%03d%02d", round, i), noise(t.size)}
+		if t.uploads {
+			continue
+		}
 		if err := t.publish(ctx, docs[i]); err != nil {
 			return nil, err
 		}
@@ -58,7 +66,7 @@ func (t *trial) turn(ctx context.Context, s *side, docs []document) error {
 	for _, doc := range docs {
 		time.Sleep(time.Until(next))
 		next = next.Add(t.gap)
-		took, err := s.read(ctx, doc, t.holder)
+		took, err := t.move(ctx, s, doc)
 		if err != nil {
 			return err
 		}
@@ -69,4 +77,11 @@ func (t *trial) turn(ctx context.Context, s *side, docs []document) error {
 	s.total.frames += after.frames - before.frames
 	s.total.bytes += after.bytes - before.bytes
 	return err
+}
+
+func (t *trial) move(ctx context.Context, s *side, doc document) (time.Duration, error) {
+	if t.uploads {
+		return t.upload(ctx, s, doc)
+	}
+	return s.read(ctx, doc, t.holder)
 }

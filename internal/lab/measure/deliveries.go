@@ -11,7 +11,7 @@ import (
 // promptly is how long after the earliest possible time a change still counts as prompt.
 const promptly = time.Minute
 
-// Deliveries tallies how changes come to the nodes that pin them.
+// Deliveries tallies how changes come to the nodes that pin them, or writes to an AP.
 type Deliveries struct {
 	Bytes int64 // of the bodies that nodes needed, and got
 
@@ -31,21 +31,22 @@ func (d *Deliveries) Missing(lag time.Duration) {
 	}
 }
 
-// AddTo takes the frames that were handed to the radios, by kind. m must hold the figures of the reads.
-func (d *Deliveries) AddTo(m Metrics, sent []status.Traffic) {
+// AddTo names the figures after what is delivered: a change or a write.
+func (d *Deliveries) AddTo(m Metrics, what string) {
 	slices.Sort(d.lags)
 	prompt, _ := slices.BinarySearch(d.lags, promptly+1)
 	all := len(d.lags) + d.missing
-	m["changes"], m["change_arrived"], m["change_prompt"] = float64(all), Ratio(len(d.lags), all), Ratio(prompt, all)
-	m["change_delay_s"], m["change_lag_p95_s"] = meanMillis(d.delays)/1000, percentile(d.lags, 95)/1000
+	m[what+"s"], m[what+"_arrived"], m[what+"_prompt"] = float64(all), Ratio(len(d.lags), all), Ratio(prompt, all)
+	m[what+"_delay_s"], m[what+"_lag_p95_s"] = meanMillis(d.delays)/1000, percentile(d.lags, 95)/1000
+}
 
+// Traffic takes the frames that were handed to the radios, by kind.
+func (d *Deliveries) Traffic(sent []status.Traffic) float64 {
 	var bytes uint64
 	for kind, t := range sent {
 		if !slices.Contains(control, wire.Kind(kind)) {
 			bytes += t.Bytes
 		}
 	}
-	if m["reads"] == 0 {
-		m["pin_traffic"] = Ratio(bytes, d.Bytes)
-	}
+	return Ratio(bytes, d.Bytes)
 }

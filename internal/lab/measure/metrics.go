@@ -80,6 +80,13 @@ var Catalogue = []Metric{
 	{"change_lag_p95_s", "after the earliest possible, of those that came"},
 	{"change_delay_s", "mean, from the change until it came"},
 	{"pin_traffic", "bytes of all frames but routing, over the changed bytes that came"},
+	{"writes", "of nodes, that could have reached an AP"},
+	{"write_arrived", "of those, it was committed"},
+	{"write_prompt", "of those, within a minute of the earliest possible"},
+	{"write_lag_p95_s", "after the earliest possible, of those that were"},
+	{"write_delay_s", "mean, from the write until its commit"},
+	{"write_copies", "that other nodes stored, for each write"},
+	{"airtime_s", "of all frames, in a run with writes"},
 }
 
 // The families of metrics that a run has only if it met that kind of frame or

@@ -16,6 +16,7 @@ import (
 var headline = []string{
 	"success", "reachable", "stale", "delay_ms", "burst_ms", "hops", "hit_local", "hit_remote", "messages", "airtime_ms", "floor_airtime_ms",
 	"change_arrived", "change_prompt", "change_lag_p95_s", "change_delay_s", "pin_traffic",
+	"write_arrived", "write_prompt", "write_lag_p95_s", "write_delay_s", "write_copies", "airtime_s",
 }
 
 // Table is figures for people. Its first row is the heading.

@@ -8,6 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // Limits on a scenario.
@@ -142,5 +143,9 @@ func (g *Group) keys() keys {
 		"reads":       into(&g.Reads, boolean),
 		"pin":         into(&g.Pin, prefix),
 		"carry":       into(&g.Carry, boolean),
+
+		"write-interval": into(&g.WriteInterval, orNever(span(time.Second, maxTime))),
+		"write-size":     into(&g.WriteSize, size(1, wire.MaxWrite)),
+		"flood":          into(&g.Flood, boolean),
 	}
 }

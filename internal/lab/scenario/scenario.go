@@ -94,14 +94,17 @@ type Group struct {
 	Tracks             []string
 	Offsets            bool // tracks that carry times start when they did, and not all at once
 
-	GPS        bool
-	GPSError   float64
-	Cache      bool
-	CacheItems int // 0 for no limit
-	CacheBytes int64
-	Reads      bool   // otherwise they only relay
-	Pin        string // a prefix, or ""
-	Carry      bool   // they offer their pins to their neighbours
+	GPS           bool
+	GPSError      float64
+	Cache         bool
+	CacheItems    int // 0 for no limit
+	CacheBytes    int64
+	Reads         bool          // otherwise they only relay
+	Pin           string        // a prefix, or ""
+	Carry         bool          // they offer their pins to their neighbours
+	WriteInterval time.Duration // between the writes of each; or Never
+	WriteSize     int64
+	Flood         bool // they take a copy of every write
 }
 
 // Database is the items, which are numbered from 0.
@@ -191,6 +194,7 @@ func defaults() *Scenario {
 		common: Group{
 			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,
 			Offsets: true, GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true, Carry: true,
+			WriteInterval: Never, WriteSize: 50_000,
 		},
 	}
 }
@@ -215,6 +219,11 @@ func (s *Scenario) Nodes() int {
 // Pins reports whether any node has a pin.
 func (s *Scenario) Pins() bool {
 	return slices.ContainsFunc(s.Groups(), func(g Group) bool { return g.Pin != "" && g.Count > 0 })
+}
+
+// Writes reports whether any node writes.
+func (s *Scenario) Writes() bool {
+	return slices.ContainsFunc(s.Groups(), func(g Group) bool { return g.WriteInterval != Never && g.Count > 0 })
 }
 
 // Medium returns the radio on this ground.

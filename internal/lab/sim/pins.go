@@ -75,7 +75,7 @@ func (r *run) pinAll(hosts []workload.Host) {
 			n.Stop()
 		}
 		for _, n := range r.pins.nodes {
-			n.Disk.CopyOf(&images[n.prefix].Disk)
+			n.Disk.CopyCacheOf(&images[n.prefix].Disk)
 			n.Pin(n.prefix)
 			n.Start()
 		}
@@ -146,11 +146,15 @@ func (p *pins) deliver(now clock.Time) {
 	}
 }
 
-func (p *pins) addTo(m measure.Metrics, end clock.Time, air *air) {
+// addTo needs to know whether the pins are alone on the air.
+func (p *pins) addTo(m measure.Metrics, end clock.Time, air *air, alone bool) {
 	for _, n := range p.nodes {
 		for _, d := range n.due {
 			p.tally.Missing(end.Sub(d.earliest))
 		}
 	}
-	p.tally.AddTo(m, air.sent[:])
+	p.tally.AddTo(m, "change")
+	if alone {
+		m["pin_traffic"] = p.tally.Traffic(air.sent[:])
+	}
 }

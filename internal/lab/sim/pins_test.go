@@ -3,6 +3,7 @@ package sim
 import (
 	"errors"
 	"math"
+	"slices"
 	"testing"
 )
 
@@ -12,14 +13,25 @@ var smallCamps = []string{
 }
 
 func TestCouriersBringChangesAsEarlyAsTheirMeetingsAllow(t *testing.T) {
-	m := runSeed(t, builtin(t, "camps", smallCamps...), 1)
+	readOnly := slices.Concat(smallCamps, []string{"nodes.write-interval=never"})
+	m := runSeed(t, builtin(t, "camps", readOnly...), 1)
 	// The base gets all 20 changes, and so does the courier, back at the end. It left with one, which each camp gets.
 	if m["changes"] != 20+20+1+1 || m["change_prompt"] != 1 || m["pin_traffic"] < 1 {
 		t.Errorf("with carrying: %v", m)
 	}
-	m = runSeed(t, builtin(t, "camps", append(smallCamps, "nodes.carry=false")...), 1)
+	m = runSeed(t, builtin(t, "camps", append(readOnly, "nodes.carry=false")...), 1)
 	if math.Abs(m["change_arrived"]-40.0/42) > 1e-9 {
 		t.Errorf("without: %v", m)
+	}
+}
+
+func TestCouriersBringWritesAsEarlyAsTheirMeetingsAllow(t *testing.T) {
+	often := slices.Concat(smallCamps, []string{"duration=2100s", "nodes.near.count=3", "nodes.near.write-interval=700s", "nodes.far.write-interval=700s"})
+	ours := runSeed(t, builtin(t, "camps", often...), 1)
+	flooded := runSeed(t, builtin(t, "camps", append(often, "nodes.flood=true")...), 1)
+	// The courier is last at the far camp after 1,000 s, and at the near one after 1,500 s.
+	if ours["writes"] < 1+3*2 || ours["write_prompt"] != 1 || flooded["write_prompt"] != 1 || ours["write_copies"] >= flooded["write_copies"] {
+		t.Errorf("ours: %v\nflooded: %v", ours, flooded)
 	}
 }
 

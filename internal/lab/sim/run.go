@@ -47,8 +47,9 @@ type run struct {
 	air     air
 	routes  measure.Routes
 	misses  misses
-	wires   *wires // nil without a backhaul
-	pins    *pins  // nil if there are none
+	wires   *wires  // nil without a backhaul
+	pins    *pins   // nil if there are none
+	writes  *writes // likewise
 	failure error
 
 	goodput  goodput
@@ -99,7 +100,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 		return nil, err
 	}
 	r := &run{
-		World: world.New(world.Config{Seed: seed, Medium: s.Medium(), Settings: s.Scheme, HelloInterval: s.HelloInterval}),
+		World: world.New(world.Config{Seed: seed, Medium: s.Medium(), Settings: s.Scheme, HelloInterval: s.HelloInterval, Fleet: s.Writes()}),
 		s:     s, load: workload.New(s, seed), from: clock.Time(s.WarmUp), to: clock.Time(s.WarmUp + s.Duration),
 		goodput: goodput{}, waste: newWaste(),
 	}
@@ -124,6 +125,9 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	}
 	if s.Pins() {
 		r.pinAll(hosts)
+	}
+	if s.Writes() {
+		r.writeAll(hosts, seed)
 	}
 	r.replay(s.Replay)
 	r.follow(r.load.Updates(), clock.Never, r.update)
@@ -176,12 +180,15 @@ func (r *run) metrics() measure.Metrics {
 	}
 	r.goodput.addTo(m, r.s.Duration)
 	if r.pins != nil {
-		r.pins.addTo(m, r.to, &r.air)
+		r.pins.addTo(m, r.to, &r.air, m["reads"] == 0 && r.writes == nil)
+	}
+	if r.writes != nil {
+		r.writes.addTo(m, r.to, &r.air)
 	}
 	if r.wires != nil {
 		r.addWires(m)
 	}
-	if r.s.Reads.Interval == scenario.Never && r.pins != nil {
+	if r.s.Reads.Interval == scenario.Never && (r.pins != nil || r.writes != nil) {
 		maps.DeleteFunc(m, func(_ string, x float64) bool { return math.IsNaN(x) }) // most are for each read
 	}
 	return m

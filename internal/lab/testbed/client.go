@@ -97,7 +97,7 @@ func (n *Node) Delete(ctx context.Context, key string) error {
 }
 
 func (n *Node) write(ctx context.Context, method, key string, body []byte, headers []string) error {
-	headers = append([]string{"Authorization: Bearer " + n.mesh.token}, headers...)
+	headers = append([]string{n.mesh.Authorization()}, headers...)
 	a, err := n.Do(ctx, method, ItemPath(key), body, headers...)
 	if err == nil && a.Code >= http.StatusMultipleChoices {
 		err = fmt.Errorf("%s: %s %s: %v", n.Name(), method, key, a)

@@ -68,6 +68,9 @@ func (m *Mesh) makeKeys() (err error) {
 // Keys returns the directory of the mesh's keys.
 func (m *Mesh) Keys() string { return filepath.Join(m.scratch.Dir, "keys") }
 
+// Authorization returns the line of a header with the token.
+func (m *Mesh) Authorization() string { return "Authorization: Bearer " + m.token }
+
 // Token returns the bearer token that the mesh's APs want for a write.
 func (m *Mesh) Token() string { return m.token }
 

@@ -84,6 +84,10 @@ func (t *team) schedule(s *saboteur) {
 	}
 }
 
+func (t *team) isVictim(h *world.Host) bool {
+	return slices.ContainsFunc(t.victims, func(v *victim) bool { return v.Host == h })
+}
+
 // at runs a command on any AP, and reports whether it succeeded.
 func (t *team) at(what string, command func(ap *world.Host) error) bool {
 	ap := pick(t.rng, t.r.fronts...)

@@ -39,6 +39,9 @@ func (r *run) heal() {
 	}
 	r.await(homeward+settling, func() bool { return false })
 	r.finishOperations()
+	if r.post != nil {
+		r.post.check()
+	}
 
 	rng := r.dice("recovery")
 	r.workload.write(pick(rng, r.workload.keys...))

@@ -1,7 +1,6 @@
 package torture
 
 import (
-	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
@@ -70,7 +69,7 @@ func (p policy) staleness(scheme string) time.Duration {
 }
 
 func (r *run) checkScheme(h *world.Host, e engine.SchemeChanged) {
-	isVictim := r.team != nil && slices.ContainsFunc(r.team.victims, func(v *victim) bool { return v.Host == h })
+	isVictim := r.team != nil && r.team.isVictim(h)
 	if !isVictim && (e.Err != nil || !r.policy.ran[e.Scheme]) { // one may meet the stranger first
 		r.fail(WrongScheme, "%s took up %s, which no AP has run (error: %v)", h.Name, e.Scheme, e.Err)
 	}

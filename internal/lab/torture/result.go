@@ -29,6 +29,8 @@ const (
 	WentBack        Check = "went-back"
 	LockedOut       Check = "locked-out"
 	LetIn           Check = "let-in"
+	WriteLost       Check = "write-lost"
+	WrongWrite      Check = "wrong-write"
 	Panic           Check = "panic"
 )
 
@@ -81,6 +83,8 @@ type Tally struct {
 	Revocations int
 	KeysGiven   int // by one machine to another
 	Writes      int
+	Posted      int // writes of members that were applied
+	PostCarried int // that a writer saw carried
 	Frames      int
 	Parity      int // frames of it
 	Cancels     int
@@ -106,6 +110,8 @@ func (t *Tally) add(u Tally) {
 	t.Strangers += u.Strangers
 	t.Revocations += u.Revocations
 	t.KeysGiven += u.KeysGiven
+	t.Posted += u.Posted
+	t.PostCarried += u.PostCarried
 	t.Parity += u.Parity
 	t.Cancels += u.Cancels
 	t.Writes += u.Writes

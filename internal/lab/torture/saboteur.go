@@ -87,6 +87,9 @@ func (r *run) scheduleFaults() {
 	if r.team != nil {
 		r.team.schedule(s)
 	}
+	if r.post != nil {
+		r.post.schedule(s)
+	}
 }
 
 func (s *saboteur) schedule(f fault, at clock.Time, d time.Duration) {

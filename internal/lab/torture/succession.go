@@ -51,6 +51,9 @@ func (s *saboteur) behindTheAPs(d time.Duration, change func()) (string, func())
 			if s.team != nil {
 				s.team.databaseSwapped()
 			}
+			if s.post != nil {
+				s.post.swapped = s.Now()
+			}
 			for _, key := range slices.Sorted(maps.Keys(s.workload.everyKey)) {
 				s.history.write(key, valueOf(s.DB.Current(key)), s.Now(), s.Now(), true)
 			}

@@ -49,6 +49,7 @@ type run struct {
 	pinnedAt  clock.Time // when a pin was last completed
 	pinners   []*pinner
 	team      *team // nil in a run with no fleet
+	post      *post // nil in one where no member writes
 	followers []*follower
 	loops     map[*world.Host]clock.Time // since when each host has been on a loop
 	settled   map[*world.Host]bool       // the nodes that have a database to follow
@@ -111,6 +112,9 @@ func (r *run) build() {
 	if hasFleet {
 		r.team = newTeam(r, fleet)
 	}
+	if rng := r.dice("post"); hasFleet && !r.DB.Folder && rng.chance(0.8) {
+		r.post = newPost(r, rng)
+	}
 }
 
 func (r *run) storm() {
@@ -146,6 +150,9 @@ func (r *run) awaitEverySecond(limit time.Duration, done func() bool) bool {
 func (r *run) observe(h *world.Host, effect engine.Effect) {
 	if r.team != nil {
 		r.team.observe(h, effect)
+	}
+	if r.post != nil {
+		r.post.observe(h, effect)
 	}
 	switch e := effect.(type) {
 	case engine.RouteChanged:

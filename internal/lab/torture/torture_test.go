@@ -23,7 +23,7 @@ func TestQuickSet(t *testing.T) {
 	}
 	idle := slices.Contains([]int{
 		tally.Strong, tally.Old, tally.Lies, tally.Vouched, tally.Carried, tally.Offline, tally.Parity, tally.Cancels,
-		tally.Kept, tally.Ordered, tally.Successions, tally.Strangers, tally.Revocations, tally.KeysGiven,
+		tally.Kept, tally.Ordered, tally.Successions, tally.Strangers, tally.Revocations, tally.KeysGiven, tally.Posted, tally.PostCarried,
 	}, 0)
 	if idle || tally.Seeds != len(runs) || tally.Answered < tally.Reads/3 || tally.Answered == tally.Reads {
 		t.Errorf("the seeds are too mild or too harsh to test much: %+v", tally)

@@ -33,8 +33,8 @@ func Check(s *scenario.Scenario) error {
 	if s.Backhaul.GFAs > 0 {
 		return errors.New("a scenario with a backhaul runs only in the simulator; try --set backhaul.gfas=0")
 	}
-	if s.Pins() {
-		return errors.New("a scenario with pins runs only in the simulator")
+	if s.Pins() || s.Writes() {
+		return errors.New("a scenario with pins or writes runs only in the simulator")
 	}
 	for _, g := range s.Groups() {
 		if !g.Cache || g.CacheBytes < leastCache {

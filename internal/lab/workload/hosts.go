@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/scenario"
@@ -20,8 +21,10 @@ import (
 // Host is an AP or a node.
 type Host struct {
 	world.Spec
-	Reads bool
-	Pin   string
+	Reads      bool
+	Pin        string
+	WriteEvery time.Duration // or scenario.Never
+	WriteSize  int64
 }
 
 // Hosts returns the APs and then the nodes. Each call makes new tracks, which
@@ -43,9 +46,9 @@ func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
 		}
 		for i, track := range tracks {
 			anyGPS = anyGPS || g.GPS
-			nodes = append(nodes, Host{Reads: g.Reads, Pin: g.Pin, Spec: world.Spec{
+			nodes = append(nodes, Host{Reads: g.Reads, Pin: g.Pin, WriteEvery: g.WriteInterval, WriteSize: g.WriteSize, Spec: world.Spec{
 				Name: fmt.Sprint(g.Name, i+1), Track: track, NoGPS: !g.GPS, GPSError: g.GPSError,
-				CacheBytes: g.CacheBytes, CacheItems: g.CacheItems, NoOffers: !g.Carry,
+				CacheBytes: g.CacheBytes, CacheItems: g.CacheItems, NoOffers: !g.Carry, Floods: g.Flood,
 			}})
 		}
 	}

@@ -21,9 +21,6 @@ import (
 // grace is how long a replaced body can still be read, as in the real database.
 const grace = time.Minute
 
-// itemType is that of every item.
-const itemType = "image/png"
-
 // ErrDown is the failure of a database that is down.
 var ErrDown = errors.New("the database is down")
 
@@ -163,7 +160,7 @@ func (db *Database) commit(key string, body []byte) item.Meta {
 	db.revision++
 	m := item.Meta{Key: key, Version: db.revision, Absent: body == nil}
 	if body != nil {
-		m.Size, m.Type, m.Hash = int64(len(body)), itemType, item.Sum(body)
+		m.Size, m.Type, m.Hash = int64(len(body)), "image/png", item.Sum(body)
 	}
 	db.record(Version{Meta: m, From: db.w.Now(), body: body})
 	return m

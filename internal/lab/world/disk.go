@@ -110,11 +110,14 @@ func (d *Disk) Rot() {
 	}
 }
 
-// CopyOf writes another's records over those of d. Neither host may be running.
+// CopyOf writes another's over d. Neither host may be running.
 func (d *Disk) CopyOf(image *Disk) {
-	d.records, d.secret, d.fleet = maps.Clone(image.records), image.secret, image.fleet
-	d.files = maps.Clone(image.files)
+	d.CopyCacheOf(image)
+	d.secret, d.fleet, d.files = image.secret, image.fleet, maps.Clone(image.files)
 }
+
+// CopyCacheOf is CopyOf for the cache alone.
+func (d *Disk) CopyCacheOf(image *Disk) { d.records = maps.Clone(image.records) }
 
 // Wipe empties the disk of a host that is not running.
 func (d *Disk) Wipe() {

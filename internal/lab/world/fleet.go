@@ -75,6 +75,19 @@ func (h *Host) Approve(devices ...*Host) error {
 	return h.ChangeFleet(roster.Fleet{Roster: roster.Roster{Members: idsOf(devices)}})
 }
 
+// EnrolAll makes members of all devices, and gives each the roster as if it had been at the base.
+func (w *World) EnrolAll() {
+	ap, devices := w.DB.fronts[0], slices.DeleteFunc(slices.Clone(w.Hosts), (*Host).fronts)
+	_ = ap.Approve(devices...) // nothing is down yet
+	w.After(0, func() {
+		for _, h := range devices {
+			h.Stop()
+			h.Disk.fleet = ap.Disk.fleet
+			h.Start()
+		}
+	})
+}
+
 // Revoke shuts them out.
 func (h *Host) Revoke(devices ...*Host) error {
 	return h.ChangeFleet(roster.Fleet{Roster: roster.Roster{Revoked: idsOf(devices)}})

@@ -91,9 +91,9 @@ func (d *Disk) work(w outbox.Work) ([]byte, error) {
 func (h *Host) Write(key string, body []byte, condition item.Precondition, taken func(error)) string {
 	h.w.lastWrite++
 	d := outbox.Draft{ID: strconv.Itoa(h.w.lastWrite), Key: key, Delete: body == nil, If: condition}
+	d.Type = d.ID // by which Database.Applied knows it
 	if body != nil {
 		var packed bytes.Buffer
-		d.Type = itemType
 		d.Chunks, d.Hash, _ = parcel.Pack(&packed, bytes.NewReader(body)) // memory takes it all
 		h.Disk.Files()[outbox.OwnPrefix+d.ID+outbox.BodySuffix] = packed.Bytes()
 	}
@@ -175,6 +175,7 @@ func (db *Database) judge(h *Host, c outbox.Commit) (outbox.Result, outbox.Step)
 		return nil
 	}
 	known, _ := h.Fleet()
+	known = known.Merge(db.fleet)
 	var step outbox.Step
 	r.Receipt, step, r.Err = c.Judge(outbox.Facts{
 		Stored: stored(new(c.Write.ID())), Followed: stored(c.Write.Follows), Writer: known.StateOf(c.Write.Device.ID()),

@@ -27,7 +27,9 @@ const (
 )
 
 // Finished reports whether s is final.
-func (s WriteState) Finished() bool { return s != WriteQueued && s != WriteCarried }
+func (s WriteState) Finished() bool {
+	return s == WriteCommitted || s == WriteConflict || s == WriteRefused
+}
 
 // Write is a PUT or a DELETE that was made on a node.
 type Write struct {
