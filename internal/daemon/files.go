@@ -5,6 +5,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/daemon/spool"
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/outbox"
 )
 
 // filing does the engine's work on the files of an outbox, in order and off the loop.
@@ -13,16 +14,11 @@ type filing struct {
 	done chan struct{} // closed when the last work has ended; owned by the loop
 }
 
-// openFiles returns what the engine needs of a folder in the state directory. Others' writes take at most half of the disk's room.
-func (d *daemon) openFiles(folder string, room int64, hasty bool) (engine.OutboxConfig, error) {
+// openFiles returns those of a folder in the state directory.
+func (d *daemon) openFiles(folder string, hasty bool) ([]outbox.File, error) {
 	d.files = filing{spool.Dir{Path: filepath.Join(d.cfg.State, folder), Hasty: hasty}, make(chan struct{})}
 	close(d.files.done)
-	files, err := d.files.Files()
-	free := d.machine().DiskFree
-	for _, f := range files {
-		free += f.Size
-	}
-	return engine.OutboxConfig{Files: files, Room: min(room, free/2), OwnRoom: room}, err
+	return d.files.Files()
 }
 
 // file runs on the loop.

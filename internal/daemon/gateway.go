@@ -99,7 +99,8 @@ func RunAP(ctx context.Context, cfg config.AP, k keys.AP, db Database, front Fro
 	g.perform, g.backhaul = g.performEffect, front.Backhaul
 	own := g.engineConfig(k.Mesh)
 	own.Fleet = g.loadFleet()
-	own.Fleet.Outbox, err = g.openFiles("inbox", inboxRoom, true)
+	own.Fleet.Outbox.Room = inboxRoom
+	own.Fleet.Outbox.Files, err = g.openFiles("inbox", true)
 	if err != nil {
 		return err
 	}

@@ -70,7 +70,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 	if err != nil {
 		return err
 	}
-	own.Fleet.Outbox, err = n.openFiles("outbox", cfg.OutboxSize, false)
+	own.Fleet.Outbox, err = n.openOutbox(cfg.OutboxSize)
 	if err != nil {
 		return err
 	}

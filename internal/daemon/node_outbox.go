@@ -24,6 +24,16 @@ import (
 
 const idLen = 12 // characters of a write's ID
 
+// openOutbox lets the writes of others take at most half of the room on the disk, so that they leave some for our own.
+func (n *node) openOutbox(size int64) (engine.OutboxConfig, error) {
+	files, err := n.openFiles("outbox", false)
+	free := n.machine().DiskFree
+	for _, f := range files {
+		free += f.Size
+	}
+	return engine.OutboxConfig{Files: files, Room: min(size, free/2), OwnRoom: size}, err
+}
+
 // nodeOutbox is a node as an api.Outbox.
 type nodeOutbox struct{ *node }
 

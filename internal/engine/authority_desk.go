@@ -2,8 +2,10 @@ package engine
 
 import (
 	"crypto/ed25519"
+	"slices"
 
 	"github.com/meshcache/meshcache/internal/engine/outbox"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/roster"
 )
 
@@ -20,6 +22,11 @@ func (a *Authority) openDesk() {
 }
 
 func (h *deskHost) StateOf(id roster.ID) roster.State { return h.keyring.StateOf(id) }
+
+func (h *deskHost) Serves(db history.Database, key string) bool {
+	l := lineageIn(regionsOf(h.lineages), key)
+	return l.Database == db || slices.Contains(l.Predecessors, db)
+}
 
 func (h *deskHost) Commit(c outbox.Commit, done func(outbox.Result)) {
 	h.Emit(Commit{h.commits.start(func(e Committed) { done(e.Result) }), c})

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine/outbox"
+	"github.com/meshcache/meshcache/internal/gpsce"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -42,15 +44,20 @@ type boxHost struct {
 	n *Node
 }
 
-func (h boxHost) StateOf(id roster.ID) roster.State    { return h.n.device.fleet.StateOf(id) }
-func (h boxHost) Device() *seal.Device                 { return h.n.device.fleet.Keys() }
-func (h boxHost) Send(to wire.Addr, m wire.Message)    { h.n.net.Send(to, m) }
-func (h boxHost) Broadcast(m wire.Message)             { h.n.net.SendOnce(wire.Broadcast, m) }
-func (h boxHost) Crowd() int                           { return h.n.net.Crowd() }
-func (h boxHost) Connected() bool                      { return h.n.net.connected() }
-func (h boxHost) Submit(m *wire.Submit)                { h.n.net.submit(m) }
-func (h boxHost) Company() []wire.Addr                 { return h.n.net.router.Company() }
-func (h boxHost) Nearing(addr wire.Addr) time.Duration { return h.n.net.router.Nearing(addr) }
+func (h boxHost) StateOf(id roster.ID) roster.State   { return h.n.device.fleet.StateOf(id) }
+func (h boxHost) Device() *seal.Device                { return h.n.device.fleet.Keys() }
+func (h boxHost) Send(to wire.Addr, m wire.Message)   { h.n.net.Send(to, m) }
+func (h boxHost) Broadcast(m wire.Message)            { h.n.net.SendOnce(wire.Broadcast, m) }
+func (h boxHost) Crowd() int                          { return h.n.net.Crowd() }
+func (h boxHost) Connected() bool                     { return h.n.net.connected() }
+func (h boxHost) Submit(m *wire.Submit)               { h.n.net.submit(m) }
+func (h boxHost) Company() []wire.Addr                { return h.n.net.router.Company() }
+func (h boxHost) Follows(key string) history.Database { return h.n.following.of(key).Database }
+
+// Nearing waits for longer than a pin does. A copy is no sooner at an AP for being taken early, and it would hold the pins up.
+func (h boxHost) Nearing(addr wire.Addr) time.Duration {
+	return max(h.n.net.router.Nearing(addr, gpsce.WellWithin), h.n.net.router.Nearing(addr, gpsce.Close))
+}
 
 func (h boxHost) Collect(p wire.Part, from wire.Trail, pushed bool, done func([]byte)) func() {
 	return h.n.net.collect(p, from.Behind, pushed, done)

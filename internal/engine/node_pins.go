@@ -5,6 +5,7 @@ import (
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/replica"
+	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -47,7 +48,7 @@ func (h pinHost) Nearing(from wire.Addr) time.Duration {
 	if route, connected := h.n.net.router.Route(); connected && from.IsZero() {
 		from = route.Via
 	}
-	return h.n.net.router.Nearing(from)
+	return h.n.net.router.Nearing(from, gpsce.WellWithin)
 }
 
 func (h pinHost) Verify(claim *wire.Snapshot) *cache.Snapshot {

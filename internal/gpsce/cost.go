@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// wellWithin is the share of the range at which a frame costs half of what it does at the edge.
-	wellWithin = 0.84
+	// At these shares of the range a frame costs a half, and an eighth, of what it does at the edge.
+	WellWithin, Close = 0.84, 0.6
 	// An approach that takes longer than longestApproach may be only the wandering of the fixes.
 	longestApproach = 3 * time.Minute
 )
@@ -117,16 +117,16 @@ func (r *Router) IsPoor(addr wire.Addr) bool {
 	return n != nil && n != r.parent && r.parent != nil && r.Cost(n).Cost > r.route.Cost
 }
 
-// Nearing returns how soon a neighbour that is at the edge of the range will be well within it, or zero.
+// Nearing returns how soon a neighbour that is at the edge of the range will be within a share of it, or zero.
 // Until then most long frames are lost, so what can wait is the cheaper for waiting.
-func (r *Router) Nearing(addr wire.Addr) time.Duration {
+func (r *Router) Nearing(addr wire.Addr, share float64) time.Duration {
 	n := r.find(addr)
 	if n == nil || r.estimator.Calibrated() && !r.estimator.Fades() {
 		return 0
 	}
 	ours, haveOurs := r.tracker.Motion(r.clock.Now())
 	theirs, haveTheirs := n.Motion(r.clock.Now())
-	if wait := Approach(ours, theirs, wellWithin*r.Range()); haveOurs && haveTheirs && wait <= longestApproach {
+	if wait := Approach(ours, theirs, share*r.Range()); haveOurs && haveTheirs && wait <= longestApproach {
 		return wait
 	}
 	return 0

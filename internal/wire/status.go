@@ -192,6 +192,7 @@ type StatusAck struct {
 	Trail
 	Verdict Verdict
 	Serial  Serial        // of the latest status that the AP has of the device
+	Epoch   Epoch         // of the AP, which may not be the one that the route was thought to lead to
 	Phase   time.Duration // how far the AP is into the period of the pulses
 	Code    Code
 }
@@ -199,6 +200,7 @@ type StatusAck struct {
 func (m *StatusAck) codedFields(c *codec) {
 	varint(c, &m.Verdict, uint64(Cloned))
 	m.Serial.fields(c)
+	bigEndian(c, &m.Epoch, 8)
 	c.duration(&m.Phase, 10*time.Millisecond)
 }
 

@@ -50,13 +50,14 @@ type Write struct {
 	Floor   uint64   // the lowest number of its log that its writer still awaits
 	Follows *WriteID // of an earlier log
 
-	Key    string
-	Type   string
-	Delete bool
-	Void   bool // its writer has lost the body, and asks only whether the write has been made
-	If     item.Precondition
-	Root   Ref // the body's one chunk, or at height 1 the list of its chunks; zero if it is empty
-	Sig    Signature
+	Database history.Database // that its writer follows for the key, since a carrier may follow another; or zero
+	Key      string
+	Type     string
+	Delete   bool
+	Void     bool // its writer has lost the body, and asks only whether the write has been made
+	If       item.Precondition
+	Root     Ref // the body's one chunk, or at height 1 the list of its chunks; zero if it is empty
+	Sig      Signature
 }
 
 // ID returns its name.
@@ -81,6 +82,7 @@ func (w *Write) signedFields(c *codec) {
 	varint(c, &w.Number, maxNumber)
 	varint(c, &w.Floor, maxNumber)
 	optional(c, follows, &w.Follows, (*WriteID).fields)
+	databaseField(&w.Database, c)
 	keyField(c, &w.Key)
 	c.text(&w.Type, item.MaxType)
 	hash := func(h *item.Hash, c *codec) { c.fixed(h[:]) }

@@ -33,7 +33,7 @@ func (h *handler) serveSite(w http.ResponseWriter, r *http.Request) {
 	case !h.checkHost(w, r):
 	case prefix == "":
 		refuse(w, http.StatusNotFound, "no site has been set: see --site, and `meshcache fleet set site=PREFIX`")
-	case h.SiteWrites && isOutboxRoute(r.URL.Path):
+	case h.SiteWrites && isRead(r) && isOutboxRoute(r.URL.Path):
 		h.outbox(w, r, checkSitePage)
 	case !isRead(r) && (!h.SiteWrites || !strings.HasPrefix(r.URL.Path, itemsRoute)):
 		w.Header().Set("Allow", "GET, HEAD")

@@ -130,13 +130,13 @@ func (x *Exchange) Receive(from wire.Addr, msg wire.Message) {
 	}
 }
 
-// speak is never held back at a relay, whose children may hear nobody else. Others now and
+// speak is never held back at a relay, whose children may hear nobody else, nor at a device that seeks the key. Others now and
 // then ignore what they have heard, or a revoked device could keep them quiet with offers like their own.
 func (x *Exchange) speak() {
 	m := x.ring.Offer()
 	m.Seeking = x.ring.awaitsKey() || x.knocks()
 	children := x.door.Children()
-	if x.heard == 0 || x.owed > 0 || len(children) > 0 || x.rand.IntN(x.door.Crowd()+2) == 0 {
+	if x.heard == 0 || x.owed > 0 || m.Seeking || len(children) > 0 || x.rand.IntN(x.door.Crowd()+2) == 0 {
 		x.door.Send(wire.Broadcast, m, link.MinMTU)
 	}
 	if x.owed == owedOffers {

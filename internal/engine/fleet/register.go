@@ -38,6 +38,7 @@ type Record struct {
 // RegisterHost is the AP that a Register works for.
 type RegisterHost interface {
 	Answer(wire.Routed)
+	Stamp() wire.Stamp
 	// Met says that there is a record of a new device.
 	Met()
 	// Cloned says that a machine has been told to make itself new keys.
@@ -287,7 +288,7 @@ func (g *Register) answer(s *session, serial wire.Serial, v wire.Verdict) {
 	if s.cloned {
 		v = wire.Cloned
 	}
-	m := &wire.StatusAck{Trail: s.back, Verdict: v, Serial: serial, Phase: time.Duration(g.clock.Now()) % period}
+	m := &wire.StatusAck{Trail: s.back, Verdict: v, Serial: serial, Epoch: g.host.Stamp().Epoch, Phase: time.Duration(g.clock.Now()) % period}
 	m.Code = seal.CodeOf(s.key, m)
 	g.host.Answer(m)
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -18,13 +19,15 @@ type BoxHost interface {
 	Radio
 	Device() *seal.Device
 	Connected() bool
+	// Follows returns the database that the node belongs to for key, or zero.
+	Follows(key string) history.Database
 	// Obstacle says why a write of key cannot go to an AP now, or returns "".
 	Obstacle(key string) string
 	// Submit sends m up the route, and behind it the root of its body if it says so.
 	Submit(m *wire.Submit)
 	// Company returns the neighbours that are so close that they meet all whom this node meets.
 	Company() []wire.Addr
-	// Nearing returns how soon a neighbour will be well within range, or zero.
+	// Nearing returns how soon a neighbour will be close enough for a cheap copy, or zero.
 	Nearing(wire.Addr) time.Duration
 	// Report tells of a change to one of the node's own writes, or of why that was not taken.
 	Report(id string, err error)

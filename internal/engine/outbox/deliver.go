@@ -12,6 +12,7 @@ import (
 const (
 	// A write is submitted again and again until its receipt comes. That also tells the AP the way to its body.
 	leastResubmit, mostResubmit = time.Second, 8 * time.Second
+	mostDeferred                = time.Minute // once the AP has put it off
 	// maxSubmitted bounds the logs that are submitted at once.
 	maxSubmitted = 32
 )
@@ -85,7 +86,7 @@ func (b *Box) handleDeferred(m *wire.Deferred) {
 	if w == nil {
 		return
 	}
-	w.deferredAt = b.Clock.Now()
+	w.deferredAt, w.retry.Most = b.Clock.Now(), mostDeferred
 	if w.own != nil && w.own.deferral != m.Reason {
 		w.own.deferral = m.Reason
 		b.host.Report(w.ownID(), nil)

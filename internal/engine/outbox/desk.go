@@ -12,7 +12,10 @@ import (
 // MaxCommits bounds the writes that are with the owner.
 const MaxCommits = 256
 
-var errNoRoom = errors.New("the gateway has no room for it just now")
+var (
+	errNoRoom        = errors.New("the gateway has no room for it just now")
+	errOtherDatabase = errors.New("the gateway has another database than the writer follows")
+)
 
 // Result ends a Commit.
 type Result struct {
@@ -26,6 +29,8 @@ type DeskHost interface {
 	Host
 	Answer(wire.Routed)
 	Sign(wire.Signed)
+	// Serves reports whether the database that has key is db, or succeeds it.
+	Serves(db history.Database, key string) bool
 	Commit(c Commit, done func(Result))
 }
 
@@ -85,6 +90,11 @@ func (d *Desk) handleSubmit(m *wire.Submit) {
 	a := &asker{m.Back(), m.Carried}
 	if d.settles(w.id) {
 		d.answer(a, w.id)
+		return
+	}
+	if w.Database != 0 && !d.host.Serves(w.Database, w.Key) {
+		w.asker = a
+		d.putOff(w, errOtherDatabase)
 		return
 	}
 	d.drop(d.others(), func(old *write) bool { return d.Clock.Since(old.offered) > abandonAfter })

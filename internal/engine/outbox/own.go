@@ -157,7 +157,7 @@ func (b *Box) Add(d Draft) {
 // header fills in what w must wait for, as of now.
 func (wr *writer) header(w *write) wire.Write {
 	h := w.Write
-	h.Floor = wr.logs[w.id.Log][0].Number
+	h.Floor, h.Database = wr.logs[w.id.Log][0].Number, wr.host.Follows(w.Key)
 	if i := slices.Index(wr.awaited, w); i > 0 && h.Floor == h.Number {
 		h.Follows = &wr.awaited[i-1].id
 	}

@@ -80,7 +80,7 @@ func (p *post) schedule(s *saboteur) {
 
 func (p *post) write(h *world.Host) {
 	w := p.r.workload
-	if h.Engine == nil || h.Suspended() {
+	if h.Engine == nil || h.Suspended() || p.r.team.isVictim(h) && !p.r.settled[h] { // it might rightly follow the stranger
 		return
 	}
 	l := &letter{writer: h, key: pick(p.rng, w.keys...), body: w.body(), made: p.r.Now()}
@@ -170,7 +170,8 @@ func (p *post) checkReceipt(l *letter) {
 	case s.State == status.WriteCommitted && l.applied == 0 && l.body != nil:
 		r.fail(WriteLost, "%v has a receipt, and has never been applied", l)
 	case s.State == status.WriteCommitted, !s.State.Finished(), r.team.isVictim(l.writer):
-	case l.applied != 0 && !p.excused(l):
+	case l.applied != 0 && p.excused(l):
+	case l.applied != 0:
 		r.fail(WrongWrite, "%v has been applied, and its writer is told %s", l, s.State)
 	case s.State == status.WriteRefused && !strings.HasPrefix(l.key, world.ReadOnly), s.State == status.WriteConflict && !l.condition.Given():
 		r.fail(WriteLost, "%v has ended as %s: %s", l, s.State, s.Problem)
@@ -194,7 +195,7 @@ func (p *post) check() {
 		r.fail(WriteLost, "%v has no receipt: %+v", p.waiting(), p.waiting().writer.Sent(p.waiting().id).Write)
 	}
 	for _, l := range p.letters {
-		if s := l.writer.Sent(l.id); s.File != "" {
+		if s := l.writer.Sent(l.id); s.File != "" && l.applied == 0 {
 			kept, _ := io.ReadAll(parcel.Open(bytes.NewReader(l.writer.Disk.Files()[s.File]), s.Chunks))
 			if !bytes.Equal(kept, l.body) {
 				r.fail(WriteLost, "%v is %s, and its bytes are not kept", l, s.State)
