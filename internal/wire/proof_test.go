@@ -103,6 +103,9 @@ func TestWhatIsStoredParsesExactly(t *testing.T) {
 	wantExact(t, sampleCertificate().Append(nil), *sampleCertificate(), ParseCertificate)
 	wantExact(t, sampleRoster().Append(nil), *sampleRoster(), ParseRoster)
 	wantExact(t, sampleCondition().Encode(), sampleCondition(), ParseCondition)
+	wantExact(t, sampleWrite().Append(nil), *sampleWrite(), ParseWrite)
+	wantExact(t, sampleReceipt().Append(nil), *sampleReceipt(), ParseWriteReceipt)
+	wantExact(t, AppendChunks(nil, sampleChunks), sampleChunks, ParseChunks)
 	refs := []Ref{sampleLayout().Root, sampleLayout().Root}
 	wantExact(t, AppendManifest(nil, refs), refs, ParseManifest)
 	wantExact(t, AppendProven(nil, sampleProof(), sampleLayout()), *sampleLayout(), func(b []byte) (Layout, error) {
@@ -176,6 +179,27 @@ func FuzzParseRoster(f *testing.F) {
 		r, err := ParseRoster(b)
 		return r.Append(nil), err
 	}, sampleRoster().Append(nil))
+}
+
+func FuzzParseWrite(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		w, err := ParseWrite(b)
+		return w.Append(nil), err
+	}, sampleWrite().Append(nil))
+}
+
+func FuzzParseWriteReceipt(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		r, err := ParseWriteReceipt(b)
+		return r.Append(nil), err
+	}, sampleReceipt().Append(nil))
+}
+
+func FuzzParseChunks(f *testing.F) {
+	fuzzOneEncoding(f, func(b []byte) ([]byte, error) {
+		chunks, err := ParseChunks(b)
+		return AppendChunks(nil, chunks), err
+	}, AppendChunks(nil, sampleChunks))
 }
 
 func FuzzParseCondition(f *testing.F) {

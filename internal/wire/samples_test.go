@@ -72,6 +72,7 @@ func sampleLeaf() *TreeNode {
 func sampleStatements() []Signed {
 	return []Signed{
 		sampleProof(), sampleLayout(), sampleCertificate(), sampleLineage(), sampleSnapshot(), sampleRoster(), sampleStatus(),
+		sampleWrite(), sampleReceipt(),
 		&Policy{Nonce: 3, Stamp: sampleStamp, Settings: []byte("{}"), Lineages: []Lineage{*sampleLineage()}},
 		&Report{Stamp: sampleStamp, Changes: sampleChanges()},
 		&CacheUpdateReply{Nonce: 1, Stamp: sampleStamp, Changes: sampleChanges(), Valid: 1, Held: []Held{{"k", 2}}},
@@ -80,7 +81,8 @@ func sampleStatements() []Signed {
 
 // samples has at least one message of every kind, with values that the format keeps exactly.
 func samples() []Message {
-	return slices.Concat(linkSamples(), routeSamples(), requestSamples(), ackSamples(), bodySamples(), otherSamples(), snapshotSamples(), fleetSamples())
+	return slices.Concat(linkSamples(), routeSamples(), requestSamples(), ackSamples(), bodySamples(), otherSamples(), snapshotSamples(), fleetSamples(),
+		outboxSamples())
 }
 
 func linkSamples() []Message {
@@ -242,7 +244,7 @@ func sampleStatus() *Status {
 func sampleCondition() Condition {
 	return Condition{
 		Key: SessionKey{1}, Address: Addr{2}, Version: "v1.2.3", Edition: EditionOf([]Roster{*sampleRoster()}), Keyed: true, Member: true,
-		Position: &geo.Point{Lat: -33.5, Lon: 151.25}, DiskFree: 1 << 40, Battery: new(100),
+		Position: &geo.Point{Lat: -33.5, Lon: 151.25}, DiskFree: 1 << 40, Outbox: 3, Battery: new(100),
 		Pins: []PinCondition{{Name: "orders/", State: status.PinComplete, AsOf: 1 << 50, Sum: 1 << 63}},
 	}
 }
@@ -256,11 +258,42 @@ func fleetSamples() []Message {
 		&Join{Trail: sampleTrail, Device: own.Device, Held: 1, MTU: 1500},
 		&JoinReply{Trail: sampleTrail, Rosters: []Roster{*sampleRoster()}, Key: []byte{1}},
 		own,
-		&StatusAck{Trail: sampleTrail, Verdict: Behind, Serial: own.Serial, Phase: time.Second, Code: 1},
+		&StatusAck{Trail: sampleTrail, Verdict: Behind, Epoch: 7, Serial: own.Serial, Phase: time.Second, Code: 1},
 		&Pulse{Trail: sampleTrail, Session: 1, Count: 2, Code: 3},
 		&Carried{List: list},
 		&Carried{Status: carried},
 		&Delivery{Trail: sampleTrail, List: list},
 		&Wanted{Trail: sampleTrail, List: []roster.ID{{1}}},
+	}
+}
+
+var (
+	sampleWriteID = WriteID{LogID{0: 1, 15: 2}, 300}
+	sampleChunks  = []Ref{{Hash: item.Hash{1}, Size: 900, Span: MaxChunk}, {Hash: item.Hash{2}, Size: 1, Span: 1}}
+)
+
+func sampleWrite() *Write {
+	return &Write{
+		Device: sampleStatus().Device, Run: 1 << 60, Number: 3, Floor: 3, Follows: &WriteID{LogID{4}, 5}, Database: 6,
+		Key: "reports/hütte/a", Type: "image/jpeg", Root: Ref{Hash: item.Hash{7}, Size: 80, Span: MaxWrite, Height: 1}, Sig: Signature{8},
+		If: item.Precondition{Match: item.Tags{Hashes: []item.Hash{{9}}}, NoneMatch: item.Tags{Any: true}},
+	}
+}
+
+func sampleReceipt() *WriteReceipt {
+	return &WriteReceipt{
+		WriteID: sampleWriteID, Floor: 298, Others: []Setback{{299, Voided}}, Listed: 1 << 50, Version: 4, Absent: true, Sig: Signature{5},
+	}
+}
+
+func outboxSamples() []Message {
+	return []Message{
+		&Submit{Trail: sampleTrail, Carried: true, Pushed: true, Write: *sampleWrite(), Before: sampleReceipt()},
+		&Submit{ToCarry: true, Write: Write{Number: MaxAwaited, Floor: 1, Key: "k", Delete: true}},
+		&Settled{Trail: sampleTrail, Receipt: *sampleReceipt()},
+		&Deferred{Trail: sampleTrail, Write: sampleWriteID, Reason: "the disk is full"},
+		&Bag{Asks: true, Away: time.Hour, Held: []Stretch{{sampleWriteID, 2, true}}, Receipts: []ReceiptRow{sampleReceipt().Row()}},
+		&WriteRequest{sampleWriteID},
+		&Collect{Trail: sampleTrail, Part: Part{Write: sampleWriteID, Hash: item.Hash{1}, Size: MaxChunk, Rest: 2}},
 	}
 }

@@ -62,7 +62,7 @@ type Write struct {
 
 // ID returns its name.
 func (w *Write) ID() WriteID {
-	sum := sha256.Sum256(binary.BigEndian.AppendUint64(encode(preamble("log"), w.Device.fields), w.Run))
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(encode(preamble("write log"), w.Device.fields), w.Run))
 	return WriteID{LogID(sum[:]), w.Number}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -49,8 +50,11 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 	s.do("DELETE /items/k").want(t, 401, "admin.token")
 	s.put("", "x", bearer).want(t, 400, "empty")
 	s.put("k", "x", bearer, "Content-Type: "+strings.Repeat("t", 256)).want(t, 400, "content type")
-	s.put("k", "x", bearer, "If-None-Match: *").want(t, 501, "conditional")
-	s.do("DELETE /items/k", bearer, `If-Match: "old"`).want(t, 501, "conditional")
+	s.put("k", "x", bearer, "If-None-Match: *").want(t, 412, "If-None-Match")
+	s.do("DELETE /items/k", bearer, `If-Match: "old"`).want(t, 412, "If-Match")
+	s.put("k", "x", bearer, "If-Match: W/"+etag(item.Sum([]byte("kept")))).want(t, 412, "If-Match")
+	s.put("k", "x", bearer, "If-Match: old").want(t, 400, "double quotes")
+	s.put("k", "x", bearer, "If-Match: ").want(t, 400, "from 1 to 16 tags")
 	s.put("k", "x", bearer, "Content-Range: bytes 0-0/9").want(t, 400, "Content-Range")
 	s.put("k", "x", bearer, "Content-Encoding: br").want(t, 415, "Content-Encoding", "Accept-Encoding: gzip, identity")
 	s.put("k", "x", bearer, "Content-Encoding: gzip", "Content-Encoding: gzip").want(t, 415, "Content-Encoding")
@@ -71,12 +75,24 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 	}
 }
 
+func FuzzPrecondition(f *testing.F) {
+	f.Add(helloTag+`, W/"x"`, "*")
+	f.Fuzz(func(t *testing.T, match, noneMatch string) {
+		for name, value := range map[string]string{"If-Match": match, "If-None-Match": noneMatch} {
+			p, err := preconditionOf(http.Header{name: {value}})
+			if err == nil && (!p.Given() || len(p.Match.Hashes)+len(p.NoneMatch.Hashes) > item.MaxTags) {
+				t.Fatalf("%s: %q became %v", name, value, p)
+			}
+		}
+	})
+}
+
 // sink is an Admin that keeps no bodies.
 type sink struct{ Admin }
 
-func (sink) Put(_ context.Context, _, _ string, body io.Reader) (item.Meta, bool, error) {
-	_, err := io.Copy(io.Discard, body)
-	return item.Meta{}, true, err
+func (sink) Write(_ context.Context, w item.Write) (item.Meta, bool, error) {
+	_, err := io.Copy(io.Discard, w.Body)
+	return item.Meta{}, false, err
 }
 
 func TestLimitOfABodyOfUnknownLength(t *testing.T) {

@@ -37,7 +37,7 @@ func load[T any](t *testing.T, p program, in input) (T, error) {
 
 func defaults() Node {
 	return Node{Common: Common{Iface: "wlan0", Keys: "k", State: "s", Listen: []string{"127.0.0.1:7420"}, Range: DefaultRange, WiFi: "off", WiFiName: "meshcache", WiFiFrequency: 2437, Duplex: "auto", HelloInterval: 2 * time.Second, RecordSize: 256 << 20},
-		CacheSize: 256 << 20, PinInterval: time.Minute, Offline: OfflineRefuse}
+		CacheSize: 256 << 20, OutboxSize: 256 << 20, PinInterval: time.Minute, Offline: OfflineRefuse}
 }
 
 func TestSettings(t *testing.T) {

@@ -231,7 +231,7 @@ func TestTheSetupTakesOnlyWhatIsSafe(t *testing.T) {
 	}
 	must(t, b.Unpin(ctx, status.FleetPin{Prefix: area.Prefix}))
 	wantRefusal(t, b.Unpin(ctx, area), http.StatusNotFound, "no such pin")
-	if got, want := string(b.read.Fleet.Setup), `{"pins":[{"prefix":"a/"}],"settings":{"freshness-for":"tiles/=max-age=60","offline":"serve"}}`; got != want {
+	if got, want := string(b.read.Fleet.Setup), `{"pins":[{"prefix":"a/"}],"settings":{"freshness-for":"tiles/=max-age=60","offline":"serve"},"writable":[]}`; got != want {
 		t.Errorf("the set-up is %s, want %s", got, want)
 	}
 	var err error

@@ -99,6 +99,14 @@ var plants = []plant{
 		[]patch{{"engine/fleet/exchange.go", "x.ring.Take(m)", "if !BUG || x.ring.issuer == nil { x.ring.Take(m) }"}},
 	},
 	{
+		"an AP that ignores the stored receipt", WrongWrite,
+		[]patch{{"engine/outbox/judge.go", "case f.Stored.Covers(w.ID()):", "case !BUG && f.Stored.Covers(w.ID()):"}},
+	},
+	{
+		"a receipt that forgets earlier refusals", WriteLost,
+		[]patch{{"engine/outbox/judge.go", "return s.Number < r.Floor", "return BUG || s.Number < r.Floor"}},
+	},
+	{
 		"a read that is never forgotten", Leak,
 		[]patch{{"engine/read.go", "delete(r.all, r.ID)", "if !BUG { delete(r.all, r.ID) }"}},
 	},

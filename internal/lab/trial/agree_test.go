@@ -130,6 +130,9 @@ func runInLockstep(t *testing.T, s *scenario.Scenario) measure.Metrics {
 		bedtest.Must(t, reading.Wait())
 	}
 	run.mesh.Intercept(nil)
+	// The daemons have only just started. The simulated ones made their first reports in the warm-up.
+	delete(meter.sent, wire.KindStatus.String())
+	delete(meter.sent, wire.KindStatusAck.String())
 	m := run.reads.Metrics(s.Duration)
 	m.AddFrames(meter.sent, len(hosts), s.Duration)
 	return m

@@ -145,6 +145,9 @@ func (s *Store) Write(ctx context.Context, w item.Write) (m item.Meta, existed b
 	if err := s.before(ctx, w.Key); err != nil {
 		return m, false, err
 	}
+	if now, _ := s.Get(w.Key); !w.If.Holds(now) {
+		return m, false, item.ErrPrecondition
+	}
 	if w.Body == nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
