@@ -81,10 +81,10 @@ func newTeamBed(t *testing.T, flags ...string) pinBed {
 }
 
 // wantShutOut checks that a device has been told that it is off the air, and gets nothing.
-func wantShutOut(t *testing.T, n bedtest.Node, key string) {
+func wantShutOut(t *testing.T, n bedtest.Node) {
 	t.Helper()
 	n.Await(func(s status.Status) bool { return !s.Device.HasKey })
-	wantRefusal(t, n.Get(key, maxStale), fresh.NoRoute)
+	wantRefusal(t, n.Get("orders", maxStale), fresh.NoRoute)
 }
 
 func TestTheBaseSetsUpEveryMember(t *testing.T) {
@@ -152,8 +152,8 @@ func TestALostNodeStaysOutThroughRestores(t *testing.T) {
 	awaitShown(t, b.ap, isLevel, kept)
 	b.ap.Put("orders", v1)
 	wantCurrent(t, kept, "orders", v1)
-	wantShutOut(t, lost, "orders")
-	wantShutOut(t, pending, "orders")
+	wantShutOut(t, lost)
+	wantShutOut(t, pending)
 	b.run(lost, 0, "has been revoked", "status")
 	b.run(b.ap, 1, "--all is refused", "fleet", "approve", "--all")
 	b.run(b.ap, 0, "Approved pending", "fleet", "approve", pending.Status().Device.ID.String())
@@ -190,7 +190,7 @@ func TestALostNodeStaysOutThroughRestores(t *testing.T) {
 	lost.Start()
 	awaitShown(t, b.ap, func(d status.FleetDevice) bool { return d.State == roster.Pending && !d.HasKey }, lost)
 	b.ap.Put("orders", v2)
-	wantShutOut(t, lost, "orders")
+	wantShutOut(t, lost)
 }
 
 func TestGatewaysOnOneDatabaseShareTheFleet(t *testing.T) {
@@ -211,7 +211,7 @@ func TestGatewaysOnOneDatabaseShareTheFleet(t *testing.T) {
 			awaitShown(t, east, isLevel, nodes[0])
 			b.ap.Put("orders", v1)
 			wantCurrent(t, nodes[0], "orders", v1)
-			wantShutOut(t, nodes[1], "orders")
+			wantShutOut(t, nodes[1])
 		})
 	}
 }
@@ -292,5 +292,5 @@ func TestReplacingMeshKeyStillShutsANodeOut(t *testing.T) {
 	wantCurrent(t, nodes[0], "orders", v1)
 	cutOff(t, nodes[1])
 	wantRefusal(t, nodes[1].Get("orders", maxStale), fresh.NoRoute)
-	wantShutOut(t, nodes[2], "orders")
+	wantShutOut(t, nodes[2])
 }

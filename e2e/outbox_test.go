@@ -42,13 +42,13 @@ func putOn(t *testing.T, n bedtest.Node, code int, key string, body []byte, head
 
 func ifMatch(body []byte) string { return fmt.Sprintf("If-Match: %q", item.Sum(body)) }
 
-func awaitWrite(t *testing.T, n bedtest.Node, queued testbed.Answer, state status.WriteState) (w status.Write) {
+func awaitWrite(t *testing.T, n bedtest.Node, queued testbed.Answer, state status.WriteState) {
 	t.Helper()
 	bedtest.Eventually(t, "a write to be "+string(state), func() bool {
+		var w status.Write
 		must(t, json.Unmarshal(send(t, n, http.StatusOK, http.MethodGet, queued.Header.Get("Location"), nil).Body, &w))
 		return w.State == state
 	})
-	return w
 }
 
 func TestANodeInCoverageAnswersWritesAsTheGatewayWould(t *testing.T) {

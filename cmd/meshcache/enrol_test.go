@@ -93,7 +93,7 @@ func TestEnrolSendsAWholeNodeOverSSH(t *testing.T) {
 	t.Setenv("PATH", dir+":"+os.Getenv("PATH"))
 	t.Setenv("SUDO_USER", "")
 	args := []string{"enrol", "--from", r.keys, "--ssh", "pi@ridge", "--like", filepath.Join(dir, "apserver.toml")}
-	r.fails(exitUsage, `did you mean "name"`, append(args, "--set", "nmae=ridge")...)
+	r.fails(exitUsage, `did you mean "name"`, append(args, "--set", "namee=ridge")...)
 	r.fails(exitUsage, "want one of", append(args, "--set", "offline=maybe")...)
 	contains(t, r.ok(append(args, "--package", filepath.Join(dir, "node.deb"), "--set", "name=it's, \"ours\"")...), "pi@ridge runs the script")
 

@@ -128,6 +128,9 @@ func notesOn(d status.FleetDevice) (notes []string) {
 	case !d.HasSetup:
 		notes = append(notes, "lacks the latest set-up")
 	}
+	if d.Outbox > 0 && d.State == roster.Member {
+		notes = append(notes, fmt.Sprintf("%d in its outbox", d.Outbox))
+	}
 	if d.OwnName != "" && d.OwnName != d.Name {
 		notes = append(notes, "calls itself "+d.OwnName)
 	}

@@ -55,14 +55,14 @@ func TestFleetShowsWhatALeadNeeds(t *testing.T) {
 	r := fleetRig(t, toldFleet{
 		{
 			Name: "camp", State: roster.Member, Contact: status.Carried, Courier: "ana", HeardAgo: new(600.0), HasKey: true,
-			Position: &status.Position{Lat: 46.5, Lon: -8, Age: 4000}, Battery: new(12),
+			Position: &status.Position{Lat: 46.5, Lon: -8, Age: 4000}, Battery: new(12), Outbox: 3,
 			Pins: []status.DevicePin{{FleetPin: status.FleetPin{Prefix: "a\x1b[2J\tb"}, State: status.PinComplete}},
 		},
 		{Name: "hut", OwnName: "pi", State: roster.Member, Contact: status.Lost, HeardAgo: new(300.0)},
 		{Name: "new", ID: roster.ID{0xab}, State: roster.Pending, Reachable: true, HeardAgo: new(1.0)},
 	})
 	text := r.ok("fleet")
-	contains(t, text, "ago, through ana", "46.50000,-8.00000 (", "12%", " old", "lacks the latest set-up", "lost 5m", "lacks the new key; calls itself pi",
+	contains(t, text, "ago, through ana", "46.50000,-8.00000 (", "12%", " old", "lacks the latest set-up; 3 in its outbox", "lost 5m", "lacks the new key; calls itself pi",
 		"in reach", "id ab000000", "pin orders/\nset offline=serve\n")
 	if strings.ContainsAny(text, "\x1b\t") {
 		t.Errorf("a pin's name steers the terminal: %q", text)

@@ -68,10 +68,11 @@ func (g *gateway) change(
 			return err
 		}
 		defer g.index.Writing(w.Key)()
-		began, created := now(), false
+		began := now()
 		if upload == nil {
 			m, existed, err = db.Delete(ctx, w.Key, t)
 		} else {
+			var created bool
 			m, created, err = upload.Commit(ctx, w.Key, w.Type, t)
 			existed = !created
 		}

@@ -15,8 +15,8 @@ import (
 )
 
 // newFleet returns a rig whose nodes are devices, as daemons are.
-func newFleet(t *testing.T, seed uint64) *rig {
-	return newRigIn(t, world.Config{Seed: seed, Medium: medium.Defaults(), Settings: schemes.Defaults(), Fleet: true})
+func newFleet(t *testing.T) *rig {
+	return newRigIn(t, world.Config{Seed: 1, Medium: medium.Defaults(), Settings: schemes.Defaults(), Fleet: true})
 }
 
 // record returns the AP's of a device, or the zero one.
@@ -69,7 +69,7 @@ func (r *rig) move(h *world.Host, east, north float64) {
 }
 
 func TestTheAPKnowsWhereEachDeviceIs(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	nodes := r.chain(3)
 	private := r.Add(world.Spec{Name: "private", Private: true, Track: at(0, 100)})
 	r.enrol(append(nodes, private)...)
@@ -100,7 +100,7 @@ func TestTheAPKnowsWhereEachDeviceIs(t *testing.T) {
 }
 
 func TestIdleAndLostDevicesDiffer(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	nodes := r.chain(4)
 	r.enrol(nodes...)
 	r.Run(time.Minute)
@@ -121,7 +121,7 @@ func TestIdleAndLostDevicesDiffer(t *testing.T) {
 }
 
 func TestAStatusSaysWhatAPinHolds(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	h := r.chain(2)[1]
 	sum := func(key string) wire.Sum { return wire.Row{Meta: r.DB.Current(key)}.Sum() }
 	holds := func(want wire.Sum) func() bool {
@@ -146,7 +146,7 @@ func TestAStatusSaysWhatAPinHolds(t *testing.T) {
 }
 
 func TestACourierBringsTheStatusesOfACamp(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	near, far, courier := r.node(50, 0), r.node(50, 50), r.node(0, 50)
 	r.enrol(near, far, courier)
 	r.move(near, 3000, 0)
@@ -173,7 +173,7 @@ func TestACourierBringsTheStatusesOfACamp(t *testing.T) {
 }
 
 func TestACourierBringsTheSetup(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	camp, courier, pending := r.node(50, 0), r.node(0, 50), r.node(50, 50)
 	r.enrol(camp, courier)
 	r.move(camp, 3000, 0)
@@ -194,7 +194,7 @@ func TestACourierBringsTheSetup(t *testing.T) {
 
 func TestAClonedCardGetsKeysOfItsOwn(t *testing.T) {
 	for _, cloneFirst := range []bool{false, true} {
-		r := newFleet(t, 1)
+		r := newFleet(t)
 		original, clone := r.node(100, 0), r.node(0, 100)
 		clone.Kill()
 		r.enrol(original)
@@ -216,7 +216,7 @@ func TestAClonedCardGetsKeysOfItsOwn(t *testing.T) {
 }
 
 func TestRestartsAndOldCardsAreNotTakenForClones(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	h := r.node(100, 0)
 	r.enrol(h)
 	id, image := h.ID(), world.Disk{}
@@ -237,7 +237,7 @@ func TestRestartsAndOldCardsAreNotTakenForClones(t *testing.T) {
 
 // A relay holds back no more than it drops: it cannot make a dead device look alive.
 func TestReplayedStatusesAndPulsesShowNoLife(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	nodes := r.chain(2)
 	var recorded [][]byte
 	replaying := 0

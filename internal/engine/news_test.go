@@ -133,7 +133,7 @@ func TestNewsThatWasLostIsFoundAtTheRenewal(t *testing.T) {
 }
 
 func TestNamesAreShown(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	near := r.Add(world.Spec{Name: "hut", Track: at(200, 0)})
 	far := r.Add(world.Spec{Name: "ridge\x1b[2J", Track: at(400, 0)})
 	r.settle(near, far)

@@ -26,7 +26,7 @@ type post struct {
 
 // newPost enrols a chain of n nodes.
 func newPost(t *testing.T, n int) (*post, []*world.Host) {
-	p := &post{rig: newFleet(t, 1)}
+	p := &post{rig: newFleet(t)}
 	p.DB.Applied = func(w wire.Write, _ item.Meta) { p.applied = append(p.applied, w.Key) }
 	nodes := p.chain(n)
 	p.enrol(nodes...)
@@ -371,4 +371,18 @@ func TestNoWriteGoesToAnotherDatabase(t *testing.T) {
 	}
 	p.must(p.ap.TakeOver())
 	p.becomes(nodes[0], status.WriteCommitted, id)
+}
+
+func TestAVehicleWritesFromCellToCell(t *testing.T) {
+	p, _ := newPost(t, 0)
+	cells, vehicle := p.roadside(), p.node(100, 1000)
+	p.enrol(cells[0], cells[1], vehicle)
+	p.becomes(vehicle, status.WriteCommitted, p.write(vehicle, "small", p.noise(1000)))
+	body := p.noise(2 << 20)
+	id := p.write(vehicle, "large", body)
+	p.within(time.Minute, "half has gone", func() bool { return vehicle.Sent(id).Sent > 1<<20 })
+	p.move(vehicle, 100, 2000)
+	p.becomes(vehicle, status.WriteCommitted, id)
+	p.arrives("large", body)
+	p.wantApplied("small", "large")
 }

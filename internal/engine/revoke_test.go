@@ -35,7 +35,7 @@ func (r *rig) wantShutOut(h, neighbour *world.Host) {
 }
 
 func TestARevocationBreaksNoRoute(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	nodes, lost := r.chain(5), r.node(200, 100)
 	r.enrol(append(nodes, lost)...)
 	r.Run(time.Minute)
@@ -55,7 +55,7 @@ func TestARevocationBreaksNoRoute(t *testing.T) {
 }
 
 func TestAnyMemberBringsAnotherThroughSeveralKeys(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	away, courier, first, second := r.node(50, 0), r.node(0, 50), r.node(50, 50), r.node(-50, 0)
 	r.enrol(away, courier, first, second)
 	r.move(away, 3000, 0)
@@ -74,7 +74,7 @@ func TestAnyMemberBringsAnotherThroughSeveralKeys(t *testing.T) {
 }
 
 func TestAfterARevocationMeshKeyOnlyAsksToJoin(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	nodes, lost, pending := r.chain(2), r.node(0, 100), r.node(400, 100)
 	r.enrol(nodes[0], nodes[1], lost)
 	r.revoke(lost)
@@ -100,7 +100,7 @@ func TestAfterARevocationMeshKeyOnlyAsksToJoin(t *testing.T) {
 
 // The thief's own program ignores the roster, asks for the key in each member's name, and sends its reads through the door.
 func TestNothingGetsThroughTheDoor(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	member, thief := r.node(100, 0), r.node(100, 100)
 	r.enrol(member, thief)
 	var theirs wire.DeviceKeys
@@ -153,7 +153,7 @@ func (r *rig) replaceGateway(b world.Backup) {
 }
 
 func TestARestoredGatewayLearnsFromTheFirstMember(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	early, lost := r.node(100, 0), r.node(0, 100)
 	r.enrol(early, lost)
 	backup := r.DB.Backup()
@@ -175,7 +175,7 @@ func TestARestoredGatewayLearnsFromTheFirstMember(t *testing.T) {
 }
 
 func TestRevocationsThatKnewNothingOfEachOtherAreMerged(t *testing.T) {
-	r := newFleet(t, 1)
+	r := newFleet(t)
 	near, party, first, second := r.node(200, 0), r.node(0, 50), r.node(0, 100), r.node(0, -100)
 	r.enrol(near, party, first, second)
 	backup := r.DB.Backup()
@@ -202,17 +202,23 @@ func TestRevocationsThatKnewNothingOfEachOtherAreMerged(t *testing.T) {
 	r.wantShutOut(second, party)
 }
 
-func TestARoadsideAPIsADeviceToo(t *testing.T) {
-	r := newFleet(t, 1)
+// roadside puts a server and two cells, at 1 and 2 km, in place of the gateway.
+func (r *rig) roadside() []*world.Host {
 	r.ap.Kill()
 	r.ap.Front(r.NewDatabase("unused"))
 	cells := []*world.Host{
-		r.Add(world.Spec{Name: "kept", AP: true, Role: wire.Roadside, Track: at(0, 1000)}),
-		r.Add(world.Spec{Name: "stolen", AP: true, Role: wire.Roadside, Track: at(0, 2000)}),
+		r.Add(world.Spec{Name: "near", AP: true, Role: wire.Roadside, Track: at(0, 1000)}),
+		r.Add(world.Spec{Name: "far", AP: true, Role: wire.Roadside, Track: at(0, 2000)}),
 	}
 	backhaul := world.DefaultBackhaul()
 	backhaul.GFAs = 1
 	r.ap = r.AddBackhaul(backhaul).Server
+	return cells
+}
+
+func TestARoadsideAPIsADeviceToo(t *testing.T) {
+	r := newFleet(t)
+	cells := r.roadside()
 	vehicle, lost := r.node(100, 1000), r.node(0, 1100)
 	r.enrol(cells[0], cells[1], vehicle, lost)
 	r.revoke(lost)

@@ -8,8 +8,10 @@ import (
 )
 
 const (
-	// At these shares of the range a frame costs a half, and an eighth, of what it does at the edge.
-	WellWithin, Close = 0.84, 0.6
+	// WellWithin is the share of the range at which a frame costs half of what it does at the edge.
+	WellWithin = 0.84
+	// Close is that at which it costs an eighth.
+	Close = 0.6
 	// An approach that takes longer than longestApproach may be only the wandering of the fixes.
 	longestApproach = 3 * time.Minute
 )

@@ -97,11 +97,11 @@ func (m *Bag) fields(c *codec) {
 	c.duration(&m.Away, time.Second)
 	list(c, &m.Held, MaxBagRows, func(s *Stretch, c *codec) {
 		c.flags(&s.Taking)
-		s.WriteID.fields(c)
+		s.fields(c)
 		varint(c, &s.Count, MaxAwaited)
 	})
 	list(c, &m.Receipts, MaxBagRows, func(r *ReceiptRow, c *codec) {
-		r.WriteID.fields(c)
+		r.fields(c)
 		varint(c, &r.Listed, math.MaxInt64)
 	})
 }

@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	// period is the time from one pulse to the next. LostAfter lets one go missing.
-	period    = 45 * time.Second
+	// period is the time from one pulse to the next.
+	period = 45 * time.Second
+	// LostAfter lets one go missing.
 	LostAfter = 2*period + 10*time.Second
 
 	// Each period is a wave toward the AP, with a slot for each distance up to maxSlots hops.

@@ -17,8 +17,9 @@ import (
 )
 
 const (
-	// A committed write is listed for listedFor of the daemon's running, unless there are more than MaxListed writes.
+	// A committed write is listed for listedFor of the daemon's running.
 	listedFor = 25 * time.Hour
+	// MaxListed bounds the list even so.
 	MaxListed = 4 * wire.MaxAwaited
 	// saveRetry spaces the tries of a disk that will not take a note.
 	saveRetry = 30 * time.Second
