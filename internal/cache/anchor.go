@@ -34,6 +34,7 @@ type Anchors []Anchor
 
 // Learn adds a, unless what we know already is tighter.
 func (as *Anchors) Learn(a Anchor) {
+	a.Sent = a.Sent.Add(-time.Microsecond) // its stamp has been rounded down to that
 	if i := as.index(a.Stamp.Epoch); i >= 0 {
 		if old := (*as)[i]; old.date(a.Stamp.At) > a.Sent {
 			a = old

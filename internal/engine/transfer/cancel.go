@@ -47,8 +47,20 @@ func (m *Manager) withdraw(fl *flow, reader wire.Addr) {
 	slices.SortFunc(sources, wire.Addr.Compare)
 	for _, source := range sources {
 		if !fl.waitsOn(source) {
-			m.host.Send(source, &wire.Cancel{Tag: fl.tag})
+			m.cancel(fl, source)
 		}
+	}
+}
+
+func (m *Manager) cancel(fl *flow, source wire.Addr) {
+	fl.left, fl.leftAt = source, m.clock.Now()
+	m.host.Send(source, &wire.Cancel{Tag: fl.tag})
+}
+
+// cancelAgain answers a piece from a source that was given up. A link that fails loses the cancel, and on such a link the rest would take minutes.
+func (m *Manager) cancelAgain(source wire.Addr, tag wire.Tag) {
+	if fl := m.find(tag); fl != nil && fl.left == source && m.clock.Since(fl.leftAt) > keepTime && !fl.waitsOn(source) {
+		m.cancel(fl, source)
 	}
 }
 

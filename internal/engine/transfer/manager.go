@@ -136,6 +136,8 @@ type flow struct {
 	pushes      []push
 	fetch       *Fetch
 	touched     clock.Time
+	left        wire.Addr  // the source that was last given up,
+	leftAt      clock.Time // and when
 }
 
 // wait is a piece that has been asked of a neighbour.
@@ -167,6 +169,7 @@ func (m *Manager) Receive(from wire.Addr, msg wire.Message) bool {
 		m.handleConfirm(from, msg)
 	case *wire.Reply:
 		msg.Hops = min(msg.Hops+1, wire.MaxHops)
+		m.cancelAgain(from, msg.Tag)
 		m.handleReply(msg)
 	case *wire.Gone:
 		if fl := m.find(msg.Tag); fl != nil {

@@ -210,6 +210,7 @@ func (m *Manager) abandon(fl *flow, source wire.Addr, replaced bool) {
 		if w.askedOf == source {
 			delete(fl.waiting, index)
 			m.waits--
+			fl.left, fl.leftAt = source, m.clock.Now()
 		}
 	}
 	for _, reader := range readers {

@@ -294,3 +294,19 @@ func TestFloodsStayWithinBounds(t *testing.T) {
 	m.settle()
 	n[2].wantBody(f)
 }
+
+func TestASourceThatMissedTheCancelIsToldAgain(t *testing.T) {
+	m, nodes, b := chain(t, 2, 100*wire.PieceLen)
+	ap, reader := nodes[0], nodes[1]
+	m.meddle = func(*node, wire.Message) bool { return false }
+	reader.fetch(b).Close()
+	for index := range 8 {
+		due := false
+		m.clock.After(time.Second, func() { due = true })
+		m.runUntil(func() bool { return due })
+		reader.Receive(ap.addr, &wire.Reply{Tag: wire.TagOf(b.Hash), Index: index, Data: make([]byte, wire.PieceLen)})
+	}
+	if got := reader.sent[wire.KindCancel]; got != 3 {
+		t.Errorf("%d cancels, want the first, and one for each 4 s of unwanted pieces", got)
+	}
+}
