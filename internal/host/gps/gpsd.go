@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"math"
 	"net"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 
@@ -41,9 +39,7 @@ func gpsdAddress(path string) (string, error) {
 	return net.JoinHostPort(cmp.Or(u.Hostname(), gpsdHost), cmp.Or(u.Port(), gpsdPort)), nil
 }
 
-type gpsdConn struct{ net.Conn }
-
-func dialGPSD(ctx context.Context, path string) (io.ReadCloser, error) {
+func dialGPSD(ctx context.Context, path string) (net.Conn, error) {
 	addr, err := gpsdAddress(path)
 	if err != nil {
 		return nil, err
@@ -56,21 +52,7 @@ func dialGPSD(ctx context.Context, path string) (io.ReadCloser, error) {
 		conn.Close()
 		return nil, fmt.Errorf("cannot ask gpsd for reports: %w", err)
 	}
-	return gpsdConn{conn}, nil
-}
-
-func (c gpsdConn) Read(p []byte) (int, error) {
-	if err := c.SetReadDeadline(time.Now().Add(quietTime)); err != nil {
-		return 0, err
-	}
-	n, err := c.Conn.Read(p)
-	switch {
-	case err == nil || errors.Is(err, os.ErrDeadlineExceeded):
-		return n, nil
-	case errors.Is(err, io.EOF):
-		return n, errors.New("gpsd closed the connection")
-	}
-	return n, fmt.Errorf("lost gpsd: %w", err)
+	return conn, nil
 }
 
 // gpsdDecoder reads gpsd's reports, which are one JSON object a line.

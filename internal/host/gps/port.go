@@ -1,50 +1,43 @@
 package gps
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"time"
 
 	"go.bug.st/serial"
 	"golang.org/x/sys/unix"
 )
 
-// quietTime is how long a read waits before it returns (0, nil). It is longer
-// than the gaps that USB leaves within one burst of sentences.
-const quietTime = 100 * time.Millisecond
-
-// highestFD leaves the serial library room below 1,024, where its select(2) ends.
-const highestFD = 1000
-
-// port is a serial port or a pseudo-terminal.
+// port is a serial port or a pseudo-terminal. It is read as a file, since the library's own Read cannot sleep until a deadline.
 type port struct {
-	serial.Port
-	path string
+	*os.File
+	settings serial.Port
 }
 
 func openPort(path string, baud int) (*port, error) {
-	// Held only until the port is set up; see share.
-	side, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
+	// This comes first, since the library keeps all later openers out.
+	file, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, explainOpen(path, err)
 	}
-	defer side.Close()
-	if side.Fd() > highestFD {
-		return nil, fmt.Errorf("cannot use %s while so many files are open", path)
-	}
-	p, err := serial.Open(path, &serial.Mode{BaudRate: baud})
+	settings, err := serial.Open(path, &serial.Mode{BaudRate: baud})
 	if err != nil {
+		file.Close()
 		return nil, fmt.Errorf("cannot use %s as a serial port at %d baud: %w", path, baud, err)
 	}
-	if err := errors.Join(p.SetReadTimeout(quietTime), share(side)); err != nil {
+	p := &port{file, settings}
+	if err := share(file); err != nil {
 		p.Close()
 		return nil, fmt.Errorf("cannot set up %s: %w", path, err)
 	}
-	return &port{p, path}, nil
+	return p, nil
 }
+
+func (p *port) Close() error { return errors.Join(p.File.Close(), p.settings.Close()) }
 
 // share undoes the serial library's exclusive mode on a pseudo-terminal. There
 // it would outlive a killed daemon, and lock out the next one.
@@ -60,14 +53,6 @@ func share(tty *os.File) error {
 	return unix.IoctlSetInt(int(tty.Fd()), unix.TIOCNXCL, 0)
 }
 
-func (p *port) Read(b []byte) (int, error) {
-	n, err := p.Port.Read(b)
-	if err != nil {
-		return n, fmt.Errorf("lost %s (was it unplugged?): %w", p.path, err)
-	}
-	return n, nil
-}
-
 func explainOpen(path string, err error) error {
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
@@ -80,39 +65,31 @@ func explainOpen(path string, err error) error {
 	return err
 }
 
-// pipe is a FIFO, read without ever blocking for long.
+// pipe is a FIFO, whose Read waits for a writer.
 type pipe struct {
-	fd      int
+	*os.File
 	endless bool // when a writer leaves, wait for the next
+	begun   bool
 }
 
 func openPipe(path string, endless bool) (*pipe, error) {
-	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
-	}
-	return &pipe{fd, endless}, nil
+	file, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	return &pipe{File: file, endless: endless}, err
 }
 
-func (p *pipe) Read(b []byte) (int, error) {
-	n, err := unix.Poll([]unix.PollFd{{Fd: int32(p.fd), Events: unix.POLLIN}}, int(quietTime.Milliseconds()))
-	if err == nil && n == 0 {
-		return 0, nil
-	}
+func (p *pipe) Read(b []byte) (n int, readErr error) {
+	raw, err := p.SyscallConn()
 	if err == nil {
-		n, err = unix.Read(p.fd, b)
+		// Returning false sleeps until something has changed.
+		err = raw.Read(func(fd uintptr) bool {
+			n, readErr = unix.Read(int(fd), b)
+			ended := p.begun && !p.endless
+			p.begun = true
+			return (n != 0 || ended) && !errors.Is(readErr, unix.EAGAIN)
+		})
 	}
-	switch {
-	case errors.Is(err, unix.EINTR) || errors.Is(err, unix.EAGAIN):
-		return 0, nil
-	case err != nil:
-		return 0, err
-	case n == 0 && !p.endless:
-		return 0, io.EOF
-	case n == 0:
-		time.Sleep(quietTime) // poll does not wait once the writer has gone
+	if err == nil && n == 0 {
+		err = io.EOF
 	}
-	return n, nil
+	return max(n, 0), cmp.Or(err, readErr)
 }
-
-func (p *pipe) Close() error { return unix.Close(p.fd) }

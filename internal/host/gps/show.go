@@ -51,7 +51,8 @@ func show(ctx context.Context, out *printer, path string, baud int) error {
 		return err
 	}
 	defer capture.Close()
-	if err := showCapture(out, textfile.NewReader(untilDone{ctx, capture})); err != nil {
+	defer context.AfterFunc(ctx, func() { capture.Close() })()
+	if err := showCapture(out, textfile.NewReader(capture)); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
@@ -97,18 +98,6 @@ func showCapture(out *printer, capture io.Reader) error {
 		out.note("No fix: %s.", s.decoder.whyNoFix())
 	}
 	return nil
-}
-
-type untilDone struct {
-	ctx context.Context
-	r   io.Reader
-}
-
-func (u untilDone) Read(p []byte) (int, error) {
-	if err := u.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return u.r.Read(p)
 }
 
 // printer writes readings, and calls stop when it no longer can.
