@@ -42,9 +42,10 @@ type daemon struct {
 	gps     *gps.Source
 	wifi    *wifi.Keeper
 	started clock.Time
-	rec     *recorder   // nil without --record
-	link    radio.Link  // owned by the loop
-	air     wifi.Report // likewise
+	rec     *recorder     // nil without --record
+	link    radio.Link    // owned by the loop
+	air     wifi.Report   // likewise
+	contact chan struct{} // likewise; closed at the next frame
 	fleet   fleetFiles
 	files   filing // of the outbox, or a gateway's inbox
 }
@@ -140,7 +141,30 @@ func (d *daemon) onFrames(frames []radio.Frame) {
 		for _, f := range frames {
 			d.engine.Handle(at, engine.Frame{From: f.Peer, Broadcast: f.Broadcast, Payload: f.Payload})
 		}
+		if d.contact != nil {
+			close(d.contact)
+			d.contact = nil
+		}
 	})
+}
+
+// AwaitContact implements api.Watcher.
+func (d *daemon) AwaitContact(ctx context.Context) error {
+	contact, _ := query(ctx, d.loop, func() chan struct{} { // the next read reports whatever is wrong
+		if s := d.engine.Status(); s.Connected || len(s.Neighbours) > 0 || s.Role != "node" {
+			return nil
+		} else if d.contact == nil {
+			d.contact = make(chan struct{})
+		}
+		return d.contact
+	})
+	if contact != nil {
+		select {
+		case <-contact:
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err()
 }
 
 func (d *daemon) status(ctx context.Context) (status.Status, error) {

@@ -386,3 +386,24 @@ func TestAVehicleWritesFromCellToCell(t *testing.T) {
 	p.arrives("large", body)
 	p.wantApplied("small", "large")
 }
+
+func TestAWriteThatNamesNoDatabaseNeedsACarrierThatFollowsOne(t *testing.T) {
+	p, nodes := newPost(t, 3)
+	writer, blank, courier := nodes[0], nodes[1], nodes[2]
+	p.camp(1, writer, blank)
+	p.camp(2, courier)
+	for _, h := range []*world.Host{writer, blank} {
+		h.Kill()
+		h.Disk.CopyCacheOf(&world.Disk{})
+		h.Reboot()
+	}
+	id := p.write(writer, "k", []byte("x"))
+	p.Run(time.Minute)
+	if bodies(blank) != 0 {
+		t.Error("a node that would follow any gateway has taken it")
+	}
+	p.visit(courier, 1)
+	p.becomes(writer, status.WriteCarried, id)
+	p.visit(courier, 0)
+	p.arrives("k", []byte("x"))
+}

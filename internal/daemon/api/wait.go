@@ -20,6 +20,8 @@ type Watcher interface {
 	// change came before the call. It also returns nil once it can no longer tell, as when the
 	// route is lost. Its only error is that of ctx.
 	Watch(ctx context.Context, key string, known item.Meta) error
+	// AwaitContact returns nil at once, unless there is no route and no neighbour. Then it waits for a frame.
+	AwaitContact(ctx context.Context) error
 }
 
 // ageSlack covers the rounding of ages, and their allowance for the drift of clocks over MaxWait.
@@ -133,6 +135,9 @@ func (wt *waiter) wait(ctx context.Context, deadline time.Time) {
 func (wt *waiter) pause(ctx context.Context) error {
 	if wt.current {
 		return wt.watcher.Watch(ctx, wt.got.key, wt.got.Meta)
+	}
+	if err := wt.watcher.AwaitContact(ctx); err != nil {
+		return err
 	}
 	select {
 	case <-time.After(wt.h.retry):

@@ -44,6 +44,8 @@ func (s watchedStore) Watch(ctx context.Context, _ string, _ item.Meta) error {
 	}
 }
 
+func (watchedStore) AwaitContact(context.Context) error { return nil }
+
 func (s watchedStore) nextWatch(t *testing.T) chan struct{} {
 	t.Helper()
 	select {

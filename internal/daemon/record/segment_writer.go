@@ -18,7 +18,7 @@ type segmentWriter struct {
 	size     int64
 	unsynced bool
 	failing  bool // since the last write that succeeded
-	paused   bool // after a failure, until the next tick
+	paused   bool // after a failure, until it is time to try again
 
 	at               clock.Time // of the latest entry
 	lost, lostLogged uint64     // entries not written, and how many of those the log has reported

@@ -13,8 +13,9 @@ import (
 const (
 	// maxQueued bounds what waits for a stalled disk.
 	maxQueued = 8192
-	// syncEvery is about how much of the log a power cut loses. A failed disk is retried as often.
-	syncEvery = time.Second
+	// syncEvery is about how much of the log a power cut loses. Each sync wears a card by a page or two.
+	syncEvery  = 30 * time.Second
+	retryAfter = time.Second // a disk has failed
 	// stallTimeout is how long a stalled disk may hold up a daemon's start or stop.
 	stallTimeout = 2 * time.Second
 	// A log is cut into at least this many segments, so that dropping one loses little.
@@ -98,12 +99,17 @@ func (w *Writer) drain(s *segmentWriter) {
 	tick := time.NewTicker(syncEvery)
 	defer tick.Stop()
 	var batch []Entry
+	var retry <-chan time.Time
 	for stopping := false; !stopping; {
+		if s.paused && retry == nil {
+			retry = time.After(retryAfter)
+		}
 		select {
 		case <-w.wake:
 		case <-tick.C:
 			s.sync()
-			s.paused = false
+		case <-retry:
+			s.paused, retry = false, nil
 		case <-w.stop:
 			stopping, s.paused = true, false
 		}

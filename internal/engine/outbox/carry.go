@@ -198,6 +198,9 @@ func (c *carrier) handleSubmit(m *wire.Submit) {
 	if m.Write.Device == c.host.Device().Public || c.host.StateOf(m.Write.Device.ID()) != roster.Member {
 		return
 	}
+	if m.Write.Database == 0 && c.host.Follows(m.Write.Key) == 0 {
+		return // it would end in the database of any gateway that we met
+	}
 	w, ok := c.verify(m)
 	if !ok || c.settles(w.id) {
 		return
