@@ -25,7 +25,7 @@ function siteAddress(site) {
 
 // itemLink sends a page of the site to the site's own port, where its scripts may run.
 function itemLink(key, label = key) {
-  const site = latest[0].site, root = site && key.startsWith(site.prefix) && siteAddress(site);
+  const site = latest.s.site, root = site && key.startsWith(site.prefix) && siteAddress(site);
   const rest = root && key.slice(site.prefix.length);
   const onSite = root && /\.html?$/.test(rest) && !rest.startsWith('items/') && isPlain(rest);
   return html('a', {href: onSite ? root + pathOf(rest) : itemAddress(key), target: '_blank', rel: 'noopener'}, keyText(label));

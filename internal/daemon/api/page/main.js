@@ -6,9 +6,11 @@ let latest, answered;
 
 function draw() {
   if (!latest) return;
-  const [s, reads] = latest, name = namer(s);
+  const {s, reads, fleet, outbox} = latest, name = namer(s);
   document.querySelector('main').hidden = false;
-  drawSummary(s, name);
+  drawSummary(s, name, fleet);
+  drawFleet(s, fleet);
+  drawOutbox(s, outbox);
   drawMesh(s, name);
   drawReads(s, reads);
   drawPins(s);
@@ -26,7 +28,10 @@ function setSilence(text) {
 async function poll() {
   try {
     const signal = AbortSignal.timeout(PATIENCE);
-    latest = await Promise.all([ask('status', signal), ask('reads', signal)]);
+    const [s, reads] = await Promise.all([ask('status', signal), ask('reads', signal)]);
+    // The fleet is in the database. If that is down, the status says so.
+    const fleet = s.origin && await ask('fleet', AbortSignal.timeout(PATIENCE)).catch(() => null);
+    latest = {s, reads, fleet, outbox: hasWrites(s) ? await ask('outbox', signal) : null};
     answered = Date.now();
   } catch (error) {
     const reason = error.name === 'Error' ? ` (${error.message})` : '';
@@ -45,5 +50,9 @@ async function follow() {
   }
 }
 
-addEventListener('resize', () => latest && drawMesh(latest[0], namer(latest[0])));
+addEventListener('resize', () => {
+  if (!latest) return;
+  drawFleet(latest.s, latest.fleet);
+  drawMesh(latest.s, namer(latest.s));
+});
 follow();

@@ -6,6 +6,7 @@ const OLD = 90; // seconds after which a node is drawn faint
 
 const line = (kind, a, b) => svg('line', {class: kind, x1: a.x, y1: a.y, x2: b.x, y2: b.y});
 const disc = (kind, p, r) => svg('circle', {class: kind, cx: p.x, cy: p.y, r});
+const square = p => svg('rect', {class: 'dot', x: p.x - 8, y: p.y - 8, width: 16, height: 16, rx: 3});
 const label = (kind, p, text) => svg('text', {class: kind, x: p.x, y: p.y + 4}, text);
 const stroke = (kind, ...runs) => svg('path', {class: kind, d: runs.map(run => 'M' + run.map(p => `${p.x} ${p.y}`).join('L')).join('')});
 const velocity = n => n.motion ? polar(n.motion.speed, radians(n.motion.course)) : {x: 0, y: 0};
@@ -74,7 +75,9 @@ function breaks(s, nodes, view) {
 }
 
 // placer returns a function that draws a label beside a point, as near to a bearing as there is room. With none it draws nothing.
-function placer(view, taken) {
+function placer(view, dots) {
+  const scaleBar = {x: 60, y: view.height - 25, half: 60}, north = {x: view.width - 18, y: 14, half: 8};
+  const taken = [scaleBar, north, ...dots.map(p => ({...p, half: 8}))];
   const meet = (a, b) => Math.abs(a.x - b.x) < a.half + b.half && Math.abs(a.y - b.y) < 16;
   return (kind, at, angle, text) => {
     const half = 3.8 * [...text].length + 2;
@@ -106,7 +109,7 @@ function marker(n, nodes, view, text) {
     svg('title', {}, n.name && `${spelt(n.name)} `, n.address),
     n.motion && disc('error', at, n.motion.error * view.scale),
     n.motion?.speed > 0 && arrow('velocity', at, view.place(along(n.at, velocity(n), view.lookAhead))),
-    root ? svg('rect', {class: 'dot', x: at.x - 8, y: at.y - 8, width: 16, height: 16, rx: 3}) : disc('dot', at, n.self ? 8 : 6),
+    root ? square(at) : disc('dot', at, n.self ? 8 : 6),
     view.write('', at, openSide(n, nodes), text));
 }
 
@@ -115,8 +118,7 @@ function drawMap(s, name) {
   if (width < 100) return;
   const nodes = layOut(s), all = [...nodes.values()];
   const view = fit(all, here ? s.range.metres : 0.7 * s.range.metres, width, height), centre = view.place({x: 0, y: 0});
-  const scaleBar = {x: 60, y: height - 25, half: 60}, north = {x: width - 18, y: 14, half: 8};
-  view.write = placer(view, [scaleBar, north, ...all.map(n => ({...view.place(n.at), half: 8}))]);
+  view.write = placer(view, all.map(n => view.place(n.at)));
   // Those that are written first get the best places.
   const ends = breaks(s, nodes, view), markers = all.map(n => marker(n, all, view, caption(n, s, name)));
   const radius = s.range.metres * view.scale, range = `${s.range.auto && s.range.links ? 'learnt ' : ''}range ${metres(s.range.metres)}`;

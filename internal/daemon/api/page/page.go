@@ -21,7 +21,7 @@ var files embed.FS
 // share the page's origin, so 'self' would admit any item as a script.
 var assembled = sync.OnceValues(func() (document, policy string) {
 	style := join("page.css")
-	script := join("text.js", "map.js", "mesh.js", "panels.js", "pins.js", "links.js", "cache.js", "browse.js", "main.js")
+	script := join("text.js", "map.js", "mesh.js", "panels.js", "fleet.js", "outbox.js", "pins.js", "links.js", "cache.js", "browse.js", "main.js")
 	document = strings.NewReplacer("<style></style>", "<style>"+style+"</style>",
 		`<script type="module"></script>`, `<script type="module">`+script+"</script>").Replace(join("page.html"))
 	return document, "default-src 'none'; script-src " + hash(script) + "; style-src " + hash(style) +

@@ -12,7 +12,7 @@ function reachTile(s, parent, name) {
     `via ${name(s.via)}${parent ? `, heard ${duration(parent.heard_ago)} ago` : ''}`);
 }
 
-function routeTiles(s, name) {
+function routeTiles(s, name, fleet) {
   if (s.role === 'node') {
     const left = s.expires_in, parent = s.neighbours.find(n => n.address === s.via), first = parent?.expires_in ?? Infinity;
     const figure = !s.connected ? '–' : left !== null ? `in ${duration(left)}` : s.gps.motion && parent?.motion ? 'none' : 'unknown';
@@ -24,7 +24,7 @@ function routeTiles(s, name) {
   }
   const tree = s.tree ?? [], o = s.origin;
   return [
-    s.radio.interface
+    fleet ? fleetTile(fleet) : s.radio.interface
       ? tile('route', 'Nodes seen', number(tree.length), 'good', tree.length > 0 && `the farthest at ${count(Math.max(...tree.map(m => m.hops)), 'hop')}`)
       : tile('route', 'Wired peers', number(s.backhaul?.peers?.length ?? 0), ''),
     o && tile('origin', 'Database reads', number(o.calls), o.stuck ? 'bad' : '', `${delay(o.seconds / (o.calls || 1))} each, ${number(o.failures)} failed`),
@@ -37,7 +37,7 @@ function gpsTile({source, motion: m}) {
   return source === 'fixed' ? tile('gps', 'GPS', 'fixed', '', place) : tile('gps', 'GPS', pace(m), '', place, `± ${metres(m.error)}, ${source}`);
 }
 
-function drawSummary(s, name) {
+function drawSummary(s, name, fleet) {
   const role = s.role === 'ap' ? 'gateway' : s.role, {items, bytes: held, limit} = s.store;
   document.title = `${s.role === 'node' && !s.connected ? 'cut off · ' : ''}${role} ${name(s.address)} · meshcache`;
   show('role', role);
@@ -49,7 +49,7 @@ function drawSummary(s, name) {
     GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Gateways: s.conflict, Wires: s.backhaul?.problem,
   };
   show('problems', Object.entries(problems).map(([part, text]) => text && html('li', {}, html('b', {}, part), ': ', text)));
-  show('tiles', routeTiles(s, name), s.radio.interface && gpsTile(s.gps), holdsItems(s) &&
+  show('tiles', routeTiles(s, name, fleet), s.outbox && outboxTile(s.outbox), s.radio.interface && gpsTile(s.gps), holdsItems(s) &&
     tile('store', storeName(s), count(items, 'item'), '', limit ? [`${bytes(held)} of ${bytes(limit)}`, bar(['used', held / limit])] : bytes(held)));
 }
 

@@ -79,6 +79,8 @@ function duration(seconds) {
   return s < 172800 ? `${Math.floor(s / 3600)} h` : `${Math.floor(s / 86400)} d`;
 }
 
+const shortened = (letters, most) => letters.length > most ? letters.slice(0, most - 1).join('') + '…' : letters.join('');
+
 // namer returns what to call each address in a status: its name, cut to so many characters if
 // need be. With no name, or one that two share, as few last bytes as tell the addresses apart do that.
 function namer(s) {
@@ -89,9 +91,8 @@ function namer(s) {
   const names = new Map(nodes.filter(n => n.name).map(n => [n.address, [...spelt(n.name)]]));
   return (address, most = Infinity) => {
     if (!names.has(address)) return address.slice(-length);
-    const cut = name => name.length > most ? name.slice(0, most - 1).join('') + '…' : name.join('');
-    const text = cut(names.get(address));
-    return [...names].some(([other, name]) => other !== address && cut(name) === text) ? `${text} ${address.slice(-length)}` : text;
+    const text = shortened(names.get(address), most);
+    return [...names].some(([other, name]) => other !== address && shortened(name, most) === text) ? `${text} ${address.slice(-length)}` : text;
   };
 }
 

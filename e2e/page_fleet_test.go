@@ -1,0 +1,100 @@
+package e2e
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"testing"
+
+	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/model/roster"
+	"github.com/meshcache/meshcache/internal/model/status"
+)
+
+func TestThePagesShowWhoHasTheOrdersAndWhatWaits(t *testing.T) {
+	t.Parallel()
+	b, page := newTeamBed(t, writable...), newBrowser(t)
+	placed := named("<b>hut")
+	placed.GPS = testbed.Fixed
+	camp := b.mesh.Start(named("camp"))
+	b.enrol(camp, b.mesh.Start(placed))
+	b.ap.Put("orders/today", v1)
+	b.run(b.ap, 0, "", "fleet", "pin", "orders/")
+	b.mesh.Start(named("new"))
+
+	page.open(b.ap.URL())
+	page.await("#fleet-tile", "3 of 32 with current data1 pending")
+	page.await("#fleet", "<b>hutin reach200 m Ecurrent")
+	page.await("#fleet-note", "leaves out 2 devices")
+	page.want("1", `document.querySelectorAll('#fleet-map .node').length`)
+	page.look("fleet")
+
+	camp.Place(hop(20))
+	cutOff(t, camp)
+	b.ap.Put("orders/today", v2)
+	page.await("#fleet tr", "oldorders/")
+	page.await("#fleet-tile", "1 with current data")
+
+	page.open(camp.URL())
+	page.await("#outbox-tile", "nothing")
+	putOn(t, camp, http.StatusAccepted, "reports/camp/<i>photo.jpg", noise(1, 5000))
+	putOn(t, camp, http.StatusAccepted, "reports/camp/plan", v1, "If-Match: *")
+	page.await("#outbox-tile", "2 writes")
+	page.await("#outbox", "<i>photo.jpgwaits for the gateway or a courier")
+	page.look("outbox")
+	camp.Place(hop(1))
+	page.await("#outbox-tile", "nothing1 not taken")
+	page.await("#outbox", "conflict")
+	page.want("1", `document.querySelectorAll('#outbox tbody tr').length`)
+}
+
+// hundredDevices has every state and contact. Each seventh has no position.
+func hundredDevices(base status.Position) (fleet status.Fleet) {
+	for i := range 100 {
+		d := status.FleetDevice{
+			Name: fmt.Sprint("party-", i), State: roster.Member, Reachable: true, Contact: status.InReach, HeardAgo: new(3.0),
+			HasKey: true, HasSetup: true, DiskFree: 1 << 33, Battery: new(10 + 2*(i%45)),
+			Pins: []status.DevicePin{{FleetPin: status.FleetPin{Prefix: "orders/"}, Current: i%4 != 0}},
+		}
+		switch i % 10 {
+		case 3:
+			d.Reachable, d.Contact, d.HeardAgo = false, status.Lost, new(900.0)
+		case 4:
+			d.Reachable, d.Contact, d.HeardAgo, d.Courier, d.Outbox = false, status.Carried, new(8000.0), "party-1", 2
+		case 5:
+			d.Reachable, d.Contact, d.State = false, status.Lost, roster.Revoked
+		}
+		if i%7 != 0 {
+			d.Position = &status.Position{Lat: base.Lat + float64(i*37%100)/5000, Lon: base.Lon + float64(i*61%100-50)/3000, Age: *d.HeardAgo}
+		}
+		fleet.Devices = append(fleet.Devices, d)
+	}
+	return fleet
+}
+
+func TestTheGatewaysPageStaysLegibleWithAHundredDevices(t *testing.T) {
+	t.Parallel()
+	b, page := newTeamBed(t), newBrowser(t)
+	at := b.ap.Await(func(s status.Status) bool { return s.GPS.Motion != nil }).GPS.Motion
+	gateway, err := url.Parse(b.ap.URL())
+	must(t, err)
+	routes := http.NewServeMux()
+	routes.Handle("/", httputil.NewSingleHostReverseProxy(gateway))
+	routes.HandleFunc("/fleet", func(w http.ResponseWriter, _ *http.Request) {
+		_ = json.NewEncoder(w).Encode(hundredDevices(status.Position{Lat: at.Lat, Lon: at.Lon})) // the page may have gone
+	})
+	front := httptest.NewServer(routes)
+	t.Cleanup(front.Close)
+
+	page.open(front.URL)
+	page.await("#fleet-tile", "70 of 90")
+	page.await("#fleet-tile", "10 revoked")
+	page.await("#fleet", "2 h agothrough party-1")
+	page.await("#fleet", "battery 10%")
+	page.await("#fleet-map .guessed", "party-3, 15 min ago")
+	page.want("85", `document.querySelectorAll('#fleet-map .node').length`)
+	page.look("hundred")
+}
