@@ -14,7 +14,7 @@ const (
 	// maxQueued bounds what waits for a stalled disk.
 	maxQueued = 8192
 	// syncEvery is about how much of the log a power cut loses. Each sync wears a card by a page or two.
-	syncEvery  = 30 * time.Second
+	syncEvery  = time.Minute
 	retryAfter = time.Second // a disk has failed
 	// stallTimeout is how long a stalled disk may hold up a daemon's start or stop.
 	stallTimeout = 2 * time.Second

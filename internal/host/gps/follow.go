@@ -121,7 +121,7 @@ func (s *Source) follow(ctx context.Context, deliver func(Reading), report func(
 		}
 		// Between bursts it sleeps. A receiver that works speaks again before that is over.
 		wait = s.timing.dwell
-		if n > 0 || in.tune != nil && !s.search.found {
+		if n > 0 && in.holds() || in.tune != nil && !s.search.found {
 			wait = quietTime
 		}
 		// A link can come to name a new device while the old one is still open.

@@ -29,6 +29,8 @@ type decoder interface {
 	feed(p []byte, emit func(Reading))
 	// pause says that the stream has gone quiet.
 	pause(emit func(Reading))
+	// holds reports whether a pause could bring out a fix.
+	holds() bool
 	// messages counts what was well formed, whether or not it held a fix.
 	messages() uint64
 	// whyNoFix explains a stream of messages that holds no fix.

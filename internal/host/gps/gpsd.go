@@ -125,6 +125,8 @@ func (d *gpsdDecoder) take(tpv gpsdReport, emit func(Reading)) {
 
 func (d *gpsdDecoder) pause(emit func(Reading)) { d.fixes.pause(emit) }
 
+func (d *gpsdDecoder) holds() bool { return d.fixes.waiting }
+
 func (d *gpsdDecoder) messages() uint64 { return d.good }
 
 func (d *gpsdDecoder) whyNoFix() string {

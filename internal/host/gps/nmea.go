@@ -76,6 +76,8 @@ func (d *nmeaDecoder) finish(emit func(Reading)) {
 	d.merger.flush(emit)
 }
 
+func (d *nmeaDecoder) holds() bool { return d.merger.epoch.located && !d.merger.epoch.sent }
+
 func (d *nmeaDecoder) messages() uint64 { return d.good }
 
 func (d *nmeaDecoder) whyNoFix() string {

@@ -43,7 +43,8 @@ type Keeper struct {
 
 	mu       sync.Mutex
 	conn     *Conn
-	idle     bool // the interface is not Wi-Fi, and needs no polling
+	ticker   *time.Ticker // of Run; stopped while idle
+	idle     bool         // the interface is not Wi-Fi, and needs no polling
 	detours  detours
 	joined   int // the index of the interface that we last joined
 	joinedAt time.Time
@@ -55,7 +56,7 @@ type Keeper struct {
 
 // NewKeeper returns a Keeper that calls report after each look.
 func NewKeeper(iface string, want Network, log *slog.Logger, report func(Report)) *Keeper {
-	return &Keeper{iface: iface, want: want, log: log.With("iface", iface), report: report}
+	return &Keeper{iface: iface, want: want, log: log.With("iface", iface), report: report, ticker: time.NewTicker(lookEvery)}
 }
 
 // Run works until ctx ends. It fails only on what waiting cannot cure.
@@ -63,8 +64,7 @@ func (k *Keeper) Run(ctx context.Context) error {
 	if k.want.Wanted() && !Capable(unix.CAP_NET_ADMIN) {
 		return ErrPrivilege
 	}
-	ticker := time.NewTicker(lookEvery)
-	defer ticker.Stop()
+	defer k.ticker.Stop()
 	for {
 		k.mu.Lock()
 		if ctx.Err() != nil {
@@ -78,7 +78,7 @@ func (k *Keeper) Run(ctx context.Context) error {
 		k.mu.Unlock()
 		select {
 		case <-ctx.Done():
-		case <-ticker.C:
+		case <-k.ticker.C:
 		}
 	}
 }
@@ -101,7 +101,13 @@ func (k *Keeper) Problem() string {
 func (k *Keeper) step(mayJoin bool) {
 	i, err := k.find()
 	nothing := errors.Is(err, ErrAbsent) || errors.Is(err, ErrNotWiFi)
+	wasIdle := k.idle
 	k.idle = nothing && !k.want.Wanted()
+	if k.idle {
+		k.ticker.Stop()
+	} else if wasIdle {
+		k.ticker.Reset(lookEvery)
+	}
 	if err != nil {
 		k.hangUp()
 		if nothing {
