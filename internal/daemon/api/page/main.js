@@ -2,11 +2,13 @@
 
 const PATIENCE = 4000; // milliseconds
 
-let latest, answered;
+const FLEET_GAP = 3000; // longer, as the gateway looks at every pin for it
+
+let latest, answered, fleet, fleetDue = 0;
 
 function draw() {
   if (!latest) return;
-  const {s, reads, fleet, outbox} = latest, name = namer(s);
+  const {s, reads, outbox} = latest, name = namer(s);
   document.querySelector('main').hidden = false;
   drawSummary(s, name, fleet);
   drawFleet(s, fleet);
@@ -29,9 +31,7 @@ async function poll() {
   try {
     const signal = AbortSignal.timeout(PATIENCE);
     const [s, reads] = await Promise.all([ask('status', signal), ask('reads', signal)]);
-    // The fleet is in the database. If that is down, the status says so.
-    const fleet = s.origin && await ask('fleet', AbortSignal.timeout(PATIENCE)).catch(() => null);
-    latest = {s, reads, fleet, outbox: hasWrites(s) ? await ask('outbox', signal) : null};
+    latest = {s, reads, outbox: hasWrites(s) ? await ask('outbox', signal) : null};
     answered = Date.now();
   } catch (error) {
     const reason = error.name === 'Error' ? ` (${error.message})` : '';
@@ -39,6 +39,15 @@ async function poll() {
     return setSilence(`The daemon is not answering${reason}.${age}`);
   }
   setSilence('');
+  draw();
+  if (latest.s.origin && Date.now() >= fleetDue) pollFleet();
+}
+
+// pollFleet holds nothing else up, since it may wait for the database. If that is down, the status says so.
+async function pollFleet() {
+  fleetDue = Infinity;
+  fleet = await ask('fleet', AbortSignal.timeout(2 * PATIENCE)).catch(() => null);
+  fleetDue = Date.now() + FLEET_GAP;
   draw();
 }
 
@@ -52,7 +61,7 @@ async function follow() {
 
 addEventListener('resize', () => {
   if (!latest) return;
-  drawFleet(latest.s, latest.fleet);
+  drawFleet(latest.s, fleet);
   drawMesh(latest.s, namer(latest.s));
 });
 follow();
