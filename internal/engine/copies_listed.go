@@ -55,7 +55,14 @@ func (c *copies) takesPlaceOf(row, other *cache.Entry) bool {
 		other.AsOf = max(other.AsOf, row.AsOf)
 		return false
 	}
-	return c.isLater(row, other)
+	return c.isLater(row, other) || c.followedLater(row, other)
+}
+
+// followedLater orders two of this node's own states that are both of databases which it has left.
+// It followed them in the order of their numbers.
+func (c *copies) followedLater(e, other *cache.Entry) bool {
+	a, b := e.Position.Generation, other.Position.Generation
+	return a.Database != b.Database && a.Number > b.Number && !c.following.isCurrent(other.Proof())
 }
 
 // orphans reports whether e is the absence of own's item from a successor that never had it.

@@ -119,6 +119,29 @@ func TestASuccessionDeletesNothingButADeletionDoes(t *testing.T) {
 	r.refused(n.Get("t/rewritten", ownCopy), fresh.NotCached)
 }
 
+func TestAPinnedItemOutlastsTwoSuccessionsInARow(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	n, empty := r.pinning(1)[0], r.DB.Backup()
+	r.put("t/first", 100)
+	r.refresh(n)
+	// Each successor has a large item too, so that the node holds none of their snapshots whole.
+	succeed := func(name string) (body []byte) {
+		r.restartWith(func() {
+			r.DB.Replace(name, empty)
+			r.ap.Start()
+			r.put("t/large/"+name, 6<<20)
+			body = r.put("t/"+name, 100)
+		}, n)
+		r.wantCurrent(n, time.Minute, "t/"+name)
+		return body
+	}
+	body := succeed("second")
+	succeed("third")
+	r.check(n.Get("t/second", ownCopy), body, fresh.Local)
+	r.refresh(n)
+	r.check(n.Get("t/second", ownCopy), body, fresh.Local)
+}
+
 func TestASecondRestoreNeedsNoTakeOverWhateverTheClock(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	n := r.chain(1)[0]
