@@ -46,6 +46,7 @@ func (r *apRadio) status() status.Status {
 }
 
 func (*apRadio) refuses(wire.Epoch) bool { return false }
+func (*apRadio) heard(wire.Addr)         {}
 func (*apRadio) silent(wire.Addr)        {}
 func (*apRadio) overheard(wire.Addr)     {}
 func (*apRadio) routeChanged()           {}

@@ -76,6 +76,9 @@ func (g *Gateway) deliver(from wire.Addr, m wire.Message) {
 	}
 }
 
+func (g *Gateway) heard(neighbour wire.Addr)  { g.news.heard(neighbour) }
+func (g *Gateway) silent(neighbour wire.Addr) { g.news.silent(neighbour) }
+
 // checkDatabase tells a database that is down from one bad key, and watches for
 // its return. Meanwhile the beacons send nodes to any other AP.
 func (g *Gateway) checkDatabase() {

@@ -52,6 +52,8 @@ type role interface {
 	relays() bool
 	// refuses reports whether it takes no answers from a run of an AP.
 	refuses(wire.Epoch) bool
+	// heard follows each packet from a neighbour, and silent says that one no longer answers.
+	heard(neighbour wire.Addr)
 	silent(neighbour wire.Addr)
 	// overheard takes a stranger that has been heard, but has yet to meet a challenge.
 	overheard(stranger wire.Addr)
@@ -228,6 +230,7 @@ func (n *network) Accept(from wire.Addr, p wire.Packet, size int) {
 		return
 	}
 	add(&n.count.received[kind], size)
+	n.role.heard(from)
 }
 
 func (n *network) Overheard(from wire.Addr, p wire.Packet) bool {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -28,7 +29,8 @@ type newsTable struct {
 	net    *network
 	source newsSource
 	topics map[string]*topic
-	timer  *clock.Timer // for renewals and expiry
+	owed   map[wire.Addr]bool // children that have missed some news
+	timer  *clock.Timer       // for renewals and expiry
 }
 
 // newsSource is where a host's news comes from: its parent, or its database.
@@ -52,11 +54,12 @@ type topic struct {
 
 type watcher struct {
 	addr  wire.Addr
-	until clock.Time
+	since clock.Time // when it last asked
+	owed  bool       // the latest news
 }
 
 func newNewsTable(net *network, source newsSource) *newsTable {
-	nt := &newsTable{net: net, source: source, topics: map[string]*topic{}}
+	nt := &newsTable{net: net, source: source, topics: map[string]*topic{}, owed: map[wire.Addr]bool{}}
 	nt.timer = net.clock.Timer(nt.renew)
 	return nt
 }
@@ -93,7 +96,7 @@ func (nt *newsTable) handleWatch(from wire.Addr, m *wire.Watch) {
 	}
 	t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return w.addr == from })
 	if len(t.children) < link.MaxPeers {
-		t.children = append(t.children, watcher{from, nt.net.clock.Now().Add(wire.WatchLife)})
+		t.children = append(t.children, watcher{addr: from, since: nt.net.clock.Now()})
 		if m.Seen != t.serial {
 			nt.net.Send(from, &wire.News{Key: t.key, Serial: t.serial, Snapshot: t.snapshot})
 		}
@@ -108,15 +111,61 @@ func (nt *newsTable) publish(t *topic, live bool, hops int) {
 	} else {
 		t.snapshot = nil
 	}
-	for _, child := range t.children {
+	t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return nt.net.router.RoutesElsewhere(w.addr, w.since) })
+	for i := range t.children {
+		nt.tell(t, &t.children[i], hops)
+	}
+}
+
+// tell holds news back from a child that seems to have left, until it is heard again.
+// Frames that nobody acknowledges are the dearest of all, and hold up those behind them.
+func (nt *newsTable) tell(t *topic, child *watcher, hops int) {
+	child.owed = nt.net.router.IsMissing(child.addr) && nt.net.clock.Since(child.since) > newsGrace
+	if child.owed {
+		nt.owed[child.addr] = true
+	} else {
 		nt.net.Send(child.addr, &wire.News{Key: t.key, Serial: t.serial, Hops: hops, Snapshot: t.snapshot})
+	}
+}
+
+// silent takes a neighbour whose queue has been dropped, with any news in it.
+func (nt *newsTable) silent(addr wire.Addr) {
+	for _, child := range nt.watchesOf(addr) {
+		child.owed, nt.owed[addr] = true, true
+	}
+}
+
+// heard gives a child the news that it has missed.
+func (nt *newsTable) heard(addr wire.Addr) {
+	if !nt.owed[addr] {
+		return
+	}
+	delete(nt.owed, addr)
+	for t, child := range nt.watchesOf(addr) {
+		if child.owed {
+			nt.tell(t, child, 0)
+		}
+	}
+}
+
+func (nt *newsTable) watchesOf(addr wire.Addr) iter.Seq2[*topic, *watcher] {
+	return func(yield func(*topic, *watcher) bool) {
+		for _, t := range nt.sorted() {
+			if i := slices.IndexFunc(t.children, func(w watcher) bool { return w.addr == addr }); i >= 0 && !yield(t, &t.children[i]) {
+				return
+			}
+		}
 	}
 }
 
 func (nt *newsTable) renew() {
 	now := nt.net.clock.Now()
+	clear(nt.owed)
 	for _, t := range nt.sorted() {
-		t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return w.until < now })
+		t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return now.Sub(w.since) > wire.WatchLife })
+		for _, child := range t.children {
+			nt.owed[child.addr] = nt.owed[child.addr] || child.owed
+		}
 		if len(t.children) > 0 || t.ownUntil > now {
 			nt.source.subscribe(t)
 			nt.timer.After(renewalGap)

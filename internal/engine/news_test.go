@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/schemes"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -129,6 +131,44 @@ func TestNewsThatWasLostIsFoundAtTheRenewal(t *testing.T) {
 	m.Outbound = nil
 	if !m.Await(2*time.Minute, func() bool { return allHave(body) }) {
 		t.Error("the change was never noticed")
+	}
+}
+
+func TestNoNewsIsSentToAChildThatHasLeft(t *testing.T) {
+	for name, goal := range map[string]mobility.Track{"for another parent": at(400, 0), "for good": at(5000, 0)} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, 1, schemes.Default)
+			relay, child := r.node(200, 0), r.Add(world.Spec{Name: "child", NoGPS: true, Track: at(100, 100)})
+			r.settle(relay, child)
+			r.put("notice", 200)
+			r.following(child)
+			r.Run(5 * time.Second)
+			child.SetTrack(goal)
+			r.Run(15 * time.Second)
+			r.OnEffect = func(h *world.Host, e engine.Effect) {
+				if s, ok := e.(engine.Send); ok && h == r.ap && s.To == child.Addr {
+					t.Fatalf("the AP sent it a %v", s.Kind)
+				}
+			}
+			r.put("notice", 200)
+			r.Run(5 * time.Second)
+		})
+	}
+}
+
+func TestNewsThatAChildCouldNotHearComesOnceItIsHeard(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	child := r.chain(1)[0]
+	r.put("notice", 200)
+	allHave := r.following(child)
+	r.Run(5 * time.Second)
+	child.Station.SetOn(false)
+	body := r.put("notice", 200)
+	r.Run(3 * time.Second)
+	child.Station.SetOn(true)
+	child.Get("other", strong)
+	if !r.Await(35*time.Second, func() bool { return allHave(body) }) {
+		t.Error("the news waited for a renewal")
 	}
 }
 

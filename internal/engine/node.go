@@ -228,7 +228,10 @@ func (n *Node) piggyback() wire.Message       { return n.policy.scheme.Piggyback
 func (n *Node) relays() bool                  { return !n.policy.settings.SingleHop }
 func (n *Node) refuses(epoch wire.Epoch) bool { return n.policy.refuses(epoch) }
 
+func (n *Node) heard(neighbour wire.Addr) { n.watches.news.heard(neighbour) }
+
 func (n *Node) silent(neighbour wire.Addr) {
+	n.watches.news.silent(neighbour)
 	n.searches.forget(neighbour)
 	n.pins.Silent(neighbour)
 	n.tellOutbox(func(b *outbox.Box) { b.Silent(neighbour) })

@@ -26,6 +26,8 @@ const (
 	enoughAnswers = 3
 	// dearSearches is how many hellos look for a way round a link that is dear.
 	dearSearches = 3
+	// missedHellos in a row are more than a link that is in use loses.
+	missedHellos = 4
 	// crowdSize is the number of nodes in earshot past which they take turns: see crowd.go.
 	crowdSize = 12
 	// repairTime is how long a lost route may yet be replaced before the node calls itself cut off.

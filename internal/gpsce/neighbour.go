@@ -102,6 +102,22 @@ func (r *Router) Children() (children []wire.Addr) {
 	return children
 }
 
+// RoutesElsewhere reports whether a neighbour has named another parent since a time.
+func (r *Router) RoutesElsewhere(addr wire.Addr, since clock.Time) bool {
+	n := r.find(addr)
+	return n != nil && n.BeaconAt > since && n.Beacon.Route != nil && !r.isChild(n)
+}
+
+// IsMissing reports whether a neighbour has been forgotten, or has been silent for longer than a child
+// would be. One whose link is predicted to hold may well be silent.
+func (r *Router) IsMissing(addr wire.Addr) bool {
+	n := r.find(addr)
+	if n == nil {
+		return true
+	}
+	return r.clock.Since(n.Heard) > missedHellos*r.cfg.HelloInterval && (n.Beacon.Motion == nil || r.Link(n).Expires <= r.clock.Now())
+}
+
 func (r *Router) isChild(n *Neighbour) bool {
 	return n.Beacon.Route != nil && n.Beacon.Route.Parent == r.cfg.Self
 }
