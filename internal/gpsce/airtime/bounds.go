@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
 )
 
@@ -12,6 +13,8 @@ const (
 	memory = 6
 	// contention is how many times its own airtime a frame takes while the hops before and after it are busy too.
 	contention = 3
+	// timingLife is how long a timing outlasts signs that the link has changed. Under load they are only collisions.
+	timingLife = 10 * time.Second
 )
 
 // bounds is what a link's own traffic shows of its cost.
@@ -22,6 +25,7 @@ type bounds struct {
 	timings []Sample      // the latest, oldest first
 	best    time.Duration // of all that there have been
 	loss    float64
+	timedAt clock.Time
 }
 
 // Sample is what a frame takes on a link of some length.
@@ -36,7 +40,7 @@ func (s Sample) AtMost(metres float64) time.Duration {
 }
 
 // add takes a timing. One of a sender that had little to send counts only if it is the best.
-func (b *bounds) add(t wire.Timing, metres float64) {
+func (b *bounds) add(now clock.Time, t wire.Timing, metres float64) {
 	b.loss = t.Loss
 	if _, least := b.least(metres); !t.Backlogged && (len(b.timings) == 0 || t.PerFrame >= least) {
 		return
@@ -45,7 +49,14 @@ func (b *bounds) add(t wire.Timing, metres float64) {
 		b.timings = append(b.timings[:0], b.timings[1:]...)
 	}
 	b.timings = append(b.timings, Sample{t.PerFrame, metres})
-	b.best = min(cmp.Or(b.best, MaxCost), t.PerFrame)
+	b.best, b.timedAt = min(cmp.Or(b.best, MaxCost), t.PerFrame), now
+}
+
+// forgetBefore drops the timings if none is later than a time.
+func (b *bounds) forgetBefore(t clock.Time) {
+	if b.timedAt < t {
+		*b = bounds{loss: b.loss}
+	}
 }
 
 // least returns the least timing, as it would be at a new length if length counted

@@ -179,12 +179,16 @@ func (e *Estimator) Timed(l Link, t wire.Timing) {
 	predicted, _ := e.predict(l, r)
 	quickest, _ := r.least(l.Metres)
 	train := r.probed && t.Backlogged
-	r.add(t, l.Metres)
+	was := e.Estimate(l).Cost
+	r.add(e.clock.Now(), t, l.Metres)
 	e.prior.learn(l, t, train)
 	if train {
 		r.probed = false
 		if surprise*t.PerFrame < min(predicted, quickest) {
 			e.doubt = firstDoubt
+		}
+		if surprise*e.Estimate(l).Cost < was {
+			r.probes.Reset() // its trouble has passed, and so may the next
 		}
 	}
 }

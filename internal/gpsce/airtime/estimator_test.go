@@ -162,6 +162,41 @@ func TestWithoutPositionsMissedBeaconsStandForLength(t *testing.T) {
 	e.want(t, link(3, 0), 10*ms, 20*ms) // just met
 }
 
+func TestWithoutPositionsAChangeInMissedBeaconsEndsOldTimings(t *testing.T) {
+	e, clk := adaptive()
+	l, count := link(1, 0), uint8(0)
+	hear := func(oneIn uint8, span int) {
+		for range span {
+			clk.Set(clk.Now().Add(2 * time.Second))
+			count++
+			if count%oneIn == 0 {
+				e.Beacon(l.Addr, count, true)
+			}
+		}
+	}
+	e.time(l, ms)
+	hear(1, 100)
+	e.want(t, l, ms, ms)
+	hear(4, 20)
+	e.want(t, l, 2*EdgeCost, MaxCost)
+	hear(1, 40)
+	e.want(t, l, ms, 4*ms)
+}
+
+func TestALinkThatRecoversIsSoonProbedAfterItsNextTrouble(t *testing.T) {
+	e, clk := adaptive()
+	l := link(1, 100)
+	for range 6 {
+		clk.Set(max(clk.Now(), e.NextProbe(l.Addr)))
+		e.Probing(l.Addr)
+		e.Timed(l, wire.Timing{PerFrame: 30 * ms, Loss: 0.5, Backlogged: true})
+	}
+	e.probe(l, ms)
+	if wait := e.NextProbe(l.Addr).Sub(clk.Now()); wait > firstProbeGap {
+		t.Errorf("the next probe must wait %v", wait)
+	}
+}
+
 func TestLinksAreBounded(t *testing.T) {
 	e, _ := adaptive()
 	for i := range 2 * MaxLinks {

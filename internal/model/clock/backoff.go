@@ -25,3 +25,6 @@ func (b *Backoff) Use(now Time) bool {
 	b.last, b.gap = now, min(max(2*b.gap, b.Least), b.Most)
 	return b.gap > b.Least
 }
+
+// Reset ends the run.
+func (b *Backoff) Reset() { b.gap = min(b.gap, b.Least) }
