@@ -199,7 +199,10 @@ func (r *read) answerFromCache(own *cache.Entry) {
 
 func (r *read) expire() {
 	dispute := r.policy.disputeOver(r.Key)
+	_, hope := r.net.router.Repairing()
 	switch {
+	case r.wait == forRoute && hope > 0 && r.clock.Since(r.began) < repairGrace:
+		r.timer.After(hope)
 	case r.wait == forReport:
 		r.stopWaiting()
 		r.advance()

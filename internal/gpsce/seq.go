@@ -92,6 +92,9 @@ func (r *Router) askForSeq() {
 	}
 	// An offer that led back through us gets no answer. Try another next time.
 	through.offerEnds = now
+	if now < r.repairEnds {
+		r.repairEnds = now.Add(repairTime)
+	}
 	// While there is still a route, and links are alike, the radio's own retries are enough for a first try.
 	sure := r.seqPace().Use(now) || !r.connected || r.estimator.Fades()
 	r.send(through.Addr, &wire.SeqRequest{Epoch: best.Epoch, Seq: r.sources.required(now, through.Beacon.Route), Sure: sure}, sure)

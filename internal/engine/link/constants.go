@@ -31,6 +31,8 @@ const (
 
 	// maxTries gives up on a neighbour that hears probes but not even a frame of MinMTU.
 	maxTries = 24
+	// longestFlight does the same where each try takes long. By then no reader waits for what is queued.
+	longestFlight = 4 * time.Second
 
 	partsLife = 3 * time.Second
 )

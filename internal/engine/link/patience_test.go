@@ -2,6 +2,7 @@ package link
 
 import (
 	"testing"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -28,5 +29,16 @@ func TestALostLastPacketIsFoundSoonerAfterALoss(t *testing.T) {
 	m.run(lossMemory)
 	if loseOne(3) {
 		t.Error("the loss was never forgotten")
+	}
+}
+
+func TestALinkThatOnlyTricklesIsGivenUp(t *testing.T) {
+	m, a, _ := newAir(t, 1, 1500, 1500)
+	m.delay = 200 * time.Millisecond
+	m.drop = func(from *node, p *wire.Packet) bool { return from == a && p.Reliable && p.Seq == 0 }
+	a.send(pieces(1, 1)...)
+	m.run(longestFlight + 2*time.Second)
+	if len(a.silent) != 1 {
+		t.Errorf("silence was reported at %v", a.silent)
 	}
 }

@@ -36,6 +36,7 @@ type sent struct {
 	kind       wire.Kind
 	data       []byte
 	tries      int
+	since      clock.Time
 	lost       bool
 	class      wire.Class
 	unfinished bool        // more pieces of its body were waiting
@@ -131,7 +132,7 @@ func (l *Links) sendNew(n *peer, p *sent, ackNow bool) {
 	if len(s.inFlight) == 0 {
 		s.progress, s.probes = l.clock.Now(), 0
 	}
-	p.seq = s.nextSeq
+	p.seq, p.since = s.nextSeq, l.clock.Now()
 	s.nextSeq++
 	s.inFlight = append(s.inFlight, p)
 	l.sendPacket(n, p, ackNow)
@@ -184,7 +185,7 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 			lost++
 			n.watch.settle(p.frameLen(), true)
 			blackHole = n.mtu.lost(p) || blackHole
-			exhausted = exhausted || p.tries >= maxTries
+			exhausted = exhausted || p.tries >= maxTries || l.clock.Since(p.since) > longestFlight
 		}
 		return false
 	})
