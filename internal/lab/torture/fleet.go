@@ -26,10 +26,11 @@ type team struct {
 	late    *world.Host   // one of them that is approved only in the calm, or nil
 	victims []*victim     // which no route depends on
 
-	approved  bool
-	forgot    bool // an AP has lost both its disk and its database, and perhaps approvals that nobody else had
-	keys      map[seal.Key]issued
-	fragments link.Datagrams // of the replies that the victims overhear
+	approved   bool
+	approvedAt clock.Time // of the latest straggler
+	forgot     bool       // an AP has lost both its disk and its database, and perhaps approvals that nobody else had
+	keys       map[seal.Key]issued
+	fragments  link.Datagrams // of the replies that the victims overhear
 }
 
 // victim is a member that may be revoked.
@@ -198,10 +199,17 @@ func (t *team) approveStragglers() {
 			h := t.r.Host(r.Address)
 			if known.StateOf(r.ID) == roster.Pending && slices.Contains(t.honest, h) && (h == t.late || t.forgot) {
 				t.r.log("%s is approved at %s (error: %v)", h.Name, ap.Name, ap.Approve(h))
+				t.approvedAt = t.r.Now()
 			}
 		}
 	}
 	t.r.After(2*time.Second, t.approveStragglers)
+}
+
+// awaitApprovals waits while the operator is at work. A device is seen only once its neighbour is a member, so a chain joins a hop at a time.
+func (t *team) awaitApprovals() {
+	const nextSeen = 30 * time.Second // a device knocks more often than that
+	t.r.awaitEverySecond(time.Duration(len(t.honest))*nextSeen, func() bool { return t.r.Since(t.approvedAt) > nextSeen })
 }
 
 // check is for the end of the calm.

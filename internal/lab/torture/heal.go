@@ -38,6 +38,9 @@ func (r *run) heal() {
 		r.team.approveStragglers()
 	}
 	r.await(homeward+settling, func() bool { return false })
+	if r.team != nil {
+		r.team.awaitApprovals()
+	}
 	r.finishOperations()
 	if r.post != nil {
 		r.post.check()
