@@ -3,6 +3,9 @@
 //
 // Invariant: every byte that a Body returns is from a block that had the same
 // hash when the whole file was hashed.
+//
+// The tree of package chunked cannot replace these hashes. It names chunks by their compressed bytes,
+// so listing a file, or checking a read on the gateway, would mean compressing it.
 package filebody
 
 import (
