@@ -1,5 +1,7 @@
 package report
 
+import "math"
+
 func invalidation() Paper {
 	var (
 		mts     = scheme("MTS", "mts", 2)
@@ -17,6 +19,13 @@ func invalidation() Paper {
 	bySearch := func(s Series) Claim {
 		at := s.Set.and(searching)
 		return less("MSS sends less than SS, under "+s.Label, messages, at.and("scheme.search=mss"), at.and("scheme.search=ss"))
+	}
+	// Both searches meet the same walks. Leaving out the reads with no path takes out what varies by seed.
+	answered := metric("success_reachable", "reachable reads answered").percent()
+	succeeds := func(s Series) Claim {
+		c := bySearch(s)
+		c.Text, c.Quantity, c.Least, c.Most = "MSS succeeds more than SS, under "+s.Label, answered, 1, math.Inf(1)
+		return c
 	}
 	return Paper{
 		Number: 1, Title: "Lim, Lee, Cao and Das: cache invalidation strategies", Scenario: "imanet",
@@ -51,6 +60,7 @@ func invalidation() Paper {
 			less("ACOD sends less than MTS+UIR", messages, acod.Set, uir.Set),
 			less("ACOD sends less than ASYNC", messages, acod.Set, async.Set),
 			bySearch(acod), bySearch(mts), bySearch(uir),
+			succeeds(acod), succeeds(mts), succeeds(uir),
 			less("With rare updates ASYNC sends less than MTS", messages, async.Set.and(rare), mts.Set.and(rare)),
 			less("With rare updates ASYNC sends less than ACOD", messages, async.Set.and(rare), acod.Set.and(rare)),
 			{Text: "64 to 71% of reads succeed, under ACOD", Quantity: success, Of: acod.Set, Least: 64, Most: 71},

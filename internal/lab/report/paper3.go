@@ -41,6 +41,7 @@ func ncis() Paper {
 			beats("NCIS about halves the server's energy", server, aboutHalf),
 			beats("NCIS about halves the clients' energy", clients, aboutHalf),
 			less("CachePath cuts packets further", messages, withPath.Set.and(rare), plain.Set.and(rare)),
+			less("CachePath saves the clients' energy", clients, withPath.Set.and(rare), plain.Set.and(rare)),
 		},
 	}
 }

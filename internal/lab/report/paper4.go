@@ -1,5 +1,7 @@
 package report
 
+import "math"
+
 func extendedTTL() Paper {
 	sized := func(s Series, items string, dashes int) Series {
 		s.Label, s.Set, s.Style.Dashes = s.Label+", "+items+" items", s.Set.and(Settings("nodes.cache-items="+items)), dashes
@@ -12,13 +14,17 @@ func extendedTTL() Paper {
 		updates    = sweep("mean update interval (s)", "updates.interval", "1s 10s 100s? 10000s")
 		fewUpdates = sweep(updates.Label, updates.Key, "1s 100s? 10000s")
 	)
-	const rare Settings = "updates.interval=10000s"
+	const (
+		rare, fast Settings = "updates.interval=10000s", "updates.interval=1s"
+		// The essay names no load for its throughput. This is its heaviest, at which it has adaptive TTL saturated.
+		busy Settings = "reads.interval=30s"
+	)
 	return Paper{
 		Number: 4, Title: "Extended adaptive TTL", Scenario: "ttl",
 		Figures: []Figure{
 			{
 				Name: "2", Title: "Delay by the query interval", Series: usual, Panels: panels(delay),
-				X: sweep("mean query interval (s)", "reads.interval", "30s? 100s 300s"),
+				X: sweep("mean query interval (s)", "reads.interval", "30s 100s 300s?"),
 			},
 			{Name: "3", Title: "Delay by the update interval", X: updates, Series: usual, Panels: panels(delay)},
 			{
@@ -36,6 +42,11 @@ func extendedTTL() Paper {
 			{Text: "Ex-ATTL has a third of adaptive TTL's delay", Quantity: delay, Of: extended.Set.and(rare), Against: adaptive.Set.and(rare), Most: 1.0 / 3},
 			{Text: "Ex-ATTL makes a third of its uplink requests", Quantity: uplink, Of: extended.Set, Against: adaptive.Set, Most: 1.0 / 3},
 			{Text: "Ex-ATTL gives no stale reads", Quantity: stale, Of: extended.Set},
+			{Text: "Ex-ATTL keeps about 58% of hits under fast updates", Quantity: hit, Of: extended.Set.and(fast), Least: 53, Most: 63},
+			{
+				Text: "Ex-ATTL doubles throughput", Quantity: metric("throughput", "successes a second"),
+				Of: extended.Set.and(busy), Against: adaptive.Set.and(busy), Least: 2, Most: math.Inf(1),
+			},
 		},
 	}
 }

@@ -80,6 +80,12 @@ func (r *Report) method(s section) string {
 	return text + "."
 }
 
+const claimsHeading = "| claim | means | needs | measured (95%) | verdict |\n| --- | --- | --- | --- | --- |\n"
+
+func (f Finding) row() string {
+	return fmt.Sprintf("| %s | %s | %s | %s | %s |\n", f.Text, f.Means(), f.Needs(), f.Measured(), f.Verdict())
+}
+
 // WriteClaims prints a Markdown table for each paper.
 func (r *Report) WriteClaims(w io.Writer) error {
 	var out bytes.Buffer
@@ -88,9 +94,9 @@ func (r *Report) WriteClaims(w io.Writer) error {
 			continue
 		}
 		fmt.Fprintf(&out, "## %d. %s\n\n%s\n\n", s.Number, s.Title, r.method(s))
-		out.WriteString("| claim | means | needs | measured (95%) | verdict |\n| --- | --- | --- | --- | --- |\n")
+		out.WriteString(claimsHeading)
 		for _, f := range r.findings(s) {
-			fmt.Fprintf(&out, "| %s | %s | %s | %s | %s |\n", f.Text, f.Means(), f.Needs(), f.Measured(), f.Verdict())
+			out.WriteString(f.row())
 		}
 		out.WriteString("\n")
 	}
@@ -123,10 +129,29 @@ func (r *Report) writePoints(w io.Writer) error {
 	return csv.NewWriter(w).WriteAll(rows)
 }
 
-// Save writes the page, the plotted points, every metric of every case, and a picture of each figure.
+// writeFindings prints a row for each claim. A ratio that is paired by seed cannot be had from the other files' means.
+func (r *Report) writeFindings(w io.Writer) error {
+	number := exactOr("")
+	rows := [][]string{{"paper", "claim", "mean", "mean_against", "estimate", "low", "high"}}
+	for _, s := range r.plan.sections {
+		for _, f := range r.findings(s) {
+			against := ""
+			if f.Against != "" {
+				against = number(f.MeanAgainst)
+			}
+			rows = append(rows, []string{
+				strconv.Itoa(s.Number), f.Text, number(f.Mean), against, number(f.Estimate), number(f.Low), number(f.High),
+			})
+		}
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// Save writes the page, the plotted points, the findings, every metric of every case, and a picture of each figure.
 func (r *Report) Save(dir string) error {
 	for name, write := range map[string]func(io.Writer) error{
-		Page: r.writePage, "figures.csv": r.writePoints, "cases.csv": measure.Sheet{Results: r.results}.WriteCSV,
+		Page: r.writePage, "figures.csv": r.writePoints, "claims.csv": r.writeFindings,
+		"cases.csv": measure.Sheet{Results: r.results}.WriteCSV,
 	} {
 		var out bytes.Buffer
 		if err := write(&out); err != nil {

@@ -1,0 +1,98 @@
+package report
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+var update = flag.Bool("update", false, "rewrite the tables of papers.md from docs/data")
+
+const (
+	manualPath = "../../../docs/research/papers.md"
+	dataPrefix = "../../../docs/data/paper%d-"
+)
+
+// generated matches a table of the manual, and captures its name.
+var generated = regexp.MustCompile(`(?s)<!--table:(\S+)-->\n.*?<!--end-->`)
+
+func TestTheManualsTablesFollowTheData(t *testing.T) {
+	tables := map[string]string{
+		"onetrip": "| paper | its scheme | delay; airtime (ms) | PER | `onetrip` |\n| --- | --- | --- | --- | --- |\n",
+	}
+	for _, s := range planOf(t, Options{Seeds: 1, Scale: 1, ClaimsOnly: true}).sections {
+		r := readRecorded(t, s, fmt.Sprintf(dataPrefix, s.Number))
+		tables[fmt.Sprint("claims", s.Number)] = r.claimsTable()
+		tables["onetrip"] += r.besideOnetrip()
+	}
+
+	old, err := os.ReadFile(manualPath)
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := generated.ReplaceAllStringFunc(string(old), func(region string) string {
+		name := generated.FindStringSubmatch(region)[1]
+		table, known := tables[name]
+		if !known {
+			t.Fatalf("the manual's table %q is unknown, or stands twice", name)
+		}
+		delete(tables, name)
+		return "<!--table:" + name + "-->\n\n" + table + "\n<!--end-->"
+	})
+	for name := range tables {
+		t.Errorf("the manual has no place for the table %q", name)
+	}
+	switch {
+	case text == string(old):
+	case *update:
+		if err := os.WriteFile(manualPath, []byte(text), 0o644); err != nil {
+			t.Fatal(err)
+		}
+	default:
+		t.Error("papers.md is stale: run `go test ./internal/lab/report -run Manual -update`, and check its prose")
+	}
+}
+
+func (r recorded) claimsTable() string {
+	var out strings.Builder
+	out.WriteString(claimsHeading)
+	for _, c := range r.Claims {
+		if f, paired := r.paired[c.Text]; paired {
+			out.WriteString(f.row())
+		} else if f, ran := r.fromMeans(c); ran {
+			if c.Against != "" {
+				f.Text += "†"
+			}
+			out.WriteString(f.row())
+		} else {
+			fmt.Fprintf(&out, "| %s | | %s | | not run |\n", c.Text, f.Needs())
+		}
+	}
+	return out.String()
+}
+
+// besideOnetrip is a row that sets the paper's own scheme beside polling and ours.
+func (r recorded) besideOnetrip() string {
+	own := map[int]struct {
+		label   string
+		set, at Settings
+	}{
+		1: {"ACOD", acod.Set, ""},
+		2: {"TDS_N", "scheme.replacement=tds-n scheme.admission=2", ""},
+		3: {"NCIS", "scheme.name=ncis", "updates.interval=200s"},
+		4: {"Ex-ATTL", "scheme.name=ex-attl", ""},
+		5: {"ECCI", "scheme.name=ecci", intervals("10/100")},
+	}[r.Number]
+	row := fmt.Sprintf("| %d | %s |", r.Number, own.label)
+	for _, set := range []Settings{own.set, per.Set, onetrip.Set} {
+		result, ran := r.cases[r.id(set.and(own.at))]
+		if !ran {
+			r.t.Fatalf("paper %d has no case %q", r.Number, set.and(own.at))
+		}
+		row += fmt.Sprintf(" %s; %s |", short(delay.Of(result.Mean)), short(result.Mean.Get("airtime_ms")))
+	}
+	return row + "\n"
+}
