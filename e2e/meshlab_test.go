@@ -31,6 +31,9 @@ func TestDemoTellsItsStoryAndKeepsTheMesh(t *testing.T) {
 	if body, _ := io.ReadAll(resp.Body); resp.StatusCode != http.StatusOK || !strings.HasPrefix(string(body), "Storm") {
 		t.Errorf("%s gave %s, %q", url[1], resp.Status, body)
 	}
+	if !regexp.MustCompile(`camp +member +2500 m +current +\d+ s ago, through courier`).MatchString(lab.output()) {
+		t.Error("the base's view of the camp was not printed")
+	}
 	if pages := regexp.MustCompile(`http://127\.0\.0\.1:\d+/ `).FindAllString(lab.output(), -1); len(pages) != 5 {
 		t.Errorf("the addresses of the pages are %q", pages)
 	}
@@ -66,7 +69,7 @@ func TestDemoLeavesNothingBehind(t *testing.T) {
 				} else {
 					lab.start(nil)
 				}
-				lab.awaitOutput("3. A neighbour")
+				lab.awaitOutput("2. A file")
 				if got := lab.endWith(sig); got != code {
 					t.Errorf("the exit code is %d, want %d", got, code)
 				}

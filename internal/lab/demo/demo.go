@@ -8,8 +8,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/cli/client"
 	"github.com/meshcache/meshcache/internal/lab/medium"
-	"github.com/meshcache/meshcache/internal/lab/samplemap"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -18,15 +18,20 @@ import (
 // sceneLimit ends a scene that hangs.
 const sceneLimit = time.Minute
 
-// The nodes stand in a line to the east, each in range of the next alone.
+// The nodes start in a line to the east, each in range of the next alone.
 var (
 	radio = medium.Config{Range: 250, BitRate: 11e6}
-	cast  = []testbed.Spec{
-		{Name: "gateway", AP: true, GPS: testbed.Fixed},
+
+	lineEnd  = geo.Vec{East: 800}
+	post     = geo.Vec{East: 600} // the courier's place in the line
+	campsite = geo.Vec{East: 2500}
+
+	cast = []testbed.Spec{
+		{Name: "base", AP: true, GPS: testbed.Fixed, Flags: []string{"--writable=photos/{name}/"}},
 		{Name: "ridge", At: geo.Vec{East: 200}},
 		{Name: "bridge", At: geo.Vec{East: 400}},
-		{Name: "camp", At: geo.Vec{East: 600}},
-		{Name: "walker", At: geo.Vec{East: 800}, Flags: []string{"--site=app/", "--site-listen=" + siteAddress}},
+		{Name: "courier", At: post},
+		{Name: "camp", At: lineEnd, Flags: []string{"--site=app/", "--site-listen=" + siteAddress}},
 	}
 )
 
@@ -34,10 +39,15 @@ var (
 type Demo struct {
 	out  io.Writer
 	mesh *testbed.Mesh
-	file file
 
-	gateway, camp, walker *testbed.Node
-	setOff                clock.Time // when walker began its latest walk
+	base, courier, camp *testbed.Node
+	operator            *client.Client // of the base, with its token
+
+	// What one scene leaves for a later one.
+	file   file
+	photo  photo
+	setOff clock.Time // when camp began its walk
+	cutOff clock.Time // when that took it out of range
 }
 
 // New lays out the mesh. The story goes to out.
@@ -54,11 +64,19 @@ func New(programs testbed.Programs, out io.Writer) (*Demo, error) {
 		}
 	}
 	nodes := mesh.Nodes()
-	return &Demo{out: out, mesh: mesh, gateway: nodes[0], camp: nodes[3], walker: nodes[4]}, nil
+	operator, err := client.New(nodes[0].URL(), mesh.Token())
+	if err != nil {
+		mesh.Close()
+		return nil, err
+	}
+	return &Demo{out: out, mesh: mesh, base: nodes[0], courier: nodes[3], camp: nodes[4], operator: operator}, nil
 }
 
 // Close takes the mesh down.
-func (d *Demo) Close() error { return d.mesh.Close() }
+func (d *Demo) Close() error {
+	d.operator.Close()
+	return d.mesh.Close()
+}
 
 // Run tells the story. It stops with an error at the first claim that is untrue.
 func (d *Demo) Run(ctx context.Context) error {
@@ -68,12 +86,13 @@ func (d *Demo) Run(ctx context.Context) error {
 		play  func(context.Context) error
 	}{
 		{"Five daemons find each other", d.form},
-		{"A real file is read three hops away", d.readFar},
-		{"A neighbour serves the same file", d.readNear},
-		{"An update is seen at once", d.update},
+		{"A file is read over four hops", d.readFar},
+		{"The base approves its devices, and gives them orders", d.enrol},
 		{"A node walks out of range, and sees it coming", d.walkAway},
 		{"Cut off, it does not pass an old copy for a current one", d.readCutOff},
-		{"It returns", d.walkBack},
+		{"A courier brings the orders to the camp", d.bringOrders},
+		{"A photo comes back", d.bringPhoto},
+		{"The base sees it all", d.review},
 	} {
 		fmt.Fprintf(d.out, "\n%d. %s\n", i+1, scene.title)
 		ctx, cancel := context.WithTimeout(ctx, sceneLimit)
@@ -94,20 +113,25 @@ func (d *Demo) PrintLogs(w io.Writer) {
 	}
 }
 
-// invite says how to reach the mesh from the host.
-func (d *Demo) invite(site string) {
-	fmt.Fprint(d.out, "\nThe mesh stays up until Ctrl-C. Open this map in a browser. It comes from the gateway\n")
-	fmt.Fprint(d.out, "to walker, four hops out, and its notice follows the gateway's as that changes:\n\n")
-	d.say("map      %s/", site)
-	fmt.Fprint(d.out, "\nEach daemon has a status page:\n\n")
-	for _, n := range d.mesh.Nodes() {
-		d.say("%-8s %s/   radio: %s   log: %s", n.Name(), n.URL(), n.Addr(), n.LogFile())
-	}
-	fmt.Fprint(d.out, "\nTry these in another terminal:\n\n")
-	d.say("curl -i %s%s", d.walker.URL(), testbed.ItemPath(forecastKey))
-	d.say("curl -X PUT -H 'Authorization: Bearer %s' -H 'Content-Type: text/plain' -d 'Snow by dusk.' %s%s",
-		d.mesh.Token(), d.gateway.URL(), testbed.ItemPath(samplemap.NoticeKey))
-	d.say("curl %s/status", d.walker.URL())
-}
-
 func (d *Demo) say(format string, args ...any) { fmt.Fprintf(d.out, "   "+format+"\n", args...) }
+
+// since returns the seconds that have passed since t.
+func (d *Demo) since(t clock.Time) float64 { return d.mesh.Now().Sub(t).Seconds() }
+
+// until asks until the answer is yes or an error. what names it, in case ctx ends first.
+func until(ctx context.Context, what string, holds func() (bool, error)) error {
+	for {
+		done, err := holds()
+		if err != nil {
+			return fmt.Errorf("waiting for %s: %w", what, err)
+		}
+		if done {
+			return nil
+		}
+		select {
+		case <-time.After(testbed.PollInterval):
+		case <-ctx.Done():
+			return fmt.Errorf("waiting for %s: %w", what, ctx.Err())
+		}
+	}
+}

@@ -9,7 +9,7 @@ import (
 	"strings"
 )
 
-// sampleLimit keeps the file's trip over three hops to a few seconds.
+// sampleLimit keeps the file's trip over four hops to a few seconds.
 const sampleLimit = 512 << 10
 
 // file is something real to send through the mesh.

@@ -9,24 +9,21 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/meshcache/meshcache/internal/daemon/api"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 )
 
 const (
-	forecastKey = "forecast.txt"
-	plainText   = "Content-Type: text/plain"
-	strong      = "no-cache"
-
-	morning = "Clear all day."
-	noon    = "Cloud from the west."
-	evening = "Storm by six: come down."
+	plainText = "Content-Type: text/plain"
+	strong    = "no-cache"
+	anyAge    = "max-stale"
 )
 
 func (d *Demo) form(ctx context.Context) error {
 	d.say("Each is a real process in its own network namespace. They exchange encrypted")
 	d.say("Ethernet frames, with no IP, over a modelled %g Mbit/s radio that reaches %g m.\n", radio.BitRate/1e6, radio.Range)
-	d.say("    gateway ----- ridge ----- bridge ----- camp ----- walker")
-	d.say("      0 m         200 m       400 m        600 m      800 m\n")
+	d.say("    base ----- ridge ----- bridge ----- courier ----- camp")
+	d.say("    0 m        200 m       400 m        600 m         800 m\n")
 	began := time.Now()
 	for _, n := range d.mesh.Nodes() {
 		if err := n.Start(ctx); err != nil {
@@ -38,7 +35,7 @@ func (d *Demo) form(ctx context.Context) error {
 			return err
 		}
 	}
-	d.say("After %.1f s every node has a route to the gateway; walker's has 4 hops.", time.Since(began).Seconds())
+	d.say("After %.1f s every node has a route to the gateway, which is at the base.", time.Since(began).Seconds())
 	return nil
 }
 
@@ -47,44 +44,56 @@ func (d *Demo) readFar(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := d.gateway.Put(ctx, d.file.key, d.file.body); err != nil {
+	if err := d.base.Put(ctx, d.file.key, d.file.body); err != nil {
 		return err
 	}
-	d.say("The gateway is given %s (%s). An application at camp asks", d.file.about, size(len(d.file.body)))
+	d.say("The base is given %s (%s). An application at camp asks", d.file.about, size(len(d.file.body)))
 	d.say("its own node for it, over plain HTTP.")
-	sent, err := d.readFile(ctx, d.camp, "ap")
+	sent, err := d.readFile(ctx, "ap")
 	if err != nil {
 		return err
 	}
-	if sent <= len(d.file.body)/10 {
-		return fmt.Errorf("the body is said to come from the gateway, which sent only %s", size(sent))
+	hops, err := lastReadHops(ctx, d.camp)
+	if err != nil {
+		return err
 	}
-	d.say("It arrived byte for byte. The gateway's radio sent %s, compressed where that pays.", size(sent))
-	return nil
-}
+	if hops != len(cast)-1 || sent <= len(d.file.body)/10 {
+		return fmt.Errorf("the body is said to come from the base, but took %d hops, and the base sent %s", hops, size(sent))
+	}
+	d.say("It arrived byte for byte, over %d hops. The base sent %s, compressed where that pays.", hops, size(sent))
 
-func (d *Demo) readNear(ctx context.Context) error {
-	d.say("Now walker wants it. Its request passes camp, which has kept a copy.")
-	sent, err := d.readFile(ctx, d.walker, "peer")
+	sent, err = d.readFile(ctx, "local")
 	if err != nil {
 		return err
 	}
 	if sent > len(d.file.body)/10 {
-		return fmt.Errorf("the body is said to come from a peer, yet the gateway sent %s", size(sent))
+		return fmt.Errorf("the body is said to be camp's own copy, yet the base sent %s", size(sent))
 	}
-	d.say("The gateway sent only %s: it signed a proof that camp's copy is current.", size(sent))
+	d.say("The second time it sent only %s: it signed a proof that camp's copy is current.", size(sent))
 	return nil
 }
 
-// readFile has n read the file, and returns the bytes that the gateway sent meanwhile.
-func (d *Demo) readFile(ctx context.Context, n *testbed.Node, source string) (sent int, err error) {
+// lastReadHops returns how far the body of n's latest read has come, by n's own record.
+func lastReadHops(ctx context.Context, n *testbed.Node) (int, error) {
+	var reads struct{ Recent []api.Read }
+	if err := getJSON(ctx, n, "/reads", &reads); err != nil {
+		return 0, err
+	}
+	if len(reads.Recent) == 0 {
+		return 0, fmt.Errorf("%s has recorded no read", n.Name())
+	}
+	return reads.Recent[0].Hops, nil
+}
+
+// readFile has camp read the file, and returns the bytes that the base sent meanwhile.
+func (d *Demo) readFile(ctx context.Context, source string) (sent int, err error) {
 	d.mesh.Intercept(func(f testbed.Frame) []testbed.Frame {
-		if f.From == d.gateway.Addr() {
+		if f.From == d.base.Addr() {
 			sent += len(f.Payload)
 		}
 		return []testbed.Frame{f}
 	})
-	a, err := d.read(ctx, n, d.file.key, strong, d.file.body)
+	a, err := d.read(ctx, d.camp, d.file.key, strong, d.file.body)
 	d.mesh.Intercept(nil)
 	if err == nil && a.Source() != source {
 		err = fmt.Errorf("the body came from %q, not %q", a.Source(), source)
@@ -92,28 +101,14 @@ func (d *Demo) readFile(ctx context.Context, n *testbed.Node, source string) (se
 	return sent, err
 }
 
-func (d *Demo) update(ctx context.Context) error {
-	for _, step := range []struct{ line, forecast string }{
-		{"The gateway publishes a forecast, and walker reads it.", morning},
-		{"The gateway replaces it, and walker reads again straight away.", noon},
-	} {
-		d.say("%s", step.line)
-		if err := d.gateway.Put(ctx, forecastKey, []byte(step.forecast), plainText); err != nil {
-			return err
-		}
-		if _, err := d.read(ctx, d.walker, forecastKey, strong, []byte(step.forecast)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func (d *Demo) readCutOff(ctx context.Context) error {
-	if err := d.gateway.Put(ctx, forecastKey, []byte(evening), plainText); err != nil {
+	d.camp.Place(campsite)
+	d.say("From here on the walks are skipped. camp is put down %.1f km from the base.", d.camp.Position().Len()/1000)
+	if err := d.base.Put(ctx, ordersKey, []byte(newOrders), plainText); err != nil {
 		return err
 	}
-	d.say("The forecast changes again, and walker cannot know. A strong read is refused.")
-	a, err := d.ask(ctx, d.walker, forecastKey, strong)
+	d.say("The orders change, and camp cannot know. A read that must be current is refused.")
+	a, err := d.ask(ctx, d.camp, ordersKey, strong)
 	if err != nil {
 		return err
 	}
@@ -121,12 +116,12 @@ func (d *Demo) readCutOff(ctx context.Context) error {
 		return fmt.Errorf("a strong read with no route gave %v, not 504", a)
 	}
 	d.say("A read that accepts an old copy gets one, and is told its age in seconds.")
-	a, err = d.read(ctx, d.walker, forecastKey, "max-stale", []byte(noon))
+	a, err = d.read(ctx, d.camp, ordersKey, anyAge, []byte(firstOrders))
 	if err != nil {
 		return err
 	}
-	if least := int64(d.mesh.Now().Sub(d.setOff).Seconds() - a.Took.Seconds() - 1); a.Age() < least {
-		return fmt.Errorf("the copy is said to be %d s old, but walker set off with it %d s ago", a.Age(), least)
+	if least := int64(d.since(d.cutOff) - a.Took.Seconds() - 1); a.Age() < least {
+		return fmt.Errorf("the copy is said to be %d s old, but camp has been cut off for %d s", a.Age(), least)
 	}
 	return nil
 }
@@ -147,11 +142,11 @@ func (d *Demo) ask(ctx context.Context, n *testbed.Node, key, directive string) 
 	if err != nil {
 		return a, err
 	}
-	took := fmt.Sprintf("%.0f ms", a.Took.Seconds()*1000)
+	took := milliseconds(a.Took)
 	switch {
 	case a.Code != http.StatusOK:
 		d.say("  %d in %s: %q", a.Code, took, bytes.TrimSpace(a.Body))
-	case key == forecastKey:
+	case key == ordersKey:
 		d.say("  200 in %s, source %s, age %d: %q", took, a.Source(), a.Age(), a.Body)
 	default:
 		d.say("  200 in %s, source %s, age %d: %s", took, a.Source(), a.Age(), size(len(a.Body)))
@@ -160,3 +155,5 @@ func (d *Demo) ask(ctx context.Context, n *testbed.Node, key, directive string) 
 }
 
 func size(bytes int) string { return humanize.IBytes(uint64(bytes)) }
+
+func milliseconds(d time.Duration) string { return fmt.Sprintf("%.0f ms", d.Seconds()*1000) }

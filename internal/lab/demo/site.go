@@ -9,10 +9,11 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/lab/samplemap"
+	"github.com/meshcache/meshcache/internal/lab/testbed"
 )
 
 const (
-	siteAddress  = "127.0.0.1:7430" // as walker itself sees it
+	siteAddress  = "127.0.0.1:7430" // as camp itself sees it
 	noticePeriod = 6 * time.Second
 )
 
@@ -23,9 +24,9 @@ var notices = []string{
 	"All teams: call in on the hour.",
 }
 
-// publishMap gives the gateway the sample map, and returns where the host reaches walker's site.
+// publishMap gives the base the sample map, and returns where the host reaches camp's site.
 func (d *Demo) publishMap(ctx context.Context) (url string, err error) {
-	dir := filepath.Join(d.gateway.Dir(), "map")
+	dir := filepath.Join(d.base.Dir(), "map")
 	if _, err := samplemap.Write(dir); err != nil {
 		return "", err
 	}
@@ -37,15 +38,15 @@ func (d *Demo) publishMap(ctx context.Context) (url string, err error) {
 		if err != nil {
 			return err
 		}
-		return d.gateway.Put(ctx, key, body)
+		return d.base.Put(ctx, key, body)
 	})
 	if err != nil {
 		return "", err
 	}
-	if err := d.gateway.Put(ctx, samplemap.NoticeKey, []byte(notices[0])); err != nil {
+	if err := d.base.Put(ctx, samplemap.NoticeKey, []byte(notices[0])); err != nil {
 		return "", err
 	}
-	return d.walker.Expose(siteAddress)
+	return d.camp.Expose(siteAddress)
 }
 
 // changeNotices keeps the page lively until ctx ends, or the user writes a notice.
@@ -56,18 +57,47 @@ func (d *Demo) changeNotices(ctx context.Context) error {
 			return ctx.Err()
 		case <-time.After(noticePeriod):
 		}
-		a, err := d.gateway.Get(ctx, samplemap.NoticeKey)
+		a, err := d.base.Get(ctx, samplemap.NoticeKey)
 		if err != nil || string(a.Body) != notices[i%len(notices)] {
 			return err
 		}
-		if err := d.gateway.Put(ctx, samplemap.NoticeKey, []byte(notices[(i+1)%len(notices)])); err != nil {
+		if err := d.base.Put(ctx, samplemap.NoticeKey, []byte(notices[(i+1)%len(notices)])); err != nil {
 			return err
 		}
 	}
 }
 
+// invite says how to reach the mesh from the host.
+func (d *Demo) invite(site string) {
+	fmt.Fprint(d.out, "\nThe mesh stays up until Ctrl-C, with camp back in the line. Open this map in a browser. It\n")
+	fmt.Fprint(d.out, "comes from the base to camp, four hops out, and its notice follows the base's as that changes:\n\n")
+	d.say("map      %s/", site)
+	fmt.Fprint(d.out, "\nEach daemon has a status page, and the base's shows the fleet:\n\n")
+	for _, n := range d.mesh.Nodes() {
+		d.say("%-8s %s/   radio: %s   log: %s", n.Name(), n.URL(), n.Addr(), n.LogFile())
+	}
+	fmt.Fprint(d.out, "\nTry these in another terminal:\n\n")
+	d.say("curl -i %s%s", d.camp.URL(), testbed.ItemPath(ordersKey))
+	d.say("curl -O %s%s", d.base.URL(), testbed.ItemPath(photoKey))
+	d.say("curl -X PUT -H 'Authorization: Bearer %s' -H 'Content-Type: text/plain' -d 'Snow by dusk.' %s%s",
+		d.mesh.Token(), d.base.URL(), testbed.ItemPath(samplemap.NoticeKey))
+	d.say("curl %s/status", d.camp.URL())
+}
+
+// rejoin puts camp back at the end of the line.
+func (d *Demo) rejoin(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, sceneLimit)
+	defer cancel()
+	d.camp.Place(lineEnd)
+	_, err := d.camp.Await(ctx, testbed.Hops(len(cast)-1))
+	return err
+}
+
 // Keep serves a map from the mesh, says how to reach it all from the host, and waits until ctx ends.
 func (d *Demo) Keep(ctx context.Context) error {
+	if err := d.rejoin(ctx); err != nil {
+		return fmt.Errorf("bring camp back: %w", err)
+	}
 	site, err := d.publishMap(ctx)
 	if err != nil {
 		return fmt.Errorf("publish the map: %w", err)

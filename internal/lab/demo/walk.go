@@ -6,7 +6,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/model/geo"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -20,34 +19,32 @@ const (
 	noticeSlack     = 6.0
 )
 
-// sinceSetOff returns the seconds since walker set off.
-func (d *Demo) sinceSetOff() float64 { return d.mesh.Now().Sub(d.setOff).Seconds() }
-
-func (d *Demo) gap() float64 { return d.walker.Position().Sub(d.camp.Position()).Len() }
+func (d *Demo) gap() float64 { return d.camp.Position().Sub(d.courier.Position()).Len() }
 
 func (d *Demo) walkAway(ctx context.Context) error {
 	actual := (radio.Range - d.gap()) / pace
-	d.say("walker heads east at %g m/s. From its GPS and camp's, GPSCE works out when their", pace)
+	d.say("camp heads east at %g m/s. From its GPS and courier's, GPSCE works out when their", pace)
 	d.say("link will break, and so needs no stream of beacons to find out.")
-	d.setOff = d.walker.Walk(d.walker.Position().Add(geo.Vec{East: pace * sceneLimit.Seconds()}), pace)
+	d.setOff = d.camp.Walk(d.camp.Position().Add(geo.Vec{East: pace * sceneLimit.Seconds()}), pace)
+	d.cutOff = d.setOff.Add(time.Duration(actual * float64(time.Second)))
 
 	// The first fixes of a walk could be jitter, so wait until the speed is known.
-	s, err := d.walker.Await(ctx, func(s status.Status) bool {
+	s, err := d.camp.Await(ctx, func(s status.Status) bool {
 		return !s.Connected || s.ExpiresIn != nil && s.GPS.Motion != nil && math.Abs(s.GPS.Motion.Speed-pace) < pace/20
 	})
 	if err != nil {
 		return err
 	}
-	if !s.Connected || d.sinceSetOff() > actual/2 {
-		return fmt.Errorf("walker had predicted nothing after %.1f s, of a link that lasts %.1f s", d.sinceSetOff(), actual)
+	if !s.Connected || d.since(d.setOff) > actual/2 {
+		return fmt.Errorf("camp had predicted nothing after %.1f s, of a link that lasts %.1f s", d.since(d.setOff), actual)
 	}
-	predicted, doubt := d.sinceSetOff()+*s.ExpiresIn, positionError(s)
+	predicted, doubt := d.since(d.setOff)+*s.ExpiresIn, positionError(s)
 
-	if err := d.followWalker(ctx); err != nil {
+	if err := d.followWalk(ctx); err != nil {
 		return err
 	}
-	noticed := d.sinceSetOff()
-	d.say("Predicted break: %.1f s. Actual break: %.1f s. walker gave up the route at %.1f s.", predicted, actual, noticed)
+	noticed := d.since(d.setOff)
+	d.say("Predicted break: %.1f s. Actual break: %.1f s. camp gave up the route at %.1f s.", predicted, actual, noticed)
 	if predicted > actual+predictionSlack || predicted < actual-doubt/pace-predictionSlack {
 		return fmt.Errorf("the prediction was off by %.1f s, which %.0f m of GPS error does not explain", predicted-actual, doubt)
 	}
@@ -70,10 +67,10 @@ func positionError(s status.Status) float64 {
 	return metres
 }
 
-// followWalker prints what walker believes every few seconds, until it is cut off.
-func (d *Demo) followWalker(ctx context.Context) error {
+// followWalk prints what camp believes every few seconds, until it is cut off.
+func (d *Demo) followWalk(ctx context.Context) error {
 	var printed time.Time
-	_, err := d.walker.Await(ctx, func(s status.Status) bool {
+	_, err := d.camp.Await(ctx, func(s status.Status) bool {
 		if s.Connected && time.Since(printed) < 5*time.Second {
 			return false
 		}
@@ -84,19 +81,8 @@ func (d *Demo) followWalker(ctx context.Context) error {
 		} else if s.Connected {
 			belief = "route past its predicted end"
 		}
-		d.say("  %4.1f s   %.0f m from camp   %s", d.sinceSetOff(), d.gap(), belief)
+		d.say("  %4.1f s   %.0f m from courier   %s", d.since(d.setOff), d.gap(), belief)
 		return !s.Connected
 	})
-	return err
-}
-
-func (d *Demo) walkBack(ctx context.Context) error {
-	d.say("walker turns round, %.0f m from camp.", d.gap())
-	d.setOff = d.walker.Walk(cast[len(cast)-1].At, pace)
-	if _, err := d.walker.Await(ctx, testbed.Via(d.camp)); err != nil {
-		return err
-	}
-	d.say("After %.1f s, at %.0f m, it has a route again, and reads what it missed.", d.sinceSetOff(), d.gap())
-	_, err := d.read(ctx, d.walker, forecastKey, strong, []byte(evening))
 	return err
 }

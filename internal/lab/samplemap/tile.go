@@ -70,10 +70,7 @@ func (t tile) png() []byte {
 	for row := range tileSize {
 		for column := range tileSize {
 			here, east, south := heights[row][column], heights[row][column+1], heights[row+1][column]
-			sun := (east + south - 2*here) / metres // from the north-west
-			shade := min(max(int(shades*(0.62+0.42*sun)), 0), shades-1)
-			c := coverAt(place(column, row), metres, here, east, south)
-			img.SetColorIndex(column, row, uint8(int(c)*shades+shade))
+			img.SetColorIndex(column, row, paint(place(column, row), metres, here, east, south))
 		}
 	}
 	var out bytes.Buffer
@@ -81,7 +78,14 @@ func (t tile) png() []byte {
 	return out.Bytes()
 }
 
-// coverAt takes the heights of a pixel that is so many metres wide, and of its two neighbours.
+// paint returns an index into the palette. It takes the heights of a pixel that is so many metres
+// wide, and of its two neighbours.
+func paint(p geo.Vec, metres, here, east, south float64) uint8 {
+	sun := (east + south - 2*here) / metres // from the north-west
+	shade := min(max(int(shades*(0.62+0.42*sun)), 0), shades-1)
+	return uint8(int(coverAt(p, metres, here, east, south))*shades + shade)
+}
+
 func coverAt(p geo.Vec, metres, here, east, south float64) cover {
 	interval := 25 * math.Ceil(metres/4)
 	level := func(h float64) float64 { return math.Floor(h / interval) }
