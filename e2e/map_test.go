@@ -86,6 +86,7 @@ func TestAPinnedMapDrawsInADeadZone(t *testing.T) {
 		b.await("#notice", notice)
 	}
 	b.look("map")
+	o.loseAndRegainCoverage(b)
 	o.pin("app/")
 	o.pin(samplemap.Template, "--bbox", samplemap.BBox, "--zoom", samplemap.Zoom)
 
@@ -104,6 +105,7 @@ func TestAPinnedMapDrawsInADeadZone(t *testing.T) {
 	o.ap.Put(samplemap.NoticeKey, []byte("Welcome back"))
 	o.node.Place(hop(1))
 	b.await("#notice", "Welcome back")
+	b.steerMap()
 }
 
 func TestAptUpdatesFromAPinnedRepositoryInADeadZone(t *testing.T) {
