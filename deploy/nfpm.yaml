@@ -10,7 +10,8 @@ description: |-
   cooperative cache for Wi-Fi ad hoc and 802.11s meshes
   Applications ask their own device for an item over HTTP, and get the nearest
   copy that the mesh's gateway vouches for. This package holds the node's daemon
-  (cached), the gateway's (apserver) and the operator's tool (meshcache).
+  (cached), the gateway's (apserver), the operator's tool (meshcache), and the
+  lab (meshlab), which has the demo, the tutorial's map and the simulator.
 depends:
   - systemd (>= 247) # for LoadCredential=
 recommends:
@@ -21,6 +22,7 @@ contents:
   - {src: bin/cached, dst: /usr/bin/cached, file_info: {mode: 0755}}
   - {src: bin/apserver, dst: /usr/bin/apserver, file_info: {mode: 0755}}
   - {src: bin/meshcache, dst: /usr/bin/meshcache, file_info: {mode: 0755}}
+  - {src: bin/meshlab, dst: /usr/bin/meshlab, file_info: {mode: 0755}}
   - {src: share, dst: /usr/share, type: tree}
 
   - {src: deploy/cached.toml, dst: /etc/meshcache/cached.toml, type: config, file_info: {mode: 0644}}
