@@ -32,6 +32,9 @@ func TestThePagesShowWhoHasTheOrdersAndWhatWaits(t *testing.T) {
 	page.want("1", `document.querySelectorAll('#fleet-map .node').length`)
 	page.look("fleet")
 
+	b.ap.Put("maps/north", v1)
+	b.ap.Put("maps/south", v1)
+	wantBody(t, camp.Get("maps/north"), v1)
 	camp.Place(hop(20))
 	cutOff(t, camp)
 	b.ap.Put("orders/today", v2)
@@ -40,6 +43,12 @@ func TestThePagesShowWhoHasTheOrdersAndWhatWaits(t *testing.T) {
 
 	page.open(camp.URL())
 	page.await("#outbox-tile", "nothing")
+	page.await("#pins", "set by the fleet")
+	page.want("0", `document.querySelectorAll('[data-unpin]').length`)
+	// All that it knows of is here, but that does not make the pin whole.
+	page.eval(`fetch('pins?prefix=maps/', {method: 'PUT', referrerPolicy: 'same-origin'})`)
+	page.await("#pins", "no gateway is in reach")
+	page.want("false", `/\bAP\b/.test(document.body.innerText)`)
 	putOn(t, camp, http.StatusAccepted, "reports/camp/<i>photo.jpg", noise(1, 5000))
 	putOn(t, camp, http.StatusAccepted, "reports/camp/plan", v1, "If-Match: *")
 	page.await("#outbox-tile", "2 writes")
@@ -49,6 +58,9 @@ func TestThePagesShowWhoHasTheOrdersAndWhatWaits(t *testing.T) {
 	page.await("#outbox-tile", "nothing1 not taken")
 	page.await("#outbox", "conflict")
 	page.want("1", `document.querySelectorAll('#outbox tbody tr').length`)
+
+	b.run(b.ap, 0, "Revoked", "fleet", "revoke", "camp")
+	page.await("#problems", "this device has been revoked")
 }
 
 // hundredDevices has every state and contact. Each seventh has no position.

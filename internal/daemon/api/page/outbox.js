@@ -11,7 +11,7 @@ function writeRow(s, w) {
   const failed = w.state === 'conflict' || w.state === 'refused';
   const problem = failed || s.connected ? w.problem : w.state === 'queued' ? 'waits for the gateway or a courier' : 'waits for its receipt';
   return [
-    [keyText(w.key), problem && html('small', {}, problem), !failed && w.sent > 0 && w.sent < w.size && bar(['used', w.sent / w.size])],
+    [keyText(w.key), problem && html('small', {}, reworded(problem)), !failed && w.sent > 0 && w.sent < w.size && bar(['used', w.sent / w.size])],
     w.delete ? 'delete' : bytes(w.size), span(failed ? 'bad' : w.state === 'carried' ? 'used' : 'warn', w.state),
   ];
 }

@@ -37,6 +37,13 @@ function gpsTile({source, motion: m}) {
   return source === 'fixed' ? tile('gps', 'GPS', 'fixed', '', place) : tile('gps', 'GPS', pace(m), '', place, `± ${metres(m.error)}, ${source}`);
 }
 
+// standing says why a device is off the air, if its fleet is the reason.
+function standing({id, state, has_key: hasKey}) {
+  if (hasKey) return '';
+  if (state === 'revoked') return 'this device has been revoked';
+  return state === 'pending' ? `this device awaits approval at the gateway, by its id ${id}` : 'this device has yet to meet a member that has the new mesh key';
+}
+
 function drawSummary(s, name, fleet) {
   const role = s.role === 'ap' ? 'gateway' : s.role, {items, bytes: held, limit} = s.store;
   document.title = `${s.role === 'node' && !s.connected ? 'cut off · ' : ''}${role} ${name(s.address)} · meshcache`;
@@ -47,8 +54,9 @@ function drawSummary(s, name, fleet) {
   const problems = {
     Radio: s.radio.interface && (s.radio.problem || !s.radio.up && 'down'),
     GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Gateways: s.conflict, Wires: s.backhaul?.problem,
+    Fleet: s.device && standing(s.device),
   };
-  show('problems', Object.entries(problems).map(([part, text]) => text && html('li', {}, html('b', {}, part), ': ', text)));
+  show('problems', Object.entries(problems).map(([part, text]) => text && html('li', {}, html('b', {}, part), ': ', reworded(text))));
   show('tiles', routeTiles(s, name, fleet), s.outbox && outboxTile(s.outbox), s.radio.interface && gpsTile(s.gps), holdsItems(s) &&
     tile('store', storeName(s), count(items, 'item'), '', limit ? [`${bytes(held)} of ${bytes(limit)}`, bar(['used', held / limit])] : bytes(held)));
 }

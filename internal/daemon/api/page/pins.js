@@ -6,7 +6,7 @@ async function changePin(method, prefix, note) {
   show(note);
   try {
     const answer = await fetch(`pins?${new URLSearchParams({prefix})}`, {method, referrerPolicy: 'same-origin'});
-    if (!answer.ok) throw new Error((await answer.text()).trim());
+    if (!answer.ok) throw new Error(reworded((await answer.text()).trim()));
   } catch (error) {
     show(note, span('warn', `Cannot change the pin: ${error.message}`));
   }
@@ -18,19 +18,20 @@ const offlineNote = ({offline_limit: limit}) => limit !== null &&
 // After a reboot only the gateway's own clock dates a pin.
 function ageNote({completed_ago: age, as_of: time, via}) {
   const when = age !== null ? `${duration(age)} ago` : time && `${new Date(time).toLocaleString()} by the gateway's clock`;
-  return when && html('small', {}, `as of ${when}${via ? `, via ${via}` : ''}`);
+  return when && html('small', {class: 'wrap'}, `as of ${when}`, via && [', via ', html('bdi', {}, spelt(via))]);
 }
 
 function pinRow(s, p) {
-  // Out of reach an area on a site cannot be checked, which is no fault if it is whole.
-  const held = !s.connected && p.state === 'waiting' && p.items > 0 && p.items_done === p.items, problem = !held && p.problem;
+  // Out of reach an area on a site cannot be checked, which is no fault if it is whole. A prefix that
+  // waits may have no snapshot yet, and then its totals count only what happens to be here.
+  const held = p.area && !s.connected && p.state === 'waiting' && p.items > 0 && p.items_done === p.items, problem = !held && p.problem;
   return [
     [keyText(p.prefix || '(everything)'), p.area && html('small', {}, `${p.area.bbox.join(', ')}; zoom ${[...new Set(p.area.zoom)].join('–')}`),
-      problem && html('small', {class: 'key'}, problem), offlineNote(p),
+      problem && html('small', {class: 'name'}, reworded(problem)), offlineNote(p),
       p.bytes_done < p.bytes && bar(['used', p.bytes_done / p.bytes])],
     `${number(p.items_done)} of ${number(p.items)}`, bytes(p.bytes),
     [span(problem ? 'warn' : 'good', held ? 'held' : p.state), ageNote(p),
-      mayPin(s) && !p.area && html('small', {}, html('button', {class: 'link', 'data-unpin': p.prefix}, 'Unpin'))],
+      p.fleet ? html('small', {}, 'set by the fleet') : mayPin(s) && !p.area && html('small', {}, html('button', {class: 'link', 'data-unpin': p.prefix}, 'Unpin'))],
   ];
 }
 

@@ -48,6 +48,10 @@ function bar(...parts) {
 // spelt spells out the characters that would hide or reorder their neighbours.
 const spelt = text => text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, c => '\\u' + c.codePointAt(0).toString(16).padStart(4, '0'));
 
+// reworded has a daemon's sentence call the gateway what the page does. What it quotes is a user's text, and stays.
+const reworded = text => text.replace(/"(?:[^"\\]|\\.)*"|\b(an|no|the|that|this|two) AP(?=s?\b)/g,
+  (quoted, article) => article ? `${article === 'an' ? 'a' : article} gateway` : quoted);
+
 // keyText lets a line break after a slash.
 const keyText = key => span('key', spelt(key).split('/').map((part, i) => [i > 0 && ['/', html('wbr', {})], part]));
 
@@ -98,6 +102,6 @@ function namer(s) {
 
 async function ask(path, signal) {
   const answer = await fetch(path, {signal});
-  if (!answer.ok) throw new Error((await answer.text()).trim() || `HTTP ${answer.status}`);
+  if (!answer.ok) throw new Error(reworded((await answer.text()).trim()) || `HTTP ${answer.status}`);
   return answer.json();
 }
