@@ -14,6 +14,7 @@ import (
 	"github.com/meshcache/meshcache/internal/host/testenv"
 	"github.com/meshcache/meshcache/internal/lab/testbed"
 	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
+	"github.com/meshcache/meshcache/internal/model/status"
 )
 
 // step is a command of the tutorial, with the lines that it shows as output. With no machine,
@@ -24,9 +25,10 @@ type step struct {
 }
 
 var (
-	tutorialPart = regexp.MustCompile("(?ms)^```console\n(.*?)^```$|^<!-- test: (\\w+) -->$")
+	tutorialPart = regexp.MustCompile("(?ms)^```console\n(.*?)^```$|^<!-- test: ([\\w ]+) -->$")
 	prompt       = regexp.MustCompile(`^(\w+)\$ (.*)`)
-	leftRunning  = regexp.MustCompile(`^sudo (apserver|cached) | --follow `)
+	pipedInto    = regexp.MustCompile(`^exec (.*) \| (.*)`)
+	leftRunning  = regexp.MustCompile(`^sudo (apserver|cached) | --follow | --wait$`)
 )
 
 func tutorialSteps(text string) (steps []step) {
@@ -79,6 +81,24 @@ func nameInterface(name string) error {
 	return errors.Join(netlink.LinkSetDown(link), netlink.LinkSetName(link, name), netlink.LinkSetUp(link))
 }
 
+// readersActions are what the tutorial has its reader do, or wait for, between commands.
+func readersActions(t *testing.T, gateway, camp, courier bedtest.Node) map[string]func() {
+	home, away := hop(0), hop(5)
+	return map[string]func(){
+		"heard": func() { awaitShown(t, gateway, isListed, camp, courier) },
+		"pinned": func() {
+			awaitShown(t, gateway, func(d status.FleetDevice) bool { return isLevel(d) && isCurrent(d) }, camp, courier)
+		},
+		"camp leaves":    func() { camp.Place(away) },
+		"courier leaves": func() { courier.Place(away) },
+		"courier returns": func() {
+			courier.Place(home)
+			bedtest.Eventually(t, "the courier to hand in what it has", func() bool { return courier.Status().Outbox.Carrying == 0 })
+		},
+		"camp returns": func() { camp.Place(home) },
+	}
+}
+
 func TestTheTutorialRunsAsWritten(t *testing.T) {
 	t.Parallel()
 	if _, err := exec.LookPath("curl"); err != nil {
@@ -88,19 +108,20 @@ func TestTheTutorialRunsAsWritten(t *testing.T) {
 	must(t, err)
 	m, path := bedtest.New(t, ideal), tutorialPath(t)
 	machines := map[string]bedtest.Node{}
-	for i, name := range []string{"gateway", "node"} {
-		machines[name] = m.Add(testbed.Spec{Name: name, At: hop(i)})
+	for _, name := range []string{"gateway", "camp", "courier"} {
+		machines[name] = m.Add(testbed.Spec{Name: name, AP: name == "gateway"})
 		must(t, machines[name].Inside(func() error { return nameInterface("wlan0") }))
 	}
+	actions := readersActions(t, machines["gateway"], machines["camp"], machines["courier"])
 
 	var watched string // the output of the last command that was left running
 	for _, s := range tutorialSteps(string(text)) {
 		if s.action != "" {
-			away, known := map[string]int{"disconnect": 5, "reconnect": 1}[s.action]
+			action, known := actions[s.action]
 			if !known {
 				t.Fatalf("unknown action %q", s.action)
 			}
-			machines["node"].Place(hop(away))
+			action()
 			continue
 		}
 		if s.command != "" && !leftRunning.MatchString(s.command) {
@@ -114,7 +135,8 @@ func TestTheTutorialRunsAsWritten(t *testing.T) {
 		}
 		if s.command != "" {
 			var cmd *exec.Cmd
-			s.command = "exec " + s.command // so that ending the shell ends the program
+			// So that ending the shell ends the program.
+			s.command = pipedInto.ReplaceAllString("exec "+s.command, "exec $2 < <($1)")
 			cmd, watched = s.start(t, machines[s.machine], path)
 			t.Cleanup(func() { _ = cmd.Wait() }) // the test's context has killed it
 		}
