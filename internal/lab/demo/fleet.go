@@ -86,7 +86,7 @@ func (d *Demo) review(ctx context.Context) error {
 			return fmt.Errorf("%w; it shows:\n%s", err, fleetTable(fleet))
 		}
 	}
-	d.say("camp's outbox says %q. The base, which has not heard camp since it left, shows:\n", status.WriteCommitted)
+	d.say("camp's outbox says %q. The base, still out of camp's reach, shows:\n", status.WriteCommitted)
 	for row := range strings.Lines(fleetTable(fleet)) {
 		d.say("  %s", strings.TrimRight(row, " \n"))
 	}

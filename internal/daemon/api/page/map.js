@@ -127,6 +127,6 @@ function drawMap(s, name) {
     links(s, nodes, view), ends, markers.reverse());
   const unplaced = new Set([...s.neighbours, ...s.tree ?? []].map(n => n.address).filter(address => !nodes.has(address))).size;
   show('look-ahead', `the next ${view.lookAhead} s`);
-  show('map-note', !here ? 'no position here: links only, not to scale' : unplaced > 0 && `leaves out ${count(unplaced, 'node')} of unknown position`);
+  show('map-note', !here ? 'no position here: links only, not to scale' : unplaced > 0 && `leaves out ${count(unplaced, 'node')}, farther off or with no position`);
   $('legend').classList.toggle('schematic', !here);
 }
