@@ -14,6 +14,8 @@ const (
 	cutOffGrace = 40 * time.Millisecond
 	// repairGrace is for a new route, when the read has lost the one it began with.
 	repairGrace = 2 * time.Second
+	// wakingGrace is for a route or a report, once dozing nodes have woken.
+	wakingGrace = 400 * time.Millisecond
 	// readTimeout is for any progress at all.
 	readTimeout = fetch.Patience
 	// longestWait is for a turn while other reads make progress, and for a lookup that the AP says is pending.

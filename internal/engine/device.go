@@ -83,7 +83,7 @@ func (d *device) setMachine(m Machine) {
 
 // relay takes a status or a pulse that is on its way to an AP.
 func (d *device) relay(m wire.Routed) {
-	if d.fleet != nil && d.net.connected() {
+	if d.fleet != nil && d.net.connected() && d.net.doze.RouteSleep() == 0 {
 		d.fleet.Relay(m)
 	} else {
 		d.net.sendUpstream(m)

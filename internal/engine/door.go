@@ -29,6 +29,10 @@ func (d *door) build() {
 }
 
 func (d *door) Send(to wire.Addr, m wire.Message, mtu int) {
+	d.net.sendOnce(to, m, func() { d.send(to, m, mtu) })
+}
+
+func (d *door) send(to wire.Addr, m wire.Message, mtu int) {
 	if !d.net.link.Up {
 		return
 	}

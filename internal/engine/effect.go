@@ -30,6 +30,9 @@ type Send struct {
 	Frame []byte
 }
 
+// Power switches the radio of a node that dozes.
+type Power struct{ On bool }
+
 // Answer ends the wait of a read, with the first chunks of its range.
 type Answer struct {
 	ID      ReadID
@@ -241,6 +244,7 @@ type HangUp struct {
 }
 
 func (Send) effect()             {}
+func (Power) effect()            {}
 func (Answer) effect()           {}
 func (Pending) effect()          {}
 func (Chunks) effect()           {}

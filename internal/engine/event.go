@@ -34,6 +34,12 @@ type Link struct {
 	FullDuplex    bool    // it can send while it receives
 }
 
+// Doze lets a node switch its radio off for up to Limit at a stretch. Zero ends that.
+type Doze struct{ Limit time.Duration }
+
+// Awake ends a Power that switches the radio on. No Link tells of such a change.
+type Awake struct{}
+
 // Frame is a frame from the radio. The engine does not change Payload.
 type Frame struct {
 	From      wire.Addr
@@ -206,6 +212,8 @@ type Received struct {
 type Left struct{ Conn ConnID }
 
 func (Link) event()          {}
+func (Doze) event()          {}
+func (Awake) event()         {}
 func (Frame) event()         {}
 func (Fix) event()           {}
 func (Signal) event()        {}

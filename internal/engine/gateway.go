@@ -27,6 +27,7 @@ func NewGateway(cfg APConfig) *Gateway {
 	g, core := &Gateway{apRadio: apRadio{topology: newTopology()}}, NewCore(cfg.Config)
 	g.authority = NewAuthority(core, cfg, gatewayHost{g})
 	g.net = newNetwork(core, g.authority.epoch, g)
+	g.net.doze.Lead(cfg.Settings.IRInterval)
 	g.net.transfers = transfer.New(gatewayHost{g}, bodyLinks{g.net}, &core.clock, true)
 	g.news = newNewsTable(g.net, databaseNews{g})
 	if ring := g.authority.keyring; ring != nil {

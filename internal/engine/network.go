@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/doze"
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
@@ -20,7 +21,7 @@ import (
 //	links               one hop, with repair
 //	guard               sealed frames
 //
-// Beside it stands the door, for those who lack the key.
+// Beside it stands the door, for those who lack the key. Beneath it the radio may doze.
 type network struct {
 	*Core
 	role           role
@@ -35,6 +36,7 @@ type network struct {
 	shutOut string // why it has no key, and so is off the air; or ""
 	door    *door  // nil with no fleet
 
+	doze      *doze.Doze
 	guard     *seal.Guard
 	links     *link.Links
 	router    *gpsce.Router
@@ -64,7 +66,9 @@ type wireless struct{ net *network }
 
 func (w wireless) Flush(now clock.Time) []Effect {
 	w.net.runTimers(now)
-	w.net.links.Flush()
+	if !w.net.doze.Asleep() {
+		w.net.links.Flush()
+	}
 	return w.net.takeEffects()
 }
 
@@ -79,6 +83,7 @@ func newNetwork(core *Core, epoch wire.Epoch, r role) *network {
 	if core.cfg.LearnRange {
 		n.rangeEstimator = gpsce.NewRangeEstimator(core.cfg.Range)
 	}
+	n.doze = doze.New(n, &n.clock, n.rand)
 	n.build()
 	return n
 }
@@ -134,6 +139,10 @@ func (n *network) handle(event Event) {
 	case Signal:
 		n.router.Signal(e.From, e.DBm)
 		n.links.Expect(e.From, e.Throughput)
+	case Doze:
+		n.doze.SetLimit(e.Limit)
+	case Awake:
+		n.doze.Awake()
 	case Leave:
 		n.router.Leave()
 	}
@@ -160,6 +169,7 @@ func (n *network) restart() {
 	n.router.Stop()
 	n.links.Stop()
 	n.build()
+	n.doze.Listen()
 	if was {
 		n.RouteChanged()
 	}
@@ -177,7 +187,7 @@ func (n *network) serve(epoch wire.Epoch, l Link) {
 }
 
 func (n *network) receive(f Frame) {
-	if !n.link.Up {
+	if !n.link.Up || n.doze.Asleep() {
 		return
 	}
 	err := seal.ErrForged
@@ -188,7 +198,9 @@ func (n *network) receive(f Frame) {
 		err = n.door.receive(f)
 	}
 	switch {
+	case err == nil && f.Broadcast:
 	case err == nil:
+		n.doze.Used()
 	case errors.Is(err, seal.ErrForged):
 		n.count.drops["key"]++
 	case errors.Is(err, seal.ErrReplay):
@@ -213,6 +225,13 @@ func (n *network) Transmit(to wire.Addr, kind wire.Kind, frame []byte) {
 }
 
 func (n *network) transmit(to wire.Addr, kind wire.Kind, frame []byte) {
+	if n.doze.Asleep() {
+		return
+	}
+	if to != wire.Broadcast {
+		n.doze.Used()
+	}
+	n.noteWork(kind)
 	add(&n.count.sent[kind], len(frame))
 	n.Emit(Send{to, kind, frame})
 }
@@ -240,6 +259,9 @@ func (n *network) Overheard(from wire.Addr, p wire.Packet) bool {
 		n.role.deliver(from, messages[0]) // statuses are signed and numbered, so they need no challenge
 		return false
 	}
+	if b, _ := wire.BeaconIn(messages); b != nil {
+		n.doze.Overhear(b.Schedule)
+	}
 	return err != nil || n.router.Overheard(from, messages)
 }
 
@@ -256,7 +278,11 @@ func (n *network) SendPacket(to wire.Addr, kind wire.Kind, p *wire.Packet) {
 	n.guard.Send(to, kind, p)
 }
 
-func (n *network) Deliver(from wire.Addr, m wire.Message) { n.role.deliver(from, m) }
+func (n *network) Deliver(from wire.Addr, m wire.Message) {
+	n.noteWork(wire.KindOf(m))
+	n.role.deliver(from, m)
+	n.hearSchedule(from, m)
+}
 
 // dispatch passes m to the transfers or the router, and reports false if it is for neither.
 func (n *network) dispatch(from wire.Addr, m wire.Message) bool {
@@ -285,7 +311,7 @@ func (n *network) SendOnce(to wire.Addr, m wire.Message) {
 			return
 		}
 	}
-	n.links.SendOnce(to, m)
+	n.sendOnce(to, m, func() { n.links.SendOnce(to, m) })
 }
 
 func (n *network) Send(to wire.Addr, m wire.Message) {
@@ -308,6 +334,11 @@ func (n *network) RouteChanged() {
 		n.transfers.Reroute(n.parent)
 	}
 	n.parent = route.Via
+	if connected {
+		n.doze.Await()
+	} else {
+		n.doze.Listen()
+	}
 	n.Emit(RouteChanged{connected, route})
 	n.role.routeChanged()
 }

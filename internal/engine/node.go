@@ -240,7 +240,11 @@ func (n *Node) silent(neighbour wire.Addr) {
 func (n *Node) overheard(neighbour wire.Addr) {
 	last, known := n.met.Get(neighbour)
 	n.met.Add(neighbour, n.net.clock.Now())
-	meeting := !n.net.connected() && (!known || n.net.clock.Since(last) > absence)
+	arrived := !known || n.net.clock.Since(last) > absence
+	if arrived {
+		n.net.doze.Await()
+	}
+	meeting := arrived && !n.net.connected()
 	if n.pins.Heard(meeting) {
 		n.net.Emit(Met{})
 	}

@@ -50,7 +50,8 @@ func (h transferHost) Load(b transfer.Body, offset int64, length int, done func(
 
 type fetchHost struct{ n *Node }
 
-func (h fetchHost) Connected() bool { return h.n.net.connected() }
+func (h fetchHost) Connected() bool         { return h.n.net.connected() }
+func (h fetchHost) Patience() time.Duration { return h.n.net.patience() }
 func (h fetchHost) WayRound(path wire.Path, times int) wire.Path {
 	return h.n.net.wayRound(path, times)
 }

@@ -24,6 +24,7 @@ func (h pinHost) Outdates(row, own *cache.Entry) bool   { return h.n.copies.outd
 func (h pinHost) Save()                                 { h.n.saveState() }
 func (h pinHost) Sync(done func(error))                 { h.n.disk.await(done) }
 func (h pinHost) Broadcast(m wire.Message)              { h.n.net.SendOnce(wire.Broadcast, m) }
+func (h pinHost) Patience() time.Duration               { return h.n.net.patience() }
 func (h pinHost) IsPoor(neighbour wire.Addr) bool       { return h.n.net.router.IsPoor(neighbour) }
 
 func (h pinHost) Report(s replica.Status) {

@@ -73,6 +73,11 @@ func (q *query) release(r *read) {
 
 // send sends the next request. Only the first is as the scheme would have it; repeats go straight to the AP.
 func (q *query) send() {
+	// One that waited in a queue would be no proof for the reads that begin meanwhile.
+	if parent, _ := q.net.router.Uplink(); q.net.WorthTrying(parent) > q.clock.Now() {
+		q.timer.At(q.net.Wakes(parent))
+		return
+	}
 	q.maxLag = wire.Forever
 	req := &wire.Request{Key: q.key, MaxLag: wire.Forever}
 	for _, r := range q.members {
@@ -127,7 +132,7 @@ func (q *query) handlePending() {
 	for _, r := range q.members {
 		if now.Sub(r.began) < longestWait && !r.hasFallback() {
 			r.progress, q.pendingAt = now, now
-			r.timer.After(readTimeout)
+			r.timer.After(q.net.patience())
 			q.net.Emit(Pending{ID: r.ID})
 		}
 		q.admission.yield(r)

@@ -8,6 +8,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // wait is the state of a read.
@@ -16,6 +17,7 @@ type wait uint8
 const (
 	forNothing  wait = iota // it is about to advance, or has ended
 	forRoute                // to an AP that it can take answers from
+	forWaking               // of neighbours that doze
 	forReport               // of its scheme
 	forOtherKey             // whose answer will renew its copy too: see schemes.Node.Defer
 	forTurn
@@ -152,7 +154,11 @@ func (r *read) advance() {
 	case connected:
 		r.ask(own)
 	case r.hadRoute:
-		r.waitUntil(forRoute, min(r.clock.Now().Add(repairGrace), r.progress.Add(readTimeout)))
+		r.waitUntil(forRoute, min(r.clock.Now().Add(repairGrace), r.progress.Add(r.net.patience())))
+	case r.net.doze.Missed() && r.hasFallback():
+		r.giveUp(fresh.NoRoute, r.net.noRoute().Detail)
+	case r.net.doze.Missed():
+		r.waitUntil(forWaking, r.net.Wakes(wire.Broadcast).Add(wakingGrace))
 	default:
 		r.net.router.SearchNow()
 		_, hope := r.net.router.Repairing()
@@ -178,10 +184,10 @@ func (r *read) ask(own *cache.Entry) {
 	r.policy.hurry()
 	if until := r.policy.judge(own, r.began).WaitUntil; r.usesSchemeFreshness() && until > r.clock.Now() {
 		r.progress = until
-		r.waitUntil(forReport, until)
+		r.waitUntil(forReport, max(until, r.net.Wakes(wire.Broadcast).Add(wakingGrace)))
 		return
 	}
-	r.timer.At(r.progress.Add(readTimeout))
+	r.timer.At(r.progress.Add(r.net.patience()))
 	r.joinQuery(own)
 }
 
@@ -200,24 +206,25 @@ func (r *read) answerFromCache(own *cache.Entry) {
 func (r *read) expire() {
 	dispute := r.policy.disputeOver(r.Key)
 	_, hope := r.net.router.Repairing()
+	patience := r.net.patience()
 	switch {
 	case r.wait == forRoute && hope > 0 && r.clock.Since(r.began) < repairGrace:
 		r.timer.After(hope)
-	case r.wait == forReport:
+	case r.wait == forReport, r.wait == forWaking:
 		r.stopWaiting()
 		r.advance()
 	case r.wait == forTurn && r.clock.Since(r.began) >= longestWait && !r.Background:
 		r.giveUp(fresh.Overloaded, fmt.Sprintf("newer reads have had this node's share of the channel for %v", longestWait))
-	case r.wait == forTurn && r.clock.Since(r.progressAt()) < readTimeout:
-		r.timer.At(r.progressAt().Add(readTimeout))
+	case r.wait == forTurn && r.clock.Since(r.progressAt()) < patience:
+		r.timer.At(r.progressAt().Add(patience))
 	case !r.net.connected():
 		r.giveUp(fresh.NoRoute, r.net.noRoute().Detail)
 	case dispute != "":
 		r.giveUp(fresh.Conflict, dispute)
-	case r.policy.forgedWithin(readTimeout):
+	case r.policy.forgedWithin(patience):
 		r.giveUp(fresh.Timeout, "answers came, but not with the AP's signature: is this node's ap.pub the AP's?")
 	default:
-		r.giveUp(fresh.Timeout, fmt.Sprintf("there is a route to an AP, but no answer came within %v", readTimeout))
+		r.giveUp(fresh.Timeout, fmt.Sprintf("there is a route to an AP, but no answer came within %v", patience))
 	}
 }
 
@@ -237,7 +244,7 @@ func (r *read) fallBack(own *cache.Entry) {
 		own = nil
 	}
 	_, tolerant := r.tolerance()
-	worthSearching := r.net.onAir() && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
+	worthSearching := r.net.onAir() && !r.net.doze.Missed() && (r.failure.Cause == fresh.NoRoute || own == nil && r.failure.Cause != fresh.Storage)
 	worthSearching = worthSearching && r.inWhole() == nil // a neighbour's later copy would mix two snapshots
 	switch {
 	case tolerant && worthSearching && r.searched < maxSearches:

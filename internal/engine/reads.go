@@ -46,7 +46,7 @@ func newReads(n *Node) *reads {
 func (rs *reads) begin(e Read) {
 	now := rs.clock.Now()
 	r := &read{Read: e, reads: rs, began: now, progress: now}
-	r.timer = rs.clock.Timer(r.expire)
+	r.timer = rs.clock.Alarm(r.expire)
 	rs.all[e.ID] = r
 	r.advance()
 }
@@ -74,7 +74,7 @@ func (rs *reads) routeChanged() {
 			// It has not stalled while others progress, so it too gets time for a repair.
 			r.progress = max(r.progress, rs.progressAt())
 			return !connected
-		case forRoute, forReport, forOtherKey, forProof:
+		case forRoute, forWaking, forReport, forOtherKey, forProof:
 			return true
 		}
 		return false

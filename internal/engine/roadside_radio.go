@@ -33,6 +33,7 @@ type RoadsideRadio struct {
 func NewRoadsideRadio(core *Core, root ed25519.PublicKey, sendUp func(wire.Message)) *RoadsideRadio {
 	r := &RoadsideRadio{apRadio: apRadio{topology: newTopology()}, sendUp: sendUp, collecting: map[wire.Tag]bool{}}
 	r.net = newNetwork(core, 0, r)
+	r.net.doze.Lead(0) // its reports are the server's, and are repeated at the waking
 	r.net.transfers = transfer.New(roadsideHost{r}, bodyLinks{r.net}, &core.clock, false)
 	r.device = &device{net: r.net}
 	r.device.join(root, roadsideDevice{r})

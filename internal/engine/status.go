@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 
+	"github.com/meshcache/meshcache/internal/engine/doze"
 	"github.com/meshcache/meshcache/internal/engine/link"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
 	"github.com/meshcache/meshcache/internal/gpsce"
@@ -32,6 +33,7 @@ func (n *network) tables() []Table {
 		{"links", peers, link.MaxPeers, false},
 		{"neighbours", len(n.router.Neighbours()), gpsce.MaxNeighbours, false},
 		{"measured links", n.router.Estimator().Len(), airtime.MaxLinks, false},
+		{"repeated broadcasts", n.doze.Repeats(), doze.MaxRepeats, false},
 		{"queued bytes", queued, link.MaxQueued, true},
 		{"flows", flows, transfer.MaxFlows, true},
 		{"awaited pieces", waits, transfer.MaxWaits, true},
@@ -44,6 +46,8 @@ func (n *network) tables() []Table {
 func (n *network) status() status.Status {
 	now, s := n.clock.Now(), n.BlankStatus()
 	s.Counters = n.count.report()
+	awake, all := n.doze.OnTime()
+	s.Radio.OnShare, s.Radio.Doze = float64(awake+1)/float64(all+1), n.doze.Period().Seconds()
 	if addr := n.link.Addr; !addr.IsZero() {
 		s.Address = addr.String()
 	}

@@ -28,6 +28,9 @@ const (
 	dearSearches = 3
 	// missedHellos in a row are more than a link that is in use loses.
 	missedHellos = 4
+	// A node that has been alone for a time waits that over lonelyHellos for its next hello. The speeds are in m/s.
+	lonelyHellos                = 15
+	standingSpeed, passingSpeed = 0.5, 30
 	// crowdSize is the number of nodes in earshot past which they take turns: see crowd.go.
 	crowdSize = 12
 	// repairTime is how long a lost route may yet be replaced before the node calls itself cut off.

@@ -75,16 +75,7 @@ func (r *Router) hurried() bool {
 
 // Overheard takes the messages that a stranger has broadcast, and reports whether to meet it now.
 func (r *Router) Overheard(addr wire.Addr, messages []wire.Message) bool {
-	var beacon *wire.Beacon
-	asks := false
-	for _, m := range messages {
-		switch m := m.(type) {
-		case *wire.Hello:
-			beacon, asks = &m.Beacon, true
-		case *wire.LocUpdate:
-			beacon = &m.Beacon
-		}
-	}
+	beacon, asks := wire.BeaconIn(messages)
 	now := r.clock.Now()
 	if !r.crowded() {
 		return beacon == nil || r.connected || r.mayMeet(beacon)

@@ -163,7 +163,9 @@ func (n *node) Probe(to wire.Addr) {
 
 func (n *node) Crowd() int { return len(n.neighbours) }
 
-func (n *node) Relays() bool { return true }
+func (n *node) Relays() bool               { return true }
+func (n *node) Schedule() *wire.Schedule   { return nil }
+func (n *node) Wakes(wire.Addr) clock.Time { return 0 }
 
 func (n *node) Refuses(wire.Epoch) bool { return false }
 

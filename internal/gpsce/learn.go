@@ -45,7 +45,7 @@ func (r *Router) learn(n *Neighbour, wasSilent bool) {
 	}
 	r.cfg.RangeEstimator.heard(s)
 	// Only a node that has been calling out knows that the link was not there before.
-	calling := !r.connected && r.clock.Since(max(r.started, r.repairEnds)) > 2*r.cfg.HelloInterval
+	calling := !r.connected && r.retry <= 2*r.cfg.HelloInterval && r.clock.Since(max(r.started, r.repairEnds)) > 2*r.cfg.HelloInterval
 	if wasSilent && calling && len(r.neighbours) <= crowdSize {
 		r.cfg.RangeEstimator.made(s, r.cfg.HelloInterval)
 	}

@@ -2,6 +2,7 @@ package gpsce
 
 import (
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/geo"
@@ -33,6 +34,9 @@ func (n *Neighbour) Motion(now clock.Time) (geo.Motion, bool) {
 
 // Neighbours returns the table, in the order in which they were met. It must not be changed.
 func (r *Router) Neighbours() []*Neighbour { return r.neighbours }
+
+// Neighbour returns one of them, or nil.
+func (r *Router) Neighbour(addr wire.Addr) *Neighbour { return r.find(addr) }
 
 // Link predicts the link to n.
 func (r *Router) Link(n *Neighbour) Link {
@@ -115,7 +119,23 @@ func (r *Router) IsMissing(addr wire.Addr) bool {
 	if n == nil {
 		return true
 	}
-	return r.clock.Since(n.Heard) > missedHellos*r.cfg.HelloInterval && (n.Beacon.Motion == nil || r.Link(n).Expires <= r.clock.Now())
+	return r.clock.Since(n.Heard) > missedHellos*r.cfg.HelloInterval+r.sleepOf(n) && (n.Beacon.Motion == nil || r.Link(n).Expires <= r.clock.Now())
+}
+
+// sleepOf returns how long n may have gone unheard because one of us dozes.
+func (r *Router) sleepOf(n *Neighbour) (longest time.Duration) {
+	for _, s := range []*wire.Schedule{n.Beacon.Schedule, r.advertised.Schedule} {
+		if s != nil {
+			longest = max(longest, s.Limit)
+		}
+	}
+	return longest
+}
+
+// IsChild reports whether a neighbour routes through this node.
+func (r *Router) IsChild(addr wire.Addr) bool {
+	n := r.find(addr)
+	return n != nil && r.isChild(n)
 }
 
 func (r *Router) isChild(n *Neighbour) bool {
@@ -143,12 +163,15 @@ func (r *Router) note(addr wire.Addr, b wire.Beacon, broadcast bool) *Neighbour 
 		n = &Neighbour{Addr: addr, solicits: clock.Backoff{Least: 2 * answerTime, Most: slowHello}}
 		r.neighbours = append(r.neighbours, n)
 	}
-	n.Beacon, n.BeaconAt, n.Heard = b, r.clock.Now(), r.clock.Now()
+	if n.BeaconAt < r.wokeAt {
+		r.estimator.SkipBeacons(addr)
+	}
+	n.Beacon, n.BeaconAt, n.Heard, r.metAt = b, r.clock.Now(), r.clock.Now(), r.clock.Now()
 	if b.Route != nil {
 		r.estimator.Beacon(addr, b.Route.Broadcasts, broadcast)
 	}
 	r.noteWitness(n)
-	r.learn(n, wasSilent)
+	r.learn(n, wasSilent && r.sleepOf(n) == 0)
 	r.improveSoon()
 	return n
 }

@@ -39,6 +39,9 @@ type Host interface {
 	Relays() bool
 	// Refuses reports whether this node takes no answers from a run of an AP. Call Review when that changes.
 	Refuses(wire.Epoch) bool
+	// Schedule returns that of its beacons, or nil. Wakes returns when a neighbour is next awake, which may be now.
+	Schedule() *wire.Schedule
+	Wakes(wire.Addr) clock.Time
 }
 
 // Router keeps one node's route to an AP.
@@ -50,6 +53,8 @@ type Router struct {
 	tracker   *geo.Tracker
 	estimator *airtime.Estimator
 	started   clock.Time
+	wokeAt    clock.Time // when the radio last came on after a sleep
+	metAt     clock.Time // when a neighbour's beacon last came
 
 	neighbours  []*Neighbour
 	relayed     relayedSeq
@@ -84,7 +89,7 @@ type Router struct {
 
 // New starts a router. Its position comes from tracker: call Moved after each fix.
 func New(cfg Config, host Host, tracker *geo.Tracker, clk *clock.Clock, rng *rand.Rand) *Router {
-	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clk, rand: rng, retry: slowRetry, started: clk.Now()}
+	r := &Router{cfg: cfg, host: host, tracker: tracker, clock: clk, rand: rng, retry: slowRetry, started: clk.Now(), metAt: clk.Now()}
 	r.repairing = clock.Backoff{Least: answerTime, Most: 2 * solicitGap}
 	r.improving = clock.Backoff{Least: solicitGap, Most: 2 * slowHello}
 	r.estimator = airtime.New(clk, r.Range)
@@ -184,6 +189,24 @@ func (r *Router) SearchNow() {
 		r.beaconTimer.Within(r.advertisedAt.Add(answerTime).Sub(r.clock.Now()))
 	}
 }
+
+// Announce has a beacon broadcast soon, for a neighbour that will not be awake for long.
+func (r *Router) Announce() {
+	if r.beaconTimer.Pending() {
+		r.beaconTimer.Within(max(r.advertisedAt.Add(answerTime).Sub(r.clock.Now()), 0) + r.upTo(gatherTime+r.perNode(announceSpread)))
+	}
+}
+
+// Waking says that the nodes which doze have just woken.
+func (r *Router) Waking() {
+	r.retry = min(r.retry, slowRetry)
+	if r.clock.Since(r.advertisedAt) >= answerTime {
+		r.Announce()
+	}
+}
+
+// Slept says that the radio has been off, so that the beacons which it has missed tell nothing of their links.
+func (r *Router) Slept() { r.wokeAt = r.clock.Now() }
 
 // SetOriginDown says whether an AP has lost its database. Nodes then prefer any other AP.
 func (r *Router) SetOriginDown(down bool) {

@@ -9,7 +9,7 @@ import (
 )
 
 func (r *Router) beacon() wire.Beacon {
-	b := wire.Beacon{Name: r.cfg.Name}
+	b := wire.Beacon{Name: r.cfg.Name, Schedule: r.host.Schedule()}
 	if m, ok := r.tracker.Motion(r.clock.Now()); ok {
 		b.Motion = &m
 	}
@@ -56,7 +56,7 @@ func (r *Router) broadcast(hello bool) {
 	gap := max(slowHello, r.cfg.HelloInterval)
 	switch {
 	case !r.connected:
-		gap = min(r.retry, r.cfg.HelloInterval*time.Duration(max(crowdSize, r.host.Crowd()))/crowdSize)
+		gap = min(r.retry, max(r.cfg.HelloInterval*time.Duration(max(crowdSize, r.host.Crowd()))/crowdSize, r.lonelyGap()))
 		r.retry = 2 * gap
 		if r.crowded() && !r.hurried() {
 			gap = max(gap, r.perNode(helloSpread))
@@ -68,6 +68,15 @@ func (r *Router) broadcast(hello bool) {
 	}
 	// Jitter keeps neighbours from falling into step and colliding every time.
 	r.beaconTimer.After(gap - gap/10 + r.upTo(gap/5))
+}
+
+// lonelyGap spaces the hellos of a node that stands alone, the more the longer it has. Whoever
+// passes at passingSpeed still hears one, and if that has no route either it is calling out itself.
+func (r *Router) lonelyGap() time.Duration {
+	if m, _ := r.tracker.Motion(r.clock.Now()); m.Velocity.Len() > standingSpeed || r.host.Crowd() > 0 {
+		return 0
+	}
+	return min(r.clock.Since(r.metAt)/lonelyHellos, time.Duration(r.Range()/passingSpeed*float64(time.Second)), slowHello)
 }
 
 // announceSoon schedules a loc_update that changes only predictions.
@@ -158,6 +167,14 @@ func (r *Router) pollGap() time.Duration {
 
 // checkDue returns when the parent's silence will call for a check.
 func (r *Router) checkDue() clock.Time {
+	due := r.silenceEnds()
+	if wakes := r.host.Wakes(r.parent.Addr); wakes > r.clock.Now() {
+		return max(due, wakes.Add(answerTime))
+	}
+	return due
+}
+
+func (r *Router) silenceEnds() clock.Time {
 	last := max(r.parent.Heard, r.checkedAt)
 	switch {
 	case r.searchedAt > last:

@@ -73,6 +73,7 @@ type mtsAP struct {
 	baseAP
 	uirs  int // between two IRs
 	turn  int
+	due   clock.Time      // reckoned from the start, as are the wakings of nodes that doze
 	irs   []time.Duration // the stamps of the last w IRs, oldest first
 	timer *clock.Timer
 }
@@ -84,14 +85,18 @@ func newMTSUIRAP(base baseAP) AP { return startMTSAP(base, base.settings.UIRs) }
 func startMTSAP(base baseAP, uirs int) AP {
 	a := &mtsAP{baseAP: base, uirs: uirs, irs: make([]time.Duration, base.settings.IRWindow)}
 	a.timer = base.host.Clock().Timer(a.tick)
-	a.timer.After(0)
+	a.due = base.host.Clock().Now()
+	a.timer.At(a.due)
 	return a
 }
 
 func (a *mtsAP) tick() {
-	a.timer.After(a.settings.IRInterval / time.Duration(a.uirs+1))
-	full := a.turn == 0
-	a.turn = (a.turn + 1) % (a.uirs + 1)
+	full := false
+	for now := a.host.Clock().Now(); a.due <= now; {
+		full = full || a.turn == 0
+		a.due, a.turn = a.due.Add(a.settings.IRInterval/time.Duration(a.uirs+1)), (a.turn+1)%(a.uirs+1)
+	}
+	a.timer.At(a.due)
 	// The window is counted in reports. Counted in seconds, a late timer would leave a gap.
 	since := func() time.Duration {
 		if full {

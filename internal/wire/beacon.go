@@ -14,9 +14,31 @@ type Epoch uint64
 // Beacon is the mobility quintet of GPSCE. The frame's source is its id, and
 // its time is the moment of sending.
 type Beacon struct {
-	Motion *geo.Motion // nil without a fix
-	Route  *Route      // nil when no AP is in reach
-	Name   string      // for people; it may be empty
+	Motion   *geo.Motion // nil without a fix
+	Route    *Route      // nil when no AP is in reach
+	Name     string      // for people; it may be empty
+	Schedule *Schedule   // nil unless some node dozes
+}
+
+// Schedule is when dozing nodes wake: see package doze.
+type Schedule struct {
+	Age        time.Duration // since its first waking
+	Round      time.Duration // between wakings
+	Unvouched  time.Duration // since it was last known to be an AP's; Forever if a node made it up
+	Limit      time.Duration // the longest that the sender sleeps; zero if it does not doze
+	RouteLimit time.Duration // the longest of any node on its route
+}
+
+// MaxRound is no longer than a node may be silent anyway. A round is at least half of it.
+const MaxRound = 30 * time.Second
+
+func (s *Schedule) fields(c *codec) {
+	c.duration(&s.Age, time.Millisecond)
+	c.duration(&s.Round, time.Millisecond)
+	c.duration(&s.Unvouched, time.Second)
+	c.duration(&s.Limit, time.Millisecond)
+	c.duration(&s.RouteLimit, time.Millisecond)
+	c.require(s.Age != Forever && s.Round >= MaxRound/2 && max(s.Round, s.Limit, s.RouteLimit) <= MaxRound, "a schedule is out of bounds")
 }
 
 // Route is the sender's way to an AP.
@@ -48,13 +70,14 @@ func costField(c *codec, d *time.Duration) {
 }
 
 func (b *Beacon) fields(c *codec) {
-	motion, route, named := b.Motion != nil, b.Route != nil, b.Name != ""
-	c.flags(&motion, &route, &named)
+	motion, route, named, scheduled := b.Motion != nil, b.Route != nil, b.Name != "", b.Schedule != nil
+	c.flags(&motion, &route, &named, &scheduled)
 	optional(c, motion, &b.Motion, motionFields)
 	optional(c, route, &b.Route, (*Route).fields)
 	if named {
 		nameField(c, &b.Name)
 	}
+	optional(c, scheduled, &b.Schedule, (*Schedule).fields)
 }
 
 // nameField drops what is not printable.
@@ -108,6 +131,19 @@ type HelloAck struct{ Beacon }
 
 // LocUpdate announces a change of direction or route. It asks for nothing.
 type LocUpdate struct{ Beacon }
+
+// BeaconIn returns the beacon of a broadcast, or nil, and whether it is a hello.
+func BeaconIn(messages []Message) (b *Beacon, hello bool) {
+	for _, m := range messages {
+		switch m := m.(type) {
+		case *Hello:
+			return &m.Beacon, true
+		case *LocUpdate:
+			return &m.Beacon, false
+		}
+	}
+	return nil, false
+}
 
 // SeqRequest goes up a route until it finds a sequence number of at least Seq.
 type SeqRequest struct {

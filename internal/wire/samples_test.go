@@ -104,7 +104,7 @@ func routeSamples() []Message {
 	return []Message{
 		&Hello{},
 		&Hello{Beacon: Beacon{Motion: motion, Route: route, Name: "ridge"}, Direct: true},
-		&HelloAck{Beacon{Route: route}},
+		&HelloAck{Beacon{Route: route, Schedule: &Schedule{Age: time.Hour, Round: 20 * time.Second, Unvouched: Forever, Limit: 5 * time.Second, RouteLimit: MaxRound}}},
 		&LocUpdate{Beacon{Route: &Route{Epoch: 1, Lifetime: Forever, OriginDown: true}}},
 		&SeqRequest{Trail: sampleTrail, Epoch: 2, Seq: 300, Sure: true},
 		&SeqReply{Trail: sampleTrail, Beacon: Beacon{Route: route}, Sure: true},

@@ -7,6 +7,7 @@ package fetch
 
 import (
 	"slices"
+	"time"
 
 	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/engine/transfer"
@@ -34,6 +35,8 @@ const (
 type Host interface {
 	// Connected reports whether there is a route to an AP.
 	Connected() bool
+	// Patience returns the constant of that name, and more if the route dozes.
+	Patience() time.Duration
 	// WayRound returns the path on which to ask, after wrong bytes have come along path so many times.
 	WayRound(path wire.Path, times int) wire.Path
 	// Spoiled counts a part that has failed its hash.

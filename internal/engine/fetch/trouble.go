@@ -89,13 +89,13 @@ func (s *Stream) askAgain() bool {
 	case s.unanswered():
 		s.Close()
 		s.reader.Stalled(s.progressAt)
-	case s.f.clock.Since(s.progressAt) < Patience:
+	case s.f.clock.Since(s.progressAt) < s.f.host.Patience():
 		if connected {
 			s.Path, s.Island = nil, false
 		}
 		s.timer.After(retryPause)
 	case connected:
-		s.fail(fresh.Timeout, fmt.Sprintf("the rest of this version did not come within %v", Patience))
+		s.fail(fresh.Timeout, fmt.Sprintf("the rest of this version did not come within %v", s.f.host.Patience()))
 	default:
 		s.fail(fresh.NoRoute, "no AP is in reach")
 	}

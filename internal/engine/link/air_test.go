@@ -163,6 +163,9 @@ func (n *node) Drained(wire.Addr, wire.Tag) {}
 
 func (n *node) Crowd() int { return n.crowd }
 
+func (n *node) Wakes(wire.Addr) clock.Time       { return 0 }
+func (n *node) WorthTrying(wire.Addr) clock.Time { return 0 }
+
 func (n *node) Silent(wire.Addr) { n.silent = append(n.silent, n.air.clock.Now()) }
 
 func small(id int) wire.Message { return &wire.PolicyRequest{Nonce: wire.Nonce(id)} }

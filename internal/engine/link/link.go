@@ -3,8 +3,8 @@
 // It packs them into frames, splits those that are too long, repairs losses where they
 // happen (sender.go), and times what arrives (timing.go). It keeps the driver's queue short
 // (window.go), decides what goes next (queue.go) and when (turns.go), broadcasts what several
-// neighbours want (share.go), and notices when one has stopped answering (silence.go). A packet
-// socket offers none of this: it never says whether the radio got a frame through.
+// neighbours want (share.go), and notices when one has stopped answering (silence.go) or dozes (waking.go).
+// A packet socket offers none of this: it never says whether the radio got a frame through.
 package link
 
 import (
@@ -30,6 +30,9 @@ type Host interface {
 	Drained(neighbour wire.Addr, tag wire.Tag)
 	// Crowd returns how many neighbours share the channel.
 	Crowd() int
+	// Wakes returns when a neighbour is sure to be awake, and WorthTrying when it may be. Either may be now.
+	Wakes(neighbour wire.Addr) clock.Time
+	WorthTrying(neighbour wire.Addr) clock.Time
 }
 
 // Links is a node's links to all its neighbours.
@@ -246,6 +249,7 @@ func (l *Links) peer(addr wire.Addr) *peer {
 		}
 		n = &peer{addr: addr}
 		n.out.timer = l.clock.Timer(func() { l.probe(n) })
+		n.out.waking = l.clock.Timer(func() { l.woke(n) })
 		n.in.timer = l.clock.Timer(func() { l.sendReceipt(n) })
 		l.peers[addr] = n
 	}
@@ -255,7 +259,7 @@ func (l *Links) peer(addr wire.Addr) *peer {
 
 func (l *Links) dropIdle() {
 	for addr, n := range l.peers {
-		if l.clock.Since(n.used) > senderMemory && !n.out.timer.Pending() && !n.ready && len(n.out.bodies) == 0 {
+		if l.clock.Since(n.used) > senderMemory && !n.out.timer.Pending() && !n.out.waking.Pending() && !n.ready && len(n.out.bodies) == 0 {
 			delete(l.peers, addr)
 		}
 	}
@@ -266,6 +270,7 @@ func (l *Links) Stop() {
 	for _, n := range l.peers {
 		n.in.timer.Stop()
 		n.out.timer.Stop()
+		n.out.waking.Stop()
 	}
 	l.yield.timer.Stop()
 	l.broadcastTimer.Stop()

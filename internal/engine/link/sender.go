@@ -26,7 +26,9 @@ type sender struct {
 
 	progress clock.Time // when the neighbour was last known to hear us
 	probes   int        // since then
+	excused  int        // of those, how many the neighbour may have slept through
 	timer    *clock.Timer
+	waking   *clock.Timer // pending while all waits for that
 
 	lossyUntil clock.Time // a packet was lost not long before
 }
@@ -90,6 +92,9 @@ func (s *sender) hasNumbers() bool {
 // sendUrgent sends n one repair, or else one packet of small messages. It reports false if it has neither.
 func (l *Links) sendUrgent(n *peer) bool {
 	s := &n.out
+	if len(s.small)+len(s.inFlight) == 0 || l.sleeps(n) {
+		return false
+	}
 	if i := slices.IndexFunc(s.inFlight, func(p *sent) bool { return p.lost }); i >= 0 {
 		l.repeat(n, s.inFlight[i])
 		return true
@@ -124,13 +129,13 @@ func (l *Links) sendBody() bool {
 // takesBodies holds back a neighbour that is late with its receipts, since a driver may queue for each apart.
 func (l *Links) takesBodies(n *peer) bool {
 	s := &n.out
-	return s.probes <= 1 && s.hasNumbers() && float64(len(s.inFlight)) < 2*max(n.pace.frames(longQueue), block)
+	return s.probes <= 1 && s.hasNumbers() && float64(len(s.inFlight)) < 2*max(n.pace.frames(longQueue), block) && !l.sleeps(n)
 }
 
 func (l *Links) sendNew(n *peer, p *sent, ackNow bool) {
 	s := &n.out
 	if len(s.inFlight) == 0 {
-		s.progress, s.probes = l.clock.Now(), 0
+		s.progress, s.probes, s.excused = l.clock.Now(), 0, 0
 	}
 	p.seq, p.since = s.nextSeq, l.clock.Now()
 	s.nextSeq++
@@ -200,7 +205,7 @@ func (l *Links) handleReceipt(n *peer, r wire.Receipt) {
 	if blackHole && n.mtu.run > 0 {
 		n.mtu = pathMTU{limit: MinMTU}
 	}
-	s.progress, s.probes = l.clock.Now(), 0
+	s.progress, s.probes, s.excused = l.clock.Now(), 0, 0
 	if len(s.inFlight) == 0 {
 		s.timer.Stop()
 		l.window.release(l.clock.Now(), s.mark) // only probes can be left, and nothing may follow to show that they have gone

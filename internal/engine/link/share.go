@@ -108,7 +108,7 @@ func (l *Links) share(b *body) bool {
 }
 
 func (l *Links) canShare(b *body, w *outgoing) bool {
-	return w != nil && !w.repair && w.next.Count == 0 && l.clock.Now() >= b.to.excludedUntil && l.mtuTo(b.to) == maxMTU
+	return w != nil && !w.repair && w.next.Count == 0 && l.clock.Now() >= b.to.excludedUntil && l.mtuTo(b.to) == maxMTU && !l.sleeps(b.to)
 }
 
 // broadcast sends m now. Nothing acknowledges it, so an empty packet follows now and then to get a receipt.

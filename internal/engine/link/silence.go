@@ -59,15 +59,22 @@ func (l *Links) probe(n *peer) {
 	if n.heard > s.progress {
 		allowed, trouble = 2*allowed, busyTime // it is more likely busy than deaf
 	}
-	if s.probes >= allowed {
+	dozing := l.host.Wakes(n.addr) > l.clock.Now()
+	switch {
+	case s.probes-s.excused >= allowed:
 		l.giveUp(n)
 		return
+	case dozing && s.excused >= dozingProbes:
+		l.awaitWaking(n)
+		return
+	case dozing:
+		s.excused++
 	}
 	if s.probes > 0 {
 		l.window.release(l.clock.Now(), s.mark) // the other neighbours need not wait for this one
 	}
 	s.probes++
-	if quiet := l.clock.Since(s.progress); quiet >= trouble && l.host.Crowd() <= smallCrowd {
+	if quiet := l.clock.Since(s.progress); quiet >= trouble && s.excused == 0 && l.host.Crowd() <= smallCrowd {
 		l.timeSilence(n, quiet)
 	}
 	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
@@ -91,13 +98,19 @@ func (l *Links) giveUp(n *peer) {
 	}
 	l.window.release(l.clock.Now(), s.mark)
 	s.timer.Stop()
-	*s = sender{nextSeq: s.nextSeq, txNum: s.txNum, timer: s.timer}
+	s.waking.Stop()
+	*s = sender{nextSeq: s.nextSeq, txNum: s.txNum, timer: s.timer, waking: s.waking}
 	l.host.Silent(n.addr)
 }
 
 // Heard notes a genuine frame of any kind from a neighbour.
 func (l *Links) Heard(from wire.Addr) {
-	if n := l.peers[from]; n != nil {
-		n.heard = l.clock.Now()
+	n := l.peers[from]
+	if n == nil {
+		return
+	}
+	n.heard = l.clock.Now()
+	if n.out.waking.Pending() {
+		l.woke(n)
 	}
 }

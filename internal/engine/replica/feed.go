@@ -144,7 +144,7 @@ func (f *feed) send() {
 	case q == nil:
 		f.ask(f.Interval)
 	default:
-		if f.failure == nil && f.Clock.Since(q.heard) >= lastWait-firstWait {
+		if f.failure == nil && f.Clock.Since(q.heard) >= f.host.Patience()-firstWait {
 			f.fail(fresh.Timeout, "there is a route to an AP, but it has not answered")
 		}
 		f.host.Send(route, &wire.SnapshotRequest{Nonce: q.nonce, Mount: f.mount, MaxLag: q.maxLag})

@@ -29,6 +29,8 @@ type Host interface {
 	Hear(*wire.Lineage)
 	// Standing says whether the AP of a mount can be asked. The failure is nil only if it can.
 	Standing(mount string) (Standing, *fresh.Failure)
+	// Patience returns how long that AP has to answer.
+	Patience() time.Duration
 	// Subscribe sets the mounts whose snapshots are to come as news.
 	Subscribe(mounts []string)
 

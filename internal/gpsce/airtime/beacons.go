@@ -34,13 +34,19 @@ func (e *Estimator) Beacon(from wire.Addr, count uint8, broadcast bool) {
 	}
 }
 
+// SkipBeacons has those that were made since the last not count as missed.
+func (e *Estimator) SkipBeacons(from wire.Addr) { e.record(from).beacons.known = false }
+
 // take reports whether the link has changed.
 func (b *beacons) take(count uint8, broadcast bool) bool {
 	made := count - b.count
-	if !b.known || made > recentBeacons {
-		known := b.known
+	if !b.known {
+		b.count, b.known = count, true
+		return false
+	}
+	if made > recentBeacons {
 		*b = beacons{count: count, known: true}
-		return known
+		return true
 	}
 	b.count = count
 	for i := range made {

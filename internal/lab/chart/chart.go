@@ -4,7 +4,9 @@ package chart
 
 import (
 	"bytes"
+	"cmp"
 	"image/color"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -38,7 +40,20 @@ type Panel struct {
 	Title, YLabel string
 	Points        [][]Point // by series, then by tick
 	Ceiling       float64   // that no value can pass, such as 100%; 0 for none
-	MayBeLog      bool      // its means get a logarithmic axis if they lie far apart
+	XLabel        string
+	Across        [][]float64 // if not nil, where each point lies on an axis of the panel's own, which XLabel names
+	MayBeLog      bool        // its means get a logarithmic axis if they lie far apart
+}
+
+// Against returns a panel of p's points, each placed across by the mean of the same point in other.
+func (p Panel) Against(other Panel) Panel {
+	p.XLabel, p.Across = other.YLabel, make([][]float64, len(other.Points))
+	for i, series := range other.Points {
+		for _, point := range series {
+			p.Across[i] = append(p.Across[i], point.Mean)
+		}
+	}
+	return p
 }
 
 // Point is a mean and half the width of its interval. Either may be NaN, and is then not drawn.
@@ -96,30 +111,49 @@ func (f Figure) plot(panel Panel) *plot.Plot {
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
 		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding, axis.Padding = sans(10), sans(9), 3, 0
 	}
+	height := f.alike(panel).setScale(&p.Y)
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
+	p.Add(grid)
+	across := panel.Across
+	if across == nil {
+		across = f.setTicks(&p.X)
+	} else {
+		most := 0.0
+		for _, x := range slices.Concat(across...) {
+			if x > most { // which NaN is not
+				most = x
+			}
+		}
+		p.X.Label.Text, p.X.Min, p.X.Max = panel.XLabel, -most*dodge, cmp.Or(most, 1)*(1+dodge)
+	}
+	for i, s := range f.Series {
+		p.Add(curve{s.Style, across[i], panel.Points[i], height})
+	}
+	return p
+}
+
+// setTicks returns where the points of each series lie.
+func (f Figure) setTicks(axis *plot.Axis) (across [][]float64) {
 	var ticks plot.ConstantTicks
 	for _, t := range f.Ticks {
 		ticks = append(ticks, plot.Tick{Value: t.At, Label: t.Label})
 	}
 	first, last := f.Ticks[0].At, f.Ticks[len(f.Ticks)-1].At
-	span := last - first
-	if span == 0 {
-		span = 1
-	}
+	span := cmp.Or(last-first, 1)
 	apart := span * dodge
 	for i := 1; i < len(f.Ticks); i++ { // the points of one tick stay clear of the next tick's
 		apart = min(apart, (f.Ticks[i].At-f.Ticks[i-1].At)/float64(2*len(f.Series)))
 	}
 	margin := apart*float64(len(f.Series))/2 + span*dodge
-	p.X.Tick.Marker, p.X.Min, p.X.Max = ticks, first-margin, last+margin
-	height := f.alike(panel).setScale(&p.Y)
-
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = nil, color.Gray{Y: 225}
-	p.Add(grid)
-	for i, s := range f.Series {
-		p.Add(curve{s.Style, f.Ticks, panel.Points[i], (float64(i) - float64(len(f.Series)-1)/2) * apart, height})
+	axis.Tick.Marker, axis.Min, axis.Max = ticks, first-margin, last+margin
+	across = make([][]float64, len(f.Series))
+	for i := range across {
+		for _, t := range f.Ticks {
+			across[i] = append(across[i], t.At+(float64(i)-float64(len(f.Series)-1)/2)*apart)
+		}
 	}
-	return p
+	return across
 }
 
 // alike gathers the points of all panels that show what this one does, so that they get one scale.

@@ -11,25 +11,26 @@ import (
 // curve plots one series. gonum's own plotters refuse NaN, and do not clip error bars.
 type curve struct {
 	style  Style
-	ticks  []Tick
+	across []float64
 	points []Point
-	shift  float64
 	height scale
 }
+
+func (l curve) has(i int) bool { return !math.IsNaN(l.points[i].Mean + l.across[i]) }
 
 func (l curve) Plot(c draw.Canvas, p *plot.Plot) {
 	const halfCap = 2
 	toX, toY := p.Transforms(&c)
 	line, bar := l.style.line(), draw.LineStyle{Color: l.style.line().Color, Width: 0.6}
 	at := func(i int) vg.Point {
-		return vg.Point{X: toX(l.ticks[i].At + l.shift), Y: toY(l.height(l.points[i].Mean))}
+		return vg.Point{X: toX(l.across[i]), Y: toY(l.height(l.points[i].Mean))}
 	}
 	for i, point := range l.points {
-		if math.IsNaN(point.Mean) {
+		if !l.has(i) {
 			continue
 		}
 		here := at(i)
-		if i > 0 && !math.IsNaN(l.points[i-1].Mean) {
+		if i > 0 && l.has(i-1) {
 			c.StrokeLines(line, []vg.Point{at(i - 1), here})
 		}
 		if point.Half > 0 {

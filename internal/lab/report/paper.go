@@ -33,12 +33,13 @@ func (s Settings) and(more Settings) Settings { return s + " " + more }
 
 // Figure is a sweep of one key, with a line for each series in each panel.
 type Figure struct {
-	Name   string // the paper's number for it, and a suffix if it is our addition
-	Title  string
-	Set    Settings
-	X      Sweep
-	Series []Series
-	Panels []Panel
+	Name     string // the paper's number for it, and a suffix if it is our addition
+	Title    string
+	Set      Settings
+	X        Sweep
+	Series   []Series
+	Panels   []Panel
+	Tradeoff bool // a last panel plots the first against the second
 }
 
 // Sweep is a horizontal axis. A value that ends in "?" is left out of a coarse report.

@@ -51,6 +51,11 @@ func invalidation() Paper {
 				Name: "17", Title: "Messages", X: updates, Series: []Series{acod, mts, uir, async, per, onetrip},
 				Panels: []Panel{{messages, "caches of 10", small}, {messages, "caches of 100", large}},
 			},
+			{
+				Name: "sleep", Title: "Dozing, which the paper leaves to future work", Series: []Series{acod, mts, uir, async, onetrip},
+				X: sweep("--doze", "nodes.doze", "never 5s 10s? 20s"), Tradeoff: true,
+				Panels: panels(metric("radio_mw", "a node's radio (mW)"), delay, success),
+			},
 		},
 		Claims: []Claim{
 			less("ACOD has less delay than MTS+UIR", delay, acod.Set, uir.Set),

@@ -57,6 +57,9 @@ func (r *Report) chart(s section, f Figure) chart.Figure {
 		}
 		out.Panels = append(out.Panels, drawn)
 	}
+	if f.Tradeoff {
+		out.Panels = append(out.Panels, out.Panels[0].Against(out.Panels[1]))
+	}
 	return out
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/doze"
 	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -59,6 +60,10 @@ func (s *Scenario) keys() keys {
 		"radio.drop":        into(&s.Radio.Drop, chance),
 		"radio.retries":     into(&s.Radio.Retries, whole(1, 100)),
 		"radio.queue":       into(&s.Radio.Queue, whole(1, 10_000)),
+
+		"radio.listen-mw": into(&s.Power.Listening, number(0, 100_000)),
+		"radio.sleep-mw":  into(&s.Power.Asleep, number(0, 100_000)),
+		"radio.rejoin":    into(&s.Power.Rejoin, span(0, doze.LongestRejoin)),
 
 		"radio.standard":   into(&s.Radio.Standard, oneOf(medium.G, medium.N)),
 		"radio.aggregate":  into(&s.Radio.Aggregate, whole(1, 64)),
@@ -143,6 +148,8 @@ func (g *Group) keys() keys {
 		"reads":       into(&g.Reads, boolean),
 		"pin":         into(&g.Pin, prefix),
 		"carry":       into(&g.Carry, boolean),
+		"doze":        into(&g.Doze, orNever(span(doze.MinLimit, maxTime))),
+		"drift-ppm":   into(&g.Drift, number(0, 1000)),
 
 		"write-interval": into(&g.WriteInterval, orNever(span(time.Second, maxTime))),
 		"write-size":     into(&g.WriteSize, size(1, wire.MaxWrite)),

@@ -28,6 +28,7 @@ type Scenario struct {
 
 	Area     Area
 	Radio    medium.Config
+	Power    Power
 	APs      APs
 	Backhaul world.Backhaul // joins the APs, if it has any GFAs
 	Database Database
@@ -47,6 +48,12 @@ type Area struct {
 	mobility.Space
 	Road   float64    // the length of the ring road round the centre
 	Origin *geo.Point // where recorded tracks have their (0, 0); nil for the first fix, or else the first AP
+}
+
+// Power is what a node's radio draws besides its frames, and what a sleep costs it.
+type Power struct {
+	Listening, Asleep float64 // mW
+	Rejoin            time.Duration
 }
 
 // Layout is how APs are placed.
@@ -104,7 +111,9 @@ type Group struct {
 	Carry         bool          // they offer their pins to their neighbours
 	WriteInterval time.Duration // between the writes of each; or Never
 	WriteSize     int64
-	Flood         bool // they take a copy of every write
+	Flood         bool          // they take a copy of every write
+	Doze          time.Duration // their --doze; or Never
+	Drift         float64       // the most ppm by which a clock of theirs is fast or slow
 }
 
 // Database is the items, which are numbered from 0.
@@ -182,6 +191,7 @@ func defaults() *Scenario {
 		Duration: 1000 * time.Second, HelloInterval: 2 * time.Second,
 		Area:     Area{Space: mobility.Space{Width: 1000, Height: 1000}, Road: 3000},
 		Radio:    medium.Defaults(),
+		Power:    Power{Listening: 1090, Asleep: 116, Rejoin: 100 * time.Millisecond},
 		APs:      APs{Count: 1, Layout: Grid},
 		Backhaul: world.DefaultBackhaul(),
 		Database: Database{Items: 1000, Size: 10 << 10, Prefix: "item/"},
@@ -194,7 +204,7 @@ func defaults() *Scenario {
 		common: Group{
 			Name: "n", Count: 20, Mobility: Waypoint, MaxSpeed: 2, MaxPause: 100 * time.Second, Parties: 1, Spread: 40,
 			Offsets: true, GPS: true, Cache: true, CacheBytes: 256 << 20, Reads: true, Carry: true,
-			WriteInterval: Never, WriteSize: 50_000,
+			WriteInterval: Never, WriteSize: 50_000, Doze: Never,
 		},
 	}
 }

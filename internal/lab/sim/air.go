@@ -43,6 +43,8 @@ func (r *run) onEffect(h *world.Host, effect engine.Effect) {
 			r.air.sent[e.Kind].Frames++
 			r.air.sent[e.Kind].Bytes += uint64(len(e.Frame))
 		}
+	case engine.Power:
+		r.switched(h, e.On)
 	case engine.FileWork:
 		r.writes.filed(h, e)
 	case engine.Lookup:

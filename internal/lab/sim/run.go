@@ -45,6 +45,7 @@ type run struct {
 
 	reads   reads
 	air     air
+	radios  []radio // by host
 	routes  measure.Routes
 	misses  misses
 	wires   *wires  // nil without a backhaul
@@ -102,7 +103,7 @@ func newRun(s *scenario.Scenario, seed uint64, trace io.Writer) (*run, error) {
 	r := &run{
 		World: world.New(world.Config{Seed: seed, Medium: s.Medium(), Settings: s.Scheme, HelloInterval: s.HelloInterval, Fleet: s.Writes()}),
 		s:     s, load: workload.New(s, seed), from: clock.Time(s.WarmUp), to: clock.Time(s.WarmUp + s.Duration),
-		goodput: goodput{}, waste: newWaste(),
+		goodput: goodput{}, waste: newWaste(), radios: make([]radio, len(hosts)),
 	}
 	r.trace, r.listener = tracer{w: r.World, out: trace}, newListener(r.Mesh)
 	r.OnEffect, r.Medium.Observe, r.Inbound = r.onEffect, r.onAttempt, r.onArrival
@@ -164,6 +165,7 @@ func (r *run) unfinished() bool {
 func (r *run) metrics() measure.Metrics {
 	m := r.reads.metrics(r.s.Duration)
 	r.air.addTo(m, len(r.Hosts), r.s.Duration)
+	r.addPower(m)
 	r.routes.AddTo(m)
 	m["route_changes"] = measure.Ratio(r.routeChanges, r.s.Duration.Minutes())
 	m["routes_lost"] = float64(r.routesLost)

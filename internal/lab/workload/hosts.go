@@ -44,11 +44,15 @@ func Hosts(s *scenario.Scenario, seed uint64) ([]Host, error) {
 		if !g.Cache {
 			g.CacheBytes = -1
 		}
+		if g.Doze == scenario.Never {
+			g.Doze = 0
+		}
 		for i, track := range tracks {
 			anyGPS = anyGPS || g.GPS
 			nodes = append(nodes, Host{Reads: g.Reads, Pin: g.Pin, WriteEvery: g.WriteInterval, WriteSize: g.WriteSize, Spec: world.Spec{
 				Name: fmt.Sprint(g.Name, i+1), Track: track, NoGPS: !g.GPS, GPSError: g.GPSError,
 				CacheBytes: g.CacheBytes, CacheItems: g.CacheItems, NoOffers: !g.Carry, Floods: g.Flood,
+				Doze: g.Doze, Rejoin: s.Power.Rejoin, Drift: g.Drift * 1e-6 * (2*world.Rand(seed, "drift", len(nodes)).Float64() - 1),
 			}})
 		}
 	}

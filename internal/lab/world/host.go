@@ -43,6 +43,8 @@ type Spec struct {
 	MTU         int           // 0 means 1,500
 	DB          *Database     // that an AP fronts; nil means the world's first
 	WallError   time.Duration // how far its wall clock is ahead
+	Doze        time.Duration // a node's --doze
+	Rejoin      time.Duration // that its radio takes after a sleep
 
 	// Role makes it a box of a roadside network. Of those, only an AP has a radio.
 	Role wire.Role
@@ -58,14 +60,15 @@ type Host struct {
 	// AlterFix, if set, sees each fix before the engine does, and may change or withhold it.
 	AlterFix func(geo.Fix) (geo.Fix, bool)
 
-	w        *World
-	rand     *rand.Rand
-	receiver *mobility.Receiver
-	bootID   cache.BootID
-	booted   clock.Time // in the world's time
-	run      int        // counts starts and stops, so that an old run's events are dropped
-	wake     clock.Time // the earliest flush on the agenda, in the world's time
-	resumes  clock.Time // from a suspend
+	w              *World
+	rand           *rand.Rand
+	receiver       *mobility.Receiver
+	bootID         cache.BootID
+	booted         clock.Time // in the world's time
+	run            int        // counts starts and stops, so that an old run's events are dropped
+	wake           clock.Time // the earliest flush on the agenda, in the world's time
+	resumes        clock.Time // from a suspend
+	linkUp, dozing bool
 
 	trees *chunked.Trees   // of an AP
 	book  *lineage.Book    // likewise
@@ -163,7 +166,11 @@ func (h *Host) Start() {
 			Pins: h.pins, PinInterval: pinInterval, NoOffers: h.NoOffers,
 		})
 	}
+	h.dozing = false
 	h.SetLink(true)
+	if h.Doze > 0 {
+		h.Handle(engine.Doze{Limit: h.Doze})
+	}
 	h.tick()
 }
 
@@ -258,8 +265,26 @@ func (h *Host) SetLink(up bool) {
 	if mtu == 0 {
 		mtu = 1500
 	}
-	h.Station.SetOn(up && h.Engine != nil && h.w.Now() >= h.resumes)
+	h.linkUp = up
+	h.switchRadio()
 	h.Handle(engine.Link{Up: up, Addr: h.Addr, MTU: mtu, BroadcastRate: h.w.Medium.Config().BasicRate})
+}
+
+func (h *Host) switchRadio() {
+	h.Station.SetOn(h.linkUp && !h.dozing && h.Engine != nil && !h.Suspended())
+}
+
+func (h *Host) power(on bool) {
+	if !on {
+		h.dozing = true
+		h.switchRadio()
+		return
+	}
+	h.later(h.Rejoin, func() {
+		h.dozing = false
+		h.switchRadio()
+		h.Handle(engine.Awake{})
+	})
 }
 
 // Suspend freezes the machine for d. Its boot clock runs on.
@@ -271,9 +296,8 @@ func (h *Host) Suspend(d time.Duration) {
 	if h.Station == nil {
 		return
 	}
-	on := h.Station.On()
-	h.Station.SetOn(false)
-	h.later(d, func() { h.Station.SetOn(on) })
+	h.switchRadio()
+	h.later(d, h.switchRadio)
 }
 
 // Suspended reports whether the machine is asleep.
@@ -348,6 +372,8 @@ func (h *Host) perform(effect engine.Effect) {
 		} else {
 			h.Transmit(e)
 		}
+	case engine.Power:
+		h.power(e.On)
 	case engine.Answer:
 		h.answer(e)
 	case engine.Pending: // a modelled reader has no connection to keep alive

@@ -2,6 +2,8 @@ package clock
 
 import (
 	"container/heap"
+	"slices"
+	"sort"
 	"time"
 )
 
@@ -11,6 +13,7 @@ type Clock struct {
 	now    Time
 	timers timerHeap
 	armed  uint64
+	held   Time // see Hold
 }
 
 // Now returns the time last set.
@@ -39,6 +42,20 @@ func (c *Clock) Fire() {
 	}
 }
 
+// Hold has timers wait until t, but for alarms and those that are set for the present.
+// They then run in the order in which they were due. An earlier t frees only those that are set later.
+func (c *Clock) Hold(t Time) {
+	c.held = t
+	due := slices.DeleteFunc(slices.Clone(c.timers), func(timer *Timer) bool { return timer.due >= t })
+	sort.Slice(due, func(i, j int) bool { return due.Less(i, j) })
+	for _, timer := range due {
+		timer.At(timer.due)
+	}
+}
+
+// Alarm returns a stopped timer that Hold does not delay.
+func (c *Clock) Alarm(run func()) *Timer { return &Timer{clock: c, run: run, slot: -1, alarm: true} }
+
 // Timer returns a stopped timer that calls run.
 func (c *Clock) Timer(run func()) *Timer { return &Timer{clock: c, run: run, slot: -1} }
 
@@ -52,6 +69,7 @@ type Timer struct {
 	due   Time
 	order uint64 // breaks ties, so that a run repeats exactly
 	slot  int
+	alarm bool
 }
 
 // At sets the timer for due, replacing any earlier setting.
@@ -59,6 +77,9 @@ func (t *Timer) At(due Time) {
 	if due == Never {
 		t.Stop()
 		return
+	}
+	if due > t.clock.now && !t.alarm {
+		due = max(due, t.clock.held)
 	}
 	t.clock.armed++
 	t.due, t.order = due, t.clock.armed

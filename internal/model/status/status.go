@@ -83,6 +83,10 @@ type Radio struct {
 	Up        bool   `json:"up"`
 	Problem   string `json:"problem,omitempty"`
 
+	OnShare     float64 `json:"on_share"`               // of the time since the daemon started
+	Doze        float64 `json:"doze,omitempty"`         // seconds between wakings
+	DozeProblem string  `json:"doze_problem,omitempty"` // why --doze has no effect
+
 	Mode      string   `json:"mode,omitempty"`      // of a Wi-Fi interface: "ibss", "mesh", "managed" and so on
 	Frequency int      `json:"frequency,omitempty"` // MHz
 	Peers     *int     `json:"peers,omitempty"`     // on 802.11s, the stations one hop away

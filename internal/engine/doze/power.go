@@ -1,0 +1,142 @@
+package doze
+
+import (
+	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
+	"github.com/meshcache/meshcache/internal/wire"
+)
+
+const (
+	// linger is how long a radio stays on after a frame. It is longer than the gap between a link's probes.
+	linger = 700 * time.Millisecond
+	// guard is how much early a radio is on, for the error of clocks.
+	guard = 100 * time.Millisecond
+	// perNode lengthens a waking, so that each node in earshot has its say.
+	perNode = 10 * time.Millisecond
+	// LongestRejoin is the most that is allowed for.
+	LongestRejoin = 2 * time.Second
+	// A node with no route listens through one in so many rounds.
+	leastRounds, mostRounds = 8, 16
+)
+
+type state uint8
+
+const (
+	on state = iota
+	off
+	rejoining
+)
+
+// power is the switch of the radio.
+type power struct {
+	limit time.Duration // of a sleep; zero if it does not doze
+	state state
+	since clock.Time // of that state
+	due   clock.Time // when the timers that wait for the waking run
+	alarm *clock.Timer
+
+	busyUntil  clock.Time
+	nextListen clock.Time
+	rejoin     time.Duration // about the longest that one has lately taken
+
+	started clock.Time
+	slept   time.Duration
+}
+
+// SetLimit says how long the radio may be off at a stretch. Zero keeps it on.
+func (d *Doze) SetLimit(limit time.Duration) {
+	limit = min(limit, wire.MaxRound)
+	if limit == d.limit {
+		return
+	}
+	d.limit, d.inUse = limit, true
+	d.host.Router().Announce()
+	d.Listen()
+	d.awaitTurn()
+	d.review()
+}
+
+// Asleep reports whether the radio is off, or has yet to rejoin.
+func (d *Doze) Asleep() bool { return d.state != on }
+
+// Period returns the time between our wakings, or zero if we do not doze.
+func (d *Doze) Period() time.Duration {
+	if d.limit == 0 {
+		return 0
+	}
+	return d.schedule.period(d.limit)
+}
+
+// OnTime returns how long the radio has been on, and how long it could have been.
+func (d *Doze) OnTime() (awake, all time.Duration) {
+	all = d.clock.Since(d.started)
+	awake = all - d.slept
+	if d.state == off {
+		awake -= d.clock.Since(d.since)
+	}
+	return awake, all
+}
+
+// Used keeps the radio on after a unicast.
+func (d *Doze) Used() { d.stay(linger) }
+
+// Await keeps it on for an answer, which may be for another node.
+func (d *Doze) Await() { d.stay(answerTime) }
+
+// Listen keeps it on through a whole round, so as to meet nodes on any schedule.
+func (d *Doze) Listen() {
+	if d.limit > 0 {
+		d.stay(d.schedule.round + window)
+		d.nextListen = d.clock.Now().Add(d.between(leastRounds*d.schedule.round, mostRounds*d.schedule.round))
+	}
+}
+
+func (d *Doze) stay(span time.Duration) { d.busyUntil = max(d.busyUntil, d.clock.Now().Add(span)) }
+
+// Awake says that the radio has rejoined.
+func (d *Doze) Awake() {
+	if d.state != rejoining {
+		return
+	}
+	d.rejoin = min(max(d.clock.Since(d.since), d.rejoin*7/8), LongestRejoin)
+	d.state = on
+	d.clock.Hold(0)
+	d.host.Router().Slept()
+	if d.clock.Now() > d.due {
+		d.turn.After(0) // our turn has gone by
+	}
+	d.Used()
+	d.review()
+}
+
+func (d *Doze) review() {
+	now := d.clock.Now()
+	switch {
+	case d.state == off:
+		d.slept += now.Sub(d.since)
+		d.state, d.since = rejoining, now
+		d.alarm.Stop()
+		d.host.Power(true)
+	case d.state == on && d.limit > 0:
+		d.sleepIfIdle()
+	}
+}
+
+func (d *Doze) sleepIfIdle() {
+	now, waking := d.clock.Now(), window+guard+time.Duration(d.host.Crowd())*perNode
+	last, next := d.schedule.wakings(now, d.limit)
+	rise := next.Add(-guard - d.rejoin*3/2)
+	switch idle := max(d.busyUntil, last.Add(waking)); {
+	case now < idle:
+		d.alarm.At(idle)
+	case rise.Sub(now) < window || !d.host.OnAir():
+		d.alarm.At(next.Add(waking))
+	default:
+		d.state, d.since, d.due = off, now, next.Add(d.drawTurn())
+		d.clock.Hold(d.due)
+		d.turn.At(d.due)
+		d.alarm.At(rise)
+		d.host.Power(false)
+	}
+}
