@@ -27,6 +27,7 @@ type tortureCommand struct {
 	Scheme   string  `placeholder:"NAME" help:"Run only this scheme. Otherwise each seed chooses, and may switch."`
 	Roadside bool    `help:"Run only roadside networks. Otherwise one seed in five is."`
 	Fleet    bool    `help:"Give every seed a fleet, and most of them revocations. Otherwise half have one."`
+	Doze     bool    `help:"Have nodes doze in every seed. Otherwise they do in about a fifth."`
 	Liar     bool    `help:"Have a member lie throughout every seed. Otherwise one does in about a third."`
 	Trace    bool    `help:"Print every frame, fault, read and write of one seed."`
 }
@@ -37,7 +38,7 @@ func (c tortureCommand) Run(ctx context.Context) error {
 }
 
 func (c tortureCommand) plan() (cfg torture.Config, count int, err error) {
-	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme, Roadside: c.Roadside, Liar: c.Liar, Fleet: c.Fleet}, defaultTortureSeeds
+	cfg, count = torture.Config{Seed: 1, Scheme: c.Scheme, Roadside: c.Roadside, Liar: c.Liar, Fleet: c.Fleet, Doze: c.Doze}, defaultTortureSeeds
 	if c.Seed != nil {
 		cfg.Seed = *c.Seed
 	}
@@ -105,5 +106,6 @@ func printTally(out io.Writer, t torture.Tally, failed int) {
 	fmt.Fprintf(out, "fleet   %d revocations; %d keys handed on\n", t.Revocations, t.KeysGiven)
 	fmt.Fprintf(out, "writes  %d at the APs, and %d of members; %d seen carried\n", t.Writes, t.Posted, t.PostCarried)
 	fmt.Fprintf(out, "frames  %d, of which %d were lies\n", t.Frames, t.Lies)
+	fmt.Fprintf(out, "radios  %d sleeps\n", t.Sleeps)
 	fmt.Fprintf(out, "faults  %d; the longest routing loop lasted %v\n", faults, t.Loop)
 }

@@ -46,6 +46,7 @@ type daemon struct {
 	link    radio.Link    // owned by the loop
 	air     wifi.Report   // likewise
 	contact chan struct{} // likewise; closed at the next frame
+	doze    dozer
 	fleet   fleetFiles
 	files   filing // of the outbox, or a gateway's inbox
 }
@@ -113,6 +114,9 @@ func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(c
 		})
 		return nil
 	})
+	if d.doze.limit > 0 {
+		tasks = append(tasks, d.switchRadio)
+	}
 	if d.rec != nil {
 		tasks = append(tasks, d.sample)
 	}
@@ -129,10 +133,7 @@ func (d *daemon) onLink(l radio.Link) {
 	if l.Up {
 		d.wifi.Look()
 	}
-	d.post(func() {
-		d.link = l
-		d.tellLink()
-	})
+	d.post(func() { d.takeLink(l) })
 }
 
 func (d *daemon) onFrames(frames []radio.Frame) {
@@ -170,7 +171,7 @@ func (d *daemon) AwaitContact(ctx context.Context) error {
 func (d *daemon) status(ctx context.Context) (status.Status, error) {
 	s, err := query(ctx, d.loop, func() status.Status {
 		s := d.engine.Status()
-		s.Radio, s.Since = d.radioStatus(), now().Sub(max(d.since, d.started)).Seconds()
+		s.Radio, s.Since = d.radioStatus(s.Radio), now().Sub(max(d.since, d.started)).Seconds()
 		return s
 	})
 	if err != nil {

@@ -62,7 +62,7 @@ func RunNode(ctx context.Context, cfg config.Node, log *slog.Logger) (err error)
 		scans: map[engine.ReadID]chan<- replica.Listing{}, setups: make(chan status.Setup, 1),
 		drafts: map[string]chan<- error{}, outboxNews: make(chan struct{}),
 	}
-	n.perform = n.performEffect
+	n.perform, n.doze = n.performEffect, dozer{limit: cfg.Doze, switches: make(chan bool, 2)}
 	own := n.engineConfig(k.Mesh)
 	own.Fleet = n.loadFleet()
 	own.Fleet.Private, n.setup = cfg.HidePosition, own.Fleet.Saved.Setup
@@ -125,6 +125,8 @@ func (n *node) performEffect(effect engine.Effect) {
 		n.reply(e.ID, engine.Answer{Chunks: e.List, Failure: e.Failure})
 	case engine.Pending:
 		n.readers[e.ID].tellPending()
+	case engine.Power:
+		n.power(e)
 	case engine.Watched:
 		n.endWatch(e)
 	case engine.Keep: // like Drop, it only queues the change for the store's writer

@@ -22,6 +22,7 @@ func (d *daemon) onWiFi(r wifi.Report) {
 func (d *daemon) tellLink() {
 	l := d.link
 	d.handle(engine.Link{Up: l.Up, Addr: l.Addr, MTU: l.MTU, BroadcastRate: d.broadcastRate(), FullDuplex: d.fullDuplex()})
+	d.reviewDoze()
 }
 
 // fullDuplex takes anything but a cable for a radio, unless the operator has said otherwise.
@@ -42,11 +43,12 @@ func (d *daemon) broadcastRate() float64 {
 	return cmp.Or(d.cfg.WiFiRate, lowest).BitsPerSecond()
 }
 
-// radioStatus runs on the loop.
-func (d *daemon) radioStatus() status.Radio {
+// radioStatus adds to the engine's part of it, and runs on the loop.
+func (d *daemon) radioStatus(engines status.Radio) status.Radio {
 	s := status.Radio{
 		Interface: d.cfg.Iface, Up: d.link.Up, Problem: cmp.Or(d.wifi.Problem(), d.link.Problem),
 		Mode: string(d.air.Mode), Frequency: d.air.Frequency,
+		OnShare: engines.OnShare, Doze: engines.Doze, DozeProblem: d.doze.problem,
 	}
 	if reach := d.air.Reach; reach != nil {
 		s.Peers = new(len(reach.Direct))

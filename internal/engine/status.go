@@ -19,6 +19,7 @@ import (
 // BlankStatus returns a status whose lists and counters are empty, not null, with the configured range.
 func (c *Core) BlankStatus() status.Status {
 	return status.Status{
+		Radio:      status.Radio{OnShare: 1},
 		Neighbours: []status.Neighbour{}, Transfers: []status.Transfer{}, Counters: newCounters().report(),
 		Protocol: wire.Version, OtherVersions: []status.Foreigner{}, DuplicateAddresses: []string{},
 		Range: status.Range{Metres: math.Round(c.cfg.Range), Auto: c.cfg.LearnRange},
@@ -46,8 +47,7 @@ func (n *network) tables() []Table {
 func (n *network) status() status.Status {
 	now, s := n.clock.Now(), n.BlankStatus()
 	s.Counters = n.count.report()
-	awake, all := n.doze.OnTime()
-	s.Radio.OnShare, s.Radio.Doze = float64(awake+1)/float64(all+1), n.doze.Period().Seconds()
+	s.Radio.OnShare, s.Radio.Doze = n.doze.OnShare(), n.doze.Period().Seconds()
 	if addr := n.link.Addr; !addr.IsZero() {
 		s.Address = addr.String()
 	}

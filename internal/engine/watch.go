@@ -57,7 +57,7 @@ func (ws *watches) begin(e Watch) {
 	}
 	switch {
 	case t == nil || t.heard == 0:
-		w.timer.Within(e.Poll)
+		w.timer.Within(max(e.Poll, ws.net.doze.RouteSleep())) // or the route would never sleep
 	case w.readAt < t.newsAt || w.read.Hash != e.Known.Hash || w.read.Absent != e.Known.Absent:
 		w.timer.At(max(now, w.readAt.Add(newsGap)))
 	}

@@ -75,10 +75,24 @@ func link(f Facts) Finding {
 		return fail(f.Iface+" is down or has no carrier", "run `sudo ip link set "+f.Iface+" up`, and check its cable")
 	case w == nil:
 		return ok(f.Iface + " is up")
+	case f.Daemon != nil && f.Daemon.Radio.Doze > 0 && !w.Carrier:
+		return ok(f.Iface + " is asleep")
 	case !meshes(w.Mode):
 		return warn(fmt.Sprintf("%s is in %s mode, where all frames pass through an access point", f.Iface, w.Mode), setUp)
 	}
 	return ok(fmt.Sprintf("%s is in %s mode on %d MHz", f.Iface, w.Mode, w.Frequency))
+}
+
+func doze(f Facts) Finding {
+	switch d := f.Daemon; {
+	case d == nil:
+		return skip("no daemon answers")
+	case d.Radio.DozeProblem != "":
+		return warn("this node does not doze: "+d.Radio.DozeProblem, "mend that and restart the daemon, or remove doze from its settings")
+	case d.Radio.Doze > 0:
+		return ok(fmt.Sprintf("the radio wakes every %g s, and has been on for %.0f%% of the time", d.Radio.Doze, 100*d.Radio.OnShare))
+	}
+	return skip("the radio is always on")
 }
 
 func backhaul(f Facts) Finding {

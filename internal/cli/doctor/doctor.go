@@ -105,6 +105,7 @@ var checks = []struct {
 	{"exposure", exposure},
 	{"forwarding", onWiFi(forwarding)},
 	{"cell", onWiFi(cell)},
+	{"doze", doze},
 	{"address", address},
 	{"frames", frames},
 	{"key", key},

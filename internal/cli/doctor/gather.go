@@ -53,7 +53,7 @@ func Gather(ctx context.Context, cfg config.Common, running *status.Status, wait
 			f.GPS.Source, f.GPS.Problem = awaitFix(ctx, cfg, wait)
 		}
 		both.Wait()
-	} else {
+	} else if running.Radio.Doze == 0 {
 		f.Air = f.Air.completed(func(rest time.Duration) Air { return listen(ctx, f.Iface, cfg.Keys, cfg.State, min(wait, rest)) })
 	}
 	return f

@@ -50,6 +50,7 @@ func exposeState(e *exposition, s status.Status) {
 		e.gauge("outbox_carrying", "Writes that this node holds for others.", float64(o.Carrying))
 	}
 	e.gauge("radio_up", "Whether the mesh interface is up.", oneIf(s.Radio.Up))
+	e.gauge("radio_on_ratio", "Share of the time since the start that dozing has left the radio on.", s.Radio.OnShare)
 	e.gauge("gps_fix", "Whether the position is known.", oneIf(s.GPS.Motion != nil))
 	if m := s.GPS.Motion; m != nil {
 		e.gauge("gps_error_meters", "Likely error of the position.", m.Error)

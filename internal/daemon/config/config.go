@@ -54,6 +54,7 @@ type Node struct {
 	CacheItems  int           `type:"count" placeholder:"N" default:"0" help:"Most items that the cache holds; 0 for no limit."`
 	OutboxSize  int64         `type:"size" placeholder:"SIZE" default:"256MiB" help:"Most that this node's own writes take until they are committed, and again those that it carries."`
 	PinInterval time.Duration `type:"period" placeholder:"TIME" default:"1m" help:"How long a pin waits for news before it asks the gateway, and the pace at which areas on sites are checked."`
+	Doze        time.Duration `type:"sleep" placeholder:"TIME" default:"0s" help:"Take the interface down for up to this long at a stretch, to save power; 0s for never."`
 
 	Offline      Offline             `type:"offline" placeholder:"WHAT" default:"refuse" help:"With no current copy to be had: refuse a request that sets no limit, or serve it the newest copy."`
 	FreshnessFor []api.FreshnessRule `type:"rules" placeholder:"PREFIX=LIST" help:"Directives in place of --freshness for the keys under a prefix, as in tiles/=max-age=86400. May be repeated."`

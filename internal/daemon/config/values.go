@@ -42,6 +42,7 @@ func valueTypes() []kong.Option {
 		valueType("frequency", parseFrequency),
 		valueType("bssid", parseBSSID),
 		valueType("bitrate", parseBitRate),
+		valueType("sleep", parseSleep),
 		valueType("period", durationWithin(10*time.Millisecond, time.Hour)),
 		valueType("directives", fresh.ParseStrict),
 		valueType("offline", parseOffline),

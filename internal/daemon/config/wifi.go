@@ -7,7 +7,9 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"time"
 
+	"github.com/meshcache/meshcache/internal/engine/doze"
 	"github.com/meshcache/meshcache/internal/host/wifi"
 	"github.com/meshcache/meshcache/internal/wire"
 )
@@ -36,6 +38,14 @@ func parseRange(s string) (float64, error) {
 		return 0, errors.New("want a number of metres from 1 to 100000, or auto")
 	}
 	return m, nil
+}
+
+func parseSleep(s string) (time.Duration, error) {
+	d, err := durationWithin(0, time.Hour)(s)
+	if d != 0 && d < doze.MinLimit {
+		return 0, fmt.Errorf("want %v or more, or 0s for never", doze.MinLimit)
+	}
+	return d, err
 }
 
 func parseMode(s string) (wifi.Mode, error) {

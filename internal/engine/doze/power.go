@@ -68,14 +68,13 @@ func (d *Doze) Period() time.Duration {
 	return d.schedule.period(d.limit)
 }
 
-// OnTime returns how long the radio has been on, and how long it could have been.
-func (d *Doze) OnTime() (awake, all time.Duration) {
-	all = d.clock.Since(d.started)
-	awake = all - d.slept
+// OnShare returns how much of the time the radio has been on.
+func (d *Doze) OnShare() float64 {
+	slept := d.slept
 	if d.state == off {
-		awake -= d.clock.Since(d.since)
+		slept += d.clock.Since(d.since)
 	}
-	return awake, all
+	return 1 - float64(slept)/float64(max(d.clock.Since(d.started), 1))
 }
 
 // Used keeps the radio on after a unicast.
@@ -99,7 +98,7 @@ func (d *Doze) Awake() {
 	if d.state != rejoining {
 		return
 	}
-	d.rejoin = min(max(d.clock.Since(d.since), d.rejoin*7/8), LongestRejoin)
+	d.rejoin = min(max(d.clock.Since(d.since), d.rejoin), LongestRejoin)
 	d.state = on
 	d.clock.Hold(0)
 	d.host.Router().Slept()
@@ -126,17 +125,19 @@ func (d *Doze) review() {
 func (d *Doze) sleepIfIdle() {
 	now, waking := d.clock.Now(), window+guard+time.Duration(d.host.Crowd())*perNode
 	last, next := d.schedule.wakings(now, d.limit)
-	rise := next.Add(-guard - d.rejoin*3/2)
-	switch idle := max(d.busyUntil, last.Add(waking)); {
-	case now < idle:
+	if idle := max(d.busyUntil, last.Add(waking)); now < idle {
 		d.alarm.At(idle)
-	case rise.Sub(now) < window || !d.host.OnAir():
-		d.alarm.At(next.Add(waking))
-	default:
-		d.state, d.since, d.due = off, now, next.Add(d.drawTurn())
-		d.clock.Hold(d.due)
-		d.turn.At(d.due)
-		d.alarm.At(rise)
-		d.host.Power(false)
+		return
 	}
+	rise := next.Add(-guard - d.rejoin*3/2)
+	d.rejoin -= d.rejoin / 8 // even if it leaves no time to sleep, and so is never measured again
+	if rise.Sub(now) < window || !d.host.OnAir() {
+		d.alarm.At(next.Add(waking))
+		return
+	}
+	d.state, d.since, d.due = off, now, next.Add(d.drawTurn())
+	d.clock.Hold(d.due)
+	d.turn.At(d.due)
+	d.alarm.At(rise)
+	d.host.Power(false)
 }

@@ -17,7 +17,7 @@ const (
 	// Schedules whose wakings are closer than slack are one.
 	slack = window / 3
 	// maxDrift is how fast two clocks may part.
-	maxDrift = 200e-6
+	maxDrift = 1e-3
 )
 
 // schedule is a waking at its origin, and then one each round. Nodes that may sleep for less

@@ -38,11 +38,12 @@ type Frame struct {
 
 // Radio is one interface. Its methods are safe for concurrent use.
 type Radio struct {
-	iface string
-	log   *slog.Logger
-	queue chan Frame
-	up    atomic.Bool
-	drops atomic.Uint64
+	iface  string
+	log    *slog.Logger
+	queue  chan Frame
+	up     atomic.Bool
+	drops  atomic.Uint64
+	hushed atomic.Bool
 
 	reach    atomic.Pointer[Reach]
 	indirect atomic.Uint64
@@ -74,6 +75,9 @@ func (r *Radio) enqueue(f Frame) {
 	}
 }
 
+// Hush keeps changes of the link out of the log, while they are the caller's own doing.
+func (r *Radio) Hush(hushed bool) { r.hushed.Store(hushed) }
+
 // Drops counts the frames that could not be sent, and those received that were
 // too long to take whole.
 func (r *Radio) Drops() uint64 { return r.drops.Load() }
@@ -97,9 +101,11 @@ func (r *Radio) Run(ctx context.Context, onLink func(Link), onFrames func([]Fram
 			return
 		}
 		told = l
-		if l.Up {
+		switch {
+		case r.hushed.Load():
+		case l.Up:
 			r.log.Info("link is up", "addr", l.Addr.String(), "mtu", l.MTU)
-		} else {
+		default:
 			r.log.Warn("link is down", "problem", l.Problem)
 		}
 		onLink(l)

@@ -45,6 +45,7 @@ type Keeper struct {
 	conn     *Conn
 	ticker   *time.Ticker // of Run; stopped while idle
 	idle     bool         // the interface is not Wi-Fi, and needs no polling
+	asleep   bool         // see Sleep
 	detours  detours
 	joined   int // the index of the interface that we last joined
 	joinedAt time.Time
@@ -72,7 +73,7 @@ func (k *Keeper) Run(ctx context.Context) error {
 			k.mu.Unlock()
 			return nil
 		}
-		if !k.idle {
+		if !k.idle && !k.asleep {
 			k.step(k.want.Wanted())
 		}
 		k.mu.Unlock()

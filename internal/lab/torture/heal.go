@@ -37,7 +37,7 @@ func (r *run) heal() {
 	if r.team != nil {
 		r.team.approveStragglers()
 	}
-	r.await(homeward+settling, func() bool { return false })
+	r.await(homeward+settling+3*r.nap, func() bool { return false })
 	if r.team != nil {
 		r.team.awaitApprovals()
 	}
@@ -60,6 +60,7 @@ func (r *run) heal() {
 		r.team.check()
 	}
 	r.checkFollowers()
+	r.checkSleep()
 	r.checkPins()
 	complete := slices.DeleteFunc(slices.Clone(r.pinners), func(p *pinner) bool { return p.differs() != "" })
 	if len(complete) > 0 && r.failure == nil {

@@ -31,6 +31,7 @@ const (
 	LetIn           Check = "let-in"
 	WriteLost       Check = "write-lost"
 	WrongWrite      Check = "wrong-write"
+	WrongSleep      Check = "wrong-sleep"
 	Panic           Check = "panic"
 )
 
@@ -54,6 +55,9 @@ func (f *Failure) Replay() string {
 	}
 	if f.Roadside {
 		command += " --roadside"
+	}
+	if f.Doze {
+		command += " --doze"
 	}
 	if f.Liar {
 		command += " --liar"
@@ -88,6 +92,7 @@ type Tally struct {
 	Frames      int
 	Parity      int // frames of it
 	Cancels     int
+	Sleeps      int            // of radios
 	Lies        int            // frames that a member altered or dropped
 	Faults      map[string]int // by name
 	Loop        time.Duration  // the longest that a routing loop lasted
@@ -114,6 +119,7 @@ func (t *Tally) add(u Tally) {
 	t.PostCarried += u.PostCarried
 	t.Parity += u.Parity
 	t.Cancels += u.Cancels
+	t.Sleeps += u.Sleeps
 	t.Writes += u.Writes
 	t.Frames += u.Frames
 	t.Lies += u.Lies

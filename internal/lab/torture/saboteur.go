@@ -66,6 +66,9 @@ func (r *run) scheduleFaults() {
 	if r.roadside {
 		kinds = slices.Concat(faults, roadsideFaults)
 	}
+	if r.nap > 0 {
+		kinds = slices.Concat(kinds, sleepFaults)
+	}
 	for i, f := range kinds {
 		if i == len(faults) {
 			share = 0.6

@@ -83,7 +83,7 @@ func (r *run) populate(rng dice) {
 		if !spec.AP && rng.chance(small) {
 			spec.CacheItems, spec.CacheBytes = rng.IntN(3), pick[int64](rng, -1, 0, 0, 3000, 40_000, 250_000)
 		}
-		r.add(spec)
+		r.add(r.perhapsDozing(spec))
 	}
 }
 

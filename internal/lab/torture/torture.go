@@ -27,6 +27,7 @@ type Config struct {
 	Roadside bool      // behind a server, a home agent and GFAs; otherwise only some seeds are
 	Liar     bool      // with a member that lies throughout the storm; otherwise only some seeds have one
 	Fleet    bool      // with a fleet, and often revocations; otherwise only some seeds have one
+	Doze     bool      // with nodes that doze; otherwise only some seeds have them
 	Trace    io.Writer // if set, takes a line for each frame, fault, read and write
 }
 
@@ -40,6 +41,7 @@ type run struct {
 	calm    clock.Time // when the storm ends
 
 	mesh
+	sleep
 	policy    policy
 	air       *air
 	workload  *workload
@@ -101,6 +103,7 @@ func (r *run) build() {
 	r.log("seed %d: %.0f s of faults, a %s radio with a %s queue at up to %g Mbit/s (0 is ideal), shared database %t, folder %t",
 		r.cfg.Seed, r.calm.Seconds(), radio.Model, radio.Discipline, radio.BitRate/1e6, shared, r.DB.Folder)
 	r.log("settings %+v", r.Settings)
+	r.chooseSleep()
 	r.addFillers()
 	r.populate(rng)
 	r.fronts = r.aps
@@ -161,6 +164,8 @@ func (r *run) observe(h *world.Host, effect engine.Effect) {
 		} else {
 			r.log("%s has no route", h.Name)
 		}
+	case engine.Power:
+		r.switched(h, e.On)
 	case engine.PinChanged:
 		r.notePin(h, e.Status)
 	case engine.SchemeChanged:

@@ -303,6 +303,9 @@ func (h *Host) Suspend(d time.Duration) {
 // Suspended reports whether the machine is asleep.
 func (h *Host) Suspended() bool { return h.w.Now() < h.resumes }
 
+// Resumes returns when its last suspend ends or ended.
+func (h *Host) Resumes() clock.Time { return h.resumes }
+
 // Clock returns the time on the host's own boot clock.
 func (h *Host) Clock() clock.Time {
 	up := h.w.Since(h.booted)

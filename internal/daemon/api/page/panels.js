@@ -8,7 +8,7 @@ const JUST_HEARD = 5; // seconds
 
 function reachTile(s, parent, name) {
   if (!s.connected) return tile('route', 'Gateway', 'cut off', 'bad', `for ${duration(s.since)}`);
-  return tile('route', 'Gateway', count(s.hops, 'hop'), parent?.heard_ago < JUST_HEARD ? 'good' : '', `in reach for ${duration(s.since)}`,
+  return tile('route', 'Gateway', count(s.hops, 'hop'), parent?.heard_ago < JUST_HEARD + (s.radio.doze ?? 0) ? 'good' : '', `in reach for ${duration(s.since)}`,
     `via ${name(s.via)}${parent ? `, heard ${duration(parent.heard_ago)} ago` : ''}`);
 }
 
@@ -53,11 +53,12 @@ function drawSummary(s, name, fleet) {
   show('build', [s.scheme, s.radio.interface, `up ${duration(s.uptime)}`, s.version].filter(Boolean).join(' · '));
   const problems = {
     Radio: s.radio.interface && (s.radio.problem || !s.radio.up && 'down'),
-    GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Gateways: s.conflict, Wires: s.backhaul?.problem,
+    Doze: s.radio.doze_problem, GPS: s.gps.source !== 'none' && s.gps.problem, Store: s.store.problem, Gateways: s.conflict, Wires: s.backhaul?.problem,
     Fleet: s.device && standing(s.device),
   };
   show('problems', Object.entries(problems).map(([part, text]) => text && html('li', {}, html('b', {}, part), ': ', reworded(text))));
-  show('tiles', routeTiles(s, name, fleet), s.outbox && outboxTile(s.outbox), s.radio.interface && gpsTile(s.gps), holdsItems(s) &&
+  show('tiles', routeTiles(s, name, fleet), s.outbox && outboxTile(s.outbox), s.radio.interface && gpsTile(s.gps),
+    s.radio.doze && tile('doze', 'Radio on', percent(s.radio.on_share), '', `wakes every ${duration(s.radio.doze)}`), holdsItems(s) &&
     tile('store', storeName(s), count(items, 'item'), '', limit ? [`${bytes(held)} of ${bytes(limit)}`, bar(['used', held / limit])] : bytes(held)));
 }
 
