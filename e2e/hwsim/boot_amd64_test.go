@@ -39,7 +39,7 @@ ip link set lo up
 for module in /modules/*; do
 	case $module in *hwsim*) insmod $module radios=%d ;; *) insmod $module ;; esac
 done
-guest -test.v -test.run "$(cat /pattern)"
+guest -test.v -test.timeout 0 -test.run "$(cat /pattern)" -wakings %d
 echo guest exit status $?
 stty sane </dev/ttyS1 # waits until all is sent
 poweroff -f
@@ -49,6 +49,7 @@ func TestRadios(t *testing.T) {
 	if os.Getenv(inGuest) != "" {
 		t.Run("crowd", testCrowd) // first, since it ends by waiting for the kernel
 		t.Run("ibss", testIBSS)
+		t.Run("doze", testDoze)
 		t.Run("throughput", testThroughput)
 		t.Run("strays", testStrays)
 		t.Run("mesh", testMesh)
@@ -74,7 +75,7 @@ func TestRadios(t *testing.T) {
 	}
 	initrd, console := buildInitrd(t, kernel), filepath.Join(t.TempDir(), "console")
 
-	ctx, cancel := context.WithTimeout(t.Context(), bootTime)
+	ctx, cancel := context.WithTimeout(t.Context(), bootTime+time.Duration(*wakings)*30*time.Second)
 	defer cancel()
 	qemu := exec.CommandContext(ctx, "qemu-system-x86_64", "-accel", "tcg", "-m", "1024", "-nic", "none",
 		"-nodefaults", "-display", "none", "-no-reboot", "-serial", "file:"+console, "-serial", "stdio",
@@ -131,7 +132,7 @@ func buildInitrd(t *testing.T, kernel string) string {
 	for _, dir := range []string{"proc", "sys", "dev", "tmp"} {
 		must(t, os.Mkdir(filepath.Join(root, dir), 0o755))
 	}
-	write("init", fmt.Appendf(nil, initScript, radios+spareRadios))
+	write("init", fmt.Appendf(nil, initScript, radios+spareRadios, *wakings))
 	write("pattern", []byte(flag.Lookup("test.run").Value.String()))
 
 	initrd := filepath.Join(t.TempDir(), "initrd")

@@ -61,29 +61,37 @@ func (c chain) works() {
 
 // update lets a read fail on a slow machine, but never return an old version.
 func (c chain) update(reader *node) {
+	c.t.Helper()
+	body := c.put()
+	await(c.t, func() error { return c.read(reader, body) })
+}
+
+func (c chain) put() []byte {
+	body, file := make([]byte, 30_000), filepath.Join(c.t.TempDir(), "body")
+	_, _ = rand.Read(body)
+	must(c.t, os.WriteFile(file, body, 0o600))
+	sh(c.t, "meshcache put map %s --server %s --keys %s", file, server(0), c.keys)
+	return body
+}
+
+func (c chain) read(reader *node, body []byte) error {
 	t := c.t
 	t.Helper()
-	body, file := make([]byte, 30_000), filepath.Join(t.TempDir(), "body")
-	_, _ = rand.Read(body)
-	must(t, os.WriteFile(file, body, 0o600))
-	sh(t, "meshcache put map %s --server %s --keys %s", file, server(0), c.keys)
-	await(t, func() error {
-		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+server(reader.i)+"/items/map", nil)
-		must(t, err)
-		req.Header.Set("Cache-Control", "no-cache")
-		req.Close = true
-		resp, err := http.DefaultClient.Do(req)
-		must(t, err)
-		defer resp.Body.Close()
-		got, err := io.ReadAll(resp.Body)
-		if err != nil || resp.StatusCode != http.StatusOK {
-			return errors.Join(err, fmt.Errorf("%s: %.200s", resp.Status, got))
-		}
-		if !bytes.Equal(got, body) {
-			t.Fatal("the read returned another version")
-		}
-		return nil
-	})
+	req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+server(reader.i)+"/items/map", nil)
+	must(t, err)
+	req.Header.Set("Cache-Control", "no-cache")
+	req.Close = true
+	resp, err := http.DefaultClient.Do(req)
+	must(t, err)
+	defer resp.Body.Close()
+	got, err := io.ReadAll(resp.Body)
+	if err != nil || resp.StatusCode != http.StatusOK {
+		return errors.Join(err, fmt.Errorf("%s: %.200s", resp.Status, got))
+	}
+	if !bytes.Equal(got, body) {
+		t.Fatal("the read returned another version")
+	}
+	return nil
 }
 
 // survives checks that the chain works again after a fault that the first relay has noticed.

@@ -219,7 +219,7 @@ func TestALoneNodeBacksOffUntilHurried(t *testing.T) {
 	ap, n := e.add(0, 0), e.add(100, 0)
 	e.cut(ap, n, true)
 	e.run(100 * helloInterval)
-	if hellos := n.sent[wire.KindHello]; hellos < 95 || hellos > 115 {
+	if hellos := n.sent[wire.KindHello]; hellos < 40 || hellos > 60 {
 		t.Errorf("%d hellos in 100 intervals", hellos)
 	}
 	e.cut(ap, n, false)

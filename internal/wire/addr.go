@@ -1,5 +1,5 @@
-// Package wire turns messages into bytes and back. docs/reference/wire.md specifies the same formats in
-// prose. It touches nothing outside itself.
+// Package wire turns messages into bytes and back. docs/reference/wire.md gives the rules around
+// them. It touches nothing outside itself.
 package wire
 
 import (

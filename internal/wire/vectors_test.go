@@ -40,7 +40,7 @@ func TestVectors(t *testing.T) {
 	got, want := strings.Split(b.String(), "\n"), strings.Split(string(stored), "\n")
 	for i := range min(len(got), len(want)) {
 		if got[i] != want[i] {
-			t.Fatalf("line %d is now %.200s; if that is meant, run with -update, and mend wire.md", i+1, got[i])
+			t.Fatalf("line %d is now %.200s; if that is meant, run with -update", i+1, got[i])
 		}
 	}
 	if len(got) != len(want) {

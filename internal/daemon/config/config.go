@@ -28,7 +28,7 @@ type Common struct {
 	WiFiBSSID     wire.Addr        `type:"bssid" placeholder:"MAC" name:"wifi-bssid" help:"Fixed BSSID of an IBSS; not for a Raspberry Pi's own radio."`
 	WiFiRate      wifi.Rate        `type:"bitrate" placeholder:"MBITS" name:"wifi-broadcast-rate" default:"auto" help:"Rate of broadcasts on that network in Mbit/s, such as 6 or 12; auto is the lowest."`
 	Keys          string           `type:"text" placeholder:"DIR" needed:"" help:"Directory of the files from meshcache keygen; under systemd, the unit's credentials."`
-	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for the database; created if absent. Under systemd, the unit's own."`
+	State         string           `type:"text" placeholder:"DIR" needed:"" help:"Directory for all that the daemon stores; created if absent. Under systemd, the unit's own."`
 	Listen        []string         `type:"listen" placeholder:"ADDR" default:"${listen}" help:"Address of the HTTP interface; or several, between commas."`
 	AllowHosts    []string         `type:"hosts" placeholder:"LIST" help:"Names by which the HTTP interface may be reached, besides localhost, its host name and IP addresses."`
 	AllowOrigins  []string         `type:"origins" placeholder:"LIST" help:"Origins of the web pages that may read items, such as http://localhost:8080; * for all."`

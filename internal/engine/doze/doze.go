@@ -238,7 +238,7 @@ func (d *Doze) takeTurn() {
 	router := d.host.Router()
 	router.Waking()
 	if _, connected := router.Uplink(); !connected && d.clock.Now() >= d.nextListen {
-		d.Listen()
+		d.listen(min(2*d.listenGap, lastListenGap))
 	}
 	if !d.Missed() {
 		for _, send := range d.repeats {

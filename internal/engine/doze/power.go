@@ -16,8 +16,11 @@ const (
 	perNode = 10 * time.Millisecond
 	// LongestRejoin is the most that is allowed for.
 	LongestRejoin = 2 * time.Second
-	// A node with no route listens through one in so many rounds.
-	leastRounds, mostRounds = 8, 16
+	// A node with no route listens through a round now and then. The gaps double, and each is drawn from
+	// some rounds to twice as many, so that neighbours take turns.
+	firstListenGap, lastListenGap = 2, 8
+	// LongestUnmet is how long a node with no route may miss a neighbour on another schedule.
+	LongestUnmet = (2*lastListenGap + 2) * wire.MaxRound
 )
 
 type state uint8
@@ -38,6 +41,7 @@ type power struct {
 
 	busyUntil  clock.Time
 	nextListen clock.Time
+	listenGap  int           // rounds
 	rejoin     time.Duration // about the longest that one has lately taken
 
 	started clock.Time
@@ -84,10 +88,14 @@ func (d *Doze) Used() { d.stay(linger) }
 func (d *Doze) Await() { d.stay(answerTime) }
 
 // Listen keeps it on through a whole round, so as to meet nodes on any schedule.
-func (d *Doze) Listen() {
-	if d.limit > 0 {
-		d.stay(d.schedule.round + window)
-		d.nextListen = d.clock.Now().Add(d.between(leastRounds*d.schedule.round, mostRounds*d.schedule.round))
+func (d *Doze) Listen() { d.listen(firstListenGap) }
+
+// listen does so again after a number of rounds, if there is then no route.
+func (d *Doze) listen(rounds int) {
+	if round := d.schedule.round; d.limit > 0 {
+		d.stay(round + window)
+		gap := time.Duration(rounds) * round
+		d.listenGap, d.nextListen = rounds, d.clock.Now().Add(d.between(gap, 2*gap))
 	}
 }
 

@@ -38,6 +38,7 @@ func (r *run) heal() {
 		r.team.approveStragglers()
 	}
 	r.await(homeward+settling+3*r.nap, func() bool { return false })
+	r.awaitSchedules()
 	if r.team != nil {
 		r.team.awaitApprovals()
 	}

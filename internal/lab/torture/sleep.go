@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/engine/doze"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -52,6 +53,15 @@ func (r *run) switched(h *world.Host, on bool) {
 		r.tally.Sleeps++
 	} else if slept := r.Since(max(r.offSince[h], h.Resumes())); slept > h.Doze {
 		r.fail(WrongSleep, "%s has slept for %v, with a limit of %v", h.Name, slept, h.Doze)
+	}
+}
+
+// awaitSchedules gives a node that has missed a change of schedule the time to find that out.
+func (r *run) awaitSchedules() {
+	cutOff := func(h *world.Host) bool { return r.parent(h) == nil && h.Engine.Status().Device.Problem() == "" }
+	if r.nap > 0 && slices.ContainsFunc(r.nodes, cutOff) {
+		r.awaitEverySecond(doze.LongestUnmet, func() bool { return !slices.ContainsFunc(r.nodes, cutOff) })
+		r.await(3*r.nap, func() bool { return false })
 	}
 }
 

@@ -37,6 +37,9 @@ func Check(s *scenario.Scenario) error {
 		return errors.New("a scenario with pins or writes runs only in the simulator")
 	}
 	for _, g := range s.Groups() {
+		if g.Doze != scenario.Never || g.Drift != 0 {
+			return errors.New("a scenario with nodes.doze or nodes.drift-ppm runs only in the simulator")
+		}
 		if !g.Cache || g.CacheBytes < leastCache {
 			return errors.New("cached needs a cache of at least 1MiB; try --set nodes.cache=true --set nodes.cache-size=1MiB")
 		}
