@@ -41,8 +41,9 @@ func (m *Manager) withdraw(fl *flow, reader wire.Addr) {
 			sources = append(sources, w.askedOf)
 		}
 	}
-	if m.clock.Since(fl.keptAt) <= keepTime {
-		fl.keptAt, fl.touched = m.clock.Now().Add(flowLife-keepTime), m.clock.Now()
+	// Counted from the last piece, or a reader that keeps giving up on a wrong one would keep that for ever.
+	if m.clock.Since(fl.cameAt) <= keepTime {
+		fl.keptUntil, fl.touched = m.clock.Now().Add(flowLife), m.clock.Now()
 	}
 	slices.SortFunc(sources, wire.Addr.Compare)
 	for _, source := range sources {

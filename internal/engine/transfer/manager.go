@@ -126,8 +126,9 @@ type flow struct {
 	tag         wire.Tag
 	waiting     map[int]*wait
 	recent      map[int]*wire.Reply
-	order       []int // of recent, oldest first
-	keptAt      clock.Time
+	order       []int      // of recent, oldest first
+	cameAt      clock.Time // the last of those
+	keptUntil   clock.Time // if later than keepTime after that
 	groups      []*group
 	class       wire.Class // the most urgent that any reader has asked for
 	sharing     *sharing   // nil unless we have broadcast some of it

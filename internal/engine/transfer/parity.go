@@ -90,7 +90,7 @@ func (m *Manager) handleParity(p *wire.Parity) {
 	if i < 0 || slices.ContainsFunc(fl.groups[i].parity, func(other *wire.Parity) bool { return other.Index == p.Index }) {
 		return
 	}
-	fl.groups[i].parity, fl.keptAt = append(fl.groups[i].parity, p), max(fl.keptAt, m.clock.Now())
+	fl.groups[i].parity, fl.cameAt = append(fl.groups[i].parity, p), m.clock.Now()
 	m.parity++
 	m.noteBusy(stallTime)
 	m.decode(fl, p.Group.First)

@@ -93,7 +93,7 @@ func (m *Manager) expect(fl *flow, size int64, reader, source wire.Addr, runs []
 
 // kept returns a piece that has lately passed, or nil.
 func (m *Manager) kept(fl *flow, size int64, index int) *wire.Reply {
-	if m.clock.Since(fl.keptAt) > keepTime {
+	if m.clock.Now() > max(fl.cameAt.Add(keepTime), fl.keptUntil) {
 		m.forgetPieces(fl)
 	}
 	// One of the wrong length would be refused at every asking.
@@ -176,7 +176,7 @@ func (m *Manager) keep(fl *flow, piece *wire.Reply) {
 		fl.order = append(fl.order, piece.Index)
 		m.recent++
 	}
-	fl.recent[piece.Index], fl.keptAt = piece, max(fl.keptAt, m.clock.Now())
+	fl.recent[piece.Index], fl.cameAt = piece, m.clock.Now()
 	if m.recent > MaxRecent {
 		most := slices.MaxFunc(m.flows, func(a, b *flow) int { return len(a.order) - len(b.order) })
 		oldest := most.order[:min(blockLen, (len(most.order)+1)/2)]

@@ -310,3 +310,21 @@ func TestASourceThatMissedTheCancelIsToldAgain(t *testing.T) {
 		t.Errorf("%d cancels, want the first, and one for each 4 s of unwanted pieces", got)
 	}
 }
+
+func TestAReaderThatKeepsGivingUpDoesNotKeepAWrongPieceAtARelay(t *testing.T) {
+	m, nodes, b := chain(t, 3, 100*wire.PieceLen)
+	ap, relay, reader := nodes[0], nodes[1], nodes[2]
+	for index := range 100 {
+		relay.Receive(ap.addr, &wire.Reply{Tag: wire.TagOf(b.Hash), Index: index, Data: make([]byte, wire.PieceLen)})
+	}
+	for range 2 * flowLife / time.Second {
+		reader.fetch(b).Close()
+		due := false
+		m.clock.After(time.Second, func() { due = true })
+		m.runUntil(func() bool { return due })
+		reader.Purge(b.Hash)
+	}
+	f := reader.fetch(b)
+	m.settle()
+	reader.wantBody(f)
+}
