@@ -265,6 +265,34 @@ func TestAKeyIsChangedWhileTheMeshDozes(t *testing.T) {
 	r.wantShutOut(lost, nodes[2])
 }
 
+func TestAMemberOnAnotherScheduleStillGetsANewKey(t *testing.T) {
+	r := newFleet(t)
+	nodes, lost := r.dozingChain(nap, nap), r.dozer(50, nap)
+	away := nodes[1]
+	r.enrol(append(nodes, lost)...)
+	r.leave(away, camp)
+	r.revoke(lost)
+	for range 4 {
+		r.untilAsleep(7*time.Second, nodes[0])
+		r.ap.Reboot()
+		r.Run(10 * time.Minute)
+	}
+	r.move(away, 400, 0)
+	r.within(18*nap, "it has the new key", func() bool { return r.hasKey(away) })
+}
+
+func TestAReadThatLosesItsRouteWaitsForTheNextWaking(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	relay, n := r.node(200, 0), r.dozer(400, nap)
+	r.settle(relay, n)
+	spare, body := r.dozer(190, nap), r.put("a", 100)
+	r.Run(3 * nap)
+	r.check(n.Get("a", strong), body, fresh.AP)
+	r.untilAsleep(0, spare)
+	relay.Kill()
+	r.check(n.Get("a", strong), body, fresh.Local)
+}
+
 func TestANodeThatIsAloneCallsSeldomAndStillFindsAPassingGateway(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	n := r.node(camp, 0)

@@ -18,6 +18,16 @@ func (n *network) Schedule() *wire.Schedule { return n.doze.Schedule() }
 func (n *network) Wakes(neighbour wire.Addr) clock.Time       { return n.doze.Wakes(neighbour) }
 func (n *network) WorthTrying(neighbour wire.Addr) clock.Time { return n.doze.WorthTrying(neighbour) }
 
+func (n *network) Waking() {
+	n.router.Waking()
+	if n.door != nil {
+		n.door.exchange.Waking()
+	}
+}
+
+// awake returns when all the neighbours will have woken, and had their say.
+func (n *network) awake() clock.Time { return n.doze.Wakes(wire.Broadcast).Add(wakingGrace) }
+
 // patience returns how long a reader may be kept waiting without any progress.
 func (n *network) patience() time.Duration { return readTimeout + n.doze.RouteSleep() }
 

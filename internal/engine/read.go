@@ -8,7 +8,6 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/fetch"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/fresh"
-	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // wait is the state of a read.
@@ -158,7 +157,7 @@ func (r *read) advance() {
 	case r.net.doze.Missed() && r.hasFallback():
 		r.giveUp(fresh.NoRoute, r.net.noRoute().Detail)
 	case r.net.doze.Missed():
-		r.waitUntil(forWaking, r.net.Wakes(wire.Broadcast).Add(wakingGrace))
+		r.waitUntil(forWaking, r.net.awake())
 	default:
 		r.net.router.SearchNow()
 		_, hope := r.net.router.Repairing()
@@ -184,7 +183,7 @@ func (r *read) ask(own *cache.Entry) {
 	r.policy.hurry()
 	if until := r.policy.judge(own, r.began).WaitUntil; r.usesSchemeFreshness() && until > r.clock.Now() {
 		r.progress = until
-		r.waitUntil(forReport, max(until, r.net.Wakes(wire.Broadcast).Add(wakingGrace)))
+		r.waitUntil(forReport, max(until, r.net.awake()))
 		return
 	}
 	r.timer.At(r.progress.Add(r.net.patience()))
@@ -217,6 +216,9 @@ func (r *read) expire() {
 		r.giveUp(fresh.Overloaded, fmt.Sprintf("newer reads have had this node's share of the channel for %v", longestWait))
 	case r.wait == forTurn && r.clock.Since(r.progressAt()) < patience:
 		r.timer.At(r.progressAt().Add(patience))
+	case !r.net.connected() && r.net.doze.Missed() && !r.hasFallback() && r.net.awake() < r.progress.Add(patience):
+		r.stopWaiting()
+		r.waitUntil(forWaking, r.net.awake())
 	case !r.net.connected():
 		r.giveUp(fresh.NoRoute, r.net.noRoute().Detail)
 	case dispute != "":

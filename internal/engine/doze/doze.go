@@ -38,6 +38,8 @@ type Host interface {
 	Power(on bool)
 	// OnAir reports whether the radio is of use. One that is not stays on, to find out when it is.
 	OnAir() bool
+	// Waking says that it is our turn to speak, now that the nodes which doze have woken.
+	Waking()
 	Router() *gpsce.Router
 	Crowd() int
 }
@@ -235,9 +237,8 @@ func (d *Doze) takeTurn() {
 	if d.Asleep() {
 		return
 	}
-	router := d.host.Router()
-	router.Waking()
-	if _, connected := router.Uplink(); !connected && d.clock.Now() >= d.nextListen {
+	d.host.Waking()
+	if _, connected := d.host.Router().Uplink(); !connected && d.clock.Now() >= d.nextListen {
 		d.listen(min(2*d.listenGap, lastListenGap))
 	}
 	if !d.Missed() {

@@ -20,6 +20,8 @@ const (
 	routedInterval = 2 * time.Minute
 	// owedOffers follow a change, since those beyond us may hear nobody else.
 	owedOffers = 3
+	// speakers is about how many of the nodes in earshot make an offer, whatever they have heard.
+	speakers = 3
 
 	// All who have heard one offer must not ask at once. So they spread over askSpread for each node
 	// in earshot, and as much again for each stepsPerSpread of the roster, which they would all be sent.
@@ -106,6 +108,9 @@ func (x *Exchange) Changed() {
 // Restart is for when the radio has come up.
 func (x *Exchange) Restart() { x.trickle.Reset() }
 
+// Waking makes an offer. A device that lacks the key cannot tell when the others wake, and listens only now and then.
+func (x *Exchange) Waking() { x.speak() }
+
 func (x *Exchange) routeChanged(connected bool) {
 	if connected {
 		x.trickle.Most = routedInterval
@@ -130,13 +135,13 @@ func (x *Exchange) Receive(from wire.Addr, msg wire.Message) {
 	}
 }
 
-// speak is never held back at a relay, whose children may hear nobody else, nor at a device that seeks the key. Others now and
-// then ignore what they have heard, or a revoked device could keep them quiet with offers like their own.
+// speak is never held back at a relay, whose children may hear nobody else, nor at a device that seeks the key. Others often ignore
+// what they have heard, or one neighbour, perhaps a revoked one, could keep them from all the rest with offers like their own.
 func (x *Exchange) speak() {
 	m := x.ring.Offer()
 	m.Seeking = x.ring.awaitsKey() || x.knocks()
 	children := x.door.Children()
-	if x.heard == 0 || x.owed > 0 || m.Seeking || len(children) > 0 || x.rand.IntN(x.door.Crowd()+2) == 0 {
+	if x.heard == 0 || x.owed > 0 || m.Seeking || len(children) > 0 || x.rand.IntN(x.door.Crowd()+1) < speakers {
 		x.door.Send(wire.Broadcast, m, link.MinMTU)
 	}
 	if x.owed == owedOffers {
