@@ -66,8 +66,11 @@ func (r *run) heal() {
 	complete := slices.DeleteFunc(slices.Clone(r.pinners), func(p *pinner) bool { return p.differs() != "" })
 	if len(complete) > 0 && r.failure == nil {
 		camp := pick(rng, complete...)
+		courier := r.courierFor(camp)
 		camp.walkOut()
-		r.visit(camp)
+		if courier != nil {
+			courier.carry(camp)
+		}
 	}
 	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
 		if r.Now() >= max(end, r.pinnedAt.Add(draining)) {
@@ -76,18 +79,18 @@ func (r *run) heal() {
 	}
 }
 
-// visit sends a courier to a node in the wilderness, if there is one whose route never led through that node.
-func (r *run) visit(camp *pinner) {
+// courierFor returns a node whose route does not lead through the one that is about to leave, or nil.
+func (r *run) courierFor(camp *pinner) *pinner {
 	if r.order.off {
-		return // with no AP to object to, the word of one whose clock was ahead stands
+		return nil // with no AP to object to, the word of one whose clock was ahead stands
 	}
 	for _, p := range r.pinners {
 		parent := r.parent(p.host)
 		if p != camp && p.hasRoom() && camp.hasRoom() && parent != nil && parent.AP && slices.Contains(r.workload.keys, pinned+"d") {
-			p.carry(camp)
-			return
+			return p
 		}
 	}
+	return nil
 }
 
 func (r *run) mustRead(h *world.Host, key string, want fresh.Directives) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/meshcache/meshcache/internal/cache"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/item"
@@ -31,13 +32,17 @@ func (p *pinner) checkKept() {
 				p.kept[key] = &kept{own.Meta, r.Now()}
 				r.tally.Kept++
 			}
-		case last != nil && !r.deletedSince(last.Meta):
+		case last != nil && !r.deletedSince(last.Meta) && !r.isMisordered(own):
 			r.fail(PinLost, "%s no longer has %s, which it had as %v, and which nobody has deleted", h.Name, key, valueOf(last.Meta))
 		default:
 			delete(p.kept, key)
 		}
 	}
 }
+
+// isMisordered reports whether a node has taken an AP's word that an item is absent, when the clocks of
+// the APs on a folder disagree. Nothing else orders their words.
+func (r *run) isMisordered(own *cache.Entry) bool { return r.order.off && own != nil && own.Absent }
 
 // deletedSince reports whether an item has been deleted since m was written. A succession deletes nothing.
 func (r *run) deletedSince(m item.Meta) bool {

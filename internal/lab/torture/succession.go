@@ -136,11 +136,11 @@ func (s *saboteur) foreignGateway(time.Duration) (string, func()) {
 	return "beside " + near.Name, s.stranger.Kill
 }
 
-// noteMet counts a node as settled once its disk has the database that it follows.
+// noteMet counts a node as settled once its disk has the database that it follows, which must not be a stranger's.
 func (r *run) noteMet(h *world.Host) {
 	met := h.Engine
 	follows := func(t engine.Table) bool { return t.Name == "regions" && t.Size > 0 }
-	if met == nil || r.settled[h] || !slices.ContainsFunc(met.Tables(), follows) {
+	if met == nil || r.settled[h] || r.tally.Strangers > 0 || !slices.ContainsFunc(met.Tables(), follows) {
 		return
 	}
 	r.After(world.WriteBehind, func() {

@@ -15,13 +15,13 @@ const followPoll = time.Second
 func (h *Host) Follow(key string, each func(Outcome)) (stop func()) {
 	var watching engine.ReadID
 	var read func()
-	stopped := false
+	stopped, run := false, h.run
 	read = func() {
 		if stopped {
 			return
 		}
 		h.Read(key, fresh.Directives{NoCache: true}, func(o Outcome) {
-			if stopped || h.Engine == nil {
+			if stopped || h.run != run {
 				return
 			}
 			each(o)
