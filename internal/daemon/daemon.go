@@ -117,9 +117,6 @@ func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(c
 	if d.doze.limit > 0 {
 		tasks = append(tasks, d.switchRadio)
 	}
-	if d.rec != nil {
-		tasks = append(tasks, d.sample)
-	}
 	for _, task := range append(tasks, d.reportToSystemd, d.keepRange, d.keepFleet) {
 		group.Go(func() error {
 			task(ctx)

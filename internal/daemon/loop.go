@@ -23,11 +23,12 @@ const (
 
 // loop owns the engine. Everything else reaches it by handing over a function.
 type loop struct {
-	engine   engine.Engine
-	radio    *radio.Radio
-	backhaul Backhaul // nil outside a roadside network
-	log      *slog.Logger
-	perform  func(engine.Effect) // those that differ between a node and an AP
+	engine     engine.Engine
+	radio      *radio.Radio
+	backhaul   Backhaul // nil outside a roadside network
+	log        *slog.Logger
+	perform    func(engine.Effect) // those that differ between a node and an AP
+	afterFlush func()              // may be nil
 
 	inbox   chan func()
 	stopped chan struct{}
@@ -55,6 +56,9 @@ func (l *loop) run(ctx context.Context) {
 			work()
 		}
 		l.flush()
+		if l.afterFlush != nil {
+			l.afterFlush()
+		}
 		timer.Reset(min(l.engine.Deadline().Sub(now()), maxSleep))
 	}
 	l.handle(engine.Leave{})

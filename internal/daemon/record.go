@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
@@ -18,8 +17,9 @@ import (
 )
 
 const (
-	sampleEvery     = time.Second
-	samplesPerCount = 5
+	// A sample is taken when the loop is awake anyway, which it is after maxSleep at the latest.
+	sampleGap  = 1900 * time.Millisecond
+	counterGap = 15 * time.Second
 )
 
 // recorder keeps the log of a field trial.
@@ -29,6 +29,8 @@ type recorder struct {
 	// Owned by the loop: the next hop, and the last end of its link that was foreseen ahead of time.
 	parent       wire.Addr
 	predictedEnd *clock.Time
+
+	sampledAt, countedAt clock.Time
 }
 
 // startRecord opens the log, if one is wanted. The engine must exist, and run
@@ -46,6 +48,7 @@ func (d *daemon) startRecord(mesh seal.Key, run record.Run) (stop func(), err er
 		return nil, err
 	}
 	d.rec = &recorder{Writer: w}
+	d.afterFlush = d.sample
 	perform := d.perform
 	d.perform = func(effect engine.Effect) {
 		d.recordEffect(effect)
@@ -82,7 +85,7 @@ func (d *daemon) recordRoute(route gpsce.Route, changed bool) {
 		d.rec.parent, d.rec.predictedEnd = route.Via, nil
 	}
 	// Once a link is overdue, its prediction is only ever "now".
-	if link, ok := d.engine.(engine.Wireless).ParentLink(); ok && !link.Blind && link.Expires > at.Add(sampleEvery) {
+	if link, ok := d.engine.(engine.Wireless).ParentLink(); ok && !link.Blind && link.Expires > at.Add(time.Second) {
 		d.rec.predictedEnd = unlessNever(link.Expires)
 	}
 }
@@ -125,24 +128,15 @@ func (d *daemon) recordFix(r gps.Reading) {
 }
 
 // sample records what changes without any event. It also shows how long a daemon ran.
-func (d *daemon) sample(ctx context.Context) {
-	tick := time.NewTicker(sampleEvery)
-	defer tick.Stop()
-	for n := 0; ; n++ {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
-		}
-		d.post(func() {
-			d.flush() // which brings the engine's clock up to date
-			if wireless, ok := d.engine.(engine.Wireless); ok {
-				route, _ := wireless.Route()
-				d.recordRoute(route, false)
-			}
-			if n%samplesPerCount == 0 {
-				d.recordCounters(false)
-			}
-		})
+func (d *daemon) sample() {
+	at := now()
+	if wireless, ok := d.engine.(engine.Wireless); ok && at.Sub(d.rec.sampledAt) >= sampleGap {
+		route, _ := wireless.Route()
+		d.rec.sampledAt = at
+		d.recordRoute(route, false)
+	}
+	if at.Sub(d.rec.countedAt) >= counterGap {
+		d.rec.countedAt = at
+		d.recordCounters(false)
 	}
 }

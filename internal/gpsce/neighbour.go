@@ -32,6 +32,10 @@ func (n *Neighbour) Motion(now clock.Time) (geo.Motion, bool) {
 	return n.Beacon.Motion.After(now.Sub(n.BeaconAt)), true
 }
 
+func (n *Neighbour) moves() bool {
+	return n.Beacon.Motion != nil && n.Beacon.Motion.Velocity != geo.Vec{}
+}
+
 // Neighbours returns the table, in the order in which they were met. It must not be changed.
 func (r *Router) Neighbours() []*Neighbour { return r.neighbours }
 

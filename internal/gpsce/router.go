@@ -2,6 +2,7 @@ package gpsce
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/gpsce/airtime"
@@ -131,9 +132,11 @@ func (r *Router) ParentLink() (Link, bool) {
 // Moved takes account of a new fix.
 func (r *Router) Moved() {
 	r.Review()
-	r.improveSoon()
 	now := r.clock.Now()
 	m, ok := r.tracker.Motion(now)
+	if m.Velocity != (geo.Vec{}) || slices.ContainsFunc(r.neighbours, (*Neighbour).moves) {
+		r.improveSoon() // otherwise a mesh at rest would wake twice for each fix
+	}
 	if !r.connected || !ok {
 		return
 	}

@@ -115,8 +115,9 @@ func TestNodesSideBySideJudgeALinkAlikeUntilTrafficShowsOtherwise(t *testing.T) 
 	e.run(time.Minute)
 	lucky.wantRoute(ap, 1)
 	unlucky.wantRoute(ap, 1)
+	unlucky.trainTakes[ap] = 3 * slowed // its antenna is poor after all
 	for range 6 {
-		unlucky.Timed(ap.addr, wire.Timing{PerFrame: 3 * slowed, Backlogged: true}) // its antenna is poor after all
+		unlucky.Timed(ap.addr, wire.Timing{PerFrame: 3 * slowed, Backlogged: true})
 	}
 	e.run(10 * time.Second)
 	unlucky.wantRoute(lucky, 2)

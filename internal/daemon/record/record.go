@@ -142,7 +142,7 @@ type Anchor struct {
 	Sent  clock.Time    `json:"sent"`
 }
 
-// Route is the route to an AP, at each change and once a second.
+// Route is the route to an AP, at each change and every few seconds.
 type Route struct {
 	Changed bool        `json:"changed,omitempty"`
 	Via     string      `json:"via,omitempty"` // empty with no route, and at an AP

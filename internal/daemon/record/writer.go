@@ -8,11 +8,15 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
 	// maxQueued bounds what waits for a stalled disk.
 	maxQueued = 8192
+	// batchTime is how much of it a crash of the daemon loses. Entries come more often than that.
+	batchTime = 10 * time.Second
 	// syncEvery is about how much of the log a power cut loses. Each sync wears a card by a page or two.
 	syncEvery  = time.Minute
 	retryAfter = time.Second // a disk has failed
@@ -30,7 +34,8 @@ type Writer struct {
 	mu      sync.Mutex
 	queue   []Entry
 	seq     uint64
-	dropped uint64 // because the queue was full
+	dropped uint64     // because the queue was full
+	batchAt clock.Time // of the entry that ended the last batch
 }
 
 // Open starts a run in dir, which will hold at most limit bytes of log. It fails only for a
@@ -85,14 +90,20 @@ func (w *Writer) Add(e Entry) {
 	} else {
 		w.dropped++
 	}
+	due := e.At.Sub(w.batchAt) >= batchTime || len(w.queue) >= maxQueued/16
+	if due {
+		w.batchAt = e.At
+	}
 	w.mu.Unlock()
+	if !due {
+		return
+	}
 	select {
 	case w.wake <- struct{}{}:
 	default:
 	}
 }
 
-// drain writes entries as they come, so that a crash of the process loses almost none.
 func (w *Writer) drain(s *segmentWriter) {
 	defer close(w.done)
 	defer s.close()
@@ -104,10 +115,11 @@ func (w *Writer) drain(s *segmentWriter) {
 		if s.paused && retry == nil {
 			retry = time.After(retryAfter)
 		}
+		syncing := false
 		select {
 		case <-w.wake:
 		case <-tick.C:
-			s.sync()
+			syncing = true
 		case <-retry:
 			s.paused, retry = false, nil
 		case <-w.stop:
@@ -119,6 +131,9 @@ func (w *Writer) drain(s *segmentWriter) {
 		s.lost, w.dropped = s.lost+w.dropped, 0
 		w.mu.Unlock()
 		s.write(batch)
+		if syncing {
+			s.sync()
+		}
 	}
 }
 

@@ -120,7 +120,7 @@ func (s *Source) follow(ctx context.Context, deliver func(Reading), report func(
 			}
 		}
 		// Between bursts it sleeps. A receiver that works speaks again before that is over.
-		wait = s.timing.dwell
+		wait = max(s.timing.dwell, s.timing.patience-now.Sub(lastFix))
 		if n > 0 && in.holds() || in.tune != nil && !s.search.found {
 			wait = quietTime
 		}
