@@ -71,6 +71,11 @@ func statusText(s status.Status) string {
 		link = "up"
 	}
 	row("radio", strings.TrimSpace(unlessNamed(s.Radio.Interface, s.Radio.Problem)+" "+link), s.Radio.Mode, s.Radio.Problem)
+	if r := s.Radio; r.Doze > 0 {
+		row("doze", fmt.Sprintf("wakes every %g s", r.Doze), fmt.Sprintf("on for %.0f%% of the time", 100*r.OnShare))
+	} else if r.DozeProblem != "" {
+		row("doze", "off", r.DozeProblem)
+	}
 	if s.Range.Auto {
 		row("range", fmt.Sprintf("%.0f m", s.Range.Metres), learntText(s.Range.Links))
 	}

@@ -26,7 +26,12 @@ func (n *network) Waking() {
 }
 
 // awake returns when all the neighbours will have woken, and had their say.
-func (n *network) awake() clock.Time { return n.doze.Wakes(wire.Broadcast).Add(wakingGrace) }
+func (n *network) awake() clock.Time {
+	if !n.doze.Missed() {
+		return n.clock.Now()
+	}
+	return n.doze.Wakes(wire.Broadcast).Add(wakingGrace)
+}
 
 // patience returns how long a reader may be kept waiting without any progress.
 func (n *network) patience() time.Duration { return readTimeout + n.doze.RouteSleep() }

@@ -54,6 +54,8 @@ func TestEachFaultIsNamedAndNoOther(t *testing.T) {
 		"no CAP_NET_RAW":       {func(f *Facts) { f.Daemon = nil }, "daemon:warn capabilities:fail", "CAP_NET_RAW"},
 		"no CAP_NET_ADMIN":     {func(f *Facts) { f.Daemon, f.NetRaw = nil, true }, "daemon:warn capabilities:fail", "CAP_NET_ADMIN"},
 		"none needed":          {func(f *Facts) { f.Daemon, f.NetRaw, f.Want.Mode = nil, true, wifi.Off }, "daemon:warn", ""},
+		"dozing":               {func(f *Facts) { f.Daemon.Radio.Doze, f.WiFi.Carrier, f.WiFi.Cells = 20, false, nil }, "", ""},
+		"cannot doze":          {func(f *Facts) { f.Daemon.Radio.DozeProblem = "it is too slow" }, "doze:warn", "too slow"},
 		"no modes":             {func(f *Facts) { f.WiFi.Modes = nil }, "modes:fail", "another adapter"},
 		"no mesh mode":         {func(f *Facts) { f.WiFi.Modes, f.Want.Mode = f.WiFi.Modes[:1], wifi.Mesh }, "modes:fail", `"ibss"`},
 		"no IBSS mode":         {func(f *Facts) { f.WiFi.Modes = f.WiFi.Modes[1:] }, "modes:fail", `"mesh"`},

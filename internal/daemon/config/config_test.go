@@ -109,6 +109,7 @@ func TestMistakesAreNamed(t *testing.T) {
 		{args: "--cache-size 1,5GB"}:               "no comma",
 		{args: "--cache-size 9EiB"}:                "at most",
 		{args: "--gps-baud 96"}:                    "such as 9600",
+		{args: "--doze 2s"}:                        "5s or more",
 		{args: "--hello-interval 0s"}:              "from 10ms",
 		{args: "--freshness maxage=5"}:             `"maxage=5"`,
 		{args: "--gps g --position 0,0"}:           "--gps and --position exclude each other",

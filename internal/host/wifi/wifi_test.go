@@ -104,3 +104,23 @@ func FuzzSSID(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyARadioThatRejoinsAtOnceDozes(t *testing.T) {
+	fixed, adapter := Network{Mode: IBSS, BSSID: wire.Addr{2, 1}}, Interface{Mode: IBSS, Driver: "ath9k_htc"}
+	for _, c := range []struct {
+		i    Interface
+		want Network
+		says string
+	}{
+		{adapter, fixed, ""},
+		{Interface{}, Network{Mode: Off}, ""},
+		{Interface{Mode: IBSS, Driver: PiDriver}, fixed, "Raspberry Pi"},
+		{adapter, Network{Mode: IBSS}, "--wifi-bssid"},
+		{adapter, Network{Mode: Mesh}, "802.11s"},
+		{adapter, Network{Mode: Off}, "has not set up"},
+	} {
+		if err := WhyNotDoze(c.i, c.want); (err == nil) != (c.says == "") || !strings.Contains(fmt.Sprint(err), c.says) {
+			t.Errorf("%+v in %v gives %v, want %q", c.i, c.want, err, c.says)
+		}
+	}
+}

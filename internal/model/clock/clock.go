@@ -1,9 +1,9 @@
 package clock
 
 import (
+	"cmp"
 	"container/heap"
 	"slices"
-	"sort"
 	"time"
 )
 
@@ -47,7 +47,7 @@ func (c *Clock) Fire() {
 func (c *Clock) Hold(t Time) {
 	c.held = t
 	due := slices.DeleteFunc(slices.Clone(c.timers), func(timer *Timer) bool { return timer.due >= t })
-	sort.Slice(due, func(i, j int) bool { return due.Less(i, j) })
+	slices.SortFunc(due, (*Timer).compare)
 	for _, timer := range due {
 		timer.At(timer.due)
 	}
@@ -110,16 +110,18 @@ func (t *Timer) Stop() {
 // Pending reports whether the timer is set.
 func (t *Timer) Pending() bool { return t.slot >= 0 }
 
+func (t *Timer) compare(u *Timer) int {
+	if t.due != u.due {
+		return cmp.Compare(t.due, u.due)
+	}
+	return cmp.Compare(t.order, u.order)
+}
+
 type timerHeap []*Timer
 
 func (h timerHeap) Len() int { return len(h) }
 
-func (h timerHeap) Less(i, j int) bool {
-	if h[i].due != h[j].due {
-		return h[i].due < h[j].due
-	}
-	return h[i].order < h[j].order
-}
+func (h timerHeap) Less(i, j int) bool { return h[i].compare(h[j]) < 0 }
 
 func (h timerHeap) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]

@@ -170,6 +170,10 @@ func (l *line) beacon(b wire.Beacon) {
 		l.add(true, "at=%.5f,%.5f", m.Lat, m.Lon)
 		l.add(m.Velocity.Len() > 0, "speed=%.1f", m.Velocity.Len())
 	}
+	if s := b.Schedule; s != nil {
+		l.add(true, "round=%v into=%v", s.Round, s.Age%s.Round)
+		l.add(s.Limit > 0, "doze=%v", s.Limit)
+	}
 }
 
 func (l *line) request(m *wire.Request) {
