@@ -8,16 +8,14 @@ import (
 	"sync"
 	"syscall"
 	"time"
-
-	"github.com/meshcache/meshcache/internal/model/clock"
 )
 
 const (
 	// maxQueued bounds what waits for a stalled disk.
 	maxQueued = 8192
-	// batchTime is how much of it a crash of the daemon loses. Entries come more often than that.
-	batchTime = 10 * time.Second
-	// syncEvery is about how much of the log a power cut loses. Each sync wears a card by a page or two.
+	// batchLen entries are written without waiting for the next sync.
+	batchLen = maxQueued / 16
+	// syncEvery is about how much of the log a crash or a power cut loses. Each sync wears a card by a few pages.
 	syncEvery  = time.Minute
 	retryAfter = time.Second // a disk has failed
 	// stallTimeout is how long a stalled disk may hold up a daemon's start or stop.
@@ -34,8 +32,7 @@ type Writer struct {
 	mu      sync.Mutex
 	queue   []Entry
 	seq     uint64
-	dropped uint64     // because the queue was full
-	batchAt clock.Time // of the entry that ended the last batch
+	dropped uint64 // because the queue was full
 }
 
 // Open starts a run in dir, which will hold at most limit bytes of log. It fails only for a
@@ -90,10 +87,7 @@ func (w *Writer) Add(e Entry) {
 	} else {
 		w.dropped++
 	}
-	due := e.At.Sub(w.batchAt) >= batchTime || len(w.queue) >= maxQueued/16
-	if due {
-		w.batchAt = e.At
-	}
+	due := len(w.queue) >= batchLen
 	w.mu.Unlock()
 	if !due {
 		return

@@ -212,7 +212,7 @@ func (r *reporter) handleAck(m *wire.StatusAck) {
 	case m.Verdict == wire.Cloned:
 		r.renew()
 	case m.Serial < r.serial: // a later status is on its way
-	case m.Verdict == wire.Taken && m.Epoch != r.epoch: // it will be told again
+	case m.Verdict == wire.Taken && m.Epoch != r.toldTo: // it will be told again
 	case m.Verdict == wire.Behind:
 		r.advance(wire.FirstSerial(m.Serial.Starts() + 1))
 		r.renewSoon()

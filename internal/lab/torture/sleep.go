@@ -84,6 +84,8 @@ func (s *saboteur) slowRejoin(time.Duration) (string, func()) {
 // dozeRefused is what a daemon does when its adapter is swapped for one that cannot doze.
 func (s *saboteur) dozeRefused(time.Duration) (string, func()) {
 	h := pick(s.rng, s.nodes...)
-	h.Handle(engine.Doze{})
+	if !h.Suspended() { // or the two events could change places
+		h.Handle(engine.Doze{})
+	}
 	return h.Name, func() { h.Handle(engine.Doze{Limit: h.Doze}) }
 }

@@ -171,7 +171,7 @@ func (l *line) beacon(b wire.Beacon) {
 		l.add(m.Velocity.Len() > 0, "speed=%.1f", m.Velocity.Len())
 	}
 	if s := b.Schedule; s != nil {
-		l.add(true, "round=%v into=%v", s.Round, s.Age%s.Round)
+		l.add(true, "round=%v into=%v", s.Round, s.Age%max(s.Round, 1))
 		l.add(s.Limit > 0, "doze=%v", s.Limit)
 	}
 }
