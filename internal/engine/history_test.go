@@ -119,6 +119,21 @@ func TestASuccessionDeletesNothingButADeletionDoes(t *testing.T) {
 	r.refused(n.Get("t/rewritten", ownCopy), fresh.NotCached)
 }
 
+// A read that is under way may yet make the item whole, and then nothing else would store its entry.
+func TestThePartOfAPinnedItemThatWasReadIsStoredAtASuccession(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	n, empty := r.pinning(1)[0], r.DB.Backup()
+	body := r.put("t/large", 6<<20)
+	r.Run(3 * time.Second)
+	r.checkRange(n, "t/large", strong, body, 0, 1000)
+	r.restartWith(func() { r.DB.Restore(empty, r.ap) }, n)
+	r.Run(time.Minute)
+	n.Reboot()
+	if n.Cache().Get("t/large") == nil {
+		t.Error("its entry was never stored")
+	}
+}
+
 func TestAPinnedItemOutlastsTwoSuccessionsInARow(t *testing.T) {
 	r := newRig(t, 1, schemes.Default)
 	n, empty := r.pinning(1)[0], r.DB.Backup()

@@ -160,6 +160,9 @@ func (r *replica) dissolve(v *view) {
 		if served != nil {
 			r.keepServing(served)
 		}
+		if own := r.Index.Get(key); own != nil {
+			r.Index.Secure(own) // whole or not, since the rest may be on its way
+		}
 		if r.pin.isItem(was) && !r.anyViewHas(was) {
 			r.release(was)
 		}
@@ -169,11 +172,8 @@ func (r *replica) dissolve(v *view) {
 
 // keepServing takes what was served of a key before a view went.
 func (r *replica) keepServing(was *cache.Entry) {
-	switch is := r.host.Held(was.Key); {
-	case is == nil && !was.Absent, is != nil && !is.SameBody(was):
+	if is := r.host.Held(was.Key); is == nil && !was.Absent || is != nil && !is.SameBody(was) {
 		r.Index.Rescue(was)
-	case is != nil && is == r.Index.Get(was.Key):
-		r.Index.Secure(is)
 	}
 }
 
