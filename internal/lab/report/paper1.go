@@ -52,7 +52,7 @@ func invalidation() Paper {
 				Panels: []Panel{{messages, "caches of 10", small}, {messages, "caches of 100", large}},
 			},
 			{
-				Name: "sleep", Title: "Dozing, which the paper leaves to future work", Series: []Series{acod, mts, uir, async, onetrip},
+				Name: "sleep", Title: "Dozing, which the paper leaves to future work", Series: []Series{acod, mts, uir, async, per, onetrip},
 				X: sweep("--doze", "nodes.doze", "never 5s 10s? 20s"), Tradeoff: true,
 				Panels: panels(metric("radio_mw", "a node's radio (mW)"), delay, success),
 			},
