@@ -94,6 +94,7 @@ func (p *policy) object() {
 		for _, d := range p.disputes {
 			p.net.sendUpstream(&wire.Objection{Prefix: d.Keys, Lineage: &d.Lineage})
 		}
+		p.net.router.CheckParent() // an AP that gives way begins a new epoch, and the beacon that says so may be lost
 	}
 	p.objectTimer.After(p.objectWait)
 	p.objectWait = min(2*p.objectWait, maxPolicyWait)

@@ -114,11 +114,17 @@ func (r *Router) watch() {
 		r.Silent(r.parent.Addr) // out of range and silent: there is no need to insist
 		return
 	default:
-		// If this is never acknowledged, the host will have us forget the parent.
-		r.checkedAt = now
-		r.host.Send(r.parent.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true})
+		r.CheckParent()
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
+}
+
+// CheckParent asks the parent for its route. If that is never acknowledged, the host will have us forget the parent.
+func (r *Router) CheckParent() {
+	if r.parent != nil {
+		r.checkedAt = r.clock.Now()
+		r.host.Send(r.parent.Addr, &wire.Hello{Beacon: r.beacon(), Direct: true})
+	}
 }
 
 // search sends a hello although we have a route. The first goes only to the
