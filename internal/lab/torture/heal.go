@@ -63,15 +63,32 @@ func (r *run) heal() {
 	r.checkFollowers()
 	r.checkSleep()
 	r.checkPins()
+	r.checkDrained()
+	r.checkCarrying(rng)
+}
+
+// checkCarrying sends one node out of coverage, and another after it.
+func (r *run) checkCarrying(rng dice) {
 	complete := slices.DeleteFunc(slices.Clone(r.pinners), func(p *pinner) bool { return p.differs() != "" })
-	if len(complete) > 0 && r.failure == nil {
-		camp := pick(rng, complete...)
-		courier := r.courierFor(camp)
-		camp.walkOut()
-		if courier != nil {
-			courier.carry(camp)
-		}
+	if len(complete) == 0 || r.failure != nil {
+		return
 	}
+	camp := pick(rng, complete...)
+	courier := r.courierFor(camp)
+	// Those who lose their relay may be left on a link so poor that their pins take minutes.
+	strands := slices.ContainsFunc(r.nodes, func(h *world.Host) bool {
+		return r.parent(h) == camp.host || courier != nil && r.parent(h) == courier.host
+	})
+	camp.walkOut()
+	if courier != nil {
+		courier.carry(camp)
+	}
+	if !strands {
+		r.checkDrained()
+	}
+}
+
+func (r *run) checkDrained() {
 	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
 		if r.Now() >= max(end, r.pinnedAt.Add(draining)) {
 			r.fail(Leak, "%s, %v after the last read and the last change to a pin", r.leftover(), draining)
