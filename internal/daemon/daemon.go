@@ -127,13 +127,12 @@ func (d *daemon) serve(ctx context.Context, options api.Options, tasks ...func(c
 }
 
 func (d *daemon) onLink(l radio.Link) {
-	if l.Up {
-		d.wifi.Look()
-	}
+	d.wifi.Look()
 	d.post(func() { d.takeLink(l) })
 }
 
 func (d *daemon) onFrames(frames []radio.Frame) {
+	d.wifi.Heard()
 	d.post(func() {
 		at := now()
 		for _, f := range frames {

@@ -19,6 +19,8 @@ import (
 const (
 	// lookEvery is a poll, since no event tells that a peer has fallen silent.
 	lookEvery = time.Second
+	// An IBSS has no peers to admit, so it is looked at that often only while frames come.
+	restingLookEvery = 8 * time.Second
 	// Joins are spaced out, so as not to fight another manager at full speed.
 	firstRetry, lastRetry = time.Second, 16 * time.Second
 	// joinTime allows for the scan with which an IBSS begins.
@@ -40,6 +42,8 @@ type Keeper struct {
 	log     *slog.Logger
 	report  func(Report)
 	problem atomic.Pointer[string]
+	stirAt  atomic.Pointer[time.Time] // from when a frame calls for a look; nil if none does
+	stirred chan struct{}
 
 	mu       sync.Mutex
 	conn     *Conn
@@ -57,7 +61,7 @@ type Keeper struct {
 
 // NewKeeper returns a Keeper that calls report after each look.
 func NewKeeper(iface string, want Network, log *slog.Logger, report func(Report)) *Keeper {
-	return &Keeper{iface: iface, want: want, log: log.With("iface", iface), report: report, ticker: time.NewTicker(lookEvery)}
+	return &Keeper{iface: iface, want: want, log: log.With("iface", iface), report: report, ticker: time.NewTicker(lookEvery), stirred: make(chan struct{}, 1)}
 }
 
 // Run works until ctx ends. It fails only on what waiting cannot cure.
@@ -80,15 +84,42 @@ func (k *Keeper) Run(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 		case <-k.ticker.C:
+		case <-k.stirred:
 		}
 	}
 }
 
-// Look reports at once. Call it when the link comes up, before frames flow.
+// Look reports at once. Call it when the link changes, before frames flow.
 func (k *Keeper) Look() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.step(false)
+	if !k.asleep {
+		k.step(false)
+	}
+}
+
+// Heard says that frames have come. It never blocks.
+func (k *Keeper) Heard() {
+	if at := k.stirAt.Load(); at != nil && time.Now().After(*at) {
+		select {
+		case k.stirred <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// pace sets when to look next.
+func (k *Keeper) pace(i Interface) {
+	k.stirAt.Store(nil)
+	switch {
+	case k.idle:
+		k.ticker.Stop()
+	case i.Mode == IBSS && i.Carrier && (k.joined == i.Index || !k.want.Wanted()):
+		k.ticker.Reset(restingLookEvery)
+		k.stirAt.Store(new(time.Now().Add(lookEvery)))
+	default:
+		k.ticker.Reset(lookEvery)
+	}
 }
 
 // Problem says why the network is not joined, or is empty.
@@ -102,13 +133,8 @@ func (k *Keeper) Problem() string {
 func (k *Keeper) step(mayJoin bool) {
 	i, err := k.find()
 	nothing := errors.Is(err, ErrAbsent) || errors.Is(err, ErrNotWiFi)
-	wasIdle := k.idle
 	k.idle = nothing && !k.want.Wanted()
-	if k.idle {
-		k.ticker.Stop()
-	} else if wasIdle {
-		k.ticker.Reset(lookEvery)
-	}
+	k.pace(i)
 	if err != nil {
 		k.hangUp()
 		if nothing {
