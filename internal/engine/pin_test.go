@@ -348,3 +348,25 @@ func TestAScanIsOfTheAPsItemsOrElseOfThePins(t *testing.T) {
 		t.Errorf("of keys that were never listed: %d items, %v", len(got), l.Failure)
 	}
 }
+
+func TestAnOutgrownPinDoesNotGoBackToItsNeighboursOldOffers(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	r.put("t/a", 100)
+	r.put("t/b", 1000)
+	r.party("a", "b", "c", "d", "e", "f", "g", "h")
+	small := r.Add(world.Spec{Name: "small", Track: at(0, 50), CacheBytes: 2900})
+	small.Pin("t/")
+	r.settle(small)
+	r.refresh(small)
+	r.put("t/b", 2000)
+	r.put("t/a", 100)
+	r.Run(time.Minute)
+	r.store("t/a", nil)
+	r.wantPin(small, status.PinOutgrown, "--cache-size")
+	r.Run(time.Second)
+	pieces := r.sent[wire.KindReply]
+	r.Run(5 * time.Minute)
+	if again := r.sent[wire.KindReply] - pieces; again > 0 {
+		t.Errorf("%d more pieces were fetched, to no end", again)
+	}
+}

@@ -207,6 +207,7 @@ func (r *replica) settle(j *job) {
 			r.pin.passOn()
 		}
 	case r.canMakeRoom(j):
+		v.cramped = true
 		r.dissolveBefore(v)
 		r.tidy(v)
 		r.stop()

@@ -92,7 +92,10 @@ func (r *replica) wants(s *wire.Snapshot) bool {
 	if !r.follows(s) || r.pin.refusal != "" {
 		return false
 	}
-	return !slices.ContainsFunc(r.views, func(v *view) bool { return v.state != partial && !r.isLater(s, v.Signed()) })
+	return !slices.ContainsFunc(r.views, func(v *view) bool {
+		// An earlier state would only have to make room again.
+		return (v.state != partial || v.cramped && v.Root != s.Root) && !r.isLater(s, v.Signed())
+	})
 }
 
 // takeOffer notes that a source can supply s.

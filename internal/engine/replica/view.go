@@ -20,8 +20,9 @@ const maxViews = 4
 // is ever whole. And when a view goes, what the node serves of any key never becomes earlier.
 type view struct {
 	*cache.Snapshot
-	via   string
-	state viewState
+	via     string
+	state   viewState
+	cramped bool // older views have gone to make room for it
 
 	all, lacking tally
 	sum          wire.Sum            // of all
