@@ -24,8 +24,8 @@ const (
 	holdDownPerMetre = time.Second
 	// enoughAnswers is about how many equally good neighbours answer one hello.
 	enoughAnswers = 3
-	// dearSearches is how many hellos look for a way round a link that is dear.
-	dearSearches = 3
+	// longestSearchGap ends the hellos that look for a way round a link that is dear.
+	longestSearchGap = 5 * time.Second
 	// missedHellos in a row are more than a link that is in use loses.
 	missedHellos = 4
 	// A node that has been alone for a time waits that over lonelyHellos for its next hello. The speeds are in m/s.

@@ -18,7 +18,7 @@ type improvement struct {
 	probeDraw float64    // the share of its spread that the next probe waits
 
 	costAtSearch time.Duration // of the link to the parent, when that last made us ask all round
-	searchesLeft int
+	searchGap    time.Duration // before the next time
 }
 
 // improveSoon has the neighbours looked over. Those that heard one beacon must not all act at once.
@@ -151,19 +151,22 @@ func (r *Router) probe(n *Neighbour) {
 
 func (r *Router) drawSpread() float64 { return 0.25 + r.rand.Float64() }
 
-// searchIfDear asks all round for a route, a few times, when the parent's link has come
-// to cost twice what it did. A better parent may be one whose rare beacons we have missed.
+// searchIfDear asks all round for a route, at growing gaps, when the parent's link has come to cost twice what it did, and
+// is most of the route or at the edge. A better parent may be one whose rare beacons we have missed, or that is itself still mending.
 func (r *Router) searchIfDear() {
 	i, link := &r.improvement, r.Cost(r.parent).Cost
-	if link > 2*max(i.costAtSearch, 2*r.estimator.Floor()) && 2*link > r.route.Cost {
-		i.costAtSearch, i.searchesLeft = link, dearSearches
-	}
-	if i.searchesLeft == 0 {
+	if link <= 4*r.estimator.Floor() || 2*link <= r.route.Cost && link < airtime.EdgeCost {
 		return
 	}
-	if r.clock.Since(r.advertisedAt) >= answerTime {
-		i.searchesLeft--
+	if link > 2*i.costAtSearch {
+		i.costAtSearch, i.searchGap = link, answerTime
+	}
+	if i.searchGap > longestSearchGap {
+		return
+	}
+	if r.clock.Since(r.advertisedAt) >= i.searchGap {
+		i.searchGap *= 2
 		r.broadcast(true)
 	}
-	i.timer.Within(2*answerTime + r.upTo(answerTime))
+	i.timer.Within(r.advertisedAt.Add(i.searchGap).Sub(r.clock.Now()) + r.upTo(answerTime))
 }

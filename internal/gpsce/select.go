@@ -129,7 +129,7 @@ func (r *Router) follow(n *Neighbour, route Route) {
 	}
 	r.watchTimer.At(min(r.searchDue(), r.checkDue()))
 	if changed {
-		r.parentChangedAt, r.improvement.searchesLeft = r.clock.Now(), 0
+		r.parentChangedAt = r.clock.Now()
 		r.improveSoon()
 		r.host.RouteChanged()
 	}
@@ -151,7 +151,7 @@ func (r *Router) lose() {
 	}
 	r.watchTimer.Stop()
 	r.seqTimer.Stop()
-	r.parentJumped = false
+	r.parentJumped, r.improvement.costAtSearch = false, 0 // the first offer may be a poor one
 	r.beaconTimer.Within(r.upTo(5 * time.Millisecond))
 	r.host.RouteChanged()
 }

@@ -72,7 +72,7 @@ func (w *stopwatch) pass(covered []passage, arrived clock.Time, more bool) (t wi
 		bytes, alone = bytes+p.bytes, alone && p.alone
 		perFrame := arrived.Sub(p.at) * wire.FullFrame / time.Duration(max(bytes, 1))
 		if bytes >= timedBytes && (!ok || perFrame < t.PerFrame) {
-			backlogged := alone && (more || waited >= 2*perFrame)
+			backlogged := alone && (more || w.inTrain || waited >= 2*perFrame)
 			t, ok = wire.Timing{PerFrame: max(perFrame, time.Microsecond), Backlogged: backlogged}, true
 		}
 	}
@@ -90,7 +90,7 @@ func (l *Links) time(n *peer, covered []passage, arrived clock.Time) {
 	if !ok {
 		return
 	}
-	t.Backlogged, t.Loss = t.Backlogged || w.inTrain, w.loss()
+	t.Loss = w.loss()
 	// Few long frames are lost once few are sent, but the link is no better for that.
 	short := 1 - float64(l.mtuTo(n))/float64(l.mtu)
 	t.Loss = max(t.Loss, short*short)

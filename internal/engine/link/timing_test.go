@@ -60,6 +60,19 @@ func TestATrainIsTimedForItsAskerOnceASecond(t *testing.T) {
 	b.want()
 }
 
+func TestATrainBehindFramesForAnotherCondemnsNothing(t *testing.T) {
+	m, a, b := newAir(t, 1, 1500, 1500)
+	b.AskForTrain(a.addr)
+	m.run(warmUpTime - time.Millisecond)
+	for _, piece := range pieces(1, block) {
+		a.queue(wire.Addr{3}, piece)
+	}
+	m.settle()
+	if got := b.leastTiming(); got.Backlogged {
+		t.Errorf("the asker has %+v", got)
+	}
+}
+
 func TestLossIsToldAndSoIsSilence(t *testing.T) {
 	m, a, b := newAir(t, 1, 1500, 1500)
 	m.drop = func(from *node, p *wire.Packet) bool { return from == a && p.Reliable && a.reliable%2 == 0 }

@@ -2,6 +2,7 @@ package airtime
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -13,7 +14,7 @@ const (
 	memory = 6
 	// contention is how many times its own airtime a frame takes while the hops before and after it are busy too.
 	contention = 3
-	// timingLife is how long a timing outlasts signs that the link has changed. Under load they are only collisions.
+	// timingLife is how long a timing outlasts signs that the link has changed, which under load are only collisions, or the lack of a length.
 	timingLife = 10 * time.Second
 )
 
@@ -78,8 +79,13 @@ func (s Sample) growthTo(metres float64) float64 {
 
 // at returns the bounds at a link's present length. What the route beyond can explain does not count
 // against it. Losses show that it is at the edge of the range, but not how far past that.
-func (b *bounds) at(l Link) (low, high time.Duration) {
+//
+// Without its length then and now, nothing shows that a link is still as good as it was timed to be.
+func (b *bounds) at(now clock.Time, l Link) (low, high time.Duration) {
 	low, high = b.least(l.Metres)
+	if now.Sub(b.timedAt) > timingLife && (l.Metres == 0 || slices.ContainsFunc(b.timings, func(s Sample) bool { return s.Metres == 0 })) {
+		high = MaxCost
+	}
 	low = max(scale(low-l.Beyond, float64(len(b.timings))/(memory*contention)), min(costOfLoss(b.loss)-l.Beyond, EdgeCost))
 	return low, max(contention*high, low)
 }

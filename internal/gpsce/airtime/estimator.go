@@ -93,7 +93,7 @@ func (e *Estimator) Estimate(l Link) Estimate {
 		r = new(record)
 	}
 	predicted, hoped := e.predict(l, r)
-	low, high := r.at(l)
+	low, high := r.at(e.clock.Now(), l)
 	est := Estimate{Cost: max(min(max(predicted, low), high), e.Floor()), Loss: r.loss}
 	est.Hope = est.Cost
 	if e.clock.Now() >= r.probes.Next() {

@@ -183,6 +183,16 @@ func TestWithoutPositionsAChangeInMissedBeaconsEndsOldTimings(t *testing.T) {
 	e.want(t, l, ms, 4*ms)
 }
 
+func TestAQuickTimingAtAnUnknownLengthSoonProvesNothing(t *testing.T) {
+	e, clk := adaptive()
+	e.time(link(1, 0), ms)
+	e.time(link(2, 250), ms)
+	e.want(t, link(1, 250), ms, 3*ms)
+	clk.Set(clk.Now().Add(2 * timingLife))
+	e.want(t, link(1, 250), 20*ms, 30*ms)
+	e.want(t, link(2, 250), ms, 3*ms)
+}
+
 func TestALinkThatRecoversIsSoonProbedAfterItsNextTrouble(t *testing.T) {
 	e, clk := adaptive()
 	l := link(1, 100)
