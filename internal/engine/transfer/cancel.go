@@ -53,6 +53,16 @@ func (m *Manager) withdraw(fl *flow, reader wire.Addr) {
 	}
 }
 
+// Reroute has all who wait for pieces from a poor link, here or further on, ask along their routes.
+func (m *Manager) Reroute(poor wire.Addr) {
+	for _, fl := range slices.Clone(m.flows) {
+		if fl.waitsOn(poor) {
+			m.cancel(fl, poor)
+			m.abandon(fl, poor, false)
+		}
+	}
+}
+
 func (m *Manager) cancel(fl *flow, source wire.Addr) {
 	fl.left, fl.leftAt = source, m.clock.Now()
 	m.host.Send(source, &wire.Cancel{Tag: fl.tag})

@@ -287,17 +287,6 @@ func (f *Fetch) queued() {
 
 func (f *Fetch) lostSource(replaced bool) { f.turnToRoute(replaced, false) }
 
-// Reroute asks along the route for all that was to come to this node through a poor link.
-func (m *Manager) Reroute(poor wire.Addr) {
-	for _, f := range slices.Clone(m.fetches) {
-		if f.flow != nil && f.flow.waitsOn(poor) {
-			m.withdraw(f.flow, self)
-			f.path = nil
-			f.askAfresh(false)
-		}
-	}
-}
-
 // turnToRoute asks along the route, which may have changed, or else pauses.
 func (f *Fetch) turnToRoute(replaced, again bool) {
 	_, connected := f.manager.host.Uplink()

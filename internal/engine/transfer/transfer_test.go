@@ -103,6 +103,22 @@ func TestARelayDies(t *testing.T) {
 	}
 }
 
+func TestARelayThatLeavesAPoorLinkTakesItsReadersAlong(t *testing.T) {
+	m, n, b := chain(t, 4, 30*blockBytes)
+	spare := m.add(n[0])
+	f := n[3].fetch(b)
+	m.runUntil(halfway(f))
+	n[2].uplink = spare
+	n[2].Reroute(n[1].addr)
+	left := m.clock.Now()
+	m.runUntil(func() bool { return spare.sent[wire.KindReply] > 0 })
+	if gap := m.clock.Since(left); gap > 50*time.Millisecond || n[2].sent[wire.KindCancel] == 0 || n[2].sent[wire.KindGone] == 0 {
+		t.Errorf("the new path was used after %v, and the relay sent %v", gap, n[2].sent)
+	}
+	m.settle()
+	n[3].wantBody(f)
+}
+
 func TestAQuietPathIsTriedAgainBeforeItIsLeft(t *testing.T) {
 	for _, c := range []struct {
 		quiet  time.Duration
