@@ -76,11 +76,15 @@ func (p *policy) judge(e *cache.Entry, began clock.Time) schemes.Verdict {
 	return v
 }
 
-// routeChanged starts asking, unless a request is under way: while routes flap,
-// one for each new route would add to the trouble.
+// routeChanged starts asking. If a request is under way, that is given its time: while routes
+// flap, one for each new route would add to the trouble.
 func (p *policy) routeChanged() {
 	defer p.notifyScheme()
-	if p.current() || p.timer.Pending() && p.net.clock.Since(p.sent) < maxPolicyWait {
+	if p.current() {
+		return
+	}
+	if left := maxPolicyWait - p.net.clock.Since(p.sent); p.timer.Pending() && left > 0 {
+		p.timer.Within(left)
 		return
 	}
 	p.wait, p.sent, p.nonce = firstPolicyWait, p.net.clock.Now(), p.net.nonce()

@@ -75,6 +75,7 @@ type Exchange struct {
 
 	source   wire.Addr // whom to ask next
 	steps    int       // of its roster
+	tried    wire.Addr // who was asked last, in vain
 	asked    int       // times since the keyring last changed
 	askTimer *clock.Timer
 
@@ -101,7 +102,7 @@ func NewExchange(ring *Keyring, door Door, clk *clock.Clock, rng *rand.Rand, gue
 func (x *Exchange) Changed() {
 	x.askTimer.Stop()
 	x.heeded.Purge()
-	x.source, x.asked, x.owed = wire.Addr{}, 0, owedOffers
+	x.source, x.tried, x.asked, x.owed = wire.Addr{}, wire.Addr{}, 0, owedOffers
 	x.trickle.Reset()
 }
 
@@ -192,7 +193,7 @@ func (x *Exchange) heeds(from wire.Addr, m wire.Message) bool {
 
 func (x *Exchange) askSoon(neighbour wire.Addr) {
 	parent, routed := x.door.Uplink()
-	if routed && x.source == parent {
+	if routed && x.source == parent || neighbour == x.tried && !x.source.IsZero() {
 		return
 	}
 	x.source = neighbour
@@ -228,7 +229,7 @@ func (x *Exchange) ask() {
 	}
 	x.door.Send(x.source, m, link.MinMTU)
 	x.askTimer.After(min(leastAskWait<<min(x.asked, 8), mostAskWait) + x.spread())
-	x.source, x.asked = wire.Addr{}, x.asked+1
+	x.source, x.tried, x.asked = wire.Addr{}, x.source, x.asked+1
 }
 
 func (x *Exchange) admit(m *wire.Status) {

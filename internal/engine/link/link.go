@@ -195,6 +195,9 @@ func (l *Links) Receive(from wire.Addr, p wire.Packet) (wire.Kind, error) {
 			l.handleReceipt(n, p.Receipt)
 		}
 		if (p.Reliable || p.AckNow) && !l.recordPacket(n, p) {
+			if !p.Reliable && p.Timing.PerFrame > 0 {
+				l.host.Timed(from, p.Timing)
+			}
 			return kind, nil
 		}
 	}

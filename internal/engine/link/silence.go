@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -74,14 +75,16 @@ func (l *Links) probe(n *peer) {
 		l.window.release(l.clock.Now(), s.mark) // the other neighbours need not wait for this one
 	}
 	s.probes++
+	var silence wire.Timing // the neighbour may yet hear of it, and fetch by another way
 	if quiet := l.clock.Since(s.progress); quiet >= trouble && s.excused == 0 && l.host.Crowd() <= smallCrowd {
-		l.timeSilence(n, quiet)
+		silence = l.timeSilence(n, quiet)
 	}
 	if last := s.inFlight[len(s.inFlight)-1]; len(last.data) < roomIn(l.mtuTo(n))/4 {
+		n.watch.untold = cmp.Or(n.watch.untold, silence)
 		l.sendPacket(n, last, true) // as cheap as a probe, and a round trip sooner
 	} else {
 		l.number(n, 0, wire.Small)
-		probe := wire.Packet{AckNow: true, TxNum: s.txNum, Seq: s.inFlight[0].seq}
+		probe := wire.Packet{AckNow: true, TxNum: s.txNum, Seq: s.inFlight[0].seq, Timing: silence}
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
 	}

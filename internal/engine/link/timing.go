@@ -110,9 +110,11 @@ func (l *Links) time(n *peer, covered []passage, arrived clock.Time) {
 
 // timeSilence counts the frames that a neighbour could have sent while it was quiet as lost. Rate control
 // may need seconds to follow a sudden fade, and meanwhile no receipt comes from which to learn of it.
-func (l *Links) timeSilence(n *peer, quiet time.Duration) {
+func (l *Links) timeSilence(n *peer, quiet time.Duration) wire.Timing {
 	n.watch.settle(int(quiet/minTimeout)*wire.FullFrame, true)
-	l.host.Timed(n.addr, wire.Timing{PerFrame: quiet, Loss: n.watch.loss()})
+	t := wire.Timing{PerFrame: quiet, Loss: n.watch.loss()}
+	l.host.Timed(n.addr, t)
+	return t
 }
 
 // Expect takes the bit/s that the driver expects of its link to a neighbour. Unlike our

@@ -104,6 +104,16 @@ func TestANeighbourThatIsHeardButConfirmsNothingIsTimedToo(t *testing.T) {
 	}
 }
 
+func TestANeighbourWhoseReceiptsAreLostIsToldOfTheSilence(t *testing.T) {
+	m, a, b := newAir(t, 1, 1500, 1500)
+	m.drop = func(from *node, _ *wire.Packet) bool { return from == b }
+	a.send(pieces(1, 2)...)
+	m.settle()
+	if len(b.timings) == 0 || b.timings[len(b.timings)-1].Loss < 0.6 {
+		t.Errorf("the receiver was told %+v", b.timings)
+	}
+}
+
 func TestTheDriversFigureLeavesOtherStationsOut(t *testing.T) {
 	m, a, b := newAir(t, 1, 1500, 1500)
 	a.send(small(1))
