@@ -4,8 +4,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 func TestSwitchingBetweenAnyTwoSchemes(t *testing.T) {
@@ -52,4 +54,30 @@ func TestANodeTrustsNoCopyUntilItKnowsTheSchemeOfItsAP(t *testing.T) {
 		t.Fatal("the node is not between the two schemes")
 	}
 	m.check(n[0].Get("k", byScheme), body, fresh.AP)
+}
+
+func TestANewRouteCutsShortALongWaitForTheScheme(t *testing.T) {
+	m := newMesh(t, onetrip)
+	var crowd []*world.Host
+	for i := range 16 {
+		crowd = append(crowd, m.node(50, float64(i)))
+	}
+	m.settle(crowd...)
+	m.Run(time.Minute)
+	n, asked := crowd[0], 0
+	m.rig.rewrite(func(from *world.Host, _ wire.Addr, msg wire.Message) wire.Message {
+		if wire.KindOf(msg) == wire.KindPolicyRequest && from == n && asked < 4 {
+			asked++
+			return nil
+		}
+		return msg
+	})
+	m.restartAP(onetrip)
+	if !m.Await(time.Minute, func() bool { return asked == 4 }) {
+		t.Fatalf("the node asked %d times", asked)
+	}
+	m.restartAP(schemes.Settings{Scheme: "per"})
+	if !m.Await(15*time.Second, func() bool { return n.Engine.Status().Scheme == "per" }) {
+		t.Error("the node has not learned the scheme")
+	}
 }
