@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/meshcache/meshcache/internal/lab/testbed"
+	"github.com/meshcache/meshcache/internal/lab/testbed/bedtest"
 	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 )
@@ -87,21 +88,38 @@ func hundredDevices(base status.Position) (fleet status.Fleet) {
 	return fleet
 }
 
-func TestTheGatewaysPageStaysLegibleWithAHundredDevices(t *testing.T) {
-	t.Parallel()
-	b, page := newTeamBed(t), newBrowser(t)
-	at := b.ap.Await(func(s status.Status) bool { return s.GPS.Motion != nil }).GPS.Motion
-	gateway, err := url.Parse(b.ap.URL())
+// amongAHundred serves the page of a daemon as if it were at a place with that many around it.
+func amongAHundred(t *testing.T, n bedtest.Node, at status.Motion) string {
+	s := n.Status()
+	s.GPS.Motion = &at
+	for i := range 100 {
+		near := status.Neighbour{
+			Address: fmt.Sprintf("02:00:00:00:01:%02x", i), Name: fmt.Sprint("party-", i), Hops: new(1), Cost: new(0.002), Rate: new(6e6), Basis: "predicted",
+			Motion: &status.Motion{Lat: at.Lat + float64(i*37%100-50)/30000, Lon: at.Lon + float64(i*61%100-50)/20000},
+		}
+		s.Neighbours = append(s.Neighbours, near)
+		if s.Role == "ap" {
+			s.Tree = append(s.Tree, status.Member{Address: near.Address, Name: near.Name, Via: s.Address, Hops: 1})
+		}
+	}
+	daemon, err := url.Parse(n.URL())
 	must(t, err)
 	routes := http.NewServeMux()
-	routes.Handle("/", httputil.NewSingleHostReverseProxy(gateway))
+	routes.Handle("/", httputil.NewSingleHostReverseProxy(daemon))
+	routes.HandleFunc("/status", func(w http.ResponseWriter, _ *http.Request) { _ = json.NewEncoder(w).Encode(s) }) // the page may have gone
 	routes.HandleFunc("/fleet", func(w http.ResponseWriter, _ *http.Request) {
-		_ = json.NewEncoder(w).Encode(hundredDevices(status.Position{Lat: at.Lat, Lon: at.Lon})) // the page may have gone
+		_ = json.NewEncoder(w).Encode(hundredDevices(status.Position{Lat: at.Lat, Lon: at.Lon}))
 	})
 	front := httptest.NewServer(routes)
 	t.Cleanup(front.Close)
+	return front.URL
+}
 
-	page.open(front.URL)
+func TestThePagesStayLegibleWithAHundredDevices(t *testing.T) {
+	t.Parallel()
+	b, page := newTeamBed(t), newBrowser(t)
+	at := *b.ap.Await(func(s status.Status) bool { return s.GPS.Motion != nil }).GPS.Motion
+	page.open(amongAHundred(t, b.ap, at))
 	page.await("#fleet-tile", "70 of 90")
 	page.await("#fleet-tile", "10 revoked")
 	page.await("#fleet", "2 h agothrough party-1")
@@ -109,4 +127,8 @@ func TestTheGatewaysPageStaysLegibleWithAHundredDevices(t *testing.T) {
 	page.await("#fleet-map .guessed", "party-3, 15 min ago")
 	page.want("85", `document.querySelectorAll('#fleet-map .node').length`)
 	page.look("hundred")
+
+	page.open(amongAHundred(t, b.mesh.Start(named("camp")), at))
+	page.await("#neighbours", "party-99")
+	page.look("hundred-node")
 }
