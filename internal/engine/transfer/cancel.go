@@ -54,9 +54,11 @@ func (m *Manager) withdraw(fl *flow, reader wire.Addr) {
 }
 
 // Reroute has all who wait for pieces from a poor link, here or further on, ask along their routes.
+// What is on its way up is left alone, since it may be a write, which has no other source.
 func (m *Manager) Reroute(poor wire.Addr) {
+	parent, _ := m.host.Uplink()
 	for _, fl := range slices.Clone(m.flows) {
-		if fl.waitsOn(poor) {
+		if readers := fl.readersOf(poor); len(readers) > 0 && !slices.Contains(readers, parent) {
 			m.cancel(fl, poor)
 			m.abandon(fl, poor, false)
 		}

@@ -119,6 +119,16 @@ func TestARelayThatLeavesAPoorLinkTakesItsReadersAlong(t *testing.T) {
 	n[3].wantBody(f)
 }
 
+func TestABodyOnItsWayUpStaysOnAPoorLink(t *testing.T) {
+	m, n, b := chain(t, 3, 30*blockBytes)
+	n[0].holds, n[2].holds = n[2].holds, n[0].holds
+	f := n[0].fetch(b, n[1].addr, n[2].addr)
+	m.runUntil(halfway(f))
+	n[1].Reroute(n[2].addr)
+	m.settle()
+	n[0].wantBody(f)
+}
+
 func TestAQuietPathIsTriedAgainBeforeItIsLeft(t *testing.T) {
 	for _, c := range []struct {
 		quiet  time.Duration
