@@ -12,6 +12,10 @@ import (
 // thousand, which is ten times what cheap crystals do.
 func Slack(d time.Duration) time.Duration { return d.Abs() / 1000 }
 
+// stampLead is the most that a stamp can be ahead of its AP's clock. No two are equal, so each
+// of a burst is a microsecond past the last, and an AP looks up about a thousand keys at once.
+const stampLead = 2 * time.Millisecond
+
 // MaxAnchors bounds the runs of APs that a node can date proofs of.
 const MaxAnchors = 64
 
@@ -34,7 +38,7 @@ type Anchors []Anchor
 
 // Learn adds a, unless what we know already is tighter.
 func (as *Anchors) Learn(a Anchor) {
-	a.Sent = a.Sent.Add(-time.Microsecond) // its stamp has been rounded down to that
+	a.Sent = a.Sent.Add(-stampLead)
 	if i := as.index(a.Stamp.Epoch); i >= 0 {
 		if old := (*as)[i]; old.date(a.Stamp.At) > a.Sent {
 			a = old

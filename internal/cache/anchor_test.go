@@ -23,12 +23,13 @@ func TestAnchorsNeverMakeACopyYounger(t *testing.T) {
 		for range 10 {
 			stamp, truth := moment()
 			sent := truth.Add(-time.Duration(rapid.Int64Range(0, 5e9).Draw(t, "delay")))
-			want := max(sent.Add(-time.Microsecond), anchors.Date(stamp))
+			want := max(sent.Add(-stampLead), anchors.Date(stamp))
 			anchors.Learn(Anchor{Stamp: stamp, Sent: sent})
 			if got := anchors.Date(stamp); got != want {
 				t.Fatalf("the stamp is dated %v, but %v is known", got, want)
 			}
 			stamp, truth = moment()
+			stamp.At += time.Duration(rapid.IntRange(0, 1024).Draw(t, "stamps of the same burst")) * time.Microsecond
 			if got := anchors.Date(stamp); got > truth {
 				t.Fatalf("%v is dated %v too late", stamp, got.Sub(truth))
 			}
@@ -43,7 +44,7 @@ func TestAnchorsAreBounded(t *testing.T) {
 		anchors.Learn(Anchor{Stamp: wire.Stamp{Epoch: 1}, Sent: 7 - clock.Time(epoch)})
 	}
 	inUse, old := anchors.Date(wire.Stamp{Epoch: 1}), anchors.Date(wire.Stamp{Epoch: 2})
-	if len(anchors) != MaxAnchors || inUse != clock.Time(7-time.Microsecond) || old != Undated {
+	if len(anchors) != MaxAnchors || inUse != clock.Time(7-stampLead) || old != Undated {
 		t.Errorf("%d anchors date the AP in use %v, and an old one %v", len(anchors), inUse, old)
 	}
 }
