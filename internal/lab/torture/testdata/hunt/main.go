@@ -16,11 +16,13 @@ import (
 )
 
 func main() {
-	check, first := flag.String("check", "", "the check that must fail"), flag.Uint64("first", 0, "a seed to try first, with a liar")
+	check, first := flag.String("check", "", "the check that must fail"), flag.Uint64("first", 0, "a seed to try first; with a liar, unless it is of the quick set")
 	flag.Parse()
 	world.CollectSeldom()
 	runs := torture.QuickSet()
-	if *first != 0 {
+	if i := slices.IndexFunc(runs, func(cfg torture.Config) bool { return cfg.Seed == *first }); i >= 0 {
+		runs[0], runs[i] = runs[i], runs[0]
+	} else if *first != 0 {
 		runs = slices.Insert(runs, 0, torture.Config{Seed: *first, Scheme: schemes.Default, Liar: true})
 	}
 	for _, cfg := range runs {
