@@ -64,6 +64,7 @@ func (r Row) Run(ctx context.Context, cfg Config) (result Result, err error) {
 	}
 	if cfg.Quick {
 		r.reads, r.size = max(1, r.reads/5), min(r.size, 100<<10)
+		r.links.loss /= 5 // at the full rate, TCP's timeout now and then doubles into minutes
 	}
 	switch {
 	case r.OnNS3():
