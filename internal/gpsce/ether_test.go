@@ -41,6 +41,7 @@ type node struct {
 	motion  geo.Motion
 	since   clock.Time
 	noFix   bool
+	error   float64 // of its fixes, if not 3 m
 
 	trainTakes map[*node]time.Duration // for each frame, if not 7 ms
 
@@ -104,7 +105,8 @@ func (n *node) fix() {
 	n.ether.clock.After(time.Second, n.fix)
 	if m := n.now(); !n.noFix {
 		course := math.Mod(math.Atan2(m.Velocity.East, m.Velocity.North)*180/math.Pi+360, 360)
-		n.tracker.Observe(n.ether.clock.Now(), geo.Fix{Point: m.Point, Speed: m.Velocity.Len(), Course: course, HasSpeed: true, HasCourse: true, Error: 3})
+		fix := geo.Fix{Point: m.Point, Speed: m.Velocity.Len(), Course: course, HasSpeed: true, HasCourse: true, Error: cmp.Or(n.error, 3)}
+		n.tracker.Observe(n.ether.clock.Now(), fix)
 		n.Moved()
 	}
 }

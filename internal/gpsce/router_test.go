@@ -159,6 +159,26 @@ func TestANodeOnAnEdgeLinkFindsARelayWhoseBeaconItMissed(t *testing.T) {
 	n.wantRoute(relay, 2)
 }
 
+func TestNoisyFixesKeepNobodyOnALinkThatLosesFrames(t *testing.T) {
+	const quick = 400 * time.Microsecond
+	e := newEther(t, 1)
+	ap, relay, n := e.add(0, 0), e.add(120, 0), e.add(210, 0)
+	n.error = 40
+	n.trainTakes, relay.trainTakes = map[*node]time.Duration{ap: airtime.EdgeCost, relay: quick}, map[*node]time.Duration{ap: quick}
+	e.run(2 * time.Minute)
+	n.wantRoute(relay, 2)
+	e.cut(relay, n, true)
+	n.Forget(relay.addr)
+	e.run(4 * time.Second)
+	n.wantRoute(ap, 1)
+	e.cut(relay, n, false)
+	for range 12 {
+		n.Timed(ap.addr, wire.Timing{PerFrame: time.Second, Loss: 0.8})
+		e.run(time.Second / 2)
+	}
+	n.wantRoute(relay, 2)
+}
+
 func TestTheLongerLivedOfEqualRoutesWins(t *testing.T) {
 	for seed := range uint64(20) {
 		e := newEther(t, seed)

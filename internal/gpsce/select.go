@@ -42,7 +42,7 @@ func (r *Router) wants(n *Neighbour, offer Route) bool {
 	switch {
 	case !r.connected:
 		return true
-	case now.Sub(r.parentChangedAt) < r.holdDown() || !offer.beats(now, r.route):
+	case r.standsByParent() || !offer.beats(now, r.route):
 		return false
 	case r.route.left(now) <= searchLead || r.route.OriginDown:
 		return r.Cost(n).Cost <= r.Cost(r.parent).Cost+airtime.EdgeCost || r.route.OriginDown
@@ -73,6 +73,11 @@ func (s *smoothed) follow(now clock.Time, cost time.Duration) {
 	}
 	left := math.Exp2(-float64(now.Sub(s.at)) / float64(smoothing))
 	s.cost, s.toward, s.at = s.toward+time.Duration(float64(s.cost-s.toward)*left), cost, now
+}
+
+// standsByParent reports whether it is too soon to change again. Lost frames are no noise of positions.
+func (r *Router) standsByParent() bool {
+	return r.clock.Since(r.parentChangedAt) < r.holdDown() && r.Cost(r.parent).Loss == 0
 }
 
 // holdDown is how long to stand by a choice. Noisy positions make routes look
