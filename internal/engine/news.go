@@ -111,11 +111,14 @@ func (nt *newsTable) publish(t *topic, live bool, hops int) {
 	} else {
 		t.snapshot = nil
 	}
-	t.children = slices.DeleteFunc(t.children, func(w watcher) bool { return nt.net.router.RoutesElsewhere(w.addr, w.since) })
+	t.children = slices.DeleteFunc(t.children, nt.hasLeft)
 	for i := range t.children {
 		nt.tell(t, &t.children[i], hops)
 	}
 }
+
+// hasLeft reports whether a child has taken another parent, and so gets its news there.
+func (nt *newsTable) hasLeft(w watcher) bool { return nt.net.router.RoutesElsewhere(w.addr, w.since) }
 
 // tell holds news back from a child that seems to have left, until it is heard again.
 // Frames that nobody acknowledges are the dearest of all, and hold up those behind them.
@@ -142,7 +145,7 @@ func (nt *newsTable) heard(addr wire.Addr) {
 	}
 	delete(nt.owed, addr)
 	for t, child := range nt.watchesOf(addr) {
-		if child.owed {
+		if child.owed && !nt.hasLeft(*child) {
 			nt.tell(t, child, 0)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/meshcache/meshcache/internal/engine"
+	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/mobility"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/schemes"
@@ -170,6 +171,24 @@ func TestNewsThatAChildCouldNotHearComesOnceItIsHeard(t *testing.T) {
 	if !r.Await(35*time.Second, func() bool { return allHave(body) }) {
 		t.Error("the news waited for a renewal")
 	}
+}
+
+func TestNewsThatAChildHasMissedIsNotSentOnceItHasAnotherParent(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	relay, child := r.node(200, 0), r.Add(world.Spec{Name: "child", NoGPS: true, Track: at(100, 100)})
+	r.settle(relay, child)
+	r.put("notice", 200)
+	allHave := r.following(child)
+	r.Run(5 * time.Second)
+	r.Impair(r.ap, child, medium.Impairment{Loss: medium.LossByLength{Short: 1, Long: 1}})
+	r.wantNews(allHave, 20*time.Second)
+	r.Run(20 * time.Second)
+	r.OnEffect = func(h *world.Host, e engine.Effect) {
+		if s, ok := e.(engine.Send); ok && h == r.ap && s.To == child.Addr && s.Kind == wire.KindNews {
+			t.Fatal("the AP still sends it news")
+		}
+	}
+	r.Run(20 * time.Second)
 }
 
 func TestNamesAreShown(t *testing.T) {
