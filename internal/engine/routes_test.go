@@ -40,6 +40,29 @@ func TestAChainKeepsToItsShortLinksOn80211n(t *testing.T) {
 	}
 }
 
+// Each frame for the one that has gone holds the AP's radio for half a second.
+func TestANeighbourThatVanishesCostsAnotherNoRouteOn80211n(t *testing.T) {
+	for seed := range uint64(20) {
+		radio := medium.Config{Model: medium.Fading, Standard: medium.N}
+		o := newOutdoorsOn(t, radio, 101+seed, ns3.Layout{{}, {East: 100}, {East: -100}}, "onetrip", true)
+		stays, leaves := o.Hosts[1], o.Hosts[2]
+		o.readInTurn(10, stays, leaves)
+		o.OnEffect = func(h *world.Host, e engine.Effect) {
+			if s, ok := e.(engine.Send); ok && s.To == leaves.Addr {
+				leaves.Station.SetOn(false)
+			}
+			if c, ok := e.(engine.RouteChanged); ok && h == stays && !c.Connected {
+				t.Errorf("seed %d: the node that stays has lost its route", seed)
+			}
+		}
+		o.put("last", 10<<10)
+		leaves.Read("last", strong, func(world.Outcome) {})
+		for range 40 {
+			o.fetch(stays, 100*time.Millisecond)
+		}
+	}
+}
+
 // The direct link is short, but as weak as one of 250 m.
 func TestALinkThroughAWallIsFoundOutHoweverFramesAreBunched(t *testing.T) {
 	for seed, batch := range []int{1, 2, 16} {

@@ -55,6 +55,7 @@ type Links struct {
 
 	window     window
 	delay      delay
+	heldUp     *peer // keeps asking for a receipt that we have sent
 	yield      yield
 	fullDuplex bool
 	turnEnds   clock.Time

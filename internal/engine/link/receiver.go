@@ -15,6 +15,7 @@ type receiver struct {
 	have    [wire.Span]bool // a ring, for those between
 	txNum   uint16
 	txAt    clock.Time
+	repeats int // and probes, since the last new packet
 
 	urgent bool // a receipt goes at the next Flush
 	timer  *clock.Timer
@@ -48,9 +49,15 @@ func (l *Links) recordPacket(n *peer, p wire.Packet) bool {
 
 	r.advance(oldest)
 	if !p.Reliable || after(r.next, p.Seq) || r.have[p.Seq%wire.Span] {
+		if r.repeats++; r.repeats > 1 {
+			l.heldUp = n
+		}
 		return false
 	}
-	r.have[p.Seq%wire.Span] = true
+	r.have[p.Seq%wire.Span], r.repeats = true, 0
+	if l.heldUp == n {
+		l.heldUp = nil
+	}
 	if !after(r.highest, p.Seq) {
 		r.highest = p.Seq + 1
 	}

@@ -88,7 +88,17 @@ func (l *Links) probe(n *peer) {
 		l.attachReceipt(n, &probe)
 		l.host.SendPacket(n.addr, wire.KindProbe, &probe)
 	}
-	s.timer.After(min(times(l.probeTimeout(), math.Pow(probeBackoff, float64(s.probes-1))), maxProbeGap))
+	s.timer.After(l.probeGap(n))
+}
+
+// probeGap returns the time until the next probe. A frame that nobody acknowledges can hold an 802.11n radio
+// for half a second. If another neighbour is not getting our receipts, it must have a turn before it gives us up.
+func (l *Links) probeGap(n *peer) time.Duration {
+	if other := l.heldUp; other != nil && other != n && other.in.txAt > max(n.heard, n.out.progress) {
+		l.heldUp = nil
+		return maxProbeGap
+	}
+	return min(times(l.probeTimeout(), math.Pow(probeBackoff, float64(n.out.probes-1))), maxProbeGap)
 }
 
 func (l *Links) giveUp(n *peer) {
