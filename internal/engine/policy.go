@@ -26,10 +26,11 @@ type policy struct {
 	live      bool       // the scheme has been told that its AP is in reach
 	standing             // with that AP
 
-	nonce wire.Nonce
-	sent  clock.Time
-	wait  time.Duration
-	timer *clock.Timer
+	nonce    wire.Nonce
+	sent     clock.Time // when that first went,
+	repeated clock.Time // and last
+	wait     time.Duration
+	timer    *clock.Timer
 
 	lastForgery clock.Time // when a signature last failed; zero if none has
 }
@@ -95,9 +96,9 @@ func (p *policy) routeChanged() {
 	p.timer.After(time.Duration(p.net.rand.Int64N(int64(1 + spread))))
 }
 
-// hurry ends the wait for our turn to ask, since a read has come.
+// hurry ends the wait to ask, or to ask again, since a read has come.
 func (p *policy) hurry() {
-	if p.timer.Pending() && p.wait == firstPolicyWait {
+	if p.timer.Pending() && (p.wait == firstPolicyWait || p.net.clock.Since(p.repeated) > 2*firstPolicyWait) {
 		p.timer.After(0)
 	}
 }
@@ -109,6 +110,7 @@ func (p *policy) send() {
 	if p.wait == firstPolicyWait {
 		p.sent = p.net.clock.Now()
 	}
+	p.repeated = p.net.clock.Now()
 	p.net.sendUpstream(&wire.PolicyRequest{Nonce: p.nonce})
 	p.timer.After(p.wait + time.Duration(p.net.Crowd())*p.wait/8)
 	p.wait = min(2*p.wait, maxPolicyWait)

@@ -56,7 +56,9 @@ func TestANodeTrustsNoCopyUntilItKnowsTheSchemeOfItsAP(t *testing.T) {
 	m.check(n[0].Get("k", byScheme), body, fresh.AP)
 }
 
-func TestANewRouteCutsShortALongWaitForTheScheme(t *testing.T) {
+// unanswered returns a node of a crowd whose first four requests for the scheme have been lost.
+func unanswered(t *testing.T) (*mesh, *world.Host) {
+	t.Helper()
 	m := newMesh(t, onetrip)
 	var crowd []*world.Host
 	for i := range 16 {
@@ -72,12 +74,26 @@ func TestANewRouteCutsShortALongWaitForTheScheme(t *testing.T) {
 		}
 		return msg
 	})
-	m.restartAP(onetrip)
+	m.restartAP(schemes.Settings{Scheme: "ncis"})
 	if !m.Await(time.Minute, func() bool { return asked == 4 }) {
 		t.Fatalf("the node asked %d times", asked)
 	}
+	return m, n
+}
+
+func TestANewRouteCutsShortALongWaitForTheScheme(t *testing.T) {
+	m, n := unanswered(t)
 	m.restartAP(schemes.Settings{Scheme: "per"})
 	if !m.Await(15*time.Second, func() bool { return n.Engine.Status().Scheme == "per" }) {
+		t.Error("the node has not learned the scheme")
+	}
+}
+
+func TestAReadCutsShortALongWaitForTheScheme(t *testing.T) {
+	m, n := unanswered(t)
+	m.Run(3 * time.Second)
+	n.Get("k", strong)
+	if !m.Await(time.Second, func() bool { return n.Engine.Status().Scheme == "ncis" }) {
 		t.Error("the node has not learned the scheme")
 	}
 }
