@@ -91,8 +91,8 @@ func (r *run) checkCarrying(rng dice) {
 func (r *run) checkDrained() {
 	draining := draining + 3*r.nap // a dozing neighbour's silence counts only while it is awake
 	for end := r.Now().Add(draining); r.failure == nil && r.leftover() != ""; r.await(time.Second, func() bool { return false }) {
-		if r.Now() >= max(end, r.pinnedAt.Add(draining)) {
-			r.fail(Leak, "%s, %v after the last read and the last change to a pin", r.leftover(), draining)
+		if r.Now() >= max(end, r.workedAt.Add(draining)) {
+			r.fail(Leak, "%s, %v after the last read, write and change to a pin", r.leftover(), draining)
 		}
 	}
 }

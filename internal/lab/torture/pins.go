@@ -64,7 +64,7 @@ func (r *run) notePin(h *world.Host, s replica.Status) {
 		return
 	}
 	r.tally.Snapshots++
-	r.pinnedAt = r.Now()
+	r.workedAt = r.Now()
 	if _, connected := h.Route(); !connected {
 		r.tally.Carried++
 	}

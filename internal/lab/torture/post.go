@@ -165,7 +165,9 @@ func (p *post) checkReceipt(l *letter) {
 	if s.State == status.WriteCarried && l.told != s.State {
 		r.tally.PostCarried++
 	}
-	l.told = s.State
+	if l.told != s.State {
+		l.told, r.workedAt = s.State, r.Now()
+	}
 	switch {
 	case s.State == status.WriteCommitted && l.applied == 0 && l.body != nil:
 		r.fail(WriteLost, "%v has a receipt, and has never been applied", l)

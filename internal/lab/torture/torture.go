@@ -48,7 +48,7 @@ type run struct {
 	history   history
 	order     order
 	fillers   int
-	pinnedAt  clock.Time // when a pin was last completed
+	workedAt  clock.Time // when a pin or a member's write last got further
 	pinners   []*pinner
 	team      *team // nil in a run with no fleet
 	post      *post // nil in one where no member writes
