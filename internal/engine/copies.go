@@ -112,6 +112,7 @@ func (c *copies) applyProof(e *cache.Entry) {
 
 func (c *copies) markReplaced(own *cache.Entry) {
 	switch was := own.Replaced; {
+	case c.uncovers(own):
 	case own != c.Index.Get(own.Key):
 		own.Replaced = true
 		c.Rescue(own) // a snapshot's row has nowhere to keep the mark
@@ -154,6 +155,9 @@ func (c *copies) admit(e *cache.Entry, hops int) {
 		if renewed && e.Lag <= own.Lag {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}
+		return
+	}
+	if c.uncovers(e) {
 		return
 	}
 	kept := *e

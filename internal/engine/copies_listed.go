@@ -70,6 +70,21 @@ func (c *copies) orphans(e, own *cache.Entry) bool {
 	return e.Absent && c.isOrphan(own) && e.Position.Generation != own.Position.Generation
 }
 
+// uncovers reports whether e, which is not whole, would take the place of an absence that hides an earlier row.
+// That row would then be served again.
+func (c *copies) uncovers(e *cache.Entry) bool {
+	own := c.Index.Get(e.Key)
+	if own == nil || !own.Absent || c.Holds(e) {
+		return false
+	}
+	for row := range c.pins.States(e.Key) {
+		if !row.Absent && c.isLater(own, row) {
+			return true
+		}
+	}
+	return false
+}
+
 // outdates reports whether a row whose body is here leaves no use for an entry of the index.
 func (c *copies) outdates(row, own *cache.Entry) bool {
 	c.date(row)

@@ -9,6 +9,7 @@ import (
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/fresh"
 	"github.com/meshcache/meshcache/internal/schemes"
+	"github.com/meshcache/meshcache/internal/wire"
 )
 
 // restartWith stops the AP, changes its database or its machine, and lets the nodes find it again.
@@ -131,6 +132,26 @@ func TestThePartOfAPinnedItemThatWasReadIsStoredAtASuccession(t *testing.T) {
 	n.Reboot()
 	if n.Cache().Get("t/large") == nil {
 		t.Error("its entry was never stored")
+	}
+}
+
+func TestADeletedItemDoesNotComeBackWhenPartOfItsSuccessorHasCome(t *testing.T) {
+	r := newRig(t, 1, schemes.Default)
+	n := r.pinning(1)[0]
+	r.put("t/a", 100)
+	r.refresh(n)
+	r.rewrite(func(_ *world.Host, _ wire.Addr, m wire.Message) wire.Message {
+		if kind := wire.KindOf(m); kind == wire.KindNews || kind == wire.KindSnapshotRequest || kind == wire.KindOffer {
+			return nil // the pin stays behind
+		}
+		return m
+	})
+	r.store("t/a", nil)
+	r.wantAbsent(n.Get("t/a", strong))
+	r.checkRange(n, "t/a", strong, r.put("t/a", 6<<20), 0, 1000)
+	r.cutOff(n)
+	if o := n.Get("t/a", ownCopy); o.Err == nil {
+		t.Error("the version from before the deletion was served")
 	}
 }
 
