@@ -7,6 +7,7 @@ import (
 	"github.com/meshcache/meshcache/internal/engine/outbox"
 	"github.com/meshcache/meshcache/internal/gpsce"
 	"github.com/meshcache/meshcache/internal/model/history"
+	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/roster"
 	"github.com/meshcache/meshcache/internal/model/status"
 	"github.com/meshcache/meshcache/internal/wire"
@@ -62,6 +63,8 @@ func (h boxHost) Nearing(addr wire.Addr) time.Duration {
 func (h boxHost) Collect(p wire.Part, from wire.Trail, pushed bool, done func([]byte)) func() {
 	return h.n.net.collect(p, from.Behind, pushed, done)
 }
+
+func (h boxHost) Withdraw(part item.Hash) { h.n.net.links.WithdrawAll(wire.TagOf(part)) }
 
 // Obstacle keeps a write from an AP with another database, whose receipt would be the end of it.
 func (h boxHost) Obstacle(key string) string {

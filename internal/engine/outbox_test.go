@@ -9,7 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/meshcache/meshcache/internal/engine"
 	"github.com/meshcache/meshcache/internal/engine/outbox"
+	"github.com/meshcache/meshcache/internal/lab/medium"
 	"github.com/meshcache/meshcache/internal/lab/world"
 	"github.com/meshcache/meshcache/internal/model/item"
 	"github.com/meshcache/meshcache/internal/model/status"
@@ -391,6 +393,31 @@ func TestAVehicleWritesFromCellToCell(t *testing.T) {
 	p.becomes(vehicle, status.WriteCommitted, id)
 	p.arrives("large", body)
 	p.wantApplied("small", "large")
+}
+
+func TestNoMoreOfAWriteIsSentOnceAnotherAPHasCommittedIt(t *testing.T) {
+	p, _ := newPost(t, 0)
+	cells, writer, courier := p.roadside(), p.node(100, 1000), p.node(0, 1100)
+	p.enrol(cells[0], cells[1], writer, courier)
+	p.camp(1, writer, courier)
+	id := p.write(writer, "large", p.noise(300_000))
+	p.becomes(writer, status.WriteCarried, id)
+	p.Impair(writer, cells[0], medium.Impairment{Loss: medium.LossByLength{Limit: 1000, Long: 0.9}})
+	pieces := 0
+	p.OnEffect = func(h *world.Host, e engine.Effect) {
+		if s, ok := e.(engine.Send); ok && h == writer && s.Kind == wire.KindReply {
+			pieces++
+		}
+	}
+	p.move(writer, 200, 1000)
+	p.within(time.Minute, "the writer has begun", func() bool { return pieces > 10 })
+	p.move(courier, 0, 2100)
+	p.becomes(writer, status.WriteCommitted, id)
+	pieces = 0
+	p.Run(time.Minute)
+	if pieces > 10 {
+		t.Errorf("%d pieces were sent after the receipt", pieces)
+	}
 }
 
 func TestAWriteThatNamesNoDatabaseNeedsACarrierThatFollowsOne(t *testing.T) {

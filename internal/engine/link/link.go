@@ -8,6 +8,7 @@
 package link
 
 import (
+	"slices"
 	"time"
 
 	"github.com/meshcache/meshcache/internal/model/clock"
@@ -140,6 +141,13 @@ func (l *Links) SendPiece(to wire.Addr, piece *wire.Reply, class wire.Class, rep
 // Withdraw drops the pieces of a body that still wait for a neighbour.
 func (l *Links) Withdraw(to wire.Addr, tag wire.Tag) {
 	if b := l.bodies.find(l.peers[to], tag); b != nil {
+		l.dropBody(b)
+	}
+}
+
+// WithdrawAll is Withdraw for every neighbour.
+func (l *Links) WithdrawAll(tag wire.Tag) {
+	for _, b := range slices.Clone(l.bodies.byTag[tag]) {
 		l.dropBody(b)
 	}
 }

@@ -25,6 +25,8 @@ type BoxHost interface {
 	Obstacle(key string) string
 	// Submit sends m up the route, and behind it the root of its body if it says so.
 	Submit(m *wire.Submit)
+	// Withdraw drops the pieces of a part that wait to be sent.
+	Withdraw(part item.Hash)
 	// Company returns the neighbours that are so close that they meet all whom this node meets.
 	Company() []wire.Addr
 	// Nearing returns how soon a neighbour will be close enough for a cheap copy, or zero.
@@ -124,6 +126,13 @@ func (b *Box) settled(r *wire.WriteReceipt) {
 		b.gossip.changed()
 	}
 	b.deliverSoon()
+}
+
+// removed stops what is left to send. An AP that we have left may not know that another has had it all.
+func (b *Box) removed(w *write) {
+	for _, ref := range w.chunks {
+		b.host.Withdraw(ref.Hash)
+	}
 }
 
 // Holds reports whether the box can supply a part, which is asked for under key.

@@ -129,6 +129,8 @@ func (d *Desk) settled(r *wire.WriteReceipt) {
 	}
 }
 
+func (d *Desk) removed(*write) {}
+
 func (d *Desk) commit(w *write) {
 	if d.committing[w.id] || len(d.committing) == MaxCommits {
 		return // it will be submitted again

@@ -93,6 +93,8 @@ type keeper interface {
 	took(*write)
 	// settled says that there is a new receipt, and that the writes of others which it covers have gone.
 	settled(*wire.WriteReceipt)
+	// removed says that a write is leaving the shelf.
+	removed(*write)
 }
 
 func newShelf(cfg Config, host Host, k keeper) *shelf {
@@ -134,6 +136,7 @@ func (s *shelf) holds(w *write) bool { return s.find(w.id) == w }
 // remove leaves the write's files.
 func (s *shelf) remove(w *write) {
 	s.stopTaking(w)
+	s.keeper.removed(w)
 	delete(s.byKey, KeyOf(w.id))
 	s.logs[w.id.Log] = slices.DeleteFunc(s.logs[w.id.Log], func(held *write) bool { return held == w })
 	if len(s.logs[w.id.Log]) == 0 {
