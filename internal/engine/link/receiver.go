@@ -49,7 +49,8 @@ func (l *Links) recordPacket(n *peer, p wire.Packet) bool {
 
 	r.advance(oldest)
 	if !p.Reliable || after(r.next, p.Seq) || r.have[p.Seq%wire.Span] {
-		if r.repeats++; r.repeats > 1 {
+		r.repeats++
+		if r.repeats > 1 {
 			l.heldUp = n
 		}
 		return false

@@ -114,7 +114,7 @@ var plants = []plant{
 
 // likelySeeds are tried first, for bugs that the quick set catches late or not at all.
 var likelySeeds = map[string]uint64{
-	"an order by version alone": 3250, "a tree's node that is not checked": 3582, "changes that the signature does not cover": 3072,
+	"an order by version alone": 3250, "a tree's node that is not checked": 3034, "changes that the signature does not cover": 3072,
 	"a shared validation sent too early": 87, "an AP that ignores the stored receipt": 2025, "a receipt that forgets earlier refusals": 1013,
 	"a snapshot that renews what it does not list": 3051, "an unchecked signature": 3012, "an unchecked chunk": 3011,
 }
