@@ -3,6 +3,7 @@ package torture
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -178,7 +179,9 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 	for _, p := range plants {
 		t.Run(p.name, func(t *testing.T) {
 			t.Parallel()
-			hunt := exec.CommandContext(t.Context(), hunter, "-check", string(p.caughtAs), "-first", fmt.Sprint(likelySeeds[p.name]))
+			ctx, cancel := context.WithTimeout(t.Context(), 5*hang) // a bug may make a run loop for ever
+			defer cancel()
+			hunt := exec.CommandContext(ctx, hunter, "-check", string(p.caughtAs), "-first", fmt.Sprint(likelySeeds[p.name]))
 			hunt.Env = append(os.Environ(), "PLANTED="+p.name)
 			var stderr strings.Builder
 			hunt.Stderr = &stderr
