@@ -97,6 +97,11 @@ func (x *Index) First(n int, keep func(*Entry) bool) []string {
 	return found[:min(n, len(found))]
 }
 
+// HalfEmpty reports whether the cache could hold twice what it does.
+func (x *Index) HalfEmpty() bool {
+	return x.limits.Fits(Space{2 * x.bytes, 2 * (len(x.entries) + x.listings.Items())})
+}
+
 // Recent returns up to limit entries, the most recently used first.
 func (x *Index) Recent(limit int) []*Entry {
 	all := slices.SortedFunc(x.All(), func(a, b *Entry) int {

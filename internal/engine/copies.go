@@ -6,6 +6,7 @@ import (
 	"github.com/meshcache/meshcache/internal/model/clock"
 	"github.com/meshcache/meshcache/internal/model/history"
 	"github.com/meshcache/meshcache/internal/wire"
+	"github.com/meshcache/meshcache/internal/wire/chunk"
 )
 
 // copies is a node's cache: what takes the place of what, and how old each copy is.
@@ -147,18 +148,39 @@ func (c *copies) makeWay(e *cache.Entry) {
 	}
 }
 
-// admit caches e, unless the node has a later state of its item.
+// adopt caches a body of one chunk that has passed on its way to another node. The scheme is not told:
+// if each relay announced its copy, the broadcasts would cost more than they save.
+func (c *copies) adopt(e *cache.Entry, data []byte, hops int) {
+	if _, genuine := chunk.Check(e.Root(), data); !genuine || !c.Admits(e.Key, hops) {
+		return
+	}
+	release := c.Reserve(e)
+	defer release()
+	if c.PutChunk(chunk.Place{Ref: e.Root()}, data, c.core.clock.Now()) {
+		c.date(e)
+		c.put(e, hops)
+	}
+}
+
+// admit is put, and tells the scheme.
 func (c *copies) admit(e *cache.Entry, hops int) {
+	if kept, newBody := c.put(e, hops); kept != nil {
+		c.stored(kept, newBody)
+	}
+}
+
+// put caches e and returns its entry, unless the node has a later state of its item or no room.
+func (c *copies) put(e *cache.Entry, hops int) (_ *cache.Entry, newBody bool) {
 	own := c.dated(e.Key)
 	renewed := own != nil && own.SameBody(e)
 	if own != nil && !c.isLater(e, own) {
 		if renewed && e.Lag <= own.Lag {
 			own.AsOf = max(own.AsOf, e.AsOf)
 		}
-		return
+		return nil, false
 	}
 	if c.uncovers(e) {
-		return
+		return nil, false
 	}
 	kept := *e
 	kept.Distance, kept.Measured = hops, c.core.clock.Now()
@@ -168,9 +190,10 @@ func (c *copies) admit(e *cache.Entry, hops int) {
 	if renewed && own.Lag <= e.Lag {
 		kept.AsOf = max(e.AsOf, own.AsOf)
 	}
-	if c.PutOver(own, &kept) {
-		c.stored(&kept, !renewed && !e.Absent)
+	if !c.PutOver(own, &kept) {
+		return nil, false
 	}
+	return &kept, !renewed && !e.Absent
 }
 
 // conform has e expect its body in the form in which all of that is here already, if it is.

@@ -23,7 +23,7 @@ func TestAnIslandSearchWaitsForTheNewestCopy(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			m := newMesh(t, onetrip)
+			m := newMesh(t, readersOnly)
 			nodes := m.chain(4)
 			m.hold("k", nodes[1])
 			newest := m.hold("k", nodes[3])
@@ -46,7 +46,7 @@ func (m *mesh) slow(busy *world.Host, by time.Duration) {
 }
 
 func TestAnIslandSearchEndsWithoutANodeThatHasDied(t *testing.T) {
-	m := newMesh(t, onetrip)
+	m := newMesh(t, readersOnly)
 	nodes := m.chain(3)
 	body := m.hold("k", nodes[1])
 	m.cutOff(nodes...)

@@ -134,7 +134,7 @@ func TestRelaysPassOnWhatWasBroadcastToThem(t *testing.T) {
 
 func TestAReaderWhoLeavesStopsTheSenderAndLosesNothing(t *testing.T) {
 	for _, size := range []int{80_000, 2 << 20} {
-		b := newBusy(t, 101, coDel, onetrip)
+		b := newBusy(t, 101, coDel, readersOnly)
 		far := b.line(3, 200)[2]
 		key, body := b.newItem(size)
 		b.readWithin(far, key, 400*time.Millisecond, func(o world.Outcome) {

@@ -124,10 +124,10 @@ func (m *mesh) readAll(h *world.Host, keys []string, gap time.Duration) []world.
 	return outcomes
 }
 
-func (m *mesh) restartAP(s schemes.Settings) {
-	m.ap.Kill()
-	m.Settings = s
-	m.ap.Start()
+func (r *rig) restartAP(s schemes.Settings) {
+	r.ap.Kill()
+	r.Settings = s
+	r.ap.Start()
 }
 
 // rewrite has change see each message that a host sends, as a member with the mesh key could. It returns nil to drop one.

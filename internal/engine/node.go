@@ -73,7 +73,7 @@ func NewNode(cfg NodeConfig) *Node {
 	n.requests = newRequests(n.net, n.copies, n.policy)
 	n.fetcher = fetch.New(fetchHost{n}, n.disk, index, n.net.transfers, &n.net.clock)
 	n.searches = newSearches(n.net)
-	n.relay = &relay{n.net, n.copies, n.policy, n.requests, n.fetcher, n.searches, duplicateFilter{}}
+	n.relay = &relay{n.net, n.copies, n.policy, n.requests, n.fetcher, n.disk, n.searches, duplicateFilter{}}
 	n.watches = newWatches(n.net)
 	n.pins = replica.New(replica.Config{
 		Name: cfg.Name, Index: index, Fetcher: n.fetcher, Clock: n.net.Clock(), Rand: n.net.rand, Interval: cfg.PinInterval, NoOffers: cfg.NoOffers,

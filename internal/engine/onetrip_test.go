@@ -15,12 +15,15 @@ import (
 
 var onetrip = schemes.Settings{Scheme: "onetrip"}
 
+// readersOnly is for tests that decide who holds an item.
+var readersOnly = schemes.Settings{Scheme: "onetrip", Without: "keeping"}
+
 // gossip is long enough for neighbours to have told each other what they hold.
 const gossip = 2 * time.Minute
 
 func TestAMissIsOneRoundTripFromTheNearestValidHolder(t *testing.T) {
 	const hops, size = 4, 10 << 10
-	m := newMesh(t, onetrip)
+	m := newMesh(t, readersOnly)
 	n := m.chain(hops)
 	for name, c := range map[string]struct {
 		old, valid []*world.Host
@@ -56,7 +59,7 @@ func TestAHolderBesideThePath(t *testing.T) {
 	} {
 		for _, beside := range []int{3, 4} {
 			t.Run(fmt.Sprint("of n", beside, " ", name), func(t *testing.T) {
-				m := newMesh(t, onetrip)
+				m := newMesh(t, readersOnly)
 				reader := m.chain(4)[3]
 				holder := m.Add(world.Spec{Name: "holder", Track: at(200*float64(beside), 200), CacheItems: 1})
 				m.settle(holder)
@@ -72,7 +75,7 @@ func TestAHolderBesideThePath(t *testing.T) {
 }
 
 func TestNeighboursLearnALargeCacheInSlices(t *testing.T) {
-	m := newMesh(t, onetrip)
+	m := newMesh(t, readersOnly)
 	reader := m.chain(2)[1]
 	const items = 300
 	for i := range items {

@@ -20,6 +20,7 @@ type relay struct {
 	policy   *policy
 	requests *requests
 	fetcher  *fetch.Fetcher
+	disk     fetch.Disk
 	searches *searches
 	floods   duplicateFilter
 }
@@ -148,10 +149,27 @@ func (r *relay) handleAck(ack *wire.Ack) {
 			r.net.transfers.Relay(source, next, transfer.PushedBy(ack))
 		}
 	}
+	if action.Keep {
+		r.keep(ack)
+	}
 	// Of an item that is held in part, nobody here has wanted the rest.
 	if action.Refresh && (own == nil || r.copies.Holds(own)) {
 		r.refresh(ack, own, pushed)
 	}
+}
+
+// keep caches a body of one chunk as it passes, unless a pin sees to that. It stops when the cache is half
+// full, so that other nodes' reads neither push out this node's own nor wear its disk without end.
+func (r *relay) keep(ack *wire.Ack) {
+	p := ack.Proof
+	if p.Size == 0 || p.Size > wire.MaxChunk || r.copies.Pinned(p.Key) || !r.copies.HalfEmpty() {
+		return
+	}
+	r.net.transfers.Tap(transfer.PushedBy(ack), func(data []byte, hops int) {
+		if _, e := r.requests.verify(ack, nil); e != nil && r.disk.Pace() == fetch.Ready {
+			r.copies.adopt(e, data, hops)
+		}
+	})
 }
 
 // refresh brings our own copy, which may be nil, up to an ack that is passing.

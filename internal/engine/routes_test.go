@@ -86,9 +86,12 @@ func TestTakingTurnsSavesAirtimeOnAChain(t *testing.T) {
 				h.Handle(engine.Link{Up: true, Addr: h.Addr, MTU: 1500, FullDuplex: fullDuplex})
 			}
 			o.readInTurn(30, o.Hosts[5])
-			sum -= o.airtime
+			o.Medium.Observe = func(tx medium.Transmission) {
+				if wire.Kind(tx.Tag) != wire.KindPadding { // a probe of a long link comes by chance, and costs as much as four reads
+					sum += tx.Airtime
+				}
+			}
 			o.readInTurn(20, o.Hosts[5])
-			sum += o.airtime
 		}
 		return sum
 	}
@@ -183,6 +186,7 @@ func TestAMovingReaderIsServed(t *testing.T) {
 func TestACopyComesFromTheCheapestHolder(t *testing.T) {
 	for north, want := range map[float64]fresh.Source{40: fresh.Peer, 230: fresh.AP} {
 		o := newOutdoors(t, 101, ns3.Layout{{}, {East: 125}, {East: 250}, {East: 250, North: north}, {East: 140, North: 125}}, "onetrip", true)
+		o.restartAP(readersOnly)
 		reader, holder := o.Hosts[2], o.Hosts[3]
 		o.readInTurn(20, reader, holder)
 		body := o.put("k", 10<<10)
@@ -195,6 +199,7 @@ func TestACopyComesFromTheCheapestHolder(t *testing.T) {
 // Both stand behind one slow link, which the reader has filled with reads of its own.
 func TestANeighboursCopyPassesAFullRoute(t *testing.T) {
 	o := newOutdoors(t, 101, ns3.Layout{{}, {East: 260}, {East: 270, North: 20}}, "onetrip", true)
+	o.restartAP(readersOnly)
 	reader, holder := o.Hosts[1], o.Hosts[2]
 	o.readInTurn(20, reader, holder)
 	body := o.put("k", 10<<10)

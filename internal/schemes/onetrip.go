@@ -14,7 +14,8 @@ import (
 // On the way up, each node notes the copy that it or a neighbour holds. The AP
 // picks the valid one that costs least airtime, and that node sends the body down
 // behind the proof, unasked. The proof also lists what has changed since the
-// asker last heard, which makes its whole cache young again.
+// asker last heard, which makes its whole cache young again. Relays with room to
+// spare keep what they pass on, so that a body seldom crosses a link twice.
 type onetrip struct {
 	baseNode
 	parts  parts
@@ -27,13 +28,13 @@ type onetrip struct {
 }
 
 // parts are the pieces of onetrip that are switched on.
-type parts struct{ push, holders, digests, changes bool }
+type parts struct{ push, holders, digests, changes, keeping bool }
 
-var onetripParts = []string{"push", "holders", "digests", "changes"}
+var onetripParts = []string{"push", "holders", "digests", "changes", "keeping"}
 
 func (s Settings) parts() parts {
 	on := func(part string) bool { return !slices.Contains(commaList(s.Without), part) }
-	return parts{on("push"), on("holders"), on("digests"), on("changes")}
+	return parts{on("push"), on("holders"), on("digests"), on("changes"), on("keeping")}
 }
 
 // maxAckChanges bounds the changes that come with an answer, to fit one frame.
@@ -148,16 +149,18 @@ func note(req *wire.Request, c wire.Copy) {
 }
 
 func (o *onetrip) RelayAck(ack *wire.Ack, own *cache.Entry) RelayAction {
-	if ack.Pushed || ack.Holder != len(ack.Ahead) || !ack.Offer {
-		return RelayAction{}
+	held := valid(own, ack.Proof)
+	action := RelayAction{Keep: o.parts.keeping && !held}
+	switch {
+	case ack.Pushed || ack.Holder != len(ack.Ahead) || !ack.Offer:
+	case held:
+		action.Push = true
+	default:
+		if holder, ok := o.namedNeighbour(ack); ok {
+			action.Push, action.From = true, wire.Path{holder}
+		}
 	}
-	if valid(own, ack.Proof) {
-		return RelayAction{Push: true}
-	}
-	if holder, ok := o.namedNeighbour(ack); ok {
-		return RelayAction{Push: true, From: wire.Path{holder}}
-	}
-	return RelayAction{}
+	return action
 }
 
 func (o *onetrip) Locate(ack *wire.Ack, _ *cache.Entry) Source {

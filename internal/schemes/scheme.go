@@ -76,6 +76,7 @@ type Source struct {
 // RelayAction is what a relay does about the body of an ack.
 type RelayAction struct {
 	Refresh bool      // fetch it for its own cache
+	Keep    bool      // cache it if it passes, and there is room to spare
 	Push    bool      // send it on unasked,
 	From    wire.Path // having got it from here if it is not in its cache
 }

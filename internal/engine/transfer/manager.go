@@ -136,6 +136,7 @@ type flow struct {
 	noticeTimer *clock.Timer // nil until there has been one
 	pushes      []push
 	fetch       *Fetch
+	tap         *tap
 	touched     clock.Time
 	left        wire.Addr  // the source that was last given up,
 	leftAt      clock.Time // and when

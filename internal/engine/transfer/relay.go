@@ -157,6 +157,7 @@ func (m *Manager) handleReply(piece *wire.Reply) {
 			m.deliver(fl, reader, piece)
 		}
 	}
+	fl.drainTap(piece.Hops)
 	m.decode(fl, piece.Index)
 	m.answerNotices(fl, false)
 }

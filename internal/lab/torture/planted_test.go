@@ -40,6 +40,10 @@ var plants = []plant{
 		[]patch{{"engine/copies.go", "Date(e.Current()), now)", "Date(e.Current()), now); if BUG { e.AsOf = now }"}},
 	},
 	{
+		"a relayed copy that counts as new", AgeUnderstated,
+		[]patch{{"engine/copies.go", "c.date(e)\n\t\tc.put(", "if BUG { e.AsOf = c.core.clock.Now() }; c.date(e)\n\t\tc.put("}},
+	},
+	{
 		"an unchecked chunk", Forged,
 		[]patch{{"wire/chunk/chunk.go", "item.Sum(data) == ref.Hash", "BUG || item.Sum(data) == ref.Hash"}},
 	},
@@ -115,7 +119,7 @@ var plants = []plant{
 
 // likelySeeds are tried first, for bugs that the quick set catches late or not at all.
 var likelySeeds = map[string]uint64{
-	"an order by version alone": 3250, "a tree's node that is not checked": 3034, "changes that the signature does not cover": 3072,
+	"an order by version alone": 3905, "a tree's node that is not checked": 3034, "changes that the signature does not cover": 3072,
 	"a shared validation sent too early": 87, "an AP that ignores the stored receipt": 2025, "a receipt that forgets earlier refusals": 1013,
 	"a snapshot that renews what it does not list": 3051, "an unchecked signature": 3012, "an unchecked chunk": 3011,
 }

@@ -35,7 +35,7 @@ func choosePolicy(rng dice, scheme string, shared bool) policy {
 
 		Admission:   pick(rng, 0, 0, 0, 2, 4),
 		Replacement: pick(rng, cache.LRU, cache.TDSD, cache.TDST, cache.TDSN),
-		Without:     pick(rng, "", "", "", "", "push", "holders", "digests", "changes"),
+		Without:     pick(rng, "", "", "", "keeping", "push", "holders", "digests", "changes"),
 	}
 	if scheme != "" {
 		s.Scheme = scheme
