@@ -179,6 +179,6 @@ func (l *Links) packBody(b *body) *sent {
 	for len(b.pieces) > 0 && l.datagrams.fill(p, b.pieces[0], room) {
 		l.dequeuePiece(b, b.pieces[0])
 	}
-	p.class, p.unfinished = b.class, len(b.pieces) > 0
+	p.class, p.body = b.class, b
 	return p
 }

@@ -41,7 +41,7 @@ type sent struct {
 	since      clock.Time
 	lost       bool
 	class      wire.Class
-	unfinished bool        // more pieces of its body were waiting
+	body       *body       // of its pieces, or nil
 	timing     wire.Timing // that it tells
 	parts      []part
 }

@@ -14,16 +14,18 @@ import (
 const (
 	// turnPatience is how long a receiver waits for the next piece of a run: a frame's retries at the lowest rate.
 	turnPatience = 100 * time.Millisecond
-	// longestTurn keeps a neighbour from silencing us.
-	longestTurn = 3 * turnPatience
+	// longestTurn keeps a neighbour from silencing us. It lets a block cross a link at the edge of the range.
+	longestTurn = 6 * turnPatience
 )
 
 // SetFullDuplex says that the interface can send while it receives, as a cable can. There is then no need for turns.
 func (l *Links) SetFullDuplex(full bool) { l.fullDuplex = full }
 
 // keepsTurn reports whether another piece of its body will follow a packet that has just been counted into the window.
+// A large body gives up its turn with each window, so that small reads can pass. Any other keeps it to its end.
 func (l *Links) keepsTurn(p *sent) bool {
-	return !l.fullDuplex && p.tries == 1 && p.unfinished && l.window.open(0)
+	unfinished := p.body != nil && len(p.body.pieces) > 0
+	return !l.fullDuplex && unfinished && (p.class < wire.Large || l.window.open(0))
 }
 
 // takeTurn has our bodies wait, or go on, after a packet of a kind has come.
