@@ -143,27 +143,11 @@ func TestANodeWithNoFixLeavesAPoorLinkBetweenItsNeighboursBeacons(t *testing.T) 
 	n.wantRoute(relay, 2)
 }
 
-func TestANodeOnAnEdgeLinkFindsARelayWhoseBeaconItMissed(t *testing.T) {
+// onAnEdgeLink returns a node that has fallen back on its poor link to the AP, and can now hear its relay again.
+func onAnEdgeLink(e *ether, east, gpsError float64) (ap, relay, n *node) {
 	const quick = 400 * time.Microsecond
-	e := newEther(t, 1)
-	ap, relay, n := e.add(0, 0), e.add(120, 0), e.add(245, 0)
-	n.trainTakes, relay.trainTakes = map[*node]time.Duration{ap: airtime.EdgeCost, relay: quick}, map[*node]time.Duration{ap: quick}
-	e.run(time.Minute)
-	n.wantRoute(relay, 2)
-	e.cut(relay, n, true)
-	n.Forget(relay.addr)
-	e.run(4 * time.Second)
-	n.wantRoute(ap, 1)
-	e.cut(relay, n, false)
-	e.run(6 * time.Second)
-	n.wantRoute(relay, 2)
-}
-
-func TestNoisyFixesKeepNobodyOnALinkThatLosesFrames(t *testing.T) {
-	const quick = 400 * time.Microsecond
-	e := newEther(t, 1)
-	ap, relay, n := e.add(0, 0), e.add(120, 0), e.add(210, 0)
-	n.error = 40
+	ap, relay, n = e.add(0, 0), e.add(120, 0), e.add(east, 0)
+	n.error = gpsError
 	n.trainTakes, relay.trainTakes = map[*node]time.Duration{ap: airtime.EdgeCost, relay: quick}, map[*node]time.Duration{ap: quick}
 	e.run(2 * time.Minute)
 	n.wantRoute(relay, 2)
@@ -172,6 +156,19 @@ func TestNoisyFixesKeepNobodyOnALinkThatLosesFrames(t *testing.T) {
 	e.run(4 * time.Second)
 	n.wantRoute(ap, 1)
 	e.cut(relay, n, false)
+	return ap, relay, n
+}
+
+func TestANodeOnAnEdgeLinkFindsARelayWhoseBeaconItMissed(t *testing.T) {
+	e := newEther(t, 1)
+	_, relay, n := onAnEdgeLink(e, 245, 0)
+	e.run(6 * time.Second)
+	n.wantRoute(relay, 2)
+}
+
+func TestNoisyFixesKeepNobodyOnALinkThatLosesFrames(t *testing.T) {
+	e := newEther(t, 1)
+	ap, relay, n := onAnEdgeLink(e, 210, 40)
 	for range 12 {
 		n.Timed(ap.addr, wire.Timing{PerFrame: time.Second, Loss: 0.8})
 		e.run(time.Second / 2)

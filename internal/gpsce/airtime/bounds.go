@@ -25,8 +25,32 @@ const (
 type bounds struct {
 	timings []Sample      // the latest, oldest first
 	best    time.Duration // of all that there have been
-	loss    float64
+	loss    loss
 	timedAt clock.Time
+}
+
+// loss is the share of a link's frames that do not arrive, and how long that has been as high as at the edge of the range.
+type loss struct {
+	share  float64
+	since  clock.Time
+	lasted time.Duration
+}
+
+func (l *loss) follow(now clock.Time, share float64) {
+	if l.share < edgeLoss {
+		l.since = now
+	}
+	l.share, l.lasted = share, now.Sub(l.since)
+}
+
+// cost returns the least that the link costs. Losses show that it is at the edge of the range, and only its length how
+// far past that, since a busy channel brings them too. With no length, losses that last count for the repeats they need.
+func (l *loss) cost(link Link) time.Duration {
+	most := EdgeCost
+	if link.Metres == 0 && l.lasted > timingLife {
+		most = scale(EdgeCost, 1/(1-l.share))
+	}
+	return min(costOfLoss(l.share)-link.Beyond, most)
 }
 
 // Sample is what a frame takes on a link of some length.
@@ -42,7 +66,7 @@ func (s Sample) AtMost(metres float64) time.Duration {
 
 // add takes a timing. One of a sender that had little to send counts only if it is the best.
 func (b *bounds) add(now clock.Time, t wire.Timing, metres float64) {
-	b.loss = t.Loss
+	b.loss.follow(now, t.Loss)
 	if _, least := b.least(metres); !t.Backlogged && (len(b.timings) == 0 || t.PerFrame >= least) {
 		return
 	}
@@ -77,8 +101,7 @@ func (s Sample) growthTo(metres float64) float64 {
 	return growth(s.Metres, metres)
 }
 
-// at returns the bounds at a link's present length. What the route beyond can explain does not count
-// against it. Losses show that it is at the edge of the range, but not how far past that.
+// at returns the bounds at a link's present length. What the route beyond can explain does not count against it.
 //
 // Without its length then and now, nothing shows that a link is still as good as it was timed to be.
 func (b *bounds) at(now clock.Time, l Link) (low, high time.Duration) {
@@ -86,7 +109,7 @@ func (b *bounds) at(now clock.Time, l Link) (low, high time.Duration) {
 	if now.Sub(b.timedAt) > timingLife && (l.Metres == 0 || slices.ContainsFunc(b.timings, func(s Sample) bool { return s.Metres == 0 })) {
 		high = MaxCost
 	}
-	low = max(scale(low-l.Beyond, float64(len(b.timings))/(memory*contention)), min(costOfLoss(b.loss)-l.Beyond, EdgeCost))
+	low = max(scale(low-l.Beyond, float64(len(b.timings))/(memory*contention)), b.loss.cost(l))
 	return low, max(contention*high, low)
 }
 

@@ -94,7 +94,7 @@ func (e *Estimator) Estimate(l Link) Estimate {
 	}
 	predicted, hoped := e.predict(l, r)
 	low, high := r.at(e.clock.Now(), l)
-	est := Estimate{Cost: max(min(max(predicted, low), high), e.Floor()), Loss: r.loss}
+	est := Estimate{Cost: max(min(max(predicted, low), high), e.Floor()), Loss: r.loss.share}
 	est.Hope = est.Cost
 	if e.clock.Now() >= r.probes.Next() {
 		est.Hope = min(est.Cost, max(hoped, MinCost))
@@ -115,9 +115,10 @@ func (e *Estimator) predict(l Link, r *record) (likely, hoped time.Duration) {
 	if l.Beside.PerFrame > 0 {
 		likely = min(likely, l.Beside.AtMost(l.Metres))
 	}
+	quickest, _ := r.least(l.Metres)
 	switch timed := r.holdAt(l.Metres); {
-	case l.Metres > 0 && timed && !e.prior.oneRate():
-		if quickest, _ := r.least(l.Metres); e.doubt > 1 && surprise*quickest < likely {
+	case l.Metres > 0 && timed && !e.prior.mayMatch(min(likely, quickest)):
+		if e.doubt > 1 && surprise*quickest < likely {
 			return likely, e.hopeFor(quickest) // the prediction is wrong, and the timing may have been slowed
 		}
 		return likely, likely

@@ -73,6 +73,23 @@ func TestLossPutsALinkAtTheEdgeAtOnce(t *testing.T) {
 	}
 }
 
+func TestWithoutPositionsLossThatLastsPutsALinkPastTheEdge(t *testing.T) {
+	e, clk := adaptive()
+	l := link(1, 0)
+	lose := func(share float64, after time.Duration) {
+		clk.Set(clk.Now().Add(after))
+		e.Timed(l, wire.Timing{PerFrame: 30 * ms, Loss: share})
+	}
+	lose(0.8, time.Minute)
+	lose(0.8, timingLife/2)
+	e.want(t, l, EdgeCost, EdgeCost)
+	lose(0.8, timingLife)
+	e.want(t, l, 4*EdgeCost, 5*EdgeCost+ms)
+	lose(0, time.Second)
+	lose(0.8, time.Second)
+	e.want(t, l, EdgeCost, EdgeCost)
+}
+
 func TestOnARadioOfOneRateAllLinksCostTheSame(t *testing.T) {
 	e := New(new(clock.Clock), func() float64 { return 250 })
 	e.time(link(1, 100), 7*ms)
@@ -89,6 +106,20 @@ func TestOnARadioOfOneRateAllLinksCostTheSame(t *testing.T) {
 	}
 	if e.Fades() {
 		t.Error("its links are thought to fade")
+	}
+}
+
+func TestALongLinkThatIsAsSlowAsPredictedIsProbedOnceThoughShortOnesKeepOneRate(t *testing.T) {
+	clk := new(clock.Clock)
+	e, far := New(clk, func() float64 { return 250 }), link(2, 250)
+	e.time(link(1, 125), 2*ms, 2*ms, 2*ms, 2*ms)
+	if hope := e.Estimate(far).Hope; hope != 2*ms {
+		t.Fatalf("before the probe, the hope is %v", hope)
+	}
+	e.probe(far, 20*ms)
+	clk.Set(e.NextProbe(far.Addr))
+	if est := e.Estimate(far); est.Hope < est.Cost {
+		t.Errorf("after it, the estimate is %+v", est)
 	}
 }
 

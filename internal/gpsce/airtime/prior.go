@@ -52,6 +52,10 @@ func (p *prior) learn(l Link, t wire.Timing, train bool) {
 // oneRate reports whether so many timings have matched that only a quicker one can undo it.
 func (p *prior) oneRate() bool { return p.matches == enoughMatches }
 
+// mayMatch reports whether a link may yet do as well as the best, though its length and its timings both
+// say cost or more. Not if that is far more than other stations explain: rate control has only lingered.
+func (p *prior) mayMatch(cost time.Duration) bool { return p.oneRate() && cost < 2*contention*p.best }
+
 // undecided reports whether a timing of a link of this length could well change what the radio is thought to do.
 func (p *prior) undecided(metres float64) bool {
 	return p.matches > 0 && !p.oneRate() || p.best >= coldCost && p.predict(metres) < p.best
