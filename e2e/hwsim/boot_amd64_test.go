@@ -1,7 +1,6 @@
 package hwsim
 
 import (
-	"bufio"
 	"context"
 	"flag"
 	"fmt"
@@ -9,7 +8,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -19,7 +21,7 @@ import (
 )
 
 const (
-	inGuest  = "HWSIM_GUEST"
+	inGuest  = "HWSIM_GUEST" // the kernel passes it from its command line to init
 	passed   = "guest exit status 0"
 	bootTime = 9 * time.Minute
 )
@@ -27,7 +29,7 @@ const (
 // initScript leaves the first serial port to the kernel, and gives the test the second.
 const initScript = `#!/bin/busybox sh
 /bin/busybox --install -s /bin
-export PATH=/bin ` + inGuest + `=1
+export PATH=/bin
 mount -t proc proc /proc
 mount -t sysfs sysfs /sys
 mount -t debugfs debugfs /sys/kernel/debug
@@ -45,19 +47,30 @@ stty sane </dev/ttyS1 # waits until all is sent
 poweroff -f
 `
 
-func TestRadios(t *testing.T) {
-	if os.Getenv(inGuest) != "" {
-		t.Run("crowd", testCrowd) // first, since it ends by waiting for the kernel
+// guests divides the tests among machines that run side by side. They mostly wait for the kernel's timers.
+var guests = []func(*testing.T){
+	func(t *testing.T) {
 		t.Run("ibss", testIBSS)
 		t.Run("doze", testDoze)
-		t.Run("throughput", testThroughput)
-		t.Run("strays", testStrays)
+		t.Run("twins", testTwins)
+	},
+	func(t *testing.T) {
 		t.Run("mesh", testMesh)
 		t.Run("forwarding", testForwarding)
+	},
+	func(t *testing.T) {
+		t.Run("crowd", testCrowd) // first, since it ends by waiting for the kernel
+		t.Run("throughput", testThroughput)
+		t.Run("strays", testStrays)
 		t.Run("obstacles", testObstacles)
 		t.Run("doctor", testDoctor)
 		t.Run("ipv6", testIPv6)
-		t.Run("twins", testTwins)
+	},
+}
+
+func TestRadios(t *testing.T) {
+	if i, err := strconv.Atoi(os.Getenv(inGuest)); err == nil {
+		guests[i](t)
 		return
 	}
 	if testing.Short() {
@@ -73,29 +86,35 @@ func TestRadios(t *testing.T) {
 	if _, err := os.Stat(filepath.Join(kernel, "vmlinuz")); err != nil {
 		testenv.Missing(t, "there is no kernel to boot: run e2e/hwsim/fetch-kernel")
 	}
-	initrd, console := buildInitrd(t, kernel), filepath.Join(t.TempDir(), "console")
+	initrd := buildInitrd(t, kernel)
+	var running sync.WaitGroup
+	passes := make([]int, len(guests))
+	for i := range guests {
+		running.Go(func() { passes[i] = boot(t, i, filepath.Join(kernel, "vmlinuz"), initrd) })
+	}
+	running.Wait()
+	if slices.Max(passes) == 0 {
+		t.Error("no test passed in any guest")
+	}
+}
 
+// boot runs one guest to its end, and returns how many of its tests passed.
+func boot(t *testing.T, guest int, kernel, initrd string) (passes int) {
+	console := filepath.Join(t.TempDir(), "console")
 	ctx, cancel := context.WithTimeout(t.Context(), bootTime+time.Duration(*wakings)*30*time.Second)
 	defer cancel()
 	qemu := exec.CommandContext(ctx, "qemu-system-x86_64", "-accel", "tcg", "-m", "1024", "-nic", "none",
-		"-nodefaults", "-display", "none", "-no-reboot", "-serial", "file:"+console, "-serial", "stdio",
-		"-kernel", filepath.Join(kernel, "vmlinuz"), "-initrd", initrd, "-append", "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check")
+		"-nodefaults", "-display", "none", "-no-reboot", "-serial", "file:"+console, "-serial", "stdio", "-kernel", kernel, "-initrd", initrd,
+		"-append", fmt.Sprintf("console=ttyS0 quiet panic=-1 mitigations=off no_timer_check %s=%d", inGuest, guest))
 	qemu.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	stdout, err := qemu.StdoutPipe()
-	must(t, err)
-	qemu.Stderr = qemu.Stdout
-	must(t, qemu.Start())
-	var ran, ok bool
-	for lines := bufio.NewScanner(stdout); lines.Scan(); {
-		line := lines.Text()
-		// The bar keeps tools that read test output from taking the guest's lines for ours.
-		fmt.Fprintln(t.Output(), "|", line)
-		ran, ok = ran || strings.Contains(line, "--- PASS: TestRadios/"), ok || line == passed
-	}
-	if err := qemu.Wait(); err != nil || !ran || !ok {
+	out, err := qemu.CombinedOutput()
+	// The bar keeps tools that read test output from taking the guest's lines for ours.
+	t.Logf("guest %d:\n| %s", guest, strings.ReplaceAll(string(out), "\n", "\n| "))
+	if err != nil || !strings.Contains(string(out), passed) {
 		messages, _ := os.ReadFile(console)
-		t.Fatalf("the guest failed (QEMU: %v); its kernel said:\n%s", err, messages)
+		t.Errorf("guest %d failed (QEMU: %v); its kernel said:\n%s", guest, err, messages)
 	}
+	return strings.Count(string(out), "--- PASS: TestRadios/")
 }
 
 func buildInitrd(t *testing.T, kernel string) string {

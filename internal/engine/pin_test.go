@@ -58,7 +58,14 @@ func (r *rig) isCurrent(h *world.Host, keys ...string) bool {
 
 func (r *rig) wantCurrent(h *world.Host, within time.Duration, keys ...string) {
 	r.t.Helper()
-	if !r.Await(within, func() bool { return r.isCurrent(h, keys...) }) {
+	left := keys // to look at them all after each event would take most of a test's time
+	allCame := r.Await(within, func() bool {
+		for len(left) > 0 && r.isCurrent(h, left[0]) {
+			left = left[1:]
+		}
+		return len(left) == 0 && r.isCurrent(h, keys...)
+	})
+	if !allCame {
 		r.t.Fatalf("after %v, %s is still behind: %+v", within, h.Name, h.Pinned())
 	}
 }

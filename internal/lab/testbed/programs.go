@@ -64,8 +64,8 @@ func Checkout() (root string, ok bool) {
 }
 
 func build(ctx context.Context, s *Scratch, root string, names []string) ([]string, error) {
-	// Stamping needs git, which refuses a checkout that another user owns.
-	args := []string{"build", "-buildvcs=false", "-o", s.Dir + "/"}
+	// Stamping needs git, which refuses a checkout that another user owns. A debugger's tables only slow the linker.
+	args := []string{"build", "-buildvcs=false", "-ldflags=-w", "-o", s.Dir + "/"}
 	// So go test -race covers the daemons too. With meshlab it would spend minutes on plots and simulations.
 	if RaceDetector() && !slices.Contains(names, "meshlab") {
 		args = append(args, "-race")

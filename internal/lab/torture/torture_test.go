@@ -9,7 +9,7 @@ import (
 )
 
 func TestQuickSet(t *testing.T) {
-	runs := QuickSet()
+	runs := QuickSet()[:240] // the rest are for hunting planted bugs
 	report := func(f *Failure) {
 		if f != nil {
 			t.Errorf("%v\nreplay: %s", f, f.Replay())
