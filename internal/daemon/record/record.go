@@ -3,7 +3,7 @@
 //
 // Every segment opens with the Run that wrote it, and so can be read without
 // the others. Each line after that is checked on its own.
-// docs/guide/field-trials.md describes the fields. The package touches only the folder that it is given.
+// The package touches only the folder that it is given.
 package record
 
 import (

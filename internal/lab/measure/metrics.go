@@ -1,5 +1,5 @@
 // Package measure names the metrics of a run, sums them up over seeds and prints them.
-// docs/research/simulator.md defines each. It writes only where it is told to.
+// docs/research/simulator.md says more of the subtle ones. It writes only where it is told to.
 package measure
 
 import (
