@@ -21,7 +21,7 @@ type reportCommand struct {
 	Seed   uint64   `default:"1" placeholder:"FIRST" help:"The first seed (${default})."`
 	Scale  float64  `default:"1" placeholder:"X" help:"Multiply each case's warm-up and duration by this."`
 	Coarse bool     `help:"Plot two or three points a line, and only the main lines. Every claim is still judged."`
-	Claims bool     `help:"Run only what the claims need, and plot nothing."`
+	Claims bool     `help:"Run only what the claims need, with onetrip beside them, and plot nothing."`
 	Set    []string `sep:"none" placeholder:"KEY=VALUE" help:"Change a key of the scenarios, unless a figure sets it. May be repeated."`
 	Jobs   int      `placeholder:"N" help:"How many runs at once. The default is one a core."`
 	Resume bool     `help:"Reuse the runs in the folder that this build made of the same scenarios."`

@@ -76,21 +76,11 @@ func (r recorded) claimsTable() string {
 
 // besideOnetrip is a row that sets the paper's own scheme beside polling and ours.
 func (r recorded) besideOnetrip() string {
-	own := map[int]struct {
-		label   string
-		set, at Settings
-	}{
-		1: {"ACOD", acod.Set, ""},
-		2: {"TDS_N", "scheme.replacement=tds-n scheme.admission=2", ""},
-		3: {"NCIS", "scheme.name=ncis", "updates.interval=200s"},
-		4: {"Ex-ATTL", "scheme.name=ex-attl", ""},
-		5: {"ECCI", "scheme.name=ecci", intervals("10/100")},
-	}[r.Number]
-	row := fmt.Sprintf("| %d | %s |", r.Number, own.label)
-	for _, set := range []Settings{own.set, per.Set, onetrip.Set} {
-		result, ran := r.cases[r.id(set.and(own.at))]
+	row := fmt.Sprintf("| %d | %s |", r.Number, r.Best.Label)
+	for _, set := range r.rivals() {
+		result, ran := r.cases[r.id(set)]
 		if !ran {
-			r.t.Fatalf("paper %d has no case %q", r.Number, set.and(own.at))
+			r.t.Fatalf("paper %d has no case %q", r.Number, set)
 		}
 		row += fmt.Sprintf(" %s; %s |", short(delay.Of(result.Mean)), short(result.Mean.Get("airtime_ms")))
 	}

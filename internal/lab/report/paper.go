@@ -22,8 +22,15 @@ type Paper struct {
 	Number   int
 	Title    string
 	Scenario string
+	Best     Series   // the scheme that it recommends,
+	BestAt   Settings // and the case of its main claims
 	Figures  []Figure
 	Claims   []Claim
+}
+
+// rivals returns the paper's main case under its own scheme, under polling and under ours.
+func (p Paper) rivals() []Settings {
+	return []Settings{p.Best.Set.and(p.BestAt), per.Set.and(p.BestAt), onetrip.Set.and(p.BestAt)}
 }
 
 // Settings are KEY=VALUE pairs of a scenario, parted by spaces.

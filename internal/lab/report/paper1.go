@@ -28,7 +28,7 @@ func invalidation() Paper {
 		return c
 	}
 	return Paper{
-		Number: 1, Title: "Lim, Lee, Cao and Das: cache invalidation strategies", Scenario: "imanet",
+		Number: 1, Title: "Lim, Lee, Cao and Das: cache invalidation strategies", Scenario: "imanet", Best: acod,
 		Figures: []Figure{
 			{
 				Name: "12", Title: "The query interval", Series: usual, Panels: three,

@@ -31,7 +31,7 @@ func aggregate() Paper {
 		caching = admitting(tdsN)
 	)
 	return Paper{
-		Number: 2, Title: "Lim, Lee, Cao and Das: the aggregate cache", Scenario: "aggregate",
+		Number: 2, Title: "Lim, Lee, Cao and Das: the aggregate cache", Scenario: "aggregate", Best: caching,
 		Figures: []Figure{
 			{
 				Name: "5", Title: "Pauses", Series: []Series{none, lru, admitting(tdsD), admitting(tdsT), caching, per, onetrip},

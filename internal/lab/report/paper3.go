@@ -26,7 +26,7 @@ func ncis() Paper {
 		return Claim{Text: text, Quantity: q, Of: plain.Set.and(rare), Against: acod.Set.and(rare), Most: most}
 	}
 	return Paper{
-		Number: 3, Title: "Leu, Hung and Lin: NCIS", Scenario: "ncis",
+		Number: 3, Title: "Leu, Hung and Lin: NCIS", Scenario: "ncis", Best: plain, BestAt: rare,
 		Figures: []Figure{
 			{Name: "6", Title: "Hops", X: updates, Series: rivals, Panels: panels(hops, hit)},
 			{Name: "7", Title: "Delay", X: updates, Series: rivals, Panels: panels(delay)},

@@ -20,7 +20,7 @@ func extendedTTL() Paper {
 		busy Settings = "reads.interval=30s"
 	)
 	return Paper{
-		Number: 4, Title: "Extended adaptive TTL", Scenario: "ttl",
+		Number: 4, Title: "Extended adaptive TTL", Scenario: "ttl", Best: extended,
 		Figures: []Figure{
 			{
 				Name: "2", Title: "Delay by the query interval", Series: usual, Panels: panels(delay),

@@ -83,7 +83,7 @@ func vehicular() Paper {
 	}
 	unbounded := math.Inf(1)
 	return Paper{
-		Number: 5, Title: "Lim, Yu and Das: cooperative cache invalidation for vehicles", Scenario: "ivanet",
+		Number: 5, Title: "Lim, Yu and Das: cooperative cache invalidation for vehicles", Scenario: "ivanet", Best: ecci, BestAt: calm,
 		Figures: []Figure{
 			{Name: "1a", Title: "Reports missed by leaving a cell", Set: fiveCells, X: speeds, Series: []Series{every("10", 1), every("20", 0)}, Panels: panels(irMiss)},
 			{Name: "1b", Title: "Report traffic; PER and onetrip send no reports", Set: fiveCells, X: speeds, Series: []Series{every("20", 0), eas, per.fine(), onetrip.fine()}, Panels: byUpdates(reportRate)},

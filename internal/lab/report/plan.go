@@ -66,6 +66,7 @@ func (p *Plan) add(paper Paper) (err error) {
 	s.Figures = nil
 	var needed []Settings
 	if p.options.ClaimsOnly {
+		needed = paper.rivals()
 		for _, c := range s.Claims {
 			needed = append(needed, c.Of, cmp.Or(c.Against, c.Of))
 		}
