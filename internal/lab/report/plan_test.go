@@ -77,15 +77,12 @@ func TestEachCaseHasItsOwnLength(t *testing.T) {
 
 func TestPollingStandsWhereverOnetripDoes(t *testing.T) {
 	for _, coarse := range []bool{false, true} {
-		for _, s := range planOf(t, Options{Seeds: 1, Scale: 1, Coarse: coarse}).sections {
+		p := planOf(t, Options{Seeds: 1, Scale: 1, Coarse: coarse})
+		for _, s := range p.sections {
 			for _, f := range s.Figures {
 				var drawn []string
 				for _, set := range f.points() {
-					c, _, err := s.at(set)
-					if err != nil {
-						t.Fatal(err)
-					}
-					drawn = append(drawn, c.Scheme.Scheme)
+					drawn = append(drawn, p.Study.Cases[s.points[set]].Scheme.Scheme)
 				}
 				if slices.Contains(drawn, "onetrip") && !slices.Contains(drawn, "per") {
 					t.Errorf("coarse=%t: figure %s has onetrip without per", coarse, s.ID(f))

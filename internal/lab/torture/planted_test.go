@@ -122,6 +122,8 @@ var likelySeeds = map[string]uint64{
 	"an order by version alone": 3905, "a tree's node that is not checked": 3034, "changes that the signature does not cover": 3072,
 	"a shared validation sent too early": 87, "an AP that ignores the stored receipt": 2025, "a receipt that forgets earlier refusals": 1013,
 	"a snapshot that renews what it does not list": 3051, "an unchecked signature": 3012, "an unchecked chunk": 3011,
+	"a write that does not wait for leases": 3011, "a relayed copy that counts as new": 2007, "a succession that deletes": 1007,
+	"a node that follows any gateway": 1004, "a pin that does not keep its items": 4,
 }
 
 func must(t *testing.T, err error) {

@@ -39,13 +39,18 @@ func ReadsToFill(s *scenario.Scenario) (int, bool) {
 		}
 	}
 	wanted := min(float64(capacity), fullEnough*float64(readable))
-	return sort.Search(math.MaxInt32, func(reads int) bool {
+	enough := func(reads int) bool {
 		distinct := 0.0
 		for _, p := range chances {
 			distinct += 1 - math.Pow(1-p, float64(reads))
 		}
 		return distinct >= wanted
-	}), true
+	}
+	most := 1
+	for most < 1<<30 && !enough(most) { // huge powers are slow, and seldom needed
+		most *= 2
+	}
+	return sort.Search(most, enough), true
 }
 
 // readChances returns the chance that a read is of each item, or nil.
