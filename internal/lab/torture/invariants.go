@@ -97,7 +97,7 @@ func (r *run) checkTables(h *world.Host) {
 // checkAges holds the age of each of a node's copies against the database's
 // history. A copy that passes for young is a failure even if nobody reads it.
 func (r *run) checkAges(h *world.Host) {
-	if h.AP || h.Engine == nil || h.Suspended() {
+	if h.AP || h.Engine == nil || h.Suspended() || r.mayFollowStranger(h) {
 		return
 	}
 	h.Flush()

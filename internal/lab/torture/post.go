@@ -80,7 +80,7 @@ func (p *post) schedule(s *saboteur) {
 
 func (p *post) write(h *world.Host) {
 	w := p.r.workload
-	if h.Engine == nil || h.Suspended() || p.r.team.isVictim(h) && !p.r.settled[h] { // it might rightly follow the stranger
+	if h.Engine == nil || h.Suspended() || p.r.mayFollowStranger(h) {
 		return
 	}
 	l := &letter{writer: h, key: pick(p.rng, w.keys...), body: w.body(), made: p.r.Now()}

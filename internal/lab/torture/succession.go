@@ -136,6 +136,11 @@ func (s *saboteur) foreignGateway(time.Duration) (string, func()) {
 	return "beside " + near.Name, s.stranger.Kill
 }
 
+// mayFollowStranger reports whether h could rightly take the stranger's database for its own. The stranger waits for all nodes but victims.
+func (r *run) mayFollowStranger(h *world.Host) bool {
+	return r.team != nil && r.team.isVictim(h) && !r.settled[h]
+}
+
 // noteMet counts a node as settled once its disk has the database that it follows, which must not be a stranger's.
 func (r *run) noteMet(h *world.Host) {
 	met := h.Engine
