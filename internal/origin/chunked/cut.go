@@ -38,6 +38,15 @@ func pack(raw []byte) ([]byte, wire.Ref) {
 	return z.Pack(raw)
 }
 
+// Finding where chunks end is serial, but compressing and hashing them is not. So that is done in
+// batches, a few of which may be under way at once.
+const (
+	batchBytes = 256 << 10
+	maxBatches = 4
+)
+
+var batchBuffers = sync.Pool{New: func() any { return new([batchBytes]byte) }}
+
 // cut reads a body that is longer than one chunk, and passes each manifest to emit, the root last.
 func cut(body io.Reader, emit func(*chunk.Manifest, []byte) error) error {
 	c := chunkers.Get().(*chunker.Chunker)
@@ -45,19 +54,47 @@ func cut(body io.Reader, emit func(*chunk.Manifest, []byte) error) error {
 	c.ResetWithBoundaries(body, polynomial, minChunk, maxChunk)
 	c.SetAverageBits(meanBits)
 	lowest := &tier{emit: emit}
-	for buf := make([]byte, maxChunk); ; {
-		next, err := c.Next(buf)
-		if errors.Is(err, io.EOF) {
-			return lowest.finish()
+	var batches []<-chan []wire.Ref // oldest first
+	for ended := false; !ended || len(batches) > 0; {
+		if !ended && len(batches) < maxBatches {
+			batch, err := packBatch(c)
+			if ended = errors.Is(err, io.EOF); err != nil && !ended {
+				return err
+			}
+			batches = append(batches, batch)
+			continue
 		}
-		if err == nil {
-			_, ref := pack(next.Data)
-			err = lowest.add(ref)
+		for _, ref := range <-batches[0] {
+			if err := lowest.add(ref); err != nil {
+				return err
+			}
 		}
-		if err != nil {
-			return err
-		}
+		batches = batches[1:]
 	}
+	return lowest.finish()
+}
+
+// packBatch reads the next chunks, and names them in the background. An error, or io.EOF, comes after those chunks.
+func packBatch(c *chunker.Chunker) (_ <-chan []wire.Ref, err error) {
+	buf := batchBuffers.Get().(*[batchBytes]byte)
+	var chunks [][]byte
+	for free := buf[:]; len(free) >= maxChunk; {
+		var next chunker.Chunk
+		if next, err = c.Next(free); err != nil {
+			break
+		}
+		chunks, free = append(chunks, next.Data), free[next.Length:]
+	}
+	named := make(chan []wire.Ref, 1)
+	go func() {
+		defer batchBuffers.Put(buf)
+		refs := make([]wire.Ref, len(chunks))
+		for i, raw := range chunks {
+			_, refs[i] = pack(raw)
+		}
+		named <- refs
+	}()
+	return named, err
 }
 
 // tier gathers the parts of one height into manifests.
