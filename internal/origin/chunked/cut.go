@@ -58,7 +58,8 @@ func cut(body io.Reader, emit func(*chunk.Manifest, []byte) error) error {
 	for ended := false; !ended || len(batches) > 0; {
 		if !ended && len(batches) < maxBatches {
 			batch, err := packBatch(c)
-			if ended = errors.Is(err, io.EOF); err != nil && !ended {
+			ended = errors.Is(err, io.EOF)
+			if err != nil && !ended {
 				return err
 			}
 			batches = append(batches, batch)
@@ -80,7 +81,8 @@ func packBatch(c *chunker.Chunker) (_ <-chan []wire.Ref, err error) {
 	var chunks [][]byte
 	for free := buf[:]; len(free) >= maxChunk; {
 		var next chunker.Chunk
-		if next, err = c.Next(free); err != nil {
+		next, err = c.Next(free)
+		if err != nil {
 			break
 		}
 		chunks, free = append(chunks, next.Data), free[next.Length:]
