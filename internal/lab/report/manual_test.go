@@ -60,16 +60,11 @@ func (r recorded) claimsTable() string {
 	var out strings.Builder
 	out.WriteString(claimsHeading)
 	for _, c := range r.Claims {
-		if f, paired := r.paired[c.Text]; paired {
-			out.WriteString(f.row())
-		} else if f, ran := r.fromMeans(c); ran {
-			if c.Against != "" {
-				f.Text += "†"
-			}
-			out.WriteString(f.row())
-		} else {
-			fmt.Fprintf(&out, "| %s | | %s | | not run |\n", c.Text, f.Needs())
+		f, judged := r.findings[c.Text]
+		if !judged {
+			r.t.Fatalf("paper %d has no finding for %q", r.Number, c.Text)
 		}
+		out.WriteString(f.row())
 	}
 	return out.String()
 }
@@ -78,11 +73,11 @@ func (r recorded) claimsTable() string {
 func (r recorded) besideOnetrip() string {
 	row := fmt.Sprintf("| %d | %s |", r.Number, r.Best.Label)
 	for _, set := range r.rivals() {
-		result, ran := r.cases[r.id(set)]
+		means, ran := r.cases[r.id(set)]
 		if !ran {
 			r.t.Fatalf("paper %d has no case %q", r.Number, set)
 		}
-		row += fmt.Sprintf(" %s; %s |", short(delay.Of(result.Mean)), short(result.Mean.Get("airtime_ms")))
+		row += fmt.Sprintf(" %s; %s |", short(delay.Of(means)), short(means.Get("airtime_ms")))
 	}
 	return row + "\n"
 }
